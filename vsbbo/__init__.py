@@ -1,0 +1,1 @@
+"""VSBBO, a derivative-free optimiser."""

@@ -1,0 +1,1 @@
+"""Protocol, peers, scores, stored results and reports."""
