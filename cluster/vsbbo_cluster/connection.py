@@ -1,0 +1,160 @@
+"""Choose a Ray: the one that the caller started, the one at an address, or a private one."""
+
+import ipaddress
+import logging
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, nullcontext
+from numbers import Integral
+from typing import Any
+from unittest.mock import patch
+from urllib.parse import urlsplit
+
+import ray
+
+from vsbbo.errors import InputError, WorkError
+from vsbbo_cluster.embedded import available_cpus, embedded_ray, on_loopback
+from vsbbo_cluster.pool import Pool
+
+MAX_EMBEDDED_WORKERS = 1024
+_ANSWER_SECONDS = 5
+
+
+class _Connection:
+    """A process has one connection to Ray, which all its threads and nested `connect` blocks share."""
+
+    changed = threading.Condition()
+    embedded = False
+    borrowers = 0
+
+
+@contextmanager
+def connect(workers: int | None = None, address: str | None = None) -> Iterator[Pool]:
+    """A pool of at most `workers` processes; by default, one for each available CPU.
+
+    A Ray that this process is already connected to is used and left running. Otherwise the pool is on
+    the cluster at `address` (default: $RAY_ADDRESS), or on a private Ray that ends with the block.
+    """
+    if workers is not None and (
+        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
+    ):
+        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    with ExitStack() as stack:
+        with _Connection.changed:
+            if ray.is_initialized():
+                _check_same_cluster(address)
+                stack.enter_context(_borrowed())
+            else:
+                stack.enter_context(_owned(workers, address or os.environ.get("RAY_ADDRESS") or "local"))
+        yield Pool(workers, _Connection.embedded)
+
+
+def _check_same_cluster(address: str | None) -> None:
+    current = ray.get_runtime_context().gcs_address
+    if address not in (None, "auto", current):
+        raise InputError(
+            f"This process is already connected to the Ray at {current}, not to '{address}'. "
+            "Leave the address out to use that one, or call ray.shutdown() first."
+        )
+
+
+@contextmanager
+def _borrowed() -> Iterator[None]:
+    _Connection.borrowers += 1
+    try:
+        yield
+    finally:
+        with _Connection.changed:
+            _Connection.borrowers -= 1
+            _Connection.changed.notify_all()
+
+
+@contextmanager
+def _owned(workers: int | None, address: str) -> Iterator[None]:
+    embedded = address == "local"
+    if embedded and (workers or 0) > MAX_EMBEDDED_WORKERS:
+        raise InputError(
+            f"workers is {workers}, but one machine takes {MAX_EMBEDDED_WORKERS} at most. "
+            "Ask for fewer, or give the address of a cluster."
+        )
+    with ExitStack() as stack:
+        stack.enter_context(_sigterm_handler_restored())
+        stack.enter_context(patch("ray._private.worker.print_to_stdstream", _print_to_stderr))
+        stack.enter_context(embedded_ray(int(workers or available_cpus())) if embedded else _cluster(address))
+        _Connection.embedded = embedded
+        try:
+            yield
+        finally:
+            with _Connection.changed:
+                _Connection.changed.wait_for(lambda: _Connection.borrowers == 0)
+                _Connection.embedded = False
+                stack.close()
+
+
+def _print_to_stderr(output: dict[str, Any], ignore_prefix: bool = False) -> None:
+    """Show what workers print. Ray would use stdout, which is for results, and dwell on each crash."""
+    for line in output["lines"]:
+        if line.strip() and not line.startswith((":job_id:", ":task_name:", "A worker died or was killed")):
+            print(line, file=sys.stderr)
+
+
+@contextmanager
+def _sigterm_handler_restored() -> Iterator[None]:
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[None]:
+    is_loopback = address != "auto" and _knock(address)
+    with on_loopback() if is_loopback else nullcontext():
+        try:
+            _join(address)
+            yield
+        finally:
+            ray.shutdown()
+
+
+def _knock(address: str) -> bool:
+    """Fail at once if nothing listens there, where Ray would try for minutes. True if it is on loopback."""
+    try:
+        with socket.create_connection(_host_and_port(address), timeout=_ANSWER_SECONDS) as connection:
+            return ipaddress.ip_address(connection.getpeername()[0]).is_loopback
+    except OSError as error:
+        raise WorkError(
+            f"No Ray cluster answers at {address} ({error.strerror or error}). Check the host and port that "
+            "`ray start --head` printed, or leave out the address and $RAY_ADDRESS to run on this machine."
+        ) from error
+
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{address}")
+        if parts.hostname and parts.port and parts.netloc == address:
+            return parts.hostname.encode("idna").decode(), parts.port
+    except ValueError:
+        pass
+    raise InputError(
+        f"The Ray address '{address}' is not HOST:PORT or 'auto'. Give the address that `ray start --head` "
+        "printed, and run on a node of that cluster; ray:// and http:// addresses are not supported."
+    )
+
+
+def _join(address: str) -> None:
+    # Two attempts of five seconds, in place of twenty.
+    with patch.dict(os.environ, RAY_gcs_server_port_wait_time_s="2"):
+        try:
+            ray.init(address=address, logging_level=logging.ERROR)
+        except Exception as error:
+            raise WorkError(
+                f"Could not join the Ray cluster at {address}: {str(error).rstrip('.')}. Run on one of its "
+                "nodes, with the same versions of Python and Ray, and its token in $RAY_AUTH_TOKEN_PATH."
+            ) from error

@@ -1,0 +1,117 @@
+"""A private Ray on this machine: loopback only, behind a token of its own, and gone afterwards.
+
+Ray has no switches for some of this, so a few of its internals are patched while it starts.
+pyproject.toml pins its minor version, and tests/cluster/test_embedded.py watches the system calls.
+"""
+
+import logging
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from pathlib import Path
+from unittest.mock import patch
+
+import ray
+from ray._private import ray_constants
+from ray._private.node import Node
+from ray._private.utils import get_num_cpus
+from ray._raylet import AuthenticationTokenLoader, Config
+
+from vsbbo.errors import WorkError
+from vsbbo_cluster import janitor
+from vsbbo_cluster.worker import ONE_THREAD
+
+# Ray adds about 70 bytes to its folder's path to name a socket, and the limit is 103 on macOS.
+_LONGEST_TEMP_PATH = 16
+# Only functions and results pass through it; anything larger spills to disk.
+_OBJECT_STORE_BYTES = 256 * 2**20
+
+_SETTINGS = {
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # Despite its name, keeps every system on loopback.
+    "RAY_USAGE_STATS_ENABLED": "0",
+    "RAY_AUTH_MODE": "token",
+    "RAY_enable_metrics_collection": "0",
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_worker_niceness": "0",
+    "SPT_NOENV": "1",  # Or a worker's process title overwrites the janitor's mark.
+}
+
+
+def available_cpus() -> int:
+    """The CPUs that this process may use, given its affinity, its cgroup and a SLURM allocation."""
+    limits = [int(get_num_cpus(override_docker_cpu_warning=True))]
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
+        if os.environ.get(name, "").isdecimal():
+            limits.append(int(os.environ[name]))
+    return max(1, min(limits))
+
+
+def on_loopback() -> AbstractContextManager[object]:
+    """Keep this process from looking for its LAN address. Ray read the variable when it was imported."""
+    return patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False)
+
+
+@contextmanager
+def embedded_ray(cpus: int) -> Iterator[None]:
+    with _private_folder() as folder, on_loopback():
+        try:
+            _start(cpus, folder)
+            yield
+        finally:
+            ray.shutdown()
+            _reread_settings()
+
+
+@contextmanager
+def _private_folder() -> Iterator[Path]:
+    parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
+    is_short = len(os.fsencode(parent)) <= _LONGEST_TEMP_PATH and Path(parent).is_dir()
+    folder = tempfile.mkdtemp(prefix="vsbbo-", dir=parent if is_short else "/tmp")
+    command = [sys.executable, "-P", janitor.__file__, folder]
+    cleaner = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
+    try:
+        yield Path(folder)
+    finally:
+        # A byte, since a child that the caller forked would hold the pipe open.
+        with suppress(BrokenPipeError):
+            cleaner.communicate(b".")
+
+
+def _start(cpus: int, folder: Path) -> None:
+    token = folder / "token"
+    token.write_text(secrets.token_hex(32))
+    private = {"RAY_AUTH_TOKEN_PATH": str(token), janitor.MARK: str(folder)}
+    with (
+        patch.dict(os.environ, _SETTINGS | ONE_THREAD | private),
+        # Even without a dashboard, this server would probe cloud metadata addresses and report usage.
+        patch.object(Node, "start_api_server", lambda *_, **__: None),
+        patch.object(Node, "start_monitor", lambda *_: None),
+    ):
+        os.environ.pop("RAY_AUTH_TOKEN", None)
+        _reread_settings()
+        try:
+            ray.init(
+                address="local",
+                num_cpus=cpus,
+                num_gpus=0,
+                resources={"TPU": 0},  # Counting TPUs asks a cloud metadata address.
+                object_store_memory=_OBJECT_STORE_BYTES,
+                include_dashboard=False,
+                logging_level=logging.ERROR,
+                _node_ip_address="127.0.0.1",
+                _temp_dir=str(folder),
+                _skip_env_hook=True,  # Under `uv run`, Ray would upload the working folder.
+            )
+        except Exception as error:
+            raise WorkError(f"Ray could not start on this machine: {error}") from error
+
+
+def _reread_settings() -> None:
+    Config.initialize("")
+    AuthenticationTokenLoader.instance().reset_cache()

@@ -1,0 +1,129 @@
+"""Pickle a user's code so that a worker can run it without being able to import it."""
+
+import inspect
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache, partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ray import cloudpickle
+
+from vsbbo.errors import InputError
+
+_ON_EVERY_NODE = sys.stdlib_module_names | {"vsbbo", "vsbbo_cluster", "vsbbo_tuning", "__main__"}
+_registry_lock = threading.RLock()
+
+
+class Packer:
+    """Pickles objects together with the code that they need from the user's own modules."""
+
+    def __init__(self) -> None:
+        self._modules = _user_modules()
+
+    def pack(self, thing: Any) -> bytes:
+        try:
+            with _by_value(self._modules):
+                return cloudpickle.dumps(thing)
+        except Exception:
+            # A module that holds, say, a ctypes library cannot travel, but a worker can import it.
+            return self._pack_with_imports(thing)
+
+    def _pack_with_imports(self, thing: Any) -> bytes:
+        with _by_value(module for module in self._modules if not _is_importable(module)):
+            try:
+                return cloudpickle.dumps(thing)
+            except Exception as error:
+                names = _path_to_unpicklable(thing, set())
+                place = f" It is reached through {' → '.join(map(repr, names))}." if names else ""
+                raise InputError(
+                    f"The function cannot be sent to the workers: {error}.{place} Create that object "
+                    "inside the function, or at the top level of a module that the workers can import."
+                ) from error
+
+
+@contextmanager
+def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
+    with _registry_lock:
+        registered = cloudpickle.cloudpickle.list_registry_pickle_by_value()
+        added = [m for m in modules if m.__name__ not in registered and m.__name__ in sys.modules]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            yield
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def _user_modules() -> list[ModuleType]:
+    """The loaded modules that no installer put there, apart from packages with compiled parts."""
+    loose = [
+        module
+        for name, module in list(sys.modules.items())
+        if _package(name) not in _ON_EVERY_NODE
+        and type(module) is ModuleType
+        and vars(module).get("__name__") == name
+        and vars(module).get("__file__")
+        and not _holds_installed_packages(_import_root(name, str(module.__file__)))
+    ]
+    compiled = {_package(m.__name__) for m in loose if str(m.__file__).endswith((".so", ".pyd"))}
+    return [module for module in loose if _package(module.__name__) not in compiled]
+
+
+def _package(module_name: str) -> str:
+    return module_name.partition(".")[0]
+
+
+@cache
+def _import_root(module_name: str, file: str) -> Path:
+    """The folder that would have to be on sys.path for this file to have this module name."""
+    path = Path(file).absolute()
+    depth = module_name.count(".") + (path.stem == "__init__")
+    return path.parents[min(depth, len(path.parents) - 1)]
+
+
+@cache
+def _holds_installed_packages(folder: Path) -> bool:
+    if {"site-packages", "dist-packages"} & set(folder.parts):
+        return True
+    return any(folder.glob("*.dist-info"))
+
+
+def _is_importable(module: ModuleType) -> bool:
+    file = Path(str(module.__file__))
+    stem = file.parent.name if file.stem == "__init__" else file.name.partition(".")[0]
+    on_path = _import_root(module.__name__, str(file)) in {Path(entry).absolute() for entry in sys.path}
+    return on_path and stem == module.__name__.rpartition(".")[2]
+
+
+def _path_to_unpicklable(thing: Any, seen: set[int]) -> list[str]:
+    """The names of the variables and attributes that lead from `thing` to what cannot be pickled."""
+    seen.add(id(thing))
+    for name, part in _named_parts(thing).items():
+        if id(part) in seen:
+            continue
+        try:
+            cloudpickle.dumps(part)
+        except Exception:
+            return [name, *_path_to_unpicklable(part, seen)]
+    return []
+
+
+def _named_parts(thing: Any) -> dict[str, Any]:
+    if inspect.isfunction(thing):
+        variables = inspect.getclosurevars(thing)
+        defaults = {name: p.default for name, p in inspect.signature(thing).parameters.items()}
+        return {**variables.nonlocals, **variables.globals, **defaults}
+    if inspect.ismethod(thing):
+        return {"self": thing.__self__}
+    if isinstance(thing, partial):
+        return {"func": thing.func, "args": thing.args, **thing.keywords}
+    if isinstance(thing, dict):
+        return {str(key): value for key, value in thing.items()}
+    if isinstance(thing, list | tuple):
+        return {f"[{index}]": value for index, value in enumerate(thing)}
+    return dict(getattr(thing, "__dict__", {}))
