@@ -1,0 +1,57 @@
+"""Charts as SVG or PDF files for print, drawn by Matplotlib."""
+
+import io
+import warnings
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from vsbbo.page.chart import Chart, Series
+from vsbbo.page.text import plain
+
+_LINE_STYLES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
+
+
+def draw(chart: Chart, file_format: str) -> bytes:
+    """The chart as the contents of an "svg" or "pdf" file."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        # A user's own settings could hand the labels to TeX.
+        matplotlib.rcdefaults()
+        # Text stays editable, and PDFs avoid the Type 3 fonts that publishers refuse.
+        matplotlib.rcParams.update({"font.size": 9, "svg.fonttype": "none", "pdf.fonttype": 42})
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        contents = io.BytesIO()
+        _figure(chart).savefig(contents, format=file_format, bbox_inches="tight")
+    return contents.getvalue()
+
+
+def _figure(chart: Chart) -> Figure:
+    figure = Figure(figsize=(4.8, 3.4))
+    axes = figure.subplots()
+    handles = [_plot(axes, series, place) for place, series in enumerate(chart.series)]
+    axes.set_title(plain(chart.title), parse_math=False, fontsize="medium")
+    axes.set_xlabel(plain(chart.x.title), parse_math=False)
+    axes.set_ylabel(plain(chart.y.title), parse_math=False)
+    axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
+    axes.set(xlim=chart.x.limits, ylim=chart.y.limits)
+    axes.grid(color="0.92")
+    axes.spines[["top", "right"]].set_visible(False)
+    if chart.legend:
+        names = [plain(series.name) for series in chart.series]
+        legend = axes.legend(handles, names, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return figure
+
+
+def _plot(axes: Axes, series: Series, place: int) -> Artist:
+    colour, dash = series.pen(place)
+    if series.style == "points":
+        areas = None if series.sizes is None else np.square(series.sizes)
+        shades = colour if series.shades is None else series.shades
+        return axes.scatter(series.x, series.y, s=areas, c=shades)
+    style = "steps-post" if series.style == "steps" else "default"
+    return axes.plot(series.x, series.y, color=colour, linestyle=_LINE_STYLES[dash], drawstyle=style)[0]
