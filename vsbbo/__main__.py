@@ -1,0 +1,3 @@
+from vsbbo.cli import main
+
+main(prog_name="vsbbo")

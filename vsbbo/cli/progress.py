@@ -1,0 +1,85 @@
+"""Progress on stderr: a bar on a terminal, and a line now and then in a log."""
+
+import sys
+import time
+from datetime import timedelta
+from typing import Any, Self
+
+_FIRST_LOG_SECONDS = 5.0
+_LONGEST_LOG_SECONDS = 120.0
+
+
+def say(message: str) -> None:
+    """Tell the user something that is not a result."""
+    print(message, file=sys.stderr, flush=True)
+
+
+class Progress:
+    """Counts towards `total` (None if unknown), from `done` if earlier work is resumed."""
+
+    def __init__(self, label: str, total: int | None, *, done: int = 0, quiet: bool = False) -> None:
+        self.label, self.total, self.done = label, total, done
+        self._note = ""
+        self._quiet = quiet
+        self._bar: Any = None
+        self._started = self._logged = time.monotonic()
+
+    def __enter__(self) -> Self:
+        if not self._quiet and sys.stderr.isatty():
+            self._bar = _terminal_bar()
+        if self._bar is not None:
+            self._task = self._bar.add_task(self.label, total=self.total, completed=self.done, note="")
+            self._bar.start()
+        else:
+            self._log()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+        else:
+            self._log()
+
+    def advance(self, count: int = 1, note: str | None = None) -> None:
+        self.update(self.done + count, note)
+
+    def update(self, done: int, note: str | None = None) -> None:
+        self.done = done
+        if note is not None:
+            self._note = note
+        if self._bar is not None:
+            self._bar.update(self._task, completed=done, total=self.total, note=self._note)
+        elif done != self.total and self._line_is_due():
+            self._log()
+
+    def _line_is_due(self) -> bool:
+        # Lines thin out as the work goes on, so that a night's log stays short.
+        now = time.monotonic()
+        pause = min(max(_FIRST_LOG_SECONDS, (now - self._started) / 10), _LONGEST_LOG_SECONDS)
+        return now - self._logged >= pause
+
+    def _log(self) -> None:
+        self._logged = time.monotonic()
+        if not self._quiet:
+            count = f"{self.done:,}" if self.total is None else f"{self.done:,}/{self.total:,}"
+            elapsed = timedelta(seconds=round(self._logged - self._started))
+            say(f"{self.label}: {count} [{elapsed}] {self._note}".rstrip())
+
+
+def _terminal_bar() -> Any:
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    if not console.is_interactive:
+        return None
+    return progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(bar_width=24),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.fields[note]}", markup=False),
+        console=console,
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )

@@ -1,0 +1,55 @@
+"""Plain data that remembers where each of its values was written."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from vsbbo.errors import InputError
+
+Key = tuple[str | int, ...]
+"""The way from the top of a document to one value, such as ("solvers", 1, "name")."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a value was written, and how it was spelt if that was not as text (`1.10`, `true`)."""
+
+    source: str
+    line: int | None = None
+    spelling: str | None = None
+
+    def __str__(self) -> str:
+        return self.source if self.line is None else f"{self.source}, line {self.line}"
+
+
+@dataclass
+class Document:
+    data: Any
+    source: str
+    origins: dict[Key, Origin] = field(default_factory=dict, repr=False)
+
+    def origin(self, key: Key) -> Origin:
+        """The origin of a value, or of the nearest one around it if it was not written down."""
+        for length in range(len(key), 0, -1):
+            if key[:length] in self.origins:
+                return self.origins[key[:length]]
+        return Origin(self.source)
+
+    def error(self, key: Key | str, message: str) -> InputError:
+        """An error to raise, which starts with the file, line and name of the key."""
+        key = (key,) if isinstance(key, str) else key
+        name = f"{dotted(key)}: " if key else ""
+        return InputError(f"{self.origin(key)}: {name}{message}")
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        """Give any InputError raised inside the block the place of this key."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(key, str(error)) from error.__cause__
+
+
+def dotted(key: Key) -> str:
+    return ".".join(map(str, key))
