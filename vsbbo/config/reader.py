@@ -118,12 +118,13 @@ class _Composer:
 
     def _mapping(self, start: Any, level: int) -> _Node:
         entries: dict[str, _Node] = {}
-        size = 1
+        size, merges = 1, False
         for event in self._until(yaml.MappingEndEvent):
             key = self._key(event, entries)
+            merges |= key == _MERGE and not event.style
             entries[key] = self._node(next(self._events), level + 1).moved_to(_line(event))
             size = self._checked_size(event, size + entries[key].size)
-        if _MERGE in entries:
+        if merges:
             entries = _inherited(entries.pop(_MERGE)) | entries
         depth = 1 + max((entry.depth for entry in entries.values()), default=0)
         return _Node(entries, Origin(self._source, _line(start)), size, depth)
