@@ -38,7 +38,7 @@ class Pool:
         self._cpus = 1
         self._counted = -math.inf
         # On a Ray that is not ours, a runtime environment also keeps our workers apart from its owner's.
-        surroundings = {} if embedded else {"runtime_env": {"env_vars": ONE_THREAD}}
+        surroundings: dict[str, Any] = {} if embedded else {"runtime_env": {"env_vars": ONE_THREAD}}
         self._run_batch = ray.remote(num_cpus=1, max_retries=0, **surroundings)(run_batch)
 
     @property

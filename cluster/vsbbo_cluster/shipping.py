@@ -1,6 +1,8 @@
 """Pickle a user's code so that a worker can run it without being able to import it."""
 
+import ctypes
 import inspect
+import io
 import sys
 import threading
 from collections.abc import Iterable, Iterator
@@ -27,7 +29,7 @@ class Packer:
     def pack(self, thing: Any) -> bytes:
         try:
             with _by_value(self._modules):
-                return cloudpickle.dumps(thing)
+                return _dumps(thing)
         except Exception:
             # A module that holds, say, a ctypes library cannot travel, but a worker can import it.
             return self._pack_with_imports(thing)
@@ -35,7 +37,7 @@ class Packer:
     def _pack_with_imports(self, thing: Any) -> bytes:
         with _by_value(module for module in self._modules if not _is_importable(module)):
             try:
-                return cloudpickle.dumps(thing)
+                return _dumps(thing)
             except Exception as error:
                 names = _path_to_unpicklable(thing, set())
                 place = f" It is reached through {' → '.join(map(repr, names))}." if names else ""
@@ -43,6 +45,20 @@ class Packer:
                     f"The function cannot be sent to the workers: {error}.{place} Create that object "
                     "inside the function, or at the top level of a module that the workers can import."
                 ) from error
+
+
+class _Pickler(cloudpickle.CloudPickler):
+    def reducer_override(self, thing: Any) -> Any:
+        # It would pickle without complaint, and then fail to load.
+        if isinstance(thing, ctypes.CDLL):
+            raise TypeError("cannot pickle a ctypes library")
+        return super().reducer_override(thing)
+
+
+def _dumps(thing: Any) -> bytes:
+    with io.BytesIO() as file:
+        _Pickler(file).dump(thing)
+        return file.getvalue()
 
 
 @contextmanager
@@ -107,7 +123,7 @@ def _path_to_unpicklable(thing: Any, seen: set[int]) -> list[str]:
         if id(part) in seen:
             continue
         try:
-            cloudpickle.dumps(part)
+            _dumps(part)
         except Exception:
             return [name, *_path_to_unpicklable(part, seen)]
     return []

@@ -1,0 +1,131 @@
+"""Programs that start a Ray of their own. test_embedded.py runs each in a new process, by name."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import psutil
+import ray
+
+from vsbbo.errors import InputError, WorkError
+from vsbbo_cluster import connect
+from vsbbo_cluster.calls import Call
+from vsbbo_cluster.embedded import embedded_ray
+
+
+def report(**facts):
+    print(json.dumps(facts), flush=True)
+
+
+def values(pool, function, arguments):
+    return [result.value for result in pool.map(function, [[Call(argument)] for argument in arguments])]
+
+
+def meet(name):
+    """Returns only if three calls run at once."""
+    print("printed by a call")
+    Path(f"{name}.here").touch()
+    while len(list(Path().glob("*.here"))) < 3:
+        time.sleep(0.01)
+    return sorted(os.sched_getaffinity(0))
+
+
+def ordinary_use():
+    core = min(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {core})
+    environment, handler = dict(os.environ), signal.getsignal(signal.SIGTERM)
+    with connect() as pool:
+        default_workers = pool.workers
+    with connect(workers=3) as pool:
+        affinities = values(pool, meet, "abc")
+        unchanged_inside = environment == dict(os.environ)
+        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        listening = [c.laddr.ip for p in family for c in p.net_connections() if c.status == "LISTEN"]
+        stranger = knock_without_token(ray.get_runtime_context().gcs_address)
+    report(
+        default_workers=default_workers,
+        pinned=affinities == [[core]] * 3,
+        restored=[
+            unchanged_inside,
+            environment == dict(os.environ),
+            handler == signal.getsignal(signal.SIGTERM),
+        ],
+        listening=listening,
+        stranger=stranger,
+        left=[process.pid for process in family[1:] if process.is_running() and process.status() != "zombie"],
+    )
+
+
+def knock_without_token(address):
+    code = f"from ray._raylet import GcsClient; GcsClient(address={address!r}).internal_kv_get(b'a')"
+    environment = os.environ | {"RAY_AUTH_MODE": "disabled"}
+    return subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    ).stderr
+
+
+def start_program_and_wait(_):
+    program = subprocess.Popen(["sleep", "3600"], start_new_session=True)
+    Path("started").touch()
+    program.wait()
+
+
+def endless():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    with connect(workers=1) as pool:
+        values(pool, start_program_and_wait, [None])
+
+
+def callers_own_ray():
+    with embedded_ray(2):
+        stored = ray.put(21)
+        with connect() as pool:
+            doubled = values(pool, lambda factor: factor * ray.get(stored), [2])
+        report(doubled=doubled, still_running=ray.get(ray.remote(lambda: True).remote()))
+
+
+def host():
+    """Stands for a cluster until its stdin ends."""
+    with connect(workers=2):
+        (token,) = [
+            p.environ()["RAY_AUTH_TOKEN_PATH"] for p in psutil.Process().children() if "gcs" in p.name()
+        ]
+        report(address=ray.get_runtime_context().gcs_address, token=token)
+        sys.stdin.read()
+
+
+@contextmanager
+def cluster():
+    command = [sys.executable, __file__, "host"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        yield json.loads(process.stdout.readline())
+
+
+def attempt(address):
+    try:
+        with connect(address=address) as pool:
+            return [pool.workers, *values(pool, abs, [-7])]
+    except (InputError, WorkError) as error:
+        return f"{type(error).__name__}: {error}"
+
+
+def addresses():
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        closed = attempt(f"127.0.0.1:{unused.getsockname()[1]}")
+    malformed = [attempt(address) for address in ("127.0.0.1", "127.0.0.1:port", "ray://127.0.0.1:10001")]
+    with cluster() as head:
+        no_token = attempt(head["address"])
+        os.environ.update(RAY_AUTH_TOKEN_PATH=head["token"], RAY_ADDRESS=head["address"])
+        joined = [attempt(head["address"]), attempt(None)]
+    report(closed=closed, malformed=malformed, no_token=no_token, joined=joined)
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
