@@ -1,12 +1,16 @@
 """How the gate calls an objective."""
 
 import ctypes
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 OBJECTIVE_PROTOTYPE = ctypes.CFUNCTYPE(
     ctypes.c_double, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p
 )
+
+# The bits of the NaN by which an objective says that it raised. Arithmetic never produces this payload.
+RAISED_BITS = 0x7FF8_5653_4242_4F21
 
 
 @dataclass(frozen=True)
@@ -15,12 +19,13 @@ class NativeObjective:
 
     With `count >= 0`, x differs from the x of the previous call at most at the indices `changed[:count]`.
     With `count < 0`, as on a run's first call, anything may have changed. `owner` keeps the code and the
-    context alive.
+    context alive. If the function returns `RAISED_BITS`, `reraise(x)` raises its exception.
     """
 
     address: int
     context: int = 0
     owner: object = None
+    reraise: Callable[[Any], object] | None = None
 
     def native_objective(self) -> "NativeObjective":
         return self

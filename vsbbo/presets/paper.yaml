@@ -1,0 +1,3 @@
+# The algorithm of Kimiaei and Neumaier (2019). The declared defaults are its values, so nothing is changed.
+format: 1
+options: {}

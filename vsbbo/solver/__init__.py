@@ -1,0 +1,33 @@
+"""The compiled algorithm and its parameters."""
+
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.gate_state import Box, Limits
+from vsbbo.solver.library import library
+from vsbbo.solver.options import Options
+from vsbbo.solver.parameters import PARAMETERS
+from vsbbo.solver.presets import load_preset, preset_names, preset_text, save_preset
+from vsbbo.solver.run import TRACE_DTYPE, GatedObjective, Objective, Outcome, Run, RunEnded, solve
+
+# Raised whenever the same start, options, seed and values lead to other points than before.
+SOLVER_VERSION = 1
+
+__all__ = [
+    "PARAMETERS",
+    "SOLVER_VERSION",
+    "TRACE_DTYPE",
+    "Box",
+    "Ending",
+    "GatedObjective",
+    "Limits",
+    "Objective",
+    "Options",
+    "Outcome",
+    "Run",
+    "RunEnded",
+    "library",
+    "load_preset",
+    "preset_names",
+    "preset_text",
+    "save_preset",
+    "solve",
+]

@@ -1,0 +1,40 @@
+"""Why a run ended."""
+
+from enum import IntEnum
+
+
+class Ending(IntEnum):
+    """The `status` of a result."""
+
+    CONVERGED = 0
+    TARGET = 1
+    MAX_EVALS = 2
+    MAX_TIME = 3
+    MIN_GAIN = 4
+    FLAT = 5
+    UNBOUNDED = 6
+    NO_FINITE_VALUE = 7
+    CALLBACK = 8
+    RAISED = 9
+    INTERRUPTED = 10
+    RUNNING = 11
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Ending.CONVERGED: "No direction improves the best point any more.",
+    Ending.TARGET: "The target was reached.",
+    Ending.MAX_EVALS: "All evaluations are spent; raise max_evals to search on.",
+    Ending.MAX_TIME: "The time is up; raise max_time to search on.",
+    Ending.MIN_GAIN: "No direction gains min_gain any more; lower it for more accuracy.",
+    Ending.FLAT: "The best points all have one value. If that is a plateau, start elsewhere.",
+    Ending.UNBOUNDED: "The objective seems to be unbounded below; check its sign, or give bounds.",
+    Ending.NO_FINITE_VALUE: "The objective returned no finite value; check it, or start where it is defined.",
+    Ending.CALLBACK: "The callback stopped the run.",
+    Ending.RAISED: "The objective or the callback raised an exception.",
+    Ending.INTERRUPTED: "The run was interrupted.",
+    Ending.RUNNING: "The run has not ended yet.",
+}

@@ -1,0 +1,145 @@
+"""The state of the gate, through which every evaluation passes."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsbbo.native.objective import NativeObjective
+from vsbbo.native.struct import Integers, Struct, Vector, struct
+from vsbbo.solver.ending import Ending
+
+Box = tuple[Vector, Vector]
+MOST_EVALS = 2**62
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a run ends, and what its trace keeps."""
+
+    max_evals: int
+    max_time: float = math.inf
+    target: float = -math.inf
+    milestones: tuple[float, ...] = ()  # the evaluation that first reaches each of these values is traced
+    trace_spacing: float = 0.01  # of other improvements this close in relative count, only the last is
+    until_converged: bool = False  # end on convergence instead of spending the budget
+
+
+@struct
+class Changes(Struct):
+    """The coordinates of the gate's x that changed; a negative count means that any may have."""
+
+    indices: Integers
+    count: int
+
+
+@struct
+class Clock(Struct):
+    whole_seconds: int  # these two are a C timespec
+    nanoseconds: int
+    system_clock: int
+    started: float
+    elapsed: float
+    limit: float
+    stride: int  # evaluations between readings
+    max_stride: int
+    countdown: int
+    signals_checked: float
+
+
+@struct
+class Trace(Struct):
+    evals: Integers
+    values: Vector
+    seconds: Vector
+    count: int
+    spacing: float
+    open_until: float  # an improvement before this evaluation replaces the last entry
+    milestones: Vector  # descending, and closed by -inf
+    next_milestone: int
+
+
+@struct
+class Memo(Struct):
+    """A hash table of recent values by the fingerprint of their point; key 0 marks a free slot."""
+
+    keys: Integers
+    values: Vector
+    count: int
+
+
+@struct
+class Gate(Struct):
+    function: int
+    context: int
+    in_python: bool  # the objective needs the interpreter's lock
+    observer: int  # the address of a Python callable for the end of each iteration, or 0
+    x: Vector  # the point that the objective sees
+    fingerprint: int  # of x
+    moved: int  # the coordinate of the last coordinate trial, or -1
+    unseen: Changes  # since the objective's last call
+    lower: Vector
+    upper: Vector
+    evals: int
+    max_evals: int
+    target: float
+    ending: int
+    first_f: float
+    best_f: float
+    best_x: Vector
+    unsaved: Changes  # since x was last copied to best_x
+    clock: Clock
+    trace: Trace
+    memo: Memo
+
+
+@struct
+class Request(Struct):
+    """A point that another solver wants evaluated."""
+
+    gate: Gate
+    x: Vector
+
+
+def new_gate(objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box | None = None) -> Gate:
+    n = len(x0)
+    lower, upper = bounds or (np.full(n, -np.inf), np.full(n, np.inf))
+    max_evals = int(min(limits.max_evals, MOST_EVALS))
+    return Gate(
+        function=objective.address,
+        context=objective.context,
+        x=x0.copy(),
+        moved=-1,
+        unseen=Changes(indices=np.empty(8, np.int64), count=-1),
+        lower=np.array(lower, dtype=np.float64),
+        upper=np.array(upper, dtype=np.float64),
+        max_evals=max_evals,
+        target=limits.target,
+        ending=Ending.RUNNING if max_evals > 0 else Ending.MAX_EVALS,
+        first_f=math.inf,
+        best_f=math.inf,
+        best_x=x0.copy(),
+        unsaved=Changes(indices=np.empty(n, np.int64), count=-1),
+        clock=_new_clock(limits.max_time),
+        trace=_new_trace(limits, max_evals),
+        memo=Memo(keys=np.zeros(4096, np.int64), values=np.empty(4096)),
+    )
+
+
+def _new_clock(limit: float) -> Clock:
+    started = time.clock_gettime(time.CLOCK_MONOTONIC)
+    return Clock(system_clock=time.CLOCK_MONOTONIC, started=started, limit=limit, stride=1, max_stride=16)
+
+
+def _new_trace(limits: Limits, max_evals: int) -> Trace:
+    # Entries lie a factor 1 + spacing apart, but for the first and those after a milestone.
+    spaced = math.ceil(math.log(max_evals + 1) / math.log1p(limits.trace_spacing))
+    size = min(max_evals, spaced + len(limits.milestones) + 3)
+    return Trace(
+        evals=np.empty(size, np.int64),
+        values=np.empty(size),
+        seconds=np.empty(size),
+        spacing=limits.trace_spacing,
+        milestones=np.array([*sorted(limits.milestones, reverse=True), -math.inf]),
+    )

@@ -1,0 +1,1 @@
+"""The algorithm, in Numba. Imported only when the cache holds no machine code for it."""

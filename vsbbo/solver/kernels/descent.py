@@ -1,0 +1,113 @@
+"""The outer loops of §3."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.kernels.directions import update_best_points
+from vsbbo.solver.kernels.gate import end, evaluate, running
+from vsbbo.solver.kernels.progress import end_iteration
+from vsbbo.solver.kernels.random import uniform
+from vsbbo.solver.kernels.sweep import multi_line_search
+from vsbbo.solver.kernels.vectors import copy
+from vsbbo.solver.state import BestPoints, Search
+
+# Δ is kept above 0, which would end a run that has no Δmin.
+SMALLEST_GAIN = 1e-300
+
+
+@kernel
+def vsbbo(search: Search) -> None:
+    """Algorithm 3.4, VSBBO."""
+    gate, step, tune = search.gate, search.step, search.tune
+    find_finite_start(search)
+    set_scales(search)
+    while running(gate):
+        fixed_decrease_search(search)
+        if step.gain <= tune.min_gain:
+            end(gate, Ending.MIN_GAIN if step.gain > 0.0 else Ending.FLAT)
+        step.gain = max(step.gain / tune.gain_reduction, SMALLEST_GAIN)
+
+
+@kernel
+def fixed_decrease_search(search: Search) -> None:
+    """Algorithm 3.2, FDS."""
+    while running(search.gate) and _iterate(search):
+        update_best_points(search.best_points, search.point)
+
+
+@kernel
+def set_scales(search: Search) -> None:
+    """Algorithm 3.1, setScales."""
+    update_best_points(search.best_points, search.point)
+    for _ in range(search.tune.scaling_sweeps):
+        if not running(search.gate):
+            return
+        _iterate(search)
+        update_best_points(search.best_points, search.point)
+    estimate_scales(search)
+
+
+@kernel
+def estimate_scales(search: Search) -> None:
+    """The second stage of setScales: s, Δ and, if it is still 0, λ."""
+    points, step, tune = search.best_points, search.step, search.tune
+    n = len(step.scales)
+    for i in range(n):
+        width = 0.0
+        for k in range(points.count):
+            width = max(width, abs(points.x[k, i] - points.x[points.best, i]))
+        step.scales[i] = width if width > 0.0 else 1.0
+    spread = _median_excess(points)  # dF
+    step.gain = tune.gain_factor * min(spread, 1.0)
+    if step.lipschitz == 0.0:
+        step.lipschitz = tune.lipschitz_factor * math.sqrt((spread if spread > 0.0 else 1.0) / n)
+
+
+@kernel
+def find_finite_start(search: Search) -> None:
+    """Evaluate the start. If it fails, try random points near and far: a line search needs a value to beat."""
+    gate, point = search.gate, search.point
+    point.f = evaluate(gate, point.x)
+    for attempt in range(500 + 50 * len(point.x)):
+        if point.f < math.inf or not running(gate):
+            return
+        _scatter(search, point.x, 0.01 * 3.0 ** (attempt % 12), point.trial)
+        point.f = evaluate(gate, point.trial)
+        if point.f < math.inf:
+            copy(point.trial, point.x)
+    if point.f == math.inf:
+        end(gate, Ending.NO_FINITE_VALUE)
+
+
+@kernel
+def _scatter(search: Search, centre: Vector, radius: float, result: Vector) -> None:
+    """A random point in the bounds. Half of the time all coordinates go the same way, as towards x > 0."""
+    gate, side = search.gate, uniform(search.random)
+    for i in range(len(centre)):
+        reach = radius * max(1.0, abs(centre[i]))
+        low = centre[i] if side < 0.25 else max(gate.lower[i], centre[i] - reach)
+        high = centre[i] if side > 0.75 else min(gate.upper[i], centre[i] + reach)
+        result[i] = low + (high - low) * uniform(search.random)
+
+
+@kernel
+def _iterate(search: Search) -> bool:
+    good = multi_line_search(search)
+    if running(search.gate):
+        end_iteration(search)
+    return good
+
+
+@kernel
+def _median_excess(points: BestPoints) -> float:
+    ordered = points.scratch
+    for k in range(points.count):
+        excess = abs(points.f[k] - points.f[points.best])
+        place = k
+        while place > 0 and ordered[place - 1] > excess:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        ordered[place] = excess
+    return 0.5 * (ordered[(points.count - 1) // 2] + ordered[points.count // 2])

@@ -1,0 +1,65 @@
+"""Notice when a search has come to rest or runs away. The paper itself ends only by Δ or the budget."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.kernels.gate import end, tell_observer
+from vsbbo.solver.kernels.vectors import copy
+from vsbbo.solver.state import Point, Progress, Search
+
+VALUE_TOLERANCE = 1e-12
+STEP_TOLERANCE = 1e-10
+SMALLEST_SCALE = 1e-8
+# Steps have shrunk by this factor before a search without progress counts as converged.
+PATIENCE = 1e8
+MOST_UNPAID_SWEEPS = 1000
+RUNAWAY_VALUE = -1e290
+RUNAWAY_COORDINATE = 1e150
+
+
+@kernel
+def end_iteration(search: Search) -> None:
+    gate, point, progress = search.gate, search.point, search.progress
+    progress.iterations += 1
+    if _has_advanced(progress, point):
+        if _has_run_away(point):
+            end(gate, Ending.UNBOUNDED)
+        copy(point.x, progress.x)
+        progress.f = point.f
+        progress.idle = 0
+    else:
+        progress.idle += 1
+    progress.unpaid = progress.unpaid + 1 if gate.evals == progress.evals else 0
+    progress.evals = gate.evals
+    tell_observer(gate)
+    exhausted = progress.unpaid >= MOST_UNPAID_SWEEPS
+    if exhausted or _has_converged(search):
+        progress.converged_f = min(progress.converged_f, point.f)
+        if exhausted or progress.until_converged:
+            end(gate, Ending.CONVERGED)
+
+
+@kernel
+def _has_converged(search: Search) -> bool:
+    tune = search.tune
+    share = min(1.0, tune.coordinate_directions / len(search.point.x)) if tune.coordinate_directions else 1.0
+    return search.progress.idle * share * math.log(tune.extrapolation_factor) >= math.log(PATIENCE)
+
+
+@kernel
+def _has_advanced(progress: Progress, point: Point) -> bool:
+    if progress.f - point.f <= VALUE_TOLERANCE * abs(point.f):
+        return False
+    for i in range(len(point.x)):
+        if abs(point.x[i] - progress.x[i]) > STEP_TOLERANCE * max(abs(point.x[i]), SMALLEST_SCALE):
+            return True
+    return False
+
+
+@kernel
+def _has_run_away(point: Point) -> bool:
+    farthest = 0.0
+    for i in range(len(point.x)):
+        farthest = max(farthest, abs(point.x[i]))
+    return point.f < RUNAWAY_VALUE or (farthest > RUNAWAY_COORDINATE and point.f < 0.0)

@@ -1,0 +1,24 @@
+"""Random numbers from explicit state, by SplitMix64."""
+
+import numpy as np
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.state import Random
+
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+@kernel
+def scramble(word: int) -> int:
+    bits = np.uint64(word)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(np.int64(bits ^ (bits >> np.uint64(31))))
+
+
+@kernel
+def uniform(random: Random) -> float:
+    """From [0, 1)."""
+    # Unsigned, because signed overflow is undefined in compiled code.
+    random.state = int(np.int64(np.uint64(random.state) + GOLDEN))
+    return (scramble(random.state) & (2**53 - 1)) / 2.0**53

@@ -1,0 +1,77 @@
+"""A checked, frozen set of parameter values."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from vsbbo.errors import InputError, suggestion
+from vsbbo.solver.parameter_kinds import Rule
+from vsbbo.solver.parameters import DECLARED
+
+
+class Options(Mapping[str, Any]):
+    """A value for every parameter; those not given have the paper's."""
+
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        self._values = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
+        for name, value in _checked_mapping(values).items():
+            if name not in DECLARED:
+                raise InputError(_unknown(str(name)))
+            self._values[name] = DECLARED[name].checked(value)
+        if self["min_step"] > self["max_step"]:
+            raise InputError(
+                f"min_step ({self['min_step']:g}) exceeds max_step ({self['max_step']:g}); change one of them."
+            )
+        self._hash = hash(tuple(value.at(1000) if isinstance(value, Rule) else value for value in self.values()))
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Options) and self._values == other._values
+
+    def __repr__(self) -> str:
+        return f"Options({self.changes()})"
+
+    def replace(self, changes: Mapping[str, Any] | None) -> "Options":
+        changes = _checked_mapping(changes)
+        return Options({**self._values, **changes}) if changes else self
+
+    def at(self, n: int) -> dict[str, float]:
+        """The values with their rules worked out for dimension n."""
+        return {name: DECLARED[name].at(value, n) for name, value in self._values.items()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that JSON and YAML can hold, and that `Options` reads back."""
+        return {name: _plain(value) for name, value in self._values.items()}
+
+    def changes(self) -> dict[str, Any]:
+        """The part of `to_dict` that differs from the paper's. It stays the same when parameters are added."""
+        return {name: _plain(value) for name, value in self.items() if value != DECLARED[name].default}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Rule):
+        return value.to_dict()
+    return "inf" if value == float("inf") else value
+
+
+def _checked_mapping(values: Any) -> Mapping[str, Any]:
+    if values is not None and not isinstance(values, Mapping):
+        raise InputError(f"options must map parameter names to values, as in {{memory: 10}}; got {values!r}.")
+    return values or {}
+
+
+def _unknown(name: str) -> str:
+    for parameter in DECLARED.values():
+        if name.replace("_", "") in parameter.symbols:
+            return f"'{name}' is the paper's symbol; the parameter's name is '{parameter.name}'."
+    return f"There is no parameter '{name}'. {suggestion(name, DECLARED)}"

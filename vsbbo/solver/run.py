@@ -1,0 +1,160 @@
+"""Start the compiled solver, or lend its gate to another solver, and read the outcome."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vsbbo.errors import WorkError
+from vsbbo.native.objective import Compiled, NativeObjective
+from vsbbo.native.struct import Vector
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.gate_state import Box, Limits, Request, new_gate
+from vsbbo.solver.library import library
+from vsbbo.solver.options import Options
+from vsbbo.solver.state import new_search
+from vsbbo.solver.values import as_value
+
+Objective = Compiled | Callable[[Vector], Any]
+TRACE_DTYPE = np.dtype([("evals", np.int64), ("f", np.float64), ("seconds", np.float64)])
+
+
+@dataclass(frozen=True)
+class Outcome:
+    x: Vector  # the best point evaluated
+    f: float  # inf if no value was finite
+    f0: float
+    evals: int
+    seconds: float
+    ending: Ending
+    trace: NDArray[np.void]  # improvements, of TRACE_DTYPE
+    iterations: int = 0
+    converged: bool = False  # the search came to rest at x, whatever ended it afterwards
+
+
+class RunEnded(BaseException):
+    """Stops another solver. It is no Exception, so that the solver's own handlers let it pass."""
+
+
+class _Gated:
+    """An objective behind a gate."""
+
+    def __init__(self, objective: Objective, x0: ArrayLike, limits: Limits, bounds: Box | None) -> None:
+        self._library = library()
+        self._ended: float | None = None
+        compiled = hasattr(objective, "native_objective")
+        self._native = objective.native_objective() if compiled else NativeObjective(0)  # type: ignore[union-attr]
+        self.gate = gate = new_gate(self._native, np.array(x0, dtype=np.float64), limits, bounds)
+        if not compiled:
+            self._caller = _caller(objective, gate.x)  # type: ignore[arg-type]
+            gate.function, gate.context = self._library.python_objective, id(self._caller)
+            # The next evaluation may take minutes, however quick the last ones were.
+            gate.in_python, gate.clock.max_stride = True, 1
+
+    def _now(self) -> float:
+        return time.clock_gettime(time.CLOCK_MONOTONIC)
+
+    def _reraise(self) -> None:
+        if self._native.reraise is not None:
+            self._native.reraise(self.gate.x.copy())
+        raise WorkError("The compiled objective raised an exception, but not when it was called again.")
+
+    def _outcome(self, iterations: int = 0, converged: bool = False) -> Outcome:
+        gate, count = self.gate, self.gate.trace.count
+        trace = np.empty(count, TRACE_DTYPE)
+        trace["evals"] = gate.trace.evals[:count]
+        trace["f"] = gate.trace.values[:count]
+        trace["seconds"] = gate.trace.seconds[:count]
+        seconds = (self._ended or self._now()) - gate.clock.started
+        ending = Ending(gate.ending)
+        return Outcome(
+            gate.best_x.copy(), gate.best_f, gate.first_f, gate.evals, seconds, ending, trace, iterations, converged
+        )
+
+
+def _caller(function: Callable[[Vector], Any], x: Vector) -> Callable[[], float]:
+    copy = x.copy  # the function may keep or change its argument
+
+    def call_objective() -> float:
+        value = function(copy())
+        return value if isinstance(value, float) else as_value(value)
+
+    return call_objective
+
+
+class Run(_Gated):
+    """One run of the solver. Its outcome can be read during it, and after it has raised."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        x0: ArrayLike,
+        options: Options,
+        seed: int,
+        limits: Limits,
+        bounds: Box | None = None,
+    ) -> None:
+        super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds)
+        self.search = new_search(self.gate, options, seed)
+        self.search.progress.until_converged = limits.until_converged
+
+    def execute(self, observer: Callable[[], None] | None = None) -> Outcome:
+        """Run to the end, calling `observer` after each iteration."""
+        gate = self.gate
+        gate.observer = 0 if observer is None else id(observer)
+        gate.clock.started = self._now()
+        try:
+            self._library.run(self.search.address)
+        except KeyboardInterrupt:
+            gate.ending = Ending.INTERRUPTED
+            raise
+        finally:
+            self._ended = self._now()
+        if gate.ending == Ending.RAISED:
+            self._reraise()
+        return self.outcome()
+
+    def stop(self, ending: Ending) -> None:
+        self.gate.ending = ending
+
+    def outcome(self) -> Outcome:
+        progress, f = self.search.progress, self.gate.best_f
+        at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), 1e-9 * (self.gate.first_f - f))
+        ended_at_rest = self.gate.ending in (Ending.MIN_GAIN, Ending.FLAT)
+        return self._outcome(progress.iterations, progress.converged_f < np.inf and at_rest or ended_at_rest)
+
+
+def solve(
+    objective: Objective, x0: ArrayLike, options: Options, seed: int, limits: Limits, bounds: Box | None = None
+) -> Outcome:
+    """One run, from arguments that are already checked."""
+    return Run(objective, x0, options, seed, limits, bounds).execute()
+
+
+class GatedObjective(_Gated):
+    """The gate as a Python function, so that other solvers are counted and limited as ours is."""
+
+    def __init__(self, objective: Objective, n: int, limits: Limits) -> None:
+        super().__init__(objective, np.zeros(n), limits, None)
+        self._request = Request(gate=self.gate, x=np.zeros(n))
+        self._x, self._address = self._request.x, self._request.address
+
+    def __call__(self, x: ArrayLike) -> float:
+        """The value at x, +inf if it is not finite. Raises RunEnded from the run's last evaluation on."""
+        if len(x) != len(self._x):  # type: ignore[arg-type]
+            raise ValueError(f"The objective takes {len(self._x)} variables, not {np.shape(x)}.")
+        self._x[:] = x
+        value = self._library.answer(self._address)
+        if self.gate.ending == Ending.RUNNING:
+            return value
+        self._ended = self._ended or self._now()
+        if self.gate.ending == Ending.RAISED:
+            self._reraise()
+        raise RunEnded
+
+    def outcome(self) -> Outcome:
+        """Its ending is RUNNING if the solver stopped by itself."""
+        return self._outcome()

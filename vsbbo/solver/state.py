@@ -1,0 +1,158 @@
+"""The solver's state, in groups like those of the paper's Table 5."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from vsbbo.native.struct import Matrix, Struct, Vector, struct
+from vsbbo.solver.gate_state import Gate
+from vsbbo.solver.options import Options
+from vsbbo.solver.parameter_kinds import Real
+from vsbbo.solver.parameters import DECLARED
+
+
+@struct
+class Tune(Struct):
+    """The parameters, worked out for one dimension. Kernels only read them."""
+
+    __annotations__ = {name: float if isinstance(kind, Real) else int for name, kind in DECLARED.items()}
+
+
+@struct
+class Random(Struct):
+    state: int
+
+
+@struct
+class Point(Struct):
+    x: Vector  # xm, from which line searches start
+    f: float  # fm
+    trial: Vector  # xr
+    sweep_x: Vector  # x_init
+    sweep_f: float  # f_init
+
+
+@struct
+class BestPoints(Struct):
+    x: Matrix  # X, a point in each row
+    f: Vector  # F
+    count: int  # m
+    best: int  # b
+    scratch: Vector
+
+
+@struct
+class Pairs(Struct):
+    """The quasi-Newton memory, a ring buffer."""
+
+    gradient: Vector  # ĝ
+    last_gradient: Vector
+    last_x: Vector
+    has_last: bool
+    steps: Matrix  # S
+    changes: Matrix  # Y
+    curvatures: Vector  # sᵀy = 1/ρ
+    weights: Vector  # ᾱ
+    count: int
+    newest: int
+    initial_scale: float  # dxg
+
+
+@struct
+class Step(Struct):
+    direction: Vector  # p
+    scales: Vector  # s
+    sizes: Vector  # A: one for each coordinate, then one for each other direction of a sweep
+    next_coordinate: int
+    gain: float  # Δ
+    lipschitz: float  # λ
+    cumulative: Vector  # q
+    cumulative_gain: float  # r
+
+
+@struct
+class Line(Struct):
+    """The line being searched, with its last three points; a position is a multiple of the direction."""
+
+    coordinate: int  # or -1 along step.direction
+    best: float
+    best_f: float
+    second: float
+    second_f: float
+    third: float
+    third_f: float
+    first_f: float  # the value at the first trial
+
+
+@struct
+class Progress(Struct):
+    iterations: int
+    until_converged: bool
+    x: Vector  # the last point that counted as progress
+    f: float
+    idle: int  # sweeps since then
+    evals: int  # at the end of the last sweep
+    unpaid: int  # sweeps in a row that found no new point to evaluate
+    converged_f: float  # the least value at which the search came to rest
+
+
+@struct
+class Search(Struct):
+    gate: Gate
+    tune: Tune
+    random: Random
+    point: Point
+    best_points: BestPoints
+    pairs: Pairs
+    step: Step
+    line: Line
+    progress: Progress
+
+
+def new_search(gate: Gate, options: Options, seed: int) -> Search:
+    x0, n = gate.x, len(gate.x)
+    tune = _tune(options, n)
+    other_directions = tune.subspace_directions + tune.random_directions + 2
+    return Search(
+        gate=gate,
+        tune=tune,
+        random=Random(state=_fold(seed)),
+        point=Point(x=x0.copy(), f=math.inf, trial=np.zeros(n), sweep_x=np.zeros(n)),
+        best_points=BestPoints(
+            x=np.zeros((tune.memory, n)), f=np.zeros(tune.memory), scratch=np.zeros(tune.memory)
+        ),
+        pairs=new_pairs(n, tune.memory),
+        step=Step(
+            direction=np.zeros(n),
+            scales=np.ones(n),
+            sizes=np.ones(n + other_directions),
+            gain=tune.initial_gain,
+            cumulative=np.zeros(n),
+        ),
+        line=Line(),
+        progress=Progress(x=x0.copy(), f=math.inf, converged_f=math.inf),
+    )
+
+
+def new_pairs(n: int, memory: int) -> Pairs:
+    return Pairs(
+        gradient=np.zeros(n),
+        last_gradient=np.zeros(n),
+        last_x=np.zeros(n),
+        steps=np.zeros((memory, n)),
+        changes=np.zeros((memory, n)),
+        curvatures=np.zeros(memory),
+        weights=np.zeros(memory),
+    )
+
+
+@lru_cache(maxsize=256)
+def _tune(options: Options, n: int) -> Tune:
+    return Tune(**options.at(n))
+
+
+def _fold(seed: int) -> int:
+    """64 bits from a seed of any size."""
+    seed = int(seed)
+    return seed if seed < 2**64 else (seed + 0x2545F4914F6CDD1D * _fold(seed >> 64)) % 2**64
