@@ -24,6 +24,7 @@ class Limits:
     milestones: tuple[float, ...] = ()  # the evaluation that first reaches each of these values is traced
     trace_spacing: float = 0.01  # of other improvements this close in relative count, only the last is
     until_converged: bool = False  # end on convergence instead of spending the budget
+    cpu_time: bool = False  # times are the thread's CPU time, which other work does not stretch
 
 
 @struct
@@ -121,15 +122,16 @@ def new_gate(objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box
         best_f=math.inf,
         best_x=x0.copy(),
         unsaved=Changes(indices=np.empty(n, np.int64), count=-1),
-        clock=_new_clock(limits.max_time),
+        clock=_new_clock(limits),
         trace=_new_trace(limits, max_evals),
         memo=Memo(keys=np.zeros(4096, np.int64), values=np.empty(4096)),
     )
 
 
-def _new_clock(limit: float) -> Clock:
-    started = time.clock_gettime(time.CLOCK_MONOTONIC)
-    return Clock(system_clock=time.CLOCK_MONOTONIC, started=started, limit=limit, stride=1, max_stride=16)
+def _new_clock(limits: Limits) -> Clock:
+    clock = time.CLOCK_THREAD_CPUTIME_ID if limits.cpu_time else time.CLOCK_MONOTONIC
+    started = time.clock_gettime(clock)
+    return Clock(system_clock=clock, started=started, limit=limits.max_time, stride=1, max_stride=16)
 
 
 def _new_trace(limits: Limits, max_evals: int) -> Trace:

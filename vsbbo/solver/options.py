@@ -21,7 +21,9 @@ class Options(Mapping[str, Any]):
             raise InputError(
                 f"min_step ({self['min_step']:g}) exceeds max_step ({self['max_step']:g}); change one of them."
             )
-        self._hash = hash(tuple(value.at(1000) if isinstance(value, Rule) else value for value in self.values()))
+        self._hash = hash(
+            tuple(value.at(1000) if isinstance(value, Rule) else value for value in self.values())
+        )
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]

@@ -11,6 +11,7 @@ import numpy as np
 from vsbbo.errors import InputError, suggestion
 
 _LARGEST_COUNT = 10**15
+_FLAG_WORDS = {"yes": True, "on": True, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ class Flag(Parameter):
         return "true or false"
 
     def checked(self, value: Any) -> bool:
+        if isinstance(value, str):  # a config keeps these words as text
+            value = _FLAG_WORDS.get(value.lower(), value)
         if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
             raise self.refusal(value)
         return bool(value)

@@ -19,7 +19,9 @@ def preset_names() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _SHIPPED.glob("*.yaml")))
 
 
-def load_preset(preset: str | os.PathLike[str] | Options, options: Mapping[str, Any] | None = None) -> Options:
+def load_preset(
+    preset: str | os.PathLike[str] | Options, options: Mapping[str, Any] | None = None
+) -> Options:
     """The shipped preset of that name, or the one in that file, changed by `options`."""
     if isinstance(preset, Options):
         return preset.replace(options)
@@ -66,7 +68,9 @@ def _parse(content: Any) -> Options:
     if not isinstance(content, Mapping):
         raise InputError("a preset is a mapping, such as 'options: {memory: 10}'.")
     if content.get("format", FORMAT) != FORMAT:
-        raise InputError(f"this vsbbo reads preset format {FORMAT}, not {content['format']!r}; upgrade vsbbo.")
+        raise InputError(
+            f"this vsbbo reads preset format {FORMAT}, not {content['format']!r}; upgrade vsbbo."
+        )
     for key in content:
         if key not in _KEYS:
             hint = "Parameters go under 'options:'." if key in Options() else suggestion(str(key), _KEYS)

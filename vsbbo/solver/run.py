@@ -55,7 +55,7 @@ class _Gated:
             gate.in_python, gate.clock.max_stride = True, 1
 
     def _now(self) -> float:
-        return time.clock_gettime(time.CLOCK_MONOTONIC)
+        return time.clock_gettime(self.gate.clock.system_clock)
 
     def _reraise(self) -> None:
         if self._native.reraise is not None:
@@ -71,7 +71,15 @@ class _Gated:
         seconds = (self._ended or self._now()) - gate.clock.started
         ending = Ending(gate.ending)
         return Outcome(
-            gate.best_x.copy(), gate.best_f, gate.first_f, gate.evals, seconds, ending, trace, iterations, converged
+            gate.best_x.copy(),
+            gate.best_f,
+            gate.first_f,
+            gate.evals,
+            seconds,
+            ending,
+            trace,
+            iterations,
+            converged,
         )
 
 
@@ -124,11 +132,16 @@ class Run(_Gated):
         progress, f = self.search.progress, self.gate.best_f
         at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), 1e-9 * (self.gate.first_f - f))
         ended_at_rest = self.gate.ending in (Ending.MIN_GAIN, Ending.FLAT)
-        return self._outcome(progress.iterations, progress.converged_f < np.inf and at_rest or ended_at_rest)
+        return self._outcome(progress.iterations, (progress.converged_f < np.inf and at_rest) or ended_at_rest)
 
 
 def solve(
-    objective: Objective, x0: ArrayLike, options: Options, seed: int, limits: Limits, bounds: Box | None = None
+    objective: Objective,
+    x0: ArrayLike,
+    options: Options,
+    seed: int,
+    limits: Limits,
+    bounds: Box | None = None,
 ) -> Outcome:
     """One run, from arguments that are already checked."""
     return Run(objective, x0, options, seed, limits, bounds).execute()
