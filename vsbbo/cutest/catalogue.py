@@ -1,0 +1,114 @@
+"""The shipped list of instances. Reading it builds nothing."""
+
+import csv
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from numbers import Integral
+from pathlib import Path
+from typing import cast
+
+from vsbbo.cutest.families import SPLITS, Split
+from vsbbo.errors import InputError, suggestion
+
+MAX_N = 5000
+DATA = Path(__file__).with_name("data")
+
+
+@dataclass(frozen=True)
+class Instance:
+    """One size of one problem.
+
+    `f0` is the value at the start with the paper's shift. `fbest` is the lowest value known, and `source`
+    says where it comes from. `cost` counts the arithmetic operations of a full evaluation.
+    `size_argument` is what S2MPJ's constructor takes; None for its default size.
+    """
+
+    name: str
+    n: int
+    fbest: float
+    f0: float
+    family: str
+    split: Split
+    cost: int
+    source: str
+    size_argument: int | None
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """An instance that S2MPJ lists but that cannot serve as a benchmark."""
+
+    name: str
+    n: int
+    reason: str
+
+
+def instances(
+    min_n: int = 1, max_n: int = MAX_N, *, family: str | None = None, split: str | None = None
+) -> list[Instance]:
+    """The instances with min_n ≤ n ≤ max_n, by name and then by n; optionally of one family or split."""
+    everything = [instance for sizes in _by_name().values() for instance in sizes]
+    families = sorted({instance.family for instance in everything})
+    if family is not None and family.upper() not in families:
+        raise InputError(f"There is no problem family '{family}'. {suggestion(family, families)}")
+    if split is not None and split not in SPLITS:
+        raise InputError(f"There is no split '{split}'. {suggestion(split, SPLITS)}")
+    return [
+        instance
+        for instance in everything
+        if min_n <= instance.n <= max_n
+        and (family is None or instance.family == family.upper())
+        and split in (None, instance.split)
+    ]
+
+
+def find(name: str, n: int | None = None) -> Instance:
+    """The instance of that name, in any letter case, and size. Without n, S2MPJ's default size."""
+    if not isinstance(name, str):
+        raise InputError(f"A problem's name is text, such as 'ARWHEAD', not {name!r}.")
+    if n is not None and (isinstance(n, bool) or not isinstance(n, Integral)):
+        raise InputError(f"The size of {name} must be a whole number, not {n!r}.")
+    key = name.strip().upper()
+    sizes = _by_name().get(key, [])
+    for instance in sizes:
+        if instance.n == n or (n is None and instance.size_argument is None):
+            return instance
+    for entry in left_out():
+        if entry.name.upper() == key and (entry.n == n or not sizes):
+            raise InputError(f"{entry.name} with n = {entry.n} is left out of the catalogue: {entry.reason}.")
+    if sizes:
+        listed = ", ".join(str(instance.n) for instance in sizes)
+        raise InputError(f"{sizes[0].name} has no size n = {n}. Choose from: {listed}.")
+    names = [known[0].name for known in _by_name().values()]
+    raise InputError(f"There is no CUTEst problem '{name}'. {suggestion(name, names)}")
+
+
+def left_out() -> list[LeftOut]:
+    return [LeftOut(row["name"], int(row["n"]), row["reason"]) for row in read_table(DATA / "left_out.csv")]
+
+
+def read_table(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+@cache
+def _by_name() -> dict[str, list[Instance]]:
+    families = {name: row for row in read_table(DATA / "families.csv") for name in row["problems"].split()}
+    by_name = defaultdict(list)
+    for row in read_table(DATA / "instances.csv"):
+        by_name[row["name"].upper()].append(
+            Instance(
+                name=row["name"],
+                n=int(row["n"]),
+                fbest=float(row["fbest"]),
+                f0=float(row["f0"]),
+                family=families[row["name"]]["family"],
+                split=cast(Split, families[row["name"]]["split"]),
+                cost=int(row["cost"]),
+                source=row["source"],
+                size_argument=int(row["size_argument"]) if row["size_argument"] else None,
+            )
+        )
+    return dict(by_name)

@@ -1,0 +1,23 @@
+"""The split of problem families into a training, a validation and a test part."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Literal
+
+from vsbbo.cache import digest
+
+Split = Literal["train", "validation", "test"]
+SPLITS: tuple[Split, ...] = ("train", "validation", "test")
+
+# The test part comes second so that two families are enough for a held-out verdict.
+_DEAL: tuple[Split, ...] = ("train", "test", "validation", "train")
+
+
+def split_families(families: Iterable[str]) -> dict[str, Split]:
+    """Half of the families for training and a quarter each for validation and test, in whatever order given.
+
+    Name a family once for each of its instances to balance those too: large families are dealt first.
+    """
+    sizes = Counter(families)
+    return dict(zip(sorted(sizes, key=lambda family: (-sizes[family], digest(family))), cycle(_DEAL)))

@@ -1,0 +1,66 @@
+"""A catalogue instance as a Python callable and as a native objective."""
+
+import threading
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vsbbo.cutest.catalogue import Instance
+from vsbbo.cutest.evaluator import Evaluator, paper_shift, translate
+from vsbbo.errors import InputError
+from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, NativeObjective
+
+_FLOAT = np.dtype(np.float64)
+
+
+class Problem:
+    """F(x) = f(x + ξ), to be minimised from `x0`. Threads may share it, and it pickles as its name and size."""
+
+    def __init__(self, instance: Instance, shift: bool = True) -> None:
+        self.instance = instance
+        self.name, self.n, self.fbest = instance.name, instance.n, instance.fbest
+        self.shift = shift
+        translation = translate(instance.name, instance.size_argument)
+        # Adding −0.0 changes no number; adding 0.0 would change −0.0.
+        self._evaluator = Evaluator(translation, paper_shift(self.n) if shift else np.full(self.n, -0.0))
+        self._per_thread = threading.local()
+        self.f0 = self(self.x0)
+
+    @property
+    def x0(self) -> np.ndarray:
+        """CUTEst's start, as a new array."""
+        return self._evaluator.translation.x0.copy()
+
+    def __call__(self, x: ArrayLike) -> float:
+        if type(x) is not np.ndarray or x.dtype is not _FLOAT or x.shape != (self.n,):
+            x = self._checked(x)
+        try:
+            function, objective = self._per_thread.workspace
+        except AttributeError:
+            objective = self.native_objective()
+            function = OBJECTIVE_PROTOTYPE(objective.address)
+            self._per_thread.workspace = function, objective
+        # A copy as bytes is contiguous, and cheaper to pass than an array's address.
+        return function(x.tobytes(), self.n, None, -1, objective.context)
+
+    def native_objective(self) -> NativeObjective:
+        return self._evaluator.objective(self._evaluator.new_slots())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Problem, (self.instance, self.shift)
+
+    def __repr__(self) -> str:
+        return f"cutest.load({self.name!r}, n={self.n}{'' if self.shift else ', shift=False'})"
+
+    def _checked(self, x: ArrayLike) -> np.ndarray:
+        wanted = f"{self.name} takes a vector of {self.n} real number{'s' * (self.n != 1)}"
+        try:
+            array = np.atleast_1d(np.asarray(x))
+        except ValueError as error:
+            raise InputError(f"{wanted}, not sequences of unequal lengths.") from error
+        if array.dtype.kind not in "biuf":
+            raise InputError(f"{wanted}, not values of type {array.dtype}.")
+        if array.shape not in ((self.n,), (self.n, 1)):
+            raise InputError(f"{wanted}, not an array of shape {array.shape}.")
+        return array.astype(np.float64)

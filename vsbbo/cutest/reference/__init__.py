@@ -1,0 +1,1 @@
+"""The command that writes the catalogue and searches for its reference values."""

@@ -1,0 +1,1 @@
+"""From S2MPJ's Python source to machine code: setup → formulas → circuit → kernels."""
