@@ -1,0 +1,142 @@
+"""Who is compared on what: the solvers of all folders, on the problems and variants that all have."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from vsbbo.benchmark.outline import Outline, ProblemInfo, SolverInfo
+from vsbbo.benchmark.protocol import Protocol
+from vsbbo.benchmark.report.wording import listing, number
+from vsbbo.benchmark.store import ResultStore
+from vsbbo.errors import InputError
+
+
+@dataclass(frozen=True)
+class Campaign:
+    folder: Path
+    label: str
+    outline: Outline
+    meanings: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Field:
+    campaigns: Sequence[Campaign]
+    problems: Sequence[ProblemInfo]
+    variants: Sequence[str]
+    solvers: Sequence[SolverInfo]  # campaign after campaign, under names that differ
+    seeds: int
+    differences: Sequence[str]  # what makes the comparison unfair
+
+    @property
+    def protocols(self) -> list[Protocol]:
+        return [campaign.outline.protocol for campaign in self.campaigns]
+
+    @property
+    def run_count(self) -> int:
+        return len(self.problems) * len(self.variants) * len(self.solvers) * self.seeds
+
+    def tolerances_at(self, n: int) -> tuple[float, ...]:
+        """Loosest first. If the campaigns' lists differ, the tightest that all their runs went on to."""
+        lists = [protocol.tolerances_at(n) for protocol in self.protocols]
+        agreed = all(protocol.tolerances == self.protocols[0].tolerances for protocol in self.protocols)
+        return lists[0] if agreed else (max(tolerances[-1] for tolerances in lists),)
+
+
+def assemble_field(folders: Sequence[Path], allow_differences: bool) -> Field:
+    campaigns = [
+        _read_campaign(folder, label) for folder, label in zip(folders, _labels(folders), strict=True)
+    ]
+    problems = _shared_problems(campaigns)
+    first, *others = campaigns
+    variants = [name for name in first.outline.variants if all(name in c.outline.variants for c in others)]
+    for shared, what in ((problems, "problem"), (variants, "variant")):
+        if not shared:
+            raise InputError(
+                f"{listing([str(folder) for folder in folders])} have no {what} in common, so there is "
+                "nothing to compare. Report on each by itself."
+            )
+    differences = [text for other in others for text in _differences(first, other, problems, variants)]
+    if differences and not allow_differences:
+        raise InputError(
+            f"The folders were not run under the same rules. {' '.join(differences)} "
+            "Run them alike, or add --allow-differences to compare them with a warning."
+        )
+    seeds = min(campaign.outline.seeds for campaign in campaigns)
+    return Field(campaigns, problems, variants, _named_apart(campaigns), seeds, differences)
+
+
+def _labels(folders: Sequence[Path]) -> list[str]:
+    """The shortest ends of the paths that tell the folders apart."""
+    paths = [folder.resolve() for folder in folders]
+    for path, times in Counter(paths).items():
+        if times > 1:
+            raise InputError(f"{path}: is given more than once. Give each folder once.")
+    endings = (["/".join(path.parts[-depth:]) for path in paths] for depth in itertools.count(1))
+    return next(labels for labels in endings if len(set(labels)) == len(labels))
+
+
+def _read_campaign(folder: Path, label: str) -> Campaign:
+    with ResultStore(folder) as store:
+        return Campaign(folder, label, store.outline(), store.meanings())
+
+
+def _references(campaign: Campaign) -> dict[tuple[str, int], float | None]:
+    return {(problem.name, problem.n): problem.fbest for problem in campaign.outline.problems}
+
+
+def _shared_problems(campaigns: Sequence[Campaign]) -> list[ProblemInfo]:
+    """Where reference values differ the highest serves, since runs stopped at the target that it gave."""
+    references = [_references(campaign) for campaign in campaigns]
+    problems = []
+    for key in references[0]:
+        if all(key in theirs for theirs in references):
+            known = [fbest for theirs in references if (fbest := theirs[key]) is not None]
+            problems.append(ProblemInfo(*key, max(known, default=None)))
+    return problems
+
+
+def _named_apart(campaigns: Sequence[Campaign]) -> list[SolverInfo]:
+    entries = [(solver, campaign.label) for campaign in campaigns for solver in campaign.outline.solvers]
+    uses = Counter(solver.name for solver, _ in entries)
+    return [
+        solver._replace(name=f"{solver.name} ({label})") if uses[solver.name] > 1 else solver
+        for solver, label in entries
+    ]
+
+
+def _differences(
+    one: Campaign, other: Campaign, problems: Sequence[ProblemInfo], variants: Sequence[str]
+) -> Iterator[str]:
+    sizes = sorted({problem.n for problem in problems})
+    yield from _protocol_differences(one, other, sizes)
+
+    ours, theirs = _references(one), _references(other)
+    alike = [(name, n) for name, n, _ in problems if ours[name, n] == theirs[name, n]]
+    if moved := [f"{name}:{n}" for name, n, _ in problems if ours[name, n] != theirs[name, n]]:
+        yield f"{one.label} and {other.label} have different values of fbest for {listing(moved)}."
+
+    keys = [f"variant '{name}'" for name in variants] + [f"problem '{name}:{n}'" for name, n in alike]
+    changed = [key for key in keys if one.meanings.get(key) != other.meanings.get(key)]
+    if changed:
+        yield f"{one.label} and {other.label} have different definitions of {listing(changed)}."
+
+
+def _protocol_differences(one: Campaign, other: Campaign, sizes: Sequence[int]) -> Iterator[str]:
+    """Rules that are written differently but agree at every shared size are the same."""
+    rules = [(_rules(one.outline.protocol, n), _rules(other.outline.protocol, n)) for n in sizes]
+    for key in rules[0][0]:
+        for n, (ours, theirs) in zip(sizes, rules, strict=True):
+            if ours[key] != theirs[key]:
+                yield f"At n = {n}, {key} is {ours[key]} in {one.label} but {theirs[key]} in {other.label}."
+                break
+
+
+def _rules(protocol: Protocol, n: int) -> dict[str, str]:
+    return {
+        "max_evals": str(protocol.budget(n)),
+        "max_time": number(protocol.seconds(n)),
+        "tolerance": number(protocol.tolerances_at(n)[-1]),
+    }

@@ -1,0 +1,67 @@
+"""What a reader must know before trusting the tables."""
+
+from collections.abc import Iterator
+
+from vsbbo.benchmark.record import Status
+from vsbbo.benchmark.report.field import Field
+from vsbbo.benchmark.report.results import Results
+from vsbbo.benchmark.report.views import STAND_IN_MARK
+from vsbbo.benchmark.report.wording import count, listing
+
+
+def notes(results: Results) -> list[str]:
+    field = results.field
+    return [
+        *_comparison_notes(field),
+        *_run_notes(results),
+        *_reference_notes(field),
+        *_stand_in_notes(field),
+    ]
+
+
+def _comparison_notes(field: Field) -> Iterator[str]:
+    if field.differences:
+        yield f"This comparison is not like for like. {' '.join(field.differences)}"
+    for campaign in field.campaigns:
+        outline = campaign.outline
+        surplus = {
+            "problem": len(outline.problems) - len(field.problems),
+            "variant": len(outline.variants) - len(field.variants),
+            "seed": outline.seeds - field.seeds,
+        }
+        if left_out := [count(amount, noun) for noun, amount in surplus.items() if amount]:
+            yield f"Left out of {campaign.label}, as not in every folder: {listing(left_out)}."
+
+
+def _run_notes(results: Results) -> Iterator[str]:
+    statuses, planned = results.statuses, results.field.run_count
+    if statuses.total() < planned:
+        yield (
+            f"Unfinished: {statuses.total():,} of {count(planned, 'run')} are stored, and only problems with "
+            "all their runs are scored. The same `vsbbo run` command does the rest."
+        )
+    if timed_out := statuses[Status.MAX_TIME] + statuses[Status.HUNG]:
+        yield (
+            f"The time limit ended {count(timed_out, 'run')}. Such results depend on the machine and its "
+            "load, and may not repeat."
+        )
+    if results.faults:
+        culprits = dict.fromkeys(results.field.solvers[fault.place.solver].name for fault in results.faults)
+        yield (
+            f"{count(results.faults.total(), 'run')} of {listing(list(culprits))} raised an error, crashed "
+            "or hung. The table of faults in the report gives the causes."
+        )
+
+
+def _reference_notes(field: Field) -> Iterator[str]:
+    if unknown := [f"{problem.name}:{problem.n}" for problem in field.problems if problem.fbest is None]:
+        source = "the campaign" if len(field.campaigns) == 1 else "these campaigns"
+        yield (
+            f"No fbest is known for {listing(unknown)}, so the best value of {source} serves. Some run "
+            "reaches that value by definition, and more solvers or seeds can lower it."
+        )
+
+
+def _stand_in_notes(field: Field) -> Iterator[str]:
+    if stand_ins := [f"{s.name} for {s.stand_in_for}" for s in field.solvers if s.stand_in_for]:
+        yield f"{STAND_IN_MARK} A stand-in, not the paper's code: {listing(stand_ins)}."

@@ -1,0 +1,97 @@
+"""A report in each of its forms: terminal, summary, page and exported files."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+from vsbbo.benchmark.report.layout import leading_solvers, sections
+from vsbbo.benchmark.report.notes import notes
+from vsbbo.benchmark.report.problems import fault_table, problem_table, unsolved_table
+from vsbbo.benchmark.report.profiles import profile_charts
+from vsbbo.benchmark.report.results import Results
+from vsbbo.benchmark.report.views import all_views, score_table, variant_label, view_summary
+from vsbbo.folder import REPORT, write_atomically
+from vsbbo.page import Table, csv_text, latex_table, print_table, print_text, render_page
+from vsbbo.page.text import file_stem
+
+Item = TypeVar("Item")
+
+_TERMINAL_KEY = (
+    "#100: won on evaluations; !100: won alone; Tmean: ms to solve; #n, #t, #f: unsolved at the evaluation "
+    "limit, the time limit, or otherwise; nf, msec: mean efficiency in per cent."
+)
+
+
+class Report:
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._views = list(all_views(results))
+        self.notes = notes(results)
+
+    def summary(self) -> dict[str, Any]:
+        """Plain data for summary.json, with every digit."""
+        solvers = self._results.field.solvers
+        return {
+            "tables": [view_summary(view) for view in self._views],
+            "stand_ins": {solver.name: solver.stand_in_for for solver in solvers if solver.stand_in_for},
+            "notes": self.notes,
+        }
+
+    def print(self, file: IO[str] | None = None) -> None:
+        for view in self._views:
+            print_table(score_table(view, narrow=True), file)
+            print_text("", file)
+        if self._views:
+            print_text(_TERMINAL_KEY, file, style="dim")
+        for note in self.notes:
+            print_text(note, file, style="yellow")
+
+    def write(self, folder: Path) -> Path:
+        """Write report.html, whose path is returned, and each table as CSV and LaTeX under tables/."""
+        for stem, table in _with_stems(self._tables()):
+            write_atomically(folder / "tables" / f"{stem}.csv", csv_text(table))
+            write_atomically(folder / "tables" / f"{stem}.tex", latex_table(table))
+        write_atomically(folder / REPORT, self._page())
+        return folder / REPORT
+
+    def write_figures(self, folder: Path, file_format: str) -> None:
+        """Write each profile as "svg" or "pdf" under figures/."""
+        from vsbbo.page.drawing import draw  # Matplotlib is slow to import
+
+        solvers = leading_solvers(self._views)
+        charts = (
+            (f"{name} {view.title}", replace(chart, title=f"{chart.title}: {view.title}"))
+            for view in self._views
+            for name, chart in profile_charts(view, solvers).items()
+        )
+        for stem, chart in _with_stems(charts):
+            write_atomically(folder / "figures" / f"{stem}.{file_format}", draw(chart, file_format))
+
+    def _page(self) -> str:
+        campaigns = self._results.field.campaigns
+        parts = sections(self._results, self._views, self.notes)
+        if len(campaigns) == 1:
+            return render_page(campaigns[0].outline.name, parts, "A vsbbo benchmark campaign")
+        title = " against ".join(campaign.label for campaign in campaigns)
+        return render_page(title, parts, "A comparison of vsbbo benchmark campaigns")
+
+    def _tables(self) -> Iterator[tuple[str, Table]]:
+        results = self._results
+        for view in self._views:
+            yield f"scores {view.title}", score_table(view)
+        everyone = range(len(results.field.solvers))
+        for variant in range(len(results.field.variants)):
+            label = variant_label(results, variant)
+            yield f"problems {label}", problem_table(results, variant, results.finished(variant), everyone)
+            yield f"unsolved {label}", unsolved_table(results, variant)
+        yield "faults", fault_table(results)
+
+
+def _with_stems(named: Iterable[tuple[str, Item]]) -> Iterator[tuple[str, Item]]:
+    """Names that differ only in case or punctuation must not share a file."""
+    uses: dict[str, int] = {}
+    for name, item in named:
+        stem = file_stem(name)
+        uses[stem] = uses.get(stem, 0) + 1
+        yield stem if uses[stem] == 1 else f"{stem}_{uses[stem]}", item
