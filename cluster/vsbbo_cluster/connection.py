@@ -7,7 +7,7 @@ import signal
 import socket
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, nullcontext
 from numbers import Integral
 from typing import Any
@@ -17,6 +17,7 @@ from urllib.parse import urlsplit
 import ray
 
 from vsbbo.errors import InputError, WorkError
+from vsbbo.resources import Resources
 from vsbbo_cluster.embedded import available_cpus, embedded_ray, on_loopback
 from vsbbo_cluster.pool import Pool
 
@@ -33,7 +34,11 @@ class _Connection:
 
 
 @contextmanager
-def connect(workers: int | None = None, address: str | None = None) -> Iterator[Pool]:
+def connect(
+    workers: int | None = None,
+    address: str | None = None,
+    resources: Resources | Mapping[str, Any] | None = None,
+) -> Iterator[Pool]:
     """A pool of at most `workers` processes; by default, one for each available CPU.
 
     A Ray that this process is already connected to is used and left running. Otherwise the pool is on
@@ -43,6 +48,7 @@ def connect(workers: int | None = None, address: str | None = None) -> Iterator[
         isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
     ):
         raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    needs = Resources.of(resources)
     with ExitStack() as stack:
         with _Connection.changed:
             if ray.is_initialized():
@@ -50,7 +56,7 @@ def connect(workers: int | None = None, address: str | None = None) -> Iterator[
                 stack.enter_context(_borrowed())
             else:
                 stack.enter_context(_owned(workers, address or os.environ.get("RAY_ADDRESS") or "local"))
-        yield Pool(workers, _Connection.embedded)
+        yield Pool(workers, _Connection.embedded, needs)
 
 
 def _check_same_cluster(address: str | None) -> None:

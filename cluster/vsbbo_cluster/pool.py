@@ -15,6 +15,7 @@ import ray
 from ray import exceptions
 
 from vsbbo.errors import WorkError
+from vsbbo.resources import Resources
 from vsbbo_cluster.calls import Call, Cause, Failure, Result
 from vsbbo_cluster.shipping import Packer
 from vsbbo_cluster.worker import ONE_THREAD, REPORT_SECONDS, Assignment, run_batch
@@ -32,14 +33,14 @@ _PROCESS_LOST = (
 class Pool:
     """The workers of a connected Ray. Made by `connect`."""
 
-    def __init__(self, limit: int | None, embedded: bool) -> None:
+    def __init__(self, limit: int | None, embedded: bool, needs: Resources) -> None:
         self._limit = limit
         self._embedded = embedded
         self._cpus = 1
         self._counted = -math.inf
         # On a Ray that is not ours, a runtime environment also keeps our workers apart from its owner's.
         surroundings: dict[str, Any] = {} if embedded else {"runtime_env": {"env_vars": ONE_THREAD}}
-        self._run_batch = ray.remote(num_cpus=1, max_retries=0, **surroundings)(run_batch)
+        self._run_batch = ray.remote(num_cpus=needs.cpus, max_retries=0, **surroundings)(run_batch)
 
     @property
     def workers(self) -> int:
