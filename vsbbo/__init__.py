@@ -1,1 +1,27 @@
 """VSBBO, a derivative-free optimiser."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from vsbbo.errors import InputError, WorkError
+
+if TYPE_CHECKING:
+    from vsbbo.program import Program
+
+__all__ = ["InputError", "Program", "WorkError"]
+
+# Names are imported on first use, so that `vsbbo --help` waits for neither NumPy nor SciPy.
+_HOMES = {"Program": "vsbbo.program"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("vsbbo")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = found = getattr(import_module(_HOMES[name]), name)
+    return found
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
