@@ -45,7 +45,7 @@ class Outline:
         tolerances = rules["tolerances"] and tuple(rules["tolerances"])
         return cls(
             name=data["name"],
-            protocol=Protocol(Budget(**rules["budget"]), rules["max_time"], tolerances),
+            protocol=Protocol(Budget(**rules["budget"]), rules["max_time"], tolerances, rules["clock"]),
             problems=tuple(ProblemInfo(*problem) for problem in data["problems"]),
             solvers=tuple(SolverInfo(*solver) for solver in data["solvers"]),
             seeds=data["seeds"],

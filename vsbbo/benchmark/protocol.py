@@ -2,8 +2,10 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from typing import Literal, NamedTuple
+
+Clock = Literal["wall", "cpu"]
 
 
 class Band(NamedTuple):
@@ -40,6 +42,9 @@ class Budget:
         evals = max(1, int(self.per_n_squared * n * n + self.per_n * n + self.plus))
         return evals if self.max is None else min(evals, self.max)
 
+    def to_dict(self) -> dict[str, float]:
+        return {key: value for key, value in asdict(self).items() if value}
+
     def __str__(self) -> str:
         terms = ((self.per_n_squared, "n²"), (self.per_n, "n"), (self.plus, ""))
         rule = " + ".join(f"{factor:.12g}{power}" for factor, power in terms if factor)
@@ -56,6 +61,7 @@ class Protocol:
     budget: Budget = PAPER_BUDGET
     max_time: float | None = None  # None: the paper's, which depends on n
     tolerances: tuple[float, ...] | None = None  # None: the paper's, which depends on n
+    clock: Clock = "wall"  # "cpu" times a run's own thread, which other work on the machine does not slow
 
     def seconds(self, n: int) -> float:
         if self.max_time is not None:
@@ -67,6 +73,9 @@ class Protocol:
         if self.tolerances is not None:
             return tuple(sorted(self.tolerances, reverse=True))
         return (1e-4,) if n <= 100 else (1e-3,)
+
+
+PAPER_PROTOCOL = Protocol()
 
 
 def target_value(f0: float, fbest: float, tolerance: float) -> float:

@@ -1,5 +1,6 @@
 """What is kept of one run."""
 
+import math
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
@@ -64,11 +65,11 @@ class RunRecord:
     def cost(self, tolerance: float | None = None) -> Cost | None:
         """The cost of reaching a tolerance (by default the run's own), or None if it was not reached."""
         target = target_value(self.f0, self.fbest, self.tolerance if tolerance is None else tolerance)
-        if not self.f <= target:
+        if not self.f <= target < math.inf:
             return None
         first = self.trace[np.argmax(self.trace["f"] <= target)]
         return Cost(int(first["evals"]), float(first["seconds"]))
 
     @property
     def solved(self) -> bool:
-        return self.f <= target_value(self.f0, self.fbest, self.tolerance)
+        return self.f <= target_value(self.f0, self.fbest, self.tolerance) < math.inf

@@ -1,0 +1,1 @@
+"""Benchmark campaigns on Ray."""

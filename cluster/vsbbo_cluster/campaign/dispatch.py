@@ -1,0 +1,48 @@
+"""Keep a pool busy with a campaign's runs, and store them as they arrive."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from vsbbo.benchmark.campaign import Campaign
+from vsbbo.benchmark.record import RunRecord
+from vsbbo.benchmark.resume import Cell
+from vsbbo.benchmark.store import ResultStore
+from vsbbo.cli.progress import Progress
+from vsbbo_cluster.campaign.jobs import Runner
+from vsbbo_cluster.campaign.schedule import Schedule
+from vsbbo_cluster.pool import Pool
+
+COMMIT_SECONDS = 1.0  # each commit waits for the disk; a kill loses the runs since the last
+
+
+def dispatch(
+    campaign: Campaign, cells: Sequence[Cell], pool: Pool, store: ResultStore, progress: Progress
+) -> None:
+    unsaved: list[RunRecord] = []
+    saved_at = time.monotonic()
+    try:
+        for records in _arrivals(campaign, cells, pool):
+            unsaved += records
+            if unsaved and time.monotonic() - saved_at >= COMMIT_SECONDS:
+                store.add(unsaved)
+                unsaved, saved_at = [], time.monotonic()
+            progress.advance(len(records))
+    finally:
+        store.add(unsaved)
+
+
+def _arrivals(campaign: Campaign, cells: Sequence[Cell], pool: Pool) -> Iterator[list[RunRecord]]:
+    """What has finished, possibly nothing, several times a second."""
+    runner, schedule = Runner(campaign), Schedule(campaign, cells)
+    with pool.stream(runner) as stream:
+        while True:
+            while stream.has_room and (batch := schedule.next_batch(pool.workers)):
+                stream.submit([runner.call(cell) for cell in batch])
+            if not stream.pending:
+                return
+            records = []
+            for result in stream.collect():
+                records += runner.records(result)
+                if result.failure is None:
+                    schedule.observe(result.argument.cell, result.value.seconds)
+            yield records

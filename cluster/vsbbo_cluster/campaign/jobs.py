@@ -1,0 +1,77 @@
+"""A run on its way to a worker and back."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from vsbbo.benchmark.campaign import Campaign
+from vsbbo.benchmark.execution import RunSpec, execute, warm_up
+from vsbbo.benchmark.overtime import longest_wall_time
+from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.record import RunRecord, Status
+from vsbbo.benchmark.resume import Cell, for_seeds
+from vsbbo_cluster.calls import Call, Cause, Result
+
+# A run that is this late is stuck in native code, and its process is killed.
+GRACE_SECONDS = 15.0
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """One run, which serves for all the seeds of its cell.
+
+    Unpickling it builds its CUTEst instance. That can take minutes, and so happens before a deadline runs.
+    """
+
+    cell: Cell
+    instance: ProblemSpec | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _job_on_worker, (self.cell, self.instance)
+
+
+def _job_on_worker(cell: Cell, instance: ProblemSpec | None) -> Job:
+    if instance is not None:
+        with suppress(Exception):  # the run meets it again, and records it
+            instance.load()
+    return Job(cell, instance)
+
+
+@dataclass(frozen=True)
+class Runner:
+    """The function that workers call. Unpickling it loads the solvers, again before a deadline runs."""
+
+    campaign: Campaign
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _runner_on_worker, (self.campaign,)
+
+    def __call__(self, job: Job) -> RunRecord:
+        run = self._spec(job.cell)
+        return execute(run.problem, run.solver, run.seed, run.protocol, run.variant)
+
+    def call(self, cell: Cell) -> Call:
+        problem, protocol = self.campaign.problems[cell.problem], self.campaign.protocol
+        deadline = longest_wall_time(protocol.seconds(problem.n), protocol.clock == "cpu") + GRACE_SECONDS
+        job = Job(cell, problem if problem.own is None else None)
+        return Call(job, deadline if math.isfinite(deadline) else None)
+
+    def records(self, result: Result) -> list[RunRecord]:
+        """One for each seed of the job, whether or not its worker survived."""
+        cell, record, failure = result.argument.cell, result.value, result.failure
+        if failure is not None:
+            status = {Cause.TIMED_OUT: Status.HUNG, Cause.CRASHED: Status.CRASHED}.get(failure.cause)
+            message = failure.message if status is None else f"The run {failure.message}."
+            record = self._spec(cell).record(status or Status.ERROR, message)
+        return list(for_seeds(record, cell.seeds))
+
+    def _spec(self, cell: Cell) -> RunSpec:
+        campaign = self.campaign
+        problem, solver = campaign.problems[cell.problem], campaign.solvers[cell.solver]
+        return RunSpec(problem, solver, cell.seeds[0], campaign.protocol, campaign.variants[cell.variant])
+
+
+def _runner_on_worker(campaign: Campaign) -> Runner:
+    warm_up(campaign.solvers, campaign.variants)
+    return Runner(campaign)

@@ -1,0 +1,165 @@
+"""One run of one solver on one problem. It needs neither Ray nor a store."""
+
+import math
+import random
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsbbo.benchmark.features import FeaturedProblem, compiled_features, start_move
+from vsbbo.benchmark.overtime import Overtime, call_within
+from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.protocol import PAPER_PROTOCOL, Protocol, run_seed, target_value
+from vsbbo.benchmark.record import TRACE_DTYPE, RunRecord, Status
+from vsbbo.benchmark.solvers import Peer, Solver, Vsbbo
+from vsbbo.benchmark.variant import NO_FEATURES, Variant
+from vsbbo.errors import WorkError
+from vsbbo.objectives import as_function
+from vsbbo.solver import Ending, GatedObjective, Limits, Objective, Outcome, Run, RunEnded, library
+from vsbbo.solver.values import as_value
+
+MAX_MESSAGE_LENGTH = 500
+_MAX_HALVINGS = 30
+_STATUS = {Ending.TARGET: Status.TARGET, Ending.MAX_EVALS: Status.MAX_EVALS, Ending.MAX_TIME: Status.MAX_TIME}
+_NO_OUTCOME = Outcome(np.empty(0), math.inf, math.inf, 0, 0.0, Ending.RUNNING, np.empty(0, TRACE_DTYPE))
+
+
+@dataclass(frozen=True)
+class RunSpec:
+    problem: ProblemSpec
+    solver: Solver
+    seed: int  # the index
+    protocol: Protocol = PAPER_PROTOCOL
+    variant: Variant = NO_FEATURES
+
+    def record(
+        self, status: Status, message: str = "", f0: float = math.nan, outcome: Outcome = _NO_OUTCOME
+    ) -> RunRecord:
+        problem = self.problem
+        return RunRecord(
+            problem=problem.name,
+            n=problem.n,
+            variant=self.variant.name,
+            solver=self.solver.name,
+            seed=self.seed,
+            status=status,
+            evals=outcome.evals,
+            seconds=outcome.seconds,
+            f0=f0,
+            fbest=math.nan if problem.fbest is None else problem.fbest,
+            f=outcome.f,
+            tolerance=self.protocol.tolerances_at(problem.n)[-1],
+            trace=outcome.trace,
+            message=message.encode(errors="replace").decode()[:MAX_MESSAGE_LENGTH],
+        )
+
+    def limits(self, f0: float) -> Limits:
+        n, fbest, protocol = self.problem.n, self.problem.fbest, self.protocol
+        tolerances = protocol.tolerances_at(n)
+        targets = () if fbest is None else tuple(target_value(f0, fbest, each) for each in tolerances)
+        return Limits(
+            max_evals=protocol.budget(n),
+            max_time=protocol.seconds(n),
+            target=min(targets, default=-math.inf),
+            milestones=targets,
+            cpu_time=protocol.clock == "cpu",
+        )
+
+
+def warm_up(solvers: Iterable[Solver], variants: Iterable[Variant]) -> None:
+    """Compile and import now what the first runs would."""
+    library()
+    if any(variant.wraps_objective for variant in variants):
+        compiled_features()
+    for solver in solvers:
+        if isinstance(solver, Peer):
+            solver.import_library()
+
+
+def execute(
+    problem: ProblemSpec,
+    solver: Solver,
+    seed: int,
+    protocol: Protocol = PAPER_PROTOCOL,
+    variant: Variant = NO_FEATURES,
+) -> RunRecord:
+    """The run with the seed index `seed`. A fault of the solver or the objective is recorded, not raised."""
+    run = RunSpec(problem, solver, seed, protocol, variant)
+    objective, x0 = problem.load()
+    own_seed = run_seed(problem.name, problem.n, seed)
+    if problem.own is not None or not isinstance(solver, Vsbbo):
+        # Others' code may draw from the global generators, as cma does.
+        np.random.seed(own_seed)
+        random.seed(own_seed)
+    # Solvers probe where functions overflow, and thousands of runs would each say so.
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            x0, f0 = _start(objective, x0, variant, own_seed)
+        except (Exception, SystemExit) as error:
+            return run.record(Status.ERROR, f"At the start: {_described(error)}")
+        return _solve(run, objective, x0, f0, own_seed)
+
+
+def _start(objective: Objective, x0: np.ndarray, variant: Variant, seed: int) -> tuple[np.ndarray, float]:
+    """The start and its value, which no solver pays for. A move that leaves the domain is shortened."""
+    starts: Iterable[np.ndarray] = [x0]
+    if variant.move_start:
+        move = start_move(variant, x0, seed)
+        starts = (x0 + move * 0.5**halvings for halvings in range(_MAX_HALVINGS))
+    for start in starts:
+        f0 = as_value(as_function(objective)(start.copy()))
+        if math.isfinite(f0):
+            return start, f0
+    raise WorkError("the value is not finite, so no run can be scored. Give another x0.")
+
+
+def _solve(run: RunSpec, objective: Objective, x0: np.ndarray, f0: float, seed: int) -> RunRecord:
+    limits = run.limits(f0)
+    featured = None
+    if run.variant.wraps_objective:
+        featured = FeaturedProblem(objective, x0, run.variant, seed, limits)
+        objective, x0, limits = featured.objective, featured.x0, featured.limits
+    gated, work = _behind_gate(run.solver, objective, x0, seed, limits)
+    if featured is not None:
+        featured.attach(gated.gate)
+    error = _attempt(work, limits)
+    outcome = gated.outcome() if featured is None else featured.true_outcome(gated.outcome())
+    return run.record(*_status(outcome.ending, error), f0, outcome)
+
+
+def _behind_gate(
+    solver: Solver, objective: Objective, x0: np.ndarray, seed: int, limits: Limits
+) -> tuple[Run | GatedObjective, Callable[[], object]]:
+    if isinstance(solver, Vsbbo):
+        run = Run(objective, x0, solver.options, seed, limits)
+        return run, run.execute
+    start = solver.starter(x0, seed, limits)
+    gated = GatedObjective(objective, x0.size, limits)
+    return gated, lambda: start(gated)
+
+
+def _attempt(work: Callable[[], object], limits: Limits) -> BaseException | None:
+    try:
+        call_within(work, limits.max_time, limits.cpu_time)
+    except RunEnded:
+        pass
+    except (Exception, SystemExit, Overtime) as error:
+        return error.with_traceback(None)
+    return None
+
+
+def _status(ending: Ending, error: BaseException | None) -> tuple[Status, str]:
+    # The gate's verdict comes first: a library may turn RunEnded into an error of its own.
+    if ending in _STATUS:
+        return _STATUS[ending], ""
+    if isinstance(error, Overtime):
+        return Status.MAX_TIME, str(error)
+    if error is not None:
+        return Status.ERROR, _described(error)
+    return Status.STOPPED, "" if ending is Ending.RUNNING else ending.message
+
+
+def _described(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

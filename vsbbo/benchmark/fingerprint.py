@@ -1,0 +1,139 @@
+"""A digest of what a user's function does, so that a resumed campaign notices when it was edited.
+
+It covers the function's source, the top-level statements that it draws on (in sibling files too), and the
+values bound to it. Comments, layout and the rest of the file do not count, so that one can add a problem.
+"""
+
+import ast
+import functools
+import inspect
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType
+
+import numpy as np
+
+from vsbbo.cache import digest
+
+MAX_DEPTH = 6  # of values within values; it also ends cycles
+_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+
+
+def fingerprint(*values: object) -> str:
+    return digest(*_Reader().describe(values, MAX_DEPTH))
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self._followed: set[tuple[Path, int]] = set()
+
+    def describe(self, value: object, depth: int) -> Iterator[str | bytes]:
+        if value is None or isinstance(value, bool | int | float | complex | str | bytes):
+            yield repr(value)
+        elif isinstance(value, np.ndarray | np.generic) and value.dtype != object:
+            yield value.tobytes()
+        elif depth > 0:
+            function = getattr(value, "py_func", value)  # the source of a Numba function
+            if isinstance(function, FunctionType):
+                yield from self._code(function.__code__)
+            for part in _parts(function):
+                yield from self.describe(part, depth - 1)
+
+    def _code(self, code: CodeType) -> Iterator[str]:
+        path = Path(code.co_filename)
+        if "site-packages" in path.parts:
+            yield code.co_qualname  # an upgrade of a library is not an edit
+            return
+        for node in _functions_by_line(_parse(path)).get(code.co_firstlineno, ()):
+            yield from self._with_dependencies(node, path)
+
+    def _with_dependencies(self, node: ast.AST, path: Path) -> Iterator[str]:
+        if (path, id(node)) in self._followed:
+            return
+        self._followed.add((path, id(node)))
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            yield from self._siblings(node, path)
+            return
+        yield ast.unparse(node)
+        statements = _statements_by_name(_parse(path))
+        for name in sorted(_names(node, ast.Load) - _local_names(node)):
+            for statement in statements.get(name, ()):
+                yield from self._with_dependencies(statement, path)
+
+    def _siblings(self, node: ast.Import | ast.ImportFrom, path: Path) -> Iterator[str]:
+        imported = [alias.name for alias in node.names]
+        for module in imported if isinstance(node, ast.Import) else [node.module or ""]:
+            sibling = path.parent / f"{module.replace('.', '/')}.py"
+            statements = _statements_by_name(_parse(sibling))
+            for name in statements if isinstance(node, ast.Import) else imported:
+                for statement in statements.get(name, ()):
+                    yield from self._with_dependencies(statement, sibling)
+
+
+def _parts(value: object) -> Iterable[object]:
+    if isinstance(value, Mapping):
+        return [part for item in value.items() for part in item]
+    if isinstance(value, list | tuple):
+        return value
+    if isinstance(value, FunctionType):
+        cells = inspect.getclosurevars(value).nonlocals
+        return [value.__defaults__, value.__kwdefaults__, cells]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    if inspect.ismodule(value) or inspect.isclass(value):
+        return [value.__name__]
+    methods = [member for member in vars(type(value)).values() if isinstance(member, FunctionType)]
+    return [type(value).__qualname__, methods, getattr(value, "__dict__", None)]
+
+
+def _parse(path: Path) -> ast.Module:
+    try:
+        return _parse_source(path.read_bytes())
+    except (OSError, SyntaxError):
+        return _parse_source(b"")
+
+
+@functools.cache
+def _parse_source(source: bytes) -> ast.Module:
+    return ast.parse(source)
+
+
+@functools.cache
+def _functions_by_line(module: ast.Module) -> dict[int, list[ast.AST]]:
+    functions: dict[int, list[ast.AST]] = {}
+    for node in ast.walk(module):
+        if isinstance(node, ast.FunctionDef | ast.Lambda):
+            first = min(part.lineno for part in [node, *getattr(node, "decorator_list", ())])
+            functions.setdefault(first, []).append(node)
+    return functions
+
+
+@functools.cache
+def _statements_by_name(module: ast.Module) -> dict[str, list[ast.stmt]]:
+    """The top-level statements that bind each name."""
+    statements: dict[str, list[ast.stmt]] = {}
+    for statement in module.body:
+        if isinstance(statement, _DEFINITIONS):
+            names = [statement.name]
+        elif isinstance(statement, ast.Import | ast.ImportFrom):
+            names = [(alias.asname or alias.name).partition(".")[0] for alias in statement.names]
+        else:
+            names = sorted(_names(statement, ast.Store) - _comprehension_names(statement))
+        for name in names:
+            statements.setdefault(name, []).append(statement)
+    return statements
+
+
+def _names(node: ast.AST, use: type[ast.expr_context]) -> set[str]:
+    return {part.id for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, use)}
+
+
+def _comprehension_names(node: ast.AST) -> set[str]:
+    loops = (part for part in ast.walk(node) if isinstance(part, ast.comprehension))
+    return {name for loop in loops for name in _names(loop.target, ast.Store)}
+
+
+def _local_names(node: ast.AST) -> set[str]:
+    return _names(node, ast.Store) | {part.arg for part in ast.walk(node) if isinstance(part, ast.arg)}
