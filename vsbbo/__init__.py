@@ -6,12 +6,22 @@ from typing import TYPE_CHECKING, Any
 from vsbbo.errors import InputError, WorkError
 
 if TYPE_CHECKING:
+    from vsbbo.minimiser.function import minimize
+    from vsbbo.minimiser.optimizer import Optimizer
+    from vsbbo.minimiser.scipy_protocol import scipy_method
     from vsbbo.program import Program
+    from vsbbo.solver import Ending
 
-__all__ = ["InputError", "Program", "WorkError"]
+__all__ = ["Ending", "InputError", "Optimizer", "Program", "WorkError", "minimize", "scipy_method"]
 
 # Names are imported on first use, so that `vsbbo --help` waits for neither NumPy nor SciPy.
-_HOMES = {"Program": "vsbbo.program"}
+_HOMES = {
+    "Ending": "vsbbo.solver",
+    "Optimizer": "vsbbo.minimiser.optimizer",
+    "Program": "vsbbo.program",
+    "minimize": "vsbbo.minimiser.function",
+    "scipy_method": "vsbbo.minimiser.scipy_protocol",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -1,0 +1,1 @@
+"""One run on a user's objective: `minimize`, `scipy_method` and `Optimizer`."""

@@ -1,0 +1,121 @@
+"""A record on disk: a header that identifies the problem, then a line for each leg and each evaluation."""
+
+import math
+import os
+import reprlib
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsbbo.box import parse_bounds
+from vsbbo.errors import InputError
+from vsbbo.minimiser.journal_file import JournalFile
+from vsbbo.minimiser.record import Leg, Record
+from vsbbo.minimiser.settings import Settings
+from vsbbo.native.struct import Vector
+
+FORMAT = 1
+_MARK = "vsbbo_journal"
+
+
+class Journal(Record):
+    def __init__(self, path: Any, settings: Settings) -> None:
+        """Reads the file, or starts it. `self.settings` has the journal's seed if the caller gave none."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"journal must be the path of a file, not {path!r}.")
+        super().__init__()
+        self.settings = settings
+        self._file = JournalFile(Path(path).expanduser(), opening=f'{{"{_MARK}"'.encode())
+        try:
+            self._read()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._file.close()
+
+    def begin(self, leg: Leg) -> None:
+        super().begin(leg)
+        self._file.append(asdict(leg))
+
+    def add(self, x: Vector, value: float) -> None:
+        super().add(x, value)
+        self._file.append({"f": value if math.isfinite(value) else str(value), "x": x.tolist()})
+
+    def _read(self) -> None:
+        entries = self._file.entries()
+        first = next(entries, None)
+        if first is None:
+            self._file.append(_header(self.settings))
+            return
+        self._accept(first[1])
+        for number, entry in entries:
+            try:
+                self._load(entry)
+            except (KeyError, TypeError, ValueError, OverflowError):
+                raise InputError(
+                    f"{self._file.path}, line {number}: the journal is damaged. Delete that line, and the "
+                    "run goes on from the best of the others."
+                ) from None
+
+    def _load(self, entry: Any) -> None:
+        if "solver_version" in entry:
+            start = self._point(entry["start"]).tolist()
+            super().begin(Leg(entry["solver_version"], entry["parameters"], start))
+        else:
+            super().add(self._point(entry["x"]), float(entry["f"]))
+
+    def _point(self, numbers: Any) -> Vector:
+        point = np.array(numbers, dtype=np.float64)
+        if point.shape != self.settings.x0.shape or not np.isfinite(point).all():
+            raise ValueError("not a point of this problem")
+        return point
+
+    def _accept(self, found: Any) -> None:
+        path = self._file.path
+        if not isinstance(found, dict) or _MARK not in found:
+            raise InputError(f"{path} is not a vsbbo journal, and was left as it is. Choose another name.")
+        if found[_MARK] != FORMAT:
+            raise InputError(f"{path} has journal format {found[_MARK]!r}, not {FORMAT}. Upgrade vsbbo.")
+        if self.settings.seed_was_drawn and isinstance(found.get("seed"), int):
+            self.settings = replace(self.settings, seed=found["seed"])
+        wanted = _header(self.settings)
+        # The same call must resume even if a new release has given its preset another meaning.
+        same_call = wanted["preset"] is not None and wanted["preset"] == found.get("preset")
+        for key in ("x0", "bounds", "seed", *(() if same_call else ("options",))):
+            if found.get(key) != wanted[key]:
+                raise InputError(
+                    f"The journal {path} belongs to another problem: "
+                    f"{_difference(key, found.get(key), wanted[key])}. "
+                    "Repeat the call that wrote it, or give a new journal."
+                )
+
+
+def _header(settings: Settings) -> dict[str, Any]:
+    pairs = np.transpose(settings.bounds or parse_bounds(None, len(settings.x0))).tolist()
+    values = settings.options.to_dict()
+    overrides = {name: values[name] for name in settings.overridden}
+    return {
+        _MARK: FORMAT,
+        "x0": settings.x0.tolist(),
+        "bounds": [[end if math.isfinite(end) else None for end in pair] for pair in pairs],
+        "seed": settings.seed,
+        "preset": settings.preset and {"name": settings.preset, "options": overrides},
+        "options": settings.options.changes(),
+    }
+
+
+def _difference(key: str, found: Any, wanted: Any) -> str:
+    """The first place where they differ, in words."""
+    if isinstance(found, list) and isinstance(wanted, list):
+        if len(found) != len(wanted):
+            return f"its {key} has {len(found)} variables, not {len(wanted)}"
+        index = next(index for index in range(len(found)) if found[index] != wanted[index])
+        key, found, wanted = f"{key}[{index}]", found[index], wanted[index]
+    elif isinstance(found, dict) and isinstance(wanted, dict):
+        name = next(name for name in {**found, **wanted} if found.get(name) != wanted.get(name))
+        return f"its options differ in {name}"
+    return f"its {key} is {reprlib.repr(found)}, not {reprlib.repr(wanted)}"

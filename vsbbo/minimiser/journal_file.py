@@ -1,0 +1,96 @@
+"""A file of JSON lines that survives a crash at any moment, and that one run holds at a time."""
+
+import codecs
+import fcntl
+import json
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from vsbbo.errors import InputError, WorkError
+
+
+class JournalFile:
+    """Nothing in it changes before the first `append`."""
+
+    def __init__(self, path: Path, opening: bytes) -> None:
+        """`opening` is how the first line begins, which tells a torn one from somebody else's file."""
+        self.path, self._opening = path, opening
+        self._sound_bytes = 0
+        self._is_repaired = False
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if path.exists() and not path.is_file():
+                raise InputError(f"The journal {path} is not a file. Give a name such as run.jsonl.")
+            self._file = path.open("a+b", buffering=0)
+        except OSError as error:
+            raise InputError(f"The journal {path} cannot be opened ({error.strerror}).") from None
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._file.close()
+            raise InputError(f"Another run is using the journal {path}. Give each run its own.") from None
+        except OSError:
+            pass  # some network file systems have no locks
+
+    def close(self) -> None:
+        # Closing alone would leave the lock with any process that the objective has forked.
+        with suppress(OSError):
+            fcntl.flock(self._file, fcntl.LOCK_UN)
+        self._file.close()
+
+    def entries(self) -> Iterator[tuple[int, Any]]:
+        """Line numbers and contents, with None for a line that is not JSON. A torn last line is left out."""
+        torn, is_first = None, True
+        with self.path.open("rb") as file:
+            for number, line in enumerate(file, start=1):
+                text = line.removeprefix(codecs.BOM_UTF8).strip(b"\0 \t\r\n")
+                if not text:
+                    continue
+                if torn is not None:
+                    yield torn, None
+                try:
+                    entry = json.loads(text)
+                except ValueError:
+                    torn = number
+                    if is_first and not self._opening.startswith(text[: len(self._opening)]):
+                        yield number, None
+                else:
+                    self._sound_bytes = file.tell()
+                    yield number, entry
+                is_first = False
+
+    def append(self, entry: dict[str, Any]) -> None:
+        """Returns once the entry is on the disk."""
+        line = json.dumps(entry, allow_nan=False).encode() + b"\n"
+        try:
+            if not self._is_repaired:
+                self._repair()
+            while line:
+                line = line[self._file.write(line) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise WorkError(
+                f"Cannot write to the journal {self.path} ({error.strerror}). Once it can be written, the "
+                "same call resumes."
+            ) from None
+
+    def _repair(self) -> None:
+        self._file.truncate(self._sound_bytes)
+        if self._sound_bytes == 0:
+            _sync_folder(self.path.parent)
+        elif os.pread(self._file.fileno(), 1, self._sound_bytes - 1) != b"\n":
+            self._file.write(b"\n")
+        self._is_repaired = True
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new file's name is on the disk only once its folder is. Not every file system can be asked."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

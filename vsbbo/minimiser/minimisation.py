@@ -1,0 +1,117 @@
+"""A run as the caller sees it: straight through, or resumed from a record."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from vsbbo.minimiser.record import Leg, Record, point_key
+from vsbbo.minimiser.result import as_result
+from vsbbo.minimiser.settings import Settings
+from vsbbo.native.struct import Vector
+from vsbbo.solver import SOLVER_VERSION, Ending, Objective, Run
+from vsbbo.solver.values import as_value
+
+Observer = Callable[[], None] | None
+
+
+class Minimisation:
+    """Its state can be read during the run, and after it has raised."""
+
+    def __init__(self, objective: Objective, settings: Settings) -> None:
+        self.settings = settings
+        self.run = self._new_run(objective, settings.x0)
+
+    def execute(self, observer: Observer = None) -> OptimizeResult:
+        return as_result(self.run.execute(observer), self.settings)
+
+    def result(self) -> OptimizeResult:
+        return as_result(self.run.outcome(), self.settings)
+
+    @property
+    def evals(self) -> int:
+        return self.run.gate.evals
+
+    def _new_run(self, objective: Objective, start: Vector) -> Run:
+        settings = self.settings
+        return Run(objective, start, settings.options, settings.seed, settings.limits, settings.bounds)
+
+
+class _Diverged(BaseException):
+    """The solver asked for another point than the one on record."""
+
+
+class RecordedMinimisation(Minimisation):
+    """Replays the record, then adds to it. If it cannot be replayed, a new leg starts at its best point."""
+
+    def __init__(self, function: Callable[[Vector], object], settings: Settings, record: Record) -> None:
+        self.settings, self._function, self._record = settings, function, record
+        leg = record.leg
+        if leg is None or leg != self._leg_from(leg.start):
+            leg = self._begin_leg()
+        self._rewind(leg)
+
+    def execute(self, observer: Observer = None) -> OptimizeResult:
+        while self.evals < self.settings.limits.max_evals:
+            try:
+                self.run.execute(observer)
+                return self.result()
+            except _Diverged:
+                self._rewind(self._begin_leg())
+        self.run.stop(Ending.MAX_EVALS)
+        return self.result()
+
+    def result(self) -> OptimizeResult:
+        outcome, record = self.run.outcome(), self._record
+        # A budget below what is on record gives the result that it would have given afresh.
+        if record.earlier == 0 and self.evals < len(record.values) and outcome.ending == Ending.MAX_EVALS:
+            return as_result(outcome, self.settings)
+        whole = replace(
+            outcome,
+            x=outcome.x if record.best_x is None else record.best_x.copy(),
+            f=record.best_f,
+            evals=len(record.values),
+            trace=record.trace(),
+        )
+        result = as_result(whole, self.settings)
+        if record.earlier:
+            result.message += (
+                f" The first {record.earlier:,} evaluations could not be replayed by this solver, so it went "
+                "on from their best point."
+            )
+        return result
+
+    @property
+    def evals(self) -> int:
+        return self._evals
+
+    def _begin_leg(self) -> Leg:
+        best = self._record.best_x
+        leg = self._leg_from((self.settings.x0 if best is None else best).tolist())
+        self._record.begin(leg)
+        return leg
+
+    def _leg_from(self, start: list[float]) -> Leg:
+        return Leg(SOLVER_VERSION, self.settings.options.changes(), start)
+
+    def _rewind(self, leg: Leg) -> None:
+        record = self._record
+        self._evals = record.earlier
+        # Of a noisy function's values at one point, the least is the one that counts as its best.
+        paid = zip(record.keys[: record.earlier], record.values, strict=False)
+        self._paid_earlier = dict(sorted(paid, reverse=True))
+        self.run = self._new_run(self._answer, np.array(leg.start))
+
+    def _answer(self, x: Vector) -> float:
+        record = self._record
+        if self._paid_earlier and (key := point_key(x)) in self._paid_earlier:
+            return self._paid_earlier.pop(key)
+        if self._evals == len(record.values):
+            record.add(x, as_value(self._function(x.copy())))
+        elif point_key(x) != record.keys[self._evals]:
+            raise _Diverged
+        self._evals += 1
+        if self._evals >= self.settings.limits.max_evals:  # the gate counts this leg only
+            self.run.stop(Ending.MAX_EVALS)
+        return record.values[self._evals - 1]

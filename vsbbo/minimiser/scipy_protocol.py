@@ -1,0 +1,87 @@
+"""`vsbbo.scipy_method`."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult, OptimizeWarning
+
+from vsbbo.errors import InputError, suggestion
+from vsbbo.minimiser.callback import Callback, Listener, as_listener
+from vsbbo.minimiser.function import run_to_end
+from vsbbo.minimiser.settings import Settings, checked_count, checked_settings
+from vsbbo.solver import Ending
+from vsbbo.solver.parameters import DECLARED
+
+_OURS = ("max_evals", "max_time", "target", "seed", "preset")
+_KNOWN = (*_OURS, "options", "journal", "maxfev", "maxfun", "maxiter", "tol", "disp", *DECLARED)
+_DERIVATIVES = ("jac", "hess", "hessp")
+
+
+def scipy_method(
+    fun: Any,
+    x0: ArrayLike,
+    args: Any = (),
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callback | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """VSBBO as the `method` of `scipy.optimize.minimize`.
+
+    Its `options` take the keywords of `vsbbo.minimize`, the solver's parameters, and SciPy's `maxfev` (a cap,
+    not a budget to spend), `maxiter` and `disp`. `tol` is the parameter `min_gain`.
+    """
+    if constraints is not None and not (isinstance(constraints, list | tuple | dict) and not constraints):
+        raise InputError(
+            "vsbbo handles bounds, but no general constraints. Add a penalty to the objective, or use a "
+            "method such as COBYQA."
+        )
+    given = {name: value for name, value in options.items() if value is not None}
+    _warn_of_unused(given)
+    settings = _settings(x0, bounds, given)
+    max_iterations = checked_count("maxiter", given.get("maxiter"))
+    listener = _stopping_at(max_iterations, as_listener(callback))
+    result = run_to_end(fun, args, settings, listener, given.get("journal"))
+    if result.status == Ending.CALLBACK and result.nit == max_iterations:
+        result.message = "All iterations are spent; raise maxiter to search on."
+    if given.get("disp"):
+        print(
+            f"{result.message}\nValue: {result.fun!r}\nIterations: {result.nit}\nEvaluations: {result.nfev}"
+        )
+    return result
+
+
+def _warn_of_unused(given: dict[str, Any]) -> None:
+    """SciPy may pass a custom method keywords that it does not know, so these are no errors."""
+    for name in given:
+        if name in _DERIVATIVES:
+            warnings.warn(f"vsbbo uses no derivatives, and ignores {name}.", RuntimeWarning, stacklevel=4)
+        elif name not in _KNOWN:
+            message = f"vsbbo ignores the unknown option '{name}'. {suggestion(name, _KNOWN)}"
+            warnings.warn(message, OptimizeWarning, stacklevel=4)
+
+
+def _settings(x0: ArrayLike, bounds: Any, given: dict[str, Any]) -> Settings:
+    parameters = {"min_gain": given["tol"]} if "tol" in given else {}
+    parameters |= given.get("options", {}) | {name: given[name] for name in given if name in DECLARED}
+    ours = {name: given[name] for name in _OURS if name in given}
+    settings = checked_settings(x0, bounds=bounds, options=parameters, **ours)
+    cap = checked_count("maxfev", given.get("maxfev", given.get("maxfun")))
+    if cap is None or ("max_evals" in given and settings.limits.max_evals <= cap):
+        return settings
+    return replace(settings, limits=replace(settings.limits, max_evals=cap))
+
+
+def _stopping_at(max_iterations: int | None, listener: Listener | None) -> Listener | None:
+    if max_iterations is None:
+        return listener
+
+    def listen(result: OptimizeResult) -> None:
+        if listener is not None:
+            listener(result)
+        if result.nit >= max_iterations:
+            raise StopIteration
+
+    return listen
