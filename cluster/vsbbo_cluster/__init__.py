@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vsbbo_cluster.campaign import run_campaign
+    from vsbbo_cluster.campaign.driver import run_campaign
     from vsbbo_cluster.connection import connect
     from vsbbo_cluster.search.driver import multistart
 
 __all__ = ["connect", "multistart", "run_campaign"]
 
 # Loaded on first use: `--help` and the workers need few of them.
-_HOMES = {"connect": "connection", "multistart": "search.driver", "run_campaign": "campaign"}
+_HOMES = {"connect": "connection", "multistart": "search.driver", "run_campaign": "campaign.driver"}
 
 
 def __getattr__(name: str) -> Any:

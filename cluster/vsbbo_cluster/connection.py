@@ -2,13 +2,14 @@
 
 import ipaddress
 import logging
+import math
 import os
 import signal
 import socket
 import sys
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from numbers import Integral
 from typing import Any
 from unittest.mock import patch
@@ -18,7 +19,8 @@ import ray
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo.resources import Resources
-from vsbbo_cluster.embedded import available_cpus, embedded_ray, on_loopback
+from vsbbo_cluster.cpus import available_cpus
+from vsbbo_cluster.embedded import embedded_ray, on_loopback
 from vsbbo_cluster.pool import Pool
 
 MAX_EMBEDDED_WORKERS = 1024
@@ -39,7 +41,7 @@ def connect(
     address: str | None = None,
     resources: Resources | Mapping[str, Any] | None = None,
 ) -> Iterator[Pool]:
-    """A pool of at most `workers` processes; by default, one for each available CPU.
+    """A pool of at most `workers` processes, each with `resources`; by default, one on each available CPU.
 
     A Ray that this process is already connected to is used and left running. Otherwise the pool is on
     the cluster at `address` (default: $RAY_ADDRESS), or on a private Ray that ends with the block.
@@ -55,7 +57,8 @@ def connect(
                 _check_same_cluster(address)
                 stack.enter_context(_borrowed())
             else:
-                stack.enter_context(_owned(workers, address or os.environ.get("RAY_ADDRESS") or "local"))
+                address = (address or os.environ.get("RAY_ADDRESS", "")).strip() or "local"
+                stack.enter_context(_owned(workers, address, needs))
         yield Pool(workers, _Connection.embedded, needs)
 
 
@@ -80,17 +83,12 @@ def _borrowed() -> Iterator[None]:
 
 
 @contextmanager
-def _owned(workers: int | None, address: str) -> Iterator[None]:
+def _owned(workers: int | None, address: str, needs: Resources) -> Iterator[None]:
     embedded = address == "local"
-    if embedded and (workers or 0) > MAX_EMBEDDED_WORKERS:
-        raise InputError(
-            f"workers is {workers}, but one machine takes {MAX_EMBEDDED_WORKERS} at most. "
-            "Ask for fewer, or give the address of a cluster."
-        )
     with ExitStack() as stack:
-        stack.enter_context(_sigterm_handler_restored())
+        stack.enter_context(_sigterm_interrupts())
         stack.enter_context(patch("ray._private.worker.print_to_stdstream", _print_to_stderr))
-        stack.enter_context(embedded_ray(int(workers or available_cpus())) if embedded else _cluster(address))
+        stack.enter_context(_private(workers, needs) if embedded else _cluster(address))
         _Connection.embedded = embedded
         try:
             yield
@@ -101,6 +99,17 @@ def _owned(workers: int | None, address: str) -> Iterator[None]:
                 stack.close()
 
 
+def _private(workers: int | None, needs: Resources) -> AbstractContextManager[None]:
+    """It has the CPUs that are asked for, even if they must share the machine's."""
+    workers = workers or max(1, int(available_cpus() / needs.cpus))
+    if workers > MAX_EMBEDDED_WORKERS:
+        raise InputError(
+            f"That makes {workers} workers, but one machine takes {MAX_EMBEDDED_WORKERS} at most. "
+            "Ask for fewer, or give the address of a cluster."
+        )
+    return embedded_ray(math.ceil(workers * needs.cpus), with_gpus=needs.gpus > 0)
+
+
 def _print_to_stderr(output: dict[str, Any], ignore_prefix: bool = False) -> None:
     """Show what workers print. Ray would use stdout, which is for results, and dwell on each crash."""
     for line in output["lines"]:
@@ -109,13 +118,24 @@ def _print_to_stderr(output: dict[str, Any], ignore_prefix: bool = False) -> Non
 
 
 @contextmanager
-def _sigterm_handler_restored() -> Iterator[None]:
-    handler = signal.getsignal(signal.SIGTERM)
-    try:
-        yield
-    finally:
-        if handler is not None and threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)
+def _sigterm_interrupts() -> Iterator[None]:
+    """SIGTERM, as at a job's time limit, acts like Ctrl-C, unless the caller has a handler of their own."""
+
+    def interrupt(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A second one must not cut the saving short.
+        raise KeyboardInterrupt
+
+    in_charge = threading.current_thread() is threading.main_thread()
+    in_charge = in_charge and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+    # Ray would install a handler of its own, and leave it there.
+    with patch("ray._private.utils.set_sigterm_handler", lambda _: None):
+        if in_charge:
+            signal.signal(signal.SIGTERM, interrupt)
+        try:
+            yield
+        finally:
+            if in_charge:
+                signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager

@@ -18,7 +18,6 @@ from unittest.mock import patch
 import ray
 from ray._private import ray_constants
 from ray._private.node import Node
-from ray._private.utils import get_num_cpus
 from ray._raylet import AuthenticationTokenLoader, Config
 
 from vsbbo.errors import WorkError
@@ -41,27 +40,16 @@ _SETTINGS = {
 }
 
 
-def available_cpus() -> int:
-    """The CPUs that this process may use, given its affinity, its cgroup and a SLURM allocation."""
-    limits = [int(get_num_cpus(override_docker_cpu_warning=True))]
-    if hasattr(os, "sched_getaffinity"):
-        limits.append(len(os.sched_getaffinity(0)))
-    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
-        if os.environ.get(name, "").isdecimal():
-            limits.append(int(os.environ[name]))
-    return max(1, min(limits))
-
-
 def on_loopback() -> AbstractContextManager[object]:
     """Keep this process from looking for its LAN address. Ray read the variable when it was imported."""
     return patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False)
 
 
 @contextmanager
-def embedded_ray(cpus: int) -> Iterator[None]:
+def embedded_ray(cpus: int, with_gpus: bool = False) -> Iterator[None]:
     with _private_folder() as folder, on_loopback():
         try:
-            _start(cpus, folder)
+            _start(cpus, with_gpus, folder)
             yield
         finally:
             ray.shutdown()
@@ -83,7 +71,7 @@ def _private_folder() -> Iterator[Path]:
             cleaner.communicate(b".")
 
 
-def _start(cpus: int, folder: Path) -> None:
+def _start(cpus: int, with_gpus: bool, folder: Path) -> None:
     token = folder / "token"
     token.write_text(secrets.token_hex(32))
     private = {"RAY_AUTH_TOKEN_PATH": str(token), janitor.MARK: str(folder)}
@@ -99,7 +87,7 @@ def _start(cpus: int, folder: Path) -> None:
             ray.init(
                 address="local",
                 num_cpus=cpus,
-                num_gpus=0,
+                num_gpus=None if with_gpus else 0,
                 resources={"TPU": 0},  # Counting TPUs asks a cloud metadata address.
                 object_store_memory=_OBJECT_STORE_BYTES,
                 include_dashboard=False,

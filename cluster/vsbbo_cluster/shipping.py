@@ -4,6 +4,7 @@ import ctypes
 import inspect
 import io
 import sys
+import sysconfig
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -15,8 +16,10 @@ from typing import Any
 from ray import cloudpickle
 
 from vsbbo.errors import InputError
+from vsbbo_cluster.admission import PACKAGES
+from vsbbo_cluster.sources import Source, read_sources
 
-_ON_EVERY_NODE = sys.stdlib_module_names | {"vsbbo", "vsbbo_cluster", "vsbbo_tuning", "__main__"}
+_ON_EVERY_NODE = sys.stdlib_module_names | {*PACKAGES, "__main__"}
 _registry_lock = threading.RLock()
 
 
@@ -73,6 +76,14 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
         finally:
             for module in added:
                 cloudpickle.unregister_pickle_by_value(module)
+
+
+def user_sources() -> dict[str, Source]:
+    """The modules in those folders of the import path that neither Python nor an installer filled."""
+    folders = [Path(entry).absolute() for entry in sys.path]
+    standard = Path(sysconfig.get_path("stdlib"))
+    loose = [f for f in folders if not f.is_relative_to(standard) and not _holds_installed_packages(f)]
+    return read_sources(loose, ignored=_ON_EVERY_NODE)
 
 
 def _user_modules() -> list[ModuleType]:

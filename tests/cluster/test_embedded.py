@@ -16,8 +16,6 @@ from pathlib import Path
 import psutil
 import pytest
 
-from vsbbo_cluster.embedded import available_cpus
-
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's affinity and /proc")
 
 
@@ -142,8 +140,3 @@ def test_an_address_is_joined_or_fails_clearly(tmp_path, temp):
     assert facts["closed"].startswith("WorkError: No Ray cluster answers at 127.0.0.1:")
     assert re.match(r"WorkError: Could not join .*RAY_AUTH_TOKEN_PATH", facts["no_token"], re.DOTALL)
     assert all(re.match(r"InputError: .* is not HOST:PORT", message) for message in facts["malformed"])
-
-
-def test_a_slurm_allocation_limits_the_default(monkeypatch):
-    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "1")
-    assert available_cpus() == 1

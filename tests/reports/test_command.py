@@ -92,6 +92,7 @@ def test_the_best_value_of_all_folders_serves(campaign, run):
     [
         (Protocol(Budget(per_n=100)), "At n = 2, max_evals is 7008 in a but 200 in c."),
         (Protocol(max_time=5), "At n = 2, max_time is 180 in a but 5 in c."),
+        (Protocol(clock="cpu"), "At n = 2, clock is wall in a but cpu in c."),
         (Protocol(tolerances=(0.1,)), "At n = 2, tolerance is 1e-4 in a but 0.1 in c."),
     ],
 )

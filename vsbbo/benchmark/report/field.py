@@ -138,5 +138,6 @@ def _rules(protocol: Protocol, n: int) -> dict[str, str]:
     return {
         "max_evals": str(protocol.budget(n)),
         "max_time": number(protocol.seconds(n)),
+        "clock": protocol.clock,
         "tolerance": number(protocol.tolerances_at(n)[-1]),
     }

@@ -156,7 +156,8 @@ def _caption(view: View) -> str:
     sizes = np.unique(view.dimensions).tolist()
     budget = alternatives(str(protocol.budget) for protocol in field.protocols)
     seconds = alternatives(number(protocol.seconds(n)) for protocol in field.protocols for n in sizes)
-    parts = [f"q ≤ {alternatives(map(number, view.tolerances))}", f"nf ≤ {budget}", f"sec ≤ {seconds}"]
+    unit = alternatives("CPU sec" if protocol.clock == "cpu" else "sec" for protocol in field.protocols)
+    parts = [f"q ≤ {alternatives(map(number, view.tolerances))}", f"nf ≤ {budget}", f"{unit} ≤ {seconds}"]
     parts += [f"mean ± sd of {field.seeds} seeds"] * (field.seeds > 1)
     parts += [f"{STAND_IN_MARK} stand-in"] * any(solver.stand_in_for for solver in field.solvers)
     parts += ["the solvers ran under different rules"] * bool(field.differences)

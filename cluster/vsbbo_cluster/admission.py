@@ -1,0 +1,81 @@
+"""Keep a node that has other code than the driver from contributing results."""
+
+import socket
+import sys
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import ray
+
+from vsbbo.cache import digest
+from vsbbo.errors import WorkError
+
+PACKAGES = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning")
+_LIBRARIES = ("numpy", "scipy", "numba", "optiprofiler")
+_SOURCE_SUFFIXES = {".py", ".ll", ".csv", ".yaml"}
+
+Versions = dict[str, str]
+
+
+@cache
+def installed_versions() -> Versions:
+    """Drivers of every release call this on the nodes, so its name and module must stay."""
+    versions = {name: metadata.version(name) for name in ("vsbbo", *_LIBRARIES)}
+    # Installations from different commits have the same version number.
+    return versions | {"vsbbo": f"{versions['vsbbo']} (code {digest(*_source_files())[:8]})"}
+
+
+def _source_files() -> Iterator[Path]:
+    for spec in filter(None, map(find_spec, PACKAGES)):
+        for file in sorted(Path(str(spec.origin)).parent.rglob("*")):
+            if file.suffix in _SOURCE_SUFFIXES and "shipped_configs" not in file.parts:
+                yield file
+
+
+def checked_task() -> Callable[..., Iterator[Any]]:
+    """`worker.run_batch`, after a first report of (node, versions) if those are not the driver's."""
+    expected = installed_versions()
+
+    # Nested, so that it is pickled whole and runs on a node with any version of vsbbo, or none.
+    def run_checked_batch(*arguments: Any) -> Iterator[Any]:
+        try:
+            from vsbbo_cluster.admission import installed_versions
+
+            found = installed_versions()
+        except ImportError:
+            found = {}
+        if found != expected:
+            node_id = ray.get_runtime_context().get_node_id()
+            yield f"{socket.gethostname()} ({ray.util.get_node_ip_address()}, ID {node_id[:8]})", found
+        if found.get("vsbbo") == expected["vsbbo"]:
+            from vsbbo_cluster.worker import run_batch
+
+            yield from run_batch(*arguments)
+
+    return run_checked_batch
+
+
+def judge_node(node: str, found: Versions) -> None:
+    """Refuse another vsbbo, and warn of other libraries."""
+    expected = installed_versions()
+    if found.get("vsbbo") != expected["vsbbo"]:
+        theirs = f"vsbbo {found['vsbbo']}" if found else "no vsbbo that can be imported"
+        raise WorkError(
+            f"The node {node} has {theirs}, but this driver has vsbbo {expected['vsbbo']}. No result of that "
+            "node was used. Install the same vsbbo there, or stop the node, and run the same command again."
+        )
+    for name in _LIBRARIES:
+        if found[name] != expected[name]:
+            _warn_once(
+                f"The node {node} has {name} {found[name]}, and this driver {expected[name]}. "
+                "Results may depend on where a run lands."
+            )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

@@ -1,0 +1,69 @@
+"""A function on its way to a worker, and one call of it there."""
+
+import os
+import pickle
+import sys
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ray import cloudpickle
+
+from vsbbo.errors import WorkError
+from vsbbo_cluster.calls import Cause, Failure
+from vsbbo_cluster.sources import Source, offer_sources
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A pickled function, and the surroundings in which its caller would have run it."""
+
+    function: bytes
+    prepare: bytes  # A function without arguments, or None.
+    folder: str
+    import_path: list[str]
+    sources: dict[str, Source]
+    environment: dict[str, str] | None
+
+    def take_up(self) -> Callable[[Any], Any]:
+        """Move this process into the surroundings, and return the function."""
+        with suppress(OSError):  # Another node need not have the folder.
+            os.chdir(self.folder)
+        sys.path.extend([entry for entry in self.import_path if entry not in sys.path])
+        offer_sources(self.sources)
+        if self.environment is not None:
+            own = {name: value for name, value in os.environ.items() if _is_set_by_ray(name)}
+            os.environ.clear()
+            os.environ.update(self.environment | own)
+        if prepare := pickle.loads(self.prepare):
+            prepare()
+        return pickle.loads(self.function)
+
+
+def _is_set_by_ray(variable: str) -> bool:
+    return variable.startswith("RAY_") or variable.endswith("_VISIBLE_DEVICES")
+
+
+def outcome_of(function: Callable[[Any], Any], argument: Any) -> bytes:
+    """The pickled pair (value, failure)."""
+    try:
+        return cloudpickle.dumps((function(argument), None))
+    except BaseException as error:
+        return cloudpickle.dumps((None, failure_from(error)))
+
+
+def failure_from(error: BaseException) -> Failure:
+    """Describe an exception in a form that survives the way to the driver."""
+    message = f"{type(error).__name__}: {error}"
+    trace = "".join(traceback.format_exception(error)).rstrip()
+    portable = _portable_copy(error) or WorkError(message)
+    portable.add_note(f"Raised in a worker:\n{trace}")
+    return Failure(Cause.RAISED, message, portable)
+
+
+def _portable_copy(error: BaseException) -> BaseException | None:
+    with suppress(Exception):
+        return pickle.loads(cloudpickle.dumps(error))
+    return None

@@ -1,0 +1,153 @@
+"""Stream batches of calls through Ray. Every call gets one result, whatever happens to its worker."""
+
+import pickle
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import ray
+from ray import exceptions
+
+from vsbbo.errors import WorkError
+from vsbbo_cluster.admission import judge_node
+from vsbbo_cluster.calls import Call, Cause, Failure, Result
+from vsbbo_cluster.worker import REPORT_SECONDS
+
+_POLL_SECONDS = 0.25
+# A guard cannot protect a worker from a call that exhausts the node's memory. So a batch that keeps losing
+# workers is split into single calls, and a call that still does so is given up.
+_LOSSES_TO_SPLIT = 2
+_LOSSES_TO_GIVE_UP = 5
+_PROCESS_LOST = (
+    exceptions.WorkerCrashedError,
+    exceptions.NodeDiedError,
+    exceptions.LocalRayletDiedError,
+    exceptions.OutOfMemoryError,
+    exceptions.ObjectLostError,
+)
+
+Task = ray.ObjectRefGenerator
+Launch = Callable[[Sequence[Call], bool], Task]
+"""Starts a batch, under a Guard or not."""
+
+
+@dataclass
+class _Batch:
+    calls: deque[Call]  # Those without a result yet.
+    losses: int = 0  # Workers that died or went silent on it.
+    guarded: bool = False
+    heard: float | None = None  # When its worker last reported; None until it has started.
+
+    def is_overdue(self, now: float) -> bool:
+        if self.heard is None or self.guarded:
+            return False
+        silence = now - self.heard - REPORT_SECONDS
+        return all(call.deadline is not None and silence > call.deadline for call in self.calls)
+
+
+class Stream:
+    """Calls of one function: `submit` batches at any time, and `collect` or iterate over the results."""
+
+    def __init__(self, capacity: Callable[[], int], launch: Launch) -> None:
+        self._capacity = capacity
+        self._launch = launch
+        self._waiting: deque[_Batch] = deque()
+        self._running: dict[Task, _Batch] = {}
+        self._has_faults = False  # A function that crashed or hung once is likely to do so again.
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.cancel()
+
+    def __iter__(self) -> Iterator[Result]:
+        while self.pending:
+            yield from self.collect()
+
+    @property
+    def pending(self) -> int:
+        """The number of unfinished batches."""
+        return len(self._waiting) + len(self._running)
+
+    @property
+    def has_room(self) -> bool:
+        """Whether another batch is needed to keep the workers busy."""
+        return self.pending < self._capacity()
+
+    def submit(self, calls: Sequence[Call]) -> None:
+        """Queue calls to run one after another on one worker. Never blocks."""
+        if calls:
+            self._waiting.append(_Batch(deque(calls)))
+            self._launch_waiting()
+
+    def collect(self) -> list[Result]:
+        """Wait a quarter of a second at most, and return the results that have arrived, if any."""
+        tasks = list(self._running)
+        if not tasks:
+            return []
+        ready, _ = ray.wait(tasks, timeout=_POLL_SECONDS)
+        if ready and len(tasks) > 1:
+            ready, _ = ray.wait(tasks, num_returns=len(tasks), timeout=0)
+        now = time.monotonic()
+        results = [result for task in ready for result in self._receive(task)]
+        for task in [task for task, batch in self._running.items() if batch.is_overdue(now)]:
+            ray.cancel(task, force=True)
+            results += self._retry(self._running.pop(task))
+        self._launch_waiting()
+        return results
+
+    def cancel(self) -> None:
+        """Drop every unfinished call, and stop those that are running."""
+        self._waiting.clear()
+        while self._running:
+            task, _ = self._running.popitem()
+            if ray.is_initialized():
+                ray.cancel(task, force=True)
+
+    def _launch_waiting(self) -> None:
+        while self._waiting and len(self._running) < self._capacity():
+            batch = self._waiting.popleft()
+            batch.guarded = self._has_faults or batch.losses > 0
+            self._running[self._launch(batch.calls, batch.guarded)] = batch
+
+    def _receive(self, task: Task) -> list[Result]:
+        batch = self._running[task]
+        try:
+            report = ray.get(next(task))
+        except (StopIteration, *_PROCESS_LOST) as ending:
+            return self._retry(self._running.pop(task), isinstance(ending, exceptions.OutOfMemoryError))
+        except exceptions.RayError as error:
+            raise WorkError(_setback(error)) from error
+        if isinstance(report, tuple):
+            judge_node(*report)
+            return []
+        batch.heard = time.monotonic()
+        results = [Result(batch.calls.popleft().argument, *pickle.loads(pair)) for pair in report]
+        if any(result.failure and result.failure.cause is not Cause.RAISED for result in results):
+            self._has_faults = True
+        if not batch.calls:
+            del self._running[task]
+        return results
+
+    def _retry(self, batch: _Batch, out_of_memory: bool = False) -> list[Result]:
+        losses = batch.losses + 1
+        if losses == _LOSSES_TO_GIVE_UP:
+            cause = "ran out of memory" if out_of_memory else "crashed its worker or node"
+            return [
+                Result(batch.calls[0].argument, failure=Failure(Cause.CRASHED, f"{cause} {losses} times"))
+            ]
+        parts = [deque([call]) for call in batch.calls] if losses == _LOSSES_TO_SPLIT else [batch.calls]
+        self._waiting.extendleft(_Batch(calls, losses) for calls in reversed(parts))
+        return []
+
+
+def _setback(error: exceptions.RayError) -> str:
+    if not isinstance(error, exceptions.RayTaskError):
+        return f"Ray could not run the work: {error}"
+    return (
+        f"A worker at {error.ip} could not load its work ({type(error.cause).__name__}: {error.cause}). "
+        "Every node needs the packages, programs and data files that the work uses."
+    )
