@@ -16,6 +16,7 @@ import numpy as np
 from vsbbo.cache import digest
 
 MAX_DEPTH = 6  # of values within values; it also ends cycles
+_OUR_PACKAGE = Path(__file__).parent.parent
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
 
@@ -33,7 +34,7 @@ class _Reader:
         elif isinstance(value, np.ndarray | np.generic) and value.dtype != object:
             yield value.tobytes()
         elif depth > 0:
-            function = getattr(value, "py_func", value)  # the source of a Numba function
+            function = getattr(value, "py_func", getattr(value, "_pyfunc", value))  # of Numba's njit, cfunc
             if isinstance(function, FunctionType):
                 yield from self._code(function.__code__)
             for part in _parts(function):
@@ -41,7 +42,7 @@ class _Reader:
 
     def _code(self, code: CodeType) -> Iterator[str]:
         path = Path(code.co_filename)
-        if "site-packages" in path.parts:
+        if "site-packages" in path.parts or path.is_relative_to(_OUR_PACKAGE):
             yield code.co_qualname  # an upgrade of a library is not an edit
             return
         for node in _functions_by_line(_parse(path)).get(code.co_firstlineno, ()):
@@ -84,8 +85,12 @@ def _parts(value: object) -> Iterable[object]:
         return [value.__func__, value.__self__]
     if inspect.ismodule(value) or inspect.isclass(value):
         return [value.__name__]
-    methods = [member for member in vars(type(value)).values() if isinstance(member, FunctionType)]
-    return [type(value).__qualname__, methods, getattr(value, "__dict__", None)]
+    kind = type(value)
+    methods = [member for member in vars(kind).values() if isinstance(member, FunctionType)]
+    # A class that pickles itself knows which of its attributes matter, and which are addresses or caches.
+    pickles_itself = isinstance(kind.__reduce__, FunctionType)
+    state = value.__reduce__() if pickles_itself else getattr(value, "__dict__", None)
+    return [kind.__qualname__, methods, state]
 
 
 def _parse(path: Path) -> ast.Module:

@@ -1,6 +1,7 @@
 """Other libraries' solvers, with options that make them competitive, as in §5.3 of the paper.
 
-The common rule: switch off limits and convergence tests, so that the protocol alone ends a run.
+The common rule: switch off limits and convergence tests, so that the protocol alone ends a run. Steps and
+memories are the best of a few values that were tried on the training families.
 Each function takes the gated objective, the start, the budget, the seed and the options.
 """
 
@@ -132,7 +133,7 @@ METHODS: dict[str, Method] = {
         "SciPy's L-BFGS-B with forward differences, in the role of the paper's FMINUNC",
         "scipy.optimize",
         partial(_scipy_local, "L-BFGS-B", ("maxiter", "maxfun")),
-        {"jac": "2-point", "ftol": 0.0, "gtol": 0.0, "maxcor": 10, "maxls": 20},
+        {"jac": "2-point", "ftol": 0.0, "gtol": 0.0, "maxcor": 30, "maxls": 20},
         ("eps", "finite_diff_rel_step"),
         deterministic=True,
     ),
@@ -140,14 +141,14 @@ METHODS: dict[str, Method] = {
         "SciPy's Nelder–Mead with coefficients adapted to n",
         "scipy.optimize",
         partial(_scipy_local, "Nelder-Mead", ("maxiter", "maxfev")),
-        {"adaptive": True, "step": 0.5, "xatol": 0.0, "fatol": 0.0},
+        {"adaptive": True, "step": 1.0, "xatol": 0.0, "fatol": 0.0},
         deterministic=True,
     ),
     "scipy:Powell": Method(
         "SciPy's Powell method of conjugate directions",
         "scipy.optimize",
         partial(_scipy_local, "Powell", ("maxiter", "maxfev")),
-        {"xtol": 1e-4, "ftol": 0.0},
+        {"xtol": 1e-2, "ftol": 0.0},
         deterministic=True,
     ),
     "scipy:COBYQA": Method(

@@ -1,15 +1,13 @@
 """From what a config calls a solver, such as `paper`, `scipy:BFGS` or `mine.py:solve`, to the solver."""
 
 import inspect
-import math
 from collections.abc import Mapping
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from vsbbo.benchmark.fingerprint import fingerprint
-from vsbbo.benchmark.peers import METHODS, Method
-from vsbbo.benchmark.rules import is_number
+from vsbbo.benchmark.peer_options import peer_options
+from vsbbo.benchmark.peers import METHODS
 from vsbbo.benchmark.solvers import Peer, Solver, UserSolver, Vsbbo
 from vsbbo.errors import InputError, suggestion
 from vsbbo.solver import Limits, load_preset, preset_names
@@ -31,7 +29,6 @@ STAND_INS = {
 _NO_LEARNT_DIRECTIONS = {"subspace_directions": 0, "quasi_newton": False, "cumulative_direction": False}
 _ALIASES = {"cma": "cma:CMA-ES", "cma:": "cma:CMA-ES", "cma:ipop": "cma:CMA-ES", "cma:cmaes": "cma:CMA-ES"}
 _PEERS = {name.casefold(): name for name in METHODS} | _ALIASES
-_POSITIVE_OPTIONS = ("step", "radius")
 
 
 def resolve_solver(
@@ -43,7 +40,7 @@ def resolve_solver(
     if is_reference(source):
         return _user_solver(name or source, source, options, folder)
     if folded in _PEERS:
-        return _peer(name or _PEERS[folded], _PEERS[folded], options)
+        return Peer(name or _PEERS[folded], _PEERS[folded], peer_options(_PEERS[folded], options))
     if folded in STAND_INS:
         return _stand_in(name or folded, folded, options)
     if folded in preset_names():
@@ -60,36 +57,6 @@ def _stand_in(name: str, source: str, options: dict[str, Any]) -> Vsbbo:
     kept, dropped, resembles = STAND_INS[source]
     preset = load_preset("paper", _NO_LEARNT_DIRECTIONS | {dropped: 0} | options)
     return Vsbbo(name, preset, source, f"VSBBO with only its {kept} directions", resembles)
-
-
-def _peer(name: str, source: str, options: dict[str, Any]) -> Peer:
-    method = METHODS[source]
-    if find_spec(method.module.partition(".")[0]) is None:
-        raise InputError(
-            f"{source} needs the package {method.module}, which is in the extra 'peers'. "
-            "Install it with: pip install 'vsbbo[peers]'"
-        )
-    checked = {key: _peer_option(source, method, key, value) for key, value in options.items()}
-    return Peer(name, source, {**method.defaults, **checked})
-
-
-def _peer_option(source: str, method: Method, key: str, value: Any) -> Any:
-    known = [*method.defaults, *method.more_options]
-    if key not in known:
-        raise InputError(f"{source} has no option '{key}'. {suggestion(key, known)}")
-    default = method.defaults.get(key)
-    if isinstance(default, bool):
-        value = {"yes": True, "no": False}.get(str(value).lower(), value)
-        if not isinstance(value, bool):
-            raise InputError(f"{key} of {source} must be true or false, not {value!r}.")
-    elif is_number(default):
-        whole, positive = isinstance(default, int), key in _POSITIVE_OPTIONS
-        in_range = is_number(value) and 0 <= value < math.inf and (value > 0 or not positive)
-        if not in_range or (whole and value % 1):
-            kind = f"{'a whole' if whole else 'a'} number {'above' if positive else 'of at least'} 0"
-            raise InputError(f"{key} of {source} must be {kind}, not {value!r}.")
-        value = int(value) if whole else float(value)
-    return value
 
 
 def _user_solver(name: str, source: str, options: dict[str, Any], folder: Path) -> UserSolver:

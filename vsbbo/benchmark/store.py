@@ -85,12 +85,12 @@ class ResultStore:
         query = "SELECT * FROM runs WHERE problem=? AND n=? AND variant=? AND solver=? AND seed=?"
         return _record(self._select(query, problem, n, variant, solver, seed)[0])
 
-    def by_problem(self) -> Iterator[tuple[ProblemInfo, list[RunRecord]]]:
-        """Each problem of the outline with its finished runs, ordered by variant, solver and seed.
+    def by_problem(self, outline: Outline | None = None) -> Iterator[tuple[ProblemInfo, list[RunRecord]]]:
+        """Each problem of the outline, by default the stored one, with its runs by variant, solver and seed.
 
         Where no fbest is known, the runs carry the best value that any of them found.
         """
-        outline = self.outline()
+        outline = outline or self.outline()
         variants = {name: place for place, name in enumerate(outline.variants)}
         solvers = {solver.name: place for place, solver in enumerate(outline.solvers)}
         query = "SELECT * FROM runs WHERE problem=? AND n=? AND seed<?"

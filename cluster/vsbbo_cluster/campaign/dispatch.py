@@ -1,7 +1,7 @@
 """Keep a pool busy with a campaign's runs, and store them as they arrive."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.record import RunRecord
@@ -20,18 +20,22 @@ def dispatch(
 ) -> None:
     unsaved: list[RunRecord] = []
     saved_at = time.monotonic()
+    arrivals = _arrivals(campaign, cells, pool)
     try:
-        for records in _arrivals(campaign, cells, pool):
+        for records in arrivals:
             unsaved += records
             if unsaved and time.monotonic() - saved_at >= COMMIT_SECONDS:
                 store.add(unsaved)
                 unsaved, saved_at = [], time.monotonic()
             progress.advance(len(records))
     finally:
+        arrivals.close()
         store.add(unsaved)
 
 
-def _arrivals(campaign: Campaign, cells: Sequence[Cell], pool: Pool) -> Iterator[list[RunRecord]]:
+def _arrivals(
+    campaign: Campaign, cells: Sequence[Cell], pool: Pool
+) -> Generator[list[RunRecord], None, None]:
     """What has finished, possibly nothing, several times a second."""
     runner, schedule = Runner(campaign), Schedule(campaign, cells)
     with pool.stream(runner) as stream:
