@@ -1,0 +1,33 @@
+"""After an edit to the objective, find out whether the stored values still hold."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from vsbbo.errors import InputError
+from vsbbo_cluster.search.ledger import Ledger
+from vsbbo_cluster.search.settings import Settings
+from vsbbo_cluster.search.store import Store
+from vsbbo_cluster.search.workers import Workers
+
+
+def check_stored_values(store: Store, settings: Settings, workers: Workers) -> None:
+    """Evaluate the best stored point again, and another one twice, which shows the noise."""
+    advances = [advance for kind in (True, False) for *_, advance in store.advances(inherited=kind)]
+    known = [(min(advance.values), advance.best) for advance in advances if advance.best is not None]
+    if not known:
+        return
+    chosen = [known[0], known[0], min(known, key=lambda pair: pair[0])]
+    ledger = Ledger(
+        replace(settings, max_evals=len(chosen), target=-math.inf),
+        lambda ledger, goals: workers.play(ledger, goals, keep=lambda _: None),
+    )
+    ledger.advance({ledger.new_survey(np.array([z])): 1 for _, z in chosen})
+    noise = abs(ledger.jobs[0].f - ledger.jobs[1].f)
+    for (stored, _), job in zip(chosen, ledger.jobs, strict=True):
+        if not math.isclose(job.f, stored, rel_tol=1e-9, abs_tol=50 * noise if noise < math.inf else 0.0):
+            raise InputError(
+                f"The folder holds a search of another objective: it has the value {stored:.10g} at a point "
+                f"where this one gives {job.f:.10g}. Undo the change to resume it, or use a new folder."
+            )
