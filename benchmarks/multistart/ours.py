@@ -1,0 +1,46 @@
+"""Our two solvers, called as the peers are: a case in, the best value and the evaluations used out."""
+
+import numpy as np
+
+import vsbbo
+from vsbbo_cluster.search.result import result_of
+from vsbbo_cluster.search.schedule import Search
+from vsbbo_cluster.search.segment import Advance, Evaluator
+from vsbbo_cluster.search.settings import checked_settings
+
+
+def run_minimize(case, preset="default", options=None):
+    """One call, from a random point of the box. The peers choose their starts at random too."""
+    lower, upper = np.array(case.bounds, dtype=float).T
+    x0 = lower + (upper - lower) * np.random.default_rng(case.seed).uniform(0.1, 0.9, len(lower))
+    result = vsbbo.minimize(case.function, x0, preset=preset, options=options, **_terms(case))
+    return result.fun, result.nfev
+
+
+def run_multistart(case):
+    """Without Ray, which would take ten times as long on such quick functions to give the same answer."""
+    result = search_here(case.function, **_terms(case))
+    return result.fun, result.nfev
+
+
+def search_here(function, **terms):
+    settings = checked_settings(**terms)
+    evaluator = Evaluator(function, False, settings.space, settings.options, settings.target)
+
+    def execute(ledger, goals):
+        for job, goal in goals.items():
+            while ledger.is_short(job, goal):
+                evaluator.follow(job.segment(goal - job.evals), advance := Advance())
+                ledger.record(job, advance)
+
+    search = Search(settings, execute)
+    search.run()
+    return result_of(search)
+
+
+def _terms(case):
+    target = case.minimum + case.precision
+    return {"bounds": case.bounds, "max_evals": case.max_evals, "seed": case.seed, "target": target}
+
+
+OURS = {"minimize": run_minimize, "multistart": run_multistart}
