@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from vsbbo.config.passwords import without_passwords
 from vsbbo.errors import InputError
 
 Key = tuple[str | int, ...]
@@ -39,7 +40,7 @@ class Document:
     def error(self, key: Key | str, message: str) -> InputError:
         """An error to raise, which starts with the file, line and name of the key."""
         key = (key,) if isinstance(key, str) else key
-        name = f"{dotted(key)}: " if key else ""
+        name = f"{without_passwords(dotted(key))}: " if key else ""
         return InputError(f"{self.origin(key)}: {name}{message}")
 
     @contextmanager

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, mo
 from pydantic_core import ErrorDetails, PydanticCustomError
 
 from vsbbo.config.document import Document, Key
+from vsbbo.config.passwords import without_passwords
 from vsbbo.errors import InputError, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -128,5 +129,5 @@ def _shown(finding: ErrorDetails) -> str:
     value = finding["input"]
     if value is None:
         return "empty"
-    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    text = str(value).lower() if isinstance(value, bool) else without_passwords(repr(value))
     return text if len(text) <= 60 else text[:59] + "…"

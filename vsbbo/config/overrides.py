@@ -3,13 +3,14 @@
 from typing import Any
 
 from vsbbo.config.document import Document, Key, Origin, dotted
+from vsbbo.config.passwords import without_passwords
 from vsbbo.config.reader import parse_document
 from vsbbo.errors import InputError
 
 
 def apply_override(document: Document, override: str) -> None:
     """KEY is dotted, with list items counted from 0. VALUE is YAML."""
-    source = f"--set {override}"
+    source = f"--set {without_passwords(override)}"
     name, equals, text = override.partition("=")
     steps = [step.strip() for step in name.split(".")]
     if not equals or not all(steps):

@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from vsbbo.config.document import Document, Key, Origin
+from vsbbo.config.passwords import without_passwords
 from vsbbo.config.scalars import interpret
 from vsbbo.config.text import UNDECODED, read_text
 from vsbbo.errors import InputError
@@ -142,7 +143,8 @@ class _Composer:
     def _text(self, event: Any) -> str:
         if UNDECODED in event.value:
             raise self._error(
-                event, f"'{event.value[:60]}' is in an unknown encoding. Save the file as UTF-8."
+                event,
+                f"'{without_passwords(event.value)[:60]}' is in an unknown encoding. Save the file as UTF-8.",
             )
         return event.value
 
@@ -211,7 +213,7 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
         problem = f"{problem}, {error.context} that starts on line {error.context_mark.line + 1}"
     return InputError(
         f"{Origin(source, index + 1)}: not valid YAML ({problem}). {_remedy(lines[index])}\n"
-        f"    {lines[index][:120]}"
+        f"    {without_passwords(lines[index])[:120]}"
     )
 
 

@@ -1,0 +1,74 @@
+"""`vsbbo tune`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from vsbbo.cli.options import config_options
+from vsbbo.errors import WorkError
+
+if TYPE_CHECKING:
+    from vsbbo_tuning.study import TuningResult
+
+
+@click.command()
+@config_options
+def tune(
+    config: str,
+    out: Path | None,
+    workers: int | None,
+    address: str | None,
+    overrides: tuple[str, ...],
+    dry_run: bool,
+) -> None:
+    """Tune the solver's parameters, and judge the result on held-out problems.
+
+    CONFIG is a YAML file, or a shipped example such as quick-tune.
+    """
+    if dry_run:
+        _describe(config, overrides)
+        return
+
+    from vsbbo_tuning import study
+
+    result = study.tune(config, out, workers=workers, address=address, overrides=overrides, progress=True)
+    _print(result)
+    if result.summary["faults"]:
+        raise WorkError(
+            "Some runs ended in a fault, and the study went on. trials.csv has each trial's first."
+        )
+
+
+def _describe(config: str, overrides: tuple[str, ...]) -> None:
+    from vsbbo.config import dump_yaml, load_config
+    from vsbbo_tuning.config import TuneConfig
+    from vsbbo_tuning.field import missing_runs
+    from vsbbo_tuning.plan import resolve_plan
+
+    plan = resolve_plan(load_config(config, TuneConfig, overrides))
+    field = sum(map(len, missing_runs(plan.cases, plan.field, plan.protocol)))
+    click.echo(dump_yaml(plan.resolved_config()), nl=False)
+    click.echo(
+        f"# {len(plan.space.names)} parameters; {field:,} runs for the field, at most "
+        f"{len(plan.train) * plan.seeds:,} in each trial, and {2 * len(plan.test) * plan.test_seeds:,} for the verdict"
+    )
+
+
+def _print(result: "TuningResult") -> None:
+    from vsbbo.folder import REPORT
+    from vsbbo.page import plain, print_table, print_text
+    from vsbbo_tuning import tables
+    from vsbbo_tuning.outputs import BEST
+
+    summary = result.summary
+    shown = [tables.front_table(summary)] if len(summary["score"]) == 2 else []
+    shown += [tables.path_table(summary)] if summary["path"] else []
+    for table in [*shown, tables.verdict_table(summary)]:
+        print_table(table)
+        click.echo()
+    for text in [summary["verdict"], *tables.caveats(summary)]:
+        print_text(text)
+    click.echo(plain(f"Preset: {result.folder / BEST}"))
+    click.echo(plain(f"Report: {result.folder / REPORT}"))
+    click.echo(plain(f"Trials: {summary['dashboard']}"))

@@ -1,0 +1,70 @@
+"""The config of `vsbbo tune`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from vsbbo.benchmark.campaign_config import FeatureEntry, Name
+from vsbbo.benchmark.protocol import PAPER_BUDGET
+from vsbbo.benchmark.record import PLAIN
+from vsbbo.benchmark.rules import BudgetRule
+from vsbbo.benchmark.selection import ProblemSelection, listed
+from vsbbo.config import StrictModel
+from vsbbo.resources import Resources
+from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
+
+ALL = "all"
+START = "start"
+MAX_SEEDS = 1000
+
+HeldOut = Literal["test", "validation", "seeds"]
+Names = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
+Features = Annotated[
+    list[Annotated[FeatureEntry, BeforeValidator(lambda entry: {} if entry == PLAIN else entry)]],
+    BeforeValidator(listed),
+    Field(min_length=1),
+]
+Seeds = Annotated[int, Field(ge=1, le=MAX_SEEDS)]
+Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+def _folded(name: Any) -> Any:
+    """CMA-ES, cma_es and cmaes are one sampler."""
+    return name.casefold().replace("-", "").replace("_", "") if isinstance(name, str) else name
+
+
+class TuneConfig(StrictModel):
+    preset: str = "default"
+    options: dict[str, Any] = Field({})
+    parameters: Names = Field([ALL])
+    fixed: dict[str, Any] = Field({})
+    ranges: dict[str, tuple[float, float]] = Field({})
+
+    problems: ProblemSelection
+    features: Features = Field([FeatureEntry()])
+    held_out: HeldOut = "test"
+    max_evals: BudgetRule = PAPER_BUDGET
+    tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
+    max_time: Seconds | None = None
+
+    score: Annotated[
+        list[Literal["efficiency", "solved", "data_profile", "log_ratio"]],
+        BeforeValidator(listed),
+        Field(min_length=1, max_length=2),
+    ] = Field(["efficiency"])
+    field: Names = Field([*FROZEN_SOLVERS, START])
+
+    trials: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
+    time_limit: Seconds | None = None
+    seed: int = Field(0, ge=0, lt=2**32)
+    sampler: Annotated[Literal["tpe", "cmaes", "random"], BeforeValidator(_folded)] = "tpe"
+    racing: bool = True
+    in_flight: int = Field(8, ge=1, le=10_000)
+    finalists: int = Field(5, ge=1, le=100)
+    seeds: Seeds | None = None
+    final_seeds: Seeds | None = None
+    test_seeds: Seeds | None = None
+
+    storage: str | None = None
+    study_name: Name | None = None
+    resources: Resources = Resources()

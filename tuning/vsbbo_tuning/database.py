@@ -1,0 +1,63 @@
+"""The key `storage`: a database's URL, whose password stays out of everything that is shown or saved."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from sqlalchemy.engine import URL, make_url
+from sqlalchemy.exc import ArgumentError
+
+from vsbbo.config.passwords import HIDDEN, is_secret
+from vsbbo.errors import InputError
+
+_FORM = "Write it like postgresql://user:password@host/database or sqlite:///study.db."
+
+
+@dataclass(frozen=True)
+class Database:
+    url: URL  # its repr hides the password, but not one in the query
+
+    def __repr__(self) -> str:
+        return f"Database({self.public})"
+
+    @property
+    def secret(self) -> str:
+        return self.url.render_as_string(hide_password=False)
+
+    @property
+    def public(self) -> str:
+        """It still works where the password comes from elsewhere, such as $PGPASSWORD."""
+        url = self.url.difference_update_query(filter(is_secret, self.url.query))
+        return url._replace(password=None).render_as_string()
+
+    def scrubbed(self, text: str) -> str:
+        in_query = [
+            value for key, values in self.url.normalized_query.items() if is_secret(key) for value in values
+        ]
+        for password in filter(None, [self.url.password, *in_query]):
+            text = text.replace(password, HIDDEN)
+        return text
+
+
+def parse_database(text: str, folder: Path) -> Database:
+    try:
+        url = make_url(text.strip())
+    except (ArgumentError, ValueError):
+        raise InputError(
+            f"is not a database URL. {_FORM} Leave it out for a file in the result folder."
+        ) from None
+    if url.password is not None and "@" in f"{url.host}{url.database}":
+        raise InputError("has more than one '@'. Write one in a password as %40.")
+    if url.drivername == "postgres":
+        url = url.set(drivername="postgresql")
+    if url.get_backend_name() == "sqlite":
+        if url.database in (None, "", ":memory:"):
+            raise InputError(f"names no file, so the study would be lost. {_FORM}")
+        url = url.set(database=str(folder / Path(str(url.database)).expanduser()))
+    try:
+        url.get_dialect().import_dbapi()
+    except (ArgumentError, ValueError):
+        raise InputError(f"'{url.drivername}' is no known kind of database. {_FORM}") from None
+    except ImportError as error:
+        package = "'vsbbo[postgres]'" if error.name == "psycopg" else error.name
+        raise InputError(f"needs the package {error.name}. Install it with: pip install {package}") from None
+    return Database(url)

@@ -1,0 +1,87 @@
+"""The reference cost of each case: the least median cost of the field. What is not shipped is measured."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+
+from vsbbo import cutest
+from vsbbo.benchmark.protocol import PAPER_PROTOCOL, Protocol
+from vsbbo.benchmark.solvers import Solver
+from vsbbo.benchmark.variant import NO_FEATURES
+from vsbbo.errors import WorkError
+from vsbbo_tuning.cases import Block, Case
+from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, frozen_field
+from vsbbo_tuning.passes import Passes
+from vsbbo_tuning.runs import Measured, Run
+
+SEEDS = 3
+
+
+def with_best_values(cases: Sequence[Case], solvers: Sequence[Solver], passes: Passes) -> list[Case]:
+    """A problem without `fbest` gets the lowest value that the solvers reach with their whole budget."""
+    unknown = [Block(index, 0) for index, case in enumerate(cases) if case.problem.fbest is None]
+    results = _by_case([[Run(solver, block) for block in unknown] for solver in solvers], passes)
+    lowest: dict[object, float] = defaultdict(lambda: math.inf)
+    for index, by_solver in results.items():
+        problem = cases[index].problem
+        lowest[problem] = min(lowest[problem], *(each.f for runs in by_solver for each in runs))
+    return [
+        replace(case, problem=replace(case.problem, fbest=lowest[case.problem])) if index in results else case
+        for index, case in enumerate(cases)
+    ]
+
+
+def reference_costs(
+    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol, passes: Passes
+) -> np.ndarray:
+    results = _by_case(missing_runs(cases, field, protocol), passes)
+    references = []
+    for index, case in enumerate(cases):
+        shipped = _shipped_costs(case, protocol) or {}
+        costs = [shipped[solver.name] for solver in field if solver.name in shipped]
+        costs += [median(each.cost for each in runs) for runs in results.get(index, [])]
+        least = min(costs, default=math.inf)
+        references.append(least if least <= protocol.budget(case.problem.n) else math.inf)
+    return np.array(references)
+
+
+def missing_runs(cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol) -> list[list[Run]]:
+    """For each solver, the runs that the shipped field does not spare."""
+    is_shipped = [_shipped_costs(case, protocol) is not None for case in cases]
+    return [
+        [
+            Run(solver, Block(index, seed))
+            for index, case in enumerate(cases)
+            if not (is_shipped[index] and solver.name in FROZEN_SOLVERS)
+            for seed in range(1 if solver.deterministic and not case.variant.is_random else SEEDS)
+        ]
+        for solver in field
+    ]
+
+
+def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:
+    problem, n = case.problem, case.problem.n
+    row = frozen_field().get((problem.name, n))
+    if row is None or problem.own is not None or case.variant != NO_FEATURES:
+        return None
+    instance = cutest.find(problem.name, n)
+    same_target = protocol.tolerances_at(n) == PAPER_PROTOCOL.tolerances_at(n)
+    within_budget = protocol.budget(n) <= PAPER_PROTOCOL.budget(n)
+    return row.costs if same_target and within_budget and row.is_for(instance.f0, instance.fbest) else None
+
+
+def _by_case(runs: Sequence[Sequence[Run]], passes: Passes) -> dict[int, list[list[Measured]]]:
+    """For each case, the results of each solver that was run on it."""
+    grouped: dict[int, dict[str, list[Measured]]] = defaultdict(lambda: defaultdict(list))
+    for own, results in zip(runs, passes.measure(runs), strict=True):
+        for run, result in zip(own, results, strict=True):
+            grouped[run.block.case][run.solver.name].append(result)
+    for by_solver in grouped.values():
+        everything = [each for results in by_solver.values() for each in results]
+        if all(each.fault and each.f == math.inf for each in everything):
+            raise WorkError(f"No solver could evaluate {everything[0].fault} Mend it, or leave it out.")
+    return {index: list(by_solver.values()) for index, by_solver in grouped.items()}

@@ -1,0 +1,77 @@
+"""`python -m vsbbo_tuning.freeze FOLDER...`: make the shipped field from the results of campaigns."""
+
+import io
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from statistics import median
+
+import click
+
+from vsbbo import cutest
+from vsbbo.benchmark.protocol import PAPER_PROTOCOL
+from vsbbo.benchmark.record import PLAIN, RunRecord
+from vsbbo.benchmark.store import ResultStore
+from vsbbo.errors import InputError
+from vsbbo.folder import write_atomically
+from vsbbo.page import write_csv
+from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, PATH, Row
+
+
+def field_rows(folders: Sequence[Path]) -> Iterator[list[object]]:
+    """A row for each instance on which the folders have runs of `paper` with today's target."""
+    runs: dict[tuple[str, int, str], dict[int, RunRecord]] = {}
+    for run in _usable_runs(folders):
+        runs.setdefault((run.problem, run.n, run.solver), {}).setdefault(run.seed, run)
+    for instance in cutest.instances():
+        by_solver = [runs.get((instance.name, instance.n, solver), {}) for solver in FROZEN_SOLVERS]
+        paper = by_solver[0]
+        if paper and max(paper) == len(paper) - 1:
+            costs = [f"{median(map(_cost, own.values())):.10g}" if own else None for own in by_solver]
+            yield [instance.name, instance.n, instance.f0, instance.fbest, len(paper), *costs]
+
+
+def _usable_runs(folders: Sequence[Path]) -> Iterator[RunRecord]:
+    catalogue = {(instance.name, instance.n): instance for instance in cutest.instances()}
+    for folder in folders:
+        with ResultStore(folder) as store:
+            budget = store.outline().protocol.budget
+            for run in store.runs():
+                instance = catalogue.get((run.problem, run.n))
+                if (
+                    instance is not None
+                    and run.variant == PLAIN
+                    and run.solver in FROZEN_SOLVERS
+                    and budget(run.n) == PAPER_PROTOCOL.budget(run.n)
+                    and run.tolerance == PAPER_PROTOCOL.tolerances_at(run.n)[-1]
+                    and Row(run.f0, run.fbest, 1, {}).is_for(instance.f0, instance.fbest)
+                ):
+                    yield run
+
+
+def _cost(run: RunRecord) -> float:
+    cost = run.cost()
+    return math.inf if cost is None else cost.evals
+
+
+@click.command()
+@click.argument("folders", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option(
+    "--out", type=click.Path(dir_okay=False, path_type=Path), default=PATH, help="The file to write."
+)
+def freeze(folders: Sequence[Path], out: Path) -> None:
+    """Write the frozen field from result folders of `vsbbo run`, such as that of `vsbbo run field`."""
+    try:
+        rows = list(field_rows(folders))
+    except InputError as error:
+        raise click.UsageError(str(error)) from None
+    if not rows:
+        raise click.UsageError("These folders hold no runs of `paper` under the paper's protocol.")
+    text = io.StringIO()
+    write_csv(text, ["problem", "n", "f0", "fbest", "seeds", *FROZEN_SOLVERS], rows)
+    write_atomically(out, text.getvalue())
+    click.echo(f"{out}: {len(rows)} of {len(cutest.instances())} instances")
+
+
+if __name__ == "__main__":
+    freeze()

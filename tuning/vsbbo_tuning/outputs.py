@@ -1,0 +1,185 @@
+"""The files that a finished study leaves in its folder."""
+
+import io
+import json
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import optuna
+
+from vsbbo.folder import REPORT, SUMMARY, ResultFolder, software_versions
+from vsbbo.page import write_csv
+from vsbbo.solver import preset_text
+from vsbbo_tuning.ablation import Ablation
+from vsbbo_tuning.finalists import Finalist
+from vsbbo_tuning.plan import Plan
+from vsbbo_tuning.report import DETAILS, render_report
+from vsbbo_tuning.samplers import model_study
+from vsbbo_tuning.scores import SCORES
+from vsbbo_tuning.trial import State, Trial, front
+from vsbbo_tuning.verdict import Comparison, in_words
+
+BEST = "best.yaml"
+TRIALS = "trials.csv"
+FORMAT = 1
+
+_IMPORTANCE_NEEDS = 20  # trials
+
+
+@dataclass(frozen=True)
+class Findings:
+    trials: list[Trial]
+    costly: list[int]  # cases
+    usage: dict[str, float]
+    finalists: list[Finalist]
+    winner: Finalist
+    ablation: Ablation
+    training: Comparison
+    test: Comparison
+    verdicts: int
+    faults: list[str]  # outside the trials
+    dashboard: str
+
+
+def write_outputs(plan: Plan, findings: Findings, folder: ResultFolder) -> dict[str, Any]:
+    """Returns the summary as it was saved."""
+    summary = _summary(plan, findings)
+    folder.write(BEST, preset_text(findings.ablation.tuned, _provenance(plan, summary)))
+    folder.write(TRIALS, _trials_csv(plan, findings.trials))
+    folder.write_json(DETAILS, _details(plan, findings))
+    folder.write_summary(summary)
+    folder.write(REPORT, render_report(folder.path))
+    return json.loads((folder.path / SUMMARY).read_bytes())
+
+
+def _summary(plan: Plan, findings: Findings) -> dict[str, Any]:
+    config, trials, ablation = plan.config, findings.trials, findings.ablation
+    start, tuned = plan.space.start.to_dict(), ablation.tuned.to_dict()
+    states = Counter(trial.state for trial in trials)
+    faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
+    return {
+        "verdict": in_words(findings.test, bool(ablation.kept), config.held_out == "seeds"),
+        "significant": findings.test.by(config.score[0])["low"] > 0,
+        "test": findings.test.by("efficiency"),
+        "test_scores": {name: findings.test.by(name) for name in SCORES},
+        "train_scores": {name: findings.training.by(name) for name in SCORES},
+        "verdicts": findings.verdicts,
+        "preset": config.preset,
+        "score": config.score,
+        "parameters": plan.space.names,
+        "changes": {name: tuned[name] for name in ablation.kept},
+        "path": [
+            {
+                "parameter": name,
+                "start": start[name],
+                "tuned": tuned[name],
+                "score": after,
+                "step": after - before,
+            }
+            for name, before, after in zip(ablation.kept, ablation.path, ablation.path[1:], strict=False)
+        ],
+        "undone": ablation.undone,
+        "winner": findings.winner.trial.candidate.number,
+        "finalists": [
+            {"trial": each.trial.candidate.number, "search": each.trial.values, "fresh": each.values}
+            for each in findings.finalists
+        ],
+        "front": [
+            {
+                "trial": each.candidate.number,
+                "values": each.values,
+                "options": each.candidate.options.changes(),
+            }
+            for each in front(trials)
+        ],
+        "trials": len(trials),
+        "resumed_trials": len(trials) - findings.usage["trials"],
+        "states": {state.value: states[state] for state in State},
+        "evals": sum(trial.evals for trial in trials),
+        "faults": sum(trial.faults for trial in trials) + len(findings.faults),
+        "first_fault": "".join(faults[:1]),
+        "usage": findings.usage,
+        "dashboard": findings.dashboard,
+        "held_out": config.held_out,
+        "test_families": len({plan.cases[case].problem.family for case in plan.test}),
+        "train_problems": plan.problem_names(plan.train),
+        "test_problems": plan.problem_names(plan.test),
+        "costly_problems": [plan.cases[case].label for case in findings.costly],
+    }
+
+
+def _provenance(plan: Plan, summary: dict[str, Any]) -> dict[str, Any]:
+    config = plan.config
+    sizes = [case.problem.n for case in plan.cases]
+    return {
+        "made_by": f"vsbbo tune {plan.name}",
+        "started_from": config.preset,
+        "changes": summary["changes"],
+        "verdict": summary["verdict"],
+        "held_out_efficiency": {key: round(value, 2) for key, value in summary["test"].items()},
+        "held_out": config.held_out,
+        "problems": {
+            "train": len(plan.train),
+            "test": len(plan.test),
+            "min_n": min(sizes),
+            "max_n": max(sizes),
+        },
+        **config.model_dump(mode="json", include={"score", "sampler", "seed"}),
+        "trials": summary["trials"],
+        "winner": summary["winner"],
+        "versions": software_versions(),
+    }
+
+
+def _trials_csv(plan: Plan, trials: Sequence[Trial]) -> str:
+    scores, axes = plan.config.score, list(plan.space.axes)
+    rows = (
+        [
+            *(trial.candidate.number, trial.state.value, *(trial.values or [None] * len(scores))),
+            *(trial.blocks, trial.evals, *map(trial.candidate.point.get, axes), trial.first_fault),
+        ]
+        for trial in trials
+    )
+    text = io.StringIO()
+    write_csv(text, ["trial", "state", *scores, "blocks", "evals", *axes, "first_fault"], rows)
+    return text.getvalue()
+
+
+def _details(plan: Plan, findings: Findings) -> dict[str, Any]:
+    """What the report needs besides the summary."""
+    test = findings.test
+    return {
+        "format": FORMAT,
+        "log_axes": {key: getattr(axis, "log", False) for key, axis in plan.space.axes.items()},
+        "importance": _importance(plan, findings.trials),
+        "trials": [
+            {
+                "state": trial.state,
+                "values": trial.values,
+                "evals": trial.evals,
+                "point": trial.candidate.point,
+            }
+            for trial in findings.trials
+        ],
+        "held_out": {
+            "case": [plan.cases[block.case].label for block in test.course.blocks],
+            "n": test.course.scales.n,
+            "budget": test.course.scales.budget,
+            "reference": test.course.scales.reference,
+            "baseline": test.baseline,
+            "tuned": test.tuned,
+        },
+    }
+
+
+def _importance(plan: Plan, trials: Sequence[Trial]) -> dict[str, float]:
+    """PED-ANOVA's share for each axis. Nothing if the trials are few, or all score the same."""
+    values = [trial.values[0] for trial in trials if trial.values]
+    if len(values) < _IMPORTANCE_NEEDS or min(values) == max(values):
+        return {}
+    study = model_study(plan.space, trials, len(plan.config.score))
+    with warnings.catch_warnings(action="ignore"):
+        return optuna.importance.get_param_importances(study, target=lambda trial: -trial.values[0])

@@ -1,0 +1,61 @@
+"""Fixed lists of runs: the field, the finalists, the verdict. The folder keeps each, so a resume skips it."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+from vsbbo.cache import digest
+from vsbbo.cli.progress import Progress
+from vsbbo.folder import ResultFolder
+from vsbbo_tuning.runs import Measured, Run
+from vsbbo_tuning.scheduler import Scheduler, Task
+
+FORMAT = 1
+
+
+class Passes:
+    """`identity` stands for the cases and the protocol. `faults` collects what went wrong in any run."""
+
+    def __init__(self, scheduler: Scheduler, folder: ResultFolder, identity: str, quiet: bool) -> None:
+        self.faults: dict[str, list[str]] = {}
+        self.scheduler = scheduler
+        self._folder = folder
+        self._identity = identity
+        self._quiet = quiet
+        self._progress = Progress("", None, quiet=True)
+
+    @contextmanager
+    def showing(self, label: str) -> Iterator[None]:
+        with Progress(f"{label}, runs", None, quiet=self._quiet) as self._progress:
+            yield
+
+    def measure(self, passes: Sequence[Sequence[Run]]) -> list[list[Measured]]:
+        """The results of each pass, which is a list of runs of one solver."""
+        scheduler, names = self.scheduler, [self._name(runs) for runs in passes]
+        results = {name: self._stored(name) for name in names}
+        for name, runs in dict(zip(names, passes, strict=True)).items():
+            if len(results[name]) != len(runs):
+                scheduler.start(name, _all_of(runs))
+        while not scheduler.is_idle:
+            before = scheduler.finished_runs
+            for name, measured in scheduler.collect():
+                results[name] = measured
+                self._folder.write(name, json.dumps({"format": FORMAT, "runs": measured}))
+            self._progress.advance(scheduler.finished_runs - before)
+        for name, measured in results.items():
+            self.faults[name] = [each.fault for each in measured if each.fault]
+        return [results[name] for name in names]
+
+    def _name(self, runs: Sequence[Run]) -> str:
+        solver = [run.solver.meaning() for run in runs[:1]]
+        content = json.dumps([FORMAT, self._identity, solver, [(run.block, run.cap) for run in runs]])
+        return f"passes/{digest(content)}.json"
+
+    def _stored(self, name: str) -> list[Measured]:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return [Measured(*row) for row in json.loads((self._folder.path / name).read_bytes())["runs"]]
+        return []
+
+
+def _all_of(runs: Sequence[Run]) -> Task[list[Measured]]:
+    return (yield runs)

@@ -1,0 +1,185 @@
+"""A study with every name resolved and every default worked out."""
+
+import json
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any
+
+from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.protocol import Protocol
+from vsbbo.benchmark.selection import config_entries, select_problems
+from vsbbo.benchmark.solver_names import resolve_solver
+from vsbbo.benchmark.solvers import Solver, Vsbbo
+from vsbbo.cache import digest
+from vsbbo.config import Loaded
+from vsbbo.errors import InputError
+from vsbbo.solver import SOLVER_VERSION, Options, load_preset, preset_names
+from vsbbo.solver.parameters import DECLARED
+from vsbbo_tuning.cases import Case, split
+from vsbbo_tuning.config import ALL, START, TuneConfig
+from vsbbo_tuning.database import Database, parse_database
+from vsbbo_tuning.space import Space, declared, narrowed, search_range, usual_names
+
+DEFAULT_TRIALS = 200
+# Few problems get more seeds, so that a score is a mean of about this many runs.
+_WANTED_BLOCKS = 200
+_MOST_DEFAULT_SEEDS = 20
+_LEAST_TEST_SEEDS = 5
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    config: TuneConfig
+    space: Space
+    problems: list[ProblemSpec]  # all that the config selects
+    cases: list[Case]
+    train: list[int]
+    test: list[int]
+    field: list[Solver]
+    seeds: int
+    final_seeds: int
+    test_seeds: int
+    database: Database | None
+
+    @property
+    def protocol(self) -> Protocol:
+        config = self.config
+        tolerances = None if config.tolerance is None else (config.tolerance,)
+        return Protocol(config.max_evals, config.max_time or math.inf, tolerances)
+
+    def problem_names(self, cases: Sequence[int]) -> list[str]:
+        return sorted({self.cases[case].problem.name for case in cases})
+
+    def resolved_config(self) -> dict[str, Any]:
+        """A config for the same study, from any folder. It holds no password."""
+        ranges = {parameter.name: search_range(parameter) for parameter in self.space.parameters}
+        return self.config.model_dump(mode="json", exclude_none=True) | {
+            "parameters": self.space.names,
+            "ranges": {name: ends for name, ends in ranges.items() if ends},
+            "problems": config_entries(self.problems),
+            "features": [entry.model_dump(exclude_defaults=True) for entry in self.config.features],
+            "seeds": self.seeds,
+            "final_seeds": self.final_seeds,
+            "test_seeds": self.test_seeds,
+        }
+
+    def meaning(self) -> dict[str, Any]:
+        """All that the trials depend on, by the key that sets it."""
+        settings = {"score", "seed", "sampler", "racing", "in_flight", "max_evals", "tolerance", "held_out"}
+        return self.config.model_dump(mode="json", include=settings) | {
+            "seeds": self.seeds,
+            "the solver's version": SOLVER_VERSION,
+            "the starting preset": self.space.start.changes(),
+            "parameters or ranges": {each.name: search_range(each) for each in self.space.parameters},
+            "problems or features": cases_digest(self.cases),
+            "field": digest(json.dumps([solver.meaning() for solver in self.field])),
+        }
+
+
+def cases_digest(cases: Sequence[Case]) -> str:
+    facts = [
+        (case.label, case.problem.fingerprint, case.problem.fbest, case.problem.family, asdict(case.variant))
+        for case in cases
+    ]
+    return digest(json.dumps(facts))
+
+
+def resolve_plan(loaded: Loaded[TuneConfig]) -> Plan:
+    """Raises InputError, with the place in the config, for anything that would keep it from running."""
+    config = loaded.config
+    if len(set(config.score)) < len(config.score):
+        raise loaded.error("score", "names one score twice. Give one, or two different ones.")
+    preset, start = _start(loaded)
+    space = _space(loaded, start)
+    problems = select_problems(config.problems, loaded.folder_of("problems"), partial(loaded.at, "problems"))
+    with loaded.at("problems"):
+        train, test = split(problems, config.held_out)
+    variants = dict.fromkeys(entry.variant() for entry in config.features)
+    cases = [Case(problem, variant) for problem in dict.fromkeys(train + test) for variant in variants]
+    training, testing = (_places(cases, set(part)) for part in (train, test))
+    seeds = config.seeds or min(math.ceil(_WANTED_BLOCKS / len(training)), _MOST_DEFAULT_SEEDS)
+    with loaded.at("storage"):
+        database = (
+            None if config.storage is None else parse_database(config.storage, loaded.folder_of("storage"))
+        )
+    field = _field(loaded, start)
+    resolved = {
+        "preset": preset,
+        "field": [START if solver.name == START else solver.source for solver in field],
+        "trials": config.trials or (None if config.time_limit else DEFAULT_TRIALS),
+        "storage": database and database.public,
+        "study_name": database and (config.study_name or loaded.name),
+    }
+    return Plan(
+        name=loaded.name,
+        config=config.model_copy(update=resolved),
+        space=space,
+        problems=problems,
+        cases=cases,
+        train=training,
+        test=testing,
+        field=field,
+        seeds=seeds,
+        final_seeds=config.final_seeds or min(2 * seeds, max(seeds, _MOST_DEFAULT_SEEDS)),
+        test_seeds=config.test_seeds or max(seeds, _LEAST_TEST_SEEDS),
+        database=database,
+    )
+
+
+def _places(cases: Sequence[Case], problems: set[ProblemSpec]) -> list[int]:
+    return [index for index, case in enumerate(cases) if case.problem in problems]
+
+
+def _start(loaded: Loaded[TuneConfig]) -> tuple[str, Options]:
+    config = loaded.config
+    preset = config.preset.strip()
+    if preset.casefold() in preset_names():
+        preset = preset.casefold()
+    elif (path := loaded.folder_of("preset") / os.path.expanduser(preset)).is_file():  # noqa: PTH111
+        preset = str(path)
+    with loaded.at("preset"):
+        start = load_preset(preset)
+    for key, values in (("options", config.options), ("fixed", config.fixed)):
+        for name, value in values.items():
+            with loaded.at(key, name):
+                declared(name).checked(value)
+                if key == "fixed" and name in config.options:
+                    raise InputError(
+                        "is also under 'options', where it would be searched. Keep one of the two."
+                    )
+    with loaded.at("fixed" if config.fixed else "options"):
+        return preset, start.replace(config.options | config.fixed)
+
+
+def _space(loaded: Loaded[TuneConfig], start: Options) -> Space:
+    config = loaded.config
+    chosen = {}
+    for index, name in enumerate(config.parameters):
+        if name != ALL:
+            with loaded.at("parameters", index):
+                chosen[name] = declared(name)
+    for name, (low, high) in config.ranges.items():
+        with loaded.at("ranges", name):
+            chosen[name] = narrowed(declared(name), low, high)
+    for name in config.fixed.keys() & config.ranges.keys():
+        raise loaded.error(("fixed", name), "also has a range. Keep one of the two.")
+    if ALL in config.parameters:
+        chosen = {name: DECLARED[name] for name in usual_names(start, chosen)} | chosen
+    parameters = tuple(chosen[name] for name in DECLARED if name in chosen and name not in config.fixed)
+    if not parameters:
+        raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")
+    return Space(start, parameters)
+
+
+def _field(loaded: Loaded[TuneConfig], start: Options) -> list[Solver]:
+    solvers: dict[str, Solver] = {}
+    for index, source in enumerate(loaded.config.field):
+        with loaded.at("field", index):
+            folder = loaded.folder_of("field", index)
+            solver = Vsbbo(START, start) if source == START else resolve_solver(source, folder=folder)
+        solvers.setdefault(json.dumps(solver.meaning()), solver)
+    return list(solvers.values())

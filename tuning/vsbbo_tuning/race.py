@@ -1,0 +1,85 @@
+"""One candidate's race against the incumbent, or with two scores against the front.
+
+Runs stop at a cap, and a capped run is scored as if its next evaluation had reached the target. So a cap can
+only flatter a candidate, and never drops one. Whoever is still ahead at the end has those runs made in full.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vsbbo_tuning.course import Course
+from vsbbo_tuning.runs import Measured, costs_of
+from vsbbo_tuning.scheduler import Task
+from vsbbo_tuning.statistics import upper_bound
+from vsbbo_tuning.trial import Candidate, State, Trial
+
+FIRST_STAGE = 16
+_GROWTH = 1.5
+RISK = 0.1  # of each test
+
+
+def race(candidate: Candidate, course: Course, rivals: Sequence[Trial]) -> Task[Trial]:
+    """Without rivals, every block is run in full."""
+    runs = course.runs(candidate.options, course.caps([rival.costs for rival in rivals]) if rivals else None)
+    results: list[Measured] = []
+    for end in _stage_ends(len(course)) if rivals else [len(course)]:
+        results += yield runs[len(results) : end]
+        if (ended := _ended(candidate, course, rivals, results)) is not None:
+            return ended
+
+    capped = [place for place, result in enumerate(results) if result.capped]
+    again = yield [runs[place]._replace(cap=math.inf) for place in capped]
+    spent = results + again
+    for place, result in zip(capped, again, strict=True):
+        results[place] = result
+    costs = costs_of(results)
+    if _has_failed(results, rivals):
+        return _trial(candidate, State.FAILED, np.empty(0), len(results), spent)
+    return _trial(candidate, State.COMPLETE, course.points(costs).mean(axis=1), len(results), spent, costs)
+
+
+def _stage_ends(blocks: int) -> Iterator[int]:
+    end = float(FIRST_STAGE)
+    while end < blocks:
+        yield int(end)
+        end *= _GROWTH
+    yield blocks
+
+
+def _ended(
+    candidate: Candidate, course: Course, rivals: Sequence[Trial], results: list[Measured]
+) -> Trial | None:
+    if _has_failed(results, rivals):
+        return _trial(candidate, State.FAILED, np.empty(0), len(results), results)
+    own = course.points(costs_of(results))
+    for rival in rivals:
+        differences = own - course.points(rival.costs[: len(results)])
+        means = differences.mean(axis=1)
+        if (means <= 0).all() and (upper_bound(differences, len(course), RISK) < 0).any():
+            return _trial(candidate, State.DROPPED, rival.values + means, len(results), results)
+    return None
+
+
+def _has_failed(results: Sequence[Measured], rivals: Sequence[Trial]) -> bool:
+    """An objective that raises now and then only leaves those runs unsolved."""
+    lost = [place for place, result in enumerate(results) if result.lost]
+    avoidable = any(np.isfinite(rival.costs[lost]).any() for rival in rivals)
+    return avoidable or all(result.fault for result in results)
+
+
+def _trial(
+    candidate: Candidate,
+    state: State,
+    values: np.ndarray,
+    blocks: int,
+    spent: Sequence[Measured],
+    costs: np.ndarray | None = None,
+) -> Trial:
+    faults = [result.fault for result in spent if result.fault]
+    evals = sum(result.evals for result in spent)
+    kept = np.empty(0) if costs is None else costs
+    return Trial(
+        candidate, state, tuple(values.tolist()), blocks, evals, kept, len(faults), "".join(faults[:1])
+    )

@@ -1,0 +1,157 @@
+"""report.html of a study, from the files in its folder alone."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsbbo.benchmark.scores import Profile
+from vsbbo.errors import InputError
+from vsbbo.folder import SUMMARY
+from vsbbo.page import Axis, Block, Chart, Column, Facts, Note, Section, Series, Table, render_page
+from vsbbo_tuning import tables
+from vsbbo_tuning.scores import SCORES, Scales
+from vsbbo_tuning.tables import Summary
+
+DETAILS = "details.json"
+
+_SIDES = {"baseline": "start", "tuned": "tuned"}
+_MOST_SLICES = 12
+_PROFILE_POINTS = 200
+
+Details = dict[str, Any]
+
+
+def render_report(folder: Path) -> str:
+    summary, details = (_read(folder / name) for name in (SUMMARY, DETAILS))
+    held_out = {key: _numbers(values) for key, values in details["held_out"].items() if key != "case"}
+    sections = [
+        Section("Verdict", _verdict(summary)),
+        Section("Changes that matter", _path(summary)),
+        Section("Before and after", [*_profiles(held_out), _problems(details["held_out"]["case"], held_out)]),
+        Section("Search", _search(summary, details)),
+        Section("Parameters", _parameters(summary, details)),
+    ]
+    return render_page(f"Tuning: {folder.resolve().name}", sections, f"Starting from {summary['preset']}")
+
+
+def _read(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        raise InputError(f"{path}: is missing or damaged. Run `vsbbo tune` again; it resumes.") from None
+
+
+def _numbers(stored: list[float | None]) -> np.ndarray:
+    return np.array([np.inf if value is None else value for value in stored])
+
+
+def _verdict(summary: Summary) -> list[Block]:
+    facts = Facts(
+        {
+            "trials": summary["trials"],
+            "dropped early": summary["states"]["dropped"],
+            "evaluations": f"{summary['evals']:,}",
+            "training problems": len(summary["train_problems"]),
+            "held-out problems": len(summary["test_problems"]),
+        }
+    )
+    verdict = summary["verdict"] if summary["significant"] else Note(summary["verdict"])
+    return [verdict, *map(Note, tables.caveats(summary)), facts, tables.verdict_table(summary)]
+
+
+def _path(summary: Summary) -> list[Block]:
+    path = summary["path"]
+    if not path:
+        return ["No change was worth keeping, so best.yaml is the starting preset."]
+    scores = [path[0]["score"] - path[0]["step"], *(step["score"] for step in path)]
+    labels = ["start", *(step["parameter"] for step in path)]
+    steps = list(range(len(scores)))
+    series = [Series("path", steps, scores), Series("changes", steps, scores, "points", labels, colour=0)]
+    axes = Axis("changes made"), Axis(tables.score_titles(summary)[0])
+    return [tables.path_table(summary), Chart("From start to tuned", *axes, series, legend=False)]
+
+
+def _profiles(runs: dict[str, np.ndarray]) -> list[Block]:
+    least = np.minimum.reduce([runs["reference"], runs["baseline"], runs["tuned"], runs["budget"]])
+    return [
+        _profile("Performance profile", "evaluations / least of the field and the two", runs, least),
+        _profile("Data profile", "evaluations / (n + 1)", runs, runs["n"] + 1),
+    ]
+
+
+def _profile(title: str, measure: str, runs: dict[str, np.ndarray], unit: np.ndarray) -> Chart:
+    measures = {name: runs[side] / unit for side, name in _SIDES.items()}
+    solved = {name: np.sort(own[np.isfinite(own)]) for name, own in measures.items()}
+    x = np.geomspace(1, 1.3 * max(own.max(initial=2) for own in solved.values()), _PROFILE_POINTS)
+    series = [Series(name, x, Profile(own, len(unit))(x), "steps") for name, own in solved.items()]
+    return Chart(
+        title, Axis(measure, log=True), Axis("share of held-out runs solved", limits=(0, 1.02)), series
+    )
+
+
+def _problems(labels: list[str], runs: dict[str, np.ndarray]) -> Table:
+    scales = Scales(runs["reference"], runs["budget"], runs["n"])
+    gains = SCORES["efficiency"].of(runs["tuned"], scales) - SCORES["efficiency"].of(runs["baseline"], scales)
+    rows = []
+    for label in dict.fromkeys(labels):
+        own = np.array(labels) == label
+        medians = [float(np.median(runs[key][own])) for key in ("reference", *_SIDES)]
+        rows.append([label, *(cost if cost < np.inf else None for cost in medians), float(gains[own].mean())])
+    columns = [Column("problem"), *(Column(title, ".0f") for title in ("field", *_SIDES.values()))]
+    caption = "Median evaluations to the target; a dash if most runs failed."
+    return Table("Held-out problems", [*columns, Column("efficiency gain", "+.1f")], rows, caption)
+
+
+def _search(summary: Summary, details: Details) -> list[Block]:
+    trials, titles = details["trials"], tables.score_titles(summary)
+    numbers = list(range(len(trials)))
+    best = np.maximum.accumulate(
+        [each["values"][0] if each["state"] == "complete" else -np.inf for each in trials]
+    )
+    history = [*_by_state(trials, numbers), Series("best so far", numbers, best, "steps")]
+    spent = np.cumsum([each["evals"] for each in trials])
+    blocks: list[Block] = [
+        Chart("History", Axis("trial"), Axis(titles[0]), history, "A dropped trial's score is an estimate."),
+        Chart("Cost", Axis("evaluations"), Axis(titles[0]), [Series("best so far", spent, best, "steps")]),
+    ]
+    if len(titles) == 2:
+        first, second = zip(*(each["values"] for each in summary["front"]), strict=True)
+        others = _by_state(trials, [each["values"] and each["values"][1] for each in trials])
+        series = [*others, Series("front", second, first)]
+        blocks += [
+            Chart("The two scores", Axis(titles[1]), Axis(titles[0]), series),
+            tables.front_table(summary),
+        ]
+    blocks.append(tables.finalists_table(summary))
+    if summary["costly_problems"]:
+        blocks.append(
+            f"Too costly to race on, so met by the finalists only: {', '.join(summary['costly_problems'])}."
+        )
+    return [*blocks, f"To browse every trial: {summary['dashboard']}"]
+
+
+def _by_state(trials: list[dict[str, Any]], x: list[Any]) -> list[Series]:
+    """The first score against x, for the trials that have both."""
+    series = []
+    for state in ("dropped", "complete"):
+        numbers = [at for at, trial in enumerate(trials) if trial["state"] == state and x[at] is not None]
+        own_x, y = [float(x[at]) for at in numbers], [trials[at]["values"][0] for at in numbers]
+        series.append(Series(state, own_x, y, "points", [f"trial {at}" for at in numbers]))
+    return series
+
+
+def _parameters(summary: Summary, details: Details) -> list[Block]:
+    importance, trials, score = details["importance"], details["trials"], tables.score_titles(summary)[0]
+    blocks: list[Block] = ["The trials are too few or too alike to tell the parameters' importance."]
+    if importance:
+        caption = (
+            "By PED-ANOVA: how far the best trials crowd together on each axis, compared with all trials."
+        )
+        rows = [[key, 100 * share] for key, share in importance.items()]
+        blocks = [Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)]
+    for key in list(importance or details["log_axes"])[:_MOST_SLICES]:
+        series = _by_state(trials, [trial["point"].get(key) for trial in trials])
+        blocks.append(Chart(f"Slice: {key}", Axis(key, log=details["log_axes"][key]), Axis(score), series))
+    return blocks

@@ -1,0 +1,77 @@
+"""One run of a study: what a worker is asked, and what it answers."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vsbbo.benchmark.execution import execute
+from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.protocol import Budget, Protocol
+from vsbbo.benchmark.record import Status
+from vsbbo.benchmark.solvers import Solver
+from vsbbo_tuning.cases import Block, Case
+
+
+class Run(NamedTuple):
+    solver: Solver
+    block: Block
+    cap: float = math.inf  # stop after so many evaluations, if that is below the budget
+
+
+class Measured(NamedTuple):
+    cost: float = math.inf  # evaluations to the target; if `capped`, the least that it can be
+    evals: int = 0
+    f: float = math.inf
+    capped: bool = False
+    fault: str = ""
+    lost: bool = False  # the fault took the process with it, or would not end
+    seconds: float = 0.0
+
+
+def costs_of(results: Sequence[Measured]) -> np.ndarray:
+    return np.array([result.cost for result in results])
+
+
+class Measure:
+    """The function that the workers call."""
+
+    def __init__(self, cases: Sequence[Case], protocol: Protocol) -> None:
+        self._cases = [(_LoadedOnce(**vars(case.problem)), case.variant) for case in cases]
+        self._protocol = protocol
+
+    def __call__(self, run: Run) -> Measured:
+        started = time.perf_counter()
+        problem, variant = self._cases[run.block.case]
+        is_cut = run.cap < self._protocol.budget(problem.n)
+        protocol = (
+            replace(self._protocol, budget=Budget(plus=math.ceil(run.cap))) if is_cut else self._protocol
+        )
+        record = execute(problem, run.solver, run.block.seed, protocol, variant)
+        cost, overtime = record.cost(), record.status is Status.MAX_TIME
+        capped = is_cut and cost is None and record.status is Status.MAX_EVALS
+        return Measured(
+            cost=record.evals + 1 if capped else math.inf if cost is None else cost.evals,
+            evals=record.evals,
+            f=record.f,
+            capped=capped,
+            fault="reached max_time" if overtime else record.message if record.status.is_fault else "",
+            lost=overtime,
+            seconds=time.perf_counter() - started,
+        )
+
+
+class _LoadedOnce(ProblemSpec):
+    """A study returns to each problem thousands of times, in cycles too long for a cache of recent ones."""
+
+    @cached_property
+    def _loaded(self) -> tuple[Any, np.ndarray]:
+        return super().load()
+
+    def load(self) -> tuple[Any, np.ndarray]:
+        function, x0 = self._loaded
+        return function, x0.copy()

@@ -1,0 +1,176 @@
+"""The search space, derived from the solver's one declaration of its parameters."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+
+from vsbbo.errors import InputError
+from vsbbo.solver import PARAMETERS, Options
+from vsbbo.solver.parameter_kinds import Choice, Count, Flag, Parameter, Real, Rule, Span
+from vsbbo.solver.parameters import DECLARED
+
+Point = dict[str, Any]
+"""A sampler's view of a candidate. A rule in n has an axis for each term, such as `memory.per_n`."""
+
+# A rule's constant term, where its default has one, is searched from 0 to this multiple of it.
+_PLUS_REACH = 4
+_DIGITS = 3
+
+
+@dataclass(frozen=True)
+class Space:
+    """The searched parameters, in the order of their declaration. All others keep their value in `start`."""
+
+    start: Options
+    parameters: tuple[Parameter, ...]
+
+    @property
+    def names(self) -> list[str]:
+        return [parameter.name for parameter in self.parameters]
+
+    @cached_property
+    def axes(self) -> dict[str, BaseDistribution]:
+        return {key: axis for parameter in self.parameters for key, axis in _axes(parameter).items()}
+
+    def is_conditional(self, key: str) -> bool:
+        """Whether some points of the space may lack this axis."""
+        name = parameter_of(key)
+        searched = any(switch in self.names for switch, _ in _conditions(name))
+        return searched or not applies(name, self.start)
+
+    def start_point(self) -> Point:
+        """The start on every axis, moved into range: a log scale has no 0 or inf."""
+        return {
+            key: _nearest(axis, _coordinate(key, self.start[parameter_of(key)]))
+            for key, axis in self.axes.items()
+        }
+
+    def realise(self, drawn: Point) -> tuple[Options, Point]:
+        """The options at a point, and the point without the axes that have no effect there.
+
+        A parameter that `drawn` leaves out has exactly its starting value.
+        """
+        drawn = {key: _rounded(self.axes[key], value) for key, value in drawn.items()}
+        drawn |= self._ordered_steps(drawn)
+        values = {
+            parameter.name: _value(parameter, drawn, self.start[parameter.name])
+            for parameter in self.parameters
+            if parameter.name in map(parameter_of, drawn)
+        }
+        everything = {**self.start, **values}
+        options = self.start.replace({name: values[name] for name in values if applies(name, everything)})
+        return options, {
+            key: _nearest(self.axes[key], value)
+            for key, value in (self.start_point() | drawn).items()
+            if applies(parameter_of(key), everything)
+        }
+
+    def _ordered_steps(self, drawn: Point) -> Point:
+        """A drawn step limit stops at the other one, so that min_step ≤ max_step."""
+        least, most = (drawn.get(name, self.start[name]) for name in ("min_step", "max_step"))
+        if least <= most:
+            return {}
+        return {"min_step": most} if "min_step" in drawn else {"max_step": least}
+
+
+def parameter_of(key: str) -> str:
+    return key.partition(".")[0]
+
+
+def applies(name: str, values: Mapping[str, Any]) -> bool:
+    return all(values[switch] == wanted for switch, wanted in _conditions(name))
+
+
+def usual_names(start: Options, named: Collection[str]) -> list[str]:
+    """The paper's 21, and the numbers of the extended solver's parts that are on or may be switched on."""
+    numbers = [
+        name
+        for name, parameter in DECLARED.items()
+        if name not in PARAMETERS
+        and not isinstance(parameter, Flag)
+        and all(start[switch] == wanted or switch in named for switch, wanted in _conditions(name))
+    ]
+    return [*PARAMETERS, *numbers]
+
+
+def declared(name: str) -> Parameter:
+    if name not in DECLARED:
+        Options(
+            {name: None}
+        )  # It knows best what to say about a misspelt name or one of the paper's symbols.
+    return DECLARED[name]
+
+
+def narrowed(parameter: Parameter, low: float, high: float) -> Parameter:
+    """The parameter with another search range. For a rule in n, the range is that of `per_n`."""
+    if not isinstance(parameter, Real | Count):
+        raise InputError(f"{parameter.name} is {parameter.valid}, and has no range. Leave the range out.")
+    if not low < high < float("inf"):
+        raise InputError("a range is [low, high], with low below high. To fix a value, put it under 'fixed'.")
+    for end in (low, high):
+        parameter.checked({"per_n": end, "plus": parameter.least} if _is_rule(parameter) else end)
+    return replace(parameter, search=Span(low, high, log=parameter.search.log and low > 0))
+
+
+def search_range(parameter: Parameter) -> list[float] | None:
+    return [parameter.search.low, parameter.search.high] if isinstance(parameter, Real | Count) else None
+
+
+def _conditions(name: str) -> list[tuple[str, Any]]:
+    condition = DECLARED[name].only_with
+    return [] if condition is None else [condition, *_conditions(condition[0])]
+
+
+def _is_rule(parameter: Parameter) -> bool:
+    return isinstance(parameter, Count) and parameter.search_per_n
+
+
+def _axes(parameter: Parameter) -> dict[str, BaseDistribution]:
+    name = parameter.name
+    if isinstance(parameter, Flag):
+        return {name: CategoricalDistribution((False, True))}
+    if isinstance(parameter, Choice):
+        return {name: CategoricalDistribution(parameter.choices)}
+    assert isinstance(parameter, Real | Count)
+    low, high, log = parameter.search.low, parameter.search.high, parameter.search.log
+    if isinstance(parameter, Real):
+        return {name: FloatDistribution(low, high, log)}
+    if not parameter.search_per_n:
+        return {name: IntDistribution(int(low), int(high), log)}
+    axes: dict[str, BaseDistribution] = {f"{name}.per_n": FloatDistribution(low, high, log)}
+    if parameter.default.plus if isinstance(parameter.default, Rule) else parameter.default:
+        axes[f"{name}.plus"] = IntDistribution(0, _PLUS_REACH * _coordinate(".plus", parameter.default))
+    return axes
+
+
+def _value(parameter: Parameter, point: Point, start: Any) -> Any:
+    """The value at a point. The terms of a rule that are not searched come from the start."""
+    if not isinstance(parameter, Count) or not parameter.search_per_n:
+        return point[parameter.name]
+    terms = {key.partition(".")[2]: point[key] for key in _axes(parameter)}
+    rule = replace(start if isinstance(start, Rule) else Rule(), **terms)
+    return rule if rule.per_n > 0 else replace(rule, plus=max(rule.plus, parameter.least))
+
+
+def _coordinate(key: str, value: Any) -> Any:
+    term = key.partition(".")[2]
+    if term:
+        return getattr(value if isinstance(value, Rule) else Rule(plus=value), term)
+    return value.at(1) if isinstance(value, Rule) else value
+
+
+def _rounded(axis: BaseDistribution, value: Any) -> Any:
+    """Short enough to read in a preset, unless the range is too narrow for that."""
+    if not isinstance(axis, FloatDistribution):
+        return value
+    short = float(f"{value:.{_DIGITS}g}")
+    return _nearest(axis, short if abs(short - value) < 0.01 * (axis.high - axis.low) else value)
+
+
+def _nearest(axis: BaseDistribution, value: Any) -> Any:
+    if isinstance(axis, FloatDistribution | IntDistribution):
+        return min(max(value, axis.low), axis.high)
+    return value

@@ -1,0 +1,85 @@
+"""A study's summary as tables and remarks, for the terminal and the report alike."""
+
+from typing import Any
+
+from vsbbo.benchmark.names import settings_label
+from vsbbo.page import Column, Table
+from vsbbo_tuning.scores import SCORES
+from vsbbo_tuning.statistics import CONFIDENCE
+
+Summary = dict[str, Any]
+
+
+def score_titles(summary: Summary) -> list[str]:
+    return [SCORES[name].title for name in summary["score"]]
+
+
+def verdict_table(summary: Summary) -> Table:
+    columns = [
+        Column("score"),
+        *(Column(title, ".1f") for title in ("start", "tuned")),
+        *(Column(title, "+.1f") for title in ("gain", "low", "high")),
+        Column("training gain", "+.1f", "On fresh seeds of the training problems"),
+    ]
+    rows = [
+        [SCORES[name].title, *result.values(), summary["train_scores"][name]["gain"]]
+        for name, result in summary["test_scores"].items()
+    ]
+    if summary["held_out"] == "seeds":
+        title, unit = "Tuned against start, on fresh seeds of the same problems", "seeds"
+    else:
+        title = f"Tuned against start, on {len(summary['test_problems'])} held-out problems"
+        unit = f"their {summary['test_families']} families"
+    return Table(title, columns, rows, f"Low to high is a {CONFIDENCE:.0%} interval from resampling {unit}.")
+
+
+def path_table(summary: Summary) -> Table:
+    columns = [*map(Column, ("parameter", "start", "tuned")), Column(score_titles(summary)[0], ".1f")]
+    rows = [
+        [step["parameter"], _shown(step["start"]), _shown(step["tuned"]), step["score"], step["step"]]
+        for step in summary["path"]
+    ]
+    caption = "Each row adds one change to those above it, on fresh seeds of the training problems."
+    if summary["undone"]:
+        caption += f" {len(summary['undone'])} more changes of trial {summary['winner']} did not matter."
+    return Table("Changes that matter", [*columns, Column("step", "+.1f")], rows, caption)
+
+
+def front_table(summary: Summary) -> Table:
+    columns = [Column("trial"), *(Column(title, ".1f") for title in score_titles(summary))]
+    rows = [[each["trial"], *each["values"]] for each in summary["front"]]
+    return Table(
+        "The front", columns, rows, "No trial beat these in both scores. summary.json has their options."
+    )
+
+
+def finalists_table(summary: Summary) -> Table:
+    scores = [
+        Column(f"{title}, {seeds}", ".1f") for seeds in ("search", "fresh") for title in score_titles(summary)
+    ]
+    roles = {0: "start", summary["winner"]: "winner"}
+    rows = [
+        [each["trial"], roles.get(each["trial"], ""), *each["search"], *each["fresh"]]
+        for each in summary["finalists"]
+    ]
+    caption = "The fresh seeds decide. The scores of the search include the luck that put a trial on top."
+    return Table("Finalists", [Column("trial"), Column("role"), *scores], rows, caption)
+
+
+def caveats(summary: Summary) -> list[str]:
+    notes = []
+    if summary["verdicts"] > 1:
+        notes.append(
+            f"This study has now put {summary['verdicts']} different presets to the held-out problems. "
+            "The interval does not allow for going on until a verdict is good."
+        )
+    if summary["faults"]:
+        notes.append(
+            f"{summary['faults']:,} runs ended in a fault and count as unsolved, and "
+            f"{summary['states']['failed']:,} trials failed. The first: {summary['first_fault']}"
+        )
+    return notes
+
+
+def _shown(value: Any) -> str:
+    return settings_label(value) if isinstance(value, dict) else settings_label({"": value})[1:]

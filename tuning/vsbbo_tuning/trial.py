@@ -1,0 +1,49 @@
+"""A candidate, and what its race showed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import StrEnum
+
+import numpy as np
+
+from vsbbo.solver import Options
+from vsbbo_tuning.space import Point
+
+
+class State(StrEnum):
+    COMPLETE = "complete"
+    DROPPED = "dropped"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    number: int
+    options: Options
+    point: Point
+    proposed: datetime = field(default_factory=datetime.now, compare=False)
+
+
+@dataclass(frozen=True)
+class Trial:
+    candidate: Candidate
+    state: State
+    values: tuple[float, ...]  # one for each score: exact if complete, estimated if dropped, none if failed
+    blocks: int  # how many it met
+    evals: int
+    costs: np.ndarray = field(compare=False)  # on each block, if complete
+    faults: int = 0
+    first_fault: str = ""
+    elapsed: float = field(default=0.0, compare=False)  # seconds of search when it was recorded
+
+
+def front(trials: Iterable[Trial]) -> list[Trial]:
+    """The complete trials that no other beats, best first. With one score that is the incumbent alone."""
+    kept: list[Trial] = []
+    complete = (trial for trial in trials if trial.state is State.COMPLETE)
+    # The sort is stable, so a tie goes to the earlier trial.
+    for trial in sorted(complete, key=lambda trial: trial.values, reverse=True):
+        if not kept or trial.values[-1] > kept[-1].values[-1]:
+            kept.append(trial)
+    return kept

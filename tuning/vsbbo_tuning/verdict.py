@@ -1,0 +1,54 @@
+"""The tuned preset against the start, run for run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vsbbo.solver import Options
+from vsbbo_tuning.course import Course
+from vsbbo_tuning.passes import Passes
+from vsbbo_tuning.runs import costs_of
+from vsbbo_tuning.scores import SCORES
+from vsbbo_tuning.statistics import CONFIDENCE, paired_gain
+
+
+@dataclass(frozen=True)
+class Comparison:
+    course: Course
+    baseline: np.ndarray  # costs
+    tuned: np.ndarray
+    groups: Sequence[Any]  # for each block, the unit that is resampled
+
+    def by(self, score: str) -> dict[str, float]:
+        baseline, tuned = (self.course.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
+        gain = paired_gain(tuned - baseline, self.groups, SCORES[score].widest)
+        means = {"baseline": float(baseline.mean()), "tuned": float(tuned.mean())}
+        return means | {"gain": gain.mean, "low": gain.low, "high": gain.high}
+
+
+def compare(
+    start: Options, tuned: Options, course: Course, groups: Sequence[Any], passes: Passes
+) -> Comparison:
+    before, after = map(costs_of, passes.measure([course.runs(start), course.runs(tuned)]))
+    return Comparison(course, before, after, groups)
+
+
+def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool) -> str:
+    score = held_out.course.scores[0]
+    result, title = held_out.by(score), SCORES[score].title
+    if not is_changed:
+        return "No significant gain: no candidate clearly beat the start on fresh seeds. Keep the starting preset."
+    place = "on fresh seeds of the same problems" if on_seeds else "on the held-out problems"
+    change = f"{title} changes by {result['gain']:+.1f} points {place}"
+    if len(set(held_out.groups)) < 2:
+        unit = "seed" if on_seeds else "family"
+        return f"No significant gain: {change}, but one {unit} gives no interval. Hold out more."
+    change += f" ({CONFIDENCE:.0%} interval {result['low']:+.1f} to {result['high']:+.1f})"
+    if result["low"] > 0:
+        loses = held_out.by("solved")["high"] < 0
+        return f"Significant gain: {change}.{' But it solves significantly fewer problems.' if loses else ''}"
+    if result["high"] < 0:
+        return f"No significant gain, but a loss: {change}. Keep the starting preset."
+    return f"No significant gain: {change}, which may be luck. Keep the starting preset, or add problems."
