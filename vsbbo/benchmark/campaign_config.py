@@ -78,6 +78,13 @@ def _feature_entry(entry: Any) -> Any:
     return {} if entry == PLAIN else entry
 
 
+FeatureList = Annotated[
+    list[Annotated[FeatureEntry, BeforeValidator(_feature_entry)]],
+    BeforeValidator(listed),
+    Field(min_length=1),
+]
+
+
 class CampaignConfig(StrictModel):
     problems: ProblemSelection
     solvers: Annotated[
@@ -86,11 +93,7 @@ class CampaignConfig(StrictModel):
         Field(min_length=1),
     ]
     seeds: int = Field(1, ge=1)
-    features: Annotated[
-        list[Annotated[FeatureEntry, BeforeValidator(_feature_entry)]],
-        BeforeValidator(listed),
-        Field(min_length=1),
-    ] = Field([FeatureEntry()])
+    features: FeatureList = Field([FeatureEntry()])
     max_evals: BudgetRule = PAPER_BUDGET
     max_time: TimeLimit = None
     tolerance: Tolerances = None

@@ -95,6 +95,13 @@ def _nlopt(algorithm: str, fun: Function, x0: np.ndarray, budget: int, seed: int
         return  # NLopt's way to say that it has converged
 
 
+def _newuoa(fun: Function, x0: np.ndarray, budget: int, seed: int, **options: Any) -> None:
+    if x0.size == 1:  # it needs two variables, so it gets an idle one
+        _newuoa(lambda x: fun(x[:1]), np.repeat(x0, 2), budget, seed, **options)
+    else:
+        _nlopt("LN_NEWUOA", fun, x0, budget, seed, **options)
+
+
 def _cma(fun: Function, x0: np.ndarray, budget: int, seed: int, step: float, **options: Any) -> None:
     import cma
 
@@ -182,7 +189,7 @@ METHODS: dict[str, Method] = {
     "nlopt:NEWUOA": Method(
         "NLopt's NEWUOA, Powell's trust-region method on quadratic models",
         "nlopt",
-        partial(_nlopt, "LN_NEWUOA"),
+        _newuoa,
         {"step": 0.5},
         deterministic=True,
     ),

@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Generator, Sequence
+from functools import partial
 
 from vsbbo.benchmark.campaign import Campaign
+from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.record import RunRecord
 from vsbbo.benchmark.resume import Cell
 from vsbbo.benchmark.store import ResultStore
@@ -38,7 +40,7 @@ def _arrivals(
 ) -> Generator[list[RunRecord], None, None]:
     """What has finished, possibly nothing, several times a second."""
     runner, schedule = Runner(campaign), Schedule(campaign, cells)
-    with pool.stream(runner) as stream:
+    with pool.stream(runner, partial(warm_up, campaign.solvers, campaign.variants)) as stream:
         while True:
             while stream.has_room and (batch := schedule.next_batch(pool.workers)):
                 stream.submit([runner.call(cell) for cell in batch])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vsbbo.benchmark.campaign import Campaign
-from vsbbo.benchmark.execution import RunSpec, execute, warm_up
+from vsbbo.benchmark.execution import RunSpec, execute
 from vsbbo.benchmark.overtime import longest_wall_time
 from vsbbo.benchmark.problems import ProblemSpec
 from vsbbo.benchmark.record import RunRecord, Status
@@ -40,12 +40,9 @@ def _job_on_worker(cell: Cell, instance: ProblemSpec | None) -> Job:
 
 @dataclass(frozen=True)
 class Runner:
-    """The function that workers call. Unpickling it loads the solvers, again before a deadline runs."""
+    """The function that workers call, and the driver's side of each call."""
 
     campaign: Campaign
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _runner_on_worker, (self.campaign,)
 
     def __call__(self, job: Job) -> RunRecord:
         run = self._spec(job.cell)
@@ -70,8 +67,3 @@ class Runner:
         campaign = self.campaign
         problem, solver = campaign.problems[cell.problem], campaign.solvers[cell.solver]
         return RunSpec(problem, solver, cell.seeds[0], campaign.protocol, campaign.variants[cell.variant])
-
-
-def _runner_on_worker(campaign: Campaign) -> Runner:
-    warm_up(campaign.solvers, campaign.variants)
-    return Runner(campaign)

@@ -1,0 +1,36 @@
+"""The CPU time of one seed of `paper` over CUTEst up to n = 100, beside SciPy's L-BFGS-B on the same code.
+
+The paper's protocol applies. Only this thread is timed, so idle threads of BLAS do not count against SciPy.
+"""
+
+import time
+from collections import Counter
+
+from vsbbo.benchmark.campaign import read_campaign
+from vsbbo.benchmark.execution import execute, warm_up
+from vsbbo.benchmark.protocol import band_of
+
+# The instances that an independent evaluator also built, and whose reference values it checked.
+CONFIG = {"problems": {"max_n": 100, "exclude": []}, "solvers": ["paper", "scipy:L-BFGS-B"]}
+
+
+def main():
+    campaign, _ = read_campaign(CONFIG)
+    warm_up(campaign.solvers, [])
+    seconds, solved = Counter(), Counter()
+    for problem in campaign.problems:
+        problem.load()
+        for solver in campaign.solvers:
+            started = time.thread_time()
+            run = execute(problem, solver, 0)
+            seconds[solver.name] += time.thread_time() - started
+            solved[solver.name, band_of(problem.n)] += run.solved
+    bands = Counter(band_of(problem.n) for problem in campaign.problems)
+    for name, spent in seconds.items():
+        shares = (f"{solved[name, band]} of {count} at {band.label}" for band, count in sorted(bands.items()))
+        print(f"{name}: {spent:.1f} s; solved {', '.join(shares)}")
+    print(f"paper takes {seconds['paper'] / seconds['scipy:L-BFGS-B']:.2f} of L-BFGS-B's time")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+from vsbbo.benchmark.campaign import read_campaign
+from vsbbo.benchmark.resume import Cell
+from vsbbo_cluster.campaign.schedule import Schedule
+
+
+def batches_of(solver, problems, seeds, seconds, **more):
+    campaign, _ = read_campaign({"problems": problems, "solvers": solver, "seeds": seeds, **more})
+    schedule = Schedule(campaign, [Cell(at, 0, 0, list(range(seeds))) for at in range(len(problems))])
+    batches = []
+    while batch := schedule.next_batch(workers=2):
+        batches.append(batch)
+        for cell in batch:
+            schedule.observe(cell, seconds)
+    return batches
+
+
+def test_every_run_comes_once_and_the_longest_first():
+    batches = batches_of("paper", ["TRIDIA:10", "TRIDIA:100", "TRIDIA:50"], 40, seconds=1e-3)
+    runs = [(cell.problem, *cell.seeds) for batch in batches for cell in batch]
+    assert runs == [(problem, seed) for problem in (1, 2, 0) for seed in range(40)]
+
+
+def test_short_runs_share_batches_that_shrink_towards_the_end():
+    sizes = [len(batch) for batch in batches_of("paper", ["ROSENBR"], 10_000, seconds=1e-4)]
+    assert max(sizes) > 500
+    assert len(sizes) < 100
+    assert sizes[-4:] == [1] * 4
+
+
+def test_long_runs_go_alone():
+    assert {len(batch) for batch in batches_of("paper", ["ROSENBR"], 100, seconds=5.0)} == {1}
+
+
+def test_a_deterministic_run_serves_all_seeds_unless_the_problem_is_random():
+    def runs(features):
+        batches = batches_of("scipy:Powell", ["ROSENBR"], 3, seconds=5.0, features=features)
+        return [cell.seeds for (cell,) in batches]
+
+    assert runs("plain") == runs({"digits": 4, "scale_values": 2}) == [[0, 1, 2]]
+    for feature in ("noise", "absolute_noise", "move_start", "scale_variables"):
+        assert runs({feature: 2}) == [[0], [1], [2]]
+    assert runs({"rotate": True}) == [[0], [1], [2]]
