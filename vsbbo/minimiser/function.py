@@ -91,4 +91,6 @@ def run_to_end(
     if journal is None:
         return execute(Minimisation(objective, settings))
     with closing(Journal(journal, settings)) as record:
+        if isinstance(fun, Program):
+            record.retry_if_all_failed()
         return execute(RecordedMinimisation(as_function(objective), record.settings, record))

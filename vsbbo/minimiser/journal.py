@@ -45,6 +45,12 @@ class Journal(Record):
         super().add(x, value)
         self._file.append({"f": value if math.isfinite(value) else str(value), "x": x.tolist()})
 
+    def retry_if_all_failed(self) -> None:
+        """A program that has never worked was probably mended since, so its failures say nothing."""
+        if self.values and self.best_x is None:
+            self._file.append({"forgotten": len(self.values)})
+            super().__init__()
+
     def _read(self) -> None:
         entries = self._file.entries()
         first = next(entries, None)
@@ -65,6 +71,8 @@ class Journal(Record):
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
             super().begin(Leg(entry["solver_version"], entry["parameters"], start))
+        elif "forgotten" in entry:
+            super().__init__()
         else:
             super().add(self._point(entry["x"]), float(entry["f"]))
 

@@ -58,7 +58,7 @@ class JournalFile:
                     if is_first and not self._opening.startswith(text[: len(self._opening)]):
                         yield number, None
                 else:
-                    self._sound_bytes = file.tell()
+                    self._sound_bytes = file.tell() - len(line) + len(line.rstrip(b"\0"))
                     yield number, entry
                 is_first = False
 

@@ -1,0 +1,114 @@
+import json
+import os
+import shlex
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import vsbbo
+from vsbbo import cutest
+from vsbbo.cli import main
+
+MODEL = """
+print("loading")
+
+def loss(x):
+    print("chatter")
+    return (x[0] - 1) ** 2 + (x[1] - 7) ** 2
+
+def fragile(x):
+    return 1 / int(x[0] == 0)
+
+def hole(x):
+    return float("nan")
+"""
+
+
+@pytest.fixture
+def solve(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("solved_model.py").write_text(MODEL)
+    return lambda words: CliRunner().invoke(main, ["solve", *shlex.split(words)], catch_exceptions=False)
+
+
+def test_a_cutest_problem_gives_what_minimize_does(solve):
+    outcome = solve("arwhead:10 --seed 2 --max-evals 1e2 --preset paper --option memory=3 --json")
+    problem = cutest.load("ARWHEAD", 10)
+    expected = vsbbo.minimize(
+        problem, problem.x0, seed=2, max_evals=100, preset="paper", options={"memory": 3}
+    )
+    printed = json.loads(outcome.stdout)
+    assert (printed["x"], printed["fun"], printed["ending"]) == (list(expected.x), expected.fun, "max_evals")
+    assert (outcome.exit_code, "100/100" in outcome.stderr) == (0, True)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--x0 -1,2 --bounds :0.5,0:5",
+        "--x0 '[-1, 2]' --bounds '[[null, 0.5], [0, 5]]'",
+        "--x0 '-1 2' --bounds '(None, 0.5), (0, 5)'",
+        "--bounds '-1:0.5 0:5'",
+    ],
+)
+def test_a_function_in_bounds(solve, words):
+    outcome = solve(f"solved_model.py:loss {words} --seed 0 --quiet")
+    printed = dict(map(str.strip, line.split(":", 1)) for line in outcome.stdout.splitlines())
+    assert (printed["x"], printed["fun"], printed["success"]) == ("0.5,5.0", "4.25", "true")
+    assert "Evaluations" not in outcome.stderr
+
+
+def test_a_program_resumes_from_its_journal(solve):
+    Path("model.sh").write_text('echo >> "$2/calls"; [ $1 = 0.5 ] && echo oops >&2 || echo $1')
+    words = "--command 'sh model.sh {x} {folder}' --bounds 0:1 --journal run.jsonl --json --max-evals"
+    assert json.loads(solve(f"{words} 3").stdout)["failures"][0]["stderr"] == "oops"
+    assert json.loads(solve(f"{words} 6").stdout)["nfev"] == len(Path("calls").read_text()) == 6
+
+
+def test_termination_stops_the_program_and_prints_the_best_point(solve):
+    Path("model.sh").write_text(
+        '[ $1 = 0.0 ] && echo 5 && exit; echo $$ > "$2/pid"; sleep 0.2; kill $PPID; exec sleep 60'
+    )
+    outcome = solve("--command 'sh model.sh {x} {folder}' --x0 0 --journal run.jsonl --json")
+    assert (outcome.exit_code, json.loads(outcome.stdout)["fun"]) == (130, 5)
+    assert outcome.stderr.endswith("Interrupted. Run the same command again to resume.\n")
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(Path("pid").read_text()), 0)
+
+
+@pytest.mark.parametrize(
+    ("words", "said", "printed"),
+    [
+        ("solved_model.py:fragile --x0 0", "line 9, in fragile", "fun:     1.0"),
+        ("solved_model.py:hole --x0 0 --json", "no finite value", '"fun": null'),
+        ("--command 'false {x}' --x0 0", "status 1", ""),
+    ],
+)
+def test_failed_work_has_status_1(solve, words, said, printed):
+    outcome = solve(words)
+    assert (outcome.exit_code, said in outcome.stderr, printed in outcome.stdout) == (1, True, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "Name one thing"),
+        ("ROSENBRR", "ROSENBR"),
+        ("ARWHEAD:ten", "ARWHEAD:100"),
+        ("./simulate", "--command"),
+        ("ROSENBR --x0 1,2,3", "2 variables"),
+        ("ROSENBR --x0 1,,2", "not a number"),
+        ("ROSENBR --bounds 1:0", "above"),
+        ("ROSENBR --bounds 0:1:2", "not a pair"),
+        ("ROSENBR --option memory", "NAME=VALUE"),
+        ("ROSENBR --timeout 3", "--max-time"),
+        ("ROSENBR --journal solved_model.py", "not a vsbbo journal"),
+        ("solved_model.py:los --x0 1", "loss"),
+        ("solved_model.py:loss --bounds 0:", "--x0"),
+    ],
+)
+def test_bad_input_has_status_2(solve, words, cause):
+    outcome = solve(words)
+    assert (outcome.exit_code, outcome.stdout) == (2, "")
+    assert cause in outcome.stderr

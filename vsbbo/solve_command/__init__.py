@@ -1,0 +1,52 @@
+"""`vsbbo solve`. The work is imported only when the command runs, so that `--help` is quick."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+@click.command()
+@click.argument("objective", required=False)
+@click.option("--command", metavar="TEXT", help="A program to minimise, with {x} or {file} for the point.")
+@click.option(
+    "--x0", metavar="1,2,…", help="The start.  [default: the problem's, or the middle of the bounds]"
+)
+@click.option(
+    "--bounds", metavar="LOW:HIGH,…", help="One range for each variable, or one for all; 0: is open."
+)
+@click.option(
+    "--max-evals", type=float, metavar="N", help="Evaluations to spend.  [default: until converged]"
+)
+@click.option("--max-time", type=float, metavar="SECONDS", help="Time to spend.")
+@click.option("--target", type=float, metavar="VALUE", help="Stop at the first value this low.")
+@click.option("--seed", type=int, metavar="N", help="Makes the run repeatable.  [default: drawn]")
+@click.option("--preset", default="default", show_default=True, metavar="NAME", help="Or a preset file.")
+@click.option(
+    "--option", "options", multiple=True, metavar="NAME=VALUE", help="Change one parameter. May be repeated."
+)
+@click.option(
+    "--journal",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Keep every evaluation here; the same command then resumes.",
+)
+@click.option("--timeout", type=float, metavar="SECONDS", help="The limit for one evaluation of a program.")
+@click.option(
+    "--work-dir",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="Where a program runs, and its failures are logged.  [default: a temporary folder]",
+)
+@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@click.option("--quiet", is_flag=True, help="Show no progress.")
+def solve(**arguments: Any) -> None:
+    """Minimise a CUTEst problem, a Python function or a program.
+
+    \b
+    vsbbo solve ARWHEAD:100
+    vsbbo solve model.py:loss --x0 1,2 --bounds 0:5
+    vsbbo solve --command './simulate {x}' --x0 1,2 --journal run.jsonl
+    """
+    from vsbbo.solve_command.work import solve_and_print
+
+    solve_and_print(**arguments)

@@ -1,0 +1,86 @@
+"""Read the objective, the start, the bounds and the options from the words of a command line."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsbbo import cutest
+from vsbbo.box import parse_bounds
+from vsbbo.config.reader import parse_document
+from vsbbo.config.scalars import interpret
+from vsbbo.errors import InputError
+from vsbbo.program import Program
+from vsbbo.usercode import is_reference, load_attribute
+
+
+def read_objective(
+    name: str | None, command: str | None, timeout: float | None, work_dir: Path | None
+) -> Any:
+    if (name is None) == (command is None):
+        raise InputError(
+            "Name one thing to minimise: a CUTEst problem such as ARWHEAD:100, a function such as "
+            "model.py:loss, or a program such as --command './simulate {x}'."
+        )
+    if name is None:
+        return Program(str(command), timeout, work_dir=work_dir)
+    if timeout is not None or work_dir is not None:
+        raise InputError("--timeout and --work-dir go with --command. --max-time limits the whole run.")
+    if is_reference(name):
+        return load_attribute(name)
+    if "/" in name or "{" in name:
+        raise InputError(f"'{name}' looks like a program. Give it as --command './simulate {{x}}'.")
+    problem, colon, size = (part.strip() for part in name.partition(":"))
+    if colon and not (size.isdecimal() and len(size) < 10):
+        raise InputError(f"'{name}' is not a problem. Write it like ROSENBR, ARWHEAD:100 or model.py:loss.")
+    return cutest.load(problem, int(size) if colon else None)
+
+
+def read_bounds(text: str | None) -> Any:
+    """`0:1,-5:`, or pairs in brackets as in a config."""
+    if text is None:
+        return None
+    if ":" not in text:
+        as_yaml = text.replace("(", "[").replace(")", "]").replace("None", "null")
+        pairs = parse_document(f"[{as_yaml}]", "--bounds").data
+        return pairs[0] if len(pairs) == 1 else pairs
+    return [
+        [_number(end, "--bounds") if end.strip() else None for end in word.split(":")]
+        for word in _words(text)
+    ]
+
+
+def read_start(text: str | None, objective: Any, bounds: Any) -> Any:
+    if text is not None:
+        return [_number(word, "--x0") for word in _words(text)]
+    if hasattr(objective, "x0"):
+        return objective.x0
+    if bounds is not None:
+        lower, upper = parse_bounds(bounds)
+        if np.isfinite([lower, upper]).all():
+            return lower / 2 + upper / 2
+    raise InputError("Say where to start: give --x0 1,2, or closed --bounds for every variable.")
+
+
+def read_options(assignments: Iterable[str]) -> dict[str, Any]:
+    options = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--option {assignment}: write NAME=VALUE, such as --option memory=10.")
+        options[name.strip()] = parse_document(value, f"--option {assignment}").data
+    return options
+
+
+def _words(text: str) -> list[str]:
+    """Commas separate them, or else spaces."""
+    text = text.strip("[](), \t\r\n")
+    return [word.strip() for word in text.split("," if "," in text else None)]
+
+
+def _number(word: str, option: str) -> float:
+    number = interpret(word.strip())
+    if not isinstance(number, int | float) or isinstance(number, bool):
+        raise InputError(f"{option}: '{word}' is not a number.")
+    return float(number)

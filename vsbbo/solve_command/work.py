@@ -1,0 +1,97 @@
+"""What `vsbbo solve` does."""
+
+import signal
+import sys
+import threading
+import traceback
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import click
+from scipy.optimize import OptimizeResult
+
+from vsbbo.cli.progress import say
+from vsbbo.errors import InputError, WorkError
+from vsbbo.minimiser.function import run_to_end
+from vsbbo.minimiser.settings import checked_count, checked_settings
+from vsbbo.program import Program
+from vsbbo.solve_command.arguments import read_bounds, read_objective, read_options, read_start
+from vsbbo.solve_command.display import Watcher, result_json, result_text
+from vsbbo.solver import Ending
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def solve_and_print(
+    *,
+    objective: str | None,
+    command: str | None,
+    x0: str | None,
+    bounds: str | None,
+    options: Sequence[str],
+    journal: Path | None,
+    timeout: float | None,
+    work_dir: Path | None,
+    as_json: bool,
+    quiet: bool,
+    **arguments: Any,
+) -> None:
+    # What the user's code prints is no part of the result.
+    with redirect_stdout(sys.stderr):
+        fun = read_objective(objective, command, timeout, work_dir)
+    box = read_bounds(bounds)
+    settings = checked_settings(
+        read_start(x0, fun, box), bounds=box, options=read_options(options), **arguments
+    )
+    watcher = Watcher(checked_count("max_evals", arguments["max_evals"]), quiet)
+    try:
+        with _termination_as_interrupt(), watcher, redirect_stdout(sys.stderr):
+            result = run_to_end(fun, (), settings, journal=journal, on_start=watcher.follow)
+    except BaseException as error:
+        if not hasattr(error, "vsbbo_result"):
+            raise
+        error.__notes__ = getattr(error, "__notes__", [])[: -1 if error.vsbbo_result.history.size else None]
+        if error.vsbbo_result.history.size:
+            _print(error.vsbbo_result, fun, as_json)
+        if isinstance(error, KeyboardInterrupt) and journal is not None:
+            error.add_note("Run the same command again to resume.")
+        if isinstance(error, KeyboardInterrupt | InputError | WorkError):
+            raise
+        raise WorkError(f"The objective failed.\n{_users_traceback(error)}") from None
+    _print(result, fun, as_json)
+    if result.status in (Ending.NO_FINITE_VALUE, Ending.UNBOUNDED):
+        raise WorkError(result.message)
+
+
+def _print(result: OptimizeResult, fun: Any, as_json: bool) -> None:
+    failures = fun.failures if isinstance(fun, Program) else []
+    if failures and result.history.size:
+        where = f"logged in {fun.work_dir}" if fun.work_dir else "--work-dir would log them"
+        say(f"{len(failures):,} evaluations failed ({where}). The last one: {failures[-1]}")
+    click.echo(result_json(result, failures) if as_json else result_text(result))
+
+
+def _users_traceback(error: BaseException) -> str:
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [frame for frame in report.stack if _PACKAGE not in Path(frame.filename).parents]
+    return "".join(report.format()).rstrip()
+
+
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """A batch system's SIGTERM, or a closed terminal, must neither orphan a program nor lose the result."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    unhandled = [
+        number
+        for number in (signal.SIGTERM, signal.SIGHUP)
+        if in_main_thread and signal.getsignal(number) == signal.SIG_DFL
+    ]
+    for number in unhandled:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in unhandled:
+            signal.signal(number, signal.SIG_DFL)
