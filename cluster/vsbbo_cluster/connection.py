@@ -112,7 +112,7 @@ def _private(workers: int | None, needs: Resources) -> AbstractContextManager[No
 
 def _print_to_stderr(output: dict[str, Any], ignore_prefix: bool = False) -> None:
     """Show what workers print. Ray would use stdout, which is for results, and dwell on each crash."""
-    for line in output["lines"]:
+    for line in [] if output.get("pid") == "autoscaler" else output["lines"]:
         if line.strip() and not line.startswith((":job_id:", ":task_name:", "A worker died or was killed")):
             print(line, file=sys.stderr)
 
@@ -127,8 +127,11 @@ def _sigterm_interrupts() -> Iterator[None]:
 
     in_charge = threading.current_thread() is threading.main_thread()
     in_charge = in_charge and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
-    # Ray would install a handler of its own, and leave it there.
-    with patch("ray._private.utils.set_sigterm_handler", lambda _: None):
+    # Ray would install two handlers of its own, of which the native one aborts the process after 3 s.
+    with (
+        patch("ray._private.utils.set_sigterm_handler", lambda _: None),
+        patch("ray._private.ray_constants.RAY_DISABLE_FAILURE_SIGNAL_HANDLER", True),
+    ):
         if in_charge:
             signal.signal(signal.SIGTERM, interrupt)
         try:

@@ -11,12 +11,13 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import ray
-from ray._private import ray_constants
+from ray._private import ray_constants, services
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config
 
@@ -36,8 +37,20 @@ _SETTINGS = {
     "RAY_enable_metrics_collection": "0",
     "RAY_task_events_report_interval_ms": "0",
     "RAY_worker_niceness": "0",
+    "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # A crash then shows the Python stack alone.
     "SPT_NOENV": "1",  # Or a worker's process title overwrites the janitor's mark.
 }
+# Ray's agents for metrics and for runtime environments take half of its start, and a pool needs neither.
+# A raylet must have a process in the place of each, which ends when its stdin does.
+_NO_AGENTS = {
+    "--dashboard_agent_command": "sh -c cat",
+    "--runtime_env_agent_command": "sh -c cat",
+    "--runtime_env_agent_port": -1,
+    "--metrics-agent-port": -1,
+    "--metrics_export_port": -1,
+    "--dashboard_agent_listen_port": -1,
+}
+_start_ray_process = services.start_ray_process
 
 
 def on_loopback() -> AbstractContextManager[object]:
@@ -47,6 +60,17 @@ def on_loopback() -> AbstractContextManager[object]:
 
 @contextmanager
 def embedded_ray(cpus: int, with_gpus: bool = False) -> Iterator[None]:
+    with ExitStack() as running:
+        try:
+            running.enter_context(_started(cpus, with_gpus))
+        except WorkError:
+            # Ray allows its parts a fixed time to start, which a busy machine can miss.
+            running.enter_context(_started(cpus, with_gpus))
+        yield
+
+
+@contextmanager
+def _started(cpus: int, with_gpus: bool) -> Iterator[None]:
     with _private_folder() as folder, on_loopback():
         try:
             _start(cpus, with_gpus, folder)
@@ -80,8 +104,10 @@ def _start(cpus: int, with_gpus: bool, folder: Path) -> None:
         # Even without a dashboard, this server would probe cloud metadata addresses and report usage.
         patch.object(Node, "start_api_server", lambda *_, **__: None),
         patch.object(Node, "start_monitor", lambda *_: None),
+        patch.object(services, "start_ray_process", _start_without_agents),
     ):
-        os.environ.pop("RAY_AUTH_TOKEN", None)
+        for inherited in ("RAY_AUTH_TOKEN", "RAY_JOB_CONFIG_JSON_ENV_VAR"):
+            os.environ.pop(inherited, None)
         _reread_settings()
         try:
             ray.init(
@@ -98,6 +124,13 @@ def _start(cpus: int, with_gpus: bool, folder: Path) -> None:
             )
         except Exception as error:
             raise WorkError(f"Ray could not start on this machine: {error}") from error
+
+
+def _start_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
+    if "--dashboard_agent_command" in (keys := [word.partition("=")[0] for word in command]):
+        command = [word for word, key in zip(command, keys, strict=True) if key not in _NO_AGENTS]
+        command += [f"{key}={value}" for key, value in _NO_AGENTS.items()]
+    return _start_ray_process(command, *arguments, **options)
 
 
 def _reread_settings() -> None:
