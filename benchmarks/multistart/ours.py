@@ -18,13 +18,13 @@ def run_minimize(case, preset="default", options=None):
 
 
 def run_multistart(case):
-    """Without Ray, which would take ten times as long on such quick functions to give the same answer."""
+    """Without Ray, which gives the same answer, but only slows such quick functions down."""
     result = search_here(case.function, **_terms(case))
     return result.fun, result.nfev
 
 
-def search_here(function, **terms):
-    settings = checked_settings(**terms)
+def search_here(function, bounds=None, **terms):
+    settings = checked_settings(bounds, **terms)
     evaluator = Evaluator(function, False, settings.space, settings.options, settings.target)
 
     def execute(ledger, goals):

@@ -41,7 +41,14 @@ def objective_from(
         return _program_objective(fun, args, timeout)
     if not (callable(fun) or hasattr(fun, "native_objective")) or hasattr(fun, "n"):
         prepare(fun, args, n)  # for its errors
-    return Objective(_Bound(fun, args, n), {"objective": name}, timeout, lambda: (fun, args, _bytecode(fun)))
+    source = fun
+    if hasattr(fun, "native_name"):  # A Numba cfunc cannot be pickled, but its jitted form can.
+        from vsbbo.compiled.cfunc import as_jitted
+
+        source, (fun, args) = fun.__wrapped__, as_jitted(fun, args, n)
+    return Objective(
+        _Bound(fun, args, n), {"objective": name}, timeout, lambda: (source, args, _bytecode(source))
+    )
 
 
 @dataclass

@@ -63,9 +63,10 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
     space = ledger.space
     places = {run: place for place, basin in enumerate(basins) for run in basin.runs}
     runs = [job for job in ledger.jobs if job.origin != Origin.SURVEY and job.evals]
+    best = basins[0] if basins and basins[0].f == ledger.lowest else ledger.best
     success, message = (False, why_unfinished) if why_unfinished else _verdict(search)
     return MultistartResult(
-        x=space.to_x(ledger.best.z),
+        x=space.to_x(best.z),
         fun=ledger.lowest,
         nfev=ledger.spent,
         success=success,

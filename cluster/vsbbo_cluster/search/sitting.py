@@ -111,8 +111,9 @@ class _Sitting:
 
     def _show_progress(self) -> None:
         ledger, minima = self._search.ledger, len(self._search.sorter.atlas.basins)
-        failed = f", {ledger.failures:,} failed" if ledger.failures else ""
-        self._bar.update(ledger.spent, f"best {ledger.lowest:.9g}, {minima:,} minima{failed}")
+        failed = f", failed: {ledger.failures:,}" if ledger.failures else ""
+        best = f"best {ledger.lowest:.9g}" if ledger.lowest < math.inf else "no value yet"
+        self._bar.update(ledger.spent, f"{best}, minima: {minima:,}{failed}")
 
     def _conclude(self, why_unfinished: str | None = None) -> MultistartResult:
         result = result_of(self._search, why_unfinished)

@@ -51,7 +51,7 @@ class Space:
 
     @cached_property
     def _is_only_scaled(self) -> bool:
-        return self.n == len(self.user_bounds[0]) and not self.origin.any()
+        return not self.origin.any() and np.array_equal(self.scale * np.array(self.bounds), self.user_bounds)
 
     def to_x(self, z: Vector) -> Vector:
         if self._is_only_scaled:

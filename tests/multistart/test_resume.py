@@ -1,0 +1,131 @@
+"""A folder keeps what was paid for."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from vsbbo.errors import InputError
+from vsbbo.solver import load_preset
+from vsbbo_cluster.search import schedule, settings
+
+BOX = [(-5, 5)] * 2
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def stoppable(himmelblau, logged, tmp_path):
+    """It raises once it is near a minimum, for as long as the file `stop` exists."""
+    (stop := tmp_path / "stop").touch()
+
+    def objective(x):
+        if himmelblau(x) < 1e-9 and stop.exists():
+            raise OSError("power cut")
+        return himmelblau(x)
+
+    return logged(objective)
+
+
+@pytest.fixture
+def stopped(multistart, stoppable, out, tmp_path):
+    with pytest.raises(OSError, match="power cut") as caught:
+        multistart(stoppable, BOX, runs=16, out=out, workers=1)
+    (tmp_path / "stop").unlink()
+    return caught.value.result
+
+
+def test_a_stopped_search_ends_as_an_unbroken_one_does(multistart, stoppable, stopped, logged, out, outcome):
+    before = len(logged.calls())
+    resumed = multistart(stoppable, BOX, runs=16, out=out)
+    assert len(logged.calls()) - before == resumed.nfev - stopped.nfev
+    assert json.loads((out / "summary.json").read_text())["resumed_evals"] == stopped.nfev > 0
+    assert outcome(resumed) == outcome(multistart(stoppable, BOX, runs=16))
+
+
+def test_a_finished_search_pays_nothing_and_keeps_its_drawn_seed(
+    multistart, himmelblau, logged, out, outcome
+):
+    first, again = (multistart(logged(himmelblau), BOX, max_evals=500, seed=None, out=out) for _ in range(2))
+    assert outcome(again) == outcome(first)
+    assert len(logged.calls()) == 500
+
+
+def test_more_evaluations_extend_a_search(
+    multistart, himmelblau, himmelblau_minima, assert_points, logged, out, outcome
+):
+    results = [
+        multistart(logged(himmelblau), BOX, max_evals=count, out=out) for count in (150, 700, 8000, 8000, 10)
+    ]
+    assert [result.nfev for result in results] == [150, 700, 8000, 8000, 8000]
+    assert len(logged.calls()) == 8000
+    assert_points(results[2].minima, himmelblau_minima)
+    assert outcome(results[2]) == outcome(results[3]) == outcome(results[4])
+    starts = [tuple(run.x0) for run in results[2].runs if run.origin == "sobol"]
+    assert len(set(starts)) == len(starts)
+
+
+@pytest.mark.parametrize("changed", ["solver", "schedule"])
+def test_a_later_version_keeps_the_values_and_goes_on(
+    multistart,
+    stoppable,
+    stopped,
+    logged,
+    out,
+    outcome,
+    himmelblau_minima,
+    assert_points,
+    monkeypatch,
+    changed,
+):
+    if changed == "solver":
+        monkeypatch.setattr(
+            settings, "load_preset", lambda _: load_preset("paper", {"extrapolation_factor": 3})
+        )
+    else:
+        monkeypatch.setattr(schedule, "SHORT_RUN", 2)
+    before = len(logged.calls())
+    resumed = multistart(stoppable, BOX, runs=16, out=out)
+    assert len(logged.calls()) - before == resumed.nfev - stopped.nfev
+    assert all(
+        new.fun <= old.fun and new.nfev >= old.nfev
+        for old, new in zip(stopped.runs, resumed.runs, strict=False)
+    )
+    assert_points(resumed.minima, himmelblau_minima)
+    assert outcome(multistart(stoppable, BOX, runs=16, out=out)) == outcome(resumed)
+
+
+def test_a_folder_of_the_first_format_opens(multistart, himmelblau, himmelblau_minima, assert_points, out):
+    """It holds 2,500 evaluations, from when the default solver was the paper's."""
+    shutil.copytree(Path(__file__).with_name("format-1"), out)
+    kept = multistart(himmelblau, BOX, runs=8, max_evals=2500, out=out)
+    assert (kept.nfev, kept.fun, len(kept.minima)) == (2500, 3.635948077796965e-17, 4)
+    assert_points(multistart(himmelblau, BOX, runs=24, max_evals=12_000, out=out).minima, himmelblau_minima)
+
+
+def test_an_edit_is_refused_only_if_it_changes_values(multistart, out, outcome):
+    first = multistart(lambda x: x @ x, BOX, max_evals=200, out=out)
+    with pytest.raises(InputError, match="another objective"):
+        multistart(lambda x: 2 * (x @ x), BOX, max_evals=200, out=out)
+    assert outcome(multistart(lambda x: 1 * (x @ x), BOX, max_evals=200, out=out)) == outcome(first)
+
+
+@pytest.mark.parametrize("change", [{"seed": 1}, {"bounds": [(-4, 4)] * 2}, {"preset": "paper"}])
+def test_another_search_is_refused_and_nothing_is_lost(multistart, himmelblau, out, change):
+    terms = {"bounds": BOX, "max_evals": 40, "out": out}
+    multistart(himmelblau, **terms)
+    files = {path: path.read_bytes() for path in out.iterdir()}
+    with pytest.raises(InputError, match=f"another '{next(iter(change))}'"):
+        multistart(himmelblau, **terms | change)
+    assert {path: path.read_bytes() for path in out.iterdir()} == files
+
+
+def test_a_damaged_store_is_named(multistart, himmelblau, out):
+    multistart(himmelblau, BOX, max_evals=40, out=out)
+    (out / "values.sqlite").write_bytes((out / "values.sqlite").read_bytes()[:5000])
+    with pytest.raises(InputError, match="damaged"):
+        multistart(himmelblau, BOX, max_evals=40, out=out)
