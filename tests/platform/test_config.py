@@ -21,7 +21,7 @@ class Config(StrictModel):
     problems: Sizes = Sizes()
     seeds: int = Field(default=1, ge=1)
     verbose: bool = True
-    command: list[str] = Field(default_factory=list)
+    command: list[str] = Field([])
 
     @field_validator("seeds")
     @classmethod
@@ -138,3 +138,12 @@ def test_shipped_configs_are_found_from_any_folder(tmp_path, monkeypatch):
         load_config("qiuck", Anything)
     Path("quick.yaml").write_text("mine: 1")
     assert load_config("quick.yaml", Anything).folder == Path.cwd()
+
+
+def test_a_list_whose_items_are_commented_out_is_empty(load):
+    assert load("solvers: [a]\ncommand:\n#  - run\n").config.command == []
+
+
+def test_a_pasted_code_fence_is_named(load):
+    with pytest.raises(InputError, match=r"line 1: .*backticks"):
+        load("```yaml\nsolvers: [a]\n```\n")

@@ -35,9 +35,7 @@ def tune(
     result = study.tune(config, out, workers=workers, address=address, overrides=overrides, progress=True)
     _print(result)
     if result.summary["faults"]:
-        raise WorkError(
-            "Some runs ended in a fault, and the study went on. trials.csv has each trial's first."
-        )
+        raise WorkError("Some runs ended in a fault. trials.csv has the first of each trial.")
 
 
 def _describe(config: str, overrides: tuple[str, ...]) -> None:
@@ -51,7 +49,8 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
     click.echo(dump_yaml(plan.resolved_config()), nl=False)
     click.echo(
         f"# {len(plan.space.names)} parameters; {field:,} runs for the field, at most "
-        f"{len(plan.train) * plan.seeds:,} in each trial, and {2 * len(plan.test) * plan.test_seeds:,} for the verdict"
+        f"{len(plan.train) * plan.seeds:,} in each trial, and "
+        f"{2 * len(plan.test) * plan.test_seeds:,} for the verdict"
     )
 
 

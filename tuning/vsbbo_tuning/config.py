@@ -4,9 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from vsbbo.benchmark.campaign_config import FeatureEntry, Name
+from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name
 from vsbbo.benchmark.protocol import PAPER_BUDGET
-from vsbbo.benchmark.record import PLAIN
 from vsbbo.benchmark.rules import BudgetRule
 from vsbbo.benchmark.selection import ProblemSelection, listed
 from vsbbo.config import StrictModel
@@ -19,11 +18,6 @@ MAX_SEEDS = 1000
 
 HeldOut = Literal["test", "validation", "seeds"]
 Names = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
-Features = Annotated[
-    list[Annotated[FeatureEntry, BeforeValidator(lambda entry: {} if entry == PLAIN else entry)]],
-    BeforeValidator(listed),
-    Field(min_length=1),
-]
 Seeds = Annotated[int, Field(ge=1, le=MAX_SEEDS)]
 Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
@@ -41,7 +35,7 @@ class TuneConfig(StrictModel):
     ranges: dict[str, tuple[float, float]] = Field({})
 
     problems: ProblemSelection
-    features: Features = Field([FeatureEntry()])
+    features: FeatureList = Field([FeatureEntry.model_validate({})])
     held_out: HeldOut = "test"
     max_evals: BudgetRule = PAPER_BUDGET
     tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None

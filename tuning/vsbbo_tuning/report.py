@@ -126,9 +126,7 @@ def _search(summary: Summary, details: Details) -> list[Block]:
         ]
     blocks.append(tables.finalists_table(summary))
     if summary["costly_problems"]:
-        blocks.append(
-            f"Too costly to race on, so met by the finalists only: {', '.join(summary['costly_problems'])}."
-        )
+        blocks.append(f"Too costly to tune on: {', '.join(summary['costly_problems'])}.")
     return [*blocks, f"To browse every trial: {summary['dashboard']}"]
 
 

@@ -6,21 +6,20 @@ same on any number of workers, and a resumed or extended one the same as an unbr
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import optuna
 from cmaes import CMA
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
 from vsbbo_tuning.space import Point, Space, parameter_of
-from vsbbo_tuning.trial import Candidate, State, Trial
+from vsbbo_tuning.trial import Candidate, State, Trial, front
+from vsbbo_tuning.units import from_unit, to_unit
 
-# Until TPE has this many trials to learn from, candidates differ from the start in a few parameters.
-# Points drawn from the whole space are nearly all poor, and poor candidates cost the most to run.
-_MODEL_NEEDS = 10
-_SHARE_CHANGED = 0.2
+_MODEL_NEEDS = 10  # trials; until then TPE draws at random
+_SHARE_CHANGED = 0.25
 _CMA_SPREAD = 0.2  # as a share of each range
+_CMA_MARGIN = 0.1
+_FAILED_LOSS = 1e9
 
 
 class Sampler:
@@ -38,11 +37,15 @@ class Sampler:
         return Candidate(number, *self.space.realise(drawn))
 
     def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
-        return {key: _from_unit(axis, generator.random()) for key, axis in self.space.axes.items()}
+        return {key: from_unit(axis, generator.random()) for key, axis in self.space.axes.items()}
 
 
 class TpeSampler(Sampler):
-    """Optuna's multivariate TPE. It keeps no state but its generator, so each proposal gets a new one."""
+    """The incumbent, with a random few of its parameters taken from a draw of Optuna's multivariate TPE.
+
+    A whole draw nearly always spoils some parameter of a good start. TPE keeps no state but its generator, so
+    each proposal gets a new one.
+    """
 
     def __init__(self, space: Space, seed: int, in_flight: int, scores: int) -> None:
         super().__init__(space, seed, in_flight, scores)
@@ -51,19 +54,34 @@ class TpeSampler(Sampler):
 
     def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
         space = self.space
-        if sum(trial.state is not State.FAILED for trial in seen) < _MODEL_NEEDS:
-            changed = generator.permutation(space.names)[: math.ceil(_SHARE_CHANGED * len(space.names))]
-            drawn = super()._draw(number, seen, generator)
-            return {key: value for key, value in drawn.items() if parameter_of(key) in changed}
-        self._model.add_trials(_as_complete(space, seen[self._told :]))
+        is_early = sum(trial.state is not State.FAILED for trial in seen) < _MODEL_NEEDS
+        drawn = super()._draw(number, seen, generator) if is_early else self._from_model(seen, generator)
+        leaders = front(seen)
+        parent = leaders[generator.integers(len(leaders))].candidate
+        inherited = {
+            key: value
+            for key, value in parent.point.items()
+            if parent.options[parameter_of(key)] != space.start[parameter_of(key)]
+        }
+        names, tried = generator.permutation(space.names), {trial.candidate.options for trial in seen}
+        for count in range(1 + generator.binomial(len(names) - 1, _SHARE_CHANGED), len(names) + 1):
+            point = inherited | {key: drawn[key] for key in drawn if parameter_of(key) in names[:count]}
+            if space.realise(point)[0] not in tried:
+                break
+        return point
+
+    def _from_model(self, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
+        space, model = self.space, self._model
+        model.add_trials(_as_complete(space, seen[self._told :]))
         self._told = len(seen)
+        # Only asking for a trial makes a study show its samplers the trials that were added.
+        blank = model.tell(model.ask(), state=optuna.trial.TrialState.FAIL)
         tpe = optuna.samplers.TPESampler(
             seed=int(generator.integers(2**32)), n_startup_trials=0, multivariate=True, constant_liar=False
         )
-        blank = optuna.trial.create_trial(state=optuna.trial.TrialState.RUNNING)
         joint = {key: axis for key, axis in space.axes.items() if not space.is_conditional(key)}
-        return tpe.sample_relative(self._model, blank, joint) | {
-            key: tpe.sample_independent(self._model, blank, key, axis)
+        return tpe.sample_relative(model, blank, joint) | {
+            key: tpe.sample_independent(model, blank, key, axis)
             for key, axis in space.axes.items()
             if key not in joint
         }
@@ -78,10 +96,10 @@ class CmaSampler(Sampler):
     def __init__(self, space: Space, seed: int, in_flight: int, scores: int) -> None:
         super().__init__(space, seed, in_flight, scores)
         start = space.start_point()
-        centre = [_to_unit(axis, start[key]) for key, axis in space.axes.items()]
+        centre = [to_unit(axis, start[key]) for key, axis in space.axes.items()]
         centre += [0.5] * (2 - len(centre))  # it needs two dimensions
-        self._size = max(in_flight, 4 + int(3 * math.log(len(centre))))
-        self._strategy = CMA(np.array(centre), _CMA_SPREAD, seed=seed, population_size=self._size)
+        self._size = max(in_flight, 5 + int(3 * math.log(len(centre))))
+        self._strategy = CMA(np.array(centre), _CMA_SPREAD, seed=seed, population_size=self._size - 1)
         self._first = 1  # the number of this generation's first trial
         self._generation = self._ask()
 
@@ -90,20 +108,23 @@ class CmaSampler(Sampler):
 
     def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
         while number >= self._first + self._size:
-            trials = seen[self._first : self._first + self._size]
-            losses = [-sum(trial.values) if trial.values else 1e9 for trial in trials]
-            self._strategy.tell(list(zip(self._generation, losses, strict=True)))
+            trials = seen[self._first + 1 : self._first + self._size]
+            losses = [-sum(trial.values) if trial.values else _FAILED_LOSS for trial in trials]
+            self._strategy.tell(list(zip(self._generation[1:], losses, strict=True)))
             self._first += self._size
             self._generation = self._ask()
-        # Mirrored at the faces of the cube, so that no draw is wasted and the strategy needs no bounds.
-        units = 1 - np.abs(self._generation[number - self._first] % 2 - 1)
-        return {
-            key: _from_unit(axis, unit)
-            for (key, axis), unit in zip(self.space.axes.items(), units, strict=False)
-        }
+        units = zip(self.space.axes.items(), _folded(self._generation[number - self._first]), strict=False)
+        return {key: from_unit(axis, unit) for (key, axis), unit in units}
 
     def _ask(self) -> list[np.ndarray]:
-        return [self._strategy.ask() for _ in range(self._size)]
+        """The mean comes first. It is no sample, but in noise it is the strategy's best guess."""
+        return [self._strategy.mean.copy(), *(self._strategy.ask() for _ in range(self._size - 1))]
+
+
+def _folded(point: np.ndarray) -> np.ndarray:
+    """Into the unit cube, by mirrors a little outside it, so that the end of a range can be hit exactly."""
+    width = 1 + 2 * _CMA_MARGIN
+    return np.clip(width - np.abs((point + _CMA_MARGIN) % (2 * width) - width) - _CMA_MARGIN, 0, 1)
 
 
 SAMPLERS = {"tpe": TpeSampler, "cmaes": CmaSampler, "random": Sampler}
@@ -126,28 +147,3 @@ def _as_complete(space: Space, trials: Sequence[Trial]) -> list[optuna.trial.Fro
         for trial in trials
         if trial.state is not State.FAILED
     ]
-
-
-def _ends(axis: FloatDistribution | IntDistribution) -> tuple[float, float]:
-    """On the axis' scale. A whole number stands for all that round to it."""
-    margin = 0.5 * isinstance(axis, IntDistribution)
-    low, high = axis.low - margin, axis.high + margin
-    return (math.log(low), math.log(high)) if axis.log else (low, high)
-
-
-def _from_unit(axis: BaseDistribution, unit: float) -> Any:
-    if isinstance(axis, CategoricalDistribution):
-        return axis.choices[min(int(unit * len(axis.choices)), len(axis.choices) - 1)]
-    assert isinstance(axis, FloatDistribution | IntDistribution)
-    low, high = _ends(axis)
-    scaled = low + float(unit) * (high - low)
-    value = min(max(math.exp(scaled) if axis.log else scaled, axis.low), axis.high)
-    return round(value) if isinstance(axis, IntDistribution) else value
-
-
-def _to_unit(axis: BaseDistribution, value: Any) -> float:
-    if isinstance(axis, CategoricalDistribution):
-        return (axis.choices.index(value) + 0.5) / len(axis.choices)
-    assert isinstance(axis, FloatDistribution | IntDistribution)
-    low, high = _ends(axis)
-    return ((math.log(value) if axis.log else value) - low) / (high - low)

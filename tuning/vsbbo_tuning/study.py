@@ -17,11 +17,12 @@ from vsbbo.solver import Options
 from vsbbo_cluster.connection import connect
 from vsbbo_cluster.pool import Pool
 from vsbbo_tuning.ablation import ablate
-from vsbbo_tuning.cases import Case, Phase, blocks_of
+from vsbbo_tuning.cases import Case
 from vsbbo_tuning.config import START, TuneConfig
-from vsbbo_tuning.course import Course, Ground
+from vsbbo_tuning.course import Course
 from vsbbo_tuning.field import reference_costs, with_best_values
 from vsbbo_tuning.finalists import run_finalists, winner_of
+from vsbbo_tuning.ground import Ground, lay_courses
 from vsbbo_tuning.outputs import Findings, write_outputs
 from vsbbo_tuning.passes import Passes
 from vsbbo_tuning.plan import Plan, cases_digest, resolve_plan
@@ -75,28 +76,20 @@ class _Study:
         plan, storage, start = self.plan, self.storage, self.plan.space.start
         cases = self._cases_with_targets()
         with self._passes(cases) as passes:
-            ground = self._ground(cases, passes)
-            costly = ground.costly(plan.train)
-            cheap = [case for case in plan.train if case not in costly]
-            blocks = ground.racing_order(blocks_of(cheap, Phase.SEARCH, plan.seeds, plan.config.seed))
-            usage = search(plan, ground.course(blocks), storage, passes.scheduler, self.quiet)
-
-            fresh = blocks_of(cheap, Phase.FINAL, plan.final_seeds, plan.config.seed)
-            final = ground.course(fresh + blocks_of(costly, Phase.FINAL, 1, plan.config.seed))
+            courses = lay_courses(plan, self._ground(cases, passes))
+            usage = search(plan, courses.race, storage, passes.scheduler, self.quiet)
             with passes.showing("finalists"):
-                finalists = run_finalists(storage.trials, plan.config.finalists, final, passes)
+                finalists = run_finalists(storage.trials, plan.config.finalists, courses.final, passes)
             winner = winner_of(finalists)
             with passes.showing("changes that matter"):
-                ablation = ablate(start, winner.trial.candidate.options, ground.course(fresh), passes)
-
-            held_out = ground.course(blocks_of(plan.test, Phase.VERDICT, plan.test_seeds, plan.config.seed))
+                ablation = ablate(start, winner.trial.candidate.options, courses.final, passes)
             with passes.showing("verdict"):
                 verdicts = storage.note_verdict(digest(json.dumps(ablation.tuned.changes())))
-                training = self._compare(ablation.tuned, ground.course(fresh), passes)
-                test = self._compare(ablation.tuned, held_out, passes)
+                training = self._compare(ablation.tuned, courses.final, passes)
+                test = self._compare(ablation.tuned, courses.held_out, passes)
         return Findings(
             trials=storage.trials,
-            costly=costly,
+            costly=courses.costly,
             usage=usage,
             finalists=finalists,
             winner=winner,

@@ -31,7 +31,10 @@ class Comparison:
 def compare(
     start: Options, tuned: Options, course: Course, groups: Sequence[Any], passes: Passes
 ) -> Comparison:
-    before, after = map(costs_of, passes.measure([course.runs(start), course.runs(tuned)]))
+    places = {block: place for place, block in enumerate(dict.fromkeys(course.blocks))}
+    distinct = [list({run.block: run for run in course.runs(options)}.values()) for options in (start, tuned)]
+    order = [places[block] for block in course.blocks]
+    before, after = (costs_of(results)[order] for results in passes.measure(distinct))
     return Comparison(course, before, after, groups)
 
 
@@ -39,7 +42,7 @@ def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool) -> str:
     score = held_out.course.scores[0]
     result, title = held_out.by(score), SCORES[score].title
     if not is_changed:
-        return "No significant gain: no candidate clearly beat the start on fresh seeds. Keep the starting preset."
+        return "No significant gain: no candidate clearly beat the starting preset on fresh seeds. Keep it."
     place = "on fresh seeds of the same problems" if on_seeds else "on the held-out problems"
     change = f"{title} changes by {result['gain']:+.1f} points {place}"
     if len(set(held_out.groups)) < 2:

@@ -46,7 +46,9 @@ class StrictModel(BaseModel):
                 raise PydanticCustomError(
                     "unknown_key", "unknown key. {remedy}", {"key": key, "remedy": remedy}
                 )
-        return data
+        # A key whose entries were all commented out reads as empty.
+        optional = [name for name, field in cls.model_fields.items() if field.default in ({}, [])]
+        return {key: value for key, value in data.items() if value is not None or key not in optional}
 
     @field_validator("*", mode="wrap")
     @classmethod

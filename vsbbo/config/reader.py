@@ -218,6 +218,8 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
 
 
 def _remedy(line: str) -> str:
+    if line.lstrip().startswith("```"):
+        return "Remove the lines of backticks, which belong to the page that this was copied from."
     if "\t" in line:
         return "Indent with spaces, not tabs."
     if "\\" in line and '"' in line:

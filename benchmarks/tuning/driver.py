@@ -1,0 +1,51 @@
+"""How busy a search keeps its workers, and how many of them one driver could feed. Needs a quiet machine."""
+
+import tempfile
+from pathlib import Path
+
+from searches import Search
+
+from vsbbo.page import Column, Table, print_table
+from vsbbo_cluster import connect
+from vsbbo_tuning.runs import Run
+from vsbbo_tuning.scheduler import scheduling
+from vsbbo_tuning.search import search
+from vsbbo_tuning.storage import Storage, quiet_optuna
+
+STUDY = {"preset": "paper", "held_out": "validation"}
+STUDIES = {
+    "n ≤ 20, TPE": {"problems": {"max_n": 20}, "trials": 100},
+    "n ≤ 100, TPE": {"problems": {"max_n": 100}, "trials": 100},
+    "n ≤ 100, CMA-ES": {"problems": {"max_n": 100}, "trials": 100, "sampler": "cmaes", "in_flight": 32},
+    "n 101–1000, TPE": {
+        "problems": {"min_n": 101, "max_n": 1000},
+        "trials": 16,
+        "seeds": 1,
+        "max_evals": "100n",
+    },
+}
+
+
+def warm_up(course, options):
+    yield [Run(run.solver, run.block, cap=2) for run in course.runs(options) * 4]
+
+
+def measured(pool, config):
+    study = Search(STUDY | config)
+    plan, course = study.plan, study.courses.race
+    with tempfile.TemporaryDirectory() as folder, scheduling(pool, plan.cases, plan.protocol) as scheduler:
+        scheduler.start(None, warm_up(course, plan.space.start))
+        while not scheduler.is_idle:
+            scheduler.collect()
+        usage = search(plan, course, Storage(plan, Path(folder)), scheduler, quiet=True)
+    work, driver = (1000 * usage[key] / usage["trials"] for key in ("worker_seconds", "driver_seconds"))
+    return [100 * usage["busy"], work, driver, work / driver]
+
+
+if __name__ == "__main__":
+    with quiet_optuna(), connect() as pool:
+        rows = [[name, *measured(pool, config)] for name, config in STUDIES.items()]
+        titles = ("busy, %", "workers' ms a trial", "driver's ms a trial", "workers at saturation")
+        print_table(
+            Table(f"{pool.workers} workers", [Column("study"), *(Column(t, ".0f") for t in titles)], rows)
+        )

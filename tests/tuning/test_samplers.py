@@ -1,0 +1,52 @@
+import math
+
+import numpy as np
+import pytest
+
+from vsbbo_tuning.samplers import SAMPLERS
+from vsbbo_tuning.trial import State, Trial, front
+
+NAMES = ["extrapolation_factor", "step_factor", "gain_factor", "cumulative_type", "cumulative_bound"]
+
+
+def distance(options):
+    targets = {"extrapolation_factor": (8, 1), "step_factor": (10, 10), "gain_factor": (1e-2, 10)}
+    return sum((math.log(options[name] / at) / width) ** 2 for name, (at, width) in targets.items())
+
+
+def searched(name, space, count, seed=0, earlier=()):
+    sampler, trials = SAMPLERS[name](space, seed, in_flight=4, scores=1), list(earlier)
+    for number in range(len(trials), count):
+        assert sampler.horizon(number) <= number
+        candidate = sampler.propose(number, trials[: sampler.horizon(number)])
+        state, values = (
+            (State.FAILED, ()) if number % 9 == 8 else (State.COMPLETE, (-distance(candidate.options),))
+        )
+        trials.append(Trial(candidate, state, values, 1, 1, np.empty(0)))
+    return trials
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+def test_a_resumed_sampler_goes_on_as_an_unbroken_one(plan_of, name):
+    space = plan_of(parameters=NAMES).space
+    whole = searched(name, space, 30)
+    assert searched(name, space, 30, earlier=whole[:21]) == whole
+    assert len({trial.candidate.options for trial in whole[15:]}) > 12
+    assert searched(name, space, 5, seed=1) != whole[:5]
+
+
+@pytest.mark.parametrize("name", ["tpe", "cmaes"])
+def test_a_sampler_learns_where_the_best_lies(plan_of, name):
+    space = plan_of(parameters=NAMES).space
+    learnt, blind = (searched(each, space, 100) for each in (name, "random"))
+    late = [
+        np.median([trial.values[0] for trial in trials[-25:] if trial.values]) for trials in (learnt, blind)
+    ]
+    assert late[0] > late[1] / 3 and front(learnt)[0].values[0] > -0.1
+
+
+@pytest.mark.parametrize("name", SAMPLERS)
+@pytest.mark.parametrize("parameter", ["scale_subspace", "cumulative_bound"])
+def test_one_parameter_is_enough(plan_of, name, parameter):
+    trials = searched(name, plan_of(parameters=parameter).space, 20)
+    assert len({trial.candidate.options for trial in trials}) == (2 if parameter == "scale_subspace" else 1)

@@ -1,0 +1,126 @@
+import pytest
+
+from vsbbo import cutest
+from vsbbo.config import dump_yaml, load_config
+from vsbbo.errors import InputError
+from vsbbo.solver import PARAMETERS, load_preset
+from vsbbo.solver.parameter_kinds import Flag
+from vsbbo.solver.parameters import DECLARED
+from vsbbo_tuning.config import TuneConfig
+from vsbbo_tuning.plan import resolve_plan
+from vsbbo_tuning.samplers import Sampler
+
+
+def random_candidates(space, count=200):
+    sampler = Sampler(space, seed=0, in_flight=1, scores=1)
+    return [sampler.propose(number, []) for number in range(1, count)]
+
+
+def test_a_study_of_paper_varies_its_21_parameters_and_nothing_else(plan_of):
+    space = plan_of().space
+    candidates = random_candidates(space)
+    varied = [name for name in DECLARED if len({each.options[name] for each in candidates}) > 1]
+    assert varied == space.names == list(PARAMETERS) and len(varied) == 21
+
+
+@pytest.mark.parametrize("preset", ["paper", "default"])
+def test_trial_0_is_exactly_the_start_even_outside_the_ranges(plan_of, preset):
+    space = plan_of(preset=preset, options={"max_step": 1e5}).space
+    first = Sampler(space, 0, 1, 1).propose(0, [])
+    assert first.options == load_preset(preset, {"max_step": 1e5})
+    assert first.point["max_step"] == 100
+
+
+def test_the_numbers_of_a_part_are_searched_while_it_is_on_and_its_switch_only_if_named(plan_of):
+    start, names = load_preset("default"), plan_of(preset="default").space.names
+    for name in DECLARED.keys() - PARAMETERS.keys():
+        parameter = DECLARED[name]
+        if isinstance(parameter, Flag):
+            assert name not in names
+        elif parameter.only_with is not None:
+            switch = parameter.only_with[0]
+            assert (name in names) == start[switch]
+            assert name not in plan_of(preset="default", fixed={switch: False}).space.names
+    assert plan_of(parameters=["all", "quasi_newton"]).space.names == [*PARAMETERS, "quasi_newton"]
+
+
+def test_the_cumulative_bound_is_drawn_only_with_type_2(plan_of):
+    for each in random_candidates(plan_of().space):
+        assert ("cumulative_bound" in each.point) == (each.options["cumulative_type"] == 2)
+        assert each.options["cumulative_bound"] == each.point.get("cumulative_bound", 3.0)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"fixed": {"max_step": 0.02}},
+        {"fixed": {"min_step": 0.9}},
+        {"ranges": {"min_step": [1, 2], "max_step": [0.1, 0.5]}},
+    ],
+)
+def test_the_step_limits_are_in_order_by_construction(plan_of, keys):
+    for each in random_candidates(plan_of(**keys).space):
+        assert each.options["min_step"] <= each.options["max_step"]
+        assert all(each.options[name] == value for name, value in keys.get("fixed", {}).items())
+
+
+def test_ranges_are_narrowed_on_their_own_scale(plan_of):
+    ranges = {"step_factor": [1, 1e4], "scaling_sweeps": [0, 2]}
+    candidates = random_candidates(plan_of(parameters="memory", ranges=ranges).space)
+    factors = sorted(each.options["step_factor"] for each in candidates)
+    assert factors[0] >= 1 and 50 < factors[len(factors) // 2] < 200 and factors[-1] <= 1e4
+    assert all(0 <= each.options["scaling_sweeps"].per_n <= 2 for each in candidates)
+
+
+@pytest.mark.parametrize(
+    ("held_out", "train", "test"),
+    [("test", {"train", "validation"}, {"test"}), ("validation", {"train"}, {"validation"})],
+)
+def test_the_catalogue_keeps_its_split(plan_of, held_out, train, test):
+    plan = plan_of(problems={"max_n": 20}, held_out=held_out)
+    for cases, splits in ((plan.train, train), (plan.test, test)):
+        wanted = {(each.name, each.n) for each in cutest.instances(max_n=20) if each.split in splits}
+        assert {(plan.cases[case].problem.name, plan.cases[case].problem.n) for case in cases} == wanted
+
+
+def test_a_selection_without_test_families_is_split_anew_by_family(plan_of):
+    plan = plan_of(problems={"max_n": 30, "split": "train"})
+    train, test = ({plan.cases[case].problem.family for case in part} for part in (plan.train, plan.test))
+    assert not train & test and len(test) == pytest.approx(len(train) / 3, abs=1)
+
+
+def test_the_saved_config_is_the_same_study(plan_of, tmp_path):
+    plan = plan_of(fixed={"memory": 7}, ranges={"max_step": [1, 2]}, features=["plain", {"noise": 1e-3}])
+    (tmp_path / "saved.yaml").write_text(dump_yaml(plan.resolved_config()))
+    again = resolve_plan(load_config(tmp_path / "saved.yaml", TuneConfig))
+    assert (again.meaning(), again.space) == (plan.meaning(), plan.space)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"parameters": ["memroy"]}, "parameters.0: There is no parameter 'memroy'. Did you mean 'memory'"),
+        ({"fixed": {"mmax": 3}}, "fixed.mmax: 'mmax' is the paper's symbol"),
+        ({"options": {"memory": 0}}, "options.memory: memory must be"),
+        ({"options": {"min_step": 5}}, "exceeds max_step"),
+        ({"ranges": {"memory": [9, 3]}}, "ranges.memory: a range is"),
+        ({"ranges": {"memory": [3.5, 9]}}, "ranges.memory: memory must be"),
+        ({"ranges": {"gain_reduction": [0.5, 9]}}, "gain_reduction must be a number > 1"),
+        ({"ranges": {"scale_subspace": [0, 1]}}, "has no range"),
+        ({"ranges": {"memory": [3, 9]}, "fixed": {"memory": 4}}, "fixed.memory: also has a range"),
+        ({"parameters": "memory", "fixed": {"memory": 4}}, "no parameter to search"),
+        ({"preset": "papr"}, "preset: .*Did you mean 'paper'"),
+        ({"sampler": "grid"}, "sampler: must be 'tpe', 'cmaes' or 'random'"),
+        ({"score": ["solved", "solved"]}, "score: names one score twice"),
+        ({"trials": 0}, "trials: must be greater"),
+        ({"field": ["scipy:BFGX"]}, "field.0: unknown solver"),
+        ({"problems": ["ARWHEAD:10", "ARWHEAD:100"]}, "held_out: seeds"),
+        ({"storage": "study.db"}, "storage: is not a database URL"),
+        ({"storage": "sqlite://"}, "would be lost"),
+        ({"storage": "postgress://host/db"}, "no known kind of database"),
+    ],
+)
+def test_bad_input_is_refused_with_its_place(plan_of, keys, message):
+    with pytest.raises(InputError, match=message):
+        plan_of(**keys)

@@ -1,0 +1,31 @@
+"""An axis of the search space as the interval from 0 to 1."""
+
+import math
+from typing import Any
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+
+
+def from_unit(axis: BaseDistribution, unit: float) -> Any:
+    if isinstance(axis, CategoricalDistribution):
+        return axis.choices[min(int(unit * len(axis.choices)), len(axis.choices) - 1)]
+    assert isinstance(axis, FloatDistribution | IntDistribution)
+    low, high = _ends(axis)
+    scaled = low + float(unit) * (high - low)
+    value = min(max(math.exp(scaled) if axis.log else scaled, axis.low), axis.high)
+    return round(value) if isinstance(axis, IntDistribution) else value
+
+
+def to_unit(axis: BaseDistribution, value: Any) -> float:
+    if isinstance(axis, CategoricalDistribution):
+        return (axis.choices.index(value) + 0.5) / len(axis.choices)
+    assert isinstance(axis, FloatDistribution | IntDistribution)
+    low, high = _ends(axis)
+    return ((math.log(value) if axis.log else value) - low) / (high - low)
+
+
+def _ends(axis: FloatDistribution | IntDistribution) -> tuple[float, float]:
+    """On the axis' scale. A whole number stands for all that round to it."""
+    margin = 0.5 * isinstance(axis, IntDistribution)
+    low, high = axis.low - margin, axis.high + margin
+    return (math.log(low), math.log(high)) if axis.log else (low, high)
