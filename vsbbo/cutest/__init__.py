@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from vsbbo.cutest.catalogue import Instance, LeftOut, find, instances, left_out
+from vsbbo.cutest.catalogue import Instance, LeftOut, find, instances, left_out, matching
 from vsbbo.cutest.families import split_families
 
 if TYPE_CHECKING:
     from vsbbo.cutest.problem import Problem
 
-__all__ = ["Instance", "LeftOut", "find", "instances", "left_out", "load", "split_families"]
+__all__ = ["Instance", "LeftOut", "find", "instances", "left_out", "load", "matching", "split_families"]
 
 
 def load(name: str, n: int | None = None, shift: bool = True) -> "Problem":

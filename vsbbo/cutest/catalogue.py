@@ -2,7 +2,9 @@
 
 import csv
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -63,6 +65,22 @@ def instances(
     ]
 
 
+def matching(patterns: Iterable[str], catalogue: list[Instance]) -> list[Instance]:
+    """The instances that match a pattern: NAME or NAME:n in any letter case, with * and ?. Each must match."""
+    matched: set[Instance] = set()
+    for pattern in patterns:
+        full = pattern.strip().upper() + ("" if ":" in pattern else ":*")
+        found = {each for each in catalogue if fnmatchcase(f"{each.name.upper()}:{each.n}", full)}
+        if not found:
+            name, _, size = pattern.partition(":")
+            if name.strip().isalnum():
+                find(name, int(size) if size.isdecimal() and len(size) < 10 else None)  # its error says more
+            names = (each.name for each in catalogue)
+            raise InputError(f"No instance matches '{pattern}'. {suggestion(name, names)}")
+        matched |= found
+    return [instance for instance in catalogue if instance in matched]
+
+
 def find(name: str, n: int | None = None) -> Instance:
     """The instance of that name, in any letter case, and size. Without n, S2MPJ's default size."""
     if not isinstance(name, str):
@@ -93,22 +111,38 @@ def read_table(path: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def read_instances(folder: Path) -> list[Instance]:
+    return [
+        Instance(
+            row["name"],
+            int(row["n"]),
+            float(row["fbest"]),
+            float(row["f0"]),
+            *family_of(row["name"]),
+            int(row["cost"]),
+            row["source"],
+            int(row["size_argument"]) if row["size_argument"] else None,
+        )
+        for row in read_table(folder / "instances.csv")
+    ]
+
+
+def family_of(name: str) -> tuple[str, Split]:
+    return _families()[name]
+
+
+@cache
+def _families() -> dict[str, tuple[str, Split]]:
+    return {
+        name: (row["family"], cast(Split, row["split"]))
+        for row in read_table(DATA / "families.csv")
+        for name in row["problems"].split()
+    }
+
+
 @cache
 def _by_name() -> dict[str, list[Instance]]:
-    families = {name: row for row in read_table(DATA / "families.csv") for name in row["problems"].split()}
     by_name = defaultdict(list)
-    for row in read_table(DATA / "instances.csv"):
-        by_name[row["name"].upper()].append(
-            Instance(
-                name=row["name"],
-                n=int(row["n"]),
-                fbest=float(row["fbest"]),
-                f0=float(row["f0"]),
-                family=families[row["name"]]["family"],
-                split=cast(Split, families[row["name"]]["split"]),
-                cost=int(row["cost"]),
-                source=row["source"],
-                size_argument=int(row["size_argument"]) if row["size_argument"] else None,
-            )
-        )
+    for instance in read_instances(DATA):
+        by_name[instance.name.upper()].append(instance)
     return dict(by_name)

@@ -23,14 +23,14 @@ class Problem:
         self.shift = shift
         translation = translate(instance.name, instance.size_argument)
         # Adding −0.0 changes no number; adding 0.0 would change −0.0.
-        self._evaluator = Evaluator(translation, paper_shift(self.n) if shift else np.full(self.n, -0.0))
+        self.evaluator = Evaluator(translation, paper_shift(self.n) if shift else np.full(self.n, -0.0))
         self._per_thread = threading.local()
         self.f0 = self(self.x0)
 
     @property
     def x0(self) -> np.ndarray:
         """CUTEst's start, as a new array."""
-        return self._evaluator.translation.x0.copy()
+        return self.evaluator.translation.x0.copy()
 
     def __call__(self, x: ArrayLike) -> float:
         if type(x) is not np.ndarray or x.dtype is not _FLOAT or x.shape != (self.n,):
@@ -45,7 +45,7 @@ class Problem:
         return function(x.tobytes(), self.n, None, -1, objective.context)
 
     def native_objective(self) -> NativeObjective:
-        return self._evaluator.objective(self._evaluator.new_slots())
+        return self.evaluator.objective(self.evaluator.new_slots())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.instance, self.shift)
