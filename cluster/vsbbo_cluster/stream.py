@@ -1,6 +1,7 @@
 """Stream batches of calls through Ray. Every call gets one result, whatever happens to its worker."""
 
 import pickle
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -147,7 +148,8 @@ class Stream:
 def _setback(error: exceptions.RayError) -> str:
     if not isinstance(error, exceptions.RayTaskError):
         return f"Ray could not run the work: {error}"
+    place = "".join(f" at {ip}" for ip in re.findall(r"\bip=([^,)]+)", error.traceback_str)[:1])
     return (
-        f"A worker at {error.ip} could not load its work ({type(error.cause).__name__}: {error.cause}). "
+        f"A worker{place} could not load its work ({type(error.cause).__name__}: {error.cause}). "
         "Every node needs the packages, programs and data files that the work uses."
     )

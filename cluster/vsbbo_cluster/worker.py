@@ -9,7 +9,6 @@ from typing import Any
 
 import ray
 
-from vsbbo_cluster.assignment import failure_from as failure_from
 from vsbbo_cluster.assignment import outcome_of
 from vsbbo_cluster.guard import Guard
 

@@ -7,7 +7,6 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
@@ -16,7 +15,6 @@ import ray
 from vsbbo.errors import InputError, WorkError
 from vsbbo_cluster import connect
 from vsbbo_cluster.calls import Call
-from vsbbo_cluster.embedded import embedded_ray
 
 
 def report(**facts):
@@ -82,49 +80,25 @@ def endless():
         values(pool, start_program_and_wait, [None])
 
 
-def callers_own_ray():
-    with embedded_ray(2):
-        stored = ray.put(21)
-        with connect() as pool:
-            doubled = values(pool, lambda factor: factor * ray.get(stored), [2])
-        report(doubled=doubled, still_running=ray.get(ray.remote(lambda: True).remote()))
-
-
-def host():
-    """Stands for a cluster until its stdin ends."""
-    with connect(workers=2):
-        (token,) = [
-            p.environ()["RAY_AUTH_TOKEN_PATH"] for p in psutil.Process().children() if "gcs" in p.name()
-        ]
-        report(address=ray.get_runtime_context().gcs_address, token=token)
-        sys.stdin.read()
-
-
-@contextmanager
-def cluster():
-    command = [sys.executable, __file__, "host"]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
-        yield json.loads(process.stdout.readline())
-
-
 def attempt(address):
     try:
-        with connect(address=address) as pool:
-            return [pool.workers, *values(pool, abs, [-7])]
+        with connect(address=address):
+            return "joined"
     except (InputError, WorkError) as error:
         return f"{type(error).__name__}: {error}"
 
 
 def addresses():
-    with socket.socket() as unused:
-        unused.bind(("127.0.0.1", 0))
-        closed = attempt(f"127.0.0.1:{unused.getsockname()[1]}")
-    malformed = [attempt(address) for address in ("127.0.0.1", "127.0.0.1:port", "ray://127.0.0.1:10001")]
-    with cluster() as head:
-        no_token = attempt(head["address"])
-        os.environ.update(RAY_AUTH_TOKEN_PATH=head["token"], RAY_ADDRESS=head["address"])
-        joined = [attempt(head["address"]), attempt(None)]
-    report(closed=closed, malformed=malformed, no_token=no_token, joined=joined)
+    with socket.socket() as own:
+        own.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{own.getsockname()[1]}"
+        closed = attempt(address)
+        own.listen()
+        started = time.monotonic()
+        silent = attempt(address)
+        waited = time.monotonic() - started
+        malformed = [attempt(text) for text in ("127.0.0.1", "127.0.0.1:port", f"ray://{address}")]
+    report(closed=closed, silent=silent, waited=waited, malformed=malformed)
 
 
 if __name__ == "__main__":

@@ -8,35 +8,18 @@ import shutil
 import signal
 import subprocess
 import sys
-import tempfile
-import time
-from functools import cache
 from pathlib import Path
 
 import psutil
 import pytest
+from cluster.hosts import environment_without_ray, is_alive, private_network, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's affinity and /proc")
 
 
-@cache
-def private_network():
-    """A command prefix. With it, a Ray that tried to reach another host would reach none."""
-    prefix = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    works = shutil.which("unshare") and subprocess.run([*prefix, "true"], capture_output=True).returncode == 0
-    return prefix if works else []
-
-
-@pytest.fixture(scope="module")
-def temp():
-    with tempfile.TemporaryDirectory(prefix="t", dir="/tmp") as folder:
-        yield Path(folder)
-
-
 def start(name, folder, temp, wrapper=()):
     command = [*private_network(), *wrapper, sys.executable, Path(__file__).with_name("drivers.py"), name]
-    environment = {key: value for key, value in os.environ.items() if not key.startswith("RAY_")}
-    environment |= {"RAY_TMPDIR": str(temp), "HOME": str(folder)}
+    environment = environment_without_ray() | {"RAY_TMPDIR": str(temp), "HOME": str(folder)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen(command, cwd=folder, env=environment, text=True, process_group=0, **pipes)
 
@@ -48,13 +31,6 @@ def facts_of(driver):
         driver.kill()
     assert driver.returncode == 0, errors
     return json.loads(output) | {"stderr": errors}
-
-
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def is_loopback(text):
@@ -111,9 +87,7 @@ def test_what_calls_print_goes_to_stderr(ordinary):
 @pytest.mark.parametrize("ending", ["Ctrl-C", "kill -9"])
 def test_nothing_outlives_a_driver_that_is_stopped(ending, tmp_path, temp):
     with start("endless", tmp_path, temp) as driver:
-        while not (tmp_path / "started").exists():
-            with pytest.raises(subprocess.TimeoutExpired):
-                driver.wait(0.1)
+        wait_until((tmp_path / "started").exists, driver)
         family = psutil.Process(driver.pid).children(recursive=True)
         assert "sleep" in [process.name() for process in family]
         if ending == "Ctrl-C":
@@ -121,22 +95,13 @@ def test_nothing_outlives_a_driver_that_is_stopped(ending, tmp_path, temp):
         else:
             driver.kill()
         driver.communicate(timeout=120)
-    for _ in range(600):
-        if any(map(is_alive, family)):
-            time.sleep(0.1)
-    assert list(filter(is_alive, family)) == []
+    wait_until(lambda: not any(map(is_alive, family)))
     assert list(temp.iterdir()) == []
 
 
-def test_the_callers_own_ray_is_used_and_not_shut_down(tmp_path, temp):
-    facts = facts_of(start("callers_own_ray", tmp_path, temp))
-    assert facts["doubled"] == [42]
-    assert facts["still_running"]
-
-
-def test_an_address_is_joined_or_fails_clearly(tmp_path, temp):
+def test_an_address_that_does_not_answer_fails_clearly_within_30_seconds(tmp_path, temp):
     facts = facts_of(start("addresses", tmp_path, temp))
-    assert facts["joined"] == [[2, 7], [2, 7]]
     assert facts["closed"].startswith("WorkError: No Ray cluster answers at 127.0.0.1:")
-    assert re.match(r"WorkError: Could not join .*RAY_AUTH_TOKEN_PATH", facts["no_token"], re.DOTALL)
+    assert facts["silent"].startswith("WorkError: No Ray cluster answers at 127.0.0.1:")
+    assert facts["waited"] < 30
     assert all(re.match(r"InputError: .* is not HOST:PORT", message) for message in facts["malformed"])

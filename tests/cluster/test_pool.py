@@ -3,18 +3,22 @@ import importlib
 import itertools
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 import ray
+from cluster.hosts import wait_until
 
-from vsbbo.errors import InputError
+from vsbbo.errors import InputError, WorkError
 from vsbbo_cluster import connect
+from vsbbo_cluster import stream as stream_module
 from vsbbo_cluster.calls import Call, Cause
 
 
@@ -23,12 +27,11 @@ def call_once(pool, function, argument=None):
     return result
 
 
-def wait_until(condition):
-    for _ in range(1200):
-        if condition():
-            return True
-        time.sleep(0.05)
-    return False
+def has_ended(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 @pytest.fixture
@@ -73,21 +76,68 @@ def test_a_stream_takes_calls_that_depend_on_results(pool):
     assert path == [6, 3, 10, 5, 16, 8, 4, 2, 1]
 
 
-def test_a_crash_or_a_native_hang_fails_that_call_alone(pool):
+def test_a_crash_or_a_native_hang_fails_that_call_alone_with_its_cause(pool, tmp_path):
     def misbehave(how):
-        if how == "crash":
-            os.kill(os.getpid(), signal.SIGKILL)
+        if how == "fault":
+            ctypes.string_at(0)
+        if how == "exit":
+            os._exit(3)
         if how == "hang":
+            (tmp_path / str(subprocess.Popen(["sleep", "3600"]).pid)).touch()
             ctypes.PyDLL(None).sleep(3600)  # Holds the GIL.
         return how
 
-    batches = [
-        [Call(how, deadline=2) for how in batch] for batch in (["a", "crash", "b"], ["c", "hang", "d"])
-    ]
-    results = list(pool.map(misbehave, batches))
-    assert sorted(r.value for r in results if not r.failure) == ["a", "b", "c", "d"]
-    causes = {r.argument: r.failure.cause for r in results if r.failure}
-    assert causes == {"crash": Cause.CRASHED, "hang": Cause.TIMED_OUT}
+    batch = [Call(how, deadline=1) for how in ["a", "fault", "b", "hang", "c", "exit", "d"]]
+    results = list(pool.map(misbehave, [batch]))
+    assert [r.value for r in results if not r.failure] == ["a", "b", "c", "d"]
+    assert {r.argument: (r.failure.cause, r.failure.message) for r in results if r.failure} == {
+        "fault": (Cause.CRASHED, "crashed its process with SIGSEGV (segmentation fault)"),
+        "hang": (Cause.TIMED_OUT, "did not return within 1 s"),
+        "exit": (Cause.CRASHED, "crashed its process, which exited with status 3"),
+    }
+    (program,) = tmp_path.iterdir()
+    wait_until(lambda: has_ended(int(program.name)))
+
+
+def test_a_call_that_was_silent_only_once_is_not_blamed(pool, tmp_path):
+    def freeze_once(mark):
+        if not mark.exists():
+            mark.touch()
+            ctypes.PyDLL(None).sleep(3600)  # To the driver, this is like a node that has lost its network.
+        return "done"
+
+    (result,) = pool.map(freeze_once, [[Call(tmp_path / "mark", deadline=0.5)]])
+    assert result.value == "done"
+
+
+def test_getting_ready_does_not_count_towards_a_deadline(pool, tmp_path):
+    def get_ready():
+        time.sleep(1.2)
+        with (tmp_path / "log").open("a") as log:
+            log.write("ready")
+
+    (result,) = pool.map(Path.read_text, [[Call(tmp_path / "log", deadline=0.3)]], prepare=get_ready)
+    assert result.value == "ready"
+
+
+def test_a_call_that_kills_every_worker_is_given_up_alone(pool, monkeypatch):
+    def kill_the_worker(wanted):
+        if wanted:
+            guarded = "vsbbo_cluster.guard" in sys.orig_argv
+            os.kill(os.getppid() if guarded else os.getpid(), signal.SIGKILL)
+            time.sleep(3600)
+        return "spared"
+
+    monkeypatch.setattr(stream_module, "_LOSSES_TO_SPLIT", 1)
+    monkeypatch.setattr(stream_module, "_LOSSES_TO_GIVE_UP", 2)
+    results = {result.argument: result for result in pool.map(kill_the_worker, [[Call(True), Call(False)]])}
+    assert results[False].value == "spared"
+    assert results[True].failure.message == "crashed its worker or node 2 times"
+
+
+def test_work_that_a_worker_cannot_load_is_an_error_and_no_failed_call(pool):
+    with pytest.raises(WorkError, match=r"at 127.0.0.1 could not load its work .*No module named 'absent'"):
+        list(pool.map(abs, [[Call(1)]], prepare=partial(importlib.import_module, "absent")))
 
 
 def test_a_worker_terminated_once_costs_no_result(pool, tmp_path):
@@ -130,8 +180,8 @@ def test_leaving_a_stream_stops_its_calls(pool, tmp_path):
     file = tmp_path / "pid"
     with pool.stream(linger) as stream:
         stream.submit([Call(file)])
-        assert wait_until(lambda: file.exists() and file.read_text())
-    assert wait_until(lambda: not psutil.pid_exists(int(file.read_text())))
+        wait_until(lambda: file.exists() and file.read_text())
+    wait_until(lambda: has_ended(int(file.read_text())))
 
 
 def test_calls_see_the_callers_surroundings_and_one_blas_thread(pool, tmp_path, monkeypatch):
@@ -182,7 +232,7 @@ def test_a_running_ray_is_borrowed_with_a_limit_and_left_running(pool):
 
 
 def test_another_address_than_the_running_rays_is_refused(pool):
-    with pytest.raises(InputError, match="already connected"), connect(address="127.0.0.1:1"):
+    with pytest.raises(InputError, match="already connected"), connect(address="local"):
         pass
 
 
