@@ -71,11 +71,19 @@ function setUpTable(figure) {
   show(0);
 }
 
-function styled(layout) {
+// About a label a decade. Left to itself, plotly crowds a short logarithmic axis with every digit.
+function logTickCount(axis, values) {
+  const logs = axis.range ?? values.filter((value) => value > 0).map(Math.log10);
+  const decades = logs.reduce((a, b) => Math.max(a, b), -Infinity) - logs.reduce((a, b) => Math.min(a, b), Infinity);
+  return Math.min(Math.max(Math.ceil(decades), 3), 10);
+}
+
+function styled(layout, data) {
   const style = { gridcolor: "#eceff3", linecolor: "#5d6877", ticks: "outside", zeroline: false, automargin: true };
-  for (const axis of [layout.xaxis, layout.yaxis]) {
+  for (const [name, axis] of Object.entries({ x: layout.xaxis, y: layout.yaxis })) {
     Object.assign(axis, style, { exponentformat: "power", minorloglabels: "complete" });
     axis.title.standoff = 8;
+    if (axis.type === "log") axis.nticks = logTickCount(axis, data.flatMap((series) => series[name]));
   }
   return {
     ...layout,
@@ -90,7 +98,7 @@ function styled(layout) {
 function draw(figure, points) {
   const { data, layout } = dataOf(figure);
   points?.forEach(([x, y], series) => Object.assign(data[series], { x, y }));
-  Plotly.react(figure.querySelector(".plot"), data, styled(layout), {
+  Plotly.react(figure.querySelector(".plot"), data, styled(layout, data), {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
