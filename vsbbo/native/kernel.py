@@ -1,9 +1,7 @@
 """What kernels need beyond plain Numba: structs, calls through an address, and the bits of a float."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -14,30 +12,17 @@ from numba.extending import (
     lower_getattr_generic,
     lower_setattr_generic,
     models,
-    register_jitable,
     register_model,
 )
 from numba.np.arrayobj import populate_array
 
+from vsbbo.native.compiler import export, kernel
 from vsbbo.native.struct import ArrayKind, Struct
 
-F = TypeVar("F", bound=Callable[..., Any])
+__all__ = ["StructPointer", "address_of", "bits_of", "call_address", "export", "float_of", "kernel"]
+
 _WORD = ir.IntType(64)
-_PLAIN = {"_nrt": False, "error_model": "numpy", "boundscheck": False}
 _NUMBERS = {float: types.float64, int: types.int64, bool: types.int64}
-
-
-def kernel(function: F) -> F:
-    """Mark a function for compiled callers. It neither allocates nor raises: 1/0 is inf.
-
-    Called from Python, as the tests of single formulas do, it runs uncompiled.
-    """
-    return cast(F, register_jitable(**_PLAIN, no_cfunc_wrapper=True)(function))
-
-
-def export(signature: Any, function: Callable[..., Any]) -> Any:
-    """Like `kernel`, for a C entry point."""
-    return numba.cfunc(signature, **_PLAIN)(function)
 
 
 class StructPointer(types.Type):
@@ -107,7 +92,7 @@ def address_of(_typing: Any, owner: Any) -> Any:
 
 @intrinsic
 def call_address(_typing: Any, address: Any, arguments: Any) -> Any:
-    """Call the C function at `address`, which takes the tuple's integers or addresses and returns a double."""
+    """Call the C function at `address`, which takes the tuple's integers and returns a double."""
 
     def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         words = cgutils.unpack_tuple(builder, values[1])

@@ -26,7 +26,7 @@ _SCALARS = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_int64}
 
 
 class Struct(ctypes.Structure):
-    """Base of the classes decorated with `struct`. Numbers start at zero; arrays and structs must be given."""
+    """Base of the classes decorated with `struct`. Numbers start at zero; other members must be given."""
 
     members: ClassVar[dict[str, tuple[Any, int]]]  # name -> (kind, offset)
 
@@ -60,7 +60,7 @@ def struct(cls: type[S]) -> type[S]:
 
 
 class _Reference:
-    """Writes a pointer into the struct. The target goes into `__dict__`, which keeps it alive and readable."""
+    """Writes a pointer into the struct. `__dict__` keeps the target alive and readable."""
 
     def __init__(self, name: str, kind: Any) -> None:
         self.name, self.field = name, f"_{name}"
