@@ -1,2 +1,25 @@
+# The extended solver; see docs/default-solver.md.
 format: 1
-base: paper
+options:
+  start_units: true
+  parabolic_steps: true
+  model_steps: true
+  gradient_steps: true
+  noise_estimate: true
+  band_searches: true
+  restarts: true
+  coordinate_hops: true
+  evolution: true
+  confirmation: true
+
+  # Gradient and model steps do the work of these directions.
+  quasi_newton: false
+  subspace_directions: 0
+  random_directions: 1
+
+  # The units are known from the start, and Δ is small, so that it does not hold the faster parts back.
+  scaling_sweeps: 1
+  initial_gain: 1.0e-20
+  gain_factor: 1.0e-16
+  gain_reduction: 100
+  min_step: 0

@@ -1,6 +1,7 @@
 """The compiled algorithm and its parameters."""
 
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.parameters import EXTENSIONS
 from vsbbo.solver.gate_state import Box, Limits
 from vsbbo.solver.library import library
 from vsbbo.solver.options import Options
@@ -12,6 +13,7 @@ from vsbbo.solver.run import TRACE_DTYPE, GatedObjective, Objective, Outcome, Ru
 SOLVER_VERSION = 1
 
 __all__ = [
+    "EXTENSIONS",
     "PARAMETERS",
     "SOLVER_VERSION",
     "TRACE_DTYPE",

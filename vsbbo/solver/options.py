@@ -9,7 +9,7 @@ from vsbbo.solver.parameters import DECLARED
 
 
 class Options(Mapping[str, Any]):
-    """A value for every parameter; those not given have the paper's."""
+    """A value for every parameter; those not given have the paper's, with every extension off."""
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         self._values = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
@@ -19,7 +19,7 @@ class Options(Mapping[str, Any]):
             self._values[name] = DECLARED[name].checked(value)
         if self["min_step"] > self["max_step"]:
             raise InputError(
-                f"min_step ({self['min_step']:g}) exceeds max_step ({self['max_step']:g}); change one of them."
+                f"min_step ({self['min_step']:g}) exceeds max_step ({self['max_step']:g}); change one."
             )
         self._hash = hash(
             tuple(value.at(1000) if isinstance(value, Rule) else value for value in self.values())
@@ -56,7 +56,7 @@ class Options(Mapping[str, Any]):
         return {name: _plain(value) for name, value in self._values.items()}
 
     def changes(self) -> dict[str, Any]:
-        """The part of `to_dict` that differs from the paper's. It stays the same when parameters are added."""
+        """The part of `to_dict` that differs from the paper's. New parameters leave it as it is."""
         return {name: _plain(value) for name, value in self.items() if value != DECLARED[name].default}
 
 

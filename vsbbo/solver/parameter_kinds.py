@@ -157,10 +157,14 @@ class Count(Parameter):
             and (most is None or (is_whole(most) and most >= self.least))
         ):
             raise InputError(
-                f"A rule for {self.name} needs a number per_n ≥ 0 and whole numbers plus and max that allow a "
-                f"count ≥ {self.least}, as in {{per_n: 0.1, plus: 2, max: 5}}; got {dict(rule)!r}."
+                f"A rule for {self.name} needs a number per_n ≥ 0 and whole numbers plus and max that allow "
+                f"a count ≥ {self.least}, as in {{per_n: 0.1, plus: 2, max: 5}}; got {dict(rule)!r}."
             )
         return Rule(float(per_n), int(plus), None if most is None else int(most))
+
+
+def by_name(*parameters: Parameter) -> dict[str, Parameter]:
+    return {parameter.name: parameter for parameter in parameters}
 
 
 def is_number(value: Any) -> bool:

@@ -3,17 +3,13 @@
 from math import inf
 from sys import float_info
 
-from vsbbo.solver.parameter_kinds import Choice, Count, Flag, Parameter, Real, Rule, Span
-
-
-def _by_name(*parameters: Parameter) -> dict[str, Parameter]:
-    return {parameter.name: parameter for parameter in parameters}
-
+from vsbbo.solver.extensions.parameters import EXTENSIONS
+from vsbbo.solver.parameter_kinds import Choice, Count, Flag, Real, Rule, Span, by_name
 
 # fmt: off
 # The paper's 21. Defaults are those of §5.2, which has none for a, γw and γangle: for these, the values
 # that the authors chose later.
-PARAMETERS = _by_name(
+PARAMETERS = by_name(
     Count("memory", ("mmax",), "best points and quasi-Newton pairs kept",
           5, least=2, most=1000, search=Span(3, 30, log=True)),
     Count("scaling_sweeps", ("T0",), "sweeps before the scales are estimated",
@@ -28,7 +24,7 @@ PARAMETERS = _by_name(
           inf, least=1, most=inf, search=Span(1, 100, log=True)),
     Flag("scale_subspace", ("scSub",), "give subspace directions the length δ", False),
     Flag("scale_cumulative", ("scCum",), "give the cumulative direction the length δ", False),
-    Choice("cumulative_type", ("cum",), "last direction of a sweep: 0 random, 1 the sweep's step, 2 a model's",
+    Choice("cumulative_type", ("cum",), "last direction: 0 random, 1 the sweep's step, 2 a model's",
            1, choices=(0, 1, 2)),
     Real("cumulative_bound", ("a",), "longest model step along a line, in units of its trial step",
          3.0, above=0, search=Span(0.3, 30, log=True), only_with=("cumulative_type", 2)),
@@ -57,7 +53,7 @@ PARAMETERS = _by_name(
 )
 
 # These take parts of the paper's algorithm away, for experiments. They are not tuned.
-SWITCHES = _by_name(
+SWITCHES = by_name(
     Flag("quasi_newton", (), "poll the quasi-Newton direction", True),
     Flag("cumulative_direction", (), "poll the last direction of a sweep", True),
     Flag("adaptive_steps", (), "remember each direction's step; without it αE starts at 1, as in the proofs",
@@ -65,4 +61,4 @@ SWITCHES = _by_name(
 )
 # fmt: on
 
-DECLARED = PARAMETERS | SWITCHES
+DECLARED = PARAMETERS | SWITCHES | EXTENSIONS

@@ -106,8 +106,7 @@ class Run(_Gated):
         bounds: Box | None = None,
     ) -> None:
         super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds)
-        self.search = new_search(self.gate, options, seed)
-        self.search.progress.until_converged = limits.until_converged
+        self.search = new_search(self.gate, options, seed, limits.until_converged)
 
     def execute(self, observer: Callable[[], None] | None = None) -> Outcome:
         """Run to the end, calling `observer` after each iteration."""
@@ -131,8 +130,9 @@ class Run(_Gated):
     def outcome(self) -> Outcome:
         progress, f = self.search.progress, self.gate.best_f
         at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), 1e-9 * (self.gate.first_f - f))
-        ended_at_rest = self.gate.ending in (Ending.MIN_GAIN, Ending.FLAT)
-        return self._outcome(progress.iterations, (progress.converged_f < np.inf and at_rest) or ended_at_rest)
+        ended_at_rest = self.gate.ending in (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT)
+        converged = ended_at_rest or (progress.converged_f < np.inf and at_rest)
+        return self._outcome(progress.iterations, converged)
 
 
 def solve(

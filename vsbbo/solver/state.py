@@ -6,6 +6,17 @@ from functools import lru_cache
 import numpy as np
 
 from vsbbo.native.struct import Matrix, Struct, Vector, struct
+from vsbbo.solver.extensions.state import (
+    Bands,
+    Evolution,
+    Fit,
+    Model,
+    Pace,
+    Restarts,
+    Samples,
+    Shape,
+    new_extensions,
+)
 from vsbbo.solver.gate_state import Gate
 from vsbbo.solver.options import Options
 from vsbbo.solver.parameter_kinds import Real
@@ -57,6 +68,7 @@ class Pairs(Struct):
     count: int
     newest: int
     initial_scale: float  # dxg
+    diagonal: Vector  # the initial matrix is dxg times this; 1 in the paper
 
 
 @struct
@@ -89,10 +101,13 @@ class Line(Struct):
 class Progress(Struct):
     iterations: int
     until_converged: bool
+    restarting: bool  # a descent that stalls is followed by another
+    stalled: bool
     x: Vector  # the last point that counted as progress
     f: float
     idle: int  # sweeps since then
     evals: int  # at the end of the last sweep
+    last_f: float
     unpaid: int  # sweeps in a row that found no new point to evaluate
     converged_f: float  # the least value at which the search came to rest
 
@@ -108,13 +123,23 @@ class Search(Struct):
     step: Step
     line: Line
     progress: Progress
+    extended: bool  # some extension is on; otherwise the members below are null
+    samples: Samples
+    shape: Shape
+    secants: Pairs  # of the gradient steps
+    pace: Pace
+    bands: Bands
+    model: Model
+    fit: Fit
+    restarts: Restarts
+    evolution: Evolution
 
 
-def new_search(gate: Gate, options: Options, seed: int) -> Search:
+def new_search(gate: Gate, options: Options, seed: int, until_converged: bool) -> Search:
     x0, n = gate.x, len(gate.x)
     tune = _tune(options, n)
     other_directions = tune.subspace_directions + tune.random_directions + 2
-    return Search(
+    search = Search(
         gate=gate,
         tune=tune,
         random=Random(state=_fold(seed)),
@@ -131,8 +156,15 @@ def new_search(gate: Gate, options: Options, seed: int) -> Search:
             cumulative=np.zeros(n),
         ),
         line=Line(),
-        progress=Progress(x=x0.copy(), f=math.inf, converged_f=math.inf),
+        progress=Progress(x=x0.copy(), f=math.inf, converged_f=math.inf, until_converged=until_converged),
     )
+    if tune.start_units or tune.parabolic_steps or tune.gradient_steps or tune.restarts:
+        search.extended = True
+        search.progress.restarting = tune.restarts and not until_converged
+        search.secants = new_pairs(n, tune.gradient_memory)
+        for name, member in new_extensions(x0, tune).items():
+            setattr(search, name, member)
+    return search
 
 
 def new_pairs(n: int, memory: int) -> Pairs:
@@ -144,6 +176,7 @@ def new_pairs(n: int, memory: int) -> Pairs:
         changes=np.zeros((memory, n)),
         curvatures=np.zeros(memory),
         weights=np.zeros(memory),
+        diagonal=np.ones(n),
     )
 
 

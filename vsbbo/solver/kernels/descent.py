@@ -5,9 +5,13 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.confirmation import finds_large_gain
+from vsbbo.solver.extensions.gradient_steps import gradient_steps
+from vsbbo.solver.extensions.restarts import begin_descent, restart
+from vsbbo.solver.extensions.units import guess_units
 from vsbbo.solver.kernels.directions import update_best_points
 from vsbbo.solver.kernels.gate import end, evaluate, running
-from vsbbo.solver.kernels.progress import end_iteration
+from vsbbo.solver.kernels.progress import descending, end_iteration
 from vsbbo.solver.kernels.random import uniform
 from vsbbo.solver.kernels.sweep import multi_line_search
 from vsbbo.solver.kernels.vectors import copy
@@ -18,22 +22,37 @@ SMALLEST_GAIN = 1e-300
 
 
 @kernel
+def minimize(search: Search) -> None:
+    """A whole run. With `paper` it is one descent."""
+    find_finite_start(search)
+    if search.tune.start_units:
+        guess_units(search)
+    if search.extended:
+        begin_descent(search)
+    vsbbo(search)
+    while running(search.gate):
+        restart(search)
+        vsbbo(search)
+
+
+@kernel
 def vsbbo(search: Search) -> None:
     """Algorithm 3.4, VSBBO."""
-    gate, step, tune = search.gate, search.step, search.tune
-    find_finite_start(search)
+    step, tune = search.step, search.tune
     set_scales(search)
-    while running(gate):
+    while descending(search):
         fixed_decrease_search(search)
         if step.gain <= tune.min_gain:
-            end(gate, Ending.MIN_GAIN if step.gain > 0.0 else Ending.FLAT)
+            _end_by_gain(search)
         step.gain = max(step.gain / tune.gain_reduction, SMALLEST_GAIN)
 
 
 @kernel
 def fixed_decrease_search(search: Search) -> None:
     """Algorithm 3.2, FDS."""
-    while running(search.gate) and _iterate(search):
+    while descending(search) and (
+        _iterate(search) or (search.tune.confirmation and finds_large_gain(search))
+    ):
         update_best_points(search.best_points, search.point)
 
 
@@ -42,7 +61,7 @@ def set_scales(search: Search) -> None:
     """Algorithm 3.1, setScales."""
     update_best_points(search.best_points, search.point)
     for _ in range(search.tune.scaling_sweeps):
-        if not running(search.gate):
+        if not descending(search):
             return
         _iterate(search)
         update_best_points(search.best_points, search.point)
@@ -67,7 +86,7 @@ def estimate_scales(search: Search) -> None:
 
 @kernel
 def find_finite_start(search: Search) -> None:
-    """Evaluate the start. If it fails, try random points near and far: a line search needs a value to beat."""
+    """Evaluate the start. If it fails, try random points near and far: a line needs a value to beat."""
     gate, point = search.gate, search.point
     point.f = evaluate(gate, point.x)
     for attempt in range(500 + 50 * len(point.x)):
@@ -94,10 +113,33 @@ def _scatter(search: Search, centre: Vector, radius: float, result: Vector) -> N
 
 @kernel
 def _iterate(search: Search) -> bool:
+    """A sweep, after any gradient steps. Returns whether the gain was large."""
+    gate, point = search.gate, search.point
+    start_f = point.f
+    if search.tune.gradient_steps:
+        gradient_steps(search)
+    sweep_evals = gate.evals
     good = multi_line_search(search)
-    if running(search.gate):
+    if search.extended:
+        search.pace.swept = True
+        search.pace.sweep_rate = (point.sweep_f - point.f) / (gate.evals - sweep_evals + 1)
+        good |= start_f - point.f > search.step.gain
+    if running(gate):
         end_iteration(search)
     return good
+
+
+@kernel
+def _end_by_gain(search: Search) -> None:
+    """Δ is 0 only if the best points had one value when the scales were estimated."""
+    gate, progress = search.gate, search.progress
+    progress.converged_f = min(progress.converged_f, search.point.f)
+    if progress.restarting:
+        progress.stalled = True
+    elif search.step.gain > 0.0:
+        end(gate, Ending.MIN_GAIN)
+    else:
+        end(gate, Ending.FLAT if gate.best_f == gate.first_f else Ending.CONVERGED)
 
 
 @kernel

@@ -6,7 +6,7 @@ from numba import types
 
 from vsbbo.native.kernel import StructPointer, export
 from vsbbo.solver.gate_state import Request
-from vsbbo.solver.kernels.descent import vsbbo
+from vsbbo.solver.kernels.descent import minimize
 from vsbbo.solver.kernels.gate import evaluate_for_peer
 from vsbbo.solver.kernels.host import leave_python, python_objective, rejoin_python
 from vsbbo.solver.state import Search
@@ -14,7 +14,7 @@ from vsbbo.solver.state import Search
 
 def run(search: Search) -> None:
     thread = 0 if search.gate.in_python else leave_python()
-    vsbbo(search)
+    minimize(search)
     if thread != 0:
         rejoin_python(thread)
 

@@ -18,20 +18,20 @@ FLOOR_SPREAD = 1e4
 def line_search(search: Search, slot: int, behind: float) -> bool:
     """Search along `search.line`, move to its best point, and return whether the gain was large.
 
-    `slot` indexes the remembered step size. If `behind` is not 0, the sweep's start lies at that position, and
-    its value stands in for the opposite trial.
+    `slot` indexes the remembered step size. If `behind` is not 0, the sweep's start lies at that position,
+    and its value stands in for the opposite trial.
     """
     line, step, tune = search.line, search.step, search.tune
     start_f = search.point.f
     size = step.sizes[slot]
     begin_line(line, start_f)
-    line.first_f = probe(search, size)
+    probe(search, size)
     large = start_f - line.first_f > size * step.gain
     if behind != 0.0:
         _note(line, behind, search.point.sweep_f)
     elif not large:
         opposite_f = probe(search, -size)
-        _update_lipschitz(search, size, line.first_f + opposite_f - 2.0 * start_f)
+        update_lipschitz(search, size, line.first_f + opposite_f - 2.0 * start_f)
         large = start_f - opposite_f > size * step.gain
     if large:
         _extrapolate(search)
@@ -39,14 +39,14 @@ def line_search(search: Search, slot: int, behind: float) -> bool:
         update_cumulative(search, max(abs(line.best), size))
     move_to_best(search)
     if tune.adaptive_steps:
-        step.sizes[slot] = _above_floor(search, abs(line.best) if large else size / tune.extrapolation_factor)
+        step.sizes[slot] = above_floor(search, abs(line.best) if large else size / tune.extrapolation_factor)
     return large
 
 
 @kernel
 def begin_line(line: Line, start_f: float) -> None:
     line.best, line.best_f = 0.0, start_f
-    line.second = line.third = line.second_f = line.third_f = math.nan
+    line.second = line.third = line.second_f = line.third_f = line.first_f = math.nan
 
 
 @kernel
@@ -58,6 +58,8 @@ def probe(search: Search, position: float) -> float:
     else:
         moved = clipped(gate, i, point.x[i] + position)
         value = point.f if moved == point.x[i] else evaluate_coordinate(gate, point.x, i, moved)
+    if math.isnan(search.line.first_f):
+        search.line.first_f = value
     _note(search.line, position, value)
     return value
 
@@ -123,7 +125,7 @@ def _extrapolate(search: Search) -> None:
 
 
 @kernel
-def _update_lipschitz(search: Search, size: float, second_difference: float) -> None:
+def update_lipschitz(search: Search, size: float, second_difference: float) -> None:
     """Equation (9), with the length of the step that was taken."""
     step, i = search.step, search.line.coordinate
     length = size / step.scales[i] if i >= 0 else size * scaled_norm(step.direction, step.scales)
@@ -133,7 +135,7 @@ def _update_lipschitz(search: Search, size: float, second_difference: float) -> 
 
 
 @kernel
-def _above_floor(search: Search, size: float) -> float:
+def above_floor(search: Search, size: float) -> float:
     """A step below the floor is drawn anew just above it; a fixed one would try the same points for ever."""
     i = search.line.coordinate
     floor = max(RELATIVE_FLOOR * abs(search.point.x[i]), ABSOLUTE_FLOOR) if i >= 0 else RELATIVE_FLOOR

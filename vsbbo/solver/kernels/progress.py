@@ -4,7 +4,8 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.kernels.gate import end, tell_observer
+from vsbbo.solver.extensions.stall import is_promising, is_trifling
+from vsbbo.solver.kernels.gate import end, running, tell_observer
 from vsbbo.solver.kernels.vectors import copy
 from vsbbo.solver.state import Point, Progress, Search
 
@@ -13,6 +14,8 @@ STEP_TOLERANCE = 1e-10
 SMALLEST_SCALE = 1e-8
 # Steps have shrunk by this factor before a search without progress counts as converged.
 PATIENCE = 1e8
+# Gradients and parabolas find a small gain without waiting for that, so this many idle sweeps will do.
+EXTENDED_PATIENCE = 2
 MOST_UNPAID_SWEEPS = 1000
 RUNAWAY_VALUE = -1e290
 RUNAWAY_COORDINATE = 1e150
@@ -21,8 +24,7 @@ RUNAWAY_COORDINATE = 1e150
 @kernel
 def end_iteration(search: Search) -> None:
     gate, point, progress = search.gate, search.point, search.progress
-    progress.iterations += 1
-    if _has_advanced(progress, point):
+    if _has_advanced(progress, point) and not (search.extended and is_trifling(search)):
         if _has_run_away(point):
             end(gate, Ending.UNBOUNDED)
         copy(point.x, progress.x)
@@ -31,19 +33,34 @@ def end_iteration(search: Search) -> None:
     else:
         progress.idle += 1
     progress.unpaid = progress.unpaid + 1 if gate.evals == progress.evals else 0
-    progress.evals = gate.evals
-    tell_observer(gate)
-    exhausted = progress.unpaid >= MOST_UNPAID_SWEEPS
-    if exhausted or _has_converged(search):
+    rate = (progress.last_f - point.f) / (gate.evals - progress.evals + 1)
+    progress.evals, progress.last_f = gate.evals, point.f
+    count_iteration(search)
+    exhausted, converged = progress.unpaid >= MOST_UNPAID_SWEEPS, _has_converged(search)
+    if exhausted or converged:
         progress.converged_f = min(progress.converged_f, point.f)
         if exhausted or progress.until_converged:
             end(gate, Ending.CONVERGED)
+    progress.stalled = progress.restarting and (converged or not is_promising(search, rate))
+
+
+@kernel
+def count_iteration(search: Search) -> None:
+    search.progress.iterations += 1
+    tell_observer(search.gate)
+
+
+@kernel
+def descending(search: Search) -> bool:
+    return running(search.gate) and not search.progress.stalled
 
 
 @kernel
 def _has_converged(search: Search) -> bool:
     tune = search.tune
     share = min(1.0, tune.coordinate_directions / len(search.point.x)) if tune.coordinate_directions else 1.0
+    if tune.parabolic_steps and tune.gradient_steps:
+        return search.progress.idle >= EXTENDED_PATIENCE
     return search.progress.idle * share * math.log(tune.extrapolation_factor) >= math.log(PATIENCE)
 
 

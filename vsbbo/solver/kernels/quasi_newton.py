@@ -17,7 +17,8 @@ def lbfgs_direction(pairs: Pairs, direction: Vector) -> None:
         k = (pairs.newest - age) % memory
         pairs.weights[k] = dot(pairs.steps[k], direction) / pairs.curvatures[k]
         add_scaled(direction, -pairs.weights[k], pairs.changes[k], direction)
-    scale(direction, pairs.initial_scale)
+    for i in range(len(direction)):
+        direction[i] *= pairs.initial_scale * pairs.diagonal[i]
     for age in range(pairs.count - 1, -1, -1):
         k = (pairs.newest - age) % memory
         correction = pairs.weights[k] - dot(pairs.changes[k], direction) / pairs.curvatures[k]

@@ -1,5 +1,7 @@
 """Random numbers from explicit state, by SplitMix64."""
 
+import math
+
 import numpy as np
 
 from vsbbo.native.kernel import kernel
@@ -22,3 +24,10 @@ def uniform(random: Random) -> float:
     # Unsigned, because signed overflow is undefined in compiled code.
     random.state = int(np.int64(np.uint64(random.state) + GOLDEN))
     return (scramble(random.state) & (2**53 - 1)) / 2.0**53
+
+
+@kernel
+def normal(random: Random) -> float:
+    """By the Box–Muller transform."""
+    radius = math.sqrt(-2.0 * math.log(1.0 - uniform(random)))
+    return radius * math.cos(2.0 * math.pi * uniform(random))

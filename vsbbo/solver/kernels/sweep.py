@@ -3,6 +3,8 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.model_steps import model_steps
+from vsbbo.solver.extensions.parabolic import parabolic_line_search, precondition
 from vsbbo.solver.kernels.directions import (
     cumulative_direction,
     quasi_newton_direction,
@@ -27,6 +29,10 @@ def multi_line_search(search: Search) -> bool:
 
     good = _poll_coordinates(search)
     update_pairs(search.pairs, point.x)
+    if tune.parabolic_steps:
+        precondition(search)
+        if len(search.model.move) > 0:
+            model_steps(search)
 
     search.line.coordinate = -1
     last = tune.subspace_directions + tune.random_directions + 1
@@ -42,7 +48,7 @@ def multi_line_search(search: Search) -> bool:
             random_direction(search)
         else:
             behind = cumulative_direction(search)
-        good |= line_search(search, len(point.x) + t, behind)
+        good |= _search_line(search, len(point.x) + t, behind)
     return good
 
 
@@ -59,8 +65,15 @@ def _poll_coordinates(search: Search) -> bool:
         step.next_coordinate = i + 1 if i + 1 < len(point.x) else 0
         start_f = point.f
         first_step = clipped(gate, i, point.x[i] + step.sizes[i]) - point.x[i]
-        good |= line_search(search, i, 0.0)
+        good |= _search_line(search, i, 0.0)
         quotient = (search.line.first_f - start_f) / first_step
         free = gate.lower[i] < point.x[i] < gate.upper[i]
         search.pairs.gradient[i] = quotient if free and math.isfinite(quotient) else 0.0
     return good
+
+
+@kernel
+def _search_line(search: Search, slot: int, behind: float) -> bool:
+    if search.tune.parabolic_steps:
+        return parabolic_line_search(search, slot, behind)
+    return line_search(search, slot, behind)

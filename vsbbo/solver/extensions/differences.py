@@ -1,0 +1,83 @@
+"""Gradients by differences, over steps that suit the noise."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.noise import measure_noise, noise_level
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.kernels.gate import anchor, clipped, evaluate_coordinate, running
+from vsbbo.solver.state import Search
+
+LEAST_RELATIVE_WIDTH = 3e-10
+# Over the first difference a smooth function seldom changes by a greater share of its value.
+SMOOTH_CHANGE = 1e-6
+
+
+@kernel
+def estimate_gradient(search: Search) -> None:
+    gate, gradient = search.gate, search.secants.gradient
+    anchor(gate, search.point.x)
+    if search.tune.noise_estimate and not search.shape.noise_checked:
+        _check_noise(search)
+    for i in range(len(gradient)):
+        if not running(gate):
+            return
+        quotient = _central(search, i) if search.pace.central else _forward(search, i)
+        gradient[i] = quotient if math.isfinite(quotient) else 0.0
+
+
+@kernel
+def _check_noise(search: Search) -> None:
+    """Measure it only if the first difference looks odd. The gate remembers that trial, so it is free."""
+    change = abs(_forward(search, 0)) * _width(search, 0)
+    if not 0.0 < change < SMOOTH_CHANGE * abs(search.point.f):
+        measure_noise(search)
+        anchor(search.gate, search.point.x)
+    search.shape.noise_checked = True
+
+
+@kernel
+def _width(search: Search, i: int) -> float:
+    """About √(noise / curvature), where a forward difference errs as much by the one as by the other."""
+    pairs, unit, root = search.secants, search.shape.units[i], math.sqrt(search.shape.noise)
+    width = root * unit
+    if pairs.count > 0:
+        inverse_curvature = pairs.initial_scale * pairs.diagonal[i]
+        width = min(math.sqrt(noise_level(search) * inverse_curvature), 2.0 * root * reach(search, i))
+    least = LEAST_RELATIVE_WIDTH * max(abs(search.point.x[i]), 0.01 * unit)
+    return max(least, search.tune.difference_factor * width)
+
+
+@kernel
+def _forward(search: Search, i: int) -> float:
+    width = _width(search, i)
+    step, rise = _difference(search, i, width)
+    if step < 0.5 * width or rise == math.inf:
+        step, rise = _difference(search, i, -width)
+    return rise / step
+
+
+@kernel
+def _central(search: Search, i: int) -> float:
+    widths, least = search.pace.widths, _width(search, i)
+    width = max(widths[i], least) if widths[i] > 0.0 else 10.0 * least
+    ahead, rise = _difference(search, i, width)
+    behind, fall = _difference(search, i, -width)
+    forward, backward = rise / ahead, fall / behind
+    if not (math.isfinite(forward) and math.isfinite(backward)):
+        return forward if math.isfinite(forward) else backward
+    # Next time, aim at a second difference that stands well clear of the noise.
+    factor = math.sqrt(20.0 * noise_level(search) / abs(rise + fall))
+    widest = 5.0 * search.shape.noise ** (1.0 / 3.0) * reach(search, i)
+    widths[i] = min(width * (max(0.1, factor) if factor < 10.0 else 10.0), widest)
+    return (forward * behind - backward * ahead) / (behind - ahead)
+
+
+@kernel
+def _difference(search: Search, i: int, width: float) -> tuple[float, float]:
+    """The step that the bounds and rounding leave of `width`, and the change of value over it."""
+    gate, point = search.gate, search.point
+    moved = clipped(gate, i, point.x[i] + width)
+    if moved == point.x[i]:
+        return 0.0, 0.0
+    return moved - point.x[i], evaluate_coordinate(gate, point.x, i, moved) - point.f

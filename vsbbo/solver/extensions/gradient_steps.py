@@ -1,0 +1,114 @@
+"""L-BFGS steps on difference gradients, for as long as they keep up with the sweeps."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.bands import search_bands
+from vsbbo.solver.extensions.differences import estimate_gradient
+from vsbbo.solver.extensions.line_minimum import minimize_downhill
+from vsbbo.solver.extensions.noise import NOTABLE_NOISE, measure_noise, noise_level
+from vsbbo.solver.extensions.stall import is_promising
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.kernels.gate import running
+from vsbbo.solver.kernels.progress import count_iteration
+from vsbbo.solver.kernels.quasi_newton import lbfgs_direction, update_pairs
+from vsbbo.solver.kernels.vectors import dot
+from vsbbo.solver.state import Pairs, Search
+
+LEAST_STEPS = 2
+# A step that takes this share off |f| is followed by another, whatever the sweeps gain.
+FAST_FALL = 0.17
+
+
+@kernel
+def gradient_steps(search: Search) -> None:
+    gate, point, pace, tune = search.gate, search.point, search.pace, search.tune
+    least = LEAST_STEPS if pace.swept else tune.opening_steps
+    steps, rate = 0, 0.0
+    while least > 0 and running(gate):
+        start_f, start_evals = point.f, gate.evals
+        _gradient_step(search)
+        gain, evals = start_f - point.f, gate.evals - start_evals + 1
+        steps += 1
+        if not gain > noise_level(search) + 1e-14 * abs(point.f):
+            if _sharpen(search):
+                continue
+            return
+        count_iteration(search)
+        pace.last_gain = gain
+        rate = gain / evals if steps == 1 else 0.5 * (rate + gain / evals)
+        keeps_up = pace.swept and rate > tune.gradient_patience * pace.sweep_rate
+        goes_on = (keeps_up or gain > FAST_FALL * abs(start_f)) and gain > search.step.gain
+        if steps >= least and not (goes_on and is_promising(search, rate)):
+            return
+
+
+@kernel
+def _sharpen(search: Search) -> bool:
+    """After a step without gain, make the differences more accurate. False if they are at their best."""
+    shape, pace, pairs = search.shape, search.pace, search.secants
+    assumed = shape.noise
+    if search.tune.noise_estimate:
+        measure_noise(search)
+    pairs.has_last = False
+    if pace.central:
+        pairs.count = 0
+        return False
+    # If there is much more noise than was assumed, wider forward differences will do.
+    pace.central = shape.noise < 1e4 * assumed or shape.noise < NOTABLE_NOISE
+    return True
+
+
+@kernel
+def _gradient_step(search: Search) -> None:
+    gate, point, pairs, direction = search.gate, search.point, search.secants, search.step.direction
+    x, gradient = point.x, pairs.gradient
+    estimate_gradient(search)
+    for i in range(len(x)):
+        if _is_blocked(search, i, -gradient[i]):
+            gradient[i] = 0.0
+    update_pairs(pairs, x)
+    pairs.initial_scale = _initial_scale(pairs)
+    lbfgs_direction(pairs, direction)
+    for i in range(len(x)):
+        held = gradient[i] == 0.0 and not gate.lower[i] < x[i] < gate.upper[i]
+        if held or _is_blocked(search, i, direction[i]):
+            direction[i] = 0.0
+    slope, start_f = dot(gradient, direction), point.f
+    if -math.inf < slope < 0.0:
+        search.line.coordinate = -1
+        minimize_downhill(search, _first_step(search, slope), slope, search.tune.gradient_accuracy / len(x))
+    if search.tune.band_searches and point.f < start_f:
+        search_bands(search, start_f)
+
+
+@kernel
+def _is_blocked(search: Search, i: int, move: float) -> bool:
+    x = search.point.x[i]
+    return (move < 0.0 and x <= search.gate.lower[i]) or (move > 0.0 and x >= search.gate.upper[i])
+
+
+@kernel
+def _initial_scale(pairs: Pairs) -> float:
+    """‖s‖ / ‖y‖ of the newest pair, in the metric of the diagonal."""
+    if pairs.count == 0:
+        return 1.0
+    step, change = pairs.steps[pairs.newest], pairs.changes[pairs.newest]
+    step_square = change_square = 0.0
+    for i in range(len(step)):
+        step_square += step[i] * step[i] / pairs.diagonal[i]
+        change_square += change[i] * change[i] * pairs.diagonal[i]
+    return math.sqrt(step_square / change_square)
+
+
+@kernel
+def _first_step(search: Search, slope: float) -> float:
+    """1 for a quasi-Newton direction. Otherwise a step that would repeat the last gain, or bring f to 0."""
+    direction, last_gain = search.step.direction, search.pace.last_gain
+    longest = 0.0
+    for i in range(len(direction)):
+        longest = max(longest, abs(direction[i]) / reach(search, i))
+    if search.secants.count > 0:
+        return min(1.0, 4.0 / longest)
+    gain = last_gain if last_gain > 0.0 else abs(search.point.f)
+    return min(1.3 * gain / -slope, 0.5 / longest) if gain > 0.0 else 0.5 / longest

@@ -1,0 +1,126 @@
+"""Minimise along `search.line` by parabolas, and move to its best point.
+
+A line ends once a parabola promises less than the share `accuracy` of what it has gained.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.noise import noise_level
+from vsbbo.solver.extensions.samples import begin_samples, sample
+from vsbbo.solver.extensions.state import Samples
+from vsbbo.solver.kernels.line_search import move_to_best
+from vsbbo.solver.state import Search
+
+# How far a parabola is trusted, relative to the span of its points.
+MOST_STRETCH = 20.0
+MOST_MISSES = 2
+
+
+@kernel
+def minimize_downhill(search: Search, first: float, slope: float, accuracy: float) -> None:
+    """Along a line whose slope at 0 is known, and negative."""
+    samples = search.samples
+    begin_samples(search)
+    position = first
+    while sample(search, position) and samples.best == 0:
+        position = _backtrack(samples, slope)
+        if not -slope * position > noise_level(search) or (samples.count > 4 and _looks_uphill(samples)):
+            return
+    if samples.count == 2 and samples.best == 1:
+        excess = samples.values[1] - samples.values[0] - slope * first  # over the tangent
+        ratio = min(-0.5 * slope * first / excess, MOST_STRETCH)
+        if excess <= 0.0:
+            sample(search, search.tune.extrapolation_factor * first)
+        elif excess * (ratio - 1.0) * (ratio - 1.0) > _negligible(search, accuracy):
+            sample(search, ratio * first)
+    if samples.best > 0:
+        _refine(search, accuracy)
+        move_to_best(search)
+
+
+@kernel
+def minimize_both_ways(search: Search, first: float, curvature: float, accuracy: float) -> None:
+    """After `begin_samples`. A curvature seen earlier, if positive, places the second trial."""
+    samples = search.samples
+    if not sample(search, first):
+        sample(search, -first)
+    if samples.count == 2:
+        k = 1 if samples.positions[0] == 0.0 else 0
+        position, rise = samples.positions[k], samples.values[k] - search.point.f
+        ratio = 0.5 - rise / (curvature * position * position)
+        if not (0.01 < abs(ratio) < 10.0 and abs(ratio - 1.0) > 0.1):
+            ratio = 2.0 if rise < 0.0 else -1.0
+        if not sample(search, ratio * position):
+            sample(search, 0.3 * position)
+    _refine(search, accuracy)
+    move_to_best(search)
+
+
+@kernel
+def _refine(search: Search, accuracy: float) -> None:
+    samples = search.samples
+    misses = 0
+    for _ in range(search.tune.max_extrapolations):
+        if samples.count < 3 or misses == MOST_MISSES:
+            return
+        best_f = samples.values[samples.best]
+        position, promised = propose(samples, search.tune.extrapolation_factor)
+        if not (promised > _negligible(search, accuracy) and sample(search, position)):
+            return
+        if not best_f - samples.values[samples.best] > 0.1 * _negligible(search, accuracy):
+            misses += 1
+
+
+@kernel
+def _negligible(search: Search, accuracy: float) -> float:
+    """A share of the gain so far, or of the value if that is less: near 0, what counts is the ratio."""
+    best_f = search.samples.values[search.samples.best]
+    return max(accuracy * min(search.point.f - best_f, abs(best_f)), noise_level(search))
+
+
+@kernel
+def propose(samples: Samples, growth: float) -> tuple[float, float]:
+    """The next position and the gain that it promises, from the best point and its two neighbours."""
+    positions, values, best = samples.positions, samples.values, samples.best
+    k = max(1, min(best, samples.count - 2))
+    left, middle, right, here = positions[k - 1], positions[k], positions[k + 1], positions[best]
+    left_slope = (values[k] - values[k - 1]) / (middle - left)
+    half_curvature = ((values[k + 1] - values[k]) / (right - middle) - left_slope) / (right - left)
+    if 0.0 < half_curvature < math.inf:
+        samples.curvature = 2.0 * half_curvature
+        slope = left_slope + half_curvature * (2.0 * here - left - middle)
+        longest = MOST_STRETCH * (right - left)
+        move = max(-longest, min(-slope / samples.curvature, longest))
+        return here + move, -move * (slope + half_curvature * move)
+    samples.curvature = 0.0
+    if best != k:
+        return middle + growth * (here - middle), values[k] - values[best]
+    if math.isfinite(half_curvature):
+        return here, 0.0
+    failed = right if values[k + 1] == math.inf else left
+    return here + 0.3 * (failed - here), math.inf
+
+
+@kernel
+def _backtrack(samples: Samples, slope: float) -> float:
+    """The minimiser of f(0) + slope · t + c · tᵏ through the two nearest trials; with one, k is 2."""
+    positions, values = samples.positions, samples.values
+    near = positions[1]
+    excess = values[1] - values[0] - slope * near
+    if excess == math.inf:
+        return 0.1 * near
+    power = 2.0
+    if samples.count > 2 and values[2] < math.inf:
+        far_excess = values[2] - values[0] - slope * positions[2]
+        power = max(2.0, math.log(far_excess / excess) / math.log(positions[2] / near))
+    ratio = (-slope * near / (power * excess)) ** (1.0 / (power - 1.0))
+    return near * max(0.1 if samples.count == 2 else 0.01, min(ratio, 0.5))
+
+
+@kernel
+def _looks_uphill(samples: Samples) -> bool:
+    """Whether the nearest trials rise about linearly, so that the slope must be wrong."""
+    positions, values = samples.positions, samples.values
+    ratio = (values[1] - values[0]) / (values[2] - values[0]) * positions[2] / positions[1]
+    return 0.5 < ratio < 1.5

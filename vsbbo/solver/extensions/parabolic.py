@@ -1,0 +1,58 @@
+"""The sweep's line search with parabolic steps. Along coordinates it learns the curvature."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.line_minimum import minimize_both_ways
+from vsbbo.solver.extensions.noise import noise_level
+from vsbbo.solver.extensions.samples import add_sample, begin_samples
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.kernels.line_search import above_floor, update_cumulative
+from vsbbo.solver.state import Search
+
+LONGEST_FLAT_STEP = 1e3
+
+
+@kernel
+def parabolic_line_search(search: Search, slot: int, behind: float) -> bool:
+    """In place of `line_search`. A gain is large if it exceeds Δ."""
+    point, step, samples, i = search.point, search.step, search.samples, search.line.coordinate
+    start_f = point.f
+    begin_samples(search)
+    if behind != 0.0:
+        add_sample(samples, behind, point.sweep_f)
+    first = step.sizes[slot] if behind == 0.0 else -behind
+    curvature = search.shape.curvatures[i] if i >= 0 else 0.0
+    minimize_both_ways(search, first, curvature, search.tune.sweep_accuracy)
+    if search.tune.cumulative_type == 2:
+        update_cumulative(search, first)
+
+    noise = noise_level(search)
+    if max(samples.values[0], samples.values[samples.count - 1]) - point.f > 10.0 * noise:
+        curvature = samples.curvature
+        size = max(abs(search.line.best), 0.1 * first)
+        if curvature > 0.0:  # a shorter step would see only noise
+            size = max(size, math.sqrt(200.0 * noise / curvature))
+    else:
+        curvature = 0.0
+        size = min(10.0 * first, reach(search, i) if i >= 0 else LONGEST_FLAT_STEP)
+    if i >= 0:
+        search.shape.curvatures[i] = curvature
+    if search.tune.adaptive_steps:
+        step.sizes[slot] = above_floor(search, size)
+    return start_f - point.f > step.gain
+
+
+@kernel
+def precondition(search: Search) -> None:
+    """Make the L-BFGS diagonal proportional to 1 / curvature. Where none is known, it stays as it is."""
+    curvatures, diagonal = search.shape.curvatures, search.secants.diagonal
+    total, count = 0.0, 0
+    for i in range(len(diagonal)):
+        if curvatures[i] > 0.0:
+            total += math.log(curvatures[i] * diagonal[i])
+            count += 1
+    typical = math.exp(total / count)
+    for i in range(len(diagonal)):
+        if 0.0 < typical / curvatures[i] < math.inf:
+            diagonal[i] = typical / curvatures[i]

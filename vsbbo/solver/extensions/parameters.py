@@ -1,0 +1,77 @@
+"""The extensions' parameters. Every part is off unless a preset switches it on."""
+
+from vsbbo.solver.parameter_kinds import Count, Flag, Parameter, Real, Rule, Span, by_name
+
+
+def _on(switch: str) -> tuple[str, bool]:
+    return switch, True
+
+
+# fmt: off
+EXTENSIONS: dict[str, Parameter] = by_name(
+    Flag("start_units", (), "take each variable's unit from the start and the bounds", False),
+    Real("first_step", (), "first step along a coordinate, in its unit",
+         1.2, above=0, search=Span(0.03, 5, log=True), only_with=_on("start_units")),
+
+    Flag("parabolic_steps", (), "minimise the sweep's lines by parabolas", False),
+    Real("sweep_accuracy", (), "a line ends once a parabola promises less than this share of its gain",
+         0.4, above=0, search=Span(0.01, 3, log=True), only_with=_on("parabolic_steps")),
+
+    Flag("model_steps", (), "follow the coordinates with trust-region steps on a quadratic model",
+         False, only_with=_on("parabolic_steps")),
+    Count("model_max_n", (), "largest dimension with a model",
+          12, most=100, search=Span(4, 14), only_with=_on("model_steps")),
+    Count("model_points", (), "points that the model is fitted to",
+          Rule(per_n=4, plus=4), least=3, most=2000, search=Span(2, 5), search_per_n=True,
+          only_with=_on("model_steps")),
+    Real("model_cubic_weight", (), "expected size of cubic terms; the larger, the less far points count",
+         0.003, least=0, search=Span(1e-4, 0.1, log=True), only_with=_on("model_steps")),
+    Real("model_shape_rate", (), "how fast the trust region takes the shape of the Hessian",
+         0.03, least=0, below=0.5, search=Span(0.005, 0.2, log=True), only_with=_on("model_steps")),
+
+    Flag("gradient_steps", (), "take L-BFGS steps on difference gradients before each sweep", False),
+    Count("opening_steps", (), "least number of them before the first sweep",
+          Rule(per_n=0.06, max=3), search=Span(0.02, 0.5, log=True), search_per_n=True,
+          only_with=_on("gradient_steps")),
+    Count("gradient_memory", (), "their quasi-Newton pairs",
+          30, least=1, most=1000, search=Span(5, 60, log=True), only_with=_on("gradient_steps")),
+    Real("gradient_patience", (), "they go on while they gain this share of the last sweep's rate",
+         0.1, above=0, search=Span(0.01, 3, log=True), only_with=_on("gradient_steps")),
+    Real("gradient_accuracy", (), "like sweep_accuracy, for their lines; it is divided by n",
+         0.6, above=0, search=Span(0.03, 10, log=True), only_with=_on("gradient_steps")),
+    Real("difference_factor", (), "multiplies the step of a difference",
+         4.0, above=0, search=Span(0.3, 30, log=True), only_with=_on("gradient_steps")),
+
+    Flag("noise_estimate", (), "measure the noise, and widen the differences to suit it",
+         False, only_with=_on("gradient_steps")),
+
+    Flag("band_searches", (), "after a gradient step, search along parts of the gradient",
+         False, only_with=_on("gradient_steps")),
+    Real("variables_per_band", (), "variables for each level of size into which the gradient is split",
+         8.0, least=1, search=Span(3, 50, log=True), only_with=_on("band_searches")),
+    Real("band_budget", (), "evaluations after which no new round of them starts, divided by n",
+         0.3, above=0, search=Span(0.05, 2, log=True), only_with=_on("band_searches")),
+
+    Flag("restarts", (), "start again when a descent stalls, if a budget is given", False),
+    Real("restart_radius", (), "least radius of a jump, in units; the greatest is 30 times as large",
+         0.3, above=0, search=Span(0.03, 3, log=True), only_with=_on("restarts")),
+    Count("descent_allowance", (), "evaluations after which a slow descent gives way",
+          Rule(per_n=70, plus=140), least=1, search=Span(20, 400, log=True), search_per_n=True,
+          only_with=_on("restarts")),
+
+    Flag("coordinate_hops", (), "restart by moving single coordinates to other valleys",
+         False, only_with=_on("restarts")),
+    Real("hop_share", (), "their share of evaluations, beside 1 for jumps from the best point",
+         1.5, above=0, search=Span(0.2, 8, log=True), only_with=_on("coordinate_hops")),
+
+    Flag("evolution", (), "restart by an evolution strategy, if n ≤ 100", False, only_with=_on("restarts")),
+    Real("evolution_share", (), "its share of evaluations",
+         2.5, above=0, search=Span(0.3, 10, log=True), only_with=_on("evolution")),
+    Real("population_factor", (), "its first population, relative to 4 + 3 ln n; it doubles with each use",
+         2.0, least=1, search=Span(1, 6, log=True), only_with=_on("evolution")),
+
+    Flag("confirmation", (), "before Δ is reduced, probe random directions of length δ against it", False),
+    Count("confirming_directions", (), "their number",
+          2, least=1, search=Span(1, 10), only_with=_on("confirmation")),
+)
+# fmt: on
