@@ -18,13 +18,17 @@ SEEDS = 5
 LIPSCHITZ = 10.0
 
 
+def row_products(a, b):
+    return np.einsum("ij,ij->i", a, b)  # not through BLAS, whose threads crawl on a busy machine
+
+
 def pinelis_estimate(n, generator):
     """c(n) of Algorithm A.2: the median of ‖g‖²‖p‖² / (n (gᵀp)²), with components uniform in [−1, 1]."""
     ratios = []
     rows = max(1, 2**15 // n)
     for done in range(0, SAMPLES, rows):
         g, p = generator.random((2, min(rows, SAMPLES - done), n)) - 0.5  # the ratio ignores their scale
-        ratios.append(np.vecdot(g, g) * np.vecdot(p, p) / (n * np.vecdot(g, p) ** 2))
+        ratios.append(row_products(g, g) * row_products(p, p) / (n * row_products(g, p) ** 2))
     return np.median(np.concatenate(ratios))
 
 
@@ -48,26 +52,33 @@ def chain(x, centre):
     return 0.5 * (total + 2.25 * previous**2)
 
 
-def evaluations(n, seed):
+def evaluations(n, seed, gain_reduction):
     """How many it takes to be sure that ‖g‖ ≤ ε, for each ε: ‖g‖² ≤ 2Lf holds everywhere."""
     centre = np.random.default_rng(seed).standard_normal(n)
     centre /= np.linalg.norm(centre)
     targets = 10.0 ** (-2.0 * DIGITS) / (2 * LIPSCHITZ)
-    settings = {"preset": "paper", "options": {"scaling_sweeps": 5}, "max_evals": 1000 * n}
+    options = {"scaling_sweeps": 5, "gain_reduction": gain_reduction}
+    settings = {"preset": "paper", "options": options, "max_evals": 1000 * n}
     result = vsbbo.minimize(chain, np.zeros(n), (centre,), target=targets[-1], seed=seed, **settings)
     counts = np.append(result.history["nfev"], np.inf)
     return counts[np.searchsorted(-result.history["fun"], -targets)]
 
 
-def check_growth():
-    counts = np.array(
-        [np.median([evaluations(n, seed) for seed in range(SEEDS)], axis=0) for n in DIMENSIONS]
-    )
-    sizes, digits = np.meshgrid(DIMENSIONS, DIGITS, indexing="ij")
-    print("Median evaluations, and in brackets the same divided by n · log10(1/ε):\n")
-    cells = np.vectorize("{:,.0f} ({:.1f})".format)(counts, counts / (sizes * digits))
-    rows = [[n, *row] for n, row in zip(DIMENSIONS, cells, strict=True)]
+def growth_table(gain_reduction):
+    """Prints and returns the median evaluations, for each n and ε."""
+    runs = [[evaluations(n, seed, gain_reduction) for seed in range(SEEDS)] for n in DIMENSIONS]
+    counts = np.median(runs, axis=1)
+    print(f"Q = {gain_reduction}: evaluations / (n · log10(1/ε)); inf if 1000n were not enough\n")
+    rows = [[n, *(row / (n * DIGITS)).round(1)] for n, row in zip(DIMENSIONS, counts, strict=True)]
     print_table(["n", *(f"ε = 1e-{digit}" for digit in DIGITS)], rows)
+    return counts
+
+
+def check_growth():
+    # With the default Q = 2, steps shrink faster than Δ, outside the proofs. It is shown, not judged.
+    growth_table(gain_reduction=2)
+    counts = growth_table(gain_reduction=10)
+    sizes, digits = np.meshgrid(DIMENSIONS, DIGITS, indexing="ij")
     terms = np.column_stack([np.ones(counts.size), np.log(sizes).ravel(), np.log(digits).ravel()])
     scale, *powers = np.linalg.lstsq(terms, np.log(counts).ravel())[0]
     print(f"Best fit: {np.exp(scale):.1f} · n^{powers[0]:.2f} · log10(1/ε)^{powers[1]:.2f}\n")

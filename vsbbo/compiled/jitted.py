@@ -44,7 +44,7 @@ def _adapter(function: Any, kinds: Any) -> Any:
 
     def call(x: Any, n: int, _changed: Any, _count: int, context: int) -> float:
         point = numba.carray(x, n).copy()  # the function may keep or change its argument
-        arguments = (point,) + _load(context, kinds)  # noqa: RUF005 (Numba)
+        arguments = (point,) + _load(context, kinds)  # noqa: RUF005
         try:
             return function(*arguments)
         except Exception:
