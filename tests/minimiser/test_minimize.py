@@ -129,7 +129,8 @@ def test_both_kinds_of_callback_see_the_best_point(preset):
     plain = run(callback=lambda x: (points.append(x.copy()), x.fill(0)))
     full = run(callback=lambda intermediate_result: results.append(intermediate_result))
     assert plain.fun == full.fun == run().fun
-    assert [result.nit for result in results] == list(range(1, full.nit + 1)) != []
+    assert [result.nit for result in results] == list(range(1, len(results) + 1))
+    assert 0 < full.nit - 1 <= len(results)  # the budget may end the last iteration
     assert [rosen(point) for point in points] == [result.fun for result in results]
 
 
