@@ -6,6 +6,7 @@ so a call costs the same however much state travels along, and nothing is refere
 
 import ctypes
 from dataclasses import dataclass
+from struct import Struct as Packer
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 import numpy as np
@@ -45,33 +46,41 @@ S = TypeVar("S", bound=Struct)
 def struct(cls: type[S]) -> type[S]:
     """Lay out the annotated fields: numbers in place, structs as pointers, arrays as pointer and shape."""
     kinds = {name: (get_args(hint) or [hint])[-1] for name, hint in cls.__annotations__.items()}
-    fields: list[tuple[str, Any]] = []
-    for name, kind in kinds.items():
-        if kind in _SCALARS:
-            fields.append((name, _SCALARS[kind]))
-        else:
-            words = 1 + kind.ndim if isinstance(kind, ArrayKind) else 1
-            fields.append((f"_{name}", ctypes.c_int64 * words))
-            setattr(cls, name, _Reference(name, kind))
+    fields = [
+        (name, _SCALARS[kind]) if kind in _SCALARS else (f"_{name}", ctypes.c_int64 * _words(kind))
+        for name, kind in kinds.items()
+    ]
     cls._fields_ = fields
     offsets = [getattr(cls, field).offset for field, _ in fields]
     cls.members = dict(zip(kinds, zip(kinds.values(), offsets, strict=True), strict=True))
+    for name, (kind, offset) in cls.members.items():
+        if kind not in _SCALARS:
+            setattr(cls, name, _Reference(name, kind, offset))
     return cls
 
 
 class _Reference:
-    """Writes a pointer into the struct. `__dict__` keeps the target alive and readable."""
+    """Writes a pointer into the struct. `__dict__` keeps the target alive and readable.
 
-    def __init__(self, name: str, kind: Any) -> None:
-        self.name, self.field = name, f"_{name}"
-        self.array = (np.dtype(kind.dtype), kind.ndim, True) if isinstance(kind, ArrayKind) else None
+    A run sets about a hundred of them, which can take longer than solving a small problem.
+    """
+
+    def __init__(self, name: str, kind: Any, offset: int) -> None:
+        self.name, self.offset = name, offset
+        self.array = (np.dtype(kind.dtype), kind.ndim) if isinstance(kind, ArrayKind) else None
+        self.write = Packer("q" * _words(kind)).pack_into
 
     def __set__(self, owner: Struct, target: Any) -> None:
         if self.array is None:
-            words = (ctypes.addressof(target),)
-        elif (target.dtype, target.ndim, target.flags.c_contiguous) == self.array:
-            words = (target.ctypes.data, *target.shape)
+            self.write(owner, self.offset, ctypes.addressof(target))
+        elif (target.dtype, target.ndim) == self.array:
+            # This refuses an array that is read-only or not contiguous.
+            address = ctypes.addressof(ctypes.c_char.from_buffer(target)) if target.size else 0
+            self.write(owner, self.offset, address, *target.shape)
         else:
-            raise TypeError(f"'{self.name}' must be a contiguous {self.array[1]}-d array of {self.array[0]}.")
-        setattr(owner, self.field, words)
+            raise TypeError(f"'{self.name}' must be a {self.array[1]}-d array of {self.array[0]}.")
         owner.__dict__[self.name] = target
+
+
+def _words(kind: Any) -> int:
+    return 1 + kind.ndim if isinstance(kind, ArrayKind) else 1

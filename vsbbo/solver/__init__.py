@@ -9,7 +9,8 @@ from vsbbo.solver.parameters import PARAMETERS
 from vsbbo.solver.presets import load_preset, preset_names, preset_text, save_preset
 from vsbbo.solver.run import TRACE_DTYPE, GatedObjective, Objective, Outcome, Run, RunEnded, solve
 
-# Raised whenever the same start, options, seed and values lead to other points than before.
+# Raised whenever the same start, options, seed and values lead to other points than before. Stored runs name
+# only the options that differ from the declared defaults, so a changed default counts too.
 SOLVER_VERSION = 1
 
 __all__ = [

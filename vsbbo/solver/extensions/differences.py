@@ -44,7 +44,7 @@ def _width(search: Search, i: int) -> float:
     if pairs.count > 0:
         inverse_curvature = pairs.initial_scale * pairs.diagonal[i]
         width = min(math.sqrt(noise_level(search) * inverse_curvature), 2.0 * root * reach(search, i))
-    least = LEAST_RELATIVE_WIDTH * max(abs(search.point.x[i]), 0.01 * unit)
+    least = LEAST_RELATIVE_WIDTH * max(abs(search.point.x[i]), 0.01 * min(unit, 1.0))
     return max(least, search.tune.difference_factor * width)
 
 

@@ -10,7 +10,7 @@ from vsbbo.solver.kernels.random import uniform
 from vsbbo.solver.kernels.vectors import copy
 from vsbbo.solver.state import Search
 
-JUMP_RANGE = 30.0
+JUMP_RANGE = 100.0
 HOP_RANGE = 8.0
 MOST_IDLE_ROUNDS = 6
 

@@ -38,9 +38,12 @@ def measure_noise(search: Search) -> None:
         noise = 0.1 * abs(first - start_f)
     else:
         second = _value_at(search, 2.0 * spacing)
-        noise = abs(second - 2.0 * first + start_f)
+        bend = second - 2.0 * first + start_f
+        noise = abs(bend)
         if noise > NOTABLE_NOISE * abs(start_f):
-            noise = max(noise, abs(_value_at(search, 3.0 * spacing) - 2.0 * second + first))
+            next_bend = _value_at(search, 3.0 * spacing) - 2.0 * second + first
+            # Two that agree are curvature.
+            noise = min(max(noise, abs(next_bend)), 3.0 * abs(next_bend - bend))
         noise /= math.sqrt(6.0)
     if math.isfinite(noise / start_f):
         search.shape.noise = max(LEAST_NOISE, min(noise / abs(start_f), MOST_NOISE))
@@ -48,9 +51,12 @@ def measure_noise(search: Search) -> None:
 
 @kernel
 def _point_inward(search: Search) -> None:
-    gate, x = search.gate, search.point.x
+    gate, x, curvatures = search.gate, search.point.x, search.shape.curvatures
     for i in range(len(x)):
-        size = min(reach(search, i), gate.upper[i] - gate.lower[i]) * (0.5 + uniform(search.random))
+        size = min(reach(search, i), gate.upper[i] - gate.lower[i])
+        if curvatures[i] > 0.0:  # the start's unit may be far too long by now
+            size = min(size, max(100.0 * math.sqrt(abs(search.point.f) / curvatures[i]), 1e-3 * abs(x[i])))
+        size *= 0.5 + uniform(search.random)
         search.step.direction[i] = -size if x[i] - gate.lower[i] > gate.upper[i] - x[i] else size
 
 

@@ -11,6 +11,7 @@ from vsbbo.solver.kernels.line_search import above_floor, update_cumulative
 from vsbbo.solver.state import Search
 
 LONGEST_FLAT_STEP = 1e3
+TINY_STEP = 1e-3
 
 
 @kernel
@@ -24,15 +25,16 @@ def parabolic_line_search(search: Search, slot: int, behind: float) -> bool:
     first = step.sizes[slot] if behind == 0.0 else -behind
     curvature = search.shape.curvatures[i] if i >= 0 else 0.0
     minimize_both_ways(search, first, curvature, search.tune.sweep_accuracy)
+    if i >= 0 and 0.0 < first < TINY_STEP and not search.pace.swept and _is_flat(search):
+        first = _widen(search, first)
     if search.tune.cumulative_type == 2:
         update_cumulative(search, first)
 
-    noise = noise_level(search)
-    if max(samples.values[0], samples.values[samples.count - 1]) - point.f > 10.0 * noise:
+    if not _is_flat(search):
         curvature = samples.curvature
         size = max(abs(search.line.best), 0.1 * first)
         if curvature > 0.0:  # a shorter step would see only noise
-            size = max(size, math.sqrt(200.0 * noise / curvature))
+            size = max(size, math.sqrt(200.0 * noise_level(search) / curvature))
     else:
         curvature = 0.0
         size = min(10.0 * first, reach(search, i) if i >= 0 else LONGEST_FLAT_STEP)
@@ -41,6 +43,26 @@ def parabolic_line_search(search: Search, slot: int, behind: float) -> bool:
     if search.tune.adaptive_steps:
         step.sizes[slot] = above_floor(search, size)
     return start_f - point.f > step.gain
+
+
+@kernel
+def _is_flat(search: Search) -> bool:
+    samples = search.samples
+    return max(samples.values[0], samples.values[samples.count - 1]) - search.point.f <= 10.0 * noise_level(
+        search
+    )
+
+
+@kernel
+def _widen(search: Search, step: float) -> float:
+    """A start such as 1e-20 may stand for 0, not for a tiny unit: try steps up to 1, and return the last."""
+    while step < 1.0 and _is_flat(search):
+        step = min(1e3 * step, 1.0)
+        begin_samples(search)
+        minimize_both_ways(search, step, 0.0, search.tune.sweep_accuracy)
+    if not _is_flat(search):
+        search.shape.units[search.line.coordinate] = max(step, abs(search.line.best))
+    return step
 
 
 @kernel

@@ -11,7 +11,7 @@ from vsbbo.solver.kernels.vectors import scale
 
 # Relative to the largest curvature: a smaller one is too uncertain to stretch the region further.
 FLATTEST = 5e-4
-WEAK_COUPLING = 1e-6
+WEAK_COUPLING = 1e-4
 
 
 @kernel
