@@ -13,6 +13,7 @@ from vsbbo_tuning.race import FIRST_STAGE, race
 from vsbbo_tuning.runs import Measure, Measured, Run
 from vsbbo_tuning.scores import SCORES, Scales
 from vsbbo_tuning.trial import Candidate, State, front
+from vsbbo_tuning.work import costly_among
 
 BLOCKS, BUDGET = 100, 50_000
 
@@ -100,12 +101,15 @@ def ground_of(works, references=100.0):
 
 
 def test_only_a_few_very_costly_cases_are_left_out():
-    assert ground_of([100] * 40 + [1e6, 2e6, 1e4]).costly(range(43)) == [40, 41]
-    assert ground_of([1e6] * 40).costly(range(40)) == []
-    assert len(ground_of(10.0 ** np.arange(4, 44, 2)).costly(range(20))) == 2
+    def costly(works):
+        return [case.problem.cost for case in costly_among(ground_of(works).cases, PAPER_BUDGET)]
+
+    assert costly([100] * 40 + [1e6, 2e6, 1e4]) == [2e6, 1e6]
+    assert costly([1e6] * 40) == []
+    assert costly([100] * 17 + [1e6, 1e8, 1e10]) == [1e10, 1e8]
 
 
 def test_cheap_and_telling_blocks_come_first():
-    ground = ground_of([1e6, 100, 100, 100], [100, np.inf, 1, 100])
+    ground = ground_of([1e7, 100, 100, 100], [100, np.inf, 1, 100])
     order = [block.case for block in ground.racing_order([Block(case, 0) for case in range(4)])]
     assert order[0] == 3 and order[-1] == 0

@@ -79,9 +79,10 @@ def test_ranges_are_narrowed_on_their_own_scale(plan_of):
 )
 def test_the_catalogue_keeps_its_split(plan_of, held_out, train, test):
     plan = plan_of(problems={"max_n": 20}, held_out=held_out)
-    for cases, splits in ((plan.train, train), (plan.test, test)):
+    training, testing = ([plan.cases[case] for case in part] for part in (plan.train, plan.test))
+    for cases, splits in ((training + plan.costly, train), (testing, test)):
         wanted = {(each.name, each.n) for each in cutest.instances(max_n=20) if each.split in splits}
-        assert {(plan.cases[case].problem.name, plan.cases[case].problem.n) for case in cases} == wanted
+        assert {(case.problem.name, case.problem.n) for case in cases} == wanted
 
 
 def test_a_selection_without_test_families_is_split_anew_by_family(plan_of):

@@ -9,13 +9,16 @@ from statistics import median
 import click
 
 from vsbbo import cutest
+from vsbbo.benchmark.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.protocol import PAPER_PROTOCOL
-from vsbbo.benchmark.record import PLAIN, RunRecord
+from vsbbo.benchmark.record import RunRecord
 from vsbbo.benchmark.store import ResultStore
 from vsbbo.errors import InputError
 from vsbbo.folder import write_atomically
 from vsbbo.page import write_csv
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, PATH, Row
+
+_MOST_SEEDS = 5
 
 
 def field_rows(folders: Sequence[Path]) -> Iterator[list[object]]:
@@ -32,21 +35,21 @@ def field_rows(folders: Sequence[Path]) -> Iterator[list[object]]:
 
 
 def _usable_runs(folders: Sequence[Path]) -> Iterator[RunRecord]:
-    catalogue = {(instance.name, instance.n): instance for instance in cutest.instances()}
+    """Also those that a folder has kept from an earlier config."""
+    problems = tuple(ProblemInfo(each.name, each.n, each.fbest) for each in cutest.instances())
+    wanted = Outline("field", PAPER_PROTOCOL, problems, tuple(map(SolverInfo, FROZEN_SOLVERS)), _MOST_SEEDS)
     for folder in folders:
         with ResultStore(folder) as store:
             budget = store.outline().protocol.budget
-            for run in store.runs():
-                instance = catalogue.get((run.problem, run.n))
-                if (
-                    instance is not None
-                    and run.variant == PLAIN
-                    and run.solver in FROZEN_SOLVERS
-                    and budget(run.n) == PAPER_PROTOCOL.budget(run.n)
-                    and run.tolerance == PAPER_PROTOCOL.tolerances_at(run.n)[-1]
+            for (name, n, _), runs in store.by_problem(wanted):
+                instance = cutest.find(name, n)
+                yield from (
+                    run
+                    for run in runs
+                    if budget(n) == PAPER_PROTOCOL.budget(n)
+                    and run.tolerance == PAPER_PROTOCOL.tolerances_at(n)[-1]
                     and Row(run.f0, run.fbest, 1, {}).is_for(instance.f0, instance.fbest)
-                ):
-                    yield run
+                )
 
 
 def _cost(run: RunRecord) -> float:
@@ -60,7 +63,7 @@ def _cost(run: RunRecord) -> float:
     "--out", type=click.Path(dir_okay=False, path_type=Path), default=PATH, help="The file to write."
 )
 def freeze(folders: Sequence[Path], out: Path) -> None:
-    """Write the frozen field from result folders of `vsbbo run`, such as that of `vsbbo run field`."""
+    """Write the frozen field from result folders of `vsbbo run`, such as cutest-small and cutest-large."""
     try:
         rows = list(field_rows(folders))
     except InputError as error:

@@ -32,7 +32,6 @@ _IMPORTANCE_NEEDS = 20  # trials
 @dataclass(frozen=True)
 class Findings:
     trials: list[Trial]
-    costly: list[int]  # cases
     usage: dict[str, float]
     finalists: list[Finalist]
     winner: Finalist
@@ -58,6 +57,7 @@ def write_outputs(plan: Plan, findings: Findings, folder: ResultFolder) -> dict[
 def _summary(plan: Plan, findings: Findings) -> dict[str, Any]:
     config, trials, ablation = plan.config, findings.trials, findings.ablation
     start, tuned = plan.space.start.to_dict(), ablation.tuned.to_dict()
+    train, test = ([plan.cases[case] for case in part] for part in (plan.train, plan.test))
     states = Counter(trial.state for trial in trials)
     faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
     return {
@@ -104,10 +104,10 @@ def _summary(plan: Plan, findings: Findings) -> dict[str, Any]:
         "usage": findings.usage,
         "dashboard": findings.dashboard,
         "held_out": config.held_out,
-        "test_families": len({plan.cases[case].problem.family for case in plan.test}),
-        "train_problems": plan.problem_names(plan.train),
-        "test_problems": plan.problem_names(plan.test),
-        "costly_problems": [plan.cases[case].label for case in findings.costly],
+        "test_families": len({case.problem.family for case in test}),
+        "train_problems": sorted({case.problem.name for case in train + plan.costly}),
+        "test_problems": sorted({case.problem.name for case in test}),
+        "costly_problems": [case.label for case in plan.costly],
     }
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 
 from vsbbo.cache import digest
 from vsbbo.cli.progress import Progress
@@ -23,10 +23,13 @@ class Passes:
         self._identity = identity
         self._quiet = quiet
         self._progress = Progress("", None, quiet=True)
+        self._unshown: ExitStack | None = None
 
     @contextmanager
     def showing(self, label: str) -> Iterator[None]:
-        with Progress(f"{label}, runs", None, quiet=self._quiet) as self._progress:
+        """Count the block's runs on stderr, if it has to make any."""
+        self._progress = Progress(f"{label}, runs", None, quiet=self._quiet)
+        with ExitStack() as self._unshown:
             yield
 
     def measure(self, passes: Sequence[Sequence[Run]]) -> list[list[Measured]]:
@@ -36,6 +39,9 @@ class Passes:
         for name, runs in dict(zip(names, passes, strict=True)).items():
             if len(results[name]) != len(runs):
                 scheduler.start(name, _all_of(runs))
+        if self._unshown is not None and not scheduler.is_idle:
+            self._unshown.enter_context(self._progress)
+            self._unshown = None
         while not scheduler.is_idle:
             before = scheduler.finished_runs
             for name, measured in scheduler.collect():

@@ -22,6 +22,7 @@ from vsbbo_tuning.cases import Case, split
 from vsbbo_tuning.config import ALL, START, TuneConfig
 from vsbbo_tuning.database import Database, parse_database
 from vsbbo_tuning.space import Space, declared, narrowed, search_range, usual_names
+from vsbbo_tuning.work import costly_among
 
 DEFAULT_TRIALS = 200
 # Few problems get more seeds, so that a score is a mean of about this many runs.
@@ -39,6 +40,7 @@ class Plan:
     cases: list[Case]
     train: list[int]
     test: list[int]
+    costly: list[Case]  # of the training side, but left out
     field: list[Solver]
     seeds: int
     final_seeds: int
@@ -50,9 +52,6 @@ class Plan:
         config = self.config
         tolerances = None if config.tolerance is None else (config.tolerance,)
         return Protocol(config.max_evals, config.max_time or math.inf, tolerances)
-
-    def problem_names(self, cases: Sequence[int]) -> list[str]:
-        return sorted({self.cases[case].problem.name for case in cases})
 
     def resolved_config(self) -> dict[str, Any]:
         """A config for the same study, from any folder. It holds no password."""
@@ -99,8 +98,12 @@ def resolve_plan(loaded: Loaded[TuneConfig]) -> Plan:
     with loaded.at("problems"):
         train, test = split(problems, config.held_out)
     variants = dict.fromkeys(entry.variant() for entry in config.features)
-    cases = [Case(problem, variant) for problem in dict.fromkeys(train + test) for variant in variants]
-    training, testing = (_places(cases, set(part)) for part in (train, test))
+    training, testing = (
+        [Case(each, variant) for each in part for variant in variants] for part in (train, test)
+    )
+    costly = costly_among(training, config.max_evals)
+    training = [case for case in training if case not in costly]
+    places = {case: place for place, case in enumerate(dict.fromkeys(training + testing))}
     seeds = config.seeds or min(math.ceil(_WANTED_BLOCKS / len(training)), _MOST_DEFAULT_SEEDS)
     with loaded.at("storage"):
         database = (
@@ -119,19 +122,16 @@ def resolve_plan(loaded: Loaded[TuneConfig]) -> Plan:
         config=config.model_copy(update=resolved),
         space=space,
         problems=problems,
-        cases=cases,
-        train=training,
-        test=testing,
+        cases=list(places),
+        train=[places[case] for case in training],
+        test=[places[case] for case in testing],
+        costly=costly,
         field=field,
         seeds=seeds,
         final_seeds=config.final_seeds or min(2 * seeds, max(seeds, _MOST_DEFAULT_SEEDS)),
         test_seeds=config.test_seeds or max(seeds, _LEAST_TEST_SEEDS),
         database=database,
     )
-
-
-def _places(cases: Sequence[Case], problems: set[ProblemSpec]) -> list[int]:
-    return [index for index, case in enumerate(cases) if case.problem in problems]
 
 
 def _start(loaded: Loaded[TuneConfig]) -> tuple[str, Options]:

@@ -15,7 +15,8 @@ from vsbbo_tuning.scheduler import Task
 from vsbbo_tuning.statistics import upper_bound
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-FIRST_STAGE = 16
+FIRST_STAGE = 16  # blocks, or this share of a long course, which is meant to tell smaller differences
+_FIRST_SHARE = 1 / 12
 _GROWTH = 1.5
 RISK = 0.1  # of each test
 
@@ -41,7 +42,7 @@ def race(candidate: Candidate, course: Course, rivals: Sequence[Trial]) -> Task[
 
 
 def _stage_ends(blocks: int) -> Iterator[int]:
-    end = float(FIRST_STAGE)
+    end = max(FIRST_STAGE, _FIRST_SHARE * blocks)
     while end < blocks:
         yield int(end)
         end *= _GROWTH

@@ -89,7 +89,6 @@ class _Study:
                 test = self._compare(ablation.tuned, courses.held_out, passes)
         return Findings(
             trials=storage.trials,
-            costly=courses.costly,
             usage=usage,
             finalists=finalists,
             winner=winner,
