@@ -10,8 +10,9 @@ from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute, warm_up
 from vsbbo.benchmark.protocol import band_of
 
-# The instances that an independent evaluator also built, and whose reference values it checked.
-CONFIG = {"problems": {"max_n": 100, "exclude": []}, "solvers": ["paper", "scipy:L-BFGS-B"]}
+# This leaves the 441 instances that an independent evaluator also built, and on which the aims were set.
+OTHERS = ["BAmL1SPLS", "HEART8LS", "MUONSINELS", "STREG", "DIAMON*", "DMN*"]
+CONFIG = {"problems": {"max_n": 100, "exclude": OTHERS}, "solvers": ["paper", "scipy:L-BFGS-B"]}
 
 
 def main():

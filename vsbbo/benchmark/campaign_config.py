@@ -61,13 +61,13 @@ class FeatureEntry(StrictModel):
     """The features of one variant; see `Variant` for their meaning."""
 
     name: Name | None = None
-    noise: float = Field(0.0, ge=0, allow_inf_nan=False)
-    absolute_noise: float = Field(0.0, ge=0, allow_inf_nan=False)
-    digits: int = Field(0, ge=1, le=15)
-    scale_values: float = Field(1.0, ge=1e-100, le=1e100)
-    move_start: float = Field(0.0, ge=0, le=1e100)
+    noise: float = Field(default=0.0, ge=0, allow_inf_nan=False)
+    absolute_noise: float = Field(default=0.0, ge=0, allow_inf_nan=False)
+    digits: int = Field(default=0, ge=1, le=15)
+    scale_values: float = Field(default=1.0, ge=1e-100, le=1e100)
+    move_start: float = Field(default=0.0, ge=0, le=1e100)
     rotate: bool = False
-    scale_variables: float = Field(1.0, ge=1, le=1e100)
+    scale_variables: float = Field(default=1.0, ge=1, le=1e100)
 
     def variant(self) -> Variant:
         features = self.model_dump(exclude_defaults=True, exclude={"name"})

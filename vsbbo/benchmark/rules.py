@@ -1,8 +1,9 @@
 """How a config states the protocol: the types of its keys `max_evals`, `max_time` and `tolerance`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import fields
-from typing import Annotated, TypeGuard
+from typing import Annotated, Any, TypeGuard
 
 from pydantic import PlainSerializer, PlainValidator
 
@@ -70,7 +71,7 @@ def _parse_time_limit(value: object) -> float | None:
 def _parse_tolerances(value: object) -> tuple[float, ...] | None:
     if value is None or value == "paper":
         return None
-    listed = value if isinstance(value, list | tuple) else [value]
+    listed: Sequence[Any] = value if isinstance(value, list | tuple) else [value]
     if listed and all(is_number(tolerance) and 0 < tolerance < 1 for tolerance in listed):
         return tuple(sorted(set(listed), reverse=True))
     raise ValueError(

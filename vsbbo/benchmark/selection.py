@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
-from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
@@ -12,10 +11,10 @@ from vsbbo import cutest
 from vsbbo.benchmark.problem_file import read_problems
 from vsbbo.benchmark.problems import ProblemSpec
 from vsbbo.config import StrictModel
-from vsbbo.errors import InputError, suggestion
+from vsbbo.cutest.catalogue import MAX_N
+from vsbbo.cutest.families import SPLITS, Split
+from vsbbo.errors import InputError
 from vsbbo.usercode import is_reference
-
-Split = Literal["train", "validation", "test"]
 
 
 def listed(value: Any) -> Any:
@@ -27,8 +26,8 @@ class CatalogueFilter(StrictModel):
     """The CUTEst instances that meet every condition. Patterns match NAME or NAME:n, with * and ?."""
 
     min_n: int = Field(1, ge=1)
-    max_n: int = Field(5000, ge=1)
-    split: Annotated[list[Split], BeforeValidator(listed)] = Field(["train", "validation", "test"])
+    max_n: int = Field(MAX_N, ge=1)
+    split: Annotated[list[Split], BeforeValidator(listed)] = Field(list(SPLITS))
     names: Annotated[list[str], BeforeValidator(listed)] = Field(["*"])
     exclude: Annotated[list[str], BeforeValidator(listed)] = Field([])
 
@@ -81,11 +80,11 @@ def _resolve(entry: str | CatalogueFilter, folder: Path) -> list[ProblemSpec]:
 
 def _filter(conditions: CatalogueFilter) -> list[cutest.Instance]:
     catalogue = cutest.instances()
-    wanted = _matching(conditions.names, catalogue) - _matching(conditions.exclude, catalogue)
+    excluded = set(cutest.matching(conditions.exclude, catalogue))
     chosen = [
         instance
-        for instance in catalogue
-        if (instance.name, instance.n) in wanted
+        for instance in cutest.matching(conditions.names, catalogue)
+        if instance not in excluded
         and conditions.min_n <= instance.n <= conditions.max_n
         and instance.split in conditions.split
     ]
@@ -94,18 +93,3 @@ def _filter(conditions: CatalogueFilter) -> list[cutest.Instance]:
             "no instance meets these conditions. Widen them; `vsbbo problems` lists what there is."
         )
     return chosen
-
-
-def _matching(patterns: list[str], catalogue: list[cutest.Instance]) -> set[tuple[str, int]]:
-    matched = set()
-    for pattern in patterns:
-        full = pattern.upper() if ":" in pattern else f"{pattern.upper()}:*"
-        found = {
-            (each.name, each.n) for each in catalogue if fnmatchcase(f"{each.name.upper()}:{each.n}", full)
-        }
-        if not found:
-            raise InputError(
-                f"no instance matches '{pattern}'. {suggestion(pattern, (i.name for i in catalogue))}"
-            )
-        matched |= found
-    return matched
