@@ -14,9 +14,7 @@ class Options(Mapping[str, Any]):
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         self._values = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
         for name, value in _checked_mapping(values).items():
-            if name not in DECLARED:
-                raise InputError(_unknown(str(name)))
-            self._values[name] = DECLARED[name].checked(value)
+            self._values[name] = checked_value(name, value)
         if self["min_step"] > self["max_step"]:
             raise InputError(
                 f"min_step ({self['min_step']:g}) exceeds max_step ({self['max_step']:g}); change one."
@@ -58,6 +56,12 @@ class Options(Mapping[str, Any]):
     def changes(self) -> dict[str, Any]:
         """The part of `to_dict` that differs from the paper's. New parameters leave it as it is."""
         return {name: _plain(value) for name, value in self.items() if value != DECLARED[name].default}
+
+
+def checked_value(name: str, value: Any) -> Any:
+    if name not in DECLARED:
+        raise InputError(_unknown(str(name)))
+    return DECLARED[name].checked(value)
 
 
 def _plain(value: Any) -> Any:

@@ -6,8 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from vsbbo.config import dump_yaml, read_document
 from vsbbo.errors import InputError, suggestion
-from vsbbo.solver.options import Options
+from vsbbo.solver.options import Options, checked_value
+from vsbbo.solver.parameters import DECLARED
 
 FORMAT = 1
 _SHIPPED = Path(__file__).parent.parent / "presets"
@@ -43,10 +45,8 @@ def save_preset(path: Path, options: Options, notes: Mapping[str, Any] | None = 
 
 def preset_text(options: Options, notes: Mapping[str, Any] | None = None) -> str:
     """A preset file that spells out every parameter, so that it does not depend on any shipped preset."""
-    import yaml
-
     content = {"format": FORMAT, "options": options.to_dict()} | ({"notes": dict(notes)} if notes else {})
-    return yaml.safe_dump(content, sort_keys=False, allow_unicode=True)
+    return dump_yaml(content)
 
 
 @cache
@@ -55,27 +55,23 @@ def _shipped(name: str) -> Options:
 
 
 def _read(path: Path) -> Options:
-    from vsbbo.config import read_yaml
-
-    content = read_yaml(path)
-    try:
-        return _parse(content)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _parse(content: Any) -> Options:
+    document = read_document(path)
+    content = document.data
     if not isinstance(content, Mapping):
-        raise InputError("a preset is a mapping, such as 'options: {memory: 10}'.")
-    if content.get("format", FORMAT) != FORMAT:
-        raise InputError(
-            f"this vsbbo reads preset format {FORMAT}, not {content['format']!r}; upgrade vsbbo."
-        )
+        raise document.error((), "a preset is a mapping, such as 'options: {memory: 10}'.")
+    if (found := content.get("format", FORMAT)) != FORMAT:
+        raise document.error("format", f"this vsbbo reads preset format {FORMAT}, not {found!r}; upgrade it.")
     for key in content:
         if key not in _KEYS:
-            hint = "Parameters go under 'options:'." if key in Options() else suggestion(str(key), _KEYS)
-            raise InputError(f"a preset has no key '{key}'. {hint}")
-    base = content.get("base")
+            hint = "Parameters go under 'options:'." if key in DECLARED else suggestion(str(key), _KEYS)
+            raise document.error((key,), f"a preset has no such key. {hint}")
+    base, changes = content.get("base"), content.get("options")
     if base is not None and base not in preset_names():
-        raise InputError(f"base must name a shipped preset. {suggestion(str(base), preset_names())}")
-    return (Options() if base is None else _shipped(base)).replace(content.get("options"))
+        raise document.error(
+            "base", f"it must name a shipped preset. {suggestion(str(base), preset_names())}"
+        )
+    for name in changes if isinstance(changes, Mapping) else ():
+        with document.at("options", name):
+            checked_value(name, changes[name])
+    with document.at("options"):
+        return (Options() if base is None else _shipped(base)).replace(changes)
