@@ -3,6 +3,9 @@ import shutil
 
 import pytest
 
+# Idle BLAS threads spin, and slow every other process of the test run.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 pytest_plugins = ["ray_fixtures"]
 
 

@@ -1,0 +1,153 @@
+"""Single kernels, run uncompiled, against independent answers."""
+
+from types import SimpleNamespace as Group
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import LbfgsInvHessProduct, minimize
+
+from vsbbo.solver import load_preset
+from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.fit import fit_model, keep_point
+from vsbbo.solver.extensions.line_minimum import propose
+from vsbbo.solver.extensions.samples import add_sample
+from vsbbo.solver.extensions.state import new_extensions
+from vsbbo.solver.extensions.trust_region import diagonalize, minimize_model
+from vsbbo.solver.kernels.directions import update_best_points
+from vsbbo.solver.kernels.line_search import update_cumulative
+from vsbbo.solver.kernels.quasi_newton import enforce_angle, lbfgs_direction, update_pairs
+from vsbbo.solver.kernels.random import uniform
+from vsbbo.solver.state import new_pairs
+
+quick = settings(max_examples=30, derandomize=True, deadline=None)
+generators = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+def positive_definite(rng, n):
+    root = rng.normal(size=(n, n))
+    return root @ root.T + 0.1 * np.eye(n)
+
+
+def extended(n):
+    tune = Group(**load_preset("default").at(n))
+    return Group(
+        tune=tune, point=Group(x=np.zeros(n), f=0.0, trial=np.zeros(n)), **new_extensions(np.zeros(n), tune)
+    )
+
+
+def test_random_numbers_are_splitmix64():
+    published = [6457827717110365317, 3203168211198807973, 9817491932198370423]  # for the seed 1234567
+    random = Group(state=1234567)
+    for word in published:
+        random.state = np.int64(random.state)
+        with np.errstate(over="ignore"):
+            assert uniform(random) == word % 2**53 / 2**53
+
+
+@quick
+@given(generators, st.integers(2, 9))
+def test_the_lbfgs_direction_is_scipys_for_the_newest_pairs(rng, count):
+    hessian, pairs, xs = positive_definite(rng, 6), new_pairs(6, memory=3), rng.normal(size=(count, 6))
+    for x in xs:
+        pairs.gradient[:] = hessian @ x
+        update_pairs(pairs, x)
+    steps = np.diff(xs, axis=0)[-3:]
+    changes = steps @ hessian
+    scale = steps[-1] @ changes[-1] / (changes[-1] @ changes[-1])
+    # SciPy starts from the identity, so the scale goes into the pairs.
+    expected = -scale * LbfgsInvHessProduct(steps, scale * changes).matvec(pairs.gradient)
+    lbfgs_direction(pairs, direction := np.empty(6))
+    assert direction == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_pair_without_positive_curvature_is_skipped():
+    pairs = new_pairs(1, memory=3)
+    for x in (0.0, 1.0):
+        pairs.gradient[:] = -x
+        update_pairs(pairs, np.array([x]))
+    assert pairs.count == 0
+
+
+@quick
+@given(generators, st.floats(0.01, 0.95))
+def test_a_direction_is_turned_exactly_as_far_as_needed(rng, least):
+    gradient, direction = rng.normal(size=(2, 5))
+    direction *= -np.sign(gradient @ direction)
+
+    def cosine():
+        return -gradient @ direction / np.linalg.norm(gradient) / np.linalg.norm(direction)
+
+    expected = max(cosine(), least)
+    enforce_angle(gradient, direction, Group(min_cosine=least, angle_safeguard=1e-16))
+    assert cosine() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("bound", "move", "gain"), [(3.0, 0.8, 1.92), (1.0, 0.5, 1.65)])
+def test_the_cumulative_step_is_the_bounded_minimiser_of_the_parabola(bound, move, gain):
+    # 3 (t − 0.8)² at 0, 0.5 and −0.5, seen from 0
+    line = Group(coordinate=1, best=0.0, best_f=1.92, second=0.5, second_f=0.27, third=-0.5, third_f=5.07)
+    step = Group(cumulative=np.zeros(2), cumulative_gain=0.0)
+    update_cumulative(Group(line=line, step=step, tune=Group(cumulative_bound=bound)), 0.5)
+    assert [*step.cumulative, step.cumulative_gain] == pytest.approx([0, move, gain])
+
+
+def test_a_new_best_point_replaces_the_worst():
+    kept = Group(x=np.zeros((3, 1)), f=np.zeros(3), count=0, best=0)
+    for value in (9.0, 7.0, 4.0, 2.0, 1.0):
+        update_best_points(kept, Group(x=np.array([-value]), f=value))
+    assert (sorted(kept.f), kept.f[kept.best], list(kept.x[:, 0])) == ([1, 2, 4], 1, list(-kept.f))
+
+
+@quick
+@given(st.permutations([-1.0, 0.0, 0.4, 2.0]), st.floats(-3, 4))
+def test_a_line_proposes_the_vertex_of_a_parabola(positions, vertex):
+    samples = extended(1).samples
+    for position in positions:
+        add_sample(samples, position, 5 * (position - vertex) ** 2 + 1)
+    gain = min(5 * (position - vertex) ** 2 for position in positions)
+    assert propose(samples, 4.0) == pytest.approx((vertex, gain), abs=1e-9)
+
+
+@quick
+@given(generators)
+def test_the_cholesky_solves_agree_with_numpy(rng):
+    matrix, vector = positive_definite(rng, 7), rng.normal(size=7)
+    expected = np.linalg.solve(matrix, vector)
+    assert cholesky(matrix, 7)
+    solve_transposed(matrix, 7, vector)
+    solve_upper(matrix, 7, vector)
+    assert vector == pytest.approx(expected)
+    assert not cholesky(-np.eye(2), 2)
+
+
+@quick
+@given(generators)
+def test_the_model_recovers_a_quadratic_and_its_eigenvalues(rng):
+    search, hessian, gradient = extended(3), positive_definite(rng, 3), rng.normal(size=3)
+    model = search.model
+    search.tune.model_cubic_weight = 0.0
+    model.axes[:] = model.inverse[:] = np.eye(3)
+    for x in rng.normal(size=(14, 3)):
+        keep_point(search.fit, x, gradient @ x + x @ hessian @ x / 2)
+    assert fit_model(search)
+    assert model.gradient == pytest.approx(gradient, abs=1e-4)
+    assert search.fit.hessian == pytest.approx(hessian, abs=1e-4)
+    diagonalize(model, search.fit.hessian)
+    assert sorted(model.curvatures) == pytest.approx(np.linalg.eigvalsh(hessian), rel=0.02)
+    assert model.gradient @ model.inverse == pytest.approx(gradient, abs=1e-4)
+
+
+@quick
+@given(generators)
+def test_the_trust_region_step_gains_as_much_as_scipys(rng):
+    model = extended(4).model
+    model.gradient[:], model.curvatures[:] = rng.normal(size=4), rng.normal(1, 3, size=4)
+    reference = minimize(
+        lambda u: model.gradient @ u + model.curvatures @ u**2 / 2,
+        -0.1 * np.sign(model.gradient),
+        constraints={"type": "ineq", "fun": lambda u: 1 - u @ u},
+    )
+    assert minimize_model(model) == pytest.approx(-reference.fun, rel=0.025)
+    assert np.linalg.norm(model.move) < 1.01
