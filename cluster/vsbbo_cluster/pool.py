@@ -22,6 +22,9 @@ from vsbbo_cluster.worker import ONE_THREAD, run_batch
 _RECOUNT_SECONDS = 2.0
 # An autoscaler adds nodes for the tasks that wait, so even a cluster with no worker yet must be given some.
 _LEAST_BACKLOG = 32
+# A batch costs the driver about 2 ms. So with any number of workers, batches take a quarter of its time.
+_BATCH_SECONDS_PER_WORKER = 0.008
+_LEAST_BATCH_SECONDS = 0.25
 
 
 class Pool:
@@ -61,6 +64,11 @@ class Pool:
             return self._limit
         return places + (places if self._embedded else max(places, _LEAST_BACKLOG))
 
+    @property
+    def batch_seconds(self) -> float:
+        """How long batches should take, if the driver is to keep up with the workers."""
+        return max(_LEAST_BATCH_SECONDS, _BATCH_SECONDS_PER_WORKER * self.workers)
+
     def stream(self, function: Callable[[Any], Any], prepare: Callable[[], object] | None = None) -> Stream:
         """A queue for calls of `function`, which is sent to each worker once. Use it in a `with`.
 
@@ -77,11 +85,12 @@ class Pool:
         )
         shared = [ray.put(assignment)]
 
-        def launch(calls: Sequence[Call], guarded: bool) -> Task:
+        def launch(calls: Sequence[Call], guarded: bool, report_seconds: float) -> Task:
+            arguments = packer.pack([call.argument for call in calls])
             deadlines = [call.deadline for call in calls] if guarded else None
-            return self._task.remote(shared, packer.pack([call.argument for call in calls]), deadlines)
+            return self._task.remote(shared, arguments, report_seconds, deadlines)
 
-        return Stream(lambda: self.capacity, launch)
+        return Stream(self, launch)
 
     def map(
         self,

@@ -6,7 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import ray
 from ray import exceptions
@@ -14,9 +14,13 @@ from ray import exceptions
 from vsbbo.errors import WorkError
 from vsbbo_cluster.admission import judge_node
 from vsbbo_cluster.calls import Call, Cause, Failure, Result
-from vsbbo_cluster.worker import REPORT_SECONDS
 
-_POLL_SECONDS = 0.25
+if TYPE_CHECKING:
+    from vsbbo_cluster.pool import Pool
+
+POLL_SECONDS = 0.25
+# A batch reports before its end only if it takes this many times as long as batches should.
+REPORT_FACTOR = 2
 # A guard cannot protect a worker from a call that exhausts the node's memory. So a batch that keeps losing
 # workers is split into single calls, and a call that still does so is given up.
 _LOSSES_TO_SPLIT = 2
@@ -30,8 +34,8 @@ _PROCESS_LOST = (
 )
 
 Task = ray.ObjectRefGenerator
-Launch = Callable[[Sequence[Call], bool], Task]
-"""Starts a batch, under a Guard or not."""
+Launch = Callable[[Sequence[Call], bool, float], Task]
+"""Starts a batch: under a Guard or not, and with so many seconds between its reports."""
 
 
 @dataclass
@@ -39,20 +43,21 @@ class _Batch:
     calls: deque[Call]  # Those without a result yet.
     losses: int = 0  # Workers that died or went silent on it.
     guarded: bool = False
+    report_seconds: float = 0.0
     heard: float | None = None  # When its worker last reported; None until it has started.
 
     def is_overdue(self, now: float) -> bool:
         if self.heard is None or self.guarded:
             return False
-        silence = now - self.heard - REPORT_SECONDS
+        silence = now - self.heard - self.report_seconds
         return all(call.deadline is not None and silence > call.deadline for call in self.calls)
 
 
 class Stream:
     """Calls of one function: `submit` batches at any time, and `collect` or iterate over the results."""
 
-    def __init__(self, capacity: Callable[[], int], launch: Launch) -> None:
-        self._capacity = capacity
+    def __init__(self, pool: "Pool", launch: Launch) -> None:
+        self._pool = pool
         self._launch = launch
         self._waiting: deque[_Batch] = deque()
         self._running: dict[Task, _Batch] = {}
@@ -76,7 +81,7 @@ class Stream:
     @property
     def has_room(self) -> bool:
         """Whether another batch is needed to keep the workers busy."""
-        return self.pending < self._capacity()
+        return self.pending < self._pool.capacity
 
     def submit(self, calls: Sequence[Call]) -> None:
         """Queue calls to run one after another on one worker. Never blocks."""
@@ -89,7 +94,7 @@ class Stream:
         tasks = list(self._running)
         if not tasks:
             return []
-        ready, _ = ray.wait(tasks, timeout=_POLL_SECONDS)
+        ready, _ = ray.wait(tasks, timeout=POLL_SECONDS)
         if ready and len(tasks) > 1:
             ready, _ = ray.wait(tasks, num_returns=len(tasks), timeout=0)
         now = time.monotonic()
@@ -109,10 +114,11 @@ class Stream:
                 ray.cancel(task, force=True)
 
     def _launch_waiting(self) -> None:
-        while self._waiting and len(self._running) < self._capacity():
+        while self._waiting and len(self._running) < self._pool.capacity:
             batch = self._waiting.popleft()
             batch.guarded = self._has_faults or batch.losses > 0
-            self._running[self._launch(batch.calls, batch.guarded)] = batch
+            batch.report_seconds = REPORT_FACTOR * self._pool.batch_seconds
+            self._running[self._launch(batch.calls, batch.guarded, batch.report_seconds)] = batch
 
     def _receive(self, task: Task) -> list[Result]:
         batch = self._running[task]

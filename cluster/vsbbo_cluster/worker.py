@@ -25,17 +25,17 @@ ONE_THREAD = dict.fromkeys(
     "1",
 )
 
-# A message costs about a millisecond, so the results of short calls wait this long for company.
-REPORT_SECONDS = 0.5
-
 
 def run_batch(
-    assignment: list[ray.ObjectRef], arguments: bytes, guarded_deadlines: Sequence[float | None] | None
+    assignment: list[ray.ObjectRef],
+    arguments: bytes,
+    report_seconds: float,
+    guarded_deadlines: Sequence[float | None] | None,
 ) -> Iterator[list[bytes]]:
     """Yield an empty list on starting, then the calls' pickled (value, failure) pairs, in order.
 
-    The reference comes in a list so that Ray does not fetch it again for every batch. With deadlines, the
-    calls are made under a Guard.
+    The reference comes in a list so that Ray does not fetch it again for every batch. The results of short
+    calls wait `report_seconds` for company. With deadlines, the calls are made under a Guard.
     """
     # Ray turns SIGTERM into SystemExit, which would pass for a failure of the call under way.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -48,7 +48,7 @@ def run_batch(
     finished, reported = [], time.monotonic()
     for outcome in outcomes:
         finished.append(outcome)
-        if time.monotonic() - reported > REPORT_SECONDS:
+        if time.monotonic() - reported > report_seconds:
             yield finished
             finished, reported = [], time.monotonic()
     if finished:
