@@ -7,7 +7,7 @@ def batches_of(solver, problems, seeds, seconds, **more):
     campaign, _ = read_campaign({"problems": problems, "solvers": solver, "seeds": seeds, **more})
     schedule = Schedule(campaign, [Cell(at, 0, 0, list(range(seeds))) for at in range(len(problems))])
     batches = []
-    while batch := schedule.next_batch(workers=2):
+    while batch := schedule.next_batch(workers=2, batch_seconds=0.3):
         batches.append(batch)
         for cell in batch:
             schedule.observe(cell, seconds)

@@ -42,7 +42,7 @@ def _arrivals(
     runner, schedule = Runner(campaign), Schedule(campaign, cells)
     with pool.stream(runner, partial(warm_up, campaign.solvers, campaign.variants)) as stream:
         while True:
-            while stream.has_room and (batch := schedule.next_batch(pool.workers)):
+            while stream.has_room and (batch := schedule.next_batch(pool.workers, pool.batch_seconds)):
                 stream.submit([runner.call(cell) for cell in batch])
             if not stream.pending:
                 return

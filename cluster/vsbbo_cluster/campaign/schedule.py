@@ -1,12 +1,12 @@
 """The order of the runs, longest first, and their division into batches."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.resume import Cell, ignores_seed
 from vsbbo.benchmark.solvers import Vsbbo
 
-BATCH_SECONDS = 0.3  # a task costs a few milliseconds
 BATCHES_PER_WORKER = 4  # at least, of the runs that are left, so that the workers finish together
 
 # Rough figures are enough: they set the order, and measurements correct the size of the batches.
@@ -25,7 +25,7 @@ class Schedule:
         self._runs = self._one_by_one(sorted(cells, key=self._longest_time, reverse=True))
         self._measured: dict[int, tuple[float, float]] = {}  # by solver: seconds taken, and seconds feared
 
-    def next_batch(self, workers: int) -> list[Cell]:
+    def next_batch(self, workers: int, batch_seconds: float) -> list[Cell]:
         """Cells that take one run each. Empty once all have been handed out."""
         most = self._left // (BATCHES_PER_WORKER * workers)
         batch: list[Cell] = []
@@ -33,7 +33,7 @@ class Schedule:
         for cell in self._runs:
             batch.append(cell)
             seconds += self._expected_time(cell)
-            if seconds >= BATCH_SECONDS or len(batch) >= most:
+            if seconds >= batch_seconds or len(batch) >= most:
                 break
         self._left -= len(batch)
         return batch
@@ -59,6 +59,6 @@ class Schedule:
 
     def _expected_time(self, cell: Cell) -> float:
         if cell.solver not in self._measured:
-            return BATCH_SECONDS
+            return math.inf
         taken, feared = self._measured[cell.solver]
         return _SECONDS_PER_RUN + self._longest_time(cell) * taken / feared
