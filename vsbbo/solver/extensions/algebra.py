@@ -7,17 +7,37 @@ from vsbbo.native.struct import Matrix, Vector
 
 
 @kernel
+def subtract_products(
+    target: Vector, left: Matrix, i: int, right: Matrix, count: int, start: int, stop: int
+) -> None:
+    """target[j] −= Σ left[k, i] · right[k, j], over k < count, for start ≤ j < stop.
+
+    Most of the model's time is spent here. Four rows at once share a pass, and `max` tells the compiler
+    that no index is negative.
+    """
+    whole = count - count % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = left[k, i], left[k + 1, i], left[k + 2, i], left[k + 3, i]
+        p, q, r, s = right[k], right[k + 1], right[k + 2], right[k + 3]
+        for j in range(max(start, 0), stop):
+            target[j] = target[j] - a * p[j] - b * q[j] - c * r[j] - d * s[j]
+    for k in range(whole, count):
+        a, p = left[k, i], right[k]
+        for j in range(max(start, 0), stop):
+            target[j] -= a * p[j]
+
+
+@kernel
 def cholesky(matrix: Matrix, size: int) -> bool:
     """Overwrite the leading block's upper triangle with R, where RᵀR is the block. False if none exists."""
-    for k in range(size):
-        pivot = matrix[k]
-        if not 0.0 < pivot[k] < math.inf:
+    for i in range(size):
+        row = matrix[i]
+        subtract_products(row, matrix, i, matrix, i, i, size)
+        if not 0.0 < row[i] < math.inf:
             return False
-        factor = 1.0 / math.sqrt(pivot[k])
-        for j in range(k, size):
-            pivot[j] *= factor
-        for i in range(k + 1, size):
-            _subtract(matrix[i], pivot[i], pivot, i, size)
+        factor = 1.0 / math.sqrt(row[i])
+        for j in range(i, size):
+            row[j] *= factor
     return True
 
 
@@ -26,7 +46,8 @@ def solve_transposed(factor: Matrix, size: int, vector: Vector) -> None:
     """vector ← R⁻ᵀ vector"""
     for k in range(size):
         vector[k] /= factor[k, k]
-        _subtract(vector, vector[k], factor[k], k + 1, size)
+        for j in range(k + 1, size):
+            vector[j] -= vector[k] * factor[k, j]
 
 
 @kernel
@@ -58,10 +79,3 @@ def rotate_rows(matrix: Matrix, p: int, q: int, cosine: float, sine: float) -> N
     first, second = matrix[p], matrix[q]
     for i in range(len(first)):
         first[i], second[i] = cosine * first[i] - sine * second[i], sine * first[i] + cosine * second[i]
-
-
-@kernel
-def _subtract(target: Vector, factor: float, source: Vector, start: int, stop: int) -> None:
-    # Once the compiler sees that no index is negative, it uses vector instructions.
-    for j in range(max(start, 0), stop):
-        target[j] -= factor * source[j]

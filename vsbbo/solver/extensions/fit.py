@@ -9,10 +9,10 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper, subtract_products
 from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.state import Fit, Model
-from vsbbo.solver.kernels.vectors import add_scaled, copy, dot, fill
+from vsbbo.solver.kernels.vectors import add_scaled, copy, dot, fill, scale
 from vsbbo.solver.state import Search
 
 # These keep the matrices positive definite when points coincide or lie in a plane.
@@ -46,12 +46,14 @@ def fit_model(search: Search) -> bool:
     if not (cholesky(fit.covariance, fit.count) and _fit_gradient(fit, model)):
         return False
     solve_upper(fit.covariance, fit.count, fit.residuals)
-    for k in range(len(model.gradient)):
-        row = fit.hessian[k]
-        fill(row, 0.0)
-        row[k] = model.curvatures[k]
-        for j in range(fit.count):
-            add_scaled(row, 2.0 * fit.residuals[j] * fit.offsets[j, k], fit.offsets[j], row)
+    n, pulls = len(model.gradient), fit.whitened
+    for j in range(fit.count):
+        for k in range(n):
+            pulls[j, k] = -2.0 * fit.residuals[j] * fit.offsets[j, k]
+    for k in range(n):
+        fill(fit.hessian[k], 0.0)
+        fit.hessian[k, k] = model.curvatures[k]
+        subtract_products(fit.hessian[k], pulls, k, fit.offsets, fit.count, 0, n)
     return True
 
 
@@ -71,9 +73,9 @@ def _locate_points(search: Search) -> None:
         add_scaled(fit.points[j], -1.0, point.x, point.trial)
         u, residual = fit.offsets[j], fit.values[j] - point.f
         for k in range(len(u)):
-            u[k] = fit.design[k, j] = dot(model.inverse[k], point.trial)
+            u[k] = fit.columns[k, j] = fit.whitened[j, k] = dot(model.inverse[k], point.trial)
             residual -= 0.5 * model.curvatures[k] * u[k] * u[k]
-        fit.residuals[j], fit.distances[j] = residual, dot(u, u)
+        fit.whitened[j, len(u)], fit.distances[j] = residual, dot(u, u)
 
 
 @kernel
@@ -85,32 +87,35 @@ def _fill_covariance(search: Search) -> None:
         row = fit.covariance[i]
         for j in range(i, fit.count):
             row[j] = 0.0
-        for k in range(len(fit.design)):
-            column, entry = fit.design[k], fit.design[k, i]
-            for j in range(i, fit.count):
-                row[j] += entry * column[j]
+        subtract_products(row, fit.columns, i, fit.columns, len(fit.columns), i, fit.count)  # −u · v
         for j in range(i, fit.count):
-            row[j] *= row[j] * (1.0 + weight * row[j])
+            row[j] *= row[j] * (1.0 - weight * row[j])
         row[i] += RELATIVE_JITTER * row[i] + JITTER + min(0.2 * noise * noise, 1.0)
 
 
 @kernel
 def _fit_gradient(fit: Fit, model: Model) -> bool:
     """Generalised least squares. It leaves the whitened residuals of the fit."""
-    n, count, gradient = len(model.gradient), fit.count, model.gradient
-    residuals = fit.residuals[:count]
-    solve_transposed(fit.covariance, count, residuals)
+    n, gradient, whitened = len(model.gradient), model.gradient, fit.whitened
+    for j in range(fit.count):
+        row, pivot = whitened[j], fit.covariance[j, j]
+        subtract_products(row, fit.covariance, j, whitened, j, 0, n + 1)
+        for k in range(n + 1):
+            row[k] /= pivot
     for k in range(n):
-        row = fit.design[k, :count]
-        solve_transposed(fit.covariance, count, row)
-        gradient[k] = dot(row, residuals)
-        for i in range(k + 1):
-            fit.precision[i, k] = dot(row, fit.design[i])
-        fit.precision[k, k] += RELATIVE_JITTER * fit.precision[k, k] + JITTER
+        row = fit.precision[k]
+        fill(row, 0.0)
+        subtract_products(row, whitened, k, whitened, fit.count, k, n + 1)
+        scale(row, -1.0)
+        row[k] += RELATIVE_JITTER * row[k] + JITTER
+        gradient[k] = row[n]
     if not cholesky(fit.precision, n):
         return False
     solve_transposed(fit.precision, n, gradient)
     solve_upper(fit.precision, n, gradient)
-    for k in range(n):
-        add_scaled(residuals, -gradient[k], fit.design[k], residuals)
+    for j in range(fit.count):
+        residual = whitened[j, n]
+        for k in range(n):
+            residual -= gradient[k] * whitened[j, k]
+        fit.residuals[j] = residual
     return True

@@ -77,8 +77,9 @@ class Fit(Struct):
     offsets: Matrix  # u of each point
     covariance: Matrix
     residuals: Vector
-    design: Matrix  # the offsets, transposed and whitened
-    precision: Matrix  # of the gradient, as its Cholesky factor
+    columns: Matrix  # the offsets, transposed
+    whitened: Matrix  # each point's u and value, decorrelated
+    precision: Matrix  # of the gradient, as its Cholesky factor; the last column is work space
     hessian: Matrix
 
 
@@ -145,8 +146,9 @@ def _new_fit(n: int, points: int) -> Fit:
         offsets=np.zeros((points, n)),
         covariance=np.zeros((points, points)),
         residuals=np.zeros(points),
-        design=np.zeros((n, points)),
-        precision=np.zeros((n, n)),
+        columns=np.zeros((n, points)),
+        whitened=np.zeros((points, n + 1)),
+        precision=np.zeros((n, n + 1)),
         hessian=np.zeros((n, n)),
     )
 
