@@ -24,7 +24,7 @@ def test_short_runs_share_batches_that_shrink_towards_the_end():
     sizes = [len(batch) for batch in batches_of("paper", ["ROSENBR"], 10_000, seconds=1e-4)]
     assert max(sizes) > 500
     assert len(sizes) < 100
-    assert sizes[-4:] == [1] * 4
+    assert max(sizes[-4:]) < max(sizes) / 10
 
 
 def test_long_runs_go_alone():

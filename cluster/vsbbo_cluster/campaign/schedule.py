@@ -8,6 +8,7 @@ from vsbbo.benchmark.resume import Cell, ignores_seed
 from vsbbo.benchmark.solvers import Vsbbo
 
 BATCHES_PER_WORKER = 4  # at least, of the runs that are left, so that the workers finish together
+LEAST_BATCH_SHARE = 1 / 16  # of the usual length; shorter batches would cost more than they balance
 
 # Rough figures are enough: they set the order, and measurements correct the size of the batches.
 _SECONDS_PER_OPERATION = 1e-9
@@ -33,7 +34,7 @@ class Schedule:
         for cell in self._runs:
             batch.append(cell)
             seconds += self._expected_time(cell)
-            if seconds >= batch_seconds or len(batch) >= most:
+            if seconds >= batch_seconds * (LEAST_BATCH_SHARE if len(batch) >= most else 1):
                 break
         self._left -= len(batch)
         return batch
