@@ -25,7 +25,7 @@ def run_multistart(case):
 
 def search_here(function, bounds=None, **terms):
     settings = checked_settings(bounds, **terms)
-    evaluator = Evaluator(function, False, settings.space, settings.options, settings.target)
+    evaluator = Evaluator(function, settings)
 
     def execute(ledger, goals):
         for job, goal in goals.items():

@@ -44,18 +44,21 @@ def test_a_target_stops_all_runs(multistart, himmelblau, logged):
     assert result.nfev == len(values) < 1.5 * np.flatnonzero(values <= 1e-3)[0] + 64
 
 
-def test_known_basins_and_poor_runs_get_less(search_here):
-    def two_wells(x):
-        return min(((x - 2) ** 2).sum(), 5 + ((x + 2) ** 2).sum()) + 0.1 * np.cosh(x[0] - x[1])
+def test_runs_stop_in_known_basins(search_here):
+    runs = search_here(lambda x: ((x - 1) ** 4).sum(), BOX, max_evals=5000).runs
+    joined, converged = (
+        [run.nfev for run in runs if run.status == status] for status in ("joined", "converged")
+    )
+    assert len(joined) > 3 * len(converged)
+    assert np.mean(joined) < 0.5 * np.mean(converged)
 
-    result = search_here(two_wells, BOX, max_evals=3000)
-    spent = {
-        status: [run.nfev for run in result.runs if run.status == status]
-        for status in ("converged", "joined")
-    }
-    assert np.mean(spent["joined"]) < np.mean(spent["converged"])
-    assert any(run.status == "unfinished" and run.fun > 5 and run.nfev < 40 for run in result.runs)
-    assert any(run.origin == "perturbed" for run in result.runs)
+
+def test_poor_restarts_get_less_than_promising_ones(search_here, landscapes):
+    runs = search_here(landscapes.shubert, [(-10, 10)] * 2, max_evals=6000).runs
+    restarts = [run for run in runs if run.origin == "perturbed"]
+    poor = [run for run in restarts if run.fun > -100]
+    assert np.mean([run.status == "unfinished" for run in poor]) > 0.7
+    assert np.mean([run.nfev for run in poor]) < np.mean([run.nfev for run in restarts if run.fun < -186])
 
 
 def test_starts_are_spread_as_sobol_points_are(multistart, himmelblau):

@@ -48,7 +48,9 @@ def test_disguises_change_no_minimum(search_here, himmelblau, himmelblau_minima,
         "noise": lambda x: himmelblau(x) + 1e-4 * chance(x),
         "stray failures": lambda x: himmelblau(x) if chance(x) > 0.05 else math.nan,
     }[kind]
-    assert_points(search_here(disguised, BOX, runs=24).minima, himmelblau_minima, 0.02)
+    minima = search_here(disguised, BOX, runs=24).minima
+    assert_points(minima, himmelblau_minima, 0.02)
+    assert {minimum.kind for minimum in minima} == {"point"}
 
 
 def test_variables_of_any_size_and_place(search_here, himmelblau, himmelblau_minima):
@@ -80,6 +82,12 @@ def test_an_unconverged_point_is_the_best_but_no_minimum(search_here):
 def test_nan_in_a_region_hides_only_its_minima(search_here, himmelblau, himmelblau_minima, assert_points):
     result = search_here(lambda x: himmelblau(x) if x[0] > 0 else math.nan, BOX, runs=16)
     assert_points(result.minima, [point for point in himmelblau_minima if point[0] > 0])
+
+
+def test_points_against_a_failing_region_are_marked(search_here):
+    result = search_here(lambda x: (x[0] - 0.3) ** 2 + x[1] ** 2 if x @ x > 1 else math.nan, BOX, runs=8)
+    assert result.fun == pytest.approx(0.49, abs=1e-3)
+    assert np.mean([minimum.edge for minimum in result.minima]) > 0.8
 
 
 def test_nan_everywhere_is_no_success(search_here):

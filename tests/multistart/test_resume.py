@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from vsbbo.errors import InputError
+from vsbbo.errors import InputError, WorkError
 from vsbbo.solver import load_preset
 from vsbbo_cluster.search import schedule, settings
 
@@ -105,6 +105,34 @@ def test_a_folder_of_the_first_format_opens(multistart, himmelblau, himmelblau_m
     kept = multistart(himmelblau, BOX, runs=8, max_evals=2500, out=out)
     assert (kept.nfev, kept.fun, len(kept.minima)) == (2500, 3.635948077796965e-17, 4)
     assert_points(multistart(himmelblau, BOX, runs=24, max_evals=12_000, out=out).minima, himmelblau_minima)
+
+
+def test_an_outage_stops_the_search_and_its_failures_are_repeated(multistart, himmelblau, out, tmp_path):
+    (stop := tmp_path / "stop").touch()
+
+    def objective(x):
+        if stop.exists() and (stop.stat().st_size or himmelblau(x) < 1e-6):
+            stop.write_text("from now on")
+            raise OSError("no licence")
+        return himmelblau(x)
+
+    with pytest.raises(WorkError, match=r"stopped working.*no licence") as caught:
+        multistart(objective, BOX, runs=4, on_error="skip", out=out, workers=1)
+    assert sum(run.failures > 0 for run in caught.value.result.runs) > 1
+    assert caught.value.result.nfev < 1000
+    stop.unlink()
+    resumed = multistart(objective, BOX, runs=4, on_error="skip", out=out)
+    assert sum(run.failures > 0 for run in resumed.runs) <= 1  # the one whose stint the outage cut in two
+    assert resumed.success and resumed.fun < 1e-10
+
+
+def test_other_data_in_a_notebook_is_noticed(multistart, out):
+    cell = {"__name__": "__main__", "data": [1.0]}
+    exec("def misfit(x): return x - data[0]\ndef loss(x): return misfit(x) @ misfit(x)", cell)
+    multistart(cell["loss"], BOX, max_evals=40, out=out)
+    cell["data"] = [2.0]
+    with pytest.raises(InputError, match="another objective"):
+        multistart(cell["loss"], BOX, max_evals=40, out=out)
 
 
 def test_an_edit_is_refused_only_if_it_changes_values(multistart, out, outcome):

@@ -74,12 +74,12 @@ def multistart(
 
 
 def _print(result: "MultistartResult") -> None:
-    from vsbbo.page import Column, Table, print_table, print_text
+    from vsbbo.page import Cell, Column, Table, print_table, print_text
 
     shown = len(result.x) if len(result.x) <= _PRINTED_VARIABLES else 0
     columns = [Column("rank"), Column("f", ".10g"), Column("hits"), Column("kind")]
-    rows = [
-        [rank, m.fun, m.hits, "flat" if m.flat else "point", *m.x[:shown].tolist()]
+    rows: list[list[Cell]] = [
+        [rank, m.fun, m.hits, m.kind, *m.x[:shown].tolist()]
         for rank, m in enumerate(result.minima[:_PRINTED_MINIMA], 1)
     ]
     if rows:

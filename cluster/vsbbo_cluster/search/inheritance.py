@@ -39,7 +39,8 @@ def inherit(search: Search, store: Store) -> None:
         ledger.record(ledger.jobs[number], advance)
     if standing := store.recall("inherited"):
         for number, status in standing["statuses"]:
-            ledger.jobs[number].status = Status(status)
+            if number in starts:
+                ledger.jobs[number].status = Status(status)
         basins = [
             Basin([ledger.jobs[run] for run in basin["runs"]], basin["flat"]) for basin in standing["basins"]
         ]

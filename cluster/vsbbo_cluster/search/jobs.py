@@ -55,6 +55,11 @@ class Job:
     def is_at_rest(self) -> bool:
         return self.ending in _AT_REST and self.f < math.inf
 
+    @property
+    def is_hemmed_in(self) -> bool:
+        """Whether more of its last points had no value than stray failures would explain."""
+        return bool(np.isinf(self.values[-15 * (len(self.z) + 1) :]).mean() > 0.2)
+
     def gain_over_last(self, count: int) -> float:
         return float(self.values[:-count].min(initial=math.inf)) - self.f
 

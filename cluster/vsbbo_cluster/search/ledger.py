@@ -38,7 +38,8 @@ class Ledger:
 
     def new_run(self, origin: Origin, start: Vector, bounds: Box | None = None) -> Job:
         seed = int(np.random.SeedSequence([self._seed, len(self.jobs)]).generate_state(1)[0])
-        self.jobs.append(Job(len(self.jobs), origin, Descent(start, seed, bounds or self.space.bounds)))
+        plan = Descent(start, seed, bounds or self.space.bounds, is_local=origin == Origin.SOBOL)
+        self.jobs.append(Job(len(self.jobs), origin, plan))
         return self.jobs[-1]
 
     def new_survey(self, points: Vector) -> Job:

@@ -3,10 +3,11 @@
 import copy
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from types import CodeType, FunctionType
 from typing import Any
 
 from vsbbo.benchmark.fingerprint import fingerprint
@@ -47,7 +48,10 @@ def objective_from(
 
         source, (fun, args) = fun.__wrapped__, as_jitted(fun, args, n)
     return Objective(
-        _Bound(fun, args, n), {"objective": name}, timeout, lambda: (source, args, _bytecode(source))
+        _Bound(fun, args, n),
+        {"objective": name},
+        timeout,
+        lambda: (source, args, *_at_run_time(source, set())),
     )
 
 
@@ -69,12 +73,21 @@ class _Bound:
         return as_function(prepare(self.fun, self.args, self.n))
 
 
-def _bytecode(fun: Any) -> object:
-    """A function of a notebook has no source file."""
-    code = getattr(getattr(fun, "py_func", fun), "__code__", None)
-    if code is None or os.path.isfile(code.co_filename):  # noqa: PTH113
-        return None
-    return code.co_code, code.co_consts, code.co_names
+def _at_run_time(fun: Any, seen: set[CodeType]) -> Iterator[object]:
+    """What source files do not show: the data in a function's globals, and the code of a notebook."""
+    fun = getattr(fun, "py_func", fun)
+    if (
+        not isinstance(fun, FunctionType)
+        or fun.__code__ in seen
+        or "site-packages" in fun.__code__.co_filename
+    ):
+        return
+    seen.add(code := fun.__code__)
+    if not os.path.isfile(code.co_filename):  # noqa: PTH113
+        yield code.co_code, code.co_consts, code.co_names
+    for name in code.co_names:
+        yield (value := fun.__globals__.get(name))
+        yield from _at_run_time(value, seen)
 
 
 def _program_objective(program: Program, args: tuple[Any, ...], timeout: float | None) -> Objective:

@@ -14,8 +14,8 @@ from vsbbo_cluster.search.result import MultistartResult
 def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals: int) -> None:
     """Minima and runs are numbered from 1, and variables from 0, as in the objective."""
     variables = [f"x{index}" for index in range(len(result.x))]
-    minima = ([rank, m.fun, m.hits, m.flat, *m.x.tolist()] for rank, m in enumerate(result.minima, 1))
-    _write_table(folder, MINIMA, ["rank", "f", "hits", "flat", *variables], minima)
+    minima = ([rank, m.fun, m.hits, m.kind, *m.x.tolist()] for rank, m in enumerate(result.minima, 1))
+    _write_table(folder, MINIMA, ["rank", "f", "hits", "kind", *variables], minima)
 
     header = ["run", "origin", "status", "minimum", "evals", "failures", "f"]
     runs = (

@@ -85,7 +85,9 @@ def _minima_table(minima: Rows, n: int) -> Table:
         Column("rank"),
         Column("f", ".10g"),
         Column("hits", help="Runs from Sobol points that ended here; 1 if only restarts did"),
-        Column("kind", help="A flat one stands for a valley, a plateau or a continuum of symmetric copies"),
+        Column(
+            "kind", help="flat: it stands for a whole valley; edge: beside failed points, where runs stall"
+        ),
         *map(Column, names),
     ]
     rows: list[list[Cell]] = [
@@ -93,7 +95,7 @@ def _minima_table(minima: Rows, n: int) -> Table:
             int(row["rank"]),
             float(row["f"]),
             int(row["hits"]),
-            "flat" if row["flat"] == "1" else "point",
+            row["kind"],
             *(float(row[name]) for name in names),
         ]
         for row in minima

@@ -21,6 +21,11 @@ class Minimum:
     fun: float
     hits: int
     flat: bool  # It stands for a valley, a plateau or a continuum of symmetric copies.
+    edge: bool  # Its run ended beside points without a value, and may have stalled there.
+
+    @property
+    def kind(self) -> str:
+        return "edge" if self.edge else "flat" if self.flat else "point"
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,10 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
         message=message,
         unseen=search.sorter.atlas.unseen_share(),
         seed=search.settings.seed,
-        minima=[Minimum(space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat) for b in basins],
+        minima=[
+            Minimum(space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat, b.runs[0].is_hemmed_in)
+            for b in basins
+        ],
         runs=[_summary(run, places.get(run), space) for run in runs],
         failures=[FailedPoint(space.to_x(z), error) for job in ledger.jobs for z, error in job.failures],
     )

@@ -6,21 +6,24 @@ import numpy as np
 
 from vsbbo_cluster.search.jobs import Job, Origin, Status
 from vsbbo_cluster.search.ledger import Executor, Ledger
+from vsbbo_cluster.search.minima import Basin
+from vsbbo_cluster.search.outage import OutageWatch, stop_if_all_failed
 from vsbbo_cluster.search.settings import Settings
 from vsbbo_cluster.search.sorting import Sorter
-from vsbbo_cluster.search.starts import Starts, stop_if_all_failed
+from vsbbo_cluster.search.starts import Starts
 
 # In steps of n + 1 evaluations, about what a local solver needs for one move:
-SHORT_RUN = 5
+SHORT_RUN = 3
 STINT = 10
 # Shares of the budget:
-SHORT_RUNS_SHARE = 0.25
+STARTS_SHARE = 0.25
+SHORT_RUNS_SHARE = 0.1
 FIRST_RUNS_SHARE = 0.4  # Until this much is spent, even first runs without promise are finished.
 ROUND_SHARE = 0.2  # of what is left
 
 LEADERS_STINTS = 3
 PATIENCE = 10  # A run goes on if so many of its last gains would take it to the best value.
-FRESH_STARTS = 0.2  # the share of restarts that are not perturbed minima
+FRESH_STARTS = 0.35  # the share of restarts that are not perturbed minima
 RUGGED_RESTARTS = 7  # times as many restarts again where all minima seem unseen
 
 
@@ -33,6 +36,7 @@ class Search:
         self.settled = False  # It ended because nothing more turned up.
         self._atlas = self.sorter.atlas
         self._starts = Starts(settings, self.ledger, self._rng)
+        self._watch = OutageWatch(self.ledger)
         self._step = settings.space.n + 1
         self._places = settings.places
         self._ends_by_itself = settings.max_evals is None and settings.target == -math.inf
@@ -56,7 +60,7 @@ class Search:
     def _evaluate_only_point(self) -> None:
         if not self.ledger.jobs:
             self.ledger.advance({self.ledger.new_survey(np.empty((1, 0))): 1})
-        stop_if_all_failed(self.ledger, 1)
+        stop_if_all_failed(self.ledger)
         if self.ledger.lowest < math.inf:
             self.sorter.accept(self.ledger.jobs[0])
         self.settled = True
@@ -67,14 +71,14 @@ class Search:
         inherited = [job for job in ledger.jobs if job.origin in (Origin.SOBOL, Origin.PERTURBED)]
         old = [run for run in inherited if run.origin == Origin.SOBOL and run.f < math.inf][:wanted]
         self._starts.skip_used()
-        share = max(1, int(SHORT_RUNS_SHARE * ledger.left))
-        new = sorted(self._starts.defined(min(wanted - len(old), share)), key=lambda run: run.f)
+        affordable = max(1, int(STARTS_SHARE * ledger.left))
+        new = sorted(self._starts.defined(min(wanted - len(old), affordable)), key=lambda run: run.f)
         self._first_runs = {*old, *new}
         if values := sorted(float(run.values[0]) for run in self._first_runs):
             self._atlas.typical_start = values[len(values) // 10]
         self.sorter.sort(inherited)
         short = SHORT_RUN * self._step
-        count = max(1, share // short)
+        count = max(1, int(SHORT_RUNS_SHARE * ledger.left) // short)
         self._play_round(dict.fromkeys(new[:count], short))
         self._paused += [
             *self._active,
@@ -109,17 +113,31 @@ class Search:
         return [self.ledger.new_run(Origin.PERTURBED, best.z)]
 
     def _is_owed(self, run: Job) -> bool:
-        return run in self._first_runs and self.ledger.spent < FIRST_RUNS_SHARE * self.ledger.budget
+        """With a target, only a run that may reach it is worth finishing."""
+        has_time = (
+            self.ledger.target == -math.inf and self.ledger.spent < FIRST_RUNS_SHARE * self.ledger.budget
+        )
+        return has_time and run in self._first_runs
 
-    def _leads(self, run: Job) -> bool:
+    def _leads(self, run: Job | Basin) -> bool:
         return self._atlas.are_level(self.ledger.lowest, run.f)
 
     def _restart(self) -> Job:
         self._restarts_in_vain += 1
         if not self._ends_by_itself and self._rng.random() < FRESH_STARTS:
-            return self._starts.fresh()
-        good = sorted([*self._atlas.basins[:32], *self._paused[:16], *self._active], key=lambda each: each.f)
+            return self._revived() or self._starts.fresh()
+        good: list[Basin | Job] = [*self._atlas.basins[:32], *self._paused[:16], *self._active]
+        # Equally good points take turns at being the best.
+        good.sort(key=lambda each: (-math.inf if self._leads(each) else each.f, self._rng.random()))
         return self._starts.perturbed([each.z for each in good if each.f < math.inf])
+
+    def _revived(self) -> Job | None:
+        """A first run that never had its turn is as good as a new start, and partly paid for."""
+        for run in self._paused:
+            if run in self._first_runs and run.evals <= SHORT_RUN * self._step + 1:
+                self._paused.remove(run)
+                return run
+        return None
 
     def _stints(self) -> dict[Job, int]:
         """The best run comes first, and where the budget is tight, gets as much as the others together."""
@@ -135,6 +153,7 @@ class Search:
     def _play_round(self, stints: dict[Job, int]) -> None:
         record, copies = self.ledger.lowest, self._best_minima()
         self.ledger.advance(stints)
+        self._watch.look()
         self.sorter.sort(list(stints))
         if not self._atlas.are_level(self.ledger.lowest, record) or self._best_minima() > copies:
             self._restarts_in_vain = 0

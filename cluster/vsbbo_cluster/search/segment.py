@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 
 from vsbbo.program import ProgramError
-from vsbbo.solver import Box, Ending, Limits, Options, solve
+from vsbbo.solver import Box, Ending, Limits, solve
 from vsbbo.solver.values import as_value
-from vsbbo_cluster.search.space import Space, Vector
+from vsbbo_cluster.search.settings import Settings
+from vsbbo_cluster.search.space import Vector
 
 _REPLAY_SECONDS = 2e-6  # for each value
 _TO_CONVERGENCE = Limits(max_evals=2**40, until_converged=True, trace_spacing=1.0)
@@ -29,6 +30,7 @@ class Descent:
     start: Vector
     seed: int
     bounds: Box
+    is_local: bool  # It should find the minimum of the basin that it starts in.
 
 
 @dataclass(frozen=True)
@@ -73,10 +75,7 @@ class Advance:
 @dataclass(frozen=True)
 class Evaluator:
     objective: Callable[[Vector], Any]
-    skip_errors: bool
-    space: Space
-    options: Options
-    target: float
+    settings: Settings
 
     def follow(self, segment: Segment, advance: Advance) -> None:
         """Fill in `advance`, which keeps the values before an exception."""
@@ -87,7 +86,8 @@ class Evaluator:
                     tape(point)
                 ending = Ending.MAX_EVALS
             else:
-                ending = solve(tape, plan.start, self.options, plan.seed, _TO_CONVERGENCE, plan.bounds).ending
+                options = self.settings.local_options if plan.is_local else self.settings.options
+                ending = solve(tape, plan.start, options, plan.seed, _TO_CONVERGENCE, plan.bounds).ending
             if tape.known:
                 raise _OtherPath
             advance.ending = ending
@@ -123,7 +123,7 @@ class _Tape:
 
     def __init__(self, evaluator: Evaluator, segment: Segment, advance: Advance) -> None:
         self.known = segment.known[::-1].tolist()
-        self._evaluator = evaluator
+        self._objective, self._settings = evaluator.objective, evaluator.settings
         self._segment = segment
         self._advance = advance
         self._lowest = math.inf
@@ -140,7 +140,7 @@ class _Tape:
         elif (
             len(advance.values) == self._segment.most
             or now > self._pause_at
-            or self._lowest <= self._evaluator.target
+            or self._lowest <= self._settings.target
         ):
             raise _Pause
         value = self._evaluate(z)
@@ -151,12 +151,11 @@ class _Tape:
         return value
 
     def _evaluate(self, z: Vector) -> float:
-        evaluator = self._evaluator
         try:
-            returned = evaluator.objective(evaluator.space.to_x(z))
+            returned = self._objective(self._settings.space.to_x(z))
         except Exception as error:
             is_program = isinstance(error, ProgramError)
-            if not (is_program or evaluator.skip_errors):
+            if not (is_program or self._settings.on_error == "skip"):
                 raise
             self._advance.failures.append((z, _shortened(str(error) if is_program else repr(error))))
             return math.inf

@@ -23,6 +23,7 @@ MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 _STEPS_FOR_A_RUN = 1000
 _STEPS_FOR_A_PLACE = 400
 _FEWEST_PLACES = 4
+_LOCAL_FIRST_STEP = 0.05  # in the solver's unit, a quarter of the box
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Settings:
     @cached_property
     def space(self) -> Space:
         return Space.of(self.bounds, _region(self.bounds, self.x0, self.radius))
+
+    @cached_property
+    def local_options(self) -> Options:
+        """The solver's own first steps are long enough to pass over small basins."""
+        return self.options.replace({"first_step": _LOCAL_FIRST_STEP} | self.changes)
 
     @property
     def budget(self) -> int:

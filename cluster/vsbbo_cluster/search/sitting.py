@@ -14,6 +14,7 @@ from vsbbo.folder import ResultFolder
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.search.inheritance import inherit, standing_of
 from vsbbo_cluster.search.objective import Objective
+from vsbbo_cluster.search.outage import Outage
 from vsbbo_cluster.search.outputs import write_outputs
 from vsbbo_cluster.search.result import MultistartResult, result_of
 from vsbbo_cluster.search.rounds import OtherDecisions, Rounds
@@ -43,16 +44,15 @@ def run_search(
         if settings.seed_was_drawn and (identity := store.recall("identity")):
             settings = replace(settings, seed=identity["seed"])
         store.claim(settings.identity())
-        skip_errors = settings.on_error == "skip"
-        evaluator = Evaluator(
-            objective.function, skip_errors, settings.space, settings.options, settings.target
-        )
+        evaluator = Evaluator(objective.function, settings)
         workers = stack.enter_context(Workers(evaluator, objective.timeout, connect))
         if folder:
             if store.recall("objective") != (fingerprint := objective.fingerprint()):
                 check_stored_values(store, settings, workers)
                 store.remember("objective", fingerprint)
             folder.save_config(objective.config | settings.to_config())
+            if progress and store.evals:
+                say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
         return _Sitting(settings, store, workers, folder, progress).run()
 
 
@@ -79,6 +79,8 @@ class _Sitting:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
                     error.result = self._conclude(f"The search was {cause}.")  # type: ignore[attr-defined]
+            if isinstance(error, Outage):
+                self._store.forget_last_failures()
             raise
         return self._conclude()
 

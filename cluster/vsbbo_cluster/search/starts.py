@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vsbbo.errors import WorkError
 from vsbbo.program.runner import MOST_FIRST_FAILURES
 from vsbbo_cluster.search.jobs import Job, Origin, Status
 from vsbbo_cluster.search.ledger import Ledger
+from vsbbo_cluster.search.outage import stop_if_all_failed
 from vsbbo_cluster.search.settings import Settings
 from vsbbo_cluster.search.space import Vector
 
@@ -50,7 +50,7 @@ class Starts:
             for run in drawn:
                 if run.f == math.inf:
                     run.status = Status.UNDEFINED
-            stop_if_all_failed(ledger, min(MOST_FIRST_FAILURES, ledger.budget))
+            stop_if_all_failed(ledger)
             runs += [run for run in drawn if run.f < math.inf]
         return runs
 
@@ -79,15 +79,8 @@ class Starts:
 
     def _amid(self, good: Sequence[Vector]) -> Vector:
         """On a rugged bowl, good minima surround the best one."""
-        chosen = np.array(good[: self._rng.integers(3, min(len(good), 16)) + 1])
+        chosen = np.array(good[: int(self._rng.integers(3, min(len(good), 16))) + 1])
         return chosen.mean(axis=0) + 0.2 * chosen.std(axis=0) * self._rng.standard_normal(self._space.n)
-
-
-def stop_if_all_failed(ledger: Ledger, enough: int) -> None:
-    if ledger.failures == ledger.spent >= enough:
-        raise WorkError(
-            f"The objective failed at all {ledger.spent} points tried. {ledger.jobs[0].failures[0][1]}"
-        )
 
 
 def _sobol_points(settings: Settings) -> Iterator[Vector]:

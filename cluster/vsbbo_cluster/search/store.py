@@ -81,6 +81,14 @@ class Store:
             "BEGIN; DELETE FROM advances; DELETE FROM jobs; DELETE FROM facts; COMMIT;"
         )
 
+    def forget_last_failures(self) -> None:
+        """Drop what came after the last finite value, as if the search had been stopped there."""
+        with self._database:
+            self._database.execute(
+                "DELETE FROM advances WHERE NOT inherited AND "
+                "rowid > (SELECT max(rowid) FROM advances WHERE best IS NOT NULL)"
+            )
+
     def bequeath(self) -> None:
         """From now on the search begins with all that is stored, in place of deciding its way there."""
         with self._database:
@@ -90,7 +98,7 @@ class Store:
             )
 
     def starts(self) -> dict[int, tuple[Origin, Vector]]:
-        rows = self._database.execute("SELECT * FROM jobs")
+        rows = self._database.execute("SELECT * FROM jobs WHERE number IN (SELECT job FROM advances)")
         return {number: (Origin(origin), _vector(start)) for number, origin, start in rows}
 
     def advances(self, inherited: bool) -> Iterator[tuple[int, int, Advance]]:

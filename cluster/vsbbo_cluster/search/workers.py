@@ -14,7 +14,6 @@ from vsbbo_cluster.search.jobs import Job
 from vsbbo_cluster.search.ledger import Ledger
 from vsbbo_cluster.search.segment import Advance, Evaluator, Segment
 
-_BATCH_SECONDS = 0.1
 _SEGMENT_OVERHEAD_SECONDS = 5e-4
 # A worker's first evaluation may include imports and compilation.
 _GRACE_SECONDS = 1.0
@@ -88,9 +87,9 @@ class Workers(ExitStack):
     def _submit(self, segments: list[Segment]) -> None:
         """The longest go first. Slow segments go alone, and quick ones in a batch for each worker."""
         segments.sort(key=lambda segment: -segment.most)
-        each = self._seconds_per_value or _BATCH_SECONDS
+        each = self._seconds_per_value or self.pool.batch_seconds
         costs = [_SEGMENT_OVERHEAD_SECONDS + segment.most * each for segment in segments]
-        limit = min(_BATCH_SECONDS, 0.999 * sum(costs) / self.pool.workers)
+        limit = min(self.pool.batch_seconds, 0.999 * sum(costs) / self.pool.workers)
         batch, seconds = [], 0.0
         for segment, cost in zip(segments, costs, strict=True):
             batch.append(Call(segment, self._deadline(segment)))
