@@ -72,16 +72,10 @@ class Search:
         n, shift = self.problem.n, self.problem.evaluator.shift
         yield "descent", self.problem.x0
         yield "descent", self.problem.x0 - shift
-        for level in (1.0, 0.0):
+        for level in (1.0, 0.0, n):
             yield "constant start", level - shift
         for guess in self._guesses:
-            size = len(guess.x)
-            unshifted = guess.x + paper_shift(size)
-            stretched = np.interp(np.linspace(0, 1, n), np.linspace(0, 1, size), unshifted)
-            yield (
-                "other size",
-                min(stretched - shift, np.resize(unshifted, n) - shift, key=self.function.value),
-            )
+            yield "other size", self._resized(guess.x)
         moves: list[tuple[str, Callable[[], Floats]]] = [
             ("annealing", self._annealed),
             ("paper", lambda: self._solved("paper")),
@@ -132,13 +126,21 @@ class Search:
         return value
 
     def _is_sound(self, x: Floats, value: float) -> bool:
-        """Far out, rounding makes values that f never takes, as in sin(x₁ − x₂). They hang on x's last digits."""
+        """Far out, rounding makes values that f never takes, as in sin(x₁ − x₂). A nudge destroys them."""
         nudge = _NUDGE * (x + self.problem.evaluator.shift) * self._random.choice([-1, 1], len(x))
         scale = max(abs(value), min(abs(self.problem.f0), _LARGEST_SCALE))
         return abs(self.function.value(x + nudge) - value) < _SAME * scale
 
     def _until(self, seconds: float) -> float:
         return min(time.process_time() + seconds, self._deadline)
+
+    def _resized(self, other: Floats) -> Floats:
+        """A point of another size: repeated, stretched, or stretched in its values too, whichever is best."""
+        n, size = self.problem.n, len(other)
+        unshifted = other + paper_shift(size)
+        stretched = np.interp(np.linspace(0, 1, n), np.linspace(0, 1, size), unshifted)
+        candidates = (np.resize(unshifted, n), stretched, stretched * n / size)
+        return min((x - self.problem.evaluator.shift for x in candidates), key=self.function.value)
 
     def _scattered(self) -> Floats:
         centre = self.problem.x0 if self._random.random() < 0.6 else self.best.x
