@@ -79,6 +79,13 @@ def test_an_unconverged_point_is_the_best_but_no_minimum(search_here):
     assert "max_evals" in result.message
 
 
+@pytest.mark.parametrize("max_evals", [400, 700, 1000, None])
+def test_the_unseen_share_covers_the_missing_basins(search_here, himmelblau, max_evals):
+    result = search_here(himmelblau, BOX, max_evals=max_evals)
+    assert result.unseen >= 0.2 * (4 - len(result.minima))  # Each basin is about a quarter of the box.
+    assert max_evals or result.unseen == 1 / 33
+
+
 def test_nan_in_a_region_hides_only_its_minima(search_here, himmelblau, himmelblau_minima, assert_points):
     result = search_here(lambda x: himmelblau(x) if x[0] > 0 else math.nan, BOX, runs=16)
     assert_points(result.minima, [point for point in himmelblau_minima if point[0] > 0])

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -101,10 +101,13 @@ class Atlas:
         noise = max(self.noise, abs(way[0] - worse.f) if way[0] < math.inf else 0.0)
         return bool(seen.max() <= worse.f + 8 * noise + _ROUNDING * abs(worse.f))
 
-    def unseen_share(self) -> float:
-        """Good and Turing's estimate: the share of runs alone in their basin, with one more assumed."""
-        basins_by_hits = Counter(basin.sobol_hits for basin in self.basins)
-        return (basins_by_hits[1] + 1) / (sum(hits * count for hits, count in basins_by_hits.items()) + 1)
+    def unseen_share(self, astray: int = 0) -> float:
+        """Good and Turing's estimate: the share of runs alone in their basin, with one more assumed.
+
+        Runs that stopped in no known basin count as alone, or only the easy hits would be counted.
+        """
+        hits = [basin.sobol_hits for basin in self.basins]
+        return (hits.count(1) + astray + 1) / (sum(hits) + astray + 1)
 
 
 def way_between(worse: Vector, better: Vector) -> Vector:

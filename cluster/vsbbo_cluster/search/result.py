@@ -68,6 +68,7 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
     space = ledger.space
     places = {run: place for place, basin in enumerate(basins) for run in basin.runs}
     runs = [job for job in ledger.jobs if job.origin != Origin.SURVEY and job.evals]
+    astray = sum(r.origin == Origin.SOBOL and r.status == Status.UNFINISHED and r.evals > 1 for r in runs)
     best = basins[0] if basins and basins[0].f == ledger.lowest else ledger.best
     success, message = (False, why_unfinished) if why_unfinished else _verdict(search)
     return MultistartResult(
@@ -76,7 +77,7 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
         nfev=ledger.spent,
         success=success,
         message=message,
-        unseen=search.sorter.atlas.unseen_share(),
+        unseen=search.sorter.atlas.unseen_share(astray),
         seed=search.settings.seed,
         minima=[
             Minimum(space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat, b.runs[0].is_hemmed_in)
