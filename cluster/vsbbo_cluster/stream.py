@@ -25,10 +25,10 @@ REPORT_FACTOR = 2
 # workers is split into single calls, and a call that still does so is given up.
 _LOSSES_TO_SPLIT = 2
 _LOSSES_TO_GIVE_UP = 5
+_RESUME = "Finished work is safe: run the same command again."
 _PROCESS_LOST = (
     exceptions.WorkerCrashedError,
     exceptions.NodeDiedError,
-    exceptions.LocalRayletDiedError,
     exceptions.OutOfMemoryError,
     exceptions.ObjectLostError,
 )
@@ -142,6 +142,8 @@ class Stream:
     def _retry(self, batch: _Batch, out_of_memory: bool = False) -> list[Result]:
         losses = batch.losses + 1
         if losses == _LOSSES_TO_GIVE_UP:
+            if batch.heard is None:
+                raise WorkError(f"Ray's workers keep dying before they start their work. {_RESUME}")
             cause = "ran out of memory" if out_of_memory else "crashed its worker or node"
             return [
                 Result(batch.calls[0].argument, failure=Failure(Cause.CRASHED, f"{cause} {losses} times"))
@@ -153,8 +155,8 @@ class Stream:
 
 def _setback(error: exceptions.RayError) -> str:
     if not isinstance(error, exceptions.RayTaskError):
-        return f"Ray could not run the work: {error}"
-    place = "".join(f" at {ip}" for ip in re.findall(r"\bip=([^,)]+)", error.traceback_str)[:1])
+        return f"Ray could not run the work: {str(error).rstrip('.')}. {_RESUME}"
+    place = "".join(f" at {ip}" for ip in re.findall(r"\bip=([^,)]+)", str(error))[:1])
     return (
         f"A worker{place} could not load its work ({type(error.cause).__name__}: {error.cause}). "
         "Every node needs the packages, programs and data files that the work uses."

@@ -8,7 +8,14 @@ import sys
 
 import psutil
 import pytest
-from cluster.hosts import environment_without_ray, has_namespaces, is_alive, private_network, wait_until
+from cluster.hosts import (
+    environment_without_ray,
+    has_namespaces,
+    is_alive,
+    kill_family,
+    private_network,
+    wait_until,
+)
 from cluster.projects import COMMANDS, Project
 
 from vsbbo.cache import cache_dir
@@ -49,6 +56,21 @@ def test_sigterm_saves_and_exits(project, undisturbed, command):
 
     assert project.finish_here(command, "out") == expected
     assert project.resumed("out") > 0
+
+
+def test_the_end_of_ray_itself_is_an_error_and_marks_no_run_as_failed(project, undisturbed):
+    expected = undisturbed("run")
+    project.hold("run")
+    with start(project.arguments("run", "out")) as driver:
+        try:
+            (worker,) = wait_until(project.held, driver)
+            kill_family(psutil.Process(worker).ppid())
+            errors = driver.communicate(timeout=120)[1]
+        finally:
+            project.release()
+    assert driver.returncode == 1, errors
+    assert "Finished work is safe: run the same command again." in errors, errors
+    assert project.finish_here("run", "out") == expected
 
 
 def test_a_cache_that_is_damaged_and_read_only_changes_no_result(project, undisturbed, tmp_path):
