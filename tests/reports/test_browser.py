@@ -76,6 +76,18 @@ def test_a_reader_can_sort_filter_select_switch_and_save(report_of, run):
     assert "P0,2,0.0,100.0,10,10\n" in saved(page, table.get_by_role("button", name="CSV"))
 
 
+def test_the_best_score_of_each_column_stands_out(report_of, run):
+    page = report_of([run("P", "slow", {40: 0.0}), run("P", "quick", {10: 0.0})])
+    # Both solve the problem, so neither stands out for that.
+    assert page.locator("tr", has_text="quick").locator(".best").all_inner_texts() == [
+        "1",
+        "1",
+        "100.0",
+        "100.0",
+    ]
+    assert page.locator(".best").count() == 4
+
+
 def test_names_stay_text(report_of, run):
     names = [
         "<img src=x onerror=alert(1)>",

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from vsbbo.page.chart import Chart
 from vsbbo.page.exports import csv_text, latex_table
 from vsbbo.page.interactive import json_numbers, plotly_figure, plotly_script
-from vsbbo.page.table import Cell, Column, Spread, Table
+from vsbbo.page.table import Cell, Column, Spread, Table, value_of
 from vsbbo.page.text import file_stem, plain
 
 
@@ -94,17 +94,18 @@ def _curves(browser: Browser) -> Markup:
 def _html_rows(table: Table) -> Iterable[Markup]:
     """Built here because a template loop is slow over a hundred thousand cells."""
     for row, texts in zip(table.rows, table.texts, strict=True):
-        yield Markup(f"<tr>{''.join(map(_html_cell, row, texts, table.numeric))}</tr>")
+        yield Markup(f"<tr>{''.join(map(_html_cell, row, texts, table.numeric, table.best))}</tr>")
 
 
-def _html_cell(cell: Cell, text: str, numeric: bool) -> str:
+def _html_cell(cell: Cell, text: str, numeric: bool, best: float | None) -> str:
     """The page sorts a cell by its data-value, or else by what it shows."""
     if not numeric or cell is None:
         return f"<td{'' if numeric else ' class=text'}>{escape(text)}</td>"
+    tag = "td class=best" if value_of(cell) == best else "td"
     if isinstance(cell, Spread):
         mean, deviation = text.split(" ±")
-        return f'<td data-value="{cell.mean}">{mean} <small>±{deviation}</small></td>'
+        return f'<{tag} data-value="{cell.mean}">{mean} <small>±{deviation}</small></td>'
     value = float(cell)
     if math.isfinite(value) and text == str(cell):
-        return f"<td>{text}</td>"
-    return f'<td data-value="{json.dumps(value)}">{escape(text)}</td>'
+        return f"<{tag}>{text}</td>"
+    return f'<{tag} data-value="{json.dumps(value)}">{escape(text)}</td>'

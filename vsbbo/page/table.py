@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 from vsbbo.page.text import plain
 
@@ -21,12 +22,18 @@ class Spread:
 Cell = str | int | float | Spread | None
 
 
+def value_of(cell: Cell) -> Any:
+    return cell.mean if isinstance(cell, Spread) else cell
+
+
 @dataclass(frozen=True)
 class Column:
     title: str
     format: str = ""
     """A format specification for numbers. By default integers are whole and others have six digits."""
     help: str = ""
+    higher_is_better: bool = False
+    """The page then sets the highest value in bold."""
 
     def text(self, cell: Cell) -> str:
         if cell is None:
@@ -53,6 +60,15 @@ class Table:
         return [
             [column.text(cell) for column, cell in zip(self.columns, row, strict=True)] for row in self.rows
         ]
+
+    @cached_property
+    def best(self) -> list[float | None]:
+        """For each column, the value to stress. None if it has no order, or if all rows are level."""
+        found: list[float | None] = []
+        for at, column in enumerate(self.columns):
+            values = {value_of(row[at]) for row in self.rows} - {None} if column.higher_is_better else set()
+            found.append(max(values) if len(values) > 1 else None)
+        return found
 
     @cached_property
     def numeric(self) -> list[bool]:

@@ -38,7 +38,7 @@ def _run_notes(results: Results) -> Iterator[str]:
     if statuses.total() < planned:
         yield (
             f"Unfinished: {statuses.total():,} of {count(planned, 'run')} are stored, and only problems with "
-            "all their runs are scored. The same `vsbbo run` command does the rest."
+            "all their runs are scored. The same command does the rest."
         )
     if timed_out := statuses[Status.MAX_TIME] + statuses[Status.HUNG]:
         yield (

@@ -11,6 +11,7 @@ from vsbbo.page import Axis, Chart, Series
 MOST_CORNERS = 200
 _SHARE = Axis("share of problems solved", limits=(0, 1.02))
 _MARGIN = 1.3  # the factor by which the axis goes on beyond the last step
+_LUCKY_SHARE = 0.1
 
 
 def profile_charts(view: View, solvers: Sequence[int], corners: int = MOST_CORNERS) -> dict[str, Chart]:
@@ -43,7 +44,9 @@ def profile_charts(view: View, solvers: Sequence[int], corners: int = MOST_CORNE
 
 def _limits(profiles: Sequence[Profile]) -> tuple[float, float]:
     steps = np.concatenate([profile.steps for profile in profiles])
-    return float(steps.min(initial=1.0)), float(steps.max(initial=2.0)) * _MARGIN
+    # A few lucky runs should not stretch the axis to the left of 1.
+    least = min(np.quantile(steps, _LUCKY_SHARE), 1.0) if steps.size else 1.0
+    return float(least), float(steps.max(initial=2.0)) * _MARGIN
 
 
 def _line(profile: Profile, limits: tuple[float, float], corners: int) -> tuple[list[float], list[float]]:
@@ -51,5 +54,5 @@ def _line(profile: Profile, limits: tuple[float, float], corners: int) -> tuple[
     steps = profile.steps
     if len(steps) > corners:
         steps = steps[np.linspace(0, len(steps) - 1, corners + 1).round().astype(int)]
-    x = np.unique([*limits, *steps])
+    x = np.unique(np.clip([*limits, *steps], *limits))
     return [float(f"{value:.5g}") for value in x], profile(x).round(4).tolist()

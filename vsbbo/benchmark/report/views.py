@@ -29,6 +29,8 @@ MEANINGS = {
     "nf": "mean efficiency in evaluations, in per cent: least cost / own cost, 0 if unsolved",
     "msec": "the same in time",
 }
+# Tmean has no best: each solver's is over other problems.
+_RANKED = ("solved", "#100", "!100", "nf", "msec")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,8 @@ def score_table(view: View, narrow: bool = False) -> Table:
     field = view.results.field
     formats = dict.fromkeys(MEANINGS, ".1f" if field.seeds > 1 else ".0f")
     formats |= {"Tmean": _time_format([scores for _, scores in view.ranking]), "nf": ".1f", "msec": ".1f"}
-    columns = [Column("solver"), *(Column(title, formats[title], text) for title, text in MEANINGS.items())]
+    columns = [Column("solver")]
+    columns += [Column(title, formats[title], text, title in _RANKED) for title, text in MEANINGS.items()]
     rows = [[solver_label(field.solvers[at]), *_cells(scores, narrow)] for at, scores in view.ranking]
     title = f"{view.title}: {view.solved_by_any:,} of {count(len(view.problems), 'problem')} solved"
     return Table(title, columns, rows, _caption(view))
