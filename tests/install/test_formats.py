@@ -1,0 +1,79 @@
+"""What earlier releases stored must open. The samples under formats/ are never made anew."""
+
+import json
+import shutil
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+import vsbbo
+from vsbbo.cli import main
+from vsbbo.solver import load_preset
+from vsbbo_cluster import run_campaign
+from vsbbo_tuning import tune
+
+FORMATS = Path(__file__).with_name("formats")
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return Path(shutil.copytree(FORMATS / "1", tmp_path / "stored"))
+
+
+def rebuilt_page(folder):
+    result = CliRunner().invoke(main, ["report", str(folder)], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    return (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "module",
+    [
+        "vsbbo.folder",
+        "vsbbo.benchmark.store",
+        "vsbbo.minimiser.journal",
+        "vsbbo.solver.presets",
+        "vsbbo_tuning.storage",
+        "vsbbo_tuning.outputs",
+        "vsbbo_tuning.passes",
+    ],
+)
+def test_the_current_format_has_samples(module):
+    assert (FORMATS / str(import_module(module).FORMAT)).is_dir()
+
+
+def test_a_campaign_is_reported_and_extended(stored, pool):
+    folder = stored / "campaign"
+    assert "ROSENBR,2,0.0,100.0,181,173" in rebuilt_page(folder)
+    extended = run_campaign(folder / "config.yaml", folder, overrides=["seeds=3"])
+    assert (extended.summary["resumed_runs"], extended.summary["runs"]) == (8, 12)
+    assert [run.evals for run in extended.runs() if run.solver == "paper" and run.seed < 2] == [
+        328,
+        181,
+        38,
+        62,
+    ]
+
+
+def test_a_study_is_reported_and_extended(stored, pool):
+    folder = stored / "study"
+    trials = (folder / "trials.csv").read_text(encoding="utf-8")
+    assert load_preset(folder / "best.yaml")["extrapolation_factor"] == 4
+    assert "extrapolation_factor" in rebuilt_page(folder)
+    tune(folder / "config.yaml", folder, overrides=["trials=5"])
+    assert json.loads((folder / "summary.json").read_bytes())["resumed_trials"] == 4
+    assert (folder / "trials.csv").read_text(encoding="utf-8").startswith(trials)
+
+
+def test_a_journal_is_replayed_and_continued(stored):
+    points = []
+
+    def bowl(x):
+        points.append(x.tolist())
+        return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+
+    result = vsbbo.minimize(bowl, [0, 0], preset="paper", max_evals=8, journal=stored / "journal.jsonl")
+    assert (result.nfev, result.seed, len(points)) == (8, 0, 2)
+    assert result.fun <= 1
