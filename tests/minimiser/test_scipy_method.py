@@ -44,6 +44,17 @@ def test_tol_ends_the_run_earlier():
     assert loose.nfev < tight.nfev
 
 
+def test_tol_sets_the_accuracy_of_the_default_solver():
+    loose, tight = (
+        optimize.minimize(rosen, np.zeros(15), method=vsbbo.scipy_method, tol=tol, options={"seed": 0})
+        for tol in (1e-3, 1e-10)
+    )
+    assert loose.nfev < tight.nfev
+    assert tight.fun < 1e-10 and loose.fun < 1e-3
+    with pytest.raises(vsbbo.InputError, match="tol must"):
+        through_scipy(tol=2)
+
+
 @pytest.mark.parametrize(
     "constraints",
     [{"type": "eq", "fun": np.sum}, [{"type": "ineq", "fun": np.sum}], optimize.LinearConstraint([1, 1], 0)],

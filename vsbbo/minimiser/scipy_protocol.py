@@ -11,7 +11,8 @@ from vsbbo.errors import InputError, suggestion
 from vsbbo.minimiser.callback import Callback, Listener, as_listener
 from vsbbo.minimiser.function import run_to_end
 from vsbbo.minimiser.settings import Settings, checked_count, checked_settings
-from vsbbo.solver import Ending
+from vsbbo.solver import Ending, load_preset
+from vsbbo.solver.parameter_kinds import is_number
 from vsbbo.solver.parameters import DECLARED
 
 _OURS = ("max_evals", "max_time", "target", "seed", "preset")
@@ -31,7 +32,7 @@ def scipy_method(
     """VSBBO as the `method` of `scipy.optimize.minimize`.
 
     Its `options` take the keywords of `vsbbo.minimize`, the solver's parameters, and SciPy's `maxfev` (a cap,
-    not a budget to spend), `maxiter` and `disp`. `tol` is the parameter `min_gain`.
+    not a budget to spend), `maxiter` and `disp`. An iteration that gains less than `tol` can end the run.
     """
     if constraints is not None and not (isinstance(constraints, list | tuple | dict) and not constraints):
         raise InputError(
@@ -64,7 +65,7 @@ def _warn_of_unused(given: dict[str, Any]) -> None:
 
 
 def _settings(x0: ArrayLike, bounds: Any, given: dict[str, Any]) -> Settings:
-    parameters = {"min_gain": given["tol"]} if "tol" in given else {}
+    parameters = _tolerance(given["tol"], given.get("preset", "default")) if "tol" in given else {}
     parameters |= given.get("options", {}) | {name: given[name] for name in given if name in DECLARED}
     ours = {name: given[name] for name in _OURS if name in given}
     settings = checked_settings(x0, bounds=bounds, options=parameters, **ours)
@@ -72,6 +73,13 @@ def _settings(x0: ArrayLike, bounds: Any, given: dict[str, Any]) -> Settings:
     if cap is None or ("max_evals" in given and settings.limits.max_evals <= cap):
         return settings
     return replace(settings, limits=replace(settings.limits, max_evals=cap))
+
+
+def _tolerance(tol: Any, preset: Any) -> dict[str, float]:
+    """Δ must start near `tol` too: `default` starts it so low that `min_gain` alone would save nothing."""
+    if not (is_number(tol) and 0 <= tol < 1):
+        raise InputError(f"tol must be a number of at least 0 and below 1, not {tol!r}.")
+    return {"min_gain": tol, "gain_factor": max(tol, load_preset(preset)["gain_factor"])}
 
 
 def _stopping_at(max_iterations: int | None, listener: Listener | None) -> Listener | None:
