@@ -105,6 +105,11 @@ def test_equal_ends_fix_a_variable(preset, logged):
         assert (fixed.x.tolist(), fixed.success) == ([2, 1], True)
 
 
+def test_a_box_of_one_point_needs_no_restarts(preset):
+    run = functools.partial(minimize, sphere, np.zeros(30), bounds=(1, 1), seed=0, preset=preset)
+    assert repr(run(max_evals=100)) == repr(run())
+
+
 @pytest.mark.parametrize(
     ("bounds", "lower", "upper"),
     [

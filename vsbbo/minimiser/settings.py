@@ -3,8 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Box, Limits, Options, load_preset, preset_names
 from vsbbo.solver.gate_state import MOST_EVALS
+from vsbbo.solver.parameter_kinds import is_number
 
 # Every improvement among the first 10,000 evaluations is in the history.
 HISTORY_SPACING = 1e-4
@@ -43,10 +43,14 @@ def checked_settings(
     options: Mapping[str, Any] | None = None,
 ) -> Settings:
     start = parse_start(x0)
+    box = None if bounds is None else parse_bounds(bounds, len(start))
+    limits = _limits(len(start), max_evals, max_time, target)
+    if box is not None and np.array_equal(*box):  # restarts would look long for a second point
+        limits = replace(limits, until_converged=True)
     return Settings(
         x0=start,
-        bounds=None if bounds is None else parse_bounds(bounds, len(start)),
-        limits=_limits(len(start), max_evals, max_time, target),
+        bounds=box,
+        limits=limits,
         seed=_seed(seed),
         seed_was_drawn=seed is None,
         options=load_preset(preset, options),
@@ -57,18 +61,18 @@ def checked_settings(
 
 def checked_count(name: str, count: Any) -> int | None:
     """None if there is no limit."""
-    if count is None or (_is_number(count) and count == math.inf):
+    if count is None or (is_number(count) and count == math.inf):
         return None
-    if not (_is_number(count) and count >= 1 and count == int(count)):
+    if not (is_number(count) and count >= 1 and count == int(count)):
         raise InputError(f"{name} must be a whole number of at least 1, not {count!r}.")
     return min(int(count), MOST_EVALS)
 
 
 def _limits(n: int, max_evals: Any, max_time: Any, target: Any) -> Limits:
     max_evals = checked_count("max_evals", max_evals)
-    if max_time is not None and not (_is_number(max_time) and max_time > 0):
+    if max_time is not None and not (is_number(max_time) and max_time > 0):
         raise InputError(f"max_time must be a positive number of seconds, not {max_time!r}.")
-    if target is not None and not (_is_number(target) and target < math.inf):
+    if target is not None and not (is_number(target) and target < math.inf):
         raise InputError(f"target must be a number below infinity, not {target!r}.")
     seconds = math.inf if max_time is None else float(max_time)
     has_budget = max_evals is not None or seconds < math.inf
@@ -84,12 +88,8 @@ def _limits(n: int, max_evals: Any, max_time: Any, target: Any) -> Limits:
 def _seed(seed: Any) -> int:
     if seed is None:
         return int.from_bytes(os.urandom(4))
-    if _is_number(seed) and 0 <= seed < math.inf and seed == int(seed):
+    if is_number(seed) and 0 <= seed < math.inf and seed == int(seed):
         return int(seed)
     if isinstance(seed, np.random.Generator | np.random.RandomState | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(2**63))
     raise InputError(f"seed must be a whole number of at least 0 or a NumPy generator, not {seed!r}.")
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float | Real) and not isinstance(value, bool)
