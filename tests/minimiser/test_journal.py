@@ -96,6 +96,19 @@ def test_a_converged_run_goes_on_with_a_budget(run, logged, preset):
     fun.assert_is_best(result)
 
 
+def test_a_call_without_a_budget_converges_at_the_best_point_on_record(run, logged):
+    fun = logged(lambda x: min(np.sum((x - 1) ** 2) + 1, 0.01 * logged.valley(x - [-3, 4])))
+    start = {"x0": [1.1, 1.1]}
+    unfinished = next(
+        result for k in range(10, 3000, 10) if (result := run(fun, max_evals=k, **start)).fun < 1
+    )
+    result = run(fun, max_evals=None, **start)
+    assert (unfinished.success, result.success) == (False, True)
+    assert result.x == pytest.approx([-2, 5], abs=1e-4)
+    fun.assert_is_best(result)
+    assert repr(run(pytest.fail, max_evals=None, **start)) == repr(result)
+
+
 def test_a_file_cut_at_any_byte_is_mended(run, path, logged):
     run(logged(), max_evals=4)
     whole = path.read_bytes()

@@ -123,6 +123,25 @@ def test_a_function_unbounded_below(preset, logged, fun, max_evals):
     fun.assert_is_best(result)
 
 
+@pytest.mark.parametrize(
+    "fun",
+    [lambda x: (x[0] - x[1]) ** 2 - x[0] - x[1], lambda x: np.float32(x[1] ** 2 - np.exp(x[0]))],
+    ids=["slanted trough", "single precision"],
+)
+def test_a_slope_that_ends_only_with_the_digits_is_no_success(preset, fun):
+    with np.errstate(all="ignore"):
+        result = minimize(fun, [1, 2], seed=0, preset=preset)
+    assert (result.success, result.status) == (False, Ending.UNBOUNDED)
+
+
+def test_a_far_minimum_is_no_endless_slope(preset):
+    on_a_bound = minimize(np.sum, [1], bounds=(-1e20, None), seed=0, preset=preset)
+    assert (on_a_bound.success, on_a_bound.fun) == (True, -1e20)
+    for fun, x0 in ((lambda x: (x - 1e12) ** 2, 1), (lambda x: x * (x - 2e12), 1e9)):
+        result = minimize(fun, x0, seed=0, preset=preset)
+        assert (result.success, result.x[0]) == (True, pytest.approx(1e12))
+
+
 def test_calls_from_threads(preset):
     def run(seed):
         return minimize(rosen, np.zeros(4), max_evals=1000, seed=seed, preset=preset).history.tolist()

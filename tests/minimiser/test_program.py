@@ -124,6 +124,19 @@ def test_a_program_that_always_fails_stops_early_and_starts_afresh_once_mended(s
     assert repr(minimize(script("exit 1"), journal=tmp_path / "run", **settings)) == expected
 
 
+@pytest.mark.parametrize("max_evals", [None, 40])
+def test_a_program_that_stops_working_is_no_success_and_resumes_once_mended(script, tmp_path, max_evals):
+    def run(program, journal=tmp_path / "run", max_evals=max_evals):
+        return minimize(program, [2], max_evals=max_evals, target=1e-9, seed=0, journal=journal)
+
+    run(script(PARABOLA), max_evals=2)
+    result = run(script("echo licence expired >&2; exit 1"))
+    assert not result.success
+    assert "stopped working" in result.message and "licence expired" in result.message
+    expected = repr(run(script(PARABOLA), journal=None))
+    assert repr(run(script(PARABOLA))) == expected == repr(run(script("exit 1")))
+
+
 def test_the_timeout_kills_the_program_and_its_children(script, tmp_path):
     program = script('sleep 60 & echo $! > "$1"; echo 1; wait', "{folder}/child", "{x}", timeout=1)
     assert program([0]) == np.inf

@@ -16,7 +16,8 @@ from vsbbo.minimiser.result import attach_result
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives import as_function, prepare
 from vsbbo.program import Program
-from vsbbo.solver import Options
+from vsbbo.program.runner import MOST_FIRST_FAILURES
+from vsbbo.solver import Ending, Options
 
 
 def minimize(
@@ -83,8 +84,8 @@ def run_to_end(
         except BaseException as error:
             attach_result(error, minimisation.result())
             raise
-        if result.fun == math.inf and isinstance(fun, Program) and fun.failures:
-            result.message += f" {fun.failures[-1]}"
+        if isinstance(fun, Program):
+            _report_outage(fun, result)
         return result
 
     objective = prepare(fun, args, len(settings.x0))
@@ -92,5 +93,25 @@ def run_to_end(
         return execute(Minimisation(objective, settings))
     with closing(Journal(journal, settings)) as record:
         if isinstance(fun, Program):
-            record.retry_if_all_failed()
+            _retry_outage(fun, record)
         return execute(RecordedMinimisation(as_function(objective), record.settings, record))
+
+
+def _report_outage(program: Program, result: OptimizeResult) -> None:
+    """To the solver, a program that has stopped working looks like a minimum: no other point is better."""
+    if result.fun == math.inf and program.failures:
+        result.message += f" {program.failures[-1]}"
+    elif program.last_failures >= MOST_FIRST_FAILURES and result.status != Ending.TARGET:
+        result.success = False
+        result.message = (
+            f"The last {program.last_failures:,} evaluations failed, so the program may have stopped "
+            f"working. {program.failures[-1]}"
+        )
+
+
+def _retry_outage(program: Program, journal: Journal) -> None:
+    """The program may have been mended since, and then those failures say nothing about their points."""
+    count, has_worked = journal.last_failures(), journal.best_x is not None
+    if count >= (MOST_FIRST_FAILURES if has_worked else 1):
+        journal.forget_failures(count)
+    program.has_worked |= has_worked

@@ -45,11 +45,9 @@ class Journal(Record):
         super().add(x, value)
         self._file.append({"f": value if math.isfinite(value) else str(value), "x": x.tolist()})
 
-    def retry_if_all_failed(self) -> None:
-        """A program that has never worked was probably mended since, so its failures say nothing."""
-        if self.values and self.best_x is None:
-            self._file.append({"forgotten": len(self.values)})
-            super().__init__()
+    def forget_failures(self, count: int) -> None:
+        self._file.append({"forgotten": count})
+        super().forget_failures(count)
 
     def _read(self) -> None:
         entries = self._file.entries()
@@ -72,7 +70,7 @@ class Journal(Record):
             start = self._point(entry["start"]).tolist()
             super().begin(Leg(entry["solver_version"], entry["parameters"], start))
         elif "forgotten" in entry:
-            super().__init__()
+            super().forget_failures(entry["forgotten"])
         else:
             super().add(self._point(entry["x"]), float(entry["f"]))
 

@@ -15,6 +15,8 @@ from vsbbo.solver.values import as_value
 
 Observer = Callable[[], None] | None
 
+_AT_REST = (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT)
+
 
 class Minimisation:
     """Its state can be read during the run, and after it has raised."""
@@ -55,10 +57,13 @@ class RecordedMinimisation(Minimisation):
     def execute(self, observer: Observer = None) -> OptimizeResult:
         while self.evals < self.settings.limits.max_evals:
             try:
-                self.run.execute(observer)
-                return self.result()
+                outcome = self.run.execute(observer)
+                # Without a budget, the replay may come to rest before the record's restarts found better.
+                if outcome.ending not in _AT_REST or outcome.f <= self._record.best_f:
+                    return self.result()
             except _Diverged:
-                self._rewind(self._begin_leg())
+                pass
+            self._rewind(self._begin_leg())
         self.run.stop(Ending.MAX_EVALS)
         return self.result()
 
@@ -73,6 +78,7 @@ class RecordedMinimisation(Minimisation):
             f=record.best_f,
             evals=len(record.values),
             trace=record.trace(),
+            converged=outcome.converged and outcome.f <= record.best_f,
         )
         result = as_result(whole, self.settings)
         if record.earlier:

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,16 @@ class Record:
         self.values.append(value)
         if value < self.best_f:
             self.best_x, self.best_f = x, value
+
+    def last_failures(self) -> int:
+        """How many points have failed since one last worked."""
+        return sum(1 for _ in takewhile(math.isinf, reversed(self.values)))
+
+    def forget_failures(self, count: int) -> None:
+        """Drop that many of the last failures."""
+        kept = len(self.values) - min(count, self.last_failures())
+        del self.values[kept:], self.keys[kept:]
+        self.earlier = min(self.earlier, kept)
 
     def trace(self) -> NDArray[np.void]:
         """Every improvement. Times are not recorded."""

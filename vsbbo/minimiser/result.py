@@ -14,6 +14,9 @@ HISTORY_DTYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
 _CUT_SHORT = (Ending.CALLBACK, Ending.RAISED, Ending.INTERRUPTED, Ending.RUNNING)
 _SPENT = (Ending.MAX_EVALS, Ending.MAX_TIME)
 
+_RUNAWAY_FACTOR = 1e10
+_SINGLE_OVERFLOW = float(np.finfo(np.float32).min)
+
 
 def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
     ending, target = outcome.ending, settings.limits.target
@@ -21,6 +24,8 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
         ending = Ending.NO_FINITE_VALUE
     elif ending not in _CUT_SHORT and outcome.f <= target:
         ending = Ending.TARGET
+    elif ending not in _CUT_SHORT and outcome.converged and _has_run_out_of_digits(outcome, settings):
+        ending = Ending.UNBOUNDED
     converged = outcome.converged and ending not in (*_CUT_SHORT, Ending.NO_FINITE_VALUE, Ending.UNBOUNDED)
     message = ending.message
     if converged and ending in _SPENT:
@@ -40,6 +45,18 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
         seed=settings.seed,
         history=history,
     )
+
+
+def _has_run_out_of_digits(outcome: Outcome, settings: Settings) -> bool:
+    """Down an endless slope, rounding or a float32 overflow can halt the search before the solver notices."""
+    if _SINGLE_OVERFLOW <= outcome.f < 0.99 * _SINGLE_OVERFLOW:
+        return True
+    if outcome.f > -_RUNAWAY_FACTOR * max(1.0, abs(float(outcome.trace["f"][0]))):
+        return False
+    lower, upper = settings.bounds or (-np.inf, np.inf)
+    is_open = np.isinf(np.where(outcome.x < 0, lower, upper))
+    start_size = max(1.0, np.abs(np.clip(settings.x0, lower, upper)).max())
+    return bool((is_open & (np.abs(outcome.x) / _RUNAWAY_FACTOR > start_size)).any())
 
 
 def attach_result(error: BaseException, result: OptimizeResult) -> None:

@@ -68,7 +68,8 @@ class Program:
         self.work_dir = None if work_dir is None else Path(work_dir).expanduser().absolute()
         self.command = checked_command(command, self.folder)
         self.failures: list[Failure] = []
-        self._has_worked = False
+        self.last_failures = 0  # since it last worked
+        self.has_worked = False
 
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r})"
@@ -79,12 +80,13 @@ class Program:
             value = self.evaluate(x)
         except ProgramError as error:
             self.failures.append(error.args[0])
-            if not self._has_worked and len(self.failures) >= MOST_FIRST_FAILURES:
+            self.last_failures += 1
+            if not self.has_worked and len(self.failures) >= MOST_FIRST_FAILURES:
                 raise WorkError(
                     f"{self!r} failed at all {len(self.failures)} points tried. {error}"
                 ) from None
             return math.inf
-        self._has_worked = True
+        self.has_worked, self.last_failures = True, 0
         return value
 
     def evaluate(self, x: ArrayLike) -> float:
