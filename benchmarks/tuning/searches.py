@@ -21,6 +21,7 @@ class InProcess:
     """Stands in for a pool of one worker, its stream, and a folder's passes."""
 
     workers = capacity = 1
+    batch_seconds = 0.25
 
     def __init__(self, plan):
         self._measure, self._results = Measure(plan.cases, plan.protocol), []

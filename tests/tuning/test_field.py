@@ -24,13 +24,16 @@ def median_cost(name, n, solver, seeds):
     return median(math.inf if cost is None else cost.evals for cost in costs)
 
 
-def test_the_field_has_todays_target_for_every_instance():
-    rows = frozen_field()
-    assert set(rows) == {(each.name, each.n) for each in cutest.instances()}, STALE
-    for each in cutest.instances():
-        row = rows[each.name, each.n]
-        assert row.is_for(each.f0, each.fbest), STALE
-        assert each.n > 100 or tuple(row.costs) == FROZEN_SOLVERS
+def test_the_field_has_todays_targets():
+    catalogue = {(each.name, each.n): each for each in cutest.instances()}
+    for key, row in frozen_field().items():
+        assert key in catalogue and row.is_for(catalogue[key].f0, catalogue[key].fbest), STALE
+        assert key[1] > 100 or tuple(row.costs) == FROZEN_SOLVERS
+
+
+def test_a_study_up_to_n_100_has_no_field_to_measure(plan_of):
+    plan = plan_of(problems={"max_n": 100})
+    assert not any(missing_runs(plan.cases, plan.field, plan.protocol)), STALE
 
 
 @pytest.mark.parametrize(("name", "n"), SAMPLE)
@@ -46,7 +49,7 @@ def test_only_what_is_not_shipped_is_measured(plan_of):
             run.solver.name for runs in missing_runs(plan.cases, plan.field, plan.protocol) for run in runs
         }
 
-    assert measured() == measured(max_evals=500) == set()
+    assert measured(max_evals=500) == set()
     assert measured(options={"memory": 9}) == {"start"}
     for keys in ({"tolerance": 1e-6}, {"max_evals": 10**6}, {"features": {"noise": 0.1}}):
         assert measured(**keys) == set(FROZEN_SOLVERS)

@@ -25,10 +25,10 @@ def test_a_study_of_paper_varies_its_21_parameters_and_nothing_else(plan_of):
 
 @pytest.mark.parametrize("preset", ["paper", "default"])
 def test_trial_0_is_exactly_the_start_even_outside_the_ranges(plan_of, preset):
-    space = plan_of(preset=preset, options={"max_step": 1e5}).space
+    space = plan_of(preset=preset, options={"max_step": 1e5, "memory": 50}, ranges={"memory": [3, 9]}).space
     first = Sampler(space, 0, 1, 1).propose(0, [])
-    assert first.options == load_preset(preset, {"max_step": 1e5})
-    assert first.point["max_step"] == 100
+    assert first.options == load_preset(preset, {"max_step": 1e5, "memory": 50})
+    assert (first.point["max_step"], first.point["memory"]) == (1e5, 9)
 
 
 def test_the_numbers_of_a_part_are_searched_while_it_is_on_and_its_switch_only_if_named(plan_of):
@@ -125,3 +125,7 @@ def test_the_saved_config_is_the_same_study(plan_of, tmp_path):
 def test_bad_input_is_refused_with_its_place(plan_of, keys, message):
     with pytest.raises(InputError, match=message):
         plan_of(**keys)
+
+
+def test_paper_tuned_changes_only_some_of_the_papers_21():
+    assert set() < load_preset("paper-tuned").changes().keys() <= PARAMETERS.keys()

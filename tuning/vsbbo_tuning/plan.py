@@ -21,7 +21,7 @@ from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning.cases import Case, split
 from vsbbo_tuning.config import ALL, START, TuneConfig
 from vsbbo_tuning.database import Database, parse_database
-from vsbbo_tuning.space import Space, declared, narrowed, search_range, usual_names
+from vsbbo_tuning.space import Space, declared, narrowed, search_range, stretched, usual_names
 from vsbbo_tuning.work import costly_among
 
 DEFAULT_TRIALS = 200
@@ -161,14 +161,16 @@ def _space(loaded: Loaded[TuneConfig], start: Options) -> Space:
     for index, name in enumerate(config.parameters):
         if name != ALL:
             with loaded.at("parameters", index):
-                chosen[name] = declared(name)
+                chosen[name] = stretched(declared(name), start[name])
     for name, (low, high) in config.ranges.items():
         with loaded.at("ranges", name):
             chosen[name] = narrowed(declared(name), low, high)
     for name in config.fixed.keys() & config.ranges.keys():
         raise loaded.error(("fixed", name), "also has a range. Keep one of the two.")
     if ALL in config.parameters:
-        chosen = {name: DECLARED[name] for name in usual_names(start, chosen)} | chosen
+        chosen = {
+            name: stretched(DECLARED[name], start[name]) for name in usual_names(start, chosen)
+        } | chosen
     parameters = tuple(chosen[name] for name in DECLARED if name in chosen and name not in config.fixed)
     if not parameters:
         raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")

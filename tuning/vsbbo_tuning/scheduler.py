@@ -20,9 +20,8 @@ Value = TypeVar("Value")
 Task = Generator[Sequence[Run], list[Measured], Value]
 """It yields runs, is sent their results in the same order, and returns its value in the end."""
 
-# A batch costs the driver a few milliseconds.
-_LONGEST_BATCH_SECONDS = 0.25
-_SHORTEST_BATCH_SECONDS = 0.03
+# When little is queued, batches shrink to this share of the pool's usual length, so that all workers get some.
+_SHORTEST_BATCH = 1 / 8
 _FIRST_GUESS_SECONDS = 0.02
 _GRACE_SECONDS = 10.0
 
@@ -55,7 +54,7 @@ class Scheduler:
 
     @property
     def wants_work(self) -> bool:
-        return self._queued_seconds < self.pool.capacity * _LONGEST_BATCH_SECONDS
+        return self._queued_seconds < self.pool.capacity * self.pool.batch_seconds
 
     @property
     def is_idle(self) -> bool:
@@ -93,7 +92,7 @@ class Scheduler:
     def _submit(self) -> None:
         while self._queue and self._stream.has_room:
             share = self._queued_seconds / self.pool.capacity
-            room = min(max(share, _SHORTEST_BATCH_SECONDS), _LONGEST_BATCH_SECONDS)
+            room = min(max(share, _SHORTEST_BATCH * self.pool.batch_seconds), self.pool.batch_seconds)
             calls = []
             while self._queue and room > 0:
                 ticket, place, seconds, run = heapq.heappop(self._queue)

@@ -115,6 +115,16 @@ def narrowed(parameter: Parameter, low: float, high: float) -> Parameter:
     return replace(parameter, search=Span(low, high, log=parameter.search.log and low > 0))
 
 
+def stretched(parameter: Parameter, start: Any) -> Parameter:
+    """The parameter with its search range widened to hold the starting value, where the scale allows it."""
+    if not isinstance(parameter, Real | Count):
+        return parameter
+    span, value = parameter.search, _coordinate(next(iter(_axes(parameter))), start)
+    if value == float("inf") or (span.log and value <= 0):
+        return parameter
+    return replace(parameter, search=Span(min(span.low, value), max(span.high, value), span.log))
+
+
 def search_range(parameter: Parameter) -> list[float] | None:
     return [parameter.search.low, parameter.search.high] if isinstance(parameter, Real | Count) else None
 
