@@ -36,26 +36,25 @@ class Guard:
         self._child: _Child | None = None
 
     def outcomes(self, arguments: bytes, deadlines: Sequence[float | None]) -> Iterator[bytes]:
-        """Like `outcome_of`, for each of the pickled arguments."""
-        done = deaths = 0
-        while done < len(deadlines):
-            child = self._child = self._child or _Child()
+        """Like `outcome_of`, for each of the pickled arguments. A call is made only when it is asked for."""
+        for place, deadline in enumerate(deadlines):
+            yield self._outcome(arguments, place, deadline)
+
+    def _outcome(self, arguments: bytes, place: int, deadline: float | None) -> bytes:
+        for _ in range(_TRIES):
+            child = self._child = self._child or _Child(self._assignment)
             try:
-                child.begin(self._assignment, arguments, done)
-                for deadline in deadlines[done:]:
-                    yield child.receive(deadline)
-                    done, deaths = done + 1, 0
-                return
+                child.load(arguments)
+                return child.call(place, deadline)
             except TimeoutError:
-                failure = Failure(Cause.TIMED_OUT, f"did not return within {deadlines[done]:g} s")
+                failure = Failure(Cause.TIMED_OUT, f"did not return within {deadline:g} s")
             except (EOFError, ConnectionError):
                 failure = Failure(Cause.CRASHED, _cause_of_death(child.exit_status()))
-                deaths += 1
             child.kill()
             self._child = None
-            if failure.cause is Cause.TIMED_OUT or deaths == _TRIES:
-                yield pickle.dumps((None, failure))
-                done, deaths = done + 1, 0
+            if failure.cause is Cause.TIMED_OUT:
+                break
+        return pickle.dumps((None, failure))
 
 
 def _cause_of_death(status: int) -> str:
@@ -67,21 +66,29 @@ def _cause_of_death(status: int) -> str:
 
 
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, assignment: Assignment) -> None:
         self._pipe, far_end = Pipe()
-        self._is_new = True
+        self._unsent: Assignment | None = assignment
+        self._arguments: bytes | None = None
         with far_end:
             command = [sys.executable, "-P", "-u", "-m", __name__, str(far_end.fileno())]
             self._process = subprocess.Popen(command, pass_fds=[far_end.fileno()], stdin=subprocess.DEVNULL)
 
-    def begin(self, assignment: Assignment, arguments: bytes, first: int) -> None:
-        """Returns as the first call starts, so that imports do not count towards its deadline."""
-        self._pipe.send((assignment if self._is_new else None, arguments, first))
-        self._is_new = False
-        if failure := pickle.loads(self.receive(None)):
-            raise WorkError(failure)
+    def load(self, arguments: bytes) -> None:
+        """Apart from the calls, so that imports do not count towards a deadline."""
+        if arguments is not self._arguments:
+            if self._arguments is not None:
+                self._pipe.send(None)  # No more calls of the last batch.
+            self._pipe.send((self._unsent, arguments))
+            self._unsent, self._arguments = None, arguments
+            if failure := pickle.loads(self._receive(None)):
+                raise WorkError(failure)
 
-    def receive(self, deadline: float | None) -> bytes:
+    def call(self, place: int, deadline: float | None) -> bytes:
+        self._pipe.send(place)
+        return self._receive(deadline)
+
+    def _receive(self, deadline: float | None) -> bytes:
         end = math.inf if deadline is None else time.monotonic() + deadline
         while not self._pipe.poll(max(0, min(_POLL_SECONDS, end - time.monotonic()))):
             # A process that the call forked would keep the pipe open.
@@ -114,21 +121,19 @@ def _serve(pipe: Connection) -> None:
     os.set_inheritable(pipe.fileno(), False)
     if sys.platform == "linux":  # A hung call must not outlive its worker.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    while True:
-        try:
-            assignment, arguments, first = pipe.recv()
-        except EOFError:
-            return
-        try:
-            if assignment is not None:
-                function = assignment.take_up()
-            batch = pickle.loads(arguments)[first:]
-        except Exception as error:
-            pipe.send(failure_from(error).message)
-            return
-        pipe.send(None)
-        for argument in batch:
-            pipe.send_bytes(outcome_of(function, argument))
+    with suppress(EOFError):
+        while True:
+            assignment, arguments = pipe.recv()
+            try:
+                if assignment is not None:
+                    function = assignment.take_up()
+                batch = pickle.loads(arguments)
+            except Exception as error:
+                pipe.send(failure_from(error).message)
+                return
+            pipe.send(None)
+            while (place := pipe.recv()) is not None:
+                pipe.send_bytes(outcome_of(function, batch[place]))
 
 
 if __name__ == "__main__":

@@ -85,10 +85,10 @@ class Pool:
         )
         shared = [ray.put(assignment)]
 
-        def launch(calls: Sequence[Call], guarded: bool, report_seconds: float) -> Task:
+        def launch(calls: Sequence[Call], guarded: bool, most_seconds: float) -> Task:
             arguments = packer.pack([call.argument for call in calls])
             deadlines = [call.deadline for call in calls] if guarded else None
-            return self._task.remote(shared, arguments, report_seconds, deadlines)
+            return self._task.remote(shared, arguments, most_seconds, deadlines)
 
         return Stream(self, launch)
 

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
     from vsbbo_cluster.pool import Pool
 
 POLL_SECONDS = 0.25
-# A batch reports before its end only if it takes this many times as long as batches should.
-REPORT_FACTOR = 2
+# A batch that takes this many times as long as batches should is broken off, and its rest is shared out.
+OVERRUN_FACTOR = 2
+_MOST_SHARES = 8
 # A guard cannot protect a worker from a call that exhausts the node's memory. So a batch that keeps losing
 # workers is split into single calls, and a call that still does so is given up.
 _LOSSES_TO_SPLIT = 2
@@ -35,21 +36,21 @@ _PROCESS_LOST = (
 
 Task = ray.ObjectRefGenerator
 Launch = Callable[[Sequence[Call], bool, float], Task]
-"""Starts a batch: under a Guard or not, and with so many seconds between its reports."""
+"""Starts a batch: under a Guard or not, and for so many seconds."""
 
 
 @dataclass
 class _Batch:
-    calls: deque[Call]  # Those without a result yet.
+    calls: list[Call]
     losses: int = 0  # Workers that died or went silent on it.
     guarded: bool = False
-    report_seconds: float = 0.0
-    heard: float | None = None  # When its worker last reported; None until it has started.
+    most_seconds: float = 0.0
+    started: float | None = None
 
     def is_overdue(self, now: float) -> bool:
-        if self.heard is None or self.guarded:
+        if self.started is None or self.guarded:
             return False
-        silence = now - self.heard - self.report_seconds
+        silence = now - self.started - self.most_seconds
         return all(call.deadline is not None and silence > call.deadline for call in self.calls)
 
 
@@ -84,9 +85,9 @@ class Stream:
         return self.pending < self._pool.capacity
 
     def submit(self, calls: Sequence[Call]) -> None:
-        """Queue calls to run one after another on one worker. Never blocks."""
+        """Queue calls to go to one worker together. Never blocks."""
         if calls:
-            self._waiting.append(_Batch(deque(calls)))
+            self._waiting.append(_Batch(list(calls)))
             self._launch_waiting()
 
     def collect(self) -> list[Result]:
@@ -117,8 +118,8 @@ class Stream:
         while self._waiting and len(self._running) < self._pool.capacity:
             batch = self._waiting.popleft()
             batch.guarded = self._has_faults or batch.losses > 0
-            batch.report_seconds = REPORT_FACTOR * self._pool.batch_seconds
-            self._running[self._launch(batch.calls, batch.guarded, batch.report_seconds)] = batch
+            batch.most_seconds = OVERRUN_FACTOR * self._pool.batch_seconds
+            self._running[self._launch(batch.calls, batch.guarded, batch.most_seconds)] = batch
 
     def _receive(self, task: Task) -> list[Result]:
         batch = self._running[task]
@@ -131,26 +132,38 @@ class Stream:
         if isinstance(report, tuple):
             judge_node(*report)
             return []
-        batch.heard = time.monotonic()
-        results = [Result(batch.calls.popleft().argument, *pickle.loads(pair)) for pair in report]
+        if not report:
+            batch.started = time.monotonic()
+            return []
+        del self._running[task]
+        results = [
+            Result(call.argument, *pickle.loads(pair))
+            for call, pair in zip(batch.calls, report, strict=False)
+        ]
         if any(result.failure and result.failure.cause is not Cause.RAISED for result in results):
             self._has_faults = True
-        if not batch.calls:
-            del self._running[task]
+        rest = shares_of(batch.calls[len(report) :], self._pool.workers)
+        self._waiting.extendleft(_Batch(calls, min(batch.losses, 1)) for calls in rest)
         return results
 
     def _retry(self, batch: _Batch, out_of_memory: bool = False) -> list[Result]:
         losses = batch.losses + 1
         if losses == _LOSSES_TO_GIVE_UP:
-            if batch.heard is None:
+            if batch.started is None:
                 raise WorkError(f"Ray's workers keep dying before they start their work. {_RESUME}")
             cause = "ran out of memory" if out_of_memory else "crashed its worker or node"
             return [
                 Result(batch.calls[0].argument, failure=Failure(Cause.CRASHED, f"{cause} {losses} times"))
             ]
-        parts = [deque([call]) for call in batch.calls] if losses == _LOSSES_TO_SPLIT else [batch.calls]
+        parts = [[call] for call in batch.calls] if losses == _LOSSES_TO_SPLIT else [batch.calls]
         self._waiting.extendleft(_Batch(calls, losses) for calls in reversed(parts))
         return []
+
+
+def shares_of(calls: list[Call], workers: int) -> list[list[Call]]:
+    """Neighbours tend to be slow together, so they are dealt out in turn."""
+    count = min(len(calls), workers, _MOST_SHARES)
+    return [calls[first::count] for first in range(count)]
 
 
 def _setback(error: exceptions.RayError) -> str:

@@ -29,13 +29,13 @@ ONE_THREAD = dict.fromkeys(
 def run_batch(
     assignment: list[ray.ObjectRef],
     arguments: bytes,
-    report_seconds: float,
+    most_seconds: float,
     guarded_deadlines: Sequence[float | None] | None,
 ) -> Iterator[list[bytes]]:
-    """Yield an empty list on starting, then the calls' pickled (value, failure) pairs, in order.
+    """Yield an empty list on starting, and then the pickled (value, failure) pairs of the first calls.
 
-    The reference comes in a list so that Ray does not fetch it again for every batch. The results of short
-    calls wait `report_seconds` for company. With deadlines, the calls are made under a Guard.
+    No call starts after `most_seconds`. With deadlines, the calls are made under a Guard. The reference comes
+    in a list so that Ray does not fetch it again for every batch.
     """
     # Ray turns SIGTERM into SystemExit, which would pass for a failure of the call under way.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -45,14 +45,12 @@ def run_batch(
     else:
         outcomes = _guard(assignment[0]).outcomes(arguments, guarded_deadlines)
     yield []
-    finished, reported = [], time.monotonic()
+    finished, end = [], time.monotonic() + most_seconds
     for outcome in outcomes:
         finished.append(outcome)
-        if time.monotonic() - reported > report_seconds:
-            yield finished
-            finished, reported = [], time.monotonic()
-    if finished:
-        yield finished
+        if time.monotonic() > end:
+            break
+    yield finished
 
 
 @lru_cache(maxsize=1)

@@ -76,6 +76,21 @@ def test_a_stream_takes_calls_that_depend_on_results(pool):
     assert path == [6, 3, 10, 5, 16, 8, 4, 2, 1]
 
 
+def test_a_batch_that_runs_long_is_shared_out(pool, tmp_path):
+    def meet(name):
+        """The last two can end only if they run at the same time."""
+        if name == "slow":
+            time.sleep(0.6)
+        else:
+            (tmp_path / name).touch()
+            while len(list(tmp_path.iterdir())) < 2:
+                time.sleep(0.01)
+        return name
+
+    batch = [Call(name, deadline=60) for name in ("slow", "one", "other")]
+    assert sorted(result.value for result in pool.map(meet, [batch])) == ["one", "other", "slow"]
+
+
 def test_a_crash_or_a_native_hang_fails_that_call_alone_with_its_cause(pool, tmp_path):
     def misbehave(how):
         if how == "fault":
@@ -89,7 +104,7 @@ def test_a_crash_or_a_native_hang_fails_that_call_alone_with_its_cause(pool, tmp
 
     batch = [Call(how, deadline=1) for how in ["a", "fault", "b", "hang", "c", "exit", "d"]]
     results = list(pool.map(misbehave, [batch]))
-    assert [r.value for r in results if not r.failure] == ["a", "b", "c", "d"]
+    assert sorted(r.value for r in results if not r.failure) == ["a", "b", "c", "d"]
     assert {r.argument: (r.failure.cause, r.failure.message) for r in results if r.failure} == {
         "fault": (Cause.CRASHED, "crashed its process with SIGSEGV (segmentation fault)"),
         "hang": (Cause.TIMED_OUT, "did not return within 1 s"),
