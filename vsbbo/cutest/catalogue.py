@@ -66,7 +66,7 @@ def instances(
 
 
 def matching(patterns: Iterable[str], catalogue: list[Instance]) -> list[Instance]:
-    """The instances that match a pattern: NAME or NAME:n in any letter case, with * and ?. Each must match."""
+    """Those that match a pattern: NAME or NAME:n in any letter case, with * and ?. Each must match."""
     matched: set[Instance] = set()
     for pattern in patterns:
         full = pattern.strip().upper() + ("" if ":" in pattern else ":*")

@@ -58,7 +58,7 @@ def _instance_table(chosen: list[Instance]) -> Table:
         _counted(chosen),
         [Column(title) for title in ("problem", *_FIELDS)],
         [[instance.name, *(getattr(instance, field) for field in _FIELDS)] for instance in chosen],
-        caption="f0: the value at the shifted start. fbest: the lowest value known. cost: operations an evaluation.",
+        caption="f0: at the shifted start. fbest: the lowest value known. cost: operations an evaluation.",
     )
 
 

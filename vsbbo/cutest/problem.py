@@ -15,7 +15,7 @@ _FLOAT = np.dtype(np.float64)
 
 
 class Problem:
-    """F(x) = f(x + ξ), to be minimised from `x0`. Threads may share it, and it pickles as its name and size."""
+    """F(x) = f(x + ξ), to be minimised from `x0`. Threads may share it; it pickles as its name and size."""
 
     def __init__(self, instance: Instance, shift: bool = True) -> None:
         self.instance = instance

@@ -48,7 +48,8 @@ class _Partials:
     """The nonzero partial derivatives of one order: entry k is that of `node[k]` by the slots `by[:, k]`."""
 
     def __init__(self, circuit: Circuit, slots: Floats, order: int) -> None:
-        nodes, by, kernels = [], [], []
+        nodes: list[Indices] = []
+        by, kernels = [], []
         for stage in circuit.stages:
             count, width = stage.inputs.shape
             if formulas := _nonzero_partials(stage.formula, width, order):

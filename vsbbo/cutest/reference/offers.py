@@ -12,14 +12,14 @@ from vsbbo.errors import InputError
 
 # They are unbounded below far from the start. Their authors meant the local minimum.
 LOCAL_PROBLEMS = ("BRKMCC", "HIMMELBH")
-# In SENSORS, rounding at a huge x makes values four times the true minimum. A bare value proves nothing there.
+# In SENSORS, rounding at a huge x makes values four times the true minimum. A bare value proves nothing.
 _NEVER_ADOPTED = (*LOCAL_PROBLEMS, "SENSORS")
 
 
 def read_offers(path: Path, catalogue: Sequence[Instance], source: str | None) -> Iterator[Instance]:
     """The values in a table with the columns problem, n, f0, and f or else fbest.
 
-    A row counts only if it is about the catalogue's own function: no variant, and the same value at the start.
+    A row counts only if it is of the catalogue's own function: no variant, and the same value at the start.
     """
     table = path / "runs.csv" if path.is_dir() else path
     known = {(instance.name.upper(), instance.n): instance for instance in catalogue}

@@ -79,7 +79,7 @@ def _collect_terms(problem: Any, element_slots: Mapping[int, int]) -> _Terms:
         weights += [problem.grelw[group][position] for position in elements]
     span = max(slots) + 1
     pairs, pair_of_term = np.unique(np.array(groups) * span + np.array(slots), return_inverse=True)
-    return _Terms(pairs // span, pairs % span, np.bincount(pair_of_term, weights))
+    return _Terms(pairs // span, pairs % span, np.bincount(pair_of_term, weights).astype(np.float64))
 
 
 def _add_partial_sums(circuit: Circuit, terms: _Terms) -> _Terms:

@@ -31,14 +31,15 @@ exit:
 _INTRINSICS = ("sqrt", "fabs", "trunc")
 _BINARY_FUNCTIONS = ("atan2", "pow")
 DECLARATIONS = "".join(
-    f"declare double @{name}({'double, double' if name in _BINARY_FUNCTIONS else 'double'}) memory(none) nounwind\n"
+    f"declare double @{name}({'double, double' if name in _BINARY_FUNCTIONS else 'double'}) "
+    "memory(none) nounwind\n"
     for name in (*LIBRARY_FUNCTIONS, *(f"llvm.{name}.f64" for name in _INTRINSICS))
 )
 
 
 @cache
 def kernel_address(formula: Expression) -> int:
-    """A C function that computes the rows of a stage that are listed from `rows` up to `end`, at least one."""
+    """A C function that computes a stage's rows that are listed from `rows` up to `end`, at least one."""
     body, [value] = instructions(formula, [formula])
     return compile_kernel(_KERNEL.format(body=body, value=value))
 
@@ -55,7 +56,7 @@ def compile_kernel(text: str) -> int:
 
 
 def instructions(formula: Expression, wanted: list[Expression]) -> tuple[str, list[str]]:
-    """LLVM IR that computes `wanted` for `%row` of a stage with this formula, and the names of the results."""
+    """LLVM IR that computes `wanted` for `%row` of a stage with this formula, and the results' names."""
     lines = [
         f"%inputs = getelementptr [{len(numbers_of('input', formula))} x i32], ptr %all_inputs, i32 %row",
         f"%parameters = getelementptr [{len(numbers_of('parameter', formula))} x double], "
