@@ -11,7 +11,7 @@ from scipy.optimize import rosen
 
 from vsbbo import cutest
 from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, NativeObjective
-from vsbbo.solver import EXTENSIONS, Ending, GatedObjective, Limits, RunEnded, load_preset, solve
+from vsbbo.solver import EXTENSIONS, Ending, GatedObjective, Limits, Run, RunEnded, load_preset, solve
 from vsbbo.solver.parameter_kinds import Flag
 
 PRESETS = ["paper", "default"]
@@ -112,3 +112,27 @@ def test_another_solver_is_counted_and_stopped_by_the_same_gate():
         gated([0.5])
     outcome = gated.outcome()
     assert (outcome.evals, outcome.f0, outcome.f, outcome.ending) == (4, 5, 0.5, Ending.TARGET)
+
+
+@pytest.mark.parametrize("preset", PRESETS)
+@pytest.mark.parametrize("until_converged", [True, False])
+def test_an_objective_that_stops_giving_values_has_not_converged(preset, until_converged):
+    values = iter(range(10, 0, -1))
+    limits = Limits(3000, until_converged=until_converged)
+    outcome = solve(lambda x: next(values, math.nan), np.zeros(2), load_preset(preset), 0, limits)
+    assert outcome.f == 1 and not outcome.converged
+
+
+@pytest.mark.parametrize("first", [math.nan, 1e30])
+def test_a_failed_start_does_not_make_later_gains_look_small(first):
+    run = Run(lambda x: first, np.zeros(2), load_preset("default"), 0, Limits(1))
+    run.execute()
+    run.gate.best_f, run.search.progress.converged_f = 3.0, 4.0
+    assert not run.outcome().converged
+
+
+@pytest.mark.parametrize("options", [{}, {"hop_share": 1e308}])
+def test_restarts_end_when_there_is_nothing_to_evaluate(options):
+    fixed = np.ones(200)
+    outcome = solve(rosen, fixed, load_preset("default", options), 0, Limits(100), (fixed, fixed))
+    assert (outcome.evals, outcome.ending) == (1, Ending.CONVERGED)

@@ -50,6 +50,15 @@ def test_the_trajectories_are_pinned(options, digest):
     assert points.hexdigest()[:16] == digest
 
 
+@pytest.mark.parametrize("factor", [1e-7, 1e-30])
+def test_slopes_below_the_initial_gain_are_not_taken_for_a_minimum(factor):
+    limits = Limits(10**5, until_converged=True)
+    outcome = solve(
+        lambda x: factor * chained_valley(x), np.array([-1.2, 1]), load_preset("paper"), 0, limits
+    )
+    assert outcome.x == pytest.approx([1, 1], abs=1e-3)
+
+
 def test_min_gain_ends_the_run():
     options = load_preset("paper", {"scaling_sweeps": 2, "min_gain": 1e-12})
     outcome = solve(chained_valley, np.zeros(2), options, 0, Limits(10**6))
@@ -67,4 +76,4 @@ def test_memory_is_linear_in_n(preset):
             tracemalloc.stop()
 
     allocated(1)  # loads the solver
-    assert allocated(20_000) < 10.5 * allocated(2_000)
+    assert allocated(20_000) < 120 * 8 * 20_000  # 120 vectors

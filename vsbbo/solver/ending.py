@@ -32,7 +32,7 @@ _MESSAGES = {
     Ending.MIN_GAIN: "No direction gains min_gain any more; lower it for more accuracy.",
     Ending.FLAT: "The best points all have one value. If that is a plateau, start elsewhere.",
     Ending.UNBOUNDED: "The objective seems to be unbounded below; check its sign, or give bounds.",
-    Ending.NO_FINITE_VALUE: "The objective returned no finite value; check it, or start where it is defined.",
+    Ending.NO_FINITE_VALUE: "The objective gives no finite value, or no more; check it, or start elsewhere.",
     Ending.CALLBACK: "The callback stopped the run.",
     Ending.RAISED: "The objective or the callback raised an exception.",
     Ending.INTERRUPTED: "The run was interrupted.",

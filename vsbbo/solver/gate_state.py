@@ -83,6 +83,7 @@ class Gate(Struct):
     lower: Vector
     upper: Vector
     evals: int
+    failures: int  # evaluations since the last finite value
     max_evals: int
     target: float
     ending: int

@@ -129,7 +129,7 @@ class Run(_Gated):
 
     def outcome(self) -> Outcome:
         progress, f = self.search.progress, self.gate.best_f
-        at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), 1e-9 * (self.gate.first_f - f))
+        at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), min(1e-9 * (self.gate.first_f - f), 1e-3))
         ended_at_rest = self.gate.ending in (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT)
         converged = ended_at_rest or (progress.converged_f < np.inf and at_rest)
         return self._outcome(progress.iterations, converged)

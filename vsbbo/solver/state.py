@@ -101,6 +101,7 @@ class Line(Struct):
 class Progress(Struct):
     iterations: int
     until_converged: bool
+    scaling: bool  # within setScales
     restarting: bool  # a descent that stalls is followed by another
     stalled: bool
     x: Vector  # the last point that counted as progress

@@ -3,12 +3,14 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.evolution import evolve
 from vsbbo.solver.extensions.fit import keep_point
 from vsbbo.solver.extensions.jumps import hop_coordinates, jump
 from vsbbo.solver.extensions.stall import renew_allowance
 from vsbbo.solver.extensions.state import EVOLUTION, HOPS, NEAR_BEST, NEAR_START, RESUME
 from vsbbo.solver.kernels.gate import running
+from vsbbo.solver.kernels.progress import MOST_UNPAID_SWEEPS, come_to_rest
 from vsbbo.solver.kernels.vectors import copy, fill
 from vsbbo.solver.state import Search
 
@@ -52,6 +54,9 @@ def _choose_kind(search: Search) -> None:
     gate, restarts = search.gate, search.restarts
     won = restarts.kind != RESUME and _is_lower(search, gate.best_f, restarts.rival_f)
     restarts.spent[restarts.kind] += (gate.evals - restarts.began + 1) * (WINNER_CHARGE if won else 1.0)
+    search.progress.unpaid = search.progress.unpaid + 1 if gate.evals == restarts.began else 0
+    if search.progress.unpaid >= MOST_UNPAID_SWEEPS:
+        come_to_rest(search, Ending.CONVERGED, True)
     unsettled = _is_lower(search, gate.best_f, restarts.settled_f)
     least = math.inf
     for kind in range(len(restarts.shares)):

@@ -11,7 +11,7 @@ from vsbbo.solver.extensions.restarts import begin_descent, restart
 from vsbbo.solver.extensions.units import guess_units
 from vsbbo.solver.kernels.directions import update_best_points
 from vsbbo.solver.kernels.gate import end, evaluate, running
-from vsbbo.solver.kernels.progress import descending, end_iteration
+from vsbbo.solver.kernels.progress import come_to_rest, descending, end_iteration
 from vsbbo.solver.kernels.random import uniform
 from vsbbo.solver.kernels.sweep import multi_line_search
 from vsbbo.solver.kernels.vectors import copy
@@ -60,11 +60,15 @@ def fixed_decrease_search(search: Search) -> None:
 def set_scales(search: Search) -> None:
     """Algorithm 3.1, setScales."""
     update_best_points(search.best_points, search.point)
+    search.progress.scaling = True
     for _ in range(search.tune.scaling_sweeps):
         if not descending(search):
             return
         _iterate(search)
         update_best_points(search.best_points, search.point)
+        if not search.progress.scaling:
+            break
+    search.progress.scaling = False
     estimate_scales(search)
 
 
@@ -133,13 +137,9 @@ def _iterate(search: Search) -> bool:
 def _end_by_gain(search: Search) -> None:
     """Δ is 0 only if the best points had one value when the scales were estimated."""
     gate, progress = search.gate, search.progress
-    progress.converged_f = min(progress.converged_f, search.point.f)
-    if progress.restarting:
-        progress.stalled = True
-    elif search.step.gain > 0.0:
-        end(gate, Ending.MIN_GAIN)
-    else:
-        end(gate, Ending.FLAT if gate.best_f == gate.first_f else Ending.CONVERGED)
+    flat_ending = Ending.FLAT if gate.best_f == gate.first_f else Ending.CONVERGED
+    come_to_rest(search, Ending.MIN_GAIN if search.step.gain > 0.0 else flat_ending, not progress.restarting)
+    progress.stalled = progress.restarting
 
 
 @kernel

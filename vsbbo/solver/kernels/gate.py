@@ -132,6 +132,7 @@ def _pay(gate: Gate) -> float:
             return math.inf
         value = math.inf
     gate.evals += 1
+    gate.failures = gate.failures + 1 if value == math.inf else 0
     if gate.evals == 1:
         gate.first_f = value
     gate.clock.countdown -= 1

@@ -17,6 +17,7 @@ PATIENCE = 1e8
 # Gradients and parabolas find a small gain without waiting for that, so this many idle sweeps will do.
 EXTENDED_PATIENCE = 2
 MOST_UNPAID_SWEEPS = 1000
+MOST_FAILURES = 20
 RUNAWAY_VALUE = -1e290
 RUNAWAY_COORDINATE = 1e150
 
@@ -37,11 +38,22 @@ def end_iteration(search: Search) -> None:
     progress.evals, progress.last_f = gate.evals, point.f
     count_iteration(search)
     exhausted, converged = progress.unpaid >= MOST_UNPAID_SWEEPS, _has_converged(search)
-    if exhausted or converged:
-        progress.converged_f = min(progress.converged_f, point.f)
-        if exhausted or progress.until_converged:
-            end(gate, Ending.CONVERGED)
+    if converged and progress.until_converged and progress.scaling:
+        # Δ is not yet fitted to the objective, and may be all that holds the search back.
+        progress.scaling, progress.idle = False, 0
+    elif exhausted or converged:
+        come_to_rest(search, Ending.CONVERGED, exhausted or progress.until_converged)
     progress.stalled = progress.restarting and (converged or not is_promising(search, rate))
+
+
+@kernel
+def come_to_rest(search: Search, ending: Ending, final: bool) -> None:
+    """An objective that has stopped giving values looks like a minimum, but is none."""
+    broken = search.gate.failures >= MOST_FAILURES
+    if not broken:
+        search.progress.converged_f = min(search.progress.converged_f, search.point.f)
+    if final:
+        end(search.gate, Ending.NO_FINITE_VALUE if broken else ending)
 
 
 @kernel
