@@ -65,7 +65,7 @@ def beside_s2mpj(min_n, max_n, everything):
 def seconds_a_trial(problem):
     """The whole solver with coordinate directions alone, in runs that end well before convergence."""
     options = resolve_solver("paper-coordinate").options
-    limits = Limits(50 * problem.n, cpu_time=True)
+    limits = Limits(50 * problem.n)
     runs = [
         solve(problem, problem.x0, options, seed, limits) for seed in range(4 * 10**6 // limits.max_evals)
     ]
