@@ -20,7 +20,7 @@ Value = TypeVar("Value")
 Task = Generator[Sequence[Run], list[Measured], Value]
 """It yields runs, is sent their results in the same order, and returns its value in the end."""
 
-# When little is queued, batches shrink to this share of the pool's usual length, so that all workers get some.
+# With little queued, batches shrink to this share of the pool's usual length, so that each worker gets one.
 _SHORTEST_BATCH = 1 / 8
 _FIRST_GUESS_SECONDS = 0.02
 _GRACE_SECONDS = 10.0
