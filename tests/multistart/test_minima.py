@@ -1,5 +1,6 @@
 """What is listed as a minimum, and what is not."""
 
+import itertools
 import math
 import zlib
 
@@ -100,6 +101,21 @@ def test_points_against_a_failing_region_are_marked(search_here):
 def test_nan_everywhere_is_no_success(search_here):
     result = search_here(lambda x: math.nan, BOX, runs=4, max_evals=50)
     assert (result.success, result.fun, result.minima) == (False, math.inf, [])
+
+
+@pytest.mark.parametrize("max_evals", [None, 1500])
+@pytest.mark.parametrize("good_calls", [1, 60])
+def test_an_objective_that_turns_to_nan_for_good_has_no_minimum(search_here, good_calls, max_evals):
+    calls = itertools.count()
+    result = search_here(
+        lambda x: np.cosh(x - 1).sum() if next(calls) < good_calls else math.nan,
+        BOX * 2,
+        runs=4,
+        max_evals=max_evals,
+    )
+    assert (result.success, result.minima) == (False, [])
+    assert math.isfinite(result.fun)
+    assert "no finite value" in result.message
 
 
 def test_a_function_unbounded_below_is_no_success(search_here):

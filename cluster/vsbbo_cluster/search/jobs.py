@@ -24,7 +24,7 @@ class Status(StrEnum):
     UNFINISHED = "unfinished"
     CONVERGED = "converged"
     JOINED = "joined"  # stopped in a basin already known
-    UNDEFINED = "undefined"  # saw no finite value
+    UNDEFINED = "undefined"  # saw no finite value, or no more
     UNBOUNDED = "unbounded"
 
 

@@ -97,6 +97,8 @@ def _verdict(search: Search) -> tuple[bool, str]:
     if ledger.unbounded:
         return False, Ending.UNBOUNDED.message
     if not atlas.basins or not atlas.are_level(atlas.basins[0].f, ledger.lowest):
+        if ledger.best.status == Status.UNDEFINED:
+            return False, Ending.NO_FINITE_VALUE.message
         return False, "The evaluations ran out before the best run converged; raise max_evals to search on."
     if ledger.target > -math.inf:
         return False, "The target was not reached; raise max_evals to search on."

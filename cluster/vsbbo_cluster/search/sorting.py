@@ -30,7 +30,7 @@ class Sorter:
         for run in sorted(runs, key=lambda run: run.f):
             if run.status != Status.UNFINISHED or not run.evals:
                 continue
-            if run.f == math.inf:
+            if run.f == math.inf or run.ending == Ending.NO_FINITE_VALUE:
                 run.status = Status.UNDEFINED
             elif run.ending == Ending.UNBOUNDED:
                 run.status = Status.UNBOUNDED
