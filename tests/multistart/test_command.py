@@ -32,6 +32,10 @@ def test_a_dry_run_prints_a_config_that_reads_back(vsbbo, tmp_path, name):
     assert not (tmp_path / "results").exists()
 
 
+def test_a_preset_is_named_in_any_letter_case(vsbbo):
+    assert "preset: paper\n" in vsbbo("multistart", "branin", "--set", "preset=Paper", "--dry-run").stdout
+
+
 def test_a_shipped_config_fills_its_folder(vsbbo, tmp_path):
     done = vsbbo("multistart", "branin")
     folder = tmp_path / "results" / "branin"
@@ -70,8 +74,8 @@ def test_a_program_that_fails_in_places(vsbbo, tmp_path):
     assert "mesh &lt;b&gt;inverted" in (tmp_path / "out" / "report.html").read_text()
 
     (project / "simulate").write_text(SIMULATOR.replace("+ 2", "+ 3"))
-    refused = vsbbo("multistart", "my project/fit.yaml", "--out", "out")
-    assert (refused.exit_code, "another objective" in refused.stderr) == (2, True)
+    refused = vsbbo("multistart", "my project/fit.yaml", "--out", "out", "--set", "max_evals=300")
+    assert (refused.exit_code, "where this one gives" in refused.stderr) == (2, True)
 
 
 def test_an_exception_is_shown_with_its_line_and_the_mended_file_resumes(vsbbo, tmp_path):
@@ -92,6 +96,7 @@ def test_an_exception_is_shown_with_its_line_and_the_mended_file_resumes(vsbbo, 
         ("objective: absent.py:f\nbounds: [[0, 1]]", "no file"),
         ("objective: absent.py:f\nbounds: [[1, 0]]", "low end"),
         ("objective: absent.py:f\nbuonds: [[0, 1]]", "'bounds'"),
+        ("objective: absent.py:f\nbounds: [[0, 1]]\npreset: papr", "Did you mean 'paper'"),
         ("command: [sh]\nbounds: [[0, 1]]", "never told the point"),
     ],
 )

@@ -9,6 +9,7 @@ import pytest
 from vsbbo.errors import InputError, WorkError
 from vsbbo.solver import load_preset
 from vsbbo_cluster.search import schedule, settings
+from vsbbo_cluster.search.report import render_report
 
 BOX = [(-5, 5)] * 2
 
@@ -100,10 +101,13 @@ def test_a_later_version_keeps_the_values_and_goes_on(
 
 
 def test_a_folder_of_the_first_format_opens(multistart, himmelblau, himmelblau_minima, assert_points, out):
-    """It holds 2,500 evaluations, from when the default solver was the paper's."""
+    """It holds 2,500 evaluations, from when the default solver was the paper's.
+
+    Its fingerprint of the objective differs, so three more go into checking the values.
+    """
     shutil.copytree(Path(__file__).with_name("format-1"), out)
-    kept = multistart(himmelblau, BOX, runs=8, max_evals=2500, out=out)
-    assert (kept.nfev, kept.fun, len(kept.minima)) == (2500, 3.635948077796965e-17, 4)
+    kept = multistart(himmelblau, BOX, runs=8, max_evals=2503, out=out)
+    assert (kept.nfev, kept.fun, len(kept.minima)) == (2503, 3.635948077796965e-17, 4)
     assert_points(multistart(himmelblau, BOX, runs=24, max_evals=12_000, out=out).minima, himmelblau_minima)
 
 
@@ -131,15 +135,40 @@ def test_other_data_in_a_notebook_is_noticed(multistart, out):
     exec("def misfit(x): return x - data[0]\ndef loss(x): return misfit(x) @ misfit(x)", cell)
     multistart(cell["loss"], BOX, max_evals=40, out=out)
     cell["data"] = [2.0]
-    with pytest.raises(InputError, match="another objective"):
-        multistart(cell["loss"], BOX, max_evals=40, out=out)
+    with pytest.raises(InputError, match=r"another objective.*where this one gives"):
+        multistart(cell["loss"], BOX, max_evals=80, out=out)
 
 
 def test_an_edit_is_refused_only_if_it_changes_values(multistart, out, outcome):
-    first = multistart(lambda x: x @ x, BOX, max_evals=200, out=out)
-    with pytest.raises(InputError, match="another objective"):
-        multistart(lambda x: 2 * (x @ x), BOX, max_evals=200, out=out)
-    assert outcome(multistart(lambda x: 1 * (x @ x), BOX, max_evals=200, out=out)) == outcome(first)
+    x, fun, nfev, minima, runs = outcome(multistart(lambda x: x @ x, BOX, runs=4, out=out))
+    with pytest.raises(InputError, match=r"another objective.*where this one gives"):
+        multistart(lambda x: 2 * (x @ x), BOX, runs=4, out=out)
+    edited = multistart(lambda x: 1 * (x @ x), BOX, runs=4, out=out)
+    assert outcome(edited) == (x, fun, nfev + 3, minima, runs)
+
+
+def test_checking_an_edit_stays_within_the_budget(multistart, logged, out, outcome):
+    multistart(logged(lambda x: x @ x), BOX, max_evals=100, out=out)
+    edited = logged(lambda x: 1 * (x @ x))
+    with pytest.raises(InputError, match="Raise max_evals to 103"):
+        multistart(edited, BOX, max_evals=102, out=out)
+    assert len(logged.calls()) == 100
+    for budget in (103, 160):
+        first, again = (multistart(edited, BOX, max_evals=budget, out=out) for _ in range(2))
+        assert len(logged.calls()) == first.nfev == budget
+        assert outcome(again) == outcome(first)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"), [("summary.json", "{"), ("summary.json", "[]"), ("runs.csv", "run;origin\n1;sobol\n")]
+)
+def test_a_damaged_output_is_named_and_written_again(multistart, himmelblau, out, name, text):
+    multistart(himmelblau, BOX, max_evals=40, out=out)
+    (out / name).write_text(text)
+    with pytest.raises(InputError, match="damaged"):
+        render_report(out)
+    multistart(himmelblau, BOX, max_evals=40, out=out)
+    assert render_report(out) == (out / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("change", [{"seed": 1}, {"bounds": [(-4, 4)] * 2}, {"preset": "paper"}])

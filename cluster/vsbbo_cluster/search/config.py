@@ -55,8 +55,10 @@ def read_search(source: str, overrides: Iterable[str], out: Path | None) -> Conf
     if loaded.config.variables is not None:
         with loaded.at("bounds"):
             values["bounds"] = np.transpose(parse_bounds(values["bounds"], loaded.config.variables))
-    if values["preset"] not in preset_names():
-        values["preset"] = loaded.folder_of("preset") / Path(values["preset"]).expanduser()
+    if (name := values["preset"].casefold()) in preset_names():
+        values["preset"] = name
+    elif (path := loaded.folder_of("preset") / Path(values["preset"]).expanduser()).is_file() or path.suffix:
+        values["preset"] = path
     settings = checked_settings(**values, at=loaded.at)
     return ConfiguredSearch(
         _objective(loaded, settings), settings, loaded.config.resources, loaded.out_dir(out)

@@ -27,6 +27,7 @@ def standing_of(search: Search) -> dict[str, Any]:
 def inherit(search: Search, store: Store) -> None:
     """Hand a new search what the store has bequeathed, if anything."""
     ledger, atlas, starts = search.ledger, search.sorter.atlas, store.starts()
+    ledger.spent += store.rechecks
     advances = list(store.advances(inherited=True))
     for number in range(max((job + 1 for job, _, _ in advances), default=0)):
         # A job that was never evaluated left a gap.

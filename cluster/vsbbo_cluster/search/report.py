@@ -33,14 +33,21 @@ _ORIGINS = {
 
 
 def render_report(folder: Path) -> str:
-    try:
-        summary = json.loads((folder / SUMMARY).read_bytes())
-        minima, runs, steps, failures = (
-            _read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
-        )
-    except FileNotFoundError as error:
-        raise InputError(f"{error.filename}: is missing. Run the search again; it resumes.") from None
     config = read_yaml(folder / CONFIG)
+    remedy = "Run the search again; it resumes."
+    try:
+        return _page(folder, config)
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename}: is missing. {remedy}") from None
+    except (ValueError, KeyError, TypeError, csv.Error) as error:
+        raise InputError(f"{folder}: {SUMMARY} or a CSV file is damaged ({error}). {remedy}") from None
+
+
+def _page(folder: Path, config: dict[str, Any]) -> str:
+    summary = json.loads((folder / SUMMARY).read_bytes())
+    minima, runs, steps, failures = (
+        _read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
+    )
     sections = [Section("Result", _overview(summary, runs))]
     unfinished = [run for run in runs if run["status"] == "unfinished"]
     chart = minima_map(minima, unfinished, failures, np.array(config["bounds"], dtype=float))

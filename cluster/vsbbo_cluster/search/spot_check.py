@@ -13,12 +13,21 @@ from vsbbo_cluster.search.workers import Workers
 
 
 def check_stored_values(store: Store, settings: Settings, workers: Workers) -> None:
-    """Evaluate the best stored point again, and another one twice, which shows the noise."""
+    """Evaluate the best stored point again, and another one twice, which shows the noise.
+
+    These evaluations come out of the budget.
+    """
     advances = [advance for kind in (True, False) for *_, advance in store.advances(inherited=kind)]
     known = [(min(advance.values), advance.best) for advance in advances if advance.best is not None]
     if not known:
         return
     chosen = [known[0], known[0], min(known, key=lambda pair: pair[0])]
+    if (needed := store.evals + len(chosen)) > settings.budget:
+        raise InputError(
+            "The folder may hold a search of another objective: this one has been edited since, and no "
+            f"evaluations are left to compare their values. Raise max_evals to {needed} or more, undo the "
+            "change, or use a new folder."
+        )
     ledger = Ledger(
         replace(settings, max_evals=len(chosen), target=-math.inf),
         lambda ledger, goals: workers.play(ledger, goals, keep=lambda _: None),
@@ -31,3 +40,4 @@ def check_stored_values(store: Store, settings: Settings, workers: Workers) -> N
                 f"The folder holds a search of another objective: it has the value {stored:.10g} at a point "
                 f"where this one gives {job.f:.10g}. Undo the change to resume it, or use a new folder."
             )
+    store.remember("rechecks", store.rechecks + len(chosen))

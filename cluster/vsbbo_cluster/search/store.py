@@ -52,7 +52,13 @@ class Store:
 
     @property
     def evals(self) -> int:
-        return int(self._database.execute('SELECT total(length("values")) / 8 FROM advances').fetchone()[0])
+        (values,) = self._database.execute('SELECT total(length("values")) / 8 FROM advances').fetchone()
+        return int(values) + self.rechecks
+
+    @property
+    def rechecks(self) -> int:
+        """Evaluations that went into checking stored values after an edit, and belong to no job."""
+        return self.recall("rechecks") or 0
 
     def claim(self, identity: Mapping[str, Any]) -> None:
         """Refuse a folder whose values belong to another search."""
