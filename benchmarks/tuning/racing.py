@@ -1,6 +1,6 @@
 """Racing against full evaluation, and the samplers against random search, at n ≤ 20.
 
-For each study seed, TPE without racing makes TRIALS trials. Each racing search then gets a quarter of its
+For each study seed, TPE without racing makes --trials trials. Each racing search then gets a quarter of its
 evaluations. All are judged by their incumbent's efficiency on the validation families.
 """
 
@@ -13,7 +13,6 @@ from vsbbo.page import Column, Spread, Table, print_table
 from vsbbo_tuning.statistics import paired_gain
 from vsbbo_tuning.units import from_unit
 
-TRIALS = 100
 STUDY = {"preset": "paper", "problems": {"max_n": 20}, "held_out": "validation", "seeds": 1, "test_seeds": 5}
 FIELD = ["paper", "scipy:L-BFGS-B", "scipy:BFGS", "scipy:Powell"]
 FULL = "TPE, full evaluation"
@@ -26,10 +25,10 @@ def starts():
     return {"middle": middle.changes(), "paper": {}}
 
 
-def one_seed(options, seed):
+def one_seed(options, trials, seed):
     """For each method: validation efficiency, trials and evaluations."""
     study = STUDY | {"options": options, "seed": seed, "field": FIELD}
-    full = Search(study | {"racing": False, "trials": TRIALS}).run()
+    full = Search(study | {"racing": False, "trials": trials}).run()
     searches = {FULL: full} | {
         name: Search(study | {"sampler": sampler, "trials": 10**6}).run(full.evals / 4)
         for name, sampler in RACING.items()
@@ -66,9 +65,10 @@ def table(title, by_seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--trials", type=int, default=400)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--start", choices=["middle", "paper"], default="middle")
     arguments = parser.parse_args()
     options = starts()[arguments.start]
-    by_seed = [one_seed(options, seed) for seed in range(arguments.seeds)]
+    by_seed = [one_seed(options, arguments.trials, seed) for seed in range(arguments.seeds)]
     print_table(table(f"From {arguments.start}, {arguments.seeds} study seeds", by_seed))

@@ -83,16 +83,18 @@ def test_workers_and_extension_do_not_change_a_study(study):
     assert (whole.folder / "config.yaml").read_text() == saved
 
 
-def test_racing_spends_less_and_its_scores_are_exact(study):
+def test_racing_finds_the_same_incumbent_for_less(study):
     raced, full = (
-        study(str(racing), options=POOR, sampler="random", racing=racing) for racing in (True, False)
+        study(str(racing), parameters="all", seeds=2, sampler="random", racing=racing)
+        for racing in (True, False)
     )
     assert raced.summary["evals"] < 0.8 * full.summary["evals"]
     pairs = zip(trials_of(raced), trials_of(full), strict=True)
     complete = [
         (one["efficiency"], other["efficiency"]) for one, other in pairs if one["state"] == "complete"
     ]
-    assert len(complete) > 1 and all(one == other for one, other in complete)
+    assert complete and all(one == other for one, other in complete)
+    assert raced.summary["front"] == full.summary["front"]
 
 
 def test_a_time_limit_ends_the_search_for_good(study):

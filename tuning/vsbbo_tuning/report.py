@@ -145,7 +145,8 @@ def _parameters(summary: Summary, details: Details) -> list[Block]:
     blocks: list[Block] = ["The trials are too few or too alike to tell the parameters' importance."]
     if importance:
         caption = (
-            "By PED-ANOVA: how far the best trials crowd together on each axis, compared with all trials."
+            "By PED-ANOVA: how far the best trials crowd together on each axis. A value that they merely "
+            "inherited ranks high too; the changes that matter were tested one by one."
         )
         rows = [[key, 100 * share] for key, share in importance.items()]
         blocks = [Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)]
