@@ -133,6 +133,24 @@ def test_a_time_limit_is_noted(small):
     assert "The time limit ended 1 run." in printed(build_report([small]))
 
 
+def test_a_reference_value_that_runs_beat_is_noted(campaign, run):
+    runs = [run("near", "s", {9: -1e-5}), run("wrong", "s", {9: -0.5})]
+    (note,) = build_report([campaign(runs)]).notes
+    assert note.startswith("Runs went below fbest by more than the tolerance on wrong:2.")
+
+
+def test_an_earlier_reports_files_go_and_a_users_stay(campaign, run):
+    folder = campaign([run("P", "s", {9: 0.0})])
+    old = ["tables/scores-all-n.csv", "tables/problems-noisy.tex", "figures/data-n-21-100.svg"]
+    own = ["tables/mine.csv", "figures/data-flow.svg"]
+    for name in old + own:
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).touch()
+    build_report([folder]).write(folder)
+    assert [name for name in old + own if (folder / name).exists()] == own
+    assert (folder / "figures/data-n-to-20.svg").is_file()
+
+
 def test_stand_ins_are_labelled(campaign, run):
     folder = campaign([run("P", "axes", {9: 0.0})], solvers=(SolverInfo("axes", "", "SDBOX"),))
     report = build_report([folder])

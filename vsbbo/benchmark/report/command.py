@@ -70,22 +70,16 @@ def _report_campaigns(
     from vsbbo.folder import ResultFolder
 
     built = build_report(folders, allow_differences=allow_differences)
-
-    def write(destination: Path) -> Path:
-        for file_format in dict.fromkeys(figures):
-            built.write_figures(destination, file_format)
-        return built.write(destination)
-
     if len(folders) == 1 and _is_in_place(folders[0], out):
         # No lock is taken, so one can look at a campaign that is still running.
-        page = write(folders[0])
+        page = built.write(folders[0], figures)
     else:
         out = out or Path("results", "-vs-".join(folder.resolve().name for folder in folders)[:100])
         with ResultFolder(out, COMPARISON) as result:
             sources = [os.path.relpath(folder.resolve(), out.resolve()) for folder in folders]
             result.save_config({"folders": sources, "allow_differences": allow_differences})
             result.write_summary(built.summary())
-            page = write(out)
+            page = built.write(out, figures)
     built.print()
     return page
 

@@ -15,6 +15,7 @@ def notes(results: Results) -> list[str]:
         *_comparison_notes(field),
         *_run_notes(results),
         *_reference_notes(field),
+        *_beaten_reference_notes(results),
         *_stand_in_notes(field),
     ]
 
@@ -59,6 +60,20 @@ def _reference_notes(field: Field) -> Iterator[str]:
         yield (
             f"No fbest is known for {listing(unknown)}, so the best value of {source} serves. Some run "
             "reaches that value by definition, and more solvers or seeds can lower it."
+        )
+
+
+def _beaten_reference_notes(results: Results) -> Iterator[str]:
+    field, gaps = results.field, results.least_gaps.min(axis=(0, 2))
+    beaten = [
+        f"{problem.name}:{problem.n}"
+        for problem, gap in zip(field.problems, gaps, strict=True)
+        if gap < -field.tolerances_at(problem.n)[-1]
+    ]
+    if beaten:
+        yield (
+            f"Runs went below fbest by more than the tolerance on {listing(beaten)}. That reference value is "
+            "too high, so runs count as solved too early. Lower it, or leave it out."
         )
 
 

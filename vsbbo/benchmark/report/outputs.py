@@ -1,6 +1,7 @@
 """A report in each of its forms: terminal, summary, page and exported files."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, TypeVar
@@ -17,6 +18,9 @@ from vsbbo.page.text import file_stem
 
 Item = TypeVar("Item")
 
+_OUR_STEM = re.compile(
+    r"((scores|performance-nf|performance-msec|data)-(all-)?n|problems|unsolved)(-[\w-]+)?"
+)
 _TERMINAL_KEY = (
     "#100: won on evaluations; !100: won alone; Tmean: ms to solve; #n, #t, #f: unsolved at the evaluation "
     "limit, the time limit, or otherwise; nf, msec: mean efficiency in per cent."
@@ -47,16 +51,21 @@ class Report:
         for note in self.notes:
             print_text(note, file, style="yellow")
 
-    def write(self, folder: Path) -> Path:
-        """Write report.html, whose path is returned, and each table as CSV and LaTeX under tables/."""
-        for stem, table in _with_stems(self._tables()):
-            write_atomically(folder / "tables" / f"{stem}.csv", csv_text(table))
-            write_atomically(folder / "tables" / f"{stem}.tex", latex_table(table))
+    def write(self, folder: Path, figures: Iterable[str] = ()) -> Path:
+        """Write report.html, whose path is returned, and each table as CSV and LaTeX under tables/.
+
+        The profiles go under figures/, in the formats `figures` ("svg", "pdf") and any found there.
+        """
+        tables = dict(_with_stems(self._tables()))
+        for suffix, text_of in (("csv", csv_text), ("tex", latex_table)):
+            _replace_all(folder / "tables", suffix, tables, text_of)
+        drawn = (suffix for suffix in ("svg", "pdf") if _our_files(folder / "figures", suffix))
+        for file_format in {*figures, *drawn}:
+            self._write_figures(folder, file_format)
         write_atomically(folder / REPORT, self._page())
         return folder / REPORT
 
-    def write_figures(self, folder: Path, file_format: str) -> None:
-        """Write each profile as "svg" or "pdf" under figures/."""
+    def _write_figures(self, folder: Path, file_format: str) -> None:
         from vsbbo.page.drawing import draw  # Matplotlib is slow to import
 
         solvers = leading_solvers(self._views)
@@ -65,8 +74,8 @@ class Report:
             for view in self._views
             for name, chart in profile_charts(view, solvers).items()
         )
-        for stem, chart in _with_stems(charts):
-            write_atomically(folder / "figures" / f"{stem}.{file_format}", draw(chart, file_format))
+        by_stem = dict(_with_stems(charts))
+        _replace_all(folder / "figures", file_format, by_stem, lambda chart: draw(chart, file_format))
 
     def _page(self) -> str:
         campaigns = self._results.field.campaigns
@@ -86,6 +95,21 @@ class Report:
             yield f"problems {label}", problem_table(results, variant, results.finished(variant), everyone)
             yield f"unsolved {label}", unsolved_table(results, variant)
         yield "faults", fault_table(results)
+
+
+def _replace_all(
+    folder: Path, suffix: str, items: Mapping[str, Item], content_of: Callable[[Item], str | bytes]
+) -> None:
+    """A file of an earlier report would look current, so it goes."""
+    for stem, item in items.items():
+        write_atomically(folder / f"{stem}.{suffix}", content_of(item))
+    for file in _our_files(folder, suffix):
+        if file.stem not in items:
+            file.unlink(missing_ok=True)
+
+
+def _our_files(folder: Path, suffix: str) -> list[Path]:
+    return [file for file in folder.glob(f"*.{suffix}") if _OUR_STEM.fullmatch(file.stem)]
 
 
 def _with_stems(named: Iterable[tuple[str, Item]]) -> Iterator[tuple[str, Item]]:
