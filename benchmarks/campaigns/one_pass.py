@@ -1,10 +1,13 @@
 """The CPU time of one seed of `paper` over CUTEst up to n = 100, beside SciPy's L-BFGS-B on the same code.
 
-The paper's protocol applies. Only this thread is timed, so idle threads of BLAS do not count against SciPy.
+The paper's protocol applies. BLAS gets one thread, as on a worker: more would only slow SciPy down.
 """
 
+import os
 import time
 from collections import Counter
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute, warm_up

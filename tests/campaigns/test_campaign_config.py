@@ -77,6 +77,11 @@ def test_budget_rules(rule, budget):
     assert campaign_of(MINIMAL | {"max_evals": rule}).protocol.budget == budget
 
 
+def test_a_pattern_may_stand_alone():
+    chosen = campaign_of(MINIMAL | {"problems": "curly?0:100"}).problems
+    assert [problem.entry for problem in chosen] == ["CURLY10:100", "CURLY20:100", "CURLY30:100"]
+
+
 def test_a_filter_selects_what_the_catalogue_lists():
     selection = {"min_n": 3, "max_n": 10, "split": "test", "exclude": "*:4"}
     chosen = campaign_of(MINIMAL | {"problems": selection}).problems

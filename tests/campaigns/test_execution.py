@@ -108,6 +108,12 @@ def test_a_start_without_a_value_is_an_unsolved_error(own_problem):
     assert (run.status, run.solved, run.cost(), run.f) == (Status.ERROR, False, None, math.inf)
 
 
+def test_an_fbest_above_the_start_solves_nothing(own_problem):
+    run = execute(own_problem(square, [2.0], fbest=100.0), resolve_solver("paper"), 0)
+    assert (run.status, run.solved) == (Status.ERROR, False)
+    assert "below fbest" in run.message
+
+
 def test_noise_from_the_global_generator_repeats(own_problem):
     problem = own_problem(lambda x: x @ x + np.random.rand(), [1.0, 2.0])
     values = [execute(problem, resolve_solver("paper"), k, Protocol(Budget(plus=50))).f for k in (0, 0, 1)]

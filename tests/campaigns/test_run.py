@@ -135,6 +135,18 @@ def test_a_changed_meaning_is_refused_and_nothing_is_touched(tmp_path, change, m
     assert {path: path.read_bytes() for path in tmp_path.glob("*.*")} == before
 
 
+def test_what_has_no_runs_yet_may_change(tmp_path):
+    def fail_to_start(config):
+        with pytest.raises(InputError, match="workers"):
+            run_campaign(config, tmp_path, workers=0)
+
+    fail_to_start(CONFIG | {"max_evals": 10})
+    run_campaign(CONFIG, tmp_path)
+    fail_to_start(CONFIG | {"solvers": [{"name": "new", "solver": "scipy:BFGS"}]})
+    result = run_campaign(CONFIG | {"solvers": [{"name": "new", "preset": "paper"}]}, tmp_path)
+    assert result.summary["runs"] == 6
+
+
 def test_a_second_driver_is_refused(tmp_path):
     with ResultFolder(tmp_path, "run"), pytest.raises(InputError, match="another vsbbo"):
         run_campaign(CONFIG, tmp_path)

@@ -15,9 +15,12 @@ from vsbbo.benchmark import Problem
 
 WEIGHT = 2.0
 UNUSED = 1
+TERMS = {}
+TERMS['a'] = 4
+TERMS.update(b=5)
 
 def square(x):
-    return x @ x
+    return x @ x + sum(TERMS.values())
 
 def make(shift):
     return lambda x: WEIGHT * square(x - shift)  # a bowl
@@ -75,6 +78,8 @@ def test_a_solver_that_cannot_be_called_is_refused(write, definition):
         ("UNUSED = 1", "\n\nUNUSED = 2", False),
         ("fbest=0)]", "fbest=0), Problem('more', sum, [1])]", False),
         ("WEIGHT = 2.0", "WEIGHT = 3.0", True),
+        ("= 4", "= 40", True),
+        ("b=5", "b=50", True),
         ("x @ x", "x @ x + 1", True),
         ("make(0.5)", "make(0.6)", True),
         ("[1.0, 2.0]", "[1.0, 2.5]", True),

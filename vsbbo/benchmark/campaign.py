@@ -23,6 +23,7 @@ from vsbbo.resources import Resources
 
 MAX_RUNS = 1_000_000
 MAX_SOLVERS = 10_000
+PROTOCOL_KEY = "the protocol"
 
 Named = TypeVar("Named", bound=Solver | Variant)
 
@@ -62,18 +63,18 @@ class Campaign:
 
     def meanings(self) -> dict[str, dict[str, Any]]:
         """What the protocol and each name stand for. Runs in one folder must agree on these."""
-        return {
-            "the protocol": self._rules(),
-            **{f"solver '{solver.name}'": solver.meaning() for solver in self.solvers},
-            **{f"variant '{variant.name}'": _features(variant) for variant in self.variants},
-            **{
-                f"problem '{each.name}:{each.n}'": {
-                    "fbest": each.fbest,
-                    "its function and start": each.fingerprint,
-                }
-                for each in self.problems
-            },
-        }
+        keys = meaning_keys(
+            [(each.name, each.n) for each in self.problems],
+            [each.name for each in self.variants],
+            [each.name for each in self.solvers],
+        )
+        meanings = [
+            self._rules(),
+            *({"fbest": each.fbest, "its function and start": each.fingerprint} for each in self.problems),
+            *map(_features, self.variants),
+            *(each.meaning() for each in self.solvers),
+        ]
+        return dict(zip(keys, meanings, strict=True))
 
     def _rules(self) -> dict[str, Any]:
         protocol = self.protocol
@@ -83,6 +84,13 @@ class Campaign:
             "tolerance": list(protocol.tolerances) if protocol.tolerances else "paper",
             "clock": protocol.clock,
         }
+
+
+def meaning_keys(problems: list[tuple[str, int]], variants: list[str], solvers: list[str]) -> list[str]:
+    """The keys of `Campaign.meanings` that runs on these depend on; none if there are no runs."""
+    keys = [f"problem '{name}:{n}'" for name, n in problems]
+    keys += [f"variant '{name}'" for name in variants] + [f"solver '{name}'" for name in solvers]
+    return keys and [PROTOCOL_KEY, *keys]
 
 
 def read_campaign(

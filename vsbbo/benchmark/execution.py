@@ -99,6 +99,8 @@ def execute(
             x0, f0 = _start(objective, x0, variant, own_seed)
         except (Exception, SystemExit) as error:
             return run.record(Status.ERROR, f"At the start: {_described(error)}")
+        if problem.fbest is not None and f0 < problem.fbest:
+            return run.record(Status.ERROR, f"The start's value {f0:g} is below fbest. Lower fbest.", f0)
         return _solve(run, objective, x0, f0, own_seed)
 
 

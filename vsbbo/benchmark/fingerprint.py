@@ -117,7 +117,7 @@ def _functions_by_line(module: ast.Module) -> dict[int, list[ast.AST]]:
 
 @functools.cache
 def _statements_by_name(module: ast.Module) -> dict[str, list[ast.stmt]]:
-    """The top-level statements that bind each name."""
+    """The top-level statements that bind each name, or may change its value."""
     statements: dict[str, list[ast.stmt]] = {}
     for statement in module.body:
         if isinstance(statement, _DEFINITIONS):
@@ -125,7 +125,9 @@ def _statements_by_name(module: ast.Module) -> dict[str, list[ast.stmt]]:
         elif isinstance(statement, ast.Import | ast.ImportFrom):
             names = [(alias.asname or alias.name).partition(".")[0] for alias in statement.names]
         else:
-            names = sorted(_names(statement, ast.Store) - _comprehension_names(statement))
+            names = sorted(
+                {*_names(statement, ast.Store), *_changed_names(statement)} - _comprehension_names(statement)
+            )
         for name in names:
             statements.setdefault(name, []).append(statement)
     return statements
@@ -133,6 +135,21 @@ def _statements_by_name(module: ast.Module) -> dict[str, list[ast.stmt]]:
 
 def _names(node: ast.AST, use: type[ast.expr_context]) -> set[str]:
     return {part.id for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, use)}
+
+
+def _changed_names(statement: ast.stmt) -> Iterator[str]:
+    """The `a` of `a[0] = 1`, `a.b += 1` and `a.update(…)`."""
+    for part in ast.walk(statement):
+        if isinstance(part, ast.Expr) and isinstance(part.value, ast.Call):
+            target = part.value.func
+        elif isinstance(part, ast.Subscript | ast.Attribute) and not isinstance(part.ctx, ast.Load):
+            target = part
+        else:
+            continue
+        while isinstance(target, ast.Subscript | ast.Attribute):
+            target = target.value
+            if isinstance(target, ast.Name):
+                yield target.id
 
 
 def _comprehension_names(node: ast.AST) -> set[str]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vsbbo.benchmark.campaign import Campaign
+from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
 from vsbbo.benchmark.record import RunRecord
 from vsbbo.benchmark.store import FILE_NAME, ResultStore
 from vsbbo.errors import InputError
@@ -23,11 +23,12 @@ class Cell(NamedTuple):
 
 def checked_meanings(campaign: Campaign, store: ResultStore) -> dict[str, str]:
     """The meanings to store. Raises InputError if a stored run was made under another."""
-    stored = store.meanings()
+    binding = set(meaning_keys(*store.names_with_runs()))
+    stored = {name: meaning for name, meaning in store.meanings().items() if name in binding}
     current = {name: json.dumps(meaning) for name, meaning in campaign.meanings().items()}
     for name, meaning in current.items():
         if changes := _changes(json.loads(stored.get(name, meaning)), json.loads(meaning)):
-            rename = "" if name == "the protocol" else "give it a new name, "
+            rename = "" if name == PROTOCOL_KEY else "give it a new name, "
             raise InputError(
                 f"{store.path.parent}: {name} has changed since the runs in this folder were made "
                 f"({changes}). Undo the change, {rename}or choose another folder with --out."

@@ -25,11 +25,11 @@ def listed(value: Any) -> Any:
 class CatalogueFilter(StrictModel):
     """The CUTEst instances that meet every condition. Patterns match NAME or NAME:n, with * and ?."""
 
-    min_n: int = Field(1, ge=1)
-    max_n: int = Field(MAX_N, ge=1)
-    split: Annotated[list[Split], BeforeValidator(listed)] = Field(list(SPLITS))
-    names: Annotated[list[str], BeforeValidator(listed)] = Field(["*"])
-    exclude: Annotated[list[str], BeforeValidator(listed)] = Field([])
+    min_n: int = Field(default=1, ge=1)
+    max_n: int = Field(default=MAX_N, ge=1)
+    split: Annotated[list[Split], BeforeValidator(listed)] = Field(default=list(SPLITS))
+    names: Annotated[list[str], BeforeValidator(listed)] = Field(default=["*"])
+    exclude: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
 
 
 def _rejoined(entry: Any) -> Any:
@@ -70,6 +70,8 @@ def _resolve(entry: str | CatalogueFilter, folder: Path) -> list[ProblemSpec]:
         return [ProblemSpec.of_instance(instance) for instance in _filter(entry)]
     if is_reference(entry):
         return read_problems(entry, folder)
+    if "*" in entry or "?" in entry:
+        return _resolve(CatalogueFilter(names=[entry]), folder)
     name, colon, size = (part.strip() for part in entry.partition(":"))
     if colon and not (size.isdecimal() and len(size) < 10):
         raise InputError(

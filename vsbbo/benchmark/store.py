@@ -81,6 +81,14 @@ class ResultStore:
         """The (variant, solver, seed) of each stored run on a problem."""
         return set(self._select("SELECT variant, solver, seed FROM runs WHERE problem=? AND n=?", problem, n))
 
+    def names_with_runs(self) -> tuple[list[tuple[str, int]], list[str], list[str]]:
+        """The problems, the variants and the solvers of all stored runs."""
+        variants, solvers = (
+            [name for (name,) in self._select(f"SELECT DISTINCT {column} FROM runs")]
+            for column in ("variant", "solver")
+        )
+        return self._select("SELECT DISTINCT problem, n FROM runs"), variants, solvers
+
     def get(self, problem: str, n: int, variant: str, solver: str, seed: int) -> RunRecord:
         query = "SELECT * FROM runs WHERE problem=? AND n=? AND variant=? AND solver=? AND seed=?"
         return _record(self._select(query, problem, n, variant, solver, seed)[0])

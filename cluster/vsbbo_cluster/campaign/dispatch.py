@@ -1,7 +1,7 @@
 """Keep a pool busy with a campaign's runs, and store them as they arrive."""
 
 import time
-from collections.abc import Generator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 from vsbbo.benchmark.campaign import Campaign
@@ -13,6 +13,7 @@ from vsbbo.cli.progress import Progress
 from vsbbo_cluster.campaign.jobs import Runner
 from vsbbo_cluster.campaign.schedule import Schedule
 from vsbbo_cluster.pool import Pool
+from vsbbo_cluster.stream import Stream
 
 COMMIT_SECONDS = 1.0  # each commit waits for the disk; a kill loses the runs since the last
 
@@ -20,35 +21,31 @@ COMMIT_SECONDS = 1.0  # each commit waits for the disk; a kill loses the runs si
 def dispatch(
     campaign: Campaign, cells: Sequence[Cell], pool: Pool, store: ResultStore, progress: Progress
 ) -> None:
+    runner = Runner(campaign)
     unsaved: list[RunRecord] = []
     saved_at = time.monotonic()
-    arrivals = _arrivals(campaign, cells, pool)
-    try:
-        for records in arrivals:
-            unsaved += records
-            if unsaved and time.monotonic() - saved_at >= COMMIT_SECONDS:
-                store.add(unsaved)
-                unsaved, saved_at = [], time.monotonic()
-            progress.advance(len(records))
-    finally:
-        arrivals.close()
-        store.add(unsaved)
-
-
-def _arrivals(
-    campaign: Campaign, cells: Sequence[Cell], pool: Pool
-) -> Generator[list[RunRecord], None, None]:
-    """What has finished, possibly nothing, several times a second."""
-    runner, schedule = Runner(campaign), Schedule(campaign, cells)
     with pool.stream(runner, partial(warm_up, campaign.solvers, campaign.variants)) as stream:
-        while True:
-            while stream.has_room and (batch := schedule.next_batch(pool.workers, pool.batch_seconds)):
-                stream.submit([runner.call(cell) for cell in batch])
-            if not stream.pending:
-                return
-            records = []
-            for result in stream.collect():
-                records += runner.records(result)
-                if result.failure is None:
-                    schedule.observe(result.argument.cell, result.value.seconds)
-            yield records
+        try:
+            for records in _arrivals(runner, Schedule(campaign, cells), pool, stream):
+                unsaved += records
+                if unsaved and time.monotonic() - saved_at >= COMMIT_SECONDS:
+                    store.add(unsaved)
+                    unsaved, saved_at = [], time.monotonic()
+                progress.advance(len(records))
+        finally:
+            store.add(unsaved)
+
+
+def _arrivals(runner: Runner, schedule: Schedule, pool: Pool, stream: Stream) -> Iterator[list[RunRecord]]:
+    """What has finished, possibly nothing, several times a second."""
+    while True:
+        while stream.has_room and (batch := schedule.next_batch(pool.workers, pool.batch_seconds)):
+            stream.submit([runner.call(cell) for cell in batch])
+        if not stream.pending:
+            return
+        records = []
+        for result in stream.collect():
+            records += runner.records(result)
+            if result.failure is None:
+                schedule.observe(result.argument.cell, result.value.seconds)
+        yield records
