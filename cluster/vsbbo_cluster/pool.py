@@ -22,9 +22,10 @@ from vsbbo_cluster.worker import ONE_THREAD, run_batch
 _RECOUNT_SECONDS = 2.0
 # An autoscaler adds nodes for the tasks that wait, so even a cluster with no worker yet must be given some.
 _LEAST_BACKLOG = 32
-# A batch costs the driver about 2 ms. So with any number of workers, batches take a quarter of its time.
+# A batch costs the driver about 2 ms. So batches take a quarter of its time, up to 1,000 workers.
 _BATCH_SECONDS_PER_WORKER = 0.008
 _LEAST_BATCH_SECONDS = 0.25
+_MOST_BATCH_SECONDS = 8.0  # Longer ones leave most workers idle at the end.
 
 
 class Pool:
@@ -67,7 +68,7 @@ class Pool:
     @property
     def batch_seconds(self) -> float:
         """How long batches should take, if the driver is to keep up with the workers."""
-        return max(_LEAST_BATCH_SECONDS, _BATCH_SECONDS_PER_WORKER * self.workers)
+        return min(max(_LEAST_BATCH_SECONDS, _BATCH_SECONDS_PER_WORKER * self.workers), _MOST_BATCH_SECONDS)
 
     def stream(self, function: Callable[[Any], Any], prepare: Callable[[], object] | None = None) -> Stream:
         """A queue for calls of `function`, which is sent to each worker once. Use it in a `with`.

@@ -1,0 +1,155 @@
+"""Simulated: how much of 64 to 10,000 cores the real schedulers keep busy, with recorded run times.
+
+    simulate.py [--cores N...] [--fixed-batches] [SCENARIO...]
+
+The results go into uses.json and docs/scale.svg, unless --fixed-batches keeps batches at the length that
+suits a few workers.
+"""
+
+import argparse
+import csv
+import itertools
+import json
+import math
+import random
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from record import MAX_N, RUN_TIMES, SOLVER
+from simulated_pool import COSTS, SimulatedPool
+
+from vsbbo.benchmark.campaign import read_campaign
+from vsbbo.benchmark.execution import execute
+from vsbbo.benchmark.resume import unfinished_cells
+from vsbbo.benchmark.store import ResultStore
+from vsbbo.cli.progress import Progress
+from vsbbo.config import load_config
+from vsbbo.page import Axis, Chart, Series
+from vsbbo.page.drawing import draw
+from vsbbo_cluster.campaign.dispatch import dispatch
+from vsbbo_tuning.config import TuneConfig
+from vsbbo_tuning.ground import Ground, lay_courses
+from vsbbo_tuning.plan import resolve_plan
+from vsbbo_tuning.runs import Measured
+from vsbbo_tuning.scheduler import scheduling
+from vsbbo_tuning.search import search
+from vsbbo_tuning.storage import Storage, quiet_optuna
+
+USES = Path(__file__).with_name("uses.json")
+CHART = Path(__file__).parents[2] / "docs" / "scale.svg"
+
+
+class Recorded(NamedTuple):
+    solved: bool
+    evals: int
+    seconds: float
+
+
+def read_run_times():
+    with RUN_TIMES.open(newline="") as file:
+        return {
+            (row["problem"], int(row["n"])): Recorded(
+                row["solved"] == "1", int(row["evals"]), float(row["seconds"])
+            )
+            for row in csv.DictReader(file)
+        }
+
+
+RECORDED = read_run_times()
+# One run of SENSORS:1000 lasts until the time limit, and nothing could finish before it.
+PROBLEMS = [f"{name}:{n}" for name, n in RECORDED if (name, n) != ("SENSORS", 1000)]
+
+
+def campaign(cores, folder, seeds):
+    plan = read_campaign({"problems": PROBLEMS, "solvers": [SOLVER], "seeds": seeds})[0]
+    typical = execute(plan.problems[0], plan.solvers[0], 0)
+
+    def replay(job):
+        problem, (seed,) = plan.problems[job.cell.problem], job.cell.seeds
+        seconds = RECORDED[problem.name, problem.n].seconds
+        return replace(typical, problem=problem.name, n=problem.n, seed=seed, seconds=seconds), seconds
+
+    with ResultStore(folder, create=True) as store:
+        cells = list(unfinished_cells(plan, store))
+        pool = SimulatedPool(cores, replay, COSTS["campaign_call"])
+        dispatch(plan, cells, pool, store, Progress("", None, quiet=True))
+    return pool
+
+
+def study(cores, folder, slowness=1, **config):
+    """A candidate's run is the recorded one, times a random factor of the candidate and one of the run."""
+    plan = resolve_plan(
+        load_config({"problems": PROBLEMS, "preset": SOLVER, "seeds": 1} | config, TuneConfig)
+    )
+    recorded = [RECORDED[case.problem.name, case.problem.n] for case in plan.cases]
+    budgets = [plan.protocol.budget(case.problem.n) for case in plan.cases]
+    references = [run.evals if run.solved else math.inf for run in recorded]
+    ground = Ground(plan.cases, np.array(references), plan.protocol.budget, plan.config.score)
+    generator, candidates = random.Random(0), {}
+    luck = itertools.cycle([generator.lognormvariate(0, 0.3) for _ in range(10_007)])
+
+    def replay(run):
+        if id(run.solver) not in candidates:  # The solver is kept, so that no other gets its id.
+            candidates[id(run.solver)] = run.solver, generator.lognormvariate(0.25, 0.2) if candidates else 1
+        case, factor = run.block.case, candidates[id(run.solver)][1] * next(luck)
+        solved, evals, seconds = recorded[case]
+        needed = math.ceil(evals * factor)
+        spent = math.ceil(min(needed, run.cap, budgets[case]))
+        capped = spent < min(needed, budgets[case])
+        cost = spent + 1 if capped else needed if solved and spent == needed else math.inf
+        seconds *= slowness * spent / evals
+        return Measured(cost, spent, capped=capped, seconds=seconds), seconds
+
+    course, storage = lay_courses(plan, ground).race, Storage(plan, folder)
+    pool = SimulatedPool(cores, replay, COSTS["study_call"])
+    with scheduling(pool, plan.cases, plan.protocol) as scheduler:
+        search(plan, course, storage, scheduler, quiet=True)
+    return pool
+
+
+def curves(uses):
+    lines = []
+    for name, by_cores in uses.items():
+        cores = sorted(map(int, by_cores))
+        lines.append(Series(name, cores, [count * by_cores[str(count)] for count in cores]))
+    return Chart("Simulated", Axis("cores", log=True), Axis("cores kept busy", log=True), lines)
+
+
+WIDE = {"sampler": "random", "in_flight": 1000, "trials": 1000}
+SCENARIOS = {
+    "campaign": partial(campaign, seeds=200),
+    "default-study": partial(study, trials=100),
+    "wide-raced-study": partial(study, **WIDE),
+    "wide-study": partial(study, **WIDE, racing=False),
+    "slow-wide-study": partial(
+        study, **WIDE | {"trials": 3000, "in_flight": 3000}, racing=False, slowness=10
+    ),
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("scenarios", nargs="*", default=SCENARIOS)
+    parser.add_argument("--cores", type=int, nargs="+", default=[64, 1000, 10_000])
+    parser.add_argument("--fixed-batches", action="store_true")
+    arguments = parser.parse_args()
+    if arguments.fixed_batches:
+        SimulatedPool.batch_seconds = SimulatedPool(1, None, 0).batch_seconds
+    uses = json.loads(USES.read_bytes())
+    for name in arguments.scenarios:
+        for cores in arguments.cores:
+            with quiet_optuna(), tempfile.TemporaryDirectory() as folder:
+                pool = SCENARIOS[name](cores, Path(folder))
+            uses.setdefault(name, {})[str(cores)] = float(f"{pool.use:.3g}")
+            print(
+                f"{name}, n ≤ {MAX_N}, {cores:,} cores: {pool.use:.1%} used, driver "
+                f"{1 - pool.idle_driver_seconds / pool.now:.0%} busy; {pool.calls:,} runs, "
+                f"{pool.work_seconds / 3600:.2f} core-hours in {pool.now:.0f} s",
+                flush=True,
+            )
+    if not arguments.fixed_batches:
+        USES.write_text(json.dumps(uses, indent=2) + "\n")
+        CHART.write_bytes(draw(curves(uses), "svg"))
