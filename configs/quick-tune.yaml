@@ -2,5 +2,6 @@
 preset: paper
 problems: {max_n: 10}
 held_out: validation   # the test families are kept for published verdicts
+sampler: tpe           # it stays near a good start, which suits a short study
 trials: 200
 seed: 0

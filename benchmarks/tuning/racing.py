@@ -1,7 +1,7 @@
 """Racing against full evaluation, and the samplers against random search, at n ≤ 20.
 
-For each study seed, TPE without racing makes --trials trials. Each racing search then gets a quarter of its
-evaluations. All are judged by their incumbent's efficiency on the validation families.
+For each study seed, one sampler makes --trials trials without racing. Each racing search then gets a quarter
+of its evaluations. All are judged by their incumbent's efficiency on the validation families.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from vsbbo_tuning.units import from_unit
 
 STUDY = {"preset": "paper", "problems": {"max_n": 20}, "held_out": "validation", "seeds": 1, "test_seeds": 5}
 FIELD = ["paper", "scipy:L-BFGS-B", "scipy:BFGS", "scipy:Powell"]
-FULL = "TPE, full evaluation"
+FULL = "full evaluation"
 RACING = {"TPE, racing": "tpe", "CMA-ES, racing": "cmaes", "random, racing": "random"}
 
 
@@ -25,10 +25,10 @@ def starts():
     return {"middle": middle.changes(), "paper": {}}
 
 
-def one_seed(options, trials, seed):
+def one_seed(options, full_sampler, trials, seed):
     """For each method: validation efficiency, trials and evaluations."""
     study = STUDY | {"options": options, "seed": seed, "field": FIELD}
-    full = Search(study | {"racing": False, "trials": trials}).run()
+    full = Search(study | {"racing": False, "sampler": full_sampler, "trials": trials}).run()
     searches = {FULL: full} | {
         name: Search(study | {"sampler": sampler, "trials": 10**6}).run(full.evals / 4)
         for name, sampler in RACING.items()
@@ -66,9 +66,15 @@ def table(title, by_seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=400)
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--seeds", type=int, nargs=2, default=[8, 13], metavar=("FIRST", "END"))
+    parser.add_argument("--full", choices=list(RACING.values()), default="cmaes")
     parser.add_argument("--start", choices=["middle", "paper"], default="middle")
     arguments = parser.parse_args()
     options = starts()[arguments.start]
-    by_seed = [one_seed(options, arguments.trials, seed) for seed in range(arguments.seeds)]
-    print_table(table(f"From {arguments.start}, {arguments.seeds} study seeds", by_seed))
+    by_seed = [one_seed(options, arguments.full, arguments.trials, seed) for seed in range(*arguments.seeds)]
+    print_table(
+        table(
+            f"From {arguments.start}, {len(by_seed)} study seeds, full evaluation by {arguments.full}",
+            by_seed,
+        )
+    )

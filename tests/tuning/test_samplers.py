@@ -46,7 +46,6 @@ def test_a_sampler_learns_where_the_best_lies(plan_of, name):
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
-@pytest.mark.parametrize("parameter", ["scale_subspace", "cumulative_bound"])
-def test_one_parameter_is_enough(plan_of, name, parameter):
-    trials = searched(name, plan_of(parameters=parameter).space, 20)
-    assert len({trial.candidate.options for trial in trials}) == (2 if parameter == "scale_subspace" else 1)
+def test_one_flag_is_enough(plan_of, name):
+    trials = searched(name, plan_of(parameters="scale_subspace").space, 30)
+    assert len({trial.candidate.options for trial in trials}) == 2

@@ -56,7 +56,7 @@ def test_the_cumulative_bound_is_drawn_only_with_type_2(plan_of):
         {},
         {"fixed": {"max_step": 0.02}},
         {"fixed": {"min_step": 0.9}},
-        {"ranges": {"min_step": [1, 2], "max_step": [0.1, 0.5]}},
+        {"ranges": {"min_step": [0.4, 2], "max_step": [0.1, 0.5]}},
     ],
 )
 def test_the_step_limits_are_in_order_by_construction(plan_of, keys):
@@ -91,6 +91,11 @@ def test_a_selection_without_test_families_is_split_anew_by_family(plan_of):
     assert not train & test and len(test) == pytest.approx(len(train) / 3, abs=1)
 
 
+def test_a_new_split_for_validation_leaves_the_test_families_unused(plan_of):
+    plan = plan_of(problems={"max_n": 5, "split": ["train", "test"]}, held_out="validation")
+    assert {case.problem.split for case in plan.cases} == {"train"}
+
+
 def test_the_saved_config_is_the_same_study(plan_of, tmp_path):
     plan = plan_of(fixed={"memory": 7}, ranges={"max_step": [1, 2]}, features=["plain", {"noise": 1e-3}])
     (tmp_path / "saved.yaml").write_text(dump_yaml(plan.resolved_config()))
@@ -111,6 +116,8 @@ def test_the_saved_config_is_the_same_study(plan_of, tmp_path):
         ({"ranges": {"scale_subspace": [0, 1]}}, "has no range"),
         ({"ranges": {"memory": [3, 9]}, "fixed": {"memory": 4}}, "fixed.memory: also has a range"),
         ({"parameters": "memory", "fixed": {"memory": 4}}, "no parameter to search"),
+        ({"parameters": "model_points"}, "parameters: model_points has no effect unless model_steps is true"),
+        ({"ranges": {"min_step": [10, 20], "max_step": [1, 2]}}, "ranges: min_step would exceed max_step"),
         ({"preset": "papr"}, "preset: .*Did you mean 'paper'"),
         ({"sampler": "grid"}, "sampler: must be 'tpe', 'cmaes' or 'random'"),
         ({"score": ["solved", "solved"]}, "score: names one score twice"),

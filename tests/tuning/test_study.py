@@ -15,6 +15,7 @@ from vsbbo.solver import load_preset
 
 POOR = {"extrapolation_factor": 1.02}
 PROBLEMS = """
+from pathlib import Path
 from vsbbo.benchmark import Problem
 
 def bowl(weight):
@@ -25,7 +26,8 @@ def fenced(x):
 
 bowls = [Problem(f"<b>{k}", bowl(k + 1), [3, k], family=f"pair {k // 2}") for k in range(8)]
 raising = [Problem(f"fenced {k}", fenced, [k], fbest=0.0) for k in range(4)]
-broken = [Problem(f"broken {k}", lambda x: 1 / 0, [k]) for k in range(2)]
+centre = Path(__file__).with_name("centre.txt")
+reading = [Problem(f"reading {k}", lambda x: (x[0] - float(centre.read_text())) ** 2, [k]) for k in range(2)]
 """
 
 
@@ -65,9 +67,9 @@ def test_parameters_without_effect_show_no_gain(study):
 
 
 def test_workers_and_extension_do_not_change_a_study(study):
-    whole = study("whole", trials=24, in_flight=4)
-    first = study("parts", workers=1, trials=15, in_flight=4)
-    extended = study("parts", workers=1, trials=24, in_flight=4)
+    whole = study("whole", trials=24, in_flight=4, sampler="tpe")
+    first = study("parts", workers=1, trials=15, in_flight=4, sampler="tpe")
+    extended = study("parts", workers=1, trials=24, in_flight=4, sampler="tpe")
     assert (first.summary["trials"], extended.summary["resumed_trials"]) == (15, 15)
     assert trials_of(extended) == trials_of(whole)
     assert (extended.best, extended.summary["test"]) == (whole.best, whole.summary["test"])
@@ -79,7 +81,7 @@ def test_workers_and_extension_do_not_change_a_study(study):
 
     saved = (whole.folder / "config.yaml").read_text()
     with pytest.raises(InputError, match="differs in seed, so"):
-        study("whole", trials=24, in_flight=4, seed=1)
+        study("whole", trials=24, in_flight=4, sampler="tpe", seed=1)
     assert (whole.folder / "config.yaml").read_text() == saved
 
 
@@ -135,9 +137,12 @@ def test_a_failed_trial_is_recorded_and_the_study_goes_on(pool, small, own, tmp_
     assert summary["states"] == {"complete": 1, "dropped": 0, "failed": 3}
 
 
-def test_a_problem_that_cannot_be_evaluated_is_named(study, own):
-    with pytest.raises(WorkError, match=r"broken \d:1: At the start: ZeroDivisionError"):
-        study(problems=own + "broken", held_out="test")
+def test_a_problem_that_cannot_be_evaluated_is_named_and_tried_again_once_mended(study, own, tmp_path):
+    keys = {"problems": own + "reading", "held_out": "test", "trials": 1, "max_evals": 20}
+    with pytest.raises(WorkError, match=r"reading \d:1: At the start: FileNotFoundError"):
+        study(**keys)
+    (tmp_path / "centre.txt").write_text("5")
+    assert study(**keys).summary["faults"] == 0
 
 
 def test_the_command_prints_the_verdict_and_its_report_can_be_rebuilt(pool, small, tmp_path):

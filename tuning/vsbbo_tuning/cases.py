@@ -53,6 +53,8 @@ def split(problems: Sequence[ProblemSpec], held_out: HeldOut) -> tuple[list[Prob
     if held_out == "seeds":
         return list(problems), list(problems)
     training = ("train", "validation") if held_out == "test" else ("train",)
+    if held_out == "validation":
+        problems = [problem for problem in problems if problem.split != "test"]
     own = split_families(problem.family for problem in problems if problem.split is None)
     catalogue = {problem.family: problem.split for problem in problems if problem.split is not None}
     for parts in (own | catalogue, split_families(problem.family for problem in problems)):
@@ -61,7 +63,7 @@ def split(problems: Sequence[ProblemSpec], held_out: HeldOut) -> tuple[list[Prob
         if train and test:
             return train, test
     raise InputError(
-        f"these problems are from {len({problem.family for problem in problems})} of the "
+        f"the usable problems are from {len({problem.family for problem in problems})} of the "
         f"{2 if held_out == 'test' else 3} families that it takes to hold one out. Add problems, or set "
         "'held_out: seeds' for a verdict on these very problems."
     )

@@ -51,7 +51,7 @@ class TuneConfig(StrictModel):
     trials: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     time_limit: Seconds | None = None
     seed: int = Field(0, ge=0, lt=2**32)
-    sampler: Annotated[Literal["tpe", "cmaes", "random"], BeforeValidator(_folded)] = "tpe"
+    sampler: Annotated[Literal["tpe", "cmaes", "random"], BeforeValidator(_folded)] = "cmaes"
     racing: bool = True
     in_flight: int = Field(8, ge=1, le=10_000)
     finalists: int = Field(5, ge=1, le=100)

@@ -104,6 +104,7 @@ def _summary(plan: Plan, findings: Findings) -> dict[str, Any]:
         "usage": findings.usage,
         "dashboard": findings.dashboard,
         "held_out": config.held_out,
+        "tuned_on_test_families": any(case.problem.split == "test" for case in train),
         "test_families": len({case.problem.family for case in test}),
         "train_problems": sorted({case.problem.name for case in train + plan.costly}),
         "test_problems": sorted({case.problem.name for case in test}),

@@ -46,7 +46,8 @@ class Passes:
             before = scheduler.finished_runs
             for name, measured in scheduler.collect():
                 results[name] = measured
-                self._folder.write(name, json.dumps({"format": FORMAT, "runs": measured}))
+                if not any(each.fault for each in measured):  # a resume tries again, as the cause may be gone
+                    self._folder.write(name, json.dumps({"format": FORMAT, "runs": measured}))
             self._progress.advance(scheduler.finished_runs - before)
         for name, measured in results.items():
             self.faults[name] = [each.fault for each in measured if each.fault]

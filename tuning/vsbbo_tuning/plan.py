@@ -174,7 +174,12 @@ def _space(loaded: Loaded[TuneConfig], start: Options) -> Space:
     parameters = tuple(chosen[name] for name in DECLARED if name in chosen and name not in config.fixed)
     if not parameters:
         raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")
-    return Space(start, parameters)
+    space = Space(start, parameters)
+    with loaded.at("parameters"):
+        space.check_live()
+    with loaded.at("ranges"):
+        space.check_step_limits()
+    return space
 
 
 def _field(loaded: Loaded[TuneConfig], start: Options) -> list[Solver]:

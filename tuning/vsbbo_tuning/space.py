@@ -41,6 +41,29 @@ class Space:
         searched = any(switch in self.names for switch, _ in _conditions(name))
         return searched or not applies(name, self.start)
 
+    def check_live(self) -> None:
+        """Some parameter must be able to have an effect."""
+        needs = [
+            [
+                (on, value)
+                for on, value in _conditions(name)
+                if on not in self.names and self.start[on] != value
+            ]
+            for name in self.names
+        ]
+        if all(needs):
+            switch, value = needs[0][0]
+            raise InputError(
+                f"{self.names[0]} has no effect unless {switch} is {str(value).lower()}, so every trial "
+                f"would be the same. Set {switch} under 'fixed', or search it too."
+            )
+
+    def check_step_limits(self) -> None:
+        ranges = {parameter.name: search_range(parameter) for parameter in self.parameters}
+        least, most = (ranges.get(name) or [self.start[name]] for name in ("min_step", "max_step"))
+        if min(least) > max(most):
+            raise InputError("min_step would exceed max_step at every point. Change one of the two.")
+
     def start_point(self) -> Point:
         """The start on every axis, moved into range: a log scale has no 0 or inf."""
         return {

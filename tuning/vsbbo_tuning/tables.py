@@ -19,7 +19,7 @@ def verdict_table(summary: Summary) -> Table:
         Column("score"),
         *(Column(title, ".1f") for title in ("start", "tuned")),
         *(Column(title, "+.1f") for title in ("gain", "low", "high")),
-        Column("training gain", "+.1f", "On fresh seeds of the training problems"),
+        Column("training gain", "+.1f", "On the seeds that chose the winner, so on the high side"),
     ]
     rows = [
         [SCORES[name].title, *result.values(), summary["train_scores"][name]["gain"]]
@@ -39,7 +39,7 @@ def path_table(summary: Summary) -> Table:
         [step["parameter"], _shown(step["start"]), _shown(step["tuned"]), step["score"], step["step"]]
         for step in summary["path"]
     ]
-    caption = "Each row adds one change to those above it, on fresh seeds of the training problems."
+    caption = "Each row adds one change to those above it, on the seeds that chose the winner."
     if summary["undone"]:
         caption += f" {len(summary['undone'])} more changes of trial {summary['winner']} did not matter."
     return Table("Changes that matter", [*columns, Column("step", "+.1f")], rows, caption)
@@ -73,6 +73,8 @@ def caveats(summary: Summary) -> list[str]:
             f"This study has now put {summary['verdicts']} different presets to the held-out problems. "
             "The interval does not allow for going on until a verdict is good."
         )
+    if summary["tuned_on_test_families"]:
+        notes.append("Some of the catalogue's test families were tuned on, so they cannot judge this preset.")
     if summary["faults"]:
         notes.append(
             f"{summary['faults']:,} runs ended in a fault and count as unsolved, and "
