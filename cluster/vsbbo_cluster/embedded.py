@@ -19,7 +19,7 @@ from unittest.mock import patch
 import ray
 from ray._private import ray_constants, services
 from ray._private.node import Node
-from ray._raylet import AuthenticationTokenLoader, Config
+from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
 from vsbbo.errors import WorkError
 from vsbbo_cluster import janitor

@@ -2,11 +2,12 @@
 
 import pickle
 import re
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import ray
 from ray import exceptions
@@ -34,7 +35,7 @@ _PROCESS_LOST = (
     exceptions.ObjectLostError,
 )
 
-Task = ray.ObjectRefGenerator
+Task: TypeAlias = ray.ObjectRefGenerator
 Launch = Callable[[Sequence[Call], bool, float], Task]
 """Starts a batch: under a Guard or not, and for so many seconds."""
 
@@ -124,10 +125,13 @@ class Stream:
     def _receive(self, task: Task) -> list[Result]:
         batch = self._running[task]
         try:
-            report = ray.get(next(task))
+            report: Any = ray.get(next(task))
         except (StopIteration, *_PROCESS_LOST) as ending:
             return self._retry(self._running.pop(task), isinstance(ending, exceptions.OutOfMemoryError))
         except exceptions.RayError as error:
+            if isinstance(error, exceptions.LocalRayletDiedError):
+                # Ray is about to end this process, before the error can be shown.
+                print(f"Ray has stopped on this node. {_RESUME}", file=sys.stderr, flush=True)
             raise WorkError(_setback(error)) from error
         if isinstance(report, tuple):
             judge_node(*report)

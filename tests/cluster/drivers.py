@@ -89,6 +89,7 @@ def attempt(address):
 
 
 def addresses():
+    os.environ["RAY_AUTH_TOKEN"] = "0" * 64  # Without one, Ray would give up before it connects.
     with socket.socket() as own:
         own.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{own.getsockname()[1]}"
