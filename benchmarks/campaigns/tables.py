@@ -69,6 +69,7 @@ def totals(stored):
             *(name, solved, f"{100 * solved / published.ALL_PROBLEMS:.1f}"),
         ]
         for solver, (name, solved) in published.TOTALS.items()
+        if solver in comparison.scores
     ]
     ours, theirs = (f"solved of {count}" for count in (comparison.problems, published.ALL_PROBLEMS))
     return markdown(["solver", ours, "%", "in the paper", theirs, "%"], rows)

@@ -70,7 +70,7 @@ def compare(seeds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=6)
+    parser.add_argument("--seeds", type=int, default=14)
     parser.add_argument("--bare", metavar="CONFIG", help="be the bare pool")
     options = parser.parse_args()
     if options.bare:
