@@ -24,7 +24,8 @@ from vsbbo_cluster.embedded import embedded_ray, on_loopback
 from vsbbo_cluster.pool import Pool
 
 MAX_EMBEDDED_WORKERS = 1024
-_ANSWER_SECONDS = 5
+_ANSWER_SECONDS = 8
+_SETTINGS_FRAME = 4
 
 
 class _Connection:
@@ -153,15 +154,25 @@ def _cluster(address: str) -> Iterator[None]:
 
 
 def _knock(address: str) -> bool:
-    """Fail at once if nothing listens there, where Ray would try for minutes. True if it is on loopback."""
+    """Fail soon if no Ray answers there, where Ray would try for minutes. True if it is on loopback."""
     try:
         with socket.create_connection(_host_and_port(address), timeout=_ANSWER_SECONDS) as connection:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                _exchange_greetings(connection)
             return ipaddress.ip_address(connection.getpeername()[0]).is_loopback
     except OSError as error:
         raise WorkError(
             f"No Ray cluster answers at {address} ({error.strerror or error}). Check the host and port that "
             "`ray start --head` printed, or leave out the address and $RAY_ADDRESS to run on this machine."
         ) from error
+
+
+def _exchange_greetings(connection: socket.socket) -> None:
+    """Ray speaks HTTP/2, in which each side opens with a frame of settings. That needs no token."""
+    connection.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, _SETTINGS_FRAME, 0, 0, 0, 0, 0]))
+    with connection.makefile("rb") as reply:
+        if reply.read(4)[3:] != bytes([_SETTINGS_FRAME]):
+            raise ConnectionError("something else listens there")
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

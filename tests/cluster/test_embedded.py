@@ -102,6 +102,6 @@ def test_nothing_outlives_a_driver_that_is_stopped(ending, tmp_path, temp):
 def test_an_address_that_does_not_answer_fails_clearly_within_30_seconds(tmp_path, temp):
     facts = facts_of(start("addresses", tmp_path, temp))
     assert facts["closed"].startswith("WorkError: No Ray cluster answers at 127.0.0.1:")
-    assert facts["silent"].startswith("WorkError: Could not join the Ray cluster at 127.0.0.1:")
+    assert facts["silent"].startswith("WorkError: No Ray cluster answers at 127.0.0.1:")
     assert facts["waited"] < 30, facts
     assert all(re.match(r"InputError: .* is not HOST:PORT", message) for message in facts["malformed"])
