@@ -41,10 +41,11 @@ _SETTINGS = {
     "SPT_NOENV": "1",  # Or a worker's process title overwrites the janitor's mark.
 }
 # Ray's agents for metrics and for runtime environments take half of its start, and a pool needs neither.
-# A raylet must have a process in the place of each, which ends when its stdin does.
+# A raylet must have a process in the place of each, which outlives a Ctrl-C and ends when its stdin does.
+_STAND_IN = "sh -c \"trap '' INT; exec cat\""
 _NO_AGENTS = {
-    "--dashboard_agent_command": "sh -c cat",
-    "--runtime_env_agent_command": "sh -c cat",
+    "--dashboard_agent_command": _STAND_IN,
+    "--runtime_env_agent_command": _STAND_IN,
     "--runtime_env_agent_port": -1,
     "--metrics-agent-port": -1,
     "--metrics_export_port": -1,
