@@ -122,7 +122,7 @@ def curves(uses):
 WIDE = {"sampler": "random", "in_flight": 1000, "trials": 1000}
 SCENARIOS = {
     "campaign": partial(campaign, seeds=200),
-    "default-study": partial(study, trials=100),
+    "small-study": partial(study, trials=100, sampler="tpe"),
     "wide-raced-study": partial(study, **WIDE),
     "wide-study": partial(study, **WIDE, racing=False),
     "slow-wide-study": partial(
