@@ -12,17 +12,15 @@ from vsbbo_tuning.scheduler import scheduling
 from vsbbo_tuning.search import search
 from vsbbo_tuning.storage import Storage, quiet_optuna
 
-STUDY = {"preset": "paper", "held_out": "validation"}
+STUDY = {"preset": "paper"}
+SMALL = {"problems": {"max_n": 100}, "trials": 200}
+LARGE = {"problems": {"min_n": 101, "max_n": 1000}, "trials": 100, "seeds": 1, "max_evals": "100n"}
 STUDIES = {
-    "n ≤ 20, TPE": {"problems": {"max_n": 20}, "trials": 100},
-    "n ≤ 100, TPE": {"problems": {"max_n": 100}, "trials": 100},
-    "n ≤ 100, CMA-ES": {"problems": {"max_n": 100}, "trials": 100, "sampler": "cmaes", "in_flight": 32},
-    "n 101–1000, TPE": {
-        "problems": {"min_n": 101, "max_n": 1000},
-        "trials": 16,
-        "seeds": 1,
-        "max_evals": "100n",
-    },
+    "n ≤ 20": SMALL | {"problems": {"max_n": 20}},
+    "n ≤ 100": SMALL,
+    "n ≤ 100, tpe, 32 in flight": SMALL | {"sampler": "tpe", "in_flight": 32},
+    "n 101–1000": LARGE,
+    "n 101–1000, 32 in flight": LARGE | {"in_flight": 32},
 }
 
 
