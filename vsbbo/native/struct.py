@@ -46,7 +46,7 @@ S = TypeVar("S", bound=Struct)
 def struct(cls: type[S]) -> type[S]:
     """Lay out the annotated fields: numbers in place, structs as pointers, arrays as pointer and shape."""
     kinds = {name: (get_args(hint) or [hint])[-1] for name, hint in cls.__annotations__.items()}
-    fields = [
+    fields: list[tuple[str, Any]] = [
         (name, _SCALARS[kind]) if kind in _SCALARS else (f"_{name}", ctypes.c_int64 * _words(kind))
         for name, kind in kinds.items()
     ]

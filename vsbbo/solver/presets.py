@@ -70,8 +70,8 @@ def _read(path: Path) -> Options:
         raise document.error(
             "base", f"it must name a shipped preset. {suggestion(str(base), preset_names())}"
         )
-    for name in changes if isinstance(changes, Mapping) else ():
+    for name, value in changes.items() if isinstance(changes, Mapping) else ():
         with document.at("options", name):
-            checked_value(name, changes[name])
+            checked_value(name, value)
     with document.at("options"):
         return (Options() if base is None else _shipped(base)).replace(changes)
