@@ -34,6 +34,11 @@ def is_cached(name: str) -> bool:
     return (cache_dir() / name).is_file()
 
 
+def warn_if_read_only() -> None:
+    if cache_dir().is_dir() and not os.access(cache_dir(), os.W_OK):
+        _warn_unwritable("read-only")
+
+
 def cached_bytes(name: str, build: Callable[[], bytes]) -> bytes:
     """The entry `name`. If it is missing or damaged, one process builds it while the others wait."""
     path = cache_dir() / name
@@ -69,12 +74,16 @@ def _write(path: Path, content: bytes) -> None:
             file.write(content)
         partial.replace(path)
     except OSError as error:
-        warnings.warn(
-            f"Cannot write to the cache {cache_dir()} ({error.strerror}), so every process compiles anew. "
-            "Set VSBBO_CACHE to a writable folder.",
-            RuntimeWarning,
-            stacklevel=1,
-        )
+        _warn_unwritable(error.strerror)
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _warn_unwritable(reason: str | None) -> None:
+    warnings.warn(
+        f"Cannot write to the cache {cache_dir()} ({reason}), so every process compiles what it lacks. "
+        "Set VSBBO_CACHE to a writable folder.",
+        RuntimeWarning,
+        stacklevel=1,
+    )

@@ -21,6 +21,7 @@ from ray._private import ray_constants, services
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
+from vsbbo.cache import warn_if_read_only
 from vsbbo.errors import WorkError
 from vsbbo_cluster import janitor
 from vsbbo_cluster.worker import ONE_THREAD
@@ -61,6 +62,7 @@ def on_loopback() -> AbstractContextManager[object]:
 
 @contextmanager
 def embedded_ray(cpus: int, with_gpus: bool = False) -> Iterator[None]:
+    warn_if_read_only()  # A worker's own warning may not arrive before a short command ends.
     with ExitStack() as running:
         try:
             running.enter_context(_started(cpus, with_gpus))

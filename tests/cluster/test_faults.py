@@ -80,7 +80,8 @@ def test_a_cache_that_is_damaged_and_read_only_changes_no_result(project, undist
     (cache / "cutest").mkdir()
     for entry in cache_dir().glob("cutest/ROSENBR-*"):
         (cache / "cutest" / entry.name).write_bytes(entry.read_bytes()[:-1])
-    (cache / "cutest").chmod(0o555)
+    for folder in (cache / "cutest", cache):
+        folder.chmod(0o555)
     # Permissions do not bind root, but a mount does.
     mount = ["unshare", "--mount", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"', cache]
     if not has_namespaces() and os.geteuid() == 0:
