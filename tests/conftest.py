@@ -1,10 +1,14 @@
 import os
 import shutil
+import signal
 
 import pytest
 
 # Idle BLAS threads spin, and slow every other process of the test run.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A shell ignores Ctrl-C for a background job, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 pytest_plugins = ["ray_fixtures"]
 

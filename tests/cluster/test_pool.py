@@ -39,6 +39,7 @@ def import_written(tmp_path, monkeypatch):
     def write_and_import(**sources):
         for name, source in sources.items():
             (tmp_path / f"{name}.py").write_text(source)
+            monkeypatch.delitem(sys.modules, name, raising=False)  # another test's file of this name
         monkeypatch.syspath_prepend(tmp_path)
         return importlib.import_module(next(iter(sources)))
 
