@@ -1,5 +1,6 @@
 """A catalogue instance as a Python callable and as a native objective."""
 
+import ctypes
 import threading
 from typing import Any
 
@@ -9,9 +10,12 @@ from numpy.typing import ArrayLike
 from vsbbo.cutest.catalogue import Instance
 from vsbbo.cutest.evaluator import Evaluator, paper_shift, translate
 from vsbbo.errors import InputError
-from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, NativeObjective
+from vsbbo.native.objective import NativeObjective
 
 _FLOAT = np.dtype(np.float64)
+# Without declared arguments, ctypes does not convert them on every call, which is slow.
+_UNCHECKED = ctypes.CFUNCTYPE(ctypes.c_double)
+_ALL_CHANGED = ctypes.c_int64.from_param(-1)
 
 
 class Problem:
@@ -24,7 +28,7 @@ class Problem:
         translation = translate(instance.name, instance.size_argument)
         # Adding −0.0 changes no number; adding 0.0 would change −0.0.
         self.evaluator = Evaluator(translation, paper_shift(self.n) if shift else np.full(self.n, -0.0))
-        self._per_thread = threading.local()
+        self._shape, self._per_thread = (self.n,), threading.local()
         self.f0 = self(self.x0)
 
     @property
@@ -33,16 +37,17 @@ class Problem:
         return self.evaluator.translation.x0.copy()
 
     def __call__(self, x: ArrayLike) -> float:
-        if type(x) is not np.ndarray or x.dtype is not _FLOAT or x.shape != (self.n,):
+        if type(x) is not np.ndarray or x.dtype is not _FLOAT or x.shape != self._shape:
             x = self._checked(x)
         try:
-            function, objective = self._per_thread.workspace
+            function, n, context, _owner = self._per_thread.workspace
         except AttributeError:
             objective = self.native_objective()
-            function = OBJECTIVE_PROTOTYPE(objective.address)
-            self._per_thread.workspace = function, objective
+            function = _UNCHECKED(objective.address)
+            n, context = ctypes.c_int64.from_param(self.n), ctypes.c_void_p.from_param(objective.context)
+            self._per_thread.workspace = function, n, context, objective
         # A copy as bytes is contiguous, and cheaper to pass than an array's address.
-        return function(x.tobytes(), self.n, None, -1, objective.context)
+        return function(x.tobytes(), n, None, _ALL_CHANGED, context)
 
     def native_objective(self) -> NativeObjective:
         return self.evaluator.objective(self.evaluator.new_slots())
