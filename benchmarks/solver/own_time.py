@@ -1,7 +1,7 @@
 """Each solver's own CPU time for an evaluation of a Python objective, in microseconds, beside its peers'.
 
-The objective is a chained Rosenbrock function; its time on the same points is subtracted. A run may make
-1000n evaluations, but at most 20,000, and its set-up counts. The least of several runs is taken.
+The objective is a chained Rosenbrock function; its time is subtracted. A run may make
+1000n evaluations, but at most 20,000, and its set-up counts. The median of several runs is taken.
 """
 
 import time
@@ -62,12 +62,17 @@ def bare(x0, budget):
 
 
 def microseconds(solver, n):
-    x0, times, began = np.resize([-1.2, 1.0], n), [], time.thread_time()
-    while len(times) < 2 or time.thread_time() - began < SECONDS_FOR_A_CELL:
-        started = time.thread_time()
-        evals = solver(x0, min(1000 * n, MOST_EVALS))
-        times.append(1e6 * (time.thread_time() - started) / evals)
-    return min(times)
+    started = time.thread_time()
+    evals = solver(np.resize([-1.2, 1.0], n), min(1000 * n, MOST_EVALS))
+    return 1e6 * (time.thread_time() - started) / evals
+
+
+def own_microseconds(solver, n):
+    """The objective is timed next to each run, since a shared machine's speed drifts."""
+    times, began = [], time.thread_time()
+    while len(times) < 5 or time.thread_time() - began < SECONDS_FOR_A_CELL:
+        times.append(microseconds(solver, n) - microseconds(bare, n))
+    return np.median(times)
 
 
 def main():
@@ -78,13 +83,10 @@ def main():
         "SciPy L-BFGS-B": lbfgsb,
         "NLopt NEWUOA": newuoa,
     }
-    objective_time = {n: microseconds(bare, n) for n in DIMENSIONS}
     print(f"| n | {' | '.join(map(str, DIMENSIONS))} |\n|---|{'---:|' * len(DIMENSIONS)}")
     for name, solver in solvers.items():
         cells = [
-            ""
-            if solver is newuoa and n > NEWUOA_MAX_N
-            else f"{microseconds(solver, n) - objective_time[n]:.2f}"
+            "" if solver is newuoa and n > NEWUOA_MAX_N else f"{own_microseconds(solver, n):.2f}"
             for n in DIMENSIONS
         ]
         print(f"| {name} | {' | '.join(cells)} |")
