@@ -23,6 +23,7 @@ POLL_SECONDS = 0.25
 # A batch that takes this many times as long as batches should is broken off, and its rest is shared out.
 OVERRUN_FACTOR = 2
 _MOST_SHARES = 8
+_MOST_SETTLING_SECONDS = 1.0
 # A guard cannot protect a worker from a call that exhausts the node's memory. So a batch that keeps losing
 # workers is split into single calls, and a call that still does so is given up.
 _LOSSES_TO_SPLIT = 2
@@ -110,9 +111,9 @@ class Stream:
     def cancel(self) -> None:
         """Drop every unfinished call, and stop those that are running."""
         self._waiting.clear()
-        while self._running:
-            task, _ = self._running.popitem()
-            if ray.is_initialized():
+        tasks, self._running = list(self._running), {}
+        if tasks and ray.is_initialized():
+            for task in _still_running(tasks):
                 ray.cancel(task, force=True)
 
     def _launch_waiting(self) -> None:
@@ -162,6 +163,17 @@ class Stream:
         parts = [[call] for call in batch.calls] if losses == _LOSSES_TO_SPLIT else [batch.calls]
         self._waiting.extendleft(_Batch(calls, losses) for calls in reversed(parts))
         return []
+
+
+def _still_running(tasks: list[Task]) -> list[Task]:
+    """Let quick tasks end first: Ray can abort this process if a task ends just as it is cancelled."""
+    by_end = {task.completed(): task for task in tasks}
+    ends, deadline = list(by_end), time.monotonic() + _MOST_SETTLING_SECONDS
+    while ends and time.monotonic() < deadline:
+        ended, ends = ray.wait(ends, num_returns=len(ends), timeout=POLL_SECONDS, fetch_local=False)
+        if not ended:
+            break
+    return [by_end[end] for end in ends]
 
 
 def shares_of(calls: list[Call], workers: int) -> list[list[Call]]:
