@@ -1,0 +1,114 @@
+"""The runs whose evaluated points are pinned: option sets on problems."""
+
+import hashlib
+import warnings
+
+from released import objectives
+
+import vsbbo
+
+
+def _problem(fun, pattern, n, **keywords):
+    return {"fun": fun, "x0": (pattern * n)[:n], **keywords}
+
+
+PROBLEMS = {
+    "valley 2": _problem(objectives.valley, [-1.2, 1], 2),
+    "valley 12, budget": _problem(objectives.valley, [-1.2, 1], 12, max_evals=2500),
+    "valley 5, bounds": _problem(
+        objectives.valley, [-1.2, 1], 5, bounds=[(-2, 0.8), (None, 2), (0.5, 0.5), (0, None), (-1, 0.9)]
+    ),
+    "ellipsoid 30, budget": _problem(objectives.ellipsoid, [0, 3, -2], 30, max_evals=2000),
+    "ripples 4, bounds, budget": _problem(objectives.ripples, [3.4, -4.2], 4, bounds=(-5, 5), max_evals=3000),
+    "noisy 6, budget": _problem(objectives.noisy, [-1.2, 1], 6, max_evals=2000),
+    "holes 3, budget": _problem(objectives.holes, [-1.2, 1], 3, max_evals=1200),
+    "mixed units 4, budget": _problem(objectives.mixed_units, [-1200, 0.001], 4, max_evals=800),
+}
+
+# Only the presets meet these.
+FURTHER_PROBLEMS = {
+    "valley 8, target": _problem(objectives.valley, [-1.2, 1], 8, target=1e-3),
+    "valley 110, budget": _problem(objectives.valley, [-1.2, 1], 110, max_evals=4000),
+    "ellipsoid 1": _problem(objectives.ellipsoid, [7], 1),
+    "ellipsoid 10": _problem(objectives.ellipsoid, [0], 10),
+    "ripples 1, budget": _problem(objectives.ripples, [3.4], 1, max_evals=600),
+    "ripples 14, budget": _problem(objectives.ripples, [3.4, -4.2], 14, max_evals=8000),
+    "kinks 5": _problem(objectives.kinks, [3, -2], 5),
+    "kinks 3, budget": _problem(objectives.kinks, [3, -2], 3, max_evals=3000),
+    "noisy 3": _problem(objectives.noisy, [-1.2, 1], 3),
+    "noisy 20, bounds, budget": _problem(objectives.noisy, [-1.2, 1], 20, bounds=(-2, 0.9), max_evals=4000),
+    "rounded 12, budget": _problem(objectives.rounded, [0, 3, -2], 12, max_evals=3000),
+    "holes 12, bounds": _problem(objectives.holes, [-0.5, 1], 12, bounds=(-3, 3), target=5),
+    "slope 2": _problem(objectives.slope, [0], 2),
+    "slope 3, bounds, budget": _problem(objectives.slope, [0], 3, bounds=(-1, 2), max_evals=500),
+    "plateau 3, budget": _problem(objectives.plateau, [4], 3, max_evals=1000),
+}
+
+PRESETS = ("default", "paper", "paper-tuned")
+
+# Each extension's switch, with those that it needs.
+SWITCHES = {
+    "start_units": [],
+    "parabolic_steps": [],
+    "model_steps": ["parabolic_steps"],
+    "gradient_steps": [],
+    "noise_estimate": ["gradient_steps"],
+    "band_searches": ["gradient_steps"],
+    "restarts": [],
+    "coordinate_hops": ["restarts"],
+    "evolution": ["restarts"],
+    "confirmation": [],
+}
+
+# The short scaling phase lets the runs reach the parts that act after it.
+_DIRECTIONS = {
+    "model direction": {"scaling_sweeps": 2, "cumulative_type": 2, "scale_cumulative": True},
+    "random last direction": {"scaling_sweeps": 2, "cumulative_type": 0, "random_directions": 3},
+    "scaled subspace": {"scaling_sweeps": 3, "subspace_directions": 2, "scale_subspace": True},
+    "turned quasi-Newton": {"quasi_newton": True, "min_cosine": 0.3, "angle_safeguard": 0.1, "memory": 3},
+    "few coordinates": {"coordinate_directions": {"per_n": 0.5}, "max_extrapolations": 2},
+    "plain steps": {"scaling_sweeps": 2, "adaptive_steps": False, "cumulative_direction": False},
+    "least gain": {"scaling_sweeps": 2, "gain_factor": 1e-3, "min_gain": 1e-9},
+}
+_SOME_EXTENSIONS = ("parabolic_steps", "gradient_steps", "restarts", "confirmation")
+
+
+def _on(*switches):
+    return dict.fromkeys(switches, True)
+
+
+WITHOUT_EXTENSIONS = {
+    "paper": ("paper", {}),
+    "paper-tuned": ("paper-tuned", {}),
+    **{f"paper, {name}": ("paper", options) for name, options in _DIRECTIONS.items()},
+}
+OPTION_SETS = {
+    **WITHOUT_EXTENSIONS,
+    "default": ("default", {}),
+    **{f"paper with {name}": ("paper", _on(name, *needed)) for name, needed in SWITCHES.items()},
+    **{f"default without {name}": ("default", {name: False}) for name in SWITCHES},
+    **{f"default, {name}": ("default", options) for name, options in _DIRECTIONS.items()},
+    **{
+        f"paper with some extensions, {name}": ("paper", options | _on(*_SOME_EXTENSIONS))
+        for name, options in _DIRECTIONS.items()
+    },
+}
+
+
+def paths_of(option_set):
+    """A line for each problem that the option set meets."""
+    problems = PROBLEMS | FURTHER_PROBLEMS if option_set in PRESETS else PROBLEMS
+    return {name: _path(*OPTION_SETS[option_set], **problem) for name, problem in problems.items()}
+
+
+def _path(preset, options, fun, **keywords):
+    points = hashlib.sha256()
+
+    def recorded(x):
+        points.update(x.tobytes())
+        return fun(x)
+
+    with warnings.catch_warnings(action="ignore"):  # some sets hold options that cannot act
+        result = vsbbo.minimize(recorded, preset=preset, options=options, seed=7, **keywords)
+    ending = vsbbo.Ending(result.status).name
+    return f"{ending} nfev={result.nfev} fun={float(result.fun)!r} points={points.hexdigest()[:16]}"
