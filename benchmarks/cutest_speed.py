@@ -8,7 +8,7 @@ import click
 import numpy as np
 
 from vsbbo import cutest
-from vsbbo.benchmark.solver_names import resolve_solver
+from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cutest import s2mpj
 from vsbbo.page import Column, Table, print_table
 from vsbbo.solver import Limits, solve

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from vsbbo.minimiser.function import minimize
     from vsbbo.minimiser.optimizer import Optimizer
     from vsbbo.minimiser.scipy_protocol import scipy_method
-    from vsbbo.program import Program
+    from vsbbo.objectives.program import Program
     from vsbbo.solver import Ending
 
 __all__ = ["Ending", "InputError", "Optimizer", "Program", "WorkError", "minimize", "scipy_method"]
@@ -18,7 +18,7 @@ __all__ = ["Ending", "InputError", "Optimizer", "Program", "WorkError", "minimiz
 _HOMES = {
     "Ending": "vsbbo.solver",
     "Optimizer": "vsbbo.minimiser.optimizer",
-    "Program": "vsbbo.program",
+    "Program": "vsbbo.objectives.program",
     "minimize": "vsbbo.minimiser.function",
     "scipy_method": "vsbbo.minimiser.scipy_protocol",
 }

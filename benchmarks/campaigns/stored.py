@@ -12,10 +12,10 @@ import numpy as np
 
 from vsbbo import cutest
 from vsbbo.benchmark.campaign import read_campaign
-from vsbbo.benchmark.record import PLAIN
+from vsbbo.benchmark.results.record import PLAIN
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import checked_meanings
 from vsbbo.benchmark.scores import Score, score
-from vsbbo.benchmark.store import ResultStore
 
 
 class Costs(NamedTuple):

@@ -52,7 +52,7 @@ def timed(*arguments):
 
 
 def compare(seeds):
-    from vsbbo.benchmark.store import ResultStore
+    from vsbbo.benchmark.results.store import ResultStore
 
     with tempfile.TemporaryDirectory() as folder:
         config, out = Path(folder, "campaign.yaml"), Path(folder, "out")

@@ -11,7 +11,7 @@ from unittest.mock import patch
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.resume import Cell
-from vsbbo.benchmark.solvers import Vsbbo
+from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.solver import load_preset
 from vsbbo_cluster import connect, run_campaign
 from vsbbo_cluster.assignment import outcome_of

@@ -6,7 +6,7 @@ from pathlib import Path
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute
 from vsbbo.benchmark.protocol import PAPER_PROTOCOL
-from vsbbo.benchmark.record import Status
+from vsbbo.benchmark.results.record import Status
 
 RUN_TIMES = Path(__file__).with_name("run_times.csv")
 SOLVER, MAX_N = "paper", 1000

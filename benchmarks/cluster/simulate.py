@@ -24,8 +24,8 @@ from simulated_pool import COSTS, SimulatedPool
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import unfinished_cells
-from vsbbo.benchmark.store import ResultStore
 from vsbbo.cli.progress import Progress
 from vsbbo.config import load_config
 from vsbbo.page import Axis, Chart, Series

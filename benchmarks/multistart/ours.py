@@ -3,10 +3,10 @@
 import numpy as np
 
 import vsbbo
-from vsbbo_cluster.search.result import result_of
-from vsbbo_cluster.search.schedule import Search
-from vsbbo_cluster.search.segment import Advance, Evaluator
-from vsbbo_cluster.search.settings import checked_settings
+from vsbbo_cluster.multistart_search.result import result_of
+from vsbbo_cluster.multistart_search.schedule import Search
+from vsbbo_cluster.multistart_search.segment import Advance, Evaluator
+from vsbbo_cluster.multistart_search.settings import checked_settings
 
 
 def run_minimize(case, preset="default", options=None):

@@ -10,10 +10,10 @@ import numpy as np
 import vsbbo
 from vsbbo import cutest
 from vsbbo.benchmark.execution import execute
-from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Budget, Protocol
-from vsbbo.benchmark.solvers import Vsbbo
-from vsbbo.benchmark.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.solver import EXTENSIONS, load_preset
 from vsbbo.solver.parameter_kinds import Flag
 

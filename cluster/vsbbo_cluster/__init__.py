@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from vsbbo_cluster.campaign.driver import run_campaign
     from vsbbo_cluster.connection import connect
-    from vsbbo_cluster.search.driver import multistart
+    from vsbbo_cluster.multistart_search.driver import multistart
 
 __all__ = ["connect", "multistart", "run_campaign"]
 
 # Loaded on first use: `--help` and the workers need few of them.
-_HOMES = {"connect": "connection", "multistart": "search.driver", "run_campaign": "campaign.driver"}
+_HOMES = {
+    "connect": "connection",
+    "multistart": "multistart_search.driver",
+    "run_campaign": "campaign.driver",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from vsbbo import cutest
-from vsbbo.benchmark.problems import Problem, ProblemSpec
-from vsbbo.benchmark.solvers import UserSolver
+from vsbbo.benchmark.problems.problem import Problem, ProblemSpec
+from vsbbo.benchmark.solvers.kinds import UserSolver
 
 
 @pytest.fixture

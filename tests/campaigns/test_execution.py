@@ -11,8 +11,8 @@ import pytest
 from vsbbo.benchmark import overtime
 from vsbbo.benchmark.execution import execute
 from vsbbo.benchmark.protocol import PAPER_PROTOCOL, Budget, Protocol, run_seed
-from vsbbo.benchmark.record import Status
-from vsbbo.benchmark.solver_names import resolve_solver
+from vsbbo.benchmark.results.record import Status
+from vsbbo.benchmark.solvers.names import resolve_solver
 
 
 def square(x):

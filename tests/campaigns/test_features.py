@@ -7,10 +7,10 @@ import pytest
 
 from vsbbo import cutest
 from vsbbo.benchmark.execution import execute
+from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.protocol import Budget, Protocol
-from vsbbo.benchmark.record import Status
-from vsbbo.benchmark.solver_names import resolve_solver
-from vsbbo.benchmark.variant import Variant
+from vsbbo.benchmark.results.record import Status
+from vsbbo.benchmark.solvers.names import resolve_solver
 
 START = np.array([3.0, -0.5, 0.0, 20.0, 1.0])
 

@@ -5,12 +5,12 @@ import pytest
 from scipy.optimize import minimize
 
 from vsbbo import cutest
-from vsbbo.benchmark import peer_options
 from vsbbo.benchmark.execution import execute
-from vsbbo.benchmark.peers import METHODS
 from vsbbo.benchmark.protocol import Budget, Protocol
-from vsbbo.benchmark.record import Status
-from vsbbo.benchmark.solver_names import resolve_solver
+from vsbbo.benchmark.results.record import Status
+from vsbbo.benchmark.solvers import peer_options
+from vsbbo.benchmark.solvers.names import resolve_solver
+from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.errors import InputError
 
 

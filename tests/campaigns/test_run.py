@@ -20,7 +20,7 @@ from vsbbo.benchmark.resume import count_finished
 from vsbbo.cli import main
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError, WorkError
-from vsbbo.folder import ResultFolder
+from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster import run_campaign
 from vsbbo_cluster.campaign import dispatch, jobs
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from vsbbo.benchmark.campaign import read_campaign
-from vsbbo.benchmark.problem_file import read_problems
+from vsbbo.benchmark.problems.user_file import read_problems
 from vsbbo.errors import InputError
 
 MODEL = """
@@ -116,7 +116,7 @@ def test_fingerprints_are_the_same_in_another_process(write, tmp_path, monkeypat
         """,
     )
     script = (
-        "from vsbbo.benchmark.problem_file import read_problems\n"
+        "from vsbbo.benchmark.problems.user_file import read_problems\n"
         "print(*(problem.fingerprint for problem in read_problems('model.py:problems', '.')))"
     )
     theirs = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -31,8 +31,8 @@ def rebuilt_page(folder):
 @pytest.mark.parametrize(
     "module",
     [
-        "vsbbo.folder",
-        "vsbbo.benchmark.store",
+        "vsbbo.runs.folder",
+        "vsbbo.benchmark.results.store",
         "vsbbo.minimiser.journal",
         "vsbbo.solver.presets",
         "vsbbo_tuning.storage",

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from vsbbo import Ending, InputError, Program, WorkError, minimize
-from vsbbo.program import ProgramError
+from vsbbo.objectives.program import ProgramError
 
 PARABOLA = """awk -v x="$1" 'BEGIN { printf "%.17g\\n", (x - 0.3) ^ 2 }'"""
 

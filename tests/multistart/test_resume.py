@@ -8,8 +8,8 @@ import pytest
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo.solver import load_preset
-from vsbbo_cluster.search import schedule, settings
-from vsbbo_cluster.search.report import render_report
+from vsbbo_cluster.multistart_search import schedule, settings
+from vsbbo_cluster.multistart_search.report import render_report
 
 BOX = [(-5, 5)] * 2
 

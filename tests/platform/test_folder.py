@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from vsbbo.errors import InputError, WorkError
-from vsbbo.folder import FORMAT, MARKER, ResultFolder, read_folder_info
+from vsbbo.runs.folder import FORMAT, MARKER, ResultFolder, read_folder_info
 
 
 def test_a_folder_keeps_its_kind_config_versions_and_summary(tmp_path):
@@ -24,9 +24,8 @@ def test_a_folder_keeps_its_kind_config_versions_and_summary(tmp_path):
 
 
 def test_a_second_driver_is_refused_until_the_first_is_killed(tmp_path):
-    code = (
-        f"from vsbbo.folder import *\nwith ResultFolder({str(tmp_path)!r}, 'run'): print(flush=True); input()"
-    )
+    code = "from vsbbo.runs.folder import *\n"
+    code += f"with ResultFolder({str(tmp_path)!r}, 'run'): print(flush=True); input()"
     with subprocess.Popen(
         [sys.executable, "-c", code], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as first:
@@ -72,7 +71,7 @@ def test_a_full_disk_is_a_work_error(tmp_path):
 def test_a_write_that_runs_out_of_room_keeps_the_old_file(tmp_path):
     code = f"""
 import resource
-from vsbbo.folder import ResultFolder
+from vsbbo.runs.folder import ResultFolder
 with ResultFolder({str(tmp_path)!r}, "run") as folder:
     folder.write("a.txt", "old")
     resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))

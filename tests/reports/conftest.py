@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vsbbo.benchmark.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.protocol import Protocol
-from vsbbo.benchmark.record import PLAIN, TRACE_DTYPE, RunRecord, Status
-from vsbbo.benchmark.store import ResultStore
-from vsbbo.folder import ResultFolder
+from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
+from vsbbo.benchmark.results.record import PLAIN, TRACE_DTYPE, RunRecord, Status
+from vsbbo.benchmark.results.store import ResultStore
+from vsbbo.runs.folder import ResultFolder
 
 OFFLINE = [
     "--disable-gpu",

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from vsbbo.benchmark.record import Status
 from vsbbo.benchmark.report import build_report
+from vsbbo.benchmark.results.record import Status
 
 pytestmark = pytest.mark.needs("chromium")
 

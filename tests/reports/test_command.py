@@ -13,7 +13,7 @@ from click.testing import CliRunner
 from vsbbo.benchmark.protocol import Budget, Protocol
 from vsbbo.benchmark.report import build_report
 from vsbbo.cli import main
-from vsbbo.folder import ResultFolder
+from vsbbo.runs.folder import ResultFolder
 
 
 @pytest.fixture(autouse=True)

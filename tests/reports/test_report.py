@@ -9,10 +9,10 @@ import re
 import numpy as np
 import pytest
 
-from vsbbo.benchmark.outline import ProblemInfo, SolverInfo
 from vsbbo.benchmark.protocol import Protocol
-from vsbbo.benchmark.record import TRACE_DTYPE, Status
 from vsbbo.benchmark.report import build_report, layout
+from vsbbo.benchmark.results.outline import ProblemInfo, SolverInfo
+from vsbbo.benchmark.results.record import TRACE_DTYPE, Status
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -6,8 +6,8 @@ from click.testing import CliRunner
 
 from vsbbo import cutest
 from vsbbo.benchmark.execution import execute
-from vsbbo.benchmark.problems import ProblemSpec
-from vsbbo.benchmark.solver_names import resolve_solver
+from vsbbo.benchmark.problems.problem import ProblemSpec
+from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo_cluster import run_campaign
 from vsbbo_tuning.field import missing_runs
 from vsbbo_tuning.freeze import freeze

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import PAPER_BUDGET, Protocol
-from vsbbo.benchmark.solvers import Vsbbo
+from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.cutest import instances
 from vsbbo.solver import Options, load_preset, preset_names
 from vsbbo_tuning.cases import Block, Case

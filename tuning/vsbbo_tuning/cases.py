@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
-from vsbbo.benchmark.problems import ProblemSpec
-from vsbbo.benchmark.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.cutest import split_families
 from vsbbo.errors import InputError
 from vsbbo_tuning.config import MAX_SEEDS, HeldOut

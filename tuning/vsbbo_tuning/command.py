@@ -55,8 +55,8 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
 
 
 def _print(result: "TuningResult") -> None:
-    from vsbbo.folder import REPORT
     from vsbbo.page import plain, print_table, print_text
+    from vsbbo.runs.folder import REPORT
     from vsbbo_tuning import tables
     from vsbbo_tuning.outputs import BEST
 

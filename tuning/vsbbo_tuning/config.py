@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name
+from vsbbo.benchmark.problems.selection import ProblemSelection, listed
 from vsbbo.benchmark.protocol import PAPER_BUDGET
 from vsbbo.benchmark.rules import BudgetRule
-from vsbbo.benchmark.selection import ProblemSelection, listed
 from vsbbo.config import StrictModel
 from vsbbo.resources import Resources
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS

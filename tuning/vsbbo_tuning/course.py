@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsbbo.benchmark.solvers import Vsbbo
+from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.solver import Options
 from vsbbo_tuning.cases import Block
 from vsbbo_tuning.runs import Run

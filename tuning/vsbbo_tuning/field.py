@@ -9,9 +9,9 @@ from statistics import median
 import numpy as np
 
 from vsbbo import cutest
+from vsbbo.benchmark.features.variant import NO_FEATURES
 from vsbbo.benchmark.protocol import PAPER_PROTOCOL, Protocol
-from vsbbo.benchmark.solvers import Solver
-from vsbbo.benchmark.variant import NO_FEATURES
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.errors import WorkError
 from vsbbo_tuning.cases import Block, Case
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, frozen_field

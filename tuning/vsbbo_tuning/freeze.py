@@ -9,13 +9,13 @@ from statistics import median
 import click
 
 from vsbbo import cutest
-from vsbbo.benchmark.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.protocol import PAPER_PROTOCOL
-from vsbbo.benchmark.record import RunRecord
-from vsbbo.benchmark.store import ResultStore
+from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
+from vsbbo.benchmark.results.record import RunRecord
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.errors import InputError
-from vsbbo.folder import write_atomically
 from vsbbo.page import write_csv
+from vsbbo.runs.folder import write_atomically
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, PATH, Row
 
 _MOST_SEEDS = 5

@@ -10,8 +10,8 @@ from typing import Any
 
 import optuna
 
-from vsbbo.folder import REPORT, SUMMARY, ResultFolder, software_versions
 from vsbbo.page import write_csv
+from vsbbo.runs.folder import REPORT, SUMMARY, ResultFolder, software_versions
 from vsbbo.solver import preset_text
 from vsbbo_tuning.ablation import Ablation
 from vsbbo_tuning.finalists import Finalist

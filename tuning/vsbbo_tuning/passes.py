@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from vsbbo.cache import digest
 from vsbbo.cli.progress import Progress
-from vsbbo.folder import ResultFolder
+from vsbbo.runs.folder import ResultFolder
 from vsbbo_tuning.runs import Measured, Run
 from vsbbo_tuning.scheduler import Scheduler, Task
 

@@ -8,11 +8,11 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
-from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.problems.problem import ProblemSpec
+from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Protocol
-from vsbbo.benchmark.selection import config_entries, select_problems
-from vsbbo.benchmark.solver_names import resolve_solver
-from vsbbo.benchmark.solvers import Solver, Vsbbo
+from vsbbo.benchmark.solvers.kinds import Solver, Vsbbo
+from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.config import Loaded
 from vsbbo.errors import InputError

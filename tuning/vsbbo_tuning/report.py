@@ -8,8 +8,8 @@ import numpy as np
 
 from vsbbo.benchmark.scores import Profile
 from vsbbo.errors import InputError
-from vsbbo.folder import SUMMARY
 from vsbbo.page import Axis, Block, Chart, Column, Facts, Note, Section, Series, Table, render_page
+from vsbbo.runs.folder import SUMMARY
 from vsbbo_tuning import tables
 from vsbbo_tuning.scores import SCORES, Scales
 from vsbbo_tuning.tables import Summary

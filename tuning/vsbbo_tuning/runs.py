@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vsbbo.benchmark.execution import execute
-from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Budget, Protocol
-from vsbbo.benchmark.record import Status
-from vsbbo.benchmark.solvers import Solver
+from vsbbo.benchmark.results.record import Status
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.cases import Block, Case
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.benchmark.execution import warm_up
-from vsbbo.benchmark.solvers import Vsbbo
+from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.cache import digest
 from vsbbo.config import ConfigSource, load_config
-from vsbbo.folder import ResultFolder
+from vsbbo.runs.folder import ResultFolder
 from vsbbo.solver import Options
 from vsbbo_cluster.connection import connect
 from vsbbo_cluster.pool import Pool

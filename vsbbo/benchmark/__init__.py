@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from vsbbo.benchmark.problems import Problem
+    from vsbbo.benchmark.problems.problem import Problem
 
 __all__ = ["Problem"]
 
@@ -12,6 +12,6 @@ def __getattr__(name: str) -> Any:
     # `vsbbo --help` imports this package, and should not wait for NumPy.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from vsbbo.benchmark.problems import Problem
+    from vsbbo.benchmark.problems.problem import Problem
 
     return Problem

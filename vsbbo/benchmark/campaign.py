@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from vsbbo.benchmark.campaign_config import CampaignConfig, SolverEntry
+from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
 from vsbbo.benchmark.names import check_name, settings_label
-from vsbbo.benchmark.outline import Outline, ProblemInfo, SolverInfo
-from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.problems.problem import ProblemSpec
+from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Protocol
-from vsbbo.benchmark.selection import config_entries, select_problems
-from vsbbo.benchmark.solver_names import resolve_solver
-from vsbbo.benchmark.solvers import Solver, Vsbbo
-from vsbbo.benchmark.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
+from vsbbo.benchmark.solvers.kinds import Solver, Vsbbo
+from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.config import ConfigSource, Loaded, load_config
 from vsbbo.errors import InputError
 from vsbbo.resources import Resources

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.names import check_name, settings_label
+from vsbbo.benchmark.problems.selection import ProblemSelection, listed
 from vsbbo.benchmark.protocol import PAPER_BUDGET, Clock, Protocol
-from vsbbo.benchmark.record import PLAIN
+from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.rules import BudgetRule, TimeLimit, Tolerances
-from vsbbo.benchmark.selection import ProblemSelection, listed
-from vsbbo.benchmark.variant import Variant
 from vsbbo.config import StrictModel
 from vsbbo.errors import InputError
 from vsbbo.resources import Resources

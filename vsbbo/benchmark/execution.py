@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsbbo.benchmark.features import FeaturedProblem, compiled_features, start_move
+from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.features.wrapper import FeaturedProblem, compiled_features, start_move
 from vsbbo.benchmark.overtime import Overtime, call_within
-from vsbbo.benchmark.problems import ProblemSpec
+from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import PAPER_PROTOCOL, Protocol, run_seed, target_value
-from vsbbo.benchmark.record import TRACE_DTYPE, RunRecord, Status
-from vsbbo.benchmark.solvers import Peer, Solver, Vsbbo
-from vsbbo.benchmark.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.results.record import TRACE_DTYPE, RunRecord, Status
+from vsbbo.benchmark.solvers.kinds import Peer, Solver, Vsbbo
 from vsbbo.errors import WorkError
-from vsbbo.objectives import as_function
+from vsbbo.objectives.function import as_function
 from vsbbo.solver import Ending, GatedObjective, Limits, Objective, Outcome, Run, RunEnded, library
 from vsbbo.solver.values import as_value
 

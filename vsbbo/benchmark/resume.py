@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
-from vsbbo.benchmark.record import RunRecord
-from vsbbo.benchmark.store import FILE_NAME, ResultStore
+from vsbbo.benchmark.results.record import RunRecord
+from vsbbo.benchmark.results.store import FILE_NAME, ResultStore
 from vsbbo.errors import InputError
 
 

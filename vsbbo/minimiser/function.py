@@ -14,9 +14,9 @@ from vsbbo.minimiser.journal import Journal
 from vsbbo.minimiser.minimisation import Minimisation, RecordedMinimisation
 from vsbbo.minimiser.result import attach_result
 from vsbbo.minimiser.settings import Settings, checked_settings
-from vsbbo.objectives import as_function, prepare
-from vsbbo.program import Program
-from vsbbo.program.runner import MOST_FIRST_FAILURES
+from vsbbo.objectives.function import as_function, prepare
+from vsbbo.objectives.program import Program
+from vsbbo.objectives.program.runner import MOST_FIRST_FAILURES
 from vsbbo.solver import Ending, Options
 
 

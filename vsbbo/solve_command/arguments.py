@@ -11,7 +11,7 @@ from vsbbo.box import parse_bounds
 from vsbbo.config.reader import parse_document
 from vsbbo.config.scalars import interpret
 from vsbbo.errors import InputError
-from vsbbo.program import Program
+from vsbbo.objectives.program import Program
 from vsbbo.usercode import is_reference, load_attribute
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from vsbbo.cli.progress import Progress
 from vsbbo.minimiser.minimisation import Minimisation
-from vsbbo.program import Failure
+from vsbbo.objectives.program import Failure
 from vsbbo.solver import Ending
 
 JSON_FORMAT = 1

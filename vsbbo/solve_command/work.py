@@ -16,7 +16,7 @@ from vsbbo.cli.progress import say
 from vsbbo.errors import InputError, WorkError
 from vsbbo.minimiser.function import run_to_end
 from vsbbo.minimiser.settings import checked_count, checked_settings
-from vsbbo.program import Program
+from vsbbo.objectives.program import Program
 from vsbbo.solve_command.arguments import read_bounds, read_objective, read_options, read_start
 from vsbbo.solve_command.display import Watcher, result_json, result_text
 from vsbbo.solver import Ending

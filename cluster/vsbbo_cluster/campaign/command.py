@@ -27,7 +27,7 @@ def run(
         _describe(config, overrides, out)
         return
 
-    from vsbbo.folder import REPORT
+    from vsbbo.runs.folder import REPORT
     from vsbbo_cluster.campaign.driver import run_campaign
 
     result = run_campaign(config, out, workers=workers, address=address, overrides=overrides, progress=True)

@@ -6,9 +6,9 @@ from functools import partial
 
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.execution import warm_up
-from vsbbo.benchmark.record import RunRecord
+from vsbbo.benchmark.results.record import RunRecord
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import Cell
-from vsbbo.benchmark.store import ResultStore
 from vsbbo.cli.progress import Progress
 from vsbbo_cluster.campaign.jobs import Runner
 from vsbbo_cluster.campaign.schedule import Schedule

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vsbbo.benchmark import runs_csv
 from vsbbo.benchmark.campaign import Campaign, read_campaign
 from vsbbo.benchmark.execution import warm_up
-from vsbbo.benchmark.record import RunRecord
 from vsbbo.benchmark.report import build_report
 from vsbbo.benchmark.report.outputs import Report
+from vsbbo.benchmark.results import runs_csv
+from vsbbo.benchmark.results.record import RunRecord
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import checked_meanings, copy_earlier_runs, count_runs, unfinished_cells
-from vsbbo.benchmark.store import ResultStore
 from vsbbo.cli.progress import Progress
 from vsbbo.config import ConfigSource
-from vsbbo.folder import ResultFolder
+from vsbbo.runs.folder import ResultFolder
 
 
 @dataclass(frozen=True)

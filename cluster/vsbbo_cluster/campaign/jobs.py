@@ -8,8 +8,8 @@ from typing import Any
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.execution import RunSpec, execute
 from vsbbo.benchmark.overtime import longest_wall_time
-from vsbbo.benchmark.problems import ProblemSpec
-from vsbbo.benchmark.record import RunRecord, Status
+from vsbbo.benchmark.problems.problem import ProblemSpec
+from vsbbo.benchmark.results.record import RunRecord, Status
 from vsbbo.benchmark.resume import Cell, for_seeds
 from vsbbo_cluster.calls import Call, Cause, Result
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.resume import Cell, ignores_seed
-from vsbbo.benchmark.solvers import Vsbbo
+from vsbbo.benchmark.solvers.kinds import Vsbbo
 
 BATCHES_PER_WORKER = 4  # at least, of the runs that are left, so that the workers finish together
 LEAST_BATCH_SHARE = 1 / 16  # of the usual length; shorter batches would cost more than they balance

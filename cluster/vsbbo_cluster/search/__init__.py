@@ -1,1 +1,1 @@
-"""Multistart: a global search made of many local runs."""
+"""Former paths of `multistart_search`, which installed entry points and pickled results still name."""

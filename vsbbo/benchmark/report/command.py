@@ -44,8 +44,8 @@ def report(
 
     Nothing is run again. Campaigns are compared on the problems, variants and seeds that they share.
     """
-    from vsbbo.folder import read_folder_info
     from vsbbo.page import plain
+    from vsbbo.runs.folder import read_folder_info
 
     kinds = {folder: read_folder_info(folder).kind for folder in folders}
     others = [folder for folder, kind in kinds.items() if kind != CAMPAIGN]
@@ -67,7 +67,7 @@ def report(
 def _report_campaigns(
     folders: Sequence[Path], out: Path | None, figures: Sequence[str], allow_differences: bool
 ) -> Path:
-    from vsbbo.folder import ResultFolder
+    from vsbbo.runs.folder import ResultFolder
 
     built = build_report(folders, allow_differences=allow_differences)
     if len(folders) == 1 and _is_in_place(folders[0], out):
@@ -87,7 +87,7 @@ def _report_campaigns(
 def _sources(comparison: Path) -> tuple[list[Path], bool]:
     """The folders that an earlier comparison was made from, and whether they were allowed to differ."""
     from vsbbo.config import StrictModel, load_config
-    from vsbbo.folder import CONFIG
+    from vsbbo.runs.folder import CONFIG
 
     class Comparison(StrictModel):
         folders: list[str]
@@ -98,7 +98,7 @@ def _sources(comparison: Path) -> tuple[list[Path], bool]:
 
 
 def _report_other(folder: Path, kind: str, out: Path | None, figures: Sequence[str]) -> Path:
-    from vsbbo.folder import REPORT, write_atomically
+    from vsbbo.runs.folder import REPORT, write_atomically
 
     if figures or not _is_in_place(folder, out):
         raise InputError(

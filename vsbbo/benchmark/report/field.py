@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vsbbo.benchmark.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.report.wording import listing, number
-from vsbbo.benchmark.store import ResultStore
+from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.errors import InputError
 
 

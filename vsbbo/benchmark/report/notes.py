@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from vsbbo.benchmark.record import Status
 from vsbbo.benchmark.report.field import Field
 from vsbbo.benchmark.report.results import Results
 from vsbbo.benchmark.report.views import STAND_IN_MARK
 from vsbbo.benchmark.report.wording import count, listing
+from vsbbo.benchmark.results.record import Status
 
 
 def notes(results: Results) -> list[str]:

@@ -12,9 +12,9 @@ from vsbbo.benchmark.report.problems import fault_table, problem_table, unsolved
 from vsbbo.benchmark.report.profiles import profile_charts
 from vsbbo.benchmark.report.results import Results
 from vsbbo.benchmark.report.views import all_views, score_table, variant_label, view_summary
-from vsbbo.folder import REPORT, write_atomically
 from vsbbo.page import Table, csv_text, latex_table, print_table, print_text, render_page
 from vsbbo.page.text import file_stem
+from vsbbo.runs.folder import REPORT, write_atomically
 
 Item = TypeVar("Item")
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vsbbo.benchmark.record import RunRecord, Status
 from vsbbo.benchmark.report.field import Field
-from vsbbo.benchmark.store import ResultStore
+from vsbbo.benchmark.results.record import RunRecord, Status
+from vsbbo.benchmark.results.store import ResultStore
 
 CURVE_POINTS = 48
 _CURVE_POWERS = np.linspace(0, 1, CURVE_POINTS)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.benchmark.outline import SolverInfo
 from vsbbo.benchmark.protocol import BANDS
-from vsbbo.benchmark.record import PLAIN
 from vsbbo.benchmark.report.results import Results
 from vsbbo.benchmark.report.wording import alternatives, count, number
+from vsbbo.benchmark.results.outline import SolverInfo
+from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.scores import Score, score
 from vsbbo.page import Cell, Column, Spread, Table
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from vsbbo.benchmark.record import PLAIN
+from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.cutest.catalogue import Instance, read_table
 from vsbbo.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Multistart: a global search made of many local runs."""

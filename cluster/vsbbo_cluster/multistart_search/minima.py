@@ -1,0 +1,120 @@
+"""The distinct minima found so far, and the rules that tell one from another."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsbbo_cluster.multistart_search.jobs import Job, Origin
+from vsbbo_cluster.multistart_search.space import Space, Vector
+
+# Where to look on the way from a point to a better one. The first is so near that it shows only noise.
+WAY = np.array([1e-7, 0.003, 0.05, 0.3, 0.6])
+# Distances are in widths of the region.
+SAME_POINT = 1e-7
+NEAR = 1e-3
+FLAT_DISTANCE = 0.02
+_ROUNDING = 1e-11  # relative; what a long sum may lose
+
+
+@dataclass(eq=False)
+class Basin:
+    """A minimum, with the runs that ended in it. A flat one stands for every minimum of its value."""
+
+    runs: list[Job]  # The first one found its point.
+    flat: bool = False
+    checked: bool = False
+    merged_into: "Basin | None" = None
+
+    def __post_init__(self) -> None:
+        self.z, self.f = self.runs[0].z, self.runs[0].f
+
+    @property
+    def sobol_hits(self) -> int:
+        return sum(run.origin == Origin.SOBOL for run in self.runs)
+
+    def current(self) -> "Basin":
+        basin = self
+        while basin.merged_into is not None:
+            basin = basin.merged_into
+        return basin
+
+
+class Atlas:
+    def __init__(self, space: Space) -> None:
+        self.space = space
+        self.basins: list[Basin] = []  # best first
+        self.typical_start = 0.0  # a low value among those at the starts; gives values a scale
+        self.noises: deque[float] = deque(maxlen=25)  # changes of value over a negligible step from a minimum
+        self.noise = 0.0
+
+    def add(self, basins: Iterable[Basin]) -> None:
+        self.basins = sorted([*self.basins, *basins], key=lambda basin: basin.f)
+
+    def merge(self, one: Basin, other: Basin) -> None:
+        better, worse = sorted((one.current(), other.current()), key=lambda basin: basin.f)
+        if better is worse:
+            return
+        if self.are_level(better.f, worse.f):
+            far_apart = self.space.distance(better.z, worse.z) > FLAT_DISTANCE
+            better.flat = better.flat or worse.flat or bool(far_apart)
+            better.checked = better.checked or worse.checked
+        better.runs += worse.runs
+        worse.merged_into = better
+        self.basins.remove(worse)
+
+    def note_noises(self, changes: Iterable[float]) -> None:
+        self.noises.extend(filter(math.isfinite, changes))
+        self.noise = statistics.median(self.noises or [0.0])
+
+    def are_level(self, f: float, g: float) -> bool:
+        """Whether two values agree as closely as those of two descents into one minimum do."""
+        depth = abs(self.typical_start - f)
+        return abs(f - g) <= 1e-8 * min(abs(f), depth) + 1e-10 * depth + _ROUNDING * abs(f) + self.noise
+
+    def levels(self) -> list[list[Basin]]:
+        """The basins in groups of one value, best first."""
+        groups: list[list[Basin]] = []
+        for basin in self.basins:
+            if groups and self.are_level(groups[-1][0].f, basin.f):
+                groups[-1].append(basin)
+            else:
+                groups.append([basin])
+        return groups
+
+    def merge_flat_levels(self) -> None:
+        for level in self.levels():
+            if any(basin.flat for basin in level):
+                for basin in level[1:]:
+                    self.merge(level[0], basin)
+                level[0].flat = True
+
+    def has_no_hill(self, worse: Basin, better: Basin, way: Vector) -> bool:
+        """Whether the values on the way from one minimum to the other stay below the first, but for noise."""
+        seen = way[np.isfinite(way)]
+        if len(way) < len(WAY) or len(seen) < len(WAY) - 2:
+            # The budget ended, or a region without values lies between; a stray failure is not that.
+            return bool(self.space.distance(worse.z, better.z) < NEAR)
+        noise = max(self.noise, abs(way[0] - worse.f) if way[0] < math.inf else 0.0)
+        return bool(seen.max() <= worse.f + 8 * noise + _ROUNDING * abs(worse.f))
+
+    def unseen_share(self, astray: int = 0) -> float:
+        """Good and Turing's estimate: the share of runs alone in their basin, with one more assumed.
+
+        Runs that stopped in no known basin count as alone, or only the easy hits would be counted.
+        """
+        hits = [basin.sobol_hits for basin in self.basins]
+        return (hits.count(1) + astray + 1) / (sum(hits) + astray + 1)
+
+
+def way_between(worse: Vector, better: Vector) -> Vector:
+    return worse + WAY[:, None] * (better - worse)
+
+
+def runs_downhill(f: float, way: Vector, goal: float) -> bool:
+    """Whether the values fall all the way from f to the goal's."""
+    profile = np.array([f, *way[1:], goal])
+    return len(way) == len(WAY) and bool((profile[1:] <= profile[:-1]).all())

@@ -1,0 +1,109 @@
+"""What is minimised, in a form that travels to the workers."""
+
+import copy
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import Any
+
+from vsbbo.errors import InputError
+from vsbbo.objectives.fingerprint import fingerprint
+from vsbbo.objectives.function import as_function, prepare
+from vsbbo.objectives.program import Program
+from vsbbo.usercode import load_attribute, split_reference
+from vsbbo_cluster.multistart_search.space import Vector
+
+
+@dataclass(frozen=True)
+class Objective:
+    function: Callable[[Vector], Any]
+    config: dict[str, Any]  # how a config names it
+    timeout: float | None  # left for the pool to enforce
+    sources: Callable[[], object]  # all that its values are known to depend on
+
+    def fingerprint(self) -> str:
+        return fingerprint(self.sources())
+
+
+def objective_from(
+    fun: Any, args: Any, n: int, timeout: float | None, folder: Path | None = None
+) -> Objective:
+    """From a function, a `Program`, or `file.py:name` relative to `folder`."""
+    args = args if isinstance(args, tuple) else (args,)
+    name = getattr(fun, "__qualname__", type(fun).__name__)
+    if isinstance(fun, str):
+        name = "{}:{}".format(*split_reference(fun, folder))
+        fun = load_attribute(fun, folder)
+    if isinstance(fun, Program):
+        return _program_objective(fun, args, timeout)
+    if not (callable(fun) or hasattr(fun, "native_objective")) or hasattr(fun, "n"):
+        prepare(fun, args, n)  # for its errors
+    source = fun
+    if hasattr(fun, "native_name"):  # A Numba cfunc cannot be pickled, but its jitted form can.
+        from vsbbo.objectives.compiled.cfunc import as_jitted
+
+        source, (fun, args) = fun.__wrapped__, as_jitted(fun, args, n)
+    return Objective(
+        _Bound(fun, args, n),
+        {"objective": name},
+        timeout,
+        lambda: (source, args, *_at_run_time(source, set())),
+    )
+
+
+@dataclass
+class _Bound:
+    """`fun(x, *args)`. Machine code cannot travel, so each worker prepares its own."""
+
+    fun: Any
+    args: tuple[Any, ...]
+    n: int
+
+    def __call__(self, x: Vector) -> Any:
+        return self._prepared(x)
+
+    @cached_property
+    def _prepared(self) -> Callable[[Vector], Any]:
+        if hasattr(self.fun, "py_func"):  # Numba's own entry from Python is quicker than a pointer's.
+            return lambda x: self.fun(x, *self.args)
+        return as_function(prepare(self.fun, self.args, self.n))
+
+
+def _at_run_time(fun: Any, seen: set[CodeType]) -> Iterator[object]:
+    """What source files do not show: the data in a function's globals, and the code of a notebook."""
+    fun = getattr(fun, "py_func", fun)
+    if (
+        not isinstance(fun, FunctionType)
+        or fun.__code__ in seen
+        or "site-packages" in fun.__code__.co_filename
+    ):
+        return
+    seen.add(code := fun.__code__)
+    if not os.path.isfile(code.co_filename):  # noqa: PTH113
+        yield code.co_code, code.co_consts, code.co_names
+    for name in code.co_names:
+        yield (value := fun.__globals__.get(name))
+        yield from _at_run_time(value, seen)
+
+
+def _program_objective(program: Program, args: tuple[Any, ...], timeout: float | None) -> Objective:
+    if args:
+        raise InputError("A program takes no args. Put them in its command.")
+    if timeout is not None:
+        program = copy.copy(program)
+        program.timeout = Program(program.command, timeout, program.folder).timeout
+    words = list(program.command)
+    return Objective(program.evaluate, {"command": words}, None, lambda: [_content(word) for word in words])
+
+
+def _content(word: str) -> str:
+    """A word of a command stands for the file that it names, if any."""
+    path = word.partition("=")[2] or word
+    if not (os.path.isfile(path) and os.access(path, os.R_OK)):  # noqa: PTH113 (Path's raises for a long word)
+        return word
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

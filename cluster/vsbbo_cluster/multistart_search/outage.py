@@ -1,0 +1,42 @@
+"""Stop when the objective fails everywhere, and do not spend the budget on a broken simulator."""
+
+from vsbbo.errors import WorkError
+from vsbbo.objectives.program.runner import MOST_FIRST_FAILURES
+from vsbbo_cluster.multistart_search.jobs import Job
+from vsbbo_cluster.multistart_search.ledger import Ledger
+
+
+class Outage(WorkError):
+    """The latest failures say nothing about their points."""
+
+
+def stop_if_all_failed(ledger: Ledger) -> None:
+    enough = min(MOST_FIRST_FAILURES, ledger.budget) if ledger.space.n else 1
+    if ledger.failures == ledger.spent >= enough:
+        first = next(job for job in ledger.jobs if job.failures)
+        raise Outage(f"The objective failed at all {ledger.spent} points tried. {_error(first)}")
+
+
+class OutageWatch:
+    """After rounds in which nothing worked, it tries the best point again."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._successes = 0
+        self._spent_by_then = 0
+
+    def look(self) -> None:
+        ledger = self._ledger
+        if ledger.spent - ledger.failures > self._successes:
+            self._successes, self._spent_by_then = ledger.spent - ledger.failures, ledger.spent
+        elif self._successes and ledger.spent - self._spent_by_then >= MOST_FIRST_FAILURES:
+            ledger.advance({(probe := ledger.new_survey(ledger.best.z[None])): 1})
+            if probe.failures:
+                raise Outage(
+                    f"The objective has stopped working, even at the best point. {_error(probe)}\n"
+                    "Once it works again, a resume repeats the failed evaluations."
+                )
+
+
+def _error(job: Job) -> str:
+    return job.failures[0][1]

@@ -1,0 +1,172 @@
+"""report.html of a search, from the files in its folder alone."""
+
+import csv
+import json
+import math
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsbbo.config import read_yaml
+from vsbbo.errors import InputError
+from vsbbo.page import Axis, Block, Cell, Chart, Column, Facts, Note, Section, Series, Table, render_page
+from vsbbo.runs.folder import CONFIG, SUMMARY
+from vsbbo_cluster.multistart_search.minima_map import Rows, minima_map
+
+MINIMA = "minima.csv"
+RUNS = "runs.csv"
+CONVERGENCE = "convergence.csv"
+FAILURES = "failures.csv"
+
+_SHOWN_VARIABLES = 8
+_SHOWN_ERRORS = 20
+_DECIMAL = re.compile(r"-?\d*\.\d+(e[-+]?\d+)?", re.IGNORECASE)
+# In the order of drawing, with their places in the palette.
+_ORIGINS = {
+    "perturbed": ("perturbed restarts", 4),
+    "check": ("checks for a flat valley", 2),
+    "sobol": ("from Sobol points", 0),
+}
+
+
+def render_report(folder: Path) -> str:
+    config = read_yaml(folder / CONFIG)
+    remedy = "Run the search again; it resumes."
+    try:
+        return _page(folder, config)
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename}: is missing. {remedy}") from None
+    except (ValueError, KeyError, TypeError, csv.Error) as error:
+        raise InputError(f"{folder}: {SUMMARY} or a CSV file is damaged ({error}). {remedy}") from None
+
+
+def _page(folder: Path, config: dict[str, Any]) -> str:
+    summary = json.loads((folder / SUMMARY).read_bytes())
+    minima, runs, steps, failures = (
+        _read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
+    )
+    sections = [Section("Result", _overview(summary, runs))]
+    unfinished = [run for run in runs if run["status"] == "unfinished"]
+    chart = minima_map(minima, unfinished, failures, np.array(config["bounds"], dtype=float))
+    blocks: list[Block] = [chart] if chart and chart.series else []
+    if len(minima) > 1:
+        blocks.append(_values_chart(minima))
+    blocks.append(_minima_table(minima, len(summary["x"])) if minima else "No run has converged.")
+    sections.append(Section("Minima", blocks))
+    if runs:
+        charts = [_convergence(runs, steps, summary["fun"])] if steps else []
+        sections.append(Section("Runs", [*charts, _runs_table(runs)]))
+    if failures:
+        sections.append(Section("Failures", [_failures_table(failures)]))
+    subject = config.get("objective") or " ".join(config.get("command", []))
+    return render_page(f"Multistart: {folder.resolve().name}", sections, subtitle=subject)
+
+
+def _read_rows(path: Path) -> Rows:
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
+    facts = {
+        "best value": "none" if summary["fun"] is None else f"{summary['fun']:.10g}",
+        "distinct minima": summary["minima"],
+        "share still unseen": f"{summary['unseen']:.0%}",
+        "evaluations": f"{summary['nfev']:,}",
+        "runs": f"{len(runs):,}",
+    }
+    blocks = [Facts(facts), summary["message"] if summary["success"] else Note(summary["message"])]
+    if summary["fun"] is not None:
+        blocks.append(f"Best point: {', '.join(f'{value:.8g}' for value in summary['x'])}")
+    if summary["failures"]:
+        blocks.append(Note(f"{summary['failures']:,} evaluations failed; their errors are listed below."))
+    return blocks
+
+
+def _minima_table(minima: Rows, n: int) -> Table:
+    names = [f"x{index}" for index in range(min(n, _SHOWN_VARIABLES))]
+    columns = [
+        Column("rank"),
+        Column("f", ".10g"),
+        Column("hits", help="Runs from Sobol points that ended here; 1 if only restarts did"),
+        Column(
+            "kind", help="flat: it stands for a whole valley; edge: beside failed points, where runs stall"
+        ),
+        *map(Column, names),
+    ]
+    rows: list[list[Cell]] = [
+        [
+            int(row["rank"]),
+            float(row["f"]),
+            int(row["hits"]),
+            row["kind"],
+            *(float(row[name]) for name in names),
+        ]
+        for row in minima
+    ]
+    return Table(
+        "Distinct minima", columns, rows, f"{MINIMA} has all {n} variables." if len(names) < n else ""
+    )
+
+
+def _values_chart(minima: Rows) -> Chart:
+    series = Series("minima", [int(r["rank"]) for r in minima], [float(r["f"]) for r in minima], "points")
+    return Chart("Values of the minima", Axis("rank"), Axis("f"), [series], legend=False)
+
+
+def _convergence(runs: Rows, steps: Rows, best: float) -> Chart:
+    curves = defaultdict(list)
+    for step in steps:
+        curves[step["run"]].append((int(step["evals"]), float(step["f"]) - best))
+    floor = 1e-10 * max(abs(best), 1e-6)
+    series = []
+    for origin, (name, colour) in _ORIGINS.items():
+        chosen = [run["run"] for run in runs if run["origin"] == origin]
+        points = np.array([point for run in chosen for point in (*curves[run], (math.nan, math.nan))])
+        labels = [f"run {run}" for run in chosen for _ in range(len(curves[run]) + 1)]
+        if chosen:
+            series.append(
+                Series(name, points[:, 0], np.maximum(points[:, 1], floor), labels=labels, colour=colour)
+            )
+    caption = f"One line for each run. Gaps below {floor:.0e} are drawn at that level."
+    axes = Axis("evaluations of the run", log=True), Axis("f − best value", log=True)
+    return Chart("Convergence of every run", *axes, series, caption)
+
+
+def _runs_table(runs: Rows) -> Table:
+    status = Column(
+        "status", help="joined: stopped in a basin already known; unfinished: not worth more, or cut short"
+    )
+    columns = [
+        Column("run"),
+        Column("origin"),
+        status,
+        Column("minimum"),
+        Column("evaluations"),
+        Column("f", ".10g"),
+    ]
+    rows = [
+        [
+            int(r["run"]),
+            r["origin"],
+            r["status"],
+            int(r["minimum"] or 0) or None,
+            int(r["evals"]),
+            float(r["f"]),
+        ]
+        for r in runs
+    ]
+    return Table("Every run", columns, rows, f"{RUNS} also has each run's start and best point.")
+
+
+def _failures_table(failures: Rows) -> Table:
+    kinds = defaultdict(list)
+    for row in failures:
+        kinds[_DECIMAL.sub("", row["error"])].append(row["error"])
+    commonest = sorted(kinds.values(), key=len, reverse=True)[:_SHOWN_ERRORS]
+    rows: list[list[Cell]] = [[len(errors), errors[0]] for errors in commonest]
+    caption = f"Errors that differ only in their figures count as one. {FAILURES} has every failed point."
+    return Table("Commonest errors", [Column("points"), Column("error")], rows, caption)

@@ -1,0 +1,168 @@
+"""A worker's task: take a job a little further.
+
+A run is a pure function of its start and the values returned, so a worker replays the values so far and
+goes on from there. It keeps no state, and reports back after a second or after one slow evaluation.
+"""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from vsbbo.objectives.program import ProgramError
+from vsbbo.solver import Box, Ending, Limits, solve
+from vsbbo.solver.values import as_value
+from vsbbo_cluster.multistart_search.settings import Settings
+from vsbbo_cluster.multistart_search.space import Vector
+
+_REPLAY_SECONDS = 2e-6  # for each value
+_TO_CONVERGENCE = Limits(max_evals=2**40, until_converged=True, trace_spacing=1.0)
+_LONGEST_ERROR = 2000
+
+
+@dataclass(frozen=True)
+class Descent:
+    """A run of the local solver."""
+
+    start: Vector
+    seed: int
+    bounds: Box
+    is_local: bool  # It should find the minimum of the basin that it starts in.
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Fixed points to evaluate."""
+
+    points: Vector
+
+
+@dataclass(frozen=True)
+class Segment:
+    job: int
+    plan: Descent | Survey
+    known: Vector  # the values so far
+    last: Vector  # the point of the last of them
+    best: Vector  # and of the lowest
+    most: int  # new evaluations
+
+    @property
+    def seconds(self) -> float:
+        """How long to go on for: a second, or ten times as long as the replay takes."""
+        return max(1.0, 10 * _REPLAY_SECONDS * len(self.known))
+
+    def from_best(self) -> "Segment":
+        assert isinstance(self.plan, Descent)
+        plan = replace(self.plan, start=self.best)
+        return replace(self, plan=plan, known=self.known.min(keepdims=True), last=self.best)
+
+
+@dataclass
+class Advance:
+    """What a segment found. A point that failed has the value inf."""
+
+    values: list[float] = field(default_factory=list)
+    best: Vector | None = None
+    last: Vector | None = None
+    ending: Ending = Ending.RUNNING
+    restarted: bool = False  # The run could not be replayed, and began again at its best point.
+    failures: list[tuple[Vector, str]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    objective: Callable[[Vector], Any]
+    settings: Settings
+
+    def follow(self, segment: Segment, advance: Advance) -> None:
+        """Fill in `advance`, which keeps the values before an exception."""
+        tape, plan = _Tape(self, segment, advance), segment.plan
+        try:
+            if isinstance(plan, Survey):
+                for point in plan.points:
+                    tape(point)
+                ending = Ending.MAX_EVALS
+            else:
+                options = self.settings.local_options if plan.is_local else self.settings.options
+                ending = solve(tape, plan.start, options, plan.seed, _TO_CONVERGENCE, plan.bounds).ending
+            if tape.known:
+                raise _OtherPath
+            advance.ending = ending
+        except _Pause:
+            pass
+        except _OtherPath:
+            if advance.restarted:
+                raise
+            advance.restarted = True
+            self.follow(segment.from_best(), advance)
+
+    def as_failed(self, segment: Segment, reason: str) -> Advance:
+        """The advance in which the segment's next point fails. It does not call the objective."""
+
+        def fail(_: Vector) -> float:
+            raise ProgramError(reason)
+
+        advance = Advance()
+        replace(self, objective=fail).follow(replace(segment, most=1), advance)
+        return advance
+
+
+class _Pause(BaseException):
+    pass
+
+
+class _OtherPath(BaseException):
+    """The known values came from another version of the solver, or from a machine that rounds otherwise."""
+
+
+class _Tape:
+    """The objective as a job sees it: first the known values, then new ones until the segment is over."""
+
+    def __init__(self, evaluator: Evaluator, segment: Segment, advance: Advance) -> None:
+        self.known = segment.known[::-1].tolist()
+        self._objective, self._settings = evaluator.objective, evaluator.settings
+        self._segment = segment
+        self._advance = advance
+        self._lowest = math.inf
+        self._pause_at = math.inf
+
+    def __call__(self, z: Vector) -> float:
+        if self.known:
+            if len(self.known) == 1 and not np.array_equal(z, self._segment.last):
+                raise _OtherPath
+            return self.known.pop()
+        advance, now = self._advance, time.monotonic()
+        if not advance.values:
+            self._pause_at = now + self._segment.seconds
+        elif (
+            len(advance.values) == self._segment.most
+            or now > self._pause_at
+            or self._lowest <= self._settings.target
+        ):
+            raise _Pause
+        value = self._evaluate(z)
+        advance.values.append(value)
+        advance.last = z
+        if value < self._lowest:
+            self._lowest, advance.best = value, z
+        return value
+
+    def _evaluate(self, z: Vector) -> float:
+        try:
+            returned = self._objective(self._settings.space.to_x(z))
+        except Exception as error:
+            is_program = isinstance(error, ProgramError)
+            if not (is_program or self._settings.on_error == "skip"):
+                raise
+            self._advance.failures.append((z, _shortened(str(error) if is_program else repr(error))))
+            return math.inf
+        value = float(returned) if isinstance(returned, float) else as_value(returned)
+        return value if math.isfinite(value) else math.inf
+
+
+def _shortened(message: str) -> str:
+    half = _LONGEST_ERROR // 2
+    return message if len(message) <= _LONGEST_ERROR else f"{message[:half]} … {message[-half:]}"

@@ -1,0 +1,204 @@
+"""Check what a search is asked to do, before any work starts."""
+
+import math
+import secrets
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsbbo.box import parse_bounds, parse_start
+from vsbbo.errors import InputError
+from vsbbo.solver import Box, Options, load_preset
+from vsbbo_cluster.multistart_search.space import Space, Vector
+
+MOST_RUNS = 100_000
+MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
+# A step is n + 1 evaluations.
+_STEPS_FOR_A_RUN = 1000
+_STEPS_FOR_A_PLACE = 400
+_FEWEST_PLACES = 4
+_LOCAL_FIRST_STEP = 0.05  # in the solver's unit, a quarter of the box
+
+
+@dataclass(frozen=True)
+class Settings:
+    bounds: Box
+    x0: Vector | None
+    radius: Vector | None
+    runs: int
+    parallel_runs: int | None
+    max_evals: int | None
+    target: float
+    seed: int
+    seed_was_drawn: bool
+    preset: str
+    changes: dict[str, Any]  # to the preset
+    options: Options
+    timeout: float | None
+    on_error: str
+
+    @cached_property
+    def space(self) -> Space:
+        return Space.of(self.bounds, _region(self.bounds, self.x0, self.radius))
+
+    @cached_property
+    def local_options(self) -> Options:
+        """The solver's own first steps are long enough to pass over small basins."""
+        return self.options.replace({"first_step": _LOCAL_FIRST_STEP} | self.changes)
+
+    @property
+    def budget(self) -> int:
+        return self.max_evals or self.runs * _STEPS_FOR_A_RUN * (self.space.n + 1)
+
+    @property
+    def places(self) -> int:
+        """How many runs go on at once: all that were asked for if the budget is ample, else a few."""
+        affordable = self.budget // (_STEPS_FOR_A_PLACE * (self.space.n + 1))
+        return self.parallel_runs or max(min(affordable, self.runs), _FEWEST_PLACES)
+
+    def to_config(self) -> dict[str, Any]:
+        return {
+            "bounds": np.transpose(self.bounds).tolist(),
+            "x0": None if self.x0 is None else self.x0.tolist(),
+            "radius": None if self.radius is None else self.radius.tolist(),
+            "runs": self.runs,
+            "parallel_runs": self.parallel_runs,
+            "max_evals": self.max_evals,
+            "target": None if self.target == -math.inf else self.target,
+            "seed": self.seed,
+            "preset": self.preset,
+            "options": self.changes,
+            "timeout": self.timeout,
+            "on_error": self.on_error,
+        }
+
+    def identity(self) -> dict[str, Any]:
+        """What must stay the same for a resume. A preset may move, and change with a release."""
+        config = self.to_config() | {"preset": Path(self.preset).name}
+        return {key: config[key] for key in ("bounds", "x0", "radius", "seed", "preset", "options")}
+
+
+def checked_settings(
+    bounds: Any = None,
+    x0: Any = None,
+    radius: Any = None,
+    runs: Any = 32,
+    parallel_runs: Any = None,
+    max_evals: Any = None,
+    target: Any = None,
+    seed: Any = 0,
+    preset: Any = "default",
+    options: Any = None,
+    timeout: Any = None,
+    on_error: Any = "raise",
+    at: Callable[[str], AbstractContextManager[None]] = lambda _: nullcontext(),
+) -> Settings:
+    """`at(key)` gives the errors in its block their place in a config."""
+
+    def whole(name: str, value: Any, least: int, most: int) -> int:
+        with at(name):
+            if not (_is_number(value) and least <= value <= most and value == int(value)):
+                raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
+        return int(value)
+
+    with at("x0"):
+        x0 = None if x0 is None else parse_start(x0)
+    with at("bounds"):
+        box = _checked_bounds(bounds, x0)
+    with at("radius"):
+        radius = None if radius is None else _checked_radius(radius, x0)
+        _region(box, x0, radius)
+    with at("preset"):
+        base = load_preset(preset)
+    with at("options"):
+        solver_options = base.replace(options)
+    with at("target"):
+        if target is not None and not (_is_number(target) and target < math.inf):
+            raise InputError(f"target must be a number below infinity, not {target!r}.")
+    with at("timeout"):
+        if timeout is not None and not (_is_number(timeout) and timeout > 0):
+            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
+    with at("on_error"):
+        if on_error not in ("raise", "skip"):
+            raise InputError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")
+    return Settings(
+        bounds=box,
+        x0=x0,
+        radius=radius,
+        runs=whole("runs", runs, 1, MOST_RUNS),
+        parallel_runs=None if parallel_runs is None else whole("parallel_runs", parallel_runs, 1, MOST_RUNS),
+        max_evals=None if max_evals is None else whole("max_evals", max_evals, 1, 2**62),
+        target=-math.inf if target is None else float(target),
+        seed=secrets.randbits(32) if seed is None else whole("seed", seed, 0, 2**64 - 1),
+        seed_was_drawn=seed is None,
+        preset=str(preset),
+        changes={name: solver_options.to_dict()[name] for name in options or ()},
+        options=solver_options,
+        timeout=None if timeout is None else float(timeout),
+        on_error=on_error,
+    )
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _checked_bounds(bounds: Any, x0: Vector | None) -> Box:
+    if bounds is None and x0 is None:
+        raise InputError("Say where to search: give bounds, such as [[-5, 5], [-5, 5]], or a point x0.")
+    lower, upper = parse_bounds(bounds, None if x0 is None else len(x0))
+    if len(lower) > MOST_VARIABLES:
+        raise InputError(
+            f"There are {len(lower):,} variables, and multistart takes {MOST_VARIABLES:,} at most."
+        )
+    if x0 is None:
+        for index in np.flatnonzero(~_has_width(lower, upper))[:1]:
+            raise InputError(
+                f"bounds[{index}] is open, so starts cannot be spread over it. Close it, or give a point x0 "
+                "(and a radius) to start around."
+            )
+    else:
+        for index in np.flatnonzero((x0 < lower) | (x0 > upper))[:1]:
+            raise InputError(
+                f"x0[{index}] = {x0[index]:g} lies outside its bounds [{lower[index]:g}, {upper[index]:g}]. "
+                "Move it, or widen them."
+            )
+    return lower, upper
+
+
+def _has_width(lower: Vector, upper: Vector) -> Any:
+    with np.errstate(over="ignore"):
+        return np.isfinite(upper - lower)
+
+
+def _checked_radius(radius: Any, x0: Vector | None) -> Vector:
+    if x0 is None:
+        raise InputError("radius is the distance of the starts from x0. Give x0 too, or leave radius out.")
+    with suppress(InputError):
+        reach = parse_start(radius)
+        if len(reach) in (1, len(x0)) and (reach >= 0).all():
+            return reach
+    raise InputError(
+        f"radius must be a positive number, or one for each of {len(x0)} variables, not {radius!r}."
+    )
+
+
+def _region(bounds: Box, x0: Vector | None, radius: Vector | None) -> Box:
+    """Where runs start."""
+    if x0 is None:
+        return bounds
+    lower, upper = bounds
+    if radius is None:
+        radius = np.where(_has_width(lower, upper), upper / 2 - lower / 2, np.maximum(abs(x0), 1.0))
+    region = np.maximum(lower, x0 - radius), np.minimum(upper, x0 + radius)
+    for index in np.flatnonzero((region[0] >= region[1]) & (lower < upper))[:1]:
+        raise InputError(
+            f"radius is too small to move x0[{index}]. Raise it, or fix the variable by equal bounds."
+        )
+    return region

@@ -1,0 +1,130 @@
+"""One sitting of a search: take up what its folder holds, search on, and keep the folder current."""
+
+import math
+import os
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from vsbbo.cli.progress import Progress, say
+from vsbbo.errors import WorkError
+from vsbbo.runs.folder import ResultFolder
+from vsbbo_cluster.multistart_search.inheritance import inherit, standing_of
+from vsbbo_cluster.multistart_search.objective import Objective
+from vsbbo_cluster.multistart_search.outage import Outage
+from vsbbo_cluster.multistart_search.outputs import write_outputs
+from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
+from vsbbo_cluster.multistart_search.rounds import OtherDecisions, Rounds
+from vsbbo_cluster.multistart_search.schedule import Search
+from vsbbo_cluster.multistart_search.segment import Evaluator
+from vsbbo_cluster.multistart_search.settings import Settings
+from vsbbo_cluster.multistart_search.spot_check import check_stored_values
+from vsbbo_cluster.multistart_search.store import Store
+from vsbbo_cluster.multistart_search.workers import Workers
+from vsbbo_cluster.pool import Pool
+
+SECONDS_BETWEEN_REPORTS = 60.0
+
+
+def run_search(
+    objective: Objective,
+    settings: Settings,
+    connect: Callable[[], AbstractContextManager[Pool]],
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> MultistartResult:
+    """`connect` is called only if a value is needed that the folder does not hold."""
+    with ExitStack() as stack:
+        folder = (
+            None if out is None else stack.enter_context(ResultFolder(Path(out).expanduser(), "multistart"))
+        )
+        store = stack.enter_context(Store(None if folder is None else folder.path))
+        if settings.seed_was_drawn and (identity := store.recall("identity")):
+            settings = replace(settings, seed=identity["seed"])
+        store.claim(settings.identity())
+        evaluator = Evaluator(objective.function, settings)
+        workers = stack.enter_context(Workers(evaluator, objective.timeout, connect))
+        if folder:
+            if store.recall("objective") != (fingerprint := objective.fingerprint()):
+                check_stored_values(store, settings, workers)
+                store.remember("objective", fingerprint)
+            folder.save_config(objective.config | settings.to_config())
+            if progress and store.evals:
+                say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
+        return _Sitting(settings, store, workers, folder, progress).run()
+
+
+class _Sitting:
+    def __init__(
+        self, settings: Settings, store: Store, workers: Workers, folder: ResultFolder | None, progress: bool
+    ) -> None:
+        self._settings = settings
+        self._store = store
+        self._workers = workers
+        self._folder = folder
+        self._resumed_evals = store.evals
+        self._bar = Progress("evaluations", settings.max_evals, done=self._resumed_evals, quiet=not progress)
+        self._may_advise = progress
+        self._report_at = time.monotonic() + SECONDS_BETWEEN_REPORTS
+        self._start_over()
+
+    def run(self) -> MultistartResult:
+        try:
+            with self._bar:
+                self._search_to_the_end()
+        except BaseException as error:
+            if self._search.ledger.spent and self._rounds.has_caught_up:
+                cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
+                with suppress(AttributeError, WorkError):
+                    error.result = self._conclude(f"The search was {cause}.")  # type: ignore[attr-defined]
+            if isinstance(error, Outage):
+                self._store.forget_last_failures()
+            raise
+        return self._conclude()
+
+    def _start_over(self) -> None:
+        self._rounds = Rounds(self._store, self._workers, self._on_progress)
+        self._search = Search(self._settings, self._rounds)
+        inherit(self._search, self._store)
+
+    def _search_to_the_end(self) -> None:
+        try:
+            self._search.run()
+            self._rounds.check_caught_up()
+        except OtherDecisions:
+            self._store.bequeath()
+            self._start_over()
+            self._search.run()
+        self._show_progress()
+
+    def _on_progress(self) -> None:
+        self._show_progress()
+        if self._may_advise:
+            self._may_advise = False
+            if (workers := self._workers.pool.workers) > self._settings.places:
+                say(f"Not every worker will be busy. Set parallel_runs to {workers} to use them all.")
+        if self._folder and self._search.ledger.spent and (began := time.monotonic()) > self._report_at:
+            self._publish(
+                self._folder, result_of(self._search, "The search had not ended when this was written.")
+            )
+            self._report_at = began + max(SECONDS_BETWEEN_REPORTS, 20 * (time.monotonic() - began))
+
+    def _show_progress(self) -> None:
+        ledger, minima = self._search.ledger, len(self._search.sorter.atlas.basins)
+        failed = f", failed: {ledger.failures:,}" if ledger.failures else ""
+        best = f"best {ledger.lowest:.9g}" if ledger.lowest < math.inf else "no value yet"
+        self._bar.update(ledger.spent, f"{best}, minima: {minima:,}{failed}")
+
+    def _conclude(self, why_unfinished: str | None = None) -> MultistartResult:
+        result = result_of(self._search, why_unfinished)
+        if self._folder:
+            self._publish(self._folder, result)
+            if result.fun == math.inf:
+                self._store.clear()  # Or a mended objective would meet its old failures again.
+        return result
+
+    def _publish(self, folder: ResultFolder, result: MultistartResult) -> None:
+        self._store.remember("standing", standing_of(self._search))
+        write_outputs(folder, result, self._resumed_evals)

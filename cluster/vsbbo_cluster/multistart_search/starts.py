@@ -1,0 +1,94 @@
+"""Where runs start: at scrambled Sobol points, or near the best minima."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vsbbo.objectives.program.runner import MOST_FIRST_FAILURES
+from vsbbo_cluster.multistart_search.jobs import Job, Origin, Status
+from vsbbo_cluster.multistart_search.ledger import Ledger
+from vsbbo_cluster.multistart_search.outage import stop_if_all_failed
+from vsbbo_cluster.multistart_search.settings import Settings
+from vsbbo_cluster.multistart_search.space import Vector
+
+SMALLEST_KICK, LARGEST_KICK = 0.03, 0.4  # for each variable, in widths of the region
+BEST_PARENT = 0.6  # the chance of the best point to be perturbed, then of the next, and so on
+FEW_VARIABLES = 0.4  # the share of perturbations that move only these
+AMID = 0.25  # the share of those that average several points
+
+_DRAWS_PER_START = 20
+
+
+class Starts:
+    def __init__(self, settings: Settings, ledger: Ledger, rng: np.random.Generator) -> None:
+        self._ledger = ledger
+        self._space = ledger.space
+        self._rng = rng
+        self._points = _sobol_points(settings)
+
+    def skip_used(self) -> None:
+        """Do not draw again what the runs in the ledger have started from."""
+        for job in self._ledger.jobs:
+            if job.origin == Origin.SOBOL:
+                next(self._points)
+        self._rng.bit_generator.advance(len(self._ledger.jobs) << 64)  # type: ignore[attr-defined]
+
+    def fresh(self) -> Job:
+        return self._ledger.new_run(Origin.SOBOL, next(self._points))
+
+    def defined(self, wanted: int) -> list[Job]:
+        """Runs of one evaluation. A start without a finite value is replaced by the next."""
+        ledger, runs = self._ledger, list[Job]()
+        last_draw, reserve = ledger.spent + _DRAWS_PER_START * max(wanted, 16), ledger.left // 2
+        while len(runs) < wanted and ledger.left > (reserve if runs else 0) and ledger.spent < last_draw:
+            count = min(wanted - len(runs), ledger.left)
+            if ledger.failures == ledger.spent:
+                count = min(count, MOST_FIRST_FAILURES)
+            drawn = [self.fresh() for _ in range(count)]
+            ledger.advance(dict.fromkeys(drawn, 1))
+            for run in drawn:
+                if run.f == math.inf:
+                    run.status = Status.UNDEFINED
+            stop_if_all_failed(ledger)
+            runs += [run for run in drawn if run.f < math.inf]
+        return runs
+
+    def perturbed(self, good: Sequence[Vector]) -> Job:
+        """A run from near the good points, which come best first."""
+        if not good:
+            return self.fresh()
+        kind = self._rng.random()
+        z = (
+            self._amid(good)
+            if kind < AMID and len(good) >= 4
+            else self._kicked(good, kind > 1 - FEW_VARIABLES)
+        )
+        # Reflect: clipping alone would start many runs at the same corner.
+        return self._ledger.new_run(Origin.PERTURBED, self._space.clip(2 * self._space.clip(z) - z))
+
+    def _kicked(self, good: Sequence[Vector], few_variables: bool) -> Vector:
+        rng, n = self._rng, self._space.n
+        parent = good[min(rng.geometric(BEST_PARENT), len(good)) - 1]
+        size = SMALLEST_KICK * (LARGEST_KICK / SMALLEST_KICK) ** rng.random()
+        step = size * self._space.width * rng.standard_normal(n)
+        if few_variables:
+            # This keeps what the other variables have achieved.
+            step[rng.permutation(n)[rng.geometric(0.5) :]] = 0
+        return parent + step
+
+    def _amid(self, good: Sequence[Vector]) -> Vector:
+        """On a rugged bowl, good minima surround the best one."""
+        chosen = np.array(good[: int(self._rng.integers(3, min(len(good), 16))) + 1])
+        return chosen.mean(axis=0) + 0.2 * chosen.std(axis=0) * self._rng.standard_normal(self._space.n)
+
+
+def _sobol_points(settings: Settings) -> Iterator[Vector]:
+    from scipy.stats import qmc  # It takes half a second, which workers should not pay.
+
+    space = settings.space
+    if settings.x0 is not None:
+        yield space.to_z(settings.x0)
+    sobol = qmc.Sobol(space.n, rng=np.random.default_rng([settings.seed, 2]))
+    while True:
+        yield from space.clip(space.region[0] + space.width * sobol.random(64))

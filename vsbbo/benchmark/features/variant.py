@@ -1,0 +1,36 @@
+"""Problem features: the ways in which a campaign can change each of its problems."""
+
+from dataclasses import dataclass
+
+from vsbbo.benchmark.results.record import PLAIN
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A set of features. None of them changes the lowest true value, so fbest stays valid."""
+
+    name: str = PLAIN
+    noise: float = 0.0  # the solver sees f · (1 + noise · z), with z standard normal
+    absolute_noise: float = 0.0  # … plus absolute_noise · z′
+    scale_values: float = 1.0  # … multiplied by this
+    digits: int = 0  # … and rounded to this many significant digits; 0 for all
+    move_start: float = 0.0  # each x0ᵢ moves by up to move_start · max(1, |x0ᵢ|)
+    rotate: bool = False  # about the start
+    scale_variables: float = 1.0  # each variable gets a unit between 1/scale_variables and scale_variables
+
+    @property
+    def wraps_objective(self) -> bool:
+        changes_values = self.noise or self.absolute_noise or self.digits or self.scale_values != 1
+        return bool(changes_values or self.changes_variables)
+
+    @property
+    def changes_variables(self) -> bool:
+        return self.rotate or self.scale_variables != 1
+
+    @property
+    def is_random(self) -> bool:
+        """Whether each seed meets another problem."""
+        return bool(self.noise or self.absolute_noise or self.move_start or self.changes_variables)
+
+
+NO_FEATURES = Variant()

@@ -1,0 +1,59 @@
+"""The problems of a campaign or a study: CUTEst instances and users' own."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vsbbo import cutest
+from vsbbo.objectives.function import prepare
+
+# A process keeps every small instance that it has loaded, but only the last few large ones.
+_LARGE_COST = 50_000
+_load_small = cache(cutest.load)
+_load_large = lru_cache(maxsize=4)(cutest.load)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A problem in a user's file. Without `fbest`, the best value of the campaign serves.
+
+    Problems of one `family` (by default, of one name) stay on the same side of a tuning study's split.
+    """
+
+    name: str
+    fun: Callable[[np.ndarray], float]
+    x0: ArrayLike
+    fbest: float | None = None
+    family: str | None = None
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    """A selected problem. It is picklable, and a CUTEst one is not built until it is loaded."""
+
+    name: str
+    n: int
+    fbest: float | None
+    family: str
+    split: str | None  # None for a user's problem
+    cost: float  # the work of one evaluation, in the catalogue's unit
+    entry: str  # what selects it in a config
+    fingerprint: str  # changes when the function or the start does
+    own: Problem | None = field(default=None, compare=False)
+
+    @classmethod
+    def of_instance(cls, instance: cutest.Instance) -> "ProblemSpec":
+        name, n = instance.name, instance.n
+        facts = (instance.fbest, instance.family, instance.split, instance.cost)
+        return cls(name, n, *facts, entry=f"{name}:{n}", fingerprint=f"f0 = {instance.f0:.8g}")
+
+    def load(self) -> tuple[Any, np.ndarray]:
+        """The function, and a fresh copy of the start."""
+        if self.own is not None:
+            return prepare(self.own.fun, (), self.n), np.array(self.own.x0, dtype=float)
+        problem = (_load_large if self.cost > _LARGE_COST else _load_small)(self.name, self.n)
+        return problem, np.array(problem.x0)

@@ -1,0 +1,93 @@
+"""Read and check the problems that `model.py:problems` names."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING, fields, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsbbo.benchmark.names import check_name
+from vsbbo.benchmark.problems.problem import Problem, ProblemSpec
+from vsbbo.errors import InputError, suggestion
+from vsbbo.objectives.fingerprint import fingerprint
+from vsbbo.objectives.function import prepare
+from vsbbo.usercode import load_attribute, split_reference
+
+# Only a first guess for scheduling: a short NumPy function, in the catalogue's unit.
+_ASSUMED_COST = 5000.0
+_KEYS = [part.name for part in fields(Problem)]
+_REQUIRED = [part.name for part in fields(Problem) if part.default is MISSING]
+_FORM = "Write each as vsbbo.benchmark.Problem(name, fun, x0, fbest=None), or as a dict with those keys."
+
+
+def read_problems(reference: str, folder: Path) -> list[ProblemSpec]:
+    path, attribute = split_reference(reference, folder)
+    specs = []
+    for place, item in enumerate(_items(load_attribute(reference, folder), reference), start=1):
+        try:
+            specs.append(_spec(_checked(_as_problem(item)), entry=f"{path}:{attribute}"))
+        except InputError as error:
+            raise InputError(f"{reference}, problem {place}: {error}") from None
+    if not specs:
+        raise InputError(f"{reference} holds no problem. {_FORM}")
+    return specs
+
+
+def _items(found: Any, reference: str) -> list[Any]:
+    """One problem, a collection of them, or a function that makes either."""
+    try:
+        if callable(found) and not hasattr(found, "x0"):
+            found = found()
+        if isinstance(found, Iterable) and not isinstance(found, Mapping | str):
+            return list(found)
+    except Exception as error:
+        raise InputError(
+            f"{reference} did not give a list of problems ({type(error).__name__}: {error}). {_FORM}"
+        ) from error
+    return [found]
+
+
+def _as_problem(item: Any) -> Problem:
+    if not isinstance(item, Mapping):
+        if not hasattr(item, "x0"):
+            raise InputError(f"a {type(item).__name__} is not a problem. {_FORM}")
+        item = {"fun": item} | {key: getattr(item, key) for key in _KEYS if hasattr(item, key)}
+    for key in item:
+        if key not in _KEYS:
+            raise InputError(f"unknown key '{key}'. {suggestion(str(key), _KEYS)}")
+    for key in _REQUIRED:
+        if key not in item:
+            raise InputError(f"'{key}' is missing. {_FORM}")
+    return Problem(**item)
+
+
+def _checked(problem: Problem) -> Problem:
+    check_name(problem.name)
+    try:
+        x0 = np.array(problem.x0, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        x0 = np.empty(0)
+    if x0.ndim != 1 or x0.size == 0 or not np.isfinite(x0).all():
+        raise InputError(f"x0 of '{problem.name}' must be a flat list of finite numbers.")
+    prepare(problem.fun, (), x0.size)
+    fbest = problem.fbest
+    if fbest is not None and not (isinstance(fbest, Real) and math.isfinite(fbest)):
+        raise InputError(f"fbest of '{problem.name}' must be a finite number, or None if it is not known.")
+    return replace(problem, x0=x0, fbest=None if fbest is None else float(fbest))
+
+
+def _spec(problem: Problem, entry: str) -> ProblemSpec:
+    return ProblemSpec(
+        name=problem.name,
+        n=np.size(problem.x0),
+        fbest=problem.fbest,
+        family=str(problem.family or problem.name),
+        split=None,
+        cost=_ASSUMED_COST,
+        entry=entry,
+        fingerprint=fingerprint(problem.fun, problem.x0),
+        own=problem,
+    )

@@ -1,0 +1,1 @@
+"""The solvers that a campaign compares, and how a config names them."""

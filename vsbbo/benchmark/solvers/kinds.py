@@ -1,0 +1,100 @@
+"""The three kinds of solver in a campaign: VSBBO, a library's, and a user's own."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.solver import SOLVER_VERSION, Limits, Options
+
+
+@dataclass(frozen=True)
+class Vsbbo:
+    name: str
+    options: Options
+    source: str = "paper"  # the preset that the options started from
+    description: str = "VSBBO"
+    stand_in_for: str = ""
+    deterministic = False
+
+    def settings(self) -> dict[str, Any]:
+        return self.options.to_dict()
+
+    def meaning(self) -> dict[str, Any]:
+        """Everything that its results depend on."""
+        return {"solver": f"VSBBO, version {SOLVER_VERSION}", **self.options.changes()}
+
+
+@dataclass(frozen=True)
+class Peer:
+    """A solver from a library. `source` is its key in `METHODS`."""
+
+    name: str
+    source: str
+    options: Mapping[str, Any]
+    stand_in_for = ""
+
+    @property
+    def description(self) -> str:
+        return METHODS[self.source].description
+
+    @property
+    def deterministic(self) -> bool:
+        """Whether it ignores its seed."""
+        return METHODS[self.source].deterministic
+
+    def settings(self) -> dict[str, Any]:
+        return dict(self.options)
+
+    def meaning(self) -> dict[str, Any]:
+        return {"solver": self.source, **self.options}
+
+    def starter(self, x0: np.ndarray, seed: int, limits: Limits) -> Callable[[Any], object]:
+        """The run, as a function of the gated objective. What is slow is done before the clock starts."""
+        self.import_library()
+        return lambda fun: METHODS[self.source].run(fun, x0, limits.max_evals, seed, **self.options)
+
+    def import_library(self) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            import_module(METHODS[self.source].module)
+
+
+@dataclass(frozen=True)
+class UserSolver:
+    """`function(fun, x0, ...)`, which also gets those of `OFFERED` that it names, and its options."""
+
+    name: str
+    source: str
+    options: Mapping[str, Any]
+    function: Callable[..., object] = field(compare=False)
+    fingerprint: str
+    description = "A user's solver"
+    stand_in_for = ""
+    deterministic = False
+    OFFERED = ("max_evals", "max_time", "seed")
+
+    def settings(self) -> dict[str, Any]:
+        return dict(self.options)
+
+    def meaning(self) -> dict[str, Any]:
+        return {"the digest of its code": self.fingerprint, **self.options}
+
+    def keywords(self, seed: int, limits: Limits) -> dict[str, Any]:
+        offered = dict(zip(self.OFFERED, (limits.max_evals, limits.max_time, seed), strict=True))
+        parameters = inspect.signature(self.function).parameters
+        takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+        return {
+            key: value for key, value in offered.items() if takes_all or key in parameters
+        } | self.settings()
+
+    def starter(self, x0: np.ndarray, seed: int, limits: Limits) -> Callable[[Any], object]:
+        keywords = self.keywords(seed, limits)
+        return lambda fun: self.function(fun, x0, **keywords)
+
+
+Solver = Vsbbo | Peer | UserSolver

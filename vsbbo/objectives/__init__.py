@@ -1,0 +1,1 @@
+"""What a user wants minimised, as something that the solver can call: a module or package for each kind."""

@@ -1,0 +1,168 @@
+"""Run a program once for each point, and keep account of its failures."""
+
+import errno
+import math
+import os
+import shlex
+import signal
+import subprocess
+import tempfile
+import threading
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vsbbo.errors import InputError, WorkError
+from vsbbo.objectives.program.command import checked_command, filled
+from vsbbo.objectives.program.output import parse_number, tail
+
+# A program that fails at this many points, and has worked at none, is taken to be broken.
+MOST_FIRST_FAILURES = 20
+FAILURE_LOG = "failures.log"
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Failure:
+    x: tuple[float, ...]
+    reason: str
+    stderr: str  # its end, if it is long
+
+    def __str__(self) -> str:
+        return f"The program {self.reason}." + (f" Its stderr:\n{self.stderr}" if self.stderr else "")
+
+
+class ProgramError(Exception):
+    """One evaluation gave no value. Its argument is the `Failure`."""
+
+
+class Program:
+    """An objective that runs `command`, without a shell, and reads the value from its last line of output.
+
+    command: words, in which `{x}` stands for the point's numbers, `{x[0]}` for the first, `{file}` for a file
+        with one on each line, and `{folder}` for `folder`.
+    timeout: seconds after which an evaluation fails, and the program is killed with its children.
+    folder: what paths in the command are relative to; by default the current folder.
+    work_dir: where each evaluation gets an empty working folder, and failures are logged; by default the
+        system's temporary folder, with no log.
+    """
+
+    def __init__(
+        self,
+        command: str | Sequence[PathLike | float],
+        timeout: float | None = None,
+        folder: PathLike | None = None,
+        work_dir: PathLike | None = None,
+    ) -> None:
+        if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
+            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
+        self.timeout = None if timeout is None or timeout > threading.TIMEOUT_MAX else float(timeout)
+        self.folder = Path(folder or ".").expanduser().absolute()
+        self.work_dir = None if work_dir is None else Path(work_dir).expanduser().absolute()
+        self.command = checked_command(command, self.folder)
+        self.failures: list[Failure] = []
+        self.last_failures = 0  # since it last worked
+        self.has_worked = False
+
+    def __repr__(self) -> str:
+        return f"Program({shlex.join(self.command)!r})"
+
+    def __call__(self, x: ArrayLike) -> float:
+        """The value at x, or inf if the program fails there. Raises WorkError if it has only ever failed."""
+        try:
+            value = self.evaluate(x)
+        except ProgramError as error:
+            self.failures.append(error.args[0])
+            self.last_failures += 1
+            if not self.has_worked and len(self.failures) >= MOST_FIRST_FAILURES:
+                raise WorkError(
+                    f"{self!r} failed at all {len(self.failures)} points tried. {error}"
+                ) from None
+            return math.inf
+        self.has_worked, self.last_failures = True, 0
+        return value
+
+    def evaluate(self, x: ArrayLike) -> float:
+        """The value at x. Raises ProgramError if the program fails there."""
+        point = tuple(np.asarray(x, dtype=np.float64).ravel().tolist())
+        try:
+            with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+                reason = self._run([repr(number) for number in point], stdout, stderr)
+                line = (tail(stdout).splitlines() or [""])[-1].strip()
+                value = parse_number(line)
+                if reason is None and value is not None and math.isfinite(value):
+                    return value
+                failure = Failure(point, reason or _unreadable(line), tail(stderr))
+            self._log(failure)
+        except OSError as error:
+            raise WorkError(
+                f"{self!r} cannot be run: {error}. {_REMEDIES.get(error.errno, '')}".strip()
+            ) from None
+        raise ProgramError(failure)
+
+    def _run(self, numbers: list[str], stdout: IO[bytes], stderr: IO[bytes]) -> str | None:
+        """How the program failed, if it did."""
+        if self.work_dir is not None:
+            self.work_dir.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(
+            prefix="vsbbo-", dir=self.work_dir, ignore_cleanup_errors=True
+        ) as cwd:
+            file = Path(cwd, "point.txt")
+            file.write_text("\n".join(numbers) + "\n", encoding="ascii")
+            words = filled(self.command, numbers, file, self.folder)
+            environment = os.environ | {"PWD": cwd}
+            status = _run_group(words, self.timeout, cwd=cwd, env=environment, stdout=stdout, stderr=stderr)
+        if status is None:
+            return f"was killed after its timeout of {self.timeout:g} s"
+        if status < 0:
+            return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+        return f"exited with status {status}" if status else None
+
+    def _log(self, failure: Failure) -> None:
+        if self.work_dir is not None:
+            # One write, so that the entries of concurrent runs do not mix.
+            with (self.work_dir / FAILURE_LOG).open("ab", buffering=0) as log:
+                log.write(f"x = {list(failure.x)}\n{failure}\n\n".encode())
+
+
+_REMEDIES: dict[int | None, str] = {
+    errno.E2BIG: "Pass the point as {file}.",
+    errno.ENOEXEC: "A script needs a first line such as #!/bin/sh.",
+    errno.ENOENT: "If it is a script, check its #! line, and that its lines do not end in CR LF.",
+}
+
+
+def _unreadable(line: str) -> str:
+    return f"printed {line[:200]!r} as its last line, not one finite number" if line else "printed nothing"
+
+
+def _run_group(words: list[str], timeout: float | None, **where: Any) -> int | None:
+    """The exit status, or None after the timeout. Neither that nor Ctrl-C leaves a child running."""
+    process = subprocess.Popen(words, stdin=subprocess.DEVNULL, start_new_session=True, **where)
+    expired = threading.Event()
+
+    def kill() -> None:
+        expired.set()
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+
+    # `wait(timeout)` polls, which would add up to 50 ms to each evaluation.
+    timer = threading.Timer(timeout or 0.0, kill)
+    try:
+        if timeout is not None:
+            timer.start()
+        process.wait()
+    except BaseException:
+        kill()
+        process.wait()
+        raise
+    finally:
+        timer.cancel()
+    return None if expired.is_set() and process.returncode < 0 else process.returncode

@@ -1,0 +1,1 @@
+"""What every kind of run shares: a minimisation, a multistart, a campaign and a study."""
