@@ -1,7 +1,8 @@
 """VSBBO on Ray: global multistart and benchmark campaigns."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from vsbbo.lazy import lazy_names
 
 if TYPE_CHECKING:
     from vsbbo_cluster.campaign.driver import run_campaign
@@ -10,15 +11,6 @@ if TYPE_CHECKING:
 
 __all__ = ["connect", "multistart", "run_campaign"]
 
-# Loaded on first use: `--help` and the workers need few of them.
-_HOMES = {
-    "connect": "connection",
-    "multistart": "multistart_search.driver",
-    "run_campaign": "campaign.driver",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__, __dir__ = lazy_names(
+    __name__, connect="connection", multistart="multistart_search.driver", run_campaign="campaign.driver"
+)

@@ -1,7 +1,8 @@
 """Parameter tuning with Optuna, on Ray."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from vsbbo.lazy import lazy_names
 
 if TYPE_CHECKING:
     from vsbbo_tuning.study import TuningResult, tune
@@ -9,8 +10,4 @@ if TYPE_CHECKING:
 __all__ = ["TuningResult", "tune"]
 
 
-def __getattr__(name: str) -> Any:
-    # Loaded on first use: `--help` and the workers need no Optuna.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.study"), name)
+__getattr__, __dir__ = lazy_names(__name__, TuningResult="study", tune="study")

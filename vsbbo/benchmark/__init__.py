@@ -1,6 +1,8 @@
 """Protocol, peers, scores, stored results and reports."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from vsbbo.lazy import lazy_names
 
 if TYPE_CHECKING:
     from vsbbo.benchmark.problems.problem import Problem
@@ -8,10 +10,4 @@ if TYPE_CHECKING:
 __all__ = ["Problem"]
 
 
-def __getattr__(name: str) -> Any:
-    # `vsbbo --help` imports this package, and should not wait for NumPy.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from vsbbo.benchmark.problems.problem import Problem
-
-    return Problem
+__getattr__, __dir__ = lazy_names(__name__, Problem="problems.problem")

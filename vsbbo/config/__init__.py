@@ -1,11 +1,11 @@
 """Configs: YAML as people write it, checked against a model, with errors that name the line."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from vsbbo.config.document import Document
 from vsbbo.config.reader import read_document, read_yaml
 from vsbbo.config.writer import dump_yaml
+from vsbbo.lazy import lazy_names
 
 if TYPE_CHECKING:
     from vsbbo.config.loading import ConfigSource, Loaded, load_config, shipped_configs
@@ -24,8 +24,12 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    # `vsbbo.minimize` reads its presets through this package, and should not wait for pydantic.
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{'model' if name == 'StrictModel' else 'loading'}"), name)
+# `vsbbo.minimize` reads its presets through this package, and should not wait for pydantic.
+__getattr__, __dir__ = lazy_names(
+    __name__,
+    ConfigSource="loading",
+    Loaded="loading",
+    StrictModel="model",
+    load_config="loading",
+    shipped_configs="loading",
+)
