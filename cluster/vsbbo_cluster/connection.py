@@ -10,7 +10,6 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from numbers import Integral
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
@@ -19,6 +18,7 @@ import ray
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo.resources import Resources
+from vsbbo.runs.checks import checked_count
 from vsbbo_cluster.cpus import available_cpus
 from vsbbo_cluster.embedded import embedded_ray, on_loopback
 from vsbbo_cluster.pool import Pool
@@ -47,10 +47,7 @@ def connect(
     A Ray that this process is already connected to is used and left running. Otherwise the pool is on
     the cluster at `address` (default: $RAY_ADDRESS), or on a private Ray that ends with the block.
     """
-    if workers is not None and (
-        isinstance(workers, bool) or not isinstance(workers, Integral) or workers < 1
-    ):
-        raise InputError(f"workers must be a whole number of at least 1, not {workers!r}.")
+    workers = None if workers is None else checked_count("workers", workers)
     needs = Resources.of(resources)
     with ExitStack() as stack:
         with _Connection.changed:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -16,8 +15,9 @@ from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.config import Loaded
 from vsbbo.errors import InputError
-from vsbbo.solver import SOLVER_VERSION, Options, load_preset, preset_names
+from vsbbo.solver import SOLVER_VERSION, Options, load_preset
 from vsbbo.solver.parameters import DECLARED
+from vsbbo.solver.presets import locate_preset
 from vsbbo_tuning.cases import Case, split
 from vsbbo_tuning.config import ALL, START, TuneConfig
 from vsbbo_tuning.database import Database, parse_database
@@ -136,11 +136,7 @@ def resolve_plan(loaded: Loaded[TuneConfig]) -> Plan:
 
 def _start(loaded: Loaded[TuneConfig]) -> tuple[str, Options]:
     config = loaded.config
-    preset = config.preset.strip()
-    if preset.casefold() in preset_names():
-        preset = preset.casefold()
-    elif (path := loaded.folder_of("preset") / os.path.expanduser(preset)).is_file():  # noqa: PTH111
-        preset = str(path)
+    preset = locate_preset(config.preset, loaded.folder_of("preset")) or config.preset
     with loaded.at("preset"):
         start = load_preset(preset)
     for key, values in (("options", config.options), ("fixed", config.fixed)):

@@ -3,21 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Annotated, Any, TypeGuard
+from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
 
 from vsbbo.benchmark.protocol import PAPER_BUDGET, Budget
 from vsbbo.errors import suggestion
+from vsbbo.runs.checks import is_number
 
 MAX_COEFFICIENT = 1e15
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?"
 _TERM = re.compile(rf"(?P<factor>{_NUMBER})?(?:[*·]?(?P<n>n)(?P<squared>\^2|\*\*2|²)?)?")
 _BUDGET_FORMS = "Give a count such as 5000, a rule such as 100n or 2n^2 + 1000n + 5000, or 'paper'."
-
-
-def is_number(value: object) -> TypeGuard[float]:
-    return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def parse_budget(value: object) -> Budget:

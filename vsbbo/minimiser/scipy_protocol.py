@@ -10,9 +10,9 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from vsbbo.errors import InputError, suggestion
 from vsbbo.minimiser.callback import Callback, Listener, as_listener
 from vsbbo.minimiser.function import run_to_end
-from vsbbo.minimiser.settings import Settings, checked_count, checked_settings
+from vsbbo.minimiser.settings import Settings, checked_settings
+from vsbbo.runs.checks import checked_limit, is_number
 from vsbbo.solver import Ending, load_preset
-from vsbbo.solver.parameter_kinds import is_number
 from vsbbo.solver.parameters import DECLARED
 
 _OURS = ("max_evals", "max_time", "target", "seed", "preset")
@@ -42,7 +42,7 @@ def scipy_method(
     given = {name: value for name, value in options.items() if value is not None}
     _warn_of_unused(given)
     settings = _settings(x0, bounds, given)
-    max_iterations = checked_count("maxiter", given.get("maxiter"))
+    max_iterations = checked_limit("maxiter", given.get("maxiter"))
     listener = _stopping_at(max_iterations, as_listener(callback))
     result = run_to_end(fun, args, settings, listener, given.get("journal"))
     if result.status == Ending.CALLBACK and result.nit == max_iterations:
@@ -69,7 +69,7 @@ def _settings(x0: ArrayLike, bounds: Any, given: dict[str, Any]) -> Settings:
     parameters |= given.get("options", {}) | {name: given[name] for name in given if name in DECLARED}
     ours = {name: given[name] for name in _OURS if name in given}
     settings = checked_settings(x0, bounds=bounds, options=parameters, **ours)
-    cap = checked_count("maxfev", given.get("maxfev", given.get("maxfun")))
+    cap = checked_limit("maxfev", given.get("maxfev", given.get("maxfun")))
     if cap is None or ("max_evals" in given and settings.limits.max_evals <= cap):
         return settings
     return replace(settings, limits=replace(settings.limits, max_evals=cap))

@@ -8,10 +8,10 @@ import numpy as np
 
 from vsbbo.native.objective import NativeObjective
 from vsbbo.native.struct import Integers, Struct, Vector, struct
+from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
 
 Box = tuple[Vector, Vector]
-MOST_EVALS = 2**62
 
 
 @dataclass(frozen=True)

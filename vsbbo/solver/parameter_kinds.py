@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
-from numbers import Real as RealNumber
 from typing import Any
 
 import numpy as np
 
 from vsbbo.errors import InputError, suggestion
+from vsbbo.runs.checks import is_number, is_whole
 
 _LARGEST_COUNT = 10**15
 _FLAG_WORDS = {"yes": True, "on": True, "no": False, "off": False}
@@ -165,11 +165,3 @@ class Count(Parameter):
 
 def by_name(*parameters: Parameter) -> dict[str, Parameter]:
     return {parameter.name: parameter for parameter in parameters}
-
-
-def is_number(value: Any) -> bool:
-    return isinstance(value, RealNumber) and not isinstance(value, bool)
-
-
-def is_whole(value: Any) -> bool:
-    return is_number(value) and value % 1 == 0

@@ -21,6 +21,15 @@ def preset_names() -> tuple[str, ...]:
     return tuple(sorted(path.stem for path in _SHIPPED.glob("*.yaml")))
 
 
+def locate_preset(name: str, folder: Path) -> str | None:
+    """What a config in `folder` means by `name`: a shipped preset, the path of a file, or neither."""
+    name = name.strip()
+    if name.casefold() in preset_names():
+        return name.casefold()
+    path = (folder / os.path.expanduser(name)).absolute()  # noqa: PTH111 (Path's raises for an unknown user)
+    return str(path) if path.suffix.casefold() in (".yaml", ".yml") or path.is_file() else None
+
+
 def load_preset(
     preset: str | os.PathLike[str] | Options, options: Mapping[str, Any] | None = None
 ) -> Options:

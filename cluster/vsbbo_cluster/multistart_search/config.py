@@ -13,7 +13,7 @@ from vsbbo.config import Loaded, StrictModel, load_config
 from vsbbo.errors import InputError
 from vsbbo.objectives.program import Program
 from vsbbo.resources import Resources
-from vsbbo.solver import preset_names
+from vsbbo.solver.presets import locate_preset
 from vsbbo_cluster.multistart_search.objective import Objective, objective_from
 from vsbbo_cluster.multistart_search.settings import MOST_VARIABLES, Settings, checked_settings
 
@@ -55,10 +55,7 @@ def read_search(source: str, overrides: Iterable[str], out: Path | None) -> Conf
     if loaded.config.variables is not None:
         with loaded.at("bounds"):
             values["bounds"] = np.transpose(parse_bounds(values["bounds"], loaded.config.variables))
-    if (name := values["preset"].casefold()) in preset_names():
-        values["preset"] = name
-    elif (path := loaded.folder_of("preset") / Path(values["preset"]).expanduser()).is_file() or path.suffix:
-        values["preset"] = path
+    values["preset"] = locate_preset(values["preset"], loaded.folder_of("preset")) or values["preset"]
     settings = checked_settings(**values, at=loaded.at)
     return ConfiguredSearch(
         _objective(loaded, settings), settings, loaded.config.resources, loaded.out_dir(out)

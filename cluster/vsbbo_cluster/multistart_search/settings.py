@@ -1,12 +1,10 @@
 """Check what a search is asked to do, before any work starts."""
 
 import math
-import secrets
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +12,7 @@ import numpy as np
 
 from vsbbo.box import parse_bounds, parse_start
 from vsbbo.errors import InputError
+from vsbbo.runs.checks import checked_count, checked_limit, checked_seconds, checked_seed, checked_target
 from vsbbo.solver import Box, Options, load_preset
 from vsbbo_cluster.multistart_search.space import Space, Vector
 
@@ -101,11 +100,9 @@ def checked_settings(
 ) -> Settings:
     """`at(key)` gives the errors in its block their place in a config."""
 
-    def whole(name: str, value: Any, least: int, most: int) -> int:
-        with at(name):
-            if not (_is_number(value) and least <= value <= most and value == int(value)):
-                raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
-        return int(value)
+    def placed(key: str, check: Callable[..., Any], *arguments: Any) -> Any:
+        with at(key):
+            return check(*arguments)
 
     with at("x0"):
         x0 = None if x0 is None else parse_start(x0)
@@ -118,12 +115,6 @@ def checked_settings(
         base = load_preset(preset)
     with at("options"):
         solver_options = base.replace(options)
-    with at("target"):
-        if target is not None and not (_is_number(target) and target < math.inf):
-            raise InputError(f"target must be a number below infinity, not {target!r}.")
-    with at("timeout"):
-        if timeout is not None and not (_is_number(timeout) and timeout > 0):
-            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
     with at("on_error"):
         if on_error not in ("raise", "skip"):
             raise InputError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")
@@ -131,22 +122,20 @@ def checked_settings(
         bounds=box,
         x0=x0,
         radius=radius,
-        runs=whole("runs", runs, 1, MOST_RUNS),
-        parallel_runs=None if parallel_runs is None else whole("parallel_runs", parallel_runs, 1, MOST_RUNS),
-        max_evals=None if max_evals is None else whole("max_evals", max_evals, 1, 2**62),
-        target=-math.inf if target is None else float(target),
-        seed=secrets.randbits(32) if seed is None else whole("seed", seed, 0, 2**64 - 1),
+        runs=placed("runs", checked_count, "runs", runs, MOST_RUNS),
+        parallel_runs=None
+        if parallel_runs is None
+        else placed("parallel_runs", checked_count, "parallel_runs", parallel_runs, MOST_RUNS),
+        max_evals=placed("max_evals", checked_limit, "max_evals", max_evals),
+        target=placed("target", checked_target, target),
+        seed=placed("seed", checked_seed, seed),
         seed_was_drawn=seed is None,
         preset=str(preset),
         changes={name: solver_options.to_dict()[name] for name in options or ()},
         options=solver_options,
-        timeout=None if timeout is None else float(timeout),
+        timeout=placed("timeout", checked_seconds, "timeout", timeout),
         on_error=on_error,
     )
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def _checked_bounds(bounds: Any, x0: Vector | None) -> Box:

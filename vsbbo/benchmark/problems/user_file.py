@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from vsbbo.benchmark.problems.problem import Problem, ProblemSpec
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.fingerprint import fingerprint
 from vsbbo.objectives.function import prepare
+from vsbbo.runs.checks import is_number
 from vsbbo.usercode import load_attribute, split_reference
 
 # Only a first guess for scheduling: a short NumPy function, in the catalogue's unit.
@@ -74,7 +74,7 @@ def _checked(problem: Problem) -> Problem:
         raise InputError(f"x0 of '{problem.name}' must be a flat list of finite numbers.")
     prepare(problem.fun, (), x0.size)
     fbest = problem.fbest
-    if fbest is not None and not (isinstance(fbest, Real) and math.isfinite(fbest)):
+    if fbest is not None and not (is_number(fbest) and math.isfinite(fbest)):
         raise InputError(f"fbest of '{problem.name}' must be a finite number, or None if it is not known.")
     return replace(problem, x0=x0, fbest=None if fbest is None else float(fbest))
 

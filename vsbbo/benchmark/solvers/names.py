@@ -11,6 +11,7 @@ from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.fingerprint import fingerprint
 from vsbbo.solver import Limits, load_preset, preset_names
+from vsbbo.solver.presets import locate_preset
 from vsbbo.usercode import is_reference, load_attribute, split_reference
 
 
@@ -43,11 +44,9 @@ def resolve_solver(
         return Peer(name or _PEERS[folded], _PEERS[folded], peer_options(_PEERS[folded], options))
     if folded in STAND_INS:
         return _stand_in(name or folded, folded, options)
-    if folded in preset_names():
-        return Vsbbo(name or folded, load_preset(folded, options), folded, f"VSBBO with the preset {folded}")
-    path = (folder / Path(source).expanduser()).absolute()
-    if folded.endswith((".yaml", ".yml")) or path.is_file():
-        return Vsbbo(name or source, load_preset(path, options), str(path), f"VSBBO with the preset {source}")
+    if (preset := locate_preset(source, folder)) is not None:
+        shown = preset if preset in preset_names() else source
+        return Vsbbo(name or shown, load_preset(preset, options), preset, f"VSBBO with the preset {shown}")
     raise InputError(
         f"unknown solver '{source}'. {suggestion(source, [*preset_names(), *STAND_INS, *METHODS])}"
     )

@@ -11,16 +11,16 @@ import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from numbers import Real
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsbbo.errors import InputError, WorkError
+from vsbbo.errors import WorkError
 from vsbbo.objectives.program.command import checked_command, filled
 from vsbbo.objectives.program.output import parse_number, tail
+from vsbbo.runs.checks import checked_seconds
 
 # A program that fails at this many points, and has worked at none, is taken to be broken.
 MOST_FIRST_FAILURES = 20
@@ -61,9 +61,8 @@ class Program:
         folder: PathLike | None = None,
         work_dir: PathLike | None = None,
     ) -> None:
-        if timeout is not None and not (isinstance(timeout, Real) and timeout > 0):
-            raise InputError(f"timeout must be a positive number of seconds, not {timeout!r}.")
-        self.timeout = None if timeout is None or timeout > threading.TIMEOUT_MAX else float(timeout)
+        timeout = checked_seconds("timeout", timeout)
+        self.timeout = None if timeout is None or timeout > threading.TIMEOUT_MAX else timeout
         self.folder = Path(folder or ".").expanduser().absolute()
         self.work_dir = None if work_dir is None else Path(work_dir).expanduser().absolute()
         self.command = checked_command(command, self.folder)
