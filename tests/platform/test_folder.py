@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from vsbbo.config import read_yaml
 from vsbbo.errors import InputError, WorkError
 from vsbbo.runs.folder import FORMAT, MARKER, ResultFolder, read_folder_info
 
 
 def test_a_folder_keeps_its_kind_config_versions_and_summary(tmp_path):
     with ResultFolder(tmp_path / "a b" / "é", "run") as folder:
-        assert folder.previous_config() is None
         folder.save_config({"name": "1e-6", "max_time": math.inf})
         folder.write_summary({"f": math.inf, "x": np.array([1.0, np.nan]), "runs": np.int64(3)})
     with ResultFolder(folder.path, "run") as again:
-        assert again.previous_config() == {"name": "1e-6", "max_time": math.inf}
+        assert read_yaml(again.path / "config.yaml") == {"name": "1e-6", "max_time": math.inf}
     summary = json.loads((folder.path / "summary.json").read_text())
     assert summary == {"format": FORMAT, "kind": "run", "f": None, "x": [1.0, None], "runs": 3}
     assert [versions["numpy"] for versions in read_folder_info(folder.path).versions] == [np.__version__]

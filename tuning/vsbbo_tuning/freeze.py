@@ -1,6 +1,5 @@
 """`python -m vsbbo_tuning.freeze FOLDER...`: make the shipped field from the results of campaigns."""
 
-import io
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,7 +13,7 @@ from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.errors import InputError
-from vsbbo.page import write_csv
+from vsbbo.page import format_csv
 from vsbbo.runs.folder import write_atomically
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, PATH, Row
 
@@ -70,9 +69,7 @@ def freeze(folders: Sequence[Path], out: Path) -> None:
         raise click.UsageError(str(error)) from None
     if not rows:
         raise click.UsageError("These folders hold no runs of `paper` under the paper's protocol.")
-    text = io.StringIO()
-    write_csv(text, ["problem", "n", "f0", "fbest", "seeds", *FROZEN_SOLVERS], rows)
-    write_atomically(out, text.getvalue())
+    write_atomically(out, format_csv(["problem", "n", "f0", "fbest", "seeds", *FROZEN_SOLVERS], rows))
     click.echo(f"{out}: {len(rows)} of {len(cutest.instances())} instances")
 
 

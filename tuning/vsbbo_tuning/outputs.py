@@ -1,6 +1,5 @@
 """The files that a finished study leaves in its folder."""
 
-import io
 import json
 import warnings
 from collections import Counter
@@ -10,7 +9,6 @@ from typing import Any
 
 import optuna
 
-from vsbbo.page import write_csv
 from vsbbo.runs.folder import REPORT, SUMMARY, ResultFolder, software_versions
 from vsbbo.solver import preset_text
 from vsbbo_tuning.ablation import Ablation
@@ -47,7 +45,7 @@ def write_outputs(plan: Plan, findings: Findings, folder: ResultFolder) -> dict[
     """Returns the summary as it was saved."""
     summary = _summary(plan, findings)
     folder.write(BEST, preset_text(findings.ablation.tuned, _provenance(plan, summary)))
-    folder.write(TRIALS, _trials_csv(plan, findings.trials))
+    _write_trials(folder, plan, findings.trials)
     folder.write_json(DETAILS, _details(plan, findings))
     folder.write_summary(summary)
     folder.write(REPORT, render_report(folder.path))
@@ -135,7 +133,7 @@ def _provenance(plan: Plan, summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _trials_csv(plan: Plan, trials: Sequence[Trial]) -> str:
+def _write_trials(folder: ResultFolder, plan: Plan, trials: Sequence[Trial]) -> None:
     scores, axes = plan.config.score, list(plan.space.axes)
     rows = (
         [
@@ -144,9 +142,7 @@ def _trials_csv(plan: Plan, trials: Sequence[Trial]) -> str:
         ]
         for trial in trials
     )
-    text = io.StringIO()
-    write_csv(text, ["trial", "state", *scores, "blocks", "evals", *axes, "first_fault"], rows)
-    return text.getvalue()
+    folder.write_csv(TRIALS, ["trial", "state", *scores, "blocks", "evals", *axes, "first_fault"], rows)
 
 
 def _details(plan: Plan, findings: Findings) -> dict[str, Any]:

@@ -3,11 +3,10 @@
 import json
 import math
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import optuna
@@ -17,6 +16,7 @@ from optuna.trial import FrozenTrial, TrialState
 from sqlalchemy.exc import SQLAlchemyError
 
 from vsbbo.errors import InputError, WorkError
+from vsbbo.runs.identity import check_format, differences
 from vsbbo.solver import Options
 from vsbbo_tuning.plan import Plan
 from vsbbo_tuning.trial import Candidate, State, Trial
@@ -99,13 +99,13 @@ class Storage:
             raise InputError(
                 f"{self._place}: holds a study of this name that is not vsbbo's. Choose {remedy}."
             )
-        if attributes.get("format", FORMAT) > FORMAT:
-            raise InputError(f"{self._place}: was written by a later vsbbo. Upgrade vsbbo.")
+        check_format(self._place, attributes.get("format", FORMAT), FORMAT)
         meaning = json.loads(json.dumps(self._plan.meaning()))
         if is_empty and len(self._study.directions) == len(meaning["score"]):
             for key, value in {"format": FORMAT, "meaning": meaning, "references": None}.items():
                 self._study.set_user_attr(key, value)
-        elif changed := _changed(attributes.get("meaning", {}), meaning):
+        elif changes := differences(attributes.get("meaning", {}), meaning):
+            changed = ", ".join(change.key for change in changes)
             raise InputError(
                 f"{self._place}: holds a study that differs in {changed}, so its trials cannot be "
                 f"compared with new ones. Undo that change, or choose {remedy}."
@@ -144,10 +144,6 @@ def _journal(path: Path) -> JournalStorage:
         return JournalStorage(JournalFileBackend(str(path), _NoLock(str(path))))
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path}: is damaged ({error}). Restore it, or choose another --out.") from None
-
-
-def _changed(stored: Mapping[str, Any], current: Mapping[str, Any]) -> str:
-    return ", ".join(key for key, value in current.items() if stored.get(key) != value)
 
 
 def _without_failures(costs: np.ndarray) -> list[float | None]:

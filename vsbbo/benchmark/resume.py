@@ -10,6 +10,7 @@ from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import FILE_NAME, ResultStore
 from vsbbo.errors import InputError
+from vsbbo.runs.identity import Difference, differences
 
 
 class Cell(NamedTuple):
@@ -27,21 +28,20 @@ def checked_meanings(campaign: Campaign, store: ResultStore) -> dict[str, str]:
     stored = {name: meaning for name, meaning in store.meanings().items() if name in binding}
     current = {name: json.dumps(meaning) for name, meaning in campaign.meanings().items()}
     for name, meaning in current.items():
-        if changes := _changes(json.loads(stored.get(name, meaning)), json.loads(meaning)):
+        if changes := differences(json.loads(stored.get(name, meaning)), json.loads(meaning)):
             rename = "" if name == PROTOCOL_KEY else "give it a new name, "
             raise InputError(
                 f"{store.path.parent}: {name} has changed since the runs in this folder were made "
-                f"({changes}). Undo the change, {rename}or choose another folder with --out."
+                f"({_in_words(changes)}). Undo the change, {rename}or choose another folder with --out."
             )
     return current
 
 
-def _changes(before: dict[str, Any], now: dict[str, Any]) -> str:
-    differing = [key for key in before | now if before.get(key) != now.get(key)]
-    return "; ".join(
-        f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
-        for key in differing[:3]
-    )
+def _in_words(changes: list[Difference]) -> str:
+    def shown(value: Any) -> Any:
+        return "not set" if value is None else value
+
+    return "; ".join(f"{key} was {shown(before)} and is now {shown(now)}" for key, before, now in changes[:3])
 
 
 def unfinished_cells(campaign: Campaign, store: ResultStore) -> Iterator[Cell]:

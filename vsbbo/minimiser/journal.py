@@ -2,7 +2,6 @@
 
 import math
 import os
-import reprlib
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from vsbbo.minimiser.journal_file import JournalFile
 from vsbbo.minimiser.record import Leg, Record
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
+from vsbbo.runs.identity import check_format, differences
 
 FORMAT = 1
 _MARK = "vsbbo_journal"
@@ -84,20 +84,18 @@ class Journal(Record):
         path = self._file.path
         if not isinstance(found, dict) or _MARK not in found:
             raise InputError(f"{path} is not a vsbbo journal, and was left as it is. Choose another name.")
-        if found[_MARK] != FORMAT:
-            raise InputError(f"{path} has journal format {found[_MARK]!r}, not {FORMAT}. Upgrade vsbbo.")
+        check_format(path, found[_MARK], FORMAT)
         if self.settings.seed_was_drawn and isinstance(found.get("seed"), int):
             self.settings = replace(self.settings, seed=found["seed"])
         wanted = _header(self.settings)
         # The same call must resume even if a new release has given its preset another meaning.
         same_call = wanted["preset"] is not None and wanted["preset"] == found.get("preset")
-        for key in ("x0", "bounds", "seed", *(() if same_call else ("options",))):
-            if found.get(key) != wanted[key]:
-                raise InputError(
-                    f"The journal {path} belongs to another problem: "
-                    f"{_difference(key, found.get(key), wanted[key])}. "
-                    "Repeat the call that wrote it, or give a new journal."
-                )
+        binding = ("x0", "bounds", "seed", *(() if same_call else ("options",)))
+        if changes := [change for change in differences(found, wanted) if change.key in binding]:
+            raise InputError(
+                f"The journal {path} belongs to another problem: {changes[0]}. "
+                "Repeat the call that wrote it, or give a new journal."
+            )
 
 
 def _header(settings: Settings) -> dict[str, Any]:
@@ -112,16 +110,3 @@ def _header(settings: Settings) -> dict[str, Any]:
         "preset": settings.preset and {"name": settings.preset, "options": overrides},
         "options": settings.options.changes(),
     }
-
-
-def _difference(key: str, found: Any, wanted: Any) -> str:
-    """The first place where they differ, in words."""
-    if isinstance(found, list) and isinstance(wanted, list):
-        if len(found) != len(wanted):
-            return f"its {key} has {len(found)} variables, not {len(wanted)}"
-        index = next(index for index in range(len(found)) if found[index] != wanted[index])
-        key, found, wanted = f"{key}[{index}]", found[index], wanted[index]
-    elif isinstance(found, dict) and isinstance(wanted, dict):
-        name = next(name for name in {**found, **wanted} if found.get(name) != wanted.get(name))
-        return f"its options differ in {name}"
-    return f"its {key} is {reprlib.repr(found)}, not {reprlib.repr(wanted)}"

@@ -14,6 +14,7 @@ from vsbbo.minimiser.record import Leg, Record
 from vsbbo.minimiser.settings import checked_settings
 from vsbbo.minimiser.suspension import Suspension
 from vsbbo.native.struct import Vector
+from vsbbo.runs.identity import check_format
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 
@@ -110,10 +111,7 @@ class Optimizer:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] != PICKLE_FORMAT:
-            raise InputError(
-                f"This Optimizer has format {state['format']}, not {PICKLE_FORMAT}. Upgrade vsbbo."
-            )
+        check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
         arguments = {name: state[name] for name in ("bounds", "max_evals", "target", "seed")}
         self._settings = checked_settings(state["x0"], preset=Options(state["options"]), **arguments)
         self._record = Record(

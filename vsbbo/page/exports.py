@@ -20,6 +20,12 @@ def write_csv(file: IO[str], header: Sequence[str], rows: Iterable[Iterable[obje
     writer.writerows(map(_csv_field, row) for row in rows)
 
 
+def format_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    text = io.StringIO()
+    write_csv(text, header, rows)
+    return text.getvalue()
+
+
 def _csv_field(value: object) -> object:
     if isinstance(value, np.generic):
         value = value.item()
@@ -35,9 +41,7 @@ def csv_text(table: Table) -> str:
     header: list[str] = []
     for column, doubled in zip(table.columns, spread, strict=True):
         header += [column.title, f"{column.title} sd"] if doubled else [column.title]
-    text = io.StringIO()
-    write_csv(text, header, (_split_spreads(row, spread) for row in table.rows))
-    return text.getvalue()
+    return format_csv(header, (_split_spreads(row, spread) for row in table.rows))
 
 
 def _split_spreads(row: Sequence[Cell], spread: Sequence[bool]) -> Iterable[Cell]:

@@ -6,7 +6,7 @@ import math
 import os
 import platform
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
@@ -14,8 +14,10 @@ from typing import Any, Self
 
 from filelock import FileLock, Timeout
 
-from vsbbo.config import dump_yaml, read_yaml
+from vsbbo.config import dump_yaml
 from vsbbo.errors import InputError, WorkError
+from vsbbo.page import format_csv
+from vsbbo.runs.identity import check_format
 
 FORMAT = 1
 MARKER = "vsbbo.json"
@@ -41,10 +43,7 @@ def read_folder_info(path: Path) -> FolderInfo:
     """What a result folder says about itself. It takes no lock."""
     try:
         marker = json.loads((path / MARKER).read_bytes())
-        if marker["format"] > FORMAT:
-            raise InputError(
-                f"{path}: has format {marker['format']}, and this vsbbo reads up to {FORMAT}. Upgrade vsbbo."
-            )
+        check_format(path, marker["format"], FORMAT)
         return FolderInfo(marker["kind"], list(marker["versions"]))
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: is not a result folder (it has no {MARKER}). Check the path.") from None
@@ -79,10 +78,6 @@ class ResultFolder:
         elif _is_full_disk(error):
             raise _write_error(self.path, "the disk is full") from error
 
-    def previous_config(self) -> dict[str, Any] | None:
-        """The resolved config that was saved last, if any."""
-        return read_yaml(self.path / CONFIG) if (self.path / CONFIG).exists() else None
-
     def save_config(self, config: Mapping[str, Any]) -> None:
         self.write(CONFIG, dump_yaml(dict(config)))
 
@@ -92,6 +87,9 @@ class ResultFolder:
     def write_json(self, name: str, data: Any) -> Path:
         """Strict JSON: infinities and NaN are written as null."""
         return self.write(name, json.dumps(_jsonable(data), indent=2, ensure_ascii=False) + "\n")
+
+    def write_csv(self, name: str, header: Sequence[str], rows: Iterable[Iterable[object]]) -> Path:
+        return self.write(name, format_csv(header, rows))
 
     def write(self, name: str, content: str | bytes) -> Path:
         write_atomically(self.path / name, content)

@@ -10,8 +10,8 @@ from vsbbo.benchmark.campaign import Campaign, read_campaign
 from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.report import build_report
 from vsbbo.benchmark.report.outputs import Report
-from vsbbo.benchmark.results import runs_csv
 from vsbbo.benchmark.results.record import RunRecord
+from vsbbo.benchmark.results.runs_csv import write_runs_csv
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import checked_meanings, copy_earlier_runs, count_runs, unfinished_cells
 from vsbbo.cli.progress import Progress
@@ -54,7 +54,7 @@ def run_campaign(
         folder.save_config(campaign.resolved_config())
         resumed = _finish(campaign, store, workers, address, progress)
 
-        folder.write(runs_csv.FILE_NAME, runs_csv.runs_csv(store))
+        write_runs_csv(folder, store)
         report = build_report([path])
         report.write(path)
         faults = sum(run.status.is_fault for run in store.runs())

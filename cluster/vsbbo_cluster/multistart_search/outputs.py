@@ -1,11 +1,7 @@
 """The files of a result folder that people and other programs read."""
 
-import io
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
 
-from vsbbo.page import write_csv
 from vsbbo.runs.folder import REPORT, ResultFolder
 from vsbbo_cluster.multistart_search.report import CONVERGENCE, FAILURES, MINIMA, RUNS, render_report
 from vsbbo_cluster.multistart_search.result import MultistartResult
@@ -15,7 +11,7 @@ def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals:
     """Minima and runs are numbered from 1, and variables from 0, as in the objective."""
     variables = [f"x{index}" for index in range(len(result.x))]
     minima = ([rank, m.fun, m.hits, m.kind, *m.x.tolist()] for rank, m in enumerate(result.minima, 1))
-    _write_table(folder, MINIMA, ["rank", "f", "hits", "kind", *variables], minima)
+    folder.write_csv(MINIMA, ["rank", "f", "hits", "kind", *variables], minima)
 
     header = ["run", "origin", "status", "minimum", "evals", "failures", "f"]
     runs = (
@@ -32,12 +28,12 @@ def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals:
         ]
         for number, r in enumerate(result.runs, 1)
     )
-    _write_table(folder, RUNS, [*header, *variables, *(f"start_{name}" for name in variables)], runs)
+    folder.write_csv(RUNS, [*header, *variables, *(f"start_{name}" for name in variables)], runs)
 
     steps = ([number, *step] for number, run in enumerate(result.runs, 1) for step in run.trace)
-    _write_table(folder, CONVERGENCE, ["run", "evals", "f"], steps)
+    folder.write_csv(CONVERGENCE, ["run", "evals", "f"], steps)
 
-    _write_table(folder, FAILURES, ["error", *variables], ([p.error, *p.x.tolist()] for p in result.failures))
+    folder.write_csv(FAILURES, ["error", *variables], ([p.error, *p.x.tolist()] for p in result.failures))
 
     facts = {name: getattr(result, name) for name in ("x", "fun", "nfev", "success", "message", "seed")}
     counts = {
@@ -49,9 +45,3 @@ def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals:
     }
     folder.write_summary(facts | counts)
     folder.write(REPORT, render_report(folder.path))
-
-
-def _write_table(folder: ResultFolder, name: str, header: list[str], rows: Iterable[Sequence[Any]]) -> None:
-    text = io.StringIO(newline="")
-    write_csv(text, header, rows)
-    folder.write(name, text.getvalue())

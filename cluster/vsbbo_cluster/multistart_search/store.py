@@ -1,14 +1,15 @@
 """Every value that a search has paid for. The same decisions, made again on these, resume it."""
 
 import json
-import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from vsbbo.errors import InputError
+from vsbbo.runs.identity import check_format, differences
+from vsbbo.runs.sqlite import Database
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.jobs import Job, Origin
 from vsbbo_cluster.multistart_search.segment import Advance
@@ -27,32 +28,21 @@ CREATE TABLE IF NOT EXISTS advances (
 """
 
 
-class Store:
+class Store(Database):
     """In a result folder, or with None, nowhere."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
-        self._database = sqlite3.connect(":memory:" if folder is None else folder / STORE)
-        try:
-            self._database.executescript(_TABLES)
-            if (finding := self._database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
-                raise self._damaged(finding)
-        except sqlite3.DatabaseError as error:
-            if error.sqlite_errorcode in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
-                raise self._damaged(error) from None
-            raise
-        if (self.recall("format") or FORMAT) > FORMAT:
-            raise InputError(f"{folder}: {STORE} was written by a later vsbbo. Upgrade to resume it.")
+        super().__init__(None if folder is None else folder / STORE, will_write=True)
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._database.close()
+    def _prepare(self, will_write: bool) -> None:
+        with self.transaction() as database:
+            database.executescript(_TABLES)
+        check_format(self._place, self.recall("format") or FORMAT, FORMAT)
 
     @property
     def evals(self) -> int:
-        (values,) = self._database.execute('SELECT total(length("values")) / 8 FROM advances').fetchone()
+        [(values,)] = self.select('SELECT total(length("values")) / 8 FROM advances')
         return int(values) + self.rechecks
 
     @property
@@ -66,52 +56,46 @@ class Store:
             self.clear()
             self.remember("format", FORMAT)
             self.remember("identity", identity)
-        stored = self.recall("identity")
-        for key, value in json.loads(json.dumps(identity)).items():
-            if stored.get(key, value) != value:
-                raise InputError(
-                    f"{self._folder}: holds a search with another '{key}'. Restore the value in its "
-                    "config.yaml to resume it, or use a new folder."
-                )
+        if changes := differences(self.recall("identity"), identity):
+            raise InputError(
+                f"{self._folder}: holds a search with another '{changes[0].key}': {changes[0]}. Restore the "
+                "value in its config.yaml to resume it, or use a new folder."
+            )
 
     def recall(self, name: str) -> Any:
-        row = self._database.execute("SELECT json FROM facts WHERE name = ?", (name,)).fetchone()
-        return row and json.loads(row[0])
+        rows = self.select("SELECT json FROM facts WHERE name = ?", name)
+        return json.loads(rows[0][0]) if rows else None
 
     def remember(self, name: str, fact: Any) -> None:
-        with self._database:
-            self._database.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(fact)))
+        with self.transaction() as database:
+            database.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(fact)))
 
     def clear(self) -> None:
-        self._database.executescript(
-            "BEGIN; DELETE FROM advances; DELETE FROM jobs; DELETE FROM facts; COMMIT;"
-        )
+        with self.transaction() as database:
+            for table in ("advances", "jobs", "facts"):
+                database.execute(f"DELETE FROM {table}")
 
     def forget_last_failures(self) -> None:
         """Drop what came after the last finite value, as if the search had been stopped there."""
-        with self._database:
-            self._database.execute(
+        with self.transaction() as database:
+            database.execute(
                 "DELETE FROM advances WHERE NOT inherited AND "
                 "rowid > (SELECT max(rowid) FROM advances WHERE best IS NOT NULL)"
             )
 
     def bequeath(self) -> None:
         """From now on the search begins with all that is stored, in place of deciding its way there."""
-        with self._database:
-            self._database.execute("UPDATE advances SET inherited = 1")
-            self._database.execute(
-                "REPLACE INTO facts SELECT 'inherited', json FROM facts WHERE name = 'standing'"
-            )
+        with self.transaction() as database:
+            database.execute("UPDATE advances SET inherited = 1")
+            database.execute("REPLACE INTO facts SELECT 'inherited', json FROM facts WHERE name = 'standing'")
 
     def starts(self) -> dict[int, tuple[Origin, Vector]]:
-        rows = self._database.execute("SELECT * FROM jobs WHERE number IN (SELECT job FROM advances)")
+        rows = self.select("SELECT * FROM jobs WHERE number IN (SELECT job FROM advances)")
         return {number: (Origin(origin), _vector(start)) for number, origin, start in rows}
 
     def advances(self, inherited: bool) -> Iterator[tuple[int, int, Advance]]:
         """The job, how many values it had by then, and what followed; in the order of their arrival."""
-        rows = self._database.execute(
-            "SELECT * FROM advances WHERE inherited = ? ORDER BY rowid", (inherited,)
-        )
+        rows = self.select("SELECT * FROM advances WHERE inherited = ? ORDER BY rowid", inherited)
         for job, first, values, best, last, ending, restarted, failures, _ in rows:
             advance = Advance(
                 _vector(values).tolist(),
@@ -128,12 +112,9 @@ class Store:
             return
         jobs = [(job.number, job.origin.value, _blob(job.start)) for job, _ in finds if not job.evals]
         rows = [(job.number, job.evals, *_fields(advance)) for job, advance in finds]
-        with self._database:
-            self._database.executemany("REPLACE INTO jobs VALUES (?, ?, ?)", jobs)
-            self._database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)", rows)
-
-    def _damaged(self, finding: object) -> InputError:
-        return InputError(f"{self._folder}: {STORE} is damaged ({finding}). Restore it, or use a new folder.")
+        with self.transaction() as database:
+            database.executemany("REPLACE INTO jobs VALUES (?, ?, ?)", jobs)
+            database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)", rows)
 
 
 def _fields(advance: Advance) -> tuple[Any, ...]:

@@ -1,12 +1,11 @@
 """`runs.csv`: one row for each run."""
 
-import io
 import math
 from collections.abc import Sequence
 
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import ResultStore
-from vsbbo.page import write_csv
+from vsbbo.runs.folder import ResultFolder
 
 FILE_NAME = "runs.csv"
 _COLUMNS = (
@@ -15,7 +14,7 @@ _COLUMNS = (
 )
 
 
-def runs_csv(store: ResultStore) -> str:
+def write_runs_csv(folder: ResultFolder, store: ResultStore) -> None:
     """The usual columns refer to the tightest tolerance. With several, each also has a column of its own."""
     tolerances = store.outline().protocol.tolerances or ()
     extra = tolerances if len(tolerances) > 1 else ()
@@ -25,9 +24,7 @@ def runs_csv(store: ResultStore) -> str:
         for problem, runs in store.by_problem()
         for run in runs
     )
-    text = io.StringIO()
-    write_csv(text, header, rows)
-    return text.getvalue()
+    folder.write_csv(FILE_NAME, header, rows)
 
 
 def _row(run: RunRecord, fbest_source: str, tolerances: Sequence[float]) -> list[object]:

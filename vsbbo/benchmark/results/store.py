@@ -1,18 +1,18 @@
 """`results.sqlite`: the runs of a campaign. The driver is its only writer."""
 
 import math
-import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from vsbbo.benchmark.results.outline import Outline, ProblemInfo
 from vsbbo.benchmark.results.record import TRACE_DTYPE, RunRecord, Status
-from vsbbo.errors import InputError, WorkError
+from vsbbo.errors import InputError
+from vsbbo.runs.identity import check_format
+from vsbbo.runs.sqlite import Database
 
 FILE_NAME = "results.sqlite"
 FORMAT = 1
@@ -32,7 +32,7 @@ COMMIT;
 """
 
 
-class ResultStore:
+class ResultStore(Database):
     """The store in a result folder, as a context manager. Each write is one transaction.
 
     It keeps every run that was ever added, and shows those that the current outline asks for.
@@ -42,56 +42,43 @@ class ResultStore:
         self.path = Path(folder) / FILE_NAME
         if not create and not self.path.is_file():
             raise InputError(f"{folder} holds no {FILE_NAME}. Give a folder that `vsbbo run` wrote.")
-        with self._clear_errors():
-            # SQLite's default rollback journal, unlike WAL, is safe on NFS.
-            self._db = sqlite3.connect(self.path, timeout=60)
-            try:
-                self._check_format(create)
-            except BaseException:
-                self._db.close()
-                raise
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._db.close()
+        super().__init__(self.path, will_write=create)
 
     def outline(self) -> Outline:
-        rows = self._select("SELECT json FROM outline")
+        rows = self.select("SELECT json FROM outline")
         if not rows:
             raise self._not_started()
         return Outline.from_json(rows[0][0])
 
     def meanings(self) -> dict[str, str]:
         """What the protocol and each name stood for when the stored runs were made."""
-        return dict(self._select("SELECT name, json FROM meanings"))
+        return dict(self.select("SELECT name, json FROM meanings"))
 
     def declare(self, outline: Outline, meanings: Mapping[str, str] | None = None) -> None:
-        with self._clear_errors(), self._db:
-            self._db.execute("REPLACE INTO outline VALUES (1, ?)", (outline.to_json(),))
-            self._db.executemany("REPLACE INTO meanings VALUES (?, ?)", (meanings or {}).items())
+        with self.transaction() as database:
+            database.execute("REPLACE INTO outline VALUES (1, ?)", (outline.to_json(),))
+            database.executemany("REPLACE INTO meanings VALUES (?, ?)", (meanings or {}).items())
 
     def add(self, records: Iterable[RunRecord]) -> None:
         """Store the runs. One that is there already stays as it is."""
-        with self._clear_errors(), self._db:
-            self._db.executemany(f"INSERT OR IGNORE INTO runs VALUES ({'?,' * 13}?)", map(_row, records))
+        with self.transaction() as database:
+            database.executemany(f"INSERT OR IGNORE INTO runs VALUES ({'?,' * 13}?)", map(_row, records))
 
     def finished(self, problem: str, n: int) -> set[tuple[str, str, int]]:
         """The (variant, solver, seed) of each stored run on a problem."""
-        return set(self._select("SELECT variant, solver, seed FROM runs WHERE problem=? AND n=?", problem, n))
+        return set(self.select("SELECT variant, solver, seed FROM runs WHERE problem=? AND n=?", problem, n))
 
     def names_with_runs(self) -> tuple[list[tuple[str, int]], list[str], list[str]]:
         """The problems, the variants and the solvers of all stored runs."""
         variants, solvers = (
-            [name for (name,) in self._select(f"SELECT DISTINCT {column} FROM runs")]
+            [name for (name,) in self.select(f"SELECT DISTINCT {column} FROM runs")]
             for column in ("variant", "solver")
         )
-        return self._select("SELECT DISTINCT problem, n FROM runs"), variants, solvers
+        return self.select("SELECT DISTINCT problem, n FROM runs"), variants, solvers
 
     def get(self, problem: str, n: int, variant: str, solver: str, seed: int) -> RunRecord:
         query = "SELECT * FROM runs WHERE problem=? AND n=? AND variant=? AND solver=? AND seed=?"
-        return _record(self._select(query, problem, n, variant, solver, seed)[0])
+        return _record(self.select(query, problem, n, variant, solver, seed)[0])
 
     def by_problem(self, outline: Outline | None = None) -> Iterator[tuple[ProblemInfo, list[RunRecord]]]:
         """Each problem of the outline, by default the stored one, with its runs by variant, solver and seed.
@@ -103,7 +90,7 @@ class ResultStore:
         solvers = {solver.name: place for place, solver in enumerate(outline.solvers)}
         query = "SELECT * FROM runs WHERE problem=? AND n=? AND seed<?"
         for problem in outline.problems:
-            stored = map(_record, self._select(query, problem.name, problem.n, outline.seeds))
+            stored = map(_record, self.select(query, problem.name, problem.n, outline.seeds))
             runs = [run for run in stored if run.variant in variants and run.solver in solvers]
             runs.sort(key=lambda run: (variants[run.variant], solvers[run.solver], run.seed))
             yield problem, runs if problem.fbest is not None else _against_their_best(runs)
@@ -112,37 +99,17 @@ class ResultStore:
         for _, runs in self.by_problem():
             yield from runs
 
-    def _select(self, query: str, *parameters: object) -> list[Any]:
-        with self._clear_errors():
-            return self._db.execute(query, parameters).fetchall()
-
-    def _check_format(self, create: bool) -> None:
-        (version,) = self._db.execute("PRAGMA user_version").fetchone()
-        if version > FORMAT:
-            raise InputError(
-                f"{self.path} has format {version}, and this vsbbo reads up to {FORMAT}. Upgrade vsbbo."
-            )
-        if version == 0:
-            if not create:
-                raise self._not_started()
-            self._db.executescript(_SCHEMA)
+    def _prepare(self, will_write: bool) -> None:
+        if version := self.select("PRAGMA user_version")[0][0]:
+            check_format(self.path, version, FORMAT)
+        elif will_write:
+            with self.transaction() as database:
+                database.executescript(_SCHEMA)
+        else:
+            raise self._not_started()
 
     def _not_started(self) -> InputError:
         return InputError(f"{self.path} holds no campaign yet. Run `vsbbo run` on its folder first.")
-
-    @contextmanager
-    def _clear_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.OperationalError as error:
-            raise WorkError(
-                f"Cannot use {self.path}: {error}. The runs stored so far are safe. "
-                "Check that the disk has free space and can be written, then run the same command again."
-            ) from error
-        except sqlite3.DatabaseError as error:
-            raise InputError(
-                f"{self.path} is damaged: {error}. Restore it from a copy, or use another folder."
-            ) from error
 
 
 def _against_their_best(runs: list[RunRecord]) -> list[RunRecord]:
