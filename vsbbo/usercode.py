@@ -51,14 +51,6 @@ def load_attribute(reference: str, folder: str | PathLike[str] | None = None) ->
     return found
 
 
-def user_modules() -> list[ModuleType]:
-    """The imported modules that lie beside a loaded file. Other processes cannot import them by name."""
-    beside = [module for name, module in list(sys.modules.items()) if _home(name, module) in _folders]
-    return list(
-        dict.fromkeys([*beside, *(m for _, m in _loaded.values() if sys.modules.get(m.__name__) is m)])
-    )
-
-
 def _module_of(path: Path) -> ModuleType:
     try:
         source = path.read_bytes()

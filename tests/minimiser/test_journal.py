@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from vsbbo import InputError, WorkError, minimize
-from vsbbo.minimiser import minimisation, settings
+from vsbbo.minimiser import settings
 from vsbbo.solver import load_preset
 
 X0 = [-1.2, 1, 0.5]
@@ -186,7 +186,7 @@ def test_a_journal_of_an_older_release_goes_on_from_its_best_point(run, path, lo
     best = run(fun)
     old = path.read_bytes()
     if release == "solver":
-        monkeypatch.setattr(minimisation, "SOLVER_VERSION", minimisation.SOLVER_VERSION + 1)
+        monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", SOLVER_VERSION + 1)
     else:
         monkeypatch.setattr(settings, "load_preset", lambda name, _: load_preset(name, {"memory": 17}))
     assert run(pytest.fail).fun == best.fun

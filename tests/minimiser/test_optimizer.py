@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import rosen
 
 from vsbbo import Ending, InputError, Optimizer, minimize
-from vsbbo.minimiser import minimisation
+from vsbbo.solver import SOLVER_VERSION
 
 X0 = [-1.2, 1, 0.5]
 
@@ -112,7 +112,7 @@ def test_a_pickle_of_an_older_solver_goes_on_from_its_best_point(preset, logged,
     fun = logged()
     optimizer = advance(Optimizer(X0, seed=0, max_evals=300, preset=preset), fun, 50)
     under_way, best, pickled = optimizer.ask(), optimizer.result, pickle.dumps(optimizer)
-    monkeypatch.setattr(minimisation, "SOLVER_VERSION", minimisation.SOLVER_VERSION + 1)
+    monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", SOLVER_VERSION + 1)
     optimizer = pickle.loads(pickled)
     assert optimizer.result.fun == best.fun
     optimizer.tell(under_way, fun(under_way))

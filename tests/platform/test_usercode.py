@@ -1,12 +1,11 @@
 import json
 import pickle
 import sys
-from pathlib import Path
 
 import pytest
 
 from vsbbo.errors import InputError
-from vsbbo.usercode import is_reference, load_attribute, user_modules
+from vsbbo.usercode import is_reference, load_attribute
 
 
 def project(folder, **files):
@@ -22,11 +21,6 @@ def test_siblings_import_at_load_and_at_call(tmp_path):
     f = load_attribute("model.py:f", folder)
     assert f() == 3
     assert pickle.loads(pickle.dumps(f)) is f is load_attribute(f"{folder}/model.py:f")
-    assert {m.__name__ for m in user_modules() if Path(m.__file__).parent == folder} == {
-        "model",
-        "early",
-        "late",
-    }
 
 
 def test_two_projects_with_the_same_file_names_stay_apart(tmp_path):
@@ -42,7 +36,6 @@ def test_a_file_named_like_a_library_does_not_hide_it(tmp_path):
     f = load_attribute("json.py:f", project(tmp_path, json="def f(): return 4"))
     assert f() == 4
     assert sys.modules["json"] is json
-    assert sys.modules[f.__module__] in user_modules()
 
 
 def test_an_edited_file_is_loaded_again(tmp_path):

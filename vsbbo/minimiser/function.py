@@ -12,11 +12,10 @@ from scipy.optimize import OptimizeResult
 from vsbbo.minimiser.callback import Callback, Listener, as_listener, as_observer
 from vsbbo.minimiser.journal import Journal
 from vsbbo.minimiser.minimisation import Minimisation, RecordedMinimisation
-from vsbbo.minimiser.result import attach_result
+from vsbbo.minimiser.result import note_result
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.function import as_function, prepare
 from vsbbo.objectives.program import Program
-from vsbbo.objectives.program.runner import MOST_FIRST_FAILURES
 from vsbbo.solver import Ending, Options
 
 
@@ -51,7 +50,7 @@ def minimize(
 
     The result has the best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`,
     `nit`, `seed` and the `history` of improvements. An exception or Ctrl-C passes through, with the result
-    so far as its attribute `vsbbo_result`.
+    so far as its attributes `vsbbo_result` and `result`.
     """
     settings = checked_settings(
         x0,
@@ -82,7 +81,7 @@ def run_to_end(
         try:
             result = minimisation.execute(as_observer(listener, minimisation))
         except BaseException as error:
-            attach_result(error, minimisation.result())
+            note_result(error, minimisation.result())
             raise
         if isinstance(fun, Program):
             _report_outage(fun, result)
@@ -101,7 +100,7 @@ def _report_outage(program: Program, result: OptimizeResult) -> None:
     """To the solver, a program that has stopped working looks like a minimum: no other point is better."""
     if result.fun == math.inf and program.failures:
         result.message += f" {program.failures[-1]}"
-    elif program.last_failures >= MOST_FIRST_FAILURES and result.status != Ending.TARGET:
+    elif program.streak.is_too_long and result.status != Ending.TARGET:
         result.success = False
         result.message = (
             f"The last {program.last_failures:,} evaluations failed, so the program may have stopped "
@@ -111,7 +110,7 @@ def _report_outage(program: Program, result: OptimizeResult) -> None:
 
 def _retry_outage(program: Program, journal: Journal) -> None:
     """The program may have been mended since, and then those failures say nothing about their points."""
-    count, has_worked = journal.last_failures(), journal.best_x is not None
-    if count >= (MOST_FIRST_FAILURES if has_worked else 1):
-        journal.forget_failures(count)
-    program.has_worked |= has_worked
+    streak = journal.streak
+    if streak.is_worth_repeating:
+        journal.forget_failures(streak.length)
+    program.has_worked |= streak.has_worked

@@ -11,10 +11,10 @@ import numpy as np
 from vsbbo.box import parse_bounds
 from vsbbo.errors import InputError
 from vsbbo.minimiser.journal_file import JournalFile
-from vsbbo.minimiser.record import Leg, Record
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
 from vsbbo.runs.identity import check_format, differences
+from vsbbo.runs.replay import Leg, Record
 
 FORMAT = 1
 _MARK = "vsbbo_journal"

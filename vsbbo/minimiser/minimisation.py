@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from vsbbo.minimiser.record import Leg, Record, point_key
 from vsbbo.minimiser.result import as_result
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
-from vsbbo.solver import SOLVER_VERSION, Ending, Objective, Run
+from vsbbo.runs.replay import Diverged, Leg, Record, Replay, point_key
+from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Run, solver_version
 from vsbbo.solver.values import as_value
 
 Observer = Callable[[], None] | None
-
-_AT_REST = (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT)
 
 
 class Minimisation:
@@ -40,10 +38,6 @@ class Minimisation:
         return Run(objective, start, settings.options, settings.seed, settings.limits, settings.bounds)
 
 
-class _Diverged(BaseException):
-    """The solver asked for another point than the one on record."""
-
-
 class RecordedMinimisation(Minimisation):
     """Replays the record, then adds to it. If it cannot be replayed, a new leg starts at its best point."""
 
@@ -59,9 +53,9 @@ class RecordedMinimisation(Minimisation):
             try:
                 outcome = self.run.execute(observer)
                 # Without a budget, the replay may come to rest before the record's restarts found better.
-                if outcome.ending not in _AT_REST or outcome.f <= self._record.best_f:
+                if not outcome.ending.is_at_rest or outcome.f <= self._record.best_f:
                     return self.result()
-            except _Diverged:
+            except Diverged:
                 pass
             self._rewind(self._begin_leg())
         self.run.stop(Ending.MAX_EVALS)
@@ -72,12 +66,15 @@ class RecordedMinimisation(Minimisation):
         # A budget below what is on record gives the result that it would have given afresh.
         if record.earlier == 0 and self.evals < len(record.values) and outcome.ending == Ending.MAX_EVALS:
             return as_result(outcome, self.settings)
+        evals, values = record.improvements()
+        trace = np.zeros(len(evals), TRACE_DTYPE)  # times are not recorded
+        trace["evals"], trace["f"] = evals, values
         whole = replace(
             outcome,
             x=outcome.x if record.best_x is None else record.best_x.copy(),
             f=record.best_f,
             evals=len(record.values),
-            trace=record.trace(),
+            trace=trace,
             converged=outcome.converged and outcome.f <= record.best_f,
         )
         result = as_result(whole, self.settings)
@@ -99,7 +96,7 @@ class RecordedMinimisation(Minimisation):
         return leg
 
     def _leg_from(self, start: list[float]) -> Leg:
-        return Leg(SOLVER_VERSION, self.settings.options.changes(), start)
+        return Leg(solver_version(self.settings.options), self.settings.options.changes(), start)
 
     def _rewind(self, leg: Leg) -> None:
         record = self._record
@@ -107,17 +104,19 @@ class RecordedMinimisation(Minimisation):
         # Of a noisy function's values at one point, the least is the one that counts as its best.
         paid = zip(record.keys[: record.earlier], record.values, strict=False)
         self._paid_earlier = dict(sorted(paid, reverse=True))
+        self._replay = Replay(record.values[record.earlier :], record.keys[record.earlier :])
         self.run = self._new_run(self._answer, np.array(leg.start))
 
     def _answer(self, x: Vector) -> float:
         record = self._record
         if self._paid_earlier and (key := point_key(x)) in self._paid_earlier:
             return self._paid_earlier.pop(key)
-        if self._evals == len(record.values):
+        if self._replay:
+            value = self._replay.answer(x)
+        else:
             record.add(x, as_value(self._function(x.copy())))
-        elif point_key(x) != record.keys[self._evals]:
-            raise _Diverged
+            value = record.values[-1]
         self._evals += 1
         if self._evals >= self.settings.limits.max_evals:  # the gate counts this leg only
             self.run.stop(Ending.MAX_EVALS)
-        return record.values[self._evals - 1]
+        return value

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from vsbbo.errors import InputError
-from vsbbo.minimiser.record import Leg, Record
 from vsbbo.minimiser.settings import checked_settings
 from vsbbo.minimiser.suspension import Suspension
 from vsbbo.native.struct import Vector
 from vsbbo.runs.identity import check_format
+from vsbbo.runs.replay import Leg, Record
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from vsbbo.minimiser.settings import Settings
+from vsbbo.runs.failures import attach_result
 from vsbbo.solver import Ending, Outcome
 
 HISTORY_DTYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
@@ -59,11 +60,11 @@ def _has_run_out_of_digits(outcome: Outcome, settings: Settings) -> bool:
     return bool((is_open & (np.abs(outcome.x) / _RUNAWAY_FACTOR > start_size)).any())
 
 
-def attach_result(error: BaseException, result: OptimizeResult) -> None:
+def note_result(error: BaseException, result: OptimizeResult) -> None:
     """Keep the best point reachable from the exception that ended its run."""
     ending = Ending.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Ending.RAISED
     result.update(success=False, status=int(ending), message=ending.message)
-    vars(error)["vsbbo_result"] = result
+    attach_result(error, result)
     if result.fun < math.inf:
         with suppress(AttributeError):  # a frozen dataclass takes no note
             error.add_note(

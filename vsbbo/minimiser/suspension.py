@@ -6,9 +6,9 @@ import weakref
 from queue import SimpleQueue
 
 from vsbbo.minimiser.minimisation import RecordedMinimisation
-from vsbbo.minimiser.record import Record
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
+from vsbbo.runs.replay import Record
 
 Requests = SimpleQueue[Vector | BaseException | None]
 

@@ -13,6 +13,12 @@ from vsbbo.solver.run import TRACE_DTYPE, GatedObjective, Objective, Outcome, Ru
 # only the options that differ from the declared defaults, so a changed default counts too.
 SOLVER_VERSION = 1
 
+
+def solver_version(options: Options) -> int:
+    """The version of the solver that these options run. The paper's algorithm alone never changes."""
+    return SOLVER_VERSION if options.is_extended else 1
+
+
 __all__ = [
     "EXTENSIONS",
     "PARAMETERS",
@@ -33,4 +39,5 @@ __all__ = [
     "preset_text",
     "save_preset",
     "solve",
+    "solver_version",
 ]

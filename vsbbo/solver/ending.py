@@ -23,6 +23,11 @@ class Ending(IntEnum):
     def message(self) -> str:
         return _MESSAGES[self]
 
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the solver stopped of its own accord at a finite value."""
+        return self in (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT)
+
 
 _MESSAGES = {
     Ending.CONVERGED: "No direction improves the best point any more.",

@@ -18,14 +18,19 @@ class Library:
     python_objective: int
 
 
+def kernel_sources() -> list[Path]:
+    """Every file whose code or constants may end up in the solver's machine code."""
+    package = Path(__file__).parent.parent
+    patterns = ("solver/**/*.py", "native/*.py", "runs/checks.py", "runs/failures.py")
+    return sorted(path for pattern in patterns for path in package.glob(pattern))
+
+
 @cache
 def library() -> Library:
     """Compiles on the first use on a machine. Call it ahead of a run whose time counts."""
     from vsbbo.native.machine_code import load_functions
 
-    package = Path(__file__).parent.parent
-    sources = sorted([*package.glob("solver/**/*.py"), *package.glob("native/*.py")])
-    addresses = load_functions(f"solver/{digest(*sources)}", _compile)
+    addresses = load_functions(f"solver/{digest(*kernel_sources())}", _compile)
     # PYFUNCTYPE keeps the interpreter's lock and raises any exception that the call leaves set.
     return Library(
         run=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run"]),

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from vsbbo.errors import InputError, suggestion
+from vsbbo.solver.extensions.parameters import EXTENSIONS
 from vsbbo.solver.parameter_kinds import Rule
 from vsbbo.solver.parameters import DECLARED
 
@@ -40,6 +41,11 @@ class Options(Mapping[str, Any]):
 
     def __repr__(self) -> str:
         return f"Options({self.changes()})"
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether any extension acts. The others hang on these switches."""
+        return any(self[name] for name, parameter in EXTENSIONS.items() if parameter.only_with is None)
 
     def replace(self, changes: Mapping[str, Any] | None) -> "Options":
         changes = _checked_mapping(changes)

@@ -19,7 +19,7 @@ from vsbbo.solver.state import new_search
 from vsbbo.solver.values import as_value
 
 Objective = Compiled | Callable[[Vector], Any]
-TRACE_DTYPE = np.dtype([("evals", np.int64), ("f", np.float64), ("seconds", np.float64)])
+TRACE_DTYPE = np.dtype([("evals", "<i8"), ("f", "<f8"), ("seconds", "<f8")])  # campaigns store these bytes
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class Run(_Gated):
     def outcome(self) -> Outcome:
         progress, f = self.search.progress, self.gate.best_f
         at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), min(1e-9 * (self.gate.first_f - f), 1e-3))
-        ended_at_rest = self.gate.ending in (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT)
+        ended_at_rest = Ending(self.gate.ending).is_at_rest
         converged = ended_at_rest or (progress.converged_f < np.inf and at_rest)
         return self._outcome(progress.iterations, converged)
 

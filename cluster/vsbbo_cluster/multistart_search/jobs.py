@@ -10,8 +10,6 @@ from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.segment import Advance, Descent, Segment, Survey
 from vsbbo_cluster.multistart_search.space import Vector
 
-_AT_REST = (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT)
-
 
 class Origin(StrEnum):
     SOBOL = "sobol"
@@ -53,7 +51,7 @@ class Job:
 
     @property
     def is_at_rest(self) -> bool:
-        return self.ending in _AT_REST and self.f < math.inf
+        return self.ending.is_at_rest and self.f < math.inf
 
     @property
     def is_hemmed_in(self) -> bool:

@@ -1,18 +1,14 @@
 """Stop when the objective fails everywhere, and do not spend the budget on a broken simulator."""
 
-from vsbbo.errors import WorkError
-from vsbbo.objectives.program.runner import MOST_FIRST_FAILURES
+from vsbbo.runs.failures import Outage, Streak
 from vsbbo_cluster.multistart_search.jobs import Job
 from vsbbo_cluster.multistart_search.ledger import Ledger
 
 
-class Outage(WorkError):
-    """The latest failures say nothing about their points."""
-
-
 def stop_if_all_failed(ledger: Ledger) -> None:
-    enough = min(MOST_FIRST_FAILURES, ledger.budget) if ledger.space.n else 1
-    if ledger.failures == ledger.spent >= enough:
+    streak = Streak(ledger.failures, has_worked=ledger.failures < ledger.spent)
+    has_tried_all = ledger.spent >= (ledger.budget if ledger.space.n else 1)
+    if streak.never_works or (has_tried_all and not streak.has_worked):
         first = next(job for job in ledger.jobs if job.failures)
         raise Outage(f"The objective failed at all {ledger.spent} points tried. {_error(first)}")
 
@@ -29,7 +25,7 @@ class OutageWatch:
         ledger = self._ledger
         if ledger.spent - ledger.failures > self._successes:
             self._successes, self._spent_by_then = ledger.spent - ledger.failures, ledger.spent
-        elif self._successes and ledger.spent - self._spent_by_then >= MOST_FIRST_FAILURES:
+        elif Streak(ledger.spent - self._spent_by_then, self._successes > 0).has_stopped_working:
             ledger.advance({(probe := ledger.new_survey(ledger.best.z[None])): 1})
             if probe.failures:
                 raise Outage(

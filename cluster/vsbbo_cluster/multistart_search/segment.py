@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.objectives.program import ProgramError
+from vsbbo.runs.replay import Diverged, Replay, point_key
 from vsbbo.solver import Box, Ending, Limits, solve
 from vsbbo.solver.values import as_value
 from vsbbo_cluster.multistart_search.settings import Settings
@@ -57,7 +58,8 @@ class Segment:
     def from_best(self) -> "Segment":
         assert isinstance(self.plan, Descent)
         plan = replace(self.plan, start=self.best)
-        return replace(self, plan=plan, known=self.known.min(keepdims=True), last=self.best)
+        first = np.clip(self.best, *plan.bounds)  # as the solver does, which may change the sign of a zero
+        return replace(self, plan=plan, known=self.known.min(keepdims=True), last=first)
 
 
 @dataclass
@@ -88,12 +90,12 @@ class Evaluator:
             else:
                 options = self.settings.local_options if plan.is_local else self.settings.options
                 ending = solve(tape, plan.start, options, plan.seed, _TO_CONVERGENCE, plan.bounds).ending
-            if tape.known:
-                raise _OtherPath
+            if tape.replay:
+                raise Diverged
             advance.ending = ending
         except _Pause:
             pass
-        except _OtherPath:
+        except Diverged:
             if advance.restarted:
                 raise
             advance.restarted = True
@@ -114,15 +116,11 @@ class _Pause(BaseException):
     pass
 
 
-class _OtherPath(BaseException):
-    """The known values came from another version of the solver, or from a machine that rounds otherwise."""
-
-
 class _Tape:
     """The objective as a job sees it: first the known values, then new ones until the segment is over."""
 
     def __init__(self, evaluator: Evaluator, segment: Segment, advance: Advance) -> None:
-        self.known = segment.known[::-1].tolist()
+        self.replay = Replay(segment.known.tolist(), [point_key(segment.last)])
         self._objective, self._settings = evaluator.objective, evaluator.settings
         self._segment = segment
         self._advance = advance
@@ -130,10 +128,8 @@ class _Tape:
         self._pause_at = math.inf
 
     def __call__(self, z: Vector) -> float:
-        if self.known:
-            if len(self.known) == 1 and not np.array_equal(z, self._segment.last):
-                raise _OtherPath
-            return self.known.pop()
+        if self.replay:
+            return self.replay.answer(z)
         advance, now = self._advance, time.monotonic()
         if not advance.values:
             self._pause_at = now + self._segment.seconds

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from vsbbo.cli.progress import Progress, say
 from vsbbo.errors import WorkError
+from vsbbo.runs.failures import Outage, attach_result
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster.multistart_search.inheritance import inherit, standing_of
 from vsbbo_cluster.multistart_search.objective import Objective
-from vsbbo_cluster.multistart_search.outage import Outage
 from vsbbo_cluster.multistart_search.outputs import write_outputs
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.rounds import OtherDecisions, Rounds
@@ -78,7 +78,8 @@ class _Sitting:
             if self._search.ledger.spent and self._rounds.has_caught_up:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
-                    error.result = self._conclude(f"The search was {cause}.")  # type: ignore[attr-defined]
+                    attach_result(error, result := self._conclude(f"The search was {cause}."))
+                    error.result = result  # type: ignore[attr-defined]  # even if it had its own
             if isinstance(error, Outage):
                 self._store.forget_last_failures()
             raise

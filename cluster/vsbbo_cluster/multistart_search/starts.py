@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vsbbo.objectives.program.runner import MOST_FIRST_FAILURES
+from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo_cluster.multistart_search.jobs import Job, Origin, Status
 from vsbbo_cluster.multistart_search.ledger import Ledger
 from vsbbo_cluster.multistart_search.outage import stop_if_all_failed
@@ -44,7 +44,7 @@ class Starts:
         while len(runs) < wanted and ledger.left > (reserve if runs else 0) and ledger.spent < last_draw:
             count = min(wanted - len(runs), ledger.left)
             if ledger.failures == ledger.spent:
-                count = min(count, MOST_FIRST_FAILURES)
+                count = min(count, MOST_FAILURES)
             drawn = [self.fresh() for _ in range(count)]
             ledger.advance(dict.fromkeys(drawn, 1))
             for run in drawn:

@@ -21,6 +21,7 @@ from vsbbo.native.objective import NativeObjective
 from vsbbo.native.struct import Integers, Struct, Vector, struct
 from vsbbo.solver import TRACE_DTYPE, Limits, Objective, Outcome, library
 from vsbbo.solver.gate_state import Gate, Trace, new_gate
+from vsbbo.solver.library import kernel_sources
 from vsbbo.solver.state import Random
 from vsbbo.solver.values import as_value
 
@@ -68,9 +69,7 @@ def compiled_features() -> int:
 
         return {"objective": compile_entry_point()}
 
-    package = Path(__file__).parents[2]
-    patterns = ("benchmark/features/*.py", "solver/**/*.py", "native/*.py")
-    sources = sorted(path for pattern in patterns for path in package.glob(pattern))
+    sources = [*sorted(Path(__file__).parent.glob("*.py")), *kernel_sources()]
     return load_functions(f"features/{digest(*sources)}", compile_wrapper)["objective"]
 
 

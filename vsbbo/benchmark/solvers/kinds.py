@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.peers import METHODS
-from vsbbo.solver import SOLVER_VERSION, Limits, Options
+from vsbbo.solver import Limits, Options, solver_version
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Vsbbo:
 
     def meaning(self) -> dict[str, Any]:
         """Everything that its results depend on."""
-        return {"solver": f"VSBBO, version {SOLVER_VERSION}", **self.options.changes()}
+        return {"solver": f"VSBBO, version {solver_version(self.options)}", **self.options.changes()}
 
 
 @dataclass(frozen=True)

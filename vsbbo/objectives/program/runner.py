@@ -21,9 +21,8 @@ from vsbbo.errors import WorkError
 from vsbbo.objectives.program.command import checked_command, filled
 from vsbbo.objectives.program.output import parse_number, tail
 from vsbbo.runs.checks import checked_seconds
+from vsbbo.runs.failures import Outage, Streak
 
-# A program that fails at this many points, and has worked at none, is taken to be broken.
-MOST_FIRST_FAILURES = 20
 FAILURE_LOG = "failures.log"
 
 PathLike = str | os.PathLike[str]
@@ -73,6 +72,10 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r})"
 
+    @property
+    def streak(self) -> Streak:
+        return Streak(self.last_failures, self.has_worked)
+
     def __call__(self, x: ArrayLike) -> float:
         """The value at x, or inf if the program fails there. Raises WorkError if it has only ever failed."""
         try:
@@ -80,10 +83,8 @@ class Program:
         except ProgramError as error:
             self.failures.append(error.args[0])
             self.last_failures += 1
-            if not self.has_worked and len(self.failures) >= MOST_FIRST_FAILURES:
-                raise WorkError(
-                    f"{self!r} failed at all {len(self.failures)} points tried. {error}"
-                ) from None
+            if self.streak.never_works:
+                raise Outage(f"{self!r} failed at all {len(self.failures)} points tried. {error}") from None
             return math.inf
         self.has_worked, self.last_failures = True, 0
         return value

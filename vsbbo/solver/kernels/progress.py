@@ -3,6 +3,7 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.stall import is_promising, is_trifling
 from vsbbo.solver.kernels.gate import end, running, tell_observer
@@ -17,7 +18,6 @@ PATIENCE = 1e8
 # Gradients and parabolas find a small gain without waiting for that, so this many idle sweeps will do.
 EXTENDED_PATIENCE = 2
 MOST_UNPAID_SWEEPS = 1000
-MOST_FAILURES = 20
 RUNAWAY_VALUE = -1e290
 RUNAWAY_COORDINATE = 1e150
 

@@ -2,15 +2,15 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vsbbo.native.struct import Vector
-from vsbbo.solver import TRACE_DTYPE
+from vsbbo.native.struct import Integers, Vector
+from vsbbo.runs.failures import Streak
 
 
 @dataclass(frozen=True)
@@ -41,23 +41,45 @@ class Record:
         if value < self.best_f:
             self.best_x, self.best_f = x, value
 
-    def last_failures(self) -> int:
-        """How many points have failed since one last worked."""
-        return sum(1 for _ in takewhile(math.isinf, reversed(self.values)))
+    @property
+    def streak(self) -> Streak:
+        return Streak(sum(1 for _ in takewhile(math.isinf, reversed(self.values))), self.best_x is not None)
 
     def forget_failures(self, count: int) -> None:
         """Drop that many of the last failures."""
-        kept = len(self.values) - min(count, self.last_failures())
+        kept = len(self.values) - min(count, self.streak.length)
         del self.values[kept:], self.keys[kept:]
         self.earlier = min(self.earlier, kept)
 
-    def trace(self) -> NDArray[np.void]:
-        """Every improvement. Times are not recorded."""
+    def improvements(self) -> tuple[Integers, Vector]:
+        """How many evaluations each improvement took, and its value."""
         lowest = np.minimum.accumulate([math.inf, *self.values])
         evals = np.flatnonzero(lowest[1:] < lowest[:-1]) + 1
-        trace = np.zeros(len(evals), TRACE_DTYPE)
-        trace["evals"], trace["f"] = evals, lowest[evals]
-        return trace
+        return evals, lowest[evals]
+
+
+class Diverged(BaseException):
+    """The solver asked for another point than the one on record: it has changed, or it rounds otherwise."""
+
+
+class Replay:
+    """Hands known values back to a solver that runs again from its start.
+
+    `keys` are those of the last points, or of all. One is enough, since paths that part do not meet again.
+    """
+
+    def __init__(self, values: Sequence[float], keys: Sequence[int]) -> None:
+        self._values, self._keys = list(reversed(values)), list(keys)
+
+    def __len__(self) -> int:
+        """The values that are left."""
+        return len(self._values)
+
+    def answer(self, x: Vector) -> float:
+        left = len(self._values)
+        if left <= len(self._keys) and point_key(x) != self._keys[-left]:
+            raise Diverged
+        return self._values.pop()
 
 
 def point_key(x: Vector) -> int:
