@@ -9,7 +9,7 @@ import pytest
 
 from vsbbo import InputError, WorkError, minimize
 from vsbbo.minimiser import settings
-from vsbbo.solver import load_preset
+from vsbbo.solver import SOLVER_VERSION, load_preset
 
 X0 = [-1.2, 1, 0.5]
 

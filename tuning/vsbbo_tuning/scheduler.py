@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.protocol import Protocol
+from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
@@ -91,16 +92,17 @@ class Scheduler:
 
     def _submit(self) -> None:
         while self._queue and self._stream.has_room:
-            share = self._queued_seconds / self.pool.capacity
-            room = min(max(share, _SHORTEST_BATCH * self.pool.batch_seconds), self.pool.batch_seconds)
-            calls = []
-            while self._queue and room > 0:
-                ticket, place, seconds, run = heapq.heappop(self._queue)
-                room -= seconds
-                self._queued_seconds -= seconds
-                self._sent[id(run)] = ticket, place
-                calls.append(Call(run, self._deadline))
-            self._stream.submit(calls)
+            usual, fair = self.pool.batch_seconds, self._queued_seconds / self.pool.capacity
+            self._stream.submit(
+                next_batch(self._dequeue(), usual, fair_seconds=fair, shortest=_SHORTEST_BATCH)
+            )
+
+    def _dequeue(self) -> Iterator[tuple[Call, float]]:
+        while self._queue:
+            ticket, place, seconds, run = heapq.heappop(self._queue)
+            self._queued_seconds -= seconds
+            self._sent[id(run)] = ticket, place
+            yield Call(run, self._deadline), seconds
 
     def _receive(self, result: Result) -> None:
         ticket, place = self._sent.pop(id(result.argument))

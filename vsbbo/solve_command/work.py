@@ -15,8 +15,9 @@ from scipy.optimize import OptimizeResult
 from vsbbo.cli.progress import say
 from vsbbo.errors import InputError, WorkError
 from vsbbo.minimiser.function import run_to_end
-from vsbbo.minimiser.settings import checked_count, checked_settings
+from vsbbo.minimiser.settings import checked_settings
 from vsbbo.objectives.program import Program
+from vsbbo.runs.checks import checked_limit
 from vsbbo.solve_command.arguments import read_bounds, read_objective, read_options, read_start
 from vsbbo.solve_command.display import Watcher, result_json, result_text
 from vsbbo.solver import Ending
@@ -45,7 +46,7 @@ def solve_and_print(
     settings = checked_settings(
         read_start(x0, fun, box), bounds=box, options=read_options(options), **arguments
     )
-    watcher = Watcher(checked_count("max_evals", arguments["max_evals"]), quiet)
+    watcher = Watcher(checked_limit("max_evals", arguments["max_evals"]), quiet)
     try:
         with _termination_as_interrupt(), watcher, redirect_stdout(sys.stderr):
             result = run_to_end(fun, (), settings, journal=journal, on_start=watcher.follow)

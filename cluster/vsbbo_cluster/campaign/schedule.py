@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.resume import Cell, ignores_seed
 from vsbbo.benchmark.solvers.kinds import Vsbbo
+from vsbbo_cluster.batching import next_batch
 
 BATCHES_PER_WORKER = 4  # at least, of the runs that are left, so that the workers finish together
 LEAST_BATCH_SHARE = 1 / 16  # of the usual length; shorter batches would cost more than they balance
@@ -28,14 +29,9 @@ class Schedule:
 
     def next_batch(self, workers: int, batch_seconds: float) -> list[Cell]:
         """Cells that take one run each. Empty once all have been handed out."""
-        most = self._left // (BATCHES_PER_WORKER * workers)
-        batch: list[Cell] = []
-        seconds = 0.0
-        for cell in self._runs:
-            batch.append(cell)
-            seconds += self._expected_time(cell)
-            if seconds >= batch_seconds * (LEAST_BATCH_SHARE if len(batch) >= most else 1):
-                break
+        queue = ((cell, self._expected_time(cell)) for cell in self._runs)
+        fair_count = self._left // (BATCHES_PER_WORKER * workers)
+        batch = next_batch(queue, batch_seconds, fair_count=fair_count, shortest=LEAST_BATCH_SHARE)
         self._left -= len(batch)
         return batch
 

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 from vsbbo.solver import Ending, library
 from vsbbo_cluster.assignment import failure_from
+from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
 from vsbbo_cluster.multistart_search.jobs import Job
 from vsbbo_cluster.multistart_search.ledger import Ledger
@@ -89,15 +90,10 @@ class Workers(ExitStack):
         segments.sort(key=lambda segment: -segment.most)
         each = self._seconds_per_value or self.pool.batch_seconds
         costs = [_SEGMENT_OVERHEAD_SECONDS + segment.most * each for segment in segments]
-        limit = min(self.pool.batch_seconds, 0.999 * sum(costs) / self.pool.workers)
-        batch, seconds = [], 0.0
-        for segment, cost in zip(segments, costs, strict=True):
-            batch.append(Call(segment, self._deadline(segment)))
-            seconds += cost
-            if seconds >= limit:
-                self._stream.submit(batch)
-                batch, seconds = [], 0.0
-        self._stream.submit(batch)
+        queue = zip((Call(segment, self._deadline(segment)) for segment in segments), costs, strict=True)
+        fair_seconds = 0.999 * sum(costs) / self.pool.workers  # rounding must not leave a worker out
+        while batch := next_batch(queue, self.pool.batch_seconds, fair_seconds=fair_seconds):
+            self._stream.submit(batch)
 
     def _deadline(self, segment: Segment) -> float | None:
         # A segment's last evaluation may start just before its time is up.
