@@ -108,9 +108,18 @@ def test_it_survives_a_fork_and_lets_python_exit(start_python):
     assert (in_child, process.returncode) == (in_parent, 0)
 
 
-def test_a_pickle_of_an_older_solver_goes_on_from_its_best_point(preset, logged, monkeypatch):
+def test_a_pickle_of_paper_goes_on_exactly_under_a_later_solver(logged, monkeypatch):
+    straight, resumed = logged(), logged()
+    minimize(straight, X0, seed=0, max_evals=120, preset="paper")
+    pickled = pickle.dumps(advance(Optimizer(X0, seed=0, max_evals=120, preset="paper"), resumed, 50))
+    monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", SOLVER_VERSION + 1)
+    advance(pickle.loads(pickled), resumed)
+    assert resumed.points == straight.points
+
+
+def test_a_pickle_of_an_older_solver_goes_on_from_its_best_point(logged, monkeypatch):
     fun = logged()
-    optimizer = advance(Optimizer(X0, seed=0, max_evals=300, preset=preset), fun, 50)
+    optimizer = advance(Optimizer(X0, seed=0, max_evals=300), fun, 50)
     under_way, best, pickled = optimizer.ask(), optimizer.result, pickle.dumps(optimizer)
     monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", SOLVER_VERSION + 1)
     optimizer = pickle.loads(pickled)

@@ -8,18 +8,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LbfgsInvHessProduct, minimize
 
+from vsbbo.native.objective import NativeObjective
 from vsbbo.solver import load_preset
 from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
 from vsbbo.solver.extensions.fit import fit_model, keep_point
 from vsbbo.solver.extensions.line_minimum import propose
 from vsbbo.solver.extensions.samples import add_sample
-from vsbbo.solver.extensions.state import new_extensions
+from vsbbo.solver.extensions.state import ExtendedTune, new_extended_search
 from vsbbo.solver.extensions.trust_region import diagonalize, minimize_model
-from vsbbo.solver.kernels.directions import update_best_points
-from vsbbo.solver.kernels.line_search import update_cumulative
-from vsbbo.solver.kernels.quasi_newton import enforce_angle, lbfgs_direction, update_pairs
-from vsbbo.solver.kernels.random import uniform
-from vsbbo.solver.state import new_pairs
+from vsbbo.solver.paper.directions import update_best_points
+from vsbbo.solver.paper.line_search import update_cumulative
+from vsbbo.solver.paper.quasi_newton import enforce_angle, lbfgs_direction, update_pairs
+from vsbbo.solver.paper.state import new_pairs
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.state import Limits, new_gate
 
 quick = settings(max_examples=30, derandomize=True, deadline=None)
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -31,10 +33,11 @@ def positive_definite(rng, n):
 
 
 def extended(n):
-    tune = Group(**load_preset("default").at(n))
-    return Group(
-        tune=tune, point=Group(x=np.zeros(n), f=0.0, trial=np.zeros(n)), **new_extensions(np.zeros(n), tune)
-    )
+    """The state of `default`, whose kernels then run uncompiled. Its parameters may be changed."""
+    tune = ExtendedTune(**load_preset("default").at(n))
+    search = new_extended_search(new_gate(NativeObjective(0), np.zeros(n), Limits(1)), tune, 0, False)
+    search.point.f = 0.0
+    return search
 
 
 def test_random_numbers_are_splitmix64():

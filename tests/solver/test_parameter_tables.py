@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from vsbbo.solver import EXTENSIONS, PARAMETERS
+from vsbbo.solver.paper.parameters import SWITCHES
 from vsbbo.solver.parameter_kinds import Rule
-from vsbbo.solver.parameters import EXTENSIONS, PARAMETERS, SWITCHES
 
 DOCS = Path(__file__).parents[2] / "docs"
 TABLES = {

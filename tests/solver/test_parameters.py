@@ -8,8 +8,9 @@ from scipy.optimize import rosen
 
 from vsbbo import InputError
 from vsbbo.solver import EXTENSIONS, PARAMETERS, Limits, Options, load_preset, save_preset, solve
+from vsbbo.solver.paper.parameters import SWITCHES
 from vsbbo.solver.parameter_kinds import Flag
-from vsbbo.solver.parameters import DECLARED, SWITCHES
+from vsbbo.solver.parameters import DECLARED
 
 SHORT_SCALING = {"scaling_sweeps": 3, "subspace_directions": 2, "random_directions": 2}
 FREE_STEP = SHORT_SCALING | {"min_step": 0, "max_step": 1e9}

@@ -4,6 +4,7 @@
 level of the call tree. For the solver that takes several times as long.
 """
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -18,6 +19,8 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from vsbbo.native.pointer import StructPointer
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 
@@ -31,7 +34,8 @@ def kernel(function: F) -> F:
         key = function
 
         def generic(self, arguments: tuple[types.Type, ...], _keywords: Any) -> Any:
-            return _translate(function, tuple(map(types.unliteral, arguments))).signature
+            wanted = (function.__annotations__.get(name) for name in inspect.signature(function).parameters)
+            return _translate(function, tuple(map(_as_declared, arguments, wanted))).signature
 
     infer_global(function, types.Function(Typing))
 
@@ -42,6 +46,15 @@ def kernel(function: F) -> F:
         return context.call_internal_no_propagate(builder, callee.fndesc, callee.signature, values)[1]
 
     return function
+
+
+def _as_declared(given: types.Type, annotation: Any) -> types.Type:
+    """A kernel sees a struct as the class that it names, so it is compiled once for all subclasses."""
+    if not isinstance(given, StructPointer):
+        return types.unliteral(given)
+    if not issubclass(given.cls, annotation):
+        raise TypeError(f"A kernel that takes a {annotation.__name__} was given a {given.cls.__name__}.")
+    return StructPointer(annotation)
 
 
 @dataclass(frozen=True)

@@ -44,15 +44,23 @@ S = TypeVar("S", bound=Struct)
 
 
 def struct(cls: type[S]) -> type[S]:
-    """Lay out the annotated fields: numbers in place, structs as pointers, arrays as pointer and shape."""
-    kinds = {name: (get_args(hint) or [hint])[-1] for name, hint in cls.__annotations__.items()}
+    """Lay out the annotated fields: numbers in place, structs as pointers, arrays as pointer and shape.
+
+    A subclass adds its fields after those of its base, and may narrow an inherited struct to a subclass.
+    """
+    declared = {name: (get_args(hint) or [hint])[-1] for name, hint in cls.__annotations__.items()}
+    inherited = {
+        name: (declared.get(name, kind), offset)
+        for name, (kind, offset) in getattr(cls, "members", {}).items()
+    }
+    kinds = {name: kind for name, kind in declared.items() if name not in inherited}
     fields: list[tuple[str, Any]] = [
         (name, _SCALARS[kind]) if kind in _SCALARS else (f"_{name}", ctypes.c_int64 * _words(kind))
         for name, kind in kinds.items()
     ]
     cls._fields_ = fields
     offsets = [getattr(cls, field).offset for field, _ in fields]
-    cls.members = dict(zip(kinds, zip(kinds.values(), offsets, strict=True), strict=True))
+    cls.members = inherited | dict(zip(kinds, zip(kinds.values(), offsets, strict=True), strict=True))
     for name, (kind, offset) in cls.members.items():
         if kind not in _SCALARS:
             setattr(cls, name, _Reference(name, kind, offset))

@@ -13,7 +13,8 @@ from vsbbo.cache import cache_dir, digest
 
 @dataclass(frozen=True)
 class Library:
-    run: Callable[[int], None]
+    run_paper: Callable[[int], None]
+    run_extended: Callable[[int], None]
     answer: Callable[[int], float]
     python_objective: int
 
@@ -33,7 +34,8 @@ def library() -> Library:
     addresses = load_functions(f"solver/{digest(*kernel_sources())}", _compile)
     # PYFUNCTYPE keeps the interpreter's lock and raises any exception that the call leaves set.
     return Library(
-        run=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run"]),
+        run_paper=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_paper"]),
+        run_extended=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_extended"]),
         answer=ctypes.PYFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(addresses["answer"]),
         python_objective=addresses["python_objective"],
     )
@@ -41,6 +43,6 @@ def library() -> Library:
 
 def _compile() -> dict[str, Any]:
     print(f"vsbbo: compiling the solver, once; it is kept in {cache_dir()}", file=sys.stderr, flush=True)
-    from vsbbo.solver.kernels.entry import compile_entry_points
+    from vsbbo.solver.entry import compile_entry_points
 
     return compile_entry_points()

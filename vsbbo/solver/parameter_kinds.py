@@ -163,5 +163,10 @@ class Count(Parameter):
         return Rule(float(per_n), int(plus), None if most is None else int(most))
 
 
+def field_types(parameters: Mapping[str, Parameter]) -> dict[str, type]:
+    """How compiled code holds them."""
+    return {name: float if isinstance(parameter, Real) else int for name, parameter in parameters.items()}
+
+
 def by_name(*parameters: Parameter) -> dict[str, Parameter]:
     return {parameter.name: parameter for parameter in parameters}

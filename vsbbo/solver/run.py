@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from vsbbo.errors import WorkError
 from vsbbo.native.objective import Compiled, NativeObjective
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.gate_state import Box, Limits, Request, new_gate
+from vsbbo.solver.extensions.state import ExtendedTune, new_extended_search
 from vsbbo.solver.library import library
 from vsbbo.solver.options import Options
-from vsbbo.solver.state import new_search
+from vsbbo.solver.paper.state import Search, new_search
+from vsbbo.solver.runtime.state import Box, Limits, Request, new_gate
 from vsbbo.solver.values import as_value
 
 Objective = Compiled | Callable[[Vector], Any]
@@ -106,7 +108,12 @@ class Run(_Gated):
         bounds: Box | None = None,
     ) -> None:
         super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds)
-        self.search = new_search(self.gate, options, seed, limits.until_converged)
+        tune, is_extended = _tune(options, len(self.gate.x))
+        if is_extended:
+            self.search: Search = new_extended_search(self.gate, tune, seed, limits.until_converged)
+        else:
+            self.search = new_search(Search, self.gate, tune, seed, limits.until_converged)
+        self._run = self._library.run_extended if is_extended else self._library.run_paper
 
     def execute(self, observer: Callable[[], None] | None = None) -> Outcome:
         """Run to the end, calling `observer` after each iteration."""
@@ -114,7 +121,7 @@ class Run(_Gated):
         gate.observer = 0 if observer is None else id(observer)
         gate.clock.started = self._now()
         try:
-            self._library.run(self.search.address)
+            self._run(self.search.address)
         except KeyboardInterrupt:
             gate.ending = Ending.INTERRUPTED
             raise
@@ -133,6 +140,11 @@ class Run(_Gated):
         ended_at_rest = Ending(self.gate.ending).is_at_rest
         converged = ended_at_rest or (progress.converged_f < np.inf and at_rest)
         return self._outcome(progress.iterations, converged)
+
+
+@lru_cache(maxsize=256)
+def _tune(options: Options, n: int) -> tuple[ExtendedTune, bool]:
+    return ExtendedTune(**options.at(n)), options.is_extended
 
 
 def solve(

@@ -9,11 +9,11 @@ from numba import types
 from vsbbo.benchmark.features.wrapper import Features, Frame
 from vsbbo.native.kernel import StructPointer, address_of, call_address, export, kernel
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.kernels.gate import end
-from vsbbo.solver.kernels.host import seconds_elapsed
-from vsbbo.solver.kernels.random import uniform
-from vsbbo.solver.kernels.records import trace_improvement
-from vsbbo.solver.state import Random
+from vsbbo.solver.runtime.gate import end
+from vsbbo.solver.runtime.host import seconds_elapsed
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.records import trace_improvement
+from vsbbo.solver.runtime.state import Random
 
 
 def objective(y: Any, n: int, changed: Any, count: int, features: Features) -> float:

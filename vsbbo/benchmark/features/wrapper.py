@@ -20,9 +20,8 @@ from vsbbo.native.machine_code import load_functions
 from vsbbo.native.objective import NativeObjective
 from vsbbo.native.struct import Integers, Struct, Vector, struct
 from vsbbo.solver import TRACE_DTYPE, Limits, Objective, Outcome, library
-from vsbbo.solver.gate_state import Gate, Trace, new_gate
 from vsbbo.solver.library import kernel_sources
-from vsbbo.solver.state import Random
+from vsbbo.solver.runtime.state import Gate, Random, Trace, new_gate
 from vsbbo.solver.values import as_value
 
 # It keeps the interpreter's lock, and raises what a Python objective raised.

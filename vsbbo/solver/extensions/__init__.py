@@ -1,4 +1,5 @@
 """What `default` adds to the paper's algorithm. Each part has a switch; docs/default-solver.md has the map.
 
-Constants without a derivation were fitted on CUTEst's train and validation families.
+Each constant says where it comes from. "Fitted" means on CUTEst's train and validation families; a "guard"
+only keeps the arithmetic or a loop within limits.
 """

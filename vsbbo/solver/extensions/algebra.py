@@ -5,6 +5,8 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Matrix, Vector
 
+TINY = 1e-300  # a guard against dividing by 0
+
 
 @kernel
 def subtract_products(

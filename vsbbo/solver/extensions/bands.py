@@ -8,17 +8,22 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.line_minimum import minimize_both_ways
 from vsbbo.solver.extensions.samples import begin_samples
-from vsbbo.solver.kernels.gate import running
-from vsbbo.solver.kernels.vectors import add_scaled, copy, fill, is_usable
-from vsbbo.solver.state import Search
+from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.vectors import add_scaled, copy, fill, is_usable
 
-ACCURACY = 0.1
-# The range of ln |derivative| within a band; the last band takes all that is smaller.
-NARROWEST, WIDEST = 0.1, 0.6
+# All fitted.
+ACCURACY = 0.1  # of a band's line
+NARROWEST, WIDEST = 0.1, 0.6  # the range of ln |derivative| in a band; the last takes all that is smaller
+FIRST_STEP = 0.6  # along a band, relative to the gradient step
+IDLE_SHRINK = 0.25  # of the step of a band that did not move
+ROUND_STEP = 0.5  # first trial beyond a round's end, relative to the round's move
+NEEDED_LEAD = 1.3  # over the gradient step's gain per evaluation, for another round
+FIRST_REST, REST_GROWTH = 6, 3  # gradient steps without bands, after bands that did not pay
 
 
 @kernel
-def search_bands(search: Search, start_f: float) -> None:
+def search_bands(search: ExtendedSearch, start_f: float) -> None:
     """`start_f` is the value before the gradient step, whose gain per evaluation the bands must match."""
     gate, point, bands, tune = search.gate, search.point, search.bands, search.tune
     n = len(point.x)
@@ -27,21 +32,21 @@ def search_bands(search: Search, start_f: float) -> None:
         bands.rest = max(0, bands.rest - 1)
         return
     _assign(search, levels)
-    fill(bands.steps, 0.6 * search.line.best * search.secants.initial_scale)
+    fill(bands.steps, FIRST_STEP * search.line.best * search.secants.initial_scale)
     line_f, first_evals = point.f, gate.evals
     while running(gate):
         round_f, round_evals = point.f, gate.evals
         _search_round(search, 2 * levels)
-        needed = 1.3 * (gate.evals - round_evals) / n * min(start_f - point.f, abs(point.f))
+        needed = NEEDED_LEAD * (gate.evals - round_evals) / n * min(start_f - point.f, abs(point.f))
         if gate.evals - first_evals >= tune.band_budget * n or not round_f - point.f > needed:
             break
     # Steps along bands spoil the conjugacy of the L-BFGS directions, so they must pay.
     paid = line_f - point.f > (gate.evals - first_evals) / n * min(start_f - line_f, abs(line_f))
-    bands.rest = bands.last_rest = 0 if paid else 3 * bands.last_rest + 6
+    bands.rest = bands.last_rest = 0 if paid else REST_GROWTH * bands.last_rest + FIRST_REST
 
 
 @kernel
-def _search_round(search: Search, count: int) -> None:
+def _search_round(search: ExtendedSearch, count: int) -> None:
     """Each band in turn, then the round's whole step."""
     point, bands, pairs, direction = search.point, search.bands, search.secants, search.step.direction
     copy(point.x, bands.origin)
@@ -49,13 +54,13 @@ def _search_round(search: Search, count: int) -> None:
         for i in range(len(direction)):
             direction[i] = -pairs.gradient[i] * pairs.diagonal[i] if bands.membership[i] == band else 0.0
         taken = _search_along(search, bands.steps[band])
-        bands.steps[band] = taken if taken != 0.0 else 0.25 * bands.steps[band]
+        bands.steps[band] = taken if taken != 0.0 else IDLE_SHRINK * bands.steps[band]
     add_scaled(point.x, -1.0, bands.origin, direction)
-    _search_along(search, 0.5)
+    _search_along(search, ROUND_STEP)
 
 
 @kernel
-def _search_along(search: Search, first: float) -> float:
+def _search_along(search: ExtendedSearch, first: float) -> float:
     begin_samples(search)
     if is_usable(search.step.direction):
         minimize_both_ways(search, first, 0.0, ACCURACY)
@@ -63,7 +68,7 @@ def _search_along(search: Search, first: float) -> float:
 
 
 @kernel
-def _assign(search: Search, levels: int) -> None:
+def _assign(search: ExtendedSearch, levels: int) -> None:
     pairs, sizes = search.secants, search.bands.origin
     largest, least = 0.0, math.inf
     for i in range(len(sizes)):

@@ -4,17 +4,24 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.noise import measure_noise, noise_level
+from vsbbo.solver.extensions.state import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
-from vsbbo.solver.kernels.gate import anchor, clipped, evaluate_coordinate, running
-from vsbbo.solver.state import Search
+from vsbbo.solver.runtime.gate import anchor, clipped, evaluate_coordinate, running
 
-LEAST_RELATIVE_WIDTH = 3e-10
-# Over the first difference a smooth function seldom changes by a greater share of its value.
+# Guards against rounding: the least width, relative to |x| or, near 0, to this share of the unit.
+LEAST_RELATIVE_WIDTH, LEAST_SHARE_OF_UNIT = 3e-10, 0.01
+# Over the first difference a smooth function seldom changes by a greater share of its value. Fitted.
 SMOOTH_CHANGE = 1e-6
+# The best widths grow with √noise if forward, and with ∛noise if central. The factors are fitted.
+WIDEST_FORWARD, WIDEST_CENTRAL = 2.0, 5.0
+# Central widths, all fitted:
+FIRST_CENTRAL = 10.0  # relative to the forward width
+CLEARANCE = 20.0  # of the second difference over the noise
+MOST_SHRINK, MOST_GROWTH = 0.1, 10.0  # from one gradient to the next
 
 
 @kernel
-def estimate_gradient(search: Search) -> None:
+def estimate_gradient(search: ExtendedSearch) -> None:
     gate, gradient = search.gate, search.secants.gradient
     anchor(gate, search.point.x)
     if search.tune.noise_estimate and not search.shape.noise_checked:
@@ -27,7 +34,7 @@ def estimate_gradient(search: Search) -> None:
 
 
 @kernel
-def _check_noise(search: Search) -> None:
+def _check_noise(search: ExtendedSearch) -> None:
     """Measure it only if the first difference looks odd. The gate remembers that trial, so it is free."""
     change = abs(_forward(search, 0)) * _width(search, 0)
     if not 0.0 < change < SMOOTH_CHANGE * abs(search.point.f):
@@ -37,19 +44,21 @@ def _check_noise(search: Search) -> None:
 
 
 @kernel
-def _width(search: Search, i: int) -> float:
+def _width(search: ExtendedSearch, i: int) -> float:
     """About √(noise / curvature), where a forward difference errs as much by the one as by the other."""
     pairs, unit, root = search.secants, search.shape.units[i], math.sqrt(search.shape.noise)
     width = root * unit
     if pairs.count > 0:
         inverse_curvature = pairs.initial_scale * pairs.diagonal[i]
-        width = min(math.sqrt(noise_level(search) * inverse_curvature), 2.0 * root * reach(search, i))
-    least = LEAST_RELATIVE_WIDTH * max(abs(search.point.x[i]), 0.01 * min(unit, 1.0))
+        width = min(
+            math.sqrt(noise_level(search) * inverse_curvature), WIDEST_FORWARD * root * reach(search, i)
+        )
+    least = LEAST_RELATIVE_WIDTH * max(abs(search.point.x[i]), LEAST_SHARE_OF_UNIT * min(unit, 1.0))
     return max(least, search.tune.difference_factor * width)
 
 
 @kernel
-def _forward(search: Search, i: int) -> float:
+def _forward(search: ExtendedSearch, i: int) -> float:
     width = _width(search, i)
     step, rise = _difference(search, i, width)
     if step < 0.5 * width or rise == math.inf:
@@ -58,23 +67,23 @@ def _forward(search: Search, i: int) -> float:
 
 
 @kernel
-def _central(search: Search, i: int) -> float:
+def _central(search: ExtendedSearch, i: int) -> float:
     widths, least = search.pace.widths, _width(search, i)
-    width = max(widths[i], least) if widths[i] > 0.0 else 10.0 * least
+    width = max(widths[i], least) if widths[i] > 0.0 else FIRST_CENTRAL * least
     ahead, rise = _difference(search, i, width)
     behind, fall = _difference(search, i, -width)
     forward, backward = rise / ahead, fall / behind
     if not (math.isfinite(forward) and math.isfinite(backward)):
         return forward if math.isfinite(forward) else backward
     # Next time, aim at a second difference that stands well clear of the noise.
-    factor = math.sqrt(20.0 * noise_level(search) / abs(rise + fall))
-    widest = 5.0 * search.shape.noise ** (1.0 / 3.0) * reach(search, i)
-    widths[i] = min(width * (max(0.1, factor) if factor < 10.0 else 10.0), widest)
+    factor = math.sqrt(CLEARANCE * noise_level(search) / abs(rise + fall))
+    widest = WIDEST_CENTRAL * search.shape.noise ** (1.0 / 3.0) * reach(search, i)
+    widths[i] = min(width * (max(MOST_SHRINK, factor) if factor < MOST_GROWTH else MOST_GROWTH), widest)
     return (forward * behind - backward * ahead) / (behind - ahead)
 
 
 @kernel
-def _difference(search: Search, i: int, width: float) -> tuple[float, float]:
+def _difference(search: ExtendedSearch, i: int, width: float) -> tuple[float, float]:
     """The step that the bounds and rounding leave of `width`, and the change of value over it."""
     gate, point = search.gate, search.point
     moved = clipped(gate, i, point.x[i] + width)

@@ -8,27 +8,42 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.jumps import jump_unit
-from vsbbo.solver.extensions.state import Evolution
-from vsbbo.solver.kernels.gate import evaluate, running
-from vsbbo.solver.kernels.progress import count_iteration
-from vsbbo.solver.kernels.random import normal
-from vsbbo.solver.kernels.vectors import add_scaled, copy, dot, fill, scale
-from vsbbo.solver.state import Search
+from vsbbo.solver.extensions.state import Evolution, ExtendedSearch
+from vsbbo.solver.paper.progress import count_iteration
+from vsbbo.solver.runtime.gate import evaluate, running
+from vsbbo.solver.runtime.random import normal
+from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
 
-FIRST_SIGMA = 0.7
-# Times the usual learning rates of the matrix.
-LEARNING = 1.3
+# The defaults of Hansen's CMA-ES tutorial (2016), and of his code for the sample rate:
+LEAST_POPULATION, POPULATION_PER_LOG = 4.0, 3.0  # λ = 4 + 3 ln n
+IDLE_GENERATIONS, IDLE_SAMPLES_PER_VARIABLE = 10.0, 30.0  # the window 10 + 30 n / λ
+PATH_MASS, PATH_SIZE = 2.0, 5.0  # cσ = (μ + 2) / (n + μ + 5)
+RANK_ONE_SIZE = 1.3  # c1 ∝ 1 / ((n + 1.3)² + μ)
+RANK_MU_MASS, RANK_MU_SIZE = 1.75, 2.0  # cμ ∝ (μ − 1.75 + 1 / μ) / ((n + 2)² + μ)
+# Fitted:
+FIRST_SIGMA = 0.7  # in units
+LEARNING = 1.3  # times the usual learning rates of the matrix
+MOST_SAMPLE_RATE = 0.35
+SIGMA_RATE = 0.7  # the inverse of the damping
+# Until it leads, it may spend this many times the run's evaluations so far, or generations per variable.
+BUDGET_FACTOR, GENERATIONS_PER_VARIABLE = 3, 30
+# It has settled once its values differ by this share of their distance to the rival.
+SETTLED_BEHIND, SETTLED_AHEAD = 0.01, 1e-5
+SETTLED_ROUNDING = 1e-12  # of |f|, a guard
 
 
 @kernel
-def evolve(search: Search) -> None:
+def evolve(search: ExtendedSearch) -> None:
     """From the current point, and end at the best sample, for a descent to polish."""
     gate, point, strategy = search.gate, search.point, search.evolution
     n, rival_f = len(point.x), gate.best_f
     _begin(search)
     point.f = record = math.inf
-    idle, last_eval = 0, gate.evals + max(3 * gate.evals, 30 * n * strategy.size)
-    while running(gate) and idle < 10.0 + 30.0 * n / strategy.size:
+    idle, last_eval = (
+        0,
+        gate.evals + max(BUDGET_FACTOR * gate.evals, GENERATIONS_PER_VARIABLE * n * strategy.size),
+    )
+    while running(gate) and idle < IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * n / strategy.size:
         for k in range(strategy.size):
             _sample(search, k)
         _adapt(strategy)
@@ -37,8 +52,11 @@ def evolve(search: Search) -> None:
         idle, record = (0, median) if median < record else (idle + 1, record)
         best = _ranked_value(strategy, 0)
         spread = _ranked_value(strategy, strategy.size - 1 - strategy.size // 4) - best
-        # It has settled once its values differ little, beside their distance to the rival.
-        settled = max(1e-12 * abs(best), 0.01 * (point.f - rival_f), 1e-5 * (rival_f - point.f))
+        settled = max(
+            SETTLED_ROUNDING * abs(best),
+            SETTLED_BEHIND * (point.f - rival_f),
+            SETTLED_AHEAD * (rival_f - point.f),
+        )
         if not spread > settled or (gate.evals > last_eval and point.f >= rival_f):
             break
     if point.f == math.inf:
@@ -46,9 +64,9 @@ def evolve(search: Search) -> None:
 
 
 @kernel
-def _begin(search: Search) -> None:
+def _begin(search: ExtendedSearch) -> None:
     strategy, x = search.evolution, search.point.x
-    usual = 4.0 + 3.0 * math.log(len(x))
+    usual = LEAST_POPULATION + POPULATION_PER_LOG * math.log(len(x))
     strategy.size = int(min(usual * search.tune.population_factor * 2.0**strategy.uses, len(strategy.values)))
     strategy.uses += 1
     strategy.sigma = FIRST_SIGMA
@@ -70,7 +88,7 @@ def _begin(search: Search) -> None:
 
 
 @kernel
-def _sample(search: Search, k: int) -> None:
+def _sample(search: ExtendedSearch, k: int) -> None:
     """Draw, evaluate and rank sample k. A point beyond a bound is mirrored in it."""
     gate, point, strategy = search.gate, search.point, search.evolution
     draw, move, order = strategy.draws[k], strategy.moves[k], strategy.order
@@ -101,22 +119,23 @@ def _ranked_value(strategy: Evolution, rank: int) -> float:
 def _adapt(strategy: Evolution) -> None:
     """Move the mean to the better samples; lengthen sigma if successive moves point the same way."""
     n, mass, path = len(strategy.mean), strategy.mass, strategy.path
-    rate = (mass + 2.0) / (n + mass + 5.0)
+    rate = (mass + PATH_MASS) / (n + mass + PATH_SIZE)
     scale(path, 1.0 - rate)
     for rank in range(strategy.size // 2):
         k, weight = strategy.order[rank], strategy.weights[rank]
         add_scaled(strategy.mean, weight * strategy.sigma, strategy.moves[k], strategy.mean)
         add_scaled(path, weight * math.sqrt(mass * rate * (2.0 - rate)), strategy.draws[k], path)
     _adapt_basis(strategy)
-    strategy.sigma *= math.exp(min(1.0, 0.7 * rate * (math.sqrt(dot(path, path) / (n - 0.5)) - 1.0)))
+    strategy.sigma *= math.exp(min(1.0, SIGMA_RATE * rate * (math.sqrt(dot(path, path) / (n - 0.5)) - 1.0)))
 
 
 @kernel
 def _adapt_basis(strategy: Evolution) -> None:
     """Stretch it along the path and the better samples, and shrink it along the worse ones."""
     n, mass, basis = len(strategy.mean), strategy.mass, strategy.basis
-    path_rate = LEARNING / ((n + 1.3) * (n + 1.3) + mass)
-    sample_rate = min(0.35, LEARNING * (mass - 1.75 + 1.0 / mass) / ((n + 2.0) * (n + 2.0) + mass))
+    path_rate = LEARNING / ((n + RANK_ONE_SIZE) * (n + RANK_ONE_SIZE) + mass)
+    entries = (n + RANK_MU_SIZE) * (n + RANK_MU_SIZE)
+    sample_rate = min(MOST_SAMPLE_RATE, LEARNING * (mass - RANK_MU_MASS + 1.0 / mass) / (entries + mass))
     fill(strategy.path_move, 0.0)
     for i in range(n):
         add_scaled(strategy.path_move, strategy.path[i], basis[i], strategy.path_move)

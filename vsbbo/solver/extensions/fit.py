@@ -9,14 +9,15 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper, subtract_products
+from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper, subtract_products
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state import Fit, Model
-from vsbbo.solver.kernels.vectors import add_scaled, copy, dot, fill, scale
-from vsbbo.solver.state import Search
+from vsbbo.solver.extensions.state import ExtendedSearch, Fit, Model
+from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
 
-# These keep the matrices positive definite when points coincide or lie in a plane.
+# Guards that keep the matrices positive definite when points coincide or lie in a plane.
 RELATIVE_JITTER, JITTER = 1e-10, 1e-12
+AGEING = 1e-9  # added to every distance for each new point; it only breaks ties
+NOISE_WEIGHT = 0.2  # of the squared noise, as a value's variance; fitted
 
 
 @kernel
@@ -30,7 +31,7 @@ def keep_point(fit: Fit, x: Vector, value: float) -> None:
     else:
         slot = 0
         for j in range(fit.count):
-            fit.distances[j] += 1e-9
+            fit.distances[j] += AGEING
             if fit.distances[j] > fit.distances[slot]:
                 slot = j
     copy(x, fit.points[slot])
@@ -38,7 +39,7 @@ def keep_point(fit: Fit, x: Vector, value: float) -> None:
 
 
 @kernel
-def fit_model(search: Search) -> bool:
+def fit_model(search: ExtendedSearch) -> bool:
     """Set `model.gradient`, `fit.hessian` and `fit.precision`. False if the arithmetic breaks down."""
     fit, model = search.fit, search.model
     _locate_points(search)
@@ -66,7 +67,7 @@ def largest_curvature(model: Model) -> float:
 
 
 @kernel
-def _locate_points(search: Search) -> None:
+def _locate_points(search: ExtendedSearch) -> None:
     """Each point's u, and what the old Hessian leaves unexplained of its value."""
     fit, model, point = search.fit, search.model, search.point
     for j in range(fit.count):
@@ -79,10 +80,10 @@ def _locate_points(search: Search) -> None:
 
 
 @kernel
-def _fill_covariance(search: Search) -> None:
+def _fill_covariance(search: ExtendedSearch) -> None:
     """(u · v)² + w (u · v)³, as random quadratic and cubic terms would give."""
     fit, weight = search.fit, search.tune.model_cubic_weight
-    noise = noise_level(search) / (largest_curvature(search.model) + 1e-300)
+    noise = noise_level(search) / (largest_curvature(search.model) + TINY)
     for i in range(fit.count):
         row = fit.covariance[i]
         for j in range(i, fit.count):
@@ -90,7 +91,7 @@ def _fill_covariance(search: Search) -> None:
         subtract_products(row, fit.columns, i, fit.columns, len(fit.columns), i, fit.count)  # −u · v
         for j in range(i, fit.count):
             row[j] *= row[j] * (1.0 - weight * row[j])
-        row[i] += RELATIVE_JITTER * row[i] + JITTER + min(0.2 * noise * noise, 1.0)
+        row[i] += RELATIVE_JITTER * row[i] + JITTER + min(NOISE_WEIGHT * noise * noise, 1.0)
 
 
 @kernel

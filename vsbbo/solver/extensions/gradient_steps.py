@@ -8,20 +8,25 @@ from vsbbo.solver.extensions.differences import estimate_gradient
 from vsbbo.solver.extensions.line_minimum import minimize_downhill
 from vsbbo.solver.extensions.noise import NOTABLE_NOISE, measure_noise, noise_level
 from vsbbo.solver.extensions.stall import is_promising
+from vsbbo.solver.extensions.state import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
-from vsbbo.solver.kernels.gate import running
-from vsbbo.solver.kernels.progress import count_iteration
-from vsbbo.solver.kernels.quasi_newton import lbfgs_direction, update_pairs
-from vsbbo.solver.kernels.vectors import dot
-from vsbbo.solver.state import Pairs, Search
+from vsbbo.solver.paper.progress import count_iteration
+from vsbbo.solver.paper.quasi_newton import lbfgs_direction, update_pairs
+from vsbbo.solver.paper.state import Pairs
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.vectors import dot
 
-LEAST_STEPS = 2
-# A step that takes this share off |f| is followed by another, whatever the sweeps gain.
-FAST_FALL = 0.17
+ROUNDING = 1e-14  # a smaller share of |f| is no gain; a guard
+# Fitted:
+LEAST_STEPS = 2  # between two sweeps
+FAST_FALL = 0.17  # a step that takes this share off |f| is followed by another, whatever the sweeps gain
+NOISE_SURPRISE = 1e4  # with this much more noise than was assumed, wider forward differences will do
+LONGEST_NEWTON_STEP, LONGEST_BLIND_STEP = 4.0, 0.5  # in reaches, with and without a pair
+OPTIMISM = 1.3  # the first trial aims at this times the last gain
 
 
 @kernel
-def gradient_steps(search: Search) -> None:
+def gradient_steps(search: ExtendedSearch) -> None:
     gate, point, pace, tune = search.gate, search.point, search.pace, search.tune
     least = LEAST_STEPS if pace.swept else tune.opening_steps
     steps, rate = 0, 0.0
@@ -30,7 +35,7 @@ def gradient_steps(search: Search) -> None:
         _gradient_step(search)
         gain, evals = start_f - point.f, gate.evals - start_evals + 1
         steps += 1
-        if not gain > noise_level(search) + 1e-14 * abs(point.f):
+        if not gain > noise_level(search) + ROUNDING * abs(point.f):
             if _sharpen(search):
                 continue
             return
@@ -44,7 +49,7 @@ def gradient_steps(search: Search) -> None:
 
 
 @kernel
-def _sharpen(search: Search) -> bool:
+def _sharpen(search: ExtendedSearch) -> bool:
     """After a step without gain, make the differences more accurate. False if they are at their best."""
     shape, pace, pairs = search.shape, search.pace, search.secants
     assumed = shape.noise
@@ -54,13 +59,12 @@ def _sharpen(search: Search) -> bool:
     if pace.central:
         pairs.count = 0
         return False
-    # If there is much more noise than was assumed, wider forward differences will do.
-    pace.central = shape.noise < 1e4 * assumed or shape.noise < NOTABLE_NOISE
+    pace.central = shape.noise < NOISE_SURPRISE * assumed or shape.noise < NOTABLE_NOISE
     return True
 
 
 @kernel
-def _gradient_step(search: Search) -> None:
+def _gradient_step(search: ExtendedSearch) -> None:
     gate, point, pairs, direction = search.gate, search.point, search.secants, search.step.direction
     x, gradient = point.x, pairs.gradient
     estimate_gradient(search)
@@ -83,7 +87,7 @@ def _gradient_step(search: Search) -> None:
 
 
 @kernel
-def _is_blocked(search: Search, i: int, move: float) -> bool:
+def _is_blocked(search: ExtendedSearch, i: int, move: float) -> bool:
     x = search.point.x[i]
     return (move < 0.0 and x <= search.gate.lower[i]) or (move > 0.0 and x >= search.gate.upper[i])
 
@@ -102,13 +106,14 @@ def _initial_scale(pairs: Pairs) -> float:
 
 
 @kernel
-def _first_step(search: Search, slope: float) -> float:
+def _first_step(search: ExtendedSearch, slope: float) -> float:
     """1 for a quasi-Newton direction. Otherwise a step that would repeat the last gain, or bring f to 0."""
     direction, last_gain = search.step.direction, search.pace.last_gain
     longest = 0.0
     for i in range(len(direction)):
         longest = max(longest, abs(direction[i]) / reach(search, i))
     if search.secants.count > 0:
-        return min(1.0, 4.0 / longest)
+        return min(1.0, LONGEST_NEWTON_STEP / longest)
     gain = last_gain if last_gain > 0.0 else abs(search.point.f)
-    return min(1.3 * gain / -slope, 0.5 / longest) if gain > 0.0 else 0.5 / longest
+    most = LONGEST_BLIND_STEP / longest
+    return min(OPTIMISM * gain / -slope, most) if gain > 0.0 else most

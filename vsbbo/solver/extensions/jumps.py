@@ -5,18 +5,25 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.line_minimum import minimize_both_ways
 from vsbbo.solver.extensions.samples import begin_samples
-from vsbbo.solver.kernels.gate import anchor, evaluate, evaluate_coordinate, running
-from vsbbo.solver.kernels.random import uniform
-from vsbbo.solver.kernels.vectors import copy
-from vsbbo.solver.state import Search
+from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.runtime.gate import anchor, evaluate, evaluate_coordinate, running
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.vectors import copy
 
-JUMP_RANGE = 100.0
-HOP_RANGE = 8.0
+MOST_ATTEMPTS = 10  # to land on a point with a value; a guard
+# Fitted:
+JUMP_RANGE, HOP_RANGE = 100.0, 8.0  # the greatest radius over the least
+MOST_SHARE_POWER, SHARE_POWERS = 0.5, 1.5  # the share of coordinates that move is n ** (0.5 − 1.5 u)
+LEAST_STEP_FACTOR = 0.1  # first steps are shortened by a random factor down to this
+UNIT_FROM_SIZE = 0.5  # a jump's unit is at least this share of |x|
 MOST_IDLE_ROUNDS = 6
+HOP_STEP = 0.2  # the first step after a hop, relative to the hop
+HOP_ACCURACY = 0.01
+NEW_VALLEY_DISTANCE, NEW_VALLEY_GAIN = 0.3, 1e-6  # relative to the hop, and to |f|
 
 
 @kernel
-def jump(search: Search, from_start: bool) -> float:
+def jump(search: ExtendedSearch, from_start: bool) -> float:
     """Go to a random point, and return a size for the first steps there, relative to those at the start.
 
     From the best point only some coordinates move: with many variables, most are right already.
@@ -24,9 +31,9 @@ def jump(search: Search, from_start: bool) -> float:
     point, random = search.point, search.random
     centre = search.restarts.start if from_start else search.gate.best_x
     n = len(centre)
-    for _ in range(10):
+    for _ in range(MOST_ATTEMPTS):
         radius = search.tune.restart_radius * JUMP_RANGE ** uniform(random)
-        share = 1.0 if from_start else n ** (0.5 - 1.5 * uniform(random))
+        share = 1.0 if from_start else n ** (MOST_SHARE_POWER - SHARE_POWERS * uniform(random))
         sure_to_move = int(n * uniform(random))
         for i in range(n):
             moves = i == sure_to_move or uniform(random) < share
@@ -35,12 +42,12 @@ def jump(search: Search, from_start: bool) -> float:
         if value < math.inf:
             copy(point.trial, point.x)
             point.f = value
-            return min(1.0, radius) * 0.1 ** uniform(random)
+            return min(1.0, radius) * LEAST_STEP_FACTOR ** uniform(random)
     return 1.0
 
 
 @kernel
-def hop_coordinates(search: Search) -> None:
+def hop_coordinates(search: ExtendedSearch) -> None:
     """Move one coordinate at a time to another valley, and stay there if it is lower."""
     anchor(search.gate, search.point.x)
     idle = 0
@@ -52,7 +59,7 @@ def hop_coordinates(search: Search) -> None:
 
 
 @kernel
-def _hop(search: Search, i: int) -> bool:
+def _hop(search: ExtendedSearch, i: int) -> bool:
     """Whether it found a lower valley, not just a lower point of the old one."""
     point = search.point
     old_x, old_f = point.x[i], point.f
@@ -62,19 +69,21 @@ def _hop(search: Search, i: int) -> bool:
         point.x[i], point.f = moved, value
         search.line.coordinate = i
         begin_samples(search)
-        minimize_both_ways(search, 0.2 * (moved - old_x) * 0.1 ** uniform(search.random), 0.0, 0.01)
+        first = HOP_STEP * (moved - old_x) * LEAST_STEP_FACTOR ** uniform(search.random)
+        minimize_both_ways(search, first, 0.0, HOP_ACCURACY)
     if not point.f < old_f:
         point.x[i], point.f = old_x, old_f
-    return abs(point.x[i] - old_x) > 0.3 * abs(moved - old_x) and old_f - point.f > 1e-6 * abs(old_f)
+    is_elsewhere = abs(point.x[i] - old_x) > NEW_VALLEY_DISTANCE * abs(moved - old_x)
+    return is_elsewhere and old_f - point.f > NEW_VALLEY_GAIN * abs(old_f)
 
 
 @kernel
-def jump_unit(search: Search, i: int, centre: float) -> float:
-    return max(search.shape.units[i], 0.5 * abs(centre))
+def jump_unit(search: ExtendedSearch, i: int, centre: float) -> float:
+    return max(search.shape.units[i], UNIT_FROM_SIZE * abs(centre))
 
 
 @kernel
-def _near(search: Search, i: int, centre: float, radius: float) -> float:
+def _near(search: ExtendedSearch, i: int, centre: float, radius: float) -> float:
     gate, length = search.gate, radius * jump_unit(search, i, centre)
     low, high = max(gate.lower[i], centre - length), min(gate.upper[i], centre + length)
     return min(low + (high - low) * uniform(search.random), high)

@@ -8,24 +8,30 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.samples import begin_samples, sample
-from vsbbo.solver.extensions.state import Samples
-from vsbbo.solver.kernels.line_search import move_to_best
-from vsbbo.solver.state import Search
+from vsbbo.solver.extensions.state import ExtendedSearch, Samples
+from vsbbo.solver.paper.line_search import move_to_best
 
-# How far a parabola is trusted, relative to the span of its points.
-MOST_STRETCH = 20.0
+# The usual safeguards of a backtracking step, as in Dennis and Schnabel. With two trials it may go further.
+LEAST_BACKTRACK, MOST_BACKTRACK, LEAST_FITTED_BACKTRACK = 0.1, 0.5, 0.01
+# Fitted:
+MOST_STRETCH = 20.0  # how far a parabola is trusted, relative to the span of its points
 MOST_MISSES = 2
+MISS = 0.1  # a trial misses if it gains less than this share of what is negligible
+NEAREST_SECOND, FARTHEST_SECOND, LEAST_GAP = 0.01, 10.0, 0.1  # a second trial, relative to the first
+RETREAT = 0.3  # the share of the way to a point that failed or cannot be passed
+TRIALS_TO_DOUBT_SLOPE = 4
+LEAST_LINEAR, MOST_LINEAR = 0.5, 1.5  # two difference quotients in this ratio look like a line
 
 
 @kernel
-def minimize_downhill(search: Search, first: float, slope: float, accuracy: float) -> None:
+def minimize_downhill(search: ExtendedSearch, first: float, slope: float, accuracy: float) -> None:
     """Along a line whose slope at 0 is known, and negative."""
     samples = search.samples
     begin_samples(search)
     position = first
     while sample(search, position) and samples.best == 0:
         position = _backtrack(samples, slope)
-        if not -slope * position > noise_level(search) or (samples.count > 4 and _looks_uphill(samples)):
+        if not -slope * position > noise_level(search) or _looks_uphill(samples):
             return
     if samples.count == 2 and samples.best == 1:
         excess = samples.values[1] - samples.values[0] - slope * first  # over the tangent
@@ -40,7 +46,7 @@ def minimize_downhill(search: Search, first: float, slope: float, accuracy: floa
 
 
 @kernel
-def minimize_both_ways(search: Search, first: float, curvature: float, accuracy: float) -> None:
+def minimize_both_ways(search: ExtendedSearch, first: float, curvature: float, accuracy: float) -> None:
     """After `begin_samples`. A curvature seen earlier, if positive, places the second trial."""
     samples = search.samples
     if not sample(search, first):
@@ -49,16 +55,16 @@ def minimize_both_ways(search: Search, first: float, curvature: float, accuracy:
         k = 1 if samples.positions[0] == 0.0 else 0
         position, rise = samples.positions[k], samples.values[k] - search.point.f
         ratio = 0.5 - rise / (curvature * position * position)
-        if not (0.01 < abs(ratio) < 10.0 and abs(ratio - 1.0) > 0.1):
+        if not (NEAREST_SECOND < abs(ratio) < FARTHEST_SECOND and abs(ratio - 1.0) > LEAST_GAP):
             ratio = 2.0 if rise < 0.0 else -1.0
         if not sample(search, ratio * position):
-            sample(search, 0.3 * position)
+            sample(search, RETREAT * position)
     _refine(search, accuracy)
     move_to_best(search)
 
 
 @kernel
-def _refine(search: Search, accuracy: float) -> None:
+def _refine(search: ExtendedSearch, accuracy: float) -> None:
     samples = search.samples
     misses = 0
     for _ in range(search.tune.max_extrapolations):
@@ -68,12 +74,12 @@ def _refine(search: Search, accuracy: float) -> None:
         position, promised = propose(samples, search.tune.extrapolation_factor)
         if not (promised > _negligible(search, accuracy) and sample(search, position)):
             return
-        if not best_f - samples.values[samples.best] > 0.1 * _negligible(search, accuracy):
+        if not best_f - samples.values[samples.best] > MISS * _negligible(search, accuracy):
             misses += 1
 
 
 @kernel
-def _negligible(search: Search, accuracy: float) -> float:
+def _negligible(search: ExtendedSearch, accuracy: float) -> float:
     """A share of the gain so far, or of the value if that is less: near 0, what counts is the ratio."""
     best_f = search.samples.values[search.samples.best]
     return max(accuracy * min(search.point.f - best_f, abs(best_f)), noise_level(search))
@@ -99,7 +105,7 @@ def propose(samples: Samples, growth: float) -> tuple[float, float]:
     if math.isfinite(half_curvature):
         return here, 0.0
     failed = right if values[k + 1] == math.inf else left
-    return here + 0.3 * (failed - here), math.inf
+    return here + RETREAT * (failed - here), math.inf
 
 
 @kernel
@@ -109,18 +115,21 @@ def _backtrack(samples: Samples, slope: float) -> float:
     near = positions[1]
     excess = values[1] - values[0] - slope * near
     if excess == math.inf:
-        return 0.1 * near
+        return LEAST_BACKTRACK * near
     power = 2.0
     if samples.count > 2 and values[2] < math.inf:
         far_excess = values[2] - values[0] - slope * positions[2]
         power = max(2.0, math.log(far_excess / excess) / math.log(positions[2] / near))
     ratio = (-slope * near / (power * excess)) ** (1.0 / (power - 1.0))
-    return near * max(0.1 if samples.count == 2 else 0.01, min(ratio, 0.5))
+    least = LEAST_BACKTRACK if samples.count == 2 else LEAST_FITTED_BACKTRACK
+    return near * max(least, min(ratio, MOST_BACKTRACK))
 
 
 @kernel
 def _looks_uphill(samples: Samples) -> bool:
     """Whether the nearest trials rise about linearly, so that the slope must be wrong."""
+    if samples.count <= TRIALS_TO_DOUBT_SLOPE:
+        return False
     positions, values = samples.positions, samples.values
     ratio = (values[1] - values[0]) / (values[2] - values[0]) * positions[2] / positions[1]
-    return 0.5 < ratio < 1.5
+    return LEAST_LINEAR < ratio < MOST_LINEAR

@@ -6,16 +6,20 @@ from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.line_minimum import minimize_both_ways
 from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.samples import add_sample, begin_samples
+from vsbbo.solver.extensions.state import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
-from vsbbo.solver.kernels.line_search import above_floor, update_cumulative
-from vsbbo.solver.state import Search
+from vsbbo.solver.paper.line_search import above_floor, update_cumulative
 
-LONGEST_FLAT_STEP = 1e3
-TINY_STEP = 1e-3
+LONGEST_FLAT_STEP = 1e3  # a guard, in lengths of the direction
+TINY_STEP, WIDENING = 1e-3, 1e3  # a first step below this that sees nothing is lengthened by that; guards
+# Fitted:
+MOST_SHRINK, FLAT_GROWTH = 0.1, 10.0  # of a line's first step, from one sweep to the next
+CLEARANCE = 200.0  # over the noise, of the second difference that a first step should see
+FLAT = 10.0  # a line whose ends rise by fewer times the noise is flat
 
 
 @kernel
-def parabolic_line_search(search: Search, slot: int, behind: float) -> bool:
+def parabolic_line_search(search: ExtendedSearch, slot: int, behind: float) -> bool:
     """In place of `line_search`. A gain is large if it exceeds Δ."""
     point, step, samples, i = search.point, search.step, search.samples, search.line.coordinate
     start_f = point.f
@@ -32,12 +36,12 @@ def parabolic_line_search(search: Search, slot: int, behind: float) -> bool:
 
     if not _is_flat(search):
         curvature = samples.curvature
-        size = max(abs(search.line.best), 0.1 * first)
+        size = max(abs(search.line.best), MOST_SHRINK * first)
         if curvature > 0.0:  # a shorter step would see only noise
-            size = max(size, math.sqrt(200.0 * noise_level(search) / curvature))
+            size = max(size, math.sqrt(CLEARANCE * noise_level(search) / curvature))
     else:
         curvature = 0.0
-        size = min(10.0 * first, reach(search, i) if i >= 0 else LONGEST_FLAT_STEP)
+        size = min(FLAT_GROWTH * first, reach(search, i) if i >= 0 else LONGEST_FLAT_STEP)
     if i >= 0:
         search.shape.curvatures[i] = curvature
     if search.tune.adaptive_steps:
@@ -46,18 +50,17 @@ def parabolic_line_search(search: Search, slot: int, behind: float) -> bool:
 
 
 @kernel
-def _is_flat(search: Search) -> bool:
+def _is_flat(search: ExtendedSearch) -> bool:
     samples = search.samples
-    return max(samples.values[0], samples.values[samples.count - 1]) - search.point.f <= 10.0 * noise_level(
-        search
-    )
+    rise = max(samples.values[0], samples.values[samples.count - 1]) - search.point.f
+    return rise <= FLAT * noise_level(search)
 
 
 @kernel
-def _widen(search: Search, step: float) -> float:
+def _widen(search: ExtendedSearch, step: float) -> float:
     """A start such as 1e-20 may stand for 0, not for a tiny unit: try steps up to 1, and return the last."""
     while step < 1.0 and _is_flat(search):
-        step = min(1e3 * step, 1.0)
+        step = min(WIDENING * step, 1.0)
         begin_samples(search)
         minimize_both_ways(search, step, 0.0, search.tune.sweep_accuracy)
     if not _is_flat(search):
@@ -66,7 +69,7 @@ def _widen(search: Search, step: float) -> float:
 
 
 @kernel
-def precondition(search: Search) -> None:
+def precondition(search: ExtendedSearch) -> None:
     """Make the L-BFGS diagonal proportional to 1 / curvature. Where none is known, it stays as it is."""
     curvatures, diagonal = search.shape.curvatures, search.secants.diagonal
     total, count = 0.0, 0

@@ -8,20 +8,21 @@ from vsbbo.solver.extensions.evolution import evolve
 from vsbbo.solver.extensions.fit import keep_point
 from vsbbo.solver.extensions.jumps import hop_coordinates, jump
 from vsbbo.solver.extensions.stall import renew_allowance
-from vsbbo.solver.extensions.state import EVOLUTION, HOPS, NEAR_BEST, NEAR_START, RESUME
-from vsbbo.solver.kernels.gate import running
-from vsbbo.solver.kernels.progress import MOST_UNPAID_SWEEPS, come_to_rest
-from vsbbo.solver.kernels.vectors import copy, fill
-from vsbbo.solver.state import Search
+from vsbbo.solver.extensions.state import EVOLUTION, HOPS, NEAR_BEST, NEAR_START, RESUME, ExtendedSearch
+from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, come_to_rest
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.vectors import copy, fill
 
-# A restart that finds a better value is charged this share of its evaluations.
+# A restart that finds a better value is charged this share of its evaluations. Fitted.
 WINNER_CHARGE = 0.3
-# The first steps from a point that is already good, relative to those from the start.
+# The first steps from a point that is already good, relative to those from the start. Fitted.
 POLISHING_SIZE = 0.05
+# Values are alike if they differ by this share, as two descents into one minimum do, or by this much noise.
+LIKE_VALUE, NOISE_MARGIN = 1e-9, 3.0
 
 
 @kernel
-def restart(search: Search) -> None:
+def restart(search: ExtendedSearch) -> None:
     gate, point, restarts = search.gate, search.point, search.restarts
     if gate.evals < restarts.allowance_end and not _is_lower(search, gate.best_f, point.f):
         restarts.settled_f = gate.best_f
@@ -42,14 +43,14 @@ def restart(search: Search) -> None:
 
 
 @kernel
-def begin_descent(search: Search) -> None:
+def begin_descent(search: ExtendedSearch) -> None:
     keep_point(search.fit, search.point.x, search.point.f)
     renew_allowance(search)
-    search.progress.last_f, search.progress.evals = search.point.f, search.gate.evals
+    search.restarts.last_f, search.progress.evals = search.point.f, search.gate.evals
 
 
 @kernel
-def _choose_kind(search: Search) -> None:
+def _choose_kind(search: ExtendedSearch) -> None:
     """Charge the last restart, then take the kind that has spent the least of its share."""
     gate, restarts = search.gate, search.restarts
     won = restarts.kind != RESUME and _is_lower(search, gate.best_f, restarts.rival_f)
@@ -67,12 +68,12 @@ def _choose_kind(search: Search) -> None:
 
 
 @kernel
-def _is_lower(search: Search, value: float, other: float) -> bool:
-    return other - value > (1e-9 + 3.0 * search.shape.noise) * abs(value)
+def _is_lower(search: ExtendedSearch, value: float, other: float) -> bool:
+    return other - value > (LIKE_VALUE + NOISE_MARGIN * search.shape.noise) * abs(value)
 
 
 @kernel
-def _forget_descent(search: Search, size: float) -> None:
+def _forget_descent(search: ExtendedSearch, size: float) -> None:
     """Only the units and the noise carry over."""
     step, pace, progress = search.step, search.pace, search.progress
     fill(step.sizes, 1.0)
@@ -83,7 +84,9 @@ def _forget_descent(search: Search, size: float) -> None:
     fill(search.secants.diagonal, 1.0)
     fill(search.shape.curvatures, 0.0)
     fill(pace.widths, 0.0)
-    pace.swept = pace.central = search.pairs.has_last = search.secants.has_last = progress.stalled = False
+    pace.swept = pace.central = search.pairs.has_last = search.secants.has_last = search.restarts.stalled = (
+        False
+    )
     search.best_points.count = search.pairs.count = search.secants.count = search.fit.count = 0
     search.bands.rest = search.bands.last_rest = progress.idle = 0
     pace.last_gain, progress.f = 0.0, math.inf

@@ -4,17 +4,16 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.fit import keep_point
-from vsbbo.solver.extensions.state import Samples
-from vsbbo.solver.kernels.gate import running
-from vsbbo.solver.kernels.line_search import begin_line, probe
-from vsbbo.solver.state import Search
+from vsbbo.solver.extensions.state import ExtendedSearch, Samples
+from vsbbo.solver.paper.line_search import begin_line, probe
+from vsbbo.solver.runtime.gate import running
 
 # A step to a bound is a little too long, so that rounding cannot leave it short.
 OVERSHOOT = 1.0 + 1e-14
 
 
 @kernel
-def begin_samples(search: Search) -> None:
+def begin_samples(search: ExtendedSearch) -> None:
     samples = search.samples
     begin_line(search.line, search.point.f)
     samples.count = samples.best = 0
@@ -23,7 +22,7 @@ def begin_samples(search: Search) -> None:
 
 
 @kernel
-def sample(search: Search, wanted: float) -> bool:
+def sample(search: ExtendedSearch, wanted: float) -> bool:
     """Evaluate at this position, or at the bound before it. False if that gives no new point."""
     gate, samples, x, i = search.gate, search.samples, search.point.x, search.line.coordinate
     position = wanted

@@ -1,17 +1,31 @@
 """The state of the extensions. A part that does not apply gets empty arrays."""
 
 from sys import float_info
-from typing import Any
 
 import numpy as np
 
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
+from vsbbo.solver.extensions.parameters import EXTENSIONS
+from vsbbo.solver.paper.state import Pairs, Search, Tune, new_pairs, new_search
+from vsbbo.solver.parameter_kinds import field_types
+from vsbbo.solver.runtime.state import Gate
 
+# Guards that bound the memory and the own time:
 MOST_LINE_POINTS = 40
 MOST_BANDS = 32
 MOST_EVOLVING_VARIABLES = 100
 LARGEST_POPULATION = 256
+
 RESUME, NEAR_BEST, HOPS, EVOLUTION, NEAR_START = RESTART_KINDS = range(5)
+# Shares of the evaluations, beside 1 for jumps from the best point. Fitted.
+RESUME_SHARE, NEAR_START_SHARE = 2.0, 1.5
+# Kinds that need many evaluations wait: at first they count as having spent this times n². Fitted.
+JUMP_DELAY, EVOLUTION_DELAY = 3.0, 10.0
+
+
+@struct
+class ExtendedTune(Tune):
+    __annotations__ = field_types(EXTENSIONS)
 
 
 @struct
@@ -85,6 +99,9 @@ class Fit(Struct):
 
 @struct
 class Restarts(Struct):
+    active: bool  # a descent that stalls is followed by another
+    stalled: bool
+    last_f: float  # at the end of the last sweep
     start: Vector
     first_sizes: Vector  # of the coordinate steps
     shares: Vector  # of the evaluations, for each kind of restart
@@ -116,21 +133,39 @@ class Evolution(Struct):
     uses: int
 
 
-def new_extensions(x0: Vector, tune: Any) -> dict[str, Struct]:
-    """The extensions' members of a `Search`."""
-    n = len(x0)
+@struct
+class ExtendedSearch(Search):
+    tune: ExtendedTune
+    only_confirms: bool  # no other extension is on, so progress is judged as under `paper`
+    samples: Samples
+    shape: Shape
+    secants: Pairs  # of the gradient steps
+    pace: Pace
+    bands: Bands
+    model: Model
+    fit: Fit
+    restarts: Restarts
+    evolution: Evolution
+
+
+def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool) -> ExtendedSearch:
+    x0, n = gate.x, len(gate.x)
     model_n = n if tune.parabolic_steps and tune.model_steps and n <= tune.model_max_n else 0
     evolving_n = n if tune.evolution and n <= MOST_EVOLVING_VARIABLES else 0
-    return {
-        "samples": Samples(positions=np.zeros(MOST_LINE_POINTS), values=np.zeros(MOST_LINE_POINTS)),
-        "shape": Shape(units=np.ones(n), curvatures=np.zeros(n), noise=float_info.epsilon),
-        "pace": Pace(widths=np.zeros(n)),
-        "bands": Bands(membership=np.zeros(n, np.int64), steps=np.zeros(MOST_BANDS), origin=np.zeros(n)),
-        "model": _new_model(model_n),
-        "fit": _new_fit(model_n, max(tune.model_points, n + 2) if model_n else 0),
-        "restarts": _new_restarts(x0, tune, evolving_n > 0),
-        "evolution": _new_evolution(evolving_n, LARGEST_POPULATION if evolving_n else 0),
-    }
+    search = new_search(ExtendedSearch, gate, tune, seed, until_converged)
+    search.only_confirms = not (
+        tune.start_units or tune.parabolic_steps or tune.gradient_steps or tune.restarts
+    )
+    search.samples = Samples(positions=np.zeros(MOST_LINE_POINTS), values=np.zeros(MOST_LINE_POINTS))
+    search.shape = Shape(units=np.ones(n), curvatures=np.zeros(n), noise=float_info.epsilon)
+    search.secants = new_pairs(n, tune.gradient_memory)
+    search.pace = Pace(widths=np.zeros(n))
+    search.bands = Bands(membership=np.zeros(n, np.int64), steps=np.zeros(MOST_BANDS), origin=np.zeros(n))
+    search.model = _new_model(model_n)
+    search.fit = _new_fit(model_n, max(tune.model_points, n + 2) if model_n else 0)
+    search.restarts = _new_restarts(x0, tune, evolving_n > 0, tune.restarts and not until_converged)
+    search.evolution = _new_evolution(evolving_n, LARGEST_POPULATION if evolving_n else 0)
+    return search
 
 
 def _new_model(n: int) -> Model:
@@ -153,19 +188,24 @@ def _new_fit(n: int, points: int) -> Fit:
     )
 
 
-def _new_restarts(x0: Vector, tune: Any, evolves: bool) -> Restarts:
+def _new_restarts(x0: Vector, tune: ExtendedTune, evolves: bool, active: bool) -> Restarts:
     n = len(x0)
-    # Each kind's share, and what it counts as having spent at first: those that need many evaluations wait.
     kinds = {
-        RESUME: (2.0, 0.0),
-        NEAR_BEST: (1.0, 3.0 * n * n),
+        RESUME: (RESUME_SHARE, 0.0),
+        NEAR_BEST: (1.0, JUMP_DELAY * n * n),
         HOPS: (tune.hop_share if tune.coordinate_hops else 0.0, 1.0),
-        EVOLUTION: (tune.evolution_share if evolves else 0.0, 10.0 * n * n),
-        NEAR_START: (1.5, 3.0 * n * n),
+        EVOLUTION: (tune.evolution_share if evolves else 0.0, EVOLUTION_DELAY * n * n),
+        NEAR_START: (NEAR_START_SHARE, JUMP_DELAY * n * n),
     }
     shares, spent = np.array([*zip(*(kinds[kind] for kind in RESTART_KINDS), strict=True)])
     return Restarts(
-        start=x0.copy(), first_sizes=np.ones(n), shares=shares, spent=spent, rival_f=np.inf, settled_f=np.inf
+        active=active,
+        start=x0.copy(),
+        first_sizes=np.ones(n),
+        shares=shares,
+        spent=spent,
+        rival_f=np.inf,
+        settled_f=np.inf,
     )
 
 

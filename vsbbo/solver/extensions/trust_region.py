@@ -4,14 +4,16 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Matrix
-from vsbbo.solver.extensions.algebra import jacobi_angle, rotate_entries, rotate_rows
+from vsbbo.solver.extensions.algebra import TINY, jacobi_angle, rotate_entries, rotate_rows
 from vsbbo.solver.extensions.fit import largest_curvature
 from vsbbo.solver.extensions.state import Model
-from vsbbo.solver.kernels.vectors import scale
+from vsbbo.solver.runtime.vectors import scale
 
-# Relative to the largest curvature: a smaller one is too uncertain to stretch the region further.
+# Relative to the largest curvature: a smaller one is too uncertain to stretch the region further. Fitted.
 FLATTEST = 5e-4
-WEAK_COUPLING = 1e-4
+# The model is rough, so these stop early: a squared correlation, and a squared step, in radii.
+WEAK_COUPLING, NEARLY_INSIDE = 1e-4, 1.02
+MOST_JACOBI_SWEEPS, MOST_NEWTON_STEPS = 8, 20  # guards
 
 
 @kernel
@@ -37,7 +39,7 @@ def reshape(model: Model, rate: float) -> None:
 def diagonalize(model: Model, hessian: Matrix) -> None:
     """Turn the axes by Jacobi rotations until `hessian` is nearly diagonal, and adopt it."""
     n = len(hessian)
-    for _ in range(8):
+    for _ in range(MOST_JACOBI_SWEEPS):
         turned = False
         for p in range(n):
             for q in range(p + 1, n):
@@ -57,14 +59,14 @@ def minimize_model(model: Model) -> float:
     shift = 0.0  # Newton's method on 1 / ‖move‖ raises it from this lower bound
     for k in range(len(move)):
         shift = max(shift, abs(gradient[k]) - curvatures[k])
-    for _ in range(20):
+    for _ in range(MOST_NEWTON_STEPS):
         square = slope = 0.0
         for k in range(len(move)):
-            shifted = curvatures[k] + shift + 1e-300
+            shifted = curvatures[k] + shift + TINY
             move[k] = -gradient[k] / shifted
             square += move[k] * move[k]
             slope += move[k] * move[k] / shifted
-        if square < 1.02:
+        if square < NEARLY_INSIDE:
             break
         shift += square / slope * (math.sqrt(square) - 1.0)
     gain = 0.0

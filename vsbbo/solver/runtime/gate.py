@@ -10,16 +10,16 @@ from vsbbo.native.kernel import address_of, bits_of, call_address, kernel
 from vsbbo.native.objective import RAISED_BITS
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.gate_state import Gate
-from vsbbo.solver.kernels.host import observer_raised, seconds_elapsed, signal_handler_raised
-from vsbbo.solver.kernels.records import (
+from vsbbo.solver.runtime.host import observer_raised, seconds_elapsed, signal_handler_raised
+from vsbbo.solver.runtime.records import (
     fingerprint_term,
     memo_slot,
     note_change,
     remember,
     trace_improvement,
 )
-from vsbbo.solver.kernels.vectors import copy
+from vsbbo.solver.runtime.state import Gate
+from vsbbo.solver.runtime.vectors import copy
 
 SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
 SECONDS_BETWEEN_READINGS = 2e-5

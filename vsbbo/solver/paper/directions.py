@@ -3,10 +3,10 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.kernels.quasi_newton import enforce_angle, lbfgs_direction
-from vsbbo.solver.kernels.random import uniform
-from vsbbo.solver.kernels.vectors import add_scaled, copy, dot, fill, is_usable, scale, scaled_norm
-from vsbbo.solver.state import BestPoints, Point, Search, Step, Tune
+from vsbbo.solver.paper.quasi_newton import enforce_angle, lbfgs_direction
+from vsbbo.solver.paper.state import BestPoints, Point, Search, Step, Tune
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, is_usable, scale, scaled_norm
 
 
 @kernel

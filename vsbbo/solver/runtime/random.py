@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.state import Random
+from vsbbo.solver.runtime.state import Random
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vsbbo.native.kernel import bits_of, kernel
-from vsbbo.solver.gate_state import Changes, Memo, Trace
-from vsbbo.solver.kernels.random import GOLDEN, scramble
+from vsbbo.solver.runtime.random import GOLDEN, scramble
+from vsbbo.solver.runtime.state import Changes, Memo, Trace
 
 
 @kernel

@@ -8,7 +8,7 @@ from numba import types
 
 from vsbbo.native.kernel import address_of, float_of, kernel
 from vsbbo.native.objective import RAISED_BITS
-from vsbbo.solver.gate_state import Clock
+from vsbbo.solver.runtime.state import Clock
 
 _clock_gettime = types.ExternalFunction("clock_gettime", types.int32(types.int32, types.int64))
 _take_lock = types.ExternalFunction("PyGILState_Ensure", types.int32())

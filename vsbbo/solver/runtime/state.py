@@ -1,4 +1,4 @@
-"""The state of the gate, through which every evaluation passes."""
+"""The state of the gate, through which every evaluation passes, and of the random numbers."""
 
 import math
 import time
@@ -102,6 +102,21 @@ class Request(Struct):
 
     gate: Gate
     x: Vector
+
+
+@struct
+class Random(Struct):
+    state: int
+
+
+def new_random(seed: int) -> Random:
+    return Random(state=_fold(seed))
+
+
+def _fold(seed: int) -> int:
+    """64 bits from a seed of any size."""
+    seed = int(seed)
+    return seed if seed < 2**64 else (seed + 0x2545F4914F6CDD1D * _fold(seed >> 64)) % 2**64
 
 
 def new_gate(objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box | None = None) -> Gate:

@@ -3,10 +3,10 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.kernels.gate import clipped, evaluate, evaluate_coordinate
-from vsbbo.solver.kernels.random import uniform
-from vsbbo.solver.kernels.vectors import add_scaled, scaled_norm
-from vsbbo.solver.state import Line, Search
+from vsbbo.solver.paper.state import Line, Search
+from vsbbo.solver.runtime.gate import clipped, evaluate, evaluate_coordinate
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.vectors import add_scaled, scaled_norm
 
 # A shorter step, relative to x, barely moves it.
 RELATIVE_FLOOR = 1e-15

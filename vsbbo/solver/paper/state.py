@@ -1,38 +1,21 @@
 """The solver's state, in groups like those of the paper's Table 5."""
 
 import math
-from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
 from vsbbo.native.struct import Matrix, Struct, Vector, struct
-from vsbbo.solver.extensions.state import (
-    Bands,
-    Evolution,
-    Fit,
-    Model,
-    Pace,
-    Restarts,
-    Samples,
-    Shape,
-    new_extensions,
-)
-from vsbbo.solver.gate_state import Gate
-from vsbbo.solver.options import Options
-from vsbbo.solver.parameter_kinds import Real
-from vsbbo.solver.parameters import DECLARED
+from vsbbo.solver.paper.parameters import PARAMETERS, SWITCHES
+from vsbbo.solver.parameter_kinds import field_types
+from vsbbo.solver.runtime.state import Gate, Random, new_random
 
 
 @struct
 class Tune(Struct):
     """The parameters, worked out for one dimension. Kernels only read them."""
 
-    __annotations__ = {name: float if isinstance(kind, Real) else int for name, kind in DECLARED.items()}
-
-
-@struct
-class Random(Struct):
-    state: int
+    __annotations__ = field_types(PARAMETERS | SWITCHES)
 
 
 @struct
@@ -102,13 +85,10 @@ class Progress(Struct):
     iterations: int
     until_converged: bool
     scaling: bool  # within setScales
-    restarting: bool  # a descent that stalls is followed by another
-    stalled: bool
     x: Vector  # the last point that counted as progress
     f: float
     idle: int  # sweeps since then
     evals: int  # at the end of the last sweep
-    last_f: float
     unpaid: int  # sweeps in a row that found no new point to evaluate
     converged_f: float  # the least value at which the search came to rest
 
@@ -124,26 +104,18 @@ class Search(Struct):
     step: Step
     line: Line
     progress: Progress
-    extended: bool  # some extension is on; otherwise the members below are null
-    samples: Samples
-    shape: Shape
-    secants: Pairs  # of the gradient steps
-    pace: Pace
-    bands: Bands
-    model: Model
-    fit: Fit
-    restarts: Restarts
-    evolution: Evolution
 
 
-def new_search(gate: Gate, options: Options, seed: int, until_converged: bool) -> Search:
+AnySearch = TypeVar("AnySearch", bound=Search)
+
+
+def new_search(kind: type[AnySearch], gate: Gate, tune: Tune, seed: int, until_converged: bool) -> AnySearch:
     x0, n = gate.x, len(gate.x)
-    tune = _tune(options, n)
     other_directions = tune.subspace_directions + tune.random_directions + 2
-    search = Search(
+    return kind(
         gate=gate,
         tune=tune,
-        random=Random(state=_fold(seed)),
+        random=new_random(seed),
         point=Point(x=x0.copy(), f=math.inf, trial=np.zeros(n), sweep_x=np.zeros(n)),
         best_points=BestPoints(
             x=np.zeros((tune.memory, n)), f=np.zeros(tune.memory), scratch=np.zeros(tune.memory)
@@ -159,13 +131,6 @@ def new_search(gate: Gate, options: Options, seed: int, until_converged: bool) -
         line=Line(),
         progress=Progress(x=x0.copy(), f=math.inf, converged_f=math.inf, until_converged=until_converged),
     )
-    if tune.start_units or tune.parabolic_steps or tune.gradient_steps or tune.restarts:
-        search.extended = True
-        search.progress.restarting = tune.restarts and not until_converged
-        search.secants = new_pairs(n, tune.gradient_memory)
-        for name, member in new_extensions(x0, tune).items():
-            setattr(search, name, member)
-    return search
 
 
 def new_pairs(n: int, memory: int) -> Pairs:
@@ -179,14 +144,3 @@ def new_pairs(n: int, memory: int) -> Pairs:
         weights=np.zeros(memory),
         diagonal=np.ones(n),
     )
-
-
-@lru_cache(maxsize=256)
-def _tune(options: Options, n: int) -> Tune:
-    return Tune(**options.at(n))
-
-
-def _fold(seed: int) -> int:
-    """64 bits from a seed of any size."""
-    seed = int(seed)
-    return seed if seed < 2**64 else (seed + 0x2545F4914F6CDD1D * _fold(seed >> 64)) % 2**64

@@ -4,8 +4,8 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.kernels.vectors import add_scaled, copy, dot, scale
-from vsbbo.solver.state import Pairs, Tune
+from vsbbo.solver.paper.state import Pairs, Tune
+from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, scale
 
 
 @kernel

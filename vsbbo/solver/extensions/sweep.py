@@ -1,0 +1,43 @@
+"""The paper's sweep with parabolic line searches, and with model steps after its coordinates."""
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.model_steps import model_steps
+from vsbbo.solver.extensions.parabolic import parabolic_line_search, precondition
+from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.paper.quasi_newton import update_pairs
+from vsbbo.solver.paper.sweep import (
+    begin_sweep,
+    choose_coordinate,
+    choose_direction,
+    direction_span,
+    multi_line_search,
+    update_gradient,
+)
+from vsbbo.solver.runtime.gate import running
+
+
+@kernel
+def sweep(search: ExtendedSearch) -> bool:
+    """Whether any line gave a large gain."""
+    if not search.tune.parabolic_steps:
+        return multi_line_search(search)
+    good = False
+    begin_sweep(search)
+    for _ in range(search.tune.coordinate_directions):
+        if not running(search.gate):
+            break
+        start_f = search.point.f
+        first_step = choose_coordinate(search)
+        good |= parabolic_line_search(search, search.line.coordinate, 0.0)
+        update_gradient(search, start_f, first_step)
+    update_pairs(search.pairs, search.point.x)
+    precondition(search)
+    if len(search.model.move) > 0:
+        model_steps(search)
+    first, stop = direction_span(search.tune)
+    for t in range(first, stop):
+        if not running(search.gate):
+            break
+        behind = choose_direction(search, t)
+        good |= parabolic_line_search(search, len(search.point.x) + t, behind)
+    return good
