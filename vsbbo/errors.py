@@ -1,7 +1,11 @@
-"""The errors that the command line reports without a traceback."""
+"""The errors and warnings that the command line reports without a traceback."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_NOT_THE_USERS = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning", "scipy")
 
 
 class InputError(ValueError):
@@ -10,6 +14,18 @@ class InputError(ValueError):
 
 class WorkError(RuntimeError):
     """Valid work that could not be finished, such as on a full disk. Exit status 1."""
+
+
+class InertOptionWarning(UserWarning):
+    """An option was given that cannot act. The message says why."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """A warning that points at the user's own line, however deep in vsbbo it arises."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -2,12 +2,15 @@
 
 import io
 import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import entry_points
 from typing import Any, NoReturn
 
 import click
 
-from vsbbo.errors import InputError, WorkError, suggestion
+from vsbbo.errors import InertOptionWarning, InputError, WorkError, suggestion
 
 WORK_FAILED = 1
 BAD_INPUT = 2
@@ -31,13 +34,30 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with _plain_warnings():
+                return super().invoke(ctx)
         except InputError as error:
             _leave(f"Error: {error}", BAD_INPUT)
         except WorkError as error:
             _leave(f"Error: {error}", WORK_FAILED)
         except KeyboardInterrupt as interrupt:
             _leave(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", [])]), INTERRUPTED)
+
+
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """A warning about the input is shown without the line of code that gave it."""
+    show_others = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, InertOptionWarning):
+            click.echo(f"Warning: {message}", err=True)
+        else:
+            show_others(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def _leave(message: str, status: int) -> NoReturn:

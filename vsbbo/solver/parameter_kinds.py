@@ -49,6 +49,7 @@ class Parameter:
     default: Any
     _: KW_ONLY
     only_with: tuple[str, Any] | None = None  # it has no effect unless that parameter has that value
+    not_with: tuple[tuple[str, Any], ...] = ()  # nor if one of these has its value
 
     @property
     def valid(self) -> str:

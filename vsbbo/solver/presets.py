@@ -8,7 +8,9 @@ from typing import Any
 
 from vsbbo.config import dump_yaml, read_document
 from vsbbo.errors import InputError, suggestion
+from vsbbo.solver.inert import warn_of_inert
 from vsbbo.solver.options import Options, checked_value
+from vsbbo.solver.paper.parameters import PARAMETERS
 from vsbbo.solver.parameters import DECLARED
 
 FORMAT = 1
@@ -33,19 +35,31 @@ def locate_preset(name: str, folder: Path) -> str | None:
 def load_preset(
     preset: str | os.PathLike[str] | Options, options: Mapping[str, Any] | None = None
 ) -> Options:
-    """The shipped preset of that name, or the one in that file, changed by `options`."""
-    if isinstance(preset, Options):
-        return preset.replace(options)
+    """The values of all the solver's parameters. An option that cannot act gives an `InertOptionWarning`.
+
+    preset: the name of a shipped preset, the path of a preset file, or `Options`.
+    options: the parameters to change in it.
+    """
+    return _changed(preset if isinstance(preset, Options) else _named(preset), options)
+
+
+def _changed(base: Options, changes: Mapping[str, Any] | None) -> Options:
+    options = base.replace(changes)
+    warn_of_inert(changes or (), base, options)
+    return options
+
+
+def _named(preset: object) -> Options:
     if not isinstance(preset, str | os.PathLike):
         raise InputError(f"preset must be a name or a path, not {preset!r}; give parameters as options.")
     if preset in preset_names():
-        return _shipped(str(preset)).replace(options)
+        return _shipped(str(preset))
     path = Path(preset).expanduser()
     if not path.is_file():
         raise InputError(
             f"'{preset}' is neither a shipped preset nor a file. {suggestion(str(preset), preset_names())}"
         )
-    return _read(path).replace(options)
+    return _read(path)
 
 
 def save_preset(path: Path, options: Options, notes: Mapping[str, Any] | None = None) -> None:
@@ -83,4 +97,7 @@ def _read(path: Path) -> Options:
         with document.at("options", name):
             checked_value(name, value)
     with document.at("options"):
-        return (Options() if base is None else _shipped(base)).replace(changes)
+        start = Options() if base is None else _shipped(base)
+        # A saved preset spells out every parameter, whether it acts or not.
+        is_saved = base is None and isinstance(changes, Mapping) and changes.keys() >= PARAMETERS.keys()
+        return start.replace(changes) if is_saved else _changed(start, changes)

@@ -114,7 +114,7 @@ def checked_settings(
     with at("preset"):
         base = load_preset(preset)
     with at("options"):
-        solver_options = base.replace(options)
+        solver_options = load_preset(base, options)
     with at("on_error"):
         if on_error not in ("raise", "skip"):
             raise InputError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")

@@ -1,0 +1,35 @@
+"""Options that cannot act, because a part that they belong to is off."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from vsbbo.errors import InertOptionWarning, warn
+from vsbbo.solver.options import Options
+from vsbbo.solver.parameters import DECLARED
+
+
+def why_inert(name: str, values: Mapping[str, Any], free: Collection[str] = ()) -> str | None:
+    """Why the parameter has no effect beside these values, or None. Those in `free` may take any value."""
+    parameter = DECLARED[name]
+    for other, value in parameter.not_with:
+        if other not in free and values[other] == value:
+            return f"{name} has no effect while {other} is {_shown(value)}"
+    while parameter.only_with is not None:
+        switch, wanted = parameter.only_with
+        if switch not in free and values[switch] != wanted:
+            return f"{name} has no effect unless {switch} is {_shown(wanted)}"
+        parameter = DECLARED[switch]
+        if parameter.not_with and (reason := why_inert(switch, values, free)):
+            return name + reason.removeprefix(switch)
+    return None
+
+
+def warn_of_inert(names: Iterable[str], before: Options, after: Options) -> None:
+    """Warn of each of these that was changed in vain. Switching off what is off anyway is no mistake."""
+    for name in names:
+        if after[name] != before[name] and after[name] is not False and (reason := why_inert(name, after)):
+            warn(f"{reason}. Change that too, or leave {name} out.", InertOptionWarning)
+
+
+def _shown(value: Any) -> str:
+    return str(value).lower()
