@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 import ray
 from ray import exceptions
@@ -15,9 +15,6 @@ from ray import exceptions
 from vsbbo.errors import WorkError
 from vsbbo_cluster.admission import judge_node
 from vsbbo_cluster.calls import Call, Cause, Failure, Result
-
-if TYPE_CHECKING:
-    from vsbbo_cluster.pool import Pool
 
 POLL_SECONDS = 0.25
 # A batch that takes this many times as long as batches should is broken off, and its rest is shared out.
@@ -56,10 +53,23 @@ class _Batch:
         return all(call.deadline is not None and silence > call.deadline for call in self.calls)
 
 
+class Capacity(Protocol):
+    """What a stream asks of its pool. The answers follow a cluster that grows or shrinks."""
+
+    @property
+    def workers(self) -> int: ...
+
+    @property
+    def capacity(self) -> int: ...
+
+    @property
+    def batch_seconds(self) -> float: ...
+
+
 class Stream:
     """Calls of one function: `submit` batches at any time, and `collect` or iterate over the results."""
 
-    def __init__(self, pool: "Pool", launch: Launch) -> None:
+    def __init__(self, pool: Capacity, launch: Launch) -> None:
         self._pool = pool
         self._launch = launch
         self._waiting: deque[_Batch] = deque()

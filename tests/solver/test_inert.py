@@ -1,6 +1,7 @@
 """An option is called inert exactly if changing it leaves the points as they are."""
 
 import warnings
+from itertools import pairwise
 
 import pytest
 from click.testing import CliRunner
@@ -16,7 +17,7 @@ from vsbbo.solver.parameters import DECLARED
 
 
 def valley(x):
-    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in zip(x[:-1], x[1:], strict=True))
+    return sum(100 * (b - a * a) ** 2 + (1 - a) ** 2 for a, b in pairwise(x))
 
 
 def points(options):
@@ -86,6 +87,6 @@ def test_options_that_act_or_change_nothing_do_not_warn():
 
 @pytest.mark.filterwarnings("always")
 def test_the_command_shows_the_warning_as_one_plain_line():
-    arguments = ["solve", "ROSENBR", "--max-evals", "5", "--set", "min_cosine=0.1"]
+    arguments = ["solve", "ROSENBR", "--max-evals", "5", "--option", "min_cosine=0.1"]
     lines = CliRunner().invoke(main, arguments).stderr.splitlines()
     assert [line[:33] for line in lines if "min_cosine" in line] == ["Warning: min_cosine has no effect"]

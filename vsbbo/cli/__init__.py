@@ -56,7 +56,7 @@ def _plain_warnings() -> Iterator[None]:
             show_others(message, category, *place, **more)
 
     with warnings.catch_warnings():
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 

@@ -13,7 +13,8 @@ from vsbbo_cluster.calls import Call, Cause, Result
 from vsbbo_cluster.multistart_search.jobs import Job
 from vsbbo_cluster.multistart_search.ledger import Ledger
 from vsbbo_cluster.multistart_search.segment import Advance, Evaluator, Segment
-from vsbbo_cluster.pool import Pool, Stream
+from vsbbo_cluster.pool import Pool
+from vsbbo_cluster.stream import Stream
 
 _SEGMENT_OVERHEAD_SECONDS = 5e-4
 # A worker's first evaluation may include imports and compilation.

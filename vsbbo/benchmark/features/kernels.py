@@ -1,4 +1,4 @@
-"""The compiled side of `features`: one objective that wraps another."""
+"""The compiled side of `wrapper`: one objective that wraps another."""
 
 import math
 from typing import Any
@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from vsbbo.benchmark.features.wrapper import Features, Frame
+from vsbbo.benchmark.features.state import Features, Frame
 from vsbbo.native.kernel import StructPointer, address_of, call_address, export, kernel
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.runtime.gate import end
 from vsbbo.solver.runtime.host import seconds_elapsed
-from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.random import normal
 from vsbbo.solver.runtime.records import trace_improvement
-from vsbbo.solver.runtime.state import Random
 
 
 def objective(y: Any, n: int, changed: Any, count: int, features: Features) -> float:
@@ -65,18 +64,11 @@ def _score(features: Features, value: float) -> None:
 @kernel
 def _distorted(features: Features, value: float) -> float:
     if features.noise > 0:
-        value *= 1 + features.noise * _normal(features.random)
+        value *= 1 + features.noise * normal(features.random)
     if features.absolute_noise > 0:
-        value += features.absolute_noise * _normal(features.random)
+        value += features.absolute_noise * normal(features.random)
     value *= features.scale_values
     return _rounded(value, features.digits) if features.digits > 0 else value
-
-
-@kernel
-def _normal(random: Random) -> float:
-    """By Box and Muller's method."""
-    radius = math.sqrt(-2 * math.log(1 - uniform(random)))
-    return radius * math.cos(2 * math.pi * uniform(random))
 
 
 @kernel

@@ -14,49 +14,21 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.benchmark.features.state import Features, Frame
 from vsbbo.benchmark.features.variant import Variant
 from vsbbo.cache import digest
 from vsbbo.native.machine_code import load_functions
 from vsbbo.native.objective import NativeObjective
-from vsbbo.native.struct import Integers, Struct, Vector, struct
+from vsbbo.native.struct import Vector
 from vsbbo.solver import TRACE_DTYPE, Limits, Objective, Outcome, library
 from vsbbo.solver.library import kernel_sources
-from vsbbo.solver.runtime.state import Gate, Random, Trace, new_gate
+from vsbbo.solver.runtime.state import Gate, Random, new_gate
 from vsbbo.solver.values import as_value
 
 # It keeps the interpreter's lock, and raises what a Python objective raised.
 _FROM_PYTHON = ctypes.PYFUNCTYPE(ctypes.c_double, *[ctypes.c_int64] * 5)
 # Each feature draws from its own stream, so that adding one does not change the others.
 _START, _UNITS, _ROTATION, _NOISE = range(4)
-
-
-@struct
-class Frame(Struct):
-    """The change of variables. Rotation k turns the plane of coordinates first[k] and second[k]."""
-
-    x: Vector
-    origin: Vector
-    units: Vector
-    first: Integers
-    second: Integers
-    cosines: Vector
-    sines: Vector
-
-
-@struct
-class Features(Struct):
-    function: int
-    context: int
-    frame: Frame
-    scale_values: float
-    noise: float
-    absolute_noise: float
-    digits: int
-    random: Random
-    gate: Gate  # the solver's, which sees the distorted values
-    target: float  # from here on: the score, kept in true values
-    best_f: float
-    trace: Trace
 
 
 @cache

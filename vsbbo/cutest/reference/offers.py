@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.cutest.catalogue import Instance, read_table
 from vsbbo.errors import InputError
 
@@ -14,6 +13,7 @@ from vsbbo.errors import InputError
 LOCAL_PROBLEMS = ("BRKMCC", "HIMMELBH")
 # In SENSORS, rounding at a huge x makes values four times the true minimum. A bare value proves nothing.
 _NEVER_ADOPTED = (*LOCAL_PROBLEMS, "SENSORS")
+_PLAIN = "plain"  # in the column `variant` of a campaign's runs.csv, the problem as it is
 
 
 def read_offers(path: Path, catalogue: Sequence[Instance], source: str | None) -> Iterator[Instance]:
@@ -26,7 +26,7 @@ def read_offers(path: Path, catalogue: Sequence[Instance], source: str | None) -
     try:
         for row in read_table(table):
             instance = known.get((row["problem"].upper(), int(row["n"])))
-            if instance is None or instance.name in _NEVER_ADOPTED or row.get("variant", PLAIN) != PLAIN:
+            if instance is None or instance.name in _NEVER_ADOPTED or row.get("variant", _PLAIN) != _PLAIN:
                 continue
             value = float(row["f"] if "f" in row else row["fbest"])
             if math.isfinite(value) and math.isclose(float(row["f0"] or "nan"), instance.f0, rel_tol=1e-9):
