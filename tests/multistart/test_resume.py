@@ -1,10 +1,9 @@
 """A folder keeps what was paid for."""
 
 import json
-import shutil
-from pathlib import Path
 
 import pytest
+from released.samples import copy_sample
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo.solver import load_preset
@@ -100,12 +99,14 @@ def test_a_later_version_keeps_the_values_and_goes_on(
     assert outcome(multistart(stoppable, BOX, runs=16, out=out)) == outcome(resumed)
 
 
-def test_a_folder_of_the_first_format_opens(multistart, himmelblau, himmelblau_minima, assert_points, out):
+def test_a_folder_of_the_first_format_opens(
+    multistart, himmelblau, himmelblau_minima, assert_points, tmp_path
+):
     """It holds 2,500 evaluations, from when the default solver was the paper's.
 
     Its fingerprint of the objective differs, so three more go into checking the values.
     """
-    shutil.copytree(Path(__file__).with_name("format-1"), out)
+    out = copy_sample("multistart", tmp_path)
     kept = multistart(himmelblau, BOX, runs=8, max_evals=2503, out=out)
     assert (kept.nfev, kept.fun, len(kept.minima)) == (2503, 3.635948077796965e-17, 4)
     assert_points(multistart(himmelblau, BOX, runs=24, max_evals=12_000, out=out).minima, himmelblau_minima)

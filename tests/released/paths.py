@@ -85,6 +85,7 @@ WITHOUT_EXTENSIONS = {
 OPTION_SETS = {
     **WITHOUT_EXTENSIONS,
     "default": ("default", {}),
+    "default, bands cut short": ("default", {"band_budget": 0.05, "variables_per_band": 3}),
     **{f"paper with {name}": ("paper", _on(name, *needed)) for name, needed in SWITCHES.items()},
     **{f"default without {name}": ("default", {name: False}) for name in SWITCHES},
     **{f"default, {name}": ("default", options) for name, options in _DIRECTIONS.items()},

@@ -11,7 +11,8 @@ PINS = Path(__file__).with_name("pins")
 COMMAND = "python tests/released/write_pins.py"
 CHANGED = (
     "This differs from its pin. If the change is meant and concerns only the extended solver, raise "
-    f"vsbbo.solver.SOLVER_VERSION and run `{COMMAND}`. Never edit a pin."
+    f"vsbbo.solver.SOLVER_VERSION and run `{COMMAND}`. Never edit a pin. On a new kind of machine, see "
+    "tests/released/README.md first."
 )
 
 
@@ -25,6 +26,20 @@ def pinned(kind, version=None):
     if not path.exists():
         pytest.fail(f"Solver version {path.parent.name} has no {path.name}. Write it with `{COMMAND}`.")
     return json.loads(path.read_bytes())
+
+
+def cut_to(found, pin):
+    """`found` without the keys that `pin` lacks, at any depth, so that an added field is no difference."""
+    if isinstance(found, dict) and isinstance(pin, dict):
+        return {key: cut_to(found[key], pin[key]) for key in pin if key in found}
+    if isinstance(found, list) and isinstance(pin, list) and len(found) == len(pin):
+        return list(map(cut_to, found, pin))
+    return found
+
+
+def is_subsequence(part, whole):
+    remaining = iter(whole)
+    return all(item in remaining for item in part)
 
 
 def write_new(path, data):

@@ -31,6 +31,7 @@ def test_a_version_without_pins_is_told_how_to_write_them(monkeypatch):
 
 
 def test_existing_pins_are_not_written_again():
-    pins.pinned("paths")  # or the command would write them
+    for kind in write_pins.KINDS:
+        pins.pinned(kind)  # or the command would write them
     with pytest.raises(SystemExit, match="has its pins"):
         write_pins.main()

@@ -1,11 +1,7 @@
-"""What earlier releases stored must open. The samples under formats/ are never made anew."""
+"""Samples from before the first release, which have the same formats. They are never made anew."""
 
 import json
-import shutil
-from importlib import import_module
-from pathlib import Path
 
-import pytest
 from click.testing import CliRunner
 
 import vsbbo
@@ -14,13 +10,6 @@ from vsbbo.solver import load_preset
 from vsbbo_cluster import run_campaign
 from vsbbo_tuning import tune
 
-FORMATS = Path(__file__).with_name("formats")
-
-
-@pytest.fixture
-def stored(tmp_path):
-    return Path(shutil.copytree(FORMATS / "1", tmp_path / "stored"))
-
 
 def rebuilt_page(folder):
     result = CliRunner().invoke(main, ["report", str(folder)], catch_exceptions=False)
@@ -28,24 +17,8 @@ def rebuilt_page(folder):
     return (folder / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    "module",
-    [
-        "vsbbo.runs.folder",
-        "vsbbo.benchmark.results.store",
-        "vsbbo.minimiser.journal",
-        "vsbbo.solver.presets",
-        "vsbbo_tuning.storage",
-        "vsbbo_tuning.outputs",
-        "vsbbo_tuning.passes",
-    ],
-)
-def test_the_current_format_has_samples(module):
-    assert (FORMATS / str(import_module(module).FORMAT)).is_dir()
-
-
-def test_a_campaign_is_reported_and_extended(stored, pool):
-    folder = stored / "campaign"
+def test_a_campaign_is_reported_and_extended(sample, pool):
+    folder = sample("campaign")
     assert "ROSENBR,2,0.0,100.0,181,173" in rebuilt_page(folder)
     extended = run_campaign(folder / "config.yaml", folder, overrides=["seeds=3"])
     assert (extended.summary["resumed_runs"], extended.summary["runs"]) == (8, 12)
@@ -57,8 +30,8 @@ def test_a_campaign_is_reported_and_extended(stored, pool):
     ]
 
 
-def test_a_study_is_reported_and_extended(stored, pool):
-    folder = stored / "study"
+def test_a_study_is_reported_and_extended(sample, pool):
+    folder = sample("study")
     trials = (folder / "trials.csv").read_text(encoding="utf-8")
     assert load_preset(folder / "best.yaml")["extrapolation_factor"] == 4
     assert "extrapolation_factor" in rebuilt_page(folder)
@@ -67,13 +40,13 @@ def test_a_study_is_reported_and_extended(stored, pool):
     assert (folder / "trials.csv").read_text(encoding="utf-8").startswith(trials)
 
 
-def test_a_journal_is_replayed_and_continued(stored):
+def test_a_journal_is_replayed_and_continued(sample):
     points = []
 
     def bowl(x):
         points.append(x.tolist())
         return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
 
-    result = vsbbo.minimize(bowl, [0, 0], preset="paper", max_evals=8, journal=stored / "journal.jsonl")
+    result = vsbbo.minimize(bowl, [0, 0], preset="paper", max_evals=8, journal=sample("journal.jsonl"))
     assert (result.nfev, result.seed, len(points)) == (8, 0, 2)
     assert result.fun <= 1

@@ -1,0 +1,78 @@
+"""The samples under formats/: how each is copied, read and continued."""
+
+import json
+import pickle
+import re
+import shutil
+from functools import partial
+from html import unescape
+from pathlib import Path
+
+from click.testing import CliRunner
+from released import objectives, work
+
+import vsbbo
+from vsbbo.cli import main
+from vsbbo_tuning import tune
+
+FORMATS = Path(__file__).with_name("formats")
+
+# For each sample, the call that wrote it. The same call continues it.
+FOLDERS = {
+    "campaign-finished": work.WORK["campaign"],
+    "campaign-interrupted": work.WORK["campaign"],
+    "multistart-finished": work.all_minima,
+    "multistart-interrupted": work.all_minima,
+    "multistart-killed": work.best_minimum,
+    "study-default-finished": work.WORK["study of default"],
+    "study-default-all-killed": partial(tune, work.WHOLE_STUDY),
+    "study-default-all-tpe-killed": partial(tune, work.WHOLE_TPE_STUDY),
+    "study-paper-finished": work.WORK["study of paper"],
+    "study-paper-killed": work.WORK["study of paper"],
+}
+DATABASES = ("sql-paper-finished", "sql-paper-killed")
+JOURNALS = tuple(f"journal-default-{state}.jsonl" for state in ("finished", "killed", "torn"))
+OPTIMIZERS = tuple(
+    f"optimizer-{preset}-{state}.pickle"
+    for preset in ("default", "paper")
+    for state in ("finished", "told", "asked")
+)
+
+
+def copy_sample(name, folder, version=1):
+    source = FORMATS / str(version) / name
+    return Path((shutil.copytree if source.is_dir() else shutil.copy)(source, folder / name))
+
+
+def recorded(name, version=1):
+    """What the release that wrote a sample found in it (`stored`, `report`) and made of it (`continued`)."""
+    return json.loads((FORMATS / str(version) / "expected" / f"{Path(name).stem}.json").read_bytes())
+
+
+def report_of(folder):
+    """The exit status of `vsbbo report`, and each table row and fact of its page as cells joined by |."""
+    result = CliRunner().invoke(main, ["report", str(folder)], catch_exceptions=False)
+    if result.exit_code:
+        return {"status": result.exit_code, "rows": []}
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    page = re.sub(r"<script.*?</script>", "", page, flags=re.DOTALL)
+    rows = (re.findall(r"<(?:td|dt|dd)[^>]*>(.*?)</", row) for row in re.split(r"<tr|<div", page))
+    return {"status": 0, "rows": [unescape("|".join(re.sub("<.*?>", "", c) for c in r)) for r in rows if r]}
+
+
+def continue_journal(path, fun=objectives.valley):
+    """The result, and the number of evaluations that it took."""
+    calls = []
+    result = vsbbo.minimize(lambda x: calls.append(x) or fun(x), journal=path, **work.MINIMISATION)
+    return result, len(calls)
+
+
+def load_optimizer(path):
+    return pickle.loads(path.read_bytes())
+
+
+def continue_optimizer(optimizer, until=None):
+    while not optimizer.done and optimizer.result.nfev != until:
+        x = optimizer.ask()
+        optimizer.tell(x, objectives.valley(x))
+    return optimizer.result
