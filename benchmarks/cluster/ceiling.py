@@ -20,8 +20,8 @@ from vsbbo_cluster.campaign.jobs import Runner
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.shipping import Packer
 from vsbbo_tuning import tune
-from vsbbo_tuning.cases import Block
-from vsbbo_tuning.runs import Measured, Run
+from vsbbo_tuning.execution.runs import Measurement, RunRequest
+from vsbbo_tuning.spec.cases import StudyBlock
 
 COSTS = Path(__file__).with_name("costs.json")
 CAMPAIGN = {"problems": {"max_n": 3}, "solvers": ["paper"], "seeds": 200, "max_evals": 200}
@@ -58,8 +58,8 @@ def measure_ray(pool):
     runner = Runner(read_campaign(CAMPAIGN)[0])
     jobs = [runner.call(Cell(0, 0, 0, [seed])).argument for seed in range(BATCH)]
     solver = Vsbbo("candidate", load_preset("paper"))
-    runs = [Run(solver, Block(case, 1000), 500.0) for case in range(BATCH)]
-    record, measured = runner(jobs[0]), Measured(120, 120, 0.5, seconds=0.01)
+    runs = [RunRequest(solver, StudyBlock(case, 1000), 500.0) for case in range(BATCH)]
+    record, measured = runner(jobs[0]), Measurement(120, 120, 0.5, seconds=0.01)
     per_batch(pool, abs, [[Call(0)]] * 20)
     for name, arguments, value in (("campaign", jobs, record), ("study", runs, measured)):
         sent, returned = len(Packer().pack(arguments)) / BATCH, len(outcome_of(lambda v: v, value))

@@ -32,12 +32,12 @@ from vsbbo.page import Axis, Chart, Series
 from vsbbo.page.drawing import draw
 from vsbbo_cluster.campaign.dispatch import dispatch
 from vsbbo_tuning.config import TuneConfig
-from vsbbo_tuning.ground import Ground, lay_courses
-from vsbbo_tuning.plan import resolve_plan
-from vsbbo_tuning.runs import Measured
-from vsbbo_tuning.scheduler import scheduling
-from vsbbo_tuning.search import search
-from vsbbo_tuning.storage import Storage, quiet_optuna
+from vsbbo_tuning.execution.runs import Measurement
+from vsbbo_tuning.execution.scheduler import scheduling
+from vsbbo_tuning.scoring.blocks import phase_blocks
+from vsbbo_tuning.search.loop import search
+from vsbbo_tuning.spec.resolve import resolve_spec
+from vsbbo_tuning.storage.store import StudyStore, quiet_optuna
 
 USES = Path(__file__).with_name("uses.json")
 CHART = Path(__file__).parents[2] / "docs" / "scale.svg"
@@ -82,13 +82,12 @@ def campaign(cores, folder, seeds):
 
 def study(cores, folder, slowness=1, **config):
     """A candidate's run is the recorded one, times a random factor of the candidate and one of the run."""
-    plan = resolve_plan(
+    spec = resolve_spec(
         load_config({"problems": PROBLEMS, "preset": SOLVER, "seeds": 1} | config, TuneConfig)
     )
-    recorded = [RECORDED[case.problem.name, case.problem.n] for case in plan.cases]
-    budgets = [plan.protocol.budget(case.problem.n) for case in plan.cases]
+    recorded = [RECORDED[case.problem.name, case.problem.n] for case in spec.cases]
+    budgets = [spec.protocol.budget(case.problem.n) for case in spec.cases]
     references = [run.evals if run.solved else math.inf for run in recorded]
-    ground = Ground(plan.cases, np.array(references), plan.protocol.budget, plan.config.score)
     generator, candidates = random.Random(0), {}
     luck = itertools.cycle([generator.lognormvariate(0, 0.3) for _ in range(10_007)])
 
@@ -102,12 +101,12 @@ def study(cores, folder, slowness=1, **config):
         capped = spent < min(needed, budgets[case])
         cost = spent + 1 if capped else needed if solved and spent == needed else math.inf
         seconds *= slowness * spent / evals
-        return Measured(cost, spent, capped=capped, seconds=seconds), seconds
+        return Measurement(cost, spent, capped=capped, seconds=seconds), seconds
 
-    course, storage = lay_courses(plan, ground).race, Storage(plan, folder)
+    blocks, store = phase_blocks(spec, np.array(references)).search, StudyStore(spec, folder)
     pool = SimulatedPool(cores, replay, COSTS["study_call"])
-    with scheduling(pool, plan.cases, plan.protocol) as scheduler:
-        search(plan, course, storage, scheduler, quiet=True)
+    with scheduling(pool, spec.cases, spec.protocol) as scheduler:
+        search(spec, blocks, store, scheduler, quiet=True)
     return pool
 
 

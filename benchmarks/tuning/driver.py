@@ -3,14 +3,14 @@
 import tempfile
 from pathlib import Path
 
-from searches import Search
+from searches import InProcessSearch
 
 from vsbbo.page import Column, Table, print_table
 from vsbbo_cluster import connect
-from vsbbo_tuning.runs import Run
-from vsbbo_tuning.scheduler import scheduling
-from vsbbo_tuning.search import search
-from vsbbo_tuning.storage import Storage, quiet_optuna
+from vsbbo_tuning.execution.runs import RunRequest
+from vsbbo_tuning.execution.scheduler import scheduling
+from vsbbo_tuning.search.loop import search
+from vsbbo_tuning.storage.store import StudyStore, quiet_optuna
 
 STUDY = {"preset": "paper"}
 SMALL = {"problems": {"max_n": 100}, "trials": 200}
@@ -24,18 +24,18 @@ STUDIES = {
 }
 
 
-def warm_up(course, options):
-    yield [Run(run.solver, run.block, cap=2) for run in course.runs(options) * 4]
+def warm_up(blocks, options):
+    yield [RunRequest(run.solver, run.block, cap=2) for run in blocks.runs(options) * 4]
 
 
 def measured(pool, config):
-    study = Search(STUDY | config)
-    plan, course = study.plan, study.courses.race
-    with tempfile.TemporaryDirectory() as folder, scheduling(pool, plan.cases, plan.protocol) as scheduler:
-        scheduler.start(None, warm_up(course, plan.space.start))
+    study = InProcessSearch(STUDY | config)
+    spec, blocks = study.spec, study.phases.search
+    with tempfile.TemporaryDirectory() as folder, scheduling(pool, spec.cases, spec.protocol) as scheduler:
+        scheduler.start(None, warm_up(blocks, spec.space.start))
         while not scheduler.is_idle:
             scheduler.collect()
-        usage = search(plan, course, Storage(plan, Path(folder)), scheduler, quiet=True)
+        usage = search(spec, blocks, StudyStore(spec, Path(folder)), scheduler, quiet=True)
     work, driver = (1000 * usage[key] / usage["trials"] for key in ("worker_seconds", "driver_seconds"))
     return [100 * usage["busy"], work, driver, work / driver]
 

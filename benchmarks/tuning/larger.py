@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from searches import Search
+from searches import InProcessSearch
 
 from vsbbo import cutest
 from vsbbo.page import Column, Table, print_table
 from vsbbo.solver import load_preset
-from vsbbo_tuning.scores import SCORES
-from vsbbo_tuning.verdict import compare
+from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.selection.verdict import compare
 
 STUDY = {
     "preset": "paper",
@@ -20,12 +20,12 @@ STUDY = {
 }
 
 if __name__ == "__main__":
-    study = Search(STUDY, references=np.full(len(cutest.instances(101, 1000)), np.inf))
-    plan, course = study.plan, study.courses.final
-    families = [plan.cases[block.case].problem.family for block in course.blocks]
-    runs = compare(plan.space.start, load_preset("paper-tuned"), course, families, study.worker)
-    scales = replace(course.scales, reference=np.minimum(runs.baseline, runs.tuned))
-    comparison = replace(runs, course=replace(course, scales=scales))
+    study = InProcessSearch(STUDY, references=np.full(len(cutest.instances(101, 1000)), np.inf))
+    spec, blocks = study.spec, study.phases.final
+    families = [spec.cases[block.case].problem.family for block in blocks.members]
+    runs = compare(spec.space.start, load_preset("paper-tuned"), blocks, families, study.worker)
+    scales = replace(blocks.scales, reference=np.minimum(runs.baseline, runs.tuned))
+    comparison = replace(runs, blocks=replace(blocks, scales=scales))
     columns = [Column(title, ".1f") for title in ("score", "paper", "tuned", "gain", "low", "high")]
     rows = [[score.title, *comparison.by(name).values()] for name, score in SCORES.items()]
-    print_table(Table(f"{len(plan.train)} instances; {len(plan.costly)} costly ones left out", columns, rows))
+    print_table(Table(f"{len(spec.train)} instances; {len(spec.costly)} costly ones left out", columns, rows))

@@ -7,11 +7,11 @@ of its evaluations. All are judged by their incumbent's efficiency on the valida
 import argparse
 
 import numpy as np
-from searches import Search
+from searches import InProcessSearch
 
 from vsbbo.page import Column, Spread, Table, print_table
-from vsbbo_tuning.statistics import paired_gain
-from vsbbo_tuning.units import from_unit
+from vsbbo_tuning.scoring.statistics import paired_gain
+from vsbbo_tuning.spec.space import from_unit
 
 STUDY = {"preset": "paper", "problems": {"max_n": 20}, "held_out": "validation", "seeds": 1, "test_seeds": 5}
 FIELD = ["paper", "scipy:L-BFGS-B", "scipy:BFGS", "scipy:Powell"]
@@ -20,7 +20,7 @@ RACING = {"TPE, racing": "tpe", "CMA-ES, racing": "cmaes", "random, racing": "ra
 
 
 def starts():
-    space = Search(STUDY).plan.space
+    space = InProcessSearch(STUDY).spec.space
     middle, _ = space.realise({key: from_unit(axis, 0.5) for key, axis in space.axes.items()})
     return {"middle": middle.changes(), "paper": {}}
 
@@ -28,12 +28,12 @@ def starts():
 def one_seed(options, full_sampler, trials, seed):
     """For each method: validation efficiency, trials and evaluations."""
     study = STUDY | {"options": options, "seed": seed, "field": FIELD}
-    full = Search(study | {"racing": False, "sampler": full_sampler, "trials": trials}).run()
+    full = InProcessSearch(study | {"racing": False, "sampler": full_sampler, "trials": trials}).run()
     searches = {FULL: full} | {
-        name: Search(study | {"sampler": sampler, "trials": 10**6}).run(full.evals / 4)
+        name: InProcessSearch(study | {"sampler": sampler, "trials": 10**6}).run(full.evals / 4)
         for name, sampler in RACING.items()
     }
-    return {"the start": (full.held_out(full.plan.space.start)[0], 0, 0)} | {
+    return {"the start": (full.held_out(full.spec.space.start)[0], 0, 0)} | {
         name: (each.held_out(each.incumbent())[0], len(each.trials), each.evals)
         for name, each in searches.items()
     }

@@ -7,24 +7,24 @@ from types import SimpleNamespace
 from vsbbo.config import load_config
 from vsbbo_cluster.calls import Result
 from vsbbo_tuning.config import TuneConfig
-from vsbbo_tuning.field import reference_costs
-from vsbbo_tuning.ground import Ground, lay_courses
-from vsbbo_tuning.plan import resolve_plan
-from vsbbo_tuning.runs import Measure, costs_of
-from vsbbo_tuning.scheduler import Scheduler
-from vsbbo_tuning.search import search
-from vsbbo_tuning.storage import quiet_optuna
+from vsbbo_tuning.execution.runs import Measure, costs_of
+from vsbbo_tuning.execution.scheduler import Scheduler
+from vsbbo_tuning.scoring.blocks import phase_blocks
+from vsbbo_tuning.scoring.field import reference_costs
+from vsbbo_tuning.search.loop import search
+from vsbbo_tuning.spec.resolve import resolve_spec
+from vsbbo_tuning.storage.store import quiet_optuna
 from vsbbo_tuning.trial import front
 
 
 class InProcess:
-    """Stands in for a pool of one worker, its stream, and a folder's passes."""
+    """Stands in for a pool of one worker, its stream, and a folder's cache of runs."""
 
     workers = capacity = 1
     batch_seconds = 0.25
 
-    def __init__(self, plan):
-        self._measure, self._results = Measure(plan.cases, plan.protocol), []
+    def __init__(self, spec):
+        self._measure, self._results = Measure(spec.cases, spec.protocol), []
 
     @property
     def has_room(self):
@@ -37,23 +37,21 @@ class InProcess:
         results, self._results = self._results, []
         return results
 
-    def measure(self, passes):
-        return [[self._measure(run) for run in runs] for runs in passes]
+    def measure(self, run_lists):
+        return [[self._measure(run) for run in runs] for runs in run_lists]
 
 
 class _Spent(Exception):
     pass
 
 
-class Search:
+class InProcessSearch:
     def __init__(self, config, references=None):
-        self.plan = plan = resolve_plan(load_config(config, TuneConfig))
-        self.worker = InProcess(plan)
+        self.spec = spec = resolve_spec(load_config(config, TuneConfig))
+        self.worker = InProcess(spec)
         if references is None:
-            references = reference_costs(plan.cases, plan.field, plan.protocol, self.worker)
-        self.courses = lay_courses(
-            plan, Ground(plan.cases, references, plan.protocol.budget, plan.config.score)
-        )
+            references = reference_costs(spec.cases, spec.field, spec.protocol, self.worker)
+        self.phases = phase_blocks(spec, references)
         self.trials, self.evals = [], 0
 
     def run(self, most_evals=math.inf):
@@ -65,15 +63,15 @@ class Search:
             self.evals += trial.evals
             self.trials.append(trial)
 
-        storage = SimpleNamespace(trials=self.trials, add=add)
-        scheduler = Scheduler(self.worker, self.worker, self.plan.cases, None)
+        store = SimpleNamespace(trials=self.trials, add=add)
+        scheduler = Scheduler(self.worker, self.worker, self.spec.cases, None)
         with quiet_optuna(), suppress(_Spent):
-            search(self.plan, self.courses.race, storage, scheduler, quiet=True)
+            search(self.spec, self.phases.search, store, scheduler, quiet=True)
         return self
 
     def incumbent(self):
         return front(self.trials)[0].candidate.options
 
     def held_out(self, options, scores=("efficiency",)):
-        course = self.courses.held_out
-        return course.points(costs_of(self.worker.measure([course.runs(options)])[0]), scores).mean(axis=1)
+        blocks = self.phases.held_out
+        return blocks.points(costs_of(self.worker.measure([blocks.runs(options)])[0]), scores).mean(axis=1)

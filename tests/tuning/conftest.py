@@ -3,7 +3,7 @@ import pytest
 from vsbbo.config import load_config
 from vsbbo_tuning import tune
 from vsbbo_tuning.config import TuneConfig
-from vsbbo_tuning.plan import resolve_plan
+from vsbbo_tuning.spec.resolve import resolve_spec
 
 SMALL = {
     "preset": "paper",
@@ -26,11 +26,11 @@ def small():
 
 
 @pytest.fixture
-def plan_of():
-    def plan_of(**keys):
-        return resolve_plan(load_config({"preset": "paper", "problems": {"max_n": 2}} | keys, TuneConfig))
+def spec_of():
+    def spec_of(**keys):
+        return resolve_spec(load_config({"preset": "paper", "problems": {"max_n": 2}} | keys, TuneConfig))
 
-    return plan_of
+    return spec_of
 
 
 @pytest.fixture

@@ -9,9 +9,9 @@ from vsbbo.benchmark.execution import execute
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo_cluster import run_campaign
-from vsbbo_tuning.field import missing_runs
 from vsbbo_tuning.freeze import freeze
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, frozen_field
+from vsbbo_tuning.scoring.field import missing_runs
 
 STALE = "The frozen field is stale. Make it again as docs/tuning.md says."
 # Well conditioned, so that their costs do not rest on the last digit of a library function.
@@ -31,9 +31,9 @@ def test_the_field_has_todays_targets():
         assert key[1] > 100 or tuple(row.costs) == FROZEN_SOLVERS
 
 
-def test_a_study_up_to_n_100_has_no_field_to_measure(plan_of):
-    plan = plan_of(problems={"max_n": 100})
-    assert not any(missing_runs(plan.cases, plan.field, plan.protocol)), STALE
+def test_a_study_up_to_n_100_has_no_field_to_measure(spec_of):
+    spec = spec_of(problems={"max_n": 100})
+    assert not any(missing_runs(spec.cases, spec.field, spec.protocol)), STALE
 
 
 @pytest.mark.parametrize(("name", "n"), SAMPLE)
@@ -42,11 +42,11 @@ def test_the_field_has_todays_paper(name, n):
     assert row.costs["paper"] == median_cost(name, n, "paper", row.seeds), STALE
 
 
-def test_only_what_is_not_shipped_is_measured(plan_of):
+def test_only_what_is_not_shipped_is_measured(spec_of):
     def measured(**keys):
-        plan = plan_of(**keys)
+        spec = spec_of(**keys)
         return {
-            run.solver.name for runs in missing_runs(plan.cases, plan.field, plan.protocol) for run in runs
+            run.solver.name for runs in missing_runs(spec.cases, spec.field, spec.protocol) for run in runs
         }
 
     assert measured(max_evals=500) == set()

@@ -6,14 +6,12 @@ from vsbbo.benchmark.protocol import PAPER_BUDGET, Protocol
 from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.cutest import instances
 from vsbbo.solver import Options, load_preset, preset_names
-from vsbbo_tuning.cases import Block, Case
-from vsbbo_tuning.course import Course
-from vsbbo_tuning.ground import Ground
-from vsbbo_tuning.race import FIRST_STAGE, race
-from vsbbo_tuning.runs import Measure, Measured, Run
-from vsbbo_tuning.scores import SCORES, Scales
+from vsbbo_tuning.execution.runs import Measure, Measurement, RunRequest
+from vsbbo_tuning.scoring.blocks import BlockSet, racing_order
+from vsbbo_tuning.scoring.scores import SCORES, Scales
+from vsbbo_tuning.search.race import FIRST_STAGE, race
+from vsbbo_tuning.spec.cases import Case, StudyBlock, costly_among
 from vsbbo_tuning.trial import Candidate, State, front
-from vsbbo_tuning.work import costly_among
 
 BLOCKS, BUDGET = 100, 50_000
 
@@ -21,18 +19,18 @@ BLOCKS, BUDGET = 100, 50_000
 def raced(costs, *rivals, scores=("efficiency",), lost=()):
     """The trial of a candidate whose true costs are given. The field needs 100 evaluations."""
     scales = Scales(*(np.full(BLOCKS, value) for value in (100.0, BUDGET, 2)))
-    course = Course([Block(case, 0) for case in range(BLOCKS)], scales, scores)
+    blocks = BlockSet([StudyBlock(case, 0) for case in range(BLOCKS)], scales, scores)
     costs = np.broadcast_to(costs, BLOCKS)
 
     def answer(run):
         cost = costs[run.block.case]
         if run.block.case in lost:
-            return Measured(fault="crashed", lost=True)
+            return Measurement(fault="crashed", lost=True)
         if run.cap < min(cost, BUDGET):
-            return Measured(run.cap + 1, int(run.cap), capped=True)
-        return Measured(cost, int(min(cost, BUDGET)))
+            return Measurement(run.cap + 1, int(run.cap), capped=True)
+        return Measurement(cost, int(min(cost, BUDGET)))
 
-    task, results = race(Candidate(1, Options(), {}), course, rivals), None
+    task, results = race(Candidate(1, Options(), {}), blocks, rivals), None
     try:
         while True:
             results = [answer(run) for run in task.send(results)]
@@ -87,29 +85,29 @@ def test_a_crash_fails_a_trial_unless_the_incumbent_failed_there_too():
 def test_a_capped_run_is_the_beginning_of_the_full_one(preset):
     cases = [Case(ProblemSpec.of_instance(each)) for each in instances(3, 4, split="train")[:12]]
     measure, solver = Measure(cases, Protocol()), Vsbbo("", load_preset(preset))
-    full = {case: measure(Run(solver, Block(case, 0))).cost for case in range(len(cases))}
+    full = {case: measure(RunRequest(solver, StudyBlock(case, 0))).cost for case in range(len(cases))}
     solved = {case: cost for case, cost in full.items() if 1 < cost < np.inf}
     assert len(solved) > 6
     for case, cost in solved.items():
-        just, short = (measure(Run(solver, Block(case, 0), cap)) for cap in (cost, cost - 1))
+        just, short = (measure(RunRequest(solver, StudyBlock(case, 0), cap)) for cap in (cost, cost - 1))
         assert (just.cost, just.capped, short.cost, short.capped) == (cost, False, cost, True)
 
 
-def ground_of(works, references=100.0):
-    cases = [Case(ProblemSpec(f"p{at}", 2, 0, f"f{at}", None, work, "", "")) for at, work in enumerate(works)]
-    return Ground(cases, np.broadcast_to(references, len(cases)), PAPER_BUDGET, ["efficiency"])
+def cases_of(works):
+    return [Case(ProblemSpec(f"p{at}", 2, 0, f"f{at}", None, work, "", "")) for at, work in enumerate(works)]
 
 
 def test_only_a_few_very_costly_cases_are_left_out():
     def costly(works):
-        return [case.problem.cost for case in costly_among(ground_of(works).cases, PAPER_BUDGET)]
+        return [case.problem.cost for case in costly_among(cases_of(works), PAPER_BUDGET)]
 
     assert costly([100] * 40 + [1e6, 2e6, 1e4]) == [2e6, 1e6]
     assert costly([1e6] * 40) == []
     assert costly([100] * 17 + [1e6, 1e8, 1e10]) == [1e10, 1e8]
 
 
-def test_cheap_and_telling_blocks_come_first():
-    ground = ground_of([1e7, 100, 100, 100], [100, np.inf, 1, 100])
-    order = [block.case for block in ground.racing_order([Block(case, 0) for case in range(4)])]
+def test_cheap_and_informative_blocks_come_first():
+    cases, references = cases_of([1e7, 100, 100, 100]), np.array([100, np.inf, 1, 100])
+    blocks = [StudyBlock(case, 0) for case in range(4)]
+    order = [block.case for block in racing_order(blocks, cases, references, PAPER_BUDGET)]
     assert order[0] == 3 and order[-1] == 0

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from vsbbo_tuning.samplers import SAMPLERS
+from vsbbo_tuning.search.samplers import SAMPLERS
 from vsbbo_tuning.trial import State, Trial, front
 
 NAMES = ["extrapolation_factor", "step_factor", "gain_factor", "cumulative_type", "cumulative_bound"]
@@ -27,8 +27,8 @@ def searched(name, space, count, seed=0, earlier=()):
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
-def test_a_resumed_sampler_goes_on_as_an_unbroken_one(plan_of, name):
-    space = plan_of(parameters=NAMES).space
+def test_a_resumed_sampler_goes_on_as_an_unbroken_one(spec_of, name):
+    space = spec_of(parameters=NAMES).space
     whole = searched(name, space, 30)
     assert searched(name, space, 30, earlier=whole[:21]) == whole
     assert len({trial.candidate.options for trial in whole[15:]}) > 12
@@ -36,8 +36,8 @@ def test_a_resumed_sampler_goes_on_as_an_unbroken_one(plan_of, name):
 
 
 @pytest.mark.parametrize("name", ["tpe", "cmaes"])
-def test_a_sampler_learns_where_the_best_lies(plan_of, name):
-    space = plan_of(parameters=NAMES).space
+def test_a_sampler_learns_where_the_best_lies(spec_of, name):
+    space = spec_of(parameters=NAMES).space
     learnt, blind = (searched(each, space, 100) for each in (name, "random"))
     late = [
         np.median([trial.values[0] for trial in trials[-25:] if trial.values]) for trials in (learnt, blind)
@@ -46,6 +46,6 @@ def test_a_sampler_learns_where_the_best_lies(plan_of, name):
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
-def test_one_flag_is_enough(plan_of, name):
-    trials = searched(name, plan_of(parameters="scale_subspace").space, 30)
+def test_one_flag_is_enough(spec_of, name):
+    trials = searched(name, spec_of(parameters="scale_subspace").space, 30)
     assert len({trial.candidate.options for trial in trials}) == 2

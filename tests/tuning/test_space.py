@@ -7,8 +7,8 @@ from vsbbo.solver import PARAMETERS, load_preset
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning.config import TuneConfig
-from vsbbo_tuning.plan import resolve_plan
-from vsbbo_tuning.samplers import Sampler
+from vsbbo_tuning.search.samplers import Sampler
+from vsbbo_tuning.spec.resolve import resolve_spec
 
 
 def random_candidates(space, count=200):
@@ -16,23 +16,23 @@ def random_candidates(space, count=200):
     return [sampler.propose(number, []) for number in range(1, count)]
 
 
-def test_a_study_of_paper_varies_its_21_parameters_and_nothing_else(plan_of):
-    space = plan_of().space
+def test_a_study_of_paper_varies_its_21_parameters_and_nothing_else(spec_of):
+    space = spec_of().space
     candidates = random_candidates(space)
     varied = [name for name in DECLARED if len({each.options[name] for each in candidates}) > 1]
     assert varied == space.names == list(PARAMETERS) and len(varied) == 21
 
 
 @pytest.mark.parametrize("preset", ["paper", "default"])
-def test_trial_0_is_exactly_the_start_even_outside_the_ranges(plan_of, preset):
-    space = plan_of(preset=preset, options={"max_step": 1e5, "memory": 50}, ranges={"memory": [3, 9]}).space
+def test_trial_0_is_exactly_the_start_even_outside_the_ranges(spec_of, preset):
+    space = spec_of(preset=preset, options={"max_step": 1e5, "memory": 50}, ranges={"memory": [3, 9]}).space
     first = Sampler(space, 0, 1, 1).propose(0, [])
     assert first.options == load_preset(preset, {"max_step": 1e5, "memory": 50})
     assert (first.point["max_step"], first.point["memory"]) == (1e5, 9)
 
 
-def test_the_numbers_of_a_part_are_searched_while_it_is_on_and_its_switch_only_if_named(plan_of):
-    start, names = load_preset("default"), plan_of(preset="default").space.names
+def test_the_numbers_of_a_part_are_searched_while_it_is_on_and_its_switch_only_if_named(spec_of):
+    start, names = load_preset("default"), spec_of(preset="default").space.names
     for name in DECLARED.keys() - PARAMETERS.keys():
         parameter = DECLARED[name]
         if isinstance(parameter, Flag):
@@ -40,12 +40,12 @@ def test_the_numbers_of_a_part_are_searched_while_it_is_on_and_its_switch_only_i
         elif parameter.only_with is not None:
             switch = parameter.only_with[0]
             assert (name in names) == start[switch]
-            assert name not in plan_of(preset="default", fixed={switch: False}).space.names
-    assert plan_of(parameters=["all", "quasi_newton"]).space.names == [*PARAMETERS, "quasi_newton"]
+            assert name not in spec_of(preset="default", fixed={switch: False}).space.names
+    assert spec_of(parameters=["all", "quasi_newton"]).space.names == [*PARAMETERS, "quasi_newton"]
 
 
-def test_the_cumulative_bound_is_drawn_only_with_type_2(plan_of):
-    for each in random_candidates(plan_of().space):
+def test_the_cumulative_bound_is_drawn_only_with_type_2(spec_of):
+    for each in random_candidates(spec_of().space):
         assert ("cumulative_bound" in each.point) == (each.options["cumulative_type"] == 2)
         assert each.options["cumulative_bound"] == each.point.get("cumulative_bound", 3.0)
 
@@ -59,15 +59,15 @@ def test_the_cumulative_bound_is_drawn_only_with_type_2(plan_of):
         {"ranges": {"min_step": [0.4, 2], "max_step": [0.1, 0.5]}},
     ],
 )
-def test_the_step_limits_are_in_order_by_construction(plan_of, keys):
-    for each in random_candidates(plan_of(**keys).space):
+def test_the_step_limits_are_in_order_by_construction(spec_of, keys):
+    for each in random_candidates(spec_of(**keys).space):
         assert each.options["min_step"] <= each.options["max_step"]
         assert all(each.options[name] == value for name, value in keys.get("fixed", {}).items())
 
 
-def test_ranges_are_narrowed_on_their_own_scale(plan_of):
+def test_ranges_are_narrowed_on_their_own_scale(spec_of):
     ranges = {"step_factor": [1, 1e4], "scaling_sweeps": [0, 2]}
-    candidates = random_candidates(plan_of(parameters="memory", ranges=ranges).space)
+    candidates = random_candidates(spec_of(parameters="memory", ranges=ranges).space)
     factors = sorted(each.options["step_factor"] for each in candidates)
     assert factors[0] >= 1 and 50 < factors[len(factors) // 2] < 200 and factors[-1] <= 1e4
     assert all(0 <= each.options["scaling_sweeps"].per_n <= 2 for each in candidates)
@@ -77,30 +77,30 @@ def test_ranges_are_narrowed_on_their_own_scale(plan_of):
     ("held_out", "train", "test"),
     [("test", {"train", "validation"}, {"test"}), ("validation", {"train"}, {"validation"})],
 )
-def test_the_catalogue_keeps_its_split(plan_of, held_out, train, test):
-    plan = plan_of(problems={"max_n": 20}, held_out=held_out)
-    training, testing = ([plan.cases[case] for case in part] for part in (plan.train, plan.test))
-    for cases, splits in ((training + plan.costly, train), (testing, test)):
+def test_the_catalogue_keeps_its_split(spec_of, held_out, train, test):
+    spec = spec_of(problems={"max_n": 20}, held_out=held_out)
+    training, testing = ([spec.cases[case] for case in part] for part in (spec.train, spec.test))
+    for cases, splits in ((training + spec.costly, train), (testing, test)):
         wanted = {(each.name, each.n) for each in cutest.instances(max_n=20) if each.split in splits}
         assert {(case.problem.name, case.problem.n) for case in cases} == wanted
 
 
-def test_a_selection_without_test_families_is_split_anew_by_family(plan_of):
-    plan = plan_of(problems={"max_n": 30, "split": "train"})
-    train, test = ({plan.cases[case].problem.family for case in part} for part in (plan.train, plan.test))
+def test_a_selection_without_test_families_is_split_anew_by_family(spec_of):
+    spec = spec_of(problems={"max_n": 30, "split": "train"})
+    train, test = ({spec.cases[case].problem.family for case in part} for part in (spec.train, spec.test))
     assert not train & test and len(test) == pytest.approx(len(train) / 3, abs=1)
 
 
-def test_a_new_split_for_validation_leaves_the_test_families_unused(plan_of):
-    plan = plan_of(problems={"max_n": 5, "split": ["train", "test"]}, held_out="validation")
-    assert {case.problem.split for case in plan.cases} == {"train"}
+def test_a_new_split_for_validation_leaves_the_test_families_unused(spec_of):
+    spec = spec_of(problems={"max_n": 5, "split": ["train", "test"]}, held_out="validation")
+    assert {case.problem.split for case in spec.cases} == {"train"}
 
 
-def test_the_saved_config_is_the_same_study(plan_of, tmp_path):
-    plan = plan_of(fixed={"memory": 7}, ranges={"max_step": [1, 2]}, features=["plain", {"noise": 1e-3}])
-    (tmp_path / "saved.yaml").write_text(dump_yaml(plan.resolved_config()))
-    again = resolve_plan(load_config(tmp_path / "saved.yaml", TuneConfig))
-    assert (again.meaning(), again.space) == (plan.meaning(), plan.space)
+def test_the_saved_config_is_the_same_study(spec_of, tmp_path):
+    spec = spec_of(fixed={"memory": 7}, ranges={"max_step": [1, 2]}, features=["plain", {"noise": 1e-3}])
+    (tmp_path / "saved.yaml").write_text(dump_yaml(spec.resolved_config()))
+    again = resolve_spec(load_config(tmp_path / "saved.yaml", TuneConfig))
+    assert (again.meaning(), again.space) == (spec.meaning(), spec.space)
 
 
 @pytest.mark.parametrize(
@@ -129,9 +129,9 @@ def test_the_saved_config_is_the_same_study(plan_of, tmp_path):
         ({"storage": "postgress://host/db"}, "no known kind of database"),
     ],
 )
-def test_bad_input_is_refused_with_its_place(plan_of, keys, message):
+def test_bad_input_is_refused_with_its_place(spec_of, keys, message):
     with pytest.raises(InputError, match=message):
-        plan_of(**keys)
+        spec_of(**keys)
 
 
 def test_paper_tuned_changes_only_some_of_the_papers_21():

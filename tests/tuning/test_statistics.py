@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from vsbbo.benchmark.scores import data_profiles, mean_efficiency
-from vsbbo_tuning.scores import SCORES, Scales
-from vsbbo_tuning.statistics import paired_gain, upper_bound
+from vsbbo_tuning.scoring.scores import SCORES, Scales
+from vsbbo_tuning.scoring.statistics import paired_gain, upper_bound
 
 inf = np.inf
 

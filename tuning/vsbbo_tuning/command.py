@@ -41,24 +41,24 @@ def tune(
 def _describe(config: str, overrides: tuple[str, ...]) -> None:
     from vsbbo.config import dump_yaml, load_config
     from vsbbo_tuning.config import TuneConfig
-    from vsbbo_tuning.field import missing_runs
-    from vsbbo_tuning.plan import resolve_plan
+    from vsbbo_tuning.scoring.field import missing_runs
+    from vsbbo_tuning.spec.resolve import resolve_spec
 
-    plan = resolve_plan(load_config(config, TuneConfig, overrides))
-    field = sum(map(len, missing_runs(plan.cases, plan.field, plan.protocol)))
-    click.echo(dump_yaml(plan.resolved_config()), nl=False)
+    spec = resolve_spec(load_config(config, TuneConfig, overrides))
+    field = sum(map(len, missing_runs(spec.cases, spec.field, spec.protocol)))
+    click.echo(dump_yaml(spec.resolved_config()), nl=False)
     click.echo(
-        f"# {len(plan.space.names)} parameters; {field:,} runs for the field, at most "
-        f"{len(plan.train) * plan.seeds:,} in each trial, and "
-        f"{2 * len(plan.test) * plan.test_seeds:,} for the verdict"
+        f"# {len(spec.space.names)} parameters; {field:,} runs for the field, at most "
+        f"{len(spec.train) * spec.seeds:,} in each trial, and "
+        f"{2 * len(spec.test) * spec.test_seeds:,} for the verdict"
     )
 
 
 def _print(result: "TuningResult") -> None:
     from vsbbo.page import plain, print_table, print_text
     from vsbbo.runs.folder import REPORT
-    from vsbbo_tuning import tables
-    from vsbbo_tuning.outputs import BEST
+    from vsbbo_tuning.report import tables
+    from vsbbo_tuning.report.outputs import BEST
 
     summary = result.summary
     shown = [tables.front_table(summary)] if len(summary["score"]) == 2 else []

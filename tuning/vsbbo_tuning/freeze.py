@@ -15,7 +15,7 @@ from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.errors import InputError
 from vsbbo.page import format_csv
 from vsbbo.runs.folder import write_atomically
-from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, PATH, Row
+from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, PATH, FieldRow
 
 _MOST_SEEDS = 5
 
@@ -47,7 +47,7 @@ def _usable_runs(folders: Sequence[Path]) -> Iterator[RunRecord]:
                     for run in runs
                     if budget(n) == PAPER_PROTOCOL.budget(n)
                     and run.tolerance == PAPER_PROTOCOL.tolerances_at(n)[-1]
-                    and Row(run.f0, run.fbest, 1, {}).is_for(instance.f0, instance.fbest)
+                    and FieldRow(run.f0, run.fbest, 1, {}).is_for(instance.f0, instance.fbest)
                 )
 
 

@@ -11,7 +11,7 @@ FORMAT = 1
 PATH = Path(__file__).with_name(f"field.v{FORMAT}.csv")
 
 
-class Row(NamedTuple):
+class FieldRow(NamedTuple):
     """One instance. `costs` are medians over seeds: inf for a failure, absent for a solver not run."""
 
     f0: float
@@ -26,10 +26,10 @@ class Row(NamedTuple):
 
 
 @cache
-def frozen_field(path: Path = PATH) -> dict[tuple[str, int], Row]:
+def frozen_field(path: Path = PATH) -> dict[tuple[str, int], FieldRow]:
     with path.open(encoding="utf-8", newline="") as file:
         return {
-            (row["problem"], int(row["n"])): Row(
+            (row["problem"], int(row["n"])): FieldRow(
                 float(row["f0"]),
                 float(row["fbest"]),
                 int(row["seeds"]),

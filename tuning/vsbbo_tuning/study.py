@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.cache import digest
@@ -16,20 +18,19 @@ from vsbbo.runs.folder import ResultFolder
 from vsbbo.solver import Options
 from vsbbo_cluster.connection import connect
 from vsbbo_cluster.pool import Pool
-from vsbbo_tuning.ablation import ablate
-from vsbbo_tuning.cases import Case
 from vsbbo_tuning.config import START, TuneConfig
-from vsbbo_tuning.course import Course
-from vsbbo_tuning.field import reference_costs, with_best_values
-from vsbbo_tuning.finalists import run_finalists, winner_of
-from vsbbo_tuning.ground import Ground, lay_courses
-from vsbbo_tuning.outputs import Findings, write_outputs
-from vsbbo_tuning.passes import Passes
-from vsbbo_tuning.plan import Plan, cases_digest, resolve_plan
-from vsbbo_tuning.scheduler import scheduling
-from vsbbo_tuning.search import search
-from vsbbo_tuning.storage import Storage, quiet_optuna
-from vsbbo_tuning.verdict import Comparison, compare
+from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.scheduler import scheduling
+from vsbbo_tuning.report.outputs import Findings, write_outputs
+from vsbbo_tuning.scoring.blocks import BlockSet, phase_blocks
+from vsbbo_tuning.scoring.field import reference_costs, with_best_values
+from vsbbo_tuning.search.loop import search
+from vsbbo_tuning.selection.ablation import ablate
+from vsbbo_tuning.selection.finalists import run_finalists, winner_of
+from vsbbo_tuning.selection.verdict import Comparison, compare
+from vsbbo_tuning.spec.cases import Case
+from vsbbo_tuning.spec.resolve import StudySpec, cases_digest, resolve_spec
+from vsbbo_tuning.storage.store import StudyStore, quiet_optuna
 
 
 @dataclass(frozen=True)
@@ -52,43 +53,43 @@ def tune(
 ) -> TuningResult:
     """Run or resume the study of a config: a path, the name of a shipped one, or a dict."""
     loaded = load_config(config, TuneConfig, overrides)
-    plan = resolve_plan(loaded)
+    spec = resolve_spec(loaded)
     with quiet_optuna(), ResultFolder(loaded.out_dir(out), "tune") as folder:
-        storage = Storage(plan, folder.path)
-        folder.save_config(plan.resolved_config())
+        store = StudyStore(spec, folder.path)
+        folder.save_config(spec.resolved_config())
         warm_up(
-            [], {case.variant for case in plan.cases}
+            [], {case.variant for case in spec.cases}
         )  # compiles once, for all workers that share the cache
-        with connect(workers, address, plan.config.resources) as pool:
-            findings = _Study(plan, folder, storage, pool, quiet=not progress).run()
-        return TuningResult(findings.ablation.tuned, write_outputs(plan, findings, folder), folder.path)
+        with connect(workers, address, spec.config.resources) as pool:
+            findings = _Study(spec, folder, store, pool, quiet=not progress).run()
+        return TuningResult(findings.ablation.tuned, write_outputs(spec, findings, folder), folder.path)
 
 
 @dataclass(frozen=True)
 class _Study:
-    plan: Plan
+    spec: StudySpec
     folder: ResultFolder
-    storage: Storage
+    store: StudyStore
     pool: Pool
     quiet: bool
 
     def run(self) -> Findings:
-        plan, storage, start = self.plan, self.storage, self.plan.space.start
+        spec, store, start = self.spec, self.store, self.spec.space.start
         cases = self._cases_with_targets()
-        with self._passes(cases) as passes:
-            courses = lay_courses(plan, self._ground(cases, passes))
-            usage = search(plan, courses.race, storage, passes.scheduler, self.quiet)
-            with passes.showing("finalists"):
-                finalists = run_finalists(storage.trials, plan.config.finalists, courses.final, passes)
+        with self._runner(cases) as runner:
+            phases = phase_blocks(spec, self._references(cases, runner))
+            usage = search(spec, phases.search, store, runner.scheduler, self.quiet)
+            with runner.showing("finalists"):
+                finalists = run_finalists(store.trials, spec.config.finalists, phases.final, runner)
             winner = winner_of(finalists)
-            with passes.showing("changes that matter"):
-                ablation = ablate(start, winner.trial.candidate.options, courses.final, passes)
-            with passes.showing("verdict"):
-                verdicts = storage.note_verdict(digest(json.dumps(ablation.tuned.changes())))
-                training = self._compare(ablation.tuned, courses.final, passes)
-                test = self._compare(ablation.tuned, courses.held_out, passes)
+            with runner.showing("changes that matter"):
+                ablation = ablate(start, winner.trial.candidate.options, phases.final, runner)
+            with runner.showing("verdict"):
+                verdicts = store.note_verdict(digest(json.dumps(ablation.tuned.changes())))
+                training = self._compare(ablation.tuned, phases.final, runner)
+                test = self._compare(ablation.tuned, phases.held_out, runner)
         return Findings(
-            trials=storage.trials,
+            trials=store.trials,
             usage=usage,
             finalists=finalists,
             winner=winner,
@@ -96,35 +97,35 @@ class _Study:
             training=training,
             test=test,
             verdicts=verdicts,
-            faults=[fault for faults in passes.faults.values() for fault in faults],
-            dashboard=storage.dashboard_command,
+            faults=[fault for faults in runner.faults.values() for fault in faults],
+            dashboard=store.dashboard_command,
         )
 
     @contextmanager
-    def _passes(self, cases: Sequence[Case]) -> Iterator[Passes]:
-        protocol = self.plan.protocol
+    def _runner(self, cases: Sequence[Case]) -> Iterator[CachedRunner]:
+        protocol = self.spec.protocol
         with scheduling(self.pool, cases, protocol) as scheduler:
-            yield Passes(scheduler, self.folder, f"{cases_digest(cases)} {protocol}", self.quiet)
+            yield CachedRunner(scheduler, self.folder, f"{cases_digest(cases)} {protocol}", self.quiet)
 
     def _cases_with_targets(self) -> list[Case]:
-        plan = self.plan
-        if all(case.problem.fbest is not None for case in plan.cases):
-            return plan.cases
-        with self._passes(plan.cases) as passes, passes.showing("lowest values"):
-            return with_best_values(plan.cases, [*plan.field, Vsbbo(START, plan.space.start)], passes)
+        spec = self.spec
+        if all(case.problem.fbest is not None for case in spec.cases):
+            return spec.cases
+        with self._runner(spec.cases) as runner, runner.showing("lowest values"):
+            return with_best_values(spec.cases, [*spec.field, Vsbbo(START, spec.space.start)], runner)
 
-    def _ground(self, cases: Sequence[Case], passes: Passes) -> Ground:
-        plan, references = self.plan, self.storage.references()
+    def _references(self, cases: Sequence[Case], runner: CachedRunner) -> np.ndarray:
+        spec, references = self.spec, self.store.references()
         if references is None:
-            with passes.showing("field"):
-                references = reference_costs(cases, plan.field, plan.protocol, passes)
-            self.storage.keep_references(references)
-        return Ground(cases, references, plan.protocol.budget, plan.config.score)
+            with runner.showing("field"):
+                references = reference_costs(cases, spec.field, spec.protocol, runner)
+            self.store.keep_references(references)
+        return references
 
-    def _compare(self, tuned: Options, course: Course, passes: Passes) -> Comparison:
-        plan = self.plan
+    def _compare(self, tuned: Options, blocks: BlockSet, runner: CachedRunner) -> Comparison:
+        spec = self.spec
         groups = [
-            block.seed if plan.config.held_out == "seeds" else plan.cases[block.case].problem.family
-            for block in course.blocks
+            block.seed if spec.config.held_out == "seeds" else spec.cases[block.case].problem.family
+            for block in blocks.members
         ]
-        return compare(plan.space.start, tuned, course, groups, passes)
+        return compare(spec.space.start, tuned, blocks, groups, runner)

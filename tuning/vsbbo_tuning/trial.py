@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from vsbbo.solver import Options
-from vsbbo_tuning.space import Point
+from vsbbo_tuning.spec.space import AxisValues
 
 
 class State(StrEnum):
@@ -21,7 +21,7 @@ class State(StrEnum):
 class Candidate:
     number: int
     options: Options
-    point: Point
+    point: AxisValues
     proposed: datetime = field(default_factory=datetime.now, compare=False)
 
 

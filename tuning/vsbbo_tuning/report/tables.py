@@ -4,8 +4,8 @@ from typing import Any
 
 from vsbbo.benchmark.names import settings_label
 from vsbbo.page import Column, Table
-from vsbbo_tuning.scores import SCORES
-from vsbbo_tuning.statistics import CONFIDENCE
+from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.scoring.statistics import CONFIDENCE
 
 Summary = dict[str, Any]
 

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vsbbo_tuning.course import Course
-from vsbbo_tuning.passes import Passes
-from vsbbo_tuning.runs import costs_of
+from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.runs import costs_of
+from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.trial import State, Trial, front
 
 
@@ -15,7 +15,9 @@ class Finalist:
     values: tuple[float, ...]  # on the fresh seeds
 
 
-def run_finalists(trials: Sequence[Trial], count: int, course: Course, passes: Passes) -> list[Finalist]:
+def run_finalists(
+    trials: Sequence[Trial], count: int, blocks: BlockSet, runner: CachedRunner
+) -> list[Finalist]:
     """The start, then the front, then those that came furthest in their race."""
     scored = [trial for trial in trials if trial.state is not State.FAILED]
     ranked = front(trials) + sorted(scored, key=lambda trial: (trial.blocks, trial.values), reverse=True)
@@ -23,9 +25,9 @@ def run_finalists(trials: Sequence[Trial], count: int, course: Course, passes: P
     for trial in [trials[0], *ranked]:
         distinct.setdefault(trial.candidate.options, trial)
     chosen = list(distinct.values())[: 1 + count]
-    results = passes.measure([course.runs(trial.candidate.options) for trial in chosen])
+    results = runner.measure([blocks.runs(trial.candidate.options) for trial in chosen])
     return [
-        Finalist(trial, tuple(course.points(costs_of(own)).mean(axis=1).tolist()))
+        Finalist(trial, tuple(blocks.points(costs_of(own)).mean(axis=1).tolist()))
         for trial, own in zip(chosen, results, strict=True)
     ]
 

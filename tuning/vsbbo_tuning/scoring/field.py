@@ -13,18 +13,18 @@ from vsbbo.benchmark.features.variant import NO_FEATURES
 from vsbbo.benchmark.protocol import PAPER_PROTOCOL, Protocol
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.errors import WorkError
-from vsbbo_tuning.cases import Block, Case
+from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, frozen_field
-from vsbbo_tuning.passes import Passes
-from vsbbo_tuning.runs import Measured, Run
+from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 SEEDS = 3
 
 
-def with_best_values(cases: Sequence[Case], solvers: Sequence[Solver], passes: Passes) -> list[Case]:
+def with_best_values(cases: Sequence[Case], solvers: Sequence[Solver], runner: CachedRunner) -> list[Case]:
     """A problem without `fbest` gets the lowest value that the solvers reach with their whole budget."""
-    unknown = [Block(index, 0) for index, case in enumerate(cases) if case.problem.fbest is None]
-    results = _by_case([[Run(solver, block) for block in unknown] for solver in solvers], passes)
+    unknown = [StudyBlock(index, 0) for index, case in enumerate(cases) if case.problem.fbest is None]
+    results = _by_case([[RunRequest(solver, block) for block in unknown] for solver in solvers], runner)
     lowest: dict[object, float] = defaultdict(lambda: math.inf)
     for index, by_solver in results.items():
         problem = cases[index].problem
@@ -36,9 +36,9 @@ def with_best_values(cases: Sequence[Case], solvers: Sequence[Solver], passes: P
 
 
 def reference_costs(
-    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol, passes: Passes
+    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol, runner: CachedRunner
 ) -> np.ndarray:
-    results = _by_case(missing_runs(cases, field, protocol), passes)
+    results = _by_case(missing_runs(cases, field, protocol), runner)
     references = []
     for index, case in enumerate(cases):
         shipped = _shipped_costs(case, protocol) or {}
@@ -49,12 +49,14 @@ def reference_costs(
     return np.array(references)
 
 
-def missing_runs(cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol) -> list[list[Run]]:
+def missing_runs(
+    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol
+) -> list[list[RunRequest]]:
     """For each solver, the runs that the shipped field does not spare."""
     is_shipped = [_shipped_costs(case, protocol) is not None for case in cases]
     return [
         [
-            Run(solver, Block(index, seed))
+            RunRequest(solver, StudyBlock(index, seed))
             for index, case in enumerate(cases)
             if not (is_shipped[index] and solver.name in FROZEN_SOLVERS)
             for seed in range(1 if solver.deterministic and not case.variant.is_random else SEEDS)
@@ -74,10 +76,12 @@ def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:
     return row.costs if same_target and within_budget and row.is_for(instance.f0, instance.fbest) else None
 
 
-def _by_case(runs: Sequence[Sequence[Run]], passes: Passes) -> dict[int, list[list[Measured]]]:
+def _by_case(
+    runs: Sequence[Sequence[RunRequest]], runner: CachedRunner
+) -> dict[int, list[list[Measurement]]]:
     """For each case, the results of each solver that was run on it."""
-    grouped: dict[int, dict[str, list[Measured]]] = defaultdict(lambda: defaultdict(list))
-    for own, results in zip(runs, passes.measure(runs), strict=True):
+    grouped: dict[int, dict[str, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
+    for own, results in zip(runs, runner.measure(runs), strict=True):
         for run, result in zip(own, results, strict=True):
             grouped[run.block.case][run.solver.name].append(result)
     for by_solver in grouped.values():

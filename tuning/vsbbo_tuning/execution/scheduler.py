@@ -14,11 +14,11 @@ from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
-from vsbbo_tuning.cases import Case
-from vsbbo_tuning.runs import Measure, Measured, Run
+from vsbbo_tuning.execution.runs import Measure, Measurement, RunRequest
+from vsbbo_tuning.spec.cases import Case
 
 Value = TypeVar("Value")
-Task = Generator[Sequence[Run], list[Measured], Value]
+RunCoroutine = Generator[Sequence[RunRequest], list[Measurement], Value]
 """It yields runs, is sent their results in the same order, and returns its value in the end."""
 
 # With little queued, batches shrink to this share of the pool's usual length, so that each worker gets one.
@@ -30,7 +30,7 @@ _GRACE_SECONDS = 10.0
 @dataclass
 class _Active:
     key: Any
-    task: Task[Any]
+    task: RunCoroutine[Any]
     results: list[Any] = field(default_factory=list)
     missing: int = 0
 
@@ -48,7 +48,7 @@ class Scheduler:
         self._tickets = itertools.count()
         self._active: dict[int, _Active] = {}
         self._finished: list[tuple[Any, Any]] = []
-        self._queue: list[tuple[int, int, float, Run]] = []  # a heap of (ticket, place, seconds, run)
+        self._queue: list[tuple[int, int, float, RunRequest]] = []  # a heap of (ticket, place, seconds, run)
         self._queued_seconds = 0.0
         self._sent: dict[int, tuple[int, int]] = {}
         self._seconds: dict[int, float] = {}  # a running mean for each case
@@ -61,7 +61,7 @@ class Scheduler:
     def is_idle(self) -> bool:
         return not self._active and not self._finished
 
-    def start(self, key: Any, task: Task[Any]) -> None:
+    def start(self, key: Any, task: RunCoroutine[Any]) -> None:
         ticket = next(self._tickets)
         self._active[ticket] = _Active(key, task)
         self._resume(ticket, None)
@@ -108,7 +108,7 @@ class Scheduler:
         ticket, place = self._sent.pop(id(result.argument))
         case = result.argument.block.case
         measured = (
-            result.value if result.failure is None else Measured(fault=result.failure.message, lost=True)
+            result.value if result.failure is None else Measurement(fault=result.failure.message, lost=True)
         )
         if measured.fault:
             measured = measured._replace(fault=f"{self._cases[case].label}: {measured.fault}")

@@ -14,16 +14,16 @@ from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Budget, Protocol
 from vsbbo.benchmark.results.record import Status
 from vsbbo.benchmark.solvers.kinds import Solver
-from vsbbo_tuning.cases import Block, Case
+from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 
-class Run(NamedTuple):
+class RunRequest(NamedTuple):
     solver: Solver
-    block: Block
+    block: StudyBlock
     cap: float = math.inf  # stop after so many evaluations, if that is below the budget
 
 
-class Measured(NamedTuple):
+class Measurement(NamedTuple):
     cost: float = math.inf  # evaluations to the target; if `capped`, the least that it can be
     evals: int = 0
     f: float = math.inf
@@ -33,7 +33,7 @@ class Measured(NamedTuple):
     seconds: float = 0.0
 
 
-def costs_of(results: Sequence[Measured]) -> np.ndarray:
+def costs_of(results: Sequence[Measurement]) -> np.ndarray:
     return np.array([result.cost for result in results])
 
 
@@ -44,7 +44,7 @@ class Measure:
         self._cases = [(_LoadedOnce(**vars(case.problem)), case.variant) for case in cases]
         self._protocol = protocol
 
-    def __call__(self, run: Run) -> Measured:
+    def __call__(self, run: RunRequest) -> Measurement:
         started = time.perf_counter()
         problem, variant = self._cases[run.block.case]
         is_cut = run.cap < self._protocol.budget(problem.n)
@@ -54,7 +54,7 @@ class Measure:
         record = execute(problem, run.solver, run.block.seed, protocol, variant)
         cost, overtime = record.cost(), record.status is Status.MAX_TIME
         capped = is_cut and cost is None and record.status is Status.MAX_EVALS
-        return Measured(
+        return Measurement(
             cost=record.evals + 1 if capped else math.inf if cost is None else cost.evals,
             evals=record.evals,
             f=record.f,

@@ -1,15 +1,22 @@
-"""What a candidate is run on: cases, their split by family, and blocks."""
+"""What a candidate is run on: cases and blocks, the split by family, and the work of a run."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import NamedTuple
 
 from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
 from vsbbo.benchmark.problems.problem import ProblemSpec
+from vsbbo.benchmark.protocol import Budget
 from vsbbo.cutest import split_families
 from vsbbo.errors import InputError
-from vsbbo_tuning.config import MAX_SEEDS, HeldOut
+from vsbbo_tuning.config import HeldOut
+
+# In the catalogue's unit, the arithmetic operation.
+_WORK_OF_A_RUN = 3_000_000
+_WORK_OF_AN_EVALUATION = 1500
+
+_COSTLY_TIMES_THE_MEAN = 15
+_MOST_COSTLY = 0.1
 
 
 @dataclass(frozen=True)
@@ -25,24 +32,11 @@ class Case:
         return f"{self.problem.name}:{self.problem.n}{features}"
 
 
-class Block(NamedTuple):
+class StudyBlock(NamedTuple):
     """A case, by its place in the study's list, and a seed index. Candidates are compared block by block."""
 
     case: int
     seed: int
-
-
-class Phase(IntEnum):
-    """Each has seeds of its own. The lowest indices are the field's."""
-
-    SEARCH = 1
-    FINAL = 2
-    VERDICT = 3
-
-
-def blocks_of(cases: Sequence[int], phase: Phase, seeds: int, study_seed: int) -> list[Block]:
-    first = (study_seed * len(Phase) + phase) * MAX_SEEDS
-    return [Block(case, first + seed) for seed in range(seeds) for case in cases]
 
 
 def split(problems: Sequence[ProblemSpec], held_out: HeldOut) -> tuple[list[ProblemSpec], list[ProblemSpec]]:
@@ -67,3 +61,22 @@ def split(problems: Sequence[ProblemSpec], held_out: HeldOut) -> tuple[list[Prob
         f"{2 if held_out == 'test' else 3} families that it takes to hold one out. Add problems, or set "
         "'held_out: seeds' for a verdict on these very problems."
     )
+
+
+def work(case: Case, evals: float) -> float:
+    """It is counted and never timed, so that a study is reproducible."""
+    return _WORK_OF_A_RUN + evals * (_WORK_OF_AN_EVALUATION + case.problem.cost)
+
+
+def costly_among(cases: Sequence[Case], budget: Budget) -> list[Case]:
+    """The few cases on which one failed run is many times the mean work of the cheaper ones."""
+    works = {case: work(case, budget(case.problem.n)) for case in cases}
+    rest, total = sorted(cases, key=works.__getitem__), sum(works.values())
+    costly: list[Case] = []
+    while len(costly) + 1 <= _MOST_COSTLY * len(cases):
+        case = rest.pop()
+        total -= works[case]
+        if works[case] <= _COSTLY_TIMES_THE_MEAN * total / len(rest):
+            break
+        costly.append(case)
+    return costly

@@ -7,39 +7,39 @@ from typing import Any
 import numpy as np
 
 from vsbbo.solver import Options
-from vsbbo_tuning.course import Course
-from vsbbo_tuning.passes import Passes
-from vsbbo_tuning.runs import costs_of
-from vsbbo_tuning.scores import SCORES
-from vsbbo_tuning.statistics import CONFIDENCE, paired_gain
+from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.runs import costs_of
+from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.scoring.statistics import CONFIDENCE, paired_gain
 
 
 @dataclass(frozen=True)
 class Comparison:
-    course: Course
+    blocks: BlockSet
     baseline: np.ndarray  # costs
     tuned: np.ndarray
     groups: Sequence[Any]  # for each block, the unit that is resampled
 
     def by(self, score: str) -> dict[str, float]:
-        baseline, tuned = (self.course.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
+        baseline, tuned = (self.blocks.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
         gain = paired_gain(tuned - baseline, self.groups, SCORES[score].widest)
         means = {"baseline": float(baseline.mean()), "tuned": float(tuned.mean())}
         return means | {"gain": gain.mean, "low": gain.low, "high": gain.high}
 
 
 def compare(
-    start: Options, tuned: Options, course: Course, groups: Sequence[Any], passes: Passes
+    start: Options, tuned: Options, blocks: BlockSet, groups: Sequence[Any], runner: CachedRunner
 ) -> Comparison:
-    places = {block: place for place, block in enumerate(dict.fromkeys(course.blocks))}
-    distinct = [list({run.block: run for run in course.runs(options)}.values()) for options in (start, tuned)]
-    order = [places[block] for block in course.blocks]
-    before, after = (costs_of(results)[order] for results in passes.measure(distinct))
-    return Comparison(course, before, after, groups)
+    places = {block: place for place, block in enumerate(dict.fromkeys(blocks.members))}
+    distinct = [list({run.block: run for run in blocks.runs(options)}.values()) for options in (start, tuned)]
+    order = [places[block] for block in blocks.members]
+    before, after = (costs_of(results)[order] for results in runner.measure(distinct))
+    return Comparison(blocks, before, after, groups)
 
 
 def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool) -> str:
-    score = held_out.course.scores[0]
+    score = held_out.blocks.scores[0]
     result, title = held_out.by(score), SCORES[score].title
     if not is_changed:
         return "No significant gain: no candidate clearly beat the starting preset on fresh seeds. Keep it."

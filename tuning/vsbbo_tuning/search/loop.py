@@ -6,22 +6,22 @@ from dataclasses import replace
 
 from vsbbo.cli.progress import Progress
 from vsbbo.errors import WorkError
-from vsbbo_tuning.course import Course
-from vsbbo_tuning.plan import Plan
-from vsbbo_tuning.race import race
-from vsbbo_tuning.samplers import SAMPLERS
-from vsbbo_tuning.scheduler import Scheduler
-from vsbbo_tuning.scores import SCORES
-from vsbbo_tuning.storage import Storage
+from vsbbo_tuning.execution.scheduler import Scheduler
+from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.search.race import race
+from vsbbo_tuning.search.samplers import SAMPLERS
+from vsbbo_tuning.spec.resolve import StudySpec
+from vsbbo_tuning.storage.store import StudyStore
 from vsbbo_tuning.trial import State, Trial, front
 
 
 def search(
-    plan: Plan, course: Course, storage: Storage, scheduler: Scheduler, quiet: bool
+    spec: StudySpec, blocks: BlockSet, store: StudyStore, scheduler: Scheduler, quiet: bool
 ) -> dict[str, float]:
     """Add trials to the storage until a limit is reached. Returns how well the workers were used."""
-    config, trials = plan.config, storage.trials
-    sampler = SAMPLERS[config.sampler](plan.space, config.seed, config.in_flight, len(config.score))
+    config, trials = spec.config, store.trials
+    sampler = SAMPLERS[config.sampler](spec.space, config.seed, config.in_flight, len(config.score))
     started, driver_started, busy_before = time.monotonic(), time.process_time(), scheduler.busy_seconds
     resumed = number = len(trials)
     earlier_seconds = trials[-1].elapsed if trials else 0.0
@@ -36,7 +36,7 @@ def search(
             if is_wanted() and sampler.horizon(number) <= len(trials) and scheduler.wants_work:
                 seen = trials[: sampler.horizon(number)]
                 rivals = front(seen) if config.racing else []
-                scheduler.start(number, race(sampler.propose(number, seen), course, rivals))
+                scheduler.start(number, race(sampler.propose(number, seen), blocks, rivals))
                 number += 1
                 continue
             out_of_turn.update(scheduler.collect())
@@ -46,7 +46,7 @@ def search(
                     raise WorkError(
                         f"Every run of the starting preset failed. The first: {trial.first_fault}"
                     )
-                storage.add(replace(trial, elapsed=earlier_seconds + time.monotonic() - started))
+                store.add(replace(trial, elapsed=earlier_seconds + time.monotonic() - started))
                 progress.advance(note=_standing(trials, config.score[0]))
 
     seconds, count = time.monotonic() - started, len(trials) - resumed

@@ -13,7 +13,7 @@ _FORM = "Write it like postgresql://user:password@host/database or sqlite:///stu
 
 
 @dataclass(frozen=True)
-class Database:
+class DatabaseUrl:
     url: URL  # its repr hides the password, but not one in the query
 
     def __repr__(self) -> str:
@@ -38,7 +38,7 @@ class Database:
         return text
 
 
-def parse_database(text: str, folder: Path) -> Database:
+def parse_database(text: str, folder: Path) -> DatabaseUrl:
     try:
         url = make_url(text.strip())
     except (ArgumentError, ValueError):
@@ -60,4 +60,4 @@ def parse_database(text: str, folder: Path) -> Database:
     except ImportError as error:
         package = "'vsbbo[postgres]'" if error.name == "psycopg" else error.name
         raise InputError(f"needs the package {error.name}. Install it with: pip install {package}") from None
-    return Database(url)
+    return DatabaseUrl(url)

@@ -9,25 +9,25 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from vsbbo_tuning.course import Course
-from vsbbo_tuning.runs import Measured, costs_of
-from vsbbo_tuning.scheduler import Task
-from vsbbo_tuning.statistics import upper_bound
+from vsbbo_tuning.execution.runs import Measurement, costs_of
+from vsbbo_tuning.execution.scheduler import RunCoroutine
+from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.scoring.statistics import upper_bound
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-FIRST_STAGE = 16  # blocks, or this share of a long course, which is meant to tell smaller differences
+FIRST_STAGE = 16  # blocks, or this share of a long race, which is meant to tell smaller differences
 _FIRST_SHARE = 1 / 12
 _GROWTH = 1.5
 RISK = 0.1  # of each test
 
 
-def race(candidate: Candidate, course: Course, rivals: Sequence[Trial]) -> Task[Trial]:
+def race(candidate: Candidate, blocks: BlockSet, rivals: Sequence[Trial]) -> RunCoroutine[Trial]:
     """Without rivals, every block is run in full."""
-    runs = course.runs(candidate.options, course.caps([rival.costs for rival in rivals]) if rivals else None)
-    results: list[Measured] = []
-    for end in _stage_ends(len(course)) if rivals else [len(course)]:
+    runs = blocks.runs(candidate.options, blocks.caps([rival.costs for rival in rivals]) if rivals else None)
+    results: list[Measurement] = []
+    for end in _stage_ends(len(blocks)) if rivals else [len(blocks)]:
         results += yield runs[len(results) : end]
-        if (ended := _ended(candidate, course, rivals, results)) is not None:
+        if (ended := _ended(candidate, blocks, rivals, results)) is not None:
             return ended
 
     capped = [place for place, result in enumerate(results) if result.capped]
@@ -38,7 +38,7 @@ def race(candidate: Candidate, course: Course, rivals: Sequence[Trial]) -> Task[
     costs = costs_of(results)
     if _has_failed(results, rivals):
         return _trial(candidate, State.FAILED, np.empty(0), len(results), spent)
-    return _trial(candidate, State.COMPLETE, course.points(costs).mean(axis=1), len(results), spent, costs)
+    return _trial(candidate, State.COMPLETE, blocks.points(costs).mean(axis=1), len(results), spent, costs)
 
 
 def _stage_ends(blocks: int) -> Iterator[int]:
@@ -50,20 +50,20 @@ def _stage_ends(blocks: int) -> Iterator[int]:
 
 
 def _ended(
-    candidate: Candidate, course: Course, rivals: Sequence[Trial], results: list[Measured]
+    candidate: Candidate, blocks: BlockSet, rivals: Sequence[Trial], results: list[Measurement]
 ) -> Trial | None:
     if _has_failed(results, rivals):
         return _trial(candidate, State.FAILED, np.empty(0), len(results), results)
-    own = course.points(costs_of(results))
+    own = blocks.points(costs_of(results))
     for rival in rivals:
-        differences = own - course.points(rival.costs[: len(results)])
+        differences = own - blocks.points(rival.costs[: len(results)])
         means = differences.mean(axis=1)
-        if (means <= 0).all() and (upper_bound(differences, len(course), RISK) < 0).any():
+        if (means <= 0).all() and (upper_bound(differences, len(blocks), RISK) < 0).any():
             return _trial(candidate, State.DROPPED, rival.values + means, len(results), results)
     return None
 
 
-def _has_failed(results: Sequence[Measured], rivals: Sequence[Trial]) -> bool:
+def _has_failed(results: Sequence[Measurement], rivals: Sequence[Trial]) -> bool:
     """An objective that raises now and then only leaves those runs unsolved."""
     lost = [place for place, result in enumerate(results) if result.lost]
     avoidable = any(np.isfinite(rival.costs[lost]).any() for rival in rivals)
@@ -75,7 +75,7 @@ def _trial(
     state: State,
     values: np.ndarray,
     blocks: int,
-    spent: Sequence[Measured],
+    spent: Sequence[Measurement],
     costs: np.ndarray | None = None,
 ) -> Trial:
     faults = [result.fault for result in spent if result.fault]

@@ -11,14 +11,14 @@ import optuna
 
 from vsbbo.runs.folder import REPORT, SUMMARY, ResultFolder, software_versions
 from vsbbo.solver import preset_text
-from vsbbo_tuning.ablation import Ablation
-from vsbbo_tuning.finalists import Finalist
-from vsbbo_tuning.plan import Plan
-from vsbbo_tuning.report import DETAILS, render_report
-from vsbbo_tuning.samplers import model_study
-from vsbbo_tuning.scores import SCORES
+from vsbbo_tuning.report.page import DETAILS, render_report
+from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.search.samplers import model_study
+from vsbbo_tuning.selection.ablation import Ablation
+from vsbbo_tuning.selection.finalists import Finalist
+from vsbbo_tuning.selection.verdict import Comparison, in_words
+from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.trial import State, Trial, front
-from vsbbo_tuning.verdict import Comparison, in_words
 
 BEST = "best.yaml"
 TRIALS = "trials.csv"
@@ -41,21 +41,21 @@ class Findings:
     dashboard: str
 
 
-def write_outputs(plan: Plan, findings: Findings, folder: ResultFolder) -> dict[str, Any]:
+def write_outputs(spec: StudySpec, findings: Findings, folder: ResultFolder) -> dict[str, Any]:
     """Returns the summary as it was saved."""
-    summary = _summary(plan, findings)
-    folder.write(BEST, preset_text(findings.ablation.tuned, _provenance(plan, summary)))
-    _write_trials(folder, plan, findings.trials)
-    folder.write_json(DETAILS, _details(plan, findings))
+    summary = _summary(spec, findings)
+    folder.write(BEST, preset_text(findings.ablation.tuned, _provenance(spec, summary)))
+    _write_trials(folder, spec, findings.trials)
+    folder.write_json(DETAILS, _details(spec, findings))
     folder.write_summary(summary)
     folder.write(REPORT, render_report(folder.path))
     return json.loads((folder.path / SUMMARY).read_bytes())
 
 
-def _summary(plan: Plan, findings: Findings) -> dict[str, Any]:
-    config, trials, ablation = plan.config, findings.trials, findings.ablation
-    start, tuned = plan.space.start.to_dict(), ablation.tuned.to_dict()
-    train, test = ([plan.cases[case] for case in part] for part in (plan.train, plan.test))
+def _summary(spec: StudySpec, findings: Findings) -> dict[str, Any]:
+    config, trials, ablation = spec.config, findings.trials, findings.ablation
+    start, tuned = spec.space.start.to_dict(), ablation.tuned.to_dict()
+    train, test = ([spec.cases[case] for case in part] for part in (spec.train, spec.test))
     states = Counter(trial.state for trial in trials)
     faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
     return {
@@ -67,7 +67,7 @@ def _summary(plan: Plan, findings: Findings) -> dict[str, Any]:
         "verdicts": findings.verdicts,
         "preset": config.preset,
         "score": config.score,
-        "parameters": plan.space.names,
+        "parameters": spec.space.names,
         "changes": {name: tuned[name] for name in ablation.kept},
         "path": [
             {
@@ -104,25 +104,25 @@ def _summary(plan: Plan, findings: Findings) -> dict[str, Any]:
         "held_out": config.held_out,
         "tuned_on_test_families": any(case.problem.split == "test" for case in train),
         "test_families": len({case.problem.family for case in test}),
-        "train_problems": sorted({case.problem.name for case in train + plan.costly}),
+        "train_problems": sorted({case.problem.name for case in train + spec.costly}),
         "test_problems": sorted({case.problem.name for case in test}),
-        "costly_problems": [case.label for case in plan.costly],
+        "costly_problems": [case.label for case in spec.costly],
     }
 
 
-def _provenance(plan: Plan, summary: dict[str, Any]) -> dict[str, Any]:
-    config = plan.config
-    sizes = [case.problem.n for case in plan.cases]
+def _provenance(spec: StudySpec, summary: dict[str, Any]) -> dict[str, Any]:
+    config = spec.config
+    sizes = [case.problem.n for case in spec.cases]
     return {
-        "made_by": f"vsbbo tune {plan.name}",
+        "made_by": f"vsbbo tune {spec.name}",
         "started_from": config.preset,
         "changes": summary["changes"],
         "verdict": summary["verdict"],
         "held_out_efficiency": {key: round(value, 2) for key, value in summary["test"].items()},
         "held_out": config.held_out,
         "problems": {
-            "train": len(plan.train),
-            "test": len(plan.test),
+            "train": len(spec.train),
+            "test": len(spec.test),
             "min_n": min(sizes),
             "max_n": max(sizes),
         },
@@ -133,8 +133,8 @@ def _provenance(plan: Plan, summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _write_trials(folder: ResultFolder, plan: Plan, trials: Sequence[Trial]) -> None:
-    scores, axes = plan.config.score, list(plan.space.axes)
+def _write_trials(folder: ResultFolder, spec: StudySpec, trials: Sequence[Trial]) -> None:
+    scores, axes = spec.config.score, list(spec.space.axes)
     rows = (
         [
             *(trial.candidate.number, trial.state.value, *(trial.values or [None] * len(scores))),
@@ -145,13 +145,13 @@ def _write_trials(folder: ResultFolder, plan: Plan, trials: Sequence[Trial]) -> 
     folder.write_csv(TRIALS, ["trial", "state", *scores, "blocks", "evals", *axes, "first_fault"], rows)
 
 
-def _details(plan: Plan, findings: Findings) -> dict[str, Any]:
+def _details(spec: StudySpec, findings: Findings) -> dict[str, Any]:
     """What the report needs besides the summary."""
     test = findings.test
     return {
         "format": FORMAT,
-        "log_axes": {key: getattr(axis, "log", False) for key, axis in plan.space.axes.items()},
-        "importance": _importance(plan, findings.trials),
+        "log_axes": {key: getattr(axis, "log", False) for key, axis in spec.space.axes.items()},
+        "importance": _importance(spec, findings.trials),
         "trials": [
             {
                 "state": trial.state,
@@ -162,21 +162,21 @@ def _details(plan: Plan, findings: Findings) -> dict[str, Any]:
             for trial in findings.trials
         ],
         "held_out": {
-            "case": [plan.cases[block.case].label for block in test.course.blocks],
-            "n": test.course.scales.n,
-            "budget": test.course.scales.budget,
-            "reference": test.course.scales.reference,
+            "case": [spec.cases[block.case].label for block in test.blocks.members],
+            "n": test.blocks.scales.n,
+            "budget": test.blocks.scales.budget,
+            "reference": test.blocks.scales.reference,
             "baseline": test.baseline,
             "tuned": test.tuned,
         },
     }
 
 
-def _importance(plan: Plan, trials: Sequence[Trial]) -> dict[str, float]:
+def _importance(spec: StudySpec, trials: Sequence[Trial]) -> dict[str, float]:
     """PED-ANOVA's share for each axis. Nothing if the trials are few, or all score the same."""
     values = [trial.values[0] for trial in trials if trial.values]
     if len(values) < _IMPORTANCE_NEEDS or min(values) == max(values):
         return {}
-    study = model_study(plan.space, trials, len(plan.config.score))
+    study = model_study(spec.space, trials, len(spec.config.score))
     with warnings.catch_warnings(action="ignore"):
         return optuna.importance.get_param_importances(study, target=lambda trial: -trial.values[0])

@@ -10,9 +10,9 @@ from vsbbo.benchmark.scores import Profile
 from vsbbo.errors import InputError
 from vsbbo.page import Axis, Block, Chart, Column, Facts, Note, Section, Series, Table, render_page
 from vsbbo.runs.folder import SUMMARY
-from vsbbo_tuning import tables
-from vsbbo_tuning.scores import SCORES, Scales
-from vsbbo_tuning.tables import Summary
+from vsbbo_tuning.report import tables
+from vsbbo_tuning.report.tables import Summary
+from vsbbo_tuning.scoring.scores import SCORES, Scales
 
 DETAILS = "details.json"
 

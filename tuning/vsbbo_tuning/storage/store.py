@@ -18,7 +18,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from vsbbo.errors import InputError, WorkError
 from vsbbo.runs.identity import check_format, differences
 from vsbbo.solver import Options
-from vsbbo_tuning.plan import Plan
+from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.trial import Candidate, State, Trial
 
 JOURNAL = "study.journal"
@@ -34,17 +34,17 @@ _STATES = {
 _CONNECT_SECONDS = 10
 
 
-class Storage:
+class StudyStore:
     """`trials` holds the finished trials, in the order of their numbers."""
 
-    def __init__(self, plan: Plan, folder: Path) -> None:
-        self._plan, self._folder = plan, folder
-        self._place = plan.database.public if plan.database else str(folder / JOURNAL)
+    def __init__(self, spec: StudySpec, folder: Path) -> None:
+        self._spec, self._folder = spec, folder
+        self._place = spec.database.public if spec.database else str(folder / JOURNAL)
         with self._clear_errors():
             self._study = optuna.create_study(
                 storage=self._open(),
-                study_name=plan.config.study_name if plan.database else _JOURNAL_STUDY,
-                directions=["maximize"] * len(plan.config.score),
+                study_name=spec.config.study_name if spec.database else _JOURNAL_STUDY,
+                directions=["maximize"] * len(spec.config.score),
                 load_if_exists=True,
             )
             stored = self._study.get_trials(deepcopy=False)
@@ -61,7 +61,7 @@ class Storage:
 
     def add(self, trial: Trial) -> None:
         with self._clear_errors():
-            self._study.add_trial(_frozen(trial, self._plan))
+            self._study.add_trial(_frozen(trial, self._spec))
         self.trials.append(trial)
 
     def references(self) -> np.ndarray | None:
@@ -84,7 +84,7 @@ class Storage:
         return len(subjects)
 
     def _open(self) -> BaseStorage:
-        database = self._plan.database
+        database = self._spec.database
         if database is None:
             return _journal(self._folder / JOURNAL)
         is_postgres = database.url.get_backend_name() == "postgresql"
@@ -93,14 +93,14 @@ class Storage:
 
     def _claim(self, is_empty: bool) -> None:
         """Trials can be compared only while everything that their scores rest on stays the same."""
-        remedy = "another study_name" if self._plan.database else "another --out"
+        remedy = "another study_name" if self._spec.database else "another --out"
         attributes = self._study.user_attrs
         if "format" not in attributes and not is_empty:
             raise InputError(
                 f"{self._place}: holds a study of this name that is not vsbbo's. Choose {remedy}."
             )
         check_format(self._place, attributes.get("format", FORMAT), FORMAT)
-        meaning = json.loads(json.dumps(self._plan.meaning()))
+        meaning = json.loads(json.dumps(self._spec.meaning()))
         if is_empty and len(self._study.directions) == len(meaning["score"]):
             for key, value in {"format": FORMAT, "meaning": meaning, "references": None}.items():
                 self._study.set_user_attr(key, value)
@@ -116,9 +116,9 @@ class Storage:
         try:
             yield
         except (SQLAlchemyError, optuna.exceptions.StorageInternalError) as error:
-            assert self._plan.database is not None
+            assert self._spec.database is not None
             cause = error if isinstance(error, SQLAlchemyError) else error.__cause__
-            reason = self._plan.database.scrubbed(str(getattr(cause, "orig", cause))).strip().split("\n")[0]
+            reason = self._spec.database.scrubbed(str(getattr(cause, "orig", cause))).strip().split("\n")[0]
             raise WorkError(
                 f"Cannot use the storage {self._place}: {reason}. Finished trials are safe. Check the "
                 "server, the URL and the password, then run the same command again."
@@ -155,7 +155,7 @@ def _with_failures(stored: list[float | None]) -> np.ndarray:
     return np.array([math.inf if cost is None else cost for cost in stored])
 
 
-def _frozen(trial: Trial, plan: Plan) -> FrozenTrial:
+def _frozen(trial: Trial, spec: StudySpec) -> FrozenTrial:
     candidate = trial.candidate
     own = {
         "number": candidate.number,
@@ -174,7 +174,7 @@ def _frozen(trial: Trial, plan: Plan) -> FrozenTrial:
         state=_STATES[trial.state],
         values=trial.values or None,
         params=candidate.point,
-        distributions={key: plan.space.axes[key] for key in candidate.point},
+        distributions={key: spec.space.axes[key] for key in candidate.point},
         intermediate_values={trial.blocks: trial.values[0]} if len(trial.values) == 1 else None,
         user_attrs=shown,
         system_attrs={_KEY: own},

@@ -18,11 +18,10 @@ from vsbbo.errors import InputError
 from vsbbo.solver import SOLVER_VERSION, Options, load_preset
 from vsbbo.solver.parameters import DECLARED
 from vsbbo.solver.presets import locate_preset
-from vsbbo_tuning.cases import Case, split
 from vsbbo_tuning.config import ALL, START, TuneConfig
-from vsbbo_tuning.database import Database, parse_database
-from vsbbo_tuning.space import Space, declared, narrowed, search_range, stretched, usual_names
-from vsbbo_tuning.work import costly_among
+from vsbbo_tuning.spec.cases import Case, costly_among, split
+from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
+from vsbbo_tuning.spec.space import ParameterSpace, declared, narrowed, search_range, stretched, usual_names
 
 DEFAULT_TRIALS = 200
 # Few problems get more seeds, so that a score is a mean of about this many runs.
@@ -32,10 +31,10 @@ _LEAST_TEST_SEEDS = 5
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudySpec:
     name: str
     config: TuneConfig
-    space: Space
+    space: ParameterSpace
     problems: list[ProblemSpec]  # all that the config selects
     cases: list[Case]
     train: list[int]
@@ -45,7 +44,7 @@ class Plan:
     seeds: int
     final_seeds: int
     test_seeds: int
-    database: Database | None
+    database: DatabaseUrl | None
 
     @property
     def protocol(self) -> Protocol:
@@ -87,7 +86,7 @@ def cases_digest(cases: Sequence[Case]) -> str:
     return digest(json.dumps(facts))
 
 
-def resolve_plan(loaded: Loaded[TuneConfig]) -> Plan:
+def resolve_spec(loaded: Loaded[TuneConfig]) -> StudySpec:
     """Raises InputError, with the place in the config, for anything that would keep it from running."""
     config = loaded.config
     if len(set(config.score)) < len(config.score):
@@ -117,7 +116,7 @@ def resolve_plan(loaded: Loaded[TuneConfig]) -> Plan:
         "storage": database and database.public,
         "study_name": database and (config.study_name or loaded.name),
     }
-    return Plan(
+    return StudySpec(
         name=loaded.name,
         config=config.model_copy(update=resolved),
         space=space,
@@ -151,7 +150,7 @@ def _start(loaded: Loaded[TuneConfig]) -> tuple[str, Options]:
         return preset, start.replace(config.options | config.fixed)
 
 
-def _space(loaded: Loaded[TuneConfig], start: Options) -> Space:
+def _space(loaded: Loaded[TuneConfig], start: Options) -> ParameterSpace:
     config = loaded.config
     chosen = {}
     for index, name in enumerate(config.parameters):
@@ -170,7 +169,7 @@ def _space(loaded: Loaded[TuneConfig], start: Options) -> Space:
     parameters = tuple(chosen[name] for name in DECLARED if name in chosen and name not in config.fixed)
     if not parameters:
         raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")
-    space = Space(start, parameters)
+    space = ParameterSpace(start, parameters)
     with loaded.at("parameters"):
         space.check_live()
     with loaded.at("ranges"):

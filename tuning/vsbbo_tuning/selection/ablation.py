@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsbbo.solver import Options
-from vsbbo_tuning.course import Course
-from vsbbo_tuning.passes import Passes
-from vsbbo_tuning.runs import costs_of
-from vsbbo_tuning.space import applies
-from vsbbo_tuning.statistics import standard_error
+from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.runs import costs_of
+from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.scoring.statistics import standard_error
+from vsbbo_tuning.spec.space import applies
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,9 @@ class Ablation:
     path: list[float]  # the score of the start, and after each kept change
 
 
-def ablate(start: Options, winner: Options, course: Course, passes: Passes) -> Ablation:
+def ablate(start: Options, winner: Options, blocks: BlockSet, runner: CachedRunner) -> Ablation:
     """Undo changes, the slightest first, while the result stays within a standard error of the winner."""
-    mixes = _Mixes(start, winner, course, passes)
+    mixes = _Mixes(start, winner, blocks, runner)
     changed = [name for name in start if start[name] != winner[name]]
     kept = [] if mixes.is_as_good([]) else mixes.by_weight(changed)
     groups = _halves(kept)
@@ -49,11 +49,11 @@ def _halves(names: list[str]) -> list[list[str]]:
 class _Mixes:
     """The start with some of the winner's values."""
 
-    def __init__(self, start: Options, winner: Options, course: Course, passes: Passes) -> None:
-        self._start, self._winner, self._course, self._passes = start, winner, course, passes
+    def __init__(self, start: Options, winner: Options, blocks: BlockSet, runner: CachedRunner) -> None:
+        self._start, self._winner, self._blocks, self._runner = start, winner, blocks, runner
         # A change that solves more problems matters, whatever the score.
-        self._scores = list(dict.fromkeys([*course.scores, "solved"]))
-        self._winner_costs = costs_of(passes.measure([course.runs(winner)])[0])
+        self._scores = list(dict.fromkeys([*blocks.scores, "solved"]))
+        self._winner_costs = costs_of(runner.measure([blocks.runs(winner)])[0])
 
     def options(self, names: Collection[str]) -> Options:
         values = {**self._start, **{name: self._winner[name] for name in names}}
@@ -62,15 +62,15 @@ class _Mixes:
         return self._start.replace({name: value for name, value in values.items() if applies(name, values)})
 
     def points(self, mixes: Sequence[Collection[str]], caps: np.ndarray | None = None) -> list[np.ndarray]:
-        results = self._passes.measure([self._course.runs(self.options(names), caps) for names in mixes])
-        return [self._course.points(costs_of(own), self._scores) for own in results]
+        results = self._runner.measure([self._blocks.runs(self.options(names), caps) for names in mixes])
+        return [self._blocks.points(costs_of(own), self._scores) for own in results]
 
     def is_as_good(self, names: Collection[str]) -> bool:
-        losses = self._course.points(self._winner_costs, self._scores) - self.points([names])[0]
+        losses = self._blocks.points(self._winner_costs, self._scores) - self.points([names])[0]
         return bool((losses.mean(axis=1) <= standard_error(losses)).all())
 
     def by_weight(self, changed: list[str]) -> list[str]:
         """First the change that the winner misses most. Only the order is needed, so runs are capped."""
         without_each = [[other for other in changed if other != name] for name in changed]
-        points = self.points(without_each, self._course.caps([self._winner_costs]))
+        points = self.points(without_each, self._blocks.caps([self._winner_costs]))
         return [changed[place] for place in np.argsort([each[0].mean() for each in points], kind="stable")]

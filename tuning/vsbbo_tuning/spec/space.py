@@ -1,5 +1,6 @@
 """The search space, derived from the solver's one declaration of its parameters."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ from vsbbo.solver import PARAMETERS, Options
 from vsbbo.solver.parameter_kinds import Choice, Count, Flag, Parameter, Real, Rule, Span
 from vsbbo.solver.parameters import DECLARED
 
-Point = dict[str, Any]
+AxisValues = dict[str, Any]
 """A sampler's view of a candidate. A rule in n has an axis for each term, such as `memory.per_n`."""
 
 # A rule's constant term, where its default has one, is searched from 0 to this multiple of it.
@@ -21,7 +22,7 @@ _DIGITS = 3
 
 
 @dataclass(frozen=True)
-class Space:
+class ParameterSpace:
     """The searched parameters, in the order of their declaration. All others keep their value in `start`."""
 
     start: Options
@@ -64,14 +65,14 @@ class Space:
         if min(least) > max(most):
             raise InputError("min_step would exceed max_step at every point. Change one of the two.")
 
-    def start_point(self) -> Point:
+    def start_point(self) -> AxisValues:
         """The start on every axis, moved into range: a log scale has no 0 or inf."""
         return {
             key: _nearest(axis, _coordinate(key, self.start[parameter_of(key)]))
             for key, axis in self.axes.items()
         }
 
-    def realise(self, drawn: Point) -> tuple[Options, Point]:
+    def realise(self, drawn: AxisValues) -> tuple[Options, AxisValues]:
         """The options at a point, and the point without the axes that have no effect there.
 
         A parameter that `drawn` leaves out has exactly its starting value.
@@ -91,7 +92,7 @@ class Space:
             if applies(parameter_of(key), everything)
         }
 
-    def _ordered_steps(self, drawn: Point) -> Point:
+    def _ordered_steps(self, drawn: AxisValues) -> AxisValues:
         """A drawn step limit stops at the other one, so that min_step ≤ max_step."""
         least, most = (drawn.get(name, self.start[name]) for name in ("min_step", "max_step"))
         if least <= most:
@@ -179,7 +180,7 @@ def _axes(parameter: Parameter) -> dict[str, BaseDistribution]:
     return axes
 
 
-def _value(parameter: Parameter, point: Point, start: Any) -> Any:
+def _value(parameter: Parameter, point: AxisValues, start: Any) -> Any:
     """The value at a point. The terms of a rule that are not searched come from the start."""
     if not isinstance(parameter, Count) or not parameter.search_per_n:
         return point[parameter.name]
@@ -207,3 +208,29 @@ def _nearest(axis: BaseDistribution, value: Any) -> Any:
     if isinstance(axis, FloatDistribution | IntDistribution):
         return min(max(value, axis.low), axis.high)
     return value
+
+
+def from_unit(axis: BaseDistribution, unit: float) -> Any:
+    """The value at a place from 0 to 1 along an axis."""
+    if isinstance(axis, CategoricalDistribution):
+        return axis.choices[min(int(unit * len(axis.choices)), len(axis.choices) - 1)]
+    assert isinstance(axis, FloatDistribution | IntDistribution)
+    low, high = _ends(axis)
+    scaled = low + float(unit) * (high - low)
+    value = min(max(math.exp(scaled) if axis.log else scaled, axis.low), axis.high)
+    return round(value) if isinstance(axis, IntDistribution) else value
+
+
+def to_unit(axis: BaseDistribution, value: Any) -> float:
+    if isinstance(axis, CategoricalDistribution):
+        return (axis.choices.index(value) + 0.5) / len(axis.choices)
+    assert isinstance(axis, FloatDistribution | IntDistribution)
+    low, high = _ends(axis)
+    return ((math.log(value) if axis.log else value) - low) / (high - low)
+
+
+def _ends(axis: FloatDistribution | IntDistribution) -> tuple[float, float]:
+    """On the axis' scale. A whole number stands for all that round to it."""
+    margin = 0.5 * isinstance(axis, IntDistribution)
+    low, high = axis.low - margin, axis.high + margin
+    return (math.log(low), math.log(high)) if axis.log else (low, high)

@@ -28,7 +28,7 @@ class Scales:
 
 
 @dataclass(frozen=True)
-class Score:
+class ScoreRule:
     title: str
     of: Callable[[np.ndarray, Scales], np.ndarray]
     cap: Callable[
@@ -59,8 +59,8 @@ def _log_ratio(costs: np.ndarray, scales: Scales) -> np.ndarray:
 
 
 SCORES = {
-    "efficiency": Score("efficiency", _efficiency, lambda rival, scales: CAP_FACTOR * scales.reference),
-    "solved": Score("solved share", _solved, lambda rival, scales: scales.budget),
-    "data_profile": Score("data-profile area", _data_profile, lambda rival, scales: CAP_FACTOR * rival),
-    "log_ratio": Score("log ratio", _log_ratio, lambda rival, scales: CAP_FACTOR * rival, math.inf),
+    "efficiency": ScoreRule("efficiency", _efficiency, lambda rival, scales: CAP_FACTOR * scales.reference),
+    "solved": ScoreRule("solved share", _solved, lambda rival, scales: scales.budget),
+    "data_profile": ScoreRule("data-profile area", _data_profile, lambda rival, scales: CAP_FACTOR * rival),
+    "log_ratio": ScoreRule("log ratio", _log_ratio, lambda rival, scales: CAP_FACTOR * rival, math.inf),
 }

@@ -7,13 +7,15 @@ from contextlib import ExitStack, contextmanager, suppress
 from vsbbo.cache import digest
 from vsbbo.cli.progress import Progress
 from vsbbo.runs.folder import ResultFolder
-from vsbbo_tuning.runs import Measured, Run
-from vsbbo_tuning.scheduler import Scheduler, Task
+from vsbbo_tuning.execution.runs import Measurement, RunRequest
+from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler
 
 FORMAT = 1
 
+_FOLDER = "passes"
 
-class Passes:
+
+class CachedRunner:
     """`identity` stands for the cases and the protocol. `faults` collects what went wrong in any run."""
 
     def __init__(self, scheduler: Scheduler, folder: ResultFolder, identity: str, quiet: bool) -> None:
@@ -27,16 +29,16 @@ class Passes:
 
     @contextmanager
     def showing(self, label: str) -> Iterator[None]:
-        """Count the block's runs on stderr, if it has to make any."""
+        """Count the runs of a `with` block on stderr, if it has to make any."""
         self._progress = Progress(f"{label}, runs", None, quiet=self._quiet)
         with ExitStack() as self._unshown:
             yield
 
-    def measure(self, passes: Sequence[Sequence[Run]]) -> list[list[Measured]]:
-        """The results of each pass, which is a list of runs of one solver."""
-        scheduler, names = self.scheduler, [self._name(runs) for runs in passes]
+    def measure(self, run_lists: Sequence[Sequence[RunRequest]]) -> list[list[Measurement]]:
+        """The results of each list, whose runs are all of one solver."""
+        scheduler, names = self.scheduler, [self._name(runs) for runs in run_lists]
         results = {name: self._stored(name) for name in names}
-        for name, runs in dict(zip(names, passes, strict=True)).items():
+        for name, runs in dict(zip(names, run_lists, strict=True)).items():
             if len(results[name]) != len(runs):
                 scheduler.start(name, _all_of(runs))
         if self._unshown is not None and not scheduler.is_idle:
@@ -53,16 +55,16 @@ class Passes:
             self.faults[name] = [each.fault for each in measured if each.fault]
         return [results[name] for name in names]
 
-    def _name(self, runs: Sequence[Run]) -> str:
+    def _name(self, runs: Sequence[RunRequest]) -> str:
         solver = [run.solver.meaning() for run in runs[:1]]
         content = json.dumps([FORMAT, self._identity, solver, [(run.block, run.cap) for run in runs]])
-        return f"passes/{digest(content)}.json"
+        return f"{_FOLDER}/{digest(content)}.json"
 
-    def _stored(self, name: str) -> list[Measured]:
+    def _stored(self, name: str) -> list[Measurement]:
         with suppress(OSError, ValueError, KeyError, TypeError):
-            return [Measured(*row) for row in json.loads((self._folder.path / name).read_bytes())["runs"]]
+            return [Measurement(*row) for row in json.loads((self._folder.path / name).read_bytes())["runs"]]
         return []
 
 
-def _all_of(runs: Sequence[Run]) -> Task[list[Measured]]:
+def _all_of(runs: Sequence[RunRequest]) -> RunCoroutine[list[Measurement]]:
     return (yield runs)

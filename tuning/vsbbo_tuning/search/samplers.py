@@ -11,9 +11,8 @@ import numpy as np
 import optuna
 from cmaes import CMA
 
-from vsbbo_tuning.space import Point, Space, parameter_of
+from vsbbo_tuning.spec.space import AxisValues, ParameterSpace, from_unit, parameter_of, to_unit
 from vsbbo_tuning.trial import Candidate, State, Trial, front
-from vsbbo_tuning.units import from_unit, to_unit
 
 _MODEL_NEEDS = 10  # trials; until then TPE draws at random
 _SHARE_CHANGED = 0.25
@@ -25,7 +24,7 @@ _FAILED_LOSS = 1e9
 class Sampler:
     """Random search: each axis is drawn evenly, on its scale."""
 
-    def __init__(self, space: Space, seed: int, in_flight: int, scores: int) -> None:
+    def __init__(self, space: ParameterSpace, seed: int, in_flight: int, scores: int) -> None:
         self.space, self.seed, self.in_flight, self.scores = space, seed, in_flight, scores
 
     def horizon(self, number: int) -> int:
@@ -36,7 +35,7 @@ class Sampler:
         drawn = self._draw(number, seen, np.random.default_rng([self.seed, number])) if number else {}
         return Candidate(number, *self.space.realise(drawn))
 
-    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
+    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         return {key: from_unit(axis, generator.random()) for key, axis in self.space.axes.items()}
 
 
@@ -47,12 +46,12 @@ class TpeSampler(Sampler):
     each proposal gets a new one.
     """
 
-    def __init__(self, space: Space, seed: int, in_flight: int, scores: int) -> None:
+    def __init__(self, space: ParameterSpace, seed: int, in_flight: int, scores: int) -> None:
         super().__init__(space, seed, in_flight, scores)
         self._model = model_study(space, [], scores)
         self._told = 0
 
-    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
+    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         space = self.space
         is_early = sum(trial.state is not State.FAILED for trial in seen) < _MODEL_NEEDS
         drawn = super()._draw(number, seen, generator) if is_early else self._from_model(seen, generator)
@@ -70,7 +69,7 @@ class TpeSampler(Sampler):
                 break
         return point
 
-    def _from_model(self, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
+    def _from_model(self, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         space, model = self.space, self._model
         model.add_trials(_as_complete(space, seen[self._told :]))
         self._told = len(seen)
@@ -93,7 +92,7 @@ class CmaSampler(Sampler):
     This is the library behind Optuna's CmaEsSampler, which itself would leave flags and choices to chance.
     """
 
-    def __init__(self, space: Space, seed: int, in_flight: int, scores: int) -> None:
+    def __init__(self, space: ParameterSpace, seed: int, in_flight: int, scores: int) -> None:
         super().__init__(space, seed, in_flight, scores)
         start = space.start_point()
         centre = [to_unit(axis, start[key]) for key, axis in space.axes.items()]
@@ -106,7 +105,7 @@ class CmaSampler(Sampler):
     def horizon(self, number: int) -> int:
         return number - (number - 1) % self._size if number else 0
 
-    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> Point:
+    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         while number >= self._first + self._size:
             trials = seen[self._first + 1 : self._first + self._size]
             losses = [-sum(trial.values) if trial.values else _FAILED_LOSS for trial in trials]
@@ -130,14 +129,14 @@ def _folded(point: np.ndarray) -> np.ndarray:
 SAMPLERS = {"tpe": TpeSampler, "cmaes": CmaSampler, "random": Sampler}
 
 
-def model_study(space: Space, trials: Sequence[Trial], scores: int) -> optuna.Study:
+def model_study(space: ParameterSpace, trials: Sequence[Trial], scores: int) -> optuna.Study:
     """A study in memory in which a dropped trial counts with its estimate."""
     study = optuna.create_study(directions=["maximize"] * scores, sampler=optuna.samplers.RandomSampler())
     study.add_trials(_as_complete(space, trials))
     return study
 
 
-def _as_complete(space: Space, trials: Sequence[Trial]) -> list[optuna.trial.FrozenTrial]:
+def _as_complete(space: ParameterSpace, trials: Sequence[Trial]) -> list[optuna.trial.FrozenTrial]:
     return [
         optuna.trial.create_trial(
             values=trial.values,

@@ -1,0 +1,1 @@
+"""Making runs on the workers, with no knowledge of scores."""

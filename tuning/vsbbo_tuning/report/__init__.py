@@ -1,0 +1,5 @@
+"""What a finished study writes and shows."""
+
+from vsbbo_tuning.report.page import render_report
+
+__all__ = ["render_report"]

@@ -1,0 +1,1 @@
+"""From the trials to one preset, and the verdict on it."""

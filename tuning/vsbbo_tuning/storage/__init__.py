@@ -1,0 +1,1 @@
+"""The trials, kept in an Optuna study."""
