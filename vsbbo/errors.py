@@ -21,7 +21,12 @@ class InertOptionWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    """A warning that points at the user's own line, however deep in vsbbo it arises."""
+    """A warning that points at the user's own line, however deep in vsbbo it arises.
+
+    Args:
+        message: The cause and the remedy.
+        category: The warning's class.
+    """
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USERS:
         frame, level = frame.f_back, level + 1
@@ -29,7 +34,12 @@ def warn(message: str, category: type[Warning]) -> None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known name nearest to a misspelt one, or lists them if none is near."""
+    """A sentence that offers the known name nearest to a misspelt one, or lists them if none is near.
+
+    Args:
+        name: What was given.
+        known: The names that would have been valid.
+    """
     by_folded = {candidate.casefold(): candidate for candidate in known}
     nearest = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
     if nearest:

@@ -19,18 +19,32 @@ Amount = Annotated[float, Field(ge=0, le=1e9)]
 
 
 class Resources(StrictModel):
-    """They decide where and when a run starts, never its result, so they may change on a resume."""
+    """What one run needs. It decides where and when a run starts, never its result.
+
+    So it may change on a resume.
+
+    Attributes:
+        cpus: A whole number, or a share below 1.
+        gpus: A whole number, or a share below 1.
+        memory: Bytes, or a size such as 8GB. It decides how many runs share a node, and is not enforced.
+        custom: Amounts by the names that nodes were given with `ray start --resources`.
+    """
 
     cpus: Annotated[float, Field(gt=0, le=1e6)] = 1
     gpus: Amount = 0
     memory: Annotated[int, Field(le=10**15)] = 0
-    """Bytes, or a size such as 8GB."""
     custom: dict[Annotated[str, Field(min_length=1)], Amount] = Field(default_factory=dict)
-    """By the names that nodes were given with `ray start --resources`."""
 
     @classmethod
     def of(cls, given: "Resources | Mapping[str, Any] | None") -> "Resources":
-        """From the `resources` argument of a Python function."""
+        """From the `resources` argument of a Python function.
+
+        Args:
+            given: `Resources`, a mapping of its attributes, or None for one CPU.
+
+        Raises:
+            InputError: A key is unknown, or an amount is bad.
+        """
         try:
             return cls.model_validate({} if given is None else given)
         except ValidationError as failure:

@@ -26,26 +26,47 @@ class Origin:
 
 @dataclass
 class Document:
+    """Plain data that remembers where each of its values was written.
+
+    Attributes:
+        data: Mappings, lists and scalars.
+        source: What messages call it, such as the path of its file.
+        origins: The place of each value, by the way to it.
+    """
+
     data: Any
     source: str
     origins: dict[Key, Origin] = field(default_factory=dict, repr=False)
 
     def origin(self, key: Key) -> Origin:
-        """The origin of a value, or of the nearest one around it if it was not written down."""
+        """The origin of a value, or of the nearest one around it if it was not written down.
+
+        Args:
+            key: The way to the value, such as ("solvers", 1, "name").
+        """
         for length in range(len(key), 0, -1):
             if key[:length] in self.origins:
                 return self.origins[key[:length]]
         return Origin(self.source)
 
     def error(self, key: Key | str, message: str) -> InputError:
-        """An error to raise, which starts with the file, line and name of the key."""
+        """An error to raise, which starts with the file, line and name of the key.
+
+        Args:
+            key: A top-level key, or the way to a value, such as ("solvers", 1, "name").
+            message: The cause and the remedy.
+        """
         key = (key,) if isinstance(key, str) else key
         name = f"{without_passwords(dotted(key))}: " if key else ""
         return InputError(f"{self.origin(key)}: {name}{message}")
 
     @contextmanager
     def at(self, *key: str | int) -> Iterator[None]:
-        """Give any InputError raised inside the block the place of this key."""
+        """Give any InputError raised inside the block the place of this key.
+
+        Args:
+            *key: The way to a value, such as "solvers", 1, "name".
+        """
         try:
             yield
         except InputError as error:

@@ -20,7 +20,14 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 @dataclass(frozen=True)
 class Loaded(Generic[Model]):
-    """A checked config. `name` is its file's stem, and its paths are relative to `folder`."""
+    """A checked config.
+
+    Attributes:
+        config: The instance of the model.
+        name: The stem of its file, or "config" for a mapping.
+        folder: What its paths are relative to.
+        document: The data as written, with the place of each value.
+    """
 
     config: Model
     name: str
@@ -28,22 +35,50 @@ class Loaded(Generic[Model]):
     document: Document
 
     def error(self, key: Key | str, message: str) -> InputError:
-        """An error to raise, which starts with the file, line and name of the key."""
+        """An error to raise, which starts with the file, line and name of the key.
+
+        Args:
+            key: A top-level key, or the way to a value, such as ("solvers", 1, "name").
+            message: The cause and the remedy.
+        """
         return self.document.error(key, message)
 
     def at(self, *key: str | int) -> AbstractContextManager[None]:
-        """Give any InputError raised inside the block the place of this key."""
+        """Give any InputError raised inside the block the place of this key.
+
+        Args:
+            *key: The way to a value, such as "solvers", 1, "name".
+        """
         return self.document.at(*key)
 
     def folder_of(self, *key: str | int) -> Path:
-        """What a path at this key is relative to: the current folder if it was typed after --set."""
+        """What a path at this key is relative to: the current folder if it was typed after --set.
+
+        Args:
+            *key: The way to the path, such as "solvers", 1.
+        """
         return self.folder if self.document.origin(key).source == self.document.source else Path.cwd()
 
     def out_dir(self, out: str | os.PathLike[str] | None) -> Path:
+        """The result folder.
+
+        Args:
+            out: The folder that the user chose, or None for `results/<name>`.
+        """
         return Path("results", self.name) if out is None else Path(out).expanduser()
 
 
 def load_config(source: ConfigSource, model: type[Model], overrides: Iterable[str] = ()) -> Loaded[Model]:
+    """Read a config, and check it against a model.
+
+    Args:
+        source: The path of a YAML file, the name of a shipped config, or a mapping.
+        model: The `StrictModel` that declares its keys.
+        overrides: Changes as `--set` takes them, such as "problems.max_n=10".
+
+    Raises:
+        InputError: It cannot be read, or does not fit the model. The message names the place.
+    """
     if isinstance(source, Mapping):
         document, name, folder = Document(_copied(source), "config"), "config", Path.cwd()
     else:
@@ -59,6 +94,7 @@ def load_config(source: ConfigSource, model: type[Model], overrides: Iterable[st
 
 
 def shipped_configs() -> dict[str, Path]:
+    """The paths of the configs that come with vsbbo, by name."""
     in_wheel = _PACKAGE / "shipped_configs"
     folder = in_wheel if in_wheel.is_dir() else _PACKAGE.parent / "configs"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}

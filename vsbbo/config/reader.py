@@ -24,10 +24,26 @@ _MERGE = "<<"
 
 
 def read_yaml(path: str | PathLike[str]) -> Any:
+    """The data in a YAML file. Nothing in it is evaluated.
+
+    Args:
+        path: The file.
+
+    Raises:
+        InputError: It cannot be read, or is not one document of plain YAML.
+    """
     return read_document(path).data
 
 
 def read_document(path: str | PathLike[str]) -> Document:
+    """The data in a YAML file, with the line of each value.
+
+    Args:
+        path: The file.
+
+    Raises:
+        InputError: It cannot be read, or is not one document of plain YAML.
+    """
     return parse_document(read_text(Path(path)), str(path))
 
 

@@ -35,22 +35,35 @@ def minimize(
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, without derivatives.
 
-    fun: a Python function, a Numba function, a `scipy.LowLevelCallable` or a `vsbbo.Program`. A value that is
-        not finite marks a failed point.
-    bounds: (low, high) pairs, with None for an open end, or a `scipy.optimize.Bounds`. No point outside is
-        evaluated.
-    max_evals, max_time: a budget, in evaluations or seconds, which the run spends in full. Without one it
-        ends on convergence, or after 2n² + 1000n + 5000 evaluations.
-    target: the run ends at the first value this low.
-    seed: makes the run repeatable. Without one, the result has the seed that was drawn.
-    preset, options: a shipped preset or a preset file, and the parameters to change in it.
-    callback: `callback(x)` or `callback(intermediate_result)`, called with the best point after each
-        iteration. It may raise StopIteration to end the run.
-    journal: a file that keeps every evaluation. The same call resumes from it.
+    Without a budget the run ends on convergence, or after 2n² + 1000n + 5000 evaluations. With one it
+    searches on until that is spent. An exception or Ctrl-C passes through, with the result so far as its
+    attribute `vsbbo_result`, and as `result` unless it has one of its own.
 
-    The result has the best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`,
-    `nit`, `seed` and the `history` of improvements. An exception or Ctrl-C passes through, with the result
-    so far as its attributes `vsbbo_result` and `result`.
+    Args:
+        fun: A Python function, a Numba function, a `scipy.LowLevelCallable` or a `vsbbo.Program`. A value
+            that is not finite marks a failed point.
+        x0: The start: a flat sequence, or a number for n = 1. One outside the bounds is moved onto them.
+        args: Further arguments of `fun`.
+        bounds: A (low, high) pair for each variable, one pair for all, or a `scipy.optimize.Bounds`. None
+            is an open end. No point outside is evaluated.
+        max_evals: A budget of evaluations, which is never exceeded.
+        max_time: A budget in seconds. The evaluation under way may finish.
+        target: The run ends at the first value this low.
+        seed: A whole number or a NumPy generator, which makes the run repeatable. By default one is drawn.
+        preset: The name of a shipped preset, the path of a preset file, or `Options`.
+        options: The parameters to change in the preset. One that cannot act gives an `InertOptionWarning`.
+        callback: `callback(x)` or `callback(intermediate_result)`, called with the best point after each
+            iteration. It may raise StopIteration to end the run.
+        journal: A file that keeps every evaluation. The same call resumes from it.
+
+    Returns:
+        The best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`, `nit`,
+            `seed` and the `history` of improvements.
+
+    Raises:
+        InputError: An argument is bad, or the journal is of another problem.
+        WorkError: A program fails at its first 20 points, or the journal cannot be written.
+        TypeError: `fun` returns something other than a real number.
     """
     settings = checked_settings(
         x0,

@@ -24,9 +24,22 @@ PICKLE_FORMAT = 1
 class Optimizer:
     """`minimize` for callers who evaluate the points themselves. It can be pickled or copied at any time.
 
-    while not optimizer.done:
-        x = optimizer.ask()
-        optimizer.tell(x, fun(x))
+        while not optimizer.done:
+            x = optimizer.ask()
+            optimizer.tell(x, fun(x))
+
+    Args:
+        x0: The start: a flat sequence, or a number for n = 1. One outside the bounds is moved onto them.
+        bounds: A (low, high) pair for each variable, one pair for all, or a `scipy.optimize.Bounds`. None
+            is an open end. No point outside is asked for.
+        max_evals: A budget of evaluations. Without one the run ends on convergence.
+        target: The run ends at the first value this low.
+        seed: A whole number or a NumPy generator, which makes the run repeatable. By default one is drawn.
+        preset: The name of a shipped preset, the path of a preset file, or `Options`.
+        options: The parameters to change in the preset.
+
+    Raises:
+        InputError: An argument is bad.
     """
 
     def __init__(
@@ -49,6 +62,7 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
+        """Whether the run has ended."""
         return self._solver().point is None
 
     @property
@@ -57,12 +71,25 @@ class Optimizer:
         return self._solver().minimisation.result()
 
     def ask(self) -> Vector:
-        """The next point. It stays the same until its value is told."""
+        """The next point. It stays the same until its value is told.
+
+        Raises:
+            InputError: The run has ended.
+        """
         self._asked = self._waiting_point()
         return self._asked.copy()
 
     def tell(self, x: ArrayLike, value: Any) -> None:
-        """Give the value at the point from `ask`: NaN or inf if it failed."""
+        """Give the value at the point from `ask`.
+
+        Args:
+            x: That point, unchanged.
+            value: The objective's value there: NaN or inf if it failed.
+
+        Raises:
+            InputError: `x` is another point, or the run has ended.
+            TypeError: `value` is not a real number.
+        """
         value, told = as_value(value), np.ravel(x)
         solver = self._solver()
         if solver.point is not None and np.array_equal(told, solver.point):

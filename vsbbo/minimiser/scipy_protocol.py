@@ -29,10 +29,24 @@ def scipy_method(
     callback: Callback | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """VSBBO as the `method` of `scipy.optimize.minimize`.
+    """VSBBO as the `method` of `scipy.optimize.minimize`, which passes these arguments on.
 
-    Its `options` take the keywords of `vsbbo.minimize`, the solver's parameters, and SciPy's `maxfev` (a cap,
-    not a budget to spend), `maxiter` and `disp`. An iteration that gains less than `tol` can end the run.
+    Args:
+        fun: The objective, as for `vsbbo.minimize`.
+        x0: The start.
+        args: Further arguments of `fun`.
+        bounds: (low, high) pairs or a `scipy.optimize.Bounds`. No point outside is evaluated.
+        constraints: Must be empty.
+        callback: `callback(x)` or `callback(intermediate_result)`, called after each iteration.
+        **options: The keywords of `vsbbo.minimize`, the solver's parameters, and SciPy's `maxfev` (a cap,
+            not a budget to spend), `maxiter` and `disp`. An iteration that gains less than `tol` can end
+            the run. Derivatives and unknown names are ignored with a warning.
+
+    Returns:
+        The result, as from `vsbbo.minimize`.
+
+    Raises:
+        InputError: There are constraints, or an argument is bad.
     """
     if constraints is not None and not (isinstance(constraints, list | tuple | dict) and not constraints):
         raise InputError(

@@ -4,7 +4,22 @@ from enum import IntEnum
 
 
 class Ending(IntEnum):
-    """The `status` of a result."""
+    """Why a run ended. `Ending(result.status)` names the status of a result.
+
+    Attributes:
+        CONVERGED: No direction improves the best point any more.
+        TARGET: A value reached the target.
+        MAX_EVALS: The evaluations are spent.
+        MAX_TIME: The time is up.
+        MIN_GAIN: The gain threshold Δ fell to `min_gain`.
+        FLAT: The best points all have one value.
+        UNBOUNDED: The objective seems to be unbounded below.
+        NO_FINITE_VALUE: The objective gives no finite value, or no more.
+        CALLBACK: The callback stopped the run.
+        RAISED: The objective or the callback raised an exception.
+        INTERRUPTED: Ctrl-C stopped the run.
+        RUNNING: The run has not ended.
+    """
 
     CONVERGED = 0
     TARGET = 1
@@ -21,6 +36,7 @@ class Ending(IntEnum):
 
     @property
     def message(self) -> str:
+        """The reason in a sentence, with a remedy where there is one."""
         return _MESSAGES[self]
 
     @property

@@ -10,7 +10,14 @@ from vsbbo.solver.parameters import DECLARED
 
 
 class Options(Mapping[str, Any]):
-    """A value for every parameter; those not given have the paper's, with every extension off."""
+    """A frozen mapping with a checked value for every parameter of the solver.
+
+    Args:
+        values: Values by name. Parameters that are not given have the paper's, with every extension off.
+
+    Raises:
+        InputError: A name is unknown, or a value is not valid.
+    """
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         self._values = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
@@ -48,11 +55,20 @@ class Options(Mapping[str, Any]):
         return any(self[name] for name, parameter in EXTENSIONS.items() if parameter.only_with is None)
 
     def replace(self, changes: Mapping[str, Any] | None) -> "Options":
+        """A copy with other values.
+
+        Args:
+            changes: The new values, by name.
+        """
         changes = _checked_mapping(changes)
         return Options({**self._values, **changes}) if changes else self
 
     def at(self, n: int) -> dict[str, float]:
-        """The values with their rules worked out for dimension n."""
+        """The values with their rules in n worked out.
+
+        Args:
+            n: The number of variables.
+        """
         return {name: DECLARED[name].at(value, n) for name, value in self._values.items()}
 
     def to_dict(self) -> dict[str, Any]:

@@ -20,6 +20,7 @@ _KEYS = ("format", "base", "options", "notes")
 
 @cache
 def preset_names() -> tuple[str, ...]:
+    """The names of the shipped presets."""
     return tuple(sorted(path.stem for path in _SHIPPED.glob("*.yaml")))
 
 
@@ -35,10 +36,14 @@ def locate_preset(name: str, folder: Path) -> str | None:
 def load_preset(
     preset: str | os.PathLike[str] | Options, options: Mapping[str, Any] | None = None
 ) -> Options:
-    """The values of all the solver's parameters. An option that cannot act gives an `InertOptionWarning`.
+    """The values of all the solver's parameters.
 
-    preset: the name of a shipped preset, the path of a preset file, or `Options`.
-    options: the parameters to change in it.
+    Args:
+        preset: The name of a shipped preset, the path of a preset file, or `Options`.
+        options: The parameters to change in it. One that cannot act gives an `InertOptionWarning`.
+
+    Raises:
+        InputError: There is no such preset or parameter, or a value is not valid.
     """
     return _changed(preset if isinstance(preset, Options) else _named(preset), options)
 
@@ -63,11 +68,23 @@ def _named(preset: object) -> Options:
 
 
 def save_preset(path: Path, options: Options, notes: Mapping[str, Any] | None = None) -> None:
+    """Write a preset file, with the content that `preset_text` gives.
+
+    Args:
+        path: The file. One that exists is replaced.
+        options: The parameters.
+        notes: Plain data to keep beside them, such as how they were found.
+    """
     path.write_text(preset_text(options, notes), encoding="utf-8")
 
 
 def preset_text(options: Options, notes: Mapping[str, Any] | None = None) -> str:
-    """A preset file that spells out every parameter, so that it does not depend on any shipped preset."""
+    """A preset file that spells out every parameter, so that it does not depend on any shipped preset.
+
+    Args:
+        options: The parameters.
+        notes: Plain data to keep beside them, such as how they were found.
+    """
     content = {"format": FORMAT, "options": options.to_dict()} | ({"notes": dict(notes)} if notes else {})
     return dump_yaml(content)
 

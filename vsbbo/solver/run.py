@@ -26,15 +26,29 @@ TRACE_DTYPE = np.dtype([("evals", "<i8"), ("f", "<f8"), ("seconds", "<f8")])  # 
 
 @dataclass(frozen=True)
 class Outcome:
-    x: Vector  # the best point evaluated
-    f: float  # inf if no value was finite
+    """What a run has found and spent.
+
+    Attributes:
+        x: The best point evaluated.
+        f: Its value; inf if no value was finite.
+        f0: The first value.
+        evals: The evaluations made.
+        seconds: The time taken, on the clock that the `Limits` chose.
+        ending: Why it ended.
+        trace: The improvements, with the fields `evals`, `f` and `seconds`.
+        iterations: The iterations finished; 0 for another solver.
+        converged: Whether the search came to rest at `x`, whatever ended it afterwards.
+    """
+
+    x: Vector
+    f: float
     f0: float
     evals: int
     seconds: float
     ending: Ending
-    trace: NDArray[np.void]  # improvements, of TRACE_DTYPE
+    trace: NDArray[np.void]
     iterations: int = 0
-    converged: bool = False  # the search came to rest at x, whatever ended it afterwards
+    converged: bool = False
 
 
 class RunEnded(BaseException):
@@ -96,7 +110,16 @@ def _caller(function: Callable[[Vector], Any], x: Vector) -> Callable[[], float]
 
 
 class Run(_Gated):
-    """One run of the solver. Its outcome can be read during it, and after it has raised."""
+    """One run of the solver, from arguments that are already checked.
+
+    Args:
+        objective: A function of x alone, or a compiled objective such as a CUTEst problem.
+        x0: The start. One outside the bounds is moved onto them.
+        options: The solver's parameters.
+        seed: A whole number of at least 0.
+        limits: When the run ends.
+        bounds: The lower and the upper bounds, as two arrays.
+    """
 
     def __init__(
         self,
@@ -116,7 +139,11 @@ class Run(_Gated):
         self._run = self._library.run_extended if is_extended else self._library.run_paper
 
     def execute(self, observer: Callable[[], None] | None = None) -> Outcome:
-        """Run to the end, calling `observer` after each iteration."""
+        """Run to the end.
+
+        Args:
+            observer: Called without arguments after each iteration.
+        """
         gate = self.gate
         gate.observer = 0 if observer is None else id(observer)
         gate.clock.started = self._now()
@@ -132,9 +159,15 @@ class Run(_Gated):
         return self.outcome()
 
     def stop(self, ending: Ending) -> None:
+        """End the run, from the observer or the objective.
+
+        Args:
+            ending: The reason that the outcome will give.
+        """
         self.gate.ending = ending
 
     def outcome(self) -> Outcome:
+        """The outcome so far. It can be read during the run, and after that has raised."""
         progress, f = self.search.progress, self.gate.best_f
         at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), min(1e-9 * (self.gate.first_f - f), 1e-3))
         ended_at_rest = Ending(self.gate.ending).is_at_rest
@@ -155,12 +188,27 @@ def solve(
     limits: Limits,
     bounds: Box | None = None,
 ) -> Outcome:
-    """One run, from arguments that are already checked."""
+    """Make one `Run` to its end. Unlike `vsbbo.minimize`, it checks no argument.
+
+    Args:
+        objective: A function of x alone, or a compiled objective such as a CUTEst problem.
+        x0: The start. One outside the bounds is moved onto them.
+        options: The solver's parameters.
+        seed: A whole number of at least 0.
+        limits: When the run ends.
+        bounds: The lower and the upper bounds, as two arrays.
+    """
     return Run(objective, x0, options, seed, limits, bounds).execute()
 
 
 class GatedObjective(_Gated):
-    """The gate as a Python function, so that other solvers are counted and limited as ours is."""
+    """The gate as a Python function, so that other solvers are counted and limited as ours is.
+
+    Args:
+        objective: A function of x alone, or a compiled objective such as a CUTEst problem.
+        n: The number of variables.
+        limits: When the run ends.
+    """
 
     def __init__(self, objective: Objective, n: int, limits: Limits) -> None:
         super().__init__(objective, np.zeros(n), limits, None)
@@ -168,7 +216,14 @@ class GatedObjective(_Gated):
         self._x, self._address = self._request.x, self._request.address
 
     def __call__(self, x: ArrayLike) -> float:
-        """The value at x, +inf if it is not finite. Raises RunEnded from the run's last evaluation on."""
+        """The value at a point, or +inf if it is not finite.
+
+        Args:
+            x: The point.
+
+        Raises:
+            RunEnded: From the run's last evaluation on.
+        """
         if len(x) != len(self._x):  # type: ignore[arg-type]
             raise ValueError(f"The objective takes {len(self._x)} variables, not {np.shape(x)}.")
         self._x[:] = x
@@ -181,5 +236,5 @@ class GatedObjective(_Gated):
         raise RunEnded
 
     def outcome(self) -> Outcome:
-        """Its ending is RUNNING if the solver stopped by itself."""
+        """The outcome so far. Its ending is RUNNING if the solver stopped by itself."""
         return self._outcome()

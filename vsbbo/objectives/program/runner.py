@@ -30,9 +30,17 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Failure:
+    """An evaluation of a `Program` that gave no value.
+
+    Attributes:
+        x: The point.
+        reason: What the program did, such as "exited with status 1".
+        stderr: What it wrote there, or the last 16 kB of that.
+    """
+
     x: tuple[float, ...]
     reason: str
-    stderr: str  # its end, if it is long
+    stderr: str
 
     def __str__(self) -> str:
         return f"The program {self.reason}." + (f" Its stderr:\n{self.stderr}" if self.stderr else "")
@@ -45,12 +53,19 @@ class ProgramError(Exception):
 class Program:
     """An objective that runs `command`, without a shell, and reads the value from its last line of output.
 
-    command: words, in which `{x}` stands for the point's numbers, `{x[0]}` for the first, `{file}` for a file
-        with one on each line, and `{folder}` for `folder`.
-    timeout: seconds after which an evaluation fails, and the program is killed with its children.
-    folder: what paths in the command are relative to; by default the current folder.
-    work_dir: where each evaluation gets an empty working folder, and failures are logged; by default the
-        system's temporary folder, with no log.
+    Args:
+        command: A list of words, or a string that is split into them. `{x}` stands for the point's numbers,
+            `{x[0]}` for the first, `{file}` for a file with one on each line, and `{folder}` for `folder`.
+        timeout: Seconds after which an evaluation fails, and the program is killed with its children.
+        folder: What paths in the command are relative to; by default the current folder.
+        work_dir: Where each evaluation gets an empty working folder, and failures are logged; by default
+            the system's temporary folder, with no log.
+
+    Attributes:
+        failures: A `Failure` for each call that gave no value.
+
+    Raises:
+        InputError: The command names no program that can be found, or another argument is bad.
     """
 
     def __init__(
@@ -74,10 +89,18 @@ class Program:
 
     @property
     def streak(self) -> Streak:
+        """The failures since the program last gave a value."""
         return Streak(self.last_failures, self.has_worked)
 
     def __call__(self, x: ArrayLike) -> float:
-        """The value at x, or inf if the program fails there. Raises WorkError if it has only ever failed."""
+        """The value at a point, or inf if the program fails there.
+
+        Args:
+            x: The point.
+
+        Raises:
+            WorkError: The program cannot be started, or has failed at all of its first 20 points.
+        """
         try:
             value = self.evaluate(x)
         except ProgramError as error:
@@ -90,7 +113,15 @@ class Program:
         return value
 
     def evaluate(self, x: ArrayLike) -> float:
-        """The value at x. Raises ProgramError if the program fails there."""
+        """The value at a point, without adding to `failures`.
+
+        Args:
+            x: The point.
+
+        Raises:
+            ProgramError: The program fails there.
+            WorkError: It cannot be started.
+        """
         point = tuple(np.asarray(x, dtype=np.float64).ravel().tolist())
         try:
             with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:

@@ -16,15 +16,25 @@ Box = tuple[Vector, Vector]
 
 @dataclass(frozen=True)
 class Limits:
-    """When a run ends, and what its trace keeps."""
+    """When a run ends, and what its trace keeps.
+
+    Attributes:
+        max_evals: The most evaluations.
+        max_time: The most seconds. The evaluation under way may finish.
+        target: The run ends at the first value this low.
+        milestones: The evaluation that first reaches each of these values is traced.
+        trace_spacing: Of other improvements this close in relative count, only the last is traced.
+        until_converged: End on convergence instead of spending the budget.
+        cpu_time: Measure the thread's CPU time, which other work does not stretch.
+    """
 
     max_evals: int
     max_time: float = math.inf
     target: float = -math.inf
-    milestones: tuple[float, ...] = ()  # the evaluation that first reaches each of these values is traced
-    trace_spacing: float = 0.01  # of other improvements this close in relative count, only the last is
-    until_converged: bool = False  # end on convergence instead of spending the budget
-    cpu_time: bool = False  # times are the thread's CPU time, which other work does not stretch
+    milestones: tuple[float, ...] = ()
+    trace_spacing: float = 0.01
+    until_converged: bool = False
+    cpu_time: bool = False
 
 
 @struct
