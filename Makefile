@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint install
+.PHONY: demo test lint docs install
 
 demo: .venv/installed
 	$(BIN)/vsbbo run quick
@@ -16,6 +16,10 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# mkdocstrings formats signatures with the ruff that it finds on the PATH.
+docs: .venv/installed-dev
+	PATH="$(abspath $(BIN)):$$PATH" mkdocs build --strict
+
 install: .venv/installed
 
 .venv/installed: pyproject.toml | $(BIN)/pip
@@ -23,7 +27,7 @@ install: .venv/installed
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev,peers,coco,postgres,jobs]"
+	$(BIN)/pip install --quiet --editable ".[dev,docs,peers,coco,postgres,jobs]"
 	@touch $@ .venv/installed
 
 $(BIN)/pip:

@@ -15,7 +15,11 @@ SOLVER_VERSION = 1
 
 
 def solver_version(options: Options) -> int:
-    """The version of the solver that these options run. The paper's algorithm alone never changes."""
+    """The version of the solver that some options run. The paper's algorithm alone never changes.
+
+    Args:
+        options: The solver's parameters.
+    """
     return SOLVER_VERSION if options.is_extended else 1
 
 
