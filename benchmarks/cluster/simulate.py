@@ -37,7 +37,8 @@ from vsbbo_tuning.execution.scheduler import scheduling
 from vsbbo_tuning.scoring.blocks import phase_blocks
 from vsbbo_tuning.search.loop import search
 from vsbbo_tuning.spec.resolve import resolve_spec
-from vsbbo_tuning.storage.store import StudyStore, quiet_optuna
+from vsbbo_tuning.storage.backend import quiet_optuna
+from vsbbo_tuning.storage.store import StudyStore
 
 USES = Path(__file__).with_name("uses.json")
 CHART = Path(__file__).parents[2] / "docs" / "scale.svg"
@@ -104,6 +105,7 @@ def study(cores, folder, slowness=1, **config):
         return Measurement(cost, spent, capped=capped, seconds=seconds), seconds
 
     blocks, store = phase_blocks(spec, np.array(references)).search, StudyStore(spec, folder)
+    store.begin()
     pool = SimulatedPool(cores, replay, COSTS["study_call"])
     with scheduling(pool, spec.cases, spec.protocol) as scheduler:
         search(spec, blocks, store, scheduler, quiet=True)

@@ -10,7 +10,8 @@ from vsbbo_cluster import connect
 from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import scheduling
 from vsbbo_tuning.search.loop import search
-from vsbbo_tuning.storage.store import StudyStore, quiet_optuna
+from vsbbo_tuning.storage.backend import quiet_optuna
+from vsbbo_tuning.storage.store import StudyStore
 
 STUDY = {"preset": "paper"}
 SMALL = {"problems": {"max_n": 100}, "trials": 200}
@@ -35,7 +36,9 @@ def measured(pool, config):
         scheduler.start(None, warm_up(blocks, spec.space.start))
         while not scheduler.is_idle:
             scheduler.collect()
-        usage = search(spec, blocks, StudyStore(spec, Path(folder)), scheduler, quiet=True)
+        store = StudyStore(spec, Path(folder))
+        store.begin()
+        usage = search(spec, blocks, store, scheduler, quiet=True)
     work, driver = (1000 * usage[key] / usage["trials"] for key in ("worker_seconds", "driver_seconds"))
     return [100 * usage["busy"], work, driver, work / driver]
 

@@ -13,7 +13,8 @@ from vsbbo_tuning.scoring.blocks import phase_blocks
 from vsbbo_tuning.scoring.field import reference_costs
 from vsbbo_tuning.search.loop import search
 from vsbbo_tuning.spec.resolve import resolve_spec
-from vsbbo_tuning.storage.store import quiet_optuna
+from vsbbo_tuning.storage.backend import quiet_optuna
+from vsbbo_tuning.storage.history import History
 from vsbbo_tuning.trial import front
 
 
@@ -63,7 +64,7 @@ class InProcessSearch:
             self.evals += trial.evals
             self.trials.append(trial)
 
-        store = SimpleNamespace(trials=self.trials, add=add)
+        store = SimpleNamespace(trials=self.trials, history=History(), add=add)
         scheduler = Scheduler(self.worker, self.worker, self.spec.cases, None)
         with quiet_optuna(), suppress(_Spent):
             search(self.spec, self.phases.search, store, scheduler, quiet=True)

@@ -14,8 +14,8 @@ def distance(options):
     return sum((math.log(options[name] / at) / width) ** 2 for name, (at, width) in targets.items())
 
 
-def searched(name, space, count, seed=0, earlier=()):
-    sampler, trials = SAMPLERS[name](space, seed, in_flight=4, scores=1), list(earlier)
+def searched(name, space, count, seed=0, earlier=(), initial=()):
+    sampler, trials = SAMPLERS[name](space, seed, in_flight=4, scores=1, initial=initial), list(earlier)
     for number in range(len(trials), count):
         assert sampler.horizon(number) <= number
         candidate = sampler.propose(number, trials[: sampler.horizon(number)])
@@ -43,6 +43,20 @@ def test_a_sampler_learns_where_the_best_lies(spec_of, name):
         np.median([trial.values[0] for trial in trials[-25:] if trial.values]) for trials in (learnt, blind)
     ]
     assert late[0] > late[1] / 3 and front(learnt)[0].values[0] > -0.1
+
+
+@pytest.mark.parametrize("name", ["tpe", "cmaes"])
+def test_a_sampler_goes_on_from_the_best_initial_point(spec_of, name):
+    space = spec_of(parameters=NAMES).space
+    best = {"extrapolation_factor": 8.0, "step_factor": 10.0, "gain_factor": 1e-2}
+    trials = searched(name, space, 10, initial=[{"step_factor": 1e9}, best])
+    assert [trial.candidate.options.changes() for trial in trials[:3]] == [{}, {"step_factor": 1e9}, best]
+    with_them, without = (
+        np.median([trial.values[0] for trial in each[3:] if trial.values])
+        for each in (trials, searched(name, space, 10))
+    )
+    assert with_them > without / 2
+    assert searched(name, space, 10, earlier=trials[:2], initial=[{"step_factor": 1e9}, best]) == trials
 
 
 @pytest.mark.parametrize("name", SAMPLERS)

@@ -1,14 +1,21 @@
+import math
+import warnings
+
+import numpy as np
 import pytest
+from click.testing import CliRunner
 
 from vsbbo import cutest
+from vsbbo.cli import main
 from vsbbo.config import dump_yaml, load_config
-from vsbbo.errors import InputError
+from vsbbo.errors import InertOptionWarning, InputError
 from vsbbo.solver import PARAMETERS, load_preset
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.search.samplers import Sampler
-from vsbbo_tuning.spec.resolve import resolve_spec
+from vsbbo_tuning.spec.resolve import resolve_spec, review_space
+from vsbbo_tuning.storage.identity import identity_of
 
 
 def random_candidates(space, count=200):
@@ -42,6 +49,69 @@ def test_the_numbers_of_a_part_are_searched_while_it_is_on_and_its_switch_only_i
             assert (name in names) == start[switch]
             assert name not in spec_of(preset="default", fixed={switch: False}).space.names
     assert spec_of(parameters=["all", "quasi_newton"]).space.names == [*PARAMETERS, "quasi_newton"]
+
+
+def reviewed(**keys):
+    """The searched names, and the warnings."""
+    loaded = load_config({"preset": "paper", "problems": {"max_n": 2}} | keys, TuneConfig)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        review_space(loaded, spec := resolve_spec(loaded))
+    assert all(each.category is InertOptionWarning for each in caught)
+    return spec.space.names, [str(each.message).partition(". ")[0] for each in caught]
+
+
+@pytest.mark.parametrize(
+    ("fixed", "inert"),
+    [
+        ({"quasi_newton": False}, {"angle_safeguard", "min_cosine"}),
+        ({"cumulative_direction": False}, {"cumulative_type", "cumulative_bound", "scale_cumulative"}),
+        ({"cumulative_type": 0}, {"cumulative_bound", "scale_cumulative"}),
+        ({"subspace_directions": 0}, {"scale_subspace"}),
+    ],
+)
+def test_all_silently_leaves_out_what_cannot_act(fixed, inert):
+    assert reviewed(fixed=fixed) == ([name for name in PARAMETERS if name not in {*inert, *fixed}], [])
+
+
+@pytest.mark.parametrize(
+    "keys", [{"parameters": ["memory", "min_cosine"]}, {"ranges": {"min_cosine": [1e-9, 0.1]}}]
+)
+def test_a_named_parameter_that_cannot_act_is_not_searched(keys):
+    names, told = reviewed(fixed={"quasi_newton": False}, **keys)
+    assert "memory" in names and "min_cosine" not in names
+    assert told == ["min_cosine has no effect while quasi_newton is false, so it is not searched"]
+
+
+@pytest.mark.parametrize("key", ["options", "fixed"])
+def test_a_value_that_cannot_act_gives_a_warning_unless_its_switch_is_searched(key):
+    keys = {key: {"model_max_n": 5, "evolution": False}}
+    assert reviewed(**keys)[1] == ["model_max_n has no effect unless model_steps is true"]
+    assert reviewed(parameters=["all", "model_steps"], **keys)[1] == [
+        "model_steps has no effect unless parabolic_steps is true, so it is not searched",
+        "model_max_n has no effect unless model_steps is true",
+    ]
+    assert reviewed(parameters=["model_steps", "parabolic_steps"], **keys)[1] == []
+
+
+def test_a_dry_run_warns_too(tmp_path):
+    (tmp_path / "c.yaml").write_text(
+        "{preset: paper, problems: {max_n: 2}, parameters: [memory, first_step]}"
+    )
+    result = CliRunner().invoke(main, ["tune", str(tmp_path / "c.yaml"), "--dry-run"])
+    assert result.stderr.startswith("Warning: first_step has no effect unless start_units is true")
+    assert "parameters: [memory]" in result.stdout
+
+
+@pytest.mark.parametrize("kind", [np.random.default_rng, np.random.RandomState, np.random.SeedSequence])
+def test_a_generator_as_seed_gives_a_number_that_is_saved(spec_of, kind):
+    first, again, other = (spec_of(seed=kind(state)).resolved_config()["seed"] for state in (1, 1, 2))
+    assert first == again != other
+    assert identity_of(spec_of(seed=first)) == identity_of(spec_of(seed=kind(1)))
+
+
+@pytest.mark.parametrize("key", ["max_time", "time_limit"])
+def test_an_infinite_limit_is_as_if_left_out(spec_of, key):
+    assert spec_of(**{key: math.inf}).resolved_config() == spec_of().resolved_config()
 
 
 def test_the_cumulative_bound_is_drawn_only_with_type_2(spec_of):
@@ -100,7 +170,7 @@ def test_the_saved_config_is_the_same_study(spec_of, tmp_path):
     spec = spec_of(fixed={"memory": 7}, ranges={"max_step": [1, 2]}, features=["plain", {"noise": 1e-3}])
     (tmp_path / "saved.yaml").write_text(dump_yaml(spec.resolved_config()))
     again = resolve_spec(load_config(tmp_path / "saved.yaml", TuneConfig))
-    assert (again.meaning(), again.space) == (spec.meaning(), spec.space)
+    assert (identity_of(again), again.space) == (identity_of(spec), spec.space)
 
 
 @pytest.mark.parametrize(
@@ -117,6 +187,13 @@ def test_the_saved_config_is_the_same_study(spec_of, tmp_path):
         ({"ranges": {"memory": [3, 9]}, "fixed": {"memory": 4}}, "fixed.memory: also has a range"),
         ({"parameters": "memory", "fixed": {"memory": 4}}, "no parameter to search"),
         ({"parameters": "model_points"}, "parameters: model_points has no effect unless model_steps is true"),
+        (
+            {"parameters": "min_cosine", "fixed": {"quasi_newton": False}},
+            "while quasi_newton is false, so every trial would be the same. Set quasi_newton under",
+        ),
+        ({"seed": -1}, "seed: must be greater than or equal to 0"),
+        ({"seed": True}, "seed: must be a number"),
+        ({"time_limit": -math.inf}, "time_limit: must be"),
         ({"ranges": {"min_step": [10, 20], "max_step": [1, 2]}}, "ranges: min_step would exceed max_step"),
         ({"preset": "papr"}, "preset: .*Did you mean 'paper'"),
         ({"sampler": "grid"}, "sampler: must be 'tpe', 'cmaes' or 'random'"),

@@ -1,5 +1,7 @@
 import csv
+import inspect
 import json
+from dataclasses import fields
 
 import optuna
 import pytest
@@ -12,6 +14,7 @@ from vsbbo.cli import main
 from vsbbo.config import dump_yaml, read_yaml
 from vsbbo.errors import InputError, WorkError
 from vsbbo.solver import load_preset
+from vsbbo_tuning import TuningResult, tune
 
 POOR = {"extrapolation_factor": 1.02}
 PROBLEMS = """
@@ -64,6 +67,32 @@ def test_parameters_without_effect_show_no_gain(study):
     assert len({trial["gain_factor"] for trial in trials_of(result)}) > 2
     assert (result.summary["changes"], result.summary["significant"]) == ({}, False)
     assert result.summary["test"]["gain"] == 0 and result.summary["verdict"].startswith("No significant gain")
+
+
+def test_a_study_in_which_nothing_can_act_is_refused_in_any_folder(study, tmp_path):
+    for folder in ("new", "."):
+        with pytest.raises(InputError, match="every trial would be the same"):
+            study(folder, parameters="first_step")
+    assert not (tmp_path / "new").exists()
+
+
+@pytest.mark.filterwarnings("error::vsbbo.errors.InertOptionWarning")
+@pytest.mark.parametrize("names", [["memory", "min_cosine"], ["min_cosine"]])
+def test_a_stored_study_keeps_a_parameter_that_cannot_act(study, monkeypatch, names):
+    keys = {"parameters": names, "fixed": {"quasi_newton": False}, "trials": 6}
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            "vsbbo_tuning.spec.resolve.acting", lambda names, start: names
+        )  # as in the first release
+        whole = study("whole", **keys)
+        study("parts", **keys | {"trials": 3})
+    assert trials_of(study("parts", **keys)) == trials_of(whole)
+    assert len({trial["min_cosine"] for trial in trials_of(whole)}) > 2
+
+
+def test_help_describes_every_argument_and_field():
+    assert all(f" {name}: " in tune.__doc__ for name in inspect.signature(tune).parameters)
+    assert all(f" {field.name}: " in TuningResult.__doc__ for field in fields(TuningResult))
 
 
 def test_workers_and_extension_do_not_change_a_study(study):

@@ -42,9 +42,11 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
     from vsbbo.config import dump_yaml, load_config
     from vsbbo_tuning.config import TuneConfig
     from vsbbo_tuning.scoring.field import missing_runs
-    from vsbbo_tuning.spec.resolve import resolve_spec
+    from vsbbo_tuning.spec.resolve import resolve_spec, review_space
 
-    spec = resolve_spec(load_config(config, TuneConfig, overrides))
+    loaded = load_config(config, TuneConfig, overrides)
+    spec = resolve_spec(loaded)
+    review_space(loaded, spec)
     field = sum(map(len, missing_runs(spec.cases, spec.field, spec.protocol)))
     click.echo(dump_yaml(spec.resolved_config()), nl=False)
     click.echo(

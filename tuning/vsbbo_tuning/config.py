@@ -1,7 +1,9 @@
 """The config of `vsbbo tune`."""
 
+import math
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import BeforeValidator, Field
 
 from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name
@@ -10,21 +12,36 @@ from vsbbo.benchmark.protocol import PAPER_BUDGET
 from vsbbo.benchmark.rules import BudgetRule
 from vsbbo.config import StrictModel
 from vsbbo.resources import Resources
+from vsbbo.runs.checks import checked_seed, is_number
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 
 ALL = "all"
 START = "start"
 MAX_SEEDS = 1000
+_SEED_LIMIT = 2**32  # of CMA-ES's generator
 
 HeldOut = Literal["test", "validation", "seeds"]
 Names = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
 Seeds = Annotated[int, Field(ge=1, le=MAX_SEEDS)]
-Seconds = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 def _folded(name: Any) -> Any:
     """CMA-ES, cma_es and cmaes are one sampler."""
     return name.casefold().replace("-", "").replace("_", "") if isinstance(name, str) else name
+
+
+def _drawn(seed: Any) -> Any:
+    is_generator = isinstance(seed, np.random.Generator | np.random.RandomState | np.random.SeedSequence)
+    return checked_seed(seed) % _SEED_LIMIT if is_generator else seed
+
+
+def _none_if_endless(seconds: Any) -> Any:
+    return None if is_number(seconds) and seconds == math.inf else seconds
+
+
+Seconds = Annotated[
+    Annotated[float, Field(gt=0, allow_inf_nan=False)] | None, BeforeValidator(_none_if_endless)
+]
 
 
 class TuneConfig(StrictModel):
@@ -39,7 +56,7 @@ class TuneConfig(StrictModel):
     held_out: HeldOut = "test"
     max_evals: BudgetRule = PAPER_BUDGET
     tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
-    max_time: Seconds | None = None
+    max_time: Seconds = None
 
     score: Annotated[
         list[Literal["efficiency", "solved", "data_profile", "log_ratio"]],
@@ -49,8 +66,8 @@ class TuneConfig(StrictModel):
     field: Names = Field([*FROZEN_SOLVERS, START])
 
     trials: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
-    time_limit: Seconds | None = None
-    seed: int = Field(0, ge=0, lt=2**32)
+    time_limit: Seconds = None
+    seed: Annotated[int, Field(ge=0, lt=_SEED_LIMIT), BeforeValidator(_drawn)] = 0
     sampler: Annotated[Literal["tpe", "cmaes", "random"], BeforeValidator(_folded)] = "cmaes"
     racing: bool = True
     in_flight: int = Field(8, ge=1, le=10_000)
@@ -62,3 +79,13 @@ class TuneConfig(StrictModel):
     storage: str | None = None
     study_name: Name | None = None
     resources: Resources = Resources()
+
+    @property
+    def named_parameters(self) -> list[str]:
+        """Those that it asks by name to search."""
+        names = dict.fromkeys([*self.parameters, *self.ranges])
+        return [name for name in names if name != ALL and name not in self.fixed]
+
+    def allows_more(self, trials: int, seconds: float) -> bool:
+        """Whether the search goes on after so many trials and seconds."""
+        return trials < (self.trials or math.inf) and seconds < (self.time_limit or math.inf)

@@ -18,7 +18,8 @@ from vsbbo_tuning.selection.ablation import Ablation
 from vsbbo_tuning.selection.finalists import Finalist
 from vsbbo_tuning.selection.verdict import Comparison, in_words
 from vsbbo_tuning.spec.resolve import StudySpec
-from vsbbo_tuning.trial import State, Trial, front
+from vsbbo_tuning.storage.history import EarlierVersion, History
+from vsbbo_tuning.trial import EarlierTrial, State, Trial, front
 
 BEST = "best.yaml"
 TRIALS = "trials.csv"
@@ -29,7 +30,9 @@ _IMPORTANCE_NEEDS = 20  # trials
 
 @dataclass(frozen=True)
 class Findings:
+    solver_version: int
     trials: list[Trial]
+    history: History
     usage: dict[str, float]
     finalists: list[Finalist]
     winner: Finalist
@@ -40,12 +43,18 @@ class Findings:
     faults: list[str]  # outside the trials
     dashboard: str
 
+    @property
+    def all_trials(self) -> list[tuple[int, Trial | EarlierTrial]]:
+        """Each with its solver version. They may be counted together, but their scores not compared."""
+        earlier = [(each.solver_version, trial) for each in self.history.versions for trial in each.trials]
+        return [*earlier, *((self.solver_version, trial) for trial in self.trials)]
+
 
 def write_outputs(spec: StudySpec, findings: Findings, folder: ResultFolder) -> dict[str, Any]:
     """Returns the summary as it was saved."""
     summary = _summary(spec, findings)
     folder.write(BEST, preset_text(findings.ablation.tuned, _provenance(spec, summary)))
-    _write_trials(folder, spec, findings.trials)
+    _write_trials(folder, spec, findings)
     folder.write_json(DETAILS, _details(spec, findings))
     folder.write_summary(summary)
     folder.write(REPORT, render_report(folder.path))
@@ -53,7 +62,8 @@ def write_outputs(spec: StudySpec, findings: Findings, folder: ResultFolder) -> 
 
 
 def _summary(spec: StudySpec, findings: Findings) -> dict[str, Any]:
-    config, trials, ablation = spec.config, findings.trials, findings.ablation
+    config, ablation = spec.config, findings.ablation
+    trials = [trial for _, trial in findings.all_trials]
     start, tuned = spec.space.start.to_dict(), ablation.tuned.to_dict()
     train, test = ([spec.cases[case] for case in part] for part in (spec.train, spec.test))
     states = Counter(trial.state for trial in trials)
@@ -80,18 +90,18 @@ def _summary(spec: StudySpec, findings: Findings) -> dict[str, Any]:
             for name, before, after in zip(ablation.kept, ablation.path, ablation.path[1:], strict=False)
         ],
         "undone": ablation.undone,
-        "winner": findings.winner.trial.candidate.number,
+        "winner": findings.winner.trial.number,
         "finalists": [
-            {"trial": each.trial.candidate.number, "search": each.trial.values, "fresh": each.values}
+            {"trial": each.trial.number, "search": each.trial.values, "fresh": each.values}
             for each in findings.finalists
         ],
         "front": [
             {
-                "trial": each.candidate.number,
+                "trial": each.number,
                 "values": each.values,
                 "options": each.candidate.options.changes(),
             }
-            for each in front(trials)
+            for each in front(findings.trials)
         ],
         "trials": len(trials),
         "resumed_trials": len(trials) - findings.usage["trials"],
@@ -107,6 +117,23 @@ def _summary(spec: StudySpec, findings: Findings) -> dict[str, Any]:
         "train_problems": sorted({case.problem.name for case in train + spec.costly}),
         "test_problems": sorted({case.problem.name for case in test}),
         "costly_problems": [case.label for case in spec.costly],
+        "solver_version": findings.solver_version,
+        "earlier_versions": list(map(_earlier_summary, findings.history.versions)),
+        "carried": [
+            {"trial": number, "from_version": each.solver_version, "from_trial": each.trial}
+            for number, each in enumerate(findings.history.carried, start=1)
+        ],
+    }
+
+
+def _earlier_summary(version: EarlierVersion) -> dict[str, Any]:
+    return {
+        "solver_version": version.solver_version,
+        "trials": len(version.trials),
+        "front": [
+            {"trial": each.number, "values": each.values, "options": each.changes}
+            for each in front(version.trials)
+        ],
     }
 
 
@@ -129,20 +156,24 @@ def _provenance(spec: StudySpec, summary: dict[str, Any]) -> dict[str, Any]:
         **config.model_dump(mode="json", include={"score", "sampler", "seed"}),
         "trials": summary["trials"],
         "winner": summary["winner"],
+        "solver_version": summary["solver_version"],
         "versions": software_versions(),
     }
 
 
-def _write_trials(folder: ResultFolder, spec: StudySpec, trials: Sequence[Trial]) -> None:
-    scores, axes = spec.config.score, list(spec.space.axes)
+def _write_trials(folder: ResultFolder, spec: StudySpec, findings: Findings) -> None:
+    scores, history = spec.config.score, findings.history
+    axes = list(dict.fromkeys([*spec.space.axes, *(key for trial in history.trials for key in trial.point)]))
+    header = ["trial", "state", *scores, "blocks", "evals", *axes, "first_fault"]
     rows = (
         [
-            *(trial.candidate.number, trial.state.value, *(trial.values or [None] * len(scores))),
-            *(trial.blocks, trial.evals, *map(trial.candidate.point.get, axes), trial.first_fault),
+            *(trial.number, trial.state.value, *(trial.values or [None] * len(scores))),
+            *(trial.blocks, trial.evals, *map(trial.point.get, axes), trial.first_fault),
+            *([version] if history.versions else []),
         ]
-        for trial in trials
+        for version, trial in findings.all_trials
     )
-    folder.write_csv(TRIALS, ["trial", "state", *scores, "blocks", "evals", *axes, "first_fault"], rows)
+    folder.write_csv(TRIALS, [*header, "solver_version"] if history.versions else header, rows)
 
 
 def _details(spec: StudySpec, findings: Findings) -> dict[str, Any]:
@@ -157,7 +188,7 @@ def _details(spec: StudySpec, findings: Findings) -> dict[str, Any]:
                 "state": trial.state,
                 "values": trial.values,
                 "evals": trial.evals,
-                "point": trial.candidate.point,
+                "point": trial.point,
             }
             for trial in findings.trials
         ],

@@ -33,6 +33,9 @@ def render_report(folder: Path) -> str:
         Section("Search", _search(summary, details)),
         Section("Parameters", _parameters(summary, details)),
     ]
+    if summary.get("earlier_versions"):
+        shown: list[Block] = [tables.earlier_table(summary), tables.carried_table(summary)]
+        sections.append(Section("Earlier solver versions", shown))
     return render_page(f"Tuning: {folder.resolve().name}", sections, f"Starting from {summary['preset']}")
 
 

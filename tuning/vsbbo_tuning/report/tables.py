@@ -66,6 +66,29 @@ def finalists_table(summary: Summary) -> Table:
     return Table("Finalists", [Column("trial"), Column("role"), *scores], rows, caption)
 
 
+def earlier_table(summary: Summary) -> Table:
+    columns = [
+        *map(Column, ("solver version", "trials", "best trial")),
+        *(Column(title, ".1f") for title in score_titles(summary)),
+    ]
+    rows = [
+        [version["solver_version"], version["trials"], best["trial"], *best["values"]]
+        for version in summary["earlier_versions"]
+        for best in version["front"]
+    ]
+    caption = (
+        f"These scores cannot be compared with the others here, which are of version "
+        f"{summary['solver_version']}. trials.csv has every trial."
+    )
+    return Table("Trials before the upgrade", columns, rows, caption)
+
+
+def carried_table(summary: Summary) -> Table:
+    rows = [[each["trial"], each["from_version"], each["from_trial"]] for each in summary["carried"]]
+    columns = list(map(Column, ("trial", "from solver version", "from trial")))
+    return Table("Scored anew", columns, rows, "The search went on from the best of these and the start.")
+
+
 def caveats(summary: Summary) -> list[str]:
     notes = []
     if summary["verdicts"] > 1:

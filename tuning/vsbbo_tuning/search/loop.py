@@ -20,22 +20,27 @@ def search(
     spec: StudySpec, blocks: BlockSet, store: StudyStore, scheduler: Scheduler, quiet: bool
 ) -> dict[str, float]:
     """Add trials to the storage until a limit is reached. Returns how well the workers were used."""
-    config, trials = spec.config, store.trials
-    sampler = SAMPLERS[config.sampler](spec.space, config.seed, config.in_flight, len(config.score))
+    config, trials, history = spec.config, store.trials, store.history
+    carried = [each.point for each in history.carried]
+    sampler = SAMPLERS[config.sampler](
+        spec.space, history.sampler_seed(config.seed), config.in_flight, len(config.score), carried
+    )
+    given, earlier = len(sampler.given), len(history.trials)
     started, driver_started, busy_before = time.monotonic(), time.process_time(), scheduler.busy_seconds
     resumed = number = len(trials)
-    earlier_seconds = trials[-1].elapsed if trials else 0.0
+    earlier_seconds = trials[-1].elapsed if trials else history.elapsed
     out_of_turn: dict[int, Trial] = {}
 
     def is_wanted() -> bool:
-        in_time = not trials or trials[-1].elapsed < (config.time_limit or math.inf)
-        return in_time and number < (config.trials or math.inf)
+        elapsed = trials[-1].elapsed if trials else history.elapsed
+        return number < given or config.allows_more(earlier + number, elapsed)
 
-    with Progress("trials", config.trials, done=resumed, quiet=quiet) as progress:
+    total = config.trials and max(config.trials, earlier + given)
+    with Progress("trials", total, done=earlier + resumed, quiet=quiet) as progress:
         while is_wanted() or not scheduler.is_idle:
             if is_wanted() and sampler.horizon(number) <= len(trials) and scheduler.wants_work:
                 seen = trials[: sampler.horizon(number)]
-                rivals = front(seen) if config.racing else []
+                rivals = front(seen) if config.racing and number >= given else []
                 scheduler.start(number, race(sampler.propose(number, seen), blocks, rivals))
                 number += 1
                 continue

@@ -6,6 +6,7 @@ same on any number of workers, and a resumed or extended one the same as an unbr
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import optuna
@@ -18,22 +19,40 @@ _MODEL_NEEDS = 10  # trials; until then TPE draws at random
 _SHARE_CHANGED = 0.25
 _CMA_SPREAD = 0.2  # as a share of each range
 _CMA_MARGIN = 0.1
+_CMA_LEAST_AXES = 2  # the library's limit
 _FAILED_LOSS = 1e9
 
 
 class Sampler:
-    """Random search: each axis is drawn evenly, on its scale."""
+    """Random search: each axis is drawn evenly, on its scale.
 
-    def __init__(self, space: ParameterSpace, seed: int, in_flight: int, scores: int) -> None:
+    Trial 0 is the start. The `initial` points come next, and all are finished before the first draw.
+    """
+
+    def __init__(
+        self,
+        space: ParameterSpace,
+        seed: int,
+        in_flight: int,
+        scores: int,
+        initial: Sequence[AxisValues] = (),
+    ) -> None:
         self.space, self.seed, self.in_flight, self.scores = space, seed, in_flight, scores
+        self.given: list[AxisValues] = [{}, *initial]
 
     def horizon(self, number: int) -> int:
         """How many trials must be finished before this one can start."""
-        return max(min(number, 1), number + 1 - self.in_flight)
+        return min(number, 1) if number < len(self.given) else self._horizon_of_draw(number)
 
     def propose(self, number: int, seen: Sequence[Trial]) -> Candidate:
-        drawn = self._draw(number, seen, np.random.default_rng([self.seed, number])) if number else {}
+        if number < len(self.given):
+            drawn = self.given[number]
+        else:
+            drawn = self._draw(number, seen, np.random.default_rng([self.seed, number]))
         return Candidate(number, *self.space.realise(drawn))
+
+    def _horizon_of_draw(self, number: int) -> int:
+        return max(len(self.given), number + 1 - self.in_flight)
 
     def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         return {key: from_unit(axis, generator.random()) for key, axis in self.space.axes.items()}
@@ -46,10 +65,11 @@ class TpeSampler(Sampler):
     each proposal gets a new one.
     """
 
-    def __init__(self, space: ParameterSpace, seed: int, in_flight: int, scores: int) -> None:
-        super().__init__(space, seed, in_flight, scores)
-        self._model = model_study(space, [], scores)
-        self._told = 0
+    _told = 0
+
+    @cached_property
+    def _model(self) -> optuna.Study:
+        return model_study(self.space, [], self.scores)
 
     def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         space = self.space
@@ -87,37 +107,46 @@ class TpeSampler(Sampler):
 
 
 class CmaSampler(Sampler):
-    """CMA-ES in the unit cube, from the starting preset. It is rebuilt by replaying its generations.
+    """CMA-ES in the unit cube, from the best given point. It is rebuilt by replaying its generations.
 
     This is the library behind Optuna's CmaEsSampler, which itself would leave flags and choices to chance.
     """
 
-    def __init__(self, space: ParameterSpace, seed: int, in_flight: int, scores: int) -> None:
-        super().__init__(space, seed, in_flight, scores)
-        start = space.start_point()
-        centre = [to_unit(axis, start[key]) for key, axis in space.axes.items()]
-        centre += [0.5] * (2 - len(centre))  # it needs two dimensions
-        self._size = max(in_flight, 5 + int(3 * math.log(len(centre))))
-        self._strategy = CMA(np.array(centre), _CMA_SPREAD, seed=seed, population_size=self._size - 1)
-        self._first = 1  # the number of this generation's first trial
-        self._generation = self._ask()
+    _strategy: CMA | None = None  # made at the first draw, when the given points have their scores
 
-    def horizon(self, number: int) -> int:
-        return number - (number - 1) % self._size if number else 0
+    @cached_property
+    def _size(self) -> int:
+        return max(self.in_flight, 5 + int(3 * math.log(max(len(self.space.axes), _CMA_LEAST_AXES))))
+
+    def _horizon_of_draw(self, number: int) -> int:
+        return number - (number - len(self.given)) % self._size
 
     def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
+        if self._strategy is None:
+            self._first = len(self.given)  # the number of this generation's first trial
+            self._strategy = self._around(min(seen[: self._first], key=_loss))
+            self._generation = self._ask(self._strategy)
         while number >= self._first + self._size:
             trials = seen[self._first + 1 : self._first + self._size]
-            losses = [-sum(trial.values) if trial.values else _FAILED_LOSS for trial in trials]
-            self._strategy.tell(list(zip(self._generation[1:], losses, strict=True)))
+            self._strategy.tell(list(zip(self._generation[1:], map(_loss, trials), strict=True)))
             self._first += self._size
-            self._generation = self._ask()
+            self._generation = self._ask(self._strategy)
         units = zip(self.space.axes.items(), _folded(self._generation[number - self._first]), strict=False)
         return {key: from_unit(axis, unit) for (key, axis), unit in units}
 
-    def _ask(self) -> list[np.ndarray]:
+    def _around(self, trial: Trial) -> CMA:
+        point = self.space.start_point() | trial.point
+        centre = [to_unit(axis, point[key]) for key, axis in self.space.axes.items()]
+        centre += [0.5] * (_CMA_LEAST_AXES - len(centre))
+        return CMA(np.array(centre), _CMA_SPREAD, seed=self.seed, population_size=self._size - 1)
+
+    def _ask(self, strategy: CMA) -> list[np.ndarray]:
         """The mean comes first. It is no sample, but in noise it is the strategy's best guess."""
-        return [self._strategy.mean.copy(), *(self._strategy.ask() for _ in range(self._size - 1))]
+        return [strategy.mean.copy(), *(strategy.ask() for _ in range(self._size - 1))]
+
+
+def _loss(trial: Trial) -> float:
+    return -sum(trial.values) if trial.values else _FAILED_LOSS
 
 
 def _folded(point: np.ndarray) -> np.ndarray:
@@ -140,8 +169,8 @@ def _as_complete(space: ParameterSpace, trials: Sequence[Trial]) -> list[optuna.
     return [
         optuna.trial.create_trial(
             values=trial.values,
-            params=trial.candidate.point,
-            distributions={key: space.axes[key] for key in trial.candidate.point},
+            params=trial.point,
+            distributions={key: space.axes[key] for key in trial.point},
         )
         for trial in trials
         if trial.state is not State.FAILED

@@ -10,7 +10,7 @@ from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import costs_of
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import standard_error
-from vsbbo_tuning.spec.space import applies
+from vsbbo_tuning.spec.space import is_drawn
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class _Mixes:
         values = {**self._start, **{name: self._winner[name] for name in names}}
         if values["min_step"] > values["max_step"]:
             values |= {name: self._winner[name] for name in ("min_step", "max_step")}
-        return self._start.replace({name: value for name, value in values.items() if applies(name, values)})
+        return self._start.replace({name: value for name, value in values.items() if is_drawn(name, values)})
 
     def points(self, mixes: Sequence[Collection[str]], caps: np.ndarray | None = None) -> list[np.ndarray]:
         results = self._runner.measure([self._blocks.runs(self.options(names), caps) for names in mixes])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import costs_of
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.trial import State, Trial, front
+from vsbbo_tuning.trial import Trial, ranked
 
 
 @dataclass(frozen=True)
@@ -19,10 +19,8 @@ def run_finalists(
     trials: Sequence[Trial], count: int, blocks: BlockSet, runner: CachedRunner
 ) -> list[Finalist]:
     """The start, then the front, then those that came furthest in their race."""
-    scored = [trial for trial in trials if trial.state is not State.FAILED]
-    ranked = front(trials) + sorted(scored, key=lambda trial: (trial.blocks, trial.values), reverse=True)
     distinct: dict[object, Trial] = {}
-    for trial in [trials[0], *ranked]:
+    for trial in [trials[0], *ranked(trials)]:
         distinct.setdefault(trial.candidate.options, trial)
     chosen = list(distinct.values())[: 1 + count]
     results = runner.measure([blocks.runs(trial.candidate.options) for trial in chosen])

@@ -58,6 +58,6 @@ def parse_database(text: str, folder: Path) -> DatabaseUrl:
     except (ArgumentError, ValueError):
         raise InputError(f"'{url.drivername}' is no known kind of database. {_FORM}") from None
     except ImportError as error:
-        package = "'vsbbo[postgres]'" if error.name == "psycopg" else error.name
+        package = "'psycopg[binary]'" if error.name == "psycopg" else error.name
         raise InputError(f"needs the package {error.name}. Install it with: pip install {package}") from None
     return DatabaseUrl(url)

@@ -14,14 +14,23 @@ from vsbbo.benchmark.solvers.kinds import Solver, Vsbbo
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.config import Loaded
-from vsbbo.errors import InputError
-from vsbbo.solver import SOLVER_VERSION, Options, load_preset
+from vsbbo.errors import InertOptionWarning, InputError, warn
+from vsbbo.solver import Options, load_preset
+from vsbbo.solver.inert import why_inert
 from vsbbo.solver.parameters import DECLARED
 from vsbbo.solver.presets import locate_preset
 from vsbbo_tuning.config import ALL, START, TuneConfig
 from vsbbo_tuning.spec.cases import Case, costly_among, split
 from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
-from vsbbo_tuning.spec.space import ParameterSpace, declared, narrowed, search_range, stretched, usual_names
+from vsbbo_tuning.spec.space import (
+    ParameterSpace,
+    acting,
+    declared,
+    narrowed,
+    search_range,
+    stretched,
+    usual_names,
+)
 
 DEFAULT_TRIALS = 200
 # Few problems get more seeds, so that a score is a mean of about this many runs.
@@ -34,6 +43,7 @@ _LEAST_TEST_SEEDS = 5
 class StudySpec:
     name: str
     config: TuneConfig
+    preset: Options  # the start before `options` and `fixed`
     space: ParameterSpace
     problems: list[ProblemSpec]  # all that the config selects
     cases: list[Case]
@@ -65,18 +75,6 @@ class StudySpec:
             "test_seeds": self.test_seeds,
         }
 
-    def meaning(self) -> dict[str, Any]:
-        """All that the trials depend on, by the key that sets it."""
-        settings = {"score", "seed", "sampler", "racing", "in_flight", "max_evals", "tolerance", "held_out"}
-        return self.config.model_dump(mode="json", include=settings) | {
-            "seeds": self.seeds,
-            "the solver's version": SOLVER_VERSION,
-            "the starting preset": self.space.start.changes(),
-            "parameters or ranges": {each.name: search_range(each) for each in self.space.parameters},
-            "problems or features": cases_digest(self.cases),
-            "field": digest(json.dumps([solver.meaning() for solver in self.field])),
-        }
-
 
 def cases_digest(cases: Sequence[Case]) -> str:
     facts = [
@@ -86,13 +84,21 @@ def cases_digest(cases: Sequence[Case]) -> str:
     return digest(json.dumps(facts))
 
 
-def resolve_spec(loaded: Loaded[TuneConfig]) -> StudySpec:
-    """Raises InputError, with the place in the config, for anything that would keep it from running."""
+def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> StudySpec:
+    """Raises InputError, with the place in the config, for anything that would keep it from running.
+
+    A study that may be stored may bring a space of its own, so an empty one is left to `review_space`.
+    """
     config = loaded.config
     if len(set(config.score)) < len(config.score):
         raise loaded.error("score", "names one score twice. Give one, or two different ones.")
-    preset, start = _start(loaded)
+    source = locate_preset(config.preset, loaded.folder_of("preset")) or config.preset
+    with loaded.at("preset"):
+        preset = load_preset(source)
+    start = _start(loaded, preset)
     space = _space(loaded, start)
+    if not may_be_stored:
+        _check_not_empty(loaded, space)
     problems = select_problems(config.problems, loaded.folder_of("problems"), partial(loaded.at, "problems"))
     with loaded.at("problems"):
         train, test = split(problems, config.held_out)
@@ -110,7 +116,7 @@ def resolve_spec(loaded: Loaded[TuneConfig]) -> StudySpec:
         )
     field = _field(loaded, start)
     resolved = {
-        "preset": preset,
+        "preset": source,
         "field": [START if solver.name == START else solver.source for solver in field],
         "trials": config.trials or (None if config.time_limit else DEFAULT_TRIALS),
         "storage": database and database.public,
@@ -119,6 +125,7 @@ def resolve_spec(loaded: Loaded[TuneConfig]) -> StudySpec:
     return StudySpec(
         name=loaded.name,
         config=config.model_copy(update=resolved),
+        preset=preset,
         space=space,
         problems=problems,
         cases=list(places),
@@ -133,11 +140,39 @@ def resolve_spec(loaded: Loaded[TuneConfig]) -> StudySpec:
     )
 
 
-def _start(loaded: Loaded[TuneConfig]) -> tuple[str, Options]:
+def review_space(loaded: Loaded[TuneConfig], spec: StudySpec) -> None:
+    """Warn of each option that the config names in vain, and refuse a study in which none can act."""
+    config, start, searched = spec.config, spec.space.start, spec.space.names
+    _check_not_empty(loaded, spec.space)
+    unsearched = [name for name in config.named_parameters if name not in searched]
+    # Switching off what is off anyway is no mistake.
+    changed = [
+        name
+        for name in config.options | config.fixed
+        if start[name] != spec.preset[name] and start[name] is not False
+    ]
+    for name in dict.fromkeys(unsearched + changed):
+        if reason := why_inert(name, start, free=searched):
+            outcome = ", so it is not searched" if name in unsearched else ""
+            warn(f"{reason}{outcome}. Change that too, or leave {name} out.", InertOptionWarning)
+
+
+def _check_not_empty(loaded: Loaded[TuneConfig], space: ParameterSpace) -> None:
+    if space.parameters:
+        return
+    named = [name for name in DECLARED if name in loaded.config.named_parameters]
+    if not named:
+        raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")
+    reason = why_inert(named[0], space.start, free=named)
+    switch = next(name for name in DECLARED if why_inert(named[0], space.start, [*named, name]) != reason)
+    raise loaded.error(
+        "parameters",
+        f"{reason}, so every trial would be the same. Set {switch} under 'fixed', or search it too.",
+    )
+
+
+def _start(loaded: Loaded[TuneConfig], preset: Options) -> Options:
     config = loaded.config
-    preset = locate_preset(config.preset, loaded.folder_of("preset")) or config.preset
-    with loaded.at("preset"):
-        start = load_preset(preset)
     for key, values in (("options", config.options), ("fixed", config.fixed)):
         for name, value in values.items():
             with loaded.at(key, name):
@@ -147,7 +182,7 @@ def _start(loaded: Loaded[TuneConfig]) -> tuple[str, Options]:
                         "is also under 'options', where it would be searched. Keep one of the two."
                     )
     with loaded.at("fixed" if config.fixed else "options"):
-        return preset, start.replace(config.options | config.fixed)
+        return preset.replace(config.options | config.fixed)
 
 
 def _space(loaded: Loaded[TuneConfig], start: Options) -> ParameterSpace:
@@ -163,15 +198,9 @@ def _space(loaded: Loaded[TuneConfig], start: Options) -> ParameterSpace:
     for name in config.fixed.keys() & config.ranges.keys():
         raise loaded.error(("fixed", name), "also has a range. Keep one of the two.")
     if ALL in config.parameters:
-        chosen = {
-            name: stretched(DECLARED[name], start[name]) for name in usual_names(start, chosen)
-        } | chosen
-    parameters = tuple(chosen[name] for name in DECLARED if name in chosen and name not in config.fixed)
-    if not parameters:
-        raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")
-    space = ParameterSpace(start, parameters)
-    with loaded.at("parameters"):
-        space.check_live()
+        chosen = {name: stretched(DECLARED[name], start[name]) for name in usual_names()} | chosen
+    names = [name for name in DECLARED if name in chosen and name not in config.fixed]
+    space = ParameterSpace(start, tuple(chosen[name] for name in acting(names, start)))
     with loaded.at("ranges"):
         space.check_step_limits()
     return space

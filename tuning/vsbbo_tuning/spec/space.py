@@ -3,13 +3,15 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
 from vsbbo.errors import InputError
 from vsbbo.solver import PARAMETERS, Options
+from vsbbo.solver.inert import why_inert
+from vsbbo.solver.options import checked_value
 from vsbbo.solver.parameter_kinds import Choice, Count, Flag, Parameter, Real, Rule, Span
 from vsbbo.solver.parameters import DECLARED
 
@@ -19,6 +21,7 @@ AxisValues = dict[str, Any]
 # A rule's constant term, where its default has one, is searched from 0 to this multiple of it.
 _PLUS_REACH = 4
 _DIGITS = 3
+_UNKNOWN = object()  # a value that meets no condition
 
 
 @dataclass(frozen=True)
@@ -38,26 +41,7 @@ class ParameterSpace:
 
     def is_conditional(self, key: str) -> bool:
         """Whether some points of the space may lack this axis."""
-        name = parameter_of(key)
-        searched = any(switch in self.names for switch, _ in _conditions(name))
-        return searched or not applies(name, self.start)
-
-    def check_live(self) -> None:
-        """Some parameter must be able to have an effect."""
-        needs = [
-            [
-                (on, value)
-                for on, value in _conditions(name)
-                if on not in self.names and self.start[on] != value
-            ]
-            for name in self.names
-        ]
-        if all(needs):
-            switch, value = needs[0][0]
-            raise InputError(
-                f"{self.names[0]} has no effect unless {switch} is {str(value).lower()}, so every trial "
-                f"would be the same. Set {switch} under 'fixed', or search it too."
-            )
+        return not is_drawn(parameter_of(key), {**self.start, **dict.fromkeys(self.names, _UNKNOWN)})
 
     def check_step_limits(self) -> None:
         ranges = {parameter.name: search_range(parameter) for parameter in self.parameters}
@@ -85,12 +69,22 @@ class ParameterSpace:
             if parameter.name in map(parameter_of, drawn)
         }
         everything = {**self.start, **values}
-        options = self.start.replace({name: values[name] for name in values if applies(name, everything)})
+        options = self.start.replace({name: values[name] for name in values if is_drawn(name, everything)})
         return options, {
             key: _nearest(self.axes[key], value)
             for key, value in (self.start_point() | drawn).items()
-            if applies(parameter_of(key), everything)
+            if is_drawn(parameter_of(key), everything)
         }
+
+    def nearest(self, drawn: AxisValues) -> AxisValues:
+        """Values from another space, moved into this one's ranges. What it does not search is left out."""
+        kept = {
+            key: _nearest(axis, drawn[key])
+            for key, axis in self.axes.items()
+            if key in drawn and drawn[key] in getattr(axis, "choices", [drawn[key]])
+        }
+        names = set(map(parameter_of, kept))
+        return {key: value for key, value in self.start_point().items() if parameter_of(key) in names} | kept
 
     def _ordered_steps(self, drawn: AxisValues) -> AxisValues:
         """A drawn step limit stops at the other one, so that min_step ≤ max_step."""
@@ -104,27 +98,32 @@ def parameter_of(key: str) -> str:
     return key.partition(".")[0]
 
 
-def applies(name: str, values: Mapping[str, Any]) -> bool:
-    return all(values[switch] == wanted for switch, wanted in _conditions(name))
+def acting(names: Collection[str], start: Mapping[str, Any]) -> list[str]:
+    """Those of the parameters that can have an effect when they are searched together."""
+    return [name for name in names if why_inert(name, start, free=names) is None]
 
 
-def usual_names(start: Options, named: Collection[str]) -> list[str]:
-    """The paper's 21, and the numbers of the extended solver's parts that are on or may be switched on."""
-    numbers = [
-        name
-        for name, parameter in DECLARED.items()
-        if name not in PARAMETERS
-        and not isinstance(parameter, Flag)
-        and all(start[switch] == wanted or switch in named for switch, wanted in _conditions(name))
-    ]
-    return [*PARAMETERS, *numbers]
+def is_drawn(name: str, values: Mapping[str, Any]) -> bool:
+    """Whether a point with these values has the parameter's axes: it has, unless its own part is off."""
+    return why_inert(name, values, free=_excluding(name)) is None
+
+
+@cache
+def _excluding(name: str) -> frozenset[str]:
+    """The parameters behind `not_with`. Heeding them point by point would change every stored study."""
+    parameter = DECLARED[name]
+    inherited = _excluding(parameter.only_with[0]) if parameter.only_with else frozenset()
+    return inherited | {other for other, _ in parameter.not_with}
+
+
+def usual_names() -> list[str]:
+    """What `all` stands for: the paper's 21, and the extended solver's numbers."""
+    return [name for name, each in DECLARED.items() if name in PARAMETERS or not isinstance(each, Flag)]
 
 
 def declared(name: str) -> Parameter:
     if name not in DECLARED:
-        Options(
-            {name: None}
-        )  # It knows best what to say about a misspelt name or one of the paper's symbols.
+        checked_value(name, None)  # raises, with a hint for a misspelt name or one of the paper's symbols
     return DECLARED[name]
 
 
@@ -136,6 +135,14 @@ def narrowed(parameter: Parameter, low: float, high: float) -> Parameter:
         raise InputError("a range is [low, high], with low below high. To fix a value, put it under 'fixed'.")
     for end in (low, high):
         parameter.checked({"per_n": end, "plus": parameter.least} if _is_rule(parameter) else end)
+    return with_range(parameter, [low, high])
+
+
+def with_range(parameter: Parameter, ends: list[float] | None) -> Parameter:
+    """The inverse of `search_range`."""
+    if ends is None or not isinstance(parameter, Real | Count):
+        return parameter
+    low, high = ends
     return replace(parameter, search=Span(low, high, log=parameter.search.log and low > 0))
 
 
@@ -151,11 +158,6 @@ def stretched(parameter: Parameter, start: Any) -> Parameter:
 
 def search_range(parameter: Parameter) -> list[float] | None:
     return [parameter.search.low, parameter.search.high] if isinstance(parameter, Real | Count) else None
-
-
-def _conditions(name: str) -> list[tuple[str, Any]]:
-    condition = DECLARED[name].only_with
-    return [] if condition is None else [condition, *_conditions(condition[0])]
 
 
 def _is_rule(parameter: Parameter) -> bool:

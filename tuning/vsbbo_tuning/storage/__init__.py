@@ -1,1 +1,1 @@
-"""The trials, kept in an Optuna study."""
+"""The trials, kept in Optuna studies: resuming, and going on after an upgrade."""

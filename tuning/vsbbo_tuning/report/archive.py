@@ -1,0 +1,54 @@
+"""The outputs that an earlier solver version left in a folder. An upgrade never overwrites them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from vsbbo.config import read_yaml
+from vsbbo.runs.folder import CONFIG, MARKER, REPORT, SUMMARY, ResultFolder
+from vsbbo_tuning.report.outputs import BEST, TRIALS
+from vsbbo_tuning.report.page import DETAILS
+from vsbbo_tuning.spec.resolve import StudySpec
+from vsbbo_tuning.storage.history import History
+
+# With other values for these, the same trials would lead to other outputs.
+_SELECTION_KEYS = ("finalists", "final_seeds", "test_seeds", "study_name")
+
+
+def finished_summary(folder: Path, spec: StudySpec, history: History) -> dict[str, Any] | None:
+    """The folder's summary, if its outputs are all that the config asks for."""
+    summary, trials = _summary_in(folder), len(history.trials)
+    if summary is None or summary.get("trials") != trials or spec.config.allows_more(trials, history.elapsed):
+        return None
+    has_gone_on = (folder / _archive_of(summary)).exists()
+    if has_gone_on or not all((folder / name).exists() for name in (CONFIG, BEST, DETAILS)):
+        return None
+    saved, asked = read_yaml(folder / CONFIG), spec.resolved_config()
+    return summary if all(saved.get(key) == asked.get(key) for key in _SELECTION_KEYS) else None
+
+
+def archive_outputs(folder: ResultFolder, solver_version: int) -> None:
+    """Copy those of another version into solver-VERSION/, which is then a result folder itself."""
+    summary = _summary_in(folder.path)
+    if summary is None or _version_of(summary) == solver_version:
+        return
+    for name in (MARKER, CONFIG, BEST, TRIALS, DETAILS, SUMMARY, REPORT):
+        copy = f"{_archive_of(summary)}/{name}"
+        if (folder.path / name).exists() and not (folder.path / copy).exists():
+            folder.write(copy, (folder.path / name).read_bytes())
+
+
+def _summary_in(folder: Path) -> dict[str, Any] | None:
+    try:
+        summary = json.loads((folder / SUMMARY).read_bytes())
+    except (OSError, ValueError):
+        return None
+    return summary if isinstance(summary, dict) else None
+
+
+def _version_of(summary: dict[str, Any]) -> int:
+    return summary.get("solver_version", 1)
+
+
+def _archive_of(summary: dict[str, Any]) -> str:
+    return f"solver-{_version_of(summary)}"

@@ -1,0 +1,87 @@
+"""A trial as Optuna holds it."""
+
+import math
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import optuna
+from optuna.trial import FrozenTrial, TrialState
+
+from vsbbo.solver import Options
+from vsbbo_tuning.spec.space import ParameterSpace
+from vsbbo_tuning.trial import Candidate, EarlierTrial, State, Trial
+
+_KEY = "vsbbo"
+_STATES = {
+    State.COMPLETE: TrialState.COMPLETE,
+    State.DROPPED: TrialState.PRUNED,
+    State.FAILED: TrialState.FAIL,
+}
+
+
+def without_failures(costs: np.ndarray) -> list[float | None]:
+    """JSON has no infinity."""
+    return [cost if cost < math.inf else None for cost in costs.tolist()]
+
+
+def with_failures(stored: list[float | None]) -> np.ndarray:
+    return np.array([math.inf if cost is None else cost for cost in stored])
+
+
+def to_record(trial: Trial, space: ParameterSpace) -> FrozenTrial:
+    candidate = trial.candidate
+    own = {
+        "number": candidate.number,
+        "values": trial.values,
+        "costs": without_failures(trial.costs),
+        "elapsed": trial.elapsed,
+    }
+    shown = {
+        "options": candidate.options.changes(),
+        "blocks": trial.blocks,
+        "evals": trial.evals,
+        "faults": trial.faults,
+        "first_fault": trial.first_fault,
+    }
+    record = optuna.trial.create_trial(
+        state=_STATES[trial.state],
+        values=trial.values or None,
+        params=candidate.point,
+        distributions={key: space.axes[key] for key in candidate.point},
+        intermediate_values={trial.blocks: trial.values[0]} if len(trial.values) == 1 else None,
+        user_attrs=shown,
+        system_attrs={_KEY: own},
+    )
+    record.datetime_start = min(candidate.proposed, record.datetime_complete or datetime.now())
+    return record
+
+
+def own_records(records: list[FrozenTrial]) -> list[FrozenTrial]:
+    """Without those that were added by hand, or by a second driver that ran the same trial."""
+    own: list[FrozenTrial] = []
+    for record in records:
+        if record.system_attrs.get(_KEY, {}).get("number") == len(own):
+            own.append(record)
+    return own
+
+
+def to_trial(record: FrozenTrial) -> Trial:
+    own, shown = record.system_attrs[_KEY], record.user_attrs
+    candidate = Candidate(own["number"], Options(shown["options"]), record.params)
+    return Trial(candidate, costs=with_failures(own["costs"]), **_outcome(record))
+
+
+def to_earlier_trial(record: FrozenTrial) -> EarlierTrial:
+    number = record.system_attrs[_KEY]["number"]
+    return EarlierTrial(number, record.user_attrs["options"], record.params, **_outcome(record))
+
+
+def _outcome(record: FrozenTrial) -> dict[str, Any]:
+    own = record.system_attrs[_KEY]
+    return {
+        "state": next(state for state, theirs in _STATES.items() if theirs == record.state),
+        "values": tuple(own["values"]),
+        "elapsed": own["elapsed"],
+        **{key: record.user_attrs[key] for key in ("blocks", "evals", "faults", "first_fault")},
+    }
