@@ -3,10 +3,10 @@
 import numpy as np
 
 import vsbbo
+from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 from vsbbo_cluster.multistart_search.result import result_of
-from vsbbo_cluster.multistart_search.schedule import Search
-from vsbbo_cluster.multistart_search.segment import Advance, Evaluator
-from vsbbo_cluster.multistart_search.settings import checked_settings
+from vsbbo_cluster.multistart_search.rounds.segment import Advance, SegmentRunner
+from vsbbo_cluster.multistart_search.scheduling.schedule import GlobalSearch
 
 
 def run_minimize(case, preset="default", options=None):
@@ -25,15 +25,15 @@ def run_multistart(case):
 
 def search_here(function, bounds=None, **terms):
     settings = checked_settings(bounds, **terms)
-    evaluator = Evaluator(function, settings)
+    runner = SegmentRunner(function, settings)
 
     def execute(ledger, goals):
         for job, goal in goals.items():
             while ledger.is_short(job, goal):
-                evaluator.follow(job.segment(goal - job.evals), advance := Advance())
+                runner.run(job.segment(goal - job.evals), advance := Advance())
                 ledger.record(job, advance)
 
-    search = Search(settings, execute)
+    search = GlobalSearch(settings, execute)
     search.run()
     return result_of(search)
 

@@ -12,7 +12,7 @@ from typing import Any
 from ray import cloudpickle
 
 from vsbbo.errors import WorkError
-from vsbbo_cluster.calls import Cause, Failure
+from vsbbo_cluster.calls import CallFailure, Cause
 from vsbbo_cluster.sources import Source, offer_sources
 
 
@@ -54,13 +54,13 @@ def outcome_of(function: Callable[[Any], Any], argument: Any) -> bytes:
         return cloudpickle.dumps((None, failure_from(error)))
 
 
-def failure_from(error: BaseException) -> Failure:
+def failure_from(error: BaseException) -> CallFailure:
     """Describe an exception in a form that survives the way to the driver."""
     message = f"{type(error).__name__}: {error}"
     trace = "".join(traceback.format_exception(error)).rstrip()
     portable = _portable_copy(error) or WorkError(message)
     portable.add_note(f"Raised in a worker:\n{trace}")
-    return Failure(Cause.RAISED, message, portable)
+    return CallFailure(Cause.RAISED, message, portable)
 
 
 def _portable_copy(error: BaseException) -> BaseException | None:

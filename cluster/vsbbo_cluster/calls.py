@@ -20,7 +20,7 @@ class Cause(StrEnum):
 
 
 @dataclass(frozen=True, slots=True)
-class Failure:
+class CallFailure:
     """Why a call has no value. `error` is what it raised, with the worker's traceback as a note."""
 
     cause: Cause
@@ -34,4 +34,4 @@ class Result:
 
     argument: Any
     value: Any = None
-    failure: Failure | None = None
+    failure: CallFailure | None = None

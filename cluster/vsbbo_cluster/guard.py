@@ -20,7 +20,7 @@ import psutil
 
 from vsbbo.errors import WorkError
 from vsbbo_cluster.assignment import Assignment, failure_from, outcome_of
-from vsbbo_cluster.calls import Cause, Failure
+from vsbbo_cluster.calls import CallFailure, Cause
 
 # One death proves nothing against a call: the child may have been killed from outside.
 _TRIES = 2
@@ -47,9 +47,9 @@ class Guard:
                 child.load(arguments)
                 return child.call(place, deadline)
             except TimeoutError:
-                failure = Failure(Cause.TIMED_OUT, f"did not return within {deadline:g} s")
+                failure = CallFailure(Cause.TIMED_OUT, f"did not return within {deadline:g} s")
             except (EOFError, ConnectionError):
-                failure = Failure(Cause.CRASHED, _cause_of_death(child.exit_status()))
+                failure = CallFailure(Cause.CRASHED, _cause_of_death(child.exit_status()))
             child.kill()
             self._child = None
             if failure.cause is Cause.TIMED_OUT:

@@ -14,7 +14,7 @@ from ray import exceptions
 
 from vsbbo.errors import WorkError
 from vsbbo_cluster.admission import judge_node
-from vsbbo_cluster.calls import Call, Cause, Failure, Result
+from vsbbo_cluster.calls import Call, CallFailure, Cause, Result
 
 POLL_SECONDS = 0.25
 # A batch that takes this many times as long as batches should is broken off, and its rest is shared out.
@@ -168,7 +168,7 @@ class Stream:
                 raise WorkError(f"Ray's workers keep dying before they start their work. {_RESUME}")
             cause = "ran out of memory" if out_of_memory else "crashed its worker or node"
             return [
-                Result(batch.calls[0].argument, failure=Failure(Cause.CRASHED, f"{cause} {losses} times"))
+                Result(batch.calls[0].argument, failure=CallFailure(Cause.CRASHED, f"{cause} {losses} times"))
             ]
         parts = [[call] for call in batch.calls] if losses == _LOSSES_TO_SPLIT else [batch.calls]
         self._waiting.extendleft(_Batch(calls, losses) for calls in reversed(parts))

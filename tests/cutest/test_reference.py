@@ -12,7 +12,7 @@ from vsbbo.cutest.catalogue import read_instances
 from vsbbo.cutest.reference.__main__ import main
 from vsbbo.cutest.reference.derivatives import Differentiable
 from vsbbo.cutest.reference.findings import Found
-from vsbbo.cutest.reference.search import Search
+from vsbbo.cutest.reference.search import ReferenceSearch
 from vsbbo.cutest.reference.table import write_catalogue
 
 
@@ -66,7 +66,7 @@ def test_a_value_made_by_rounding_is_not_believed():
     problem, minimum = cutest.load("SENSORS", 2), -27 / 32
     x = min(np.random.default_rng(0).uniform(0, [1e20, 1e19], (200, 2)), key=problem)
     assert problem(x) < minimum
-    assert Search(problem.instance, 1.0, 0, [Found(x, problem(x), "luck")]).best.f >= minimum
+    assert ReferenceSearch(problem.instance, 1.0, 0, [Found(x, problem(x), "luck")]).best.f >= minimum
 
 
 def test_only_lower_values_of_the_same_function_are_adopted(data):

@@ -8,7 +8,7 @@ import ray
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vsbbo_cluster.multistart_search.settings import checked_settings
+from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 
 BOX = [(-5, 5)] * 2
 

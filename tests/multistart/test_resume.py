@@ -7,8 +7,9 @@ from released.samples import copy_sample
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo.solver import load_preset
-from vsbbo_cluster.multistart_search import schedule, settings
+from vsbbo_cluster.multistart_search.inputs import settings
 from vsbbo_cluster.multistart_search.report import render_report
+from vsbbo_cluster.multistart_search.scheduling import schedule
 
 BOX = [(-5, 5)] * 2
 
@@ -127,7 +128,7 @@ def test_an_outage_stops_the_search_and_its_failures_are_repeated(multistart, hi
     assert caught.value.result.nfev < 1000
     stop.unlink()
     resumed = multistart(objective, BOX, runs=4, on_error="skip", out=out)
-    assert sum(run.failures > 0 for run in resumed.runs) <= 1  # the one whose stint the outage cut in two
+    assert sum(run.failures > 0 for run in resumed.runs) <= 1  # the one whose quota the outage cut in two
     assert resumed.success and resumed.fun < 1e-10
 
 

@@ -18,7 +18,7 @@ GRACE_SECONDS = 15.0
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class RunRequest:
     """One run, which serves for all the seeds of its cell.
 
     Unpickling it builds its CUTEst instance. That can take minutes, and so happens before a deadline runs.
@@ -28,14 +28,14 @@ class Job:
     instance: ProblemSpec | None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _job_on_worker, (self.cell, self.instance)
+        return _request_on_worker, (self.cell, self.instance)
 
 
-def _job_on_worker(cell: Cell, instance: ProblemSpec | None) -> Job:
+def _request_on_worker(cell: Cell, instance: ProblemSpec | None) -> RunRequest:
     if instance is not None:
         with suppress(Exception):  # the run meets it again, and records it
             instance.load()
-    return Job(cell, instance)
+    return RunRequest(cell, instance)
 
 
 @dataclass(frozen=True)
@@ -44,18 +44,18 @@ class Runner:
 
     campaign: Campaign
 
-    def __call__(self, job: Job) -> RunRecord:
-        run = self._spec(job.cell)
+    def __call__(self, request: RunRequest) -> RunRecord:
+        run = self._spec(request.cell)
         return execute(run.problem, run.solver, run.seed, run.protocol, run.variant)
 
     def call(self, cell: Cell) -> Call:
         problem, protocol = self.campaign.problems[cell.problem], self.campaign.protocol
         deadline = longest_wall_time(protocol.seconds(problem.n), protocol.clock == "cpu") + GRACE_SECONDS
-        job = Job(cell, problem if problem.own is None else None)
-        return Call(job, deadline if math.isfinite(deadline) else None)
+        request = RunRequest(cell, problem if problem.own is None else None)
+        return Call(request, deadline if math.isfinite(deadline) else None)
 
     def records(self, result: Result) -> list[RunRecord]:
-        """One for each seed of the job, whether or not its worker survived."""
+        """One for each seed of the request, whether or not its worker survived."""
         cell, record, failure = result.argument.cell, result.value, result.failure
         if failure is not None:
             status = {Cause.TIMED_OUT: Status.HUNG, Cause.CRASHED: Status.CRASHED}.get(failure.cause)

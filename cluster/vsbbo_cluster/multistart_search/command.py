@@ -34,20 +34,20 @@ def multistart(
     """
     from vsbbo.config import dump_yaml
     from vsbbo.page import plain
-    from vsbbo_cluster.multistart_search.config import read_search
+    from vsbbo_cluster.multistart_search.inputs.config import read_search
 
     search = read_search(config, overrides, out)
     settings = search.settings
     if dry_run:
         click.echo(dump_yaml(search.objective.config | settings.to_config()), nl=False)
         click.echo(
-            f"# {settings.runs} runs and then restarts, {settings.places} at once, "
+            f"# {settings.runs} runs and then restarts, {settings.slots} at once, "
             f"{settings.budget:,} evaluations at most; results in {search.out}"
         )
         return
 
     from vsbbo_cluster.connection import connect
-    from vsbbo_cluster.multistart_search.sitting import run_search
+    from vsbbo_cluster.multistart_search.driver import run_search
 
     pool = partial(connect, workers, address, search.resources)
     try:

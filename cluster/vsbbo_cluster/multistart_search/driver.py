@@ -1,69 +1,136 @@
-"""`multistart`, the Python interface."""
+"""Run a search: take up what its folder holds, search on, and keep the folder current."""
 
+import math
 import os
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any
+import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
 
-from vsbbo.resources import Resources
-from vsbbo_cluster.connection import connect
-from vsbbo_cluster.multistart_search.objective import objective_from
-from vsbbo_cluster.multistart_search.result import MultistartResult
-from vsbbo_cluster.multistart_search.settings import checked_settings
-from vsbbo_cluster.multistart_search.sitting import run_search
+from vsbbo.cli.progress import Progress, say
+from vsbbo.errors import WorkError
+from vsbbo.runs.failures import Outage, attach_result
+from vsbbo.runs.folder import ResultFolder
+from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.report.outputs import write_outputs
+from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
+from vsbbo_cluster.multistart_search.rounds.segment import SegmentRunner
+from vsbbo_cluster.multistart_search.rounds.workers import Workers
+from vsbbo_cluster.multistart_search.scheduling.schedule import GlobalSearch
+from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
+from vsbbo_cluster.multistart_search.storage.spot_check import check_stored_values
+from vsbbo_cluster.multistart_search.storage.store import ValueStore
+from vsbbo_cluster.multistart_search.storage.warm_start import snapshot_of, warm_start
+from vsbbo_cluster.pool import Pool
+
+SECONDS_BETWEEN_REPORTS = 60.0
 
 
-def multistart(
-    fun: Callable[..., Any] | str,
-    bounds: Any = None,
-    runs: int = 32,
-    max_evals: int | None = None,
-    seed: int | None = 0,
-    workers: int | None = None,
-    address: str | None = None,
-    *,
-    args: Any = (),
-    x0: Any = None,
-    radius: Any = None,
-    target: float | None = None,
-    parallel_runs: int | None = None,
-    preset: str | os.PathLike[str] = "default",
-    options: Mapping[str, Any] | None = None,
-    timeout: float | None = None,
-    on_error: str = "raise",
-    resources: Resources | Mapping[str, Any] | None = None,
+def run_search(
+    objective: PortableObjective,
+    settings: SearchSettings,
+    connect: Callable[[], AbstractContextManager[Pool]],
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> MultistartResult:
-    """Find the minima of `fun(x, *args)` by many local runs on Ray. The result does not depend on `workers`.
+    """`connect` is called only if a value is needed that the folder does not hold."""
+    with ExitStack() as stack:
+        folder = (
+            None if out is None else stack.enter_context(ResultFolder(Path(out).expanduser(), "multistart"))
+        )
+        store = stack.enter_context(ValueStore(None if folder is None else folder.path))
+        if settings.seed_was_drawn and (identity := store.fact("identity")):
+            settings = replace(settings, seed=identity["seed"])
+        store.claim(settings.identity())
+        runner = SegmentRunner(objective.function, settings)
+        workers = stack.enter_context(Workers(runner, objective.timeout, connect))
+        if folder:
+            if store.fact("objective") != (fingerprint := objective.fingerprint()):
+                check_stored_values(store, settings, workers)
+                store.set_fact("objective", fingerprint)
+            folder.save_config(objective.config | settings.to_config())
+            if progress and store.evals:
+                say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
+        return _Driver(settings, store, workers, folder, progress).run()
 
-    fun: a function, a `vsbbo.Program`, or "file.py:function". Only workers call it.
-    bounds: a (lower, upper) pair for each variable. Open ends need `x0`.
-    runs: how many runs start at Sobol points in the bounds, or within `radius` of `x0`.
-    max_evals: the total over all runs. By default the search ends once restarts find nothing better.
-    target: a value at which all runs stop.
-    parallel_runs: how many runs go on in a round, and so how many workers can be busy.
-    preset, options: the local solver's, as for `vsbbo.minimize`.
-    timeout: seconds after which an evaluation counts as failed.
-    on_error: "raise" stops at an exception, which carries the result so far as `.result`;
-        "skip" counts it as a failed point.
-    resources: what one run needs, such as {"cpus": 4, "gpus": 1}.
-    out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
-    """
-    settings = checked_settings(
-        bounds=bounds,
-        x0=x0,
-        radius=radius,
-        runs=runs,
-        parallel_runs=parallel_runs,
-        max_evals=max_evals,
-        target=target,
-        seed=seed,
-        preset=preset,
-        options=options,
-        timeout=timeout,
-        on_error=on_error,
-    )
-    objective = objective_from(fun, args, len(settings.bounds[0]), settings.timeout)
-    pool = partial(connect, workers, address, Resources.of(resources))
-    return run_search(objective, settings, pool, out, progress)
+
+class _Driver:
+    def __init__(
+        self,
+        settings: SearchSettings,
+        store: ValueStore,
+        workers: Workers,
+        folder: ResultFolder | None,
+        progress: bool,
+    ) -> None:
+        self._settings = settings
+        self._store = store
+        self._workers = workers
+        self._folder = folder
+        self._resumed_evals = store.evals
+        self._bar = Progress("evaluations", settings.max_evals, done=self._resumed_evals, quiet=not progress)
+        self._may_advise = progress
+        self._report_at = time.monotonic() + SECONDS_BETWEEN_REPORTS
+        self._start_over()
+
+    def run(self) -> MultistartResult:
+        try:
+            with self._bar:
+                self._search_to_the_end()
+        except BaseException as error:
+            if self._search.ledger.spent and self._executor.has_caught_up:
+                cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
+                with suppress(AttributeError, WorkError):
+                    attach_result(error, result := self._finish(f"The search was {cause}."))
+                    error.result = result  # type: ignore[attr-defined]  # even if it had its own
+            if isinstance(error, Outage):
+                self._store.forget_last_failures()
+            raise
+        return self._finish()
+
+    def _start_over(self) -> None:
+        self._executor = ReplayingExecutor(self._store, self._workers, self._on_progress)
+        self._search = GlobalSearch(self._settings, self._executor)
+        warm_start(self._search.ledger, self._search.archive, self._store)
+
+    def _search_to_the_end(self) -> None:
+        try:
+            self._search.run()
+            self._executor.check_caught_up()
+        except ScheduleDiverged:
+            self._store.begin_warm_start()
+            self._start_over()
+            self._search.run()
+        self._show_progress()
+
+    def _on_progress(self) -> None:
+        self._show_progress()
+        if self._may_advise:
+            self._may_advise = False
+            if (workers := self._workers.pool.workers) > self._settings.slots:
+                say(f"Not every worker will be busy. Set parallel_runs to {workers} to use them all.")
+        if self._folder and self._search.ledger.spent and (began := time.monotonic()) > self._report_at:
+            self._write_outputs(
+                self._folder, result_of(self._search, "The search had not ended when this was written.")
+            )
+            self._report_at = began + max(SECONDS_BETWEEN_REPORTS, 20 * (time.monotonic() - began))
+
+    def _show_progress(self) -> None:
+        ledger, minima = self._search.ledger, len(self._search.archive.basins)
+        failed = f", failed: {ledger.failures:,}" if ledger.failures else ""
+        best = f"best {ledger.lowest:.9g}" if ledger.lowest < math.inf else "no value yet"
+        self._bar.update(ledger.spent, f"{best}, minima: {minima:,}{failed}")
+
+    def _finish(self, why_unfinished: str | None = None) -> MultistartResult:
+        result = result_of(self._search, why_unfinished)
+        if self._folder:
+            self._write_outputs(self._folder, result)
+            if result.fun == math.inf:
+                self._store.clear()  # Or a mended objective would meet its old failures again.
+        return result
+
+    def _write_outputs(self, folder: ResultFolder, result: MultistartResult) -> None:
+        self._store.save_snapshot(snapshot_of(self._search.ledger, self._search.archive))
+        write_outputs(folder, result, self._resumed_evals)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending
-from vsbbo_cluster.multistart_search.jobs import Job, Origin, Status
-from vsbbo_cluster.multistart_search.schedule import Search
-from vsbbo_cluster.multistart_search.space import Space, Vector
+from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.scheduling.schedule import GlobalSearch
 
 _TRACE_POINTS = 60
 
@@ -63,24 +64,26 @@ class MultistartResult:
     failures: list[FailedPoint] = field(repr=False)
 
 
-def result_of(search: Search, why_unfinished: str | None = None) -> MultistartResult:
-    ledger, basins = search.ledger, search.sorter.atlas.basins
+def result_of(search: GlobalSearch, why_unfinished: str | None = None) -> MultistartResult:
+    ledger, basins = search.ledger, search.archive.basins
     space = ledger.space
     places = {run: place for place, basin in enumerate(basins) for run in basin.runs}
-    runs = [job for job in ledger.jobs if job.origin != Origin.SURVEY and job.evals]
-    astray = sum(r.origin == Origin.SOBOL and r.status == Status.UNFINISHED and r.evals > 1 for r in runs)
+    runs = [job for job in ledger.jobs if job.origin != JobOrigin.SURVEY and job.evals]
+    unassigned = sum(
+        r.origin == JobOrigin.SOBOL and r.status == JobStatus.UNFINISHED and r.evals > 1 for r in runs
+    )
     best = basins[0] if basins and basins[0].f == ledger.lowest else ledger.best
-    success, message = (False, why_unfinished) if why_unfinished else _verdict(search)
+    success, message = (False, why_unfinished) if why_unfinished else _success_and_message(search)
     return MultistartResult(
         x=space.to_x(best.z),
         fun=ledger.lowest,
         nfev=ledger.spent,
         success=success,
         message=message,
-        unseen=search.sorter.atlas.unseen_share(astray),
+        unseen=search.archive.unseen_share(unassigned),
         seed=search.settings.seed,
         minima=[
-            Minimum(space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat, b.runs[0].is_hemmed_in)
+            Minimum(space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat, b.runs[0].borders_failures)
             for b in basins
         ],
         runs=[_summary(run, places.get(run), space) for run in runs],
@@ -88,16 +91,16 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
     )
 
 
-def _verdict(search: Search) -> tuple[bool, str]:
-    ledger, atlas = search.ledger, search.sorter.atlas
+def _success_and_message(search: GlobalSearch) -> tuple[bool, str]:
+    ledger, archive = search.ledger, search.archive
     if ledger.lowest == math.inf:
         return False, Ending.NO_FINITE_VALUE.message
     if ledger.lowest <= ledger.target:
         return True, Ending.TARGET.message
     if ledger.unbounded:
         return False, Ending.UNBOUNDED.message
-    if not atlas.basins or not atlas.are_level(atlas.basins[0].f, ledger.lowest):
-        if ledger.best.status == Status.UNDEFINED:
+    if not archive.basins or not archive.are_level(archive.basins[0].f, ledger.lowest):
+        if ledger.best.status == JobStatus.UNDEFINED:
             return False, Ending.NO_FINITE_VALUE.message
         return False, "The evaluations ran out before the best run converged; raise max_evals to search on."
     if ledger.target > -math.inf:
@@ -107,11 +110,11 @@ def _verdict(search: Search) -> tuple[bool, str]:
     return True, Ending.MAX_EVALS.message
 
 
-def _summary(run: Job, place: int | None, space: Space) -> RunSummary:
+def _summary(run: Job, place: int | None, space: SearchSpace) -> RunSummary:
     return RunSummary(
         origin=run.origin.value,
         status=(
-            Status.UNDEFINED if run.f == math.inf and run.status == Status.UNFINISHED else run.status
+            JobStatus.UNDEFINED if run.f == math.inf and run.status == JobStatus.UNFINISHED else run.status
         ).value,
         minimum=place,
         nfev=run.evals,

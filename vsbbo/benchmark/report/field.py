@@ -14,7 +14,7 @@ from vsbbo.errors import InputError
 
 
 @dataclass(frozen=True)
-class Campaign:
+class StoredCampaign:
     folder: Path
     label: str
     outline: Outline
@@ -23,7 +23,7 @@ class Campaign:
 
 @dataclass(frozen=True)
 class Field:
-    campaigns: Sequence[Campaign]
+    campaigns: Sequence[StoredCampaign]
     problems: Sequence[ProblemInfo]
     variants: Sequence[str]
     solvers: Sequence[SolverInfo]  # campaign after campaign, under names that differ
@@ -78,16 +78,16 @@ def _labels(folders: Sequence[Path]) -> list[str]:
     return next(labels for labels in endings if len(set(labels)) == len(labels))
 
 
-def _read_campaign(folder: Path, label: str) -> Campaign:
+def _read_campaign(folder: Path, label: str) -> StoredCampaign:
     with ResultStore(folder) as store:
-        return Campaign(folder, label, store.outline(), store.meanings())
+        return StoredCampaign(folder, label, store.outline(), store.meanings())
 
 
-def _references(campaign: Campaign) -> dict[tuple[str, int], float | None]:
+def _references(campaign: StoredCampaign) -> dict[tuple[str, int], float | None]:
     return {(problem.name, problem.n): problem.fbest for problem in campaign.outline.problems}
 
 
-def _shared_problems(campaigns: Sequence[Campaign]) -> list[ProblemInfo]:
+def _shared_problems(campaigns: Sequence[StoredCampaign]) -> list[ProblemInfo]:
     """Where reference values differ the highest serves, since runs stopped at the target that it gave."""
     references = [_references(campaign) for campaign in campaigns]
     problems = []
@@ -98,7 +98,7 @@ def _shared_problems(campaigns: Sequence[Campaign]) -> list[ProblemInfo]:
     return problems
 
 
-def _named_apart(campaigns: Sequence[Campaign]) -> list[SolverInfo]:
+def _named_apart(campaigns: Sequence[StoredCampaign]) -> list[SolverInfo]:
     entries = [(solver, campaign.label) for campaign in campaigns for solver in campaign.outline.solvers]
     uses = Counter(solver.name for solver, _ in entries)
     return [
@@ -108,7 +108,7 @@ def _named_apart(campaigns: Sequence[Campaign]) -> list[SolverInfo]:
 
 
 def _differences(
-    one: Campaign, other: Campaign, problems: Sequence[ProblemInfo], variants: Sequence[str]
+    one: StoredCampaign, other: StoredCampaign, problems: Sequence[ProblemInfo], variants: Sequence[str]
 ) -> Iterator[str]:
     sizes = sorted({problem.n for problem in problems})
     yield from _protocol_differences(one, other, sizes)
@@ -124,7 +124,7 @@ def _differences(
         yield f"{one.label} and {other.label} have different definitions of {listing(changed)}."
 
 
-def _protocol_differences(one: Campaign, other: Campaign, sizes: Sequence[int]) -> Iterator[str]:
+def _protocol_differences(one: StoredCampaign, other: StoredCampaign, sizes: Sequence[int]) -> Iterator[str]:
     """Rules that are written differently but agree at every shared size are the same."""
     rules = [(_rules(one.outline.protocol, n), _rules(other.outline.protocol, n)) for n in sizes]
     for key in rules[0][0]:

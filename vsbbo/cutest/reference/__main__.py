@@ -18,7 +18,7 @@ from vsbbo.errors import InputError
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
-class _Commands(click.Group):
+class _ReferenceCommands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -26,7 +26,7 @@ class _Commands(click.Group):
             raise click.UsageError(str(error)) from error
 
 
-@click.group(cls=_Commands)
+@click.group(cls=_ReferenceCommands)
 @click.option(
     "--data", type=_FOLDER, default=DATA, help="The catalogue's folder.  [default: the shipped one]"
 )
@@ -69,12 +69,12 @@ def search(
     data: Path, patterns: tuple[str, ...], min_n: int, max_n: int, seconds: float, seed: int, points: Path
 ) -> None:
     """Search for lower values, on all problems or on those that match PATTERNS, such as 'DIXMAAN*'."""
-    from vsbbo.cutest.reference.search import Search  # compiles for some seconds
+    from vsbbo.cutest.reference.search import ReferenceSearch  # compiles for some seconds
 
     chosen = [each for each in matching(patterns or ["*"], read_instances(data)) if min_n <= each.n <= max_n]
     with Progress("Instances", len(chosen)) as progress:
         for instance in chosen:
-            found = Search(instance, seconds, seed, load_findings(points, instance.name)).run()
+            found = ReferenceSearch(instance, seconds, seed, load_findings(points, instance.name)).run()
             save_finding(points, instance.name, found)
             _show(lower_values(data, [replace(instance, fbest=found.f, source=found.method)]))
             progress.advance(note=instance.name)

@@ -27,7 +27,7 @@ _OPERATIONS_PER_SECOND = 3e9  # roughly; it only sizes the walks
 _MAX_HESSIAN_COST = 3e8
 
 
-class Search:
+class ReferenceSearch:
     """`guesses` are earlier findings, of this size of the problem or of others."""
 
     def __init__(self, instance: Instance, seconds: float, seed: int, guesses: Sequence[Found] = ()) -> None:

@@ -35,12 +35,12 @@ def read_formula(problem: Any, function: str) -> Expression:
     definition = ast.parse(found[0]).body[0] if found else None
     if not isinstance(definition, ast.FunctionDef):
         raise WorkError(f"S2MPJ's {problem.name} has no function {function}.")
-    reader = _Reader(problem)
+    reader = _FormulaReader(problem)
     reader.execute(definition.body)
     return reader.values["f_"]
 
 
-class _Reader:
+class _FormulaReader:
     """Executes straight-line code on expressions in place of numbers."""
 
     def __init__(self, problem: Any) -> None:

@@ -5,23 +5,23 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vsbbo.native.struct import Vector
 from vsbbo.runs.failures import MOST_FAILURES
-from vsbbo_cluster.multistart_search.jobs import Job, Origin, Status
-from vsbbo_cluster.multistart_search.ledger import Ledger
-from vsbbo_cluster.multistart_search.outage import stop_if_all_failed
-from vsbbo_cluster.multistart_search.settings import Settings
-from vsbbo_cluster.multistart_search.space import Vector
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.outage import stop_if_all_failed
 
 SMALLEST_KICK, LARGEST_KICK = 0.03, 0.4  # for each variable, in widths of the region
 BEST_PARENT = 0.6  # the chance of the best point to be perturbed, then of the next, and so on
 FEW_VARIABLES = 0.4  # the share of perturbations that move only these
-AMID = 0.25  # the share of those that average several points
+RECOMBINED = 0.25  # the share of those that average several points
 
 _DRAWS_PER_START = 20
 
 
 class Starts:
-    def __init__(self, settings: Settings, ledger: Ledger, rng: np.random.Generator) -> None:
+    def __init__(self, settings: SearchSettings, ledger: Ledger, rng: np.random.Generator) -> None:
         self._ledger = ledger
         self._space = ledger.space
         self._rng = rng
@@ -30,12 +30,12 @@ class Starts:
     def skip_used(self) -> None:
         """Do not draw again what the runs in the ledger have started from."""
         for job in self._ledger.jobs:
-            if job.origin == Origin.SOBOL:
+            if job.origin == JobOrigin.SOBOL:
                 next(self._points)
         self._rng.bit_generator.advance(len(self._ledger.jobs) << 64)  # type: ignore[attr-defined]
 
     def fresh(self) -> Job:
-        return self._ledger.new_run(Origin.SOBOL, next(self._points))
+        return self._ledger.new_run(JobOrigin.SOBOL, next(self._points))
 
     def defined(self, wanted: int) -> list[Job]:
         """Runs of one evaluation. A start without a finite value is replaced by the next."""
@@ -49,7 +49,7 @@ class Starts:
             ledger.advance(dict.fromkeys(drawn, 1))
             for run in drawn:
                 if run.f == math.inf:
-                    run.status = Status.UNDEFINED
+                    run.status = JobStatus.UNDEFINED
             stop_if_all_failed(ledger)
             runs += [run for run in drawn if run.f < math.inf]
         return runs
@@ -60,12 +60,12 @@ class Starts:
             return self.fresh()
         kind = self._rng.random()
         z = (
-            self._amid(good)
-            if kind < AMID and len(good) >= 4
+            self._recombined(good)
+            if kind < RECOMBINED and len(good) >= 4
             else self._kicked(good, kind > 1 - FEW_VARIABLES)
         )
         # Reflect: clipping alone would start many runs at the same corner.
-        return self._ledger.new_run(Origin.PERTURBED, self._space.clip(2 * self._space.clip(z) - z))
+        return self._ledger.new_run(JobOrigin.PERTURBED, self._space.clip(2 * self._space.clip(z) - z))
 
     def _kicked(self, good: Sequence[Vector], few_variables: bool) -> Vector:
         rng, n = self._rng, self._space.n
@@ -77,13 +77,13 @@ class Starts:
             step[rng.permutation(n)[rng.geometric(0.5) :]] = 0
         return parent + step
 
-    def _amid(self, good: Sequence[Vector]) -> Vector:
+    def _recombined(self, good: Sequence[Vector]) -> Vector:
         """On a rugged bowl, good minima surround the best one."""
         chosen = np.array(good[: int(self._rng.integers(3, min(len(good), 16))) + 1])
         return chosen.mean(axis=0) + 0.2 * chosen.std(axis=0) * self._rng.standard_normal(self._space.n)
 
 
-def _sobol_points(settings: Settings) -> Iterator[Vector]:
+def _sobol_points(settings: SearchSettings) -> Iterator[Vector]:
     from scipy.stats import qmc  # It takes half a second, which workers should not pay.
 
     space = settings.space

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from vsbbo.runs.folder import REPORT, ResultFolder
-from vsbbo_cluster.multistart_search.report import CONVERGENCE, FAILURES, MINIMA, RUNS, render_report
+from vsbbo_cluster.multistart_search.report.page import CONVERGENCE, FAILURES, MINIMA, RUNS, render_report
 from vsbbo_cluster.multistart_search.result import MultistartResult
 
 

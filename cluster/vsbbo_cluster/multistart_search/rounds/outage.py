@@ -1,8 +1,8 @@
 """Stop when the objective fails everywhere, and do not spend the budget on a broken simulator."""
 
 from vsbbo.runs.failures import Outage, Streak
-from vsbbo_cluster.multistart_search.jobs import Job
-from vsbbo_cluster.multistart_search.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.jobs import Job
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
 
 
 def stop_if_all_failed(ledger: Ledger) -> None:
@@ -21,7 +21,7 @@ class OutageWatch:
         self._successes = 0
         self._spent_by_then = 0
 
-    def look(self) -> None:
+    def check(self) -> None:
         ledger = self._ledger
         if ledger.spent - ledger.failures > self._successes:
             self._successes, self._spent_by_then = ledger.spent - ledger.failures, ledger.spent

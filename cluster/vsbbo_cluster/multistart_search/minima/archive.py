@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsbbo_cluster.multistart_search.jobs import Job, Origin
-from vsbbo_cluster.multistart_search.space import Space, Vector
+from vsbbo.native.struct import Vector
+from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
 
-# Where to look on the way from a point to a better one. The first is so near that it shows only noise.
-WAY = np.array([1e-7, 0.003, 0.05, 0.3, 0.6])
+# Where the hill-valley test looks, on the way from a point to a better one. The first shows only noise.
+TEST_FRACTIONS = np.array([1e-7, 0.003, 0.05, 0.3, 0.6])
 # Distances are in widths of the region.
 SAME_POINT = 1e-7
 NEAR = 1e-3
@@ -34,7 +35,7 @@ class Basin:
 
     @property
     def sobol_hits(self) -> int:
-        return sum(run.origin == Origin.SOBOL for run in self.runs)
+        return sum(run.origin == JobOrigin.SOBOL for run in self.runs)
 
     def current(self) -> "Basin":
         basin = self
@@ -43,8 +44,8 @@ class Basin:
         return basin
 
 
-class Atlas:
-    def __init__(self, space: Space) -> None:
+class BasinArchive:
+    def __init__(self, space: SearchSpace) -> None:
         self.space = space
         self.basins: list[Basin] = []  # best first
         self.typical_start = 0.0  # a low value among those at the starts; gives values a scale
@@ -95,26 +96,26 @@ class Atlas:
     def has_no_hill(self, worse: Basin, better: Basin, way: Vector) -> bool:
         """Whether the values on the way from one minimum to the other stay below the first, but for noise."""
         seen = way[np.isfinite(way)]
-        if len(way) < len(WAY) or len(seen) < len(WAY) - 2:
+        if len(way) < len(TEST_FRACTIONS) or len(seen) < len(TEST_FRACTIONS) - 2:
             # The budget ended, or a region without values lies between; a stray failure is not that.
             return bool(self.space.distance(worse.z, better.z) < NEAR)
         noise = max(self.noise, abs(way[0] - worse.f) if way[0] < math.inf else 0.0)
         return bool(seen.max() <= worse.f + 8 * noise + _ROUNDING * abs(worse.f))
 
-    def unseen_share(self, astray: int = 0) -> float:
+    def unseen_share(self, unassigned: int = 0) -> float:
         """Good and Turing's estimate: the share of runs alone in their basin, with one more assumed.
 
         Runs that stopped in no known basin count as alone, or only the easy hits would be counted.
         """
         hits = [basin.sobol_hits for basin in self.basins]
-        return (hits.count(1) + astray + 1) / (sum(hits) + astray + 1)
+        return (hits.count(1) + unassigned + 1) / (sum(hits) + unassigned + 1)
 
 
-def way_between(worse: Vector, better: Vector) -> Vector:
-    return worse + WAY[:, None] * (better - worse)
+def points_between(worse: Vector, better: Vector) -> Vector:
+    return worse + TEST_FRACTIONS[:, None] * (better - worse)
 
 
 def runs_downhill(f: float, way: Vector, goal: float) -> bool:
     """Whether the values fall all the way from f to the goal's."""
     profile = np.array([f, *way[1:], goal])
-    return len(way) == len(WAY) and bool((profile[1:] <= profile[:-1]).all())
+    return len(way) == len(TEST_FRACTIONS) and bool((profile[1:] <= profile[:-1]).all())

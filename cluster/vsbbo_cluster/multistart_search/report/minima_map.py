@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vsbbo.native.struct import Vector
 from vsbbo.page import Axis, Chart, Series
-from vsbbo_cluster.multistart_search.space import Vector
 
 Rows = Sequence[dict[str, str]]
 

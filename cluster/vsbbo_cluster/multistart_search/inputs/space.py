@@ -7,16 +7,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from vsbbo.native.struct import Vector
 from vsbbo.solver import Box
-
-Vector = NDArray[np.float64]
 
 # The solver's first steps are about 1 long, which suits a region about this wide.
 _REGION_WIDTH = 8.0
 
 
 @dataclass(frozen=True)
-class Space:
+class SearchSpace:
     """The user's point is x[free] = origin + scale · z. Scales are powers of two, so no digit is lost."""
 
     user_bounds: Box

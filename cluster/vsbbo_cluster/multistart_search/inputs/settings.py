@@ -12,21 +12,22 @@ import numpy as np
 
 from vsbbo.box import parse_bounds, parse_start
 from vsbbo.errors import InputError
+from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import checked_count, checked_limit, checked_seconds, checked_seed, checked_target
 from vsbbo.solver import Box, Options, load_preset
-from vsbbo_cluster.multistart_search.space import Space, Vector
+from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 
 MOST_RUNS = 100_000
 MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 # A step is n + 1 evaluations.
 _STEPS_FOR_A_RUN = 1000
-_STEPS_FOR_A_PLACE = 400
-_FEWEST_PLACES = 4
+_STEPS_FOR_A_SLOT = 400
+_FEWEST_SLOTS = 4
 _LOCAL_FIRST_STEP = 0.05  # in the solver's unit, a quarter of the box
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     bounds: Box
     x0: Vector | None
     radius: Vector | None
@@ -43,8 +44,8 @@ class Settings:
     on_error: str
 
     @cached_property
-    def space(self) -> Space:
-        return Space.of(self.bounds, _region(self.bounds, self.x0, self.radius))
+    def space(self) -> SearchSpace:
+        return SearchSpace.of(self.bounds, _region(self.bounds, self.x0, self.radius))
 
     @cached_property
     def local_options(self) -> Options:
@@ -56,10 +57,10 @@ class Settings:
         return self.max_evals or self.runs * _STEPS_FOR_A_RUN * (self.space.n + 1)
 
     @property
-    def places(self) -> int:
+    def slots(self) -> int:
         """How many runs go on at once: all that were asked for if the budget is ample, else a few."""
-        affordable = self.budget // (_STEPS_FOR_A_PLACE * (self.space.n + 1))
-        return self.parallel_runs or max(min(affordable, self.runs), _FEWEST_PLACES)
+        affordable = self.budget // (_STEPS_FOR_A_SLOT * (self.space.n + 1))
+        return self.parallel_runs or max(min(affordable, self.runs), _FEWEST_SLOTS)
 
     def to_config(self) -> dict[str, Any]:
         return {
@@ -97,7 +98,7 @@ def checked_settings(
     timeout: Any = None,
     on_error: Any = "raise",
     at: Callable[[str], AbstractContextManager[None]] = lambda _: nullcontext(),
-) -> Settings:
+) -> SearchSettings:
     """`at(key)` gives the errors in its block their place in a config."""
 
     def placed(key: str, check: Callable[..., Any], *arguments: Any) -> Any:
@@ -118,7 +119,7 @@ def checked_settings(
     with at("on_error"):
         if on_error not in ("raise", "skip"):
             raise InputError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")
-    return Settings(
+    return SearchSettings(
         bounds=box,
         x0=x0,
         radius=radius,

@@ -14,8 +14,8 @@ from vsbbo.errors import InputError
 from vsbbo.objectives.program import Program
 from vsbbo.resources import Resources
 from vsbbo.solver.presets import locate_preset
-from vsbbo_cluster.multistart_search.objective import Objective, objective_from
-from vsbbo_cluster.multistart_search.settings import MOST_VARIABLES, Settings, checked_settings
+from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective, objective_from
+from vsbbo_cluster.multistart_search.inputs.settings import MOST_VARIABLES, SearchSettings, checked_settings
 
 
 class SearchConfig(StrictModel):
@@ -43,8 +43,8 @@ class SearchConfig(StrictModel):
 
 @dataclass(frozen=True)
 class ConfiguredSearch:
-    objective: Objective
-    settings: Settings
+    objective: PortableObjective
+    settings: SearchSettings
     resources: Resources
     out: Path
 
@@ -62,7 +62,7 @@ def read_search(source: str, overrides: Iterable[str], out: Path | None) -> Conf
     )
 
 
-def _objective(loaded: Loaded[SearchConfig], settings: Settings) -> Objective:
+def _objective(loaded: Loaded[SearchConfig], settings: SearchSettings) -> PortableObjective:
     config = loaded.config
     if (config.objective is None) == (config.command is None):
         raise InputError(

@@ -1,4 +1,4 @@
-"""Play a round on Ray's workers."""
+"""Run a round on Ray's workers."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -10,9 +10,9 @@ from vsbbo.solver import Ending, library
 from vsbbo_cluster.assignment import failure_from
 from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
-from vsbbo_cluster.multistart_search.jobs import Job
-from vsbbo_cluster.multistart_search.ledger import Ledger
-from vsbbo_cluster.multistart_search.segment import Advance, Evaluator, Segment
+from vsbbo_cluster.multistart_search.rounds.jobs import Job
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.segment import Advance, Segment, SegmentRunner
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 
@@ -20,7 +20,7 @@ _SEGMENT_OVERHEAD_SECONDS = 5e-4
 # A worker's first evaluation may include imports and compilation.
 _GRACE_SECONDS = 1.0
 
-Finds = list[tuple[Job, Advance]]
+JobAdvances = list[tuple[Job, Advance]]
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ class _Reply:
     raised: BaseException | None  # stops the search, once the values before it are stored
 
 
-def _work(evaluator: Evaluator, segment: Segment) -> _Reply:
+def _work(runner: SegmentRunner, segment: Segment) -> _Reply:
     advance, raised, began = Advance(), None, time.monotonic()
     try:
-        evaluator.follow(segment, advance)
+        runner.run(segment, advance)
     except BaseException as error:
         raised = failure_from(error).error
     return _Reply(advance, time.monotonic() - began, raised)
@@ -43,10 +43,13 @@ class Workers(ExitStack):
     """Ray starts with the first round, and ends with the `with` block."""
 
     def __init__(
-        self, evaluator: Evaluator, timeout: float | None, connect: Callable[[], AbstractContextManager[Pool]]
+        self,
+        runner: SegmentRunner,
+        timeout: float | None,
+        connect: Callable[[], AbstractContextManager[Pool]],
     ) -> None:
         super().__init__()
-        self._evaluator = evaluator
+        self._runner = runner
         self._timeout = timeout
         self._connect = connect
         self._seconds_per_value: float | None = None
@@ -59,9 +62,11 @@ class Workers(ExitStack):
 
     @cached_property
     def _stream(self) -> Stream:
-        return self.enter_context(self.pool.stream(partial(_work, self._evaluator), prepare=library))
+        return self.enter_context(self.pool.stream(partial(_work, self._runner), prepare=library))
 
-    def play(self, ledger: Ledger, goals: Mapping[Job, int], keep: Callable[[Finds], None]) -> None:
+    def run_round(
+        self, ledger: Ledger, goals: Mapping[Job, int], keep: Callable[[JobAdvances], None]
+    ) -> None:
         """Take the jobs to their goals. `keep` gets what was found before the ledger does."""
         due = [job for job, goal in goals.items() if ledger.is_short(job, goal)]
         while due or self._stream.pending:
@@ -69,19 +74,21 @@ class Workers(ExitStack):
             count = len(due) if self._seconds_per_value else max(0, self.pool.capacity - self._stream.pending)
             self._submit([self._segment(job, goals[job]) for job in due[:count]])
             results = self._stream.collect()
-            finds = [
+            advances = [
                 (ledger.jobs[result.argument.job], self._advance_in(result, ledger)) for result in results
             ]
-            news = [
-                (job, advance) for job, advance in finds if advance.values or advance.ending != Ending.RUNNING
+            useful = [
+                (job, advance)
+                for job, advance in advances
+                if advance.values or advance.ending != Ending.RUNNING
             ]
-            keep(news)
-            for job, advance in news:
+            keep(useful)
+            for job, advance in useful:
                 ledger.record(job, advance)
             for result in results:
                 if error := (result.failure.error if result.failure else result.value.raised):
                     raise error
-            due = due[count:] + [job for job, _ in finds if ledger.is_short(job, goals[job])]
+            due = due[count:] + [job for job, _ in advances if ledger.is_short(job, goals[job])]
 
     def _segment(self, job: Job, goal: int) -> Segment:
         return job.segment(1 if job in self._suspects else goal - job.evals)
@@ -111,7 +118,7 @@ class Workers(ExitStack):
             self._suspects.add(ledger.jobs[segment.job])
             return Advance()
         if failure.cause == Cause.TIMED_OUT:
-            return self._evaluator.as_failed(
+            return self._runner.as_failed(
                 segment, f"The objective ran past its timeout of {self._timeout:g} s."
             )
-        return self._evaluator.as_failed(segment, f"The objective {failure.message}.")
+        return self._runner.as_failed(segment, f"The objective {failure.message}.")

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.native.struct import Vector
 from vsbbo.objectives.program import ProgramError
 from vsbbo.runs.replay import Diverged, Replay, point_key
 from vsbbo.solver import Box, Ending, Limits, solve
 from vsbbo.solver.values import as_value
-from vsbbo_cluster.multistart_search.settings import Settings
-from vsbbo_cluster.multistart_search.space import Vector
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 
 _REPLAY_SECONDS = 2e-6  # for each value
 _TO_CONVERGENCE = Limits(max_evals=2**40, until_converged=True, trace_spacing=1.0)
@@ -75,22 +75,22 @@ class Advance:
 
 
 @dataclass(frozen=True)
-class Evaluator:
+class SegmentRunner:
     objective: Callable[[Vector], Any]
-    settings: Settings
+    settings: SearchSettings
 
-    def follow(self, segment: Segment, advance: Advance) -> None:
+    def run(self, segment: Segment, advance: Advance) -> None:
         """Fill in `advance`, which keeps the values before an exception."""
-        tape, plan = _Tape(self, segment, advance), segment.plan
+        objective, plan = _SegmentObjective(self, segment, advance), segment.plan
         try:
             if isinstance(plan, Survey):
                 for point in plan.points:
-                    tape(point)
+                    objective(point)
                 ending = Ending.MAX_EVALS
             else:
                 options = self.settings.local_options if plan.is_local else self.settings.options
-                ending = solve(tape, plan.start, options, plan.seed, _TO_CONVERGENCE, plan.bounds).ending
-            if tape.replay:
+                ending = solve(objective, plan.start, options, plan.seed, _TO_CONVERGENCE, plan.bounds).ending
+            if objective.replay:
                 raise Diverged
             advance.ending = ending
         except _Pause:
@@ -99,7 +99,7 @@ class Evaluator:
             if advance.restarted:
                 raise
             advance.restarted = True
-            self.follow(segment.from_best(), advance)
+            self.run(segment.from_best(), advance)
 
     def as_failed(self, segment: Segment, reason: str) -> Advance:
         """The advance in which the segment's next point fails. It does not call the objective."""
@@ -108,7 +108,7 @@ class Evaluator:
             raise ProgramError(reason)
 
         advance = Advance()
-        replace(self, objective=fail).follow(replace(segment, most=1), advance)
+        replace(self, objective=fail).run(replace(segment, most=1), advance)
         return advance
 
 
@@ -116,12 +116,12 @@ class _Pause(BaseException):
     pass
 
 
-class _Tape:
+class _SegmentObjective:
     """The objective as a job sees it: first the known values, then new ones until the segment is over."""
 
-    def __init__(self, evaluator: Evaluator, segment: Segment, advance: Advance) -> None:
+    def __init__(self, runner: SegmentRunner, segment: Segment, advance: Advance) -> None:
         self.replay = Replay(segment.known.tolist(), [point_key(segment.last)])
-        self._objective, self._settings = evaluator.objective, evaluator.settings
+        self._objective, self._settings = runner.objective, runner.settings
         self._segment = segment
         self._advance = advance
         self._lowest = math.inf

@@ -14,7 +14,7 @@ from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo.page import Axis, Block, Cell, Chart, Column, Facts, Note, Section, Series, Table, render_page
 from vsbbo.runs.folder import CONFIG, SUMMARY
-from vsbbo_cluster.multistart_search.minima_map import Rows, minima_map
+from vsbbo_cluster.multistart_search.report.minima_map import Rows, minima_map
 
 MINIMA = "minima.csv"
 RUNS = "runs.csv"

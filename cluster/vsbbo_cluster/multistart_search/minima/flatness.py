@@ -8,26 +8,26 @@ import math
 
 import numpy as np
 
-from vsbbo_cluster.multistart_search.jobs import Job, Origin, Status
-from vsbbo_cluster.multistart_search.ledger import Ledger
-from vsbbo_cluster.multistart_search.minima import FLAT_DISTANCE, SAME_POINT, Atlas, Basin
+from vsbbo_cluster.multistart_search.minima.archive import FLAT_DISTANCE, SAME_POINT, Basin, BasinArchive
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
 
 # Not halfway, where a lattice of minima may have one of them.
 _BETWEEN = 0.382
 
 
-class Checks:
-    def __init__(self, ledger: Ledger, atlas: Atlas, rng: np.random.Generator) -> None:
+class FlatnessChecks:
+    def __init__(self, ledger: Ledger, archive: BasinArchive, rng: np.random.Generator) -> None:
         self._ledger = ledger
         self._space = ledger.space
-        self._atlas = atlas
+        self._archive = archive
         self._rng = rng
-        self._subjects: dict[Job, Basin] = {}
+        self._checked_basins: dict[Job, Basin] = {}
 
     def begin(self) -> list[Job]:
         """The more copies of a value there are, the more of them are checked."""
         checks = []
-        for level in self._atlas.levels():
+        for level in self._archive.levels():
             unchecked = [basin for basin in level if not basin.checked]
             if len(level) - len(unchecked) < math.log2(len(level)):
                 checks.append(self._check(unchecked[0], level))
@@ -39,9 +39,9 @@ class Checks:
         for run in runs:
             if not run.is_at_rest:
                 continue
-            run.status = Status.CONVERGED
-            basin = self._subjects.pop(run)
-            if not self._atlas.are_level(basin.f, run.f):
+            run.status = JobStatus.CONVERGED
+            basin = self._checked_basins.pop(run)
+            if not self._archive.are_level(basin.f, run.f):
                 continue
             if self._stayed_away(run, basin):
                 probes[self._ledger.new_survey(np.array([basin.z + _BETWEEN * (run.z - basin.z)]))] = (
@@ -53,28 +53,28 @@ class Checks:
         self._ledger.advance(dict.fromkeys(probes, 1))
         for probe, (run, basin) in probes.items():
             # The chord of a curved valley climbs its side, but much less than the kick did.
-            if probe.f - basin.f <= 0.25 * (run.values[0] - basin.f) or self._atlas.are_level(
+            if probe.f - basin.f <= 0.25 * (run.values[0] - basin.f) or self._archive.are_level(
                 basin.f, probe.f
             ):
                 basin.current().flat = True
                 basin.current().runs.append(run)
 
     def _check(self, basin: Basin, level: list[Basin]) -> Job:
-        """It starts towards the nearest copy, fenced in so that it cannot reach it."""
+        """It starts towards the nearest copy, in a box that is too small to reach it."""
         space = self._space
-        twin = min((b.z for b in level if b is not basin), key=lambda z: float(space.distance(z, basin.z)))
-        gap = max(float(space.distance(twin, basin.z)), SAME_POINT)
+        nearest = min((b.z for b in level if b is not basin), key=lambda z: float(space.distance(z, basin.z)))
+        gap = max(float(space.distance(nearest, basin.z)), SAME_POINT)
         aside = self._rng.standard_normal(space.n)
-        direction = (twin - basin.z) / space.width / gap + 0.5 * aside / np.linalg.norm(aside)
+        direction = (nearest - basin.z) / space.width / gap + 0.5 * aside / np.linalg.norm(aside)
         kick = min(FLAT_DISTANCE, 0.1 * gap) * space.width
-        fence = space.clip(basin.z - 2 * kick), space.clip(basin.z + 2 * kick)
+        box = space.clip(basin.z - 2 * kick), space.clip(basin.z + 2 * kick)
         start = space.clip(basin.z + kick * direction / np.linalg.norm(direction))
-        run = self._ledger.new_run(Origin.CHECK, start, fence)
+        run = self._ledger.new_run(JobOrigin.CHECK, start, box)
         basin.checked = True
-        self._subjects[run] = basin
+        self._checked_basins[run] = basin
         return run
 
     def _stayed_away(self, run: Job, basin: Basin) -> bool:
         kick, offset = (self._space.distance(z, basin.z) for z in (run.start, run.z))
-        is_lost_in_noise = run.values[0] - run.f < 100 * self._atlas.noise
+        is_lost_in_noise = run.values[0] - run.f < 100 * self._archive.noise
         return bool(offset > 0.4 * kick / math.sqrt(self._space.n) and not is_lost_in_noise)

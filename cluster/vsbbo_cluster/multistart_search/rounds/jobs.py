@@ -6,19 +6,19 @@ from enum import StrEnum
 
 import numpy as np
 
+from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending
-from vsbbo_cluster.multistart_search.segment import Advance, Descent, Segment, Survey
-from vsbbo_cluster.multistart_search.space import Vector
+from vsbbo_cluster.multistart_search.rounds.segment import Advance, Descent, Segment, Survey
 
 
-class Origin(StrEnum):
+class JobOrigin(StrEnum):
     SOBOL = "sobol"
     PERTURBED = "perturbed"  # from good minima
     CHECK = "check"  # tells an isolated minimum from a flat valley
     SURVEY = "survey"  # not a run: points between two others
 
 
-class Status(StrEnum):
+class JobStatus(StrEnum):
     UNFINISHED = "unfinished"
     CONVERGED = "converged"
     JOINED = "joined"  # stopped in a basin already known
@@ -27,7 +27,7 @@ class Status(StrEnum):
 
 
 class Job:
-    def __init__(self, number: int, origin: Origin, plan: Descent | Survey) -> None:
+    def __init__(self, number: int, origin: JobOrigin, plan: Descent | Survey) -> None:
         self.number = number
         self.origin = origin
         self.start = plan.start if isinstance(plan, Descent) else plan.points[0]
@@ -36,7 +36,7 @@ class Job:
         self.values: Vector = np.empty(0)
         self.failures: list[tuple[Vector, str]] = []
         self.ending = Ending.RUNNING
-        self.status = Status.UNFINISHED
+        self.status = JobStatus.UNFINISHED
         self._plan = plan
         self._last = self.start
         self._known = self.values  # the values since the plan's start
@@ -54,7 +54,7 @@ class Job:
         return self.ending.is_at_rest and self.f < math.inf
 
     @property
-    def is_hemmed_in(self) -> bool:
+    def borders_failures(self) -> bool:
         """Whether more of its last points had no value than stray failures would explain."""
         return bool(np.isinf(self.values[-15 * (len(self.z) + 1) :]).mean() > 0.2)
 

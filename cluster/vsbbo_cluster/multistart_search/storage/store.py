@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from vsbbo.errors import InputError
+from vsbbo.native.struct import Vector
 from vsbbo.runs.identity import check_format, differences
 from vsbbo.runs.sqlite import Database
 from vsbbo.solver import Ending
-from vsbbo_cluster.multistart_search.jobs import Job, Origin
-from vsbbo_cluster.multistart_search.segment import Advance
-from vsbbo_cluster.multistart_search.space import Vector
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.rounds.segment import Advance
 
 STORE = "values.sqlite"
 # Covers the tables and the coordinates of `Space`. The solver and the schedule may change under it.
@@ -28,7 +28,7 @@ CREATE TABLE IF NOT EXISTS advances (
 """
 
 
-class Store(Database):
+class ValueStore(Database):
     """In a result folder, or with None, nowhere."""
 
     def __init__(self, folder: Path | None) -> None:
@@ -38,7 +38,7 @@ class Store(Database):
     def _prepare(self, will_write: bool) -> None:
         with self.transaction() as database:
             database.executescript(_TABLES)
-        check_format(self._place, self.recall("format") or FORMAT, FORMAT)
+        check_format(self._place, self.fact("format") or FORMAT, FORMAT)
 
     @property
     def evals(self) -> int:
@@ -48,27 +48,27 @@ class Store(Database):
     @property
     def rechecks(self) -> int:
         """Evaluations that went into checking stored values after an edit, and belong to no job."""
-        return self.recall("rechecks") or 0
+        return self.fact("rechecks") or 0
 
     def claim(self, identity: Mapping[str, Any]) -> None:
         """Refuse a folder whose values belong to another search."""
         if not self.evals:
             self.clear()
-            self.remember("format", FORMAT)
-            self.remember("identity", identity)
-        if changes := differences(self.recall("identity"), identity):
+            self.set_fact("format", FORMAT)
+            self.set_fact("identity", identity)
+        if changes := differences(self.fact("identity"), identity):
             raise InputError(
                 f"{self._folder}: holds a search with another '{changes[0].key}': {changes[0]}. Restore the "
                 "value in its config.yaml to resume it, or use a new folder."
             )
 
-    def recall(self, name: str) -> Any:
+    def fact(self, name: str) -> Any:
         rows = self.select("SELECT json FROM facts WHERE name = ?", name)
         return json.loads(rows[0][0]) if rows else None
 
-    def remember(self, name: str, fact: Any) -> None:
+    def set_fact(self, name: str, value: Any) -> None:
         with self.transaction() as database:
-            database.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(fact)))
+            database.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(value)))
 
     def clear(self) -> None:
         with self.transaction() as database:
@@ -83,19 +83,29 @@ class Store(Database):
                 "rowid > (SELECT max(rowid) FROM advances WHERE best IS NOT NULL)"
             )
 
-    def bequeath(self) -> None:
+    def save_snapshot(self, snapshot: Mapping[str, Any]) -> None:
+        """The latest conclusions, which a warm start would take over."""
+        self.set_fact("standing", snapshot)
+
+    def warm_start_snapshot(self) -> dict[str, Any] | None:
+        return self.fact("inherited")
+
+    def begin_warm_start(self) -> None:
         """From now on the search begins with all that is stored, in place of deciding its way there."""
         with self.transaction() as database:
             database.execute("UPDATE advances SET inherited = 1")
             database.execute("REPLACE INTO facts SELECT 'inherited', json FROM facts WHERE name = 'standing'")
 
-    def starts(self) -> dict[int, tuple[Origin, Vector]]:
+    def starts(self) -> dict[int, tuple[JobOrigin, Vector]]:
         rows = self.select("SELECT * FROM jobs WHERE number IN (SELECT job FROM advances)")
-        return {number: (Origin(origin), _vector(start)) for number, origin, start in rows}
+        return {number: (JobOrigin(origin), _vector(start)) for number, origin, start in rows}
 
-    def advances(self, inherited: bool) -> Iterator[tuple[int, int, Advance]]:
-        """The job, how many values it had by then, and what followed; in the order of their arrival."""
-        rows = self.select("SELECT * FROM advances WHERE inherited = ? ORDER BY rowid", inherited)
+    def advances(self, warm_start: bool) -> Iterator[tuple[int, int, Advance]]:
+        """The job, how many values it had by then, and what followed; in the order of their arrival.
+
+        They are either those of the warm start, or those since.
+        """
+        rows = self.select("SELECT * FROM advances WHERE inherited = ? ORDER BY rowid", warm_start)
         for job, first, values, best, last, ending, restarted, failures, _ in rows:
             advance = Advance(
                 _vector(values).tolist(),
@@ -107,11 +117,11 @@ class Store(Database):
             )
             yield job, first, advance
 
-    def add(self, finds: Sequence[tuple[Job, Advance]]) -> None:
-        if self._folder is None or not finds:
+    def add(self, advances: Sequence[tuple[Job, Advance]]) -> None:
+        if self._folder is None or not advances:
             return
-        jobs = [(job.number, job.origin.value, _blob(job.start)) for job, _ in finds if not job.evals]
-        rows = [(job.number, job.evals, *_fields(advance)) for job, advance in finds]
+        jobs = [(job.number, job.origin.value, _blob(job.start)) for job, _ in advances if not job.evals]
+        rows = [(job.number, job.evals, *_fields(advance)) for job, advance in advances]
         with self.transaction() as database:
             database.executemany("REPLACE INTO jobs VALUES (?, ?, ?)", jobs)
             database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)", rows)

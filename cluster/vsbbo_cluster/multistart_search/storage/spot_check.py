@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from vsbbo.errors import InputError
-from vsbbo_cluster.multistart_search.ledger import Ledger
-from vsbbo_cluster.multistart_search.settings import Settings
-from vsbbo_cluster.multistart_search.store import Store
-from vsbbo_cluster.multistart_search.workers import Workers
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.workers import Workers
+from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 
-def check_stored_values(store: Store, settings: Settings, workers: Workers) -> None:
+def check_stored_values(store: ValueStore, settings: SearchSettings, workers: Workers) -> None:
     """Evaluate the best stored point again, and another one twice, which shows the noise.
 
     These evaluations come out of the budget.
     """
-    advances = [advance for kind in (True, False) for *_, advance in store.advances(inherited=kind)]
+    advances = [advance for kind in (True, False) for *_, advance in store.advances(warm_start=kind)]
     known = [(min(advance.values), advance.best) for advance in advances if advance.best is not None]
     if not known:
         return
@@ -30,7 +30,7 @@ def check_stored_values(store: Store, settings: Settings, workers: Workers) -> N
         )
     ledger = Ledger(
         replace(settings, max_evals=len(chosen), target=-math.inf),
-        lambda ledger, goals: workers.play(ledger, goals, keep=lambda _: None),
+        lambda ledger, goals: workers.run_round(ledger, goals, keep=lambda _: None),
     )
     ledger.advance({ledger.new_survey(np.array([z])): 1 for _, z in chosen})
     noise = abs(ledger.jobs[0].f - ledger.jobs[1].f)
@@ -40,4 +40,4 @@ def check_stored_values(store: Store, settings: Settings, workers: Workers) -> N
                 f"The folder holds a search of another objective: it has the value {stored:.10g} at a point "
                 f"where this one gives {job.f:.10g}. Undo the change to resume it, or use a new folder."
             )
-    store.remember("rechecks", store.rechecks + len(chosen))
+    store.set_fact("rechecks", store.rechecks + len(chosen))

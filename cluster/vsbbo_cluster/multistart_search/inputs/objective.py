@@ -11,15 +11,15 @@ from types import CodeType, FunctionType
 from typing import Any
 
 from vsbbo.errors import InputError
+from vsbbo.native.struct import Vector
 from vsbbo.objectives.fingerprint import fingerprint
 from vsbbo.objectives.function import as_function, prepare
 from vsbbo.objectives.program import Program
 from vsbbo.usercode import load_attribute, split_reference
-from vsbbo_cluster.multistart_search.space import Vector
 
 
 @dataclass(frozen=True)
-class Objective:
+class PortableObjective:
     function: Callable[[Vector], Any]
     config: dict[str, Any]  # how a config names it
     timeout: float | None  # left for the pool to enforce
@@ -31,7 +31,7 @@ class Objective:
 
 def objective_from(
     fun: Any, args: Any, n: int, timeout: float | None, folder: Path | None = None
-) -> Objective:
+) -> PortableObjective:
     """From a function, a `Program`, or `file.py:name` relative to `folder`."""
     args = args if isinstance(args, tuple) else (args,)
     name = getattr(fun, "__qualname__", type(fun).__name__)
@@ -47,7 +47,7 @@ def objective_from(
         from vsbbo.objectives.compiled.cfunc import as_jitted
 
         source, (fun, args) = fun.__wrapped__, as_jitted(fun, args, n)
-    return Objective(
+    return PortableObjective(
         _Bound(fun, args, n),
         {"objective": name},
         timeout,
@@ -90,14 +90,16 @@ def _at_run_time(fun: Any, seen: set[CodeType]) -> Iterator[object]:
         yield from _at_run_time(value, seen)
 
 
-def _program_objective(program: Program, args: tuple[Any, ...], timeout: float | None) -> Objective:
+def _program_objective(program: Program, args: tuple[Any, ...], timeout: float | None) -> PortableObjective:
     if args:
         raise InputError("A program takes no args. Put them in its command.")
     if timeout is not None:
         program = copy.copy(program)
         program.timeout = Program(program.command, timeout, program.folder).timeout
     words = list(program.command)
-    return Objective(program.evaluate, {"command": words}, None, lambda: [_content(word) for word in words])
+    return PortableObjective(
+        program.evaluate, {"command": words}, None, lambda: [_content(word) for word in words]
+    )
 
 
 def _content(word: str) -> str:

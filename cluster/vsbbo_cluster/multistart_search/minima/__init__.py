@@ -1,0 +1,1 @@
+"""Tell the minima apart, and assign each run to one."""

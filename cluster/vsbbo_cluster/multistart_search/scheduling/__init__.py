@@ -1,0 +1,1 @@
+"""Choose which runs start and go on, and with how many evaluations."""

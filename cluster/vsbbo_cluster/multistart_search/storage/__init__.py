@@ -1,0 +1,1 @@
+"""Keep every value, and resume from them under the same schedule or another."""

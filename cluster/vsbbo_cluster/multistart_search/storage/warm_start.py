@@ -1,0 +1,46 @@
+"""Begin with the runs and minima of a stored search, where its decisions cannot be made again."""
+
+from typing import Any
+
+import numpy as np
+
+from vsbbo_cluster.multistart_search.minima.archive import Basin, BasinArchive
+from vsbbo_cluster.multistart_search.rounds.jobs import JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.storage.store import ValueStore
+
+
+def snapshot_of(ledger: Ledger, archive: BasinArchive) -> dict[str, Any]:
+    """What the search has concluded from its values, as plain data."""
+    return {
+        "statuses": [(job.number, job.status) for job in ledger.jobs if job.status != JobStatus.UNFINISHED],
+        "basins": [
+            {"runs": [run.number for run in basin.runs], "flat": basin.flat} for basin in archive.basins
+        ],
+        "noises": list(archive.noises),
+    }
+
+
+def warm_start(ledger: Ledger, archive: BasinArchive, store: ValueStore) -> None:
+    """Fill a new ledger and archive with the store's warm start, if it has one."""
+    starts = store.starts()
+    ledger.spent += store.rechecks
+    advances = list(store.advances(warm_start=True))
+    for number in range(max((job + 1 for job, _, _ in advances), default=0)):
+        # A job that was never evaluated left a gap.
+        origin, start = starts.get(number, (JobOrigin.SURVEY, np.zeros(ledger.space.n)))
+        if origin == JobOrigin.SURVEY:
+            ledger.new_survey(start[None])
+        else:
+            ledger.new_run(origin, start)
+    for number, _, advance in advances:
+        ledger.record(ledger.jobs[number], advance)
+    if snapshot := store.warm_start_snapshot():
+        for number, status in snapshot["statuses"]:
+            if number in starts:
+                ledger.jobs[number].status = JobStatus(status)
+        basins = [
+            Basin([ledger.jobs[run] for run in basin["runs"]], basin["flat"]) for basin in snapshot["basins"]
+        ]
+        archive.add(basins)
+        archive.note_noises(snapshot["noises"])
