@@ -13,6 +13,7 @@ from ray import cloudpickle
 
 from vsbbo.errors import WorkError
 from vsbbo_cluster.calls import CallFailure, Cause
+from vsbbo_cluster.module_files import ModuleFile, import_from
 from vsbbo_cluster.sources import Source, offer_sources
 
 
@@ -24,6 +25,7 @@ class Assignment:
     prepare: bytes  # A function without arguments, or None.
     folder: str
     import_path: list[str]
+    module_files: dict[str, ModuleFile]
     sources: dict[str, Source]
     environment: dict[str, str] | None
 
@@ -32,6 +34,7 @@ class Assignment:
         with suppress(OSError):  # Another node need not have the folder.
             os.chdir(self.folder)
         sys.path.extend([entry for entry in self.import_path if entry not in sys.path])
+        import_from(self.module_files)
         offer_sources(self.sources)
         if self.environment is not None:
             own = {name: value for name, value in os.environ.items() if _is_set_by_ray(name)}

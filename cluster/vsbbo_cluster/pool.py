@@ -76,12 +76,15 @@ class Pool:
         A worker first calls `prepare`, outside any deadline: on a new node, that is the time to compile.
         """
         packer = Packer()
+        packed_function, packed_prepare = packer.pack(function), packer.pack(prepare)
+        files = packer.module_files()
         assignment = Assignment(
-            function=packer.pack(function),
-            prepare=packer.pack(prepare),
+            function=packed_function,
+            prepare=packed_prepare,
             folder=str(Path.cwd()),
             import_path=[str(Path(entry).absolute()) for entry in sys.path],
-            sources={} if self._embedded else user_sources(),
+            module_files=files,
+            sources={} if self._embedded else user_sources(files),
             environment=dict(os.environ) | self._threads if self._embedded else None,
         )
         shared = [ray.put(assignment)]

@@ -6,18 +6,20 @@ import io
 import sys
 import sysconfig
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache, partial
+from importlib.machinery import PathFinder
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 from ray import cloudpickle
 
 from vsbbo.errors import InputError
 from vsbbo_cluster.admission import PACKAGES
-from vsbbo_cluster.sources import Source, read_sources
+from vsbbo_cluster.module_files import ModuleFile, package_of
+from vsbbo_cluster.sources import Source, modules_in, read_sources
 
 _ON_EVERY_NODE = sys.stdlib_module_names | {*PACKAGES, "__main__"}
 _registry_lock = threading.RLock()
@@ -28,19 +30,42 @@ class Packer:
 
     def __init__(self) -> None:
         self._modules = _user_modules()
+        self._namespaces: dict[int, dict[str, Any]] = {}  # the globals of the functions packed so far
 
     def pack(self, thing: Any) -> bytes:
         try:
             with _by_value(self._modules):
-                return _dumps(thing)
+                return _dumps(thing, self._namespaces)
         except Exception:
             # A module that holds, say, a ctypes library cannot travel, but a worker can import it.
             return self._pack_with_imports(thing)
 
+    def module_files(self) -> dict[str, ModuleFile]:
+        """The file that each name of a user's module means to the functions packed so far.
+
+        That is the module loaded here, or else the one beside those functions. But if another project has
+        since taken the name of a function's module, the function's own folder comes first.
+        """
+        current, displaced = set[Path](), set[Path]()
+        for namespace in self._namespaces.values():
+            name, file = namespace.get("__name__"), namespace.get("__file__")
+            if isinstance(name, str) and isinstance(file, str) and package_of(name) not in _ON_EVERY_NODE:
+                is_current = getattr(sys.modules.get(name), "__dict__", None) is namespace
+                (current if is_current else displaced).add(_import_root(name, file))
+        loaded = {module.__name__: Path(str(module.__file__)).absolute() for module in self._modules}
+        theirs = {name: path for name, path in loaded.items() if _import_root(name, str(path)) in current}
+        paths = _files_in(current) | loaded | _files_in(displaced) | theirs
+        files = {}
+        for name, path in paths.items():
+            if path.suffix == ".py":
+                with suppress(OSError):
+                    files[name] = ModuleFile(path, path.stat().st_mtime_ns)
+        return files
+
     def _pack_with_imports(self, thing: Any) -> bytes:
         with _by_value(module for module in self._modules if not _is_importable(module)):
             try:
-                return _dumps(thing)
+                return _dumps(thing, self._namespaces)
             except Exception as error:
                 names = _path_to_unpicklable(thing, set())
                 place = f" It is reached through {' → '.join(map(repr, names))}." if names else ""
@@ -51,16 +76,24 @@ class Packer:
 
 
 class _Pickler(cloudpickle.CloudPickler):
+    def __init__(self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]]) -> None:
+        super().__init__(file)
+        self._namespaces = namespaces
+
     def reducer_override(self, thing: Any) -> Any:
+        # Numba pickles its functions out of our sight.
+        is_numbas = str(type(thing).__module__).startswith("numba.")
+        if isinstance(function := getattr(thing, "py_func", None) if is_numbas else thing, FunctionType):
+            self._namespaces[id(function.__globals__)] = function.__globals__
         # It would pickle without complaint, and then fail to load.
         if isinstance(thing, ctypes.CDLL):
             raise TypeError("cannot pickle a ctypes library")
         return super().reducer_override(thing)
 
 
-def _dumps(thing: Any) -> bytes:
+def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]]) -> bytes:
     with io.BytesIO() as file:
-        _Pickler(file).dump(thing)
+        _Pickler(file, namespaces).dump(thing)
         return file.getvalue()
 
 
@@ -78,12 +111,28 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def user_sources() -> dict[str, Source]:
-    """The modules in those folders of the import path that neither Python nor an installer filled."""
+def user_sources(files: Mapping[str, ModuleFile]) -> dict[str, Source]:
+    """The modules in the user's folders. `files` decides between those of one name."""
+    modules = modules_in(_user_folders(), ignored=_ON_EVERY_NODE)
+    return read_sources((name, files[name].path if name in files else path) for name, path in modules)
+
+
+def _files_in(projects: set[Path]) -> dict[str, Path]:
+    """The modules of those folders that are on the import path, unless one would hide an installed one."""
+    folders = _user_folders()
+    installed = [entry for entry in sys.path if Path(entry).absolute() not in folders]
+    files: dict[str, Path] = {}
+    for name, path in modules_in((folder for folder in folders if folder in projects), _ON_EVERY_NODE):
+        if PathFinder.find_spec(package_of(name), installed) is None:
+            files.setdefault(name, path)
+    return files
+
+
+def _user_folders() -> list[Path]:
+    """Those folders of the import path that neither Python nor an installer filled."""
     folders = [Path(entry).absolute() for entry in sys.path]
     standard = Path(sysconfig.get_path("stdlib"))
-    loose = [f for f in folders if not f.is_relative_to(standard) and not _holds_installed_packages(f)]
-    return read_sources(loose, ignored=_ON_EVERY_NODE)
+    return [f for f in folders if not f.is_relative_to(standard) and not _holds_installed_packages(f)]
 
 
 def _user_modules() -> list[ModuleType]:
@@ -91,18 +140,14 @@ def _user_modules() -> list[ModuleType]:
     loose = [
         module
         for name, module in list(sys.modules.items())
-        if _package(name) not in _ON_EVERY_NODE
+        if package_of(name) not in _ON_EVERY_NODE
         and type(module) is ModuleType
         and vars(module).get("__name__") == name
         and vars(module).get("__file__")
         and not _holds_installed_packages(_import_root(name, str(module.__file__)))
     ]
-    compiled = {_package(m.__name__) for m in loose if str(m.__file__).endswith((".so", ".pyd"))}
-    return [module for module in loose if _package(module.__name__) not in compiled]
-
-
-def _package(module_name: str) -> str:
-    return module_name.partition(".")[0]
+    compiled = {package_of(m.__name__) for m in loose if str(m.__file__).endswith((".so", ".pyd"))}
+    return [module for module in loose if package_of(module.__name__) not in compiled]
 
 
 @cache
@@ -134,7 +179,7 @@ def _path_to_unpicklable(thing: Any, seen: set[int]) -> list[str]:
         if id(part) in seen:
             continue
         try:
-            _dumps(part)
+            _dumps(part, {})
         except Exception:
             return [name, *_path_to_unpicklable(part, seen)]
     return []

@@ -6,7 +6,7 @@ call, and those that cannot be pickled.
 
 import os
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib.abc import MetaPathFinder, SourceLoader
 from importlib.machinery import ModuleSpec
@@ -22,11 +22,11 @@ class Source(NamedTuple):
     text: bytes | None  # None for a package without an __init__.py
 
 
-def read_sources(folders: list[Path], ignored: frozenset[str]) -> dict[str, Source]:
-    """By module name, the modules and packages that lie directly in folders of the import path."""
+def read_sources(modules: Iterable[tuple[str, Path]]) -> dict[str, Source]:
+    """By name, the first module of each, for as long as there is room."""
     sources: dict[str, Source] = {}
     room = MOST_BYTES
-    for name, path in _modules(folders, ignored):
+    for name, path in modules:
         with suppress(OSError):
             if name not in sources and (size := path.stat().st_size) <= room:
                 sources[name] = Source(str(path), None if path.is_dir() else path.read_bytes())
@@ -34,8 +34,11 @@ def read_sources(folders: list[Path], ignored: frozenset[str]) -> dict[str, Sour
     return sources
 
 
-def _modules(folders: list[Path], ignored: frozenset[str]) -> Iterator[tuple[str, Path]]:
-    """Level by level, so that a huge package cannot crowd out the objective's neighbours."""
+def modules_in(folders: Iterable[Path], ignored: frozenset[str]) -> Iterator[tuple[str, Path]]:
+    """The name and path of each module and package that these folders of the import path hold.
+
+    Level by level, so that a huge package cannot crowd out the objective's neighbours.
+    """
     level = [("", folder) for folder in folders]
     while level:
         below = []
@@ -44,7 +47,7 @@ def _modules(folders: list[Path], ignored: frozenset[str]) -> Iterator[tuple[str
                 name = prefix + path.stem
                 if name in ignored:
                     continue
-                is_package = (path / "__init__.py").is_file()
+                is_package = os.path.isfile(path / "__init__.py")  # noqa: PTH113 (Path's may raise)
                 if path.suffix == ".py":
                     yield name, path
                 elif is_package or (name in sys.modules and path.is_dir()):
