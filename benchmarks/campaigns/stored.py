@@ -14,7 +14,7 @@ from vsbbo import cutest
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.results.store import ResultStore
-from vsbbo.benchmark.resume import checked_meanings
+from vsbbo.benchmark.resume import plan_resume
 from vsbbo.benchmark.scores import Score, score
 
 
@@ -41,7 +41,8 @@ class Stored:
         for config in configs:
             campaign, _ = read_campaign(config)
             with ResultStore(root / config) as store:
-                checked_meanings(campaign, store)
+                if plan_resume(campaign, store).renames:
+                    raise SystemExit(f"{root / config} holds another version's runs. Run {config} again.")
                 for _, runs in store.by_problem(campaign.outline()):
                     for run in runs:
                         costs = Costs(*(run.cost() or (np.inf, np.inf)), run.status.anomaly)

@@ -16,7 +16,7 @@ from click.testing import CliRunner
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute
-from vsbbo.benchmark.resume import count_finished
+from vsbbo.benchmark.resume import count_stored
 from vsbbo.cli import main
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError, WorkError
@@ -275,7 +275,7 @@ def test_the_same_command_finishes_after_a_signal(write, tmp_path, ending, statu
     with (tmp_path / "log").open("w") as log:
         driver = subprocess.Popen(command, env=environment | {"PAUSE": "0.2"}, stderr=log, process_group=0)
     try:
-        wait_until(lambda: driver.poll() is not None or count_finished(campaign, out))
+        wait_until(lambda: driver.poll() is not None or count_stored(campaign, out).finished)
         assert driver.poll() is None, (tmp_path / "log").read_text()
         children = psutil.Process(driver.pid).children(recursive=True)
         (os.killpg if ending == signal.SIGINT else os.kill)(driver.pid, ending)

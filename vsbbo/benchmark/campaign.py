@@ -89,8 +89,12 @@ class Campaign:
 def meaning_keys(problems: list[tuple[str, int]], variants: list[str], solvers: list[str]) -> list[str]:
     """The keys of `Campaign.meanings` that runs on these depend on; none if there are no runs."""
     keys = [f"problem '{name}:{n}'" for name, n in problems]
-    keys += [f"variant '{name}'" for name in variants] + [f"solver '{name}'" for name in solvers]
+    keys += [f"variant '{name}'" for name in variants] + [solver_key(name) for name in solvers]
     return keys and [PROTOCOL_KEY, *keys]
+
+
+def solver_key(name: str) -> str:
+    return f"solver '{name}'"
 
 
 def read_campaign(

@@ -1,14 +1,17 @@
 """What a result folder already holds of a campaign, and what is left to run."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
+from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys, solver_key
+from vsbbo.benchmark.results.outline import Outline
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import FILE_NAME, ResultStore
+from vsbbo.benchmark.solvers.versions import Meaning, StoredSolvers
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import Difference, differences
 
@@ -22,19 +25,49 @@ class Cell(NamedTuple):
     seeds: list[int]
 
 
-def checked_meanings(campaign: Campaign, store: ResultStore) -> dict[str, str]:
-    """The meanings to store. Raises InputError if a stored run was made under another."""
-    binding = set(meaning_keys(*store.names_with_runs()))
-    stored = {name: meaning for name, meaning in store.meanings().items() if name in binding}
-    current = {name: json.dumps(meaning) for name, meaning in campaign.meanings().items()}
-    for name, meaning in current.items():
-        if changes := differences(json.loads(stored.get(name, meaning)), json.loads(meaning)):
-            rename = "" if name == PROTOCOL_KEY else "give it a new name, "
+class ResumePlan(NamedTuple):
+    """The arguments of `ResultStore.declare` that make a store ready for a campaign."""
+
+    outline: Outline  # with the other versions of its solvers that have runs
+    meanings: dict[str, str]
+    renames: list[tuple[str, str]]
+
+
+def plan_resume(campaign: Campaign, store: ResultStore) -> ResumePlan:
+    """Nothing is written. Raises InputError if a name has another meaning, unless a release changed it."""
+    problems, variants, names = store.names_with_runs()
+    binding = set(meaning_keys(problems, variants, names))
+    stored = {key: json.loads(meaning) for key, meaning in store.meanings().items() if key in binding}
+    by_name = {name: stored.pop(solver_key(name)) for name in names if solver_key(name) in stored}
+    current = campaign.meanings()
+    try:
+        solvers = StoredSolvers(by_name, campaign.solvers)
+        stored |= {solver_key(name): meaning for name, meaning in solvers.meanings.items()}
+        _check_unchanged(stored, current)
+    except InputError as error:
+        raise InputError(f"{store.path.parent}: {error}") from None
+    meanings = {key: json.dumps(meaning) for key, meaning in (stored | current).items()}
+    return ResumePlan(_with_other_versions(campaign.outline(), solvers), meanings, solvers.renames)
+
+
+def _with_other_versions(outline: Outline, stored: StoredSolvers) -> Outline:
+    solvers, superseded = [], []
+    for solver in outline.solvers:
+        solvers.append(solver)
+        for version, label in stored.other_versions(solver.name):
+            solvers.append(solver._replace(name=label, description=f"Version {version} of {solver.name}"))
+            superseded.append(label)
+    return replace(outline, solvers=tuple(solvers), superseded=tuple(superseded))
+
+
+def _check_unchanged(stored: Mapping[str, Meaning], current: Mapping[str, Meaning]) -> None:
+    for key, meaning in current.items():
+        if key in stored and (changes := differences(stored[key], meaning)):
+            rename = "" if key == PROTOCOL_KEY else "give it a new name, "
             raise InputError(
-                f"{store.path.parent}: {name} has changed since the runs in this folder were made "
-                f"({_in_words(changes)}). Undo the change, {rename}or choose another folder with --out."
+                f"{key} has changed since the runs in this folder were made ({_in_words(changes)}). "
+                f"Undo the change, {rename}or choose another folder with --out."
             )
-    return current
 
 
 def _in_words(changes: list[Difference]) -> str:
@@ -58,13 +91,26 @@ def count_runs(cells: Iterable[Cell]) -> int:
     return sum(len(cell.seeds) for cell in cells)
 
 
-def count_finished(campaign: Campaign, folder: Path) -> int:
-    """The campaign's runs that the folder holds, if it exists. Nothing is written."""
+class StoredCounts(NamedTuple):
+    finished: int  # of the runs that the config asks for
+    superseded: dict[str, int]  # by label: the runs of other versions that are shown beside them
+
+
+def count_stored(campaign: Campaign, folder: Path) -> StoredCounts:
+    """What the folder holds of the campaign, if it exists. Nothing is written."""
     if not (folder / FILE_NAME).is_file():
-        return 0
+        return StoredCounts(0, {})
     with ResultStore(folder) as store:
-        checked_meanings(campaign, store)
-        return campaign.outline().run_count - count_runs(unfinished_cells(campaign, store))
+        outline, _, renames = plan_resume(campaign, store)
+        new_names = dict(renames)
+        counts = Counter(
+            new_names.get(solver, solver)
+            for problem in outline.problems
+            for variant, solver, seed in store.finished(problem.name, problem.n)
+            if variant in outline.variants and seed < outline.seeds
+        )
+    finished = sum(counts[solver.name] for solver in campaign.solvers)
+    return StoredCounts(finished, {label: counts[label] for label in outline.superseded})
 
 
 def ignores_seed(campaign: Campaign, cell: Cell) -> bool:

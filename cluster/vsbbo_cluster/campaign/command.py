@@ -34,7 +34,8 @@ def run(
     result.report.print()
     say(f"Report: {result.folder / REPORT}")
     if faults := result.summary["faults"]:
-        first = next(run for run in result.runs() if run.status.is_fault)
+        superseded = result.summary["superseded_runs"]
+        first = next(run for run in result.runs() if run.status.is_fault and run.solver not in superseded)
         raise WorkError(
             f"{faults:,} of {result.summary['runs']:,} runs failed, and runs.csv has the cause of each. "
             f"The first is {first.solver} on {first.problem}:{first.n}: {first.message}"
@@ -44,11 +45,11 @@ def run(
 def _describe(config: str, overrides: tuple[str, ...], out: Path | None) -> None:
     """The output is itself a config."""
     from vsbbo.benchmark.campaign import read_campaign
-    from vsbbo.benchmark.resume import count_finished
+    from vsbbo.benchmark.resume import count_stored
     from vsbbo.config import dump_yaml
 
     campaign, path = read_campaign(config, overrides, out)
-    finished = count_finished(campaign, path)
+    finished, superseded = count_stored(campaign, path)
     click.echo(dump_yaml(campaign.resolved_config()), nl=False)
     click.echo(
         f"# {campaign.outline().run_count} runs: problems × variants × solvers × seeds = "
@@ -56,3 +57,5 @@ def _describe(config: str, overrides: tuple[str, ...], out: Path | None) -> None
     )
     if finished:
         click.echo(f"# {finished} of them are in the result folder already")
+    for label, runs in superseded.items():
+        click.echo(f"# {runs} runs of another version are kept beside them, as {label}")

@@ -13,22 +13,34 @@ from vsbbo.benchmark.report.outputs import Report
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.runs_csv import write_runs_csv
 from vsbbo.benchmark.results.store import ResultStore
-from vsbbo.benchmark.resume import checked_meanings, copy_earlier_runs, count_runs, unfinished_cells
-from vsbbo.cli.progress import Progress
+from vsbbo.benchmark.resume import copy_earlier_runs, count_runs, plan_resume, unfinished_cells
+from vsbbo.cli.progress import Progress, say
 from vsbbo.config import ConfigSource
 from vsbbo.runs.folder import ResultFolder
 
 
 @dataclass(frozen=True)
 class CampaignResult:
-    """`summary` is the content of summary.json, and `report.print()` shows the tables."""
+    """What `run_campaign` returns.
+
+    Attributes:
+        folder: the result folder.
+        summary: the content of summary.json: the scores under "tables", and the counts "runs",
+            "resumed_runs" and "faults". "superseded_runs" counts those kept under a label like `default@1`.
+        report: the scored runs. `report.print()` shows the tables.
+    """
 
     folder: Path
     summary: dict[str, Any]
     report: Report
 
     def runs(self) -> Iterator[RunRecord]:
-        """By problem, variant, solver and seed, each in the order of the config."""
+        """Read the runs from the folder.
+
+        Yields:
+            Each run, by problem, variant, solver and seed in the order of the config. A solver's superseded
+                versions follow it.
+        """
         with ResultStore(self.folder) as store:
             yield from store.runs()
 
@@ -44,24 +56,53 @@ def run_campaign(
 ) -> CampaignResult:
     """What `vsbbo run` does: run whatever the folder `out` lacks of a campaign, and write its report.
 
-    `config` is a path, the name of a shipped config or a dict. A run that fails is recorded, and counted in
-    `summary["faults"]`; it raises nothing.
+    A run that fails is recorded, and counted in `summary["faults"]`; it raises nothing. Runs of a solver that
+    a release has changed since are kept under a label such as `default@1`, and the solver runs anew.
+
+    Args:
+        config: a dict, the path of a YAML file, or the name of a shipped config. Its keys are `problems`,
+            `solvers`, `seeds`, `features`, `max_evals`, `max_time`, `tolerance`, `clock` and `resources`.
+        out: the result folder. By default results/NAME, after the config.
+        workers: the most processes to use. By default one for each available CPU.
+        address: a Ray cluster's "HOST:PORT", or "auto". See `connect`.
+        overrides: changes to the config, as `--set` takes them: ["seeds=5"].
+        progress: whether to show a progress bar on stderr.
+
+    Returns:
+        The folder, the summary, the report and the runs.
+
+    Raises:
+        InputError: for a bad config, or one that contradicts the runs in the folder.
+        WorkError: if Ray or the disk fails. What was stored is kept.
     """
     campaign, path = read_campaign(config, overrides, out)
     with ResultFolder(path, "run") as folder, ResultStore(path, create=True) as store:
-        outline = campaign.outline()
-        store.declare(outline, checked_meanings(campaign, store))
+        outline, meanings, renames = plan_resume(campaign, store)
+        store.declare(outline, meanings, renames)
+        for name, label in renames:
+            if progress and label in outline.superseded:
+                say(f"The stored runs of {name} are of another version. They are kept as {label}.")
         folder.save_config(campaign.resolved_config())
         resumed = _finish(campaign, store, workers, address, progress)
 
         write_runs_csv(folder, store)
         report = build_report([path])
         report.write(path)
-        faults = sum(run.status.is_fault for run in store.runs())
-        counts = {"runs": outline.run_count, "resumed_runs": resumed, "faults": faults}
+        counts = {"runs": outline.run_count, "resumed_runs": resumed, **_count_stored_runs(store)}
         summary = {"name": campaign.name, **counts, **report.summary()}
         folder.write_summary(summary)
     return CampaignResult(path, summary, report)
+
+
+def _count_stored_runs(store: ResultStore) -> dict[str, Any]:
+    """A fault of a superseded version is not one of this campaign."""
+    superseded, faults = dict.fromkeys(store.outline().superseded, 0), 0
+    for run in store.runs():
+        if run.solver in superseded:
+            superseded[run.solver] += 1
+        else:
+            faults += run.status.is_fault
+    return {"faults": faults, "superseded_runs": superseded}
 
 
 def _finish(

@@ -29,6 +29,7 @@ class Field:
     solvers: Sequence[SolverInfo]  # campaign after campaign, under names that differ
     seeds: int
     differences: Sequence[str]  # what makes the comparison unfair
+    superseded: Sequence[int]  # the places of the solvers that are run no more, and so may lack runs for good
 
     @property
     def protocols(self) -> list[Protocol]:
@@ -36,7 +37,11 @@ class Field:
 
     @property
     def run_count(self) -> int:
-        return len(self.problems) * len(self.variants) * len(self.solvers) * self.seeds
+        return self.runs_of_a_solver * (len(self.solvers) - len(self.superseded))
+
+    @property
+    def runs_of_a_solver(self) -> int:
+        return len(self.problems) * len(self.variants) * self.seeds
 
     def tolerances_at(self, n: int) -> tuple[float, ...]:
         """Loosest first. If the campaigns' lists differ, the tightest that all their runs went on to."""
@@ -65,7 +70,9 @@ def assemble_field(folders: Sequence[Path], allow_differences: bool) -> Field:
             "Run them alike, or add --allow-differences to compare them with a warning."
         )
     seeds = min(campaign.outline.seeds for campaign in campaigns)
-    return Field(campaigns, problems, variants, _named_apart(campaigns), seeds, differences)
+    flags = (solver.name in c.outline.superseded for c in campaigns for solver in c.outline.solvers)
+    superseded = [place for place, is_superseded in enumerate(flags) if is_superseded]
+    return Field(campaigns, problems, variants, _named_apart(campaigns), seeds, differences, superseded)
 
 
 def _labels(folders: Sequence[Path]) -> list[str]:

@@ -22,7 +22,8 @@ def leading_solvers(views: Sequence[View]) -> list[int]:
     """The solvers to draw, in the order of the config, so that each keeps its colour in every chart."""
     totals: Counter[int] = Counter()
     for view in views:
-        totals.update({at: -rank for rank, (at, _) in enumerate(view.ranking)})
+        # One that a view leaves out counts as its last.
+        totals.update({at: len(view.ranking) - rank for rank, (at, _) in enumerate(view.ranking)})
     return sorted(at for at, _ in totals.most_common(MOST_SOLVERS))
 
 
@@ -47,7 +48,7 @@ def _overview(results: Results, notes: Sequence[str], solvers: Sequence[int]) ->
         "Runs": f"{results.statuses.total():,}",
     }
     blocks: list[Block] = [Facts(facts), *map(Note, notes)]
-    if 0 < len(solvers) < len(field.solvers):
+    if MOST_SOLVERS == len(solvers) < len(field.solvers):
         text = f"Charts and problem tables show the {len(solvers)} solvers with the best mean rank."
         blocks.append(Note(f"{text} The scores and the files in tables/ cover all."))
     return Section("Overview", blocks)
@@ -58,7 +59,7 @@ def _bands(views: Sequence[View], solvers: Sequence[int]) -> list[Section]:
     tabs: dict[str, dict[str, list[Block]]] = {band.label: {} for band in BANDS} | {ALL_SIZES: {}}
     for view in views:
         scores = _shortened(score_table(view), max(MOST_ROWS // len(views), MOST_SOLVERS))
-        tabs[view.band][view.case] = [*scores, *profile_charts(view, solvers, corners).values()]
+        tabs[view.band][view.case or "all runs"] = [*scores, *profile_charts(view, solvers, corners).values()]
     return [Section(band, [Tabs(cases)]) for band, cases in tabs.items() if cases]
 
 

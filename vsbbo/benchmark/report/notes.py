@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from vsbbo.benchmark.report.field import Field
 from vsbbo.benchmark.report.results import Results
 from vsbbo.benchmark.report.views import STAND_IN_MARK
@@ -14,6 +16,7 @@ def notes(results: Results) -> list[str]:
     return [
         *_comparison_notes(field),
         *_run_notes(results),
+        *_version_notes(results),
         *_reference_notes(field),
         *_beaten_reference_notes(results),
         *_stand_in_notes(field),
@@ -36,9 +39,10 @@ def _comparison_notes(field: Field) -> Iterator[str]:
 
 def _run_notes(results: Results) -> Iterator[str]:
     statuses, planned = results.statuses, results.field.run_count
-    if statuses.total() < planned:
+    stored = int(np.delete(results.stored, results.field.superseded, axis=2).sum())
+    if stored < planned:
         yield (
-            f"Unfinished: {statuses.total():,} of {count(planned, 'run')} are stored, and only problems with "
+            f"Unfinished: {stored:,} of {count(planned, 'run')} are stored, and only problems with "
             "all their runs are scored. The same command does the rest."
         )
     if timed_out := statuses[Status.MAX_TIME] + statuses[Status.HUNG]:
@@ -51,6 +55,19 @@ def _run_notes(results: Results) -> Iterator[str]:
         yield (
             f"{count(results.faults.total(), 'run')} of {listing(list(culprits))} raised an error, crashed "
             "or hung. The table of faults in the report gives the causes."
+        )
+
+
+def _version_notes(results: Results) -> Iterator[str]:
+    field = results.field
+    if names := [field.solvers[at].name for at in field.superseded]:
+        yield f"Kept from another release, and run no more: {listing(names)}."
+    counts = {field.solvers[at].name: int(results.stored[:, :, at].sum()) for at in field.superseded}
+    if partial := [f"{name} has {runs:,}" for name, runs in counts.items() if runs < field.runs_of_a_solver]:
+        yield (
+            f"Of a solver's {count(field.runs_of_a_solver, 'run')}, {listing(partial)}. Missing runs are no "
+            "failures: a table that needs them leaves that solver out, and another compares it as far as "
+            "it ran."
         )
 
 

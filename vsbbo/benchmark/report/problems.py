@@ -1,10 +1,11 @@
 """The results problem by problem, at the tightest tolerance."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from vsbbo.benchmark.report.results import Place, Results, curve_evals, lower_median
+from vsbbo.benchmark.report.results import Place, Results, curve_evals
 from vsbbo.benchmark.report.views import solver_label, variant_label
 from vsbbo.benchmark.report.wording import listing
 from vsbbo.page import Axis, Browser, Cell, Chart, Column, Series, Table
@@ -17,11 +18,11 @@ _LONGEST_MESSAGE = 300
 
 def problem_table(results: Results, variant: int, problems: np.ndarray, solvers: Sequence[int]) -> Table:
     field = results.field
-    evals = results.evals[-1, variant, problems]
-    shares = (100 * np.isfinite(evals).mean(axis=(1, 2))).tolist()
-    costs = lower_median(evals[:, solvers]).tolist()
+    solved = np.isfinite(results.evals[-1, variant, problems]).sum(axis=(1, 2))
+    shares = (100 * (solved / results.stored[variant, problems].sum(axis=(1, 2)))).tolist()
+    costs = results.median_evals[variant, problems][:, solvers].tolist()
     rows = [
-        [*_identity(results, problem), share, *(None if cost == np.inf else int(cost) for cost in own)]
+        [*_identity(results, problem), share, *map(_cost_cell, own)]
         for problem, share, own in zip(problems, shares, costs, strict=True)
     ]
     columns = [*_identity_columns(), Column("% solved", ".0f", "of all runs on the problem")]
@@ -59,7 +60,8 @@ def unsolved_table(results: Results, variant: int) -> Table:
 def failure_table(results: Results, variant: int, solvers: Sequence[int]) -> Table:
     field, finished = results.field, results.finished(variant)
     solved = np.isfinite(results.evals[-1, variant, finished])
-    never = ~solved.any(axis=2) & solved.any(axis=(1, 2))[:, np.newaxis]
+    has_run = results.stored[variant, finished].any(axis=2)
+    never = has_run & ~solved.any(axis=2) & solved.any(axis=(1, 2))[:, np.newaxis]
     rows: list[list[Cell]] = []
     for at in solvers:
         names = [f"{field.problems[row].name}:{field.problems[row].n}" for row in finished[never[:, at]]]
@@ -86,6 +88,10 @@ def fault_table(results: Results) -> Table:
     return Table("Faults", [Column(title) for title in titles], rows)
 
 
+def _cost_cell(cost: float) -> Cell:
+    return "not run" if math.isnan(cost) else None if cost == math.inf else int(cost)
+
+
 def _titled(title: str, results: Results, variant: int) -> str:
     return ", ".join(filter(None, [title, variant_label(results, variant)]))
 
@@ -102,6 +108,8 @@ def _identity(results: Results, problem: int) -> list[Cell]:
 
 def _curve(results: Results, place: Place, corners: int) -> tuple[np.ndarray, list[float]]:
     """The ends of the curve and the points at which it visibly falls; of those, at most `corners`."""
+    if not results.stored[place].any():
+        return np.empty(0), []
     tolerance = results.field.tolerances_at(results.field.problems[place.problem].n)[-1]
     gaps = np.maximum(results.curves[place].astype(float), tolerance)
     evals = curve_evals(results.curve_ends[place])

@@ -16,6 +16,7 @@ _LUCKY_SHARE = 0.1
 
 def profile_charts(view: View, solvers: Sequence[int], corners: int = MOST_CORNERS) -> dict[str, Chart]:
     """Charts by a name fit for a file. Only `solvers` are drawn, but the best cost is the whole field's."""
+    labels = {at: solver_label(view.results.field.solvers[at]) for at in solvers}
     kinds = {
         "performance-nf": (
             "Performance profile, evaluations",
@@ -30,20 +31,20 @@ def profile_charts(view: View, solvers: Sequence[int], corners: int = MOST_CORNE
         "data": ("Data profile", "evaluations / (n + 1)", data_profiles(view.evals, view.dimensions)),
     }
     charts = {}
-    for name, (title, measure, profiles) in kinds.items():
-        limits = _limits([profiles[at] for at in solvers])
+    for name, (title, measure, in_view) in kinds.items():
+        profiles = dict(zip(view.solvers.tolist(), in_view, strict=True))
+        limits = _limits([profiles[at] for at in solvers if at in profiles])
         series = [
-            Series(
-                solver_label(view.results.field.solvers[at]), *_line(profiles[at], limits, corners), "steps"
-            )
-            for at in solvers
+            Series(labels[at], *_line(profiles[at], limits, corners), "steps", colour=colour)
+            for colour, at in enumerate(solvers)
+            if at in profiles
         ]
         charts[name] = Chart(title, Axis(measure, log=True, limits=limits), _SHARE, series)
     return charts
 
 
 def _limits(profiles: Sequence[Profile]) -> tuple[float, float]:
-    steps = np.concatenate([profile.steps for profile in profiles])
+    steps = np.concatenate([[], *(profile.steps for profile in profiles)])
     # A few lucky runs should not stretch the axis to the left of 1.
     least = min(np.quantile(steps, _LUCKY_SHARE), 1.0) if steps.size else 1.0
     return float(least), float(steps.max(initial=2.0)) * _MARGIN

@@ -43,20 +43,23 @@ class Results:
         tolerances = len(field.tolerances_at(field.problems[0].n))
         self.evals = np.full((tolerances, *places, field.seeds), np.inf)
         self.seconds = np.full_like(self.evals, np.inf)
-        self.anomalies = np.full((*places, field.seeds), "")  # stays empty for a run that is not stored
+        self.anomalies = np.full((*places, field.seeds), "")
+        self.stored = np.zeros((*places, field.seeds), bool)
+        self.median_evals = np.full(places, np.nan)  # of the stored seeds, at the tightest tolerance
         self.least_gaps = np.full(places, np.inf)  # q at the end of the best seed
         self.curve_ends = np.ones(places)
         self.curves = np.full((*places, CURVE_POINTS), np.nan, np.float32)  # the median q at `curve_evals`
 
     def finished(self, variant: int) -> np.ndarray:
-        """The problems that have all their runs. As in the paper, only those are scored."""
-        return np.flatnonzero((self.anomalies[variant] != "").all(axis=(1, 2)))
+        """The problems that have all the runs asked for. As in the paper, only those are scored."""
+        return np.flatnonzero(np.delete(self.stored[variant], self.field.superseded, axis=1).all(axis=(1, 2)))
 
     def add(self, place: Place, runs: Sequence[RunRecord]) -> None:
         """Take in all the seeds of one solver on one problem."""
         self.fbest[place.problem] = runs[0].fbest
         tolerances = self.field.tolerances_at(runs[0].n)
         for run in runs:
+            self.stored[place][run.seed] = True
             self.anomalies[place][run.seed] = run.status.anomaly
             self.statuses[run.status] += 1
             if run.status.is_fault:
@@ -64,10 +67,11 @@ class Results:
             for level, tolerance in enumerate(tolerances):
                 if cost := run.cost(tolerance):
                     self.evals[level][place][run.seed], self.seconds[level][place][run.seed] = cost
+        self.median_evals[place] = lower_median(self.evals[-1][place][self.stored[place]])
         self._add_curve(place, runs)
 
     def _add_curve(self, place: Place, runs: Sequence[RunRecord]) -> None:
-        cost = float(lower_median(self.evals[-1][place]))
+        cost = float(self.median_evals[place])
         end = cost if math.isfinite(cost) else max(1, *(run.evals for run in runs))
         grid = curve_evals(end)
         self.curve_ends[place] = end

@@ -1,7 +1,7 @@
 """The paper's table, for each variant, dimension band and tolerance."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 
 from vsbbo.benchmark.protocol import BANDS
 from vsbbo.benchmark.report.results import Results
-from vsbbo.benchmark.report.wording import alternatives, count, number
+from vsbbo.benchmark.report.wording import alternatives, count, listing, number
 from vsbbo.benchmark.results.outline import SolverInfo
 from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.scores import Score, score
@@ -35,21 +35,24 @@ _RANKED = ("solved", "#100", "!100", "nf", "msec")
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The runs behind one table and its profiles."""
+    """The runs behind one table and its profiles: every one of these solvers, problems and seeds."""
 
     results: Results
     variant: int
     band: str
     level: int  # the place of the tolerance, from the loosest
     problems: np.ndarray
+    solvers: np.ndarray
+    seeds: np.ndarray
+    narrowed_for: Sequence[str]  # superseded solvers for whose sake it has only a part of the band's runs
 
     @property
     def evals(self) -> np.ndarray:
-        return self.results.evals[self.level, self.variant, self.problems]
+        return self._own_part(self.results.evals[self.level, self.variant])
 
     @property
     def seconds(self) -> np.ndarray:
-        return self.results.seconds[self.level, self.variant, self.problems]
+        return self._own_part(self.results.seconds[self.level, self.variant])
 
     @property
     def dimensions(self) -> np.ndarray:
@@ -69,7 +72,8 @@ class View:
     def case(self) -> str:
         """What tells this view from the others of its band; empty if there are none."""
         tolerance = f"q ≤ {number(self.tolerances[0])}" if len(self.results.evals) > 1 else ""
-        return ", ".join(filter(None, [variant_label(self.results, self.variant), tolerance]))
+        part = f"as far as {listing(self.narrowed_for)} ran" if self.narrowed_for else ""
+        return ", ".join(filter(None, [variant_label(self.results, self.variant), tolerance, part]))
 
     @property
     def title(self) -> str:
@@ -78,8 +82,12 @@ class View:
     @cached_property
     def ranking(self) -> list[tuple[int, Score]]:
         """The solvers' places in the field with their scores, in the paper's order: most solved first."""
-        scores = score(self.evals, self.seconds, self.results.anomalies[self.variant, self.problems])
-        return sorted(enumerate(scores), key=lambda entry: (-entry[1].solved, -entry[1].nf_efficiency))
+        scores = score(self.evals, self.seconds, self._own_part(self.results.anomalies[self.variant]))
+        entries = zip(self.solvers.tolist(), scores, strict=True)
+        return sorted(entries, key=lambda entry: (-entry[1].solved, -entry[1].nf_efficiency))
+
+    def _own_part(self, runs: np.ndarray) -> np.ndarray:
+        return runs[np.ix_(self.problems, self.solvers, self.seeds)]
 
 
 def all_views(results: Results) -> Iterator[View]:
@@ -91,8 +99,35 @@ def all_views(results: Results) -> Iterator[View]:
         if len(bands) > 1:
             bands[ALL_SIZES] = finished
         for label, problems in bands.items():
-            for level in range(len(results.evals)):
-                yield View(results, variant, label, level, problems)
+            for part in _complete_parts(results, variant, problems):
+                for level in range(len(results.evals)):
+                    yield View(results, variant, label, level, *part)
+
+
+def _complete_parts(
+    results: Results, variant: int, problems: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, list[str]]]:
+    """Problems, solvers and seeds without a missing run, which a score would count as a failure.
+
+    The first part has all the problems and seeds. A solver that it leaves out gets a smaller one.
+    """
+    field, stored = results.field, results.stored[variant, problems]
+    is_whole = stored.all(axis=(0, 2))
+    yield problems, np.flatnonzero(is_whole), np.arange(field.seeds), []
+    parts = (_largest_block(stored[:, at]) for at in np.flatnonzero(~is_whole & stored.any(axis=(0, 2))))
+    for rows, seeds in dict.fromkeys(parts):
+        is_in = stored[list(rows)][:, :, list(seeds)].all(axis=(0, 2))
+        names = [field.solvers[at].name for at in np.flatnonzero(is_in & ~is_whole).tolist()]
+        yield problems[list(rows)], np.flatnonzero(is_in), np.array(seeds), names
+
+
+def _largest_block(stored: np.ndarray) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The seeds of some problem and all the problems that have those, for the most runs."""
+    blocks = (
+        (tuple(np.flatnonzero(stored[:, seeds].all(axis=1)).tolist()), tuple(np.flatnonzero(seeds).tolist()))
+        for seeds in np.unique(stored, axis=0)
+    )
+    return max(blocks, key=lambda block: len(block[0]) * len(block[1]))
 
 
 def variant_label(results: Results, variant: int) -> str:
@@ -108,7 +143,7 @@ def solver_label(solver: SolverInfo) -> str:
 def score_table(view: View, narrow: bool = False) -> Table:
     """`narrow` leaves out the spread of the msec efficiency, to fit a terminal."""
     field = view.results.field
-    formats = dict.fromkeys(MEANINGS, ".1f" if field.seeds > 1 else ".0f")
+    formats = dict.fromkeys(MEANINGS, ".1f" if len(view.seeds) > 1 else ".0f")
     formats |= {"Tmean": _time_format([scores for _, scores in view.ranking]), "nf": ".1f", "msec": ".1f"}
     columns = [Column("solver")]
     columns += [Column(title, formats[title], text, title in _RANKED) for title, text in MEANINGS.items()]
@@ -124,6 +159,8 @@ def view_summary(view: View) -> dict[str, Any]:
         "band": view.band,
         "tolerance": view.tolerances[0] if len(view.tolerances) == 1 else None,
         "problems": len(view.problems),
+        "seeds": len(view.seeds),
+        "narrowed_for": list(view.narrowed_for),
         "solved_by_any": view.solved_by_any,
         "solvers": {field.solvers[at].name: asdict(scores) for at, scores in view.ranking},
     }
@@ -161,7 +198,8 @@ def _caption(view: View) -> str:
     seconds = alternatives(number(protocol.seconds(n)) for protocol in field.protocols for n in sizes)
     unit = alternatives("CPU sec" if protocol.clock == "cpu" else "sec" for protocol in field.protocols)
     parts = [f"q ≤ {alternatives(map(number, view.tolerances))}", f"nf ≤ {budget}", f"{unit} ≤ {seconds}"]
-    parts += [f"mean ± sd of {field.seeds} seeds"] * (field.seeds > 1)
-    parts += [f"{STAND_IN_MARK} stand-in"] * any(solver.stand_in_for for solver in field.solvers)
+    parts += [f"mean ± sd of {len(view.seeds)} seeds"] * (len(view.seeds) > 1)
+    parts += [f"1 of {field.seeds} seeds"] * (len(view.seeds) == 1 < field.seeds)
+    parts += [f"{STAND_IN_MARK} stand-in"] * any(field.solvers[at].stand_in_for for at in view.solvers)
     parts += ["the solvers ran under different rules"] * bool(field.differences)
     return "; ".join(parts) + "."

@@ -30,10 +30,13 @@ class Outline:
     solvers: tuple[SolverInfo, ...]
     seeds: int
     variants: tuple[str, ...] = (PLAIN,)
+    superseded: tuple[str, ...] = ()  # those of the solvers that are other versions: shown, but run no more
 
     @property
     def run_count(self) -> int:
-        return len(self.problems) * len(self.variants) * len(self.solvers) * self.seeds
+        """The runs that the config asks for."""
+        solvers = len(self.solvers) - len(self.superseded)
+        return len(self.problems) * len(self.variants) * solvers * self.seeds
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -50,4 +53,5 @@ class Outline:
             solvers=tuple(SolverInfo(*solver) for solver in data["solvers"]),
             seeds=data["seeds"],
             variants=tuple(data["variants"]),
+            superseded=tuple(data.get("superseded", ())),
         )

@@ -54,8 +54,17 @@ class ResultStore(Database):
         """What the protocol and each name stood for when the stored runs were made."""
         return dict(self.select("SELECT name, json FROM meanings"))
 
-    def declare(self, outline: Outline, meanings: Mapping[str, str] | None = None) -> None:
+    def declare(
+        self,
+        outline: Outline,
+        meanings: Mapping[str, str] | None = None,
+        renames: Iterable[tuple[str, str]] = (),
+    ) -> None:
+        """`renames` has the old and the new name of stored solvers. They change along with their meanings."""
         with self.transaction() as database:
+            database.executemany(
+                "UPDATE runs SET solver=? WHERE solver=?", ((new, old) for old, new in renames)
+            )
             database.execute("REPLACE INTO outline VALUES (1, ?)", (outline.to_json(),))
             database.executemany("REPLACE INTO meanings VALUES (?, ?)", (meanings or {}).items())
 

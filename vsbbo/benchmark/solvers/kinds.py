@@ -1,4 +1,8 @@
-"""The three kinds of solver in a campaign: VSBBO, a library's, and a user's own."""
+"""The three kinds of solver in a campaign: VSBBO, a library's, and a user's own.
+
+Each has a `meaning`, which is stored with its runs, and a `version`, which a release raises when it changes
+the solver's results. `version_in` reads the version from a stored meaning, or None from another solver's.
+"""
 
 import inspect
 import warnings
@@ -10,7 +14,15 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.peers import METHODS
-from vsbbo.solver import Limits, Options, solver_version
+from vsbbo.solver import EXTENSIONS, Limits, Options, solver_version
+
+_VERSION = ", version "
+
+
+def _version_in(meaning: Mapping[str, Any], solver: str) -> int | None:
+    """The first version may go without its number."""
+    name, _, number = str(meaning.get("solver")).partition(_VERSION)
+    return int(number or 1) if name == solver else None
 
 
 @dataclass(frozen=True)
@@ -22,12 +34,23 @@ class Vsbbo:
     stand_in_for: str = ""
     deterministic = False
 
+    @property
+    def version(self) -> int:
+        return solver_version(self.options)
+
     def settings(self) -> dict[str, Any]:
         return self.options.to_dict()
 
     def meaning(self) -> dict[str, Any]:
         """Everything that its results depend on."""
-        return {"solver": f"VSBBO, version {solver_version(self.options)}", **self.options.changes()}
+        return {"solver": f"VSBBO{_VERSION}{self.version}", **self.options.changes()}
+
+    def version_in(self, meaning: Mapping[str, Any]) -> int | None:
+        """The paper's algorithm has one version. To change to it or from it is to choose another solver."""
+        version = _version_in(meaning, "VSBBO")
+        switches = (name for name, parameter in EXTENSIONS.items() if parameter.only_with is None)
+        was_extended = version != 1 or any(map(meaning.get, switches))
+        return version if was_extended == self.options.is_extended else None
 
 
 @dataclass(frozen=True)
@@ -48,11 +71,19 @@ class Peer:
         """Whether it ignores its seed."""
         return METHODS[self.source].deterministic
 
+    @property
+    def version(self) -> int:
+        return METHODS[self.source].version
+
     def settings(self) -> dict[str, Any]:
         return dict(self.options)
 
     def meaning(self) -> dict[str, Any]:
-        return {"solver": self.source, **self.options}
+        solver = self.source if self.version == 1 else f"{self.source}{_VERSION}{self.version}"
+        return {"solver": solver, **self.options}
+
+    def version_in(self, meaning: Mapping[str, Any]) -> int | None:
+        return _version_in(meaning, self.source)
 
     def starter(self, x0: np.ndarray, seed: int, limits: Limits) -> Callable[[Any], object]:
         """The run, as a function of the gated objective. What is slow is done before the clock starts."""
@@ -76,6 +107,7 @@ class UserSolver:
     description = "A user's solver"
     stand_in_for = ""
     deterministic = False
+    version = 1
     OFFERED = ("max_evals", "max_time", "seed")
 
     def settings(self) -> dict[str, Any]:
@@ -83,6 +115,9 @@ class UserSolver:
 
     def meaning(self) -> dict[str, Any]:
         return {"the digest of its code": self.fingerprint, **self.options}
+
+    def version_in(self, meaning: Mapping[str, Any]) -> None:
+        """No release changes it."""
 
     def keywords(self, seed: int, limits: Limits) -> dict[str, Any]:
         offered = dict(zip(self.OFFERED, (limits.max_evals, limits.max_time, seed), strict=True))

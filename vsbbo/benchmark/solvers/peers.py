@@ -122,6 +122,7 @@ class Method:
     defaults: Mapping[str, Any]
     more_options: tuple[str, ...] = ()  # those that stay at the library's default unless a config sets them
     deterministic: bool = False
+    version: int = 1  # Raise it when `run` or `defaults` change, so that stored runs are kept apart.
 
 
 _CMA_OPTIONS = ("popsize", "tolfun", "tolfunhist", "tolx", "tolstagnation", "CMA_active", "CMA_diagonal")
