@@ -70,11 +70,17 @@ def test_the_resolved_config_is_the_same_campaign(write, more):
         ("n² + 1e+3 n + 5", Budget(1, 1000, 5)),
         ("2*n**2+1000*n+5000", Budget(2, 1000, 5000)),
         ("paper", Budget(2, 1000, 5000)),
+        (float("inf"), Budget(2, 1000, 5000)),
         ({"per_n": 100, "max": 2000}, Budget(per_n=100, max=2000)),
     ],
 )
 def test_budget_rules(rule, budget):
     assert campaign_of(MINIMAL | {"max_evals": rule}).protocol.budget == budget
+
+
+def test_an_infinite_budget_in_a_file_leaves_the_default(write):
+    config = write("c.yaml", "{problems: ROSENBR, solvers: paper, max_evals: .inf}")
+    assert campaign_of(config).protocol.budget(10) == 15_200
 
 
 def test_a_pattern_may_stand_alone():
@@ -97,6 +103,7 @@ def test_a_filter_selects_what_the_catalogue_lists():
         ("seeds: 2000000", "the limit is 1,000,000"),
         ("clock: user", "'wall' or 'cpu'"),
         ("max_evals: 0", "not a budget"),
+        ("max_evals: -.inf", "not a budget"),
         ("max_evals: n^3", "not a budget"),
         ("max_evals: len('abc')", "not a budget"),
         ("max_evals: {per_m: 3}", "Did you mean 'per_n'"),

@@ -85,7 +85,7 @@ def test_a_later_version_keeps_the_values_and_goes_on(
 ):
     if changed == "solver":
         monkeypatch.setattr(
-            settings, "load_preset", lambda _: load_preset("paper", {"extrapolation_factor": 3})
+            settings, "load_preset", lambda *_: load_preset("paper", {"extrapolation_factor": 3})
         )
     else:
         monkeypatch.setattr(schedule, "SHORT_RUN", 2)

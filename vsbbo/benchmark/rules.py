@@ -1,5 +1,6 @@
 """How a config states the protocol: the types of its keys `max_evals`, `max_time` and `tolerance`."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import fields
@@ -21,7 +22,8 @@ def parse_budget(value: object) -> Budget:
     """Read a count, a polynomial in n, a mapping of its coefficients, or 'paper'. Nothing is evaluated."""
     if isinstance(value, Budget):
         return value
-    if value is None or value == "paper":
+    # As in `minimize`, infinity sets no limit of the user's own.
+    if value is None or value in ("paper", math.inf):
         return PAPER_BUDGET
     if isinstance(value, str):
         return _checked_budget(_coefficients(value))

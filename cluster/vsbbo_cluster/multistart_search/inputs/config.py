@@ -1,12 +1,13 @@
 """The config of `vsbbo multistart`."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from vsbbo.box import parse_bounds
 from vsbbo.config import Loaded, StrictModel, load_config
@@ -16,6 +17,10 @@ from vsbbo.resources import Resources
 from vsbbo.solver.presets import locate_preset
 from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective, objective_from
 from vsbbo_cluster.multistart_search.inputs.settings import MOST_VARIABLES, SearchSettings, checked_settings
+
+
+def _none_if_infinite(limit: Any) -> Any:
+    return None if limit == math.inf else limit
 
 
 class SearchConfig(StrictModel):
@@ -31,7 +36,7 @@ class SearchConfig(StrictModel):
     radius: Any = None
     runs: int = 32
     parallel_runs: int | None = None
-    max_evals: int | None = None
+    max_evals: Annotated[int | None, BeforeValidator(_none_if_infinite)] = None
     target: float | None = None
     seed: int | None = 0
     preset: str = "default"
