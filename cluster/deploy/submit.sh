@@ -3,7 +3,7 @@
 #
 #   RAY_AUTH_TOKEN_PATH=token submit.sh http://HEAD:8265 /data/study tune study.yaml
 #
-# Both sides need vsbbo[jobs]. The same command resumes.
+# Both sides need vsbbo and ray[default]: pip install ".[jobs]" in a clone. The same command resumes.
 set -euo pipefail
 
 # Ray deletes its copy of the current folder after the job, so the results must go elsewhere.

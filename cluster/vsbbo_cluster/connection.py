@@ -42,10 +42,23 @@ def connect(
     address: str | None = None,
     resources: Resources | Mapping[str, Any] | None = None,
 ) -> Iterator[Pool]:
-    """A pool of at most `workers` processes, each with `resources`; by default, one on each available CPU.
+    """Use one Ray for a `with` block. Searches, campaigns and studies within it share that Ray.
 
     A Ray that this process is already connected to is used and left running. Otherwise the pool is on
-    the cluster at `address` (default: $RAY_ADDRESS), or on a private Ray that ends with the block.
+    the cluster at `address`, or on a private Ray that ends with the block.
+
+    Args:
+        workers: the most processes to use. By default one for each available CPU.
+        address: a cluster's "HOST:PORT", or "auto". By default $RAY_ADDRESS, if that is set.
+        resources: what one call needs: `cpus` (by default 1), `memory` such as "8GB", `gpus`, and under
+            `custom` the amounts of the nodes' own resources.
+
+    Yields:
+        The pool of workers. Its `workers` is how many calls can run at once.
+
+    Raises:
+        InputError: for a bad argument, or resources that this machine lacks.
+        WorkError: if no cluster answers at the address.
     """
     workers = None if workers is None else checked_count("workers", workers)
     needs = Resources.of(resources)

@@ -118,5 +118,5 @@ def test_a_peers_settings_read_back(name):
 
 def test_a_missing_library_names_its_extra(monkeypatch):
     monkeypatch.setattr(peer_options, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"nlopt.*vsbbo\[peers\]"):
+    with pytest.raises(InputError, match=r"extra 'peers'.*pip install nlopt$"):
         resolve_solver("nlopt:SBPLX")

@@ -16,24 +16,48 @@ LEAST_COST = 1e-9
 
 @dataclass(frozen=True)
 class Score:
-    """One row of the paper's table. An `_sd` is the standard deviation over seeds, or None for one seed."""
+    """One row of the paper's table, as means over seeds. With one seed, each `_sd` is None.
+
+    Attributes:
+        solved: the problems solved.
+        solved_sd: its standard deviation over seeds.
+        wins: the problems solved with the fewest evaluations of any solver (#100).
+        unique_wins: the same, without a tie (!100).
+        mean_msec: the mean milliseconds to solve a problem (Tmean); None if nothing was solved.
+        out_of_evals: the problems unsolved at the evaluation limit (#n).
+        out_of_time: those unsolved at the time limit (#t).
+        other_failures: those unsolved for another reason (#f).
+        nf_efficiency: the mean efficiency in evaluations, in per cent.
+        nf_efficiency_sd: its standard deviation over seeds.
+        msec_efficiency: the mean efficiency in time, in per cent.
+        msec_efficiency_sd: its standard deviation over seeds.
+    """
 
     solved: float
     solved_sd: float | None
-    wins: float  # #100
-    unique_wins: float  # !100
-    mean_msec: float | None  # Tmean; None if nothing was solved
-    out_of_evals: float  # #n
-    out_of_time: float  # #t
-    other_failures: float  # #f
-    nf_efficiency: float  # in per cent
+    wins: float
+    unique_wins: float
+    mean_msec: float | None
+    out_of_evals: float
+    out_of_time: float
+    other_failures: float
+    nf_efficiency: float
     nf_efficiency_sd: float | None
     msec_efficiency: float
     msec_efficiency_sd: float | None
 
 
 def score(evals: np.ndarray, seconds: np.ndarray, anomalies: np.ndarray) -> list[Score]:
-    """A score for each solver. `anomalies` holds "n", "t" or "f", which counts if the run is unsolved."""
+    """The paper's table.
+
+    Args:
+        evals: the evaluations to reach the target, by [problem, solver, seed]; inf where unsolved.
+        seconds: the same in time.
+        anomalies: for each run "n", "t" or "f": the column in which it counts if it is unsolved.
+
+    Returns:
+        A score for each solver.
+    """
     solved = np.isfinite(evals)
     wins = solved & (evals == evals.min(axis=SOLVERS, keepdims=True))
     unique_wins = wins & (wins.sum(axis=SOLVERS, keepdims=True) == 1)
@@ -50,36 +74,78 @@ def score(evals: np.ndarray, seconds: np.ndarray, anomalies: np.ndarray) -> list
 
 
 def cost_ratios(costs: np.ndarray) -> np.ndarray:
-    """Each cost over the least of any solver on the same problem and seed; inf where unsolved."""
+    """Each cost over the least of any solver on the same problem and seed.
+
+    Args:
+        costs: evaluations or seconds by [problem, solver, seed]; inf where unsolved.
+
+    Returns:
+        The ratios in the same shape; inf where unsolved.
+    """
     costs = np.maximum(costs, LEAST_COST)
     least = costs.min(axis=SOLVERS, keepdims=True)
     return np.divide(costs, least, out=np.full(costs.shape, np.inf), where=np.isfinite(costs))
 
 
 def mean_efficiency(costs: np.ndarray) -> np.ndarray:
-    """In per cent, by [solver, seed]. A failure counts as 0; a problem that no solver solved is left out."""
+    """The mean of least cost / own cost. A failure counts as 0; a problem that no solver solved is left out.
+
+    Args:
+        costs: evaluations or seconds by [problem, solver, seed]; inf where unsolved.
+
+    Returns:
+        The efficiencies in per cent, by [solver, seed].
+    """
     counted = np.isfinite(costs).any(axis=SOLVERS).sum(axis=PROBLEMS)
     return 100 * (1 / cost_ratios(costs)).sum(axis=PROBLEMS) / np.maximum(counted, 1)
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The share of a solver's runs whose measure is at most x. Unsolved runs count in the total."""
+    """The share of a solver's runs whose measure is at most x, as a function of x.
 
-    steps: np.ndarray  # the measures of the solved runs, in rising order
+    Attributes:
+        steps: the measures of the solved runs, in rising order.
+        runs: how many runs there are, the unsolved included.
+    """
+
+    steps: np.ndarray
     runs: int
 
     def __call__(self, x: np.ndarray | float) -> np.ndarray:
+        """Read the profile.
+
+        Args:
+            x: one bound on the measure, or an array of them.
+
+        Returns:
+            The share of the runs within each, from 0 to 1.
+        """
         return np.searchsorted(self.steps, x, side="right") / self.runs
 
 
 def performance_profiles(costs: np.ndarray) -> list[Profile]:
-    """Dolan and Moré's: the measure is the cost over the best solver's."""
+    """Dolan and Moré's profiles: the measure is the cost over the best solver's.
+
+    Args:
+        costs: evaluations or seconds by [problem, solver, seed]; inf where unsolved.
+
+    Returns:
+        A profile for each solver.
+    """
     return _profiles(cost_ratios(costs))
 
 
 def data_profiles(evals: np.ndarray, dimensions: np.ndarray) -> list[Profile]:
-    """Moré and Wild's: the measure is the cost in simplex gradients, of n + 1 evaluations each."""
+    """Moré and Wild's profiles: the measure is the cost in simplex gradients, of n + 1 evaluations each.
+
+    Args:
+        evals: the evaluations to reach the target, by [problem, solver, seed]; inf where unsolved.
+        dimensions: each problem's n.
+
+    Returns:
+        A profile for each solver.
+    """
     return _profiles(evals / (dimensions[:, np.newaxis, np.newaxis] + 1))
 
 

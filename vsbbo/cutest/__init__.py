@@ -12,9 +12,18 @@ __all__ = ["Instance", "LeftOut", "find", "instances", "left_out", "load", "matc
 
 
 def load(name: str, n: int | None = None, shift: bool = True) -> "Problem":
-    """The compiled problem `p`, with `p(x)`, `p.n`, `p.x0`, `p.f0` and `p.fbest`.
+    """A problem in native code. It is compiled at its first use, and then cached.
 
-    Without n it has S2MPJ's default size. With `shift`, its argument is moved as in the paper's §5.1.
+    Args:
+        name: CUTEst's name, in any letter case.
+        n: the number of variables. By default S2MPJ's default size.
+        shift: whether to move the argument as in the paper's §5.1, so that no solver gains by guessing 0.
+
+    Returns:
+        The problem `p`, with `p(x)`, `p.n`, `p.x0`, `p.f0` and `p.fbest`.
+
+    Raises:
+        InputError: if the catalogue has no such instance.
     """
     from vsbbo.cutest.problem import Problem  # the catalogue alone needs neither NumPy nor LLVM
 

@@ -21,9 +21,16 @@ DATA = Path(__file__).with_name("data")
 class Instance:
     """One size of one problem.
 
-    `f0` is the value at the start with the paper's shift. `fbest` is the lowest value known, and `source`
-    says where it comes from. `cost` counts the arithmetic operations of a full evaluation.
-    `size_argument` is what S2MPJ's constructor takes; None for its default size.
+    Attributes:
+        name: CUTEst's name.
+        n: the number of variables.
+        fbest: the lowest value known.
+        f0: the value at the start, with the paper's shift.
+        family: the group of its siblings and variants.
+        split: its family's part: "train", "validation" or "test".
+        cost: the arithmetic operations of a full evaluation.
+        source: where `fbest` comes from.
+        size_argument: what S2MPJ's constructor takes; None for its default size.
     """
 
     name: str
@@ -39,7 +46,13 @@ class Instance:
 
 @dataclass(frozen=True)
 class LeftOut:
-    """An instance that S2MPJ lists but that cannot serve as a benchmark."""
+    """An instance that S2MPJ lists but that cannot serve as a benchmark.
+
+    Attributes:
+        name: CUTEst's name.
+        n: the number of variables.
+        reason: why it is left out.
+    """
 
     name: str
     n: int
@@ -49,7 +62,20 @@ class LeftOut:
 def instances(
     min_n: int = 1, max_n: int = MAX_N, *, family: str | None = None, split: str | None = None
 ) -> list[Instance]:
-    """The instances with min_n ≤ n ≤ max_n, by name and then by n; optionally of one family or split."""
+    """List the catalogue. Nothing is built.
+
+    Args:
+        min_n: the fewest variables.
+        max_n: the most variables.
+        family: only this family, in any letter case.
+        split: only this part: "train", "validation" or "test".
+
+    Returns:
+        The instances, by name and then by n.
+
+    Raises:
+        InputError: for an unknown family or split.
+    """
     everything = [instance for sizes in _by_name().values() for instance in sizes]
     families = sorted({instance.family for instance in everything})
     if family is not None and family.upper() not in families:
@@ -66,7 +92,18 @@ def instances(
 
 
 def matching(patterns: Iterable[str], catalogue: list[Instance]) -> list[Instance]:
-    """Those that match a pattern: NAME or NAME:n in any letter case, with * and ?. Each must match."""
+    """Select instances by patterns.
+
+    Args:
+        patterns: each is NAME or NAME:n in any letter case, with * and ?.
+        catalogue: the instances to choose from.
+
+    Returns:
+        Those that match any pattern, in their order.
+
+    Raises:
+        InputError: if a pattern matches nothing.
+    """
     matched: set[Instance] = set()
     for pattern in patterns:
         full = pattern.strip().upper() + ("" if ":" in pattern else ":*")
@@ -82,7 +119,18 @@ def matching(patterns: Iterable[str], catalogue: list[Instance]) -> list[Instanc
 
 
 def find(name: str, n: int | None = None) -> Instance:
-    """The instance of that name, in any letter case, and size. Without n, S2MPJ's default size."""
+    """Look up one instance. Nothing is built.
+
+    Args:
+        name: CUTEst's name, in any letter case.
+        n: the number of variables. By default S2MPJ's default size.
+
+    Returns:
+        Its entry in the catalogue.
+
+    Raises:
+        InputError: if there is none. It names the sizes that exist, or why the instance is left out.
+    """
     if not isinstance(name, str):
         raise InputError(f"A problem's name is text, such as 'ARWHEAD', not {name!r}.")
     if n is not None and (isinstance(n, bool) or not isinstance(n, Integral)):
@@ -103,6 +151,11 @@ def find(name: str, n: int | None = None) -> Instance:
 
 
 def left_out() -> list[LeftOut]:
+    """What S2MPJ lists but the catalogue does not.
+
+    Returns:
+        Those instances, each with the reason.
+    """
     return [LeftOut(row["name"], int(row["n"]), row["reason"]) for row in read_table(DATA / "left_out.csv")]
 
 

@@ -15,9 +15,14 @@ _DEAL: tuple[Split, ...] = ("train", "test", "validation", "train")
 
 
 def split_families(families: Iterable[str]) -> dict[str, Split]:
-    """Half of the families for training and a quarter each for validation and test, in whatever order given.
+    """Give half of the families to training, and a quarter each to validation and test.
 
-    Name a family once for each of its instances to balance those too: large families are dealt first.
+    Args:
+        families: their names, in any order. Name one once for each of its instances to balance those too:
+            large families are dealt first.
+
+    Returns:
+        For each family, "train", "validation" or "test".
     """
     sizes = Counter(families)
     return dict(zip(sorted(sizes, key=lambda family: (-sizes[family], digest(family))), cycle(_DEAL)))

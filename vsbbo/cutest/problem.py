@@ -18,8 +18,22 @@ _UNCHECKED = ctypes.CFUNCTYPE(ctypes.c_double)
 _ALL_CHANGED = ctypes.c_int64.from_param(-1)
 
 
+# Its name and those of its methods are in the fingerprint of a user's problem that is built on it.
 class Problem:
-    """F(x) = f(x + ξ), to be minimised from `x0`. Threads may share it; it pickles as its name and size."""
+    """F(x) = f(x + ξ), to be minimised from `x0`. Threads may share it; it pickles as its name and size.
+
+    Args:
+        instance: an entry of the catalogue.
+        shift: whether ξ is the paper's shift, and not 0.
+
+    Attributes:
+        instance: its entry in the catalogue.
+        name: CUTEst's name.
+        n: the number of variables.
+        fbest: the lowest value known.
+        f0: the value at `x0`.
+        shift: whether the argument is shifted.
+    """
 
     def __init__(self, instance: Instance, shift: bool = True) -> None:
         self.instance = instance
@@ -37,6 +51,14 @@ class Problem:
         return self.evaluator.translation.x0.copy()
 
     def __call__(self, x: ArrayLike) -> float:
+        """Evaluate it.
+
+        Args:
+            x: a vector of n numbers.
+
+        Returns:
+            The value, which may be inf or nan.
+        """
         if type(x) is not np.ndarray or x.dtype is not _FLOAT or x.shape != self._shape:
             x = self._checked(x)
         try:
@@ -50,6 +72,7 @@ class Problem:
         return function(x.tobytes(), n, None, _ALL_CHANGED, context)
 
     def native_objective(self) -> NativeObjective:
+        """The function as compiled code calls it, with a workspace for one thread."""
         return self.evaluator.objective(self.evaluator.new_slots())
 
     def __reduce__(self) -> tuple[Any, ...]:

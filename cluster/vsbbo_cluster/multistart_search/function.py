@@ -37,18 +37,37 @@ def multistart(
 ) -> MultistartResult:
     """Find the minima of `fun(x, *args)` by many local runs on Ray. The result does not depend on `workers`.
 
-    fun: a function, a `vsbbo.Program`, or "file.py:function". Only workers call it.
-    bounds: a (lower, upper) pair for each variable. Open ends need `x0`.
-    runs: how many runs start at Sobol points in the bounds, or within `radius` of `x0`.
-    max_evals: the total over all runs. By default the search ends once restarts find nothing better.
-    target: a value at which all runs stop.
-    parallel_runs: how many runs go on in a round, and so how many workers can be busy.
-    preset, options: the local solver's, as for `vsbbo.minimize`.
-    timeout: seconds after which an evaluation counts as failed.
-    on_error: "raise" stops at an exception, which carries the result so far as `.result`;
-        "skip" counts it as a failed point.
-    resources: what one run needs, such as {"cpus": 4, "gpus": 1}.
-    out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
+    Args:
+        fun: a function, a `vsbbo.Program`, or "file.py:function". Only workers call it.
+        bounds: a (lower, upper) pair for each variable. Equal ends fix it, and open ends need `x0`.
+        runs: how many runs start at Sobol points. Restarts come on top.
+        max_evals: the total over all runs. With None or infinity, the search ends once restarts find nothing
+            better, and after 1000(n + 1) evaluations for each of `runs` at the latest.
+        seed: a whole number of any size, a NumPy generator to draw one from, or None for a fresh one.
+        workers: the most processes to use. By default one for each available CPU.
+        address: a Ray cluster's "HOST:PORT", or "auto". See `connect`.
+        args: further arguments of `fun`.
+        x0: the first start. The others lie around it.
+        radius: how far from `x0` the starts lie, as one number or one for each variable. By default half
+            the bounds' width, or where they are open, max(|x0|, 1).
+        target: a value at which all runs stop.
+        parallel_runs: how many runs go on in a round, and so how many workers can be busy. By default
+            `runs`, or down to 4 on a tight budget.
+        preset: the local solver: the name of a shipped preset, or the path of a preset file.
+        options: the parameters to change in the preset.
+        timeout: seconds after which an evaluation counts as failed.
+        on_error: "raise" stops at an exception, which carries the result so far as `.vsbbo_result` and as
+            `.result`. "skip" counts it as a failed point.
+        resources: what one run needs, such as {"cpus": 4, "gpus": 1}. See `connect`.
+        out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
+        progress: whether to show a progress bar on stderr.
+
+    Returns:
+        The best point, the distinct minima, and every run.
+
+    Raises:
+        InputError: for a bad argument, or a folder that holds another search.
+        WorkError: if the objective fails everywhere, or Ray or the disk does.
     """
     settings = checked_settings(
         bounds=bounds,

@@ -16,48 +16,93 @@ _TRACE_POINTS = 60
 
 @dataclass(frozen=True)
 class Minimum:
-    """`hits` counts the runs from Sobol points that ended here; it is 1 if only restarts did."""
+    """One of the distinct minima of a search.
+
+    Attributes:
+        x: the point.
+        fun: the value there.
+        hits: the runs from Sobol points that ended here. It is 1 if only restarts did.
+        flat: whether it stands for a valley, a plateau or a continuum of symmetric copies.
+        edge: whether its run ended beside points without a value, where it may have stalled.
+    """
 
     x: Vector
     fun: float
     hits: int
-    flat: bool  # It stands for a valley, a plateau or a continuum of symmetric copies.
-    edge: bool  # Its run ended beside points without a value, and may have stalled there.
+    flat: bool
+    edge: bool
 
     @property
     def kind(self) -> str:
+        """One word for the flags: "edge", "flat" or "point"."""
         return "edge" if self.edge else "flat" if self.flat else "point"
 
 
 @dataclass(frozen=True)
 class RunSummary:
+    """One local run of a search.
+
+    Attributes:
+        origin: where it started: "sobol" at a Sobol point or `x0`, "perturbed" near good points, or "check"
+            beside a minimum, to see whether that is flat.
+        status: "converged", "joined" if it stopped in a known basin, "unfinished", "undefined" if it met no
+            finite value any more, or "unbounded".
+        minimum: the index in `minima` of the one that it ended in, if any.
+        nfev: its evaluations.
+        x0: its start.
+        x: its best point.
+        fun: the value there, or inf.
+        failures: how many of its evaluations failed.
+        trace: about 60 pairs at most: a number of evaluations, and the best value by then.
+    """
+
     origin: str
     status: str
-    minimum: int | None  # its place in `minima`
+    minimum: int | None
     nfev: int
     x0: Vector
     x: Vector
     fun: float
     failures: int
-    trace: list[tuple[int, float]] = field(repr=False)  # evaluations, and the best value by then
+    trace: list[tuple[int, float]] = field(repr=False)
 
 
 @dataclass(frozen=True)
 class FailedPoint:
+    """An evaluation that raised, crashed or timed out.
+
+    Attributes:
+        x: the point.
+        error: the exception, or what the program wrote to stderr.
+    """
+
     x: Vector
     error: str
 
 
 @dataclass(frozen=True)
 class MultistartResult:
-    """`x` and `fun` are the best point evaluated, converged or not. `minima` are converged, best first."""
+    """What `multistart` returns.
+
+    Attributes:
+        x: the best point evaluated, converged or not.
+        fun: the value there, or inf if none was finite.
+        nfev: all evaluations, with those that a resumed folder held.
+        success: whether the target was reached, or without one, whether the best run converged.
+        message: why the search ended.
+        unseen: the estimated chance that one more start leads to a minimum that is not listed.
+        seed: the seed that repeats the search.
+        minima: the distinct minima to which runs converged, best first.
+        runs: every run, in the order of their starts.
+        failures: every failed point, with its error.
+    """
 
     x: Vector
     fun: float
     nfev: int
     success: bool
     message: str
-    unseen: float  # the estimated chance that one more start leads to a minimum not yet listed
+    unseen: float
     seed: int
     minima: list[Minimum]
     runs: list[RunSummary] = field(repr=False)

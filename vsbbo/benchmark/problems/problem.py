@@ -19,9 +19,14 @@ _load_large = lru_cache(maxsize=4)(cutest.load)
 
 @dataclass(frozen=True)
 class Problem:
-    """A problem in a user's file. Without `fbest`, the best value of the campaign serves.
+    """A problem of your own, for a campaign or a study. A config names its file: `model.py:problems`.
 
-    Problems of one `family` (by default, of one name) stay on the same side of a tuning study's split.
+    Attributes:
+        name: what tables call it.
+        fun: the objective, of any kind that `vsbbo.minimize` takes.
+        x0: the start, where the value must be finite.
+        fbest: the lowest value known. Without it, the best value of the campaign serves.
+        family: problems of one family stay on the same side of a study's split. By default the name.
     """
 
     name: str

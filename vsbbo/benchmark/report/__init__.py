@@ -11,7 +11,15 @@ if TYPE_CHECKING:
 def build_report(folders: Sequence[Path | str], *, allow_differences: bool = False) -> "Report":
     """Score the runs in the folders of `vsbbo run`, on the problems, variants and seeds that they share.
 
-    Folders that were run under different rules are refused, or with `allow_differences` flagged.
+    Args:
+        folders: one campaign's result folder, or several to compare.
+        allow_differences: whether to accept folders that were run under different rules, with a warning.
+
+    Returns:
+        The report, with `print()`, `summary()`, `write(folder)` and `notes`. Nothing is written yet.
+
+    Raises:
+        InputError: if a folder holds no campaign, or the folders cannot be compared.
     """
     # Imported late because `vsbbo --help` passes through this package.
     from vsbbo.benchmark.report.field import assemble_field

@@ -28,13 +28,23 @@ _TERMINAL_KEY = (
 
 
 class Report:
+    """The scored runs of one campaign or several. `build_report` makes it.
+
+    Attributes:
+        notes: what a reader must know before trusting the tables, such as that runs are missing.
+    """
+
     def __init__(self, results: Results) -> None:
         self._results = results
         self._views = list(all_views(results))
         self.notes = notes(results)
 
     def summary(self) -> dict[str, Any]:
-        """Plain data for summary.json, with every digit."""
+        """The scores as plain data, with every digit.
+
+        Returns:
+            What summary.json has of them: "tables", "stand_ins" and "notes".
+        """
         solvers = self._results.field.solvers
         return {
             "tables": [view_summary(view) for view in self._views],
@@ -43,6 +53,11 @@ class Report:
         }
 
     def print(self, file: IO[str] | None = None) -> None:
+        """Show the score tables and the notes as text.
+
+        Args:
+            file: where to. By default stdout.
+        """
         for view in self._views:
             print_table(score_table(view, narrow=True), file)
             print_text("", file)
@@ -52,9 +67,15 @@ class Report:
             print_text(note, file, style="yellow")
 
     def write(self, folder: Path, figures: Iterable[str] = ()) -> Path:
-        """Write report.html, whose path is returned, and each table as CSV and LaTeX under tables/.
+        """Write report.html, and each table as CSV and LaTeX under tables/.
 
-        The profiles go under figures/, in the formats `figures` ("svg", "pdf") and any found there.
+        Args:
+            folder: where to. An earlier report there is replaced.
+            figures: formats ("svg", "pdf") in which to write the profiles under figures/. Any that are
+                found there are written too.
+
+        Returns:
+            The path of report.html.
         """
         tables = dict(_with_stems(self._tables()))
         for suffix, text_of in (("csv", csv_text), ("tex", latex_table)):

@@ -37,7 +37,12 @@ class Status(StrEnum):
 
 
 class Cost(NamedTuple):
-    """What a run had spent when it reached a target."""
+    """What a run had spent when it reached a target.
+
+    Attributes:
+        evals: evaluations.
+        seconds: time, by the campaign's clock.
+    """
 
     evals: int
     seconds: float
@@ -45,25 +50,51 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class RunRecord:
-    """One run. Every value of f is a true one: without the noise or rounding that the solver saw."""
+    """One run. Every value of f is a true one: without the noise or rounding that the solver saw.
+
+    Attributes:
+        problem: the problem's name.
+        n: its number of variables.
+        variant: the name of the variant; "plain" has no features.
+        solver: the solver's name, or the label of a superseded version, such as `default@1`.
+        seed: the seed's index, from 0.
+        status: how it ended: "target", "max_evals", "max_time", "stopped" by the solver, or with one of the
+            faults "error", "crashed" and "hung".
+        evals: all its evaluations.
+        seconds: all its time.
+        f0: the value at the start; nan if the run was lost before that.
+        fbest: the reference value. Where none is known it is nan, and once read from a store, the
+            campaign's best value.
+        f: the best value seen; inf if none.
+        tolerance: the tightest that can be scored, since the run stops there.
+        trace: the improvements, as an array with the fields "evals", "f" and "seconds".
+        message: the cause of a fault, or the solver's reason to stop.
+    """
 
     problem: str
     n: int
     variant: str
     solver: str
-    seed: int  # the index, from 0
+    seed: int
     status: Status
     evals: int
     seconds: float
-    f0: float  # nan if the run was lost before the start was evaluated
-    fbest: float  # nan if none is known; reading a store puts the campaign's best value here
-    f: float  # the best value seen, inf if none
-    tolerance: float  # the tightest that can be scored: the run stops there
-    trace: np.ndarray = field(compare=False, repr=False)  # the improvements, as TRACE_DTYPE
+    f0: float
+    fbest: float
+    f: float
+    tolerance: float
+    trace: np.ndarray = field(compare=False, repr=False)
     message: str = ""
 
     def cost(self, tolerance: float | None = None) -> Cost | None:
-        """The cost of reaching a tolerance (by default the run's own), or None if it was not reached."""
+        """What the run had spent when it reached a tolerance.
+
+        Args:
+            tolerance: a bound on (f − fbest) / (f0 − fbest). By default the run's own.
+
+        Returns:
+            The evaluations and the seconds, or None if it was not reached.
+        """
         target = target_value(self.f0, self.fbest, self.tolerance if tolerance is None else tolerance)
         if not self.f <= target < math.inf:
             return None
@@ -72,4 +103,5 @@ class RunRecord:
 
     @property
     def solved(self) -> bool:
+        """Whether it reached its tolerance."""
         return self.f <= target_value(self.f0, self.fbest, self.tolerance) < math.inf

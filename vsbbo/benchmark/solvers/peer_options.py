@@ -26,7 +26,7 @@ def peer_options(source: str, given: Mapping[str, Any]) -> dict[str, Any]:
     if find_spec(method.module.partition(".")[0]) is None:
         raise InputError(
             f"{source} needs the package {method.module}, which is in the extra 'peers'. "
-            "Install it with: pip install 'vsbbo[peers]'"
+            f"Install it with: pip install {method.module}"
         )
     known = [*method.defaults, *method.more_options]
     options = dict(method.defaults)
