@@ -16,6 +16,7 @@ from vsbbo.errors import InputError, suggestion
 
 _loaded: dict[Path, tuple[bytes, ModuleType]] = {}
 _folders: set[Path] = set()
+_appended: set[str] = set()  # those of them that were not on the import path before
 
 
 def is_reference(text: str) -> bool:
@@ -56,12 +57,13 @@ def _module_of(path: Path) -> ModuleType:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check its permissions.") from None
-    if path not in _loaded or _loaded[path][0] != source:
-        _forget_namesakes(path.parent)
-        name = _free_name(path)
-        with _siblings_first(path.parent):
-            _loaded[path] = source, _execute(source, path, name)
-    return _loaded[path][1]
+    _forget_namesakes(path.parent)
+    with _siblings_first(path.parent):
+        if path not in _loaded or _loaded[path][0] != source:
+            _loaded[path] = source, _execute(source, path, _free_name(path))
+    module = _loaded[path][1]
+    sys.modules.setdefault(module.__name__, module)  # another project's namesake may have displaced it
+    return module
 
 
 def _execute(source: bytes, path: Path, name: str) -> ModuleType:
@@ -119,7 +121,7 @@ def _home(name: str, module: ModuleType) -> Path | None:
 
 @contextmanager
 def _siblings_first(folder: Path) -> Iterator[None]:
-    """Afterwards the folder comes last: late imports still work, but it cannot shadow our libraries."""
+    """Afterwards it leads only the other projects' folders: late imports work, but shadow no library."""
     _folders.add(folder)
     importlib.invalidate_caches()
     sys.path.insert(0, str(folder))
@@ -128,5 +130,7 @@ def _siblings_first(folder: Path) -> Iterator[None]:
     finally:
         with suppress(ValueError):
             sys.path.remove(str(folder))
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))
+        if str(folder) in _appended or str(folder) not in sys.path:
+            _appended.add(str(folder))
+            others = [entry for entry in sys.path if entry in _appended and entry != str(folder)]
+            sys.path[:] = [*(entry for entry in sys.path if entry not in _appended), str(folder), *others]

@@ -32,6 +32,14 @@ def test_two_projects_with_the_same_file_names_stay_apart(tmp_path):
     assert [f() for f in functions] == [1, 2]
 
 
+def test_a_late_import_finds_the_project_that_was_loaded_last(tmp_path):
+    model = "def f():\n    import latecomer\n    return latecomer.K"
+    folders = [project(tmp_path / str(k), model=model, latecomer=f"K = {k}") for k in (0, 1)]
+    for k in (0, 1, 0):
+        f = load_attribute("model.py:f", folders[k])
+        assert (f(), pickle.loads(pickle.dumps(f))) == (k, f)
+
+
 def test_a_file_named_like_a_library_does_not_hide_it(tmp_path):
     f = load_attribute("json.py:f", project(tmp_path, json="def f(): return 4"))
     assert f() == 4
