@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import shutil
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from released.pins import cut_to
 from released.samples import FOLDERS, recorded
 
 import vsbbo.solver
+from vsbbo.config import dump_yaml
 from vsbbo.errors import InertOptionWarning, InputError
 from vsbbo.solver import load_preset, presets
 from vsbbo.solver.parameter_kinds import Span
@@ -320,3 +322,34 @@ def test_an_older_vsbbo_does_not_add_to_a_later_solvers_trials(sample, upgrade, 
     monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", version - 1)
     with pytest.raises(InputError, match=f"holds trials of solver version {version}.*Upgrade vsbbo"):
         FOLDERS[KILLED](folder)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"fixed": {"gain_reduction": 7}},
+        {"options": {"gain_reduction": 7}},
+        {"parameters": ["gain_reduction"]},
+        {"ranges": {"first_step": [0.5, 0.6]}},
+        {"field": ["start"]},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_a_finished_folder_does_not_answer_for_another_config(sample, upgrade, change):
+    folder = sample(FINISHED)
+    before = contents(folder)
+    version = upgrade()
+    result = tune(work.DEFAULT_STUDY | change, folder)
+    assert result.summary.get("solver_version") == version
+    assert contents(folder / "solver-1") == before
+
+
+def test_a_finished_study_stays_as_it_was_when_its_project_moves(upgrade, tmp_path):
+    (tmp_path / "here").mkdir()
+    (tmp_path / "here/start.yaml").write_text("base: default")
+    keys = {"preset": "start.yaml", "parameters": "all", "fixed": {"max_extrapolations": math.inf}}
+    (tmp_path / "here/study.yaml").write_text(dump_yaml(work.DEFAULT_STUDY | keys | {"trials": 2}))
+    before = tune(tmp_path / "here/study.yaml", tmp_path / "here/out").summary
+    moved = (tmp_path / "here").rename(tmp_path / "there")
+    upgrade(quasi_newton=True)
+    assert tune(moved / "study.yaml", moved / "out").summary == before

@@ -10,9 +10,10 @@ from vsbbo_tuning.report.outputs import BEST, TRIALS
 from vsbbo_tuning.report.page import DETAILS
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.history import History
+from vsbbo_tuning.storage.identity import asks_for_space
 
-# With other values for these, the same trials would lead to other outputs.
-_SELECTION_KEYS = ("finalists", "final_seeds", "test_seeds", "study_name")
+# These shape the outputs, and the store does not refuse a change to them after an upgrade.
+_SHAPING_KEYS = ("options", "fixed", "finalists", "final_seeds", "test_seeds", "study_name")
 
 
 def finished_summary(folder: Path, spec: StudySpec, history: History) -> dict[str, Any] | None:
@@ -23,8 +24,7 @@ def finished_summary(folder: Path, spec: StudySpec, history: History) -> dict[st
     has_gone_on = (folder / _archive_of(summary)).exists()
     if has_gone_on or not all((folder / name).exists() for name in (CONFIG, BEST, DETAILS)):
         return None
-    saved, asked = read_yaml(folder / CONFIG), spec.resolved_config()
-    return summary if all(saved.get(key) == asked.get(key) for key in _SELECTION_KEYS) else None
+    return summary if _asks_for_the_same(read_yaml(folder / CONFIG), spec) else None
 
 
 def archive_outputs(folder: ResultFolder, solver_version: int) -> None:
@@ -36,6 +36,19 @@ def archive_outputs(folder: ResultFolder, solver_version: int) -> None:
         copy = f"{_archive_of(summary)}/{name}"
         if (folder.path / name).exists() and not (folder.path / copy).exists():
             folder.write(copy, (folder.path / name).read_bytes())
+
+
+def _asks_for_the_same(saved: dict[str, Any], spec: StudySpec) -> bool:
+    """By what the user wrote, since the upgrade may have changed what that stands for."""
+    ranges = {name: saved.get("ranges", {}).get(name) for name in saved.get("parameters", ())}
+    is_same_space = asks_for_space(ranges, spec, is_upgraded=True)
+    return is_same_space and _choices_in(saved) == _choices_in(spec.resolved_config())
+
+
+def _choices_in(config: dict[str, Any]) -> list[Any]:
+    """Files count by their names, so that a project may move."""
+    solvers = [config.get("preset", ""), *config.get("field", ())]
+    return [*map(config.get, _SHAPING_KEYS), *(Path(solver).name for solver in solvers)]
 
 
 def _summary_in(folder: Path) -> dict[str, Any] | None:

@@ -56,7 +56,7 @@ def match(stored: Identity, spec: StudySpec, is_upgraded: bool) -> Match:
 
     if is_upgraded and _papers_part(stored[START]) == _papers_part(current[START]):
         excused.add(START)
-    if _asks_for_stored_space(stored, spec, is_upgraded):
+    if asks_for_space(stored[_RANGES], spec, is_upgraded):
         excused.add(_RANGES)
     conflicts = [key for key in changed if key not in excused]
     # The references are stored, but a target that the field found would be found anew.
@@ -85,12 +85,12 @@ def _papers_part(changes: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in changes.items() if name not in EXTENSIONS}
 
 
-def _asks_for_stored_space(stored: Identity, spec: StudySpec, is_upgraded: bool) -> bool:
+def asks_for_space(ranges: dict[str, Any], spec: StudySpec, is_upgraded: bool) -> bool:
     """A stored space may hold parameters that cannot act, and ranges that were declared otherwise then."""
     config, asked = spec.config, _ranges_of(spec.space)
-    if not stored[_RANGES].keys() <= DECLARED.keys():
+    if not ranges.keys() <= DECLARED.keys():
         return False
-    began = {name: stored[_RANGES][name] for name in acting(stored[_RANGES], spec.space.start)}
+    began = {name: ranges[name] for name in acting(ranges, spec.space.start)}
     if not is_upgraded:
         return asked == began
     if ALL in config.parameters:
