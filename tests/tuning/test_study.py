@@ -114,6 +114,15 @@ def test_workers_and_extension_do_not_change_a_study(study):
     assert (whole.folder / "config.yaml").read_text() == saved
 
 
+@pytest.mark.parametrize("seed", [2**62, 10**30])
+def test_a_seed_of_any_size_resumes_and_has_runs_of_its_own(study, seed):
+    keys = {"problems": ["ROSENBR", "BEALE"], "held_out": "seeds", "trials": 4}
+    whole, other = study("whole", seed=seed, **keys), study("other", seed=seed + 2**32, **keys)
+    study("parts", seed=seed, **keys | {"trials": 2})
+    assert trials_of(study("parts", seed=seed, **keys)) == trials_of(whole) != trials_of(other)
+    assert read_yaml(whole.folder / "config.yaml")["seed"] == seed
+
+
 def test_racing_finds_the_same_incumbent_for_less(study):
     raced, full = (
         study(str(racing), parameters="all", seeds=2, sampler="random", racing=racing)

@@ -3,7 +3,6 @@
 import math
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import BeforeValidator, Field
 
 from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name
@@ -12,17 +11,19 @@ from vsbbo.benchmark.protocol import PAPER_BUDGET
 from vsbbo.benchmark.rules import BudgetRule
 from vsbbo.config import StrictModel
 from vsbbo.resources import Resources
-from vsbbo.runs.checks import checked_seed, is_number
+from vsbbo.runs.checks import checked_seed, is_generator, none_if_infinite
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 
 ALL = "all"
 START = "start"
 MAX_SEEDS = 1000
-_SEED_LIMIT = 2**32  # of CMA-ES's generator
 
 HeldOut = Literal["test", "validation", "seeds"]
 Names = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
 Seeds = Annotated[int, Field(ge=1, le=MAX_SEEDS)]
+Seconds = Annotated[
+    Annotated[float, Field(gt=0, allow_inf_nan=False)] | None, BeforeValidator(none_if_infinite)
+]
 
 
 def _folded(name: Any) -> Any:
@@ -31,17 +32,7 @@ def _folded(name: Any) -> Any:
 
 
 def _drawn(seed: Any) -> Any:
-    is_generator = isinstance(seed, np.random.Generator | np.random.RandomState | np.random.SeedSequence)
-    return checked_seed(seed) % _SEED_LIMIT if is_generator else seed
-
-
-def _none_if_endless(seconds: Any) -> Any:
-    return None if is_number(seconds) and seconds == math.inf else seconds
-
-
-Seconds = Annotated[
-    Annotated[float, Field(gt=0, allow_inf_nan=False)] | None, BeforeValidator(_none_if_endless)
-]
+    return checked_seed(seed) if is_generator(seed) else seed
 
 
 class TuneConfig(StrictModel):
@@ -67,7 +58,7 @@ class TuneConfig(StrictModel):
 
     trials: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     time_limit: Seconds = None
-    seed: Annotated[int, Field(ge=0, lt=_SEED_LIMIT), BeforeValidator(_drawn)] = 0
+    seed: Annotated[int, Field(ge=0), BeforeValidator(_drawn)] = 0
     sampler: Annotated[Literal["tpe", "cmaes", "random"], BeforeValidator(_folded)] = "cmaes"
     racing: bool = True
     in_flight: int = Field(8, ge=1, le=10_000)

@@ -1,6 +1,5 @@
 """How a config states the protocol: the types of its keys `max_evals`, `max_time` and `tolerance`."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import fields
@@ -10,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from vsbbo.benchmark.protocol import PAPER_BUDGET, Budget
 from vsbbo.errors import suggestion
-from vsbbo.runs.checks import is_number
+from vsbbo.runs.checks import is_number, none_if_infinite
 
 MAX_COEFFICIENT = 1e15
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e-?\d+)?"
@@ -23,7 +22,7 @@ def parse_budget(value: object) -> Budget:
     if isinstance(value, Budget):
         return value
     # As in `minimize`, infinity sets no limit of the user's own.
-    if value is None or value in ("paper", math.inf):
+    if none_if_infinite(value) is None or value == "paper":
         return PAPER_BUDGET
     if isinstance(value, str):
         return _checked_budget(_coefficients(value))

@@ -20,6 +20,15 @@ def is_whole(value: object) -> TypeGuard[float]:
     return is_number(value) and abs(value) < math.inf and value % 1 == 0
 
 
+def is_generator(value: object) -> bool:
+    return isinstance(value, np.random.Generator | np.random.RandomState | np.random.SeedSequence)
+
+
+def none_if_infinite(limit: Any) -> Any:
+    """None and infinity both mean that there is no limit."""
+    return None if is_number(limit) and limit == math.inf else limit
+
+
 def checked_count(name: str, count: Any, most: float = math.inf) -> int:
     if not (is_whole(count) and 1 <= count <= most):
         span = "of at least 1" if most == math.inf else f"from 1 to {most:,}"
@@ -29,7 +38,7 @@ def checked_count(name: str, count: Any, most: float = math.inf) -> int:
 
 def checked_limit(name: str, count: Any) -> int | None:
     """A limit such as `max_evals`. None and infinity both mean that there is none."""
-    if count is None or (is_number(count) and count == math.inf):
+    if none_if_infinite(count) is None:
         return None
     return min(checked_count(name, count), MOST_EVALS)
 
@@ -54,6 +63,6 @@ def checked_seed(seed: Any) -> int:
         return int.from_bytes(os.urandom(4))
     if is_whole(seed) and seed >= 0:
         return int(seed)
-    if isinstance(seed, np.random.Generator | np.random.RandomState | np.random.SeedSequence):
+    if is_generator(seed):
         return int(np.random.default_rng(seed).integers(2**63))
     raise InputError(f"seed must be a whole number of at least 0 or a NumPy generator, not {seed!r}.")

@@ -20,6 +20,7 @@ _SHARE_CHANGED = 0.25
 _CMA_SPREAD = 0.2  # as a share of each range
 _CMA_MARGIN = 0.1
 _CMA_LEAST_AXES = 2  # the library's limit
+_CMA_SEEDS = 2**32  # likewise
 _FAILED_LOSS = 1e9
 
 
@@ -138,7 +139,7 @@ class CmaSampler(Sampler):
         point = self.space.start_point() | trial.point
         centre = [to_unit(axis, point[key]) for key, axis in self.space.axes.items()]
         centre += [0.5] * (_CMA_LEAST_AXES - len(centre))
-        return CMA(np.array(centre), _CMA_SPREAD, seed=self.seed, population_size=self._size - 1)
+        return CMA(np.array(centre), _CMA_SPREAD, seed=self.seed % _CMA_SEEDS, population_size=self._size - 1)
 
     def _ask(self, strategy: CMA) -> list[np.ndarray]:
         """The mean comes first. It is no sample, but in noise it is the strategy's best guess."""

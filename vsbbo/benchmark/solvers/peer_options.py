@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.benchmark.rules import is_number
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.errors import InputError, suggestion
+from vsbbo.runs.checks import is_number
 from vsbbo.solver import RunEnded
 
 _POSITIVE = ("step", "radius")
