@@ -11,7 +11,7 @@ from released.samples import report_of
 from released.work import CAMPAIGN
 
 import vsbbo.solver
-from vsbbo import InputError, cutest
+from vsbbo import InputError, Program, cutest
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.solvers import names
 from vsbbo.benchmark.solvers.peers import METHODS
@@ -257,6 +257,7 @@ def test_all_versions_share_the_campaigns_best_and_only_new_faults_count(tmp_pat
     assert json.loads((result.folder / "summary.json").read_bytes())["faults"] == 0
 
 
-def test_a_users_problem_that_is_built_on_cutest_keeps_its_fingerprint():
-    """Or its stored runs would be refused. The value is the first release's."""
+def test_a_users_problem_that_is_built_on_our_classes_keeps_its_fingerprint():
+    """Or its stored runs would be refused. The values are the first release's."""
+    assert fingerprint(Program(["/bin/sh", "{x}"], folder="/")) == "e45896bb668ca724"
     assert fingerprint(cutest.load("BEALE")) == "2dcb749b94b89b14"

@@ -22,12 +22,12 @@ _Dumper.add_representer(str, _represent_text)
 
 
 def dump_yaml(data: Any) -> str:
-    # Short lists and mappings go on one line, but the top level always has a key to a line.
     """YAML that reads back as the same data, here and in other programs.
 
     Args:
         data: Mappings, lists and scalars.
     """
+    # Short lists and mappings go on one line, but the top level always has a key to a line.
     parts = [{key: value} for key, value in data.items()] if isinstance(data, dict) and data else [data]
     return "".join(_dump(part) for part in parts)
 

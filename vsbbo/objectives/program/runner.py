@@ -50,6 +50,7 @@ class ProgramError(Exception):
     """One evaluation gave no value. Its argument is the `Failure`."""
 
 
+# Its attributes and the names of its methods are in the fingerprint of a user's problem that runs a program.
 class Program:
     """An objective that runs `command`, without a shell, and reads the value from its last line of output.
 
