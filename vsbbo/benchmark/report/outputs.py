@@ -30,6 +30,9 @@ _TERMINAL_KEY = (
 class Report:
     """The scored runs of one campaign or several. `build_report` makes it.
 
+    Args:
+        results: the runs, as `build_report` has read them.
+
     Attributes:
         notes: what a reader must know before trusting the tables, such as that runs are missing.
     """
