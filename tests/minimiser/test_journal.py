@@ -188,7 +188,7 @@ def test_a_journal_of_an_older_release_goes_on_from_its_best_point(run, path, lo
     if release == "solver":
         monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", SOLVER_VERSION + 1)
     else:
-        monkeypatch.setattr(settings, "load_preset", lambda name, _: load_preset(name, {"memory": 17}))
+        monkeypatch.setattr(settings, "load_preset", lambda name, _=None: load_preset(name, {"memory": 17}))
     assert run(pytest.fail).fun == best.fun
     run(fun, max_evals=150)
     result = run(fun, max_evals=300)

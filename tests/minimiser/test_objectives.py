@@ -183,9 +183,10 @@ def test_ctrl_c_says_where_the_best_point_is(preset, logged):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_result_is_the_best_point_of_a_noisy_function(preset, logged, seed):
+def test_the_result_has_the_lowest_point_of_a_noisy_function(preset, logged, seed):
     generator = np.random.default_rng(seed)
     fun = logged(lambda x: sphere(x) + generator.normal(0, 0.1) if generator.random() < 0.9 else np.nan)
-    fun.assert_is_best(
-        minimize(fun, np.zeros(1 + seed), max_evals=200 * (1 + seed), seed=seed, preset=preset)
-    )
+    result = minimize(fun, np.zeros(1 + seed), max_evals=200 * (1 + seed), seed=seed, preset=preset)
+    assert preset == "paper" or sphere(result.x) < 0.05
+    result.update(x=result.x_lowest, fun=result.fun_lowest)
+    fun.assert_is_best(result)

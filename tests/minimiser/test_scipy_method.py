@@ -51,8 +51,8 @@ def test_tol_sets_the_accuracy_of_the_default_solver():
     )
     assert loose.nfev < tight.nfev
     assert tight.fun < 1e-10 and loose.fun < 1e-3
-    with pytest.raises(vsbbo.InputError, match="tol must"):
-        through_scipy(tol=2)
+    with pytest.raises(vsbbo.InputError, match="tolerance must"):
+        through_scipy(tol=-2)
 
 
 @pytest.mark.parametrize(

@@ -77,3 +77,13 @@ def four_wells(x):
     first, second = x.tolist()
     across, along = first * first + second - 11, first + second * second - 7
     return across * across + along * along + 0.1 * first
+
+
+def saturation(x):
+    """A fit in which only the quotient of the two variables counts, and which is not exact."""
+    gain, half = x.tolist()
+    total = 0.0
+    for t in (1.0, 2.0, 3.0, 4.0):
+        residual = gain * t / (half * half + 1) - t * t
+        total += residual * residual
+    return total

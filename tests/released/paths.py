@@ -44,6 +44,13 @@ FURTHER_PROBLEMS = {
     "plateau 3, budget": _problem(objectives.plateau, [4], 3, max_evals=1000),
 }
 
+# Only option sets with an extension meet these.
+HARD_PROBLEMS = {
+    "kinks 4": _problem(objectives.kinks, [3, -2], 4),
+    "saturation 2": _problem(objectives.saturation, [1, 2], 2),
+    "valley 3, draws, budget": _problem(objectives.valley, [-1.2, 1], 3, spread=0.01, max_evals=1500),
+}
+
 PRESETS = ("default", "paper", "paper-tuned")
 
 # Each extension's switch, with those that it needs.
@@ -54,6 +61,10 @@ SWITCHES = {
     "gradient_steps": [],
     "noise_estimate": ["gradient_steps"],
     "band_searches": ["gradient_steps"],
+    "evidence": [],
+    "ridge_steps": ["evidence"],
+    "second_attempt": ["evidence", "ridge_steps"],
+    "averaging": ["evidence"],
     "restarts": [],
     "coordinate_hops": ["restarts"],
     "evolution": ["restarts"],
@@ -99,15 +110,16 @@ OPTION_SETS = {
 def paths_of(option_set):
     """A line for each problem that the option set meets."""
     problems = PROBLEMS | FURTHER_PROBLEMS if option_set in PRESETS else PROBLEMS
+    problems = problems if option_set in WITHOUT_EXTENSIONS else problems | HARD_PROBLEMS
     return {name: _path(*OPTION_SETS[option_set], **problem) for name, problem in problems.items()}
 
 
-def _path(preset, options, fun, **keywords):
+def _path(preset, options, fun, spread=0.0, **keywords):
     points = hashlib.sha256()
 
     def recorded(x):
         points.update(x.tobytes())
-        return fun(x)
+        return fun(x) + spread * (points.digest()[0] / 128 - 1) if spread else fun(x)
 
     with warnings.catch_warnings(action="ignore"):  # some sets hold options that cannot act
         result = vsbbo.minimize(recorded, preset=preset, options=options, seed=7, **keywords)

@@ -32,7 +32,7 @@ def upgrade(monkeypatch):
 
     def install(version=NEXT):
         def load_preset(preset, options):
-            changes = {"gain_reduction": 10 + version, "first_step": 0.1 * version}
+            changes = {"gain_reduction": 10 + version, "first_step": 0.07 * version}
             return vsbbo.solver.load_preset(preset, (changes if preset == "default" else {}) | options)
 
         monkeypatch.setattr(vsbbo.solver, "SOLVER_VERSION", version)

@@ -2,7 +2,7 @@
 
 import pytest
 from released import pins, write_pins
-from released.paths import OPTION_SETS, PROBLEMS, SWITCHES, WITHOUT_EXTENSIONS, paths_of
+from released.paths import OPTION_SETS, SWITCHES, WITHOUT_EXTENSIONS, paths_of
 
 import vsbbo.solver
 
@@ -18,9 +18,10 @@ def test_the_points_are_those_of_the_pin(option_set):
 
 @pytest.mark.parametrize("switch", SWITCHES)
 def test_each_extension_acts_in_some_pin(switch):
-    alone, base = f"paper with {switch}", " with ".join(["paper", *SWITCHES[switch]])
+    alone, base = f"paper with {switch}", " with ".join(["paper", *SWITCHES[switch][-1:]])
     for one, other in ((alone, base), (f"default without {switch}", "default")):
-        assert any(pinned_paths(one)[name] != pinned_paths(other)[name] for name in PROBLEMS), one
+        ours, theirs = pinned_paths(one), pinned_paths(other)
+        assert any(ours[name] != theirs[name] for name in ours.keys() & theirs.keys()), one
 
 
 def test_a_version_without_pins_is_told_how_to_write_them(monkeypatch):

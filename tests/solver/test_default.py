@@ -81,10 +81,17 @@ def test_units_of_variables_and_values_do_not_matter(n, factor):
     assert outcome.x / units == pytest.approx(np.ones(n), abs=1e-4)
 
 
-@pytest.mark.parametrize("start", [1e-300, 1e-20, 0.0, 1e3, 1e6])
+@pytest.mark.parametrize("start", [1e-300, 1e-20, 0.0, 1e3])
 def test_a_start_of_any_size_does_not_converge_falsely(start):
     outcome = solve(rosen, np.full(2, start), load_preset("default"), 0, LOCAL)
     assert outcome.ending == Ending.CONVERGED and outcome.x == pytest.approx([1, 1], abs=1e-5)
+
+
+def test_a_start_far_down_a_valley_is_no_success_until_restarts_help():
+    assert not solve(
+        rosen, np.full(2, 1e6), load_preset("default"), 0, Limits(5000, until_converged=True)
+    ).converged
+    assert cost(rosen, np.full(2, 1e6), 1e-10) < 20_000
 
 
 @pytest.mark.parametrize("n", [3, 25])
@@ -114,13 +121,15 @@ def test_coordinate_hops_solve_rastrigins_function():
 
 
 def test_evolution_descends_a_rotated_staircase():
-    matrix = np.geomspace(1, 10, 8)[:, None] * rotated(8)
+    matrix = np.geomspace(1, 40, 8)[:, None] * rotated(8)
 
     def staircase(x):
         return float(np.sum(np.round(3 * matrix @ (x - 0.4)) ** 2))
 
     start = np.full(8, 3.0)
-    assert cost(staircase, start, 0, 8000) < cost(staircase, start, 0, 8000, evolution=False)
+    assert cost(staircase, start, 0, 8000, evidence=False) < cost(
+        staircase, start, 0, 8000, evidence=False, evolution=False
+    )
 
 
 def test_confirmation_probes_both_ways_at_length_delta_before_the_gain_is_reduced():

@@ -11,11 +11,11 @@ from scipy.optimize import LbfgsInvHessProduct, minimize
 from vsbbo.native.objective import NativeObjective
 from vsbbo.solver import load_preset
 from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
-from vsbbo.solver.extensions.fit import fit_model, keep_point
-from vsbbo.solver.extensions.line_minimum import propose
-from vsbbo.solver.extensions.samples import add_sample
-from vsbbo.solver.extensions.state import ExtendedTune, new_extended_search
-from vsbbo.solver.extensions.trust_region import diagonalize, minimize_model
+from vsbbo.solver.extensions.lines.minimum import propose
+from vsbbo.solver.extensions.lines.samples import add_sample
+from vsbbo.solver.extensions.model.fit import fit_model, keep_point
+from vsbbo.solver.extensions.model.trust_region import diagonalize, minimize_in_box
+from vsbbo.solver.extensions.state.search import ExtendedTune, new_extended_search
 from vsbbo.solver.paper.directions import update_best_points
 from vsbbo.solver.paper.line_search import update_cumulative
 from vsbbo.solver.paper.quasi_newton import enforce_angle, lbfgs_direction, update_pairs
@@ -36,7 +36,7 @@ def extended(n):
     """The state of `default`, whose kernels then run uncompiled. Its parameters may be changed."""
     tune = ExtendedTune(**load_preset("default").at(n))
     search = new_extended_search(new_gate(NativeObjective(0), np.zeros(n), Limits(1)), tune, 0, False)
-    search.point.f = 0.0
+    search.point.f, search.model.size = 0.0, n
     return search
 
 
@@ -145,12 +145,31 @@ def test_the_model_recovers_a_quadratic_and_its_eigenvalues(rng):
 @quick
 @given(generators)
 def test_the_trust_region_step_gains_as_much_as_scipys(rng):
-    model = extended(4).model
+    search = extended(4)
+    model = search.model
     model.gradient[:], model.curvatures[:] = rng.normal(size=4), rng.normal(1, 3, size=4)
     reference = minimize(
         lambda u: model.gradient @ u + model.curvatures @ u**2 / 2,
         -0.1 * np.sign(model.gradient),
         constraints={"type": "ineq", "fun": lambda u: 1 - u @ u},
     )
-    assert minimize_model(model) == pytest.approx(-reference.fun, rel=0.025)
+    assert minimize_in_box(model, search.gate, np.zeros(4)) == pytest.approx(-reference.fun, rel=0.025)
     assert np.linalg.norm(model.move) < 1.01
+
+
+@quick
+@given(generators)
+def test_the_step_within_bounds_gains_as_much_as_scipys(rng):
+    search = extended(4)
+    model, gate = search.model, search.gate
+    model.gradient[:], model.curvatures[:] = rng.normal(size=4), rng.uniform(0.5, 3, size=4)
+    model.axes[:] = np.linalg.qr(rng.normal(size=(4, 4)))[0]
+    gate.lower[:], gate.upper[:] = [0, -0.1, -0.5, -np.inf], [0.3, 0.1, 0, 0.2]
+    reference = minimize(
+        lambda x: model.gradient @ (u := model.axes @ x) + model.curvatures @ u**2 / 2,
+        np.zeros(4),
+        bounds=np.c_[gate.lower, gate.upper],
+        constraints={"type": "ineq", "fun": lambda x: 1 - x @ x},
+    )
+    assert minimize_in_box(model, gate, np.zeros(4)) == pytest.approx(-reference.fun, rel=0.03, abs=0.003)
+    assert model.move @ model.axes == pytest.approx(reference.x, abs=0.02)

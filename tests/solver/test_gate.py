@@ -50,7 +50,7 @@ def test_any_setting_keeps_the_bounds_the_budget_and_the_best_point(function, op
     values[~np.isfinite(values)] = math.inf
     assert outcome.evals == len(seen) <= budget
     assert np.isfinite(seen).all() and (lower <= seen).all() and (seen <= upper).all()
-    assert len({x.tobytes() for x in seen}) == len(seen)
+    assert options["evidence"] or len({x.tobytes() for x in seen}) == len(seen)
     assert outcome.f == values.min() and np.array_equal(outcome.x, seen[values.argmin()])
 
 

@@ -97,6 +97,7 @@ EXTENSION_CASES = {
     "evolution_share": (0.01, 4, rugged),
     "population_factor": (4, 4, rugged),
     "confirming_directions": (5, 4, rugged),
+    "second_attempt": (False, 4, lambda x: 1 + rosen(x[:3])),
 }
 
 

@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 from vsbbo.errors import InputError
 from vsbbo.minimiser.minimisation import Minimisation, Observer
 from vsbbo.solver import Ending
+from vsbbo.solver.outcome import Answer, estimate_of
 
 Callback = Callable[..., Any]
 Listener = Callable[[OptimizeResult], Any]
@@ -35,9 +36,9 @@ def as_observer(listener: Listener | None, minimisation: Minimisation) -> Observ
 
     def observe() -> None:
         run = minimisation.run
-        x, f, iterations = run.gate.best_x.copy(), run.gate.best_f, run.search.progress.iterations
+        x, f, _ = estimate_of(run.search) or Answer(run.gate.best_x.copy(), run.gate.best_f)
         try:
-            listener(OptimizeResult(x=x, fun=f, nfev=minimisation.evals, nit=iterations))
+            listener(OptimizeResult(x=x, fun=f, nfev=minimisation.evals, nit=run.iterations))
         except StopIteration:
             run.stop(Ending.CALLBACK)
 

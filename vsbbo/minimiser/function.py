@@ -32,6 +32,8 @@ def minimize(
     options: Mapping[str, Any] | None = None,
     callback: Callback | None = None,
     journal: str | os.PathLike[str] | None = None,
+    tol: float | None = None,
+    noisy: bool | None = None,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, without derivatives.
 
@@ -48,17 +50,22 @@ def minimize(
             is an open end. No point outside is evaluated.
         max_evals: A budget of evaluations, which is never exceeded.
         max_time: A budget in seconds. The evaluation under way may finish.
-        target: The run ends at the first value this low.
+        target: The run ends at the first value this low, or once noise is known, when the mean is.
         seed: A whole number or a NumPy generator, which makes the run repeatable. By default one is drawn.
         preset: The name of a shipped preset, the path of a preset file, or `Options`.
         options: The parameters to change in the preset. One that cannot act gives an `InertOptionWarning`.
         callback: `callback(x)` or `callback(intermediate_result)`, called with the best point after each
             iteration. It may raise StopIteration to end the run.
         journal: A file that keeps every evaluation. The same call resumes from it.
+        tol: The accuracy wanted of the value. The run ends once less than this is left to gain. By default it
+            goes on to about 11 digits.
+        noisy: Whether the value at one point varies. By default the solver finds out by repeating a point.
 
     Returns:
         The best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`, `nit`,
-            `seed` and the `history` of improvements.
+            `seed` and the `history` of improvements. For a noisy objective, `x` is the estimated minimiser,
+            `fun` its mean and `noise` the standard deviation of one value; `x_lowest` and `fun_lowest` always
+            hold the lowest value seen.
 
     Raises:
         InputError: An argument is bad, or the journal is of another problem.
@@ -74,6 +81,8 @@ def minimize(
         seed=seed,
         preset=preset,
         options=options,
+        tol=tol,
+        noisy=noisy,
     )
     return run_to_end(fun, args, settings, as_listener(callback), journal)
 

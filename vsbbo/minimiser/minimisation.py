@@ -10,7 +10,7 @@ from vsbbo.minimiser.result import as_result
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
 from vsbbo.runs.replay import Diverged, Leg, Record, Replay, point_key
-from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Run, solver_version
+from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Outcome, Run, solver_version
 from vsbbo.solver.values import as_value
 
 Observer = Callable[[], None] | None
@@ -35,7 +35,15 @@ class Minimisation:
 
     def _new_run(self, objective: Objective, start: Vector) -> Run:
         settings = self.settings
-        return Run(objective, start, settings.options, settings.seed, settings.limits, settings.bounds)
+        return Run(
+            objective,
+            start,
+            settings.options,
+            settings.seed,
+            settings.limits,
+            settings.bounds,
+            settings.noisy,
+        )
 
 
 class RecordedMinimisation(Minimisation):
@@ -53,7 +61,7 @@ class RecordedMinimisation(Minimisation):
             try:
                 outcome = self.run.execute(observer)
                 # Without a budget, the replay may come to rest before the record's restarts found better.
-                if not outcome.ending.is_at_rest or outcome.f <= self._record.best_f:
+                if not outcome.ending.is_at_rest or self._has_caught_up(outcome):
                     return self.result()
             except Diverged:
                 pass
@@ -75,7 +83,7 @@ class RecordedMinimisation(Minimisation):
             f=record.best_f,
             evals=len(record.values),
             trace=trace,
-            converged=outcome.converged and outcome.f <= record.best_f,
+            converged=outcome.converged and self._has_caught_up(outcome),
         )
         result = as_result(whole, self.settings)
         if record.earlier:
@@ -88,6 +96,10 @@ class RecordedMinimisation(Minimisation):
     @property
     def evals(self) -> int:
         return self._evals
+
+    def _has_caught_up(self, outcome: Outcome) -> bool:
+        """A lucky draw of an earlier leg may stay the lowest for ever."""
+        return outcome.f <= self._record.best_f or (outcome.estimate is not None and not self._replay)
 
     def _begin_leg(self) -> Leg:
         best = self._record.best_x

@@ -37,6 +37,9 @@ class Optimizer:
         seed: A whole number or a NumPy generator, which makes the run repeatable. By default one is drawn.
         preset: The name of a shipped preset, the path of a preset file, or `Options`.
         options: The parameters to change in the preset.
+        tol: The accuracy wanted of the value. The run ends once less than this is left to gain. By default it
+            goes on to about 11 digits.
+        noisy: Whether the value at one point varies. By default the solver finds out by repeating a point.
 
     Raises:
         InputError: An argument is bad.
@@ -52,9 +55,19 @@ class Optimizer:
         seed: Any = None,
         preset: str | os.PathLike[str] | Options = "default",
         options: Mapping[str, Any] | None = None,
+        tol: float | None = None,
+        noisy: bool | None = None,
     ) -> None:
         self._settings = checked_settings(
-            x0, bounds=bounds, max_evals=max_evals, target=target, seed=seed, preset=preset, options=options
+            x0,
+            bounds=bounds,
+            max_evals=max_evals,
+            target=target,
+            seed=seed,
+            preset=preset,
+            options=options,
+            tol=tol,
+            noisy=noisy,
         )
         self._record = Record()
         self._asked: Vector | None = None
@@ -128,6 +141,7 @@ class Optimizer:
             "max_evals": None if limits.until_converged else limits.max_evals,
             "target": limits.target,
             "seed": settings.seed,
+            "noisy": settings.noisy,
             "options": settings.options.changes(),
             "values": list(record.values),
             "keys": list(record.keys),
@@ -139,7 +153,7 @@ class Optimizer:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
-        arguments = {name: state[name] for name in ("bounds", "max_evals", "target", "seed")}
+        arguments = {name: state.get(name) for name in ("bounds", "max_evals", "target", "seed", "noisy")}
         self._settings = checked_settings(state["x0"], preset=Options(state["options"]), **arguments)
         self._record = Record(
             values=state["values"],

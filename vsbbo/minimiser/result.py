@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from vsbbo.minimiser.messages import message_for
 from vsbbo.minimiser.settings import Settings
 from vsbbo.runs.failures import attach_result
 from vsbbo.solver import Ending, Outcome
@@ -13,7 +14,6 @@ from vsbbo.solver import Ending, Outcome
 HISTORY_DTYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
 
 _CUT_SHORT = (Ending.CALLBACK, Ending.RAISED, Ending.INTERRUPTED, Ending.RUNNING)
-_SPENT = (Ending.MAX_EVALS, Ending.MAX_TIME)
 
 _RUNAWAY_FACTOR = 1e10
 _SINGLE_OVERFLOW = float(np.finfo(np.float32).min)
@@ -23,21 +23,19 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
     ending, target = outcome.ending, settings.limits.target
     if ending not in _CUT_SHORT and outcome.f == math.inf:
         ending = Ending.NO_FINITE_VALUE
-    elif ending not in _CUT_SHORT and outcome.f <= target:
+    elif ending not in _CUT_SHORT and outcome.f <= target and outcome.estimate is None:
         ending = Ending.TARGET
     elif ending not in _CUT_SHORT and outcome.converged and _has_run_out_of_digits(outcome, settings):
         ending = Ending.UNBOUNDED
     converged = outcome.converged and ending not in (*_CUT_SHORT, Ending.NO_FINITE_VALUE, Ending.UNBOUNDED)
-    message = ending.message
-    if converged and ending in _SPENT:
-        message = "The search converged, and the rest of the budget found no better point."
-    if converged and -math.inf < target < outcome.f:
+    answer, message = outcome.answer, message_for(ending, converged, outcome)
+    if converged and ending != Ending.TARGET and -math.inf < target < answer.f:
         message += " The target was not reached."
     history = np.empty(len(outcome.trace), HISTORY_DTYPE)
     history["nfev"], history["fun"] = outcome.trace["evals"], outcome.trace["f"]
     return OptimizeResult(
-        x=outcome.x,
-        fun=outcome.f,
+        x=answer.x,
+        fun=answer.f,
         success=bool(converged or ending == Ending.TARGET),
         status=int(ending),
         message=message,
@@ -45,6 +43,9 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
         nit=outcome.iterations,
         seed=settings.seed,
         history=history,
+        noise=answer.noise,
+        x_lowest=outcome.x.copy(),
+        fun_lowest=outcome.f,
     )
 
 

@@ -11,12 +11,12 @@ from vsbbo.errors import InputError, suggestion
 from vsbbo.minimiser.callback import Callback, Listener, as_listener
 from vsbbo.minimiser.function import run_to_end
 from vsbbo.minimiser.settings import Settings, checked_settings
-from vsbbo.runs.checks import checked_limit, is_number
-from vsbbo.solver import Ending, load_preset
+from vsbbo.runs.checks import checked_limit
+from vsbbo.solver import Ending
 from vsbbo.solver.parameters import DECLARED
 
-_OURS = ("max_evals", "max_time", "target", "seed", "preset")
-_KNOWN = (*_OURS, "options", "journal", "maxfev", "maxfun", "maxiter", "tol", "disp", *DECLARED)
+_OURS = ("max_evals", "max_time", "target", "seed", "preset", "tol", "noisy")
+_KNOWN = (*_OURS, "options", "journal", "maxfev", "maxfun", "maxiter", "ftol", "fatol", "disp", *DECLARED)
 _DERIVATIVES = ("jac", "hess", "hessp")
 
 
@@ -39,8 +39,8 @@ def scipy_method(
         constraints: Must be empty.
         callback: `callback(x)` or `callback(intermediate_result)`, called after each iteration.
         **options: The keywords of `vsbbo.minimize`, the solver's parameters, and SciPy's `maxfev` (a cap,
-            not a budget to spend), `maxiter` and `disp`. An iteration that gains less than `tol` can end
-            the run. Derivatives and unknown names are ignored with a warning.
+            not a budget to spend), `maxiter`, `disp`, and `ftol` or `fatol` for `tol`.
+            Derivatives and unknown names are ignored with a warning.
 
     Returns:
         The result, as from `vsbbo.minimize`.
@@ -68,6 +68,10 @@ def scipy_method(
     return result
 
 
+# `shgo` looks every method up by its name in lower case, and keeps the bounds only for one of this name.
+scipy_method.lower = lambda: "_custom"  # type: ignore[attr-defined]
+
+
 def _warn_of_unused(given: dict[str, Any]) -> None:
     """SciPy may pass a custom method keywords that it does not know, so these are no errors."""
     for name in given:
@@ -79,21 +83,15 @@ def _warn_of_unused(given: dict[str, Any]) -> None:
 
 
 def _settings(x0: ArrayLike, bounds: Any, given: dict[str, Any]) -> Settings:
-    parameters = _tolerance(given["tol"], given.get("preset", "default")) if "tol" in given else {}
-    parameters |= given.get("options", {}) | {name: given[name] for name in given if name in DECLARED}
-    ours = {name: given[name] for name in _OURS if name in given}
+    parameters = given.get("options", {}) | {name: given[name] for name in given if name in DECLARED}
+    ours = {"tol": given.get("ftol", given.get("fatol"))} | {
+        name: given[name] for name in _OURS if name in given
+    }
     settings = checked_settings(x0, bounds=bounds, options=parameters, **ours)
     cap = checked_limit("maxfev", given.get("maxfev", given.get("maxfun")))
     if cap is None or ("max_evals" in given and settings.limits.max_evals <= cap):
         return settings
     return replace(settings, limits=replace(settings.limits, max_evals=cap))
-
-
-def _tolerance(tol: Any, preset: Any) -> dict[str, float]:
-    """Δ must start near `tol` too: `default` starts it so low that `min_gain` alone would save nothing."""
-    if not (is_number(tol) and 0 <= tol < 1):
-        raise InputError(f"tol must be a number of at least 0 and below 1, not {tol!r}.")
-    return {"min_gain": tol, "gain_factor": max(tol, load_preset(preset)["gain_factor"])}
 
 
 def _stopping_at(max_iterations: int | None, listener: Listener | None) -> Listener | None:

@@ -8,12 +8,23 @@ from typing import Any
 import numpy as np
 
 from vsbbo.box import parse_bounds, parse_start
+from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
-from vsbbo.runs.checks import MOST_EVALS, checked_limit, checked_seconds, checked_seed, checked_target
+from vsbbo.runs.checks import (
+    MOST_EVALS,
+    checked_limit,
+    checked_noisy,
+    checked_seconds,
+    checked_seed,
+    checked_target,
+    is_number,
+)
 from vsbbo.solver import Box, Limits, Options, load_preset, preset_names
+from vsbbo.solver.inert import warn_if_noise_is_ignored
 
 # Every improvement among the first 10,000 evaluations is in the history.
 HISTORY_SPACING = 1e-4
+_LARGEST_GAIN = 0.99  # the paper wants Δmin below 1
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class Settings:
     options: Options
     preset: str | None  # a shipped one, whose meaning may change between releases
     overridden: tuple[str, ...]  # the parameters that the caller set on top of it
+    noisy: bool | None
 
 
 def checked_settings(
@@ -38,22 +50,38 @@ def checked_settings(
     seed: Any = None,
     preset: Any = "default",
     options: Mapping[str, Any] | None = None,
+    tol: Any = None,
+    noisy: Any = None,
 ) -> Settings:
     start = parse_start(x0)
     box = None if bounds is None else parse_bounds(bounds, len(start))
     limits = _limits(len(start), max_evals, max_time, target)
     if box is not None and np.array_equal(*box):  # restarts would look long for a second point
         limits = replace(limits, until_converged=True)
+    base = load_preset(preset)
+    if tol is not None and (options is None or isinstance(options, Mapping)):
+        options = {**_tolerance(tol, base), **(options or {})}
+    parameters = load_preset(base, options)
+    warn_if_noise_is_ignored(checked_noisy(noisy), parameters)
     return Settings(
         x0=start,
         bounds=box,
         limits=limits,
         seed=checked_seed(seed),
         seed_was_drawn=seed is None,
-        options=load_preset(preset, options),
+        options=parameters,
         preset=preset if isinstance(preset, str) and preset in preset_names() else None,
         overridden=tuple(options or ()),
+        noisy=checked_noisy(noisy),
     )
+
+
+def _tolerance(tol: Any, base: Options) -> dict[str, float]:
+    """Δ must start near `tol` too, or a descent would end only after Δ had been lowered to it."""
+    if not (is_number(tol) and 0 <= tol < math.inf):
+        raise InputError(f"The tolerance must be a number of at least 0, not {tol!r}.")
+    gain = min(tol, _LARGEST_GAIN)
+    return {"min_gain": gain, "gain_factor": max(gain, base["gain_factor"])}
 
 
 def _limits(n: int, max_evals: Any, max_time: Any, target: Any) -> Limits:
@@ -66,4 +94,5 @@ def _limits(n: int, max_evals: Any, max_time: Any, target: Any) -> Limits:
         target=checked_target(target),
         trace_spacing=HISTORY_SPACING,
         until_converged=not has_budget,
+        target_is_mean=True,
     )

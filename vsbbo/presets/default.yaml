@@ -7,10 +7,18 @@ options:
   gradient_steps: true
   noise_estimate: true
   band_searches: true
+  evidence: true
+  ridge_steps: true
+  second_attempt: true
+  averaging: true
   restarts: true
   coordinate_hops: true
   evolution: true
   confirmation: true
+
+  # Longer first steps throw a good start away. After short ones, a line has more left to gain.
+  first_step: 0.3
+  sweep_accuracy: 0.2
 
   # Gradient and model steps do the work of these directions.
   quasi_newton: false

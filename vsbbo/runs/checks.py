@@ -57,6 +57,12 @@ def checked_target(target: Any) -> float:
     return -math.inf if target is None else float(target)
 
 
+def checked_noisy(noisy: Any) -> bool | None:
+    if not (noisy is None or (isinstance(noisy, int | np.bool_) and noisy in (0, 1))):
+        raise InputError(f"noisy must be true, false, or left out for the solver to find out; not {noisy!r}.")
+    return None if noisy is None else bool(noisy)
+
+
 def checked_seed(seed: Any) -> int:
     """A whole number as it is, one drawn from a NumPy generator, or for None, a fresh one."""
     if seed is None:

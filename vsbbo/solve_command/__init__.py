@@ -20,6 +20,10 @@ import click
 )
 @click.option("--max-time", type=float, metavar="SECONDS", help="Time to spend.")
 @click.option("--target", type=float, metavar="VALUE", help="Stop at the first value this low.")
+@click.option("--tol", type=float, metavar="VALUE", help="The accuracy wanted of the value.")
+@click.option(
+    "--noisy/--not-noisy", default=None, help="Whether values at one point vary.  [default: found out]"
+)
 @click.option("--seed", type=int, metavar="N", help="Makes the run repeatable.  [default: drawn]")
 @click.option("--preset", default="default", show_default=True, metavar="NAME", help="Or a preset file.")
 @click.option(

@@ -12,6 +12,7 @@ from vsbbo.cli.progress import Progress
 from vsbbo.minimiser.minimisation import Minimisation
 from vsbbo.objectives.program import Failure
 from vsbbo.solver import Ending
+from vsbbo.solver.outcome import estimate_of
 
 JSON_FORMAT = 1
 _SECONDS_BETWEEN_GLANCES = 0.25
@@ -42,7 +43,11 @@ class Watcher:
             ended = False
             while not ended:
                 ended = self._ended.wait(_SECONDS_BETWEEN_GLANCES)
-                progress.update(minimisation.evals, f"best {minimisation.run.gate.best_f:.10g}")
+                run = minimisation.run
+                estimate = estimate_of(run.search)
+                progress.update(
+                    minimisation.evals, f"best {estimate.f if estimate else run.gate.best_f:.10g}"
+                )
 
 
 def result_text(result: OptimizeResult) -> str:
@@ -50,6 +55,7 @@ def result_text(result: OptimizeResult) -> str:
     lines = {
         "fun": repr(result.fun),
         "x": ",".join(map(repr, result.x.tolist())),
+        **({"noise": f"{result.noise:.3g}"} if result.noise else {}),
         "nfev": result.nfev,
         "seed": result.seed,
         "success": str(result.success).lower(),
@@ -65,6 +71,8 @@ def result_json(result: OptimizeResult, failures: Sequence[Failure]) -> str:
             **result,
             "x": result.x.tolist(),
             "fun": result.fun if math.isfinite(result.fun) else None,
+            "x_lowest": result.x_lowest.tolist(),
+            "fun_lowest": result.fun_lowest if math.isfinite(result.fun_lowest) else None,
             "ending": Ending(result.status).name.lower(),
             "history": result.history.tolist(),
             "failures": [vars(failure) for failure in failures],

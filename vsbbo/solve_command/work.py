@@ -62,7 +62,7 @@ def solve_and_print(
             raise
         raise WorkError(f"The objective failed.\n{_users_traceback(error)}") from None
     _print(result, fun, as_json)
-    if result.status in (Ending.NO_FINITE_VALUE, Ending.UNBOUNDED):
+    if result.status in (Ending.NO_FINITE_VALUE, Ending.UNBOUNDED, Ending.POLE):
         raise WorkError(result.message)
 
 

@@ -4,14 +4,15 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.parameters import EXTENSIONS
 from vsbbo.solver.library import library
 from vsbbo.solver.options import Options
+from vsbbo.solver.outcome import TRACE_DTYPE, Outcome
 from vsbbo.solver.paper.parameters import PARAMETERS
 from vsbbo.solver.presets import load_preset, preset_names, preset_text, save_preset
-from vsbbo.solver.run import TRACE_DTYPE, GatedObjective, Objective, Outcome, Run, RunEnded, solve
+from vsbbo.solver.run import GatedObjective, Objective, Run, RunEnded, solve
 from vsbbo.solver.runtime.state import Box, Limits
 
 # Raised whenever the same start, options, seed and values lead to other points than before. Stored runs name
 # only the options that differ from the declared defaults, so a changed default counts too.
-SOLVER_VERSION = 1
+SOLVER_VERSION = 2
 
 
 def solver_version(options: Options) -> int:

@@ -19,6 +19,8 @@ class Ending(IntEnum):
         RAISED: The objective or the callback raised an exception.
         INTERRUPTED: Ctrl-C stopped the run.
         RUNNING: The run has not ended.
+        POLE: The value falls without limit towards the best point.
+        UNCONFIRMED: The search is stuck at a kink or an edge that it cannot follow.
     """
 
     CONVERGED = 0
@@ -33,6 +35,8 @@ class Ending(IntEnum):
     RAISED = 9
     INTERRUPTED = 10
     RUNNING = 11
+    POLE = 12
+    UNCONFIRMED = 13
 
     @property
     def message(self) -> str:
@@ -50,12 +54,14 @@ _MESSAGES = {
     Ending.TARGET: "The target was reached.",
     Ending.MAX_EVALS: "All evaluations are spent; raise max_evals to search on.",
     Ending.MAX_TIME: "The time is up; raise max_time to search on.",
-    Ending.MIN_GAIN: "No direction gains min_gain any more; lower it for more accuracy.",
-    Ending.FLAT: "The best points all have one value. If that is a plateau, start elsewhere.",
+    Ending.MIN_GAIN: "No direction gains tol (min_gain) any more; lower it for more accuracy.",
+    Ending.FLAT: "Every point tried has the same value; check the objective, or start off its plateau.",
     Ending.UNBOUNDED: "The objective seems to be unbounded below; check its sign, or give bounds.",
     Ending.NO_FINITE_VALUE: "The objective gives no finite value, or no more; check it, or start elsewhere.",
     Ending.CALLBACK: "The callback stopped the run.",
     Ending.RAISED: "The objective or the callback raised an exception.",
     Ending.INTERRUPTED: "The run was interrupted.",
+    Ending.POLE: "The value falls without limit towards x, as at a pole; check the objective or the bounds.",
+    Ending.UNCONFIRMED: "The search is stuck, but x may be no minimum; a budget lets it try further.",
     Ending.RUNNING: "The run has not ended yet.",
 }

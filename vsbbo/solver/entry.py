@@ -5,8 +5,8 @@ from typing import Any
 from numba import types
 
 from vsbbo.native.kernel import StructPointer, export, kernel
-from vsbbo.solver.extensions.descent import minimize_extended
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.descent import explore, minimize_extended
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.paper.descent import minimize
 from vsbbo.solver.paper.state import Search
 from vsbbo.solver.runtime.gate import evaluate_for_peer
@@ -22,7 +22,10 @@ def run_paper(search: Search) -> None:
 
 def run_extended(search: ExtendedSearch) -> None:
     thread = _release_lock(search.gate)
-    minimize_extended(search)
+    if search.restarts.active:
+        explore(search)
+    else:
+        minimize_extended(search)
     _regain_lock(thread)
 
 

@@ -31,5 +31,16 @@ def warn_of_inert(names: Iterable[str], before: Options, after: Options) -> None
             warn(f"{reason}. Change that too, or leave {name} out.", InertOptionWarning)
 
 
+def can_average(options: Options) -> bool:
+    return options["averaging"] and why_inert("averaging", options) is None
+
+
+def warn_if_noise_is_ignored(noisy: bool | None, options: Options) -> None:
+    if noisy and not can_average(options):
+        warn(
+            "noisy has no effect unless the solver averages, as the preset default does.", InertOptionWarning
+        )
+
+
 def _shown(value: Any) -> str:
     return str(value).lower()

@@ -99,8 +99,10 @@ def _read(path: Path) -> Options:
     content = document.data
     if not isinstance(content, Mapping):
         raise document.error((), "a preset is a mapping, such as 'options: {memory: 10}'.")
-    if (found := content.get("format", FORMAT)) != FORMAT:
-        raise document.error("format", f"this vsbbo reads preset format {FORMAT}, not {found!r}; upgrade it.")
+    if (found := content.get("format", FORMAT)) not in range(1, FORMAT + 1):
+        raise document.error(
+            "format", f"this vsbbo reads preset formats up to {FORMAT}, not {found!r}; upgrade it."
+        )
     for key in content:
         if key not in _KEYS:
             hint = "Parameters go under 'options:'." if key in DECLARED else suggestion(str(key), _KEYS)

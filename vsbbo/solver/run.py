@@ -2,53 +2,26 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from vsbbo.errors import WorkError
 from vsbbo.native.objective import Compiled, NativeObjective
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.state import ExtendedTune, new_extended_search
+from vsbbo.solver.extensions.state.search import ExtendedTune, new_extended_search
 from vsbbo.solver.library import library
+from vsbbo.solver.loans import Lender
 from vsbbo.solver.options import Options
+from vsbbo.solver.outcome import Outcome, gate_outcome, search_outcome
 from vsbbo.solver.paper.state import Search, new_search
 from vsbbo.solver.runtime.state import Box, Limits, Request, new_gate
 from vsbbo.solver.values import as_value
 
 Objective = Compiled | Callable[[Vector], Any]
-TRACE_DTYPE = np.dtype([("evals", "<i8"), ("f", "<f8"), ("seconds", "<f8")])  # campaigns store these bytes
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a run has found and spent.
-
-    Attributes:
-        x: The best point evaluated.
-        f: Its value; inf if no value was finite.
-        f0: The first value.
-        evals: The evaluations made.
-        seconds: The time taken, on the clock that the `Limits` chose.
-        ending: Why it ended.
-        trace: The improvements, with the fields `evals`, `f` and `seconds`.
-        iterations: The iterations finished; 0 for another solver.
-        converged: Whether the search came to rest at `x`, whatever ended it afterwards.
-    """
-
-    x: Vector
-    f: float
-    f0: float
-    evals: int
-    seconds: float
-    ending: Ending
-    trace: NDArray[np.void]
-    iterations: int = 0
-    converged: bool = False
 
 
 class RunEnded(BaseException):
@@ -78,25 +51,8 @@ class _Gated:
             self._native.reraise(self.gate.x.copy())
         raise WorkError("The compiled objective raised an exception, but not when it was called again.")
 
-    def _outcome(self, iterations: int = 0, converged: bool = False) -> Outcome:
-        gate, count = self.gate, self.gate.trace.count
-        trace = np.empty(count, TRACE_DTYPE)
-        trace["evals"] = gate.trace.evals[:count]
-        trace["f"] = gate.trace.values[:count]
-        trace["seconds"] = gate.trace.seconds[:count]
-        seconds = (self._ended or self._now()) - gate.clock.started
-        ending = Ending(gate.ending)
-        return Outcome(
-            gate.best_x.copy(),
-            gate.best_f,
-            gate.first_f,
-            gate.evals,
-            seconds,
-            ending,
-            trace,
-            iterations,
-            converged,
-        )
+    def _seconds(self) -> float:
+        return (self._ended or self._now()) - self.gate.clock.started
 
 
 def _caller(function: Callable[[Vector], Any], x: Vector) -> Callable[[], float]:
@@ -119,6 +75,8 @@ class Run(_Gated):
         seed: A whole number of at least 0.
         limits: When the run ends.
         bounds: The lower and the upper bounds, as two arrays.
+        noisy: Whether a point's value varies. By default the solver finds out.
+        units: A typical change of each variable. By default they are guessed from the start.
     """
 
     def __init__(
@@ -129,11 +87,22 @@ class Run(_Gated):
         seed: int,
         limits: Limits,
         bounds: Box | None = None,
+        noisy: bool | None = None,
+        units: ArrayLike | None = None,
     ) -> None:
         super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds)
         tune, is_extended = _tune(options, len(self.gate.x))
+        self._lender: Lender | None = None
         if is_extended:
-            self.search: Search = new_extended_search(self.gate, tune, seed, limits.until_converged)
+            search = new_extended_search(self.gate, tune, seed, limits.until_converged)
+            search.estimate.may_be_noisy &= noisy is not False
+            self.gate.is_noisy = bool(noisy and search.estimate.may_be_noisy)
+            if units is not None:
+                search.shape.units[:], search.shape.has_given_units = units, True
+            if search.restarts.wanted:
+                self._lender = Lender(search, seed, self._library.run_extended)
+                search.restarts.lender = id(self._lender)
+            self.search: Search = search
         else:
             self.search = new_search(Search, self.gate, tune, seed, limits.until_converged)
         self._run = self._library.run_extended if is_extended else self._library.run_paper
@@ -158,6 +127,12 @@ class Run(_Gated):
             self._reraise()
         return self.outcome()
 
+    @property
+    def iterations(self) -> int:
+        """Those finished so far."""
+        explorer = self._lender and self._lender.explorer
+        return max(self.search.progress.iterations, explorer.progress.iterations if explorer else 0)
+
     def stop(self, ending: Ending) -> None:
         """End the run, from the observer or the objective.
 
@@ -168,11 +143,7 @@ class Run(_Gated):
 
     def outcome(self) -> Outcome:
         """The outcome so far. It can be read during the run, and after that has raised."""
-        progress, f = self.search.progress, self.gate.best_f
-        at_rest = progress.converged_f - f <= 1e-9 * max(abs(f), min(1e-9 * (self.gate.first_f - f), 1e-3))
-        ended_at_rest = Ending(self.gate.ending).is_at_rest
-        converged = ended_at_rest or (progress.converged_f < np.inf and at_rest)
-        return self._outcome(progress.iterations, converged)
+        return search_outcome(self.search, self._seconds())
 
 
 @lru_cache(maxsize=256)
@@ -187,6 +158,8 @@ def solve(
     seed: int,
     limits: Limits,
     bounds: Box | None = None,
+    noisy: bool | None = None,
+    units: ArrayLike | None = None,
 ) -> Outcome:
     """Make one `Run` to its end. Unlike `vsbbo.minimize`, it checks no argument.
 
@@ -197,8 +170,10 @@ def solve(
         seed: A whole number of at least 0.
         limits: When the run ends.
         bounds: The lower and the upper bounds, as two arrays.
+        noisy: Whether a point's value varies. By default the solver finds out.
+        units: A typical change of each variable. By default they are guessed from the start.
     """
-    return Run(objective, x0, options, seed, limits, bounds).execute()
+    return Run(objective, x0, options, seed, limits, bounds, noisy, units).execute()
 
 
 class GatedObjective(_Gated):
@@ -237,4 +212,4 @@ class GatedObjective(_Gated):
 
     def outcome(self) -> Outcome:
         """The outcome so far. Its ending is RUNNING if the solver stopped by itself."""
-        return self._outcome()
+        return gate_outcome(self.gate, self._seconds())

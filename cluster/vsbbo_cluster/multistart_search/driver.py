@@ -19,6 +19,7 @@ from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.rounds.segment import SegmentRunner
 from vsbbo_cluster.multistart_search.rounds.workers import Workers
 from vsbbo_cluster.multistart_search.scheduling.schedule import GlobalSearch
+from vsbbo_cluster.multistart_search.storage.finished import UNFINISHED, final_verdict
 from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
 from vsbbo_cluster.multistart_search.storage.spot_check import check_stored_values
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
@@ -46,14 +47,17 @@ def run_search(
         store.claim(settings.identity())
         runner = SegmentRunner(objective.function, settings)
         workers = stack.enter_context(Workers(runner, objective.timeout, connect))
+        verdict = None
         if folder:
+            verdict = final_verdict(folder.path, settings.to_config(), store.evals)
             if store.fact("objective") != (fingerprint := objective.fingerprint()):
                 check_stored_values(store, settings, workers)
                 store.set_fact("objective", fingerprint)
             folder.save_config(objective.config | settings.to_config())
             if progress and store.evals:
                 say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
-        return _Driver(settings, store, workers, folder, progress).run()
+        driver = _Driver(settings, store, workers, folder, progress)
+        return driver.recall(*verdict) if verdict else driver.run()
 
 
 class _Driver:
@@ -80,15 +84,24 @@ class _Driver:
             with self._bar:
                 self._search_to_the_end()
         except BaseException as error:
-            if self._search.ledger.spent and self._executor.has_caught_up:
+            if self._search.ledger.jobs and self._executor.has_caught_up:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
-                    attach_result(error, result := self._finish(f"The search was {cause}."))
+                    attach_result(error, result := self._finish(f"{UNFINISHED}was {cause}."))
                     error.result = result  # type: ignore[attr-defined]  # even if it had its own
             if isinstance(error, Outage):
                 self._store.forget_last_failures()
             raise
         return self._finish()
+
+    def recall(self, success: bool, message: str) -> MultistartResult:
+        """The result of a search that has ended, from its stored conclusions."""
+        assert self._folder
+        search = GlobalSearch(self._settings, self._executor)
+        warm_start(search.ledger, search.archive, self._store, with_latest=True)
+        result = replace(result_of(search), success=success, message=message)
+        write_outputs(self._folder, result, self._resumed_evals)
+        return result
 
     def _start_over(self) -> None:
         self._executor = ReplayingExecutor(self._store, self._workers, self._on_progress)
@@ -113,7 +126,7 @@ class _Driver:
                 say(f"Not every worker will be busy. Set parallel_runs to {workers} to use them all.")
         if self._folder and self._search.ledger.spent and (began := time.monotonic()) > self._report_at:
             self._write_outputs(
-                self._folder, result_of(self._search, "The search had not ended when this was written.")
+                self._folder, result_of(self._search, f"{UNFINISHED}had not ended when this was written.")
             )
             self._report_at = began + max(SECONDS_BETWEEN_REPORTS, 20 * (time.monotonic() - began))
 
@@ -125,7 +138,7 @@ class _Driver:
 
     def _finish(self, why_unfinished: str | None = None) -> MultistartResult:
         result = result_of(self._search, why_unfinished)
-        if self._folder:
+        if self._folder and result.nfev:
             self._write_outputs(self._folder, result)
             if result.fun == math.inf:
                 self._store.clear()  # Or a mended objective would meet its old failures again.

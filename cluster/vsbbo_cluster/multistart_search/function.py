@@ -34,6 +34,7 @@ def multistart(
     resources: Resources | Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    noisy: bool | None = None,
 ) -> MultistartResult:
     """Find the minima of `fun(x, *args)` by many local runs on Ray. The result does not depend on `workers`.
 
@@ -61,6 +62,7 @@ def multistart(
         resources: what one run needs, such as {"cpus": 4, "gpus": 1}. See `connect`.
         out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
         progress: whether to show a progress bar on stderr.
+        noisy: whether the value at one point varies. By default a start is repeated to find out.
 
     Returns:
         The best point, the distinct minima, and every run.
@@ -82,6 +84,7 @@ def multistart(
         options=options,
         timeout=timeout,
         on_error=on_error,
+        noisy=noisy,
     )
     objective = objective_from(fun, args, len(settings.bounds[0]), settings.timeout)
     pool = partial(connect, workers, address, Resources.of(resources))

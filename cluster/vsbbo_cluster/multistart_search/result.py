@@ -46,7 +46,7 @@ class RunSummary:
         origin: where it started: "sobol" at a Sobol point or `x0`, "perturbed" near good points, or "check"
             beside a minimum, to see whether that is flat.
         status: "converged", "joined" if it stopped in a known basin, "unfinished", "undefined" if it met no
-            finite value any more, or "unbounded".
+            finite value any more, "unbounded", or "unconfirmed" if it ended at a pole or was stuck.
         minimum: the index in `minima` of the one that it ended in, if any.
         nfev: its evaluations.
         x0: its start.
@@ -85,8 +85,8 @@ class MultistartResult:
     """What `multistart` returns.
 
     Attributes:
-        x: the best point evaluated, converged or not.
-        fun: the value there, or inf if none was finite.
+        x: the best point evaluated, converged or not. For a noisy objective, the estimated minimiser.
+        fun: the value there or its estimated mean, or inf if none was finite.
         nfev: all evaluations, with those that a resumed folder held.
         success: whether the target was reached, or without one, whether the best run converged.
         message: why the search ended.
@@ -95,6 +95,9 @@ class MultistartResult:
         minima: the distinct minima to which runs converged, best first.
         runs: every run, in the order of their starts.
         failures: every failed point, with its error.
+        noise: the standard deviation of one value at `x`, or 0.
+        x_lowest: the point of the lowest value seen.
+        fun_lowest: that value.
     """
 
     x: Vector
@@ -107,6 +110,9 @@ class MultistartResult:
     minima: list[Minimum]
     runs: list[RunSummary] = field(repr=False)
     failures: list[FailedPoint] = field(repr=False)
+    noise: float = 0.0
+    x_lowest: Vector | None = field(default=None, repr=False)
+    fun_lowest: float = field(default=math.inf, repr=False)
 
 
 def result_of(search: GlobalSearch, why_unfinished: str | None = None) -> MultistartResult:
@@ -119,6 +125,7 @@ def result_of(search: GlobalSearch, why_unfinished: str | None = None) -> Multis
     )
     best = basins[0] if basins and basins[0].f == ledger.lowest else ledger.best
     success, message = (False, why_unfinished) if why_unfinished else _success_and_message(search)
+    lowest = min(ledger.jobs, key=lambda job: job.lowest_f) if ledger.is_noisy else ledger.best
     return MultistartResult(
         x=space.to_x(best.z),
         fun=ledger.lowest,
@@ -133,6 +140,9 @@ def result_of(search: GlobalSearch, why_unfinished: str | None = None) -> Multis
         ],
         runs=[_summary(run, places.get(run), space) for run in runs],
         failures=[FailedPoint(space.to_x(z), error) for job in ledger.jobs for z, error in job.failures],
+        noise=ledger.noise,
+        x_lowest=space.to_x(lowest.lowest_z if ledger.is_noisy else best.z),
+        fun_lowest=lowest.lowest_f,
     )
 
 
@@ -140,10 +150,18 @@ def _success_and_message(search: GlobalSearch) -> tuple[bool, str]:
     ledger, archive = search.ledger, search.archive
     if ledger.lowest == math.inf:
         return False, Ending.NO_FINITE_VALUE.message
-    if ledger.lowest <= ledger.target:
+    if ledger.has_reached_target:
         return True, Ending.TARGET.message
     if ledger.unbounded:
         return False, Ending.UNBOUNDED.message
+    if ledger.best.status == JobStatus.UNCONFIRMED:
+        return False, ledger.best.ending.message
+    if (
+        ledger.best.status != JobStatus.UNDEFINED
+        and ledger.space.n
+        and _has_one_value(ledger.jobs, ledger.lowest)
+    ):
+        return False, Ending.FLAT.message
     if not archive.basins or not archive.are_level(archive.basins[0].f, ledger.lowest):
         if ledger.best.status == JobStatus.UNDEFINED:
             return False, Ending.NO_FINITE_VALUE.message
@@ -153,6 +171,10 @@ def _success_and_message(search: GlobalSearch) -> tuple[bool, str]:
     if search.settled:
         return True, "Restarts from the best minima find nothing better."
     return True, Ending.MAX_EVALS.message
+
+
+def _has_one_value(jobs: list[Job], lowest: float) -> bool:
+    return all(np.isin(job.values, (lowest, math.inf)).all() for job in jobs)
 
 
 def _summary(run: Job, place: int | None, space: SearchSpace) -> RunSummary:

@@ -47,7 +47,8 @@ def match(stored: Identity, spec: StudySpec, is_upgraded: bool) -> Match:
     changed = [difference.key for difference in differences(stored, current)]
     in_field = [solver.options for solver in spec.field if isinstance(solver, Vsbbo)]
     excused = set()
-    if is_upgraded and (START in changed or any(EXTENSIONS.keys() & each.changes() for each in in_field)):
+    has_new_start = START in changed and spec.space.start in in_field
+    if is_upgraded and (has_new_start or any(EXTENSIONS.keys() & each.changes() for each in in_field)):
         excused.add(_FIELD)
 
     if is_upgraded and _is_extended(stored) and _is_extended(current):

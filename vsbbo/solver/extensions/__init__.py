@@ -1,5 +1,5 @@
 """What `default` adds to the paper's algorithm. Each part has a switch; docs/default-solver.md has the map.
 
-Each constant says where it comes from. "Fitted" means on CUTEst's train and validation families; a "guard"
-only keeps the arithmetic or a loop within limits.
+Each constant says where it comes from. "Fitted" means on CUTEst's train and validation families and
+the design halves of benchmarks/hard; a "guard" only keeps the arithmetic or a loop within limits.
 """

@@ -1,7 +1,7 @@
 """The probes that Theorem 2.10 assumes, so that it applies whatever the other parts do."""
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.paper.directions import random_direction
 from vsbbo.solver.paper.line_search import begin_line, move_to_best, probe, update_lipschitz
 

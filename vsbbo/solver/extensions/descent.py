@@ -1,16 +1,22 @@
 """The extended solver's outer loops: the paper's, with other steps in each iteration, and with restarts."""
 
+import math
+
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.averaging.generations import average_once
 from vsbbo.solver.extensions.confirmation import finds_large_gain
-from vsbbo.solver.extensions.gradient_steps import gradient_steps
-from vsbbo.solver.extensions.restarts import begin_descent, restart
-from vsbbo.solver.extensions.stall import descending, end_extended_iteration
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.evidence.follow_up import follow_up
+from vsbbo.solver.extensions.gradient.steps import gradient_steps
+from vsbbo.solver.extensions.restarting.restarts import begin_descent, restart
+from vsbbo.solver.extensions.stall import descending, end_extended_iteration, own_evals
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.sweep import sweep
 from vsbbo.solver.extensions.units import guess_units
+from vsbbo.solver.finding import AT_REST, NONE
 from vsbbo.solver.paper.descent import estimate_scales, reduce_gain
 from vsbbo.solver.paper.directions import update_best_points
-from vsbbo.solver.paper.progress import come_to_rest, ending_by_gain
+from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, come_to_rest, ending_by_gain
 from vsbbo.solver.paper.start import find_finite_start
 from vsbbo.solver.runtime.gate import running
 
@@ -20,26 +26,56 @@ def minimize_extended(search: ExtendedSearch) -> None:
     find_finite_start(search)
     if search.tune.start_units:
         guess_units(search)
-    if not search.only_confirms:
-        begin_descent(search)
-    _descend(search)
+    begin_descent(search)
+    _descend_repeatedly(search)
+
+
+@kernel
+def explore(search: ExtendedSearch) -> None:
+    """Restarts, on a search of their own."""
+    restart(search)
+    _descend_repeatedly(search)
+
+
+@kernel
+def _descend_repeatedly(search: ExtendedSearch) -> None:
     while running(search.gate):
-        restart(search)
         _descend(search)
+        if not search.tune.evidence:
+            _rest(search)
+        elif running(search.gate) and follow_up(search):
+            continue
+        if search.progress.unpaid >= MOST_UNPAID_SWEEPS:
+            come_to_rest(search, Ending.CONVERGED, True)
+        elif search.restarts.wanted:
+            restart(search)
+        elif search.estimate.f < math.inf:
+            while running(search.gate):
+                average_once(search)
+        else:
+            search.pace.halt, search.progress.idle = NONE, 0
 
 
 @kernel
 def _descend(search: ExtendedSearch) -> None:
-    """Algorithms 3.4 and 3.2, until the descent stalls."""
-    tune, restarts = search.tune, search.restarts
+    """Algorithms 3.4 and 3.2, until the descent halts."""
+    tune = search.tune
     _set_scales(search)
     while descending(search):
         while descending(search) and (_iterate(search) or (tune.confirmation and finds_large_gain(search))):
             update_best_points(search.best_points, search.point)
-        if search.step.gain <= tune.min_gain:
-            come_to_rest(search, ending_by_gain(search), not restarts.active)
-            restarts.stalled = restarts.active
+        if search.step.gain <= tune.min_gain and search.pace.halt == NONE:
+            search.pace.halt = AT_REST
+            if not tune.evidence:
+                come_to_rest(search, ending_by_gain(search), not search.restarts.wanted)
         reduce_gain(search)
+
+
+@kernel
+def _rest(search: ExtendedSearch) -> None:
+    """Without the evidence, a descent that gains no more has converged."""
+    if search.pace.halt == AT_REST:
+        come_to_rest(search, Ending.CONVERGED, search.progress.until_converged != 0)
 
 
 @kernel
@@ -65,10 +101,10 @@ def _iterate(search: ExtendedSearch) -> bool:
     start_f = point.f
     if search.tune.gradient_steps:
         gradient_steps(search)
-    sweep_evals = gate.evals
+    sweep_evals = own_evals(search)
     good = sweep(search)
     search.pace.swept = True
-    search.pace.sweep_rate = (point.sweep_f - point.f) / (gate.evals - sweep_evals + 1)
+    search.pace.sweep_rate = (point.sweep_f - point.f) / (own_evals(search) - sweep_evals + 1)
     if running(gate):
         end_extended_iteration(search)
-    return good or (not search.only_confirms and start_f - point.f > search.step.gain)
+    return good or start_f - point.f > search.step.gain

@@ -7,8 +7,12 @@ decomposition. The worse half of each generation counts with negative weights.
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.jumps import jump_unit
-from vsbbo.solver.extensions.state import Evolution, ExtendedSearch
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.stall import lend_if_slow
+from vsbbo.solver.extensions.state.restarting import Evolution
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import least_gain_at_edge
+from vsbbo.solver.extensions.units import jump_unit, mirror
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.random import normal
@@ -36,18 +40,18 @@ SETTLED_ROUNDING = 1e-12  # of |f|, a guard
 def evolve(search: ExtendedSearch) -> None:
     """From the current point, and end at the best sample, for a descent to polish."""
     gate, point, strategy = search.gate, search.point, search.evolution
-    n, rival_f = len(point.x), gate.best_f
-    _begin(search)
+    n, rival_f = len(point.x), point.f
+    for i in range(n):
+        point.trial[i] = jump_unit(search, i, point.x[i])
+    _begin(search, point.trial, FIRST_SIGMA, search.tune.population_factor * 2.0**strategy.uses)
+    strategy.uses += 1
     point.f = record = math.inf
     idle, last_eval = (
         0,
         gate.evals + max(BUDGET_FACTOR * gate.evals, GENERATIONS_PER_VARIABLE * n * strategy.size),
     )
     while running(gate) and idle < IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * n / strategy.size:
-        for k in range(strategy.size):
-            _sample(search, k)
-        _adapt(strategy)
-        count_iteration(search)
+        _generation(search)
         median = _ranked_value(strategy, strategy.size // 2)
         idle, record = (0, median) if median < record else (idle + 1, record)
         best = _ranked_value(strategy, 0)
@@ -64,17 +68,43 @@ def evolve(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _begin(search: ExtendedSearch) -> None:
+def evolve_locally(search: ExtendedSearch, scales: Vector, patience: float, population: float) -> None:
+    """Around the current point, until the samples have one value. It needs no slopes, only their order."""
+    strategy = search.evolution
+    _begin(search, scales, 1.0, population)
+    idle, record = 0, math.inf
+    window = patience * (IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * len(scales) / strategy.size)
+    while running(search.gate) and idle < window:
+        _generation(search)
+        lend_if_slow(search)
+        best, quartile = _ranked_value(strategy, 0), _ranked_value(strategy, strategy.size // 4 + 1)
+        idle, record = (0, quartile) if quartile < record else (idle + 1, record)
+        if best == math.inf:
+            copy(search.point.x, strategy.mean)
+            strategy.sigma *= 0.5
+        elif quartile - search.point.f <= least_gain_at_edge(search):
+            break
+
+
+@kernel
+def _generation(search: ExtendedSearch) -> None:
+    for k in range(search.evolution.size):
+        _sample(search, k)
+    _adapt(search.evolution)
+    count_iteration(search)
+
+
+@kernel
+def _begin(search: ExtendedSearch, scales: Vector, sigma: float, population: float) -> None:
     strategy, x = search.evolution, search.point.x
     usual = LEAST_POPULATION + POPULATION_PER_LOG * math.log(len(x))
-    strategy.size = int(min(usual * search.tune.population_factor * 2.0**strategy.uses, len(strategy.values)))
-    strategy.uses += 1
-    strategy.sigma = FIRST_SIGMA
+    strategy.size = int(min(usual * population, len(strategy.values)))
+    strategy.sigma = sigma
     copy(x, strategy.mean)
     fill(strategy.path, 0.0)
     for i in range(len(x)):
         fill(strategy.basis[i], 0.0)
-        strategy.basis[i, i] = jump_unit(search, i, x[i])
+        strategy.basis[i, i] = scales[i]
     weights = strategy.weights
     positive = negative = squares = 0.0
     for rank in range(strategy.size):
@@ -97,8 +127,7 @@ def _sample(search: ExtendedSearch, k: int) -> None:
         draw[i] = normal(search.random)
         add_scaled(move, draw[i], strategy.basis[i], move)
     for i in range(len(draw)):
-        x = strategy.mean[i] + strategy.sigma * move[i]
-        point.trial[i] = x + 2.0 * (max(gate.lower[i] - x, 0.0) - max(x - gate.upper[i], 0.0))
+        point.trial[i] = mirror(gate, i, strategy.mean[i] + strategy.sigma * move[i])
     value = strategy.values[k] = evaluate(gate, point.trial)
     if value < point.f:
         copy(point.trial, point.x)

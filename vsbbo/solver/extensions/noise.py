@@ -4,7 +4,7 @@ import math
 from sys import float_info
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import evaluate
 from vsbbo.solver.runtime.random import uniform

@@ -9,7 +9,7 @@ def _on(switch: str) -> tuple[str, bool]:
 
 # fmt: off
 EXTENSIONS: dict[str, Parameter] = by_name(
-    Flag("start_units", (), "take each variable's unit from the start and the bounds", False),
+    Flag("start_units", (), "take each variable's unit from the start", False),
     Real("first_step", (), "first step along a coordinate, in its unit",
          1.2, above=0, search=Span(0.03, 5, log=True), only_with=_on("start_units")),
 
@@ -51,6 +51,14 @@ EXTENSIONS: dict[str, Parameter] = by_name(
          8.0, least=1, search=Span(3, 50, log=True), only_with=_on("band_searches")),
     Real("band_budget", (), "evaluations after which no new round of them starts, divided by n",
          0.3, above=0, search=Span(0.05, 2, log=True), only_with=_on("band_searches")),
+
+    Flag("evidence", (), "before a run claims convergence, try what its steps could have missed", False),
+    Flag("ridge_steps", (), "follow kinks and narrow valleys in a variable metric", False,
+         only_with=_on("evidence")),
+    Flag("second_attempt", (), "start once more, gently, if a descent ends where variables have no effect",
+         False, only_with=_on("ridge_steps")),
+    Flag("averaging", (), "if a point's value varies, go on by fits to repeated values", False,
+         only_with=_on("evidence")),
 
     Flag("restarts", (), "start again when a descent stalls, if a budget is given", False),
     Real("restart_radius", (), "least radius of a jump, in units; the greatest is 100 times that",

@@ -1,9 +1,19 @@
 """Judge whether a descent is still worth its evaluations."""
 
+import math
+
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.state import ExtendedSearch
-from vsbbo.solver.paper.progress import has_advanced, judge_progress, note_progress, steps_have_shrunk
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.kinks import classify_near
+from vsbbo.solver.extensions.narrowing import narrow_units
+from vsbbo.solver.extensions.repeats import is_noise_slight, is_noisy, remeasure
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import unwanted_gain
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.finding import AT_REST, EDGE, GAVE_WAY, KINK, NOISE, NONE, SLOPE
+from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, has_advanced, note_progress, steps_have_shrunk
 from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.host import observer_raised
 
 # Gradients and parabolas find a small gain before the steps have shrunk, so few idle sweeps will do. Fitted.
 PATIENCE = 2
@@ -15,31 +25,117 @@ BRISK_FALL = 0.1
 TRIFLING_STEP = 1e-6  # in units
 TRIFLING_SHARE = 1e-20  # of the whole run's gain
 TRIFLING_GAIN = 1e-14
+# The evidence includes the Hessian up to this n, or if n² is at most this share of the run's evaluations.
+SMALL_N, HESSIAN_SHARE = 12, 0.3
+# Fitted. A descent is hemmed in after so many iterations in a row with this share of failed points.
+HEMMED_ITERATIONS, HEMMED_SHARE = 2, 0.2
+LEAST_GAIN_IN_NOISE = 50.0  # of an iteration, or averaging takes over
+MOST_KINKED_VARIABLES = 100  # with more, ridge steps cost so much that they wait until the descent is at rest
 
 
 @kernel
 def descending(search: ExtendedSearch) -> bool:
-    return running(search.gate) and not search.restarts.stalled
+    return running(search.gate) and search.pace.halt == NONE
 
 
 @kernel
 def end_extended_iteration(search: ExtendedSearch) -> None:
-    point, progress, restarts, tune = search.point, search.progress, search.restarts, search.tune
-    rate = (restarts.last_f - point.f) / (search.gate.evals - progress.evals + 1)
-    restarts.last_f = point.f
-    note_progress(
-        search, has_advanced(progress, point) and (search.only_confirms or not _is_trifling(search))
+    """Count it, and halt the descent if it is at rest, needs another method, or should give way."""
+    point, progress, pace = search.point, search.progress, search.pace
+    gain = search.restarts.last_f - point.f
+    rate = gain / (search.gate.evals - progress.evals + 1)
+    is_hemmed_in = _is_hemmed_in(search)
+    note_progress(search, has_advanced(progress, point) and not _is_trifling(search))
+    if (_is_at_rest(search) and pace.halt != SLOPE) or progress.unpaid >= MOST_UNPAID_SWEEPS:
+        pace.halt = AT_REST
+    elif pace.halt == NONE and not is_promising(search, rate):
+        pace.halt = GAVE_WAY
+    elif is_hemmed_in:
+        pace.halt = EDGE
+    elif pace.halt == NONE:
+        halt_at_kink(search, _sweep_radius(search))
+    if search.gate.is_noisy or (not search.estimate.was_repeated and is_noisy(search)):
+        _halt_in_noise(search, gain)
+    search.restarts.last_f = point.f
+
+
+@kernel
+def _is_hemmed_in(search: ExtendedSearch) -> bool:
+    pace, failures, evals = search.pace, search.gate.all_failures, own_evals(search)
+    pace.hemmed_in = (
+        pace.hemmed_in + 1 if failures - pace.failures > HEMMED_SHARE * (evals - pace.evals) else 0
     )
-    is_sharp = tune.parabolic_steps and tune.gradient_steps
-    converged = progress.idle >= PATIENCE if is_sharp else steps_have_shrunk(search)
-    judge_progress(search, converged)
-    restarts.stalled = restarts.active and (converged or not is_promising(search, rate))
+    pace.failures, pace.evals = failures, evals
+    return (
+        pace.hemmed_in >= HEMMED_ITERATIONS and search.tune.evidence != 0 and len(search.evolution.mean) > 1
+    )
+
+
+@kernel
+def _halt_in_noise(search: ExtendedSearch, gain: float) -> None:
+    noise = remeasure(search)
+    # No two noisy runs take the same path, so even the first descent may give way.
+    search.restarts.active |= search.restarts.wanted and is_noise_slight(search)
+    if gain < LEAST_GAIN_IN_NOISE * noise and search.pace.halt != AT_REST:
+        search.pace.halt = NOISE
+
+
+@kernel
+def own_evals(search: ExtendedSearch) -> int:
+    """Without those lent to restarts, so that the first descent takes the same path with any budget."""
+    return search.gate.evals - search.restarts.lent
+
+
+@kernel
+def has_hessian(search: ExtendedSearch) -> bool:
+    """Whether the evidence includes the Hessian: if its n² / 2 evaluations are few beside the run's."""
+    n = len(search.frame.axes)
+    return n > 0 and (n <= SMALL_N or n * n <= HESSIAN_SHARE * own_evals(search))
+
+
+@kernel
+def _is_at_rest(search: ExtendedSearch) -> bool:
+    if not (search.tune.parabolic_steps and search.tune.gradient_steps):
+        return steps_have_shrunk(search)
+    return search.progress.idle >= (1 if has_hessian(search) else PATIENCE)
+
+
+@kernel
+def halt_at_kink(search: ExtendedSearch, radius: float) -> bool:
+    """Look for one within this many reaches, if ridge steps could follow it."""
+    estimate = search.estimate
+    # Averaging needs the frame, and noise that is not yet measured would pass for a kink.
+    if estimate.generation > 0 or (search.gate.is_noisy and estimate.f == math.inf):
+        return False
+    if not (search.tune.ridge_steps and 1 < len(search.frame.axes) <= MOST_KINKED_VARIABLES):
+        return False
+    finding = classify_near(search, radius)
+    if finding == EDGE and search.pace.jumps == 0 and narrow_units(search):
+        search.pace.halt = SLOPE
+    elif finding == EDGE and len(search.evolution.mean) > 0:
+        # A jump, as to a penalty, hems a descent in like a failing region.
+        search.pace.jumps += 1
+        if search.pace.jumps >= HEMMED_ITERATIONS:
+            search.pace.halt = EDGE
+    elif finding == KINK and (estimate.was_repeated or not is_noisy(search)):
+        search.pace.halt, search.pace.radius = KINK, radius
+    return search.pace.halt != NONE
+
+
+@kernel
+def _sweep_radius(search: ExtendedSearch) -> float:
+    """The typical step along a coordinate, in reaches."""
+    n, total = len(search.point.x), 0.0
+    for i in range(n):
+        total += (search.step.sizes[i] / reach(search, i)) ** 2 / n
+    return math.sqrt(total)
 
 
 @kernel
 def is_promising(search: ExtendedSearch, rate: float) -> bool:
     """At this gain per evaluation. Without restarts there is nothing better to do."""
     if not search.restarts.active:
+        lend_if_slow(search)
         return True
     restarts, f = search.restarts, search.point.f
     brisk = f < restarts.rival_f and restarts.allowance_f - f > BRISK_FALL * abs(f)
@@ -47,6 +143,18 @@ def is_promising(search: ExtendedSearch, rate: float) -> bool:
         renew_allowance(search)
     catches_up = rate * HORIZON * (len(search.point.x) + 2) >= f - restarts.rival_f
     return catches_up and search.gate.evals < restarts.allowance_end
+
+
+@kernel
+def lend_if_slow(search: ExtendedSearch) -> None:
+    """The first descent never gives way. But while it crawls, restarts get evaluations beside it."""
+    gate, restarts, f = search.gate, search.restarts, search.point.f
+    may_lend = restarts.lender != 0 and not (restarts.active or gate.is_noisy)
+    if may_lend and gate.evals >= restarts.allowance_end and running(gate):
+        is_brisk = restarts.allowance_f - f > BRISK_FALL * abs(f)
+        if not is_brisk and observer_raised(restarts.lender):
+            gate.ending = Ending.RAISED.value
+        renew_allowance(search)
 
 
 @kernel
@@ -60,7 +168,7 @@ def _is_trifling(search: ExtendedSearch) -> bool:
     """Whether the gain since the last progress is noise, or a tiny step towards an exact 0."""
     point, progress = search.point, search.progress
     gain = progress.f - point.f
-    if gain <= search.shape.noise * abs(point.f):
+    if gain <= max(search.shape.noise * abs(point.f), unwanted_gain(search)):
         return True
     for i in range(len(point.x)):
         if abs(point.x[i] - progress.x[i]) > TRIFLING_STEP * search.shape.units[i]:

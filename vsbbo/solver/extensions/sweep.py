@@ -1,9 +1,10 @@
 """The paper's sweep with parabolic line searches, and with model steps after its coordinates."""
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.model_steps import model_steps
-from vsbbo.solver.extensions.parabolic import parabolic_line_search, precondition
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.lines.parabolic import parabolic_line_search, precondition
+from vsbbo.solver.extensions.model.steps import model_steps
+from vsbbo.solver.extensions.stall import descending
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.paper.quasi_newton import update_pairs
 from vsbbo.solver.paper.sweep import (
     begin_sweep,
@@ -36,7 +37,7 @@ def sweep(search: ExtendedSearch) -> bool:
         model_steps(search)
     first, stop = direction_span(search.tune)
     for t in range(first, stop):
-        if not running(search.gate):
+        if not descending(search):
             break
         behind = choose_direction(search, t)
         good |= parabolic_line_search(search, len(search.point.x) + t, behind)

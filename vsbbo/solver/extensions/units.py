@@ -1,37 +1,57 @@
-"""Guess the scale of each variable from the start and the bounds."""
+"""Guess the scale of each variable from the start. Bounds only limit it."""
 
 import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.runtime.state import Gate
 
 # A start within this factor of the typical one says nothing about its variable. Fitted.
 LIKE_SIZE = 1.5
-# A box this much wider than the start stands for no bounds at all. A convention.
-LOOSE_BOX = 1e3
-# The unit in any other box, relative to its width: about the spread of a uniform point.
+# No unit is more than this share of the box's width: about the spread of a uniform point.
 SHARE_OF_BOX = 0.25
+# Restarts roam over a box unless it is this much wider than the start, as when it only means "positive".
+LOOSE_BOX = 100.0
+# A restart has no good start to keep, so its first steps are this many units long. Fitted.
+RESTART_STEP = 1.2
+UNIT_FROM_SIZE = 0.5  # a jump's unit is at least this share of |x|; fitted
 
 
 @kernel
 def guess_units(search: ExtendedSearch) -> None:
-    gate, x, units = search.gate, search.point.x, search.shape.units
+    gate, x, units = search.gate, search.restarts.start, search.shape.units
     typical = _typical_size(x)
     for i in range(len(x)):
         size = abs(x[i]) if x[i] != 0.0 else typical
-        units[i] = max(size / LIKE_SIZE, min(typical, size * LIKE_SIZE))
+        if not search.shape.has_given_units:
+            units[i] = max(size / LIKE_SIZE, min(typical, size * LIKE_SIZE))
+            units[i] = max(units[i], abs(search.point.x[i] - x[i]))  # if the start had no value
         width = gate.upper[i] - gate.lower[i]
-        if 0.0 < width < LOOSE_BOX * max(abs(x[i]), 1.0):
-            units[i] = SHARE_OF_BOX * width
+        if width > 0.0:
+            units[i] = min(units[i], SHARE_OF_BOX * width)
+        is_tight = 0.0 < width < LOOSE_BOX * max(units[i], typical)
+        search.restarts.box_units[i] = SHARE_OF_BOX * width if is_tight else units[i]
         search.step.scales[i] = units[i]
-        search.step.sizes[i] = search.restarts.first_sizes[i] = search.tune.first_step * units[i]
+        search.step.sizes[i] = search.tune.first_step * units[i]
+        search.restarts.first_sizes[i] = RESTART_STEP * search.restarts.box_units[i]
+
+
+@kernel
+def mirror(gate: Gate, i: int, x: float) -> float:
+    """A value of variable i, reflected in the bound that it has passed."""
+    return x + 2.0 * (max(gate.lower[i] - x, 0.0) - max(x - gate.upper[i], 0.0))
 
 
 @kernel
 def reach(search: ExtendedSearch, i: int) -> float:
     """A long step for variable i at the current point."""
-    return max(abs(search.point.x[i]), search.shape.units[i])
+    return min(max(abs(search.point.x[i]), search.shape.units[i]), search.shape.longest[i])
+
+
+@kernel
+def jump_unit(search: ExtendedSearch, i: int, centre: float) -> float:
+    return max(search.restarts.box_units[i], min(UNIT_FROM_SIZE * abs(centre), search.shape.longest[i]))
 
 
 @kernel

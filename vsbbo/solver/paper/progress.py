@@ -29,7 +29,7 @@ def end_iteration(search: Search) -> None:
 def note_progress(search: Search, advanced: bool) -> None:
     gate, point, progress = search.gate, search.point, search.progress
     if advanced:
-        if _has_run_away(point):
+        if has_run_away(point):
             end(gate, Ending.UNBOUNDED)
         copy(point.x, progress.x)
         progress.f = point.f
@@ -92,7 +92,7 @@ def has_advanced(progress: Progress, point: Point) -> bool:
 
 
 @kernel
-def _has_run_away(point: Point) -> bool:
+def has_run_away(point: Point) -> bool:
     farthest = 0.0
     for i in range(len(point.x)):
         farthest = max(farthest, abs(point.x[i]))

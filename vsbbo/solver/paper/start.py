@@ -23,7 +23,7 @@ def find_finite_start(search: Search) -> None:
     for attempt in range(LEAST_ATTEMPTS + ATTEMPTS_PER_VARIABLE * len(point.x)):
         if point.f < math.inf or not running(gate):
             return
-        _scatter(search, point.x, LEAST_RADIUS * RADIUS_GROWTH ** (attempt % RADII), point.trial)
+        scatter(search, point.x, LEAST_RADIUS * RADIUS_GROWTH ** (attempt % RADII), point.trial)
         point.f = evaluate(gate, point.trial)
         if point.f < math.inf:
             copy(point.trial, point.x)
@@ -32,7 +32,7 @@ def find_finite_start(search: Search) -> None:
 
 
 @kernel
-def _scatter(search: Search, centre: Vector, radius: float, result: Vector) -> None:
+def scatter(search: Search, centre: Vector, radius: float, result: Vector) -> None:
     """A random point in the bounds. Half of the time all coordinates go the same way, as towards x > 0."""
     gate, side = search.gate, uniform(search.random)
     for i in range(len(centre)):

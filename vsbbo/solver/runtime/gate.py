@@ -18,7 +18,7 @@ from vsbbo.solver.runtime.records import (
     remember,
     trace_improvement,
 )
-from vsbbo.solver.runtime.state import Gate
+from vsbbo.solver.runtime.state import PAUSED, Gate
 from vsbbo.solver.runtime.vectors import copy
 
 SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
@@ -54,6 +54,15 @@ def evaluate(gate: Gate, x: Vector) -> float:
         return math.inf
     anchor(gate, x)
     return _recall_or_pay(gate)
+
+
+@kernel
+def evaluate_again(gate: Gate, x: Vector) -> float:
+    """A fresh value at a point that has been evaluated before."""
+    if not running(gate):
+        return math.inf
+    anchor(gate, x)
+    return _pay(gate)
 
 
 @kernel
@@ -111,6 +120,8 @@ def _move(gate: Gate, i: int, value: float) -> None:
 
 @kernel
 def _recall_or_pay(gate: Gate) -> float:
+    if gate.is_noisy:
+        return _pay(gate)
     key = gate.fingerprint | 1
     slot = memo_slot(gate.memo, key)
     if gate.memo.keys[slot] == key:
@@ -131,6 +142,9 @@ def _pay(gate: Gate) -> float:
             end(gate, Ending.RAISED)
             return math.inf
         value = math.inf
+        gate.all_failures += 1
+    elif value > gate.worst_f:
+        gate.worst_f = value
     gate.evals += 1
     gate.failures = gate.failures + 1 if value == math.inf else 0
     if gate.evals == 1:
@@ -144,6 +158,8 @@ def _pay(gate: Gate) -> float:
         end(gate, Ending.MAX_EVALS)
     if gate.clock.elapsed >= gate.clock.limit:
         end(gate, Ending.MAX_TIME)
+    if gate.evals >= gate.pause_at and running(gate):
+        gate.ending = PAUSED
     return value
 
 
@@ -157,7 +173,7 @@ def _keep_best(gate: Gate, value: float) -> None:
         gate.best_x[i] = gate.x[i]
     unsaved.count = 0
     gate.best_f = value
-    if value <= gate.target:
+    if value <= gate.target and not (gate.is_noisy and gate.target_is_mean):
         gate.clock.elapsed = seconds_elapsed(gate.clock)
         end(gate, Ending.TARGET)
     trace_improvement(gate.trace, gate.evals, value, gate.clock.elapsed)

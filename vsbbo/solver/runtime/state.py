@@ -26,6 +26,7 @@ class Limits:
         trace_spacing: Of other improvements this close in relative count, only the last is traced.
         until_converged: End on convergence instead of spending the budget.
         cpu_time: Measure the thread's CPU time, which other work does not stretch.
+        target_is_mean: Once noise is known, only the estimated mean can reach the target, not a lucky draw.
     """
 
     max_evals: int
@@ -35,6 +36,10 @@ class Limits:
     trace_spacing: float = 0.01
     until_converged: bool = False
     cpu_time: bool = False
+    target_is_mean: bool = False
+
+
+PAUSED = -1  # in place of an ending, while the solver unwinds from a loan
 
 
 @struct
@@ -94,10 +99,15 @@ class Gate(Struct):
     upper: Vector
     evals: int
     failures: int  # evaluations since the last finite value
+    all_failures: int
+    pause_at: int  # the count at which a loan of evaluations ends
     max_evals: int
     target: float
+    target_is_mean: bool
     ending: int
     first_f: float
+    worst_f: float  # the greatest finite value
+    is_noisy: bool  # values are not remembered, since each is a fresh draw
     best_f: float
     best_x: Vector
     unsaved: Changes  # since x was last copied to best_x
@@ -142,16 +152,23 @@ def new_gate(objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box
         lower=np.array(lower, dtype=np.float64),
         upper=np.array(upper, dtype=np.float64),
         max_evals=max_evals,
+        pause_at=MOST_EVALS,
         target=limits.target,
+        target_is_mean=limits.target_is_mean,
         ending=Ending.RUNNING if max_evals > 0 else Ending.MAX_EVALS,
         first_f=math.inf,
+        worst_f=-math.inf,
         best_f=math.inf,
         best_x=x0.copy(),
         unsaved=Changes(indices=np.empty(n, np.int64), count=-1),
         clock=_new_clock(limits),
         trace=_new_trace(limits, max_evals),
-        memo=Memo(keys=np.zeros(4096, np.int64), values=np.empty(4096)),
+        memo=new_memo(),
     )
+
+
+def new_memo() -> Memo:
+    return Memo(keys=np.zeros(4096, np.int64), values=np.empty(4096))
 
 
 def _new_clock(limits: Limits) -> Clock:

@@ -1,6 +1,5 @@
 """The config of `vsbbo multistart`."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +13,10 @@ from vsbbo.config import Loaded, StrictModel, load_config
 from vsbbo.errors import InputError
 from vsbbo.objectives.program import Program
 from vsbbo.resources import Resources
+from vsbbo.runs.checks import none_if_infinite
 from vsbbo.solver.presets import locate_preset
 from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective, objective_from
 from vsbbo_cluster.multistart_search.inputs.settings import MOST_VARIABLES, SearchSettings, checked_settings
-
-
-def _none_if_infinite(limit: Any) -> Any:
-    return None if limit == math.inf else limit
 
 
 class SearchConfig(StrictModel):
@@ -36,13 +32,14 @@ class SearchConfig(StrictModel):
     radius: Any = None
     runs: int = 32
     parallel_runs: int | None = None
-    max_evals: Annotated[int | None, BeforeValidator(_none_if_infinite)] = None
+    max_evals: Annotated[int | None, BeforeValidator(none_if_infinite)] = None
     target: float | None = None
     seed: int | None = 0
     preset: str = "default"
     options: dict[str, Any] | None = None
     timeout: float | None = None
     on_error: str = "raise"
+    noisy: bool | None = None
     resources: Resources = Resources()
 
 

@@ -13,8 +13,16 @@ import numpy as np
 from vsbbo.box import parse_bounds, parse_start
 from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
-from vsbbo.runs.checks import checked_count, checked_limit, checked_seconds, checked_seed, checked_target
+from vsbbo.runs.checks import (
+    checked_count,
+    checked_limit,
+    checked_noisy,
+    checked_seconds,
+    checked_seed,
+    checked_target,
+)
 from vsbbo.solver import Box, Options, load_preset
+from vsbbo.solver.inert import warn_if_noise_is_ignored
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 
 MOST_RUNS = 100_000
@@ -23,7 +31,8 @@ MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 _STEPS_FOR_A_RUN = 1000
 _STEPS_FOR_A_SLOT = 400
 _FEWEST_SLOTS = 4
-_LOCAL_FIRST_STEP = 0.05  # in the solver's unit, a quarter of the box
+# In the solver's unit, a quarter of the region. A first run should find the basin that it starts in.
+_LOCAL_FIRST_STEP, _RESTART_FIRST_STEP = 0.05, 1.2
 
 
 @dataclass(frozen=True)
@@ -42,15 +51,24 @@ class SearchSettings:
     options: Options
     timeout: float | None
     on_error: str
+    noisy: bool | None
 
     @cached_property
     def space(self) -> SearchSpace:
-        return SearchSpace.of(self.bounds, _region(self.bounds, self.x0, self.radius))
+        return SearchSpace.of(
+            self.bounds, _region(self.bounds, self.x0, self.radius), self.x0, is_exact=self.radius is not None
+        )
 
     @cached_property
     def local_options(self) -> Options:
-        """The solver's own first steps are long enough to pass over small basins."""
-        return self.options.replace({"first_step": _LOCAL_FIRST_STEP} | self.changes)
+        return self.restart_options.replace({"first_step": _LOCAL_FIRST_STEP} | self.changes)
+
+    @cached_property
+    def restart_options(self) -> Options:
+        """Other runs take the place of a run's second attempt."""
+        return self.options.replace(
+            {"first_step": _RESTART_FIRST_STEP, "second_attempt": False} | self.changes
+        )
 
     @property
     def budget(self) -> int:
@@ -76,6 +94,7 @@ class SearchSettings:
             "options": self.changes,
             "timeout": self.timeout,
             "on_error": self.on_error,
+            "noisy": self.noisy,
         }
 
     def identity(self) -> dict[str, Any]:
@@ -97,6 +116,7 @@ def checked_settings(
     options: Any = None,
     timeout: Any = None,
     on_error: Any = "raise",
+    noisy: Any = None,
     at: Callable[[str], AbstractContextManager[None]] = lambda _: nullcontext(),
 ) -> SearchSettings:
     """`at(key)` gives the errors in its block their place in a config."""
@@ -119,6 +139,8 @@ def checked_settings(
     with at("on_error"):
         if on_error not in ("raise", "skip"):
             raise InputError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")
+    noisy = placed("noisy", checked_noisy, noisy)
+    warn_if_noise_is_ignored(noisy, solver_options)
     return SearchSettings(
         bounds=box,
         x0=x0,
@@ -136,6 +158,7 @@ def checked_settings(
         options=solver_options,
         timeout=placed("timeout", checked_seconds, "timeout", timeout),
         on_error=on_error,
+        noisy=noisy,
     )
 
 

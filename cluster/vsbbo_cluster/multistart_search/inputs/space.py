@@ -12,6 +12,8 @@ from vsbbo.solver import Box
 
 # The solver's first steps are about 1 long, which suits a region about this wide.
 _REGION_WIDTH = 8.0
+# A box this much wider than the start, or than 1, may only mean "anything" or "positive".
+_LOOSE = 1e4
 
 
 @dataclass(frozen=True)
@@ -24,9 +26,12 @@ class SearchSpace:
     scale: Vector
     bounds: Box  # in z
     region: Box  # in z: the finite part of the bounds where runs start
+    centre: Vector  # in z: the start, or the point of the region nearest to 0
+    least_width: Vector  # of the region around the centre: far below `width` where that is loose
 
     @classmethod
-    def of(cls, bounds: Box, region: Box) -> Self:
+    def of(cls, bounds: Box, region: Box, x0: Vector | None = None, is_exact: bool = False) -> Self:
+        """`is_exact` says that the user chose the region as the place to search, and not as a limit."""
         free = np.flatnonzero(bounds[0] < bounds[1])
         width = (region[1] - region[0])[free]
         scale = np.exp2(np.round(np.log2(width / _REGION_WIDTH)))
@@ -38,7 +43,19 @@ class SearchSpace:
             with np.errstate(over="ignore"):
                 return (box[0][free] - origin) / scale, (box[1][free] - origin) / scale
 
-        return cls(bounds, free, origin, scale, scaled(bounds), scaled(region))
+        centre = nearest if x0 is None else x0[free]
+        size = np.maximum(abs(centre), 1.0) if x0 is None else np.where(centre == 0, 1.0, abs(centre))
+        least = np.where((width > _LOOSE * size) & (not is_exact), _REGION_WIDTH * size, width)
+        return cls(
+            bounds,
+            free,
+            origin,
+            scale,
+            scaled(bounds),
+            scaled(region),
+            (centre - origin) / scale,
+            least / scale,
+        )
 
     @property
     def n(self) -> int:
@@ -47,6 +64,24 @@ class SearchSpace:
     @cached_property
     def width(self) -> Vector:
         return self.region[1] - self.region[0]
+
+    @cached_property
+    def is_loose(self) -> bool:
+        return bool((self.least_width < 0.5 * self.width).any())
+
+    def width_at(self, z: Vector) -> Vector:
+        """The scale of the search near z. In a loose region it grows with the distance from the centre."""
+        if not self.is_loose:
+            return self.width
+        return np.clip(2 * abs(z - self.centre), np.minimum(self.least_width, self.width), self.width)
+
+    def point_at(self, shares: Vector, zoom: float) -> Vector:
+        """In the region, narrowed about its centre: fully at a zoom of 0, and not at all at 1."""
+        width = self.least_width * (self.width / self.least_width) ** zoom if self.is_loose else self.width
+        low = np.clip(
+            self.centre - width / 2, self.region[0], np.maximum(self.region[1] - width, self.region[0])
+        )
+        return self.clip(low + width * shares)
 
     @cached_property
     def _is_only_scaled(self) -> bool:
@@ -67,5 +102,6 @@ class SearchSpace:
         return np.clip(z, *self.bounds)
 
     def distance(self, a: Vector, b: Vector) -> Vector:
-        """From the point or points `a` to `b`, in widths of the region."""
-        return np.linalg.norm((a - b) / self.width, axis=-1)
+        """From the point or points `a` to `b`, in widths of the region there."""
+        width = np.minimum(self.width_at(a), self.width_at(b)) if self.is_loose else self.width
+        return np.linalg.norm((a - b) / width, axis=-1)

@@ -50,7 +50,12 @@ class BasinArchive:
         self.basins: list[Basin] = []  # best first
         self.typical_start = 0.0  # a low value among those at the starts; gives values a scale
         self.noises: deque[float] = deque(maxlen=25)  # changes of value over a negligible step from a minimum
-        self.noise = 0.0
+        self._median_noise = 0.0
+        self.least_noise = 0.0  # as the runs have measured it
+
+    @property
+    def noise(self) -> float:
+        return max(self._median_noise, self.least_noise)
 
     def add(self, basins: Iterable[Basin]) -> None:
         self.basins = sorted([*self.basins, *basins], key=lambda basin: basin.f)
@@ -69,7 +74,7 @@ class BasinArchive:
 
     def note_noises(self, changes: Iterable[float]) -> None:
         self.noises.extend(filter(math.isfinite, changes))
-        self.noise = statistics.median(self.noises or [0.0])
+        self._median_noise = statistics.median(self.noises or [0.0])
 
     def are_level(self, f: float, g: float) -> bool:
         """Whether two values agree as closely as those of two descents into one minimum do."""

@@ -34,6 +34,7 @@ class Clustering:
     def assign(self, runs: list[Job]) -> None:
         """Give a status to those of the runs that have ended or are not worth going on with."""
         new_basins, under_way, checks = [], [], []
+        self._archive.least_noise = self._ledger.noise
         for run in sorted(runs, key=lambda run: run.f):
             if run.status != JobStatus.UNFINISHED or not run.evals:
                 continue
@@ -41,6 +42,8 @@ class Clustering:
                 run.status = JobStatus.UNDEFINED
             elif run.ending == Ending.UNBOUNDED:
                 run.status = JobStatus.UNBOUNDED
+            elif run.ending in (Ending.POLE, Ending.UNCONFIRMED):
+                run.status = JobStatus.UNCONFIRMED
             elif run.origin == JobOrigin.CHECK:
                 checks.append(run)
             elif run.is_at_rest:
@@ -94,7 +97,9 @@ class Clustering:
 
     def _approaches(self, run: Job, basin: Basin) -> bool:
         now, at_first = (self._space.distance(z, basin.z) for z in (run.z, run.start))
-        return run.f >= basin.f and bool(now <= (1 - _APPROACH) * at_first)
+        # From far outside, in a loose region, every minimum lies downhill.
+        reach = math.sqrt(self._space.n)
+        return run.f >= basin.f and bool(now <= (1 - _APPROACH) * min(float(at_first), reach))
 
     def _register(self, new_basins: list[Basin], pairs: list[_Pair]) -> None:
         for basin in new_basins:

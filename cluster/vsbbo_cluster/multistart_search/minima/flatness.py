@@ -26,7 +26,9 @@ class FlatnessChecks:
 
     def begin(self) -> list[Job]:
         """The more copies of a value there are, the more of them are checked."""
-        checks = []
+        checks: list[Job] = []
+        if self._ledger.noise:  # it would hide the difference between a valley and a bowl
+            return checks
         for level in self._archive.levels():
             unchecked = [basin for basin in level if not basin.checked]
             if len(level) - len(unchecked) < math.log2(len(level)):
@@ -65,8 +67,8 @@ class FlatnessChecks:
         nearest = min((b.z for b in level if b is not basin), key=lambda z: float(space.distance(z, basin.z)))
         gap = max(float(space.distance(nearest, basin.z)), SAME_POINT)
         aside = self._rng.standard_normal(space.n)
-        direction = (nearest - basin.z) / space.width / gap + 0.5 * aside / np.linalg.norm(aside)
-        kick = min(FLAT_DISTANCE, 0.1 * gap) * space.width
+        direction = (nearest - basin.z) / space.width_at(basin.z) / gap + 0.5 * aside / np.linalg.norm(aside)
+        kick = min(FLAT_DISTANCE, 0.1 * gap) * space.width_at(basin.z)
         box = space.clip(basin.z - 2 * kick), space.clip(basin.z + 2 * kick)
         start = space.clip(basin.z + kick * direction / np.linalg.norm(direction))
         run = self._ledger.new_run(JobOrigin.CHECK, start, box)

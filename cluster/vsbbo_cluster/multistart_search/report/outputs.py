@@ -35,7 +35,10 @@ def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals:
 
     folder.write_csv(FAILURES, ["error", *variables], ([p.error, *p.x.tolist()] for p in result.failures))
 
-    facts = {name: getattr(result, name) for name in ("x", "fun", "nfev", "success", "message", "seed")}
+    facts = {
+        name: getattr(result, name)
+        for name in ("x", "fun", "nfev", "success", "message", "seed", "noise", "x_lowest", "fun_lowest")
+    }
     counts = {
         "minima": len(result.minima),
         "unseen": result.unseen,

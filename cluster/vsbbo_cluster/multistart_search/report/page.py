@@ -81,6 +81,10 @@ def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
     blocks = [Facts(facts), summary["message"] if summary["success"] else Note(summary["message"])]
     if summary["fun"] is not None:
         blocks.append(f"Best point: {', '.join(f'{value:.8g}' for value in summary['x'])}")
+    if summary.get("noise"):
+        blocks.append(
+            f"Values at one point vary by about {summary['noise']:.2g}, so these are estimated means."
+        )
     if summary["failures"]:
         blocks.append(Note(f"{summary['failures']:,} evaluations failed; their errors are listed below."))
     return blocks

@@ -8,7 +8,12 @@ import numpy as np
 
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending
+from vsbbo.solver.outcome import Answer
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.rounds.segment import Advance, Descent, Segment, Survey
+
+# Over so many last steps of n + 1 evaluations, stray failures make up less than this share. Fitted.
+_LAST_STEPS, _STRAY_SHARE = 60, 0.15
 
 
 class JobOrigin(StrEnum):
@@ -24,6 +29,7 @@ class JobStatus(StrEnum):
     JOINED = "joined"  # stopped in a basin already known
     UNDEFINED = "undefined"  # saw no finite value, or no more
     UNBOUNDED = "unbounded"
+    UNCONFIRMED = "unconfirmed"  # ended at a pole, or stuck where it could not be examined
 
 
 class Job:
@@ -31,8 +37,9 @@ class Job:
         self.number = number
         self.origin = origin
         self.start = plan.start if isinstance(plan, Descent) else plan.points[0]
-        self.z = self.start  # the best point so far
-        self.f = math.inf
+        self.z = self.lowest_z = self.start  # the best point so far; under noise, the first is an estimate
+        self.f = self.lowest_f = math.inf
+        self.noise = 0.0
         self.values: Vector = np.empty(0)
         self.failures: list[tuple[Vector, str]] = []
         self.ending = Ending.RUNNING
@@ -56,22 +63,29 @@ class Job:
     @property
     def borders_failures(self) -> bool:
         """Whether more of its last points had no value than stray failures would explain."""
-        return bool(np.isinf(self.values[-15 * (len(self.z) + 1) :]).mean() > 0.2)
+        return bool(np.isinf(self.values[-_LAST_STEPS * (len(self.z) + 1) :]).mean() > _STRAY_SHARE)
 
     def gain_over_last(self, count: int) -> float:
-        return float(self.values[:-count].min(initial=math.inf)) - self.f
+        return float(self.values[:-count].min(initial=math.inf)) - self.lowest_f
 
-    def segment(self, most: int) -> Segment:
-        return Segment(self.number, self._plan, self._known, self._last, self.z, most)
+    def segment(self, most: int, target: float = -math.inf) -> Segment:
+        return Segment(self.number, self._plan, self._known, self._last, self.lowest_z, most, target)
+
+    def adopt_estimate(self, settings: SearchSettings) -> None:
+        """In place of its luckiest draw. Until the solver has an estimate, the start's value is fair."""
+        if isinstance(self._plan, Descent) and self.lowest_f < math.inf:
+            first = Answer(self.start, float(self.values[0])) if self.values[0] < math.inf else None
+            answer = self._plan.estimate(self._known, settings) or first
+            self.z, self.f, self.noise = answer or (self.lowest_z, self.lowest_f, 0.0)
 
     def take(self, advance: Advance) -> None:
         if advance.restarted and isinstance(self._plan, Descent):
-            self._plan, self._known = replace(self._plan, start=self.z), np.array([self.f])
+            self._plan, self._known = replace(self._plan, start=self.lowest_z), np.array([self.lowest_f])
         has_restarted = self._known is not self.values
         self.values = np.append(self.values, advance.values)
         self._known = np.append(self._known, advance.values) if has_restarted else self.values
-        if advance.best is not None and min(advance.values) < self.f:
-            self.z, self.f = advance.best, min(advance.values)
+        if advance.best is not None and min(advance.values) < self.lowest_f:
+            self.z, self.f = self.lowest_z, self.lowest_f = advance.best, min(advance.values)
         if advance.last is not None:
             self._last = advance.last
         self.ending = advance.ending

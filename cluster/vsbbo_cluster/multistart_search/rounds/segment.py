@@ -7,6 +7,7 @@ goes on from there. It keeps no state, and reports back after a second or after 
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,13 +16,15 @@ import numpy as np
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.program import ProgramError
 from vsbbo.runs.replay import Diverged, Replay, point_key
-from vsbbo.solver import Box, Ending, Limits, solve
+from vsbbo.solver import Box, Ending, Limits, Run
+from vsbbo.solver.outcome import Answer
 from vsbbo.solver.values import as_value
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 
 _REPLAY_SECONDS = 2e-6  # for each value
 _TO_CONVERGENCE = Limits(max_evals=2**40, until_converged=True, trace_spacing=1.0)
 _LONGEST_ERROR = 2000
+_SHARE_OF_REGION = 0.25  # a variable's unit
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,26 @@ class Descent:
     seed: int
     bounds: Box
     is_local: bool  # It should find the minimum of the basin that it starts in.
+    noisy: bool | None = None
+
+    def new_run(self, objective: Callable[[Vector], float], settings: SearchSettings) -> Run:
+        options = settings.local_options if self.is_local else settings.restart_options
+        units = _SHARE_OF_REGION * settings.space.width_at(self.start)
+        return Run(objective, self.start, options, self.seed, _TO_CONVERGENCE, self.bounds, self.noisy, units)
+
+    def estimate(self, values: Vector, settings: SearchSettings) -> Answer | None:
+        """What the solver makes of these values of a noisy objective, if it has made anything of them yet."""
+        replay = Replay(values.tolist(), [])
+
+        def objective(z: Vector) -> float:
+            if not replay:
+                raise _Pause
+            return replay.answer(z)
+
+        run = self.new_run(objective, settings)
+        with suppress(_Pause):
+            run.execute()
+        return run.outcome().estimate
 
 
 @dataclass(frozen=True)
@@ -49,6 +72,7 @@ class Segment:
     last: Vector  # the point of the last of them
     best: Vector  # and of the lowest
     most: int  # new evaluations
+    target: float = -math.inf
 
     @property
     def seconds(self) -> float:
@@ -88,8 +112,7 @@ class SegmentRunner:
                     objective(point)
                 ending = Ending.MAX_EVALS
             else:
-                options = self.settings.local_options if plan.is_local else self.settings.options
-                ending = solve(objective, plan.start, options, plan.seed, _TO_CONVERGENCE, plan.bounds).ending
+                ending = plan.new_run(objective, self.settings).execute().ending
             if objective.replay:
                 raise Diverged
             advance.ending = ending
@@ -136,7 +159,7 @@ class _SegmentObjective:
         elif (
             len(advance.values) == self._segment.most
             or now > self._pause_at
-            or self._lowest <= self._settings.target
+            or self._lowest <= self._segment.target
         ):
             raise _Pause
         value = self._evaluate(z)

@@ -72,7 +72,7 @@ class Workers(ExitStack):
         while due or self._stream.pending:
             # Until something has been timed, there is no telling what makes a good batch.
             count = len(due) if self._seconds_per_value else max(0, self.pool.capacity - self._stream.pending)
-            self._submit([self._segment(job, goals[job]) for job in due[:count]])
+            self._submit([self._segment(job, goals[job], ledger) for job in due[:count]])
             results = self._stream.collect()
             advances = [
                 (ledger.jobs[result.argument.job], self._advance_in(result, ledger)) for result in results
@@ -90,8 +90,8 @@ class Workers(ExitStack):
                     raise error
             due = due[count:] + [job for job, _ in advances if ledger.is_short(job, goals[job])]
 
-    def _segment(self, job: Job, goal: int) -> Segment:
-        return job.segment(1 if job in self._suspects else goal - job.evals)
+    def _segment(self, job: Job, goal: int, ledger: Ledger) -> Segment:
+        return job.segment(1 if job in self._suspects else goal - job.evals, ledger.value_target)
 
     def _submit(self, segments: list[Segment]) -> None:
         """The longest go first. Slow segments go alone, and quick ones in a batch for each worker."""

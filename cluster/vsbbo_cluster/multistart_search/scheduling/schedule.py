@@ -78,6 +78,9 @@ class GlobalSearch:
         self._first_runs = {*old, *new}
         if values := sorted(float(run.values[0]) for run in self._first_runs):
             self.archive.typical_start = values[len(values) // 10]
+        ledger.detect_noise()
+        for basin in self.archive.basins:  # of a warm start
+            basin.z, basin.f = basin.runs[0].z, basin.runs[0].f
         self._clustering.assign(earlier)
         short = SHORT_RUN * self._step
         count = max(1, int(SHORT_RUNS_SHARE * ledger.left) // short)
@@ -111,7 +114,7 @@ class GlobalSearch:
         has_no_run = best.origin == JobOrigin.SURVEY or (
             best.origin == JobOrigin.CHECK and best not in self._active
         )
-        if is_known or not has_no_run or best.f >= self._followed_up:
+        if is_known or self.ledger.is_noisy or not has_no_run or best.f >= self._followed_up:
             return []
         self._followed_up = best.f
         return [self.ledger.new_run(JobOrigin.PERTURBED, best.z)]

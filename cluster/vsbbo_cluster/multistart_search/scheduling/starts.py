@@ -71,7 +71,7 @@ class Starts:
         rng, n = self._rng, self._space.n
         parent = good[min(rng.geometric(BEST_PARENT), len(good)) - 1]
         size = SMALLEST_KICK * (LARGEST_KICK / SMALLEST_KICK) ** rng.random()
-        step = size * self._space.width * rng.standard_normal(n)
+        step = size * self._space.width_at(parent) * rng.standard_normal(n)
         if few_variables:
             # This keeps what the other variables have achieved.
             step[rng.permutation(n)[rng.geometric(0.5) :]] = 0
@@ -90,5 +90,9 @@ def _sobol_points(settings: SearchSettings) -> Iterator[Vector]:
     if settings.x0 is not None:
         yield space.to_z(settings.x0)
     sobol = qmc.Sobol(space.n, rng=np.random.default_rng([settings.seed, 2]))
+    zooms = np.random.default_rng([settings.seed, 3])
     while True:
-        yield from space.clip(space.region[0] + space.width * sobol.random(64))
+        for shares in sobol.random(64):
+            yield space.point_at(shares, 1.0)
+            if space.is_loose:  # then the box says nothing of the scale, so try smaller ones as often
+                yield space.point_at(shares, zooms.random() ** 3)

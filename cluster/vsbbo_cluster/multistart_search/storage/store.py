@@ -16,7 +16,7 @@ from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
 from vsbbo_cluster.multistart_search.rounds.segment import Advance
 
 STORE = "values.sqlite"
-# Covers the tables and the coordinates of `Space`. The solver and the schedule may change under it.
+# Covers the tables and the coordinates of `SearchSpace`. The solver and the schedule may change under it.
 FORMAT = 1
 
 _TABLES = """
@@ -86,6 +86,9 @@ class ValueStore(Database):
     def save_snapshot(self, snapshot: Mapping[str, Any]) -> None:
         """The latest conclusions, which a warm start would take over."""
         self.set_fact("standing", snapshot)
+
+    def latest_snapshot(self) -> dict[str, Any] | None:
+        return self.fact("standing")
 
     def warm_start_snapshot(self) -> dict[str, Any] | None:
         return self.fact("inherited")

@@ -1,5 +1,6 @@
 """Begin with the runs and minima of a stored search, where its decisions cannot be made again."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,14 +19,19 @@ def snapshot_of(ledger: Ledger, archive: BasinArchive) -> dict[str, Any]:
             {"runs": [run.number for run in basin.runs], "flat": basin.flat} for basin in archive.basins
         ],
         "noises": list(archive.noises),
+        "estimates": [
+            (job.number, job.z.tolist(), job.f, job.noise)
+            for job in ledger.jobs
+            if ledger.is_noisy and job.f < math.inf
+        ],
     }
 
 
-def warm_start(ledger: Ledger, archive: BasinArchive, store: ValueStore) -> None:
-    """Fill a new ledger and archive with the store's warm start, if it has one."""
+def warm_start(ledger: Ledger, archive: BasinArchive, store: ValueStore, with_latest: bool = False) -> None:
+    """Fill a new ledger and archive with the store's warm start, if it has one, or with all that it holds."""
     starts = store.starts()
     ledger.spent += store.rechecks
-    advances = list(store.advances(warm_start=True))
+    advances = [*store.advances(warm_start=True), *(store.advances(warm_start=False) if with_latest else ())]
     for number in range(max((job + 1 for job, _, _ in advances), default=0)):
         # A job that was never evaluated left a gap.
         origin, start = starts.get(number, (JobOrigin.SURVEY, np.zeros(ledger.space.n)))
@@ -35,7 +41,13 @@ def warm_start(ledger: Ledger, archive: BasinArchive, store: ValueStore) -> None
             ledger.new_run(origin, start)
     for number, _, advance in advances:
         ledger.record(ledger.jobs[number], advance)
-    if snapshot := store.warm_start_snapshot():
+    if snapshot := store.latest_snapshot() if with_latest else store.warm_start_snapshot():
+        if with_latest and (estimates := snapshot.get("estimates")):
+            for number, z, f, noise in estimates:
+                job = ledger.jobs[number]
+                job.z, job.f, job.noise = np.array(z), f, noise
+            ledger.is_noisy = True
+            ledger.lowest, ledger.noise = ledger.best.f, ledger.best.noise
         for number, status in snapshot["statuses"]:
             if number in starts:
                 ledger.jobs[number].status = JobStatus(status)

@@ -3,12 +3,13 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.bands import search_bands
-from vsbbo.solver.extensions.differences import estimate_gradient
-from vsbbo.solver.extensions.line_minimum import minimize_downhill
+from vsbbo.solver.extensions.gradient.bands import search_bands
+from vsbbo.solver.extensions.gradient.differences import estimate_gradient
+from vsbbo.solver.extensions.lines.minimum import minimize_downhill
 from vsbbo.solver.extensions.noise import NOTABLE_NOISE, measure_noise, noise_level
 from vsbbo.solver.extensions.stall import is_promising
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import unwanted_gain
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.paper.quasi_newton import lbfgs_direction, update_pairs
@@ -43,7 +44,9 @@ def gradient_steps(search: ExtendedSearch) -> None:
         pace.last_gain = gain
         rate = gain / evals if steps == 1 else 0.5 * (rate + gain / evals)
         keeps_up = pace.swept and rate > tune.gradient_patience * pace.sweep_rate
-        goes_on = (keeps_up or gain > FAST_FALL * abs(start_f)) and gain > search.step.gain
+        goes_on = (keeps_up or gain > FAST_FALL * abs(start_f)) and gain > max(
+            search.step.gain, unwanted_gain(search)
+        )
         if steps >= least and not (goes_on and is_promising(search, rate)):
             return
 

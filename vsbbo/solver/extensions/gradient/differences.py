@@ -4,7 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.noise import measure_noise, noise_level
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import anchor, clipped, evaluate_coordinate, running
 

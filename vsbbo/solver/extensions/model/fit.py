@@ -11,7 +11,8 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper, subtract_products
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state import ExtendedSearch, Fit, Model
+from vsbbo.solver.extensions.state.model import Fit, Model
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
 
 # Guards that keep the matrices positive definite when points coincide or lie in a plane.
@@ -39,6 +40,18 @@ def keep_point(fit: Fit, x: Vector, value: float) -> None:
 
 
 @kernel
+def drop_points_off(fit: Fit, i: int, value: float) -> None:
+    """Keep those at which variable i has this value."""
+    kept = 0
+    for j in range(fit.count):
+        if fit.points[j, i] == value:
+            copy(fit.points[j], fit.points[kept])
+            fit.values[kept], fit.distances[kept] = fit.values[j], fit.distances[j]
+            kept += 1
+    fit.count = kept
+
+
+@kernel
 def fit_model(search: ExtendedSearch) -> bool:
     """Set `model.gradient`, `fit.hessian` and `fit.precision`. False if the arithmetic breaks down."""
     fit, model = search.fit, search.model
@@ -47,7 +60,7 @@ def fit_model(search: ExtendedSearch) -> bool:
     if not (cholesky(fit.covariance, fit.count) and _fit_gradient(fit, model)):
         return False
     solve_upper(fit.covariance, fit.count, fit.residuals)
-    n, pulls = len(model.gradient), fit.whitened
+    n, pulls = model.size, fit.whitened
     for j in range(fit.count):
         for k in range(n):
             pulls[j, k] = -2.0 * fit.residuals[j] * fit.offsets[j, k]
@@ -61,7 +74,7 @@ def fit_model(search: ExtendedSearch) -> bool:
 @kernel
 def largest_curvature(model: Model) -> float:
     largest = 0.0
-    for k in range(len(model.curvatures)):
+    for k in range(model.size):
         largest = max(largest, abs(model.curvatures[k]))
     return largest
 
@@ -73,10 +86,10 @@ def _locate_points(search: ExtendedSearch) -> None:
     for j in range(fit.count):
         add_scaled(fit.points[j], -1.0, point.x, point.trial)
         u, residual = fit.offsets[j], fit.values[j] - point.f
-        for k in range(len(u)):
+        for k in range(model.size):
             u[k] = fit.columns[k, j] = fit.whitened[j, k] = dot(model.inverse[k], point.trial)
             residual -= 0.5 * model.curvatures[k] * u[k] * u[k]
-        fit.whitened[j, len(u)], fit.distances[j] = residual, dot(u, u)
+        fit.whitened[j, model.size], fit.distances[j] = residual, dot(u[: model.size], u)
 
 
 @kernel
@@ -88,7 +101,7 @@ def _fill_covariance(search: ExtendedSearch) -> None:
         row = fit.covariance[i]
         for j in range(i, fit.count):
             row[j] = 0.0
-        subtract_products(row, fit.columns, i, fit.columns, len(fit.columns), i, fit.count)  # −u · v
+        subtract_products(row, fit.columns, i, fit.columns, search.model.size, i, fit.count)  # −u · v
         for j in range(i, fit.count):
             row[j] *= row[j] * (1.0 - weight * row[j])
         row[i] += RELATIVE_JITTER * row[i] + JITTER + min(NOISE_WEIGHT * noise * noise, 1.0)
@@ -97,7 +110,7 @@ def _fill_covariance(search: ExtendedSearch) -> None:
 @kernel
 def _fit_gradient(fit: Fit, model: Model) -> bool:
     """Generalised least squares. It leaves the whitened residuals of the fit."""
-    n, gradient, whitened = len(model.gradient), model.gradient, fit.whitened
+    n, gradient, whitened = model.size, model.gradient, fit.whitened
     for j in range(fit.count):
         row, pivot = whitened[j], fit.covariance[j, j]
         subtract_products(row, fit.covariance, j, whitened, j, 0, n + 1)

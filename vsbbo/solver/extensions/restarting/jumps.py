@@ -3,9 +3,10 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.line_minimum import minimize_both_ways
-from vsbbo.solver.extensions.samples import begin_samples
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.lines.minimum import minimize_both_ways
+from vsbbo.solver.extensions.lines.samples import begin_samples
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.units import jump_unit
 from vsbbo.solver.runtime.gate import anchor, evaluate, evaluate_coordinate, running
 from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.vectors import copy
@@ -15,7 +16,6 @@ MOST_ATTEMPTS = 10  # to land on a point with a value; a guard
 JUMP_RANGE, HOP_RANGE = 100.0, 8.0  # the greatest radius over the least
 MOST_SHARE_POWER, SHARE_POWERS = 0.5, 1.5  # the share of coordinates that move is n ** (0.5 − 1.5 u)
 LEAST_STEP_FACTOR = 0.1  # first steps are shortened by a random factor down to this
-UNIT_FROM_SIZE = 0.5  # a jump's unit is at least this share of |x|
 MOST_IDLE_ROUNDS = 6
 HOP_STEP = 0.2  # the first step after a hop, relative to the hop
 HOP_ACCURACY = 0.01
@@ -29,7 +29,7 @@ def jump(search: ExtendedSearch, from_start: bool) -> float:
     From the best point only some coordinates move: with many variables, most are right already.
     """
     point, random = search.point, search.random
-    centre = search.restarts.start if from_start else search.gate.best_x
+    centre = search.restarts.start if from_start else point.x
     n = len(centre)
     for _ in range(MOST_ATTEMPTS):
         radius = search.tune.restart_radius * JUMP_RANGE ** uniform(random)
@@ -75,11 +75,6 @@ def _hop(search: ExtendedSearch, i: int) -> bool:
         point.x[i], point.f = old_x, old_f
     is_elsewhere = abs(point.x[i] - old_x) > NEW_VALLEY_DISTANCE * abs(moved - old_x)
     return is_elsewhere and old_f - point.f > NEW_VALLEY_GAIN * abs(old_f)
-
-
-@kernel
-def jump_unit(search: ExtendedSearch, i: int, centre: float) -> float:
-    return max(search.shape.units[i], UNIT_FROM_SIZE * abs(centre))
 
 
 @kernel

@@ -3,10 +3,10 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.line_minimum import minimize_both_ways
+from vsbbo.solver.extensions.lines.minimum import minimize_both_ways
+from vsbbo.solver.extensions.lines.samples import add_sample, begin_samples
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.samples import add_sample, begin_samples
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.paper.line_search import above_floor, update_cumulative
 

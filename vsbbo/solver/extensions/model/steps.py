@@ -4,11 +4,13 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.algebra import solve_transposed, solve_upper
-from vsbbo.solver.extensions.fit import fit_model, keep_point
+from vsbbo.solver.extensions.frame import length_in_reaches
+from vsbbo.solver.extensions.model.fit import drop_points_off, fit_model, keep_point
+from vsbbo.solver.extensions.model.trust_region import diagonalize, minimize_in_box, reshape, zoom
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.stall import is_promising
-from vsbbo.solver.extensions.state import ExtendedSearch
-from vsbbo.solver.extensions.trust_region import diagonalize, minimize_model, reshape, zoom
+from vsbbo.solver.extensions.stall import halt_at_kink, is_promising
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import unwanted_gain
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.random import uniform
@@ -19,9 +21,11 @@ INVERSE_ITERATIONS = 3  # a rough eigenvector will do
 # The rest are fitted. In multiples of n + 2:
 MOST_FAILURES = 2
 STEPS_IN_A_ROUND = 6
+MISSES_BEFORE_KINK_TEST = 3  # and this many times as many before each further one
 # In radii of the trust region:
 SHORTEST_STEP = 0.07
 PROBE_LENGTH = 0.4
+KINK_TEST_FACTOR = 4.0  # the radius of the test for a kink, relative to the trust region
 FIRST_RADIUS = 0.75  # relative to the sweep's steps
 # A step has failed below the first share of the promised gain, and has excelled above the second.
 LEAST_RATIO, HIGH_RATIO = 0.015, 1.1
@@ -33,25 +37,30 @@ AFTER_SUCCESS, AFTER_EXCELLING = 1.6, 2.7
 
 @kernel
 def model_steps(search: ExtendedSearch) -> None:
-    """Go on until the steps keep failing or reach a bound, which the gradient steps handle better."""
+    """Go on until the steps keep failing."""
     gate, point = search.gate, search.point
-    size = len(point.x) + 2
-    _begin(search)
-    failures, failed = 0, False
+    if not _begin(search):
+        return
+    size = search.model.size + 2
+    failures, failed, misses, most_misses = 0, False, 0, MISSES_BEFORE_KINK_TEST * size
     while True:
         round_f, round_evals = point.f, gate.evals
         for _ in range(STEPS_IN_A_ROUND * size):
             reshape(search.model, search.tune.model_shape_rate)
-            if failures >= MOST_FAILURES * size or not (
-                running(gate) and _is_free(search) and fit_model(search)
-            ):
+            if failures >= MOST_FAILURES * size or not (running(gate) and fit_model(search)):
                 return
             start_f = point.f
             doubtful = failed and _find_doubt(search) > 1.0
             diagonalize(search.model, search.fit.hessian)
             failed = _probe(search) if doubtful else _step(search, failed)
-            gained = start_f - point.f > noise_level(search) + ROUNDING * abs(start_f)
+            least = noise_level(search) + ROUNDING * abs(start_f) + unwanted_gain(search) / size
+            gained = start_f - point.f > least
             failures = 0 if gained and not doubtful else failures + 1
+            misses += failures > 0
+            if misses > most_misses:
+                misses, most_misses = 0, MISSES_BEFORE_KINK_TEST * most_misses
+                if halt_at_kink(search, KINK_TEST_FACTOR * _radius(search)):
+                    return
         count_iteration(search)
         gain = round_f - point.f
         if not (gain > search.step.gain and is_promising(search, gain / (gate.evals - round_evals + 1))):
@@ -59,19 +68,46 @@ def model_steps(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _begin(search: ExtendedSearch) -> None:
-    """The first model has the sweep's curvatures, and a region as wide as its steps."""
+def _radius(search: ExtendedSearch) -> float:
+    longest = 0.0
+    for k in range(search.model.size):
+        longest = max(longest, length_in_reaches(search, search.model.axes[k]))
+    return longest
+
+
+@kernel
+def _begin(search: ExtendedSearch) -> bool:
+    """From the sweep's curvatures and steps. False if there are too many free variables, or no points."""
     model, sizes, diagonal = search.model, search.step.sizes, search.secants.diagonal
-    n = len(diagonal)
-    mean_square = 0.0
-    for i in range(n):
-        mean_square += sizes[i] * sizes[i] / diagonal[i] / n
-    for i in range(n):
-        length = FIRST_RADIUS * math.sqrt(mean_square * diagonal[i])
-        fill(model.axes[i], 0.0)
-        fill(model.inverse[i], 0.0)
-        model.axes[i, i], model.inverse[i, i] = length, 1.0 / length
-        model.curvatures[i] = search.shape.curvatures[i] * length * length
+    count, mean_square = 0, 0.0
+    for i in range(len(diagonal)):
+        if not _is_held(search, i):
+            count += 1
+            mean_square += sizes[i] * sizes[i] / diagonal[i]
+    if not 0 < count <= len(model.axes):
+        return False
+    model.size = 0
+    fill(model.move, 0.0)
+    fill(model.gradient, 0.0)
+    for i in range(len(diagonal)):
+        if _is_held(search, i):
+            drop_points_off(search.fit, i, search.point.x[i])
+            continue
+        k, length = model.size, FIRST_RADIUS * math.sqrt(mean_square / count * diagonal[i])
+        fill(model.axes[k], 0.0)
+        fill(model.inverse[k], 0.0)
+        model.axes[k, i], model.inverse[k, i] = length, 1.0 / length
+        model.curvatures[k] = search.shape.curvatures[i] * length * length
+        model.size += 1
+    return search.fit.count > 0
+
+
+@kernel
+def _is_held(search: ExtendedSearch, i: int) -> bool:
+    gate, x = search.gate, search.point.x
+    if gate.lower[i] < x[i] < gate.upper[i]:
+        return False
+    return gate.lower[i] == gate.upper[i] or len(x) > len(search.model.axes)
 
 
 @kernel
@@ -80,7 +116,7 @@ def _step(search: ExtendedSearch, failed_before: bool) -> bool:
     model, start_f = search.model, search.point.f
     if failed_before:  # though the points were well spread
         zoom(model, AFTER_TWO_FAILURES)
-    promised = minimize_model(model)
+    promised = minimize_in_box(model, search.gate, search.point.x)
     length = math.sqrt(dot(model.move, model.move))
     if not (promised > noise_level(search) and length > SHORTEST_STEP):
         zoom(model, AFTER_SHORT_STEP)
@@ -104,7 +140,7 @@ def _probe(search: ExtendedSearch) -> bool:
 @kernel
 def _find_doubt(search: ExtendedSearch) -> float:
     """The largest variance of the fitted gradient, by inverse iteration; `move` gets its direction."""
-    move, factor = search.model.move, search.fit.precision
+    move, factor = search.model.move[: search.model.size], search.fit.precision
     for k in range(len(move)):
         move[k] = uniform(search.random) - 0.5
     variance = 0.0
@@ -120,7 +156,7 @@ def _find_doubt(search: ExtendedSearch) -> float:
 def _try_move(search: ExtendedSearch) -> float:
     point, model = search.point, search.model
     copy(point.x, point.trial)
-    for k in range(len(model.move)):
+    for k in range(model.size):
         add_scaled(point.trial, model.move[k], model.axes[k], point.trial)
     value = evaluate(search.gate, point.trial)
     keep_point(search.fit, point.trial, value)
@@ -128,11 +164,3 @@ def _try_move(search: ExtendedSearch) -> float:
         copy(point.trial, point.x)
         point.f = value
     return value
-
-
-@kernel
-def _is_free(search: ExtendedSearch) -> bool:
-    gate, x, free = search.gate, search.point.x, True
-    for i in range(len(x)):
-        free &= gate.lower[i] < x[i] < gate.upper[i]
-    return free

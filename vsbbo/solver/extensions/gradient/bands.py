@@ -6,9 +6,9 @@ Variables whose derivatives have one sign and a like size form a band, and each 
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.line_minimum import minimize_both_ways
-from vsbbo.solver.extensions.samples import begin_samples
-from vsbbo.solver.extensions.state import ExtendedSearch
+from vsbbo.solver.extensions.lines.minimum import minimize_both_ways
+from vsbbo.solver.extensions.lines.samples import begin_samples
+from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.vectors import add_scaled, copy, fill, is_usable
 

@@ -6,9 +6,9 @@ A line ends once a parabola promises less than the share `accuracy` of what it h
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.lines.samples import begin_samples, sample
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.samples import begin_samples, sample
-from vsbbo.solver.extensions.state import ExtendedSearch, Samples
+from vsbbo.solver.extensions.state.search import ExtendedSearch, Samples
 from vsbbo.solver.paper.line_search import move_to_best
 
 # The usual safeguards of a backtracking step, as in Dennis and Schnabel. With two trials it may go further.

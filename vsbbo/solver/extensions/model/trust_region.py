@@ -3,22 +3,25 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.native.struct import Matrix
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.extensions.algebra import TINY, jacobi_angle, rotate_entries, rotate_rows
-from vsbbo.solver.extensions.fit import largest_curvature
-from vsbbo.solver.extensions.state import Model
-from vsbbo.solver.runtime.vectors import scale
+from vsbbo.solver.extensions.model.fit import largest_curvature
+from vsbbo.solver.extensions.state.model import Model
+from vsbbo.solver.runtime.gate import clipped
+from vsbbo.solver.runtime.state import Gate
+from vsbbo.solver.runtime.vectors import copy, fill, scale
 
 # Relative to the largest curvature: a smaller one is too uncertain to stretch the region further. Fitted.
 FLATTEST = 5e-4
 # The model is rough, so these stop early: a squared correlation, and a squared step, in radii.
 WEAK_COUPLING, NEARLY_INSIDE = 1e-4, 1.02
 MOST_JACOBI_SWEEPS, MOST_NEWTON_STEPS = 8, 20  # guards
+MOST_BOX_PASSES, EXTRA_PRESSES, SETTLED_MOVE = 12, 3, 1e-5  # guards; the last is a squared step
 
 
 @kernel
 def zoom(model: Model, factor: float) -> None:
-    for k in range(len(model.gradient)):
+    for k in range(model.size):
         _stretch(model, k, factor)
 
 
@@ -29,16 +32,16 @@ def reshape(model: Model, rate: float) -> None:
     if not 0.0 < floor < math.inf:
         return
     mean = 0.0
-    for k in range(len(curvatures)):
-        mean += math.log(abs(curvatures[k]) + floor) / len(curvatures)
-    for k in range(len(curvatures)):
+    for k in range(model.size):
+        mean += math.log(abs(curvatures[k]) + floor) / model.size
+    for k in range(model.size):
         _stretch(model, k, math.exp(rate * (mean - math.log(abs(curvatures[k]) + floor))))
 
 
 @kernel
 def diagonalize(model: Model, hessian: Matrix) -> None:
     """Turn the axes by Jacobi rotations until `hessian` is nearly diagonal, and adopt it."""
-    n = len(hessian)
+    n = model.size
     for _ in range(MOST_JACOBI_SWEEPS):
         turned = False
         for p in range(n):
@@ -53,15 +56,15 @@ def diagonalize(model: Model, hessian: Matrix) -> None:
 
 
 @kernel
-def minimize_model(model: Model) -> float:
-    """Put the model's minimiser within the region into `move`, and return its gain."""
-    gradient, curvatures, move = model.gradient, model.curvatures, model.move
+def minimize_model(model: Model, gradient: Vector) -> float:
+    """Put the model's minimiser within the region into `move`, and return the shift of its curvatures."""
+    curvatures, move = model.curvatures, model.move
     shift = 0.0  # Newton's method on 1 / ‖move‖ raises it from this lower bound
-    for k in range(len(move)):
+    for k in range(model.size):
         shift = max(shift, abs(gradient[k]) - curvatures[k])
     for _ in range(MOST_NEWTON_STEPS):
         square = slope = 0.0
-        for k in range(len(move)):
+        for k in range(model.size):
             shifted = curvatures[k] + shift + TINY
             move[k] = -gradient[k] / shifted
             square += move[k] * move[k]
@@ -69,10 +72,47 @@ def minimize_model(model: Model) -> float:
         if square < NEARLY_INSIDE:
             break
         shift += square / slope * (math.sqrt(square) - 1.0)
+    return shift
+
+
+@kernel
+def minimize_in_box(model: Model, gate: Gate, x: Vector) -> float:
+    """Within the bounds too, by Hildreth's ascent on their multipliers. Returns the gain."""
+    copy(model.gradient, model.pull)
+    fill(model.multipliers, 0.0)
+    for _ in range(MOST_BOX_PASSES):
+        shift = minimize_model(model, model.pull)
+        if not _press_into_box(model, gate, x, shift):
+            break
+        for _ in range(EXTRA_PRESSES):
+            _press_into_box(model, gate, x, shift)
     gain = 0.0
-    for k in range(len(move)):
-        gain -= move[k] * (gradient[k] + 0.5 * curvatures[k] * move[k])
+    for k in range(model.size):
+        gain -= model.move[k] * (model.gradient[k] + 0.5 * model.curvatures[k] * model.move[k])
     return gain
+
+
+@kernel
+def _press_into_box(model: Model, gate: Gate, x: Vector, shift: float) -> bool:
+    """Adjust each bound's force in turn. Returns whether that changed the move much."""
+    change = 0.0
+    for i in range(len(x)):
+        if gate.lower[i] == -math.inf and gate.upper[i] == math.inf:
+            continue
+        end, give = x[i], 0.0
+        for k in range(model.size):
+            end += model.move[k] * model.axes[k, i]
+            give += model.axes[k, i] * model.axes[k, i] / (model.curvatures[k] + shift + TINY)
+        if 0.0 < give < math.inf:
+            unforced = end + give * model.multipliers[i]
+            force = (unforced - clipped(gate, i, unforced)) / give - model.multipliers[i]
+            model.multipliers[i] += force
+            for k in range(model.size):
+                step = force * model.axes[k, i] / (model.curvatures[k] + shift + TINY)
+                model.pull[k] += force * model.axes[k, i]
+                model.move[k] -= step
+                change += step * step
+    return change > SETTLED_MOVE
 
 
 @kernel
@@ -87,7 +127,7 @@ def _stretch(model: Model, k: int, factor: float) -> None:
 def _turn(model: Model, hessian: Matrix, p: int, q: int) -> None:
     cosine, sine = jacobi_angle(hessian, p, q)
     rotate_rows(hessian, p, q, cosine, sine)
-    for i in range(len(hessian)):
+    for i in range(model.size):
         rotate_entries(hessian[i], p, q, cosine, sine)
     rotate_rows(model.axes, p, q, cosine, sine)
     rotate_rows(model.inverse, p, q, cosine, sine)

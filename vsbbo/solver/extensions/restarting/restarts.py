@@ -4,11 +4,16 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.averaging.generations import average_once
 from vsbbo.solver.extensions.evolution import evolve
-from vsbbo.solver.extensions.fit import keep_point
-from vsbbo.solver.extensions.jumps import hop_coordinates, jump
+from vsbbo.solver.extensions.model.fit import keep_point
+from vsbbo.solver.extensions.repeats import best_value, go_to_best, is_noise_slight
+from vsbbo.solver.extensions.restarting.jumps import hop_coordinates, jump
 from vsbbo.solver.extensions.stall import renew_allowance
-from vsbbo.solver.extensions.state import EVOLUTION, HOPS, NEAR_BEST, NEAR_START, RESUME, ExtendedSearch
+from vsbbo.solver.extensions.state.restarting import EVOLUTION, HOPS, NEAR_BEST, NEAR_START, RESUME
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import is_lower
+from vsbbo.solver.finding import NONE
 from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, come_to_rest
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.vectors import copy, fill
@@ -17,28 +22,41 @@ from vsbbo.solver.runtime.vectors import copy, fill
 WINNER_CHARGE = 0.3
 # The first steps from a point that is already good, relative to those from the start. Fitted.
 POLISHING_SIZE = 0.05
-# Values are alike if they differ by this share, as two descents into one minimum do, or by this much noise.
-LIKE_VALUE, NOISE_MARGIN = 1e-9, 3.0
+# What averaging is charged for an evaluation; and once it has settled, under slight noise. Fitted.
+AVERAGING_CHARGE, IDLE_AVERAGING_CHARGE = 0.15, 8.0
 
 
 @kernel
 def restart(search: ExtendedSearch) -> None:
     gate, point, restarts = search.gate, search.point, search.restarts
-    if gate.evals < restarts.allowance_end and not _is_lower(search, gate.best_f, point.f):
-        restarts.settled_f = gate.best_f
-    size = 0.0
+    if gate.evals < restarts.allowance_end and not is_lower(search, best_value(search), point.f):
+        restarts.settled_f = best_value(search)
+    size, restarts.active = 0.0, True
     while size == 0.0 and running(gate):
         _choose_kind(search)
-        copy(gate.best_x, point.x)
-        point.f, size = gate.best_f, POLISHING_SIZE
-        if restarts.kind == NEAR_BEST or restarts.kind == NEAR_START:
+        go_to_best(search)
+        size = POLISHING_SIZE
+        search.estimate.is_followed = restarts.kind == RESUME
+        if restarts.kind == RESUME and search.estimate.f < math.inf and not search.estimate.needs_descent:
+            average_once(search)
+            size = 0.0
+        elif restarts.kind == NEAR_BEST or restarts.kind == NEAR_START:
             size = jump(search, restarts.kind == NEAR_START)
         elif restarts.kind == EVOLUTION:
             evolve(search)
         elif restarts.kind == HOPS:
             hop_coordinates(search)
-            size = size if _is_lower(search, point.f, restarts.rival_f) else 0.0
+            size = size if is_lower(search, point.f, restarts.rival_f) else 0.0
     _forget_descent(search, size)
+    begin_descent(search)
+
+
+@kernel
+def descend_anew(search: ExtendedSearch, size: float) -> None:
+    """From a point that the evidence has found."""
+    _forget_descent(search, size)
+    for i in range(len(search.point.x)):
+        search.step.sizes[i] = size * search.shape.units[i]
     begin_descent(search)
 
 
@@ -46,6 +64,8 @@ def restart(search: ExtendedSearch) -> None:
 def begin_descent(search: ExtendedSearch) -> None:
     keep_point(search.fit, search.point.x, search.point.f)
     renew_allowance(search)
+    search.pace.jumps = 0
+    search.pace.halt, search.pace.hemmed_in, search.progress.idle, search.progress.f = NONE, 0, 0, math.inf
     search.restarts.last_f, search.progress.evals = search.point.f, search.gate.evals
 
 
@@ -53,23 +73,31 @@ def begin_descent(search: ExtendedSearch) -> None:
 def _choose_kind(search: ExtendedSearch) -> None:
     """Charge the last restart, then take the kind that has spent the least of its share."""
     gate, restarts = search.gate, search.restarts
-    won = restarts.kind != RESUME and _is_lower(search, gate.best_f, restarts.rival_f)
-    restarts.spent[restarts.kind] += (gate.evals - restarts.began + 1) * (WINNER_CHARGE if won else 1.0)
+    won = restarts.kind != RESUME and is_lower(search, best_value(search), restarts.rival_f)
+    restarts.spent[restarts.kind] += (gate.evals - restarts.began + 1) * (
+        WINNER_CHARGE if won else _charge(search)
+    )
     search.progress.unpaid = search.progress.unpaid + 1 if gate.evals == restarts.began else 0
     if search.progress.unpaid >= MOST_UNPAID_SWEEPS:
         come_to_rest(search, Ending.CONVERGED, True)
-    unsettled = _is_lower(search, gate.best_f, restarts.settled_f)
+    unsettled = search.estimate.f < math.inf or is_lower(search, best_value(search), restarts.settled_f)
     least = math.inf
     for kind in range(len(restarts.shares)):
         used = restarts.spent[kind] / restarts.shares[kind]
         if used < least and (kind != RESUME or unsettled):
             least, restarts.kind = used, kind
-    restarts.began, restarts.rival_f = gate.evals, gate.best_f
+    restarts.began, restarts.rival_f = gate.evals, best_value(search)
 
 
 @kernel
-def _is_lower(search: ExtendedSearch, value: float, other: float) -> bool:
-    return other - value > (LIKE_VALUE + NOISE_MARGIN * search.shape.noise) * abs(value)
+def _charge(search: ExtendedSearch) -> float:
+    """Averaging gets more than its share, unless the noise is too small to matter."""
+    estimate = search.estimate
+    if search.restarts.kind != RESUME or estimate.generation == 0:
+        return 1.0
+    if is_noise_slight(search):
+        return IDLE_AVERAGING_CHARGE if estimate.is_settled else 1.0
+    return AVERAGING_CHARGE
 
 
 @kernel
@@ -84,9 +112,7 @@ def _forget_descent(search: ExtendedSearch, size: float) -> None:
     fill(search.secants.diagonal, 1.0)
     fill(search.shape.curvatures, 0.0)
     fill(pace.widths, 0.0)
-    pace.swept = pace.central = search.pairs.has_last = search.secants.has_last = search.restarts.stalled = (
-        False
-    )
+    pace.swept = pace.central = search.pairs.has_last = search.secants.has_last = False
     search.best_points.count = search.pairs.count = search.secants.count = search.fit.count = 0
     search.bands.rest = search.bands.last_rest = progress.idle = 0
     pace.last_gain, progress.f = 0.0, math.inf

@@ -3,8 +3,8 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.fit import keep_point
-from vsbbo.solver.extensions.state import ExtendedSearch, Samples
+from vsbbo.solver.extensions.model.fit import keep_point
+from vsbbo.solver.extensions.state.search import ExtendedSearch, Samples
 from vsbbo.solver.paper.line_search import begin_line, probe
 from vsbbo.solver.runtime.gate import running
 

@@ -1,0 +1,68 @@
+"""Loose bounds, noise, plateaus and poles."""
+
+import numpy as np
+import pytest
+
+HIMMELBLAU_MINIMA = [(-3.779, -3.283), (-2.805, 3.131), (3.0, 2.0), (3.584, -1.848)]
+
+
+def places(result, digits=3):
+    return sorted(tuple(minimum.x.round(digits).tolist()) for minimum in result.minima)
+
+
+def with_noise(fun, deviation):
+    """Each process has a generator of its own."""
+    return lambda x: fun(x) + deviation * np.random.standard_normal()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("limit", "x0"), [(1e8, None), (1e20, None), (1e20, (0, 0)), (1e300, (1, 1))])
+def test_huge_bounds_hide_no_minimum(multistart, himmelblau, limit, x0, seed):
+    result = multistart(himmelblau, [(-limit, limit)] * 2, x0=x0, seed=seed)
+    assert (places(result), result.success) == (HIMMELBLAU_MINIMA, True)
+
+
+def test_a_huge_box_may_be_the_true_scale(multistart, himmelblau):
+    result = multistart(lambda x: himmelblau(x / 2e7), [(-1e8, 1e8)] * 2)
+    assert np.array(places(result)) / 2e7 == pytest.approx(np.array(HIMMELBLAU_MINIMA), abs=1e-3)
+
+
+def test_a_start_gives_the_scale_of_a_tiny_variable(multistart):
+    def waves(x):
+        return np.cos(x[0] / 1e-9) + ((x[0] - 9e-9) / 3e-8) ** 2 + x[1] ** 2
+
+    result = multistart(waves, [(0, 1), (-1, 1)], x0=[2e-9, 0.5], runs=16)
+    assert result.x[0] == pytest.approx(3e-9 * np.pi, rel=0.01)
+
+
+@pytest.mark.parametrize("told", [None, True])
+def test_noise_is_averaged_and_each_minimum_listed_once(search_here, himmelblau, told):
+    np.random.seed(0)
+    result = search_here(with_noise(himmelblau, 0.3), [(-5, 5)] * 2, max_evals=20_000, noisy=told)
+    assert np.array(places(result)) == pytest.approx(np.array(HIMMELBLAU_MINIMA), abs=0.1)
+    assert (result.fun, result.noise) == (pytest.approx(0, abs=0.3), pytest.approx(0.3, rel=0.6))
+    assert result.fun_lowest < -0.6
+
+
+def test_a_lucky_draw_does_not_reach_the_target(multistart, himmelblau):
+    result = multistart(with_noise(himmelblau, 0.3), [(-5, 5)] * 2, max_evals=6000, target=-0.75)
+    assert (result.success, result.nfev) == (False, 6000)
+
+
+def test_without_noise_the_result_is_the_lowest_value(multistart, himmelblau):
+    result = multistart(himmelblau, [(-5, 5)] * 2, runs=4)
+    assert (result.noise, result.fun_lowest, result.x_lowest.tolist()) == (0, result.fun, result.x.tolist())
+
+
+@pytest.mark.parametrize(
+    ("fun", "word"), [(lambda x: 1.0, "same value"), (lambda x: np.log(abs(x[0] - 0.3)) + x[1] ** 2, "pole")]
+)
+def test_neither_a_constant_nor_a_pole_is_a_success(multistart, fun, word):
+    result = multistart(fun, [(-1, 1)] * 2, runs=4)
+    assert (result.success, word in result.message) == (False, True)
+
+
+def test_an_exception_at_the_first_point_carries_a_result_too(multistart):
+    with pytest.raises(ZeroDivisionError) as caught:
+        multistart(lambda x: 1 // 0, [(-1, 1)])
+    assert (caught.value.vsbbo_result.nfev, caught.value.result.success) == (0, False)

@@ -1,0 +1,56 @@
+"""A result's message: why the run ended, what it saw there, and what to do."""
+
+from vsbbo.solver import Ending, Outcome
+from vsbbo.solver.finding import Finding
+
+_MOST_NAMED = 5
+_SPENT = (Ending.MAX_EVALS, Ending.MAX_TIME)
+_AT_THE_MINIMUM = {
+    Finding.KINK: "It lies on a kink.",
+    Finding.EDGE: "It lies at the edge of a region where the objective fails.",
+    Finding.JUMP: "It lies beside a jump in the value.",
+    Finding.STEPS: "It lies on a flat step of the objective.",
+}
+_SHORT_OF_IT = {
+    Finding.VALLEY: "It was following a narrow valley; other variables, such as logs, may straighten it.",
+    Finding.KINK: "It was at a kink; a smooth objective would take far fewer evaluations.",
+    Finding.EDGE: "It was at the edge of a failing region; bounds or a smooth penalty are quicker.",
+    Finding.JUMP: "It was beside a jump in the value; a smooth objective is quicker.",
+    Finding.STEPS: "It was on a flat step of the objective.",
+    Finding.POLE: Ending.POLE.message,
+    Finding.FLAT: Ending.FLAT.message,
+}
+
+
+def message_for(ending: Ending, converged: bool, outcome: Outcome) -> str:
+    noise = outcome.answer.noise
+    sentences = [ending.message]
+    if converged and ending == Ending.FLAT:
+        sentences = [Ending.CONVERGED.message]
+    if converged and ending in _SPENT:
+        sentences = ["The search converged, and the rest of the budget found no better point."]
+    if converged and ending != Ending.TARGET and outcome.finding == Finding.NOISE:
+        sentences = ["What is left to gain is well below the noise."]
+    elif converged and ending != Ending.TARGET:
+        sentences.append(_AT_THE_MINIMUM.get(outcome.finding, ""))
+        if outcome.idle_variables:
+            sentences.append(f"The objective is flat there along {_named(outcome.idle_variables)}.")
+    elif ending in (*_SPENT, Ending.UNCONFIRMED):
+        sentences.append(_SHORT_OF_IT.get(outcome.finding) or ("" if noise else _last_gain(outcome)))
+    if noise:
+        sentences.append(f"Values at one point vary by about {noise:.2g}, so x and fun are estimates.")
+    return " ".join(filter(None, sentences))
+
+
+def _named(variables: tuple[int, ...]) -> str:
+    names = ", ".join(f"x[{index}]" for index in variables[:_MOST_NAMED])
+    return names if len(variables) <= _MOST_NAMED else f"{names} and {len(variables) - _MOST_NAMED:,} more"
+
+
+def _last_gain(outcome: Outcome) -> str:
+    """Over the last tenth of the run."""
+    count = outcome.evals // 10
+    before = outcome.trace["f"][outcome.trace["evals"] <= outcome.evals - count]
+    if count == 0 or len(before) == 0:
+        return ""
+    return f"The last {count:,} evaluations gained {before[-1] - outcome.f:.2g}."

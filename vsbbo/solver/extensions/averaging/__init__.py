@@ -1,0 +1,1 @@
+"""Minimisation of the mean of a noisy objective."""

@@ -1,0 +1,189 @@
+"""Minimise along a line from noisy values that lie far apart.
+
+The longer the line, the less the noise disturbs the slope. The cubic term takes out most of the bias that
+this brings, and tells how long the line may be.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.averaging.noise_model import noise_at, update_growth, update_noise
+from vsbbo.solver.extensions.averaging.polynomial import (
+    SIGNIFICANT,
+    downhill_minimiser,
+    firm_curvature,
+    fit_polynomial,
+    slope_at,
+    slope_bias_at,
+    slope_error_at,
+)
+from vsbbo.solver.extensions.frame import length_in_reaches
+from vsbbo.solver.extensions.repeats import mean_at_trial, update_mean
+from vsbbo.solver.extensions.state.averaging import Estimate
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.runtime.gate import clipped, running
+from vsbbo.solver.runtime.vectors import add_scaled, copy
+
+LONGEST = 4.0  # in reaches; a convention
+ON_BOUND, ROUNDING = 1e-9, 1e-15  # guards
+# The rest are fitted.
+FARTHEST_MOVE = 2.0  # in half-lengths
+LEAST_TRUST = 0.4  # the share of the way to its minimiser that a line moves at least
+FAINT = 8.0  # a line that rises by fewer errors shows too little
+SURE_REPLICATES = 16  # with so many, a variable that is faint over its whole range has no effect
+# A line is too long once its bias exceeds so many errors and this share of the slope, or once it flattens.
+MOST_BIAS, MOST_BIAS_SHARE, FLATTENING = 1.0, 0.1, 0.1
+SMALL_BIAS, HUGE_BIAS = 0.3, 100.0
+GROWTH, FAINT_GROWTH, SHRINK, QUICK_SHRINK, FAILURE_SHRINK, MOST_SHRINK = 1.4, 2.0, 0.75, 0.5, 0.4, 0.1
+SLOW_GROWTH, CURVED_MEMORY = 1.1, 5  # for so many generations after a line was too long
+CLEAR_BOWL, CLEAR_CUBIC = 40.0, 4.5  # in errors; a lesser bowl could hide that it flattens
+UNIT_GROWTH = 10.0
+MOST_NOISE_GROWTH = 1.3  # beyond, a longer line adds more noise than slope
+# |t| has this ratio of quartic to quadratic term, less a margin. It counts for so many generations.
+V_SHAPE, V_SHAPE_MEMORY = -0.45, 4
+
+
+@kernel
+def fit_line(search: ExtendedSearch) -> tuple[float, float, float]:
+    """Move the estimate along `step.direction`, and add to its gap.
+
+    Returns the factor for the line's length, the slope over its standard error, and the curvature.
+    """
+    estimate, curve = search.estimate, search.estimate.curve
+    low, high = _room(search)
+    half = min(1.0, 0.5 * (high - low))
+    if not half > 0.0:
+        return 1.0, 0.0, 0.0
+    middle = max(low + half, min(0.0, high - half))  # near a bound, the line is shifted to fit
+    if not _measure(search, middle, half):
+        estimate.gap, estimate.walls = math.inf, estimate.walls + 1
+        return FAILURE_SHRINK, 0.0, 0.0
+    here = -middle / half
+    slope = slope_at(curve, here)
+    score = slope / max(slope_error_at(curve, here), slope_bias_at(curve, here))
+    is_blocked = (low > -ON_BOUND and score > 0.0) or (high < ON_BOUND and score < 0.0)
+    if not is_blocked:
+        _move(search, half, here, score, (low - middle) / half, (high - middle) / half)
+    longest = LONGEST / length_in_reaches(search, search.step.direction)
+    factor, is_faint = _length_factor(estimate, here)
+    if is_faint and longest < FAINT_GROWTH and _widen_units(search):
+        factor, longest = UNIT_GROWTH, LONGEST / length_in_reaches(search, search.step.direction)
+    is_idle = is_faint and (longest < GROWTH or half < 1.0) and estimate.replicates >= SURE_REPLICATES
+    if not (is_idle or (is_blocked and abs(score) > SIGNIFICANT)):
+        doubt = slope**2 + slope_bias_at(curve, here) ** 2 + slope_error_at(curve, here) ** 2
+        estimate.gap += math.inf if is_faint else doubt / (4.0 * firm_curvature(curve))
+    estimate.has_signal |= not is_faint
+    estimate.is_faint |= is_faint
+    estimate.walls += estimate.was_faint and factor <= QUICK_SHRINK
+    if curve.quartic < V_SHAPE * abs(curve.curvature):
+        estimate.kinked_until = estimate.generation + V_SHAPE_MEMORY
+    return half * min(factor, longest), 0.0 if is_blocked else score, max(curve.bowl, curve.error) / half**2
+
+
+@kernel
+def _measure(search: ExtendedSearch, middle: float, half: float) -> bool:
+    """Fit the curve. The middle and one end are always repeated, to show the noise there."""
+    estimate, means, count = search.estimate, search.estimate.means, int(search.estimate.replicates)
+    freedom, inner, rim = max(count - 1, 1), 0.0, 0.0
+    for j in range(len(means)):
+        add_scaled(estimate.x, middle + half * (0.5 * j - 1.0), search.step.direction, search.point.trial)
+        means[j], squares = mean_at_trial(search, freedom + 1 if j == 0 or j == 2 else count)
+        if means[j] == math.inf:
+            if running(search.gate):
+                _keep_value(search)
+            return False
+        rim, inner = (squares / freedom if j == 0 else rim), (squares / freedom if j == 2 else inner)
+    copy(estimate.x, estimate.sound_x)
+    update_noise(estimate, inner, means[2], freedom)
+    update_growth(estimate, rim, means[0] - means[2], freedom)
+    if middle == 0.0:
+        update_mean(estimate, means[2], freedom + 1)
+    noise = max(noise_at(estimate, _rise(means)), ROUNDING * abs(means[2]))
+    fit_polynomial(
+        estimate.curve, means, noise / math.sqrt(count), estimate.generation < estimate.lopsided_until
+    )
+    if abs(estimate.curve.cubic) > CLEAR_CUBIC * estimate.curve.error:
+        estimate.lopsided_until = estimate.generation + CURVED_MEMORY
+    return True
+
+
+@kernel
+def _keep_value(search: ExtendedSearch) -> None:
+    """Until some point has failed, moves are not checked, so the last one may have left the values."""
+    estimate = search.estimate
+    copy(estimate.x, search.point.trial)
+    if mean_at_trial(search, 1)[0] == math.inf:
+        copy(estimate.sound_x, estimate.x)
+
+
+@kernel
+def _move(search: ExtendedSearch, half: float, here: float, score: float, low: float, high: float) -> None:
+    """Part of the way to the minimiser, so that earlier generations keep their weight."""
+    gate, estimate, curve = search.gate, search.estimate, search.estimate.curve
+    slope = slope_at(curve, here)
+    best = downhill_minimiser(curve, here, max(-FARTHEST_MOVE, low), min(FARTHEST_MOVE, high))
+    trust = max(LEAST_TRUST, 1.0 - 1.0 / estimate.surprise, 1.0 - SIGNIFICANT / (score * score))
+    if slope_bias_at(curve, here) > abs(slope):
+        trust *= abs(slope) / slope_bias_at(curve, here)
+    is_onto_bound = abs(score) > SIGNIFICANT and not low < best < high
+    move = (best - here) * (1.0 if is_onto_bound else trust)
+    if not math.isfinite(move):
+        return
+    add_scaled(estimate.x, move * half, search.step.direction, search.point.trial)
+    if gate.all_failures > 0 and mean_at_trial(search, 1)[0] == math.inf:
+        estimate.walls += 1
+        return
+    gain = -move * (slope + move * curve.curvature)
+    estimate.f -= gain
+    estimate.variance += gain * gain + (move * slope_error_at(curve, here)) ** 2
+    for i in range(len(estimate.x)):
+        estimate.x[i] = clipped(gate, i, estimate.x[i] + move * half * search.step.direction[i])
+
+
+@kernel
+def _length_factor(estimate: Estimate, here: float) -> tuple[float, bool]:
+    """For the next line along this axis; and whether this one showed too little."""
+    curve = estimate.curve
+    bias, rise = slope_bias_at(curve, here), _rise(estimate.means)
+    widest = math.sqrt(MOST_NOISE_GROWTH * estimate.noise / (estimate.model.growth * rise))
+    is_faint = max(abs(curve.bowl), abs(curve.slope)) < FAINT * curve.error and not widest < GROWTH
+    flattens = curve.quartic < -FLATTENING * max(abs(curve.curvature), abs(curve.slope))
+    if is_faint:
+        factor = FAINT_GROWTH
+    elif flattens or bias > max(MOST_BIAS * curve.error, MOST_BIAS_SHARE * abs(slope_at(curve, here))):
+        estimate.curved_until = estimate.generation + CURVED_MEMORY
+        factor = SHRINK if bias < HUGE_BIAS * curve.error else QUICK_SHRINK
+    else:
+        is_parabola = curve.bowl > CLEAR_BOWL * curve.error and estimate.generation >= estimate.curved_until
+        growth = GROWTH if is_parabola else SLOW_GROWTH
+        factor = growth if bias < SMALL_BIAS * curve.error and curve.quartic >= 0.0 else 1.0
+    return max(widest, MOST_SHRINK) if widest < factor else factor, is_faint
+
+
+@kernel
+def _widen_units(search: ExtendedSearch) -> bool:
+    """A tiny start may stand for 0, not for a tiny unit. Returns whether a unit on this line was below 1."""
+    units, has_widened = search.shape.units, False
+    for i in range(len(units)):
+        if search.step.direction[i] != 0.0 and reach(search, i) < 1.0:
+            units[i], has_widened = min(UNIT_GROWTH * reach(search, i), 1.0), True
+    return has_widened
+
+
+@kernel
+def _rise(means: Vector) -> float:
+    return max(0.5 * (means[0] + means[-1]) - means[2], 0.0)
+
+
+@kernel
+def _room(search: ExtendedSearch) -> tuple[float, float]:
+    """The positions on the line that lie within the bounds."""
+    gate, x, direction = search.gate, search.estimate.x, search.step.direction
+    low, high = -math.inf, math.inf
+    for i in range(len(x)):
+        if direction[i] != 0.0:
+            one, other = (gate.lower[i] - x[i]) / direction[i], (gate.upper[i] - x[i]) / direction[i]
+            low, high = max(low, min(one, other)), min(high, max(one, other))
+    return low, high

@@ -1,0 +1,82 @@
+"""Make the axes of the averaging conjugate, from how each pair interacts at four corners."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.averaging.line import LONGEST
+from vsbbo.solver.extensions.averaging.noise_model import noise_at
+from vsbbo.solver.extensions.averaging.polynomial import SIGNIFICANT
+from vsbbo.solver.extensions.frame import align_frame, conjugate_axes, length_in_reaches
+from vsbbo.solver.extensions.repeats import mean_at_trial
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.runtime.vectors import add_scaled, fill, scale
+
+# All fitted.
+CORNER, NEAREST_CORNER = 0.6, 0.03  # in lengths of an axis
+COUPLING = 0.1  # a correlation that is left alone, since mixed axes have more bias
+WEAK, WEAK_GROWTH = 0.25, 2.0  # an axis whose curvature falls to this share is lengthened by that factor
+NEAR_BOUND = 0.01  # in lengths
+
+
+@kernel
+def turn_axes(search: ExtendedSearch) -> None:
+    estimate, frame, hessian = search.estimate, search.frame, search.frame.hessian
+    estimate.turned_at, estimate.turned_generation = search.gate.evals, estimate.generation
+    if _shares_bound(search):
+        align_frame(frame)
+        return
+    for p in range(frame.size):
+        fill(hessian[p], 0.0)
+        hessian[p, p], frame.lengths[p] = frame.bends[p], _corner(search, p)
+        for q in range(p):
+            if frame.lengths[p] * frame.lengths[q] > 0.0:
+                hessian[p, q] = hessian[q, p] = _interaction(search, p, q)
+    conjugate_axes(frame, COUPLING)
+    for p in range(frame.size):
+        if hessian[p, p] < WEAK * frame.bends[p]:
+            scale(frame.axes[p], min(WEAK_GROWTH, LONGEST / length_in_reaches(search, frame.axes[p])))
+    estimate.turned_at = search.gate.evals
+
+
+@kernel
+def _interaction(search: ExtendedSearch, p: int, q: int) -> float:
+    """The mixed second difference, or 0 if the noise could explain it."""
+    estimate, frame, trial, corners = search.estimate, search.frame, search.point.trial, search.frame.lengths
+    count, mixed = max(1, int(estimate.replicates / frame.size)), 0.0
+    for one in (-corners[p], corners[p]):
+        for other in (-corners[q], corners[q]):
+            add_scaled(estimate.x, one, frame.axes[p], trial)
+            add_scaled(trial, other, frame.axes[q], trial)
+            mixed += mean_at_trial(search, count)[0] / (4.0 * one * other)
+    rise = 0.5 * (corners[p] ** 2 * frame.bends[p] + corners[q] ** 2 * frame.bends[q])
+    error = noise_at(estimate, rise) / math.sqrt(count) / (2.0 * corners[p] * corners[q])
+    limit = math.sqrt(frame.bends[p] * frame.bends[q])
+    return max(-limit, min(mixed, limit)) if SIGNIFICANT * error < abs(mixed) < math.inf else 0.0
+
+
+@kernel
+def _corner(search: ExtendedSearch, axis: int) -> float:
+    """How far along the axis the corners lie, so that they stay in the bounds. 0 if that is too near."""
+    gate, x, row = search.gate, search.estimate.x, search.frame.axes[axis]
+    corner = CORNER
+    for i in range(len(x)):
+        if row[i] != 0.0:
+            corner = min(corner, 0.5 * min(x[i] - gate.lower[i], gate.upper[i] - x[i]) / abs(row[i]))
+    return corner if corner > NEAREST_CORNER else 0.0
+
+
+@kernel
+def _shares_bound(search: ExtendedSearch) -> bool:
+    """Whether several axes move a variable that is on a bound, which blocks them all. Sets the lengths."""
+    gate, frame, x = search.gate, search.frame, search.estimate.x
+    is_shared = False
+    for i in range(len(x)):
+        square, users = 0.0, 0
+        for axis in range(frame.size):
+            square += frame.axes[axis, i] ** 2
+            users += frame.axes[axis, i] != 0.0
+        frame.lengths[i] = math.sqrt(square)
+        is_shared |= (
+            users > 1 and min(x[i] - gate.lower[i], gate.upper[i] - x[i]) < NEAR_BOUND * frame.lengths[i]
+        )
+    return is_shared

@@ -1,0 +1,57 @@
+"""Lines cannot follow the edge of a failing region, or cross a step. Under noise too, evolution can."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.evolution import evolve_locally
+from vsbbo.solver.extensions.repeats import LEAD, mean_at_trial
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.finding import EDGE
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.vectors import copy
+
+# Fitted. Evolution takes over after so many blocked lines for each axis, and from then on after one.
+BLOCKED_LINES = 3
+RADIUS, RADIUS_GROWTH, RADII = 0.3, 3.0, 3  # in reaches; the radii take turns
+POPULATION, POPULATION_GROWTH = 2.0, 1.5  # relative to the usual one; a larger one sees through more noise
+REPEATS = 20  # of the two points that are compared
+LEAST_EVOLUTIONS = 3  # before one that gains nothing counts as evidence
+
+
+@kernel
+def is_walled_in(search: ExtendedSearch) -> bool:
+    needed = 1 if search.estimate.evolutions else BLOCKED_LINES * search.frame.size
+    return search.estimate.walls >= needed and len(search.evolution.mean) > 0
+
+
+@kernel
+def evolve_past_walls(search: ExtendedSearch) -> bool:
+    """From the estimate. Returns whether that clearly gained."""
+    gate, point, estimate, scales = search.gate, search.point, search.estimate, search.step.direction
+    radius = RADIUS * RADIUS_GROWTH ** (estimate.evolutions % RADII)
+    for i in range(len(scales)):
+        scales[i] = min(radius * reach(search, i), RADIUS * (gate.upper[i] - gate.lower[i]))
+    search.evidence.finding = search.evidence.verdict = EDGE
+    evolve_locally(search, scales, 1.0, POPULATION * POPULATION_GROWTH**estimate.evolutions)
+    estimate.walls, estimate.evolutions = 0, estimate.evolutions + 1
+    copy(estimate.x, point.trial)
+    old_f = mean_at_trial(search, REPEATS)[0]
+    copy(search.evolution.mean, point.trial)
+    new_f, squares = mean_at_trial(search, REPEATS)
+    if new_f == math.inf:  # the mean lies beyond a hollow edge
+        copy(point.x, point.trial)
+        new_f, squares = mean_at_trial(search, REPEATS)
+    if running(gate) and new_f < old_f:
+        copy(point.trial, estimate.x)
+        estimate.f, estimate.noise = new_f, math.sqrt(squares / (REPEATS - 1))
+        estimate.variance = estimate.noise**2 / REPEATS
+    copy(estimate.x, point.x)
+    point.f = estimate.f
+    has_gained = old_f - new_f > LEAD * estimate.noise * math.sqrt(2.0 / REPEATS)
+    if running(gate):
+        is_level = not has_gained and new_f - old_f < LEAD * estimate.noise
+        estimate.is_settled = not has_gained and (
+            estimate.is_settled or (is_level and estimate.evolutions >= LEAST_EVOLUTIONS)
+        )
+    return has_gained

@@ -1,0 +1,186 @@
+"""What follows a descent: the method that suits its end, until there is evidence of convergence."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.runs.failures import MOST_FAILURES
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.averaging.generations import average_until_settled, trifle
+from vsbbo.solver.extensions.evidence.examination import can_pursue, examine, least_gain_for, pursue
+from vsbbo.solver.extensions.evidence.ridge import follow_kink
+from vsbbo.solver.extensions.repeats import go_to_best, is_noise_slight, is_noisy, remeasure
+from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, descend_anew
+from vsbbo.solver.extensions.stall import SMALL_N
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import (
+    fall,
+    is_lower,
+)
+from vsbbo.solver.finding import (
+    AT_REST,
+    EDGE,
+    FLAT,
+    GAVE_WAY,
+    KINK,
+    NOISE,
+    POLE,
+    SLOPE,
+    SMOOTH,
+    VALLEY,
+)
+from vsbbo.solver.paper.progress import come_to_rest, has_run_away
+from vsbbo.solver.runtime.gate import end, evaluate_again, running
+from vsbbo.solver.runtime.vectors import copy
+
+# Fitted. A kink is followed from this times the radius at which it was seen, within these limits in reaches:
+# from too near, the steps hug a curved ridge and crawl.
+KINK_WIDENING, LEAST_KINK_RADIUS, MOST_KINK_RADIUS = 10.0, 0.01, 0.5
+EDGE_RADIUS, RETRY_RADIUS = 0.2, 0.01  # in reaches
+# A pursuit that gains less than this times the least gain has confirmed its start. A convention.
+CONFIRMATION = 100.0
+EXACT_FIT = 1e-14  # a value this near 0 is not worth a second attempt
+
+
+@kernel
+def follow_up(search: ExtendedSearch) -> bool:
+    """After a descent has halted. Returns whether another should go on from the current point."""
+    gate, point, evidence = search.gate, search.point, search.evidence
+    if search.pace.halt == SLOPE:  # its units were wrong
+        descend_anew(search, search.tune.first_step)
+        return True
+    if not _follow_halt(search):
+        return False
+    if gate.is_noisy and _averages(search):
+        return False
+    is_new = is_lower(search, point.f, evidence.examined_f)
+    if search.restarts.active and (is_lower(search, gate.best_f, point.f) or not is_new):
+        return False  # only a new best point is worth the evidence
+    if is_new:
+        if not gate.is_noisy and is_noisy(search) and _averages(search):
+            return False
+        finding = _gather_evidence(search)
+        if finding != AT_REST:
+            return finding == SLOPE
+        if _returns_to_best(search) or _retries(search):
+            return True
+    elif point.f > evidence.examined_f:
+        copy(evidence.examined_x, point.x)
+        point.f = evidence.examined_f
+    _conclude(search)
+    return False
+
+
+@kernel
+def _follow_halt(search: ExtendedSearch) -> bool:
+    """False if the descent, or what took its place, gave way to a restart."""
+    halt = search.pace.halt
+    if halt == KINK:
+        search.evidence.finding = KINK
+        radius = max(LEAST_KINK_RADIUS, min(KINK_WIDENING * search.pace.radius, MOST_KINK_RADIUS))
+        return follow_kink(search, radius)
+    if halt == EDGE and not search.gate.is_noisy:
+        search.evidence.finding = EDGE
+        return pursue(search, EDGE, EDGE_RADIUS)
+    return halt != GAVE_WAY
+
+
+@kernel
+def _averages(search: ExtendedSearch) -> bool:
+    """Let averaging take over, unless the noise has shrunk with a value that has reached 0."""
+    estimate = search.estimate
+    noise = estimate.noise if search.pace.halt == NOISE else remeasure(search)
+    if not (search.restarts.active or noise > trifle(search)):
+        return False
+    search.evidence.finding = search.evidence.verdict = NOISE
+    estimate.needs_descent = estimate.needs_descent and search.point.f != estimate.f
+    # Under slight noise, restarts may gain more. Averaging then gets its turns among them.
+    if not (search.restarts.wanted and is_noise_slight(search)):
+        average_until_settled(search)
+        if search.progress.until_converged:
+            end(search.gate, Ending.CONVERGED)
+    return True
+
+
+@kernel
+def _gather_evidence(search: ExtendedSearch) -> int:
+    """Examine and pursue in turn. Returns AT_REST, SLOPE if a new descent has begun, or GAVE_WAY."""
+    point, evidence = search.point, search.evidence
+    while True:
+        start_f = point.f
+        evidence.finding = finding = examine(search)
+        if finding == SLOPE:
+            descend_anew(search, POLISHING_SIZE)
+            return SLOPE
+        goes_on = pursue(search, finding, 0.0)
+        if has_run_away(point):
+            end(search.gate, Ending.UNBOUNDED)
+        if not (goes_on and running(search.gate)):
+            return GAVE_WAY
+        margin = CONFIRMATION * least_gain_for(search, finding)
+        if finding == POLE or (finding != VALLEY and not start_f - point.f > margin):
+            copy(point.x, evidence.examined_x)
+            evidence.examined_f, evidence.verdict, evidence.margin = point.f, finding, margin
+            return AT_REST
+
+
+@kernel
+def _returns_to_best(search: ExtendedSearch) -> bool:
+    """A difference may have met a much lower value: a narrow dip, or a rare draw of a noisy objective."""
+    restarts = search.restarts
+    if restarts.active or restarts.lent > 0 or search.gate.is_noisy:
+        return False
+    if not search.point.f - search.gate.best_f > search.evidence.margin:
+        return False
+    go_to_best(search)
+    descend_anew(search, POLISHING_SIZE)
+    return True
+
+
+@kernel
+def _retries(search: ExtendedSearch) -> bool:
+    """A fit whose parameters have merged or run out of range has left its valley. Start once more, gently."""
+    point, evidence = search.point, search.evidence
+    is_degenerate = evidence.verdict == SMOOTH and (evidence.is_degenerate or evidence.idle_count > 0)
+    may_retry = (
+        search.tune.ridge_steps
+        and search.tune.second_attempt
+        and not (search.restarts.active or evidence.has_retried)
+    )
+    if not (may_retry and is_degenerate and len(point.x) <= SMALL_N):
+        return False
+    if abs(point.f) < EXACT_FIT * min(fall(search), 1.0) or search.gate.first_f == math.inf:
+        return False
+    evidence.has_retried = True
+    copy(search.restarts.start, point.x)
+    point.f = search.gate.first_f
+    follow_kink(search, RETRY_RADIUS)  # its steps move all variables at once, and start short
+    descend_anew(search, POLISHING_SIZE)
+    return True
+
+
+@kernel
+def _conclude(search: ExtendedSearch) -> None:
+    gate, verdict = search.gate, search.evidence.verdict
+    is_final = search.progress.until_converged != 0
+    search.evidence.finding = verdict
+    doubt = _doubt(search, verdict)
+    if doubt != Ending.CONVERGED:
+        if is_final:
+            end(gate, doubt)
+        return
+    if gate.failures >= MOST_FAILURES:  # that may be the edge, or an objective that has stopped working
+        evaluate_again(gate, search.point.x)
+    if gate.is_noisy:
+        remeasure(search)
+        search.estimate.is_settled = True
+    come_to_rest(search, Ending.MIN_GAIN if search.tune.min_gain > 0.0 else Ending.CONVERGED, is_final)
+
+
+@kernel
+def _doubt(search: ExtendedSearch, verdict: int) -> Ending:
+    if verdict == FLAT:
+        return Ending.FLAT
+    if verdict == POLE:
+        return Ending.POLE
+    is_stuck = (verdict == KINK or verdict == EDGE) and not can_pursue(search, verdict)
+    return Ending.UNCONFIRMED if is_stuck else Ending.CONVERGED

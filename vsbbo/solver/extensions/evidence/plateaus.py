@@ -1,0 +1,178 @@
+"""Find, for each variable by itself, a step over which the value changes."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.frame import try_trial
+from vsbbo.solver.extensions.noise import noise_level
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.finding import EDGE, SLOPE, SMOOTH, STEPS
+from vsbbo.solver.paper.start import scatter
+from vsbbo.solver.runtime.gate import anchor, clipped, evaluate_coordinate, running
+from vsbbo.solver.runtime.vectors import copy
+
+# A step should raise the value by this times the noise, and by this share of it: four digits to work with.
+CLEARANCE, LEAST_RISE = 1e4, 1e-11
+# Under heavy noise it makes do with this share of the value, but never with less than this times the noise.
+MOST_RISE, LEAST_CLEARANCE = 1e-2, 100.0
+LEVEL = 0.01  # a change of less than this share of the wanted rise counts as none
+# Guards on a first step: relative to |x| or, near 0, to a share of the unit; and in reaches.
+SHORTEST, SHARE_OF_UNIT, LONGEST, BLIND = 1e-10, 1e-3, 1e-3, 1e-6
+# Conventions. A step that sees no change grows by this factor, up to so many reaches.
+WIDENING, FARTHEST = 8.0, 1e3
+NARROWEST_STAIR, WIDEST_STAIR = 0.003, 4.0  # in reaches; between these a step only doubles
+NEAREST_TO_ZERO = 1e-12
+EDGE_BISECTIONS = 6
+# For k idle variables, k + so many random points are tried at each radius, from half the size of x.
+SCATTER_POINTS, SCATTER_RADII, SCATTER_GROWTH = 10, 22, math.sqrt(2.0)
+
+
+@kernel
+def wanted_rise(search: ExtendedSearch) -> float:
+    size = abs(search.frame.centre_f)
+    return max(
+        min(CLEARANCE * noise_level(search), MOST_RISE * size),
+        LEAST_RISE * size,
+        LEAST_CLEARANCE * noise_level(search),
+    )
+
+
+@kernel
+def span_coordinates(search: ExtendedSearch) -> int:
+    """Set the frame's lengths, slopes and bends, and return what was seen.
+
+    A variable without effect gets the length 0; one on a bound a negative length, and its rise as bend.
+    """
+    frame = search.frame
+    has_edge = has_steps = False
+    search.evidence.idle_count = 0
+    anchor(search.gate, frame.centre)
+    for i in range(len(frame.centre)):
+        frame.lengths[i] = frame.bends[i] = 0.0
+        if search.gate.lower[i] < search.gate.upper[i] and running(search.gate):
+            seen = _span(search, i)
+            if seen == SLOPE:
+                return SLOPE
+            has_edge, has_steps = has_edge or seen == EDGE, has_steps or seen == STEPS
+    return EDGE if has_edge else STEPS if has_steps else SMOOTH
+
+
+@kernel
+def scatter_widely(search: ExtendedSearch) -> bool:
+    """Move the idle variables together. Returns whether a lower value turned up."""
+    frame, point, idle = search.frame, search.point, search.evidence.idle
+    for level in range(SCATTER_RADII):
+        for _ in range(SCATTER_POINTS + search.evidence.idle_count):
+            scatter(search, frame.centre, 0.5 * SCATTER_GROWTH**level, search.step.direction)
+            copy(frame.centre, point.trial)
+            for k in range(search.evidence.idle_count):
+                point.trial[idle[k]] = search.step.direction[idle[k]]
+            try_trial(search)
+            if _has_gained(search):
+                return True
+    return False
+
+
+@kernel
+def _span(search: ExtendedSearch, i: int) -> int:
+    gate, frame = search.gate, search.frame
+    x, step, level = frame.centre[i], _first_step(search, i), LEVEL * wanted_rise(search)
+    ahead, behind = _rise(search, i, x + step), _rise(search, i, x - step)
+    while max(abs(ahead), abs(behind)) <= level and step * WIDENING < LONGEST * reach(search, i):
+        step *= WIDENING
+        ahead, behind = _rise(search, i, x + step), _rise(search, i, x - step)
+    if max(ahead, behind) == math.inf:
+        return EDGE
+    open_ahead, open_behind = x + step <= gate.upper[i], x - step >= gate.lower[i]
+    flat_ahead, flat_behind = open_ahead and abs(ahead) <= level, open_behind and abs(behind) <= level
+    if flat_ahead != flat_behind and open_ahead and open_behind and min(abs(ahead), abs(behind)) > 0.0:
+        flat_ahead = flat_behind = False  # the minimum lies half a step away
+    if flat_ahead or flat_behind:
+        return _span_plateau(search, i, step, flat_ahead, flat_behind, ahead == 0.0 or behind == 0.0)
+    if open_ahead and open_behind:
+        frame.lengths[i], frame.slopes[i], frame.bends[i] = step, 0.5 * (ahead - behind), ahead + behind
+    else:
+        frame.lengths[i], frame.bends[i] = -step, ahead if open_ahead else behind
+    return SMOOTH
+
+
+@kernel
+def _first_step(search: ExtendedSearch, i: int) -> float:
+    curvature, far = search.shape.curvatures[i], reach(search, i)
+    step = (
+        min(math.sqrt(2.0 * wanted_rise(search) / curvature), LONGEST * far)
+        if curvature > 0.0
+        else BLIND * far
+    )
+    return max(step, SHORTEST * max(abs(search.frame.centre[i]), SHARE_OF_UNIT * search.shape.units[i]))
+
+
+@kernel
+def _span_plateau(
+    search: ExtendedSearch, i: int, step: float, ahead: bool, behind: bool, is_exact: bool
+) -> int:
+    """Widen on the sides that are flat. One that is flat only within the level is a weak, smooth variable."""
+    frame, units, level = search.frame, search.shape.units, LEVEL * wanted_rise(search)
+    x = frame.centre[i]
+    width = _widen(search, i, step, level) if ahead else step
+    width += _widen(search, i, -step, level) if behind and not _has_gained(search) else step
+    if _has_gained(search):
+        units[i] = max(units[i], min(abs(search.point.x[i] - x), abs(search.point.x[i])))
+        return SLOPE
+    if width == math.inf:
+        search.evidence.idle[search.evidence.idle_count] = i
+        search.evidence.idle_count += 1
+        return SMOOTH
+    frame.lengths[i] = width
+    if is_exact:
+        return STEPS
+    rise, fall = _rise(search, i, x + width), _rise(search, i, x - width)
+    frame.slopes[i], frame.bends[i] = 0.5 * (rise - fall), rise + fall
+    return SMOOTH
+
+
+@kernel
+def _widen(search: ExtendedSearch, i: int, step: float, level: float) -> float:
+    """The distance at which the value first differs, or inf. Past a jump, it looks back for a dip."""
+    gate, x = search.gate, search.frame.centre[i]
+    near, farthest = x + step, FARTHEST * reach(search, i)
+    while abs(near - x) < farthest and gate.lower[i] < near < gate.upper[i] and running(gate):
+        # Steps that only double cannot pass over a stair as wide as the one that they start on.
+        is_usual = NARROWEST_STAIR < abs(near - x) / reach(search, i) < WIDEST_STAIR
+        far = x + (2.0 if is_usual else WIDENING) * (near - x)
+        # A rate or a width that has run out of range comes back by factors, not by steps.
+        if (far - 0.5 * near) * x < 0.0 and near / x > NEAREST_TO_ZERO:
+            far = near * min(0.5, max(near / x, 1.0 / WIDENING**2))
+        elif 0.0 < near / x <= NEAREST_TO_ZERO:
+            far = -x
+        far = clipped(gate, i, far)
+        rise = _rise(search, i, far)
+        if abs(rise) > level:
+            for _ in range(EDGE_BISECTIONS if rise > 0.0 else 0):
+                middle = 0.5 * (near + far)
+                rise = _rise(search, i, middle)
+                if rise < -level:
+                    break
+                near, far = (middle, far) if rise <= level else (near, middle)
+            return abs(far - x)
+        near = far
+    return math.inf
+
+
+@kernel
+def _has_gained(search: ExtendedSearch) -> bool:
+    return search.frame.centre_f - search.point.f > LEVEL * wanted_rise(search)
+
+
+@kernel
+def _rise(search: ExtendedSearch, i: int, wanted: float) -> float:
+    gate, frame, point = search.gate, search.frame, search.point
+    moved = clipped(gate, i, wanted)
+    if moved == frame.centre[i]:
+        return 0.0
+    value = evaluate_coordinate(gate, frame.centre, i, moved)
+    if value < point.f:
+        copy(frame.centre, point.x)
+        point.x[i], point.f = moved, value
+    return value - frame.centre_f

@@ -1,0 +1,235 @@
+"""Follow a kink or a narrow valley: BFGS steps, with differences along the axes of the metric itself.
+
+BFGS copes with kinks if its line search steps past them (Lewis and Overton, 2013): the metric then shrinks
+across each kink. Differences along its own axes shrink with it, so they seldom straddle one.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.algebra import TINY
+from vsbbo.solver.extensions.frame import align_frame, centre_frame, length_in_reaches, try_trial
+from vsbbo.solver.extensions.noise import noise_level
+from vsbbo.solver.extensions.stall import is_promising
+from vsbbo.solver.extensions.state.search import ExtendedSearch, Frame
+from vsbbo.solver.extensions.tolerance import least_gain, least_gain_at_kink
+from vsbbo.solver.extensions.units import mirror, reach
+from vsbbo.solver.paper.progress import count_iteration, has_run_away
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
+
+# A step must gain between these shares of what its slope promises. The first is usual, the second fitted.
+ARMIJO, GOLDSTEIN = 1e-4, 0.7
+# Fitted:
+GROWTH, MOST_SHRINK = 2.5, 0.2  # of a step, in the line search
+NARROWEST_BRACKET = 1.01
+DIFFERENCE = 1e-3  # relative to the last step
+RETREAT = 0.3  # after a line without gain, the length of a random move and of the steps
+KINK_WINDOW, VALLEY_WINDOW = 4, 3  # steps without gain that end it; at a kink, n / 2 more
+# Guards:
+MOST_TRIALS = 30
+LONGEST_STEP, WIDEST_DIFFERENCE = 10.0, 0.01  # in reaches
+SHORTEST_DIFFERENCE = 1e-13  # relative to x
+NOISE_CLEARANCE = 1e3  # of a difference
+LEAST_CURVATURE = 1e-3
+
+
+@kernel
+def follow_kink(search: ExtendedSearch, radius: float) -> bool:
+    """Start about `radius` reaches away, since differences on the kink itself mean nothing."""
+    gate, frame = search.gate, search.frame
+    centre_frame(search)
+    for i in range(len(frame.lengths)):
+        frame.lengths[i] = radius * min(reach(search, i), gate.upper[i] - gate.lower[i])
+    align_frame(frame)
+    _jiggle(search, 1.0)
+    _differences(search, DIFFERENCE)
+    norm = _norm(frame.slopes, frame.size)
+    if not 0.0 < norm < math.inf:
+        return True
+    for k in range(frame.size):  # the first step is one axis long
+        scale(frame.axes[k], 1.0 / math.sqrt(norm))
+        frame.slopes[k] /= math.sqrt(norm)
+    return _iterate(search, True)
+
+
+@kernel
+def follow_valley(search: ExtendedSearch) -> bool:
+    """On the conjugate axes that `finds_valley` left."""
+    frame = search.frame
+    gain = frame.centre_f - search.point.f
+    centre_frame(search)
+    for k in range(frame.size):
+        bend = abs(frame.bends[k])
+        scale(frame.axes[k], 1.0 / math.sqrt(bend if 0.0 < bend < math.inf else gain))
+    _differences(search, _width(search, math.sqrt(gain)))
+    return _iterate(search, False)
+
+
+@kernel
+def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
+    """Until the steps gain nothing. False if they gave way to a restart first."""
+    gate, frame, direction = search.gate, search.frame, search.step.direction
+    window = frame.size // 2 + KINK_WINDOW if at_kink else VALLEY_WINDOW
+    steps, window_f, window_evals, length = 0, frame.centre_f, gate.evals, _norm(frame.slopes, frame.size)
+    while running(gate) and not has_run_away(search.point):
+        fill(direction, 0.0)
+        for k in range(frame.size):
+            add_scaled(direction, -frame.slopes[k], frame.axes[k], direction)
+        norm = _norm(frame.slopes, frame.size)
+        position, beyond, beyond_f = _step_past_kink(search, norm * norm)
+        copy(frame.slopes, frame.last_slopes)
+        if beyond > 0.0:
+            length = min(beyond, 1.0) * norm
+            _learn_from_wall(search, position, beyond, beyond_f, length)
+        elif position > 0.0:
+            length = min(position, 1.0) * norm
+            _differences(search, _width(search, length))
+            _update_metric(frame, direction, position)
+        else:
+            length *= RETREAT
+            _jiggle(search, RETREAT * length if at_kink else 0.0)
+            _differences(search, _width(search, length))
+        count_iteration(search)
+        steps += 1
+        if steps % window == 0:
+            gain = window_f - frame.centre_f
+            if not abs(gain) > (least_gain_at_kink(search) if at_kink else least_gain(search)):
+                break
+            if not is_promising(search, gain / (gate.evals - window_evals + 1)):
+                return False
+            window_f, window_evals = frame.centre_f, gate.evals
+    return True
+
+
+@kernel
+def _step_past_kink(search: ExtendedSearch, slope: float) -> tuple[float, float, float]:
+    """Move to where the value is lower, but no longer falls as at first.
+
+    Returns that position, or 0. If the value rises too steeply for that, also one beyond, and its value.
+    """
+    frame, direction = search.frame, search.step.direction
+    low, low_f, high, high_f = 0.0, frame.centre_f, math.inf, math.inf
+    position = min(1.0, LONGEST_STEP / length_in_reaches(search, direction))
+    for _ in range(MOST_TRIALS):
+        if not position * slope > noise_level(search):
+            break
+        value = _mirrored_value(search, direction, position)
+        share = (frame.centre_f - value) / (position * slope)
+        if not share > ARMIJO:
+            high, high_f = position, value
+        else:
+            low, low_f = position, value
+            if share < GOLDSTEIN:
+                high_f = math.inf
+                break
+        if high < NARROWEST_BRACKET * low:
+            break
+        if high == math.inf:
+            position *= GROWTH
+        elif low == 0.0:
+            position *= max(MOST_SHRINK, 0.5 / (1.0 - share) if share < 0.0 else 0.5)
+        else:
+            position = 0.5 * (low + high)
+    add_scaled(frame.centre, low, direction, frame.centre)
+    frame.centre_f = low_f
+    return low, high if high_f < math.inf and low > 0.0 else 0.0, high_f
+
+
+@kernel
+def _learn_from_wall(
+    search: ExtendedSearch, position: float, beyond: float, beyond_f: float, length: float
+) -> None:
+    """The far side of the kink is too steep to stand on. Take its slopes for the metric, and stay."""
+    frame, direction = search.frame, search.step.direction
+    f = frame.centre_f
+    copy(frame.centre, frame.lengths)
+    add_scaled(frame.centre, beyond - position, direction, frame.centre)
+    frame.centre_f = beyond_f
+    _differences(search, _width(search, length))
+    _update_metric(frame, direction, beyond)
+    copy(frame.lengths, frame.centre)
+    frame.centre_f = f
+    _differences(search, _width(search, length))
+
+
+@kernel
+def _update_metric(frame: Frame, direction: Vector, position: float) -> None:
+    """The product form of the BFGS update, for a step of `position` times the direction."""
+    old, new = frame.last_slopes, frame.slopes
+    square = along = 0.0
+    for k in range(frame.size):
+        square += old[k] * old[k]
+        along += old[k] * new[k]
+    curvature = position * (square - along)  # sᵀy
+    if not LEAST_CURVATURE * position * square < curvature < math.inf:
+        return
+    for k in range(frame.size):
+        weight = position * (
+            -old[k] / math.sqrt(curvature) / math.sqrt(square) - (new[k] - old[k]) / curvature
+        )
+        add_scaled(frame.axes[k], weight, direction, frame.axes[k])
+        new[k] -= weight * along
+
+
+@kernel
+def _width(search: ExtendedSearch, length: float) -> float:
+    """Of the differences after a step of this length. In the metric, the curvature is about 1."""
+    return max(
+        DIFFERENCE * length,
+        min(NOISE_CLEARANCE * noise_level(search) / length, 2.0 * math.sqrt(noise_level(search))),
+    )
+
+
+@kernel
+def _differences(search: ExtendedSearch, width: float) -> None:
+    frame = search.frame
+    for k in range(frame.size):
+        axis = frame.axes[k]
+        step = min(
+            max(width, SHORTEST_DIFFERENCE / _length_in_digits(frame, axis)),
+            WIDEST_DIFFERENCE / length_in_reaches(search, axis),
+        )
+        slope = (_mirrored_value(search, axis, step) - frame.centre_f) / step
+        if not math.isfinite(slope):
+            slope = (frame.centre_f - _mirrored_value(search, axis, -step)) / step
+        frame.slopes[k] = slope if math.isfinite(slope) else 0.0
+
+
+@kernel
+def _length_in_digits(frame: Frame, axis: Vector) -> float:
+    """The largest change of a coordinate, relative to its size."""
+    longest = 0.0
+    for i in range(len(axis)):
+        longest = max(longest, abs(axis[i]) / (abs(frame.centre[i]) + TINY))
+    return longest
+
+
+@kernel
+def _jiggle(search: ExtendedSearch, length: float) -> None:
+    frame, direction = search.frame, search.step.direction
+    fill(direction, 0.0)
+    for k in range(frame.size):
+        add_scaled(
+            direction, (2.0 * uniform(search.random) - 1.0) / math.sqrt(frame.size), frame.axes[k], direction
+        )
+    value = _mirrored_value(search, direction, length)
+    if value < math.inf:
+        add_scaled(frame.centre, length, direction, frame.centre)
+        frame.centre_f = value
+
+
+@kernel
+def _mirrored_value(search: ExtendedSearch, direction: Vector, position: float) -> float:
+    """The centre may lie beyond a bound. Mirrored in it, an active bound is one more kink."""
+    trial = search.point.trial
+    for i in range(len(trial)):
+        trial[i] = mirror(search.gate, i, search.frame.centre[i] + position * direction[i])
+    return try_trial(search)
+
+
+@kernel
+def _norm(vector: Vector, size: int) -> float:
+    return math.sqrt(dot(vector[:size], vector[:size]))

@@ -1,0 +1,1 @@
+"""Quasi-Newton steps on difference gradients."""

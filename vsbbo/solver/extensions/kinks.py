@@ -1,0 +1,92 @@
+"""Tell a kink or a jump from a smooth bowl, by how the rise around a point grows with the distance."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.frame import centre_frame, try_trial, value_along
+from vsbbo.solver.extensions.noise import noise_level
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import NOISE_MARGIN, least_gain, least_gain_at_kink
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.finding import EDGE, KINK, SMOOTH
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.vectors import copy, is_usable
+
+# At this times the distance, a bowl rises by its square, a kink by itself, and a jump hardly.
+RATIO = 4.0
+BOWL_GROWTH, JUMP_GROWTH = 15.0, 2.0
+# During a descent the distances are long, so the signs must be clearer. Fitted.
+KINK_GROWTH, JUMP_MARGIN = 10.0, 0.3
+WIDEST_TEST = 0.1  # in reaches
+# At rest the nearer points lie this many of the frame's lengths away, but at most this many reaches. Guards.
+DISTANCE, MOST_DISTANCE = 100.0, 1e-4
+CLEARANCE = 100.0  # of a rise over the least gain; a guard
+ADDITIVITY = 0.1  # the share of the least rise by which their sum may err; a convention
+
+
+@kernel
+def classify_rest(search: ExtendedSearch) -> int:
+    """At the frame's centre, whose coordinates have been spanned."""
+    gate, frame, direction = search.gate, search.frame, search.step.direction
+    for i in range(len(direction)):
+        length = min(DISTANCE * max(frame.lengths[i], 0.0), MOST_DISTANCE * reach(search, i))
+        room = min(gate.upper[i] - frame.centre[i], frame.centre[i] - gate.lower[i])
+        direction[i] = min(length, room / RATIO) * random_weight(search)
+    if is_usable(direction):
+        near, far = _bend(search, 1.0), _bend(search, RATIO)
+        if max(near, far) == math.inf:
+            return EDGE
+        if far < JUMP_GROWTH * near and near > CLEARANCE * least_gain(search):
+            return EDGE
+        if BOWL_GROWTH * (near - NOISE_MARGIN * noise_level(search)) > far and near > 0.0:
+            return KINK
+    return KINK if _has_kink_at_bounds(search) else SMOOTH
+
+
+@kernel
+def classify_near(search: ExtendedSearch, radius: float) -> int:
+    """During a descent, within `radius` reaches of the current point."""
+    gate, frame, direction = search.gate, search.frame, search.step.direction
+    centre_frame(search)
+    n = len(direction)
+    for i in range(n):
+        room = min(gate.upper[i] - frame.centre[i], frame.centre[i] - gate.lower[i])
+        length = min(radius, WIDEST_TEST) * reach(search, i) / math.sqrt(n)
+        direction[i] = min(length, room / RATIO) * random_weight(search)
+    near = _bend(search, 1.0) if is_usable(direction) else 0.0
+    if not CLEARANCE * max(search.estimate.noise, least_gain_at_kink(search)) < near < math.inf:
+        return SMOOTH
+    growth = _bend(search, RATIO) / near
+    return EDGE if abs(growth - 1.0) < JUMP_MARGIN else KINK if growth < KINK_GROWTH else SMOOTH
+
+
+@kernel
+def random_weight(search: ExtendedSearch) -> float:
+    """Of either sign, and never near 0."""
+    weight = uniform(search.random) - 0.5
+    return weight + math.copysign(0.5, weight)
+
+
+@kernel
+def _bend(search: ExtendedSearch, distance: float) -> float:
+    direction, f = search.step.direction, search.frame.centre_f
+    return (value_along(search, direction, distance) - f) + (value_along(search, direction, -distance) - f)
+
+
+@kernel
+def _has_kink_at_bounds(search: ExtendedSearch) -> bool:
+    """On a smooth slope, the rises of steps away from several bounds add up."""
+    gate, frame, trial = search.gate, search.frame, search.point.trial
+    copy(frame.centre, trial)
+    count, total, least = 0, 0.0, math.inf
+    for i in range(len(trial)):
+        if frame.lengths[i] < 0.0 and frame.bends[i] > 0.0:
+            least = min(least, frame.bends[i])
+    for i in range(len(trial)):
+        if frame.lengths[i] < 0.0 and frame.bends[i] > 0.0:
+            inward = 1.0 if trial[i] - gate.lower[i] < gate.upper[i] - trial[i] else -1.0
+            trial[i] -= inward * frame.lengths[i]
+            count, total = count + 1, total + frame.bends[i]
+    return count > 1 and try_trial(
+        search
+    ) - frame.centre_f < total - ADDITIVITY * least - count * NOISE_MARGIN * noise_level(search)

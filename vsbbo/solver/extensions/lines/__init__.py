@@ -1,0 +1,1 @@
+"""Minimisation along one line, by parabolas."""

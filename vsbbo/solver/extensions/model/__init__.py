@@ -1,0 +1,1 @@
+"""Trust-region steps on a quadratic model."""

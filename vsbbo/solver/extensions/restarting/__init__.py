@@ -1,0 +1,1 @@
+"""What a run does with a budget, once a descent has ended or crawls."""

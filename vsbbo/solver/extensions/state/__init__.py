@@ -1,0 +1,1 @@
+"""What the extensions keep between their steps, and how it is allocated."""

@@ -1,0 +1,80 @@
+"""The estimate of a noisy objective's minimiser, and the state of the fits that refine it."""
+
+import numpy as np
+
+from vsbbo.native.struct import Struct, Vector, struct
+
+
+@struct
+class NoiseModel(Struct):
+    constant_variance: float  # two accounts of the noise at the estimate
+    relative_variance: float
+    relative_lead: float  # of the second, in log-likelihood
+    freedom: float  # their degrees of freedom
+    growth: float  # of the noise, for each unit by which the value rises
+    excess: float  # moving sums of the variance beyond that at the estimate, and of the squared rises
+    exposure: float
+
+
+@struct
+class Polynomial(Struct):
+    """slope · t + curvature · t² + cubic · t³ + quartic · t⁴"""
+
+    slope: float
+    curvature: float
+    cubic: float
+    quartic: float
+    bowl: float  # the curvature of the best parabola
+    error: float  # of each mean that it was fitted to
+
+
+@struct
+class Estimate(Struct):
+    may_be_noisy: bool
+    was_repeated: bool
+    repeated_f: float  # the last value that was
+    x: Vector
+    f: float  # the mean there, or inf if there is no estimate
+    variance: float  # of that mean
+    noise: float  # the standard deviation of one value there
+    is_followed: bool  # the current descent found x
+    needs_descent: bool  # that descent gave way before the noise halted it
+    is_settled: bool
+    model: NoiseModel
+    means: Vector  # along a line
+    curve: Polynomial
+    generation: int
+    replicates: float
+    surprise: float  # the last generation's mean of (slope / its standard error)²
+    calm: int  # generations in a row that found no slope
+    gap: float  # how far the mean may still be above the minimum
+    has_signal: bool  # some line of this generation rose above the noise
+    curved_until: int  # the generation up to which lines grow slowly
+    lopsided_until: int  # and up to which a cubic term is expected
+    kinked_until: int  # the generation up to which a V-shaped line counts
+    turned_at: int  # the count of evaluations when the axes were last made conjugate
+    turned_generation: int
+    was_faint: bool  # some line of the last generation showed too little
+    is_faint: bool  # and of this one
+    walls: int  # lines that met a failed point or a jump, since evolution last ran
+    evolutions: int
+    sound_x: Vector  # the last estimate that had a value
+    old_x: Vector  # at the start of this generation
+    older_x: Vector  # and of the last
+    drift: float  # the length of the line along their moves, relative to those
+
+
+def new_estimate(n: int, may_be_noisy: bool) -> Estimate:
+    x, sound_x, old_x, older_x = np.zeros((4, n))
+    return Estimate(
+        may_be_noisy=may_be_noisy,
+        repeated_f=np.nan,
+        x=x,
+        f=np.inf,
+        model=NoiseModel(),
+        means=np.zeros(5),
+        curve=Polynomial(),
+        sound_x=sound_x,
+        old_x=old_x,
+        older_x=older_x,
+    )

@@ -1,0 +1,92 @@
+"""The state of the restarts, and of the evolution strategy."""
+
+from typing import Any
+
+import numpy as np
+
+from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
+
+# Guards that bound the memory and the own time:
+MOST_EVOLVING_VARIABLES = 100
+LARGEST_POPULATION = 256
+
+RESUME, NEAR_BEST, HOPS, EVOLUTION, NEAR_START = RESTART_KINDS = range(5)
+# Shares of the evaluations, beside 1 for jumps from the best point. Fitted.
+RESUME_SHARE, NEAR_START_SHARE = 2.0, 1.5
+# Kinds that need many evaluations wait: at first they count as having spent this times n². Fitted.
+JUMP_DELAY, EVOLUTION_DELAY = 3.0, 10.0
+
+
+@struct
+class Restarts(Struct):
+    wanted: bool  # a descent that halts is followed by another
+    active: bool  # the first descent is over, so a slow one may give way
+    lender: int  # the address of a Python callable that lets restarts run beside the first descent, or 0
+    lent: int  # the evaluations that they have made
+    box_units: Vector  # of jumps
+    last_f: float  # at the end of the last sweep
+    start: Vector
+    first_sizes: Vector  # of the coordinate steps
+    shares: Vector  # of the evaluations, for each kind of restart
+    spent: Vector
+    kind: int  # of the current one
+    began: int  # the count of evaluations then
+    rival_f: float  # the best value then
+    settled_f: float  # the least value at which a descent has ended by itself
+    allowance_end: int
+    allowance_f: float  # the value when the allowance began
+
+
+@struct
+class Evolution(Struct):
+    """Points are drawn as mean + sigma · Σ zᵢ · basis[i], with z standard normal."""
+
+    mean: Vector
+    sigma: float
+    basis: Matrix
+    path: Vector  # a moving sum of the chosen z
+    path_move: Vector
+    draws: Matrix
+    moves: Matrix
+    values: Vector
+    order: Integers
+    weights: Vector  # by rank; those of the worse half are negative
+    mass: float  # the effective number of parents
+    size: int
+    uses: int
+
+
+def new_restarts(x0: Vector, tune: Any, evolves: bool, wanted: bool) -> Restarts:
+    n = len(x0)
+    kinds = {
+        RESUME: (RESUME_SHARE, 0.0),
+        NEAR_BEST: (1.0, JUMP_DELAY * n * n),
+        HOPS: (tune.hop_share if tune.coordinate_hops else 0.0, 1.0),
+        EVOLUTION: (tune.evolution_share if evolves else 0.0, EVOLUTION_DELAY * n * n),
+        NEAR_START: (NEAR_START_SHARE, JUMP_DELAY * n * n),
+    }
+    shares, spent = np.array([*zip(*(kinds[kind] for kind in RESTART_KINDS), strict=True)])
+    return Restarts(
+        wanted=wanted,
+        box_units=np.ones(n),
+        start=x0.copy(),
+        first_sizes=np.ones(n),
+        shares=shares,
+        spent=spent,
+        rival_f=np.inf,
+        settled_f=np.inf,
+    )
+
+
+def new_evolution(n: int, size: int) -> Evolution:
+    return Evolution(
+        mean=np.empty(n),
+        basis=np.empty((n, n)),
+        path=np.empty(n),
+        path_move=np.empty(n),
+        draws=np.empty((size, n)),
+        moves=np.empty((size, n)),
+        values=np.empty(size),
+        order=np.empty(size, np.int64),
+        weights=np.empty(size),
+    )

@@ -1,0 +1,179 @@
+"""The state of the extensions. A part that does not apply gets empty arrays."""
+
+from sys import float_info
+
+import numpy as np
+
+from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
+from vsbbo.solver.extensions.parameters import EXTENSIONS
+from vsbbo.solver.extensions.state.averaging import Estimate, new_estimate
+from vsbbo.solver.extensions.state.model import Fit, Model, new_fit, new_model
+from vsbbo.solver.extensions.state.restarting import (
+    LARGEST_POPULATION,
+    MOST_EVOLVING_VARIABLES,
+    Evolution,
+    Restarts,
+    new_evolution,
+    new_restarts,
+)
+from vsbbo.solver.paper.state import Pairs, Search, Tune, new_pairs, new_search
+from vsbbo.solver.parameter_kinds import field_types
+from vsbbo.solver.runtime.state import Gate
+
+# Guards that bound the memory and the own time:
+MOST_LINE_POINTS = 40
+MOST_BANDS = 32
+MOST_FRAME_VARIABLES = 500
+MOST_HELD_FACTOR = 3  # times model_max_n
+
+
+@struct
+class ExtendedTune(Tune):
+    __annotations__ = field_types(EXTENSIONS)
+
+
+@struct
+class Samples(Struct):
+    """All points of the line being minimised, by ascending position."""
+
+    positions: Vector
+    values: Vector
+    count: int
+    best: int
+    curvature: float  # of the last parabola, or 0
+
+
+@struct
+class Shape(Struct):
+    """What is known of the objective's scales."""
+
+    units: Vector  # a typical change of each variable
+    longest: Vector  # of its steps, if it acts only within a range far narrower than its size; else inf
+    curvatures: Vector  # along each coordinate, or 0
+    noise: float  # relative to |f|
+    noise_checked: bool
+    has_given_units: bool
+
+
+@struct
+class Pace(Struct):
+    """How the descent and its gradient steps are doing."""
+
+    halt: int  # a `Finding`, or NONE
+    failures: int  # the gate's count after the last iteration
+    evals: int  # and its own then
+    jumps: int  # that tests for a kink have met
+    hemmed_in: int  # iterations in a row in which many points failed
+    radius: float  # of the last steps, in reaches
+    swept: bool
+    sweep_rate: float  # gain per evaluation
+    last_gain: float
+    central: bool  # differences are two-sided
+    widths: Vector  # of central differences, or 0
+
+
+@struct
+class Bands(Struct):
+    membership: Integers
+    steps: Vector
+    origin: Vector
+    rest: int  # gradient steps until the next search
+    last_rest: int
+
+
+@struct
+class Frame(Struct):
+    """Axes about a centre. With too many variables for a matrix, they are the coordinates."""
+
+    centre: Vector
+    centre_f: float
+    lengths: Vector  # of the steps along the coordinates
+    axes: Matrix  # one in each of the first `size` rows
+    size: int
+    slopes: Vector  # along the axes, per length of the axis
+    last_slopes: Vector
+    bends: Vector  # second differences along them
+    hessian: Matrix
+
+
+@struct
+class Evidence(Struct):
+    """What the examination of the best point has found."""
+
+    finding: int  # the latest
+    verdict: int  # at `examined_x`
+    idle: Integers  # the variables that have no effect there
+    idle_count: int
+    examined_x: Vector
+    examined_f: float
+    is_degenerate: bool  # some direction has no curvature
+    has_retried: bool
+    margin: float  # the gain that it takes for negligible
+
+
+@struct
+class ExtendedSearch(Search):
+    tune: ExtendedTune
+    samples: Samples
+    shape: Shape
+    secants: Pairs  # of the gradient steps
+    pace: Pace
+    bands: Bands
+    model: Model
+    fit: Fit
+    restarts: Restarts
+    evolution: Evolution
+    frame: Frame
+    evidence: Evidence
+    estimate: Estimate
+
+
+def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool) -> ExtendedSearch:
+    x0, n = gate.x, len(gate.x)
+    movable = int(np.count_nonzero(gate.lower < gate.upper))
+    model_n = _model_size(gate, tune, movable)
+    evolving_n = n if (tune.evolution or tune.evidence) and n <= MOST_EVOLVING_VARIABLES else 0
+    search = new_search(ExtendedSearch, gate, tune, seed, until_converged)
+    search.samples = Samples(positions=np.zeros(MOST_LINE_POINTS), values=np.zeros(MOST_LINE_POINTS))
+    search.shape = Shape(
+        units=np.ones(n), longest=np.full(n, np.inf), curvatures=np.zeros(n), noise=float_info.epsilon
+    )
+    search.secants = new_pairs(n, tune.gradient_memory)
+    search.pace = Pace(widths=np.zeros(n))
+    search.bands = Bands(membership=np.zeros(n, np.int64), steps=np.zeros(MOST_BANDS), origin=np.zeros(n))
+    search.model = new_model(model_n, n)
+    search.fit = new_fit(
+        model_n, n, max(tune.model_points * (model_n + 1) // (n + 1), model_n + 2) if model_n else 0
+    )
+    search.restarts = new_restarts(
+        x0, tune, tune.evolution and evolving_n > 0, tune.restarts and not until_converged
+    )
+    search.evolution = new_evolution(evolving_n, LARGEST_POPULATION if evolving_n else 0)
+    search.frame = _new_frame(n, n if tune.evidence and n <= MOST_FRAME_VARIABLES else 0)
+    search.evidence = Evidence(examined_x=np.zeros(n), idle=np.zeros(n, np.int64), examined_f=np.inf)
+    search.estimate = new_estimate(n, bool(tune.evidence and tune.averaging and movable))
+    return search
+
+
+def _new_frame(n: int, size: int) -> Frame:
+    centre, lengths, slopes, last_slopes, bends = np.zeros((5, n))
+    axes, hessian = np.empty((2, size, size))
+    return Frame(
+        centre=centre,
+        lengths=lengths,
+        axes=axes,
+        slopes=slopes,
+        last_slopes=last_slopes,
+        bends=bends,
+        hessian=hessian,
+    )
+
+
+def _model_size(gate: Gate, tune: ExtendedTune, movable: int) -> int:
+    """The most variables that the model may have to span. Of a few more, enough may come to lie on bounds."""
+    most = tune.model_max_n if tune.parabolic_steps and tune.model_steps else 0
+    if movable <= most:
+        return movable
+    if movable > MOST_HELD_FACTOR * most:
+        return 0
+    return most if np.count_nonzero(np.isinf(gate.lower) & np.isinf(gate.upper)) <= most else 0

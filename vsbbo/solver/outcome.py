@@ -1,0 +1,116 @@
+"""What a run has found, read from its compiled state."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vsbbo.native.struct import Vector
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.finding import Finding
+from vsbbo.solver.paper.state import Search
+from vsbbo.solver.runtime.state import PAUSED, Gate
+
+TRACE_DTYPE = np.dtype([("evals", "<i8"), ("f", "<f8"), ("seconds", "<f8")])  # campaigns store these bytes
+# A value this many standard deviations below the estimate is no lucky draw, but a point not yet averaged.
+_BEYOND_LUCK = 10.0
+
+
+class Answer(NamedTuple):
+    """The minimiser, as far as it is known, its mean value, and the standard deviation of one value there."""
+
+    x: Vector
+    f: float
+    noise: float = 0.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a run has found and spent.
+
+    Attributes:
+        x: The best point evaluated.
+        f: Its value; inf if no value was finite.
+        f0: The first value.
+        evals: The evaluations made.
+        seconds: The time taken, on the clock that the `Limits` chose.
+        ending: Why it ended.
+        trace: The improvements, with the fields `evals`, `f` and `seconds`.
+        iterations: The iterations finished; 0 for another solver.
+        converged: Whether the search came to rest at its answer, whatever ended it afterwards.
+        estimate: For a noisy objective, the estimated minimiser `x`, its mean `f` and the `noise` there.
+        finding: What the solver last saw near its best point, such as a kink.
+        idle_variables: The indices of the variables that were found to have no effect there.
+    """
+
+    x: Vector
+    f: float
+    f0: float
+    evals: int
+    seconds: float
+    ending: Ending
+    trace: NDArray[np.void]
+    iterations: int = 0
+    converged: bool = False
+    estimate: Answer | None = None
+    finding: Finding = Finding.NONE
+    idle_variables: tuple[int, ...] = ()
+
+    @property
+    def answer(self) -> Answer:
+        """The estimate if there is one, and otherwise the best point."""
+        return self.estimate or Answer(self.x, self.f)
+
+
+def gate_outcome(gate: Gate, seconds: float) -> Outcome:
+    count = gate.trace.count
+    trace = np.empty(count, TRACE_DTYPE)
+    trace["evals"] = gate.trace.evals[:count]
+    trace["f"] = gate.trace.values[:count]
+    trace["seconds"] = gate.trace.seconds[:count]
+    ending = Ending.RUNNING if gate.ending == PAUSED else Ending(gate.ending)
+    return Outcome(gate.best_x.copy(), gate.best_f, gate.first_f, gate.evals, seconds, ending, trace)
+
+
+def search_outcome(search: Search, seconds: float) -> Outcome:
+    gate, progress = search.gate, search.progress
+    outcome, f = gate_outcome(gate, seconds), gate.best_f
+    # Later restarts may end a few digits lower in the same minimum.
+    is_near = progress.converged_f - f <= 1e-9 * max(abs(f), min(1e-9 * (gate.first_f - f), 1e-3))
+    converged = outcome.ending.is_at_rest or (progress.converged_f < math.inf and is_near)
+    found: dict = {"iterations": progress.iterations, "converged": converged}
+    if isinstance(search, ExtendedSearch):
+        found |= _evidence_of(search)
+    if gate.worst_f == f and not np.array_equal(gate.lower, gate.upper):  # no two values differ
+        found |= {"converged": False, "finding": Finding.FLAT}
+        found |= {"ending": Ending.FLAT} if outcome.ending.is_at_rest else {}
+    return replace(outcome, **found)
+
+
+def estimate_of(search: Search) -> Answer | None:
+    if not (isinstance(search, ExtendedSearch) and search.estimate.f < math.inf):
+        return None
+    gate, estimate = search.gate, search.estimate
+    is_raw = not (estimate.generation or estimate.is_settled)
+    if is_raw and gate.best_f < estimate.f - _BEYOND_LUCK * estimate.noise:
+        return Answer(gate.best_x.copy(), gate.best_f, estimate.noise)
+    return Answer(estimate.x.copy(), estimate.f, estimate.noise)
+
+
+def _evidence_of(search: ExtendedSearch) -> dict:
+    evidence, estimate = search.evidence, estimate_of(search)
+    is_examined = evidence.examined_f - search.gate.best_f <= evidence.margin or estimate is not None
+    finding = Finding(evidence.verdict if is_examined else evidence.finding)
+    found = {
+        "estimate": estimate,
+        "finding": Finding.JUMP if finding == Finding.EDGE and not search.gate.all_failures else finding,
+        "idle_variables": tuple(evidence.idle[: evidence.idle_count].tolist()),
+    }
+    if estimate is not None:
+        return found | {"converged": bool(search.estimate.is_settled) and estimate.f == search.estimate.f}
+    # The gains that the evidence took for negligible count as none afterwards too.
+    is_near = search.progress.converged_f - search.gate.best_f <= evidence.margin
+    return found | {"converged": True} if is_near and evidence.margin > 0 else found
