@@ -30,7 +30,7 @@ def search_here(function, bounds=None, **terms):
     def execute(ledger, goals):
         for job, goal in goals.items():
             while ledger.is_short(job, goal):
-                runner.run(job.segment(goal - job.evals), advance := Advance())
+                runner.run(job.segment(goal - job.evals, ledger.value_target), advance := Advance())
                 ledger.record(job, advance)
 
     search = GlobalSearch(settings, execute)

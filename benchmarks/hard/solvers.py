@@ -1,0 +1,150 @@
+"""VSBBO and its peers. Each takes the objective, the case, a seed and a budget, and returns its answer.
+
+Peers work with each variable in its unit. They stop by their own tests, set tight. With a budget they
+then start again from their best point, but for COBYQA and Py-BOBYQA, which take milliseconds for a step and
+run once (under noise, Py-BOBYQA restarts by itself). The answer is a point and a claim of success.
+"""
+
+import warnings
+from contextlib import suppress
+from functools import partial
+
+import cma
+import nlopt
+import numpy as np
+import pybobyqa
+from scipy import optimize
+
+import vsbbo
+
+
+# Without a budget, VSBBO's own limit holds for all.
+def usual_limit(n):
+    return 2 * n * n + 1000 * n + 5000
+
+
+def ours(fun, case, seed, budget, **arguments):
+    result = vsbbo.minimize(fun, case.x0, bounds=case.bounds, max_evals=budget, seed=seed, **arguments)
+    return result.x, result.success
+
+
+def units_of(case):
+    """The start's size in a fit, where scales differ widely; elsewhere at least 1, and within the box."""
+    size = np.abs(case.x0)
+    if case.is_fit:
+        return np.where(size > 0, size, 1.0)
+    return np.maximum(size, 1.0) if case.bounds is None else np.ptp(case.bounds, axis=1) / 2
+
+
+def _peer(method, fun, case, seed, budget, **settings):
+    units, rng = units_of(case), np.random.default_rng(seed)
+    box = np.tile([-np.inf, np.inf], (case.n, 1)) if case.bounds is None else case.bounds
+    is_noisy = case.noise_at(1.0) > 0
+    left = [budget or usual_limit(case.n)]
+
+    def scaled(y):
+        left[0] -= 1
+        value = fun(np.clip(y * units, *box.T))
+        return value if np.isfinite(value) else 1e300
+
+    y, step = case.x0 / units, settings.pop("step")
+    with warnings.catch_warnings(action="ignore"):
+        while True:
+            y, success = method(scaled, y, box / units[:, None], step, left[0], rng, is_noisy, **settings)
+            if budget is None or method in (_cobyqa, _py_bobyqa) or left[0] < 4 * case.n + 20:
+                return np.clip(y * units, *box.T), success
+            step = max(step * rng.uniform(0.3, 1), 1e-3)
+
+
+def _nelder_mead(fun, y, box, step, evals, rng, is_noisy):
+    simplex = np.vstack([y, y + np.diag(np.where(y + step > box[:, 1], -step, step))])
+    options = {"adaptive": True, "initial_simplex": simplex, "maxfev": evals, "xatol": 1e-9, "fatol": np.inf}
+    result = optimize.minimize(fun, y, method="Nelder-Mead", bounds=box, options=options)
+    return result.x, result.success
+
+
+def _cobyqa(fun, y, box, step, evals, rng, is_noisy):
+    options = {"initial_tr_radius": step, "final_tr_radius": 1e-9, "maxfev": evals, "maxiter": 10 * evals}
+    result = optimize.minimize(fun, y, method="COBYQA", bounds=box, options=options)
+    return result.x, result.success
+
+
+def _bobyqa(fun, y, box, step, evals, rng, is_noisy):
+    best = [np.inf, y]
+
+    def keeping_best(point, _gradient):
+        if (value := fun(point)) < best[0]:
+            best[:] = value, point.copy()
+        return value
+
+    solver = nlopt.opt(nlopt.LN_BOBYQA, len(y))
+    solver.set_min_objective(keeping_best)
+    solver.set_lower_bounds(box[:, 0])
+    solver.set_upper_bounds(box[:, 1])
+    solver.set_initial_step(step)
+    solver.set_xtol_abs(1e-9)
+    solver.set_maxeval(evals)
+    with suppress(nlopt.RoundoffLimited):
+        solver.optimize(np.clip(y, *box.T))
+    return best[1], solver.last_optimize_result() == nlopt.XTOL_REACHED
+
+
+def _py_bobyqa(fun, y, box, step, evals, rng, is_noisy):
+    np.random.seed(rng.integers(2**31))
+    bounds = tuple(np.clip(box, -1e20, 1e20).T)
+    settings = {"rhobeg": step, "rhoend": 1e-9, "maxfun": evals, "objfun_has_noise": is_noisy}
+    result = pybobyqa.solve(fun, y, bounds=bounds, do_logging=False, **settings)
+    return (y if result.x is None else result.x), result.flag == result.EXIT_SUCCESS
+
+
+def _cma(fun, y, box, step, evals, rng, is_noisy, population=1):
+    """Under noise its answer is the mean of its samples, not the luckiest one."""
+    options = {
+        "verbose": -9,
+        "seed": int(rng.integers(1, 2**31)),
+        "maxiter": np.inf,
+        "tolfun": 0,
+        "tolfunhist": 0,
+    }
+    options |= {"tolx": 1e-10, "tolfunrel": 1e-12, "popsize": population * int(4 + 3 * np.log(len(y)))}
+    options |= {"bounds": list(box.T)} if np.isfinite(box).any() else {}
+    options |= {"tolstagnation": 0} if is_noisy else {}
+    strategy = cma.CMAEvolutionStrategy(y, step, options)
+    while not strategy.stop() and strategy.countevals + strategy.popsize <= evals:
+        points = strategy.ask()
+        strategy.tell(points, [fun(point) for point in points])
+    if strategy.countevals == 0:
+        for _ in range(evals):  # too few for a generation
+            fun(y)
+        return y, False
+    return strategy.result.xfavorite if is_noisy else strategy.result.xbest, bool(strategy.stop())
+
+
+def _spsa(fun, y, box, step, evals, rng, is_noisy, first_move):
+    """With Spall's (1998) gain sequences. `step` is the perturbation; no move exceeds `first_move`."""
+
+    def gradient(width):
+        signs = rng.choice([-1.0, 1.0], len(y))
+        return (fun(y + width * signs) - fun(y - width * signs)) / (2 * width) * signs
+
+    iterations = evals // 2 - 10
+    delay = 0.1 * iterations
+    gain = first_move * (delay + 1) ** 0.602 / np.mean([abs(gradient(step)[0]) for _ in range(10)])
+    for k in range(1, iterations + 1):
+        move = gain / (delay + k) ** 0.602 * gradient(step / k**0.101)
+        y = np.clip(y - np.clip(move, -first_move, first_move), *box.T)
+    return y, False
+
+
+def peer(method, **settings):
+    return partial(_peer, method, **settings)
+
+
+METHODS = {
+    "CMA-ES": _cma,
+    "Nelder-Mead": _nelder_mead,
+    "BOBYQA": _bobyqa,
+    "COBYQA": _cobyqa,
+    "Py-BOBYQA": _py_bobyqa,
+    "SPSA": _spsa,
+}
