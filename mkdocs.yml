@@ -30,6 +30,7 @@ nav:
       - The default solver: default-solver.md
       - The paper's algorithm: algorithm.md
       - Theory: theory.md
+      - Hard objectives: hard-objectives.md
       - Benchmarks: benchmarks.md
       - Performance: performance.md
   - Reference:
