@@ -3,7 +3,7 @@
     python benchmarks/hard/compare.py [--half design] [--suites fits kinks] [--again default]
 
 Trials are kept in a folder, a file for each solver, and only those that it lacks are made. COBYQA and
-Py-BOBYQA take about an hour.
+Py-BOBYQA take about an hour and a half.
 """
 
 import argparse
@@ -26,6 +26,8 @@ EVALS_PER_VARIABLE = {"fits": 1000, "kinks": 1000, "noisy": 500, "bounded": 1000
 SEEDS = 3
 # These draw no random numbers, or take too long for more than one seed.
 ONE_SEED = ("COBYQA", "Py-BOBYQA")
+# With more variables, one run of Py-BOBYQA can take half an hour. It gets a table of its own.
+SLOWEST, ITS_MOST_VARIABLES = "Py-BOBYQA", 10
 
 # Each peer's best settings on the design half: of two to six first steps (in units), populations (relative
 # to the usual) and moves. COBYQA and Py-BOBYQA take BOBYQA's.
@@ -64,7 +66,7 @@ def trials(stem, solver, cases, seeds, per_variable):
     return Trial(*np.moveaxis(rows, -1, 0))
 
 
-def table(suite, cases, results):
+def table(title, cases, results):
     columns = {
         "Right": [f"{free.right.mean():.0%}" if free else "" for free, _ in results.values()],
         "False successes": [
@@ -72,7 +74,7 @@ def table(suite, cases, results):
         ],
         "Evaluations": [f"{np.median(free.evals):,.0f}" if free else "" for free, _ in results.values()],
     }
-    if suite == "noisy":
+    if title.startswith("noisy"):
         is_additive = np.array([case.additive > 0 for case in cases])
         for kind, chosen in (("additive", is_additive), ("relative", ~is_additive)):
             columns[f"Gap, {kind}"] = [f"{np.median(paid.gap[chosen]):.1e}" for _, paid in results.values()]
@@ -80,10 +82,21 @@ def table(suite, cases, results):
         costs = np.stack([paid.evals_to_solve for _, paid in results.values()], axis=1)
         columns["Solved"] = [f"{share:.0%}" for share in np.isfinite(costs).mean(axis=(0, 2))]
         columns["Efficiency"] = [f"{share:.2f}" for share in mean_efficiency(costs).mean(axis=1) / 100]
-    lines = [f"| {suite}, {len(cases)} cases | {' | '.join(columns)} |", f"|---|{'---:|' * len(columns)}"]
+    lines = [f"| {title}, {len(cases)} cases | {' | '.join(columns)} |", f"|---|{'---:|' * len(columns)}"]
     return "\n".join(
         lines + [f"| {' | '.join(row)} |" for row in zip(results, *columns.values(), strict=True)]
     )
+
+
+def measured(folder, suite, cases, names):
+    results = {}
+    for name, solver in solvers_for(suite).items():
+        if name in names:
+            run = partial(trials, folder / f"{name}-{suite}", solver, cases, 1 if name in ONE_SEED else SEEDS)
+            # Under noise, a peer needs its budget to be set up, or to stop at all.
+            free = None if suite == "noisy" and name in METHODS else run(None)
+            results[name] = free, run(EVALS_PER_VARIABLE[suite])
+    return results
 
 
 def main():
@@ -99,15 +112,19 @@ def main():
         for name in arguments.again:
             for path in arguments.folder.glob(f"{name}-{suite}-*.json"):
                 path.unlink()
-        cases, results = list(SUITES[suite].cases(arguments.half)), {}
-        for name, solver in solvers_for(suite).items():
-            if name in (arguments.solvers or ["default", *METHODS]):
-                seeds = 1 if name in ONE_SEED else SEEDS
-                run = partial(trials, arguments.folder / f"{name}-{suite}", solver, cases, seeds)
-                # Under noise, a peer needs its budget to be set up, or to stop at all.
-                free = None if suite == "noisy" and name in METHODS else run(None)
-                results[name] = free, run(EVALS_PER_VARIABLE[suite])
-        print(table(suite, cases, results), end="\n\n", flush=True)
+        cases, names = (
+            list(SUITES[suite].cases(arguments.half)),
+            {*(arguments.solvers or ["default", *METHODS])},
+        )
+        small = [case for case in cases if case.n <= ITS_MOST_VARIABLES]
+        parts = [(suite, cases, names)]
+        if SLOWEST in names and len(small) < len(cases):
+            title = f"{suite}, n ≤ {ITS_MOST_VARIABLES}"
+            parts = [(suite, cases, names - {SLOWEST}), (title, small, names & {"default", SLOWEST})]
+        for title, chosen, solvers in parts:
+            if solvers:
+                results = measured(arguments.folder, suite, chosen, solvers)
+                print(table(title, chosen, results), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":
