@@ -96,6 +96,9 @@ EXTENSION_CASES = {
     "hop_share": (50, 4, rugged),
     "evolution_share": (0.01, 4, rugged),
     "population_factor": (4, 4, rugged),
+    "landscape_probe": (True, 4, rugged),
+    "block_hops": (True, 12, rugged),
+    "evolution_first": (True, 4, rugged),
     "confirming_directions": (5, 4, rugged),
     "second_attempt": (False, 4, lambda x: 1 + rosen(x[:3])),
 }

@@ -96,7 +96,7 @@ def execute(
     # Solvers probe where functions overflow, and thousands of runs would each say so.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            x0, f0 = _start(objective, x0, variant, own_seed)
+            x0, f0 = checked_start(objective, x0, variant, own_seed)
         except (Exception, SystemExit) as error:
             return run.record(Status.ERROR, f"At the start: {_described(error)}")
         if problem.fbest is not None and f0 < problem.fbest:
@@ -104,7 +104,9 @@ def execute(
         return _solve(run, objective, x0, f0, own_seed)
 
 
-def _start(objective: Objective, x0: np.ndarray, variant: Variant, seed: int) -> tuple[np.ndarray, float]:
+def checked_start(
+    objective: Objective, x0: np.ndarray, variant: Variant, seed: int
+) -> tuple[np.ndarray, float]:
     """The start and its value, which no solver pays for. A move that leaves the domain is shortened."""
     starts: Iterable[np.ndarray] = [x0]
     if variant.move_start:

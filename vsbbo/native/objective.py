@@ -3,7 +3,9 @@
 import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NoReturn, Protocol, runtime_checkable
+
+from vsbbo.errors import WorkError
 
 OBJECTIVE_PROTOTYPE = ctypes.CFUNCTYPE(
     ctypes.c_double, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p
@@ -29,6 +31,13 @@ class NativeObjective:
 
     def native_objective(self) -> "NativeObjective":
         return self
+
+
+def reraise(objective: NativeObjective, x: Any) -> NoReturn:
+    """The exception for which it has returned `RAISED_BITS` at x."""
+    if objective.reraise is not None:
+        objective.reraise(x.copy())
+    raise WorkError("The compiled objective raised an exception, but not when it was called again.")
 
 
 @runtime_checkable

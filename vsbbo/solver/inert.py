@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from vsbbo.errors import InertOptionWarning, warn
+from vsbbo.errors import InertOptionWarning, InputError, warn
 from vsbbo.solver.options import Options
 from vsbbo.solver.parameters import DECLARED
 
@@ -39,6 +39,16 @@ def warn_if_noise_is_ignored(noisy: bool | None, options: Options) -> None:
     if noisy and not can_average(options):
         warn(
             "noisy has no effect unless the solver averages, as the preset default does.", InertOptionWarning
+        )
+
+
+def check_rounds(batch: int, options: Options) -> None:
+    """Workers that silently stand idle would be worse than an error."""
+    if batch > 1 and not options["gradient_steps"]:
+        what = "A solver without gradient_steps" if options.is_extended else "The paper's algorithm"
+        raise InputError(
+            f"{what} is serial by definition: each point depends on the last value. Leave out batch and "
+            "workers, or use the preset default."
         )
 
 

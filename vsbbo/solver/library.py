@@ -16,6 +16,8 @@ class Library:
     run_paper: Callable[[int], None]
     run_extended: Callable[[int], None]
     answer: Callable[[int], float]
+    run_survey: Callable[[int], None]
+    taped_objective: int
     python_objective: int
 
 
@@ -37,6 +39,8 @@ def library() -> Library:
         run_paper=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_paper"]),
         run_extended=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_extended"]),
         answer=ctypes.PYFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(addresses["answer"]),
+        run_survey=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_survey"]),
+        taped_objective=addresses["taped_objective"],
         python_objective=addresses["python_objective"],
     )
 

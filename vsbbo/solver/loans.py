@@ -54,5 +54,5 @@ class Lender:
         explorer.shape.longest[:] = first.shape.longest
         for name in ("start", "box_units", "first_sizes"):
             getattr(explorer.restarts, name)[:] = getattr(first.restarts, name)
-        self._memo: Memo = new_memo()
+        self._memo: Memo = new_memo(first.gate.batch)
         return explorer

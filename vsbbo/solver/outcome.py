@@ -12,7 +12,7 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.finding import Finding
 from vsbbo.solver.paper.state import Search
-from vsbbo.solver.runtime.state import PAUSED, Gate
+from vsbbo.solver.runtime.state import PAUSED, WAITING, Gate
 
 TRACE_DTYPE = np.dtype([("evals", "<i8"), ("f", "<f8"), ("seconds", "<f8")])  # campaigns store these bytes
 # A value this many standard deviations below the estimate is no lucky draw, but a point not yet averaged.
@@ -44,6 +44,7 @@ class Outcome:
         estimate: For a noisy objective, the estimated minimiser `x`, its mean `f` and the `noise` there.
         finding: What the solver last saw near its best point, such as a kink.
         idle_variables: The indices of the variables that were found to have no effect there.
+        rounds: The rounds of evaluations; as many as `evals` for a serial run.
     """
 
     x: Vector
@@ -58,6 +59,7 @@ class Outcome:
     estimate: Answer | None = None
     finding: Finding = Finding.NONE
     idle_variables: tuple[int, ...] = ()
+    rounds: int = 0
 
     @property
     def answer(self) -> Answer:
@@ -71,8 +73,9 @@ def gate_outcome(gate: Gate, seconds: float) -> Outcome:
     trace["evals"] = gate.trace.evals[:count]
     trace["f"] = gate.trace.values[:count]
     trace["seconds"] = gate.trace.seconds[:count]
-    ending = Ending.RUNNING if gate.ending == PAUSED else Ending(gate.ending)
-    return Outcome(gate.best_x.copy(), gate.best_f, gate.first_f, gate.evals, seconds, ending, trace)
+    ending = Ending.RUNNING if gate.ending in (PAUSED, WAITING) else Ending(gate.ending)
+    x, rounds = gate.best_x.copy(), gate.rounds if gate.batch > 1 else gate.evals
+    return Outcome(x, gate.best_f, gate.first_f, gate.evals, seconds, ending, trace, rounds=rounds)
 
 
 def search_outcome(search: Search, seconds: float) -> Outcome:

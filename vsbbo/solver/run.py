@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsbbo.errors import WorkError
-from vsbbo.native.objective import Compiled, NativeObjective
-from vsbbo.native.struct import Vector
+from vsbbo.native.objective import Compiled, NativeObjective, reraise
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.state.search import ExtendedTune, new_extended_search
 from vsbbo.solver.library import library
@@ -22,6 +21,7 @@ from vsbbo.solver.runtime.state import Box, Limits, Request, new_gate
 from vsbbo.solver.values import as_value
 
 Objective = Compiled | Callable[[Vector], Any]
+RoundEvaluator = Callable[[Matrix, Vector], None]
 
 
 class RunEnded(BaseException):
@@ -31,14 +31,16 @@ class RunEnded(BaseException):
 class _Gated:
     """An objective behind a gate."""
 
-    def __init__(self, objective: Objective, x0: ArrayLike, limits: Limits, bounds: Box | None) -> None:
+    def __init__(
+        self, objective: Objective, x0: ArrayLike, limits: Limits, bounds: Box | None, batch: int = 1
+    ) -> None:
         self._library = library()
         self._ended: float | None = None
         compiled = hasattr(objective, "native_objective")
         self._native = objective.native_objective() if compiled else NativeObjective(0)  # type: ignore[union-attr]
-        self.gate = gate = new_gate(self._native, np.array(x0, dtype=np.float64), limits, bounds)
+        self.gate = gate = new_gate(self._native, np.array(x0, dtype=np.float64), limits, bounds, batch)
         if not compiled:
-            self._caller = _caller(objective, gate.x)  # type: ignore[arg-type]
+            self._caller = python_caller(objective, gate.x)  # type: ignore[arg-type]
             gate.function, gate.context = self._library.python_objective, id(self._caller)
             # The next evaluation may take minutes, however quick the last ones were.
             gate.in_python, gate.clock.max_stride = True, 1
@@ -46,20 +48,22 @@ class _Gated:
     def _now(self) -> float:
         return time.clock_gettime(self.gate.clock.system_clock)
 
-    def _reraise(self) -> None:
-        if self._native.reraise is not None:
-            self._native.reraise(self.gate.x.copy())
-        raise WorkError("The compiled objective raised an exception, but not when it was called again.")
-
     def _seconds(self) -> float:
         return (self._ended or self._now()) - self.gate.clock.started
 
 
-def _caller(function: Callable[[Vector], Any], x: Vector) -> Callable[[], float]:
+def python_caller(
+    function: Callable[[Vector], Any], x: Vector, on_error: Callable[[Exception], float] | None = None
+) -> Callable[[], float]:
     copy = x.copy  # the function may keep or change its argument
 
     def call_objective() -> float:
-        value = function(copy())
+        try:
+            value = function(copy())
+        except Exception as error:
+            if on_error is None:
+                raise
+            return on_error(error)
         return value if isinstance(value, float) else as_value(value)
 
     return call_objective
@@ -77,6 +81,7 @@ class Run(_Gated):
         bounds: The lower and the upper bounds, as two arrays.
         noisy: Whether a point's value varies. By default the solver finds out.
         units: A typical change of each variable. By default they are guessed from the start.
+        batch: The most points in a round. More than 1 needs options with `gradient_steps`.
     """
 
     def __init__(
@@ -89,8 +94,9 @@ class Run(_Gated):
         bounds: Box | None = None,
         noisy: bool | None = None,
         units: ArrayLike | None = None,
+        batch: int = 1,
     ) -> None:
-        super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds)
+        super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds, batch)
         tune, is_extended = _tune(options, len(self.gate.x))
         self._lender: Lender | None = None
         if is_extended:
@@ -106,6 +112,19 @@ class Run(_Gated):
         else:
             self.search = new_search(Search, self.gate, tune, seed, limits.until_converged)
         self._run = self._library.run_extended if is_extended else self._library.run_paper
+
+    def evaluate_rounds_by(self, evaluate: RoundEvaluator) -> None:
+        """Hand each round to a function, in place of calling the objective at its points in turn.
+
+        Args:
+            evaluate: Gets the points as rows, and a vector to fill with their values. If it raises, the
+                values that it has filled in count.
+        """
+        round_ = self.gate.round
+        self._evaluator = lambda: evaluate(
+            round_.points[: round_.count].copy(), round_.results[: round_.count]
+        )
+        round_.evaluator = id(self._evaluator)
 
     def execute(self, observer: Callable[[], None] | None = None) -> Outcome:
         """Run to the end.
@@ -124,7 +143,7 @@ class Run(_Gated):
         finally:
             self._ended = self._now()
         if gate.ending == Ending.RAISED:
-            self._reraise()
+            reraise(self._native, self.gate.x)
         return self.outcome()
 
     @property
@@ -207,7 +226,7 @@ class GatedObjective(_Gated):
             return value
         self._ended = self._ended or self._now()
         if self.gate.ending == Ending.RAISED:
-            self._reraise()
+            reraise(self._native, self.gate.x)
         raise RunEnded
 
     def outcome(self) -> Outcome:

@@ -4,8 +4,10 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Matrix, Vector
+from vsbbo.solver.runtime.vectors import accumulate
 
 TINY = 1e-300  # a guard against dividing by 0
+MOST_JACOBI_SWEEPS = 12  # a guard
 
 
 @kernel
@@ -27,6 +29,19 @@ def subtract_products(
         a, p = left[k, i], right[k]
         for j in range(max(start, 0), stop):
             target[j] -= a * p[j]
+
+
+@kernel
+def add_rows(target: Vector, factors: Vector, rows: Matrix) -> None:
+    """target += Σ factors[k] · rows[k], in that order. Four rows share a pass."""
+    whole = len(factors) - len(factors) % 4
+    for k in range(0, whole, 4):
+        a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+        p, q, r, s = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+        for j in range(len(target)):
+            target[j] = target[j] + a * p[j] + b * q[j] + c * r[j] + d * s[j]
+    for k in range(whole, len(factors)):
+        accumulate(target, factors[k], rows[k])
 
 
 @kernel
@@ -60,6 +75,25 @@ def solve_upper(factor: Matrix, size: int, vector: Vector) -> None:
         for j in range(k + 1, size):
             total -= row[j] * vector[j]
         vector[k] = total / row[k]
+
+
+@kernel
+def diagonalise(matrix: Matrix, size: int, coupling: float, axes: Matrix, vector: Vector) -> None:
+    """By Jacobi rotations, until no correlation exceeds `coupling`. The axes and the vector turn along."""
+    for _ in range(MOST_JACOBI_SWEEPS):
+        turned = False
+        for p in range(size):
+            for q in range(p + 1, size):
+                if abs(matrix[p, q]) > coupling * math.sqrt(abs(matrix[p, p])) * math.sqrt(abs(matrix[q, q])):
+                    cosine, sine = jacobi_angle(matrix, p, q)
+                    rotate_rows(matrix, p, q, cosine, sine)
+                    for k in range(size):
+                        rotate_entries(matrix[k], p, q, cosine, sine)
+                    rotate_rows(axes, p, q, cosine, sine)
+                    rotate_entries(vector, p, q, cosine, sine)
+                    turned = True
+        if not turned:
+            return
 
 
 @kernel

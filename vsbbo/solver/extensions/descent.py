@@ -7,8 +7,10 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.averaging.generations import average_once
 from vsbbo.solver.extensions.confirmation import finds_large_gain
 from vsbbo.solver.extensions.evidence.follow_up import follow_up
+from vsbbo.solver.extensions.evolution import evolve_over
 from vsbbo.solver.extensions.gradient.steps import gradient_steps
-from vsbbo.solver.extensions.restarting.restarts import begin_descent, restart
+from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, begin_descent, descend_anew, restart
+from vsbbo.solver.extensions.rounds.descent import begin_in_rounds, descend_in_rounds
 from vsbbo.solver.extensions.stall import descending, end_extended_iteration, own_evals
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.sweep import sweep
@@ -23,10 +25,19 @@ from vsbbo.solver.runtime.gate import running
 
 @kernel
 def minimize_extended(search: ExtendedSearch) -> None:
-    find_finite_start(search)
+    if search.gate.batch == 1:
+        find_finite_start(search)
     if search.tune.start_units:
         guess_units(search)
+    if search.gate.batch > 1:
+        begin_in_rounds(search)
     begin_descent(search)
+    tune = search.tune
+    if tune.evolution_first and tune.evolution and tune.restarts and len(search.evolution.mean) > 0:
+        evolve_over(search, search.shape.units, search.tune.first_step)
+        if search.gate.batch > 1:
+            search.stride.has_direction = False
+        descend_anew(search, POLISHING_SIZE * search.tune.first_step)
     _descend_repeatedly(search)
 
 
@@ -40,7 +51,10 @@ def explore(search: ExtendedSearch) -> None:
 @kernel
 def _descend_repeatedly(search: ExtendedSearch) -> None:
     while running(search.gate):
-        _descend(search)
+        if search.gate.batch == 1:
+            _descend(search)
+        else:
+            descend_in_rounds(search)
         if not search.tune.evidence:
             _rest(search)
         elif running(search.gate) and follow_up(search):

@@ -8,15 +8,17 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.algebra import add_rows
 from vsbbo.solver.extensions.stall import lend_if_slow
 from vsbbo.solver.extensions.state.restarting import Evolution
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_gain_at_edge
-from vsbbo.solver.extensions.units import jump_unit, mirror
+from vsbbo.solver.extensions.units import SHARE_OF_BOX, jump_unit, mirror
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import evaluate, running
-from vsbbo.solver.runtime.random import normal
-from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
+from vsbbo.solver.runtime.random import fill_normal
+from vsbbo.solver.runtime.rounds import announce, begin_announcing, whole_rounds
+from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
 
 # The defaults of Hansen's CMA-ES tutorial (2016), and of his code for the sample rate:
 LEAST_POPULATION, POPULATION_PER_LOG = 4.0, 3.0  # λ = 4 + 3 ln n
@@ -25,7 +27,6 @@ PATH_MASS, PATH_SIZE = 2.0, 5.0  # cσ = (μ + 2) / (n + μ + 5)
 RANK_ONE_SIZE = 1.3  # c1 ∝ 1 / ((n + 1.3)² + μ)
 RANK_MU_MASS, RANK_MU_SIZE = 1.75, 2.0  # cμ ∝ (μ − 1.75 + 1 / μ) / ((n + 2)² + μ)
 # Fitted:
-FIRST_SIGMA = 0.7  # in units
 LEARNING = 1.3  # times the usual learning rates of the matrix
 MOST_SAMPLE_RATE = 0.35
 SIGMA_RATE = 0.7  # the inverse of the damping
@@ -39,17 +40,25 @@ SETTLED_ROUNDING = 1e-12  # of |f|, a guard
 @kernel
 def evolve(search: ExtendedSearch) -> None:
     """From the current point, and end at the best sample, for a descent to polish."""
+    gate, point, restarts = search.gate, search.point, search.restarts
+    # Halfway to the middle of a box, few samples fall outside it, and the old valley does not hold them.
+    is_centred = restarts.has_probed and search.evolution.uses % 2 == 0
+    for i in range(len(point.x)):
+        point.trial[i] = jump_unit(search, i, point.x[i])
+        if is_centred and restarts.box_units[i] == SHARE_OF_BOX * (gate.upper[i] - gate.lower[i]):
+            point.x[i] = 0.5 * point.x[i] + 0.25 * (gate.lower[i] + gate.upper[i])
+    evolve_over(search, point.trial, search.restarts.evolution_sigma)
+
+
+@kernel
+def evolve_over(search: ExtendedSearch, scales: Vector, sigma: float) -> None:
     gate, point, strategy = search.gate, search.point, search.evolution
     n, rival_f = len(point.x), point.f
-    for i in range(n):
-        point.trial[i] = jump_unit(search, i, point.x[i])
-    _begin(search, point.trial, FIRST_SIGMA, search.tune.population_factor * 2.0**strategy.uses)
+    _begin(search, scales, sigma, search.tune.population_factor * 2.0**strategy.uses)
     strategy.uses += 1
     point.f = record = math.inf
-    idle, last_eval = (
-        0,
-        gate.evals + max(BUDGET_FACTOR * gate.evals, GENERATIONS_PER_VARIABLE * n * strategy.size),
-    )
+    idle = 0
+    last_eval = gate.evals + max(BUDGET_FACTOR * gate.evals, GENERATIONS_PER_VARIABLE * n * strategy.size)
     while running(gate) and idle < IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * n / strategy.size:
         _generation(search)
         median = _ranked_value(strategy, strategy.size // 2)
@@ -88,8 +97,14 @@ def evolve_locally(search: ExtendedSearch, scales: Vector, patience: float, popu
 
 @kernel
 def _generation(search: ExtendedSearch) -> None:
+    is_in_rounds = begin_announcing(search.gate)
     for k in range(search.evolution.size):
-        _sample(search, k)
+        _draw(search, k)
+        if is_in_rounds:
+            _place(search, k)
+            announce(search.gate, search.point.trial)
+    for k in range(search.evolution.size):
+        _rank(search, k)
     _adapt(search.evolution)
     count_iteration(search)
 
@@ -98,7 +113,7 @@ def _generation(search: ExtendedSearch) -> None:
 def _begin(search: ExtendedSearch, scales: Vector, sigma: float, population: float) -> None:
     strategy, x = search.evolution, search.point.x
     usual = LEAST_POPULATION + POPULATION_PER_LOG * math.log(len(x))
-    strategy.size = int(min(usual * population, len(strategy.values)))
+    strategy.size = whole_rounds(search.gate, int(min(usual * population, len(strategy.values))))
     strategy.sigma = sigma
     copy(x, strategy.mean)
     fill(strategy.path, 0.0)
@@ -118,16 +133,27 @@ def _begin(search: ExtendedSearch, scales: Vector, sigma: float, population: flo
 
 
 @kernel
-def _sample(search: ExtendedSearch, k: int) -> None:
-    """Draw, evaluate and rank sample k. A point beyond a bound is mirrored in it."""
-    gate, point, strategy = search.gate, search.point, search.evolution
-    draw, move, order = strategy.draws[k], strategy.moves[k], strategy.order
+def _draw(search: ExtendedSearch, k: int) -> None:
+    strategy = search.evolution
+    draw, move = strategy.draws[k], strategy.moves[k]
     fill(move, 0.0)
-    for i in range(len(draw)):
-        draw[i] = normal(search.random)
-        add_scaled(move, draw[i], strategy.basis[i], move)
-    for i in range(len(draw)):
-        point.trial[i] = mirror(gate, i, strategy.mean[i] + strategy.sigma * move[i])
+    fill_normal(search.random, draw)
+    add_rows(move, draw, strategy.basis)
+
+
+@kernel
+def _place(search: ExtendedSearch, k: int) -> None:
+    """Sample k as the trial. A point beyond a bound is mirrored in it."""
+    strategy, trial = search.evolution, search.point.trial
+    for i in range(len(trial)):
+        trial[i] = mirror(search.gate, i, strategy.mean[i] + strategy.sigma * strategy.moves[k, i])
+
+
+@kernel
+def _rank(search: ExtendedSearch, k: int) -> None:
+    """Evaluate sample k, and sort it in among the earlier ones."""
+    gate, point, strategy, order = search.gate, search.point, search.evolution, search.evolution.order
+    _place(search, k)
     value = strategy.values[k] = evaluate(gate, point.trial)
     if value < point.f:
         copy(point.trial, point.x)
@@ -152,8 +178,8 @@ def _adapt(strategy: Evolution) -> None:
     scale(path, 1.0 - rate)
     for rank in range(strategy.size // 2):
         k, weight = strategy.order[rank], strategy.weights[rank]
-        add_scaled(strategy.mean, weight * strategy.sigma, strategy.moves[k], strategy.mean)
-        add_scaled(path, weight * math.sqrt(mass * rate * (2.0 - rate)), strategy.draws[k], path)
+        accumulate(strategy.mean, weight * strategy.sigma, strategy.moves[k])
+        accumulate(path, weight * math.sqrt(mass * rate * (2.0 - rate)), strategy.draws[k])
     _adapt_basis(strategy)
     strategy.sigma *= math.exp(min(1.0, SIGMA_RATE * rate * (math.sqrt(dot(path, path) / (n - 0.5)) - 1.0)))
 
@@ -166,15 +192,14 @@ def _adapt_basis(strategy: Evolution) -> None:
     entries = (n + RANK_MU_SIZE) * (n + RANK_MU_SIZE)
     sample_rate = min(MOST_SAMPLE_RATE, LEARNING * (mass - RANK_MU_MASS + 1.0 / mass) / (entries + mass))
     fill(strategy.path_move, 0.0)
-    for i in range(n):
-        add_scaled(strategy.path_move, strategy.path[i], basis[i], strategy.path_move)
+    add_rows(strategy.path_move, strategy.path, basis)
     for i in range(n):
         scale(basis[i], 1.0 - path_rate)
-        add_scaled(basis[i], path_rate * strategy.path[i], strategy.path_move, basis[i])
+        accumulate(basis[i], path_rate * strategy.path[i], strategy.path_move)
     for rank in range(strategy.size):
         k, weight = strategy.order[rank], sample_rate * strategy.weights[rank]
         draw = strategy.draws[k]
         if weight < 0.0:  # a long draw must not collapse its direction
             weight *= n / dot(draw, draw)
         for i in range(n):
-            add_scaled(basis[i], weight * draw[i], strategy.moves[k], basis[i])
+            accumulate(basis[i], weight * draw[i], strategy.moves[k])

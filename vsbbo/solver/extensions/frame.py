@@ -1,16 +1,13 @@
 """Points along a set of axes. Any trial that is lower becomes the current point, while the centre stays."""
 
-import math
-
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.algebra import jacobi_angle, rotate_entries, rotate_rows
+from vsbbo.solver.extensions.algebra import diagonalise
 from vsbbo.solver.extensions.state.search import ExtendedSearch, Frame
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import evaluate
+from vsbbo.solver.runtime.rounds import announce
 from vsbbo.solver.runtime.vectors import add_scaled, copy, fill
-
-MOST_JACOBI_SWEEPS = 12  # a guard
 
 
 @kernel
@@ -37,6 +34,12 @@ def value_along(search: ExtendedSearch, direction: Vector, position: float) -> f
 
 
 @kernel
+def announce_along(search: ExtendedSearch, direction: Vector, position: float) -> None:
+    add_scaled(search.frame.centre, position, direction, search.point.trial)
+    announce(search.gate, search.point.trial)
+
+
+@kernel
 def try_trial(search: ExtendedSearch) -> float:
     point = search.point
     value = evaluate(search.gate, point.trial)
@@ -56,21 +59,4 @@ def length_in_reaches(search: ExtendedSearch, direction: Vector) -> float:
 
 @kernel
 def conjugate_axes(frame: Frame, coupling: float) -> None:
-    """Turn pairs of axes, by Jacobi rotations, until no correlation in the Hessian exceeds `coupling`."""
-    hessian = frame.hessian
-    for _ in range(MOST_JACOBI_SWEEPS):
-        turned = False
-        for p in range(frame.size):
-            for q in range(p + 1, frame.size):
-                if abs(hessian[p, q]) > coupling * math.sqrt(abs(hessian[p, p])) * math.sqrt(
-                    abs(hessian[q, q])
-                ):
-                    cosine, sine = jacobi_angle(hessian, p, q)
-                    rotate_rows(hessian, p, q, cosine, sine)
-                    for k in range(frame.size):
-                        rotate_entries(hessian[k], p, q, cosine, sine)
-                    rotate_rows(frame.axes, p, q, cosine, sine)
-                    rotate_entries(frame.slopes, p, q, cosine, sine)
-                    turned = True
-        if not turned:
-            return
+    diagonalise(frame.hessian, frame.size, coupling, frame.axes, frame.slopes)

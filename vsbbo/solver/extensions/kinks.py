@@ -3,13 +3,14 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.frame import centre_frame, try_trial, value_along
+from vsbbo.solver.extensions.frame import announce_along, centre_frame, try_trial, value_along
 from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import NOISE_MARGIN, least_gain, least_gain_at_kink
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.finding import EDGE, KINK, SMOOTH
 from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.rounds import begin_announcing
 from vsbbo.solver.runtime.vectors import copy, is_usable
 
 # At this times the distance, a bowl rises by its square, a kink by itself, and a jump hardly.
@@ -33,6 +34,7 @@ def classify_rest(search: ExtendedSearch) -> int:
         room = min(gate.upper[i] - frame.centre[i], frame.centre[i] - gate.lower[i])
         direction[i] = min(length, room / RATIO) * random_weight(search)
     if is_usable(direction):
+        _announce_bends(search)
         near, far = _bend(search, 1.0), _bend(search, RATIO)
         if max(near, far) == math.inf:
             return EDGE
@@ -53,7 +55,10 @@ def classify_near(search: ExtendedSearch, radius: float) -> int:
         room = min(gate.upper[i] - frame.centre[i], frame.centre[i] - gate.lower[i])
         length = min(radius, WIDEST_TEST) * reach(search, i) / math.sqrt(n)
         direction[i] = min(length, room / RATIO) * random_weight(search)
-    near = _bend(search, 1.0) if is_usable(direction) else 0.0
+    if not is_usable(direction):
+        return SMOOTH
+    _announce_bends(search)
+    near = _bend(search, 1.0)
     if not CLEARANCE * max(search.estimate.noise, least_gain_at_kink(search)) < near < math.inf:
         return SMOOTH
     growth = _bend(search, RATIO) / near
@@ -65,6 +70,13 @@ def random_weight(search: ExtendedSearch) -> float:
     """Of either sign, and never near 0."""
     weight = uniform(search.random) - 0.5
     return weight + math.copysign(0.5, weight)
+
+
+@kernel
+def _announce_bends(search: ExtendedSearch) -> None:
+    if begin_announcing(search.gate):
+        for distance in (1.0, -1.0, RATIO, -RATIO):
+            announce_along(search, search.step.direction, distance)
 
 
 @kernel

@@ -8,6 +8,7 @@ from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import evaluate
 from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import add_scaled
 
 LEAST_NOISE = float_info.epsilon
@@ -34,6 +35,10 @@ def measure_noise(search: ExtendedSearch) -> None:
     start_f = search.point.f
     _point_inward(search)
     spacing = FIRST_SPACING
+    if begin_announcing(search.gate):
+        for count in (1.0, 2.0, 3.0):
+            add_scaled(search.point.x, count * spacing, search.step.direction, search.point.trial)
+            announce(search.gate, search.point.trial)
     first = _value_at(search, spacing)
     while first == start_f and spacing < LAST_SPACING:
         spacing *= SPACING_GROWTH

@@ -67,16 +67,23 @@ EXTENSIONS: dict[str, Parameter] = by_name(
           Rule(per_n=70, plus=140), least=1, search=Span(20, 400, log=True), search_per_n=True,
           only_with=_on("restarts")),
 
+    Flag("landscape_probe", (), "test for ripples and separable variables, and share the restarts to suit",
+         False, only_with=_on("restarts")),
+
     Flag("coordinate_hops", (), "restart by moving single coordinates to other valleys",
          False, only_with=_on("restarts")),
     Real("hop_share", (), "their share of evaluations, beside 1 for jumps from the best point",
          1.5, above=0, search=Span(0.2, 8, log=True), only_with=_on("coordinate_hops")),
+    Flag("block_hops", (), "restart by moving two to four consecutive variables, such as an atom's, together",
+         False, only_with=_on("restarts")),
 
     Flag("evolution", (), "restart by an evolution strategy, if n ≤ 100", False, only_with=_on("restarts")),
     Real("evolution_share", (), "its share of evaluations",
          2.5, above=0, search=Span(0.3, 10, log=True), only_with=_on("evolution")),
     Real("population_factor", (), "its first population, relative to 4 + 3 ln n; it doubles with each use",
          2.0, least=1, search=Span(1, 6, log=True), only_with=_on("evolution")),
+    Flag("evolution_first", (), "begin with it, over the length of the first step, and only then descend",
+         False, only_with=_on("evolution")),
 
     Flag("confirmation", (), "before Δ is reduced, probe random directions of length δ against it", False),
     Count("confirming_directions", (), "their number",

@@ -8,6 +8,7 @@ from vsbbo.solver.extensions.noise import LEAST_NOISE, MOST_NOISE, NOTABLE_NOISE
 from vsbbo.solver.extensions.state.averaging import Estimate
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.gate import end, evaluate, evaluate_again
+from vsbbo.solver.runtime.rounds import announce, begin_announcing, has_no_tickets_left
 from vsbbo.solver.runtime.vectors import copy
 
 REPEATS = 3
@@ -37,19 +38,34 @@ def remeasure(search: ExtendedSearch) -> float:
     """Replace the current value, which was picked for being low, by a fair mean. Returns the noise."""
     point, estimate = search.point, search.estimate
     copy(point.x, point.trial)
-    mean, squares = mean_at_trial(search, REPEATS)
+    repeats = max(REPEATS, search.gate.batch)
+    mean, squares = fresh_mean_at_trial(search, repeats)
     if mean == math.inf:
         return estimate.noise
-    noise = math.sqrt(squares / (REPEATS - 1))
+    noise = math.sqrt(squares / (repeats - 1))
     point.f = mean
     search.shape.noise = max(LEAST_NOISE, min(noise / abs(mean), MOST_NOISE)) if noise > 0.0 else LEAST_NOISE
     if estimate.is_followed or mean + LEAD * max(noise, min(estimate.noise, abs(mean))) < estimate.f:
         estimate.is_followed = True
         copy(point.x, estimate.x)
-        estimate.f, estimate.variance, estimate.noise = mean, noise * noise / REPEATS, noise
+        estimate.f, estimate.variance, estimate.noise = mean, noise * noise / repeats, noise
         estimate.generation, estimate.is_settled, estimate.needs_descent = 0, False, True
         check_target(search)
     return noise
+
+
+@kernel
+def announce_repeats(search: ExtendedSearch, count: int) -> None:
+    for _ in range(count):
+        announce(search.gate, search.point.trial)
+
+
+@kernel
+def fresh_mean_at_trial(search: ExtendedSearch, count: int) -> tuple[float, float]:
+    """Like `mean_at_trial`, for values that have not been announced."""
+    if begin_announcing(search.gate):
+        announce_repeats(search, count)
+    return mean_at_trial(search, count)
 
 
 @kernel
@@ -57,6 +73,9 @@ def mean_at_trial(search: ExtendedSearch, count: int) -> tuple[float, float]:
     """The mean of so many values, or inf; and the sum of their squared deviations."""
     done, failures, mean, squares = 0, 0, 0.0, 0.0
     while done < count:
+        if count - done > 1 and has_no_tickets_left(search.gate):  # there were too many to announce
+            begin_announcing(search.gate)
+            announce_repeats(search, min(count - done, search.gate.batch))
         value = evaluate(search.gate, search.point.trial)
         if value < math.inf:
             done, failures = done + 1, 0

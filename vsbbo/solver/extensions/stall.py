@@ -44,23 +44,23 @@ def end_extended_iteration(search: ExtendedSearch) -> None:
     point, progress, pace = search.point, search.progress, search.pace
     gain = search.restarts.last_f - point.f
     rate = gain / (search.gate.evals - progress.evals + 1)
-    is_hemmed_in = _is_hemmed_in(search)
+    is_at_edge = is_hemmed_in(search)
     note_progress(search, has_advanced(progress, point) and not _is_trifling(search))
     if (_is_at_rest(search) and pace.halt != SLOPE) or progress.unpaid >= MOST_UNPAID_SWEEPS:
         pace.halt = AT_REST
     elif pace.halt == NONE and not is_promising(search, rate):
         pace.halt = GAVE_WAY
-    elif is_hemmed_in:
+    elif is_at_edge:
         pace.halt = EDGE
     elif pace.halt == NONE:
         halt_at_kink(search, _sweep_radius(search))
     if search.gate.is_noisy or (not search.estimate.was_repeated and is_noisy(search)):
-        _halt_in_noise(search, gain)
+        halt_in_noise(search, gain)
     search.restarts.last_f = point.f
 
 
 @kernel
-def _is_hemmed_in(search: ExtendedSearch) -> bool:
+def is_hemmed_in(search: ExtendedSearch) -> bool:
     pace, failures, evals = search.pace, search.gate.all_failures, own_evals(search)
     pace.hemmed_in = (
         pace.hemmed_in + 1 if failures - pace.failures > HEMMED_SHARE * (evals - pace.evals) else 0
@@ -72,7 +72,7 @@ def _is_hemmed_in(search: ExtendedSearch) -> bool:
 
 
 @kernel
-def _halt_in_noise(search: ExtendedSearch, gain: float) -> None:
+def halt_in_noise(search: ExtendedSearch, gain: float) -> None:
     noise = remeasure(search)
     # No two noisy runs take the same path, so even the first descent may give way.
     search.restarts.active |= search.restarts.wanted and is_noise_slight(search)
@@ -141,7 +141,7 @@ def is_promising(search: ExtendedSearch, rate: float) -> bool:
     brisk = f < restarts.rival_f and restarts.allowance_f - f > BRISK_FALL * abs(f)
     if brisk and search.gate.evals >= restarts.allowance_end:
         renew_allowance(search)
-    catches_up = rate * HORIZON * (len(search.point.x) + 2) >= f - restarts.rival_f
+    catches_up = rate * HORIZON * max(len(search.point.x) + 2, search.gate.batch) >= f - restarts.catch_f
     return catches_up and search.gate.evals < restarts.allowance_end
 
 
@@ -159,7 +159,9 @@ def lend_if_slow(search: ExtendedSearch) -> None:
 
 @kernel
 def renew_allowance(search: ExtendedSearch) -> None:
-    search.restarts.allowance_end = search.gate.evals + search.tune.descent_allowance
+    """Where a round is wider than a step needs, it is as many steps as in a serial run."""
+    width = max(1.0, search.gate.batch / (len(search.point.x) + 2))
+    search.restarts.allowance_end = search.gate.evals + int(width * search.tune.descent_allowance)
     search.restarts.allowance_f = search.point.f
 
 

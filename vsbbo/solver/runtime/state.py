@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsbbo.native.objective import NativeObjective
-from vsbbo.native.struct import Integers, Struct, Vector, struct
+from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
 
@@ -39,7 +39,10 @@ class Limits:
     target_is_mean: bool = False
 
 
-PAUSED = -1  # in place of an ending, while the solver unwinds from a loan
+# In place of an ending, while the solver unwinds from a loan, or from a rehearsal that met a new point.
+PAUSED, WAITING = -1, -2
+
+MOST_HESSIAN_VARIABLES = 500
 
 
 @struct
@@ -86,6 +89,25 @@ class Memo(Struct):
 
 
 @struct
+class Round(Struct):
+    """The points that have been announced, in order, and those of them that wait to be evaluated."""
+
+    evaluator: int  # the address of a Python callable that fills `results`, or 0 to go through them in turn
+    points: Matrix
+    point_keys: Integers
+    results: Vector
+    count: int  # of the waiting points
+    keys: Integers  # by ticket; 0 once its value has been handed out
+    values: Vector
+    rows: Integers  # of `points`, or -1 once the value is known
+    tickets: int
+    first_waiting: int  # no earlier ticket waits
+    cursor: int  # the ticket after the last one that was handed out
+    held_x: Vector  # the gate's x, while the round's points pass through it
+    is_rehearsing: bool
+
+
+@struct
 class Gate(Struct):
     function: int
     context: int
@@ -114,6 +136,9 @@ class Gate(Struct):
     clock: Clock
     trace: Trace
     memo: Memo
+    batch: int  # the most points in a round
+    rounds: int
+    round: Round
 
 
 @struct
@@ -139,7 +164,9 @@ def _fold(seed: int) -> int:
     return seed if seed < 2**64 else (seed + 0x2545F4914F6CDD1D * _fold(seed >> 64)) % 2**64
 
 
-def new_gate(objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box | None = None) -> Gate:
+def new_gate(
+    objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box | None = None, batch: int = 1
+) -> Gate:
     n = len(x0)
     lower, upper = bounds or (np.full(n, -np.inf), np.full(n, np.inf))
     max_evals = int(min(limits.max_evals, MOST_EVALS))
@@ -161,20 +188,42 @@ def new_gate(objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box
         best_f=math.inf,
         best_x=x0.copy(),
         unsaved=Changes(indices=np.empty(n, np.int64), count=-1),
-        clock=_new_clock(limits),
+        clock=new_clock(limits.max_time, limits.cpu_time),
         trace=_new_trace(limits, max_evals),
-        memo=new_memo(),
+        memo=new_memo(batch),
+        batch=batch,
+        round=_NO_ROUND if batch == 1 else _new_round(n, batch),
     )
 
 
-def new_memo() -> Memo:
-    return Memo(keys=np.zeros(4096, np.int64), values=np.empty(4096))
+def new_memo(batch: int) -> Memo:
+    """It is emptied when a quarter full, which should take many rounds."""
+    size = max(4096, 256 << (batch - 1).bit_length())
+    return Memo(keys=np.zeros(size, np.int64), values=np.empty(size))
 
 
-def _new_clock(limits: Limits) -> Clock:
-    clock = time.CLOCK_THREAD_CPUTIME_ID if limits.cpu_time else time.CLOCK_MONOTONIC
+def _new_round(n: int, batch: int) -> Round:
+    """There are tickets for the largest group that the solver announces: a Hessian, or a few rounds."""
+    tickets = min(n, MOST_HESSIAN_VARIABLES) ** 2 + 4 * n + 8 * batch + 256 if batch else 0
+    keys, rows = np.empty((2, tickets), np.int64)
+    return Round(
+        points=np.empty((batch, n)),
+        point_keys=np.empty(batch, np.int64),
+        results=np.empty(batch),
+        keys=keys,
+        values=np.empty(tickets),
+        rows=rows,
+        held_x=np.empty(n),
+    )
+
+
+_NO_ROUND = _new_round(0, 0)
+
+
+def new_clock(seconds: float, cpu_time: bool = False) -> Clock:
+    clock = time.CLOCK_THREAD_CPUTIME_ID if cpu_time else time.CLOCK_MONOTONIC
     started = time.clock_gettime(clock)
-    return Clock(system_clock=clock, started=started, limit=limits.max_time, stride=1, max_stride=16)
+    return Clock(system_clock=clock, started=started, limit=seconds, stride=1, max_stride=16)
 
 
 def _new_trace(limits: Limits, max_evals: int) -> Trace:

@@ -32,6 +32,13 @@ def add_scaled(base: Vector, factor: float, vector: Vector, result: Vector) -> N
 
 
 @kernel
+def accumulate(target: Vector, factor: float, vector: Vector) -> None:
+    """target += factor · vector. Unlike `add_scaled` in place, it gets vector instructions."""
+    for i in range(len(target)):
+        target[i] += factor * vector[i]
+
+
+@kernel
 def dot(left: Vector, right: Vector) -> float:
     total = 0.0
     for i in range(len(left)):

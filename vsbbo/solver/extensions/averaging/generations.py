@@ -102,7 +102,8 @@ def _begin(search: ExtendedSearch) -> None:
     copy(estimate.x, estimate.old_x)
     copy(estimate.x, estimate.sound_x)
     begin_noise_model(estimate)
-    estimate.replicates, estimate.surprise, estimate.drift = 1.0, math.inf, 1.0
+    estimate.replicates = max(1.0, gate.batch / len(estimate.means))
+    estimate.surprise, estimate.drift = math.inf, 1.0
     estimate.lopsided_until = 0
     estimate.calm = estimate.curved_until = estimate.kinked_until = estimate.turned_generation = 0
     estimate.turned_at = gate.evals - frame.size * frame.size

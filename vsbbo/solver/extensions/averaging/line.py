@@ -19,11 +19,12 @@ from vsbbo.solver.extensions.averaging.polynomial import (
     slope_error_at,
 )
 from vsbbo.solver.extensions.frame import length_in_reaches
-from vsbbo.solver.extensions.repeats import mean_at_trial, update_mean
+from vsbbo.solver.extensions.repeats import announce_repeats, mean_at_trial, update_mean
 from vsbbo.solver.extensions.state.averaging import Estimate
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import clipped, running
+from vsbbo.solver.runtime.rounds import begin_announcing, whole_rounds
 from vsbbo.solver.runtime.vectors import add_scaled, copy
 
 LONGEST = 4.0  # in reaches; a convention
@@ -85,8 +86,12 @@ def fit_line(search: ExtendedSearch) -> tuple[float, float, float]:
 @kernel
 def _measure(search: ExtendedSearch, middle: float, half: float) -> bool:
     """Fit the curve. The middle and one end are always repeated, to show the noise there."""
-    estimate, means, count = search.estimate, search.estimate.means, int(search.estimate.replicates)
+    estimate, means = search.estimate, search.estimate.means
+    count = whole_rounds(search.gate, len(means) * int(estimate.replicates)) // len(means)
     freedom, inner, rim = max(count - 1, 1), 0.0, 0.0
+    for j in range(len(means) if begin_announcing(search.gate) else 0):
+        add_scaled(estimate.x, middle + half * (0.5 * j - 1.0), search.step.direction, search.point.trial)
+        announce_repeats(search, freedom + 1 if j == 0 or j == 2 else count)
     for j in range(len(means)):
         add_scaled(estimate.x, middle + half * (0.5 * j - 1.0), search.step.direction, search.point.trial)
         means[j], squares = mean_at_trial(search, freedom + 1 if j == 0 or j == 2 else count)

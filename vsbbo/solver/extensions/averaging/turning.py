@@ -7,9 +7,10 @@ from vsbbo.solver.extensions.averaging.line import LONGEST
 from vsbbo.solver.extensions.averaging.noise_model import noise_at
 from vsbbo.solver.extensions.averaging.polynomial import SIGNIFICANT
 from vsbbo.solver.extensions.frame import align_frame, conjugate_axes, length_in_reaches
-from vsbbo.solver.extensions.repeats import mean_at_trial
+from vsbbo.solver.extensions.repeats import announce_repeats, mean_at_trial
 from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.runtime.vectors import add_scaled, fill, scale
+from vsbbo.solver.runtime.rounds import begin_announcing
+from vsbbo.solver.runtime.vectors import accumulate, add_scaled, fill, scale
 
 # All fitted.
 CORNER, NEAREST_CORNER = 0.6, 0.03  # in lengths of an axis
@@ -28,6 +29,10 @@ def turn_axes(search: ExtendedSearch) -> None:
     for p in range(frame.size):
         fill(hessian[p], 0.0)
         hessian[p, p], frame.lengths[p] = frame.bends[p], _corner(search, p)
+        for q in range(p if begin_announcing(search.gate) else 0):
+            for corner in range(4 if frame.lengths[p] * frame.lengths[q] > 0.0 else 0):
+                _place_corner(search, p, q, corner)
+                announce_repeats(search, _repeats(search))
         for q in range(p):
             if frame.lengths[p] * frame.lengths[q] > 0.0:
                 hessian[p, q] = hessian[q, p] = _interaction(search, p, q)
@@ -41,17 +46,31 @@ def turn_axes(search: ExtendedSearch) -> None:
 @kernel
 def _interaction(search: ExtendedSearch, p: int, q: int) -> float:
     """The mixed second difference, or 0 if the noise could explain it."""
-    estimate, frame, trial, corners = search.estimate, search.frame, search.point.trial, search.frame.lengths
-    count, mixed = max(1, int(estimate.replicates / frame.size)), 0.0
-    for one in (-corners[p], corners[p]):
-        for other in (-corners[q], corners[q]):
-            add_scaled(estimate.x, one, frame.axes[p], trial)
-            add_scaled(trial, other, frame.axes[q], trial)
-            mixed += mean_at_trial(search, count)[0] / (4.0 * one * other)
+    estimate, frame, corners = search.estimate, search.frame, search.frame.lengths
+    count, mixed = _repeats(search), 0.0
+    for corner in range(4):
+        area = _place_corner(search, p, q, corner)
+        mixed += mean_at_trial(search, count)[0] / area
     rise = 0.5 * (corners[p] ** 2 * frame.bends[p] + corners[q] ** 2 * frame.bends[q])
     error = noise_at(estimate, rise) / math.sqrt(count) / (2.0 * corners[p] * corners[q])
     limit = math.sqrt(frame.bends[p] * frame.bends[q])
     return max(-limit, min(mixed, limit)) if SIGNIFICANT * error < abs(mixed) < math.inf else 0.0
+
+
+@kernel
+def _repeats(search: ExtendedSearch) -> int:
+    return max(1, int(search.estimate.replicates / search.frame.size))
+
+
+@kernel
+def _place_corner(search: ExtendedSearch, p: int, q: int, corner: int) -> float:
+    """As the trial. Returns the area of the rectangle, with the sign that the corner's value takes."""
+    frame, trial = search.frame, search.point.trial
+    one = frame.lengths[p] if corner & 2 else -frame.lengths[p]
+    other = frame.lengths[q] if corner & 1 else -frame.lengths[q]
+    add_scaled(search.estimate.x, one, frame.axes[p], trial)
+    accumulate(trial, other, frame.axes[q])
+    return 4.0 * one * other
 
 
 @kernel

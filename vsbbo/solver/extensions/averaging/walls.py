@@ -4,7 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.evolution import evolve_locally
-from vsbbo.solver.extensions.repeats import LEAD, mean_at_trial
+from vsbbo.solver.extensions.repeats import LEAD, fresh_mean_at_trial
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.finding import EDGE
@@ -36,12 +36,12 @@ def evolve_past_walls(search: ExtendedSearch) -> bool:
     evolve_locally(search, scales, 1.0, POPULATION * POPULATION_GROWTH**estimate.evolutions)
     estimate.walls, estimate.evolutions = 0, estimate.evolutions + 1
     copy(estimate.x, point.trial)
-    old_f = mean_at_trial(search, REPEATS)[0]
+    old_f = fresh_mean_at_trial(search, REPEATS)[0]
     copy(search.evolution.mean, point.trial)
-    new_f, squares = mean_at_trial(search, REPEATS)
+    new_f, squares = fresh_mean_at_trial(search, REPEATS)
     if new_f == math.inf:  # the mean lies beyond a hollow edge
         copy(point.x, point.trial)
-        new_f, squares = mean_at_trial(search, REPEATS)
+        new_f, squares = fresh_mean_at_trial(search, REPEATS)
     if running(gate) and new_f < old_f:
         copy(point.trial, estimate.x)
         estimate.f, estimate.noise = new_f, math.sqrt(squares / (REPEATS - 1))

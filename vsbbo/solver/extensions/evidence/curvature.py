@@ -10,6 +10,7 @@ from vsbbo.solver.extensions.algebra import TINY
 from vsbbo.solver.extensions.evidence.plateaus import wanted_rise
 from vsbbo.solver.extensions.frame import (
     align_frame,
+    announce_along,
     conjugate_axes,
     length_in_reaches,
     try_trial,
@@ -18,7 +19,8 @@ from vsbbo.solver.extensions.frame import (
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_gain
 from vsbbo.solver.runtime.gate import running
-from vsbbo.solver.runtime.vectors import add_scaled, fill, scale
+from vsbbo.solver.runtime.rounds import announce, begin_announcing
+from vsbbo.solver.runtime.vectors import accumulate, add_scaled, fill, scale
 
 # All are guards and conventions.
 MOST_PASSES, MOST_LENGTHS = 4, 6
@@ -58,14 +60,16 @@ def finds_valley(search: ExtendedSearch) -> bool:
 @kernel
 def _measure_hessian(search: ExtendedSearch) -> bool:
     """Between each new axis and all others. Then the axes are scaled alike, to the wanted rise."""
-    frame, trial = search.frame, search.point.trial
+    frame = search.frame
     hessian, bends, slopes = frame.hessian, frame.bends, frame.slopes
+    for p in range(frame.size if begin_announcing(search.gate) else 0):
+        for q in range(p):
+            if _place_corner(search, p, q):
+                announce(search.gate, search.point.trial)
     for p in range(frame.size):
         fill(hessian[p], 0.0)
         for q in range(p):
-            if frame.lengths[p] + frame.lengths[q] > 0.0:
-                add_scaled(frame.centre, 1.0, frame.axes[p], trial)
-                add_scaled(trial, 1.0, frame.axes[q], trial)
+            if _place_corner(search, p, q):
                 apart = slopes[p] + slopes[q] + 0.5 * (bends[p] + bends[q])
                 hessian[p, q] = hessian[q, p] = (try_trial(search) - frame.centre_f) - apart
                 if not math.isfinite(hessian[p, q]):
@@ -81,6 +85,17 @@ def _measure_hessian(search: ExtendedSearch) -> bool:
         for q in range(frame.size):
             hessian[p, q] *= factor
             hessian[q, p] *= factor
+    return True
+
+
+@kernel
+def _place_corner(search: ExtendedSearch, p: int, q: int) -> bool:
+    """As the trial, if either axis is new."""
+    frame, trial = search.frame, search.point.trial
+    if not frame.lengths[p] + frame.lengths[q] > 0.0:
+        return False
+    add_scaled(frame.centre, 1.0, frame.axes[p], trial)
+    accumulate(trial, 1.0, frame.axes[q])
     return True
 
 
@@ -104,6 +119,9 @@ def _stretch_weak_axes(search: ExtendedSearch) -> bool:
         factor = min(math.sqrt(usual / abs(bend)), MOST_STRETCH, LONGEST / length_in_reaches(search, axis))
         for _ in range(MOST_LENGTHS if bend < WEAK * usual and factor > LEAST_STRETCH else 0):
             scale(axis, factor)
+            if begin_announcing(search.gate):
+                announce_along(search, axis, 1.0)
+                announce_along(search, axis, -1.0)
             ahead = value_along(search, axis, 1.0) - frame.centre_f
             behind = value_along(search, axis, -1.0) - frame.centre_f
             frame.slopes[k], frame.bends[k], frame.lengths[k] = (
@@ -128,7 +146,7 @@ def _try_newton_step(search: ExtendedSearch) -> None:
     for k in range(frame.size):
         move = -frame.slopes[k] / max(abs(frame.bends[k]), WEAK * WEAK * wanted_rise(search))
         if math.isfinite(move):
-            add_scaled(direction, move, frame.axes[k], direction)
+            accumulate(direction, move, frame.axes[k])
             promised -= 0.5 * move * frame.slopes[k]
     position = min(1.0, 1.0 / length_in_reaches(search, direction))
     while position * promised > least_gain(search) and running(search.gate):

@@ -10,6 +10,14 @@ from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.finding import EDGE, SLOPE, SMOOTH, STEPS
 from vsbbo.solver.paper.start import scatter
 from vsbbo.solver.runtime.gate import anchor, clipped, evaluate_coordinate, running
+from vsbbo.solver.runtime.rounds import (
+    announce,
+    begin_announcing,
+    begin_rehearsal,
+    end_rehearsal,
+    has_to_wait,
+    whole_rounds,
+)
 from vsbbo.solver.runtime.vectors import copy
 
 # A step should raise the value by this times the noise, and by this share of it: four digits to work with.
@@ -24,6 +32,8 @@ WIDENING, FARTHEST = 8.0, 1e3
 NARROWEST_STAIR, WIDEST_STAIR = 0.003, 4.0  # in reaches; between these a step only doubles
 NEAREST_TO_ZERO = 1e-12
 EDGE_BISECTIONS = 6
+GROUP_ROUNDS = 2  # a guard: the gate must remember all points of the variables that are rehearsed together
+MOST_REHEARSALS = 100
 # For k idle variables, k + so many random points are tried at each radius, from half the size of x.
 SCATTER_POINTS, SCATTER_RADII, SCATTER_GROWTH = 10, 22, math.sqrt(2.0)
 
@@ -48,7 +58,10 @@ def span_coordinates(search: ExtendedSearch) -> int:
     has_edge = has_steps = False
     search.evidence.idle_count = 0
     anchor(search.gate, frame.centre)
+    group = GROUP_ROUNDS * search.gate.batch
     for i in range(len(frame.centre)):
+        if search.gate.batch > 1 and i % group == 0 and not search.gate.is_noisy:
+            _rehearse(search, i, min(i + group, len(frame.centre)))
         frame.lengths[i] = frame.bends[i] = 0.0
         if search.gate.lower[i] < search.gate.upper[i] and running(search.gate):
             seen = _span(search, i)
@@ -61,17 +74,53 @@ def span_coordinates(search: ExtendedSearch) -> int:
 @kernel
 def scatter_widely(search: ExtendedSearch) -> bool:
     """Move the idle variables together. Returns whether a lower value turned up."""
-    frame, point, idle = search.frame, search.point, search.evidence.idle
+    gate, count = search.gate, whole_rounds(search.gate, SCATTER_POINTS + search.evidence.idle_count)
     for level in range(SCATTER_RADII):
-        for _ in range(SCATTER_POINTS + search.evidence.idle_count):
-            scatter(search, frame.centre, 0.5 * SCATTER_GROWTH**level, search.step.direction)
-            copy(frame.centre, point.trial)
-            for k in range(search.evidence.idle_count):
-                point.trial[idle[k]] = search.step.direction[idle[k]]
+        seed = search.random.state
+        for _ in range(count if begin_announcing(gate) else 0):
+            _scatter_idle(search, level)
+            announce(gate, search.point.trial)
+        search.random.state = seed
+        for _ in range(count):
+            _scatter_idle(search, level)
             try_trial(search)
             if _has_gained(search):
                 return True
     return False
+
+
+@kernel
+def _scatter_idle(search: ExtendedSearch, level: int) -> None:
+    centre, trial, drawn = search.frame.centre, search.point.trial, search.step.direction
+    scatter(search, centre, 0.5 * SCATTER_GROWTH**level, drawn)
+    copy(centre, trial)
+    for k in range(search.evidence.idle_count):
+        trial[search.evidence.idle[k]] = drawn[search.evidence.idle[k]]
+
+
+@kernel
+def _rehearse(search: ExtendedSearch, first: int, stop: int) -> None:
+    """Have the points of these variables evaluated in shared rounds. Nothing else changes."""
+    gate, point, units = search.gate, search.point, search.shape.units
+    f, idle_count = point.f, search.evidence.idle_count
+    copy(point.x, point.sweep_x)
+    for _ in range(MOST_REHEARSALS):
+        waiting = 0
+        begin_rehearsal(gate)
+        for i in range(first, stop):
+            if gate.lower[i] < gate.upper[i] and running(gate):
+                x, unit = search.frame.centre[i], units[i]
+                # Both of the first steps are needed, whatever the values.
+                for side in (1.0, -1.0):
+                    _rise(search, i, x + side * _first_step(search, i))
+                    waiting += has_to_wait(gate)
+                _span(search, i)
+                waiting += has_to_wait(gate)
+                copy(point.sweep_x, point.x)
+                point.f, units[i], search.evidence.idle_count = f, unit, idle_count
+        end_rehearsal(gate)
+        if waiting == 0:
+            return
 
 
 @kernel

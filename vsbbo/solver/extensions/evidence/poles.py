@@ -3,12 +3,13 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.frame import value_along
+from vsbbo.solver.extensions.frame import announce_along, value_along
 from vsbbo.solver.extensions.kinks import random_weight
 from vsbbo.solver.extensions.noise import NOTABLE_NOISE
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import fall
 from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.runtime.rounds import begin_announcing
 
 # The distances start just above rounding, in reaches, where any floor under the pole would show.
 NEAREST, RATIO, DISTANCES = 1e-11, 30.0, 5
@@ -44,6 +45,12 @@ def is_pole(search: ExtendedSearch) -> bool:
 @kernel
 def _climbs_out(search: ExtendedSearch) -> bool:
     distance, last_step = NEAREST, math.inf
+    if begin_announcing(search.gate):
+        announce_along(search, search.step.direction, -NEAREST)
+        for _ in range(DISTANCES - 1):
+            announce_along(search, search.step.direction, distance)
+            distance *= RATIO
+        distance = NEAREST
     gain = search.frame.centre_f - value_along(search, search.step.direction, -NEAREST)
     if gain > STEEP * fall(search):  # the pole is still some way off
         distance *= RATIO * RATIO

@@ -18,13 +18,15 @@ from vsbbo.solver.extensions.units import mirror, reach
 from vsbbo.solver.paper.progress import count_iteration, has_run_away
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.random import uniform
-from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
+from vsbbo.solver.runtime.rounds import announce, begin_announcing
+from vsbbo.solver.runtime.vectors import accumulate, add_scaled, copy, dot, fill, scale
 
 # A step must gain between these shares of what its slope promises. The first is usual, the second fitted.
 ARMIJO, GOLDSTEIN = 1e-4, 0.7
 # Fitted:
 GROWTH, MOST_SHRINK = 2.5, 0.2  # of a step, in the line search
 NARROWEST_BRACKET = 1.01
+BLIND_SHRINK, MOST_LEVELS = 0.3, 5  # in rounds, so many trials are announced before any value is known
 DIFFERENCE = 1e-3  # relative to the last step
 RETREAT = 0.3  # after a line without gain, the length of a random move and of the steps
 KINK_WINDOW, VALLEY_WINDOW = 4, 3  # steps without gain that end it; at a kink, n / 2 more
@@ -77,7 +79,7 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
     while running(gate) and not has_run_away(search.point):
         fill(direction, 0.0)
         for k in range(frame.size):
-            add_scaled(direction, -frame.slopes[k], frame.axes[k], direction)
+            accumulate(direction, -frame.slopes[k], frame.axes[k])
         norm = _norm(frame.slopes, frame.size)
         position, beyond, beyond_f = _step_past_kink(search, norm * norm)
         copy(frame.slopes, frame.last_slopes)
@@ -113,9 +115,12 @@ def _step_past_kink(search: ExtendedSearch, slope: float) -> tuple[float, float,
     frame, direction = search.frame, search.step.direction
     low, low_f, high, high_f = 0.0, frame.centre_f, math.inf, math.inf
     position = min(1.0, LONGEST_STEP / length_in_reaches(search, direction))
-    for _ in range(MOST_TRIALS):
+    levels = min(int(math.log2(search.gate.batch + 1)), MOST_LEVELS)
+    for trial in range(MOST_TRIALS):
         if not position * slope > noise_level(search):
             break
+        if levels > 1 and trial % levels == 0:
+            _announce_trials(search, position, low, high, levels)
         value = _mirrored_value(search, direction, position)
         share = (frame.centre_f - value) / (position * slope)
         if not share > ARMIJO:
@@ -127,15 +132,33 @@ def _step_past_kink(search: ExtendedSearch, slope: float) -> tuple[float, float,
                 break
         if high < NARROWEST_BRACKET * low:
             break
-        if high == math.inf:
-            position *= GROWTH
-        elif low == 0.0:
-            position *= max(MOST_SHRINK, 0.5 / (1.0 - share) if share < 0.0 else 0.5)
+        if low == 0.0 and share < 0.0 and levels == 1:
+            position *= max(MOST_SHRINK, 0.5 / (1.0 - share))
         else:
-            position = 0.5 * (low + high)
-    add_scaled(frame.centre, low, direction, frame.centre)
+            position = _next_position(low, high, levels)
+    accumulate(frame.centre, low, direction)
     frame.centre_f = low_f
     return low, high if high_f < math.inf and low > 0.0 else 0.0, high_f
+
+
+@kernel
+def _next_position(low: float, high: float, levels: int) -> float:
+    if high == math.inf:
+        return low * GROWTH
+    return high * BLIND_SHRINK if low == 0.0 and levels > 1 else 0.5 * (low + high)
+
+
+@kernel
+def _announce_trials(search: ExtendedSearch, first: float, low: float, high: float, levels: int) -> None:
+    """Every position that the next few trials may have: each is too short or too long."""
+    begin_announcing(search.gate)
+    for level in range(levels):
+        for outcomes in range(1 << level):
+            position, below, above = first, low, high
+            for earlier in range(level):
+                below, above = (position, above) if outcomes >> earlier & 1 else (below, position)
+                position = _next_position(below, above, levels)
+            _announce_mirrored(search, search.step.direction, position)
 
 
 @kernel
@@ -146,7 +169,7 @@ def _learn_from_wall(
     frame, direction = search.frame, search.step.direction
     f = frame.centre_f
     copy(frame.centre, frame.lengths)
-    add_scaled(frame.centre, beyond - position, direction, frame.centre)
+    accumulate(frame.centre, beyond - position, direction)
     frame.centre_f = beyond_f
     _differences(search, _width(search, length))
     _update_metric(frame, direction, beyond)
@@ -170,7 +193,7 @@ def _update_metric(frame: Frame, direction: Vector, position: float) -> None:
         weight = position * (
             -old[k] / math.sqrt(curvature) / math.sqrt(square) - (new[k] - old[k]) / curvature
         )
-        add_scaled(frame.axes[k], weight, direction, frame.axes[k])
+        accumulate(frame.axes[k], weight, direction)
         new[k] -= weight * along
 
 
@@ -186,16 +209,21 @@ def _width(search: ExtendedSearch, length: float) -> float:
 @kernel
 def _differences(search: ExtendedSearch, width: float) -> None:
     frame = search.frame
+    for k in range(frame.size if begin_announcing(search.gate) else 0):
+        _announce_mirrored(search, frame.axes[k], _difference_step(search, frame.axes[k], width))
     for k in range(frame.size):
         axis = frame.axes[k]
-        step = min(
-            max(width, SHORTEST_DIFFERENCE / _length_in_digits(frame, axis)),
-            WIDEST_DIFFERENCE / length_in_reaches(search, axis),
-        )
+        step = _difference_step(search, axis, width)
         slope = (_mirrored_value(search, axis, step) - frame.centre_f) / step
         if not math.isfinite(slope):
             slope = (frame.centre_f - _mirrored_value(search, axis, -step)) / step
         frame.slopes[k] = slope if math.isfinite(slope) else 0.0
+
+
+@kernel
+def _difference_step(search: ExtendedSearch, axis: Vector, width: float) -> float:
+    shortest = SHORTEST_DIFFERENCE / _length_in_digits(search.frame, axis)
+    return min(max(width, shortest), WIDEST_DIFFERENCE / length_in_reaches(search, axis))
 
 
 @kernel
@@ -217,17 +245,28 @@ def _jiggle(search: ExtendedSearch, length: float) -> None:
         )
     value = _mirrored_value(search, direction, length)
     if value < math.inf:
-        add_scaled(frame.centre, length, direction, frame.centre)
+        accumulate(frame.centre, length, direction)
         frame.centre_f = value
 
 
 @kernel
 def _mirrored_value(search: ExtendedSearch, direction: Vector, position: float) -> float:
+    _place_mirrored(search, direction, position)
+    return try_trial(search)
+
+
+@kernel
+def _announce_mirrored(search: ExtendedSearch, direction: Vector, position: float) -> None:
+    _place_mirrored(search, direction, position)
+    announce(search.gate, search.point.trial)
+
+
+@kernel
+def _place_mirrored(search: ExtendedSearch, direction: Vector, position: float) -> None:
     """The centre may lie beyond a bound. Mirrored in it, an active bound is one more kink."""
     trial = search.point.trial
     for i in range(len(trial)):
         trial[i] = mirror(search.gate, i, search.frame.centre[i] + position * direction[i])
-    return try_trial(search)
 
 
 @kernel

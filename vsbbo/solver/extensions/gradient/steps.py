@@ -72,14 +72,14 @@ def _gradient_step(search: ExtendedSearch) -> None:
     x, gradient = point.x, pairs.gradient
     estimate_gradient(search)
     for i in range(len(x)):
-        if _is_blocked(search, i, -gradient[i]):
+        if is_blocked(search, i, -gradient[i]):
             gradient[i] = 0.0
     update_pairs(pairs, x)
-    pairs.initial_scale = _initial_scale(pairs)
+    pairs.initial_scale = initial_scale(pairs)
     lbfgs_direction(pairs, direction)
     for i in range(len(x)):
         held = gradient[i] == 0.0 and not gate.lower[i] < x[i] < gate.upper[i]
-        if held or _is_blocked(search, i, direction[i]):
+        if held or is_blocked(search, i, direction[i]):
             direction[i] = 0.0
     slope, start_f = dot(gradient, direction), point.f
     if -math.inf < slope < 0.0:
@@ -90,13 +90,13 @@ def _gradient_step(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _is_blocked(search: ExtendedSearch, i: int, move: float) -> bool:
+def is_blocked(search: ExtendedSearch, i: int, move: float) -> bool:
     x = search.point.x[i]
     return (move < 0.0 and x <= search.gate.lower[i]) or (move > 0.0 and x >= search.gate.upper[i])
 
 
 @kernel
-def _initial_scale(pairs: Pairs) -> float:
+def initial_scale(pairs: Pairs) -> float:
     """‖s‖ / ‖y‖ of the newest pair, in the metric of the diagonal."""
     if pairs.count == 0:
         return 1.0

@@ -14,7 +14,7 @@ from vsbbo.solver.extensions.tolerance import unwanted_gain
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.random import uniform
-from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
+from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
 
 ROUNDING = 1e-13  # a smaller share of |f| is no gain; a guard
 INVERSE_ITERATIONS = 3  # a rough eigenvector will do
@@ -157,7 +157,7 @@ def _try_move(search: ExtendedSearch) -> float:
     point, model = search.point, search.model
     copy(point.x, point.trial)
     for k in range(model.size):
-        add_scaled(point.trial, model.move[k], model.axes[k], point.trial)
+        accumulate(point.trial, model.move[k], model.axes[k])
     value = evaluate(search.gate, point.trial)
     keep_point(search.fit, point.trial, value)
     if value < point.f:

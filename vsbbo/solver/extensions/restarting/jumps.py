@@ -9,11 +9,12 @@ from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import jump_unit
 from vsbbo.solver.runtime.gate import anchor, evaluate, evaluate_coordinate, running
 from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.rounds import announce, begin_announcing, value_of
 from vsbbo.solver.runtime.vectors import copy
 
 MOST_ATTEMPTS = 10  # to land on a point with a value; a guard
 # Fitted:
-JUMP_RANGE, HOP_RANGE = 100.0, 8.0  # the greatest radius over the least
+JUMP_RANGE = 100.0  # the greatest radius over the least
 MOST_SHARE_POWER, SHARE_POWERS = 0.5, 1.5  # the share of coordinates that move is n ** (0.5 − 1.5 u)
 LEAST_STEP_FACTOR = 0.1  # first steps are shortened by a random factor down to this
 MOST_IDLE_ROUNDS = 6
@@ -28,22 +29,43 @@ def jump(search: ExtendedSearch, from_start: bool) -> float:
 
     From the best point only some coordinates move: with many variables, most are right already.
     """
-    point, random = search.point, search.random
-    centre = search.restarts.start if from_start else point.x
-    n = len(centre)
+    gate, point, random = search.gate, search.point, search.random
     for _ in range(MOST_ATTEMPTS):
-        radius = search.tune.restart_radius * JUMP_RANGE ** uniform(random)
+        least = search.restarts.least_start_radius if from_start else search.tune.restart_radius
+        radius = least * JUMP_RANGE ** uniform(random)
+        n = len(point.x)
         share = 1.0 if from_start else n ** (MOST_SHARE_POWER - SHARE_POWERS * uniform(random))
-        sure_to_move = int(n * uniform(random))
-        for i in range(n):
-            moves = i == sure_to_move or uniform(random) < share
-            point.trial[i] = _near(search, i, centre[i], radius) if moves else centre[i]
-        value = evaluate(search.gate, point.trial)
+        if begin_announcing(gate):
+            _choose_from_round(search, from_start, radius, share)
+        _place_jump(search, from_start, radius, share)
+        value = evaluate(gate, point.trial)
         if value < math.inf:
             copy(point.trial, point.x)
             point.f = value
             return min(1.0, radius) * LEAST_STEP_FACTOR ** uniform(random)
     return 1.0
+
+
+@kernel
+def _place_jump(search: ExtendedSearch, from_start: bool, radius: float, share: float) -> None:
+    centre, random = search.restarts.start if from_start else search.point.x, search.random
+    sure_to_move = int(len(centre) * uniform(random))
+    for i in range(len(centre)):
+        moves = i == sure_to_move or uniform(random) < share
+        search.point.trial[i] = near(search, i, centre[i], radius) if moves else centre[i]
+
+
+@kernel
+def _choose_from_round(search: ExtendedSearch, from_start: bool, radius: float, share: float) -> None:
+    """Evaluate a round of such jumps, and leave the random numbers where they give the lowest again."""
+    gate, seeds, best = search.gate, search.hops.seeds, 0
+    for k in range(gate.batch):
+        seeds[k] = search.random.state
+        _place_jump(search, from_start, radius, share)
+        announce(gate, search.point.trial)
+    for k in range(gate.batch):
+        best = k if value_of(gate, k) < value_of(gate, best) else best
+    search.random.state = seeds[best]
 
 
 @kernel
@@ -54,16 +76,16 @@ def hop_coordinates(search: ExtendedSearch) -> None:
     while idle < MOST_IDLE_ROUNDS and running(search.gate):
         idle += 1
         for i in range(len(search.point.x)):
-            if _hop(search, i):
+            if hop(search, i):
                 idle = 0
 
 
 @kernel
-def _hop(search: ExtendedSearch, i: int) -> bool:
+def hop(search: ExtendedSearch, i: int) -> bool:
     """Whether it found a lower valley, not just a lower point of the old one."""
     point = search.point
     old_x, old_f = point.x[i], point.f
-    moved = _near(search, i, old_x, HOP_RANGE ** uniform(search.random))
+    moved = near(search, i, old_x, _hop_radius(search))
     value = evaluate_coordinate(search.gate, point.x, i, moved)
     if value < math.inf:
         point.x[i], point.f = moved, value
@@ -78,7 +100,13 @@ def _hop(search: ExtendedSearch, i: int) -> bool:
 
 
 @kernel
-def _near(search: ExtendedSearch, i: int, centre: float, radius: float) -> float:
+def _hop_radius(search: ExtendedSearch) -> float:
+    least = search.restarts.least_hop
+    return least * (search.restarts.most_hop / least) ** uniform(search.random)
+
+
+@kernel
+def near(search: ExtendedSearch, i: int, centre: float, radius: float) -> float:
     gate, length = search.gate, radius * jump_unit(search, i, centre)
     low, high = max(gate.lower[i], centre - length), min(gate.upper[i], centre + length)
     return min(low + (high - low) * uniform(search.random), high)

@@ -10,11 +10,14 @@ from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
 MOST_EVOLVING_VARIABLES = 100
 LARGEST_POPULATION = 256
 
-RESUME, NEAR_BEST, HOPS, EVOLUTION, NEAR_START = RESTART_KINDS = range(5)
+RESUME, NEAR_BEST, HOPS, EVOLUTION, NEAR_START, BLOCKS = RESTART_KINDS = range(6)
 # Shares of the evaluations, beside 1 for jumps from the best point. Fitted.
-RESUME_SHARE, NEAR_START_SHARE = 2.0, 1.5
+RESUME_SHARE, NEAR_START_SHARE, BLOCK_SHARE = 2.0, 1.5, 3.0
 # Kinds that need many evaluations wait: at first they count as having spent this times n². Fitted.
 JUMP_DELAY, EVOLUTION_DELAY = 3.0, 10.0
+# In the units of jumps. Fitted.
+LEAST_HOP, MOST_HOP, EVOLUTION_SIGMA = 1.0, 8.0, 0.7
+LEAST_BLOCKS = 3
 
 
 @struct
@@ -29,12 +32,34 @@ class Restarts(Struct):
     first_sizes: Vector  # of the coordinate steps
     shares: Vector  # of the evaluations, for each kind of restart
     spent: Vector
+    has_probed: bool
+    # In the units of jumps:
+    least_hop: float
+    most_hop: float
+    least_start_radius: float
+    evolution_sigma: float
     kind: int  # of the current one
     began: int  # the count of evaluations then
     rival_f: float  # the best value then
+    catch_f: float  # the value that its descent must be able to reach
+    blocks_pay: bool
+    mended_f: float  # where block hops last took up a point that is behind the best
     settled_f: float  # the least value at which a descent has ended by itself
     allowance_end: int
     allowance_f: float  # the value when the allowance began
+
+
+@struct
+class Hops(Struct):
+    """Those that are under way together, all from one point."""
+
+    size: int  # the variables that one of them moves
+    turns: int  # that blocks have had
+    origin: Vector
+    variables: Integers  # the first that each moves; -1 marks a free place
+    seeds: Integers
+    best_x: Vector  # for each variable, the lowest place that its hops have found
+    best_f: Vector
 
 
 @struct
@@ -64,6 +89,7 @@ def new_restarts(x0: Vector, tune: Any, evolves: bool, wanted: bool) -> Restarts
         HOPS: (tune.hop_share if tune.coordinate_hops else 0.0, 1.0),
         EVOLUTION: (tune.evolution_share if evolves else 0.0, EVOLUTION_DELAY * n * n),
         NEAR_START: (NEAR_START_SHARE, JUMP_DELAY * n * n),
+        BLOCKS: (BLOCK_SHARE if tune.block_hops and n >= 2 * LEAST_BLOCKS else 0.0, 0.0),
     }
     shares, spent = np.array([*zip(*(kinds[kind] for kind in RESTART_KINDS), strict=True)])
     return Restarts(
@@ -73,9 +99,23 @@ def new_restarts(x0: Vector, tune: Any, evolves: bool, wanted: bool) -> Restarts
         first_sizes=np.ones(n),
         shares=shares,
         spent=spent,
+        least_hop=LEAST_HOP,
+        most_hop=MOST_HOP,
+        least_start_radius=tune.restart_radius,
+        evolution_sigma=EVOLUTION_SIGMA,
         rival_f=np.inf,
+        catch_f=np.inf,
         settled_f=np.inf,
     )
+
+
+def new_hops(n: int, batch: int) -> Hops:
+    variables, seeds = np.zeros((2, batch), np.int64)
+    origin, best_x, best_f = np.zeros((3, n))
+    return Hops(origin=origin, variables=variables, seeds=seeds, best_x=best_x, best_f=best_f)
+
+
+NO_HOPS = new_hops(0, 0)
 
 
 def new_evolution(n: int, size: int) -> Evolution:

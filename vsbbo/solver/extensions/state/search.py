@@ -11,19 +11,22 @@ from vsbbo.solver.extensions.state.model import Fit, Model, new_fit, new_model
 from vsbbo.solver.extensions.state.restarting import (
     LARGEST_POPULATION,
     MOST_EVOLVING_VARIABLES,
+    NO_HOPS,
     Evolution,
+    Hops,
     Restarts,
     new_evolution,
+    new_hops,
     new_restarts,
 )
+from vsbbo.solver.extensions.state.rounds import Metric, Stencil, Stride, new_round_state
 from vsbbo.solver.paper.state import Pairs, Search, Tune, new_pairs, new_search
 from vsbbo.solver.parameter_kinds import field_types
-from vsbbo.solver.runtime.state import Gate
+from vsbbo.solver.runtime.state import MOST_HESSIAN_VARIABLES, Gate
 
 # Guards that bound the memory and the own time:
 MOST_LINE_POINTS = 40
 MOST_BANDS = 32
-MOST_FRAME_VARIABLES = 500
 MOST_HELD_FACTOR = 3  # times model_max_n
 
 
@@ -126,6 +129,10 @@ class ExtendedSearch(Search):
     frame: Frame
     evidence: Evidence
     estimate: Estimate
+    stencil: Stencil
+    metric: Metric
+    stride: Stride
+    hops: Hops
 
 
 def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool) -> ExtendedSearch:
@@ -148,10 +155,15 @@ def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converg
     search.restarts = new_restarts(
         x0, tune, tune.evolution and evolving_n > 0, tune.restarts and not until_converged
     )
-    search.evolution = new_evolution(evolving_n, LARGEST_POPULATION if evolving_n else 0)
-    search.frame = _new_frame(n, n if tune.evidence and n <= MOST_FRAME_VARIABLES else 0)
+    population = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
+    search.evolution = new_evolution(evolving_n, population if evolving_n else 0)
+    search.frame = _new_frame(n, n if tune.evidence and n <= MOST_HESSIAN_VARIABLES else 0)
     search.evidence = Evidence(examined_x=np.zeros(n), idle=np.zeros(n, np.int64), examined_f=np.inf)
     search.estimate = new_estimate(n, bool(tune.evidence and tune.averaging and movable))
+    search.stencil, search.metric, search.stride = new_round_state(gate)
+    search.hops = (
+        new_hops(n, gate.batch) if gate.batch > 1 or tune.block_hops or tune.landscape_probe else NO_HOPS
+    )
     return search
 
 
@@ -171,7 +183,7 @@ def _new_frame(n: int, size: int) -> Frame:
 
 def _model_size(gate: Gate, tune: ExtendedTune, movable: int) -> int:
     """The most variables that the model may have to span. Of a few more, enough may come to lie on bounds."""
-    most = tune.model_max_n if tune.parabolic_steps and tune.model_steps else 0
+    most = tune.model_max_n if tune.parabolic_steps and tune.model_steps and gate.batch == 1 else 0
     if movable <= most:
         return movable
     if movable > MOST_HELD_FACTOR * most:

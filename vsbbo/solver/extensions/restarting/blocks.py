@@ -1,0 +1,82 @@
+"""Move a few consecutive variables together to another valley.
+
+Many objectives list like parts one after another: the atoms of a cluster, or the peaks of a fit. One of them
+in the wrong place makes a local minimum that no single variable can leave.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.lines.minimum import minimize_both_ways
+from vsbbo.solver.extensions.lines.samples import begin_samples
+from vsbbo.solver.extensions.restarting.jumps import near
+from vsbbo.solver.extensions.state.restarting import LEAST_BLOCKS
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.runtime.gate import clipped, evaluate
+from vsbbo.solver.runtime.random import uniform
+
+SIZES = (3, 2, 4)
+# All fitted:
+AMONG_PEERS = 0.75  # the share of hops that land where the other blocks are
+MARGIN = 0.2  # beyond their range, relative to it
+FAR_RADIUS = 3.0  # of the other hops, in units
+SWEEPS = 2
+FIRST_STEP, STEP_SHRINK, ACCURACY = 0.15, 0.4, 0.3  # of their lines; the first relative to the range
+NEW_VALLEY_DISTANCE = 0.1  # relative to the range
+CONTESTANTS = 6
+
+
+@kernel
+def next_block_size(search: ExtendedSearch) -> int:
+    """The sizes take turns: those that divide n, if any does."""
+    n, hops = len(search.point.x), search.hops
+    for attempt in range(2 * len(SIZES)):
+        size = SIZES[hops.turns % len(SIZES)]
+        hops.turns += 1
+        if n >= LEAST_BLOCKS * size and (n % size == 0 or attempt >= len(SIZES)):
+            return size
+    return 2
+
+
+@kernel
+def choose_block(search: ExtendedSearch) -> int:
+    """The first variable of one. A block that lost little elsewhere is likely out of place."""
+    hops, chosen = search.hops, -1
+    for _ in range(CONTESTANTS):
+        first = hops.size * int(len(hops.origin) // hops.size * uniform(search.random))
+        chosen = first if chosen < 0 or hops.best_f[first] < hops.best_f[chosen] else chosen
+    return chosen
+
+
+@kernel
+def hop_block(search: ExtendedSearch, first: int) -> bool:
+    """From the origin, and then downhill within the block. Returns whether it ends in another valley."""
+    gate, point, origin = search.gate, search.point, search.hops.origin
+    is_among_peers = uniform(search.random) < AMONG_PEERS
+    block = range(first, first + search.hops.size)
+    for i in block:
+        low, width = _range_of_peers(search, i)
+        among_peers = clipped(gate, i, low + width * ((1.0 + 2.0 * MARGIN) * uniform(search.random) - MARGIN))
+        point.x[i] = among_peers if is_among_peers else near(search, i, origin[i], FAR_RADIUS)
+    point.f = evaluate(gate, point.x)
+    distance = 0.0
+    for sweep in range(SWEEPS if point.f < math.inf else 0):
+        for i in block:
+            search.line.coordinate = i
+            begin_samples(search)
+            minimize_both_ways(
+                search, FIRST_STEP * STEP_SHRINK**sweep * _range_of_peers(search, i)[1], 0.0, ACCURACY
+            )
+    for i in block:
+        distance = max(distance, abs(point.x[i] - origin[i]) / _range_of_peers(search, i)[1])
+    return distance > NEW_VALLEY_DISTANCE
+
+
+@kernel
+def _range_of_peers(search: ExtendedSearch, i: int) -> tuple[float, float]:
+    """The least value and the spread of the variables that have the place of variable i in their blocks."""
+    origin, size = search.hops.origin, search.hops.size
+    low = high = origin[i]
+    for peer in range(i % size, len(origin), size):
+        low, high = min(low, origin[peer]), max(high, origin[peer])
+    return low, high - low if high > low else search.restarts.box_units[i]

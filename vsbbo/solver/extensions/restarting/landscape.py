@@ -1,0 +1,96 @@
+"""Look at the landscape about the best point, and give the evaluations to the restarts that suit it.
+
+Ripples call for evolution, which averages over them. Without them, descents from far apart find the valleys.
+Variables that act each by itself call for hops.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.restarting.jumps import near
+from vsbbo.solver.extensions.state.restarting import BLOCKS, EVOLUTION, HOPS, NEAR_BEST, NEAR_START
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.units import jump_unit
+from vsbbo.solver.runtime.gate import evaluate
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.rounds import announce, begin_announcing
+from vsbbo.solver.runtime.vectors import add_scaled, copy, scale
+
+# All fitted. Lengths are in the units of jumps.
+SCAN_POINTS, SCAN_LENGTH, SCAN_RADIUS = 24, 2.0, 4.0
+LEAST_RIPPLES = 7  # changes in the sign of the curvature along the scan
+PAIRS, PAIR_RADIUS, ADDITIVE = 4, 1.0, 1e-6
+# Factors of the shares, if the landscape suits the kind and if it does not:
+HOP_FACTORS, EVOLUTION_FACTORS, START_FACTORS = (6.0, 0.2), (2.0, 0.2), (2.0, 0.3)
+NEAR_BEST_FACTOR, RIPPLED_BLOCK_FACTOR = 0.5, 0.1
+HOP_RADII = 0.3, 4.0
+EVOLUTION_SIGMA, START_RADIUS = 0.4, 2.0
+
+
+@kernel
+def probe_landscape(search: ExtendedSearch) -> None:
+    restarts, shares = search.restarts, search.restarts.shares
+    restarts.has_probed = True
+    is_rippled, is_additive = _ripples(search) >= LEAST_RIPPLES, 2 * _additive_pairs(search) >= PAIRS
+    shares[HOPS] *= HOP_FACTORS[0] if is_additive else HOP_FACTORS[1]
+    shares[EVOLUTION] *= EVOLUTION_FACTORS[0] if is_rippled else EVOLUTION_FACTORS[1]
+    shares[NEAR_START] *= START_FACTORS[1] if is_rippled else START_FACTORS[0]
+    shares[NEAR_BEST] *= NEAR_BEST_FACTOR
+    if is_rippled:
+        restarts.spent[EVOLUTION], restarts.spent[BLOCKS] = 0.0, len(search.point.x) ** 2
+        shares[BLOCKS] *= RIPPLED_BLOCK_FACTOR
+    restarts.least_hop, restarts.most_hop = HOP_RADII[0], HOP_RADII[1]
+    restarts.evolution_sigma, restarts.least_start_radius = EVOLUTION_SIGMA, START_RADIUS
+
+
+@kernel
+def _ripples(search: ExtendedSearch) -> int:
+    """Along a line towards a random point."""
+    gate, x, trial, step = search.gate, search.point.x, search.point.trial, search.hops.best_x
+    square = 0.0
+    for i in range(len(x)):
+        step[i] = near(search, i, x[i], SCAN_RADIUS) - x[i]
+        square += (step[i] / jump_unit(search, i, x[i])) ** 2
+    scale(step, min(1.0, SCAN_LENGTH / math.sqrt(square)) / SCAN_POINTS)
+    for k in range(SCAN_POINTS if begin_announcing(gate) else 0):
+        add_scaled(x, k + 1.0, step, trial)
+        announce(gate, trial)
+    changes, value, slope, bend = 0, search.point.f, math.nan, math.nan
+    for k in range(SCAN_POINTS):
+        add_scaled(x, k + 1.0, step, trial)
+        next_value = evaluate(gate, trial)
+        next_bend = next_value - value - slope
+        changes += bend * next_bend < 0.0
+        value, slope, bend = next_value, next_value - value, next_bend
+    return changes
+
+
+@kernel
+def _additive_pairs(search: ExtendedSearch) -> int:
+    """Of so many random pairs of variables: those whose long moves change the value by the sum of both."""
+    gate, point, seed, count = search.gate, search.point, search.random.state, 0
+    for k in range(3 * PAIRS if begin_announcing(gate) else 0):
+        _place_corner(search, k % 3)
+        announce(gate, point.trial)
+    search.random.state = seed
+    for _ in range(PAIRS):
+        mixed = total = 0.0
+        for corner in range(3):
+            _place_corner(search, corner)
+            rise = evaluate(gate, point.trial) - point.f
+            mixed, total = mixed + (rise if corner == 2 else -rise), total + abs(rise)
+        count += abs(mixed) < ADDITIVE * total
+    return count
+
+
+@kernel
+def _place_corner(search: ExtendedSearch, corner: int) -> None:
+    """Move one variable of a pair, the other, or both. Only that uses up the pair's random numbers."""
+    x, trial, seed = search.point.x, search.point.trial, search.random.state
+    i = int(len(x) * uniform(search.random))
+    j = (i + 1 + int((len(x) - 1) * uniform(search.random))) % len(x)
+    first, second = near(search, i, x[i], PAIR_RADIUS), near(search, j, x[j], PAIR_RADIUS)
+    copy(x, trial)
+    trial[i], trial[j] = x[i] if corner == 1 else first, x[j] if corner == 0 else second
+    if corner < 2:
+        search.random.state = seed

@@ -1,0 +1,104 @@
+"""The direction of the next line, from the gradient and the metric, within the bounds and a radius."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.gradient.steps import initial_scale, is_blocked
+from vsbbo.solver.extensions.rounds.scales import round_reach
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.paper.quasi_newton import lbfgs_direction
+from vsbbo.solver.runtime.vectors import copy, dot, fill, scale
+
+# Fitted. A step that is too long is damped as in Levenberg and Marquardt's method, more and more.
+FIRST_DAMPING, DAMPING_GROWTH = 0.4, 4.0
+MOST_SOLVES = 12  # a guard
+
+
+@kernel
+def choose_direction(search: ExtendedSearch) -> None:
+    stride, metric, direction = search.stride, search.metric, search.stride.direction
+    copy(search.point.x, stride.base)
+    stride.base_f = search.point.f
+    if metric.is_known and len(metric.hessian) > 0:
+        metric.is_known = _solve(search)
+    elif metric.is_known:
+        _from_pairs(search)
+    if not metric.is_known:
+        for i in search.stencil.movable:
+            direction[i] = -stride.gradient[i] * metric.scales[i] * metric.scales[i]
+        stride.guess = 1.0
+    for i in search.stencil.movable:
+        if is_blocked(search, i, direction[i]):
+            direction[i] = 0.0
+    length = stride_length(search)
+    if length > stride.radius or not metric.is_known:
+        scale(direction, stride.radius / length)
+    stride.slope = dot(stride.gradient, direction)
+    stride.has_direction = -math.inf < stride.slope < 0.0
+
+
+@kernel
+def stride_length(search: ExtendedSearch) -> float:
+    """Of the direction, in reaches."""
+    longest = 0.0
+    for i in search.stencil.movable:
+        longest = max(longest, abs(search.stride.direction[i]) / round_reach(search, i))
+    return longest
+
+
+@kernel
+def _from_pairs(search: ExtendedSearch) -> None:
+    pairs, gradient = search.secants, search.stride.gradient
+    for i in search.stencil.movable:
+        pairs.gradient[i] = 0.0 if is_blocked(search, i, -gradient[i]) else gradient[i]
+        pairs.diagonal[i] = search.metric.scales[i] ** 2
+    pairs.initial_scale = initial_scale(pairs)
+    lbfgs_direction(pairs, search.stride.direction)
+
+
+@kernel
+def _solve(search: ExtendedSearch) -> bool:
+    """For the variables that no bound holds. False if the metric has lost its definiteness."""
+    stride, metric, movable = search.stride, search.metric, search.stencil.movable
+    count, damping = 0, 0.0
+    for k in range(len(movable)):
+        if not is_blocked(search, movable[k], -stride.gradient[movable[k]]):
+            metric.free[count] = k
+            count += 1
+    for _ in range(MOST_SOLVES):
+        if not _damped_step(search, count, damping):
+            return False
+        kept, square = 0, 0.0
+        for p in range(count):
+            i = movable[metric.free[p]]
+            square += (stride.direction[i] / round_reach(search, i)) ** 2
+            if not is_blocked(search, i, stride.direction[i]):
+                metric.free[kept] = metric.free[p]
+                kept += 1
+        if kept == count:
+            if not stride_length(search) > stride.radius:
+                break
+            first = FIRST_DAMPING * -dot(stride.gradient, stride.direction) / square
+            damping = DAMPING_GROWTH * damping if damping > 0.0 else first
+        count = kept
+    return True
+
+
+@kernel
+def _damped_step(search: ExtendedSearch, count: int, damping: float) -> bool:
+    stride, metric, movable = search.stride, search.metric, search.stencil.movable
+    factor, free, step = metric.factor, metric.free, metric.work
+    for p in range(count):
+        for q in range(p, count):
+            factor[p, q] = metric.hessian[free[p], free[q]]
+        factor[p, p] += damping / round_reach(search, movable[free[p]]) ** 2
+        step[p] = -stride.gradient[movable[free[p]]]
+    if not cholesky(factor, count):
+        return False
+    solve_transposed(factor, count, step)
+    solve_upper(factor, count, step)
+    fill(stride.direction, 0.0)
+    for p in range(count):
+        stride.direction[movable[free[p]]] = step[p]
+    return True

@@ -1,0 +1,176 @@
+"""One step in as few rounds as its stencil needs.
+
+The stencil is ventured at a guess of where the line will end, beside the line's other positions, as Byrd,
+Schnabel and Shultz (1988) propose. So a good guess makes the line search free.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.rounds.direction import choose_direction, stride_length
+from vsbbo.solver.extensions.rounds.line import (
+    POWERS,
+    announce_positions,
+    cubic_minimiser,
+    line_minimiser,
+    parabola_at_best,
+    point_at,
+    read_positions,
+)
+from vsbbo.solver.extensions.rounds.metric import LONGEST_STEP, learn_metric, multiply
+from vsbbo.solver.extensions.rounds.stencil import announce_stencil, plan_stencil, read_stencil, stencil_size
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.rounds import announce, begin_announcing, value_of, whole_rounds
+from vsbbo.solver.runtime.vectors import copy, dot
+
+# All fitted.
+LEAST_POSITIONS = 4  # if a stencil takes several rounds, or a round holds several stencils
+MOST_STENCILS = 8
+GOOD_GUESS = 0.93  # the share of the line's gain with which a stencil that has been begun is finished
+MEMORY, LEAST_GUESS, MOST_GUESS = 0.5, 0.1, 10.0  # the next guess is the best position to this power
+RADIUS_GROWTH, RADIUS_SHRINK = 6.0, 0.3  # relative to the last step, and to the last radius
+
+
+@kernel
+def measure_here(search: ExtendedSearch) -> None:
+    """A stencil at the current point, whose value may still be unknown."""
+    gate, point, stencil, stride = search.gate, search.point, search.stencil, search.stride
+    copy(point.x, stencil.centre)
+    _announce_centred(search)
+    point.f = stencil.centre_f = value_of(gate, 0)
+    if not (point.f < math.inf and running(gate)):
+        return
+    read_stencil(search, 1)
+    learn_metric(search)
+    copy(stencil.gradient, stride.gradient)
+    stride.is_exact = True
+    choose_direction(search)
+
+
+@kernel
+def take_step(search: ExtendedSearch) -> float:
+    """Along the chosen direction, and choose the next. Returns the best position over the guess."""
+    stride, samples = search.stride, search.samples
+    guess, length = stride.guess, stride_length(search)
+    is_short = stencil_size(search, search.stencil.least_order) < search.gate.batch
+    position = _step_in_one_round(search) if is_short else _step_in_several_rounds(search)
+    best = line_minimiser(samples, stride.slope)
+    if samples.count == 2 and position > 0.0:
+        best = cubic_minimiser(samples, stride.slope, dot(search.stencil.gradient, stride.direction))
+    if not search.point.f < stride.base_f:
+        stride.misses += 1
+        if position == 0.0:
+            stride.guess = min(best, 0.5 * samples.positions[1])
+            return best / guess
+    else:
+        stride.misses, stride.length = 0, best * length
+    stride.guess = max(LEAST_GUESS, min(best, MOST_GUESS)) ** MEMORY
+    stride.radius = min(
+        max(RADIUS_GROWTH * best * length, RADIUS_SHRINK * stride.radius),
+        LONGEST_STEP,
+    )
+    stride.has_direction = position > 0.0 and _carry_gradient(search, position)
+    if stride.has_direction:
+        choose_direction(search)
+    return best / guess
+
+
+@kernel
+def _step_in_one_round(search: ExtendedSearch) -> float:
+    """Returns the position whose stencil was read, or 0."""
+    gate, stencil, stride = search.gate, search.stencil, search.stride
+    size = plan_stencil(search, gate.batch)
+    stencils = max(1, min((gate.batch - LEAST_POSITIONS) // (size + 1), MOST_STENCILS))
+    count, chosen = min(gate.batch - stencils * size, len(POWERS)), 0
+    announce_positions(search, count)
+    for k in range(stencils):
+        point_at(search, stride.positions[k], stencil.centre)
+        announce_stencil(search, 0, size)
+    read_positions(search, count)
+    for k in range(stencils):
+        chosen = k if value_of(gate, k) < value_of(gate, chosen) else chosen
+    position, stencil.centre_f = stride.positions[chosen], value_of(gate, chosen)
+    point_at(search, position, stencil.centre)
+    return _learn(search, position, count + chosen * size)
+
+
+@kernel
+def _step_in_several_rounds(search: ExtendedSearch) -> float:
+    """The first holds the positions. Unless the guess was good, the stencil begins anew at the best."""
+    gate, point, stencil, stride = search.gate, search.point, search.stencil, search.stride
+    size = plan_stencil(search, 0)
+    count = min(whole_rounds(gate, size + LEAST_POSITIONS) - size, gate.batch, len(POWERS))
+    if stride.misses > 0:
+        count = min(gate.batch, len(POWERS))
+    announce_positions(search, count)
+    point_at(search, stride.guess, stencil.centre)
+    announce_stencil(search, 0, gate.batch - count)
+    read_positions(search, count)
+    if search.samples.best == 0:
+        return 0.0
+    position, first_ticket, stencil.centre_f = stride.guess, count, value_of(gate, 0)
+    if count < gate.batch and stride.base_f - stencil.centre_f >= GOOD_GUESS * (stride.base_f - point.f):
+        announce_stencil(search, gate.batch - count, size)
+    else:
+        position, first_ticket = line_minimiser(search.samples, stride.slope), 1
+        point_at(search, position, stencil.centre)
+        _announce_centred(search)
+        stencil.centre_f = value_of(gate, 0)
+    if stencil.centre_f < stride.base_f:
+        copy(stencil.centre, point.x)
+        point.f = stencil.centre_f
+    return _learn(search, position, first_ticket)
+
+
+@kernel
+def _announce_centred(search: ExtendedSearch) -> None:
+    """The centre, and the best stencil that takes no more rounds than the least."""
+    gate = search.gate
+    size = plan_stencil(search, whole_rounds(gate, stencil_size(search, search.stencil.least_order) + 1))
+    begin_announcing(gate)
+    announce(gate, search.stencil.centre)
+    announce_stencil(search, 0, size)
+
+
+@kernel
+def _learn(search: ExtendedSearch, position: float, first_ticket: int) -> float:
+    """Even a stencil somewhat above the base says much of the curvature."""
+    stride = search.stride
+    if not (search.stencil.centre_f - stride.base_f < -stride.slope * position and running(search.gate)):
+        return 0.0
+    read_stencil(search, first_ticket)
+    learn_metric(search)
+    return position
+
+
+@kernel
+def _carry_gradient(search: ExtendedSearch, position: float) -> bool:
+    """From the stencil's centre to the current point: by the metric, and as the line's values slope there."""
+    stencil, stride, metric, samples = search.stencil, search.stride, search.metric, search.samples
+    if search.point.f == stencil.centre_f:
+        copy(stencil.gradient, stride.gradient)
+        stride.is_exact = True
+        return True
+    if samples.best == 0:
+        return stride.is_exact != 0
+    if not (metric.is_known and len(metric.hessian) > 0):
+        return False
+    slope = 0.0
+    for k in range(len(stencil.movable)):
+        i = stencil.movable[k]
+        metric.work[k] = search.point.x[i] - stencil.centre[i]
+        slope += stencil.gradient[i] * metric.work[k]
+    curvature = multiply(metric.hessian, metric.work, metric.product)
+    wanted = (
+        parabola_at_best(samples)[0] * (samples.positions[samples.best] - position)
+        if samples.count > 2
+        else math.nan
+    )
+    factor = (wanted - slope) / curvature if math.isfinite((wanted - slope) / curvature) else 1.0
+    for k in range(len(stencil.movable)):
+        stride.gradient[stencil.movable[k]] = (
+            stencil.gradient[stencil.movable[k]] + factor * metric.product[k]
+        )
+    stride.is_exact = False
+    return True
