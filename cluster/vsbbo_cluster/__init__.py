@@ -1,4 +1,4 @@
-"""VSBBO on Ray: global multistart and benchmark campaigns."""
+"""VSBBO on Ray: global multistart, benchmark campaigns, and the rounds of one run."""
 
 from typing import TYPE_CHECKING
 
@@ -8,9 +8,14 @@ if TYPE_CHECKING:
     from vsbbo_cluster.campaign.driver import run_campaign
     from vsbbo_cluster.connection import connect
     from vsbbo_cluster.multistart_search.function import multistart
+    from vsbbo_cluster.ray_mapping import ray_map
 
-__all__ = ["connect", "multistart", "run_campaign"]
+__all__ = ["connect", "multistart", "ray_map", "run_campaign"]
 
 __getattr__, __dir__ = lazy_names(
-    __name__, connect="connection", multistart="multistart_search.function", run_campaign="campaign.driver"
+    __name__,
+    connect="connection",
+    multistart="multistart_search.function",
+    ray_map="ray_mapping",
+    run_campaign="campaign.driver",
 )

@@ -13,8 +13,8 @@ import ray
 
 from vsbbo.cache import digest
 from vsbbo.errors import WorkError
+from vsbbo.workers.packing import PACKAGES
 
-PACKAGES = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning")
 _LIBRARIES = ("numpy", "scipy", "numba", "optiprofiler")
 _SOURCE_SUFFIXES = {".py", ".ll", ".csv", ".yaml"}
 

@@ -3,15 +3,14 @@
 import os
 import pickle
 import sys
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ray import cloudpickle
+import cloudpickle
 
-from vsbbo.errors import WorkError
+from vsbbo.workers.packing import dumps, portable_error
 from vsbbo_cluster.calls import CallFailure, Cause
 from vsbbo_cluster.module_files import ModuleFile, import_from
 from vsbbo_cluster.sources import Source, offer_sources
@@ -54,19 +53,9 @@ def outcome_of(function: Callable[[Any], Any], argument: Any) -> bytes:
     try:
         return cloudpickle.dumps((function(argument), None))
     except BaseException as error:
-        return cloudpickle.dumps((None, failure_from(error)))
+        return dumps((None, failure_from(error)))
 
 
 def failure_from(error: BaseException) -> CallFailure:
     """Describe an exception in a form that survives the way to the driver."""
-    message = f"{type(error).__name__}: {error}"
-    trace = "".join(traceback.format_exception(error)).rstrip()
-    portable = _portable_copy(error) or WorkError(message)
-    portable.add_note(f"Raised in a worker:\n{trace}")
-    return CallFailure(Cause.RAISED, message, portable)
-
-
-def _portable_copy(error: BaseException) -> BaseException | None:
-    with suppress(Exception):
-        return pickle.loads(cloudpickle.dumps(error))
-    return None
+    return CallFailure(Cause.RAISED, f"{type(error).__name__}: {error}", portable_error(error))

@@ -19,7 +19,7 @@ import ray
 from vsbbo.errors import InputError, WorkError
 from vsbbo.resources import Resources
 from vsbbo.runs.checks import checked_count
-from vsbbo_cluster.cpus import available_cpus
+from vsbbo.workers.cpus import available_cpus
 from vsbbo_cluster.embedded import embedded_ray, on_loopback
 from vsbbo_cluster.pool import Pool
 

@@ -23,8 +23,8 @@ from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-d
 
 from vsbbo.cache import warn_if_read_only
 from vsbbo.errors import WorkError
+from vsbbo.workers.cpus import ONE_THREAD
 from vsbbo_cluster import janitor
-from vsbbo_cluster.worker import ONE_THREAD
 
 # Ray adds about 70 bytes to its folder's path to name a socket, and the limit is 103 on macOS.
 _LONGEST_TEMP_PATH = 16

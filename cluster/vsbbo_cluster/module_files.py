@@ -13,14 +13,12 @@ from importlib.util import spec_from_file_location
 from pathlib import Path
 from typing import NamedTuple
 
+from vsbbo.workers.packing import package_of
+
 
 class ModuleFile(NamedTuple):
     path: Path
     modified: int  # in nanoseconds, on the caller's disk
-
-
-def package_of(module_name: str) -> str:
-    return module_name.partition(".")[0]
 
 
 class _FileFinder(MetaPathFinder):

@@ -12,12 +12,13 @@ import ray
 
 from vsbbo.errors import InputError
 from vsbbo.resources import Resources
+from vsbbo.workers.cpus import ONE_THREAD
 from vsbbo_cluster.admission import checked_task
 from vsbbo_cluster.assignment import Assignment
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.shipping import Packer, user_sources
 from vsbbo_cluster.stream import Stream, Task
-from vsbbo_cluster.worker import ONE_THREAD, run_batch
+from vsbbo_cluster.worker import run_batch
 
 _RECOUNT_SECONDS = 2.0
 # An autoscaler adds nodes for the tasks that wait, so even a cluster with no worker yet must be given some.

@@ -12,19 +12,6 @@ import ray
 from vsbbo_cluster.assignment import outcome_of
 from vsbbo_cluster.guard import Guard
 
-ONE_THREAD = dict.fromkeys(
-    (
-        "OMP_NUM_THREADS",
-        "OPENBLAS_NUM_THREADS",
-        "MKL_NUM_THREADS",
-        "BLIS_NUM_THREADS",
-        "VECLIB_MAXIMUM_THREADS",
-        "NUMEXPR_NUM_THREADS",
-        "NUMBA_NUM_THREADS",
-    ),
-    "1",
-)
-
 
 def run_batch(
     assignment: list[ray.ObjectRef],

@@ -7,9 +7,9 @@ import pytest
 from vsbbo.config import StrictModel, load_config
 from vsbbo.errors import InputError
 from vsbbo.resources import Resources
+from vsbbo.workers.cpus import available_cpus, cgroup_quotas
 from vsbbo_cluster import connect
 from vsbbo_cluster.calls import Call
-from vsbbo_cluster.cpus import available_cpus, cgroup_quotas
 
 
 class Config(StrictModel):

@@ -112,3 +112,14 @@ def test_bad_input_has_status_2(solve, words, cause):
     outcome = solve(words)
     assert (outcome.exit_code, outcome.stdout) == (2, "")
     assert cause in outcome.stderr
+
+
+def test_workers_and_batch_change_only_the_rounds(solve):
+    alone, shared = (
+        solve(f"solved_model.py:loss --x0 0,0 --seed 1 --max-evals 40 --json {words}")
+        for words in ("--batch 2", "--workers 2")
+    )
+    result = json.loads(shared.stdout)
+    assert result == json.loads(alone.stdout)
+    assert result["batch"] == 2 and 20 <= result["rounds"] < 40
+    assert "give --batch too" in solve("ROSENBR --address 127.0.0.1:1").stderr

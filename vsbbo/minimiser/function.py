@@ -3,13 +3,14 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Any
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from vsbbo.minimiser.callback import Callback, Listener, as_listener, as_observer
+from vsbbo.minimiser.evaluation import in_turn
 from vsbbo.minimiser.journal import Journal
 from vsbbo.minimiser.minimisation import Minimisation, RecordedMinimisation
 from vsbbo.minimiser.result import note_result
@@ -17,6 +18,7 @@ from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.function import as_function, prepare
 from vsbbo.objectives.program import Program
 from vsbbo.solver import Ending, Options
+from vsbbo.workers.team import Team, Workers, checked_workers
 
 
 def minimize(
@@ -34,12 +36,14 @@ def minimize(
     journal: str | os.PathLike[str] | None = None,
     tol: float | None = None,
     noisy: bool | None = None,
+    batch: int | None = None,
+    workers: Workers = None,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, without derivatives.
 
-    Without a budget the run ends on convergence, or after 2n² + 1000n + 5000 evaluations. With one it
-    searches on until that is spent. An exception or Ctrl-C passes through, with the result so far as its
-    attribute `vsbbo_result`, and as `result` unless it has one of its own.
+    Without a budget the run ends on convergence, or after 2n² + 1000(n + batch − 1) + 5000 evaluations.
+    With one it searches on until that is spent. An exception or Ctrl-C passes through, with the result so
+    far as its attribute `vsbbo_result`, and as `result` unless it has one of its own.
 
     Args:
         fun: A Python function, a Numba function, a `scipy.LowLevelCallable` or a `vsbbo.Program`. A value
@@ -60,18 +64,24 @@ def minimize(
         tol: The accuracy wanted of the value. The run ends once less than this is left to gain. By default it
             goes on to about 11 digits.
         noisy: Whether the value at one point varies. By default the solver finds out by repeating a point.
+        batch: The most points in a round, which are chosen before any of their values is known. By default
+            `workers`, or 1. The points depend on this, and never on `workers`.
+        workers: How many points are evaluated at a time, or -1 for one on each CPU: a Python function in
+            processes, a program or a compiled function on threads. Or a function like `map`, such as a
+            pool's or that of `vsbbo_cluster.ray_map`, which needs `batch`.
 
     Returns:
         The best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`, `nit`,
-            `seed` and the `history` of improvements. For a noisy objective, `x` is the estimated minimiser,
-            `fun` its mean and `noise` the standard deviation of one value; `x_lowest` and `fun_lowest` always
-            hold the lowest value seen.
+            `seed`, `batch`, `rounds` and the `history` of improvements. For a noisy objective, `x` is the
+            estimated minimiser, `fun` its mean and `noise` the standard deviation of one value; `x_lowest`
+            and `fun_lowest` always hold the lowest value seen.
 
     Raises:
         InputError: An argument is bad, or the journal is of another problem.
         WorkError: A program fails at its first 20 points, or the journal cannot be written.
         TypeError: `fun` returns something other than a real number.
     """
+    workers = checked_workers(workers)
     settings = checked_settings(
         x0,
         bounds=bounds,
@@ -83,8 +93,10 @@ def minimize(
         options=options,
         tol=tol,
         noisy=noisy,
+        batch=batch,
+        workers=workers,
     )
-    return run_to_end(fun, args, settings, as_listener(callback), journal)
+    return run_to_end(fun, args, settings, as_listener(callback), journal, workers=workers)
 
 
 def run_to_end(
@@ -94,6 +106,7 @@ def run_to_end(
     listener: Listener | None = None,
     journal: Any = None,
     on_start: Callable[[Minimisation], None] | None = None,
+    workers: Workers = None,
 ) -> OptimizeResult:
     """`minimize` for checked settings. `on_start` lets a display follow the run."""
 
@@ -107,15 +120,23 @@ def run_to_end(
             raise
         if isinstance(fun, Program):
             _report_outage(fun, result)
+        if team and team.crashes:
+            result.message += f" {len(team.crashes):,} of its points failed; the last {team.crashes[-1]}."
         return result
 
     objective = prepare(fun, args, len(settings.x0))
-    if journal is None:
-        return execute(Minimisation(objective, settings))
-    with closing(Journal(journal, settings)) as record:
+    workers = workers if callable(workers) else min(workers or 1, settings.batch)
+    team = None if workers == 1 else Team(fun, args, len(settings.x0), workers)
+    with ExitStack() as stack:
+        if team:
+            stack.callback(team.close)
+        if journal is None:
+            return execute(Minimisation(objective, settings, team.evaluate if team else None))
+        record = stack.enter_context(closing(Journal(journal, settings)))
         if isinstance(fun, Program):
             _retry_outage(fun, record)
-        return execute(RecordedMinimisation(as_function(objective), record.settings, record))
+        evaluate = team.evaluate if team else in_turn(as_function(objective))
+        return execute(RecordedMinimisation(evaluate, record.settings, record))
 
 
 def _report_outage(program: Program, result: OptimizeResult) -> None:

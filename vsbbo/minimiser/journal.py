@@ -2,7 +2,7 @@
 
 import math
 import os
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +39,7 @@ class Journal(Record):
 
     def begin(self, leg: Leg) -> None:
         super().begin(leg)
-        self._file.append(asdict(leg))
+        self._file.append(leg.to_dict())
 
     def add(self, x: Vector, value: float) -> None:
         super().add(x, value)
@@ -68,7 +68,7 @@ class Journal(Record):
     def _load(self, entry: Any) -> None:
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
-            super().begin(Leg(entry["solver_version"], entry["parameters"], start))
+            super().begin(Leg(entry["solver_version"], entry["parameters"], start, entry.get("batch", 1)))
         elif "forgotten" in entry:
             super().forget_failures(entry["forgotten"])
         else:

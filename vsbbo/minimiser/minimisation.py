@@ -1,17 +1,19 @@
 """A run as the caller sees it: straight through, or resumed from a record."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from vsbbo.minimiser.evaluation import Evaluate, in_order_of_arrival, value_at
 from vsbbo.minimiser.result import as_result
 from vsbbo.minimiser.settings import Settings
-from vsbbo.native.struct import Vector
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged, Leg, Record, Replay, point_key
 from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Outcome, Run, solver_version
-from vsbbo.solver.values import as_value
 
 Observer = Callable[[], None] | None
 
@@ -19,9 +21,12 @@ Observer = Callable[[], None] | None
 class Minimisation:
     """Its state can be read during the run, and after it has raised."""
 
-    def __init__(self, objective: Objective, settings: Settings) -> None:
+    def __init__(self, objective: Objective, settings: Settings, evaluate: Evaluate | None = None) -> None:
+        """`evaluate` takes the place of the objective."""
         self.settings = settings
-        self.run = self._new_run(objective, settings.x0)
+        self.run = self._new_run(partial(value_at, evaluate) if evaluate else objective, settings.x0)
+        if evaluate and settings.batch > 1:
+            self.run.evaluate_rounds_by(lambda points, values: evaluate(points, values.__setitem__))
 
     def execute(self, observer: Observer = None) -> OptimizeResult:
         return as_result(self.run.execute(observer), self.settings)
@@ -43,14 +48,15 @@ class Minimisation:
             settings.limits,
             settings.bounds,
             settings.noisy,
+            batch=settings.batch,
         )
 
 
 class RecordedMinimisation(Minimisation):
     """Replays the record, then adds to it. If it cannot be replayed, a new leg starts at its best point."""
 
-    def __init__(self, function: Callable[[Vector], object], settings: Settings, record: Record) -> None:
-        self.settings, self._function, self._record = settings, function, record
+    def __init__(self, evaluate: Evaluate, settings: Settings, record: Record) -> None:
+        self.settings, self._evaluate, self._record = settings, evaluate, record
         leg = record.leg
         if leg is None or leg != self._leg_from(leg.start):
             leg = self._begin_leg()
@@ -70,9 +76,12 @@ class RecordedMinimisation(Minimisation):
         return self.result()
 
     def result(self) -> OptimizeResult:
-        outcome, record = self.run.outcome(), self._record
+        outcome, record, batch = self.run.outcome(), self._record, self.settings.batch
         # A budget below what is on record gives the result that it would have given afresh.
         if record.earlier == 0 and self.evals < len(record.values) and outcome.ending == Ending.MAX_EVALS:
+            return as_result(outcome, self.settings)
+        # The gate has seen a round's values in the order of its points, and not in that of their arrival.
+        if batch > 1 and record.earlier == 0 and outcome.evals == len(record.values):
             return as_result(outcome, self.settings)
         evals, values = record.improvements()
         trace = np.zeros(len(evals), TRACE_DTYPE)  # times are not recorded
@@ -83,6 +92,7 @@ class RecordedMinimisation(Minimisation):
             f=record.best_f,
             evals=len(record.values),
             trace=trace,
+            rounds=outcome.rounds + math.ceil(record.earlier / batch) if batch > 1 else len(record.values),
             converged=outcome.converged and self._has_caught_up(outcome),
         )
         result = as_result(whole, self.settings)
@@ -108,7 +118,8 @@ class RecordedMinimisation(Minimisation):
         return leg
 
     def _leg_from(self, start: list[float]) -> Leg:
-        return Leg(solver_version(self.settings.options), self.settings.options.changes(), start)
+        options = self.settings.options
+        return Leg(solver_version(options), options.changes(), start, self.settings.batch)
 
     def _rewind(self, leg: Leg) -> None:
         record = self._record
@@ -118,6 +129,9 @@ class RecordedMinimisation(Minimisation):
         self._paid_earlier = dict(sorted(paid, reverse=True))
         self._replay = Replay(record.values[record.earlier :], record.keys[record.earlier :])
         self.run = self._new_run(self._answer, np.array(leg.start))
+        if leg.batch > 1:
+            self.run.gate.max_evals -= record.earlier
+            self.run.evaluate_rounds_by(self._answer_round)
 
     def _answer(self, x: Vector) -> float:
         record = self._record
@@ -126,9 +140,30 @@ class RecordedMinimisation(Minimisation):
         if self._replay:
             value = self._replay.answer(x)
         else:
-            record.add(x, as_value(self._function(x.copy())))
+            self._evaluate(x[None].copy(), lambda _, value: record.add(x, value))
             value = record.values[-1]
         self._evals += 1
         if self._evals >= self.settings.limits.max_evals:  # the gate counts this leg only
             self.run.stop(Ending.MAX_EVALS)
         return value
+
+    def _answer_round(self, points: Matrix, values: Vector) -> None:
+        rows = []
+        for row, x in enumerate(points):
+            if self._paid_earlier and (key := point_key(x)) in self._paid_earlier:
+                values[row] = self._paid_earlier.pop(key)
+                self.run.gate.max_evals += 1  # it has been counted
+            else:
+                rows.append(row)
+        known = self._replay.answer_round(points[rows], self.settings.batch) if self._replay else {}
+        values[[rows[index] for index in known]] = list(known.values())
+        self._evals += len(known)
+        rows = [row for index, row in enumerate(rows) if index not in known]
+
+        def keep(index: int, value: float) -> None:
+            self._record.add(points[rows[index]], value)
+            values[rows[index]] = self._record.values[-1]
+            self._evals += 1
+
+        if rows:
+            self._evaluate(points[rows], in_order_of_arrival(points[rows], keep))

@@ -2,23 +2,23 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import OptimizeResult
 
 from vsbbo.errors import InputError
+from vsbbo.minimiser.minimisation import RecordedMinimisation
 from vsbbo.minimiser.settings import checked_settings
 from vsbbo.minimiser.suspension import Suspension
-from vsbbo.native.struct import Vector
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.identity import check_format
-from vsbbo.runs.replay import Leg, Record
+from vsbbo.runs.replay import Leg, Record, places_by
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2  # 1 has no rounds, and is still written without `batch`
 
 
 class Optimizer:
@@ -40,6 +40,8 @@ class Optimizer:
         tol: The accuracy wanted of the value. The run ends once less than this is left to gain. By default it
             goes on to about 11 digits.
         noisy: Whether the value at one point varies. By default the solver finds out by repeating a point.
+        batch: The most points in a round. With it, `ask` gives the round's open points as rows, and `tell`
+            takes any of them, in any order.
 
     Raises:
         InputError: An argument is bad.
@@ -57,6 +59,7 @@ class Optimizer:
         options: Mapping[str, Any] | None = None,
         tol: float | None = None,
         noisy: bool | None = None,
+        batch: int | None = None,
     ) -> None:
         self._settings = checked_settings(
             x0,
@@ -68,74 +71,103 @@ class Optimizer:
             options=options,
             tol=tol,
             noisy=noisy,
+            batch=batch,
         )
         self._record = Record()
-        self._asked: Vector | None = None
-        self._suspension: Suspension | None = None
+        self._has_rounds = batch is not None
+        self._asked: list[Vector] = []  # and not yet told
+        self._suspension: Suspension[RecordedMinimisation] | None = None
 
     @property
     def done(self) -> bool:
         """Whether the run has ended."""
-        return self._solver().point is None
+        return self._solver().points is None
 
     @property
     def result(self) -> OptimizeResult:
         """As from `minimize`; before the end, the result so far."""
-        return self._solver().minimisation.result()
+        return self._solver().solver.result()
 
-    def ask(self) -> Vector:
-        """The next point. It stays the same until its value is told.
+    def ask(self) -> NDArray[np.float64]:
+        """The next point, or with `batch` the round's open points as rows. Each stays until it is told.
 
         Raises:
             InputError: The run has ended.
         """
-        self._asked = self._waiting_point()
-        return self._asked.copy()
+        points = self._open_points()
+        if not self._has_rounds:
+            self._asked = [points[0]]
+            return points[0].copy()
+        is_open = places_by(_numbers, points)
+        self._asked = [*(x for x in self._asked if not is_open[_numbers(x)]), *points]
+        return points.copy()
 
     def tell(self, x: ArrayLike, value: Any) -> None:
-        """Give the value at the point from `ask`.
+        """Give the value at the point from `ask`; with `batch`, at one or more of its points.
 
         Args:
-            x: That point, unchanged.
-            value: The objective's value there: NaN or inf if it failed.
+            x: That point, unchanged; or those points as rows.
+            value: The objective's value there, or one for each row: NaN or inf if it failed.
 
         Raises:
-            InputError: `x` is another point, or the run has ended.
-            TypeError: `value` is not a real number.
+            InputError: A point is not one that was asked for, or the run has ended. Nothing is taken then.
+            TypeError: A value is not a real number.
         """
-        value, told = as_value(value), np.ravel(x)
-        solver = self._solver()
-        if solver.point is not None and np.array_equal(told, solver.point):
-            solver.resume(value)
-        elif self._asked is not None and np.array_equal(told, self._asked):
-            # Asked for by an older solver, before the pickle. The next leg starts with this value known.
+        pairs, solver, told, outdated = self._pairs(x, value), self._solver(), [], []
+        open_places = places_by(_numbers, () if solver.points is None else solver.points)
+        asked_places = places_by(_numbers, self._asked)
+        for point, number in pairs:
+            places, asked = open_places[point], asked_places[point]
+            if places:
+                told.append((places.pop(), number))
+            elif asked:
+                outdated.append((self._asked[asked[-1]], number))
+            else:
+                self._open_points()
+                raise InputError(
+                    "tell takes the point from the last ask, unchanged and once. If the objective changes "
+                    "its argument, give it a copy."
+                )
+            del asked[-1:]
+        if told:
+            solver.resume(told)
+        if outdated:
+            # Asked for by an older solver, before the pickle. The next leg starts with these values known.
             solver.close()
-            self._record.add(self._asked, value)
+            for asked_x, number in outdated:
+                self._record.add(asked_x, number)
             self._record.leg = None
-        else:
-            self._waiting_point()
-            raise InputError(
-                "tell takes the point from the last ask, unchanged and once. If the objective changes its "
-                "argument, give it a copy."
-            )
-        self._asked = None
+        left = sorted(place for places in asked_places.values() for place in places)
+        self._asked = [self._asked[place] for place in left] if self._has_rounds else []
 
-    def _waiting_point(self) -> Vector:
-        point = self._solver().point
-        if point is None:
+    def _pairs(self, x: Any, value: Any) -> list[tuple[tuple[Any, ...], float]]:
+        x = np.asarray(x, dtype=object) if self._has_rounds else x
+        if not self._has_rounds or (x.ndim < 2 and x.size == len(self._settings.x0)):
+            return [(_numbers(x), as_value(value))]
+        x, value = np.atleast_1d(x), np.asarray(value) if hasattr(value, "__array__") else value
+        values = list(value) if np.iterable(value) else [value]
+        if len(values) != len(x):
+            raise InputError(f"tell takes a value for each of the {len(x)} points, not {len(values)}.")
+        return [(_numbers(row), as_value(each)) for row, each in zip(x, values, strict=True)]
+
+    def _open_points(self) -> Matrix:
+        points = self._solver().points
+        if points is None:
             raise InputError(f"The run has ended; check `done` first. {self.result.message}")
-        return point
+        return points
 
-    def _solver(self) -> Suspension:
+    def _solver(self) -> Suspension[RecordedMinimisation]:
         if self._suspension is None or not self._suspension.is_usable:
-            self._suspension = Suspension(self._settings, self._record)
+            self._suspension = Suspension(lambda ask: RecordedMinimisation(ask, self._settings, self._record))
         return self._suspension
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data, which later releases can read whatever becomes of the classes."""
         settings, record, limits = self._settings, self._record, self._settings.limits
+        asked = [x.tolist() for x in self._asked]
         return {
-            "format": PICKLE_FORMAT,
+            "format": PICKLE_FORMAT if self._has_rounds else 1,
+            "batch": settings.batch if self._has_rounds else None,
             "x0": settings.x0.tolist(),
             "bounds": settings.bounds and np.transpose(settings.bounds).tolist(),
             "max_evals": None if limits.until_converged else limits.max_evals,
@@ -146,14 +178,16 @@ class Optimizer:
             "values": list(record.values),
             "keys": list(record.keys),
             "best_x": _listed(record.best_x),
-            "leg": record.leg and asdict(record.leg),
+            "leg": record.leg and record.leg.to_dict(),
             "earlier": record.earlier,
-            "asked": _listed(self._asked),
+            "asked": asked if self._has_rounds else next(iter(asked), None),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
-        arguments = {name: state.get(name) for name in ("bounds", "max_evals", "target", "seed", "noisy")}
+        arguments = {
+            name: state.get(name) for name in ("bounds", "max_evals", "target", "seed", "noisy", "batch")
+        }
         self._settings = checked_settings(state["x0"], preset=Options(state["options"]), **arguments)
         self._record = Record(
             values=state["values"],
@@ -163,7 +197,13 @@ class Optimizer:
             leg=state["leg"] and Leg(**state["leg"]),
             earlier=state["earlier"],
         )
-        self._asked, self._suspension = _vector(state["asked"]), None
+        self._has_rounds, self._suspension = arguments["batch"] is not None, None
+        asked = state["asked"] if self._has_rounds else [state["asked"]]
+        self._asked = [np.array(x) for x in asked if x is not None]
+
+
+def _numbers(point: ArrayLike) -> tuple[Any, ...]:
+    return tuple(np.ravel(point).tolist())
 
 
 def _listed(x: Vector | None) -> list[float] | None:

@@ -43,6 +43,8 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
         nit=outcome.iterations,
         seed=settings.seed,
         history=history,
+        batch=settings.batch,
+        rounds=outcome.rounds,
         noise=answer.noise,
         x_lowest=outcome.x.copy(),
         fun_lowest=outcome.f,

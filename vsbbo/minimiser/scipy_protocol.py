@@ -14,8 +14,9 @@ from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.runs.checks import checked_limit
 from vsbbo.solver import Ending
 from vsbbo.solver.parameters import DECLARED
+from vsbbo.workers.team import checked_workers
 
-_OURS = ("max_evals", "max_time", "target", "seed", "preset", "tol", "noisy")
+_OURS = ("max_evals", "max_time", "target", "seed", "preset", "tol", "noisy", "batch", "workers")
 _KNOWN = (*_OURS, "options", "journal", "maxfev", "maxfun", "maxiter", "ftol", "fatol", "disp", *DECLARED)
 _DERIVATIVES = ("jac", "hess", "hessp")
 
@@ -55,10 +56,11 @@ def scipy_method(
         )
     given = {name: value for name, value in options.items() if value is not None}
     _warn_of_unused(given)
+    workers = given["workers"] = checked_workers(given.get("workers"))
     settings = _settings(x0, bounds, given)
     max_iterations = checked_limit("maxiter", given.get("maxiter"))
     listener = _stopping_at(max_iterations, as_listener(callback))
-    result = run_to_end(fun, args, settings, listener, given.get("journal"))
+    result = run_to_end(fun, args, settings, listener, given.get("journal"), workers=workers)
     if result.status == Ending.CALLBACK and result.nit == max_iterations:
         result.message = "All iterations are spent; raise maxiter to search on."
     if given.get("disp"):

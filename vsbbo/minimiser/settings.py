@@ -11,7 +11,9 @@ from vsbbo.box import parse_bounds, parse_start
 from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import (
+    MOST_BATCH,
     MOST_EVALS,
+    checked_count,
     checked_limit,
     checked_noisy,
     checked_seconds,
@@ -20,7 +22,8 @@ from vsbbo.runs.checks import (
     is_number,
 )
 from vsbbo.solver import Box, Limits, Options, load_preset, preset_names
-from vsbbo.solver.inert import warn_if_noise_is_ignored
+from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
+from vsbbo.workers.team import Workers
 
 # Every improvement among the first 10,000 evaluations is in the history.
 HISTORY_SPACING = 1e-4
@@ -38,6 +41,7 @@ class Settings:
     preset: str | None  # a shipped one, whose meaning may change between releases
     overridden: tuple[str, ...]  # the parameters that the caller set on top of it
     noisy: bool | None
+    batch: int
 
 
 def checked_settings(
@@ -52,10 +56,15 @@ def checked_settings(
     options: Mapping[str, Any] | None = None,
     tol: Any = None,
     noisy: Any = None,
+    batch: Any = None,
+    workers: Workers = None,
 ) -> Settings:
     start = parse_start(x0)
     box = None if bounds is None else parse_bounds(bounds, len(start))
-    limits = _limits(len(start), max_evals, max_time, target)
+    if callable(workers) and batch is None:
+        raise InputError("With a function as workers, give batch too: how many points it should get at once.")
+    width = checked_count("batch", (workers or 1) if batch is None else batch, MOST_BATCH)
+    limits = _limits(len(start), max_evals, max_time, target, width)
     if box is not None and np.array_equal(*box):  # restarts would look long for a second point
         limits = replace(limits, until_converged=True)
     base = load_preset(preset)
@@ -63,6 +72,7 @@ def checked_settings(
         options = {**_tolerance(tol, base), **(options or {})}
     parameters = load_preset(base, options)
     warn_if_noise_is_ignored(checked_noisy(noisy), parameters)
+    check_rounds(width, parameters)
     return Settings(
         x0=start,
         bounds=box,
@@ -73,6 +83,7 @@ def checked_settings(
         preset=preset if isinstance(preset, str) and preset in preset_names() else None,
         overridden=tuple(options or ()),
         noisy=checked_noisy(noisy),
+        batch=width,
     )
 
 
@@ -84,12 +95,12 @@ def _tolerance(tol: Any, base: Options) -> dict[str, float]:
     return {"min_gain": gain, "gain_factor": max(gain, base["gain_factor"])}
 
 
-def _limits(n: int, max_evals: Any, max_time: Any, target: Any) -> Limits:
+def _limits(n: int, max_evals: Any, max_time: Any, target: Any, batch: int) -> Limits:
     max_evals = checked_limit("max_evals", max_evals)
     seconds = checked_seconds("max_time", max_time) or math.inf
     has_budget = max_evals is not None or seconds < math.inf
     return Limits(
-        max_evals=(max_evals or MOST_EVALS) if has_budget else 2 * n**2 + 1000 * n + 5000,
+        max_evals=(max_evals or MOST_EVALS) if has_budget else 2 * n**2 + 1000 * (n + batch - 1) + 5000,
         max_time=seconds,
         target=checked_target(target),
         trace_spacing=HISTORY_SPACING,

@@ -3,38 +3,52 @@
 import os
 import threading
 import weakref
+from collections.abc import Callable
 from queue import SimpleQueue
+from typing import Generic, Protocol, TypeVar
 
-from vsbbo.minimiser.minimisation import RecordedMinimisation
-from vsbbo.minimiser.settings import Settings
-from vsbbo.native.struct import Vector
-from vsbbo.runs.replay import Record
+from vsbbo.minimiser.evaluation import Evaluate
+from vsbbo.native.struct import Matrix
+from vsbbo.workers.team import Keep
 
-Requests = SimpleQueue[Vector | BaseException | None]
+Requests = SimpleQueue[Matrix | BaseException | None]
+Told = list[tuple[int, float]]  # rows of the open points, with their values
 
 
 class _Abandoned(BaseException):
     """Unwinds a solver that nobody will answer."""
 
 
-class Suspension:
+class _Executable(Protocol):
+    def execute(self) -> object: ...
+
+
+Solver = TypeVar("Solver", bound=_Executable)
+
+
+class Suspension(Generic[Solver]):
     """The thread holds no reference to this object, and ends when it is closed or collected."""
 
-    def __init__(self, settings: Settings, record: Record) -> None:
+    def __init__(self, new_solver: Callable[[Evaluate], Solver]) -> None:
         requests: Requests = SimpleQueue()
-        answers: SimpleQueue[float | None] = SimpleQueue()
+        answers: SimpleQueue[Told | None] = SimpleQueue()
 
-        def ask(x: Vector) -> float:
-            requests.put(x)
-            if (value := answers.get()) is None:
-                raise _Abandoned
-            return value
+        def ask(points: Matrix, keep: Keep) -> None:
+            rows = list(range(len(points)))
+            while rows:
+                requests.put(points[rows])
+                if (told := answers.get()) is None:
+                    raise _Abandoned
+                for place, value in told:
+                    keep(rows[place], value)
+                closed = {place for place, _ in told}
+                rows = [row for place, row in enumerate(rows) if place not in closed]
 
-        self.minimisation = RecordedMinimisation(ask, settings, record)
+        self.solver = new_solver(ask)
         self._requests, self._answers, self._process = requests, answers, os.getpid()
-        self.point: Vector | None = None  # that the solver waits at; None after its end
+        self.points: Matrix | None = None  # that the solver waits for; None after its end
         self._thread = threading.Thread(
-            target=_serve, args=(self.minimisation, requests), name="vsbbo.Optimizer", daemon=True
+            target=_serve, args=(self.solver, requests), name="vsbbo.Optimizer", daemon=True
         )
         self.close = weakref.finalize(self, _abandon, self._thread, answers)
         self._thread.start()
@@ -45,15 +59,15 @@ class Suspension:
         """A forked process inherits no threads."""
         return self.close.alive and self._process == os.getpid()
 
-    def resume(self, value: float | None) -> None:
-        """Give the solver the value that it waits for, if any, and let it run to its next point."""
+    def resume(self, told: Told | None) -> None:
+        """Give the solver values that it waits for, if any, and let it run until it waits again."""
         try:
-            if value is not None:
-                self._answers.put(value)
+            if told is not None:
+                self._answers.put(told)
             request = self._requests.get()
             if isinstance(request, BaseException):
                 raise request
-            self.point = request
+            self.points = request
         except BaseException:
             self.close()  # after Ctrl-C, only the record is sure to be whole
             self._thread.join()
@@ -62,9 +76,9 @@ class Suspension:
             self._thread.join()
 
 
-def _serve(minimisation: RecordedMinimisation, requests: Requests) -> None:
+def _serve(solver: _Executable, requests: Requests) -> None:
     try:
-        minimisation.execute()
+        solver.execute()
         requests.put(None)
     except _Abandoned:
         pass
@@ -72,7 +86,7 @@ def _serve(minimisation: RecordedMinimisation, requests: Requests) -> None:
         requests.put(error)
 
 
-def _abandon(thread: threading.Thread, answers: SimpleQueue[float | None]) -> None:
+def _abandon(thread: threading.Thread, answers: SimpleQueue[Told | None]) -> None:
     answers.put(None)
     # The garbage collector may run on any thread, and while it holds a lock that an ending thread needs.
     if thread.is_alive() and thread is not threading.current_thread():

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vsbbo.errors import InputError, WorkError
-from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, RAISED_BITS
+from vsbbo.errors import InputError
+from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, RAISED_BITS, Compiled, reraise
 from vsbbo.native.struct import Vector
 
 if TYPE_CHECKING:
@@ -44,8 +44,11 @@ def prepare(fun: Any, args: Any, n: int) -> "Objective":
 
 def as_function(objective: "Objective") -> Callable[[Vector], Any]:
     """A prepared objective as a Python function, for one thread."""
-    if callable(objective):
-        return objective
+    return objective if callable(objective) else native_function(objective)
+
+
+def native_function(objective: Compiled) -> Callable[[Vector], float]:
+    """For one thread, with a workspace of its own. It runs without the interpreter's lock."""
     native = objective.native_objective()
     function = OBJECTIVE_PROTOTYPE(native.address)
 
@@ -53,9 +56,7 @@ def as_function(objective: "Objective") -> Callable[[Vector], Any]:
         x = np.ascontiguousarray(x, dtype=np.float64)
         value = function(x.ctypes.data, len(x), None, -1, native.context)
         if math.isnan(value) and struct.pack("d", value) == _RAISED:
-            if native.reraise is not None:
-                native.reraise(x.copy())
-            raise WorkError("The compiled objective raised an exception, but not when it was called again.")
+            reraise(native, x)
         return value
 
     return call_native

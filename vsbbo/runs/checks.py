@@ -10,6 +10,7 @@ import numpy as np
 from vsbbo.errors import InputError
 
 MOST_EVALS = 2**62  # compiled code counts in 64 bits
+MOST_BATCH = 4096
 
 
 def is_number(value: object) -> TypeGuard[float]:

@@ -2,14 +2,15 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import asdict, dataclass, field
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
-from vsbbo.native.struct import Integers, Vector
+from vsbbo.native.struct import Integers, Matrix, Vector
 from vsbbo.runs.failures import Streak
 
 
@@ -20,6 +21,11 @@ class Leg:
     solver_version: int
     parameters: dict[str, Any]  # as `Options.changes` gives them
     start: list[float]
+    batch: int = 1
+
+    def to_dict(self) -> dict[str, Any]:
+        """A serial leg is stored without its batch."""
+        return {name: value for name, value in asdict(self).items() if (name, value) != ("batch", 1)}
 
 
 @dataclass
@@ -80,6 +86,27 @@ class Replay:
         if left <= len(self._keys) and point_key(x) != self._keys[-left]:
             raise Diverged
         return self._values.pop()
+
+    def answer_round(self, points: Matrix, batch: int) -> dict[int, float]:
+        """The known values by row. Those of a round are on record in the order of their arrival."""
+        rows, known = places_by(point_key, points), {}
+        for place in range(len(self._values), max(len(self._values) - batch, 0), -1):
+            if waiting := rows[self._keys[-place]]:
+                known[waiting.pop()] = self._values.pop(place - 1)
+                del self._keys[-place]
+        if self._values and len(known) < len(points):
+            raise Diverged
+        return known
+
+
+def places_by(
+    key: Callable[[Vector], Hashable], points: Iterable[Vector]
+) -> defaultdict[Hashable, list[int]]:
+    """Where each point stands, last first: under noise, a round repeats points."""
+    places = defaultdict(list)
+    for place, point in reversed(list(enumerate(points))):
+        places[key(point)].append(place)
+    return places
 
 
 def point_key(x: Vector) -> int:

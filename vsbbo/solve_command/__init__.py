@@ -24,6 +24,15 @@ import click
 @click.option(
     "--noisy/--not-noisy", default=None, help="Whether values at one point vary.  [default: found out]"
 )
+@click.option(
+    "--workers", type=int, metavar="N", help="Points to evaluate at a time; -1 for one on each CPU."
+)
+@click.option(
+    "--batch", type=int, metavar="N", help="The most points in a round.  [default: --workers, or 1]"
+)
+@click.option(
+    "--address", metavar="ADDRESS", help="A Ray cluster to evaluate on. It needs --batch or --workers."
+)
 @click.option("--seed", type=int, metavar="N", help="Makes the run repeatable.  [default: drawn]")
 @click.option("--preset", default="default", show_default=True, metavar="NAME", help="Or a preset file.")
 @click.option(

@@ -57,6 +57,7 @@ def result_text(result: OptimizeResult) -> str:
         "x": ",".join(map(repr, result.x.tolist())),
         **({"noise": f"{result.noise:.3g}"} if result.noise else {}),
         "nfev": result.nfev,
+        **({"rounds": f"{result.rounds} of up to {result.batch}"} if result.batch > 1 else {}),
         "seed": result.seed,
         "success": str(result.success).lower(),
         "message": result.message,

@@ -5,7 +5,8 @@ import sys
 import threading
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from vsbbo.runs.checks import checked_limit
 from vsbbo.solve_command.arguments import read_bounds, read_objective, read_options, read_start
 from vsbbo.solve_command.display import Watcher, result_json, result_text
 from vsbbo.solver import Ending
+from vsbbo.workers.team import Workers, checked_workers
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -37,19 +39,28 @@ def solve_and_print(
     work_dir: Path | None,
     as_json: bool,
     quiet: bool,
+    workers: Any,
+    address: str | None,
     **arguments: Any,
 ) -> None:
     # What the user's code prints is no part of the result.
     with redirect_stdout(sys.stderr):
         fun = read_objective(objective, command, timeout, work_dir)
-    box = read_bounds(bounds)
+    box, workers = read_bounds(bounds), checked_workers(workers)
+    if address is not None and workers is None and arguments["batch"] is None:
+        raise InputError("With --address, give --batch too: how many points to evaluate at a time.")
     settings = checked_settings(
-        read_start(x0, fun, box), bounds=box, options=read_options(options), **arguments
+        read_start(x0, fun, box), bounds=box, options=read_options(options), workers=workers, **arguments
     )
     watcher = Watcher(checked_limit("max_evals", arguments["max_evals"]), quiet)
     try:
-        with _termination_as_interrupt(), watcher, redirect_stdout(sys.stderr):
-            result = run_to_end(fun, (), settings, journal=journal, on_start=watcher.follow)
+        with (
+            _termination_as_interrupt(),
+            _pool(workers, address) as pool,
+            watcher,
+            redirect_stdout(sys.stderr),
+        ):
+            result = run_to_end(fun, (), settings, journal=journal, on_start=watcher.follow, workers=pool)
     except BaseException as error:
         if not hasattr(error, "vsbbo_result"):
             raise
@@ -64,6 +75,13 @@ def solve_and_print(
     _print(result, fun, as_json)
     if result.status in (Ending.NO_FINITE_VALUE, Ending.UNBOUNDED, Ending.POLE):
         raise WorkError(result.message)
+
+
+def _pool(workers: Workers, address: str | None) -> AbstractContextManager[Workers]:
+    """The cluster package registers its map, since the core may not import it."""
+    if address is None:
+        return nullcontext(workers)
+    return entry_points(group="vsbbo.maps")["ray"].load()(address, workers=workers)
 
 
 def _print(result: OptimizeResult, fun: Any, as_json: bool) -> None:

@@ -5,20 +5,19 @@ import math
 import os
 import shlex
 import signal
-import subprocess
 import tempfile
 import threading
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.errors import WorkError
 from vsbbo.objectives.program.command import checked_command, filled
+from vsbbo.objectives.program.group import run_group
 from vsbbo.objectives.program.output import parse_number, tail
 from vsbbo.runs.checks import checked_seconds
 from vsbbo.runs.failures import Outage, Streak
@@ -103,15 +102,9 @@ class Program:
             WorkError: The program cannot be started, or has failed at all of its first 20 points.
         """
         try:
-            value = self.evaluate(x)
+            return enter_outcome(self, self.evaluate(x))
         except ProgramError as error:
-            self.failures.append(error.args[0])
-            self.last_failures += 1
-            if self.streak.never_works:
-                raise Outage(f"{self!r} failed at all {len(self.failures)} points tried. {error}") from None
-            return math.inf
-        self.has_worked, self.last_failures = True, 0
-        return value
+            return enter_outcome(self, error)
 
     def evaluate(self, x: ArrayLike) -> float:
         """The value at a point, without adding to `failures`.
@@ -150,7 +143,7 @@ class Program:
             file.write_text("\n".join(numbers) + "\n", encoding="ascii")
             words = filled(self.command, numbers, file, self.folder)
             environment = os.environ | {"PWD": cwd}
-            status = _run_group(words, self.timeout, cwd=cwd, env=environment, stdout=stdout, stderr=stderr)
+            status = run_group(words, self.timeout, cwd=cwd, env=environment, stdout=stdout, stderr=stderr)
         if status is None:
             return f"was killed after its timeout of {self.timeout:g} s"
         if status < 0:
@@ -164,6 +157,18 @@ class Program:
                 log.write(f"x = {list(failure.x)}\n{failure}\n\n".encode())
 
 
+def enter_outcome(program: Program, outcome: float | ProgramError) -> float:
+    """Keep account of what `evaluate` gave, here or on a worker. Returns the value, or inf."""
+    if not isinstance(outcome, ProgramError):
+        program.has_worked, program.last_failures = True, 0
+        return outcome
+    program.failures.append(outcome.args[0])
+    program.last_failures += 1
+    if program.streak.never_works:
+        raise Outage(f"{program!r} failed at all {len(program.failures)} points tried. {outcome}") from None
+    return math.inf
+
+
 _REMEDIES: dict[int | None, str] = {
     errno.E2BIG: "Pass the point as {file}.",
     errno.ENOEXEC: "A script needs a first line such as #!/bin/sh.",
@@ -173,28 +178,3 @@ _REMEDIES: dict[int | None, str] = {
 
 def _unreadable(line: str) -> str:
     return f"printed {line[:200]!r} as its last line, not one finite number" if line else "printed nothing"
-
-
-def _run_group(words: list[str], timeout: float | None, **where: Any) -> int | None:
-    """The exit status, or None after the timeout. Neither that nor Ctrl-C leaves a child running."""
-    process = subprocess.Popen(words, stdin=subprocess.DEVNULL, start_new_session=True, **where)
-    expired = threading.Event()
-
-    def kill() -> None:
-        expired.set()
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-
-    # `wait(timeout)` polls, which would add up to 50 ms to each evaluation.
-    timer = threading.Timer(timeout or 0.0, kill)
-    try:
-        if timeout is not None:
-            timer.start()
-        process.wait()
-    except BaseException:
-        kill()
-        process.wait()
-        raise
-    finally:
-        timer.cancel()
-    return None if expired.is_set() and process.returncode < 0 else process.returncode

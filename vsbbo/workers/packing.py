@@ -1,0 +1,211 @@
+"""Pickle a user's code so that a worker can run it without being able to import it."""
+
+import ctypes
+import inspect
+import io
+import marshal
+import pickle
+import sys
+import threading
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache, partial
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from vsbbo.errors import InputError, WorkError
+
+PACKAGES = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning")
+ON_EVERY_NODE = sys.stdlib_module_names | {*PACKAGES, "__main__"}
+_registry_lock = threading.RLock()
+_CachedFunction = type(cache(len))
+
+
+class Packer:
+    """Pickles objects together with the code that they need from the user's own modules."""
+
+    def __init__(self) -> None:
+        self._modules = _user_modules()
+        self._namespaces: dict[int, dict[str, Any]] = {}  # the globals of the functions packed so far
+        self.hindrance: str | None = None  # why some of those modules were left for the workers to import
+
+    def pack(self, thing: Any) -> bytes:
+        try:
+            with _by_value(self._modules):
+                return _dumps(thing, self._namespaces)
+        except Exception as error:
+            with _by_value(self._modules):
+                self.hindrance = self.hindrance or _hindrance(thing, error)
+            # A module that holds, say, a ctypes library cannot travel, but a worker can import it.
+            return self._pack_with_imports(thing)
+
+    def _pack_with_imports(self, thing: Any) -> bytes:
+        with _by_value(module for module in self._modules if not _is_importable(module)):
+            try:
+                return _dumps(thing, self._namespaces)
+            except Exception as error:
+                raise InputError(
+                    f"The function cannot be sent to the workers: {_hindrance(thing, error)} Create that "
+                    "object inside the function, or at the top level of a module that the workers can import."
+                ) from error
+
+
+def portable_error(error: BaseException) -> BaseException:
+    """A copy that survives the way to the caller, with the worker's traceback as a note."""
+    portable: BaseException = WorkError(f"{type(error).__name__}: {error}")
+    with suppress(Exception):
+        portable = pickle.loads(dumps(error))
+    theirs = error.__traceback__
+    while theirs and package_of(theirs.tb_frame.f_globals.get("__name__", "")) in PACKAGES:
+        theirs = theirs.tb_next
+    lines = traceback.format_exception(type(error), error, theirs or error.__traceback__)
+    portable.add_note(f"Raised in a worker:\n{''.join(lines).rstrip()}")
+    return portable
+
+
+def dumps(thing: Any) -> bytes:
+    """For what a worker sends back."""
+    return _dumps(thing, {})
+
+
+def package_of(module_name: str) -> str:
+    return module_name.partition(".")[0]
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]]) -> None:
+        super().__init__(file)
+        self._namespaces = namespaces
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, CodeType):  # cloudpickle would drop its file name, which tracebacks need
+            return marshal.loads, (marshal.dumps(thing),)
+        if isinstance(thing, _CachedFunction) and _travels_by_value(thing.__wrapped__):
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, BaseException) and _has_own_arguments(type(thing)):
+            return _exception, (type(thing), thing.args), vars(thing)
+        # Numba pickles its functions out of our sight.
+        is_numbas = str(type(thing).__module__).startswith("numba.")
+        if isinstance(function := getattr(thing, "py_func", None) if is_numbas else thing, FunctionType):
+            self._namespaces[id(function.__globals__)] = function.__globals__
+        # It would pickle without complaint, and then fail to load.
+        if isinstance(thing, ctypes.CDLL):
+            raise TypeError("cannot pickle a ctypes library")
+        return super().reducer_override(thing)
+
+
+def _travels_by_value(function: Any) -> bool:
+    by_value = {"__main__", *cloudpickle.cloudpickle.list_registry_pickle_by_value()}
+    return isinstance(function, FunctionType) and (
+        function.__module__ in by_value or "<locals>" in function.__qualname__
+    )
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
+def _has_own_arguments(kind: type[BaseException]) -> bool:
+    """Pickle would call such a class with the arguments that it has passed on to its base."""
+    return inspect.isfunction(kind.__init__) and kind.__reduce__ is BaseException.__reduce__
+
+
+def _exception(kind: type[BaseException], arguments: tuple[Any, ...]) -> BaseException:
+    error = kind.__new__(kind)
+    error.args = arguments
+    return error
+
+
+def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]]) -> bytes:
+    with io.BytesIO() as file:
+        _Pickler(file, namespaces).dump(thing)
+        return file.getvalue()
+
+
+@contextmanager
+def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
+    with _registry_lock:
+        registered = cloudpickle.cloudpickle.list_registry_pickle_by_value()
+        added = [m for m in modules if m.__name__ not in registered and m.__name__ in sys.modules]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            yield
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def _user_modules() -> list[ModuleType]:
+    """The loaded modules that no installer put there, apart from packages with compiled parts."""
+    loose = [
+        module
+        for name, module in list(sys.modules.items())
+        if package_of(name) not in ON_EVERY_NODE
+        and type(module) is ModuleType
+        and vars(module).get("__name__") == name
+        and vars(module).get("__file__")
+        and not holds_installed_packages(import_root(name, str(module.__file__)))
+    ]
+    compiled = {package_of(m.__name__) for m in loose if str(m.__file__).endswith((".so", ".pyd"))}
+    return [module for module in loose if package_of(module.__name__) not in compiled]
+
+
+@cache
+def import_root(module_name: str, file: str) -> Path:
+    """The folder that would have to be on sys.path for this file to have this module name."""
+    path = Path(file).absolute()
+    depth = module_name.count(".") + (path.stem == "__init__")
+    return path.parents[min(depth, len(path.parents) - 1)]
+
+
+@cache
+def holds_installed_packages(folder: Path) -> bool:
+    if {"site-packages", "dist-packages"} & set(folder.parts):
+        return True
+    return any(folder.glob("*.dist-info"))
+
+
+def _is_importable(module: ModuleType) -> bool:
+    file = Path(str(module.__file__))
+    stem = file.parent.name if file.stem == "__init__" else file.name.partition(".")[0]
+    on_path = import_root(module.__name__, str(file)) in {Path(entry).absolute() for entry in sys.path}
+    return on_path and stem == module.__name__.rpartition(".")[2]
+
+
+def _hindrance(thing: Any, error: Exception) -> str:
+    names = _path_to_unpicklable(thing, set())
+    return f"{error}." + (f" It is reached through {' → '.join(map(repr, names))}." if names else "")
+
+
+def _path_to_unpicklable(thing: Any, seen: set[int]) -> list[str]:
+    """The names of the variables and attributes that lead from `thing` to what cannot be pickled."""
+    seen.add(id(thing))
+    for name, part in _named_parts(thing).items():
+        if id(part) in seen:
+            continue
+        try:
+            _dumps(part, {})
+        except Exception:
+            return [name, *_path_to_unpicklable(part, seen)]
+    return []
+
+
+def _named_parts(thing: Any) -> dict[str, Any]:
+    if inspect.isfunction(thing):
+        variables = inspect.getclosurevars(thing)
+        defaults = {name: p.default for name, p in inspect.signature(thing).parameters.items()}
+        return {**variables.nonlocals, **variables.globals, **defaults}
+    if inspect.ismethod(thing):
+        return {"self": thing.__self__}
+    if isinstance(thing, partial):
+        return {"func": thing.func, "args": thing.args, **thing.keywords}
+    if isinstance(thing, dict):
+        return {str(key): value for key, value in thing.items()}
+    if isinstance(thing, list | tuple):
+        return {f"[{index}]": value for index, value in enumerate(thing)}
+    return dict(getattr(thing, "__dict__", {}))

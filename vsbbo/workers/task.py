@@ -1,0 +1,80 @@
+"""One evaluation, as a worker makes it. What goes wrong is returned, so that a map loses no other value."""
+
+import pickle
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+from vsbbo.errors import warn
+from vsbbo.native.objective import Compiled
+from vsbbo.native.struct import Vector
+from vsbbo.objectives.function import native_function, prepare
+from vsbbo.objectives.program import Program
+from vsbbo.solver.values import as_value
+from vsbbo.workers.packing import Packer, dumps, portable_error
+
+
+@dataclass(frozen=True)
+class Raised:
+    error: BaseException
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack_raised, (dumps(portable_error(self.error)),)
+
+
+@dataclass(frozen=True)
+class Crashed:
+    """The point killed its worker, and then another."""
+
+    reason: str
+
+
+Answer = float | Raised | Crashed
+
+
+class Task:
+    """`fun(x, *args)` for any thread. Even the plain pickle of another pool takes a lambda along in it."""
+
+    def __init__(self, fun: Any, args: Any, n: int) -> None:
+        self.terms = fun, args, n
+        self._own = threading.local()
+
+    def __call__(self, x: Vector) -> Answer:
+        try:
+            if not hasattr(self._own, "function"):
+                self._own.function = self._new_function()
+            return as_value(self._own.function(x.copy()))
+        except BaseException as error:
+            return Raised(error)
+
+    def _new_function(self) -> Callable[[Vector], Any]:
+        objective = prepare(*self.terms)
+        if isinstance(objective, Compiled):
+            return native_function(objective)
+        return objective.evaluate if isinstance(objective, Program) else objective
+
+    @cached_property
+    def packed(self) -> bytes:
+        packer = Packer()
+        packed = packer.pack(dict(zip(("fun", "args", "n"), self.terms, strict=True)))
+        if packer.hindrance:
+            warn(
+                f"Your modules cannot be copied to the workers: {packer.hindrance} So the workers import "
+                "them afresh, and miss what has been changed in them since. Pass such values in args.",
+                RuntimeWarning,
+            )
+        return packed
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return unpack_task, (self.packed,)
+
+
+@lru_cache(maxsize=1)
+def unpack_task(packed: bytes) -> Task:
+    return Task(**pickle.loads(packed))
+
+
+def _unpack_raised(packed: bytes) -> Raised:
+    return Raised(pickle.loads(packed))

@@ -1,0 +1,88 @@
+"""Choose the workers for an objective, and turn their answers into values, failures and exceptions."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol
+
+from vsbbo.errors import InputError
+from vsbbo.native.objective import Compiled
+from vsbbo.native.struct import Matrix
+from vsbbo.objectives.function import prepare
+from vsbbo.objectives.program import Program, ProgramError
+from vsbbo.objectives.program.runner import enter_outcome
+from vsbbo.runs.checks import MOST_BATCH, is_whole
+from vsbbo.runs.failures import Outage, Streak
+from vsbbo.workers.cpus import available_cpus
+from vsbbo.workers.mapping import Mapping
+from vsbbo.workers.processes import Processes
+from vsbbo.workers.task import Answer, Crashed, Raised, Task
+from vsbbo.workers.threads import Threads
+
+Workers = int | Callable[..., Any] | None
+Keep = Callable[[int, float], None]
+
+
+class _Pool(Protocol):
+    def answers(self, points: Matrix) -> Iterator[tuple[int, Answer]]:
+        """Each row with its answer, as they arrive."""
+
+    def arrived(self) -> list[tuple[int, Answer]]:
+        """Once that has been broken off: the answers that are there, but have not been taken."""
+
+    def close(self) -> None: ...
+
+
+def checked_workers(workers: Any) -> Workers:
+    """As in SciPy, -1 stands for all CPUs."""
+    if "unordered" in getattr(workers, "__name__", ""):
+        raise InputError("workers must return the values in the order of the points. Give the pool's `map`.")
+    if workers is None or callable(workers):
+        return workers
+    if not (is_whole(workers) and (1 <= workers <= MOST_BATCH or workers == -1)):
+        advice = " Give its `map` method." if hasattr(workers, "map") else ""
+        raise InputError(
+            f"workers must be a whole number from 1 to {MOST_BATCH:,}, -1 for all CPUs, or a function like "
+            f"`map`; not {workers!r}.{advice}"
+        )
+    return available_cpus() if workers == -1 else int(workers)
+
+
+class Team:
+    def __init__(self, fun: Any, args: Any, n: int, workers: int | Callable[..., Any]) -> None:
+        task, objective = Task(fun, args, n), prepare(fun, args, n)
+        self._program = objective if isinstance(objective, Program) else None
+        self.crashes: list[str] = []  # why each point failed that killed its workers
+        self._has_worked = False
+        if callable(workers):
+            self._pool: _Pool = Mapping(task, workers)
+        elif isinstance(objective, Program | Compiled):
+            self._pool = Threads(task, workers)
+        else:
+            self._pool = Processes(task, workers)
+
+    def evaluate(self, points: Matrix, keep: Keep) -> None:
+        """`keep` gets each row with its value. After an exception, it has got all that had arrived."""
+        try:
+            for row, answer in self._pool.answers(points):
+                keep(row, self._value_in(answer))
+        except BaseException:
+            for row, answer in self._pool.arrived():
+                if isinstance(answer, float):
+                    keep(row, answer)
+            raise
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def _value_in(self, answer: Answer) -> float:
+        if isinstance(answer, Crashed):
+            self.crashes.append(answer.reason)
+            if Streak(count := len(self.crashes), self._has_worked).never_works:
+                raise Outage(f"The objective failed at all {count} points tried. The last {answer.reason}.")
+            return math.inf
+        if isinstance(answer, Raised):
+            if self._program and isinstance(answer.error, ProgramError):
+                return enter_outcome(self._program, answer.error)
+            raise answer.error
+        self._has_worked = True
+        return enter_outcome(self._program, answer) if self._program else answer
