@@ -51,6 +51,13 @@ HARD_PROBLEMS = {
     "valley 3, draws, budget": _problem(objectives.valley, [-1.2, 1], 3, spread=0.01, max_evals=1500),
 }
 
+# Only the default solver and its searches of a whole region meet these.
+ROUND_PROBLEMS = {
+    f"{name}, batch {batch}": problem | {"batch": batch}
+    for name, problem in (PROBLEMS | HARD_PROBLEMS).items()
+    for batch in (3, 32)
+}
+
 PRESETS = ("default", "paper", "paper-tuned")
 
 # Each extension's switch, with those that it needs.
@@ -70,6 +77,9 @@ SWITCHES = {
     "evolution": ["restarts"],
     "confirmation": [],
 }
+
+# Those that only a multistart turns on.
+SEARCH_SWITCHES = ("landscape_probe", "block_hops", "evolution_first")
 
 # The short scaling phase lets the runs reach the parts that act after it.
 _DIRECTIONS = {
@@ -99,6 +109,7 @@ OPTION_SETS = {
     "default, bands cut short": ("default", {"band_budget": 0.05, "variables_per_band": 3}),
     **{f"paper with {name}": ("paper", _on(name, *needed)) for name, needed in SWITCHES.items()},
     **{f"default without {name}": ("default", {name: False}) for name in SWITCHES},
+    **{f"default with {name}": ("default", _on(name)) for name in SEARCH_SWITCHES},
     **{f"default, {name}": ("default", options) for name, options in _DIRECTIONS.items()},
     **{
         f"paper with some extensions, {name}": ("paper", options | _on(*_SOME_EXTENSIONS))
@@ -111,6 +122,8 @@ def paths_of(option_set):
     """A line for each problem that the option set meets."""
     problems = PROBLEMS | FURTHER_PROBLEMS if option_set in PRESETS else PROBLEMS
     problems = problems if option_set in WITHOUT_EXTENSIONS else problems | HARD_PROBLEMS
+    if option_set == "default" or option_set.removeprefix("default with ") in SEARCH_SWITCHES:
+        problems |= ROUND_PROBLEMS | {"ripples 14, budget": FURTHER_PROBLEMS["ripples 14, budget"]}
     return {name: _path(*OPTION_SETS[option_set], **problem) for name, problem in problems.items()}
 
 

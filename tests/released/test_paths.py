@@ -2,7 +2,7 @@
 
 import pytest
 from released import pins, write_pins
-from released.paths import OPTION_SETS, SWITCHES, WITHOUT_EXTENSIONS, paths_of
+from released.paths import OPTION_SETS, SEARCH_SWITCHES, SWITCHES, WITHOUT_EXTENSIONS, paths_of
 
 import vsbbo.solver
 
@@ -22,6 +22,11 @@ def test_each_extension_acts_in_some_pin(switch):
     for one, other in ((alone, base), (f"default without {switch}", "default")):
         ours, theirs = pinned_paths(one), pinned_paths(other)
         assert any(ours[name] != theirs[name] for name in ours.keys() & theirs.keys()), one
+
+
+@pytest.mark.parametrize("switch", SEARCH_SWITCHES)
+def test_each_switch_of_a_search_acts_in_some_pin(switch):
+    assert pinned_paths(f"default with {switch}").items() - pinned_paths("default").items()
 
 
 def test_a_version_without_pins_is_told_how_to_write_them(monkeypatch):

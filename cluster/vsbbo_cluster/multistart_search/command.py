@@ -40,10 +40,12 @@ def multistart(
     settings = search.settings
     if dry_run:
         click.echo(dump_yaml(search.objective.config | settings.to_config()), nl=False)
-        click.echo(
-            f"# {settings.runs} runs and then restarts, {settings.slots} at once, "
-            f"{settings.budget:,} evaluations at most; results in {search.out}"
+        plan = (
+            f"the best value, {settings.width} evaluations at once"
+            if settings.finds_best and settings.can_roam
+            else f"{settings.runs} runs and then restarts, {settings.slots} at once"
         )
+        click.echo(f"# {plan}, {settings.budget:,} evaluations at most; results in {search.out}")
         return
 
     from vsbbo_cluster.connection import connect
@@ -91,6 +93,7 @@ def _print(result: "MultistartResult") -> None:
     if result.fun < math.inf:
         print_text(f"Best value {result.fun:.10g} after {result.nfev:,} evaluations. {result.message}")
         print_text(f"Best point: {', '.join(f'{value:.8g}' for value in result.x)}")
+    if result.fun < math.inf and result.unseen < 1:
         print_text(
             f"The chance that another start leads to an unlisted minimum is about {result.unseen:.0%}."
         )

@@ -18,7 +18,7 @@ from vsbbo_cluster.multistart_search.report.outputs import write_outputs
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.rounds.segment import SegmentRunner
 from vsbbo_cluster.multistart_search.rounds.workers import Workers
-from vsbbo_cluster.multistart_search.scheduling.schedule import GlobalSearch
+from vsbbo_cluster.multistart_search.scheduling import new_search
 from vsbbo_cluster.multistart_search.storage.finished import UNFINISHED, final_verdict
 from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
 from vsbbo_cluster.multistart_search.storage.spot_check import check_stored_values
@@ -97,7 +97,7 @@ class _Driver:
     def recall(self, success: bool, message: str) -> MultistartResult:
         """The result of a search that has ended, from its stored conclusions."""
         assert self._folder
-        search = GlobalSearch(self._settings, self._executor)
+        search = new_search(self._settings, self._executor)
         warm_start(search.ledger, search.archive, self._store, with_latest=True)
         result = replace(result_of(search), success=success, message=message)
         write_outputs(self._folder, result, self._resumed_evals)
@@ -105,7 +105,7 @@ class _Driver:
 
     def _start_over(self) -> None:
         self._executor = ReplayingExecutor(self._store, self._workers, self._on_progress)
-        self._search = GlobalSearch(self._settings, self._executor)
+        self._search = new_search(self._settings, self._executor)
         warm_start(self._search.ledger, self._search.archive, self._store)
 
     def _search_to_the_end(self) -> None:
@@ -122,8 +122,9 @@ class _Driver:
         self._show_progress()
         if self._may_advise:
             self._may_advise = False
-            if (workers := self._workers.pool.workers) > self._settings.slots:
-                say(f"Not every worker will be busy. Set parallel_runs to {workers} to use them all.")
+            if (workers := self._workers.pool.workers) > self._settings.width:
+                runs = math.ceil(workers / (self._settings.batch or 1))
+                say(f"Not every worker will be busy. Set parallel_runs to {runs} to use them all.")
         if self._folder and self._search.ledger.spent and (began := time.monotonic()) > self._report_at:
             self._write_outputs(
                 self._folder, result_of(self._search, f"{UNFINISHED}had not ended when this was written.")

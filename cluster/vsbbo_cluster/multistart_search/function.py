@@ -35,6 +35,8 @@ def multistart(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     noisy: bool | None = None,
+    find: str | None = None,
+    batch: int | None = None,
 ) -> MultistartResult:
     """Find the minima of `fun(x, *args)` by many local runs on Ray. The result does not depend on `workers`.
 
@@ -53,7 +55,7 @@ def multistart(
             the bounds' width, or where they are open, max(|x0|, 1).
         target: a value at which all runs stop.
         parallel_runs: how many runs go on in a round, and so how many workers can be busy. By default
-            `runs`, or down to 4 on a tight budget.
+            `runs`, or on a tight budget down to 4, and for the best value to 8.
         preset: the local solver: the name of a shipped preset, or the path of a preset file.
         options: the parameters to change in the preset.
         timeout: seconds after which an evaluation counts as failed.
@@ -63,6 +65,10 @@ def multistart(
         out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
         progress: whether to show a progress bar on stderr.
         noisy: whether the value at one point varies. By default a start is repeated to find out.
+        find: "all" lists the good minima, and "best" spends everything on the lowest value. By default "all",
+            or with a `target`, "best".
+        batch: the most points in a round of each run, so that `parallel_runs` × `batch` workers can be busy.
+            By default 1; but for the best value, a few runs share the width of `parallel_runs`.
 
     Returns:
         The best point, the distinct minima, and every run.
@@ -85,6 +91,8 @@ def multistart(
         timeout=timeout,
         on_error=on_error,
         noisy=noisy,
+        find=find,
+        batch=batch,
     )
     objective = objective_from(fun, args, len(settings.bounds[0]), settings.timeout)
     pool = partial(connect, workers, address, Resources.of(resources))

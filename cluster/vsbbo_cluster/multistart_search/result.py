@@ -3,15 +3,11 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.scheduling.schedule import GlobalSearch
-
-_TRACE_POINTS = 60
+from vsbbo_cluster.multistart_search.scheduling.search import Search
 
 
 @dataclass(frozen=True)
@@ -43,8 +39,9 @@ class RunSummary:
     """One local run of a search.
 
     Attributes:
-        origin: where it started: "sobol" at a Sobol point or `x0`, "perturbed" near good points, or "check"
-            beside a minimum, to see whether that is flat.
+        origin: where it started: "sobol" at a Sobol point or `x0`, "perturbed" near good points, "sampled"
+            at a good point of a sample, "evolved" with an evolution strategy in a niche, or "check" beside a
+            minimum, to see whether that is flat.
         status: "converged", "joined" if it stopped in a known basin, "unfinished", "undefined" if it met no
             finite value any more, "unbounded", or "unconfirmed" if it ended at a pole or was stuck.
         minimum: the index in `minima` of the one that it ended in, if any.
@@ -90,7 +87,8 @@ class MultistartResult:
         nfev: all evaluations, with those that a resumed folder held.
         success: whether the target was reached, or without one, whether the best run converged.
         message: why the search ended.
-        unseen: the estimated chance that one more start leads to a minimum that is not listed.
+        unseen: the estimated chance that one more start leads to a minimum that is not listed. A search for
+            the best value cannot tell, and gives 1.
         seed: the seed that repeats the search.
         minima: the distinct minima to which runs converged, best first.
         runs: every run, in the order of their starts.
@@ -115,7 +113,7 @@ class MultistartResult:
     fun_lowest: float = field(default=math.inf, repr=False)
 
 
-def result_of(search: GlobalSearch, why_unfinished: str | None = None) -> MultistartResult:
+def result_of(search: Search, why_unfinished: str | None = None) -> MultistartResult:
     ledger, basins = search.ledger, search.archive.basins
     space = ledger.space
     places = {run: place for place, basin in enumerate(basins) for run in basin.runs}
@@ -132,10 +130,12 @@ def result_of(search: GlobalSearch, why_unfinished: str | None = None) -> Multis
         nfev=ledger.spent,
         success=success,
         message=message,
-        unseen=search.archive.unseen_share(unassigned),
+        unseen=search.archive.unseen_share(unassigned) if search.samples_basins else 1.0,
         seed=search.settings.seed,
         minima=[
-            Minimum(space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat, b.runs[0].borders_failures)
+            Minimum(
+                space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat, b.runs[0].summary()[0].borders_failures
+            )
             for b in basins
         ],
         runs=[_summary(run, places.get(run), space) for run in runs],
@@ -146,7 +146,7 @@ def result_of(search: GlobalSearch, why_unfinished: str | None = None) -> Multis
     )
 
 
-def _success_and_message(search: GlobalSearch) -> tuple[bool, str]:
+def _success_and_message(search: Search) -> tuple[bool, str]:
     ledger, archive = search.ledger, search.archive
     if ledger.lowest == math.inf:
         return False, Ending.NO_FINITE_VALUE.message
@@ -174,7 +174,7 @@ def _success_and_message(search: GlobalSearch) -> tuple[bool, str]:
 
 
 def _has_one_value(jobs: list[Job], lowest: float) -> bool:
-    return all(np.isin(job.values, (lowest, math.inf)).all() for job in jobs)
+    return all(job.summary()[0].highest <= lowest for job in jobs if job.evals)
 
 
 def _summary(run: Job, place: int | None, space: SearchSpace) -> RunSummary:
@@ -189,15 +189,14 @@ def _summary(run: Job, place: int | None, space: SearchSpace) -> RunSummary:
         x=space.to_x(run.z),
         fun=run.f,
         failures=len(run.failures),
-        trace=_trace(run.values),
+        trace=_trace(run),
     )
 
 
-def _trace(values: Vector) -> list[tuple[int, float]]:
-    """The first value, evenly chosen improvements, and the end."""
-    best = np.minimum.accumulate(values)
-    drops = np.flatnonzero(best < np.append(math.inf, best[:-1]))
-    if not len(drops):
-        return []
-    kept = {*drops[:: math.ceil(len(drops) / _TRACE_POINTS)].tolist(), int(drops[-1]), len(values) - 1}
-    return [(index + 1, float(best[index])) for index in sorted(kept)]
+def _trace(run: Job) -> list[tuple[int, float]]:
+    summary, values = run.summary()
+    return [
+        pair
+        for pair in zip((summary.places + 1).tolist(), values.tolist(), strict=True)
+        if pair[1] < math.inf
+    ]

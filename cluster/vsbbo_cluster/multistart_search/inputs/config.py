@@ -40,6 +40,8 @@ class SearchConfig(StrictModel):
     timeout: float | None = None
     on_error: str = "raise"
     noisy: bool | None = None
+    find: str | None = None
+    batch: int | None = None
     resources: Resources = Resources()
 
 

@@ -5,22 +5,21 @@ import hashlib
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
 from vsbbo.errors import InputError
-from vsbbo.native.struct import Vector
 from vsbbo.objectives.fingerprint import fingerprint
-from vsbbo.objectives.function import as_function, prepare
+from vsbbo.objectives.function import prepare
 from vsbbo.objectives.program import Program
+from vsbbo.solver import Objective
 from vsbbo.usercode import load_attribute, split_reference
 
 
 @dataclass(frozen=True)
 class PortableObjective:
-    function: Callable[[Vector], Any]
+    function: Callable[[], Objective]  # prepares it, in the process that calls this
     config: dict[str, Any]  # how a config names it
     timeout: float | None  # left for the pool to enforce
     sources: Callable[[], object]  # all that its values are known to depend on
@@ -63,14 +62,8 @@ class _Bound:
     args: tuple[Any, ...]
     n: int
 
-    def __call__(self, x: Vector) -> Any:
-        return self._prepared(x)
-
-    @cached_property
-    def _prepared(self) -> Callable[[Vector], Any]:
-        if hasattr(self.fun, "py_func"):  # Numba's own entry from Python is quicker than a pointer's.
-            return lambda x: self.fun(x, *self.args)
-        return as_function(prepare(self.fun, self.args, self.n))
+    def __call__(self) -> Objective:
+        return prepare(self.fun, self.args, self.n)
 
 
 def _at_run_time(fun: Any, seen: set[CodeType]) -> Iterator[object]:
@@ -98,7 +91,7 @@ def _program_objective(program: Program, args: tuple[Any, ...], timeout: float |
         program.timeout = Program(program.command, timeout, program.folder).timeout
     words = list(program.command)
     return PortableObjective(
-        program.evaluate, {"command": words}, None, lambda: [_content(word) for word in words]
+        lambda: program.evaluate, {"command": words}, None, lambda: [_content(word) for word in words]
     )
 
 

@@ -14,6 +14,7 @@ from vsbbo.box import parse_bounds, parse_start
 from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import (
+    MOST_BATCH,
     checked_count,
     checked_limit,
     checked_noisy,
@@ -22,7 +23,7 @@ from vsbbo.runs.checks import (
     checked_target,
 )
 from vsbbo.solver import Box, Options, load_preset
-from vsbbo.solver.inert import warn_if_noise_is_ignored
+from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 
 MOST_RUNS = 100_000
@@ -31,8 +32,10 @@ MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 _STEPS_FOR_A_RUN = 1000
 _STEPS_FOR_A_SLOT = 400
 _FEWEST_SLOTS = 4
-# In the solver's unit, a quarter of the region. A first run should find the basin that it starts in.
-_LOCAL_FIRST_STEP, _RESTART_FIRST_STEP = 0.05, 1.2
+_GRAINS = 500
+LEAST_WIDTH = 8  # of a search for the best value, in evaluations at a time
+
+Changes = tuple[tuple[str, Any], ...]
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,8 @@ class SearchSettings:
     timeout: float | None
     on_error: str
     noisy: bool | None
+    find: str | None
+    batch: int | None
 
     @cached_property
     def space(self) -> SearchSpace:
@@ -59,16 +64,24 @@ class SearchSettings:
             self.bounds, _region(self.bounds, self.x0, self.radius), self.x0, is_exact=self.radius is not None
         )
 
-    @cached_property
-    def local_options(self) -> Options:
-        return self.restart_options.replace({"first_step": _LOCAL_FIRST_STEP} | self.changes)
+    @property
+    def finds_best(self) -> bool:
+        return self.find == "best" or (self.find is None and self.target > -math.inf)
+
+    @property
+    def can_roam(self) -> bool:
+        """Whether one run can search the whole region, in rounds."""
+        return bool(self.options["restarts"] and self.options["gradient_steps"])
+
+    def options_with(self, changes: Changes) -> Options:
+        """The user's own changes come on top."""
+        if changes not in self._variants:
+            self._variants[changes] = self.options.replace(dict(changes) | self.changes)
+        return self._variants[changes]
 
     @cached_property
-    def restart_options(self) -> Options:
-        """Other runs take the place of a run's second attempt."""
-        return self.options.replace(
-            {"first_step": _RESTART_FIRST_STEP, "second_attempt": False} | self.changes
-        )
+    def _variants(self) -> dict[Changes, Options]:
+        return {}
 
     @property
     def budget(self) -> int:
@@ -78,7 +91,22 @@ class SearchSettings:
     def slots(self) -> int:
         """How many runs go on at once: all that were asked for if the budget is ample, else a few."""
         affordable = self.budget // (_STEPS_FOR_A_SLOT * (self.space.n + 1))
-        return self.parallel_runs or max(min(affordable, self.runs), _FEWEST_SLOTS)
+        fewest = LEAST_WIDTH if self.finds_best and self.can_roam else _FEWEST_SLOTS
+        return self.parallel_runs or max(min(affordable, self.runs), fewest)
+
+    @property
+    def width(self) -> int:
+        """The most evaluations at a time."""
+        return self.slots * (self.batch or 1)
+
+    @property
+    def grain(self) -> int:
+        """Evaluations that are too few to matter beside the budget, and so are not worth a round."""
+        return (self.max_evals or 0) // _GRAINS
+
+    @property
+    def ends_by_itself(self) -> bool:
+        return self.max_evals is None and self.target == -math.inf
 
     def to_config(self) -> dict[str, Any]:
         return {
@@ -95,6 +123,8 @@ class SearchSettings:
             "timeout": self.timeout,
             "on_error": self.on_error,
             "noisy": self.noisy,
+            "find": self.find,
+            "batch": self.batch,
         }
 
     def identity(self) -> dict[str, Any]:
@@ -117,6 +147,8 @@ def checked_settings(
     timeout: Any = None,
     on_error: Any = "raise",
     noisy: Any = None,
+    find: Any = None,
+    batch: Any = None,
     at: Callable[[str], AbstractContextManager[None]] = lambda _: nullcontext(),
 ) -> SearchSettings:
     """`at(key)` gives the errors in its block their place in a config."""
@@ -139,6 +171,11 @@ def checked_settings(
     with at("on_error"):
         if on_error not in ("raise", "skip"):
             raise InputError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")
+    with at("find"):
+        find = _checked_find(find)
+    with at("batch"):
+        batch = None if batch is None else checked_count("batch", batch, MOST_BATCH)
+        check_rounds(batch or 1, solver_options)
     noisy = placed("noisy", checked_noisy, noisy)
     warn_if_noise_is_ignored(noisy, solver_options)
     return SearchSettings(
@@ -159,7 +196,16 @@ def checked_settings(
         timeout=placed("timeout", checked_seconds, "timeout", timeout),
         on_error=on_error,
         noisy=noisy,
+        find=find,
+        batch=batch,
     )
+
+
+def _checked_find(find: Any) -> str | None:
+    word = find.strip().lower() if isinstance(find, str) else find
+    if not (word is None or (isinstance(word, str) and word in ("all", "best"))):
+        raise InputError(f"find must be 'all', for the good minima, or 'best', for the lowest; not {find!r}.")
+    return word
 
 
 def _checked_bounds(bounds: Any, x0: Vector | None) -> Box:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Box
+from vsbbo.solver.taped import Embedding
 
 # The solver's first steps are about 1 long, which suits a region about this wide.
 _REGION_WIDTH = 8.0
@@ -75,13 +76,15 @@ class SearchSpace:
             return self.width
         return np.clip(2 * abs(z - self.centre), np.minimum(self.least_width, self.width), self.width)
 
-    def point_at(self, shares: Vector, zoom: float) -> Vector:
+    def point_at(self, shares: Vector, zoom: float | Vector) -> Vector:
         """In the region, narrowed about its centre: fully at a zoom of 0, and not at all at 1."""
         width = self.least_width * (self.width / self.least_width) ** zoom if self.is_loose else self.width
         low = np.clip(
             self.centre - width / 2, self.region[0], np.maximum(self.region[1] - width, self.region[0])
         )
-        return self.clip(low + width * shares)
+        points = width * shares
+        points += low
+        return np.clip(points, *self.bounds, out=points)
 
     @cached_property
     def _is_only_scaled(self) -> bool:
@@ -95,11 +98,23 @@ class SearchSpace:
         x[self.free] = self.origin + self.scale * z
         return np.minimum(np.maximum(x, lower), upper)  # The sum may round past a bound.
 
+    @cached_property
+    def embedding(self) -> Embedding:
+        """`to_x`, for compiled code."""
+        lower, upper = (np.array(end, dtype=float) for end in self.user_bounds)
+        return Embedding(self.free.astype(np.int64), self.origin, self.scale, (lower, upper))
+
     def to_z(self, x: Vector) -> Vector:
         return (x[self.free] - self.origin) / self.scale
 
     def clip(self, z: Vector) -> Vector:
         return np.clip(z, *self.bounds)
+
+    def even(self, z: Vector) -> Vector:
+        """Coordinates in which a width of the region is about 1 everywhere."""
+        if not self.is_loose:
+            return z / self.width
+        return np.arcsinh(2 * (z - self.centre) / np.minimum(self.least_width, self.width)) / 2
 
     def distance(self, a: Vector, b: Vector) -> Vector:
         """From the point or points `a` to `b`, in widths of the region there."""

@@ -51,6 +51,7 @@ class BasinArchive:
         self.typical_start = 0.0  # a low value among those at the starts; gives values a scale
         self.noises: deque[float] = deque(maxlen=25)  # changes of value over a negligible step from a minimum
         self._median_noise = 0.0
+        self._close_calls: deque[tuple[Basin, Basin, Vector]] = deque(maxlen=25)
         self.least_noise = 0.0  # as the runs have measured it
 
     @property
@@ -71,6 +72,16 @@ class BasinArchive:
         better.runs += worse.runs
         worse.merged_into = better
         self.basins.remove(worse)
+
+    def merge_without_hills(self, ways: Iterable[tuple[Basin, Basin, Vector | None]]) -> None:
+        """Each leads from a minimum to a better one. Short ones are judged again as more noise is seen."""
+        earlier = list(self._close_calls)
+        self._close_calls.clear()
+        for worse, better, way in (*earlier, *ways):
+            if way is None or self._has_no_hill(worse, better, way):
+                self.merge(better, worse)
+            elif self.space.distance(worse.z, better.z) < NEAR:
+                self._close_calls.append((worse, better, way))
 
     def note_noises(self, changes: Iterable[float]) -> None:
         self.noises.extend(filter(math.isfinite, changes))
@@ -98,7 +109,7 @@ class BasinArchive:
                     self.merge(level[0], basin)
                 level[0].flat = True
 
-    def has_no_hill(self, worse: Basin, better: Basin, way: Vector) -> bool:
+    def _has_no_hill(self, worse: Basin, better: Basin, way: Vector) -> bool:
         """Whether the values on the way from one minimum to the other stay below the first, but for noise."""
         seen = way[np.isfinite(way)]
         if len(way) < len(TEST_FRACTIONS) or len(seen) < len(TEST_FRACTIONS) - 2:

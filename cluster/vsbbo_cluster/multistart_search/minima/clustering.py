@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.minima.archive import (
     SAME_POINT,
@@ -20,8 +21,9 @@ from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
 # A run is tested for a known basin once it has come this much of the way from its start to that minimum.
 _APPROACH = 0.75
 
-# Two minima, the worse first, with the survey that compares them, unless they are plainly the same.
-_Pair = tuple[Basin, Basin, Job | None]
+# Two minima, the worse first, with the points between them, unless they are plainly the same.
+_Pair = tuple[Basin, Basin, Matrix | None]
+_Approach = tuple[Job, Basin, Matrix | None]
 
 
 class Clustering:
@@ -52,12 +54,11 @@ class Clustering:
                 under_way.append(run)
         self.checks.read(checks)
         pairs, approaches = self._plan_surveys(new_basins, under_way)
-        surveys = [survey for *_, survey in [*pairs, *approaches] if survey]
-        self._ledger.advance(dict.fromkeys(surveys, len(TEST_FRACTIONS)))
+        ways = self._values_along([points for *_, points in (*pairs, *approaches)])
         # Only now does the archive change, so that an interrupted search lists no minimum twice.
-        self._register(new_basins, pairs)
-        for run, basin, survey in approaches:
-            if survey is None or runs_downhill(run.f, survey.values, basin.f):
+        self._register(new_basins, [(*pair[:2], way) for pair, way in zip(pairs, ways, strict=False)])
+        for (run, basin, _), way in zip(approaches, ways[len(pairs) :], strict=True):
+            if way is None or runs_downhill(run.f, way, basin.f):
                 run.status = JobStatus.JOINED
                 basin.current().runs.append(run)
         self._archive.merge_flat_levels()
@@ -67,14 +68,21 @@ class Clustering:
         if not self._archive.basins:
             self._register([Basin([job])], [])
 
+    def _values_along(self, ways: list[Matrix | None]) -> list[Vector | None]:
+        """As far as the budget goes."""
+        wanted = [points for points in ways if points is not None]
+        values = self._ledger.values_at(np.concatenate(wanted)) if wanted else np.empty(0)
+        rows = (row[~np.isnan(row)] for row in values.reshape(-1, len(TEST_FRACTIONS)))
+        return [None if points is None else next(rows) for points in ways]
+
     def _plan_surveys(
         self, new_basins: list[Basin], under_way: list[Job]
-    ) -> tuple[list[_Pair], list[tuple[Job, Basin, Job | None]]]:
+    ) -> tuple[list[_Pair], list[_Approach]]:
         """Each new minimum and each run under way is compared with the minimum nearest to it."""
         known = self._archive.basins + new_basins
         points = np.array([basin.z for basin in known])
         flats = [basin for basin in known if basin.flat]
-        pairs, approaches = list[_Pair](), list[tuple[Job, Basin, Job | None]]()
+        pairs, approaches = list[_Pair](), list[_Approach]()
         for count, basin in enumerate(new_basins, len(self._archive.basins)):
             if count and not self._flat_at(basin.f, flats):
                 pairs.append(self._pair(basin, known[self._space.distance(points[:count], basin.z).argmin()]))
@@ -83,7 +91,7 @@ class Clustering:
             if flat := self._flat_at(run.f, flats):
                 approaches.append((run, flat, None))
             elif self._approaches(run, nearest):
-                approaches.append((run, nearest, self._ledger.new_survey(points_between(run.z, nearest.z))))
+                approaches.append((run, nearest, points_between(run.z, nearest.z)))
         return pairs, approaches
 
     def _flat_at(self, f: float, flats: list[Basin]) -> Basin | None:
@@ -93,7 +101,7 @@ class Clustering:
         better, worse = sorted((neighbour, basin), key=lambda basin: basin.f)
         if self._space.distance(better.z, worse.z) < SAME_POINT:
             return worse, better, None
-        return worse, better, self._ledger.new_survey(points_between(worse.z, better.z))
+        return worse, better, points_between(worse.z, better.z)
 
     def _approaches(self, run: Job, basin: Basin) -> bool:
         now, at_first = (self._space.distance(z, basin.z) for z in (run.z, run.start))
@@ -101,13 +109,11 @@ class Clustering:
         reach = math.sqrt(self._space.n)
         return run.f >= basin.f and bool(now <= (1 - _APPROACH) * min(float(at_first), reach))
 
-    def _register(self, new_basins: list[Basin], pairs: list[_Pair]) -> None:
+    def _register(self, new_basins: list[Basin], pairs: list[tuple[Basin, Basin, Vector | None]]) -> None:
         for basin in new_basins:
             basin.runs[0].status = JobStatus.CONVERGED
         self._archive.add(new_basins)
         self._archive.note_noises(
-            abs(float(way.values[0]) - worse.f) for worse, _, way in pairs if way and way.evals
+            abs(float(way[0]) - worse.f) for worse, _, way in pairs if way is not None and len(way)
         )
-        for worse, better, way in pairs:
-            if way is None or self._archive.has_no_hill(worse, better, way.values):
-                self._archive.merge(better, worse)
+        self._archive.merge_without_hills(pairs)

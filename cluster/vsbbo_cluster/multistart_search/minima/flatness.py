@@ -71,7 +71,7 @@ class FlatnessChecks:
         kick = min(FLAT_DISTANCE, 0.1 * gap) * space.width_at(basin.z)
         box = space.clip(basin.z - 2 * kick), space.clip(basin.z + 2 * kick)
         start = space.clip(basin.z + kick * direction / np.linalg.norm(direction))
-        run = self._ledger.new_run(JobOrigin.CHECK, start, box)
+        run = self._ledger.new_run(JobOrigin.CHECK, start, bounds=box)
         basin.checked = True
         self._checked_basins[run] = basin
         return run

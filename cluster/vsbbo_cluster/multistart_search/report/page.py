@@ -23,10 +23,13 @@ FAILURES = "failures.csv"
 
 _SHOWN_VARIABLES = 8
 _SHOWN_ERRORS = 20
+_SHOWN_RUNS = 500
 _DECIMAL = re.compile(r"-?\d*\.\d+(e[-+]?\d+)?", re.IGNORECASE)
 # In the order of drawing, with their places in the palette.
 _ORIGINS = {
     "perturbed": ("perturbed restarts", 4),
+    "sampled": ("from good points of samples", 1),
+    "evolved": ("evolution in a niche", 3),
     "check": ("checks for a flat valley", 2),
     "sobol": ("from Sobol points", 0),
 }
@@ -49,6 +52,7 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
         _read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
     )
     sections = [Section("Result", _overview(summary, runs))]
+    count, runs = len(runs), _best_runs(runs)
     unfinished = [run for run in runs if run["status"] == "unfinished"]
     chart = minima_map(minima, unfinished, failures, np.array(config["bounds"], dtype=float))
     blocks: list[Block] = [chart] if chart and chart.series else []
@@ -58,7 +62,8 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
     sections.append(Section("Minima", blocks))
     if runs:
         charts = [_convergence(runs, steps, summary["fun"])] if steps else []
-        sections.append(Section("Runs", [*charts, _runs_table(runs)]))
+        left_out = [f"These are the best {len(runs):,} of {count:,} runs."] if len(runs) < count else []
+        sections.append(Section("Runs", [*left_out, *charts, _runs_table(runs)]))
     if failures:
         sections.append(Section("Failures", [_failures_table(failures)]))
     subject = config.get("objective") or " ".join(config.get("command", []))
@@ -68,6 +73,30 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
 def _read_rows(path: Path) -> Rows:
     with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
+
+
+def _best_runs(runs: Rows) -> Rows:
+    """As many as a page can show, in their order."""
+    return sorted(
+        sorted(runs, key=lambda run: float(run["f"]))[:_SHOWN_RUNS], key=lambda run: int(run["run"])
+    )
+
+
+def _unseen_in_words(unseen: float) -> str:
+    if unseen == 1:
+        return (
+            "Still unseen: nothing suggests that the list of minima is complete. Either the search was for "
+            "the best value alone, or no two runs from random starts ended in the same minimum."
+        )
+    odds = f"about 1 in {round(1 / unseen):,}" if unseen < 0.4 else f"about {round(100 * unseen)} in 100"
+    advice = (
+        "So take the list as incomplete." if unseen > 0.2 else "A narrow basin may be missing all the same."
+    )
+    return (
+        f"Still unseen: of further runs from random starts, {odds} would end in an unlisted minimum. "
+        "This is estimated from how many starts led to a minimum that no other start did, or were not "
+        f"followed to their end. It does not say whether such a minimum would be lower. {advice}"
+    )
 
 
 def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
@@ -81,6 +110,7 @@ def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
     blocks = [Facts(facts), summary["message"] if summary["success"] else Note(summary["message"])]
     if summary["fun"] is not None:
         blocks.append(f"Best point: {', '.join(f'{value:.8g}' for value in summary['x'])}")
+        blocks.append(_unseen_in_words(summary["unseen"]))
     if summary.get("noise"):
         blocks.append(
             f"Values at one point vary by about {summary['noise']:.2g}, so these are estimated means."

@@ -1,26 +1,33 @@
 """The driver's record of each run and survey."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from enum import StrEnum
+from typing import Any
 
 import numpy as np
 
-from vsbbo.native.struct import Vector
+from vsbbo.native.struct import Matrix, Vector
+from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending
 from vsbbo.solver.outcome import Answer
+from vsbbo.solver.taped import TapedObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.segment import Advance, Descent, Segment, Survey
+from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey
+from vsbbo_cluster.multistart_search.rounds.segment import Advance, Segment
+from vsbbo_cluster.multistart_search.rounds.summary import Summary, summarise_run, summarise_survey
 
-# Over so many last steps of n + 1 evaluations, stray failures make up less than this share. Fitted.
-_LAST_STEPS, _STRAY_SHARE = 60, 0.15
+_NO_VALUES = np.empty(0)
 
 
 class JobOrigin(StrEnum):
     SOBOL = "sobol"
     PERTURBED = "perturbed"  # from good minima
+    SAMPLED = "sampled"  # from a good point of a sample, which a hill separates from all better ones
+    EVOLVED = "evolved"  # by an evolution strategy, from the best point of a niche
     CHECK = "check"  # tells an isolated minimum from a flat valley
-    SURVEY = "survey"  # not a run: points between two others
+    SURVEY = "survey"  # not a run: fixed points
 
 
 class JobStatus(StrEnum):
@@ -36,57 +43,81 @@ class Job:
     def __init__(self, number: int, origin: JobOrigin, plan: Descent | Survey) -> None:
         self.number = number
         self.origin = origin
-        self.start = plan.start if isinstance(plan, Descent) else plan.points[0]
+        self.plan = plan
+        self.start = plan.start if isinstance(plan, Descent) else plan.points[0].copy()
         self.z = self.lowest_z = self.start  # the best point so far; under noise, the first is an estimate
         self.f = self.lowest_f = math.inf
         self.noise = 0.0
-        self.values: Vector = np.empty(0)
+        self.evals = 0
+        self.values: Vector = _NO_VALUES  # of a job that came summarised, only those that were kept
         self.failures: list[tuple[Vector, str]] = []
         self.ending = Ending.RUNNING
         self.status = JobStatus.UNFINISHED
-        self._plan = plan
+        self._summary: Summary | None = None
         self._last = self.start
         self._known = self.values  # the values since the plan's start
 
     @property
-    def evals(self) -> int:
-        return len(self.values)
+    def batch(self) -> int:
+        return self.plan.batch if isinstance(self.plan, Descent) else 1
 
     @property
     def can_go_on(self) -> bool:
-        return self.ending == Ending.RUNNING
+        """One that has reached a target may be given a lower one."""
+        return self.ending in (Ending.RUNNING, Ending.TARGET)
 
     @property
     def is_at_rest(self) -> bool:
         return self.ending.is_at_rest and self.f < math.inf
 
-    @property
-    def borders_failures(self) -> bool:
-        """Whether more of its last points had no value than stray failures would explain."""
-        return bool(np.isinf(self.values[-_LAST_STEPS * (len(self.z) + 1) :]).mean() > _STRAY_SHARE)
+    def summary(self) -> tuple[Summary, Vector]:
+        """With the values that it keeps. They are the same whether a worker or the driver has made it."""
+        if self._summary is not None:
+            return self._summary, self.values
+        if isinstance(self.plan, Descent):
+            return summarise_run(self.values, len(self.z), self.number)
+        return summarise_survey(self.values, self.plan.keep or self.evals)
+
+    def hand_over_points(self) -> tuple[Matrix, Vector]:
+        """Those of a survey that it keeps, with their values. The job lets go of them all."""
+        assert isinstance(self.plan, Survey)
+        points, self.plan = self.plan.points, replace(self.plan, points=self.start[None])
+        if not self.evals:
+            return points[:0], self.values
+        summary, values = self.summary()
+        return points[summary.places], values
 
     def gain_over_last(self, count: int) -> float:
         return float(self.values[:-count].min(initial=math.inf)) - self.lowest_f
 
-    def segment(self, most: int, target: float = -math.inf) -> Segment:
-        return Segment(self.number, self._plan, self._known, self._last, self.lowest_z, most, target)
+    def segment(self, most: int, target: float = -math.inf, **terms: Any) -> Segment:
+        return Segment(self.number, self.plan, self._known, self._last, self.lowest_z, most, target, **terms)
 
     def adopt_estimate(self, settings: SearchSettings) -> None:
         """In place of its luckiest draw. Until the solver has an estimate, the start's value is fair."""
-        if isinstance(self._plan, Descent) and self.lowest_f < math.inf:
+        if isinstance(self.plan, Descent) and self.lowest_f < math.inf:
             first = Answer(self.start, float(self.values[0])) if self.values[0] < math.inf else None
-            answer = self._plan.estimate(self._known, settings) or first
+            answer = self._estimate(self.plan, settings) or first
             self.z, self.f, self.noise = answer or (self.lowest_z, self.lowest_f, 0.0)
 
     def take(self, advance: Advance) -> None:
-        if advance.restarted and isinstance(self._plan, Descent):
-            self._plan, self._known = replace(self._plan, start=self.lowest_z), np.array([self.lowest_f])
+        if advance.restarted and isinstance(self.plan, Descent):
+            self.plan, self._known = replace(self.plan, start=self.lowest_z), np.array([self.lowest_f])
         has_restarted = self._known is not self.values
-        self.values = np.append(self.values, advance.values)
-        self._known = np.append(self._known, advance.values) if has_restarted else self.values
-        if advance.best is not None and min(advance.values) < self.lowest_f:
-            self.z, self.f = self.lowest_z, self.lowest_f = advance.best, min(advance.values)
+        self.values = np.concatenate([self.values, advance.values]) if self.evals else advance.values
+        self._known = np.concatenate([self._known, advance.values]) if has_restarted else self.values
+        self.evals += advance.evals
+        self._summary = advance.summary
+        if advance.best is not None and (lowest := float(advance.values.min())) < self.lowest_f:
+            self.z, self.f = self.lowest_z, self.lowest_f = advance.best, lowest
         if advance.last is not None:
             self._last = advance.last
         self.ending = advance.ending
         self.failures += advance.failures
+
+    def _estimate(self, plan: Descent, settings: SearchSettings) -> Answer | None:
+        """What the solver makes of the values of a noisy objective, if it has made anything of them yet."""
+        tape = TapedObjective(np.sum, settings.space.embedding, self._known, self._last, most=0)
+        with suppress(Diverged):
+            return tape.play(plan.new_run(tape, settings)).estimate
+        return None

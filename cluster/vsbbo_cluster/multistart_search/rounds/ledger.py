@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from vsbbo.native.struct import Vector
-from vsbbo.solver import Box, Ending
+from vsbbo.native.struct import Matrix, Vector
+from vsbbo.solver import Ending
 from vsbbo.solver.inert import can_average
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.rounds.segment import Advance, Descent, Survey
+from vsbbo_cluster.multistart_search.rounds.plans import LOCAL, RESTART, Descent, Survey
+from vsbbo_cluster.multistart_search.rounds.segment import Advance
 
 # Takes each job as far as `Ledger.is_short` asks, and hands every advance to the ledger.
 Executor = Callable[["Ledger", Mapping[Job, int]], None]
 
 _ROUNDING = 1e-12
 _LEAD = 3.0  # in standard deviations
+_LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
 
 class Ledger:
@@ -33,6 +36,7 @@ class Ledger:
         self.is_noisy = False
         self.noise = 0.0  # at the best estimate
         self._settings = settings
+        self._lowest_job: Job | None = None
 
     @property
     def has_reached_target(self) -> bool:
@@ -46,7 +50,7 @@ class Ledger:
     def best(self) -> Job:
         """Under noise, single draws do not compete with estimates, and rough ones need a clear lead."""
         if not self.is_noisy:
-            return min(self.jobs, key=lambda job: job.f)
+            return self._lowest_job or self.jobs[0]
         noise = np.median([job.noise for job in self.jobs if job.noise] or [0.0])
         doubts = {job: 0.0 if job.is_at_rest else _LEAD * min(noise, abs(job.f)) for job in self.jobs}
         return min(self.jobs, key=lambda job: (not job.noise, job.f + doubts[job]))
@@ -68,17 +72,41 @@ class Ledger:
             self.is_noisy = _ROUNDING * abs(best.f) < abs(repeat.f - best.f) < math.inf
         self._adopt_estimates(self.jobs)
 
-    def new_run(self, origin: JobOrigin, start: Vector, bounds: Box | None = None) -> Job:
-        seed = int(np.random.SeedSequence([self._settings.seed, len(self.jobs)]).generate_state(1)[0])
-        plan = Descent(
-            start, seed, bounds or self.space.bounds, origin == JobOrigin.SOBOL, self._settings.noisy
-        )
-        self.jobs.append(Job(len(self.jobs), origin, plan))
+    def new_run(self, origin: JobOrigin, start: Vector, **terms: Any) -> Job:
+        """`terms` are those of its `Descent`."""
+        usual: dict[str, Any] = {
+            "seed": int(np.random.SeedSequence([self._settings.seed, len(self.jobs)]).generate_state(1)[0]),
+            "bounds": self.space.bounds,
+            "changes": LOCAL if origin in (JobOrigin.SOBOL, JobOrigin.SAMPLED) else RESTART,
+            "batch": self._settings.batch or 1,
+        }
+        self.jobs.append(Job(len(self.jobs), origin, Descent(start, **usual | terms)))
         return self.jobs[-1]
 
-    def new_survey(self, points: Vector) -> Job:
-        self.jobs.append(Job(len(self.jobs), JobOrigin.SURVEY, Survey(self.space.clip(points))))
+    def new_survey(self, points: Matrix, keep: int | None = None) -> Job:
+        self.jobs.append(Job(len(self.jobs), JobOrigin.SURVEY, Survey(self.space.clip(points), keep)))
         return self.jobs[-1]
+
+    def values_at(self, points: Matrix) -> Vector:
+        """In one round. NaN where the budget or the target came first."""
+        values, first = np.full(len(points), np.nan), 0
+        for job, size in self._survey(points, None).items():
+            values[first : first + job.evals] = job.hand_over_points()[1]
+            first += size
+        return values
+
+    def lowest_of(self, points: Matrix, count: int) -> tuple[Matrix, Vector]:
+        """About so many of the lowest points with their values, in one round. Other values may be dropped."""
+        kept = [job.hand_over_points() for job in self._survey(points, count)]
+        return np.concatenate([part for part, _ in kept]), np.concatenate([values for _, values in kept])
+
+    def _survey(self, points: Matrix, keep: int | None) -> dict[Job, int]:
+        width = self._settings.width
+        count = min(math.ceil(len(points) / (1 + self._settings.grain // width)), width)
+        parts = np.array_split(points, count) if count else []
+        quotas = {self.new_survey(part, keep and math.ceil(keep / len(parts))): len(part) for part in parts}
+        self.advance(quotas)
+        return quotas
 
     def advance(self, quotas: Mapping[Job, int]) -> None:
         """One round: give each job so many more evaluations, first come first served."""
@@ -88,15 +116,21 @@ class Ledger:
             left -= min(quota, left)
         while self.left and (goals := {job: goal for job, goal in goals.items() if self.is_short(job, goal)}):
             step = self._evals_between_target_checks(len(goals))
-            self._execute(self, {job: min(goal, job.evals + step) for job, goal in goals.items()})
+            self._execute(
+                self, {job: min(goal, job.evals + _whole(step, job)) for job, goal in goals.items()}
+            )
             self._adopt_estimates(goals)
 
     def is_short(self, job: Job, goal: int) -> bool:
-        return job.can_go_on and job.evals < goal and job.lowest_f > self.value_target
+        has_arrived = job.ending == Ending.TARGET and job.lowest_f <= self.value_target
+        return job.evals < goal and job.can_go_on and not has_arrived
 
     def record(self, job: Job, advance: Advance) -> None:
         job.take(advance)
-        self.spent += len(advance.values)
+        best = self._lowest_job
+        if best is None or (job.lowest_f, job.number) < (best.lowest_f, best.number):
+            self._lowest_job = job
+        self.spent += advance.evals
         self.failures += len(advance.failures)
         self.lowest = min(self.lowest, job.f)
         self.unbounded = self.unbounded or job.ending == Ending.UNBOUNDED
@@ -113,4 +147,12 @@ class Ledger:
 
         Stopping the others the moment that one reaches it would make the result depend on timing.
         """
-        return self.budget if self.target == -math.inf else max(1, self.spent // (4 * jobs))
+        stops_by_itself = jobs == 1 and not self.is_noisy
+        return (
+            self.budget if self.target == -math.inf or stops_by_itself else max(1, self.spent // (4 * jobs))
+        )
+
+
+def _whole(evals: int, job: Job) -> int:
+    """A goal may split one of a run's rounds in two, which should be seldom."""
+    return evals if job.batch == 1 else max(evals, _LEAST_ROUNDS * job.batch)

@@ -7,61 +7,24 @@ goes on from there. It keeps no state, and reports back after a second or after 
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.program import ProgramError
-from vsbbo.runs.replay import Diverged, Replay, point_key
-from vsbbo.solver import Box, Ending, Limits, Run
-from vsbbo.solver.outcome import Answer
-from vsbbo.solver.values import as_value
+from vsbbo.runs.replay import Diverged
+from vsbbo.solver import Ending, Objective
+from vsbbo.solver.taped import TapedObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey, ending_of
+from vsbbo_cluster.multistart_search.rounds.summary import Summary, summarise_run, summarise_survey
 
+QUICK_SECONDS = 1e-4  # A compiled objective's values are not worth keeping if each takes less.
 _REPLAY_SECONDS = 2e-6  # for each value
-_TO_CONVERGENCE = Limits(max_evals=2**40, until_converged=True, trace_spacing=1.0)
+_MOST_VALUES = 2**24  # in one segment
 _LONGEST_ERROR = 2000
-_SHARE_OF_REGION = 0.25  # a variable's unit
-
-
-@dataclass(frozen=True)
-class Descent:
-    """A run of the local solver."""
-
-    start: Vector
-    seed: int
-    bounds: Box
-    is_local: bool  # It should find the minimum of the basin that it starts in.
-    noisy: bool | None = None
-
-    def new_run(self, objective: Callable[[Vector], float], settings: SearchSettings) -> Run:
-        options = settings.local_options if self.is_local else settings.restart_options
-        units = _SHARE_OF_REGION * settings.space.width_at(self.start)
-        return Run(objective, self.start, options, self.seed, _TO_CONVERGENCE, self.bounds, self.noisy, units)
-
-    def estimate(self, values: Vector, settings: SearchSettings) -> Answer | None:
-        """What the solver makes of these values of a noisy objective, if it has made anything of them yet."""
-        replay = Replay(values.tolist(), [])
-
-        def objective(z: Vector) -> float:
-            if not replay:
-                raise _Pause
-            return replay.answer(z)
-
-        run = self.new_run(objective, settings)
-        with suppress(_Pause):
-            run.execute()
-        return run.outcome().estimate
-
-
-@dataclass(frozen=True)
-class Survey:
-    """Fixed points to evaluate."""
-
-    points: Vector
 
 
 @dataclass(frozen=True)
@@ -73,11 +36,14 @@ class Segment:
     best: Vector  # and of the lowest
     most: int  # new evaluations
     target: float = -math.inf
+    least_seconds: float = 1.0
+    may_summarise: bool = False
+    place: int | None = None  # in its job, if this is one point of a run that the driver hosts
 
     @property
     def seconds(self) -> float:
-        """How long to go on for: a second, or ten times as long as the replay takes."""
-        return max(1.0, 10 * _REPLAY_SECONDS * len(self.known))
+        """How long to go on for: at least ten times as long as the replay takes."""
+        return max(self.least_seconds, 10 * _REPLAY_SECONDS * len(self.known))
 
     def from_best(self) -> "Segment":
         assert isinstance(self.plan, Descent)
@@ -90,39 +56,56 @@ class Segment:
 class Advance:
     """What a segment found. A point that failed has the value inf."""
 
-    values: list[float] = field(default_factory=list)
+    values: Vector = field(default_factory=lambda: np.empty(0))
     best: Vector | None = None
     last: Vector | None = None
     ending: Ending = Ending.RUNNING
     restarted: bool = False  # The run could not be replayed, and began again at its best point.
     failures: list[tuple[Vector, str]] = field(default_factory=list)
+    summary: Summary | None = None  # of a whole job. Then `values` has only those that it keeps.
+
+    @property
+    def evals(self) -> int:
+        return len(self.values) if self.summary is None else self.summary.evals
 
 
 @dataclass(frozen=True)
 class SegmentRunner:
-    objective: Callable[[Vector], Any]
+    prepare: Callable[[], Objective]
     settings: SearchSettings
+
+    @cached_property
+    def objective(self) -> Objective:
+        return self.prepare()
 
     def run(self, segment: Segment, advance: Advance) -> None:
         """Fill in `advance`, which keeps the values before an exception."""
-        objective, plan = _SegmentObjective(self, segment, advance), segment.plan
+
+        def on_error(z: Vector, error: Exception) -> None:
+            is_program = isinstance(error, ProgramError)
+            if not (is_program or self.settings.on_error == "skip"):
+                raise error
+            advance.failures.append((z, _shortened(str(error) if is_program else repr(error))))
+
+        most, embedding = min(segment.most, _MOST_VALUES), self.settings.space.embedding
+        tape = TapedObjective(
+            self.objective, embedding, segment.known, segment.last, most, segment.seconds, on_error
+        )
+        began = time.monotonic()
         try:
-            if isinstance(plan, Survey):
-                for point in plan.points:
-                    objective(point)
-                ending = Ending.MAX_EVALS
-            else:
-                ending = plan.new_run(objective, self.settings).execute().ending
-            if objective.replay:
-                raise Diverged
-            advance.ending = ending
-        except _Pause:
-            pass
+            try:
+                advance.ending = self._play(tape, segment)
+            finally:
+                advance.values, advance.best, advance.last = tape.values, tape.best, tape.last
         except Diverged:
             if advance.restarted:
                 raise
             advance.restarted = True
             self.run(segment.from_best(), advance)
+        is_quick = tape.is_native and time.monotonic() - began < QUICK_SECONDS * advance.evals
+        is_whole = advance.ending not in (Ending.RUNNING, Ending.TARGET) and not len(segment.known)
+        if segment.may_summarise and is_quick and is_whole:
+            self._summarise(segment, advance)
 
     def as_failed(self, segment: Segment, reason: str) -> Advance:
         """The advance in which the segment's next point fails. It does not call the objective."""
@@ -131,55 +114,23 @@ class SegmentRunner:
             raise ProgramError(reason)
 
         advance = Advance()
-        replace(self, objective=fail).run(replace(segment, most=1), advance)
+        replace(self, prepare=lambda: fail).run(replace(segment, most=1), advance)
         return advance
 
+    def _play(self, tape: TapedObjective, segment: Segment) -> Ending:
+        plan = segment.plan
+        if isinstance(plan, Survey):
+            tape.survey(plan.points)
+            return Ending.RUNNING if tape.was_paused else Ending.MAX_EVALS
+        run = plan.new_run(tape, self.settings, segment.target)
+        outcome = tape.play(run, plan.observer(run))
+        return Ending.RUNNING if tape.was_paused else ending_of(outcome)
 
-class _Pause(BaseException):
-    pass
-
-
-class _SegmentObjective:
-    """The objective as a job sees it: first the known values, then new ones until the segment is over."""
-
-    def __init__(self, runner: SegmentRunner, segment: Segment, advance: Advance) -> None:
-        self.replay = Replay(segment.known.tolist(), [point_key(segment.last)])
-        self._objective, self._settings = runner.objective, runner.settings
-        self._segment = segment
-        self._advance = advance
-        self._lowest = math.inf
-        self._pause_at = math.inf
-
-    def __call__(self, z: Vector) -> float:
-        if self.replay:
-            return self.replay.answer(z)
-        advance, now = self._advance, time.monotonic()
-        if not advance.values:
-            self._pause_at = now + self._segment.seconds
-        elif (
-            len(advance.values) == self._segment.most
-            or now > self._pause_at
-            or self._lowest <= self._segment.target
-        ):
-            raise _Pause
-        value = self._evaluate(z)
-        advance.values.append(value)
-        advance.last = z
-        if value < self._lowest:
-            self._lowest, advance.best = value, z
-        return value
-
-    def _evaluate(self, z: Vector) -> float:
-        try:
-            returned = self._objective(self._settings.space.to_x(z))
-        except Exception as error:
-            is_program = isinstance(error, ProgramError)
-            if not (is_program or self._settings.on_error == "skip"):
-                raise
-            self._advance.failures.append((z, _shortened(str(error) if is_program else repr(error))))
-            return math.inf
-        value = float(returned) if isinstance(returned, float) else as_value(returned)
-        return value if math.isfinite(value) else math.inf
+    def _summarise(self, segment: Segment, advance: Advance) -> None:
+        if isinstance(segment.plan, Descent):
+            advance.summary, advance.values = summarise_run(advance.values, len(segment.last), segment.job)
+        elif segment.plan.keep:
+            advance.summary, advance.values = summarise_survey(advance.values, segment.plan.keep)
 
 
 def _shortened(message: str) -> str:

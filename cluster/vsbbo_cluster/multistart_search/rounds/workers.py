@@ -1,42 +1,68 @@
 """Run a round on Ray's workers."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Protocol
 
+from vsbbo.native.objective import Compiled
+from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending, library
 from vsbbo_cluster.assignment import failure_from
 from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
+from vsbbo_cluster.multistart_search.rounds.hosting import HostedRun
 from vsbbo_cluster.multistart_search.rounds.jobs import Job
 from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
-from vsbbo_cluster.multistart_search.rounds.segment import Advance, Segment, SegmentRunner
+from vsbbo_cluster.multistart_search.rounds.plans import Survey
+from vsbbo_cluster.multistart_search.rounds.segment import QUICK_SECONDS, Advance, Segment, SegmentRunner
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 
 _SEGMENT_OVERHEAD_SECONDS = 5e-4
+_SHORTEST = 0.08  # of a batch's usual time. Sending one costs about a quarter of that.
 # A worker's first evaluation may include imports and compilation.
 _GRACE_SECONDS = 1.0
+# The points of a batched run are shared out if each takes longer. Else Ray would cost more than it saves.
+_SLOW_SECONDS = 1e-3
+_MOST_IDLE_HOSTS = 64  # Each holds a thread, and saves a replay.
+_MEMORY = 0.95  # of the timing, from one segment to the next
+_NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
 
 JobAdvances = list[tuple[Job, Advance]]
+
+
+class Keeper(Protocol):
+    """It gets what was found before the ledger does."""
+
+    def add(self, advances: JobAdvances) -> None: ...
+
+    def add_loose(self, job: int, place: int, answer: Advance) -> None:
+        """The value at one point of a hosted round, which may never be finished."""
+
+    def loose(self, job: int, place: int, z: Vector) -> Advance | None: ...
 
 
 @dataclass(frozen=True)
 class _Reply:
     advance: Advance
     seconds: float
+    is_native: bool
     raised: BaseException | None  # stops the search, once the values before it are stored
 
 
 def _work(runner: SegmentRunner, segment: Segment) -> _Reply:
-    advance, raised, began = Advance(), None, time.monotonic()
+    advance, raised, is_native, began = Advance(), None, False, time.monotonic()
     try:
+        is_native = isinstance(runner.objective, Compiled)
+        began = time.monotonic()
         runner.run(segment, advance)
     except BaseException as error:
         raised = failure_from(error).error
-    return _Reply(advance, time.monotonic() - began, raised)
+    return _Reply(advance, time.monotonic() - began, is_native, raised)
 
 
 class Workers(ExitStack):
@@ -53,7 +79,11 @@ class Workers(ExitStack):
         self._timeout = timeout
         self._connect = connect
         self._seconds_per_value: float | None = None
+        self._timed = 0.0, 0.0  # recent seconds and values
+        self._is_native = False
         self._suspects: set[Job] = set()  # They crashed or hung somewhere in a segment.
+        self._hosted: dict[Job, HostedRun] = {}
+        self.callback(self._dismiss_all)
 
     @cached_property
     def pool(self) -> Pool:
@@ -64,34 +94,81 @@ class Workers(ExitStack):
     def _stream(self) -> Stream:
         return self.enter_context(self.pool.stream(partial(_work, self._runner), prepare=library))
 
-    def run_round(
-        self, ledger: Ledger, goals: Mapping[Job, int], keep: Callable[[JobAdvances], None]
-    ) -> None:
-        """Take the jobs to their goals. `keep` gets what was found before the ledger does."""
+    def run_round(self, ledger: Ledger, goals: Mapping[Job, int], keeper: Keeper) -> None:
+        """Take the jobs to their goals."""
         due = [job for job, goal in goals.items() if ledger.is_short(job, goal)]
+        for job in self._hosted.keys() - due if len(self._hosted) > _MOST_IDLE_HOSTS else ():
+            self._dismiss(job)
         while due or self._stream.pending:
             # Until something has been timed, there is no telling what makes a good batch.
             count = len(due) if self._seconds_per_value else max(0, self.pool.capacity - self._stream.pending)
-            self._submit([self._segment(job, goals[job], ledger) for job in due[:count]])
-            results = self._stream.collect()
-            advances = [
-                (ledger.jobs[result.argument.job], self._advance_in(result, ledger)) for result in results
-            ]
-            useful = [
-                (job, advance)
-                for job, advance in advances
-                if advance.values or advance.ending != Ending.RUNNING
-            ]
-            keep(useful)
+            begun, due = due[:count], due[count:]
+            self._submit([each for job in begun for each in self._segments(job, goals[job], ledger, keeper)])
+            ready = [job for job in begun if job in self._hosted and not self._hosted[job].is_waiting]
+            results = [] if ready else self._stream.collect()
+            advances = [(job, self._hosted[job].close_round()) for job in ready]
+            advances += self._advances_in(results, ledger, keeper)
+            useful = [pair for pair in advances if pair[1].evals or pair[1].ending != Ending.RUNNING]
+            keeper.add(useful)
             for job, advance in useful:
                 ledger.record(job, advance)
+                if not job.can_go_on:
+                    self._dismiss(job)
             for result in results:
                 if error := (result.failure.error if result.failure else result.value.raised):
                     raise error
-            due = due[count:] + [job for job, _ in advances if ledger.is_short(job, goals[job])]
+            due += [job for job, _ in advances if ledger.is_short(job, goals[job])]
 
-    def _segment(self, job: Job, goal: int, ledger: Ledger) -> Segment:
-        return job.segment(1 if job in self._suspects else goal - job.evals, ledger.value_target)
+    def _segments(self, job: Job, goal: int, ledger: Ledger, keeper: Keeper) -> list[Segment]:
+        seconds, most = self._seconds_per_value or math.inf, goal - job.evals
+        is_quick = self._is_native and seconds < QUICK_SECONDS and self._timeout is None
+        terms = {"least_seconds": _NATIVE_SECONDS} if is_quick else {}
+        segment = job.segment(most, ledger.value_target, may_summarise=not ledger.is_noisy, **terms)
+        is_start = most == 1 and not job.evals
+        if job.batch == 1 or is_start or not (seconds > _SLOW_SECONDS or job in self._suspects):
+            self._dismiss(job)
+            return [replace(segment, most=1) if job in self._suspects else segment]
+        host = self._hosted.get(job)
+        if host is None or not host.can_make(segment):
+            self._dismiss(job)
+            host = self._hosted[job] = HostedRun(segment, job.evals, self._runner.settings)
+        unknown = []
+        for each in host.open_round(most):
+            assert each.place is not None and isinstance(each.plan, Survey)
+            if answer := keeper.loose(job.number, each.place, each.plan.points[0]):
+                host.take(each.place, answer)
+            else:
+                unknown.append(each)
+        return unknown
+
+    def _advances_in(self, results: list[Result], ledger: Ledger, keeper: Keeper) -> JobAdvances:
+        advances = []
+        for result in results:
+            segment, advance = result.argument, self._advance_in(result, ledger)
+            job = ledger.jobs[segment.job]
+            if segment.place is None:
+                advances.append((job, advance))
+            elif advance.evals:
+                host = self._hosted[job]
+                host.take(segment.place, advance)
+                if host.is_waiting:
+                    keeper.add_loose(job.number, segment.place, advance)
+                else:
+                    advances.append((job, host.close_round()))
+        return advances
+
+    def _note_time(self, seconds: float, count: int) -> None:
+        """Long segments count most, since short ones measure little but their own set-up."""
+        self._timed = _MEMORY * self._timed[0] + seconds, _MEMORY * self._timed[1] + count
+        self._seconds_per_value = self._timed[0] / self._timed[1]
+
+    def _dismiss(self, job: Job) -> None:
+        if host := self._hosted.pop(job, None):
+            host.close()
+
+    def _dismiss_all(self) -> None:
+        for job in list(self._hosted):
+            self._dismiss(job)
 
     def _submit(self, segments: list[Segment]) -> None:
         """The longest go first. Slow segments go alone, and quick ones in a batch for each worker."""
@@ -100,7 +177,10 @@ class Workers(ExitStack):
         costs = [_SEGMENT_OVERHEAD_SECONDS + segment.most * each for segment in segments]
         queue = zip((Call(segment, self._deadline(segment)) for segment in segments), costs, strict=True)
         fair_seconds = 0.999 * sum(costs) / self.pool.workers  # rounding must not leave a worker out
-        while batch := next_batch(queue, self.pool.batch_seconds, fair_seconds=fair_seconds):
+        shortest = _SHORTEST if each < _SLOW_SECONDS else 0.0
+        while batch := next_batch(
+            queue, self.pool.batch_seconds, fair_seconds=fair_seconds, shortest=shortest
+        ):
             self._stream.submit(batch)
 
     def _deadline(self, segment: Segment) -> float | None:
@@ -110,8 +190,9 @@ class Workers(ExitStack):
     def _advance_in(self, result: Result, ledger: Ledger) -> Advance:
         segment, failure = result.argument, result.failure
         if failure is None:
-            if count := len(result.value.advance.values):
-                self._seconds_per_value = result.value.seconds / count
+            if count := result.value.advance.evals:
+                self._note_time(result.value.seconds, count)
+                self._is_native = result.value.is_native
             return result.value.advance
         if failure.cause == Cause.RAISED or segment.most > 1:
             # Go over it again value by value, to find the point at fault.

@@ -1,1 +1,12 @@
 """Choose which runs start and go on, and with how many evaluations."""
+
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.rounds.ledger import Executor
+from vsbbo_cluster.multistart_search.scheduling.best import SearchForBest
+from vsbbo_cluster.multistart_search.scheduling.schedule import SearchForAll
+from vsbbo_cluster.multistart_search.scheduling.search import Search
+
+
+def new_search(settings: SearchSettings, execute: Executor) -> Search:
+    """A solver that cannot roam finds the best value by many local runs too."""
+    return (SearchForBest if settings.finds_best and settings.can_roam else SearchForAll)(settings, execute)

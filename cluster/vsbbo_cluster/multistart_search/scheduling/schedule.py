@@ -1,96 +1,68 @@
-"""Spend the budget in rounds. Every decision rests on values alone, never on timing or workers."""
+"""List the good minima: many local runs, in rounds."""
 
 import math
 
-import numpy as np
-
+from vsbbo.native.struct import Vector
+from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.minima.archive import Basin, BasinArchive
-from vsbbo_cluster.multistart_search.minima.clustering import Clustering
+from vsbbo_cluster.multistart_search.minima.archive import Basin
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.ledger import Executor, Ledger
-from vsbbo_cluster.multistart_search.rounds.outage import OutageWatch, stop_if_all_failed
-from vsbbo_cluster.multistart_search.scheduling.starts import Starts
+from vsbbo_cluster.multistart_search.rounds.ledger import Executor
+from vsbbo_cluster.multistart_search.rounds.lookout import PATIENCE
+from vsbbo_cluster.multistart_search.rounds.plans import Descent
+from vsbbo_cluster.multistart_search.scheduling.restarts import Restarts
+from vsbbo_cluster.multistart_search.scheduling.search import Search
 
-# In steps of n + 1 evaluations, about what a local solver needs for one move:
+# All fitted. In steps of n + 1 evaluations, or in rounds of a batched run:
 SHORT_RUN = 3
 QUOTA = 10
+LONG_RUN = 40
 # Shares of the budget:
-STARTS_SHARE = 0.25
 SHORT_RUNS_SHARE = 0.1
 FIRST_RUNS_SHARE = 0.4  # Until this much is spent, even first runs without promise are finished.
+LONG_RUNS_SHARE = 0.08  # the same for long ones
 ROUND_SHARE = 0.2  # of what is left
+# A round may take this share of what has been spent. Then few runs are cut, and few rounds are paid for.
+GROWTH = 0.25
+LEAST_ROUND = 5  # in grains
+# A slot takes a run for each time that its quota holds so many typical ones, up to a limit.
+RUNS_FOR_A_TURN, MOST_TURNS = 2, 16
 
 LEADERS_QUOTAS = 3
-PATIENCE = 10  # A run goes on if so many of its last gains would take it to the best value.
-FRESH_STARTS = 0.35  # the share of restarts that are not perturbed minima
+NEAR_BEST = 1e-3  # of the way up to a good start
 RUGGED_RESTARTS = 7  # times as many restarts again where all minima seem unseen
 
 
-class GlobalSearch:
-    """Each round, a fixed number of slots hold a run each, and each run gets a quota of evaluations."""
+class SearchForAll(Search):
+    """Each round, a number of slots hold a run each, and each run gets a quota of evaluations."""
 
     def __init__(self, settings: SearchSettings, execute: Executor) -> None:
-        self.settings = settings
-        self.ledger = Ledger(settings, execute)
-        self._rng = np.random.default_rng([settings.seed, 1])
-        self.archive = BasinArchive(settings.space)
-        self._clustering = Clustering(self.ledger, self.archive, self._rng)
-        self.settled = False  # It ended because nothing more turned up.
-        self._starts = Starts(settings, self.ledger, self._rng)
-        self._watch = OutageWatch(self.ledger)
-        self._step = settings.space.n + 1
+        super().__init__(settings, execute)
+        self._step = max(self._step, settings.batch or 1)
+        self._restarts = Restarts(settings, self.ledger, self.archive, self._starts, self._rng)
         self._slots = settings.slots
-        self._ends_by_itself = settings.max_evals is None and settings.target == -math.inf
         self._active: list[Job] = []
         self._paused: list[Job] = []
         self._first_runs: set[Job] = set()
         self._failed_restarts = 0
         self._followed_up = math.inf
 
-    def run(self) -> None:
-        """Search on from whatever the ledger and the archive hold."""
-        if not self.settings.space.n:
-            self._evaluate_only_point()
-            return
-        self._begin()
-        while self.ledger.left and self.ledger.lowest < math.inf and not self.settled:
-            self._fill_slots()
-            self.settled = not self._active
-            self._run_round(self._quotas())
-
-    def _evaluate_only_point(self) -> None:
-        if not self.ledger.jobs:
-            self.ledger.advance({self.ledger.new_survey(np.empty((1, 0))): 1})
-        stop_if_all_failed(self.ledger)
-        if self.ledger.lowest < math.inf:
-            self._clustering.accept(self.ledger.jobs[0])
-        self.settled = True
-
     def _begin(self) -> None:
         """Evaluate the starts, and give a short run to as many of the best as a part of the budget allows."""
-        ledger, wanted = self.ledger, self.settings.runs
-        earlier = [job for job in ledger.jobs if job.origin in (JobOrigin.SOBOL, JobOrigin.PERTURBED)]
-        old = [run for run in earlier if run.origin == JobOrigin.SOBOL and run.f < math.inf][:wanted]
-        self._starts.skip_used()
-        affordable = max(1, int(STARTS_SHARE * ledger.left))
-        new = sorted(self._starts.defined(min(wanted - len(old), affordable)), key=lambda run: run.f)
+        earlier = self._earlier_runs()
+        old, new = self._first_starts(self.settings.runs)
         self._first_runs = {*old, *new}
-        if values := sorted(float(run.values[0]) for run in self._first_runs):
-            self.archive.typical_start = values[len(values) // 10]
-        ledger.detect_noise()
-        for basin in self.archive.basins:  # of a warm start
-            basin.z, basin.f = basin.runs[0].z, basin.runs[0].f
-        self._clustering.assign(earlier)
         short = SHORT_RUN * self._step
-        count = max(1, int(SHORT_RUNS_SHARE * ledger.left) // short)
+        count = max(1, int(SHORT_RUNS_SHARE * self.ledger.left) // short)
         self._run_round(dict.fromkeys(new[:count], short))
-        self._paused += [
-            *self._active,
-            *new[count:],
-            *(r for r in earlier if r.status == JobStatus.UNFINISHED),
-        ]
+        unfinished = (run for run in earlier if run.status == JobStatus.UNFINISHED and run.can_go_on)
+        self._paused += [*self._active, *new[count:], *unfinished]
         self._active = []
+
+    def _go_on(self) -> None:
+        self._fill_slots()
+        self.settled = not self._active and self.ledger.left > 0
+        self._run_round(self._quotas())
 
     def _fill_slots(self) -> None:
         """Checks come first, then the best paused runs, then new ones."""
@@ -100,79 +72,99 @@ class GlobalSearch:
         for run in waiting:
             has_turn = len(self._active) < self._slots and (self._must_finish(run) or self._leads(run))
             (self._active if has_turn else self._paused).append(run)
-        count = self._slots - len(self._active)
-        if self._ends_by_itself:
+        count = self._slots * self._turns() - sum(map(self._weight, self._active))
+        if self.settings.ends_by_itself:
             patience = int(self.settings.runs * (1 + RUGGED_RESTARTS * self.archive.unseen_share()))
             is_early = not self._first_runs.isdisjoint(self._active)
             count = 0 if is_early else min(count, patience - self._failed_restarts)
-        self._active += [self._restart() for _ in range(count)]
+        restarts = self._restarts.new_runs(count, self._good_points(), self._quota(), self._fresh)
+        self._failed_restarts += len(restarts)
+        self._active += restarts
+
+    def _turns(self) -> int:
+        if self.settings.parallel_runs:
+            return 1
+        typical = self.ledger.spent / (self._restarts.count + len(self._first_runs) + 1)
+        return max(1, min(int(self._quota() / (RUNS_FOR_A_TURN * typical)), MOST_TURNS))
 
     def _follow_up(self) -> list[Job]:
         """A survey or a check may come upon a point better than every run's, which then needs a run."""
         best = self.ledger.best
         is_known = self.archive.basins and self.archive.are_level(self.archive.basins[0].f, best.f)
-        has_no_run = best.origin == JobOrigin.SURVEY or (
-            best.origin == JobOrigin.CHECK and best not in self._active
-        )
+        is_stopped = best.origin == JobOrigin.CHECK or best.ending in (Ending.CALLBACK, Ending.MAX_EVALS)
+        has_no_run = best.origin == JobOrigin.SURVEY or (is_stopped and best not in self._active)
         if is_known or self.ledger.is_noisy or not has_no_run or best.f >= self._followed_up:
             return []
         self._followed_up = best.f
         return [self.ledger.new_run(JobOrigin.PERTURBED, best.z)]
 
     def _must_finish(self, run: Job) -> bool:
-        """With a target, only a run that may reach it is worth finishing."""
-        has_time = (
-            self.ledger.target == -math.inf and self.ledger.spent < FIRST_RUNS_SHARE * self.ledger.budget
-        )
+        """For the best value alone, only a run that may reach it is worth finishing."""
+        is_long = run.evals > LONG_RUN * self._step and not self.settings.ends_by_itself
+        share = LONG_RUNS_SHARE if is_long else FIRST_RUNS_SHARE
+        has_time = not self.settings.finds_best and self.ledger.spent < share * self.ledger.budget
         return has_time and run in self._first_runs
 
     def _leads(self, run: Job | Basin) -> bool:
         return self.archive.are_level(self.ledger.lowest, run.f)
 
-    def _restart(self) -> Job:
-        self._failed_restarts += 1
-        if not self._ends_by_itself and self._rng.random() < FRESH_STARTS:
-            return self._waiting_first_run() or self._starts.fresh()
+    def _good_points(self) -> list[Vector]:
         good: list[Basin | Job] = [*self.archive.basins[:32], *self._paused[:16], *self._active]
         # Equally good points take turns at being the best.
         good.sort(key=lambda each: (-math.inf if self._leads(each) else each.f, self._rng.random()))
-        return self._starts.perturbed([each.z for each in good if each.f < math.inf])
+        return [each.z for each in good if each.f < math.inf]
 
-    def _waiting_first_run(self) -> Job | None:
+    def _fresh(self) -> Job:
         """A first run that never had its turn is as good as a new start, and partly paid for."""
         for run in self._paused:
             if run in self._first_runs and run.evals <= SHORT_RUN * self._step + 1:
                 self._paused.remove(run)
                 return run
-        return None
+        return self._starts.fresh()
+
+    def _weight(self, run: Job) -> int:
+        """The slots that it takes."""
+        return max(1, run.batch // (self.settings.batch or 1))
+
+    def _fair_quota(self) -> int:
+        return math.ceil(ROUND_SHARE * self.ledger.left / self._slots)
+
+    def _quota(self) -> int:
+        least = LEAST_ROUND * self.settings.grain // self._slots
+        usual = max(QUOTA * self._step, int(GROWTH * self.ledger.spent) // self._slots)
+        return max(min(usual, self._fair_quota()), 2 * self._step, least)
 
     def _quotas(self) -> dict[Job, int]:
         """The best run comes first, and where the budget is tight, gets as much as the others together."""
         runs = sorted(self._active, key=lambda run: run.f)
-        fair = math.ceil(ROUND_SHARE * self.ledger.left / self._slots)
-        quota = max(min(QUOTA * self._step, fair), 2 * self._step)
+        quota, fair = self._quota(), self._fair_quota()
         # Long runs get larger quotas, which keeps the cost of replaying them in proportion.
-        quotas = {run: max(quota, min(run.evals // 4, fair)) for run in runs}
+        quotas = {run: max(quota, min(run.evals // 4, fair)) * self._weight(run) for run in runs}
+        # Where the budget ends, what may be one of the best minima is finished first.
+        near = self.ledger.lowest + NEAR_BEST * (self.archive.typical_start - self.ledger.lowest)
+        quotas |= {run: max(quotas[run], QUOTA * self._step) for run in runs if run.f <= near}
         if runs and self._leads(runs[0]) and self._slots <= LEADERS_QUOTAS + 1:
             quotas[runs[0]] *= max(1, self._slots - 1)
         return quotas
 
     def _run_round(self, quotas: dict[Job, int]) -> None:
         lowest, copies = self.ledger.lowest, self._best_minima()
-        self.ledger.advance(quotas)
-        self._watch.check()
-        self._clustering.assign(list(quotas))
+        self._advance(quotas)
         if not self.archive.are_level(self.ledger.lowest, lowest) or self._best_minima() > copies:
             self._failed_restarts = 0
         self._active = []
         for run, quota in quotas.items():
-            if run.status == JobStatus.UNFINISHED:
+            if run.status == JobStatus.UNFINISHED and run.can_go_on:
                 (self._active if self._is_promising(run, quota) else self._paused).append(run)
+        active = set(self._active)
+        self._restarts.settle([run for run in quotas if run not in active])
 
     def _best_minima(self) -> int:
         return len(next(iter(self.archive.levels()), []))
 
     def _is_promising(self, run: Job, quota: int) -> bool:
-        if run.origin == JobOrigin.CHECK or self._must_finish(run) or self._leads(run):
+        assert isinstance(run.plan, Descent)
+        is_never_paused = run.origin in (JobOrigin.CHECK, JobOrigin.EVOLVED) or run.plan.evals
+        if is_never_paused or self._must_finish(run) or self._leads(run):
             return True
         return run.f - self.ledger.lowest <= PATIENCE * run.gain_over_last(max(quota // 2, self._step))

@@ -54,6 +54,7 @@ class Starts:
             runs += [run for run in drawn if run.f < math.inf]
         return runs
 
+    @np.errstate(over="ignore", invalid="ignore")  # on the way to minus infinity
     def perturbed(self, good: Sequence[Vector]) -> Job:
         """A run from near the good points, which come best first."""
         if not good:

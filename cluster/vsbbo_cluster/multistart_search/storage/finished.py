@@ -11,7 +11,7 @@ from vsbbo.errors import InputError
 from vsbbo.runs.folder import CONFIG, SUMMARY
 
 UNFINISHED = "The search "  # how the message of one begins that has not ended
-_LIMITS = ("max_evals", "target", "runs", "parallel_runs")
+_LIMITS = ("max_evals", "target", "runs", "parallel_runs", "find", "batch")
 
 
 def final_verdict(folder: Path, config: Mapping[str, Any], evals: int) -> tuple[bool, str] | None:

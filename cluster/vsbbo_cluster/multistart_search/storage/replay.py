@@ -19,6 +19,7 @@ class ReplayingExecutor:
         self._store = store
         self._workers = workers
         self._on_progress = on_progress
+        self.add_loose, self.loose = store.add_loose, store.loose
         self._starts = store.starts()
         self._unread = {(job, first): advance for job, first, advance in store.advances(warm_start=False)}
 
@@ -31,7 +32,7 @@ class ReplayingExecutor:
             self._replay(ledger, job, goal)
         if any(ledger.is_short(job, goal) for job, goal in goals.items()):
             self.check_caught_up()
-            self._workers.run_round(ledger, goals, self._keep)
+            self._workers.run_round(ledger, goals, self)
 
     def check_caught_up(self) -> None:
         if not self.has_caught_up:
@@ -46,6 +47,6 @@ class ReplayingExecutor:
         if job.evals > goal:
             raise ScheduleDiverged
 
-    def _keep(self, advances: JobAdvances) -> None:
+    def add(self, advances: JobAdvances) -> None:
         self._store.add(advances)
         self._on_progress()

@@ -18,7 +18,7 @@ def check_stored_values(store: ValueStore, settings: SearchSettings, workers: Wo
     These evaluations come out of the budget.
     """
     advances = [advance for kind in (True, False) for *_, advance in store.advances(warm_start=kind)]
-    known = [(min(advance.values), advance.best) for advance in advances if advance.best is not None]
+    known = [(float(advance.values.min()), advance.best) for advance in advances if advance.best is not None]
     if not known:
         return
     chosen = [known[0], known[0], min(known, key=lambda pair: pair[0])]
@@ -28,11 +28,12 @@ def check_stored_values(store: ValueStore, settings: SearchSettings, workers: Wo
             f"evaluations are left to compare their values. Raise max_evals to {needed} or more, undo the "
             "change, or use a new folder."
         )
-    ledger = Ledger(
-        replace(settings, max_evals=len(chosen), target=-math.inf),
-        lambda ledger, goals: workers.run_round(ledger, goals, keep=lambda _: None),
-    )
-    ledger.advance({ledger.new_survey(np.array([z])): 1 for _, z in chosen})
+    with ValueStore(None) as nowhere:
+        ledger = Ledger(
+            replace(settings, max_evals=len(chosen), target=-math.inf),
+            lambda ledger, goals: workers.run_round(ledger, goals, nowhere),
+        )
+        ledger.advance({ledger.new_survey(np.array([z])): 1 for _, z in chosen})
     noise = abs(ledger.jobs[0].f - ledger.jobs[1].f)
     for (stored, _), job in zip(chosen, ledger.jobs, strict=True):
         if not math.isclose(job.f, stored, rel_tol=1e-9, abs_tol=50 * noise if noise < math.inf else 0.0):

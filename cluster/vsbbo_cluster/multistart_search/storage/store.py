@@ -1,6 +1,7 @@
 """Every value that a search has paid for. The same decisions, made again on these, resume it."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,11 @@ from vsbbo.runs.sqlite import Database
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
 from vsbbo_cluster.multistart_search.rounds.segment import Advance
+from vsbbo_cluster.multistart_search.rounds.summary import Summary
 
 STORE = "values.sqlite"
 # Covers the tables and the coordinates of `SearchSpace`. The solver and the schedule may change under it.
-FORMAT = 1
+FORMAT = 2  # 1 lacks the last two tables, and two origins. It is raised once something is added.
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, json TEXT);
@@ -25,6 +27,10 @@ CREATE TABLE IF NOT EXISTS jobs (number INTEGER PRIMARY KEY, origin TEXT, start 
 CREATE TABLE IF NOT EXISTS advances (
     job INTEGER, first INTEGER, "values" BLOB, best BLOB, last BLOB, ending TEXT, restarted INTEGER,
     failures TEXT, inherited INTEGER DEFAULT 0);
+CREATE TABLE IF NOT EXISTS summaries (
+    job INTEGER PRIMARY KEY, evals INTEGER, places BLOB, highest REAL, borders_failures INTEGER);
+CREATE TABLE IF NOT EXISTS loose (
+    job INTEGER, place INTEGER, point BLOB, value REAL, error TEXT, PRIMARY KEY (job, place));
 """
 
 
@@ -43,7 +49,8 @@ class ValueStore(Database):
     @property
     def evals(self) -> int:
         [(values,)] = self.select('SELECT total(length("values")) / 8 FROM advances')
-        return int(values) + self.rechecks
+        [(dropped,)] = self.select("SELECT total(evals - length(places) / 4) FROM summaries")
+        return int(values + dropped) + self.rechecks
 
     @property
     def rechecks(self) -> int:
@@ -72,7 +79,7 @@ class ValueStore(Database):
 
     def clear(self) -> None:
         with self.transaction() as database:
-            for table in ("advances", "jobs", "facts"):
+            for table in ("advances", "summaries", "loose", "jobs", "facts"):
                 database.execute(f"DELETE FROM {table}")
 
     def forget_last_failures(self) -> None:
@@ -82,6 +89,8 @@ class ValueStore(Database):
                 "DELETE FROM advances WHERE NOT inherited AND "
                 "rowid > (SELECT max(rowid) FROM advances WHERE best IS NOT NULL)"
             )
+            database.execute("DELETE FROM summaries WHERE job NOT IN (SELECT job FROM advances)")
+            database.execute("DELETE FROM loose WHERE value = ?", (math.inf,))
 
     def save_snapshot(self, snapshot: Mapping[str, Any]) -> None:
         """The latest conclusions, which a warm start would take over."""
@@ -109,14 +118,19 @@ class ValueStore(Database):
         They are either those of the warm start, or those since.
         """
         rows = self.select("SELECT * FROM advances WHERE inherited = ? ORDER BY rowid", warm_start)
+        summaries = {
+            job: Summary(evals, np.frombuffer(places, "<u4").astype(np.int64), highest, bool(is_at_edge))
+            for job, evals, places, highest, is_at_edge in self.select("SELECT * FROM summaries")
+        }
         for job, first, values, best, last, ending, restarted, failures, _ in rows:
             advance = Advance(
-                _vector(values).tolist(),
+                _vector(values),
                 None if best is None else _vector(best),
                 None if last is None else _vector(last),
                 Ending[ending],
                 bool(restarted),
                 [(np.array(z), message) for z, message in json.loads(failures)],
+                summaries.get(job),
             )
             yield job, first, advance
 
@@ -125,9 +139,31 @@ class ValueStore(Database):
             return
         jobs = [(job.number, job.origin.value, _blob(job.start)) for job, _ in advances if not job.evals]
         rows = [(job.number, job.evals, *_fields(advance)) for job, advance in advances]
+        summaries = [
+            (job.number, each.evals, each.places.astype("<u4").tobytes(), each.highest, each.borders_failures)
+            for job, advance in advances
+            if (each := advance.summary)
+        ]
+        ends = [(job.number, job.evals + advance.evals) for job, advance in advances if job.batch > 1]
         with self.transaction() as database:
+            database.execute("REPLACE INTO facts VALUES ('format', ?)", (str(FORMAT),))
+            database.executemany("REPLACE INTO summaries VALUES (?, ?, ?, ?, ?)", summaries)
+            database.executemany("DELETE FROM loose WHERE job = ? AND place < ?", ends)
             database.executemany("REPLACE INTO jobs VALUES (?, ?, ?)", jobs)
             database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)", rows)
+
+    def add_loose(self, job: int, place: int, answer: Advance) -> None:
+        if self._folder is not None:
+            error = next((message for _, message in answer.failures), None)
+            row = job, place, _blob(answer.last), float(answer.values[0]), error and json.dumps(error)
+            with self.transaction() as database:
+                database.execute("REPLACE INTO loose VALUES (?, ?, ?, ?, ?)", row)
+
+    def loose(self, job: int, place: int, z: Vector) -> Advance | None:
+        query = "SELECT value, error FROM loose WHERE job = ? AND place = ? AND point = ?"
+        for value, error in self.select(query, job, place, _blob(z)):
+            return Advance(np.array([value]), last=z, failures=[(z, json.loads(error))] if error else [])
+        return None
 
 
 def _fields(advance: Advance) -> tuple[Any, ...]:
@@ -136,7 +172,7 @@ def _fields(advance: Advance) -> tuple[Any, ...]:
     return *vectors, advance.ending.name, advance.restarted, failures
 
 
-def _blob(numbers: Vector | list[float] | None) -> bytes | None:
+def _blob(numbers: Vector | None) -> bytes | None:
     return None if numbers is None else np.asarray(numbers, "<f8").tobytes()
 
 

@@ -1,0 +1,80 @@
+"""What a job is to do. With the values so far, its plan says what it does next, on any worker."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from vsbbo.native.struct import Matrix, Vector
+from vsbbo.solver import Box, Ending, Limits, Objective, Outcome, Run
+from vsbbo.solver.finding import Finding
+from vsbbo_cluster.multistart_search.inputs.settings import Changes, SearchSettings
+from vsbbo_cluster.multistart_search.rounds.lookout import Lookout
+
+# To the preset. Other runs take the place of a run's second attempt. Steps are in the run's units.
+RESTART: Changes = (("first_step", 1.2), ("second_attempt", False))
+LOCAL: Changes = (("first_step", 0.05), ("second_attempt", False))  # finds the basin that it starts in
+SHARE_OF_REGION = 0.25
+
+# Of an evolution strategy, relative to the usual one. Fitted.
+_POPULATION, _MOST_DOUBLINGS = 3.0, 4
+_NO_LIMIT = 2**40
+
+
+def roaming(doublings: int = 0) -> Changes:
+    """For a run that searches the whole region by its own restarts."""
+    return ("landscape_probe", True), ("block_hops", True), _population(doublings)
+
+
+def evolving(doublings: int) -> Changes:
+    """For a run that begins with an evolution strategy, spread over its units."""
+    return *RESTART, ("first_step", 1.0), ("evolution_first", True), _population(doublings)
+
+
+def _population(doublings: int) -> tuple[str, float]:
+    return "population_factor", _POPULATION * 2 ** min(doublings, _MOST_DOUBLINGS)
+
+
+@dataclass(frozen=True)
+class Descent:
+    """A run of the solver."""
+
+    start: Vector
+    seed: int
+    bounds: Box
+    changes: Changes = RESTART
+    batch: int = 1
+    unit: float = SHARE_OF_REGION  # of each variable, relative to the region
+    evals: int | None = None  # It restarts by itself until it has made so many. Else it ends on convergence.
+    lookout: Lookout | None = None
+
+    def new_run(self, objective: Objective, settings: SearchSettings, target: float = -math.inf) -> Run:
+        limits = Limits(
+            self.evals or _NO_LIMIT, target=target, trace_spacing=1.0, until_converged=self.evals is None
+        )
+        options, units = settings.options_with(self.changes), self.unit * settings.space.width_at(self.start)
+        return Run(
+            objective, self.start, options, self.seed, limits, self.bounds, settings.noisy, units, self.batch
+        )
+
+    def observer(self, run: Run) -> Callable[[], None] | None:
+        lookout = self.lookout or (Lookout() if self.evals else None)
+        return lookout.watch(run) if lookout else None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Fixed points to evaluate."""
+
+    points: Matrix
+    keep: int | None = None  # Only so many of the lowest values matter.
+
+
+def ending_of(outcome: Outcome) -> Ending:
+    """A run that restarts by itself always spends its evaluations. What counts is where it has got to."""
+    if outcome.ending == Ending.CALLBACK and outcome.converged:
+        return Ending.CONVERGED
+    if outcome.ending != Ending.MAX_EVALS:
+        return outcome.ending
+    if outcome.finding in (Finding.POLE, Finding.FLAT):
+        return Ending.POLE if outcome.finding == Finding.POLE else Ending.FLAT
+    return Ending.CONVERGED if outcome.converged else Ending.MAX_EVALS

@@ -1,0 +1,58 @@
+"""All that a search needs of a job's values once it has ended. Quick compiled objectives keep no more."""
+
+import math
+from dataclasses import dataclass
+from sys import float_info
+
+import numpy as np
+
+from vsbbo.native.struct import Integers, Vector
+
+# A run's trace has about so many points; and in a search with very many jobs, the later ones have fewer.
+_TRACE_POINTS, _EARLY_JOBS, _LATE_TRACE_POINTS = 60, 500, 10
+# Over so many last steps of n + 1 evaluations, stray failures make up less than this share. Fitted.
+_LAST_STEPS, _STRAY_SHARE = 60, 0.15
+_NEAR_AND_THERE, _STEPS_THERE = (1e-3, 1e-9), 5  # shares of a run's gain that are left, and steps after that
+
+
+@dataclass(frozen=True)
+class Summary:
+    evals: int
+    places: Integers  # of the values that are kept, counted from 0
+    highest: float  # of the finite values
+    borders_failures: bool  # More of its last points had no value than stray failures would explain.
+
+
+def summarise_run(values: Vector, n: int, number: int) -> tuple[Summary, Vector]:
+    """It keeps the lowest value so far at the start, at evenly chosen improvements, and at the end."""
+    best = np.minimum.accumulate(values)
+    drops = np.flatnonzero(best[1:] < best[:-1]) + 1
+    stride = len(drops) // (_TRACE_POINTS if number < _EARLY_JOBS else _LATE_TRACE_POINTS) + 1
+    places = np.array(sorted({0, *drops[::stride].tolist(), *drops[-1:].tolist(), len(values) - 1}))
+    failed = np.isinf(values[_end_of_descent(best, n + 1)])
+    is_at_edge = bool(np.count_nonzero(failed) > _STRAY_SHARE * len(failed))
+    return Summary(len(values), places, _highest(values), is_at_edge), best[places]
+
+
+def summarise_survey(values: Vector, keep: int) -> tuple[Summary, Vector]:
+    """It keeps the lowest values."""
+    last = np.partition(values, keep - 1)[keep - 1] if keep < len(values) else math.inf
+    places = np.flatnonzero(values <= last)
+    places = np.sort(places[np.argsort(values[places], kind="stable")[:keep]])
+    return Summary(len(values), places, _highest(values), False), values[places]
+
+
+def _end_of_descent(best: Vector, step: int) -> slice:
+    """The run's last values; or if it went on for long, by restarts far away, those that found its best."""
+    length = _LAST_STEPS * step
+    if len(best) <= length or best[-1] == math.inf:
+        return slice(None)
+    scale = min(abs(float(best[np.argmax(best < math.inf)]) - float(best[-1])), float_info.max)
+    near, there = (int(np.argmax(best <= float(best[-1]) + share * scale)) for share in _NEAR_AND_THERE)
+    end = there + _STEPS_THERE * step
+    return slice(-length, None) if len(best) - there <= length else slice(max(near, end - length), end)
+
+
+def _highest(values: Vector) -> float:
+    highest = float(values.max())
+    return highest if highest < math.inf else float(values.max(initial=-math.inf, where=values < math.inf))

@@ -1,0 +1,104 @@
+"""Spend everything on the lowest value: a few wide runs that restart by themselves, in epochs.
+
+One such run is better than many serial ones as long as it can use its width. So the runs grow in number and
+length only as the budget is spent. Each epoch starts from what all of them have found.
+"""
+
+import math
+from dataclasses import replace
+
+from vsbbo_cluster.multistart_search.inputs.settings import LEAST_WIDTH, SearchSettings
+from vsbbo_cluster.multistart_search.minima.archive import TEST_FRACTIONS
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.rounds.ledger import Executor
+from vsbbo_cluster.multistart_search.rounds.plans import Descent, roaming
+from vsbbo_cluster.multistart_search.scheduling.search import Search
+
+# The length of a run, in steps of n + 1 evaluations or in rounds. It doubles with each epoch.
+FIRST_STEPS, MOST_STEPS, LEAST_STEPS = 2000, 4000, 20
+FIRST_STEPS_WITHOUT_BUDGET, IDLE_EPOCHS = 150, 2  # that search ends once so many have found nothing better
+USEFUL_WIDTH = 2  # in steps; a wider round gains less than a second run
+PARENTS = 16
+CHECK_STEPS = 100
+
+
+class SearchForBest(Search):
+    samples_basins = False
+
+    def __init__(self, settings: SearchSettings, execute: Executor) -> None:
+        super().__init__(settings, execute)
+        self._epoch = self._idle_epochs = self._turns = 0
+        self._unused: list[Job] = []  # starts whose value is known
+        self._finished: list[Job] = []  # the best runs of all epochs
+
+    def _begin(self) -> None:
+        self._finished = [run for run in self._earlier_runs() if run.evals > 1 and run.f < math.inf]
+        _, self._unused = self._first_starts(sum(self._batches()))
+        # A warm start goes on with runs as long as they would be by now.
+        self._epoch = int(math.log2(1 + self.ledger.spent / (FIRST_STEPS * self._step)) / 2)
+
+    def _go_on(self) -> None:
+        ledger, batches, lowest = self.ledger, self._batches(), self.ledger.lowest
+        steps = self._steps() * max(self._step, batches[0])
+        # The last evaluations are needed to tell the runs' ends from each other, and from earlier ones.
+        tests = len(TEST_FRACTIONS) * (len(batches) + bool(self.archive.basins) - 1)
+        left = ledger.left - tests
+        if left < LEAST_STEPS * self._step * len(batches):
+            left, batches = ledger.left, [sum(batches)]
+        evals = math.ceil(left / len(batches)) if left < 1.5 * steps * len(batches) else steps
+        self._finished = sorted(self._finished, key=lambda run: run.f)[:PARENTS]
+        runs: dict[Job, int] = {}
+        for batch in batches:
+            if quota := min(evals, left):
+                runs[self._new_run(not runs, batch, quota)] = quota
+                left -= quota
+        spent = ledger.spent
+        self._advance(runs)
+        self._check_flatness()
+        self._finished += [run for run in runs if run.f < math.inf]
+        self._unused, self._epoch = [], self._epoch + 1
+        self._idle_epochs = self._idle_epochs + 1 if self.archive.are_level(ledger.lowest, lowest) else 0
+        self.settled = self._idle_epochs >= IDLE_EPOCHS and self.settings.ends_by_itself
+        if ledger.left and ledger.spent == spent:
+            self.settled = True
+
+    def _check_flatness(self) -> None:
+        while self.ledger.left and (checks := self._clustering.checks.begin()):
+            self._advance(dict.fromkeys(checks, CHECK_STEPS * self._step))
+
+    def _steps(self) -> int:
+        first = FIRST_STEPS_WITHOUT_BUDGET if self.settings.ends_by_itself else FIRST_STEPS
+        return min(first << min(self._epoch, 16), MOST_STEPS)
+
+    def _batches(self) -> list[int]:
+        """Of this epoch's runs."""
+        settings = self.settings
+        growth = 1 if settings.ends_by_itself else 1 << min(self._epoch, 20)
+        affordable = max(1, min(growth, self.ledger.left // (self._steps() * self._step)))
+        if settings.batch:
+            count = max(math.ceil(LEAST_WIDTH / settings.batch), min(affordable, settings.slots))
+            return [settings.batch] * (settings.parallel_runs or count)
+        width = settings.parallel_runs or min(settings.slots, LEAST_WIDTH * growth)
+        count = min(width, max(affordable, width // max(LEAST_WIDTH, USEFUL_WIDTH * self._step)))
+        return [width // count + (place < width % count) for place in range(count)]
+
+    def _new_run(self, is_first: bool, batch: int, evals: int) -> Job:
+        """The first goes on from the best point while that gains. Others take turns: afresh, and near it."""
+        self._turns += 1
+        is_short = evals < LEAST_STEPS * self._step
+        if is_first and self._finished and (self._idle_epochs == 0 or not self._is_best_listed() or is_short):
+            run, growth = self.ledger.new_run(JobOrigin.PERTURBED, self.ledger.best.z), self._epoch
+        elif self._unused:
+            run, growth = self._unused.pop(0), 0
+        elif self._turns % 2:
+            run, growth = self._starts.fresh(), 0
+        else:
+            run, growth = self._starts.perturbed([run.z for run in self._finished]), self._epoch
+        assert isinstance(run.plan, Descent)
+        run.plan = replace(run.plan, changes=roaming(growth), batch=batch, evals=run.evals + evals)
+        return run
+
+    def _is_best_listed(self) -> bool:
+        return bool(self.archive.basins) and self.archive.are_level(
+            self.archive.basins[0].f, self.ledger.lowest
+        )

@@ -1,0 +1,189 @@
+"""Find where new runs are worth starting, by the distance from each good point to the nearest better one.
+
+As in HillVallEA (Maree, Alderliesten and Bosman, 2019), the best points of a growing sample are tested for a
+hill towards their better neighbours. A rugged niche has hills everywhere, so its best point is told by
+distance alone, as in Preuss's nearest-better clustering.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from vsbbo.native.struct import Integers, Matrix, Vector
+from vsbbo_cluster.multistart_search.minima.archive import NEAR, Basin, BasinArchive
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.lookout import Lookout
+from vsbbo_cluster.multistart_search.rounds.plans import evolving
+
+# Fitted. Of samples:
+FIRST_SAMPLE = 32  # in steps of n + 1 evaluations; it doubles
+SELECTED_SHARE, NEIGHBOURS = 0.15, 3
+BRED_FOR_A_MINIMUM = 16
+# Of funnels, whose reach is the distance from their best point to a better one:
+FUNNEL_ENDS, MOST_FUNNELS = 300, 32  # They are told from the ends of so many runs.
+FAR_SHARE, FAR_RANK = 0.5, 5  # The least reach is this share of the one of this rank.
+LEAST_SPREAD, MOST_SPREAD = 0.08, 0.4  # of an evolution strategy, relative to the reach
+TRIES_FOR_A_DOUBLING = 2  # of its population
+HANDICAP_OF_BEST, HANDICAP_PER_RANK = 3.0, 0.1  # in tries
+# These bound the driver's memory and time.
+MOST_COORDINATES = 2**22  # in one sample
+MOST_SELECTED, MOST_BRED, MOST_KNOWN = 1000, 2000, 2000
+_TEST_FRACTIONS = ([0.5], [0.2, 0.8])  # The later ones are needed only where the first shows no hill.
+
+
+@dataclass
+class _Funnel:
+    z: Vector
+    even: list[float]  # the same point, in the coordinates of distances
+    reach: float
+    better: Matrix  # the best minima, to which its runs must not drift
+    tries: int
+    handicap: float
+
+
+class Niches:
+    def __init__(
+        self, ledger: Ledger, archive: BasinArchive, rng: np.random.Generator, least_sample: int
+    ) -> None:
+        self._ledger, self._archive, self._space, self._rng = ledger, archive, ledger.space, rng
+        self._size = max(FIRST_SAMPLE * (ledger.space.n + 1), least_sample)
+        self.starts: deque[Vector] = deque()  # best first
+        self._stopped: list[Job] = []  # runs that ended in no listed minimum
+        self._evolved: list[Vector] = []  # their starts
+        self._funnels: list[_Funnel] = []
+
+    def note(self, stopped: list[Job]) -> None:
+        self._stopped += stopped
+        if len(self._stopped) > 2 * MOST_KNOWN:
+            self._stopped = sorted(self._stopped, key=lambda run: run.f)[:MOST_KNOWN]
+        self._funnels = []
+
+    def sample(self, good: Matrix) -> None:
+        """Draw the next sample, and points bred from the good ones. Those in new niches become `starts`."""
+        ledger, space = self._ledger, self._space
+        size = min(self._size, ledger.left // 4 + 1, MOST_COORDINATES // space.n)
+        self._size = 2 * size
+        zooms = self._rng.random((size, 1)) ** 3 if space.is_loose else 1.0
+        drawn = space.point_at(self._rng.random((size, space.n)), zooms)
+        points, values = ledger.lowest_of(drawn, min(math.ceil(SELECTED_SHARE * size), MOST_SELECTED))
+        if len(good) > 1 and len(values) and ledger.left:
+            bred = self._bred(good, min(BRED_FOR_A_MINIMUM * len(good), MOST_BRED, size))
+            bred_values = ledger.values_at(bred)
+            is_good = bred_values <= np.median(values)
+            points, values = np.vstack([points, bred[is_good]]), np.append(values, bred_values[is_good])
+        order = np.argsort(values, kind="stable")[: np.count_nonzero(values < math.inf)]
+        self.starts = deque(self._apart_by_hills(points[order], values[order]))
+
+    def evolution(self, batch: int) -> Job | None:
+        """In the niche that has had the fewest, with a population that grows with their number."""
+        self._funnels = self._funnels or self._find_funnels()
+        if not self._funnels:
+            return None
+        funnel = min(self._funnels, key=lambda funnel: funnel.tries + funnel.handicap)
+        z, reach, better, doublings = (
+            funnel.z,
+            funnel.reach,
+            funnel.better,
+            funnel.tries // TRIES_FOR_A_DOUBLING,
+        )
+        self._evolved.append(z)
+        for other in self._funnels:
+            other.tries += bool(math.dist(other.even, funnel.even) < other.reach / 2)
+        spread = (
+            LEAST_SPREAD
+            * (MOST_SPREAD / LEAST_SPREAD) ** self._rng.random()
+            * reach
+            / math.sqrt(self._space.n)
+        )
+        lookout = Lookout(minima=better, width=self._space.width_at(z)) if len(better) else None
+        changes = evolving(doublings)
+        return self._ledger.new_run(
+            JobOrigin.EVOLVED, z, changes=changes, batch=batch, unit=spread, lookout=lookout
+        )
+
+    def _bred(self, good: Matrix, count: int) -> Matrix:
+        """Good points with some variables of others. Where variables act apart, these are good too."""
+        first, second = good[self._rng.integers(len(good), size=(2, count))]
+        bred = np.where(self._rng.random(first.shape) < 0.5, first, second)
+        _, distinct = np.unique(np.round(self._space.even(bred) / NEAR), axis=0, return_index=True)
+        return bred[distinct][self._distances(bred[distinct], good).min(axis=1) > NEAR]
+
+    def _known(self, most: int) -> tuple[Matrix, Vector]:
+        """Where runs have ended, best first."""
+        ends: list[Basin | Job] = [*self._archive.basins[:most], *self._stopped]
+        ends = sorted(ends, key=lambda each: each.f)[:most]
+        return np.array([end.z for end in ends]).reshape(-1, self._space.n), np.array([end.f for end in ends])
+
+    def _apart_by_hills(self, points: Matrix, values: Vector) -> Matrix:
+        """Of points that come best first, those that hills separate from their nearest better neighbours."""
+        known, known_values = self._known(MOST_KNOWN)
+        others, other_values = np.vstack([known, points]), np.append(known_values, values)
+        distances = self._distances(points, others)
+        is_worse = other_values > values[:, None]
+        is_worse[:, len(known) :] = ~np.tri(len(points), k=-1, dtype=bool)
+        is_known = (distances[:, : len(known)] < NEAR).any(axis=1)
+        distances[is_worse] = math.inf
+        rows = np.flatnonzero(~is_known)
+        nearest = _places_of_least(distances, NEIGHBOURS)
+        # Most points share the niche of their nearest neighbour, so that goes first.
+        for neighbours in np.hsplit(nearest, [1]):
+            own, theirs = rows.repeat(neighbours.shape[1]), neighbours[rows].ravel()
+            is_better = np.isfinite(distances[own, theirs])
+            own, theirs = own[is_better], theirs[is_better]
+            rows = np.setdiff1d(rows, own[~self._have_hills(points[own], values[own], others[theirs])])
+        return points[rows]
+
+    def _have_hills(self, points: Matrix, values: Vector, better: Matrix) -> NDArray[np.bool_]:
+        has_hill = np.zeros(len(points), bool)
+        for fractions in _TEST_FRACTIONS:
+            rows = np.flatnonzero(~has_hill)
+            between = points[rows] + np.multiply.outer(fractions, better[rows] - points[rows])
+            heights = self._ledger.values_at(between.reshape(-1, self._space.n)).reshape(between.shape[:2])
+            has_hill[rows] = (heights > values[rows] + 3 * self._archive.noise).any(axis=0)
+        return has_hill
+
+    def _find_funnels(self) -> list[_Funnel]:
+        """The ends of runs that lie far from any better one."""
+        points, values = self._known(FUNNEL_ENDS)
+        if len(points) < 2:
+            return []
+        distances = self._distances(points, points)
+        distances[~np.tri(len(points), k=-1, dtype=bool)] = math.inf
+        reaches = distances.min(axis=1)
+        reaches[0] = reaches[1:].max()
+        heads: Integers = np.flatnonzero(
+            reaches >= FAR_SHARE * np.sort(reaches)[-min(FAR_RANK, len(reaches))]
+        )[:MOST_FUNNELS]
+        best = [head for head in heads if self._archive.are_level(self._ledger.lowest, values[head])]
+        evolved = np.reshape(self._evolved[-MOST_KNOWN:], (-1, self._space.n))
+        tries = (self._distances(points[heads], evolved) < reaches[heads, None] / 2).sum(axis=1).tolist()
+        # Several equal minima are seldom chance, so nothing lower is likely beside them.
+        return [
+            _Funnel(
+                points[head],
+                self._space.even(points[head]).tolist(),
+                reaches[head],
+                points[[other for other in best if other != head]],
+                tries[rank],
+                HANDICAP_OF_BEST if head in best else HANDICAP_PER_RANK * rank,
+            )
+            for rank, head in enumerate(heads)
+            if reaches[head] > NEAR and (head not in best or len(best) == 1)
+        ]
+
+    def _distances(self, some: Matrix, others: Matrix) -> Matrix:
+        return cdist(self._space.even(some), self._space.even(others))
+
+
+def _places_of_least(distances: Matrix, count: int) -> Integers:
+    """Of each row, the least first. For a few, this is much quicker than a sort."""
+    left, places = distances.copy(), np.zeros((len(distances), count), np.int64)
+    for column in places.T if left.size else ():
+        column[:] = left.argmin(axis=1)
+        left[np.arange(len(left)), column] = math.inf
+    return places

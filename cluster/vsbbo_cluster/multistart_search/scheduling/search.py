@@ -1,0 +1,77 @@
+"""What every schedule has. Each decision rests on values alone, never on timing or workers."""
+
+import math
+
+import numpy as np
+
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.minima.archive import BasinArchive
+from vsbbo_cluster.multistart_search.minima.clustering import Clustering
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.rounds.ledger import Executor, Ledger
+from vsbbo_cluster.multistart_search.rounds.outage import OutageWatch, stop_if_all_failed
+from vsbbo_cluster.multistart_search.scheduling.starts import Starts
+
+STARTS_SHARE = 0.25  # of the budget, at most
+
+
+class Search:
+    samples_basins = True  # Its runs from Sobol points stay in the basins that they start in.
+
+    def __init__(self, settings: SearchSettings, execute: Executor) -> None:
+        self.settings = settings
+        self.ledger = Ledger(settings, execute)
+        self.archive = BasinArchive(settings.space)
+        self.settled = False  # It ended because nothing more turned up.
+        self._rng = np.random.default_rng([settings.seed, 1])
+        self._clustering = Clustering(self.ledger, self.archive, self._rng)
+        self._starts = Starts(settings, self.ledger, self._rng)
+        self._watch = OutageWatch(self.ledger)
+        self._step = settings.space.n + 1  # about the evaluations that a local solver needs for one move
+
+    def run(self) -> None:
+        """Search on from whatever the ledger and the archive hold."""
+        if not self.settings.space.n:
+            self._evaluate_only_point()
+            return
+        self._begin()
+        while self.ledger.left and self.ledger.lowest < math.inf and not self.settled:
+            self._go_on()
+
+    def _begin(self) -> None:
+        raise NotImplementedError
+
+    def _go_on(self) -> None:
+        raise NotImplementedError
+
+    def _first_starts(self, wanted: int) -> tuple[list[Job], list[Job]]:
+        """So many runs from Sobol points: those of a warm start, and new ones of one value, best first."""
+        ledger = self.ledger
+        earlier = self._earlier_runs()
+        old = [run for run in earlier if run.origin == JobOrigin.SOBOL and run.f < math.inf][:wanted]
+        self._starts.skip_used()
+        affordable = max(1, int(STARTS_SHARE * ledger.left))
+        new = sorted(self._starts.defined(min(wanted - len(old), affordable)), key=lambda run: run.f)
+        if values := sorted(float(run.values[0]) for run in (*old, *new)):
+            self.archive.typical_start = values[len(values) // 10]
+        ledger.detect_noise()
+        for basin in self.archive.basins:  # of a warm start
+            basin.z, basin.f = basin.runs[0].z, basin.runs[0].f
+        self._clustering.assign(earlier)
+        return old, new
+
+    def _earlier_runs(self) -> list[Job]:
+        return [job for job in self.ledger.jobs if job.origin not in (JobOrigin.SURVEY, JobOrigin.CHECK)]
+
+    def _advance(self, quotas: dict[Job, int]) -> None:
+        self.ledger.advance(quotas)
+        self._watch.check()
+        self._clustering.assign(list(quotas))
+
+    def _evaluate_only_point(self) -> None:
+        if not self.ledger.jobs:
+            self.ledger.advance({self.ledger.new_survey(np.empty((1, 0))): 1})
+        stop_if_all_failed(self.ledger)
+        if self.ledger.lowest < math.inf:
+            self._clustering.accept(self.ledger.jobs[0])
+        self.settled = True

@@ -1,0 +1,111 @@
+"""Samples of what rounds store: a multistart, and a pickled `Optimizer` and a journal with a batch.
+
+Running this file wrote them. Whatever the solver's version, they must lose nothing.
+"""
+
+import json
+import pickle
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numba
+import numpy as np
+import pytest
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from released import objectives
+from released.samples import FORMATS, copy_sample, load_optimizer, report_of
+from released.work import MINIMISATION
+
+import vsbbo
+from vsbbo_cluster import connect, multistart
+
+BOX = [(-5, 5)] * 2
+COMPILED = numba.njit(lambda x: (x[0] * x[0] - 4) ** 2 + (x[1] * x[1] - 9) ** 2)
+
+
+def summarised(out, max_evals=6000):
+    return multistart(COMPILED, BOX, runs=4, max_evals=max_evals, out=out)
+
+
+def in_mid_round(out):
+    """If there is a file `fault` beside its folder, one point after the 40th raises."""
+    calls, fault = (Path(out).absolute().with_name(name) for name in ("calls", "fault"))
+
+    def slow(x):
+        time.sleep(0.003)
+        if fault.exists() and calls.stat().st_size >= 40:
+            fault.unlink()
+            time.sleep(0.5)
+            raise OSError("once")
+        with calls.open("a") as file:
+            file.write(".")
+        return objectives.valley(x)
+
+    return multistart(slow, BOX * 3, find="best", max_evals=90, out=out)
+
+
+@pytest.mark.usefixtures("pool")
+def test_a_search_with_summaries_opens_and_goes_on(tmp_path):
+    folder = copy_sample("multistart-summarised", tmp_path, 2)
+    files = {path: path.read_bytes() for path in folder.glob("*.csv")}
+    assert report_of(folder)["status"] == 0
+    summarised(folder, 9000)
+    summary = json.loads((folder / "summary.json").read_bytes())
+    assert (summary["resumed_evals"], summary["nfev"], summary["minima"]) == (6000, 9000, 4)
+    assert len(files[folder / "runs.csv"]) < (folder / "runs.csv").stat().st_size
+
+
+@pytest.mark.usefixtures("pool")
+def test_a_search_in_mid_round_goes_on(tmp_path):
+    folder = copy_sample("multistart-in-mid-round", tmp_path, 2)
+    before = json.loads((folder / "summary.json").read_bytes())
+    result = in_mid_round(folder)
+    assert result.nfev == 90 and result.fun <= before["fun"]
+    assert (tmp_path / "calls").stat().st_size <= 90 - before["nfev"]
+
+
+def test_a_half_told_optimizer_takes_the_rest():
+    optimizer = load_optimizer(FORMATS / "2" / "optimizer-half-told.pickle")
+    assert optimizer.result.nfev == 14
+    for x in np.array(json.loads((FORMATS / "2" / "optimizer-half-told.json").read_bytes())):
+        optimizer.tell(x, objectives.valley(x))
+    assert optimizer.result.nfev == 16
+    while not optimizer.done:
+        optimizer.tell(points := optimizer.ask(), map(objectives.valley, points))
+    assert optimizer.result.nfev == 150
+
+
+def test_a_journal_in_rounds_goes_on(tmp_path):
+    calls, journal = [], copy_sample("journal-in-rounds.jsonl", tmp_path, 2)
+    vsbbo.minimize(
+        lambda x: calls.append(x) or objectives.valley(x), journal=journal, batch=4, **MINIMISATION
+    )
+    assert len(calls) == 150 - 30
+
+
+def write_samples(folder):
+    folder.mkdir()
+    optimizer = vsbbo.Optimizer(batch=4, **MINIMISATION)
+    for count in (4, 4, 4, 2):
+        points = optimizer.ask()
+        optimizer.tell(points[-count:], map(objectives.valley, points[-count:]))
+    (folder / "optimizer-half-told.pickle").write_bytes(pickle.dumps(optimizer))
+    (folder / "optimizer-half-told.json").write_text(json.dumps(points[:2].tolist()))
+    terms = MINIMISATION | {"max_evals": 30}
+    vsbbo.minimize(objectives.valley, journal=folder / "journal-in-rounds.jsonl", batch=4, **terms)
+    with connect(workers=2):
+        summarised(folder / "multistart-summarised")
+        for name in ("calls", "fault"):
+            (folder / name).touch()
+        with suppress(OSError):
+            in_mid_round(folder / "multistart-in-mid-round")
+    for path in [folder / "calls", *folder.glob("*/report.html"), *folder.glob("*/.lock")]:
+        path.unlink()
+
+
+if __name__ == "__main__":
+    write_samples(FORMATS / "2")
