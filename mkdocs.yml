@@ -19,6 +19,7 @@ nav:
       - Tutorial: tutorial.md
   - Guides:
       - One run: minimize.md
+      - One run on many cores: rounds.md
       - Multistart: multistart.md
       - Campaigns: campaigns.md
       - Reports: reports.md

@@ -3,10 +3,11 @@
 import numpy as np
 
 import vsbbo
+from vsbbo.objectives.function import prepare
 from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 from vsbbo_cluster.multistart_search.result import result_of
 from vsbbo_cluster.multistart_search.rounds.segment import Advance, SegmentRunner
-from vsbbo_cluster.multistart_search.scheduling.schedule import GlobalSearch
+from vsbbo_cluster.multistart_search.scheduling import new_search
 
 
 def run_minimize(case, preset="default", options=None):
@@ -17,15 +18,15 @@ def run_minimize(case, preset="default", options=None):
     return result.fun, result.nfev
 
 
-def run_multistart(case):
+def run_multistart(case, options=None):
     """Without Ray, which gives the same answer, but only slows such quick functions down."""
-    result = search_here(case.function, **_terms(case))
+    result = search_here(case.function, options=options, **_terms(case))
     return result.fun, result.nfev
 
 
-def search_here(function, bounds=None, **terms):
+def search_here(function, bounds=None, args=(), **terms):
     settings = checked_settings(bounds, **terms)
-    runner = SegmentRunner(function, settings)
+    runner = SegmentRunner(lambda: prepare(function, args, len(settings.bounds[0])), settings)
 
     def execute(ledger, goals):
         for job, goal in goals.items():
@@ -33,7 +34,7 @@ def search_here(function, bounds=None, **terms):
                 runner.run(job.segment(goal - job.evals, ledger.value_target), advance := Advance())
                 ledger.record(job, advance)
 
-    search = GlobalSearch(settings, execute)
+    search = new_search(settings, execute)
     search.run()
     return result_of(search)
 

@@ -65,7 +65,7 @@ def cell(own, whole):
 def main():
     rows = {"nothing": load_preset("default")}
     for name, parameter in EXTENSIONS.items():
-        if isinstance(parameter, Flag):
+        if isinstance(parameter, Flag) and rows["nothing"][name]:
             rows[f"`{name}`"] = load_preset("default", {name: False})
     rows["all: `paper`"] = load_preset("paper")
     print(f"| Switched off | {' | '.join(COLUMNS)} | BBOB |\n|---|{'---:|' * (len(COLUMNS) + 1)}")

@@ -1,0 +1,63 @@
+"""The share of the global minima that `multistart` lists, at an accuracy of 1e-4.
+
+python benchmarks/multistart/niching.py               the CEC 2013 niching suite, a minute for each seed
+python benchmarks/multistart/niching.py --composites  other rugged landscapes
+"""
+
+import argparse
+
+import ioh
+import numpy as np
+from composites import composite, composite_arguments
+from ours import search_here
+
+ACCURACY = 1e-4
+BUDGETS = dict.fromkeys(range(1, 6), 50_000) | dict.fromkeys((6, 7, 10, 11, 12, 13), 200_000)
+LARGE_BUDGET = 400_000
+DIMENSIONS = (1, 1, 1, 2, 2, 2, 2, 3, 3, 2, 2, 2, 2, 3, 3, 5, 5, 10, 10, 20)
+
+
+def cec_search(number, seed, options=None):
+    problem = ioh.problem.CEC2013.create(1100 + number, 1, DIMENSIONS[number - 1])
+    bounds = np.transpose([problem.bounds.lb, problem.bounds.ub])
+    budget = BUDGETS.get(number, LARGE_BUDGET)
+    return problem, search_here(
+        lambda x: -problem(x.tolist()), bounds, max_evals=budget, seed=seed, options=options
+    )
+
+
+def peak_ratio(problem, result):
+    """By the suite's rule: a minimum counts unless a better one that counts lies within its radius."""
+    counted = []
+    for minimum in result.minima:
+        is_global = abs(minimum.fun + problem.optimum.y) <= ACCURACY
+        if is_global and all(np.linalg.norm(minimum.x - x) > problem.rho for x in counted):
+            counted.append(minimum.x)
+    return min(len(counted) / problem.n_optima, 1.0)
+
+
+def composite_ratio(n, seed):
+    centres, *_ = args = composite_arguments(n, 8, seed)
+    result = search_here(composite, [(-5, 5)] * n, args, max_evals=LARGE_BUDGET, seed=seed)
+    found = np.array([minimum.x for minimum in result.minima if minimum.fun <= ACCURACY]).reshape(-1, n)
+    return np.mean([(np.linalg.norm(found - centre, axis=1) < 0.1).any() for centre in centres])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
+    parser.add_argument("--composites", action="store_true")
+    chosen = parser.parse_args()
+    if chosen.composites:
+        rows = {f"n = {n}": lambda seed, n=n: composite_ratio(n, seed) for n in (2, 3, 5, 10, 20)}
+    else:
+        rows = {f"F{k}": lambda seed, k=k: peak_ratio(*cec_search(k, seed)) for k in range(1, 21)}
+    shares = []
+    for name, ratio in rows.items():
+        shares.append(np.mean([ratio(seed) for seed in chosen.seeds]))
+        print(f"{name}: {shares[-1]:.3f}", flush=True)
+    print(f"Mean: {np.mean(shares):.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Rounds to the target beside peers that use the width too. Prints the table, and draws the plot.
+
+    python benchmarks/rounds/compare.py [--again default] [--half design --folder somewhere]
+
+Counts are kept in a folder, and only those that it lacks are measured. The peers take about half an hour.
+"""
+
+import argparse
+import json
+import math
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from cases import cases
+from peers import PEERS, rounds_needed
+from plot import draw
+
+import vsbbo
+from vsbbo.benchmark.scores import mean_efficiency
+
+WIDTHS = (2, 8, 32, 256)
+SEEDS = 2
+
+
+def ours(case, width):
+    result = vsbbo.minimize(
+        case.fun,
+        case.x0,
+        batch=width,
+        max_evals=case.most_rounds(width) * width,
+        target=case.target,
+        seed=case.seed,
+    )
+    is_solved = result.fun <= case.target and result.rounds <= case.most_rounds(width)
+    return result.rounds if is_solved else math.inf
+
+
+SOLVERS = {"default": ours} | {name: partial(rounds_needed, peer) for name, peer in PEERS.items()}
+
+
+def counts(folder, name, width, chosen):
+    path = folder / f"{name}-{width}.json"
+    kept = json.loads(path.read_text()) if path.exists() else {}
+    for case in chosen:
+        if case.name not in kept:
+            kept[case.name] = float(SOLVERS[name](case, width))
+            path.write_text(json.dumps(kept))
+    return [kept[case.name] for case in chosen]
+
+
+def table(names, rounds):
+    lines = [f"| Width | {' | '.join(names)} | Lead |", f"|--:|{'--:|' * (len(names) + 1)}"]
+    for width, costs in rounds.items():
+        solved = np.isfinite(costs).sum(axis=0)
+        efficiency = mean_efficiency(costs[:, :, None])[:, 0]
+        cells = [f"{count} / {share:.0f}" for count, share in zip(solved, efficiency, strict=True)]
+        lead = efficiency[0] / max(efficiency[1:], default=math.nan)
+        lines.append(f"| {width} | {' | '.join(cells)} | {lead:.2f} |")
+    return "\n".join(lines)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--folder", type=Path, default=Path(__file__).with_name("measured"))
+    parser.add_argument("--half", choices=("design", "published"), default="published")
+    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--again", nargs="+", default=[], help="Solvers that are measured anew.")
+    parser.add_argument("--plot", type=Path, help="An SVG file to draw.")
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    for name in arguments.again:
+        for path in arguments.folder.glob(f"{name}-*.json"):
+            path.unlink()
+    chosen, names = list(cases(arguments.half, SEEDS)), arguments.solvers
+    rounds = {
+        width: np.transpose([counts(arguments.folder, name, width, chosen) for name in names])
+        for width in WIDTHS
+    }
+    print(f"Solved of {len(chosen)} / efficiency in rounds\n\n{table(names, rounds)}")
+    if arguments.plot:
+        draw(names, rounds, arguments.plot)
+
+
+if __name__ == "__main__":
+    main()

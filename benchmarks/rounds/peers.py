@@ -1,0 +1,82 @@
+"""Peers that use a round's width as well as they can. Each restarts until `Rounds` ends it.
+
+Their settings are those of the campaigns, which were chosen on the training families.
+"""
+
+import math
+import warnings
+from contextlib import suppress
+
+import cma
+import numpy as np
+from cases import Ended, Rounds
+from scipy import optimize
+
+HUGE = 1e300  # in place of inf, which these solvers cannot take
+EPSILON = np.finfo(float).eps
+
+
+def lbfgsb(evaluate, case, width, rng):
+    """The value and all its differences go out together; they are central if that takes no more rounds."""
+    is_central = math.ceil((2 * case.n + 1) / width) == math.ceil((case.n + 1) / width)
+
+    def value_and_gradient(x):
+        steps = EPSILON ** (1 / 3 if is_central else 1 / 2) * np.maximum(1.0, np.abs(x))
+        moves = np.diag(steps)
+        values = np.minimum(evaluate(np.vstack([x, x + moves, *([x - moves] * is_central)])), HUGE)
+        ahead, behind = values[1 : case.n + 1], values[case.n + 1 :] if is_central else values[0]
+        return values[0], np.nan_to_num((ahead - behind) / ((1 + is_central) * steps))
+
+    options = {"ftol": 1e-13, "gtol": 0.0, "maxcor": 30, "maxiter": 10**9, "maxfun": 10**9}
+    start = case.x0
+    while True:
+        before = evaluate.best_f
+        optimize.minimize(value_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
+        has_gained = before - evaluate.best_f > 1e-6 * abs(evaluate.best_f)
+        start = evaluate.best_x if has_gained else case.x0 + case.scales * rng.uniform(-1, 1, case.n)
+
+
+def cma_es(evaluate, case, width, rng):
+    """The population is the least multiple of the width that reaches the usual one. Restarts double it."""
+    size, n = _multiple(4 + int(3 * math.log(case.n)), width), max(case.n, 2)
+    while True:
+        options = {"verbose": -9, "popsize": size, "seed": int(rng.integers(1, 2**31)), "maxiter": np.inf}
+        strategy = cma.CMAEvolutionStrategy(np.zeros(n), 0.3, options)
+        while not strategy.stop():
+            draws = strategy.ask()
+            values = evaluate(case.x0 + case.scales * np.array(draws)[:, : case.n])
+            strategy.tell(draws, np.minimum(values, HUGE).tolist())
+        size *= 2
+
+
+def differential_evolution(evaluate, case, width, rng):
+    """A generation goes out together. Its size is the least multiple of the width that reaches 5n."""
+    size = _multiple(5 * case.n, width)
+    box = optimize.Bounds(case.x0 - 10 * case.scales, case.x0 + 10 * case.scales)
+    while True:
+        optimize.differential_evolution(
+            lambda columns: np.minimum(evaluate(np.ascontiguousarray(columns.T)), HUGE),
+            box,
+            x0=case.x0,
+            init=rng.uniform(box.lb, box.ub, (size, case.n)),
+            maxiter=10**9,
+            tol=1e-8,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=rng,
+        )
+
+
+def _multiple(least, width):
+    return width * math.ceil(least / width)
+
+
+def rounds_needed(peer, case, width):
+    evaluate = Rounds(case, width)
+    with suppress(Ended), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        peer(evaluate, case, width, np.random.default_rng(case.seed))
+    return evaluate.needed
+
+
+PEERS = {"L-BFGS-B": lbfgsb, "CMA-ES": cma_es, "DE": differential_evolution}
