@@ -1,53 +1,71 @@
 """Evaluations for a CPU-second of `multistart` over those of `minimize`, and the size of its store.
 
-The CPU time is that of the driver, the workers and Ray's own processes, once they have started.
+The CPU time is that of the driver, the workers and Ray's own processes, once they have started. The
+objectives wait on a clock for their time to pass, so that it does not drift with the machine's speed.
 """
 
 import argparse
 import math
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numba
 import numpy as np
 import psutil
+from llvmlite import ir
+from numba.extending import intrinsic
 
 import vsbbo
 from vsbbo_cluster import connect, multistart
 
 # How long an evaluation takes, and how many a search makes.
-KINDS = {"Python": (20e-6, 1_000_000), "compiled": (1e-6, 20_000_000)}
-
-
-def ripples(x, delay):
-    total = idle = 0.0
-    for i in range(len(x)):
-        offset = x[i] - 1 + 0.3 * x[i - 1]
-        total += offset * offset + 3 - 3 * math.cos(4 * offset)
-    for _ in range(delay):
-        idle = 0.5 * idle + total
-    return total if idle > -1 else idle
-
-
-COMPILED = numba.njit(ripples)
+KINDS = {"Python": (20e-6, 500_000), "compiled": (1e-6, 10_000_000)}
 
 
 @numba.njit
-def _repeat(x, delay, count):
-    return sum([COMPILED(x + 1e-9 * k, delay) for k in range(count)])
+def ripples(x):
+    total = 0.0
+    for i in range(len(x)):
+        offset = x[i] - 1 + 0.3 * x[i - 1]
+        phase = 0.6 * offset - math.floor(0.6 * offset)
+        total += offset * offset + 96 * (phase * (1 - phase)) ** 2
+    return total
 
 
-def delay_for(kind, n):
-    """The idle steps that bring an evaluation to its time."""
+plain_ripples = ripples.py_func
 
-    def seconds(delay, count=2000):
-        began, x = time.process_time(), np.linspace(0, 1, n)
-        _ = [ripples(x, delay) for _ in range(count)] if kind == "Python" else _repeat(x, delay, count)
-        return (time.process_time() - began) / count
 
-    bare, slowed = (min(seconds(delay) for _ in range(5)) for delay in (0, 1000))
-    return max(0, round(1000 * (KINDS[kind][0] - bare) / (slowed - bare)))
+def in_python(x, seconds):
+    end, value = time.perf_counter() + seconds, plain_ripples(x.tolist())
+    while time.perf_counter() < end:
+        pass
+    return value
+
+
+@intrinsic
+def _cycles(_):
+    def call(context, builder, *_):
+        kind = ir.FunctionType(ir.IntType(64), [])
+        return builder.call(builder.module.declare_intrinsic("llvm.readcyclecounter", fnty=kind), [])
+
+    return numba.int64(), call
+
+
+@numba.njit
+def compiled(x, cycles):
+    end, value = _cycles() + cycles, ripples(x)
+    while _cycles() < end:
+        pass
+    return value
+
+
+def cycles_per_second():
+    read = numba.njit(lambda: _cycles())
+    first, began = read(), time.perf_counter()
+    time.sleep(0.2)
+    return (read() - first) / (time.perf_counter() - began)
 
 
 def cpu_seconds():
@@ -60,20 +78,26 @@ def rate(search, *arguments, **terms):
 
 
 def row(kind, n, scale):
-    function, evals = ripples if kind == "Python" else COMPILED, int(scale * KINDS[kind][1])
-    terms = {"args": (delay_for(kind, n),), "bounds": [(-5, 5)] * n, "seed": 0}
+    seconds, evals = KINDS[kind][0], int(scale * KINDS[kind][1])
+    function, length = (
+        (in_python, seconds) if kind == "Python" else (compiled, int(seconds * cycles_per_second()))
+    )
+    terms = {"args": (length,), "bounds": [(-5, 5)] * n, "seed": 0}
     multistart(function, max_evals=2000, **terms)  # for the workers to compile it
     vsbbo.minimize(function, np.full(n, 3.0), max_evals=10, **terms)
-    serial = rate(vsbbo.minimize, function, np.full(n, 3.0), max_evals=evals // 4, **terms)
-    cells = [kind, str(n), f"{1e6 / serial:.2f}"]
+    serial = partial(rate, vsbbo.minimize, function, np.full(n, 3.0), max_evals=evals // 5, **terms)
+    rates, ratios = [serial()], []
     for find in ("all", "best"):
-        cells.append(f"{rate(multistart, function, max_evals=evals, find=find, **terms) / serial:.2f}")
+        ours = rate(multistart, function, max_evals=evals, find=find, **terms)
+        rates.append(serial())
+        ratios.append(f"{ours / np.mean(rates[-2:]):.2f}")
+    cells = [kind, str(n), f"{1e6 / np.mean(rates):.1f}", *ratios]
     return f"| {' | '.join(cells)} |"
 
 
 def stored_bytes(find, evals):
     with tempfile.TemporaryDirectory() as out:
-        multistart(COMPILED, [(-5, 5)] * 10, args=(0,), max_evals=evals, find=find, out=out)
+        multistart(compiled, [(-5, 5)] * 10, args=(0,), max_evals=evals, find=find, out=out)
         return sum(path.stat().st_size for path in Path(out).glob("values.sqlite*"))
 
 

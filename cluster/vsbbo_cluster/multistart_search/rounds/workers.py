@@ -19,17 +19,16 @@ from vsbbo_cluster.multistart_search.rounds.jobs import Job
 from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
 from vsbbo_cluster.multistart_search.rounds.plans import Survey
 from vsbbo_cluster.multistart_search.rounds.segment import QUICK_SECONDS, Advance, Segment, SegmentRunner
+from vsbbo_cluster.multistart_search.rounds.timing import Timing
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 
-_SEGMENT_OVERHEAD_SECONDS = 5e-4
 _SHORTEST = 0.08  # of a batch's usual time. Sending one costs about a quarter of that.
 # A worker's first evaluation may include imports and compilation.
 _GRACE_SECONDS = 1.0
 # The points of a batched run are shared out if each takes longer. Else Ray would cost more than it saves.
 _SLOW_SECONDS = 1e-3
 _MOST_IDLE_HOSTS = 64  # Each holds a thread, and saves a replay.
-_MEMORY = 0.95  # of the timing, from one segment to the next
 _NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
 
 JobAdvances = list[tuple[Job, Advance]]
@@ -78,8 +77,7 @@ class Workers(ExitStack):
         self._runner = runner
         self._timeout = timeout
         self._connect = connect
-        self._seconds_per_value: float | None = None
-        self._timed = 0.0, 0.0  # recent seconds and values
+        self._timing = Timing()
         self._is_native = False
         self._suspects: set[Job] = set()  # They crashed or hung somewhere in a segment.
         self._hosted: dict[Job, HostedRun] = {}
@@ -94,6 +92,10 @@ class Workers(ExitStack):
     def _stream(self) -> Stream:
         return self.enter_context(self.pool.stream(partial(_work, self._runner), prepare=library))
 
+    @property
+    def _seconds_per_value(self) -> float:
+        return self._timing.seconds_per_value or math.inf
+
     def run_round(self, ledger: Ledger, goals: Mapping[Job, int], keeper: Keeper) -> None:
         """Take the jobs to their goals."""
         due = [job for job, goal in goals.items() if ledger.is_short(job, goal)]
@@ -101,7 +103,8 @@ class Workers(ExitStack):
             self._dismiss(job)
         while due or self._stream.pending:
             # Until something has been timed, there is no telling what makes a good batch.
-            count = len(due) if self._seconds_per_value else max(0, self.pool.capacity - self._stream.pending)
+            room = max(0, self.pool.capacity - self._stream.pending)
+            count = len(due) if self._seconds_per_value < math.inf else room
             begun, due = due[:count], due[count:]
             self._submit([each for job in begun for each in self._segments(job, goals[job], ledger, keeper)])
             ready = [job for job in begun if job in self._hosted and not self._hosted[job].is_waiting]
@@ -120,7 +123,7 @@ class Workers(ExitStack):
             due += [job for job, _ in advances if ledger.is_short(job, goals[job])]
 
     def _segments(self, job: Job, goal: int, ledger: Ledger, keeper: Keeper) -> list[Segment]:
-        seconds, most = self._seconds_per_value or math.inf, goal - job.evals
+        seconds, most = self._seconds_per_value, goal - job.evals
         is_quick = self._is_native and seconds < QUICK_SECONDS and self._timeout is None
         terms = {"least_seconds": _NATIVE_SECONDS} if is_quick else {}
         segment = job.segment(most, ledger.value_target, may_summarise=not ledger.is_noisy, **terms)
@@ -157,11 +160,6 @@ class Workers(ExitStack):
                     advances.append((job, host.close_round()))
         return advances
 
-    def _note_time(self, seconds: float, count: int) -> None:
-        """Long segments count most, since short ones measure little but their own set-up."""
-        self._timed = _MEMORY * self._timed[0] + seconds, _MEMORY * self._timed[1] + count
-        self._seconds_per_value = self._timed[0] / self._timed[1]
-
     def _dismiss(self, job: Job) -> None:
         if host := self._hosted.pop(job, None):
             host.close()
@@ -173,11 +171,10 @@ class Workers(ExitStack):
     def _submit(self, segments: list[Segment]) -> None:
         """The longest go first. Slow segments go alone, and quick ones in a batch for each worker."""
         segments.sort(key=lambda segment: -segment.most)
-        each = self._seconds_per_value or self.pool.batch_seconds
-        costs = [_SEGMENT_OVERHEAD_SECONDS + segment.most * each for segment in segments]
+        costs = [self._timing.expected_seconds(segment, self.pool.batch_seconds) for segment in segments]
         queue = zip((Call(segment, self._deadline(segment)) for segment in segments), costs, strict=True)
         fair_seconds = 0.999 * sum(costs) / self.pool.workers  # rounding must not leave a worker out
-        shortest = _SHORTEST if each < _SLOW_SECONDS else 0.0
+        shortest = _SHORTEST if self._seconds_per_value < _SLOW_SECONDS else 0.0
         while batch := next_batch(
             queue, self.pool.batch_seconds, fair_seconds=fair_seconds, shortest=shortest
         ):
@@ -190,8 +187,8 @@ class Workers(ExitStack):
     def _advance_in(self, result: Result, ledger: Ledger) -> Advance:
         segment, failure = result.argument, result.failure
         if failure is None:
-            if count := result.value.advance.evals:
-                self._note_time(result.value.seconds, count)
+            if result.value.advance.evals:
+                self._timing.note(segment, result.value.advance, result.value.seconds)
                 self._is_native = result.value.is_native
             return result.value.advance
         if failure.cause == Cause.RAISED or segment.most > 1:

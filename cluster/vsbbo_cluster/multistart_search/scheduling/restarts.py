@@ -39,6 +39,8 @@ _SHARES_AND_PATIENCE = {
 }
 REFUND = 0.8  # of the cost of a run that finds one of the best minima
 ADVANCE = 1.3  # A run under way is charged so many times its evaluations.
+# A budget beyond this implies a quick objective. Then a run is charged a share of the excess for its set-up.
+AMPLE_BUDGET, SET_UP_SHARE, MOST_SET_UP = 400_000, 1e-3, 3000
 FIRST_GUESS = 30  # the cost of a run, in steps of n + 1 evaluations
 EVOLUTION_COST = 5  # An evolution strategy is guessed to cost n and so many times as much.
 LAST_EVOLUTIONS = 4  # None starts unless the budget allows for so many more.
@@ -51,11 +53,12 @@ class _Account:
     share: float
     patience: int
     cost: float  # of its last runs
+    set_up: float
     charged: float = 0.0
     misses: int = 0  # runs since one found a minimum worth listing
 
     def price(self, evals: float) -> float:
-        return evals * (1 + self.misses / self.patience)
+        return (evals + self.set_up) * (1 + self.misses / self.patience)
 
 
 class Restarts:
@@ -77,7 +80,10 @@ class Restarts:
             ways += [_Way.SAMPLE, _Way.SAMPLED] * (not settings.finds_best)
             ways += [_Way.EVOLVED] * (can_evolve and settings.space.n <= MOST_EVOLVING_VARIABLES)
             ways += [_Way.ROAMING] * settings.can_roam
-        self._accounts = {way: _Account(*_SHARES_AND_PATIENCE[way], FIRST_GUESS * self._step) for way in ways}
+        set_up = min(SET_UP_SHARE * max(0, (settings.max_evals or 0) - AMPLE_BUDGET), MOST_SET_UP)
+        self._accounts = {
+            way: _Account(*_SHARES_AND_PATIENCE[way], FIRST_GUESS * self._step, set_up) for way in ways
+        }
         if _Way.EVOLVED in ways:
             self._accounts[_Way.EVOLVED].cost *= EVOLUTION_COST + settings.space.n
         self._open: dict[Job, tuple[_Account, float]] = {}  # with what it has been charged in advance
