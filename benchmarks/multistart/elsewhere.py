@@ -76,7 +76,7 @@ PROBLEMS = [
     partial(oscillator_case, 2),
     partial(oscillator_case, 4),
 ]
-LJ38 = partial(cluster_case, "LJ38", LENNARD_JONES, 38, -173.928427, per_variable=100_000)
+LJ38 = partial(cluster_case, "LJ38", LENNARD_JONES, 38, -173.928427, per_variable=20_000)
 
 
 def cell(solver, cases):

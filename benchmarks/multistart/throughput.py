@@ -21,7 +21,7 @@ import vsbbo
 from vsbbo_cluster import connect, multistart
 
 # How long an evaluation takes, and how many a search makes.
-KINDS = {"Python": (20e-6, 500_000), "compiled": (1e-6, 10_000_000)}
+KINDS = {"Python": (20e-6, 1_000_000), "compiled": (1e-6, 20_000_000)}
 
 
 @numba.njit
@@ -85,7 +85,7 @@ def row(kind, n, scale):
     terms = {"args": (length,), "bounds": [(-5, 5)] * n, "seed": 0}
     multistart(function, max_evals=2000, **terms)  # for the workers to compile it
     vsbbo.minimize(function, np.full(n, 3.0), max_evals=10, **terms)
-    serial = partial(rate, vsbbo.minimize, function, np.full(n, 3.0), max_evals=evals // 5, **terms)
+    serial = partial(rate, vsbbo.minimize, function, np.full(n, 3.0), max_evals=evals // 10, **terms)
     rates, ratios = [serial()], []
     for find in ("all", "best"):
         ours = rate(multistart, function, max_evals=evals, find=find, **terms)

@@ -158,10 +158,12 @@ def _rank(search: ExtendedSearch, k: int) -> None:
     if value < point.f:
         copy(point.trial, point.x)
         point.f = value
-    rank = k
-    while rank > 0 and _ranked_value(strategy, rank - 1) > value:
-        order[rank] = order[rank - 1]
-        rank -= 1
+    rank, end = 0, k
+    while rank < end:
+        middle = (rank + end) // 2
+        rank, end = (rank, middle) if _ranked_value(strategy, middle) > value else (middle + 1, end)
+    for place in range(k, max(rank, 0), -1):
+        order[place] = order[place - 1]
     order[rank] = k
 
 
@@ -196,10 +198,31 @@ def _adapt_basis(strategy: Evolution) -> None:
     for i in range(n):
         scale(basis[i], 1.0 - path_rate)
         accumulate(basis[i], path_rate * strategy.path[i], strategy.path_move)
-    for rank in range(strategy.size):
-        k, weight = strategy.order[rank], sample_rate * strategy.weights[rank]
-        draw = strategy.draws[k]
-        if weight < 0.0:  # a long draw must not collapse its direction
-            weight *= n / dot(draw, draw)
-        for i in range(n):
-            accumulate(basis[i], weight * draw[i], strategy.moves[k])
+    _add_samples(strategy, sample_rate)
+
+
+@kernel
+def _add_samples(strategy: Evolution, rate: float) -> None:
+    """To the basis, in the order of their ranks. Most of the time is spent here, so four share a pass."""
+    basis, draws, moves, order = strategy.basis, strategy.draws, strategy.moves, strategy.order
+    whole = strategy.size - strategy.size % 4
+    for rank in range(0, whole, 4):
+        a, b = _gain(strategy, rank, rate), _gain(strategy, rank + 1, rate)
+        c, d = _gain(strategy, rank + 2, rate), _gain(strategy, rank + 3, rate)
+        p, q, r, s = order[rank], order[rank + 1], order[rank + 2], order[rank + 3]
+        first, second, third, fourth = moves[p], moves[q], moves[r], moves[s]
+        for i in range(len(basis)):
+            e, f, g, h, row = a * draws[p, i], b * draws[q, i], c * draws[r, i], d * draws[s, i], basis[i]
+            for j in range(len(row)):
+                row[j] = row[j] + e * first[j] + f * second[j] + g * third[j] + h * fourth[j]
+    for rank in range(whole, strategy.size):
+        gain = _gain(strategy, rank, rate)
+        for i in range(len(basis)):
+            accumulate(basis[i], gain * draws[order[rank], i], moves[order[rank]])
+
+
+@kernel
+def _gain(strategy: Evolution, rank: int, rate: float) -> float:
+    """A long draw with a negative weight must not collapse its direction."""
+    gain, draw = rate * strategy.weights[rank], strategy.draws[strategy.order[rank]]
+    return gain * (len(draw) / dot(draw, draw)) if gain < 0.0 else gain

@@ -45,6 +45,7 @@ FIRST_GUESS = 30  # the cost of a run, in steps of n + 1 evaluations
 EVOLUTION_COST = 5  # An evolution strategy is guessed to cost n and so many times as much.
 LAST_EVOLUTIONS = 4  # None starts unless the budget allows for so many more.
 WIDE_FROM, EVOLUTION_BATCH = 8, 4  # With so many variables, one would not end in time with a single slot.
+AMPLE_STEPS = 4000  # unless each slot has so many steps
 LEAST_ROAMING, MOST_ROAMING = 500, 4000  # the length of a run that restarts by itself, in steps
 
 
@@ -87,7 +88,8 @@ class Restarts:
         if _Way.EVOLVED in ways:
             self._accounts[_Way.EVOLVED].cost *= EVOLUTION_COST + settings.space.n
         self._open: dict[Job, tuple[_Account, float]] = {}  # with what it has been charged in advance
-        is_wide = settings.can_roam and settings.space.n >= WIDE_FROM
+        has_time = settings.budget > AMPLE_STEPS * self._step * settings.slots
+        is_wide = settings.can_roam and not has_time and settings.space.n >= WIDE_FROM
         self._evolution_batch = settings.batch or (min(EVOLUTION_BATCH, settings.slots) if is_wide else 1)
         self._cutoff = self._lowest = math.inf
         self.count = 0
