@@ -1,6 +1,6 @@
 """The share of the global minima that `multistart` lists, at an accuracy of 1e-4.
 
-python benchmarks/multistart/niching.py               the CEC 2013 niching suite, a minute for each seed
+python benchmarks/multistart/niching.py               the CEC 2013 niching suite, two minutes for each seed
 python benchmarks/multistart/niching.py --composites  other rugged landscapes
 """
 

@@ -110,7 +110,7 @@ if __name__ == "__main__":
     chosen = parser.parse_args()
     with connect(workers=2):
         if chosen.storage:
-            for evals in (10**6, 10**7, 10**8):
+            for evals in (10**6, 10**7, 3 * 10**7):
                 sizes = (f"{find} {stored_bytes(find, evals) / 1e6:.2f} MB" for find in ("all", "best"))
                 print(f"{evals:,} evaluations: {', '.join(sizes)}", flush=True)
         else:
