@@ -115,6 +115,11 @@ def test_the_far_restarts_of_a_run_do_not_decide_on_an_edge(search_here, himmelb
         assert (result.minima[0].edge, result.unseen) == (is_at_edge, 1)
 
 
+def test_late_runs_have_whole_traces(search_here, landscapes):
+    runs = search_here(landscapes.shubert, [(-10, 10)] * 2, runs=600, max_evals=100_000).runs
+    assert max(len(run.trace) for run in runs[500:]) > 15
+
+
 def test_a_round_that_is_broken_off_keeps_its_values(multistart, search_here, logged, outcome, tmp_path):
     log, mended = tmp_path / "calls.log", tmp_path / "mended"
 

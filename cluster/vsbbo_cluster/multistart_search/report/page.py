@@ -23,7 +23,6 @@ FAILURES = "failures.csv"
 
 _SHOWN_VARIABLES = 8
 _SHOWN_ERRORS = 20
-_SHOWN_RUNS = 500
 _DECIMAL = re.compile(r"-?\d*\.\d+(e[-+]?\d+)?", re.IGNORECASE)
 # In the order of drawing, with their places in the palette.
 _ORIGINS = {
@@ -52,7 +51,6 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
         _read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
     )
     sections = [Section("Result", _overview(summary, runs))]
-    count, runs = len(runs), _best_runs(runs)
     unfinished = [run for run in runs if run["status"] == "unfinished"]
     chart = minima_map(minima, unfinished, failures, np.array(config["bounds"], dtype=float))
     blocks: list[Block] = [chart] if chart and chart.series else []
@@ -62,8 +60,7 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
     sections.append(Section("Minima", blocks))
     if runs:
         charts = [_convergence(runs, steps, summary["fun"])] if steps else []
-        left_out = [f"These are the best {len(runs):,} of {count:,} runs."] if len(runs) < count else []
-        sections.append(Section("Runs", [*left_out, *charts, _runs_table(runs)]))
+        sections.append(Section("Runs", [*charts, _runs_table(runs)]))
     if failures:
         sections.append(Section("Failures", [_failures_table(failures)]))
     subject = config.get("objective") or " ".join(config.get("command", []))
@@ -73,13 +70,6 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
 def _read_rows(path: Path) -> Rows:
     with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
-
-
-def _best_runs(runs: Rows) -> Rows:
-    """As many as a page can show, in their order."""
-    return sorted(
-        sorted(runs, key=lambda run: float(run["f"]))[:_SHOWN_RUNS], key=lambda run: int(run["run"])
-    )
 
 
 def _unseen_in_words(unseen: float) -> str:

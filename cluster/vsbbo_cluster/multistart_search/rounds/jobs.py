@@ -75,7 +75,7 @@ class Job:
         if self._summary is not None:
             return self._summary, self.values
         if isinstance(self.plan, Descent):
-            return summarise_run(self.values, len(self.z), self.number)
+            return summarise_run(self.values, len(self.z))
         return summarise_survey(self.values, self.plan.keep or self.evals)
 
     def hand_over_points(self) -> tuple[Matrix, Vector]:

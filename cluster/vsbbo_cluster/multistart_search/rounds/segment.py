@@ -128,7 +128,7 @@ class SegmentRunner:
 
     def _summarise(self, segment: Segment, advance: Advance) -> None:
         if isinstance(segment.plan, Descent):
-            advance.summary, advance.values = summarise_run(advance.values, len(segment.last), segment.job)
+            advance.summary, advance.values = summarise_run(advance.values, len(segment.last))
         elif segment.plan.keep:
             advance.summary, advance.values = summarise_survey(advance.values, segment.plan.keep)
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from vsbbo.native.struct import Integers, Vector
 
-# A run's trace has about so many points; and in a search with very many jobs, the later ones have fewer.
-_TRACE_POINTS, _EARLY_JOBS, _LATE_TRACE_POINTS = 60, 500, 10
+_TRACE_POINTS = 60
 # Over so many last steps of n + 1 evaluations, stray failures make up less than this share. Fitted.
 _LAST_STEPS, _STRAY_SHARE = 60, 0.15
 _NEAR_AND_THERE, _STEPS_THERE = (1e-3, 1e-9), 5  # shares of a run's gain that are left, and steps after that
@@ -23,11 +22,11 @@ class Summary:
     borders_failures: bool  # More of its last points had no value than stray failures would explain.
 
 
-def summarise_run(values: Vector, n: int, number: int) -> tuple[Summary, Vector]:
+def summarise_run(values: Vector, n: int) -> tuple[Summary, Vector]:
     """It keeps the lowest value so far at the start, at evenly chosen improvements, and at the end."""
     best = np.minimum.accumulate(values)
-    drops = np.flatnonzero(best[1:] < best[:-1]) + 1
-    stride = len(drops) // (_TRACE_POINTS if number < _EARLY_JOBS else _LATE_TRACE_POINTS) + 1
+    drops = np.flatnonzero(best < np.append(math.inf, best[:-1]))
+    stride = max(1, math.ceil(len(drops) / _TRACE_POINTS))
     places = np.array(sorted({0, *drops[::stride].tolist(), *drops[-1:].tolist(), len(values) - 1}))
     failed = np.isinf(values[_end_of_descent(best, n + 1)])
     is_at_edge = bool(np.count_nonzero(failed) > _STRAY_SHARE * len(failed))
