@@ -30,6 +30,7 @@ SMALL_N, HESSIAN_SHARE = 12, 0.3
 # Fitted. A descent is hemmed in after so many iterations in a row with this share of failed points.
 HEMMED_ITERATIONS, HEMMED_SHARE = 2, 0.2
 LEAST_GAIN_IN_NOISE = 50.0  # of an iteration, or averaging takes over
+SMOOTH_FALL = 0.3  # An iteration that takes this share off |f| is not worth a test for a kink. Fitted.
 MOST_KINKED_VARIABLES = 100  # with more, ridge steps cost so much that they wait until the descent is at rest
 
 
@@ -52,7 +53,7 @@ def end_extended_iteration(search: ExtendedSearch) -> None:
         pace.halt = GAVE_WAY
     elif is_at_edge:
         pace.halt = EDGE
-    elif pace.halt == NONE:
+    elif pace.halt == NONE and not gain > SMOOTH_FALL * abs(search.restarts.last_f):
         halt_at_kink(search, _sweep_radius(search))
     if search.gate.is_noisy or (not search.estimate.was_repeated and is_noisy(search)):
         halt_in_noise(search, gain)

@@ -22,6 +22,7 @@ INVERSE_ITERATIONS = 3  # a rough eigenvector will do
 MOST_FAILURES = 2
 STEPS_IN_A_ROUND = 6
 MISSES_BEFORE_KINK_TEST = 3  # and this many times as many before each further one
+SMOOTH_FALL = 0.7  # but not if this share of |f| has gone since the last
 # In radii of the trust region:
 SHORTEST_STEP = 0.07
 PROBE_LENGTH = 0.4
@@ -43,6 +44,7 @@ def model_steps(search: ExtendedSearch) -> None:
         return
     size = search.model.size + 2
     failures, failed, misses, most_misses = 0, False, 0, MISSES_BEFORE_KINK_TEST * size
+    tested_f = point.f
     while True:
         round_f, round_evals = point.f, gate.evals
         for _ in range(STEPS_IN_A_ROUND * size):
@@ -59,7 +61,8 @@ def model_steps(search: ExtendedSearch) -> None:
             misses += failures > 0
             if misses > most_misses:
                 misses, most_misses = 0, MISSES_BEFORE_KINK_TEST * most_misses
-                if halt_at_kink(search, KINK_TEST_FACTOR * _radius(search)):
+                is_brisk, tested_f = tested_f - point.f > SMOOTH_FALL * abs(tested_f), point.f
+                if not is_brisk and halt_at_kink(search, KINK_TEST_FACTOR * _radius(search)):
                     return
         count_iteration(search)
         gain = round_f - point.f
