@@ -7,7 +7,7 @@ so a call costs the same however much state travels along, and nothing is refere
 import ctypes
 from dataclasses import dataclass
 from struct import Struct as Packer
-from typing import Annotated, Any, ClassVar, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,7 @@ Vector = Annotated[NDArray[np.float64], ArrayKind("float64", 1)]
 Matrix = Annotated[NDArray[np.float64], ArrayKind("float64", 2)]
 Integers = Annotated[NDArray[np.int64], ArrayKind("int64", 1)]
 
+WORD = 8  # bytes, of every number and pointer
 _SCALARS = {float: ctypes.c_double, int: ctypes.c_int64, bool: ctypes.c_int64}
 
 
@@ -30,6 +31,7 @@ class Struct(ctypes.Structure):
     """Base of the classes decorated with `struct`. Numbers start at zero; other members must be given."""
 
     members: ClassVar[dict[str, tuple[Any, int]]]  # name -> (kind, offset)
+    __hash__ = object.__hash__
 
     def __init__(self, **values: Any) -> None:
         for name, value in values.items():
@@ -38,6 +40,13 @@ class Struct(ctypes.Structure):
     @property
     def address(self) -> int:
         return ctypes.addressof(self)
+
+    @classmethod
+    def within(cls, block: Integers, base: int, address: int) -> Self:
+        """The struct at `address`, in a block that begins at `base` and holds its members too."""
+        found = cls.from_buffer(block, address - base)  # type: ignore[arg-type]
+        found.__dict__["_home"] = block, base
+        return found
 
 
 S = TypeVar("S", bound=Struct)
@@ -68,15 +77,29 @@ def struct(cls: type[S]) -> type[S]:
 
 
 class _Reference:
-    """Writes a pointer into the struct. `__dict__` keeps the target alive and readable.
-
-    A run sets about a hundred of them, which can take longer than solving a small problem.
-    """
+    """Writes a pointer into the struct. `__dict__` keeps the target alive and readable."""
 
     def __init__(self, name: str, kind: Any, offset: int) -> None:
-        self.name, self.offset = name, offset
+        self.name, self.kind, self.offset = name, kind, offset
         self.array = (np.dtype(kind.dtype), kind.ndim) if isinstance(kind, ArrayKind) else None
-        self.write = Packer("q" * _words(kind)).pack_into
+        packer = Packer("q" * _words(kind))
+        self.write, self.read = packer.pack_into, packer.unpack_from
+
+    def __get__(self, owner: Struct | None, _: type) -> Any:
+        if owner is None:
+            return self
+        known = owner.__dict__
+        if self.name not in known:
+            address, *shape = self.read(owner, self.offset)
+            if not address:
+                raise AttributeError(f"'{self.name}' has not been set.")
+            block, base = known["_home"]
+            known[self.name] = (
+                np.ndarray(shape, self.array[0], block, address - base)
+                if self.array
+                else self.kind.within(block, base, address)
+            )
+        return known[self.name]
 
     def __set__(self, owner: Struct, target: Any) -> None:
         if self.array is None:

@@ -110,7 +110,7 @@ class Run(_Gated):
                 search.restarts.lender = id(self._lender)
             self.search: Search = search
         else:
-            self.search = new_search(Search, self.gate, tune, seed, limits.until_converged)
+            self.search = new_search(self.gate, tune, seed, limits.until_converged)
         self._run = self._library.run_extended if is_extended else self._library.run_paper
 
     def evaluate_rounds_by(self, evaluate: RoundEvaluator) -> None:

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from vsbbo.native.blueprint import built
 from vsbbo.native.struct import Matrix, Struct, Vector, struct
 from vsbbo.solver.paper.parameters import PARAMETERS, SWITCHES
 from vsbbo.solver.parameter_kinds import field_types
@@ -109,14 +110,14 @@ class Search(Struct):
 AnySearch = TypeVar("AnySearch", bound=Search)
 
 
-def new_search(kind: type[AnySearch], gate: Gate, tune: Tune, seed: int, until_converged: bool) -> AnySearch:
-    x0, n = gate.x, len(gate.x)
+def new_search(gate: Gate, tune: Tune, seed: int, until_converged: bool) -> Search:
+    return started(built(blank_search, len(gate.x), tune, Search), gate, tune, seed, until_converged)
+
+
+def blank_search(n: int, tune: Tune, kind: type[AnySearch]) -> AnySearch:
     other_directions = tune.subspace_directions + tune.random_directions + 2
     return kind(
-        gate=gate,
-        tune=tune,
-        random=new_random(seed),
-        point=Point(x=x0.copy(), f=math.inf, trial=np.zeros(n), sweep_x=np.zeros(n)),
+        point=Point(x=np.zeros(n), f=math.inf, trial=np.zeros(n), sweep_x=np.zeros(n)),
         best_points=BestPoints(
             x=np.zeros((tune.memory, n)), f=np.zeros(tune.memory), scratch=np.zeros(tune.memory)
         ),
@@ -129,8 +130,16 @@ def new_search(kind: type[AnySearch], gate: Gate, tune: Tune, seed: int, until_c
             cumulative=np.zeros(n),
         ),
         line=Line(),
-        progress=Progress(x=x0.copy(), f=math.inf, converged_f=math.inf, until_converged=until_converged),
+        progress=Progress(x=np.zeros(n), f=math.inf, converged_f=math.inf),
     )
+
+
+def started(search: AnySearch, gate: Gate, tune: Tune, seed: int, until_converged: bool) -> AnySearch:
+    """A blank search, with what differs from run to run."""
+    search.gate, search.tune, search.random = gate, tune, new_random(seed)
+    search.point.x[:] = search.progress.x[:] = gate.x
+    search.progress.until_converged = until_converged
+    return search
 
 
 def new_pairs(n: int, memory: int) -> Pairs:

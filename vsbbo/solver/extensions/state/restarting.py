@@ -81,8 +81,7 @@ class Evolution(Struct):
     uses: int
 
 
-def new_restarts(x0: Vector, tune: Any, evolves: bool, wanted: bool) -> Restarts:
-    n = len(x0)
+def new_restarts(n: int, tune: Any, evolves: bool) -> Restarts:
     kinds = {
         RESUME: (RESUME_SHARE, 0.0),
         NEAR_BEST: (1.0, JUMP_DELAY * n * n),
@@ -93,9 +92,8 @@ def new_restarts(x0: Vector, tune: Any, evolves: bool, wanted: bool) -> Restarts
     }
     shares, spent = np.array([*zip(*(kinds[kind] for kind in RESTART_KINDS), strict=True)])
     return Restarts(
-        wanted=wanted,
         box_units=np.ones(n),
-        start=x0.copy(),
+        start=np.zeros(n),
         first_sizes=np.ones(n),
         shares=shares,
         spent=spent,
@@ -115,18 +113,15 @@ def new_hops(n: int, batch: int) -> Hops:
     return Hops(origin=origin, variables=variables, seeds=seeds, best_x=best_x, best_f=best_f)
 
 
-NO_HOPS = new_hops(0, 0)
-
-
 def new_evolution(n: int, size: int) -> Evolution:
     return Evolution(
-        mean=np.empty(n),
-        basis=np.empty((n, n)),
-        path=np.empty(n),
-        path_move=np.empty(n),
-        draws=np.empty((size, n)),
-        moves=np.empty((size, n)),
-        values=np.empty(size),
-        order=np.empty(size, np.int64),
-        weights=np.empty(size),
+        mean=np.zeros(n),
+        basis=np.zeros((n, n)),
+        path=np.zeros(n),
+        path_move=np.zeros(n),
+        draws=np.zeros((size, n)),
+        moves=np.zeros((size, n)),
+        values=np.zeros(size),
+        order=np.zeros(size, np.int64),
+        weights=np.zeros(size),
     )

@@ -3,11 +3,10 @@
 import numpy as np
 
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
-from vsbbo.solver.runtime.state import Gate
 
 # Guards that bound the memory and the own time:
 MOST_DENSE_VARIABLES = 200  # with more, the metric is that of limited-memory BFGS
-MOST_POSITIONS = 38  # on a line, which `Samples` must hold beside its start
+MOST_POSITIONS = 19  # on a line: one for each of its powers
 
 # What a stencil measures.
 SLOPES, BENDS, HESSIAN = 1, 2, 3
@@ -63,20 +62,16 @@ class Stride(Struct):
     remedies: int  # tried since the last gain
 
 
-def new_round_state(gate: Gate) -> tuple[Stencil, Metric, Stride]:
-    if gate.batch == 1:
-        return _UNUSED
-    return _new_state(len(gate.x), np.flatnonzero(gate.lower < gate.upper))
-
-
-def _new_state(n: int, movable: Integers) -> tuple[Stencil, Metric, Stride]:
+def new_round_state(n: int, movable: int) -> tuple[Stencil, Metric, Stride]:
     def vectors(*names: str) -> dict[str, Vector]:
         return dict(zip(names, np.zeros((len(names), n)), strict=True))
 
-    size = len(movable) if len(movable) <= MOST_DENSE_VARIABLES else 0
+    size = movable if movable <= MOST_DENSE_VARIABLES else 0
     hessian, factor, axes = np.zeros((3, size, size))
     return (
-        Stencil(movable=movable, **vectors("widths", "centre", "gradient", "bends", "rises")),
+        Stencil(
+            movable=np.zeros(movable, np.int64), **vectors("widths", "centre", "gradient", "bends", "rises")
+        ),
         Metric(
             hessian=hessian,
             factor=factor,
@@ -86,6 +81,3 @@ def _new_state(n: int, movable: Integers) -> tuple[Stencil, Metric, Stride]:
         ),
         Stride(positions=np.zeros(MOST_POSITIONS), **vectors("base", "gradient", "direction")),
     )
-
-
-_UNUSED = _new_state(0, np.zeros(0, np.int64))

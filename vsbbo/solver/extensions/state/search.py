@@ -4,6 +4,7 @@ from sys import float_info
 
 import numpy as np
 
+from vsbbo.native.blueprint import built
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
 from vsbbo.solver.extensions.parameters import EXTENSIONS
 from vsbbo.solver.extensions.state.averaging import Estimate, new_estimate
@@ -11,7 +12,6 @@ from vsbbo.solver.extensions.state.model import Fit, Model, new_fit, new_model
 from vsbbo.solver.extensions.state.restarting import (
     LARGEST_POPULATION,
     MOST_EVOLVING_VARIABLES,
-    NO_HOPS,
     Evolution,
     Hops,
     Restarts,
@@ -20,7 +20,7 @@ from vsbbo.solver.extensions.state.restarting import (
     new_restarts,
 )
 from vsbbo.solver.extensions.state.rounds import Metric, Stencil, Stride, new_round_state
-from vsbbo.solver.paper.state import Pairs, Search, Tune, new_pairs, new_search
+from vsbbo.solver.paper.state import Pairs, Search, Tune, blank_search, new_pairs, started
 from vsbbo.solver.parameter_kinds import field_types
 from vsbbo.solver.runtime.state import MOST_HESSIAN_VARIABLES, Gate
 
@@ -136,11 +136,19 @@ class ExtendedSearch(Search):
 
 
 def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool) -> ExtendedSearch:
-    x0, n = gate.x, len(gate.x)
-    movable = int(np.count_nonzero(gate.lower < gate.upper))
-    model_n = _model_size(gate, tune, movable)
+    movable = np.flatnonzero(gate.lower < gate.upper)
+    model_n = _model_size(gate, tune, len(movable))
+    blank = built(_blank_search, len(gate.x), tune, len(movable), model_n, gate.batch)
+    search = started(blank, gate, tune, seed, until_converged)
+    search.restarts.start[:], search.restarts.wanted = gate.x, tune.restarts and not until_converged
+    if gate.batch > 1:
+        search.stencil.movable[:] = movable
+    return search
+
+
+def _blank_search(n: int, tune: ExtendedTune, movable: int, model_n: int, batch: int) -> ExtendedSearch:
     evolving_n = n if (tune.evolution or tune.evidence) and n <= MOST_EVOLVING_VARIABLES else 0
-    search = new_search(ExtendedSearch, gate, tune, seed, until_converged)
+    search = blank_search(n, tune, ExtendedSearch)
     search.samples = Samples(positions=np.zeros(MOST_LINE_POINTS), values=np.zeros(MOST_LINE_POINTS))
     search.shape = Shape(
         units=np.ones(n), longest=np.full(n, np.inf), curvatures=np.zeros(n), noise=float_info.epsilon
@@ -152,24 +160,20 @@ def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converg
     search.fit = new_fit(
         model_n, n, max(tune.model_points * (model_n + 1) // (n + 1), model_n + 2) if model_n else 0
     )
-    search.restarts = new_restarts(
-        x0, tune, tune.evolution and evolving_n > 0, tune.restarts and not until_converged
-    )
-    population = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
+    search.restarts = new_restarts(n, tune, tune.evolution and evolving_n > 0)
+    population = max(LARGEST_POPULATION // batch, 1) * batch
     search.evolution = new_evolution(evolving_n, population if evolving_n else 0)
     search.frame = _new_frame(n, n if tune.evidence and n <= MOST_HESSIAN_VARIABLES else 0)
     search.evidence = Evidence(examined_x=np.zeros(n), idle=np.zeros(n, np.int64), examined_f=np.inf)
     search.estimate = new_estimate(n, bool(tune.evidence and tune.averaging and movable))
-    search.stencil, search.metric, search.stride = new_round_state(gate)
-    search.hops = (
-        new_hops(n, gate.batch) if gate.batch > 1 or tune.block_hops or tune.landscape_probe else NO_HOPS
-    )
+    search.stencil, search.metric, search.stride = new_round_state(*((n, movable) if batch > 1 else (0, 0)))
+    search.hops = new_hops(n, batch)
     return search
 
 
 def _new_frame(n: int, size: int) -> Frame:
     centre, lengths, slopes, last_slopes, bends = np.zeros((5, n))
-    axes, hessian = np.empty((2, size, size))
+    axes, hessian = np.zeros((2, size, size))
     return Frame(
         centre=centre,
         lengths=lengths,
