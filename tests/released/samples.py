@@ -22,6 +22,8 @@ FOLDERS = {
     "campaign-finished": work.WORK["campaign"],
     "campaign-interrupted": work.WORK["campaign"],
     "multistart-finished": work.all_minima,
+    "multistart-many-runs-finished": work.many_runs,
+    "multistart-target-finished": work.missed_target,
     "multistart-interrupted": work.all_minima,
     "multistart-killed": work.best_minimum,
     "study-default-finished": work.WORK["study of default"],

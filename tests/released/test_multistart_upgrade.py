@@ -1,6 +1,7 @@
 """The first release's searches under a later solver. These tests hold whatever the present version is."""
 
 import json
+import re
 import sqlite3
 from contextlib import closing
 
@@ -13,6 +14,7 @@ import vsbbo.solver
 from vsbbo.config import read_yaml
 from vsbbo_cluster import multistart
 from vsbbo_cluster.multistart_search.inputs import settings
+from vsbbo_cluster.multistart_search.rounds import summary as summary_rules
 from vsbbo_cluster.multistart_search.rounds.workers import Workers
 
 pytestmark = pytest.mark.usefixtures("pool")
@@ -54,14 +56,19 @@ def assert_nothing_lost(folder, before):
     assert summary["fun"] <= min(map(min, before.values()))
 
 
-def test_a_finished_search_reports_and_ends_as_it_did(sample, monkeypatch):
-    folder = sample(name := "multistart-finished")
+@pytest.mark.parametrize("name", [name for name in FOLDERS if re.fullmatch("multistart.*finished", name)])
+def test_a_finished_search_reports_and_ends_as_it_did(sample, monkeypatch, name):
+    folder = sample(name)
+    summary = json.loads((folder / "summary.json").read_bytes())
+    del summary["resumed_evals"]
     files = {path: path.read_bytes() for path in folder.glob("*.csv")}
     assert set(recorded(name)["report"]["rows"]) <= set(report_of(folder)["rows"])
     before = stored_values(folder)
     monkeypatch.setattr(Workers, "run_round", lambda *_: pytest.fail("It evaluates again."))
+    monkeypatch.setattr(summary_rules, "_STRAY_SHARE", -1)  # by which every minimum would lie at an edge
     FOLDERS[name](folder)
     assert stored_values(folder) == before
+    assert summary.items() <= json.loads((folder / "summary.json").read_bytes()).items()
     assert {path: path.read_bytes() for path in files} == files
 
 

@@ -63,6 +63,14 @@ def all_minima(out):
     multistart(objectives.four_wells, [(-5, 5)] * 2, runs=12, seed=2, out=out)
 
 
+def many_runs(out):
+    multistart(objectives.ripples, [(-5, 5)], runs=1100, max_evals=8000, seed=4, out=out)
+
+
+def missed_target(out):
+    multistart(objectives.holes, [(-2, 2)] * 2, runs=6, target=-1, max_evals=1500, seed=5, out=out)
+
+
 def sql_study(out):
     """The database is in `out`. The result folder is a new one inside it."""
     tune(SQL_STUDY | {"storage": f"sqlite:///{out / 'study.db'}"}, out / "folder")

@@ -19,7 +19,7 @@ from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.rounds.segment import SegmentRunner
 from vsbbo_cluster.multistart_search.rounds.workers import Workers
 from vsbbo_cluster.multistart_search.scheduling import new_search
-from vsbbo_cluster.multistart_search.storage.finished import UNFINISHED, final_verdict
+from vsbbo_cluster.multistart_search.storage.finished import UNFINISHED, Verdict, final_verdict
 from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
 from vsbbo_cluster.multistart_search.storage.spot_check import check_stored_values
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
@@ -57,7 +57,7 @@ def run_search(
             if progress and store.evals:
                 say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
         driver = _Driver(settings, store, workers, folder, progress)
-        return driver.recall(*verdict) if verdict else driver.run()
+        return driver.recall(verdict) if verdict else driver.run()
 
 
 class _Driver:
@@ -94,12 +94,12 @@ class _Driver:
             raise
         return self._finish()
 
-    def recall(self, success: bool, message: str) -> MultistartResult:
+    def recall(self, verdict: Verdict) -> MultistartResult:
         """The result of a search that has ended, from its stored conclusions."""
         assert self._folder
         search = new_search(self._settings, self._executor)
         warm_start(search.ledger, search.archive, self._store, with_latest=True)
-        result = replace(result_of(search), success=success, message=message)
+        result = verdict.applied_to(result_of(search))
         write_outputs(self._folder, result, self._resumed_evals)
         return result
 

@@ -48,7 +48,7 @@ def render_report(folder: Path) -> str:
 def _page(folder: Path, config: dict[str, Any]) -> str:
     summary = json.loads((folder / SUMMARY).read_bytes())
     minima, runs, steps, failures = (
-        _read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
+        read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
     )
     sections = [Section("Result", _overview(summary, runs))]
     unfinished = [run for run in runs if run["status"] == "unfinished"]
@@ -67,7 +67,7 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
     return render_page(f"Multistart: {folder.resolve().name}", sections, subtitle=subject)
 
 
-def _read_rows(path: Path) -> Rows:
+def read_rows(path: Path) -> Rows:
     with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
 
