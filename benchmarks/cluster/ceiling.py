@@ -9,12 +9,13 @@ import time
 from pathlib import Path
 from unittest.mock import patch
 
+import cloudpickle
+
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.resume import Cell
 from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.solver import load_preset
 from vsbbo_cluster import connect, run_campaign
-from vsbbo_cluster.assignment import outcome_of
 from vsbbo_cluster.calls import Call
 from vsbbo_cluster.campaign.jobs import Runner
 from vsbbo_cluster.pool import Pool
@@ -62,7 +63,7 @@ def measure_ray(pool):
     record, measured = runner(jobs[0]), Measurement(120, 120, 0.5, seconds=0.01)
     per_batch(pool, abs, [[Call(0)]] * 20)
     for name, arguments, value in (("campaign", jobs, record), ("study", runs, measured)):
-        sent, returned = len(Packer().pack(arguments)) / BATCH, len(outcome_of(lambda v: v, value))
+        sent, returned = len(Packer().pack(arguments)) / BATCH, len(cloudpickle.dumps((value, None)))
         print(f"A run of a {name}: {sent:.0f} bytes sent, {returned} returned")
     return {
         "batch": per_batch(pool, abs, [[Call(0)]] * 1000),

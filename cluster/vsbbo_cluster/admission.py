@@ -37,7 +37,7 @@ def _source_files() -> Iterator[Path]:
 
 
 def checked_task() -> Callable[..., Iterator[Any]]:
-    """`worker.run_batch`, after a first report of (node, versions) if those are not the driver's."""
+    """`worker.report_batch`, after a first report of (node, versions) if those are not the driver's."""
     expected = installed_versions()
 
     # Nested, so that it is pickled whole and runs on a node with any version of vsbbo, or none.
@@ -52,9 +52,9 @@ def checked_task() -> Callable[..., Iterator[Any]]:
             node_id = ray.get_runtime_context().get_node_id()
             yield f"{socket.gethostname()} ({ray.util.get_node_ip_address()}, ID {node_id[:8]})", found
         if found.get("vsbbo") == expected["vsbbo"]:
-            from vsbbo_cluster.worker import run_batch
+            from vsbbo_cluster.worker import report_batch
 
-            yield from run_batch(*arguments)
+            yield from report_batch(*arguments)
 
     return run_checked_batch
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -22,14 +23,15 @@ class Assignment:
 
     function: bytes
     prepare: bytes  # A function without arguments, or None.
+    plain_data: bool
     folder: str
     import_path: list[str]
     module_files: dict[str, ModuleFile]
     sources: dict[str, Source]
     environment: dict[str, str] | None
 
-    def take_up(self) -> Callable[[Any], Any]:
-        """Move this process into the surroundings, and return the function."""
+    def take_up(self) -> Callable[[Any], bytes]:
+        """Move this process into the surroundings. Returns what gives a call's pickled (value, failure)."""
         with suppress(OSError):  # Another node need not have the folder.
             os.chdir(self.folder)
         sys.path.extend([entry for entry in self.import_path if entry not in sys.path])
@@ -41,17 +43,18 @@ class Assignment:
             os.environ.update(self.environment | own)
         if prepare := pickle.loads(self.prepare):
             prepare()
-        return pickle.loads(self.function)
+        return partial(
+            _outcome, pickle.loads(self.function), (pickle if self.plain_data else cloudpickle).dumps
+        )
 
 
 def _is_set_by_ray(variable: str) -> bool:
     return variable.startswith("RAY_") or variable.endswith("_VISIBLE_DEVICES")
 
 
-def outcome_of(function: Callable[[Any], Any], argument: Any) -> bytes:
-    """The pickled pair (value, failure)."""
+def _outcome(function: Callable[[Any], Any], pack: Callable[[Any], bytes], argument: Any) -> bytes:
     try:
-        return cloudpickle.dumps((function(argument), None))
+        return pack((function(argument), None))
     except BaseException as error:
         return dumps((None, failure_from(error)))
 

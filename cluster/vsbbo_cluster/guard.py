@@ -19,7 +19,7 @@ from multiprocessing.connection import Connection, Pipe
 import psutil
 
 from vsbbo.errors import WorkError
-from vsbbo_cluster.assignment import Assignment, failure_from, outcome_of
+from vsbbo_cluster.assignment import Assignment, failure_from
 from vsbbo_cluster.calls import CallFailure, Cause
 
 # One death proves nothing against a call: the child may have been killed from outside.
@@ -36,7 +36,7 @@ class Guard:
         self._child: _Child | None = None
 
     def outcomes(self, arguments: bytes, deadlines: Sequence[float | None]) -> Iterator[bytes]:
-        """Like `outcome_of`, for each of the pickled arguments. A call is made only when it is asked for."""
+        """The outcome for each of the pickled arguments. A call is made only when it is asked for."""
         for place, deadline in enumerate(deadlines):
             yield self._outcome(arguments, place, deadline)
 
@@ -133,7 +133,7 @@ def _serve(pipe: Connection) -> None:
                 return
             pipe.send(None)
             while (place := pipe.recv()) is not None:
-                pipe.send_bytes(outcome_of(function, batch[place]))
+                pipe.send_bytes(function(batch[place]))
 
 
 if __name__ == "__main__":

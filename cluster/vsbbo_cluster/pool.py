@@ -2,6 +2,7 @@
 
 import math
 import os
+import pickle
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -18,7 +19,7 @@ from vsbbo_cluster.assignment import Assignment
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.shipping import Packer, user_sources
 from vsbbo_cluster.stream import Stream, Task
-from vsbbo_cluster.worker import run_batch
+from vsbbo_cluster.worker import report_batch, run_batch
 
 _RECOUNT_SECONDS = 2.0
 # An autoscaler adds nodes for the tasks that wait, so even a cluster with no worker yet must be given some.
@@ -43,7 +44,7 @@ class Pool:
 
         # On a Ray that is not ours, a runtime environment also keeps our workers apart from its owner's.
         surroundings: dict[str, Any] = {} if embedded else {"runtime_env": {"env_vars": self._threads}}
-        self._task = ray.remote(
+        as_task = ray.remote(
             num_cpus=needs.cpus,
             num_gpus=needs.gpus,
             memory=needs.memory,
@@ -51,7 +52,9 @@ class Pool:
             max_retries=0,
             max_calls=0,  # Or Ray ends a worker after each task that had a GPU.
             **surroundings,
-        )(run_batch if embedded else checked_task())
+        )
+        self._reporting_task = as_task(report_batch if embedded else checked_task())
+        self._silent_task = as_task(run_batch)  # It costs a third less.
 
     @property
     def workers(self) -> int:
@@ -71,17 +74,25 @@ class Pool:
         """How long batches should take, if the driver is to keep up with the workers."""
         return min(max(_LEAST_BATCH_SECONDS, _BATCH_SECONDS_PER_WORKER * self.workers), _MOST_BATCH_SECONDS)
 
-    def stream(self, function: Callable[[Any], Any], prepare: Callable[[], object] | None = None) -> Stream:
+    def stream(
+        self,
+        function: Callable[[Any], Any],
+        prepare: Callable[[], object] | None = None,
+        plain_data: bool = False,
+    ) -> Stream:
         """A queue for calls of `function`, which is sent to each worker once. Use it in a `with`.
 
         A worker first calls `prepare`, outside any deadline: on a new node, that is the time to compile.
+        `plain_data` says that no argument or value holds code of the user's, so that they pack faster.
         """
         packer = Packer()
         packed_function, packed_prepare = packer.pack(function), packer.pack(prepare)
+        packer.warn_of_imports()
         files = packer.module_files()
         assignment = Assignment(
             function=packed_function,
             prepare=packed_prepare,
+            plain_data=plain_data,
             folder=str(Path.cwd()),
             import_path=[str(Path(entry).absolute()) for entry in sys.path],
             module_files=files,
@@ -91,9 +102,11 @@ class Pool:
         shared = [ray.put(assignment)]
 
         def launch(calls: Sequence[Call], guarded: bool, most_seconds: float) -> Task:
-            arguments = packer.pack([call.argument for call in calls])
-            deadlines = [call.deadline for call in calls] if guarded else None
-            return self._task.remote(shared, arguments, most_seconds, deadlines)
+            arguments = (pickle.dumps if plain_data else packer.pack)([call.argument for call in calls])
+            deadlines = [call.deadline for call in calls]
+            is_watched = guarded or not self._embedded or any(each is not None for each in deadlines)
+            task = self._reporting_task if is_watched else self._silent_task
+            return task.remote(shared, arguments, most_seconds, deadlines if guarded else None)
 
         return Stream(self, launch)
 

@@ -33,7 +33,7 @@ _PROCESS_LOST = (
     exceptions.ObjectLostError,
 )
 
-Task: TypeAlias = ray.ObjectRefGenerator
+Task: TypeAlias = ray.ObjectRefGenerator | ray.ObjectRef  # with word of its start, or without
 Launch = Callable[[Sequence[Call], bool, float], Task]
 """Starts a batch: under a Guard or not, and for so many seconds."""
 
@@ -42,6 +42,7 @@ Launch = Callable[[Sequence[Call], bool, float], Task]
 class _Batch:
     calls: list[Call]
     losses: int = 0  # Workers that died or went silent on it.
+    seconds: float = 0.0
     guarded: bool = False
     most_seconds: float = 0.0
     started: float | None = None
@@ -96,10 +97,10 @@ class Stream:
         """Whether another batch is needed to keep the workers busy."""
         return self.pending < self._pool.capacity
 
-    def submit(self, calls: Sequence[Call]) -> None:
-        """Queue calls to go to one worker together. Never blocks."""
+    def submit(self, calls: Sequence[Call], seconds: float = 0.0) -> None:
+        """Queue calls for one worker, with their time if it is more than a batch's usual. Never blocks."""
         if calls:
-            self._waiting.append(_Batch(list(calls)))
+            self._waiting.append(_Batch(list(calls), seconds=seconds))
             self._launch_waiting()
 
     def collect(self) -> list[Result]:
@@ -130,13 +131,13 @@ class Stream:
         while self._waiting and len(self._running) < self._pool.capacity:
             batch = self._waiting.popleft()
             batch.guarded = self._has_faults or batch.losses > 0
-            batch.most_seconds = OVERRUN_FACTOR * self._pool.batch_seconds
+            batch.most_seconds = OVERRUN_FACTOR * max(self._pool.batch_seconds, batch.seconds)
             self._running[self._launch(batch.calls, batch.guarded, batch.most_seconds)] = batch
 
     def _receive(self, task: Task) -> list[Result]:
         batch = self._running[task]
         try:
-            report: Any = ray.get(next(task))
+            report: Any = ray.get(task if isinstance(task, ray.ObjectRef) else next(task))
         except (StopIteration, *_PROCESS_LOST) as ending:
             return self._retry(self._running.pop(task), isinstance(ending, exceptions.OutOfMemoryError))
         except exceptions.RayError as error:
@@ -177,7 +178,7 @@ class Stream:
 
 def _still_running(tasks: list[Task]) -> list[Task]:
     """Let quick tasks end first: Ray can abort this process if a task ends just as it is cancelled."""
-    by_end = {task.completed(): task for task in tasks}
+    by_end = {task if isinstance(task, ray.ObjectRef) else task.completed(): task for task in tasks}
     ends, deadline = list(by_end), time.monotonic() + _MOST_SETTLING_SECONDS
     while ends and time.monotonic() < deadline:
         ended, ends = ray.wait(ends, num_returns=len(ends), timeout=POLL_SECONDS, fetch_local=False)

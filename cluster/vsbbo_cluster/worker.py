@@ -9,11 +9,16 @@ from typing import Any
 
 import ray
 
-from vsbbo_cluster.assignment import outcome_of
 from vsbbo_cluster.guard import Guard
 
 
-def run_batch(
+def run_batch(*terms: Any) -> list[bytes]:
+    """The last part of `report_batch`."""
+    _, outcomes = report_batch(*terms)
+    return outcomes
+
+
+def report_batch(
     assignment: list[ray.ObjectRef],
     arguments: bytes,
     most_seconds: float,
@@ -27,8 +32,7 @@ def run_batch(
     # Ray turns SIGTERM into SystemExit, which would pass for a failure of the call under way.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if guarded_deadlines is None:
-        function, batch = _function(assignment[0]), pickle.loads(arguments)
-        outcomes: Iterable[bytes] = (outcome_of(function, argument) for argument in batch)
+        outcomes: Iterable[bytes] = map(_function(assignment[0]), pickle.loads(arguments))
     else:
         outcomes = _guard(assignment[0]).outcomes(arguments, guarded_deadlines)
     yield []
@@ -41,7 +45,7 @@ def run_batch(
 
 
 @lru_cache(maxsize=1)
-def _function(assignment: ray.ObjectRef) -> Callable[[Any], Any]:
+def _function(assignment: ray.ObjectRef) -> Callable[[Any], bytes]:
     return ray.get(assignment).take_up()
 
 

@@ -7,12 +7,12 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import time
 from dataclasses import replace
 
 import psutil
 import pytest
 from click.testing import CliRunner
+from waiting import wait_until
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute
@@ -240,13 +240,6 @@ def test_an_interrupt_stores_the_runs_that_have_arrived(tmp_path, monkeypatch):
     resumed = run_campaign(CONFIG, tmp_path)
     assert 0 < resumed.summary["resumed_runs"] < 18
     assert untimed(resumed.runs()) == one_by_one(CONFIG)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 def is_gone(process):

@@ -13,8 +13,9 @@ from pathlib import Path
 
 import psutil
 import pytest
-from cluster.hosts import environment_without_ray, is_alive, kill_family, quiet_ray_settings, wait_until
+from cluster.hosts import environment_without_ray, is_alive, kill_family, quiet_ray_settings
 from cluster.projects import Project
+from waiting import wait_until
 
 DEPLOY = Path(__file__).parents[2] / "cluster" / "deploy"
 

@@ -9,7 +9,6 @@ import secrets
 import shutil
 import subprocess
 import sys
-import time
 from contextlib import suppress
 from functools import cache
 from unittest.mock import patch
@@ -36,15 +35,6 @@ def environment_without_ray():
     return {key: value for key, value in os.environ.items() if not key.startswith("RAY_")} | {
         "VSBBO_CACHE": str(cache_dir())
     }
-
-
-def wait_until(condition, driver=None):
-    end = time.monotonic() + 240
-    while not (found := condition()):
-        assert driver is None or driver.poll() is None, driver.communicate()
-        assert time.monotonic() < end, "waited in vain"
-        time.sleep(0.1)
-    return found
 
 
 def is_alive(process):

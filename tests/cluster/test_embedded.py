@@ -12,7 +12,8 @@ from pathlib import Path
 
 import psutil
 import pytest
-from cluster.hosts import environment_without_ray, is_alive, private_network, wait_until
+from cluster.hosts import environment_without_ray, is_alive, private_network
+from waiting import wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's affinity and /proc")
 

@@ -14,9 +14,9 @@ from cluster.hosts import (
     is_alive,
     kill_family,
     private_network,
-    wait_until,
 )
 from cluster.projects import COMMANDS, Project
+from waiting import wait_until
 
 from vsbbo.cache import cache_dir
 

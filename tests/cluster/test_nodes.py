@@ -8,8 +8,9 @@ import socket
 from importlib.metadata import version
 
 import pytest
-from cluster.hosts import Cluster, kill_family, wait_until
+from cluster.hosts import Cluster, kill_family
 from cluster.projects import Project
+from waiting import wait_until
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import pytest
 import ray
-from cluster.hosts import wait_until
+from waiting import wait_until
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo_cluster import connect

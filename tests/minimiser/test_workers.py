@@ -17,6 +17,7 @@ import numba
 import numpy as np
 import psutil
 import pytest
+from waiting import wait_until
 
 import vsbbo
 from vsbbo_cluster import ray_map
@@ -42,13 +43,6 @@ def new_bowl(centre=1.0, jitter=0.0):
 @pytest.fixture(scope="module")
 def expected():
     return facts(vsbbo.minimize(new_bowl(), START, **TERMS))
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def is_alive(pid):

@@ -147,10 +147,13 @@ def test_the_values_of_a_quick_compiled_function_are_not_all_stored(
     result = multistart(compiled, max_evals=1_000_000, **terms)
     assert outcome(result) == outcome(search_here(compiled, terms["bounds"], find=find, max_evals=1_000_000))
     with closing(sqlite3.connect(tmp_path / "values.sqlite")) as database:
-        [(size,)] = database.execute('SELECT total(length("values")) FROM advances')
-    assert size < 8 * 1_000_000 * {"all": 0.6, "best": 0.05}[find]  # Runs that outlast a round keep theirs.
+        [(whole,)] = database.execute('SELECT total(length("values")) FROM advances')
+        [(thinned,)] = database.execute("SELECT total(length(lowest)) FROM thinned")
+    assert whole + thinned < 8 * 1_000_000 * {"all": 0.2, "best": 0.05}[find]
     with ValueStore(tmp_path) as store:
         assert store.evals == 1_000_000
+    assert outcome(multistart(compiled, max_evals=1_000_000, **terms)) == outcome(result)
+    (tmp_path / "summary.json").unlink()  # as after a kill, so that the decisions are made again
     assert outcome(multistart(compiled, max_evals=1_000_000, **terms)) == outcome(result)
     longer = multistart(compiled, max_evals=1_100_000, **terms)
     assert longer.nfev == 1_100_000 and longer.fun <= result.fun

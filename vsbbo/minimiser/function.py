@@ -18,6 +18,7 @@ from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.function import as_function, prepare
 from vsbbo.objectives.program import Program
 from vsbbo.solver import Ending, Options
+from vsbbo.workers.task import Task
 from vsbbo.workers.team import Team, Workers, checked_workers
 
 
@@ -126,7 +127,7 @@ def run_to_end(
 
     objective = prepare(fun, args, len(settings.x0))
     workers = workers if callable(workers) else min(workers or 1, settings.batch)
-    team = None if workers == 1 else Team(fun, args, len(settings.x0), workers)
+    team = None if workers == 1 else Team(Task(fun, args, len(settings.x0)), objective, workers)
     with ExitStack() as stack:
         if team:
             stack.callback(team.close)

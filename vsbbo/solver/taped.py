@@ -104,7 +104,7 @@ class TapedObjective:
         return run.outcome() if self.was_paused else outcome
 
     def survey(self, points: Matrix) -> None:
-        self._tape.points = np.array(points)
+        self._tape.points = np.require(points, np.float64, ["C", "W"])
         library().run_survey(self._tape.address)
         self._check_replay()
 

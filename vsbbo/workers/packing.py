@@ -17,7 +17,7 @@ from typing import Any
 
 import cloudpickle
 
-from vsbbo.errors import InputError, WorkError
+from vsbbo.errors import InputError, WorkError, warn
 
 PACKAGES = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning")
 ON_EVERY_NODE = sys.stdlib_module_names | {*PACKAGES, "__main__"}
@@ -31,7 +31,7 @@ class Packer:
     def __init__(self) -> None:
         self._modules = _user_modules()
         self._namespaces: dict[int, dict[str, Any]] = {}  # the globals of the functions packed so far
-        self.hindrance: str | None = None  # why some of those modules were left for the workers to import
+        self._hindrance: str | None = None  # why some of those modules were left for the workers to import
 
     def pack(self, thing: Any) -> bytes:
         try:
@@ -39,9 +39,18 @@ class Packer:
                 return _dumps(thing, self._namespaces)
         except Exception as error:
             with _by_value(self._modules):
-                self.hindrance = self.hindrance or _hindrance(thing, error)
+                self._hindrance = self._hindrance or _hindrance(thing, error)
             # A module that holds, say, a ctypes library cannot travel, but a worker can import it.
             return self._pack_with_imports(thing)
+
+    def warn_of_imports(self) -> None:
+        """If something packed so far could not take the user's modules along."""
+        if self._hindrance:
+            warn(
+                f"Your modules cannot be copied to the workers: {self._hindrance} So the workers import "
+                "them afresh, and miss what has been changed in them since. Pass such values in args.",
+                RuntimeWarning,
+            )
 
     def _pack_with_imports(self, thing: Any) -> bytes:
         with _by_value(module for module in self._modules if not _is_importable(module)):

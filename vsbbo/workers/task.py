@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
-from vsbbo.errors import warn
 from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.function import native_function, prepare
@@ -59,12 +58,7 @@ class Task:
     def packed(self) -> bytes:
         packer = Packer()
         packed = packer.pack(dict(zip(("fun", "args", "n"), self.terms, strict=True)))
-        if packer.hindrance:
-            warn(
-                f"Your modules cannot be copied to the workers: {packer.hindrance} So the workers import "
-                "them afresh, and miss what has been changed in them since. Pass such values in args.",
-                RuntimeWarning,
-            )
+        packer.warn_of_imports()
         return packed
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -7,7 +7,6 @@ from typing import Any, Protocol
 from vsbbo.errors import InputError
 from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Matrix
-from vsbbo.objectives.function import prepare
 from vsbbo.objectives.program import Program, ProgramError
 from vsbbo.objectives.program.runner import enter_outcome
 from vsbbo.runs.checks import MOST_BATCH, is_whole
@@ -48,8 +47,8 @@ def checked_workers(workers: Any) -> Workers:
 
 
 class Team:
-    def __init__(self, fun: Any, args: Any, n: int, workers: int | Callable[..., Any]) -> None:
-        task, objective = Task(fun, args, n), prepare(fun, args, n)
+    def __init__(self, task: Task, objective: object, workers: int | Callable[..., Any]) -> None:
+        """`objective` is the task's, as prepared in this process."""
         self._program = objective if isinstance(objective, Program) else None
         self.crashes: list[str] = []  # why each point failed that killed its workers
         self._has_worked = False

@@ -42,7 +42,7 @@ def multistart(
         click.echo(dump_yaml(search.objective.config | settings.to_config()), nl=False)
         plan = (
             f"the best value, {settings.width} evaluations at once"
-            if settings.finds_best and settings.can_roam
+            if settings.roams_for_best
             else f"{settings.runs} runs and then restarts, {settings.slots} at once"
         )
         click.echo(f"# {plan}, {settings.budget:,} evaluations at most; results in {search.out}")

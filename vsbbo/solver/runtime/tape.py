@@ -75,12 +75,21 @@ def play_points(tape: Tape) -> None:
 
 @kernel
 def _call(tape: Tape) -> float:
-    for k in range(len(tape.free)):
-        i = tape.free[k]
-        scaled = tape.scale[k] * tape.z[k]  # adding an origin of 0 would lose the sign of a zero
-        value = tape.origin[k] + scaled if tape.origin[k] != 0.0 else scaled
-        tape.x[i] = min(max(value, tape.lower[i]), tape.upper[i])
+    x, z, origin, scale, lower, upper = tape.x, tape.z, tape.origin, tape.scale, tape.lower, tape.upper
+    if len(z) == len(x):  # without an index in between, this loop takes several variables at once
+        for i in range(len(x)):
+            x[i] = _embedded(z[i], origin[i], scale[i], lower[i], upper[i])
+    else:
+        for k in range(len(z)):
+            i = tape.free[k]
+            x[i] = _embedded(z[k], origin[k], scale[k], lower[i], upper[i])
     return call_address(tape.function, (address_of(tape.x), len(tape.x), 0, -1, tape.context))
+
+
+@kernel
+def _embedded(z: float, origin: float, scale: float, lower: float, upper: float) -> float:
+    scaled = scale * z  # adding an origin of 0 would lose the sign of a zero
+    return min(max(origin + scaled if origin != 0.0 else scaled, lower), upper)
 
 
 @kernel

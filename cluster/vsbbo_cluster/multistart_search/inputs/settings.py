@@ -73,6 +73,11 @@ class SearchSettings:
         """Whether one run can search the whole region, in rounds."""
         return bool(self.options["restarts"] and self.options["gradient_steps"])
 
+    @property
+    def roams_for_best(self) -> bool:
+        """Whether a few long runs seek the best value. Else many local ones do."""
+        return self.finds_best and self.can_roam
+
     def options_with(self, changes: Changes) -> Options:
         """The user's own changes come on top."""
         if changes not in self._variants:
@@ -91,7 +96,7 @@ class SearchSettings:
     def slots(self) -> int:
         """How many runs go on at once: all that were asked for if the budget is ample, else a few."""
         affordable = self.budget // (_STEPS_FOR_A_SLOT * (self.space.n + 1))
-        fewest = LEAST_WIDTH if self.finds_best and self.can_roam else _FEWEST_SLOTS
+        fewest = LEAST_WIDTH if self.roams_for_best else _FEWEST_SLOTS
         return self.parallel_runs or max(min(affordable, self.runs), fewest)
 
     @property

@@ -5,6 +5,7 @@ import statistics
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -102,8 +103,11 @@ class BasinArchive:
                 groups.append([basin])
         return groups
 
+    def best_level(self) -> list[Basin]:
+        return list(takewhile(lambda basin: self.are_level(self.basins[0].f, basin.f), self.basins))
+
     def merge_flat_levels(self) -> None:
-        for level in self.levels():
+        for level in self.levels() if any(basin.flat for basin in self.basins) else ():
             if any(basin.flat for basin in level):
                 for basin in level[1:]:
                     self.merge(level[0], basin)

@@ -54,6 +54,7 @@ class Job:
         self.ending = Ending.RUNNING
         self.status = JobStatus.UNFINISHED
         self._summary: Summary | None = None
+        self._made: tuple[Summary, Vector] | None = None  # by the driver
         self._last = self.start
         self._known = self.values  # the values since the plan's start
 
@@ -75,7 +76,9 @@ class Job:
         if self._summary is not None:
             return self._summary, self.values
         if isinstance(self.plan, Descent):
-            return summarise_run(self.values, len(self.z))
+            if self._made is None or self._made[0].evals != self.evals:
+                self._made = summarise_run(self.values, len(self.z))
+            return self._made
         return summarise_survey(self.values, self.plan.keep or self.evals)
 
     def hand_over_points(self) -> tuple[Matrix, Vector]:

@@ -26,7 +26,7 @@ class Lookout:
         """The run's observer."""
         gate = run.gate
         window = WINDOW * max(len(gate.x) + 1, gate.batch)
-        radii = None if self.minima is None else APPROACH * self._distances(gate.x)
+        radii = None if self.minima is None else APPROACH**2 * self._squares(gate.x)
         next_look, last_f = window, math.inf
 
         def look() -> None:
@@ -37,12 +37,13 @@ class Lookout:
                 return
             f = gate.best_f
             is_too_slow = f - self.cutoff > PATIENCE * (last_f - f)
-            if is_too_slow or (radii is not None and (self._distances(gate.best_x) < radii).any()):
+            if is_too_slow or (radii is not None and (self._squares(gate.best_x) < radii).any()):
                 run.stop(Ending.CALLBACK)
             next_look, last_f = gate.evals + window, f
 
         return look
 
-    def _distances(self, z: Vector) -> Vector:
+    def _squares(self, z: Vector) -> Vector:
+        """Of the distances to the minima."""
         offsets = (self.minima - z) / self.width  # type: ignore[operator]
-        return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        return np.einsum("ij,ij->i", offsets, offsets)

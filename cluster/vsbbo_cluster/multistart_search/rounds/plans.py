@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from vsbbo.native.struct import Matrix, Vector
+from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Box, Ending, Limits, Objective, Outcome, Run
 from vsbbo.solver.finding import Finding
 from vsbbo_cluster.multistart_search.inputs.settings import Changes, SearchSettings
@@ -17,7 +18,6 @@ SHARE_OF_REGION = 0.25
 
 # Of an evolution strategy, relative to the usual one. Fitted.
 _POPULATION, _MOST_DOUBLINGS = 3.0, 4
-_NO_LIMIT = 2**40
 
 
 def roaming(doublings: int = 0) -> Changes:
@@ -49,7 +49,7 @@ class Descent:
 
     def new_run(self, objective: Objective, settings: SearchSettings, target: float = -math.inf) -> Run:
         limits = Limits(
-            self.evals or _NO_LIMIT, target=target, trace_spacing=1.0, until_converged=self.evals is None
+            self.evals or MOST_EVALS, target=target, trace_spacing=1.0, until_converged=self.evals is None
         )
         options, units = settings.options_with(self.changes), self.unit * settings.space.width_at(self.start)
         return Run(

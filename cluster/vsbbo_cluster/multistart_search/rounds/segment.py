@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.program import ProgramError
 from vsbbo.runs.replay import Diverged
@@ -77,6 +78,10 @@ class SegmentRunner:
     @cached_property
     def objective(self) -> Objective:
         return self.prepare()
+
+    @cached_property
+    def is_native(self) -> bool:
+        return isinstance(self.objective, Compiled)
 
     def run(self, segment: Segment, advance: Advance) -> None:
         """Fill in `advance`, which keeps the values before an exception."""

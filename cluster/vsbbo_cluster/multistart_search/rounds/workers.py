@@ -1,6 +1,7 @@
 """Run a round on Ray's workers."""
 
 import math
+import pickle
 import time
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack
@@ -8,10 +9,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Protocol
 
-from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending, library
-from vsbbo_cluster.assignment import failure_from
+from vsbbo.workers.packing import dumps, portable_error
 from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
 from vsbbo_cluster.multistart_search.rounds.hosting import HostedRun
@@ -23,7 +23,8 @@ from vsbbo_cluster.multistart_search.rounds.timing import Timing
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 
-_SHORTEST = 0.08  # of a batch's usual time. Sending one costs about a quarter of that.
+# For batches of quick evaluations. Sending one costs about 5 ms.
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.04, 1.0
 # A worker's first evaluation may include imports and compilation.
 _GRACE_SECONDS = 1.0
 # The points of a batched run are shared out if each takes longer. Else Ray would cost more than it saves.
@@ -50,17 +51,17 @@ class _Reply:
     advance: Advance
     seconds: float
     is_native: bool
-    raised: BaseException | None  # stops the search, once the values before it are stored
+    raised: bytes | None  # a pickled exception, which stops the search, once the values before it are stored
 
 
 def _work(runner: SegmentRunner, segment: Segment) -> _Reply:
     advance, raised, is_native, began = Advance(), None, False, time.monotonic()
     try:
-        is_native = isinstance(runner.objective, Compiled)
+        is_native = runner.is_native
         began = time.monotonic()
         runner.run(segment, advance)
     except BaseException as error:
-        raised = failure_from(error).error
+        raised = dumps(portable_error(error))
     return _Reply(advance, time.monotonic() - began, is_native, raised)
 
 
@@ -90,11 +91,16 @@ class Workers(ExitStack):
 
     @cached_property
     def _stream(self) -> Stream:
-        return self.enter_context(self.pool.stream(partial(_work, self._runner), prepare=library))
+        return self.enter_context(self.pool.stream(partial(_work, self._runner), library, plain_data=True))
 
     @property
     def _seconds_per_value(self) -> float:
         return self._timing.seconds_per_value or math.inf
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the objective is compiled, and its values are not worth keeping."""
+        return self._is_native and self._seconds_per_value < QUICK_SECONDS
 
     def run_round(self, ledger: Ledger, goals: Mapping[Job, int], keeper: Keeper) -> None:
         """Take the jobs to their goals."""
@@ -118,14 +124,15 @@ class Workers(ExitStack):
                 if not job.can_go_on:
                     self._dismiss(job)
             for result in results:
-                if error := (result.failure.error if result.failure else result.value.raised):
-                    raise error
+                if result.failure and result.failure.error:
+                    raise result.failure.error
+                if not result.failure and result.value.raised:
+                    raise pickle.loads(result.value.raised)
             due += [job for job, _ in advances if ledger.is_short(job, goals[job])]
 
     def _segments(self, job: Job, goal: int, ledger: Ledger, keeper: Keeper) -> list[Segment]:
         seconds, most = self._seconds_per_value, goal - job.evals
-        is_quick = self._is_native and seconds < QUICK_SECONDS and self._timeout is None
-        terms = {"least_seconds": _NATIVE_SECONDS} if is_quick else {}
+        terms = {"least_seconds": _NATIVE_SECONDS} if self.is_quick and self._timeout is None else {}
         segment = job.segment(most, ledger.value_target, may_summarise=not ledger.is_noisy, **terms)
         is_start = most == 1 and not job.evals
         if job.batch == 1 or is_start or not (seconds > _SLOW_SECONDS or job in self._suspects):
@@ -172,13 +179,18 @@ class Workers(ExitStack):
         """The longest go first. Slow segments go alone, and quick ones in a batch for each worker."""
         segments.sort(key=lambda segment: -segment.most)
         costs = [self._timing.expected_seconds(segment, self.pool.batch_seconds) for segment in segments]
-        queue = zip((Call(segment, self._deadline(segment)) for segment in segments), costs, strict=True)
+        queue = zip(
+            (Call(segment, self._deadline(segment)) for segment in segments), costs.copy(), strict=True
+        )
         fair_seconds = 0.999 * sum(costs) / self.pool.workers  # rounding must not leave a worker out
-        shortest = _SHORTEST if self._seconds_per_value < _SLOW_SECONDS else 0.0
-        while batch := next_batch(
-            queue, self.pool.batch_seconds, fair_seconds=fair_seconds, shortest=shortest
-        ):
-            self._stream.submit(batch)
+        is_fast, usual = self._seconds_per_value < _SLOW_SECONDS, self.pool.batch_seconds
+        while costs:
+            # Long batches cost less, and short ones at the end let the workers finish together.
+            seconds = max(usual, min(0.5 * sum(costs) / self.pool.workers, _LONGEST_SECONDS * is_fast))
+            shortest = _SHORTEST_SECONDS / seconds * is_fast
+            batch = next_batch(queue, seconds, fair_seconds=fair_seconds, shortest=shortest)
+            self._stream.submit(batch, seconds)
+            del costs[: len(batch)]
 
     def _deadline(self, segment: Segment) -> float | None:
         # A segment's last evaluation may start just before its time is up.

@@ -9,4 +9,4 @@ from vsbbo_cluster.multistart_search.scheduling.search import Search
 
 def new_search(settings: SearchSettings, execute: Executor) -> Search:
     """A solver that cannot roam finds the best value by many local runs too."""
-    return (SearchForBest if settings.finds_best and settings.can_roam else SearchForAll)(settings, execute)
+    return (SearchForBest if settings.roams_for_best else SearchForAll)(settings, execute)

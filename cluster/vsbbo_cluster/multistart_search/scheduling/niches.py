@@ -52,6 +52,7 @@ class Niches:
     ) -> None:
         self._ledger, self._archive, self._space, self._rng = ledger, archive, ledger.space, rng
         self._size = max(FIRST_SAMPLE * (ledger.space.n + 1), least_sample)
+        self.repeats = 0  # samples that could not grow, and so show ever less that is new
         self.starts: deque[Vector] = deque()  # best first
         self._stopped: list[Job] = []  # runs that ended in no listed minimum
         self._evolved: list[Vector] = []  # their starts
@@ -67,6 +68,7 @@ class Niches:
         """Draw the next sample, and points bred from the good ones. Those in new niches become `starts`."""
         ledger, space = self._ledger, self._space
         size = min(self._size, ledger.left // 4 + 1, MOST_COORDINATES // space.n)
+        self.repeats += self._size >= 2 * (MOST_COORDINATES // space.n)
         self._size = 2 * size
         zooms = self._rng.random((size, 1)) ** 3 if space.is_loose else 1.0
         drawn = space.point_at(self._rng.random((size, space.n)), zooms)
@@ -122,19 +124,15 @@ class Niches:
     def _apart_by_hills(self, points: Matrix, values: Vector) -> Matrix:
         """Of points that come best first, those that hills separate from their nearest better neighbours."""
         known, known_values = self._known(MOST_KNOWN)
-        others, other_values = np.vstack([known, points]), np.append(known_values, values)
+        others = np.vstack([known, points])
         distances = self._distances(points, others)
-        is_worse = other_values > values[:, None]
-        is_worse[:, len(known) :] = ~np.tri(len(points), k=-1, dtype=bool)
-        is_known = (distances[:, : len(known)] < NEAR).any(axis=1)
-        distances[is_worse] = math.inf
-        rows = np.flatnonzero(~is_known)
-        nearest = _places_of_least(distances, NEIGHBOURS)
+        rows = np.flatnonzero(distances[:, : len(known)].min(axis=1, initial=math.inf) >= NEAR)
+        better = np.searchsorted(known_values, values, side="right")
+        for row, line in enumerate(distances):
+            line[better[row] : len(known)] = line[len(known) + row :] = math.inf
         # Most points share the niche of their nearest neighbour, so that goes first.
-        for neighbours in np.hsplit(nearest, [1]):
-            own, theirs = rows.repeat(neighbours.shape[1]), neighbours[rows].ravel()
-            is_better = np.isfinite(distances[own, theirs])
-            own, theirs = own[is_better], theirs[is_better]
+        for count in (1, NEIGHBOURS - 1):
+            own, theirs = _take_least(distances, rows, count)
             rows = np.setdiff1d(rows, own[~self._have_hills(points[own], values[own], others[theirs])])
         return points[rows]
 
@@ -180,10 +178,14 @@ class Niches:
         return cdist(self._space.even(some), self._space.even(others))
 
 
-def _places_of_least(distances: Matrix, count: int) -> Integers:
-    """Of each row, the least first. For a few, this is much quicker than a sort."""
-    left, places = distances.copy(), np.zeros((len(distances), count), np.int64)
-    for column in places.T if left.size else ():
-        column[:] = left.argmin(axis=1)
-        left[np.arange(len(left)), column] = math.inf
-    return places
+def _take_least(distances: Matrix, rows: Integers, count: int) -> tuple[Integers, Integers]:
+    """Rows and columns of so many finite entries of each row, the least first. They are left as inf."""
+    places = []
+    for row in rows.tolist():
+        line = distances[row]
+        for _ in range(count):
+            if line[column := line.argmin()] < math.inf:
+                places.append((row, column))
+                line[column] = math.inf
+    own, theirs = np.array(places, np.int64).reshape(-1, 2).T
+    return own, theirs

@@ -108,7 +108,8 @@ class Restarts:
             account, spent = self._accounts[way], self._ledger.spent
             if way == _Way.SAMPLE:
                 self._niches.sample(self._good_minima())
-                account.charged += self._accounts[_Way.SAMPLED].price(self._ledger.spent - spent)
+                evals = (self._ledger.spent - spent) * (1 + self._niches.repeats)
+                account.charged += self._accounts[_Way.SAMPLED].price(evals)
                 closed = closed - {_Way.SAMPLED} | {way}
             elif run := fresh() if way == _Way.FRESH else self._new_run(way, good, quota):
                 runs.append(self._watched(run) if way != _Way.FRESH or not run.evals else run)
@@ -171,6 +172,5 @@ class Restarts:
         return run
 
     def _good_minima(self) -> np.ndarray:
-        levels = self._archive.levels()
-        count = max(self._settings.runs, len(levels[0]) if levels else 0)
+        count = max(self._settings.runs, len(self._archive.best_level()))
         return np.array([basin.z for basin in self._archive.basins[:count]])

@@ -148,9 +148,9 @@ class SearchForAll(Search):
         return quotas
 
     def _run_round(self, quotas: dict[Job, int]) -> None:
-        lowest, copies = self.ledger.lowest, self._best_minima()
+        lowest, copies = self.ledger.lowest, len(self.archive.best_level())
         self._advance(quotas)
-        if not self.archive.are_level(self.ledger.lowest, lowest) or self._best_minima() > copies:
+        if not self.archive.are_level(self.ledger.lowest, lowest) or len(self.archive.best_level()) > copies:
             self._failed_restarts = 0
         self._active = []
         for run, quota in quotas.items():
@@ -158,9 +158,6 @@ class SearchForAll(Search):
                 (self._active if self._is_promising(run, quota) else self._paused).append(run)
         active = set(self._active)
         self._restarts.settle([run for run in quotas if run not in active])
-
-    def _best_minima(self) -> int:
-        return len(next(iter(self.archive.levels()), []))
 
     def _is_promising(self, run: Job, quota: int) -> bool:
         assert isinstance(run.plan, Descent)

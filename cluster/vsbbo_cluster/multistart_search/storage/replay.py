@@ -1,11 +1,13 @@
 """Run a round: from the store as far as it goes, and then on the workers."""
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from vsbbo_cluster.multistart_search.rounds.jobs import Job
+from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobStatus
 from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.plans import Descent
 from vsbbo_cluster.multistart_search.rounds.workers import JobAdvances, Workers
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
@@ -21,6 +23,7 @@ class ReplayingExecutor:
         self._on_progress = on_progress
         self.add_loose, self.loose = store.add_loose, store.loose
         self._starts = store.starts()
+        self._kept_whole: set[Job] = set()  # runs of a quick compiled objective that a round has cut
         self._unread = {(job, first): advance for job, first, advance in store.advances(warm_start=False)}
 
     @property
@@ -32,7 +35,15 @@ class ReplayingExecutor:
             self._replay(ledger, job, goal)
         if any(ledger.is_short(job, goal) for job, goal in goals.items()):
             self.check_caught_up()
+            self._thin_stopped_runs(ledger)
             self._workers.run_round(ledger, goals, self)
+
+    def _thin_stopped_runs(self, ledger: Ledger) -> None:
+        stopped = [job for job in self._kept_whole if job.status != JobStatus.UNFINISHED or not job.can_go_on]
+        self._kept_whole.difference_update(stopped)
+        # Noise and failures are read from the single values, and so is a plateau, unless a job has left it.
+        if stopped and not ledger.is_noisy and ledger.lowest < ledger.jobs[0].values.max(initial=-math.inf):
+            self._store.thin([job for job in stopped if job.values.max() < math.inf])
 
     def check_caught_up(self) -> None:
         if not self.has_caught_up:
@@ -49,4 +60,8 @@ class ReplayingExecutor:
 
     def add(self, advances: JobAdvances) -> None:
         self._store.add(advances)
+        if self._workers.is_quick:
+            self._kept_whole.update(
+                job for job, advance in advances if advance.summary is None and isinstance(job.plan, Descent)
+            )
         self._on_progress()

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from vsbbo_cluster.multistart_search.rounds.summary import Summary
 
 STORE = "values.sqlite"
 # Covers the tables and the coordinates of `SearchSpace`. The solver and the schedule may change under it.
-FORMAT = 2  # 1 lacks the last two tables, and two origins. It is raised once something is added.
+FORMAT = 2  # 1 lacks the last three tables, and two origins. It is raised once something is added.
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, json TEXT);
@@ -31,6 +32,9 @@ CREATE TABLE IF NOT EXISTS summaries (
     job INTEGER PRIMARY KEY, evals INTEGER, places BLOB, highest REAL, borders_failures INTEGER);
 CREATE TABLE IF NOT EXISTS loose (
     job INTEGER, place INTEGER, point BLOB, value REAL, error TEXT, PRIMARY KEY (job, place));
+CREATE TABLE IF NOT EXISTS thinned (
+    job INTEGER, first INTEGER, evals INTEGER, lowest BLOB, PRIMARY KEY (job, first));
+CREATE INDEX IF NOT EXISTS advances_by_job ON advances (job);
 """
 
 
@@ -50,7 +54,8 @@ class ValueStore(Database):
     def evals(self) -> int:
         [(values,)] = self.select('SELECT total(length("values")) / 8 FROM advances')
         [(dropped,)] = self.select("SELECT total(evals - length(places) / 4) FROM summaries")
-        return int(values + dropped) + self.rechecks
+        [(thinned,)] = self.select("SELECT total(evals) FROM thinned")
+        return int(values + dropped + thinned) + self.rechecks
 
     @property
     def rechecks(self) -> int:
@@ -79,7 +84,7 @@ class ValueStore(Database):
 
     def clear(self) -> None:
         with self.transaction() as database:
-            for table in ("advances", "summaries", "loose", "jobs", "facts"):
+            for table in ("advances", "summaries", "loose", "thinned", "jobs", "facts"):
                 database.execute(f"DELETE FROM {table}")
 
     def forget_last_failures(self) -> None:
@@ -122,9 +127,10 @@ class ValueStore(Database):
             job: Summary(evals, np.frombuffer(places, "<u4").astype(np.int64), highest, bool(is_at_edge))
             for job, evals, places, highest, is_at_edge in self.select("SELECT * FROM summaries")
         }
+        thinned = {(job, first): lowest for job, first, _, lowest in self.select("SELECT * FROM thinned")}
         for job, first, values, best, last, ending, restarted, failures, _ in rows:
             advance = Advance(
-                _vector(values),
+                _vector(zlib.decompress(thinned[job, first]) if (job, first) in thinned else values),
                 None if best is None else _vector(best),
                 None if last is None else _vector(last),
                 Ending[ending],
@@ -152,6 +158,22 @@ class ValueStore(Database):
             database.executemany("REPLACE INTO jobs VALUES (?, ?, ?)", jobs)
             database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)", rows)
 
+    def thin(self, jobs: Sequence[Job]) -> None:
+        """Of runs that will not go on, keep the lowest value so far at each place. That packs tightly."""
+        if self._folder is None or not jobs:
+            return
+        query = 'SELECT job, first, "values" FROM advances WHERE job = ? AND length("values")'
+        rows = [
+            (number, first, len(values) // 8, zlib.compress(_lowest_so_far(values), 1))
+            for job in jobs
+            for number, first, values in self.select(query, job.number)
+        ]
+        with self.transaction() as database:
+            database.executemany("INSERT INTO thinned VALUES (?, ?, ?, ?)", rows)
+            database.executemany(
+                "UPDATE advances SET \"values\" = x'' WHERE job = ? AND first = ?", [row[:2] for row in rows]
+            )
+
     def add_loose(self, job: int, place: int, answer: Advance) -> None:
         if self._folder is not None:
             error = next((message for _, message in answer.failures), None)
@@ -170,6 +192,10 @@ def _fields(advance: Advance) -> tuple[Any, ...]:
     failures = json.dumps([(z.tolist(), message) for z, message in advance.failures])
     vectors = map(_blob, (advance.values, advance.best, advance.last))
     return *vectors, advance.ending.name, advance.restarted, failures
+
+
+def _lowest_so_far(values: bytes) -> bytes:
+    return np.minimum.accumulate(_vector(values)).astype("<f8").tobytes()
 
 
 def _blob(numbers: Vector | None) -> bytes | None:
