@@ -157,3 +157,11 @@ def test_the_values_of_a_quick_compiled_function_are_not_all_stored(
     assert outcome(multistart(compiled, max_evals=1_000_000, **terms)) == outcome(result)
     longer = multistart(compiled, max_evals=1_100_000, **terms)
     assert longer.nfev == 1_100_000 and longer.fun <= result.fun
+
+
+def test_an_evolution_is_not_stopped_for_lying_at_its_own_start(search_here):
+    """It starts at a known minimum, and may take longer than a round to find a better point."""
+    result = search_here(numba.njit(rastrigin), [(-5, 5)] * 3, max_evals=600_000)
+    evolved = [run for run in result.runs if run.origin == "evolved"]
+    assert evolved
+    assert not [run for run in evolved if run.status == "joined" and np.array_equal(run.x, run.x0)]

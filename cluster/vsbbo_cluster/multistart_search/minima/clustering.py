@@ -50,7 +50,7 @@ class Clustering:
                 checks.append(run)
             elif run.is_at_rest:
                 new_basins.append(Basin([run]))
-            else:
+            elif run.origin != JobOrigin.EVOLVED or run.f < run.values[0]:  # Else it is still far afield.
                 under_way.append(run)
         self.checks.read(checks)
         pairs, approaches = self._plan_surveys(new_basins, under_way)
