@@ -69,7 +69,7 @@ def checked_settings(
         limits = replace(limits, until_converged=True)
     base = load_preset(preset)
     if tol is not None and (options is None or isinstance(options, Mapping)):
-        options = {**_tolerance(tol, base), **(options or {})}
+        options = {**_tolerance(tol, base.in_band_of(len(start))), **(options or {})}
     parameters = load_preset(base, options)
     warn_if_noise_is_ignored(checked_noisy(noisy), parameters)
     check_rounds(width, parameters)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from vsbbo.errors import InertOptionWarning, InputError, warn
+from vsbbo.solver.bands import Bands
 from vsbbo.solver.options import Options
 from vsbbo.solver.parameters import DECLARED
 
@@ -16,7 +17,7 @@ def why_inert(name: str, values: Mapping[str, Any], free: Collection[str] = ()) 
             return f"{name} has no effect while {other} is {_shown(value)}"
     while parameter.only_with is not None:
         switch, wanted = parameter.only_with
-        if switch not in free and values[switch] != wanted:
+        if switch not in free and wanted not in _all_of(values[switch]):
             return f"{name} has no effect unless {switch} is {_shown(wanted)}"
         parameter = DECLARED[switch]
         if parameter.not_with and (reason := why_inert(switch, values, free)):
@@ -50,6 +51,10 @@ def check_rounds(batch: int, options: Options) -> None:
             f"{what} is serial by definition: each point depends on the last value. Leave out batch and "
             "workers, or use the preset default."
         )
+
+
+def _all_of(value: Any) -> list[Any]:
+    return [own for _, own in value.values] if isinstance(value, Bands) else [value]
 
 
 def _shown(value: Any) -> str:

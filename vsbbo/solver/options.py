@@ -4,9 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from vsbbo.errors import InputError, suggestion
+from vsbbo.solver.bands import FROM_N, Bands, checked_bands, in_band
 from vsbbo.solver.extensions.parameters import EXTENSIONS
 from vsbbo.solver.parameter_kinds import Rule
 from vsbbo.solver.parameters import DECLARED
+
+_DEFAULTS = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
 
 
 class Options(Mapping[str, Any]):
@@ -20,16 +23,16 @@ class Options(Mapping[str, Any]):
     """
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
-        self._values = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
+        self._values = dict(_DEFAULTS)
         for name, value in _checked_mapping(values).items():
             self._values[name] = checked_value(name, value)
-        if self["min_step"] > self["max_step"]:
-            raise InputError(
-                f"min_step ({self['min_step']:g}) exceeds max_step ({self['max_step']:g}); change one."
-            )
-        self._hash = hash(
-            tuple(value.at(1000) if isinstance(value, Rule) else value for value in self.values())
-        )
+        steps = self["min_step"], self["max_step"]
+        for n in {1, *(n for each in steps if isinstance(each, Bands) for n, _ in each.values)}:
+            least, most = (in_band(each, n) for each in steps)
+            if least > most:
+                raise InputError(f"min_step ({least:g}) exceeds max_step ({most:g}); change one.")
+        plain = (in_band(value, 1000) for value in self._values.values())
+        self._hash = hash(tuple(value.at(1000) if isinstance(value, Rule) else value for value in plain))
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
@@ -69,7 +72,20 @@ class Options(Mapping[str, Any]):
         Args:
             n: The number of variables.
         """
-        return {name: DECLARED[name].at(value, n) for name, value in self._values.items()}
+        return {name: DECLARED[name].at(in_band(value, n), n) for name, value in self._values.items()}
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether some value differs between bands of n."""
+        return any(isinstance(value, Bands) for value in self._values.values())
+
+    def in_band_of(self, n: int) -> "Options":
+        """The values of one band, for all dimensions.
+
+        Args:
+            n: A number of variables in that band.
+        """
+        return Options({name: in_band(value, n) for name, value in self.items()}) if self.has_bands else self
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that JSON and YAML can hold, and that `Options` reads back."""
@@ -83,10 +99,14 @@ class Options(Mapping[str, Any]):
 def checked_value(name: str, value: Any) -> Any:
     if name not in DECLARED:
         raise InputError(_unknown(str(name)))
+    if isinstance(value, Bands) or (isinstance(value, Mapping) and FROM_N in value):
+        return checked_bands(DECLARED[name], value)
     return DECLARED[name].checked(value)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Bands):
+        return {FROM_N: {n: _plain(each) for n, each in value.values}}
     if isinstance(value, Rule):
         return value.to_dict()
     return "inf" if value == float("inf") else value
