@@ -53,6 +53,7 @@ class RunSpec:
             tolerance=self.protocol.tolerances_at(problem.n)[-1],
             trace=outcome.trace,
             message=message.encode(errors="replace").decode()[:MAX_MESSAGE_LENGTH],
+            rounds=outcome.rounds,
         )
 
     def limits(self, f0: float) -> Limits:
@@ -137,7 +138,7 @@ def _behind_gate(
     solver: Solver, objective: Objective, x0: np.ndarray, seed: int, limits: Limits
 ) -> tuple[Run | GatedObjective, Callable[[], object]]:
     if isinstance(solver, Vsbbo):
-        run = Run(objective, x0, solver.options, seed, limits)
+        run = Run(objective, x0, solver.options, seed, limits, batch=solver.batch)
         return run, run.execute
     start = solver.starter(x0, seed, limits)
     gated = GatedObjective(objective, x0.size, limits)

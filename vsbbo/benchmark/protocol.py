@@ -16,7 +16,7 @@ class Band(NamedTuple):
 
     @property
     def label(self) -> str:
-        if self.min_n == 1:
+        if self.min_n == 1 and self.max_n < math.inf:
             return f"n ≤ {self.max_n}"
         return f"n ≥ {self.min_n}" if math.isinf(self.max_n) else f"n {self.min_n}–{self.max_n}"
 

@@ -27,13 +27,15 @@ class Problem:
         x0: the start, where the value must be finite.
         fbest: the lowest value known. Without it, the best value of the campaign serves.
         family: problems of one family stay on the same side of a study's split. By default the name.
+        args: further arguments of `fun`. With them, many problems can share one compiled function.
     """
 
     name: str
-    fun: Callable[[np.ndarray], float]
+    fun: Callable[..., float]
     x0: ArrayLike
     fbest: float | None = None
     family: str | None = None
+    args: Any = ()
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,6 @@ class ProblemSpec:
     def load(self) -> tuple[Any, np.ndarray]:
         """The function, and a fresh copy of the start."""
         if self.own is not None:
-            return prepare(self.own.fun, (), self.n), np.array(self.own.x0, dtype=float)
+            return prepare(self.own.fun, self.own.args, self.n), np.array(self.own.x0, dtype=float)
         problem = (_load_large if self.cost > _LARGE_COST else _load_small)(self.name, self.n)
         return problem, np.array(problem.x0)

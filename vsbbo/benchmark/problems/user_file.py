@@ -19,6 +19,7 @@ from vsbbo.usercode import load_attribute, split_reference
 # Only a first guess for scheduling: a short NumPy function, in the catalogue's unit.
 _ASSUMED_COST = 5000.0
 _KEYS = [part.name for part in fields(Problem)]
+_ATTRIBUTES = [key for key in _KEYS if key != "args"]  # Another kind of object may have `args` of its own.
 _REQUIRED = [part.name for part in fields(Problem) if part.default is MISSING]
 _FORM = "Write each as vsbbo.benchmark.Problem(name, fun, x0, fbest=None), or as a dict with those keys."
 
@@ -51,10 +52,12 @@ def _items(found: Any, reference: str) -> list[Any]:
 
 
 def _as_problem(item: Any) -> Problem:
+    if isinstance(item, Problem):
+        return item
     if not isinstance(item, Mapping):
         if not hasattr(item, "x0"):
             raise InputError(f"a {type(item).__name__} is not a problem. {_FORM}")
-        item = {"fun": item} | {key: getattr(item, key) for key in _KEYS if hasattr(item, key)}
+        item = {"fun": item} | {key: getattr(item, key) for key in _ATTRIBUTES if hasattr(item, key)}
     for key in item:
         if key not in _KEYS:
             raise InputError(f"unknown key '{key}'. {suggestion(str(key), _KEYS)}")
@@ -72,11 +75,12 @@ def _checked(problem: Problem) -> Problem:
         x0 = np.empty(0)
     if x0.ndim != 1 or x0.size == 0 or not np.isfinite(x0).all():
         raise InputError(f"x0 of '{problem.name}' must be a flat list of finite numbers.")
-    prepare(problem.fun, (), x0.size)
+    args = problem.args if isinstance(problem.args, tuple) else (problem.args,)
+    prepare(problem.fun, args, x0.size)
     fbest = problem.fbest
     if fbest is not None and not (is_number(fbest) and math.isfinite(fbest)):
         raise InputError(f"fbest of '{problem.name}' must be a finite number, or None if it is not known.")
-    return replace(problem, x0=x0, fbest=None if fbest is None else float(fbest))
+    return replace(problem, x0=x0, args=args, fbest=None if fbest is None else float(fbest))
 
 
 def _spec(problem: Problem, entry: str) -> ProblemSpec:
@@ -88,6 +92,6 @@ def _spec(problem: Problem, entry: str) -> ProblemSpec:
         split=None,
         cost=_ASSUMED_COST,
         entry=entry,
-        fingerprint=fingerprint(problem.fun, problem.x0),
+        fingerprint=fingerprint(problem.fun, problem.x0, *problem.args),
         own=problem,
     )

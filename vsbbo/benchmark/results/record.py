@@ -69,6 +69,7 @@ class RunRecord:
         tolerance: the tightest that can be scored, since the run stops there.
         trace: the improvements, as an array with the fields "evals", "f" and "seconds".
         message: the cause of a fault, or the solver's reason to stop.
+        rounds: those of a run that has just been made. A store does not keep them.
     """
 
     problem: str
@@ -85,6 +86,7 @@ class RunRecord:
     tolerance: float
     trace: np.ndarray = field(compare=False, repr=False)
     message: str = ""
+    rounds: int = field(default=0, compare=False, repr=False)
 
     def cost(self, tolerance: float | None = None) -> Cost | None:
         """What the run had spent when it reached a tolerance.

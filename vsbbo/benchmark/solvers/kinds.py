@@ -32,6 +32,7 @@ class Vsbbo:
     source: str = "paper"  # the preset that the options started from
     description: str = "VSBBO"
     stand_in_for: str = ""
+    batch: int = 1
     deterministic = False
 
     @property
@@ -43,7 +44,8 @@ class Vsbbo:
 
     def meaning(self) -> dict[str, Any]:
         """Everything that its results depend on."""
-        return {"solver": f"VSBBO{_VERSION}{self.version}", **self.options.changes()}
+        width = {"batch": self.batch} if self.batch > 1 else {}
+        return {"solver": f"VSBBO{_VERSION}{self.version}", **self.options.changes(), **width}
 
     def version_in(self, meaning: Mapping[str, Any]) -> int | None:
         """The paper's algorithm has one version. To change to it or from it is to choose another solver."""

@@ -6,7 +6,7 @@ Each function takes the gated objective, the start, the budget, the seed and the
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -123,10 +123,26 @@ class Method:
     more_options: tuple[str, ...] = ()  # those that stay at the library's default unless a config sets them
     deterministic: bool = False
     version: int = 1  # Raise it when `run` or `defaults` change, so that stored runs are kept apart.
+    # What a study searches, declared as variables are. A `start` is about the library's own default.
+    space: Mapping[str, Any] = field(default_factory=dict)
 
 
 _CMA_OPTIONS = ("popsize", "tolfun", "tolfunhist", "tolx", "tolstagnation", "CMA_active", "CMA_diagonal")
 _CMA_DEFAULTS = {"step": 0.3, "restarts": 7, "incpopsize": 2}
+_FLAG = {"choices": [False, True]}
+_STEP, _RADIUS = {"low": 1e-3, "high": 10, "log": True}, {"low": 0.3, "high": 100, "log": True}
+_DIFFERENCES = {
+    "jac": {"choices": ["2-point", "3-point"]},
+    "finite_diff_rel_step": {"low": 1e-10, "high": 0.1, "log": True, "start": 1.5e-8},
+}
+_POPULATION = {"low": 5, "high": 500, "log": True, "integer": True, "start": 50}
+_CMA_SPACE = {
+    "step": _STEP,
+    "popsize": {"low": 4, "high": 200, "log": True, "integer": True, "start": 10},
+    "incpopsize": {"low": 1, "high": 4, "integer": True},
+    "CMA_active": {**_FLAG, "start": True},
+    "tolfun": {"low": 1e-14, "high": 1e-3, "log": True, "start": 1e-11},
+}
 
 METHODS: dict[str, Method] = {
     "scipy:BFGS": Method(
@@ -136,6 +152,7 @@ METHODS: dict[str, Method] = {
         {"jac": "2-point", "gtol": 0.0},
         ("eps", "finite_diff_rel_step", "xrtol", "c1", "c2"),
         deterministic=True,
+        space={**_DIFFERENCES, "c2": {"low": 0.05, "high": 0.99, "start": 0.9}},
     ),
     "scipy:L-BFGS-B": Method(
         "SciPy's L-BFGS-B with forward differences, in the role of the paper's FMINUNC",
@@ -144,6 +161,11 @@ METHODS: dict[str, Method] = {
         {"jac": "2-point", "ftol": 0.0, "gtol": 0.0, "maxcor": 30, "maxls": 20},
         ("eps", "finite_diff_rel_step"),
         deterministic=True,
+        space={
+            **_DIFFERENCES,
+            "maxcor": {"low": 2, "high": 100, "log": True, "integer": True},
+            "maxls": {"low": 3, "high": 60, "log": True, "integer": True},
+        },
     ),
     "scipy:Nelder-Mead": Method(
         "SciPy's Nelder–Mead with coefficients adapted to n",
@@ -151,6 +173,7 @@ METHODS: dict[str, Method] = {
         partial(_scipy_local, "Nelder-Mead", ("maxiter", "maxfev")),
         {"adaptive": True, "step": 1.0, "xatol": 0.0, "fatol": 0.0},
         deterministic=True,
+        space={"adaptive": _FLAG, "step": _STEP},
     ),
     "scipy:Powell": Method(
         "SciPy's Powell method of conjugate directions",
@@ -158,6 +181,7 @@ METHODS: dict[str, Method] = {
         partial(_scipy_local, "Powell", ("maxiter", "maxfev")),
         {"xtol": 1e-2, "ftol": 0.0},
         deterministic=True,
+        space={"xtol": {"low": 1e-6, "high": 0.5, "log": True}},
     ),
     "scipy:COBYQA": Method(
         "SciPy's COBYQA, a trust-region method on quadratic models",
@@ -165,6 +189,7 @@ METHODS: dict[str, Method] = {
         partial(_scipy_local, "COBYQA", ("maxiter", "maxfev")),
         {"initial_tr_radius": 1.0, "final_tr_radius": 1e-12},
         deterministic=True,
+        space={"initial_tr_radius": _STEP},
     ),
     "scipy:differential_evolution": Method(
         "SciPy's differential evolution, polished and restarted, in a box around the start",
@@ -172,6 +197,18 @@ METHODS: dict[str, Method] = {
         _differential_evolution,
         {"radius": 10.0, "popsize": 5, "tol": 0.01, "polish": True},
         ("strategy", "mutation", "recombination", "init", "atol"),
+        space={
+            "radius": _RADIUS,
+            "popsize": {"low": 2, "high": 40, "log": True, "integer": True},
+            "tol": {"low": 1e-4, "high": 3, "log": True},
+            "polish": _FLAG,
+            "strategy": {
+                "choices": ["best1bin", "best1exp", "rand1bin", "randtobest1bin", "currenttobest1bin"],
+                "start": "best1bin",
+            },
+            "mutation": {"low": 0.2, "high": 1.5, "start": 0.75},
+            "recombination": {"low": 0.05, "high": 1, "start": 0.7},
+        },
     ),
     "scipy:dual_annealing": Method(
         "SciPy's dual annealing in a box around the start",
@@ -179,6 +216,13 @@ METHODS: dict[str, Method] = {
         _dual_annealing,
         {"radius": 10.0},
         ("initial_temp", "restart_temp_ratio", "visit", "accept", "no_local_search"),
+        space={
+            "radius": _RADIUS,
+            "initial_temp": {"low": 1, "high": 5e4, "log": True, "start": 5230},
+            "restart_temp_ratio": {"low": 1e-6, "high": 0.1, "log": True, "start": 2e-5},
+            "visit": {"low": 1.5, "high": 2.95, "start": 2.62},
+            "no_local_search": {**_FLAG, "start": False},
+        },
     ),
     "scipy:direct": Method(
         "SciPy's locally biased DIRECT in a box around the start",
@@ -186,6 +230,7 @@ METHODS: dict[str, Method] = {
         _direct,
         {"radius": 10.0, "locally_biased": True, "eps": 1e-4, "vol_tol": 0.0, "len_tol": 0.0},
         deterministic=True,
+        space={"radius": _RADIUS, "locally_biased": _FLAG, "eps": {"low": 1e-8, "high": 0.1, "log": True}},
     ),
     "nlopt:NEWUOA": Method(
         "NLopt's NEWUOA, Powell's trust-region method on quadratic models",
@@ -193,6 +238,7 @@ METHODS: dict[str, Method] = {
         _newuoa,
         {"step": 0.5},
         deterministic=True,
+        space={"step": _STEP},
     ),
     "nlopt:SBPLX": Method(
         "NLopt's Subplex: Nelder–Mead on a sequence of subspaces",
@@ -200,18 +246,26 @@ METHODS: dict[str, Method] = {
         partial(_nlopt, "LN_SBPLX"),
         {"step": 0.5},
         deterministic=True,
+        space={"step": _STEP},
     ),
     "nlopt:CRS2": Method(
         "NLopt's controlled random search with local mutation, in a box around the start",
         "nlopt",
         partial(_nlopt, "GN_CRS2_LM"),
         {"radius": 10.0, "population": 0},
+        space={"radius": _RADIUS, "population": _POPULATION},
     ),
     "nlopt:MLSL": Method(
         "NLopt's multi-level single linkage with BOBYQA, in a box around the start",
         "nlopt",
         partial(_nlopt, "G_MLSL"),
         {"radius": 10.0, "population": 0, "local_ftol_rel": 1e-10, "local_xtol_rel": 1e-10},
+        space={
+            "radius": _RADIUS,
+            "population": {"low": 1, "high": 100, "log": True, "integer": True, "start": 4},
+            "local_ftol_rel": {"low": 1e-12, "high": 0.01, "log": True},
+            "local_xtol_rel": {"low": 1e-12, "high": 0.01, "log": True},
+        },
     ),
     "cma:CMA-ES": Method(
         "CMA-ES, restarted with a growing population (IPOP)",
@@ -219,6 +273,7 @@ METHODS: dict[str, Method] = {
         _cma,
         _CMA_DEFAULTS | {"bipop": False},
         _CMA_OPTIONS,
+        space=_CMA_SPACE,
     ),
     "cma:BIPOP": Method(
         "CMA-ES, restarted with large and small populations in turn",
@@ -226,5 +281,6 @@ METHODS: dict[str, Method] = {
         _cma,
         _CMA_DEFAULTS | {"bipop": True},
         _CMA_OPTIONS,
+        space=_CMA_SPACE,
     ),
 }
