@@ -26,11 +26,11 @@ FOLDERS = {
     "multistart-target-finished": work.missed_target,
     "multistart-interrupted": work.all_minima,
     "multistart-killed": work.best_minimum,
-    "study-default-finished": work.WORK["study of default"],
+    "study-default-finished": partial(tune, work.DEFAULT_STUDY),
     "study-default-all-killed": partial(tune, work.WHOLE_STUDY),
     "study-default-all-tpe-killed": partial(tune, work.WHOLE_TPE_STUDY),
-    "study-paper-finished": work.WORK["study of paper"],
-    "study-paper-killed": work.WORK["study of paper"],
+    "study-paper-finished": partial(tune, work.PAPER_STUDY),
+    "study-paper-killed": partial(tune, work.PAPER_STUDY),
 }
 DATABASES = ("sql-paper-finished", "sql-paper-killed")
 JOURNALS = tuple(f"journal-default-{state}.jsonl" for state in ("finished", "killed", "torn"))

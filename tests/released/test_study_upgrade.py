@@ -177,7 +177,7 @@ def test_an_extended_study_is_scored_by_the_new_solver_alone(sample, upgrade, tm
     folder = sample(FINISHED)
     before, report = contents(folder), samples.report_of(folder)
     version = upgrade(ranges={"sweep_accuracy": (0.01, 0.2)}, gradient_steps=False, sweep_accuracy=0.1)
-    fresh = tune(work.DEFAULT_STUDY | {"trials": 1}, tmp_path / "fresh")
+    fresh = tune(work.DEFAULT_STUDY | {"trials": 1, "procedure": 1}, tmp_path / "fresh")
     summary = tune(work.DEFAULT_STUDY | {"trials": 25}, folder).summary
     start, carried, _ = rows_of(folder, version)
     assert start == rows_of(fresh.folder)[0] | {"solver_version": str(version)}

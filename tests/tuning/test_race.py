@@ -30,7 +30,7 @@ def raced(costs, *rivals, scores=("efficiency",), lost=()):
             return Measurement(run.cap + 1, int(run.cap), capped=True)
         return Measurement(cost, int(min(cost, BUDGET)))
 
-    task, results = race(Candidate(1, Options(), {}), blocks, rivals), None
+    task, results = race(Candidate(1, Options(), {}), Vsbbo("", Options()), blocks, rivals), None
     try:
         while True:
             results = [answer(run) for run in task.send(results)]

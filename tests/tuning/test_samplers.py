@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.search.samplers import SAMPLERS
+from vsbbo_tuning.spec.sampler_choice import choose_sampler
 from vsbbo_tuning.trial import State, Trial, front
 
 NAMES = ["extrapolation_factor", "step_factor", "gain_factor", "cumulative_type", "cumulative_bound"]
@@ -15,10 +17,12 @@ def distance(options):
 
 
 def searched(name, space, count, seed=0, earlier=(), initial=()):
-    sampler, trials = SAMPLERS[name](space, seed, in_flight=4, scores=1, initial=initial), list(earlier)
+    proposer, trials = Proposer(choose_sampler(name), space, seed, 4, 1, initial), list(earlier)
+    proposer.catch_up(trials)
     for number in range(len(trials), count):
-        assert sampler.horizon(number) <= number
-        candidate = sampler.propose(number, trials[: sampler.horizon(number)])
+        horizon = proposer.plan.horizon(number)
+        assert horizon <= number
+        candidate = proposer.propose(number, trials[:horizon])
         state, values = (
             (State.FAILED, ()) if number % 9 == 8 else (State.COMPLETE, (-distance(candidate.options),))
         )
@@ -26,7 +30,7 @@ def searched(name, space, count, seed=0, earlier=(), initial=()):
     return trials
 
 
-@pytest.mark.parametrize("name", SAMPLERS)
+@pytest.mark.parametrize("name", [*SAMPLERS, "TPESampler", "QMCSampler", "CmaEsSampler", "NSGAIISampler"])
 def test_a_resumed_sampler_goes_on_as_an_unbroken_one(spec_of, name):
     space = spec_of(parameters=NAMES).space
     whole = searched(name, space, 30)
@@ -35,7 +39,7 @@ def test_a_resumed_sampler_goes_on_as_an_unbroken_one(spec_of, name):
     assert searched(name, space, 5, seed=1) != whole[:5]
 
 
-@pytest.mark.parametrize("name", ["tpe", "cmaes"])
+@pytest.mark.parametrize("name", ["additive", "tpe", "cmaes"])
 def test_a_sampler_learns_where_the_best_lies(spec_of, name):
     space = spec_of(parameters=NAMES).space
     learnt, blind = (searched(each, space, 100) for each in (name, "random"))
@@ -45,7 +49,7 @@ def test_a_sampler_learns_where_the_best_lies(spec_of, name):
     assert late[0] > late[1] / 3 and front(learnt)[0].values[0] > -0.1
 
 
-@pytest.mark.parametrize("name", ["tpe", "cmaes"])
+@pytest.mark.parametrize("name", ["additive", "tpe", "cmaes"])
 def test_a_sampler_goes_on_from_the_best_initial_point(spec_of, name):
     space = spec_of(parameters=NAMES).space
     best = {"extrapolation_factor": 8.0, "step_factor": 10.0, "gain_factor": 1e-2}

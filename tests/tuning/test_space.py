@@ -13,13 +13,14 @@ from vsbbo.solver import PARAMETERS, load_preset
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning.config import TuneConfig
-from vsbbo_tuning.search.samplers import Sampler
+from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.spec.resolve import resolve_spec, review_space
+from vsbbo_tuning.spec.sampler_choice import choose_sampler
 from vsbbo_tuning.storage.identity import identity_of
 
 
 def random_candidates(space, count=200):
-    sampler = Sampler(space, seed=0, in_flight=1, scores=1)
+    sampler = Proposer(choose_sampler("random"), space, 0, 1, 1)
     return [sampler.propose(number, []) for number in range(1, count)]
 
 
@@ -33,7 +34,7 @@ def test_a_study_of_paper_varies_its_21_parameters_and_nothing_else(spec_of):
 @pytest.mark.parametrize("preset", ["paper", "default"])
 def test_trial_0_is_exactly_the_start_even_outside_the_ranges(spec_of, preset):
     space = spec_of(preset=preset, options={"max_step": 1e5, "memory": 50}, ranges={"memory": [3, 9]}).space
-    first = Sampler(space, 0, 1, 1).propose(0, [])
+    first = Proposer(choose_sampler("random"), space, 0, 1, 1).propose(0, [])
     assert first.options == load_preset(preset, {"max_step": 1e5, "memory": 50})
     assert (first.point["max_step"], first.point["memory"]) == (1e5, 9)
 
@@ -196,7 +197,7 @@ def test_the_saved_config_is_the_same_study(spec_of, tmp_path):
         ({"time_limit": -math.inf}, "time_limit: must be"),
         ({"ranges": {"min_step": [10, 20], "max_step": [1, 2]}}, "ranges: min_step would exceed max_step"),
         ({"preset": "papr"}, "preset: .*Did you mean 'paper'"),
-        ({"sampler": "grid"}, "sampler: must be 'tpe', 'cmaes' or 'random'"),
+        ({"sampler": "annealing"}, "sampler: there is no sampler 'annealing'"),
         ({"score": ["solved", "solved"]}, "score: names one score twice"),
         ({"trials": 0}, "trials: must be greater"),
         ({"field": ["scipy:BFGX"]}, "field.0: unknown solver"),

@@ -82,7 +82,7 @@ def test_a_stored_study_keeps_a_parameter_that_cannot_act(study, monkeypatch, na
     keys = {"parameters": names, "fixed": {"quasi_newton": False}, "trials": 6}
     with monkeypatch.context() as patch:
         patch.setattr(
-            "vsbbo_tuning.spec.resolve.acting", lambda names, start: names
+            "vsbbo_tuning.spec.preset_space.acting", lambda names, start: names
         )  # as in the first release
         whole = study("whole", **keys)
         study("parts", **keys | {"trials": 3})
@@ -167,7 +167,7 @@ def test_own_problems_get_a_target_a_field_and_a_split_by_family(study, own):
 def test_a_failed_trial_is_recorded_and_the_study_goes_on(pool, small, own, tmp_path):
     keys = {"problems": own + "raising", "held_out": "seeds", "parameters": "extrapolation_factor"}
     keys |= {"options": {"extrapolation_factor": 1.5}, "ranges": {"extrapolation_factor": [50, 90]}}
-    keys |= {"trials": 4, "max_evals": 100}
+    keys |= {"trials": 4, "max_evals": 100, "sampler": "cmaes"}
     (tmp_path / "c.yaml").write_text(dump_yaml(small | keys))
     result = CliRunner().invoke(main, ["tune", str(tmp_path / "c.yaml"), "--out", str(tmp_path / "out")])
     summary = json.loads((tmp_path / "out/summary.json").read_text())

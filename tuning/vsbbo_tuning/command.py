@@ -22,7 +22,7 @@ def tune(
     overrides: tuple[str, ...],
     dry_run: bool,
 ) -> None:
-    """Tune the solver's parameters, and judge the result on held-out problems.
+    """Tune a solver's parameters, and judge the result on held-out problems.
 
     CONFIG is a YAML file, or a shipped example such as quick-tune.
     """
@@ -43,14 +43,17 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
     from vsbbo_tuning.config import TuneConfig
     from vsbbo_tuning.scoring.field import missing_runs
     from vsbbo_tuning.spec.resolve import resolve_spec, review_space
+    from vsbbo_tuning.study import check_spec
 
     loaded = load_config(config, TuneConfig, overrides)
     spec = resolve_spec(loaded)
     review_space(loaded, spec)
+    parts = check_spec(loaded, spec)
     field = sum(map(len, missing_runs(spec.cases, spec.field, spec.protocol)))
     click.echo(dump_yaml(spec.resolved_config()), nl=False)
     click.echo(
-        f"# {len(spec.space.names)} parameters; {field:,} runs for the field, at most "
+        f"# {len(spec.space.names)} parameters{f', in {len(parts)} tunings' * (len(parts) > 1)}; "
+        f"{field:,} runs for the field, at most "
         f"{len(spec.train) * spec.seeds:,} in each trial, and "
         f"{2 * len(spec.test) * spec.test_seeds:,} for the verdict"
     )
@@ -60,16 +63,17 @@ def _print(result: "TuningResult") -> None:
     from vsbbo.page import plain, print_table, print_text
     from vsbbo.runs.folder import REPORT
     from vsbbo_tuning.report import tables
-    from vsbbo_tuning.report.outputs import BEST
+    from vsbbo_tuning.report.best import BEST
 
     summary = result.summary
-    shown = [tables.front_table(summary)] if len(summary["score"]) == 2 else []
-    shown += [tables.path_table(summary)] if summary["path"] else []
+    shown = [tables.front_table(summary)] if len(summary["score"]) == 2 and not summary.get("bands") else []
+    shown += [tables.path_table(each) for each in tables.by_band(summary) if each["path"]]
+    shown += [tables.folds_table(summary)] if summary.get("folds") else []
     for table in [*shown, tables.verdict_table(summary)]:
         print_table(table)
         click.echo()
     for text in [summary["verdict"], *tables.caveats(summary)]:
         print_text(text)
-    click.echo(plain(f"Preset: {result.folder / BEST}"))
+    click.echo(plain(f"{'Options' if isinstance(result.best, dict) else 'Preset'}: {result.folder / BEST}"))
     click.echo(plain(f"Report: {result.folder / REPORT}"))
     click.echo(plain(f"Trials: {summary['dashboard']}"))

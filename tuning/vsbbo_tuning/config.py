@@ -7,28 +7,34 @@ from pydantic import BeforeValidator, Field
 
 from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name
 from vsbbo.benchmark.problems.selection import ProblemSelection, listed
-from vsbbo.benchmark.protocol import PAPER_BUDGET
+from vsbbo.benchmark.protocol import BANDS, PAPER_BUDGET
 from vsbbo.benchmark.rules import BudgetRule
 from vsbbo.config import StrictModel
 from vsbbo.resources import Resources
-from vsbbo.runs.checks import checked_seed, is_generator, none_if_infinite
-from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
+from vsbbo.runs.checks import MOST_BATCH, checked_seed, is_generator, is_number, none_if_infinite
 
 ALL = "all"
 START = "start"
 MAX_SEEDS = 1000
 
-HeldOut = Literal["test", "validation", "seeds"]
+HeldOut = Literal["test", "validation", "seeds", "folds"]
 Names = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
+Scores = Annotated[
+    list[Literal["efficiency", "solved", "data_profile", "log_ratio"]],
+    BeforeValidator(listed),
+    Field(min_length=1, max_length=2),
+]
 Seeds = Annotated[int, Field(ge=1, le=MAX_SEEDS)]
 Seconds = Annotated[
     Annotated[float, Field(gt=0, allow_inf_nan=False)] | None, BeforeValidator(none_if_infinite)
 ]
 
 
-def _folded(name: Any) -> Any:
-    """CMA-ES, cma_es and cmaes are one sampler."""
-    return name.casefold().replace("-", "").replace("_", "") if isinstance(name, str) else name
+def _least_ns(bands: Any) -> Any:
+    """`true` stands for the paper's bands."""
+    if bands in (True, False, "yes", "no") and not is_number(bands):
+        return [band.min_n for band in BANDS[1:]] if bands in (True, "yes") else []
+    return listed(bands)
 
 
 def _drawn(seed: Any) -> Any:
@@ -36,32 +42,36 @@ def _drawn(seed: Any) -> Any:
 
 
 class TuneConfig(StrictModel):
+    """What is None here is worked out for a new study, and taken from a stored one."""
+
     preset: str = "default"
+    solver: str | None = None
+    batch: int = Field(1, ge=1, le=MOST_BATCH)
     options: dict[str, Any] = Field({})
     parameters: Names = Field([ALL])
     fixed: dict[str, Any] = Field({})
     ranges: dict[str, tuple[float, float]] = Field({})
+    space: dict[str, Any] = Field({})
+    bands: Annotated[list[Annotated[int, Field(ge=2)]], BeforeValidator(_least_ns)] = Field([])
 
     problems: ProblemSelection
     features: FeatureList = Field([FeatureEntry.model_validate({})])
     held_out: HeldOut = "test"
+    folds: Annotated[int, Field(ge=2, le=100)] | None = None
     max_evals: BudgetRule = PAPER_BUDGET
     tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
     max_time: Seconds = None
 
-    score: Annotated[
-        list[Literal["efficiency", "solved", "data_profile", "log_ratio"]],
-        BeforeValidator(listed),
-        Field(min_length=1, max_length=2),
-    ] = Field(["efficiency"])
-    field: Names = Field([*FROZEN_SOLVERS, START])
+    score: Scores | None = None
+    field: Names | None = None
 
     trials: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     time_limit: Seconds = None
     seed: Annotated[int, Field(ge=0), BeforeValidator(_drawn)] = 0
-    sampler: Annotated[Literal["tpe", "cmaes", "random"], BeforeValidator(_folded)] = "cmaes"
+    procedure: Literal[1, 2] | None = None
+    sampler: Any = None
     racing: bool = True
-    in_flight: int = Field(8, ge=1, le=10_000)
+    in_flight: Annotated[int, Field(ge=1, le=100_000)] | None = None
     finalists: int = Field(5, ge=1, le=100)
     seeds: Seeds | None = None
     final_seeds: Seeds | None = None
@@ -74,7 +84,7 @@ class TuneConfig(StrictModel):
     @property
     def named_parameters(self) -> list[str]:
         """Those that it asks by name to search."""
-        names = dict.fromkeys([*self.parameters, *self.ranges])
+        names = dict.fromkeys([*self.parameters, *self.ranges, *self.space])
         return [name for name in names if name != ALL and name not in self.fixed]
 
     def allows_more(self, trials: int, seconds: float) -> bool:

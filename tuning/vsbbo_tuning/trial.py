@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from vsbbo.solver import Options
-from vsbbo_tuning.spec.space import AxisValues
+from vsbbo_tuning.spec.axes import AxisValues
+from vsbbo_tuning.spec.space import Settings
 
 
 class State(StrEnum):
@@ -21,7 +21,7 @@ class State(StrEnum):
 @dataclass(frozen=True)
 class Candidate:
     number: int
-    options: Options
+    options: Settings
     point: AxisValues
     proposed: datetime = field(default_factory=datetime.now, compare=False)
 
@@ -33,10 +33,16 @@ class Trial:
     values: tuple[float, ...]  # one for each score: exact if complete, estimated if dropped, none if failed
     blocks: int  # how many it met
     evals: int
-    costs: np.ndarray = field(compare=False)  # on each block, if complete
+    costs: np.ndarray = field(compare=False)  # on each block, if it is complete or was probed
     faults: int = 0
     first_fault: str = ""
     elapsed: float = field(default=0.0, compare=False)  # seconds of search when it was recorded
+    merit: float | None = None  # the score with a charge for failures, for a sampler that takes one number
+
+    @classmethod
+    def scored(cls, candidate: Candidate, values: tuple[float, ...]) -> "Trial":
+        """One that was not raced. Without values it has failed."""
+        return cls(candidate, State.COMPLETE if values else State.FAILED, values, 1, 0, np.empty(0))
 
     @property
     def number(self) -> int:

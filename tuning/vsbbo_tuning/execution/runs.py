@@ -13,7 +13,7 @@ from vsbbo.benchmark.execution import execute
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Budget, Protocol
 from vsbbo.benchmark.results.record import Status
-from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo.benchmark.solvers.kinds import Solver, UserSolver, Vsbbo
 from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 
@@ -37,10 +37,24 @@ def costs_of(results: Sequence[Measurement]) -> np.ndarray:
     return np.array([result.cost for result in results])
 
 
+def without_code(runs: Sequence[RunRequest]) -> list[RunRequest]:
+    """Fresh requests, for the way to a worker. A user's solver has travelled there once, in `Measure`."""
+    solvers = {id(run.solver): run.solver for run in runs}
+    for key, solver in solvers.items():
+        if isinstance(solver, UserSolver):
+            solvers[key] = replace(solver, function=_left_behind)
+    return [RunRequest(solvers[id(run.solver)], run.block, run.cap) for run in runs]
+
+
+def _left_behind(*_: object) -> None:
+    raise NotImplementedError("The scheduler was not told of this solver.")
+
+
 class Measure:
     """The function that the workers call."""
 
-    def __init__(self, cases: Sequence[Case], protocol: Protocol) -> None:
+    def __init__(self, cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver] = ()) -> None:
+        self._code = {each.source: each.function for each in solvers if isinstance(each, UserSolver)}
         self._cases = [(_LoadedOnce(**vars(case.problem)), case.variant) for case in cases]
         self._protocol = protocol
 
@@ -51,8 +65,13 @@ class Measure:
         protocol = (
             replace(self._protocol, budget=Budget(plus=math.ceil(run.cap))) if is_cut else self._protocol
         )
-        record = execute(problem, run.solver, run.block.seed, protocol, variant)
+        solver = run.solver
+        if isinstance(solver, UserSolver):
+            solver = replace(solver, function=self._code.get(solver.source, solver.function))
+        record = execute(problem, solver, run.block.seed, protocol, variant)
         cost, overtime = record.cost(), record.status is Status.MAX_TIME
+        if cost and isinstance(solver, Vsbbo) and solver.batch > 1:
+            cost = cost._replace(evals=record.rounds * solver.batch)  # a round takes as long, full or not
         capped = is_cut and cost is None and record.status is Status.MAX_EVALS
         return Measurement(
             cost=record.evals + 1 if capped else math.inf if cost is None else cost.evals,

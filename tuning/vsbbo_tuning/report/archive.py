@@ -1,25 +1,28 @@
 """The outputs that an earlier solver version left in a folder. An upgrade never overwrites them."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from vsbbo.config import read_yaml
 from vsbbo.runs.folder import CONFIG, MARKER, REPORT, SUMMARY, ResultFolder
-from vsbbo_tuning.report.outputs import BEST, TRIALS
+from vsbbo_tuning.report.best import BEST
+from vsbbo_tuning.report.outputs import TRIALS
 from vsbbo_tuning.report.page import DETAILS
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.history import History
 from vsbbo_tuning.storage.identity import asks_for_space
 
 # These shape the outputs, and the store does not refuse a change to them after an upgrade.
-_SHAPING_KEYS = ("options", "fixed", "finalists", "final_seeds", "test_seeds", "study_name")
+_SHAPING_KEYS = ("space", "options", "fixed", "finalists", "final_seeds", "test_seeds", "study_name")
 
 
-def finished_summary(folder: Path, spec: StudySpec, history: History) -> dict[str, Any] | None:
+def finished_summary(folder: Path, spec: StudySpec, histories: Sequence[History]) -> dict[str, Any] | None:
     """The folder's summary, if its outputs are all that the config asks for."""
-    summary, trials = _summary_in(folder), len(history.trials)
-    if summary is None or summary.get("trials") != trials or spec.config.allows_more(trials, history.elapsed):
+    summary, trials = _summary_in(folder), sum(len(history.trials) for history in histories)
+    may_go_on = any(spec.config.allows_more(len(each.trials), each.elapsed) for each in histories)
+    if summary is None or summary.get("trials") != trials or may_go_on:
         return None
     has_gone_on = (folder / _archive_of(summary)).exists()
     if has_gone_on or not all((folder / name).exists() for name in (CONFIG, BEST, DETAILS)):
@@ -41,7 +44,7 @@ def archive_outputs(folder: ResultFolder, solver_version: int) -> None:
 def _asks_for_the_same(saved: dict[str, Any], spec: StudySpec) -> bool:
     """By what the user wrote, since the upgrade may have changed what that stands for."""
     ranges = {name: saved.get("ranges", {}).get(name) for name in saved.get("parameters", ())}
-    is_same_space = asks_for_space(ranges, spec, is_upgraded=True)
+    is_same_space = "solver" in saved or asks_for_space(ranges, spec, is_upgraded=True)
     return is_same_space and _choices_in(saved) == _choices_in(spec.resolved_config())
 
 

@@ -26,13 +26,15 @@ Details = dict[str, Any]
 def render_report(folder: Path) -> str:
     summary, details = (_read(folder / name) for name in (SUMMARY, DETAILS))
     held_out = {key: _numbers(values) for key, values in details["held_out"].items() if key != "case"}
+    searches = list(zip(tables.by_band(summary), [details, *details.get("further_bands", [])], strict=True))
     sections = [
         Section("Verdict", _verdict(summary)),
-        Section("Changes that matter", _path(summary)),
+        *(Section(tables.titled("Changes that matter", own), _path(own)) for own, _ in searches),
         Section("Before and after", [*_profiles(held_out), _problems(details["held_out"]["case"], held_out)]),
-        Section("Search", _search(summary, details)),
-        Section("Parameters", _parameters(summary, details)),
     ]
+    for own, more in searches:
+        sections.append(Section(tables.titled("Search", own), _search(own, details | more)))
+        sections.append(Section(tables.titled("Parameters", own), _parameters(own, details | more)))
     if summary.get("earlier_versions"):
         shown: list[Block] = [tables.earlier_table(summary), tables.carried_table(summary)]
         sections.append(Section("Earlier solver versions", shown))
@@ -60,14 +62,15 @@ def _verdict(summary: Summary) -> list[Block]:
             "held-out problems": len(summary["test_problems"]),
         }
     )
+    folds = [tables.folds_table(summary)] if summary.get("folds") else []
     verdict = summary["verdict"] if summary["significant"] else Note(summary["verdict"])
-    return [verdict, *map(Note, tables.caveats(summary)), facts, tables.verdict_table(summary)]
+    return [verdict, *map(Note, tables.caveats(summary)), facts, tables.verdict_table(summary), *folds]
 
 
 def _path(summary: Summary) -> list[Block]:
     path = summary["path"]
     if not path:
-        return ["No change was worth keeping, so best.yaml is the starting preset."]
+        return ["No change was worth keeping, so best.yaml has the start's values."]
     scores = [path[0]["score"] - path[0]["step"], *(step["score"] for step in path)]
     labels = ["start", *(step["parameter"] for step in path)]
     steps = list(range(len(scores)))
@@ -149,11 +152,18 @@ def _parameters(summary: Summary, details: Details) -> list[Block]:
     if importance:
         caption = (
             "By PED-ANOVA: how far the best trials crowd together on each axis. A value that they merely "
-            "inherited ranks high too; the changes that matter were tested one by one."
+            "inherited ranks high too; the changes that matter were measured on runs of their own."
         )
         rows = [[key, 100 * share] for key, share in importance.items()]
         blocks = [Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)]
     for key in list(importance or details["log_axes"])[:_MOST_SLICES]:
-        series = _by_state(trials, [trial["point"].get(key) for trial in trials])
-        blocks.append(Chart(f"Slice: {key}", Axis(key, log=details["log_axes"][key]), Axis(score), series))
+        values, title = [trial["point"].get(key) for trial in trials], key
+        choices = details.get("choices", {}).get(key, [])
+        if not all(isinstance(each, int | float) for each in choices):
+            values = [
+                choices.index(trial["point"][key]) if key in trial["point"] else None for trial in trials
+            ]
+            title = ", ".join(f"{place}: {choice}" for place, choice in enumerate(choices))
+        axis = Axis(title, log=details["log_axes"][key])
+        blocks.append(Chart(f"Slice: {key}", axis, Axis(score), _by_state(trials, values)))
     return blocks

@@ -14,6 +14,35 @@ def score_titles(summary: Summary) -> list[str]:
     return [SCORES[name].title for name in summary["score"]]
 
 
+def by_band(summary: Summary) -> list[Summary]:
+    """The summary with the search of each band in turn."""
+    return [summary | band for band in summary.get("bands") or [{}]]
+
+
+def titled(title: str, summary: Summary) -> str:
+    return f"{title}, {summary['band']}" if "band" in summary else title
+
+
+def folds_table(summary: Summary) -> Table:
+    columns = [
+        *map(Column, ("fold", "families", "changes")),
+        Column("gain", "+.1f"),
+        Column("training gain", "+.1f"),
+    ]
+    rows: list[list[Any]] = [
+        [
+            ", ".join(filter(None, [str(each["fold"]), each["band"]])),
+            len(each["families"]),
+            ", ".join(each["changes"]) or "none",
+            each["gain"],
+            each["training_gain"],
+        ]
+        for each in summary["folds"]
+    ]
+    caption = f"In {score_titles(summary)[0]}. A fold is judged on the families that it was tuned without."
+    return Table("Folds", columns, rows, caption)
+
+
 def verdict_table(summary: Summary) -> Table:
     columns = [
         Column("score"),
@@ -29,6 +58,7 @@ def verdict_table(summary: Summary) -> Table:
         title, unit = "Tuned against start, on fresh seeds of the same problems", "seeds"
     else:
         title = f"Tuned against start, on {len(summary['test_problems'])} held-out problems"
+        title += ", each in its fold" if summary["held_out"] == "folds" else ""
         unit = f"their {summary['test_families']} families"
     return Table(title, columns, rows, f"Low to high is a {CONFIDENCE:.0%} interval from resampling {unit}.")
 
@@ -41,8 +71,9 @@ def path_table(summary: Summary) -> Table:
     ]
     caption = "Each row adds one change to those above it, on the seeds that chose the winner."
     if summary["undone"]:
-        caption += f" {len(summary['undone'])} more changes of trial {summary['winner']} did not matter."
-    return Table("Changes that matter", [*columns, Column("step", "+.1f")], rows, caption)
+        winner = "the model's best guess" if summary["winner"] is None else f"trial {summary['winner']}"
+        caption += f" {len(summary['undone'])} more changes of {winner} did not matter."
+    return Table(titled("Changes that matter", summary), [*columns, Column("step", "+.1f")], rows, caption)
 
 
 def front_table(summary: Summary) -> Table:
@@ -57,13 +88,18 @@ def finalists_table(summary: Summary) -> Table:
     scores = [
         Column(f"{title}, {seeds}", ".1f") for seeds in ("search", "fresh") for title in score_titles(summary)
     ]
-    roles = {0: "start", summary["winner"]: "winner"}
     rows = [
-        [each["trial"], roles.get(each["trial"], ""), *each["search"], *each["fresh"]]
+        [each["trial"], _role(each, summary), *each["search"], *each["fresh"]]
         for each in summary["finalists"]
     ]
     caption = "The fresh seeds decide. The scores of the search include the luck that put a trial on top."
     return Table("Finalists", [Column("trial"), Column("role"), *scores], rows, caption)
+
+
+def _role(finalist: dict[str, Any], summary: Summary) -> str:
+    if finalist.get("won", finalist["trial"] == summary["winner"]):
+        return "winner"
+    return {0: "start", None: "model's guess"}.get(finalist["trial"], "")
 
 
 def earlier_table(summary: Summary) -> Table:
@@ -107,4 +143,6 @@ def caveats(summary: Summary) -> list[str]:
 
 
 def _shown(value: Any) -> str:
+    if value is None:
+        return "not set"
     return settings_label(value) if isinstance(value, dict) else settings_label({"": value})[1:]

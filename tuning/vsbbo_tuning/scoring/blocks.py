@@ -9,8 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from vsbbo.benchmark.protocol import Budget, run_seed
-from vsbbo.benchmark.solvers.kinds import Vsbbo
-from vsbbo.solver import Options
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.config import MAX_SEEDS
 from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.scoring.scores import CAP_FACTOR, SCORES, Scales
@@ -32,8 +31,10 @@ class BlockSet:
     def __len__(self) -> int:
         return len(self.members)
 
-    def runs(self, options: Options, caps: np.ndarray | None = None) -> list[RunRequest]:
-        solver = Vsbbo("candidate", options)
+    def at(self, places: Sequence[int]) -> "BlockSet":
+        return BlockSet([self.members[place] for place in places], self.scales[list(places)], self.scores)
+
+    def runs(self, solver: Solver, caps: np.ndarray | None = None) -> list[RunRequest]:
         limits = [math.inf] * len(self) if caps is None else caps.tolist()
         return [RunRequest(solver, block, cap) for block, cap in zip(self.members, limits, strict=True)]
 
@@ -70,26 +71,33 @@ class PhaseBlocks:
 
 def phase_blocks(spec: StudySpec, references: np.ndarray) -> PhaseBlocks:
     """`references` has the field's cost for each of the study's cases."""
-    seed, budget = spec.config.seed, spec.protocol.budget
+    budget = spec.protocol.budget
 
     def block_set(blocks: list[StudyBlock]) -> BlockSet:
         cases = [block.case for block in blocks]
         sizes = [spec.cases[case].problem.n for case in cases]
         scales = Scales(references[cases], np.array([*map(budget, sizes)], float), np.array(sizes))
-        return BlockSet(blocks, scales, spec.config.score)
+        return BlockSet(blocks, scales, spec.scores)
 
-    search = _blocks_of(spec.train, Phase.SEARCH, spec.seeds, seed)
+    search, final, held_out = phase_members(spec)
+    if spec.is_raced_in_one_order:
+        search = racing_order(search, spec.cases, references, budget)
+    return PhaseBlocks(block_set(search), block_set(final), block_set(held_out))
+
+
+def phase_members(spec: StudySpec) -> tuple[list[StudyBlock], list[StudyBlock], list[StudyBlock]]:
+    """The blocks of the search, the finalists and the verdict. They are known before the field is."""
+    seed = spec.config.seed
     held_out = _blocks_of(spec.test, Phase.VERDICT, spec.test_seeds, seed)
-    if spec.config.held_out != "seeds":
+    if held_out and spec.config.held_out != "seeds":
         # The verdict leaves nothing out. A costly case has one seed, which stands in for the others.
-        costly = costly_among([spec.cases[case] for case in spec.test], budget)
-        once, first = {spec.cases.index(case) for case in costly}, held_out[0].seed
-        held_out = [StudyBlock(block.case, first) if block.case in once else block for block in held_out]
-    return PhaseBlocks(
-        search=block_set(racing_order(search, spec.cases, references, budget)),
-        final=block_set(_blocks_of(spec.train, Phase.FINAL, spec.final_seeds, seed)),
-        held_out=block_set(held_out),
-    )
+        costly = set(costly_among([spec.cases[case] for case in spec.test], spec.protocol.budget))
+        first = held_out[0].seed
+        held_out = [
+            each._replace(seed=first) if spec.cases[each.case] in costly else each for each in held_out
+        ]
+    search = _blocks_of(spec.train, Phase.SEARCH, spec.seeds, seed)
+    return search, _blocks_of(spec.train, Phase.FINAL, spec.final_seeds, seed), held_out
 
 
 def racing_order(

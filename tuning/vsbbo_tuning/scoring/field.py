@@ -15,16 +15,21 @@ from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.errors import WorkError
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
+from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, frozen_field
 from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 SEEDS = 3
 
 
-def with_best_values(cases: Sequence[Case], solvers: Sequence[Solver], runner: CachedRunner) -> list[Case]:
+def with_best_values(
+    cases: Sequence[Case], solvers: Sequence[Solver], runner: CachedRunner
+) -> RunCoroutine[list[Case]]:
     """A problem without `fbest` gets the lowest value that the solvers reach with their whole budget."""
     unknown = [StudyBlock(index, 0) for index, case in enumerate(cases) if case.problem.fbest is None]
-    results = _by_case([[RunRequest(solver, block) for block in unknown] for solver in solvers], runner)
+    results = yield from _by_case(
+        [[RunRequest(solver, block) for block in unknown] for solver in solvers], runner
+    )
     lowest: dict[object, float] = defaultdict(lambda: math.inf)
     for index, by_solver in results.items():
         problem = cases[index].problem
@@ -37,8 +42,8 @@ def with_best_values(cases: Sequence[Case], solvers: Sequence[Solver], runner: C
 
 def reference_costs(
     cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol, runner: CachedRunner
-) -> np.ndarray:
-    results = _by_case(missing_runs(cases, field, protocol), runner)
+) -> RunCoroutine[np.ndarray]:
+    results = yield from _by_case(missing_runs(cases, field, protocol), runner)
     references = []
     for index, case in enumerate(cases):
         shipped = _shipped_costs(case, protocol) or {}
@@ -78,10 +83,11 @@ def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:
 
 def _by_case(
     runs: Sequence[Sequence[RunRequest]], runner: CachedRunner
-) -> dict[int, list[list[Measurement]]]:
+) -> RunCoroutine[dict[int, list[list[Measurement]]]]:
     """For each case, the results of each solver that was run on it."""
     grouped: dict[int, dict[str, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
-    for own, results in zip(runs, runner.measure(runs), strict=True):
+    measured = yield from runner.measure(runs, "field")
+    for own, results in zip(runs, measured, strict=True):
         for run, result in zip(own, results, strict=True):
             grouped[run.block.case][run.solver.name].append(result)
     for by_solver in grouped.values():

@@ -12,7 +12,7 @@ import numpy as np
 # A run is paused at this multiple of the cost that it is measured against.
 CAP_FACTOR = 20
 # In the log ratio a failure costs this multiple of the budget.
-_FAILURE_PENALTY = 2
+FAILURE_PENALTY = 2
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def _data_profile(costs: np.ndarray, scales: Scales) -> np.ndarray:
 
 
 def _log_ratio(costs: np.ndarray, scales: Scales) -> np.ndarray:
-    failure = _FAILURE_PENALTY * scales.budget
+    failure = FAILURE_PENALTY * scales.budget
     return 100 * np.log(np.minimum(scales.reference, failure) / np.minimum(costs, failure))
 
 

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
+# Folds share most of their training families, so they are lucky together. Checked by simulation.
+FOLD_WIDENING = 1.2
 
 
 class Gain(NamedTuple):
@@ -32,7 +34,9 @@ def upper_bound(differences: np.ndarray, population: int, risk: float) -> np.nda
     return differences.mean(axis=-1) + stdtrit(max(count - 1, 1), 1 - risk) * error
 
 
-def paired_gain(differences: ArrayLike, families: Sequence[Any], widest: float = math.inf) -> Gain:
+def paired_gain(
+    differences: ArrayLike, families: Sequence[Any], widest: float = math.inf, widening: float = 1.0
+) -> Gain:
     """The mean of one difference for each run, with an interval from resampling whole families.
 
     Sizes and siblings of a problem gain or lose together, so only families count as independent. The
@@ -48,5 +52,5 @@ def paired_gain(differences: ArrayLike, families: Sequence[Any], widest: float =
     error = np.sqrt((len(sizes) - 1) * without_one.var())
     # Kish's effective count: a few large families carry less evidence than their number suggests.
     effective = sizes.sum() ** 2 / (sizes**2).sum()
-    margin = float(error * stdtrit(max(effective - 1, 1), (1 + CONFIDENCE) / 2))
+    margin = float(widening * error * stdtrit(max(effective - 1, 1), (1 + CONFIDENCE) / 2))
     return Gain(mean, max(mean - margin, -widest), min(mean + margin, widest))

@@ -1,70 +1,123 @@
-"""The search: propose candidates, race several at once, and record them in the order of their numbers."""
+"""The search: propose candidates, race many at once, and record them in the order of their numbers."""
 
-import math
 import time
+from collections import deque
 from dataclasses import replace
 
-from vsbbo.cli.progress import Progress
-from vsbbo.errors import WorkError
-from vsbbo_tuning.execution.scheduler import Scheduler
+import numpy as np
+
+from vsbbo.errors import WorkError, warn
+from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES
-from vsbbo_tuning.search.race import race
-from vsbbo_tuning.search.samplers import SAMPLERS
+from vsbbo_tuning.search.probes import Probes, merit_of
+from vsbbo_tuning.search.proposals import Proposer
+from vsbbo_tuning.search.race import completed, race
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.store import StudyStore
-from vsbbo_tuning.trial import State, Trial, front
+from vsbbo_tuning.trial import Candidate, State, Trial, front
+
+_PROPOSALS_IN_A_ROW = 16  # before the workers are looked after
+_NEAR_CEILING = 0.9
 
 
-def search(
-    spec: StudySpec, blocks: BlockSet, store: StudyStore, scheduler: Scheduler, quiet: bool
-) -> dict[str, float]:
-    """Add trials to the storage until a limit is reached. Returns how well the workers were used."""
-    config, trials, history = spec.config, store.trials, store.history
-    carried = [each.point for each in history.carried]
-    sampler = SAMPLERS[config.sampler](
-        spec.space, history.sampler_seed(config.seed), config.in_flight, len(config.score), carried
-    )
-    given, earlier = len(sampler.given), len(history.trials)
-    started, driver_started, busy_before = time.monotonic(), time.process_time(), scheduler.busy_seconds
-    resumed = number = len(trials)
-    earlier_seconds = trials[-1].elapsed if trials else history.elapsed
-    out_of_turn: dict[int, Trial] = {}
+class Search:
+    """Adds trials to the storage until a limit is reached."""
 
-    def is_wanted() -> bool:
-        elapsed = trials[-1].elapsed if trials else history.elapsed
-        return number < given or config.allows_more(earlier + number, elapsed)
+    def __init__(self, spec: StudySpec, blocks: BlockSet, store: StudyStore, runner: CachedRunner) -> None:
+        self._spec, self._blocks, self._store, self._runner = spec, blocks, store, runner
+        self._seed = store.history.sampler_seed(spec.config.seed)
+        carried = [each.point for each in store.history.carried]
+        self._proposer = Proposer(
+            spec.sampler, spec.space, self._seed, spec.in_flight, len(spec.scores), carried
+        )
+        self._plan = self._proposer.plan
+        self._racing: deque[Task[Trial]] = deque()  # the trials after the stored ones
+        self._seen: list[Trial] = []
+        self._horizon = 0
+        self._rivals: list[Trial] = []
+        self._probes: Probes | None = None
+        self._began = time.monotonic() - self._elapsed
 
-    total = config.trials and max(config.trials, earlier + given)
-    with Progress("trials", total, done=earlier + resumed, quiet=quiet) as progress:
-        while is_wanted() or not scheduler.is_idle:
-            if is_wanted() and sampler.horizon(number) <= len(trials) and scheduler.wants_work:
-                seen = trials[: sampler.horizon(number)]
-                rivals = front(seen) if config.racing and number >= given else []
-                scheduler.start(number, race(sampler.propose(number, seen), blocks, rivals))
+    @property
+    def total(self) -> int | None:
+        """The trials that it will have, with those of earlier solver versions."""
+        trials = self._spec.config.trials
+        return trials and max(trials, len(self._store.history.trials) + len(self._plan.given))
+
+    def run(self) -> RunCoroutine[None]:
+        scheduler, number = self._runner.scheduler, len(self._store.trials)
+        self._proposer.catch_up(self._store.trials)
+        while self._is_wanted(number):
+            yield from self._see_up_to(self._plan.horizon(number))
+            if number % _PROPOSALS_IN_A_ROW == 0:
+                yield None
+            while not scheduler.wants_work:
+                yield None
+                self._record()
+            if self._is_wanted(number):
+                self._racing.append(scheduler.start(self._trial(self._proposer.propose(number, self._seen))))
                 number += 1
-                continue
-            out_of_turn.update(scheduler.collect())
-            while len(trials) in out_of_turn:
-                trial = out_of_turn.pop(len(trials))
-                if not trials and trial.state is State.FAILED:
-                    raise WorkError(
-                        f"Every run of the starting preset failed. The first: {trial.first_fault}"
-                    )
-                store.add(replace(trial, elapsed=earlier_seconds + time.monotonic() - started))
-                progress.advance(note=_standing(trials, config.score[0]))
+        while self._racing:
+            yield self._racing[0]
+            self._record()
 
-    seconds, count = time.monotonic() - started, len(trials) - resumed
-    busy = scheduler.busy_seconds - busy_before
-    return {
-        "trials": count,
-        "seconds": seconds,
-        "workers": scheduler.pool.workers,
-        "worker_seconds": busy,
-        "driver_seconds": time.process_time() - driver_started,
-        "busy": busy / (seconds * scheduler.pool.workers) if count else math.nan,
-    }
+    @property
+    def _elapsed(self) -> float:
+        return self._store.trials[-1].elapsed if self._store.trials else self._store.history.elapsed
+
+    def _is_wanted(self, number: int) -> bool:
+        may_go_on = self._spec.config.allows_more(len(self._store.history.trials) + number, self._elapsed)
+        return number < len(self._plan.given) or (may_go_on and not self._proposer.is_exhausted)
+
+    def _see_up_to(self, horizon: int) -> RunCoroutine[None]:
+        """No proposal waits for a check, which is long."""
+        stored, new = self._store.trials, []
+        for number in range(self._horizon, horizon):
+            if not self._plan.is_check(number):
+                new.append(
+                    stored[number] if number < len(stored) else (yield self._racing[number - len(stored)])
+                )
+                self._record()
+        self._horizon = horizon
+        self._seen += new
+        self._rivals = front([*self._rivals, *new])
+
+    def _trial(self, candidate: Candidate) -> RunCoroutine[Trial]:
+        spec, number = self._spec, candidate.number
+        is_raced = spec.config.racing and number >= len(self._plan.given)
+        solver = spec.space.solver(candidate.options)
+        if spec.is_raced_in_one_order:
+            return race(candidate, solver, self._blocks, self._rivals if is_raced else [])
+        if not is_raced or self._plan.is_check(number):
+            return self._in_full(candidate)
+        self._probes = self._probes or Probes(self._blocks, spec.cases, self._seen[0], self._seed)
+        return self._probes.race(candidate, solver, self._seen)
+
+    def _in_full(self, candidate: Candidate) -> RunCoroutine[Trial]:
+        """The runs of the start have been made beside the field's."""
+        runs = self._blocks.runs(self._spec.space.solver(candidate.options))
+        results = (yield runs) if candidate.number else (yield from self._runner.measure([runs], "search"))[0]
+        trial = completed(candidate, self._blocks, results, results)
+        return replace(trial, merit=merit_of(trial.costs, self._blocks)) if trial.values else trial
+
+    def _record(self) -> None:
+        while self._racing and self._racing[0].is_done:
+            trial = self._racing.popleft().value
+            if not trial.number and trial.state is State.FAILED:
+                raise WorkError(f"Every run of the starting preset failed. The first: {trial.first_fault}")
+            if not (trial.number or self._spec.part):
+                _warn_of_ceiling(trial, self._blocks)
+            self._store.add(replace(trial, elapsed=time.monotonic() - self._began))
 
 
-def _standing(trials: list[Trial], score: str) -> str:
-    return f"{SCORES[score].title}: start {trials[0].values[0]:.1f}, best {front(trials)[0].values[0]:.1f}"
+def _warn_of_ceiling(start: Trial, blocks: BlockSet) -> None:
+    score = SCORES[blocks.scores[0]]
+    share = float(np.mean(blocks.points(start.costs)[0] >= _NEAR_CEILING * score.widest))
+    if share > 0.5:
+        warn(
+            f"On {share:.0%} of the runs the start is within 10% of the ceiling of its {score.title}, so a "
+            "faster candidate can hardly score higher. Stop, and set 'score: log_ratio' in a new folder.",
+            RuntimeWarning,
+        )

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
@@ -21,9 +22,11 @@ _GROWTH = 1.5
 RISK = 0.1  # of each test
 
 
-def race(candidate: Candidate, blocks: BlockSet, rivals: Sequence[Trial]) -> RunCoroutine[Trial]:
+def race(
+    candidate: Candidate, solver: Solver, blocks: BlockSet, rivals: Sequence[Trial]
+) -> RunCoroutine[Trial]:
     """Without rivals, every block is run in full."""
-    runs = blocks.runs(candidate.options, blocks.caps([rival.costs for rival in rivals]) if rivals else None)
+    runs = blocks.runs(solver, blocks.caps([rival.costs for rival in rivals]) if rivals else None)
     results: list[Measurement] = []
     for end in _stage_ends(len(blocks)) if rivals else [len(blocks)]:
         results += yield runs[len(results) : end]
@@ -35,10 +38,21 @@ def race(candidate: Candidate, blocks: BlockSet, rivals: Sequence[Trial]) -> Run
     spent = results + again
     for place, result in zip(capped, again, strict=True):
         results[place] = result
+    return completed(candidate, blocks, results, spent, rivals)
+
+
+def completed(
+    candidate: Candidate,
+    blocks: BlockSet,
+    results: Sequence[Measurement],
+    spent: Sequence[Measurement],
+    rivals: Sequence[Trial] = (),
+) -> Trial:
+    """The trial of a candidate that has an uncapped result on every block."""
     costs = costs_of(results)
     if _has_failed(results, rivals):
-        return _trial(candidate, State.FAILED, np.empty(0), len(results), spent)
-    return _trial(candidate, State.COMPLETE, blocks.points(costs).mean(axis=1), len(results), spent, costs)
+        return trial_of(candidate, State.FAILED, np.empty(0), len(results), spent)
+    return trial_of(candidate, State.COMPLETE, blocks.points(costs).mean(axis=1), len(results), spent, costs)
 
 
 def _stage_ends(blocks: int) -> Iterator[int]:
@@ -53,13 +67,13 @@ def _ended(
     candidate: Candidate, blocks: BlockSet, rivals: Sequence[Trial], results: list[Measurement]
 ) -> Trial | None:
     if _has_failed(results, rivals):
-        return _trial(candidate, State.FAILED, np.empty(0), len(results), results)
+        return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
     own = blocks.points(costs_of(results))
     for rival in rivals:
         differences = own - blocks.points(rival.costs[: len(results)])
         means = differences.mean(axis=1)
         if (means <= 0).all() and (upper_bound(differences, len(blocks), RISK) < 0).any():
-            return _trial(candidate, State.DROPPED, rival.values + means, len(results), results)
+            return trial_of(candidate, State.DROPPED, rival.values + means, len(results), results)
     return None
 
 
@@ -70,7 +84,7 @@ def _has_failed(results: Sequence[Measurement], rivals: Sequence[Trial]) -> bool
     return avoidable or all(result.fault for result in results)
 
 
-def _trial(
+def trial_of(
     candidate: Candidate,
     state: State,
     values: np.ndarray,

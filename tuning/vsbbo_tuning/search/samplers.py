@@ -7,12 +7,18 @@ same on any number of workers, and a resumed or extended one the same as an unbr
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import optuna
 from cmaes import CMA
+from optuna.distributions import BaseDistribution
+from optuna.trial import FrozenTrial, TrialState
 
-from vsbbo_tuning.spec.space import AxisValues, ParameterSpace, from_unit, parameter_of, to_unit
+from vsbbo_tuning.search.model import AdditiveModel
+from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
+from vsbbo_tuning.spec.declared import space_around
+from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.trial import Candidate, State, Trial, front
 
 _MODEL_NEEDS = 10  # trials; until then TPE draws at random
@@ -22,41 +28,182 @@ _CMA_MARGIN = 0.1
 _CMA_LEAST_AXES = 2  # the library's limit
 _CMA_SEEDS = 2**32  # likewise
 _FAILED_LOSS = 1e9
+_FIT_NEEDS, _FIT_PERIOD, _FITS_TO_A_DOUBLING = 12, 8, 16
+_MOST_PRECISION = 32  # in blocks. Beyond that the model errs more than a trial's score.
+_LAG_SHARE = 5  # Trial k may have k / 5 trials in flight, which costs it little knowledge.
+_FIRST_CHECK = 128
+FINAL_CAUTIONS = (0.4, 1.2)
 
 
-class Sampler:
+class Sampler(optuna.samplers.BaseSampler):
     """Random search: each axis is drawn evenly, on its scale.
 
-    Trial 0 is the start. The `initial` points come next, and all are finished before the first draw.
+    In a plain Optuna study, give only a seed. The first finished trial is then the start, its parameters are
+    the space, and trials should run one at a time.
+
+    Args:
+        seed: A whole number of at least 0.
+        space: That of a vsbbo study. Trial 0 is its start.
+        in_flight: How many trials may be unfinished.
+        scores: How many the study has.
+        initial: The points of the next trials, which are all finished before the first draw.
     """
 
     def __init__(
         self,
-        space: ParameterSpace,
-        seed: int,
-        in_flight: int,
-        scores: int,
+        seed: int = 0,
+        space: Space | None = None,
+        in_flight: int = 1,
+        scores: int = 1,
         initial: Sequence[AxisValues] = (),
     ) -> None:
-        self.space, self.seed, self.in_flight, self.scores = space, seed, in_flight, scores
+        self.seed, self.in_flight, self.scores = seed, in_flight, scores
         self.given: list[AxisValues] = [{}, *initial]
+        self.seen: Sequence[Trial] = []
+        self.drawn: AxisValues = {}  # for the last trial. What it lacks has exactly its starting value.
+        self._space, self._stands_alone = space, space is None
+        self._fallback = optuna.samplers.RandomSampler(seed % _CMA_SEEDS)
+
+    @property
+    def space(self) -> Space:
+        assert self._space is not None
+        return self._space
 
     def horizon(self, number: int) -> int:
         """How many trials must be finished before this one can start."""
         return min(number, 1) if number < len(self.given) else self._horizon_of_draw(number)
 
-    def propose(self, number: int, seen: Sequence[Trial]) -> Candidate:
-        if number < len(self.given):
-            drawn = self.given[number]
-        else:
-            drawn = self._draw(number, seen, np.random.default_rng([self.seed, number]))
-        return Candidate(number, *self.space.realise(drawn))
+    def is_check(self, number: int) -> bool:
+        """Whether this trial is the sampler's best guess, which it learns nothing from."""
+        return False
+
+    def infer_relative_search_space(
+        self, study: optuna.Study, trial: FrozenTrial
+    ) -> dict[str, BaseDistribution]:
+        return {} if self._space is None else self._space.axes
+
+    def sample_relative(
+        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
+    ) -> dict[str, Any]:
+        if not search_space:
+            return {}
+        number = len(self.seen) if self._stands_alone else trial.user_attrs["number"]
+        generator = np.random.default_rng([self.seed, trial.number if self._stands_alone else number])
+        is_given = number < len(self.given)
+        self.drawn = self.given[number] if is_given else self._draw(number, self.seen, generator)
+        return self.space.start_point() | self.drawn
+
+    def sample_independent(
+        self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
+    ) -> Any:
+        return self._fallback.sample_independent(study, trial, param_name, param_distribution)
+
+    def after_trial(
+        self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
+    ) -> None:
+        if not self._stands_alone:
+            return
+        is_scored = state == TrialState.COMPLETE and values is not None and np.isfinite(values).all()
+        if self._space is None and is_scored:
+            self._space, self.scores = space_around(trial.distributions, trial.params), len(study.directions)
+        if self._space is not None:
+            signs = [1 if each == optuna.study.StudyDirection.MAXIMIZE else -1 for each in study.directions]
+            scores = tuple(np.multiply(signs, values or ()).tolist()) if is_scored else ()
+            candidate = Candidate(len(self.seen), *self.space.realise(self.space.nearest(trial.params)))
+            self.seen = [*self.seen, Trial.scored(candidate, scores)]
 
     def _horizon_of_draw(self, number: int) -> int:
         return max(len(self.given), number + 1 - self.in_flight)
 
     def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         return {key: from_unit(axis, generator.random()) for key, axis in self.space.axes.items()}
+
+
+class AdditiveSampler(Sampler):
+    """Near the best point of a model that has a curve for each axis. It suits scores that are very noisy."""
+
+    _fitted_to = 0
+
+    def is_check(self, number: int) -> bool:
+        """At 128, 256, 512 and so on."""
+        return number >= max(_FIRST_CHECK, len(self.given)) and number & (number - 1) == 0
+
+    def best_guess(self, caution: float = FINAL_CAUTIONS[0]) -> AxisValues:
+        """The model's best point, from the trials in `seen`. It is better than the trial with the best score.
+
+        Args:
+            caution: By how many standard deviations a value must beat the start's.
+        """
+        return self.space.start_point() | self.changes(self.seen, caution)
+
+    def changes(self, seen: Sequence[Trial], caution: float) -> AxisValues:
+        return self._moved(self._model_of(seen).best(caution))
+
+    def gains(self, seen: Sequence[Trial], point: AxisValues) -> dict[str, float]:
+        """What the model expects of each parameter's value at this point."""
+        gains = dict.fromkeys(self.space.names, 0.0)
+        for key, gain in zip(self.space.axes, self._model_of(seen).gains(self._units(point)), strict=True):
+            gains[parameter_of(key)] += gain
+        return gains
+
+    def _horizon_of_draw(self, number: int) -> int:
+        """The model is fitted anew at each horizon, so they lie ever farther apart."""
+        latest = max(0, number + 1 - max(self.in_flight, number // _LAG_SHARE))
+        period = max(min(_FIT_PERIOD, self.in_flight), 2 ** latest.bit_length() // (2 * _FITS_TO_A_DOUBLING))
+        return max(len(self.given), latest - latest % period)
+
+    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
+        if self.is_check(number) and not self._stands_alone:
+            return self.changes(seen, FINAL_CAUTIONS[0])
+        return self._moved(self._model_of(seen).draw(generator))
+
+    @cached_property
+    def _model(self) -> AdditiveModel:
+        return AdditiveModel(list(self.space.axes.values()), self._start.tolist())
+
+    @cached_property
+    def _start(self) -> np.ndarray:
+        return self._units({})
+
+    @cached_property
+    def _points(self) -> dict[int, np.ndarray]:
+        return {}
+
+    def _model_of(self, seen: Sequence[Trial]) -> AdditiveModel:
+        if len(seen) != self._fitted_to:
+            self._fitted_to = len(seen)
+            self.__dict__.pop("_model", None)
+            if len(seen) >= _FIT_NEEDS:
+                self._fit(seen)
+            elif len(self.given) > 1:
+                self._model.centre_at(self._units(min(seen[: len(self.given)], key=_loss).point))
+        return self._model
+
+    def _fit(self, seen: Sequence[Trial]) -> None:
+        """A failed trial counts as the worst."""
+        for trial in seen:
+            if trial.number not in self._points:
+                self._points[trial.number] = self._units(trial.point)
+        scores = np.array([-_loss(trial) if trial.merit is None else trial.merit for trial in seen])
+        scores = np.maximum(scores, scores.min(initial=math.inf, where=scores > -_FAILED_LOSS))
+        precisions = np.sqrt(np.clip([trial.blocks for trial in seen], 1, _MOST_PRECISION))
+        self._model.fit(np.array([self._points[trial.number] for trial in seen]), scores, precisions)
+
+    def _units(self, point: AxisValues) -> np.ndarray:
+        values = self.space.start_point() | point
+        return np.array([to_unit(axis, values[key]) for key, axis in self.space.axes.items()])
+
+    def _moved(self, units: np.ndarray) -> AxisValues:
+        axes = list(zip(self.space.axes.items(), units.tolist(), self._start.tolist(), strict=True))
+        names, start = (
+            {parameter_of(key) for (key, _), unit, was in axes if unit != was},
+            self.space.start_point(),
+        )
+        return {
+            key: start[key] if unit == was else from_unit(axis, unit)
+            for (key, axis), unit, was in axes
+            if parameter_of(key) in names
+        }
 
 
 class TpeSampler(Sampler):
@@ -78,11 +225,8 @@ class TpeSampler(Sampler):
         drawn = super()._draw(number, seen, generator) if is_early else self._from_model(seen, generator)
         leaders = front(seen)
         parent = leaders[generator.integers(len(leaders))].candidate
-        inherited = {
-            key: value
-            for key, value in parent.point.items()
-            if parent.options[parameter_of(key)] != space.start[parameter_of(key)]
-        }
+        changed = space.changed(parent.options)
+        inherited = {key: value for key, value in parent.point.items() if parameter_of(key) in changed}
         names, tried = generator.permutation(space.names), {trial.candidate.options for trial in seen}
         for count in range(1 + generator.binomial(len(names) - 1, _SHARE_CHANGED), len(names) + 1):
             point = inherited | {key: drawn[key] for key in drawn if parameter_of(key) in names[:count]}
@@ -92,7 +236,7 @@ class TpeSampler(Sampler):
 
     def _from_model(self, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         space, model = self.space, self._model
-        model.add_trials(_as_complete(space, seen[self._told :]))
+        model.add_trials(as_complete(space, seen[self._told :]))
         self._told = len(seen)
         # Only asking for a trial makes a study show its samplers the trials that were added.
         blank = model.tell(model.ask(), state=optuna.trial.TrialState.FAIL)
@@ -156,17 +300,21 @@ def _folded(point: np.ndarray) -> np.ndarray:
     return np.clip(width - np.abs((point + _CMA_MARGIN) % (2 * width) - width) - _CMA_MARGIN, 0, 1)
 
 
-SAMPLERS = {"tpe": TpeSampler, "cmaes": CmaSampler, "random": Sampler}
+SAMPLERS = {"additive": AdditiveSampler, "tpe": TpeSampler, "cmaes": CmaSampler, "random": Sampler}
 
 
-def model_study(space: ParameterSpace, trials: Sequence[Trial], scores: int) -> optuna.Study:
+def model_study(
+    space: Space, trials: Sequence[Trial], scores: int, sampler: optuna.samplers.BaseSampler | None = None
+) -> optuna.Study:
     """A study in memory in which a dropped trial counts with its estimate."""
-    study = optuna.create_study(directions=["maximize"] * scores, sampler=optuna.samplers.RandomSampler())
-    study.add_trials(_as_complete(space, trials))
+    study = optuna.create_study(
+        directions=["maximize"] * scores, sampler=sampler or optuna.samplers.RandomSampler()
+    )
+    study.add_trials(as_complete(space, trials))
     return study
 
 
-def _as_complete(space: ParameterSpace, trials: Sequence[Trial]) -> list[optuna.trial.FrozenTrial]:
+def as_complete(space: Space, trials: Sequence[Trial]) -> list[optuna.trial.FrozenTrial]:
     return [
         optuna.trial.create_trial(
             values=trial.values,

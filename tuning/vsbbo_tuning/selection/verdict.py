@@ -1,17 +1,20 @@
-"""The tuned preset against the start, run for run."""
+"""The tuned settings against the start, run for run."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from vsbbo.solver import Options
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.execution.cache import CachedRunner
-from vsbbo_tuning.execution.runs import costs_of
+from vsbbo_tuning.execution.runs import RunRequest, costs_of
+from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import SCORES
-from vsbbo_tuning.scoring.statistics import CONFIDENCE, paired_gain
+from vsbbo_tuning.scoring.scores import SCORES, Scales
+from vsbbo_tuning.scoring.statistics import CONFIDENCE, FOLD_WIDENING, Gain, paired_gain
+from vsbbo_tuning.spec.cases import StudyBlock
 
 
 @dataclass(frozen=True)
@@ -20,38 +23,104 @@ class Comparison:
     baseline: np.ndarray  # costs
     tuned: np.ndarray
     groups: Sequence[Any]  # for each block, the unit that is resampled
+    is_cross_validated: bool = False
 
     def by(self, score: str) -> dict[str, float]:
         baseline, tuned = (self.blocks.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
-        gain = paired_gain(tuned - baseline, self.groups, SCORES[score].widest)
+        gain = self._gain(tuned - baseline, self.groups, SCORES[score].widest)
         means = {"baseline": float(baseline.mean()), "tuned": float(tuned.mean())}
         return means | {"gain": gain.mean, "low": gain.low, "high": gain.high}
 
+    def speed_up(self) -> dict[str, float]:
+        """The factor by which evaluations fall: their geometric mean, over the runs that both solve."""
+        both = np.flatnonzero(np.isfinite(self.baseline) & np.isfinite(self.tuned))
+        if not len(both):
+            return dict.fromkeys(("value", "low", "high"), math.nan)
+        gain = self._gain(
+            np.log(self.baseline[both] / self.tuned[both]), [self.groups[at] for at in both.tolist()]
+        )
+        with np.errstate(over="ignore"):
+            return dict(zip(("value", "low", "high"), np.exp(gain).tolist(), strict=True))
+
+    def _gain(self, differences: np.ndarray, groups: Sequence[Any], widest: float = math.inf) -> Gain:
+        return paired_gain(differences, groups, widest, FOLD_WIDENING if self.is_cross_validated else 1.0)
+
+
+def distinct_runs(solver: Solver, members: Sequence[StudyBlock]) -> list[RunRequest]:
+    return [RunRequest(solver, block) for block in dict.fromkeys(members)]
+
 
 def compare(
-    start: Options, tuned: Options, blocks: BlockSet, groups: Sequence[Any], runner: CachedRunner
-) -> Comparison:
+    solvers: tuple[Solver, Solver],
+    blocks: BlockSet,
+    groups: Sequence[Any],
+    runner: CachedRunner,
+    purpose: str,
+) -> RunCoroutine[Comparison]:
     places = {block: place for place, block in enumerate(dict.fromkeys(blocks.members))}
-    distinct = [list({run.block: run for run in blocks.runs(options)}.values()) for options in (start, tuned)]
     order = [places[block] for block in blocks.members]
-    before, after = (costs_of(results)[order] for results in runner.measure(distinct))
-    return Comparison(blocks, before, after, groups)
+    before, after = yield from runner.measure(
+        [distinct_runs(each, blocks.members) for each in solvers], purpose
+    )
+    return Comparison(blocks, costs_of(before)[order], costs_of(after)[order], groups)
 
 
-def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool) -> str:
+def joined(parts: Sequence[Comparison], is_cross_validated: bool = False) -> Comparison:
+    sets = [part.blocks for part in parts]
+    scales = (
+        np.concatenate([getattr(each.scales, name) for each in sets]) for name in ("reference", "budget", "n")
+    )
+    return Comparison(
+        BlockSet([block for each in sets for block in each.members], Scales(*scales), sets[0].scores),
+        np.concatenate([part.baseline for part in parts]),
+        np.concatenate([part.tuned for part in parts]),
+        [group for part in parts for group in part.groups],
+        is_cross_validated,
+    )
+
+
+def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool, unit: str = "evaluations") -> str:
     score = held_out.blocks.scores[0]
     result, title = held_out.by(score), SCORES[score].title
     if not is_changed:
-        return "No significant gain: no candidate clearly beat the starting preset on fresh seeds. Keep it."
+        return "No significant gain: no candidate clearly beat the start on fresh seeds. Keep it."
     place = "on fresh seeds of the same problems" if on_seeds else "on the held-out problems"
-    change = f"{title} changes by {result['gain']:+.1f} points {place}"
+    change = f"{title.capitalize()} changes by {result['gain']:+.1f} points {place}"
     if len(set(held_out.groups)) < 2:
-        unit = "seed" if on_seeds else "family"
-        return f"No significant gain: {change}, but one {unit} gives no interval. Hold out more."
-    change += f" ({CONFIDENCE:.0%} interval {result['low']:+.1f} to {result['high']:+.1f})"
+        group = "seed" if on_seeds else "family"
+        return f"No significant gain, as one {group} gives no interval. {change}. Hold out more."
+    change = (
+        f"{_speed(held_out, unit)}, and {_solved(held_out)}. "
+        f"{change} ({CONFIDENCE:.0%} interval {result['low']:+.1f} to {result['high']:+.1f})"
+    )
     if result["low"] > 0:
-        loses = held_out.by("solved")["high"] < 0
-        return f"Significant gain: {change}.{' But it solves significantly fewer problems.' if loses else ''}"
+        return f"Significant gain: {change}."
     if result["high"] < 0:
-        return f"No significant gain, but a loss: {change}. Keep the starting preset."
-    return f"No significant gain: {change}, which may be luck. Keep the starting preset, or add problems."
+        return f"No significant gain, but a loss: {change}. Keep the start."
+    return f"No significant gain: {change}, which may be luck. Keep the start, or add problems."
+
+
+def _speed(held_out: Comparison, unit: str) -> str:
+    value, low, high = held_out.speed_up().values()
+    if math.isnan(value):
+        return "no run is solved by both"
+    word, factors = (
+        ("fewer", (value, low, high)) if value >= 1 else ("more", (1 / value, 1 / high, 1 / max(low, 1e-300)))
+    )
+    interval = f" ({factors[1]:.2f} to {factors[2]:.2f})" if factors[2] < 1e6 else ""
+    return f"{factors[0]:.2f} times {word} {unit}{interval}"
+
+
+def _solved(held_out: Comparison) -> str:
+    solved = held_out.by("solved")
+    before, after = (f"{solved[side]:.1f}%" for side in ("baseline", "tuned"))
+    if before == after:
+        return "as many solved"
+    word = (
+        "significantly more"
+        if solved["low"] > 0
+        else "significantly fewer"
+        if solved["high"] < 0
+        else "about as many"
+    )
+    return f"{word} solved ({after} against {before})"

@@ -39,13 +39,23 @@ class StudyBlock(NamedTuple):
     seed: int
 
 
-def split(problems: Sequence[ProblemSpec], held_out: HeldOut) -> tuple[list[ProblemSpec], list[ProblemSpec]]:
+def split(
+    problems: Sequence[ProblemSpec], held_out: HeldOut, spares_tests: bool = False
+) -> tuple[list[ProblemSpec], list[ProblemSpec]]:
     """The problems to tune on, and those for the verdict. A family is never on both sides.
 
-    The catalogue's fixed split holds unless it leaves a side empty.
+    The catalogue's fixed split holds unless it leaves a side empty. With folds, every problem is on both
+    sides in turn; `spares_tests` then leaves out the catalogue's test families.
     """
     if held_out == "seeds":
         return list(problems), list(problems)
+    if held_out == "folds":
+        problems = [problem for problem in problems if not (spares_tests and problem.split == "test")]
+        if len({problem.family for problem in problems}) > 1:
+            return problems, problems
+        raise InputError(
+            "folds need usable problems of two families or more. Add some, or set 'held_out: seeds'."
+        )
     training = ("train", "validation") if held_out == "test" else ("train",)
     if held_out == "validation":
         problems = [problem for problem in problems if problem.split != "test"]

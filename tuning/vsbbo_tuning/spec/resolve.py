@@ -2,59 +2,67 @@
 
 import json
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
+from statistics import median_low
 from typing import Any
 
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.selection import config_entries, select_problems
-from vsbbo.benchmark.protocol import Protocol
-from vsbbo.benchmark.solvers.kinds import Solver, Vsbbo
+from vsbbo.benchmark.protocol import Band, Protocol
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.config import Loaded
-from vsbbo.errors import InertOptionWarning, InputError, warn
-from vsbbo.solver import Options, load_preset
-from vsbbo.solver.inert import why_inert
-from vsbbo.solver.parameters import DECLARED
-from vsbbo.solver.presets import locate_preset
-from vsbbo_tuning.config import ALL, START, TuneConfig
+from vsbbo_tuning.config import START, TuneConfig
+from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 from vsbbo_tuning.spec.cases import Case, costly_among, split
 from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
-from vsbbo_tuning.spec.space import (
-    ParameterSpace,
-    acting,
-    declared,
-    narrowed,
-    search_range,
-    stretched,
-    usual_names,
-)
+from vsbbo_tuning.spec.parameters import ParameterSpace
+from vsbbo_tuning.spec.preset_space import check_not_empty, warn_of_vain_names
+from vsbbo_tuning.spec.sampler_choice import SamplerChoice, choose_sampler
+from vsbbo_tuning.spec.space import Settings, Space
+from vsbbo_tuning.spec.subject import resolve_subject
 
-DEFAULT_TRIALS = 200
+DEFAULT_TRIALS, DEFAULT_FOLDS = 200, 5
+LATEST_PROCEDURE = 2
 # Few problems get more seeds, so that a score is a mean of about this many runs.
-_WANTED_BLOCKS = 200
+_WANTED_BLOCKS, _WANTED_FINAL_BLOCKS = 200, 120
 _MOST_DEFAULT_SEEDS = 20
 _LEAST_TEST_SEEDS = 5
+_IN_FLIGHT, _PROBES_IN_FLIGHT = 8, 48
+_RANDOM = SamplerChoice("random")
+_SPACE_KEYS = {"preset", "solver", "parameters", "ranges", "space"}
 
 
 @dataclass(frozen=True)
 class StudySpec:
+    """That of a part has the part's own `space`, `train`, `test`, `fold` and `band`."""
+
     name: str
     config: TuneConfig
-    preset: Options  # the start before `options` and `fixed`
-    space: ParameterSpace
+    source: str  # the preset or the solver
+    preset: Settings  # the start before `options` and `fixed`
+    space: Space
     problems: list[ProblemSpec]  # all that the config selects
     cases: list[Case]
     train: list[int]
     test: list[int]
     costly: list[Case]  # of the training side, but left out
-    field: list[Solver]
     seeds: int
-    final_seeds: int
     test_seeds: int
     database: DatabaseUrl | None
+    # These may come from a stored study.
+    procedure: int = LATEST_PROCEDURE
+    sampler: SamplerChoice = _RANDOM
+    in_flight: int = 1
+    scores: Sequence[str] = ()
+    field: Sequence[Solver] = ()
+    # Of a part:
+    fold: int | None = None
+    band: Band | None = None
+    part: str = ""  # its name; empty for the first
 
     @property
     def protocol(self) -> Protocol:
@@ -62,18 +70,56 @@ class StudySpec:
         tolerances = None if config.tolerance is None else (config.tolerance,)
         return Protocol(config.max_evals, config.max_time or math.inf, tolerances)
 
+    @property
+    def is_raced_in_one_order(self) -> bool:
+        """Whether trials race the incumbent. Else each is probed on blocks of its own."""
+        return self.sampler.name != "additive"
+
+    @property
+    def final_seeds(self) -> int:
+        if self.procedure == 1:
+            return self.config.final_seeds or min(2 * self.seeds, max(self.seeds, _MOST_DEFAULT_SEEDS))
+        return self.config.final_seeds or math.ceil(self.seeds * _WANTED_FINAL_BLOCKS / _WANTED_BLOCKS)
+
+    @property
+    def scouts(self) -> list[Solver]:
+        """They find the lowest value of a problem that lacks one. The start alone might miss it."""
+        is_alone = self.config.field is None and len(self.field) == 1 and self.procedure > 1
+        others = list(map(resolve_solver, FROZEN_SOLVERS)) if is_alone else self.field
+        return [*others, self.space.solver(self.space.start, START)]
+
     def resolved_config(self) -> dict[str, Any]:
         """A config for the same study, from any folder. It holds no password."""
-        ranges = {parameter.name: search_range(parameter) for parameter in self.space.parameters}
-        return self.config.model_dump(mode="json", exclude_none=True) | {
-            "parameters": self.space.names,
-            "ranges": {name: ends for name, ends in ranges.items() if ends},
-            "problems": config_entries(self.problems),
-            "features": [entry.model_dump(exclude_defaults=True) for entry in self.config.features],
-            "seeds": self.seeds,
-            "final_seeds": self.final_seeds,
-            "test_seeds": self.test_seeds,
-        }
+        config = self.config
+        written = config.model_dump(mode="json", exclude_none=True, exclude={"sampler", *_SPACE_KEYS})
+        unused = [key for key, nothing in (("batch", 1), ("bands", [])) if written[key] == nothing]
+        keeps_field = config.field is not None or len(self.field) > 1 or self.procedure == 1
+        field = [START if solver.name == START else solver.source for solver in self.field]
+        return (
+            self._space_config()
+            | {key: written[key] for key in written if key not in unused}
+            | {
+                "problems": config_entries(self.problems),
+                "features": [entry.model_dump(exclude_defaults=True) for entry in config.features],
+                "score": list(self.scores),
+                **({"field": field} if keeps_field else {}),
+                "procedure": self.procedure,
+                "sampler": self.sampler.entry,
+                "in_flight": self.in_flight,
+                "seeds": self.seeds,
+                "final_seeds": self.final_seeds,
+                "test_seeds": self.test_seeds,
+            }
+        )
+
+    def _space_config(self) -> dict[str, Any]:
+        config, space = self.config, self.space
+        if not isinstance(space, ParameterSpace):
+            kept = config.model_dump(mode="json", include=_SPACE_KEYS & config.model_fields_set)
+            return kept | {"solver": self.source}
+        ranges = {name: ends for name, ends in space.ranges.items() if ends and name not in config.space}
+        declared = config.model_dump(mode="json", include={"space"}) if config.space else {}
+        return {"preset": self.source, "parameters": space.names, "ranges": ranges, **declared}
 
 
 def cases_digest(cases: Sequence[Case]) -> str:
@@ -90,41 +136,46 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
     A study that may be stored may bring a space of its own, so an empty one is left to `review_space`.
     """
     config = loaded.config
-    if len(set(config.score)) < len(config.score):
+    if config.score and len(set(config.score)) < len(config.score):
         raise loaded.error("score", "names one score twice. Give one, or two different ones.")
-    source = locate_preset(config.preset, loaded.folder_of("preset")) or config.preset
-    with loaded.at("preset"):
-        preset = load_preset(source)
-    start = _start(loaded, preset)
-    space = _space(loaded, start)
-    if not may_be_stored:
-        _check_not_empty(loaded, space)
+    if config.folds and config.held_out != "folds":
+        raise loaded.error("folds", "acts only with 'held_out: folds'. Add that.")
     problems = select_problems(config.problems, loaded.folder_of("problems"), partial(loaded.at, "problems"))
+    source, preset, space = resolve_subject(loaded, median_low(problem.n for problem in problems))
+    if isinstance(space, ParameterSpace) and not may_be_stored:
+        check_not_empty(loaded, space)
+    # The extended solver was designed on the other families, so the test families are kept for its verdicts.
+    spares_tests = isinstance(space, ParameterSpace) and space.start.is_extended
     with loaded.at("problems"):
-        train, test = split(problems, config.held_out)
+        train, test = split(problems, config.held_out, spares_tests)
     variants = dict.fromkeys(entry.variant() for entry in config.features)
     training, testing = (
         [Case(each, variant) for each in part for variant in variants] for part in (train, test)
     )
-    costly = costly_among(training, config.max_evals)
+    families = len({problem.family for problem in test})
+    if (config.folds or 0) > families:
+        raise loaded.error("folds", f"must not exceed the {families} families of the problems.")
+    costly = [
+        case for band in bands_of(config) for case in costly_among(within(band, training), config.max_evals)
+    ]
     training = [case for case in training if case not in costly]
     places = {case: place for place, case in enumerate(dict.fromkeys(training + testing))}
-    seeds = config.seeds or min(math.ceil(_WANTED_BLOCKS / len(training)), _MOST_DEFAULT_SEEDS)
+    fewest = min(filter(None, (len(within(band, training)) for band in bands_of(config))))
+    seeds = config.seeds or min(math.ceil(_WANTED_BLOCKS / fewest), _MOST_DEFAULT_SEEDS)
     with loaded.at("storage"):
         database = (
             None if config.storage is None else parse_database(config.storage, loaded.folder_of("storage"))
         )
-    field = _field(loaded, start)
     resolved = {
-        "preset": source,
-        "field": [START if solver.name == START else solver.source for solver in field],
         "trials": config.trials or (None if config.time_limit else DEFAULT_TRIALS),
+        "folds": (config.folds or min(DEFAULT_FOLDS, families)) if config.held_out == "folds" else None,
         "storage": database and database.public,
         "study_name": database and (config.study_name or loaded.name),
     }
-    return StudySpec(
+    spec = StudySpec(
         name=loaded.name,
         config=config.model_copy(update=resolved),
+        source=source,
         preset=preset,
         space=space,
         problems=problems,
@@ -132,85 +183,62 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
         train=[places[case] for case in training],
         test=[places[case] for case in testing],
         costly=costly,
-        field=field,
         seeds=seeds,
-        final_seeds=config.final_seeds or min(2 * seeds, max(seeds, _MOST_DEFAULT_SEEDS)),
         test_seeds=config.test_seeds or max(seeds, _LEAST_TEST_SEEDS),
         database=database,
+    )
+    return with_settings(loaded, spec, {})
+
+
+def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[str, Any]) -> StudySpec:
+    """What the config leaves open is as in the stored study, or else as suits a new one."""
+    config = loaded.config
+    procedure = config.procedure or (stored.get("procedure") or 1 if stored else LATEST_PROCEDURE)
+    with loaded.at("sampler"):
+        usual = stored.get("sampler") or ("cmaes" if procedure == 1 else "additive")
+        sampler = choose_sampler(usual if config.sampler is None else config.sampler)
+    # On the catalogue, peers set the ceiling of the efficiency. Elsewhere the start often does.
+    is_on_catalogue = all(problem.own is None for problem in spec.problems)
+    has_peers = procedure == 1 or (
+        is_on_catalogue and config.batch == 1 and isinstance(spec.space, ParameterSpace)
+    )
+    scores = config.score or stored.get("score") or ["efficiency" if has_peers else "log_ratio"]
+    needs_peers = has_peers or ("efficiency" in scores and config.batch == 1)
+    in_flight = _PROBES_IN_FLIGHT if sampler.name == "additive" else _IN_FLIGHT
+    return replace(
+        spec,
+        procedure=procedure,
+        sampler=sampler,
+        in_flight=config.in_flight or stored.get("in_flight") or in_flight,
+        scores=scores,
+        field=_field(loaded, config.field or [*FROZEN_SOLVERS * needs_peers, START], spec.space),
     )
 
 
 def review_space(loaded: Loaded[TuneConfig], spec: StudySpec) -> None:
     """Warn of each option that the config names in vain, and refuse a study in which none can act."""
-    config, start, searched = spec.config, spec.space.start, spec.space.names
-    _check_not_empty(loaded, spec.space)
-    unsearched = [name for name in config.named_parameters if name not in searched]
-    # Switching off what is off anyway is no mistake.
-    changed = [
-        name
-        for name in config.options | config.fixed
-        if start[name] != spec.preset[name] and start[name] is not False
+    if isinstance(spec.space, ParameterSpace):
+        warn_of_vain_names(loaded, spec.preset, spec.space)
+
+
+def bands_of(config: TuneConfig) -> list[Band]:
+    starts = sorted({1, *config.bands})
+    return [
+        Band(least, following - 1) for least, following in zip(starts, [*starts[1:], math.inf], strict=True)
     ]
-    for name in dict.fromkeys(unsearched + changed):
-        if reason := why_inert(name, start, free=searched):
-            outcome = ", so it is not searched" if name in unsearched else ""
-            warn(f"{reason}{outcome}. Change that too, or leave {name} out.", InertOptionWarning)
 
 
-def _check_not_empty(loaded: Loaded[TuneConfig], space: ParameterSpace) -> None:
-    if space.parameters:
-        return
-    named = [name for name in DECLARED if name in loaded.config.named_parameters]
-    if not named:
-        raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")
-    reason = why_inert(named[0], space.start, free=named)
-    switch = next(name for name in DECLARED if why_inert(named[0], space.start, [*named, name]) != reason)
-    raise loaded.error(
-        "parameters",
-        f"{reason}, so every trial would be the same. Set {switch} under 'fixed', or search it too.",
-    )
+def within(band: Band, cases: Sequence[Case]) -> list[Case]:
+    return [case for case in cases if band.min_n <= case.problem.n <= band.max_n]
 
 
-def _start(loaded: Loaded[TuneConfig], preset: Options) -> Options:
-    config = loaded.config
-    for key, values in (("options", config.options), ("fixed", config.fixed)):
-        for name, value in values.items():
-            with loaded.at(key, name):
-                declared(name).checked(value)
-                if key == "fixed" and name in config.options:
-                    raise InputError(
-                        "is also under 'options', where it would be searched. Keep one of the two."
-                    )
-    with loaded.at("fixed" if config.fixed else "options"):
-        return preset.replace(config.options | config.fixed)
-
-
-def _space(loaded: Loaded[TuneConfig], start: Options) -> ParameterSpace:
-    config = loaded.config
-    chosen = {}
-    for index, name in enumerate(config.parameters):
-        if name != ALL:
-            with loaded.at("parameters", index):
-                chosen[name] = stretched(declared(name), start[name])
-    for name, (low, high) in config.ranges.items():
-        with loaded.at("ranges", name):
-            chosen[name] = narrowed(declared(name), low, high)
-    for name in config.fixed.keys() & config.ranges.keys():
-        raise loaded.error(("fixed", name), "also has a range. Keep one of the two.")
-    if ALL in config.parameters:
-        chosen = {name: stretched(DECLARED[name], start[name]) for name in usual_names()} | chosen
-    names = [name for name in DECLARED if name in chosen and name not in config.fixed]
-    space = ParameterSpace(start, tuple(chosen[name] for name in acting(names, start)))
-    with loaded.at("ranges"):
-        space.check_step_limits()
-    return space
-
-
-def _field(loaded: Loaded[TuneConfig], start: Options) -> list[Solver]:
+def _field(loaded: Loaded[TuneConfig], sources: Sequence[str], space: Space) -> list[Solver]:
     solvers: dict[str, Solver] = {}
-    for index, source in enumerate(loaded.config.field):
+    for index, source in enumerate(sources):
         with loaded.at("field", index):
             folder = loaded.folder_of("field", index)
-            solver = Vsbbo(START, start) if source == START else resolve_solver(source, folder=folder)
+            solver = (
+                space.solver(space.start, START) if source == START else resolve_solver(source, folder=folder)
+            )
         solvers.setdefault(json.dumps(solver.meaning()), solver)
     return list(solvers.values())

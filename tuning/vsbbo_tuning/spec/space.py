@@ -1,238 +1,87 @@
-"""The search space, derived from the solver's one declaration of its parameters."""
+"""What every search space has, whichever solver it is of."""
 
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from typing import Any
+from typing import Any, Protocol
 
-from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
+from optuna.distributions import BaseDistribution
 
-from vsbbo.errors import InputError
-from vsbbo.solver import PARAMETERS, Options
-from vsbbo.solver.inert import why_inert
-from vsbbo.solver.options import checked_value
-from vsbbo.solver.parameter_kinds import Choice, Count, Flag, Parameter, Real, Rule, Span
-from vsbbo.solver.parameters import DECLARED
-
-AxisValues = dict[str, Any]
-"""A sampler's view of a candidate. A rule in n has an axis for each term, such as `memory.per_n`."""
-
-# A rule's constant term, where its default has one, is searched from 0 to this multiple of it.
-_PLUS_REACH = 4
-_DIGITS = 3
-_UNKNOWN = object()  # a value that meets no condition
+from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo_tuning.spec.axes import AxisValues, nearest_on, parameter_of
 
 
-@dataclass(frozen=True)
-class ParameterSpace:
-    """The searched parameters, in the order of their declaration. All others keep their value in `start`."""
+class Settings(Protocol):
+    """The frozen values of a solver's parameters. For VSBBO they are its `Options`."""
 
-    start: Options
-    parameters: tuple[Parameter, ...]
+    def __getitem__(self, name: str, /) -> Any: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def changes(self) -> dict[str, Any]:
+        """What `Space.read` needs to make them again."""
+
+
+class Space(ABC):
+    """Parameters that are not searched keep their value in `start`."""
+
+    start: Settings
 
     @property
-    def names(self) -> list[str]:
-        return [parameter.name for parameter in self.parameters]
+    @abstractmethod
+    def names(self) -> list[str]: ...
 
-    @cached_property
-    def axes(self) -> dict[str, BaseDistribution]:
-        return {key: axis for parameter in self.parameters for key, axis in _axes(parameter).items()}
+    @property
+    @abstractmethod
+    def axes(self) -> dict[str, BaseDistribution]: ...
 
+    @property
+    @abstractmethod
+    def ranges(self) -> dict[str, Any]:
+        """Plain data by name, which tells one space from another."""
+
+    @property
+    @abstractmethod
+    def _start_point(self) -> AxisValues: ...
+
+    @abstractmethod
+    def solver(self, options: Settings, name: str = "candidate") -> Solver: ...
+
+    @abstractmethod
+    def read(self, changes: Mapping[str, Any]) -> Settings: ...
+
+    @abstractmethod
+    def acts(self, name: str, values: Mapping[str, Any]) -> bool:
+        """Whether the parameter has an effect beside these values of the others."""
+
+    @abstractmethod
     def is_conditional(self, key: str) -> bool:
         """Whether some points of the space may lack this axis."""
-        return not is_drawn(parameter_of(key), {**self.start, **dict.fromkeys(self.names, _UNKNOWN)})
 
-    def check_step_limits(self) -> None:
-        ranges = {parameter.name: search_range(parameter) for parameter in self.parameters}
-        least, most = (ranges.get(name) or [self.start[name]] for name in ("min_step", "max_step"))
-        if min(least) > max(most):
-            raise InputError("min_step would exceed max_step at every point. Change one of the two.")
-
-    def start_point(self) -> AxisValues:
-        """The start on every axis, moved into range: a log scale has no 0 or inf."""
-        return {
-            key: _nearest(axis, _coordinate(key, self.start[parameter_of(key)]))
-            for key, axis in self.axes.items()
-        }
-
-    def realise(self, drawn: AxisValues) -> tuple[Options, AxisValues]:
-        """The options at a point, and the point without the axes that have no effect there.
+    @abstractmethod
+    def realise(self, drawn: AxisValues) -> tuple[Settings, AxisValues]:
+        """The settings at a point, and the point without the axes that have no effect there.
 
         A parameter that `drawn` leaves out has exactly its starting value.
         """
-        drawn = {key: _rounded(self.axes[key], value) for key, value in drawn.items()}
-        drawn |= self._ordered_steps(drawn)
-        values = {
-            parameter.name: _value(parameter, drawn, self.start[parameter.name])
-            for parameter in self.parameters
-            if parameter.name in map(parameter_of, drawn)
-        }
-        everything = {**self.start, **values}
-        options = self.start.replace({name: values[name] for name in values if is_drawn(name, everything)})
-        return options, {
-            key: _nearest(self.axes[key], value)
-            for key, value in (self.start_point() | drawn).items()
-            if is_drawn(parameter_of(key), everything)
-        }
+
+    @abstractmethod
+    def mixed(self, other: Settings, names: Collection[str]) -> Settings:
+        """The start with the other's values of these parameters, as far as they act."""
+
+    def start_point(self) -> AxisValues:
+        """The start on every axis, moved into range: a log scale has no 0 or inf."""
+        return dict(self._start_point)
+
+    def changed(self, options: Settings) -> list[str]:
+        start, own = self.start.to_dict(), options.to_dict()
+        return [name for name in own if name not in start or start[name] != own[name]]
 
     def nearest(self, drawn: AxisValues) -> AxisValues:
         """Values from another space, moved into this one's ranges. What it does not search is left out."""
         kept = {
-            key: _nearest(axis, drawn[key])
+            key: nearest_on(axis, drawn[key])
             for key, axis in self.axes.items()
             if key in drawn and drawn[key] in getattr(axis, "choices", [drawn[key]])
         }
         names = set(map(parameter_of, kept))
         return {key: value for key, value in self.start_point().items() if parameter_of(key) in names} | kept
-
-    def _ordered_steps(self, drawn: AxisValues) -> AxisValues:
-        """A drawn step limit stops at the other one, so that min_step ≤ max_step."""
-        least, most = (drawn.get(name, self.start[name]) for name in ("min_step", "max_step"))
-        if least <= most:
-            return {}
-        return {"min_step": most} if "min_step" in drawn else {"max_step": least}
-
-
-def parameter_of(key: str) -> str:
-    return key.partition(".")[0]
-
-
-def acting(names: Collection[str], start: Mapping[str, Any]) -> list[str]:
-    """Those of the parameters that can have an effect when they are searched together."""
-    return [name for name in names if why_inert(name, start, free=names) is None]
-
-
-def is_drawn(name: str, values: Mapping[str, Any]) -> bool:
-    """Whether a point with these values has the parameter's axes: it has, unless its own part is off."""
-    return why_inert(name, values, free=_excluding(name)) is None
-
-
-@cache
-def _excluding(name: str) -> frozenset[str]:
-    """The parameters behind `not_with`. Heeding them point by point would change every stored study."""
-    parameter = DECLARED[name]
-    inherited = _excluding(parameter.only_with[0]) if parameter.only_with else frozenset()
-    return inherited | {other for other, _ in parameter.not_with}
-
-
-def usual_names() -> list[str]:
-    """What `all` stands for: the paper's 21, and the extended solver's numbers."""
-    return [name for name, each in DECLARED.items() if name in PARAMETERS or not isinstance(each, Flag)]
-
-
-def declared(name: str) -> Parameter:
-    if name not in DECLARED:
-        checked_value(name, None)  # raises, with a hint for a misspelt name or one of the paper's symbols
-    return DECLARED[name]
-
-
-def narrowed(parameter: Parameter, low: float, high: float) -> Parameter:
-    """The parameter with another search range. For a rule in n, the range is that of `per_n`."""
-    if not isinstance(parameter, Real | Count):
-        raise InputError(f"{parameter.name} is {parameter.valid}, and has no range. Leave the range out.")
-    if not low < high < float("inf"):
-        raise InputError("a range is [low, high], with low below high. To fix a value, put it under 'fixed'.")
-    for end in (low, high):
-        parameter.checked({"per_n": end, "plus": parameter.least} if _is_rule(parameter) else end)
-    return with_range(parameter, [low, high])
-
-
-def with_range(parameter: Parameter, ends: list[float] | None) -> Parameter:
-    """The inverse of `search_range`."""
-    if ends is None or not isinstance(parameter, Real | Count):
-        return parameter
-    low, high = ends
-    return replace(parameter, search=Span(low, high, log=parameter.search.log and low > 0))
-
-
-def stretched(parameter: Parameter, start: Any) -> Parameter:
-    """The parameter with its search range widened to hold the starting value, where the scale allows it."""
-    if not isinstance(parameter, Real | Count):
-        return parameter
-    span, value = parameter.search, _coordinate(next(iter(_axes(parameter))), start)
-    if value == float("inf") or (span.log and value <= 0):
-        return parameter
-    return replace(parameter, search=Span(min(span.low, value), max(span.high, value), span.log))
-
-
-def search_range(parameter: Parameter) -> list[float] | None:
-    return [parameter.search.low, parameter.search.high] if isinstance(parameter, Real | Count) else None
-
-
-def _is_rule(parameter: Parameter) -> bool:
-    return isinstance(parameter, Count) and parameter.search_per_n
-
-
-def _axes(parameter: Parameter) -> dict[str, BaseDistribution]:
-    name = parameter.name
-    if isinstance(parameter, Flag):
-        return {name: CategoricalDistribution((False, True))}
-    if isinstance(parameter, Choice):
-        return {name: CategoricalDistribution(parameter.choices)}
-    assert isinstance(parameter, Real | Count)
-    low, high, log = parameter.search.low, parameter.search.high, parameter.search.log
-    if isinstance(parameter, Real):
-        return {name: FloatDistribution(low, high, log)}
-    if not parameter.search_per_n:
-        return {name: IntDistribution(int(low), int(high), log)}
-    axes: dict[str, BaseDistribution] = {f"{name}.per_n": FloatDistribution(low, high, log)}
-    if parameter.default.plus if isinstance(parameter.default, Rule) else parameter.default:
-        axes[f"{name}.plus"] = IntDistribution(0, _PLUS_REACH * _coordinate(".plus", parameter.default))
-    return axes
-
-
-def _value(parameter: Parameter, point: AxisValues, start: Any) -> Any:
-    """The value at a point. The terms of a rule that are not searched come from the start."""
-    if not isinstance(parameter, Count) or not parameter.search_per_n:
-        return point[parameter.name]
-    terms = {key.partition(".")[2]: point[key] for key in _axes(parameter)}
-    rule = replace(start if isinstance(start, Rule) else Rule(), **terms)
-    return rule if rule.per_n > 0 else replace(rule, plus=max(rule.plus, parameter.least))
-
-
-def _coordinate(key: str, value: Any) -> Any:
-    term = key.partition(".")[2]
-    if term:
-        return getattr(value if isinstance(value, Rule) else Rule(plus=value), term)
-    return value.at(1) if isinstance(value, Rule) else value
-
-
-def _rounded(axis: BaseDistribution, value: Any) -> Any:
-    """Short enough to read in a preset, unless the range is too narrow for that."""
-    if not isinstance(axis, FloatDistribution):
-        return value
-    short = float(f"{value:.{_DIGITS}g}")
-    return _nearest(axis, short if abs(short - value) < 0.01 * (axis.high - axis.low) else value)
-
-
-def _nearest(axis: BaseDistribution, value: Any) -> Any:
-    if isinstance(axis, FloatDistribution | IntDistribution):
-        return min(max(value, axis.low), axis.high)
-    return value
-
-
-def from_unit(axis: BaseDistribution, unit: float) -> Any:
-    """The value at a place from 0 to 1 along an axis."""
-    if isinstance(axis, CategoricalDistribution):
-        return axis.choices[min(int(unit * len(axis.choices)), len(axis.choices) - 1)]
-    assert isinstance(axis, FloatDistribution | IntDistribution)
-    low, high = _ends(axis)
-    scaled = low + float(unit) * (high - low)
-    value = min(max(math.exp(scaled) if axis.log else scaled, axis.low), axis.high)
-    return round(value) if isinstance(axis, IntDistribution) else value
-
-
-def to_unit(axis: BaseDistribution, value: Any) -> float:
-    if isinstance(axis, CategoricalDistribution):
-        return (axis.choices.index(value) + 0.5) / len(axis.choices)
-    assert isinstance(axis, FloatDistribution | IntDistribution)
-    low, high = _ends(axis)
-    return ((math.log(value) if axis.log else value) - low) / (high - low)
-
-
-def _ends(axis: FloatDistribution | IntDistribution) -> tuple[float, float]:
-    """On the axis' scale. A whole number stands for all that round to it."""
-    margin = 0.5 * isinstance(axis, IntDistribution)
-    low, high = axis.low - margin, axis.high + margin
-    return (math.log(low), math.log(high)) if axis.log else (low, high)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vsbbo.solver import Options
-from vsbbo_tuning.spec.space import AxisValues, ParameterSpace, parameter_of
+from vsbbo_tuning.spec.axes import AxisValues, parameter_of
+from vsbbo_tuning.spec.space import Settings, Space
 from vsbbo_tuning.trial import EarlierTrial, ranked
 
 
@@ -50,9 +50,9 @@ class History:
         return int(np.random.SeedSequence([study_seed, len(self.versions)]).generate_state(1)[0])
 
 
-def carry_over(last: EarlierVersion, space: ParameterSpace, count: int) -> list[Carried]:
+def carry_over(last: EarlierVersion, space: Space, count: int) -> list[Carried]:
     """The best `count` candidates of a version, and those that it was cut off before scoring anew."""
-    met: set[Options] = {space.start}
+    met: set[Settings] = {space.start}
 
     def distinct(candidates: Sequence[Carried], most: int) -> list[Carried]:
         kept: list[Carried] = []

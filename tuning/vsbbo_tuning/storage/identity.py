@@ -1,17 +1,21 @@
 """Whether a stored study is the one that a config asks for, and whether its scores still hold."""
 
 import json
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from vsbbo.benchmark.solvers.kinds import Vsbbo
+import vsbbo.solver
+from vsbbo.benchmark.solvers.kinds import UserSolver, Vsbbo
 from vsbbo.cache import digest
 from vsbbo.runs.identity import differences
 from vsbbo.solver import EXTENSIONS, Options, solver_version
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
+from vsbbo.variables import parse_variable
 from vsbbo_tuning.config import ALL
+from vsbbo_tuning.spec.parameters import ParameterSpace, acting, with_range
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
-from vsbbo_tuning.spec.space import ParameterSpace, acting, search_range, with_range
+from vsbbo_tuning.spec.space import Space
 
 Identity = dict[str, Any]
 
@@ -20,31 +24,65 @@ VERSION = "the solver's version"
 START = "the starting preset"
 _RANGES = "parameters or ranges"
 _FIELD = "field"
-_SETTINGS = {"score", "seed", "sampler", "racing", "in_flight", "max_evals", "tolerance", "held_out"}
+_SETTINGS = {"seed", "racing", "max_evals", "tolerance", "held_out", "folds"}
 
 
 def identity_of(spec: StudySpec) -> Identity:
-    """All that the trials depend on, by the key that sets it."""
-    start, ranges = spec.space.start.changes(), _ranges_of(spec.space)
-    return spec.config.model_dump(mode="json", include=_SETTINGS) | {
+    """All that the trials depend on, by the key that sets it. None is what the first release had."""
+    config, space = spec.config, spec.space
+    start, solver = space.start.changes(), space.solver(space.start)
+    is_ours = isinstance(space, ParameterSpace)
+    return config.model_dump(mode="json", include=_SETTINGS) | {
+        "score": list(spec.scores),
+        "sampler": spec.sampler.entry,
+        "in_flight": spec.in_flight,
+        "procedure": spec.procedure if spec.procedure > 1 else None,
         "seeds": spec.seeds,
-        VERSION: solver_version(_reachable_extensions(start, ranges)),
+        "batch": config.batch if config.batch > 1 else None,
+        "bands": sorted(set(config.bands)) or None,
+        "space": {name: _scale(entry) for name, entry in config.space.items()} or None if is_ours else None,
+        "solver": None
+        if is_ours
+        else solver.fingerprint
+        if isinstance(solver, UserSolver)
+        else solver.source,
+        VERSION: solver_version(_reachable_extensions(start, space.ranges)) if is_ours else solver.version,
         START: start,
-        _RANGES: ranges,
+        _RANGES: space.ranges,
         "problems or features": cases_digest(spec.cases),
-        _FIELD: digest(json.dumps([solver.meaning() for solver in spec.field])),
+        _FIELD: digest(json.dumps([each.meaning() for each in spec.field])),
     }
+
+
+def installed_version(spec: StudySpec) -> int:
+    """Of the solver that is tuned."""
+    space = spec.space
+    return (
+        vsbbo.solver.SOLVER_VERSION
+        if isinstance(space, ParameterSpace)
+        else space.solver(space.start).version
+    )
+
+
+def _scale(entry: Any) -> dict[str, Any]:
+    """What a declaration says beyond its range."""
+    variable = parse_variable("any", entry)
+    return {"log": variable.log, "choices": variable.choices}
 
 
 class Match(NamedTuple):
     conflicts: list[str]  # the keys that the user changed
-    space: ParameterSpace | None  # in which the stored trials go on; None if an upgrade outdated their scores
+    space: Space | None  # in which the stored trials go on; None if an upgrade outdated their scores
 
 
 def match(stored: Identity, spec: StudySpec, is_upgraded: bool) -> Match:
     """`is_upgraded`: the solver's version was raised since, which may have changed presets and ranges too."""
     current = identity_of(spec)
     changed = [difference.key for difference in differences(stored, current)]
+    if not isinstance(spec.space, ParameterSpace) or stored.get("solver"):
+        excused = {VERSION, START, _RANGES, _FIELD} if is_upgraded else set()
+        conflicts = ["solver"] if "solver" in changed else [key for key in changed if key not in excused]
+        return Match(conflicts, None if is_upgraded else spec.space)
     in_field = [solver.options for solver in spec.field if isinstance(solver, Vsbbo)]
     excused = set()
     has_new_start = START in changed and spec.space.start in in_field
@@ -64,12 +102,11 @@ def match(stored: Identity, spec: StudySpec, is_upgraded: bool) -> Match:
     field_moved = _FIELD in changed and any(each.is_extended for each in in_field)
     if conflicts or (field_moved and any(case.problem.fbest is None for case in spec.cases)):
         return Match(conflicts, None)
-    parameters = tuple(with_range(DECLARED[name], ends) for name, ends in stored[_RANGES].items())
-    return Match([], ParameterSpace(Options(stored[START]), parameters))
-
-
-def _ranges_of(space: ParameterSpace) -> dict[str, Any]:
-    return {parameter.name: search_range(parameter) for parameter in space.parameters}
+    given = {each.name: each for each in spec.space.parameters if each.name in spec.config.space}
+    parameters = (
+        given.get(name) or with_range(DECLARED[name], ends) for name, ends in stored[_RANGES].items()
+    )
+    return Match([], replace(spec.space, start=Options(stored[START]), parameters=tuple(parameters)))
 
 
 def _reachable_extensions(start: dict[str, Any], searched: dict[str, Any]) -> Options:
@@ -88,8 +125,8 @@ def _papers_part(changes: dict[str, Any]) -> dict[str, Any]:
 
 def asks_for_space(ranges: dict[str, Any], spec: StudySpec, is_upgraded: bool) -> bool:
     """A stored space may hold parameters that cannot act, and ranges that were declared otherwise then."""
-    config, asked = spec.config, _ranges_of(spec.space)
-    if not ranges.keys() <= DECLARED.keys():
+    config, asked = spec.config, spec.space.ranges
+    if not (isinstance(spec.space, ParameterSpace) and ranges.keys() <= DECLARED.keys()):
         return False
     began = {name: ranges[name] for name in acting(ranges, spec.space.start)}
     if not is_upgraded:

@@ -8,8 +8,7 @@ import numpy as np
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from vsbbo.solver import Options
-from vsbbo_tuning.spec.space import ParameterSpace
+from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.trial import Candidate, EarlierTrial, State, Trial
 
 _KEY = "vsbbo"
@@ -29,14 +28,14 @@ def with_failures(stored: list[float | None]) -> np.ndarray:
     return np.array([math.inf if cost is None else cost for cost in stored])
 
 
-def to_record(trial: Trial, space: ParameterSpace) -> FrozenTrial:
+def to_record(trial: Trial, space: Space) -> FrozenTrial:
     candidate = trial.candidate
     own = {
         "number": candidate.number,
         "values": trial.values,
         "costs": without_failures(trial.costs),
         "elapsed": trial.elapsed,
-    }
+    } | ({} if trial.merit is None else {"merit": trial.merit})
     shown = {
         "options": candidate.options.changes(),
         "blocks": trial.blocks,
@@ -66,10 +65,10 @@ def own_records(records: list[FrozenTrial]) -> list[FrozenTrial]:
     return own
 
 
-def to_trial(record: FrozenTrial) -> Trial:
+def to_trial(record: FrozenTrial, space: Space) -> Trial:
     own, shown = record.system_attrs[_KEY], record.user_attrs
-    candidate = Candidate(own["number"], Options(shown["options"]), record.params)
-    return Trial(candidate, costs=with_failures(own["costs"]), **_outcome(record))
+    candidate = Candidate(own["number"], space.read(shown["options"]), record.params)
+    return Trial(candidate, costs=with_failures(own["costs"]), merit=own.get("merit"), **_outcome(record))
 
 
 def to_earlier_trial(record: FrozenTrial) -> EarlierTrial:

@@ -1,11 +1,12 @@
 """A study's trials. Each enters the storage in one record, once finished, so none is ever left running.
 
 Scores of two solver versions cannot be compared. So after an upgrade the trials go into a further Optuna
-study, NAME@VERSION, and the earlier ones are only read.
+study, NAME@VERSION, and the earlier ones are only read. Each part but the first is a study NAME: PART.
 """
 
 import re
 import shlex
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,16 @@ import numpy as np
 import optuna
 from optuna.trial import FrozenTrial
 
-import vsbbo.solver
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import check_format
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage import records
 from vsbbo_tuning.storage.backend import JOURNAL, clear_errors, open_backend
 from vsbbo_tuning.storage.history import Carried, EarlierVersion, History, carry_over
-from vsbbo_tuning.storage.identity import START, VERSION, identity_of, match
+from vsbbo_tuning.storage.identity import START, VERSION, identity_of, installed_version, match
 from vsbbo_tuning.trial import Trial
 
-FORMAT = 1
+FORMAT = 2  # 1 has one part, VSBBO only, and procedure 1
 
 _JOURNAL_STUDY = "vsbbo"
 
@@ -56,8 +56,51 @@ class _Stored:
         return EarlierVersion(self.solver_version, start, self.carried, trials, verdicts)
 
 
+class Storage:
+    """Where the parts of a study are kept."""
+
+    def __init__(self, spec: StudySpec, folder: Path) -> None:
+        self.database = spec.database
+        self.name = str(spec.config.study_name) if spec.database else _JOURNAL_STUDY
+        self.place = spec.database.public if spec.database else str(folder / JOURNAL)
+        self._read: dict[str, list[_Stored]] = {}
+        with clear_errors(spec.database):
+            self.backend = open_backend(spec.database, folder)
+
+    @property
+    def dashboard_command(self) -> str:
+        return f"optuna-dashboard {shlex.quote(self.place)}"
+
+    def settings(self) -> dict[str, Any]:
+        """Those that a stored study began with, if there is one."""
+        return next((each.attributes["meaning"] for each in reversed(self.read(self.name))), {})
+
+    def read(self, wanted: str) -> list[_Stored]:
+        """Oldest first. One without trials counts for nothing, so it may be cut off while it is set up."""
+        if wanted not in self._read:
+            with clear_errors(self.database):
+                self._read[wanted] = sorted(self._versions_of(wanted), key=lambda each: each.solver_version)
+        return self._read[wanted]
+
+    def _versions_of(self, wanted: str) -> Iterator[_Stored]:
+        pattern = re.compile(rf"{re.escape(wanted)}(@\d+)?")
+        for name in filter(pattern.fullmatch, optuna.get_all_study_names(self.backend)):
+            study = optuna.load_study(study_name=name, storage=self.backend)
+            attributes, trials = study.user_attrs, study.get_trials(deepcopy=False)
+            if name != wanted and "carried" not in attributes:
+                continue
+            check_format(self.place, attributes.get("format", FORMAT), FORMAT)
+            if trials and not attributes.keys() >= {"format", "meaning"}:
+                raise self.refusal("holds a study of this name that is not vsbbo's. Choose")
+            if trials:
+                yield _Stored(study, attributes, records.own_records(trials))
+
+    def refusal(self, message: str) -> InputError:
+        return InputError(f"{self.place}: {message} another {'study_name' if self.database else '--out'}.")
+
+
 class StudyStore:
-    """It changes nothing that is stored until `begin` is called.
+    """The trials of one part. It changes nothing that is stored until `begin` is called.
 
     Attributes:
         spec: The one given, with the space that the stored trials began with.
@@ -67,24 +110,16 @@ class StudyStore:
         is_outdated: Whether all stored trials are of earlier versions.
     """
 
-    def __init__(self, spec: StudySpec, folder: Path) -> None:
+    def __init__(self, spec: StudySpec, storage: Storage) -> None:
         self.spec, self.solver_version = spec, identity_of(spec)[VERSION]
         self.trials: list[Trial] = []
         self.history = History()
         self.is_outdated = False
-        self._name = str(spec.config.study_name) if spec.database else _JOURNAL_STUDY
-        self._place = spec.database.public if spec.database else str(folder / JOURNAL)
-        self._remedy = "another study_name" if spec.database else "another --out"
+        self._storage = storage
+        self._name = f"{storage.name}: {spec.part}" if spec.part else storage.name
         self._resumed: optuna.Study | None = None
-        with clear_errors(spec.database):
-            self._backend = open_backend(spec.database, folder)
-            stored = self._read()
-        if stored:
+        if stored := storage.read(self._name):
             self._take_up(stored)
-
-    @property
-    def dashboard_command(self) -> str:
-        return f"optuna-dashboard {shlex.quote(self._place)}"
 
     def begin(self) -> None:
         with clear_errors(self.spec.database):
@@ -101,8 +136,14 @@ class StudyStore:
             stored = self._study.user_attrs.get("references")
         return None if stored is None else records.with_failures(stored)
 
-    def keep_references(self, references: np.ndarray) -> None:
+    def field_evals(self) -> int:
         with clear_errors(self.spec.database):
+            return self._study.user_attrs.get("field_evals", 0)
+
+    def keep_references(self, references: np.ndarray, evals: int) -> None:
+        """`evals` is what they cost."""
+        with clear_errors(self.spec.database):
+            self._study.set_user_attr("field_evals", evals)
             self._study.set_user_attr("references", records.without_failures(references))
 
     def note_verdict(self, subject: str) -> int:
@@ -114,26 +155,10 @@ class StudyStore:
                 self._study.set_user_attr("verdicts", subjects)
         return len(subjects) + sum(version.verdicts for version in self.history.versions)
 
-    def _read(self) -> list[_Stored]:
-        """Oldest first. One without trials counts for nothing, so it may be cut off while it is set up."""
-        pattern = re.compile(rf"{re.escape(self._name)}(@\d+)?")
-        stored = []
-        for name in filter(pattern.fullmatch, optuna.get_all_study_names(self._backend)):
-            study = optuna.load_study(study_name=name, storage=self._backend)
-            attributes, trials = study.user_attrs, study.get_trials(deepcopy=False)
-            if name != self._name and "carried" not in attributes:
-                continue
-            check_format(self._place, attributes.get("format", FORMAT), FORMAT)
-            if trials and not attributes.keys() >= {"format", "meaning"}:
-                raise self._refusal("holds a study of this name that is not vsbbo's. Choose")
-            if trials:
-                stored.append(_Stored(study, attributes, records.own_records(trials)))
-        return sorted(stored, key=lambda each: each.solver_version)
-
     def _take_up(self, stored: list[_Stored]) -> None:
-        last, installed = stored[-1], vsbbo.solver.SOLVER_VERSION
+        last, installed = stored[-1], installed_version(self.spec)
         if last.solver_version > installed:
-            raise self._refusal(
+            raise self._storage.refusal(
                 f"holds trials of solver version {last.solver_version}, and this vsbbo has version "
                 f"{installed}. Upgrade vsbbo, or choose"
             )
@@ -147,22 +172,24 @@ class StudyStore:
         else:
             self.history = History([each.as_earlier() for each in stored[:-1]], last.carried)
             self.spec, self.solver_version = replace(self.spec, space=space), last.solver_version
-            self.trials, self._resumed = list(map(records.to_trial, last.trials)), last.study
+            self.trials, self._resumed = [records.to_trial(each, space) for each in last.trials], last.study
 
     def _create(self) -> optuna.Study:
         name = f"{self._name}@{self.solver_version}" if self.is_outdated else self._name
-        directions = [optuna.study.StudyDirection.MAXIMIZE] * len(self.spec.config.score)
+        directions = [optuna.study.StudyDirection.MAXIMIZE] * len(self.spec.scores)
         study = optuna.create_study(
-            storage=self._backend, study_name=name, directions=directions, load_if_exists=True
+            storage=self._storage.backend, study_name=name, directions=directions, load_if_exists=True
         )
         if self.is_outdated and "carried" not in study.user_attrs and study.get_trials(deepcopy=False):
-            raise self._refusal(f"holds another study under the name {name}. Rename that one, or choose")
+            raise self._storage.refusal(
+                f"holds another study under the name {name}. Rename that one, or choose"
+            )
         if len(study.directions) != len(directions):
             raise self._conflict(["score"])
         attributes = {
             "format": FORMAT,
             "meaning": identity_of(self.spec),
-            "begun_under": vsbbo.solver.SOLVER_VERSION,
+            "begun_under": installed_version(self.spec),
             "references": None,
         }
         if self.is_outdated:
@@ -172,10 +199,7 @@ class StudyStore:
         return study
 
     def _conflict(self, keys: list[str]) -> InputError:
-        return self._refusal(
+        return self._storage.refusal(
             f"holds a study that differs in {', '.join(keys)}, so its trials cannot be compared with new "
             "ones. Undo that change, or choose"
         )
-
-    def _refusal(self, message: str) -> InputError:
-        return InputError(f"{self._place}: {message} {self._remedy}.")

@@ -1,0 +1,132 @@
+"""The course of a study on its workers: the field, and then all its parts side by side."""
+
+import json
+import math
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from vsbbo.cache import digest
+from vsbbo.cli.progress import Progress
+from vsbbo.runs.folder import ResultFolder
+from vsbbo_cluster.pool import Pool
+from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler, all_of, scheduling
+from vsbbo_tuning.findings import Findings, tuned_of
+from vsbbo_tuning.part import Part, foresee_start
+from vsbbo_tuning.scoring.field import reference_costs, with_best_values
+from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.spec.cases import Case
+from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
+from vsbbo_tuning.storage.store import StudyStore
+from vsbbo_tuning.trial import front
+
+Value = TypeVar("Value")
+
+
+@dataclass
+class Study:
+    spec: StudySpec
+    stores: Sequence[StudyStore]
+    folder: ResultFolder
+    pool: Pool
+    quiet: bool = True
+
+    def run(self) -> Findings:
+        began, scouting = time.monotonic(), list[CachedRunner]()
+        cases = self._cases_with_targets(scouting)
+        with self._runner(cases) as runner:
+            references = self._references(cases, runner)
+            parts = [Part(store, references, runner) for store in self.stores]
+            usage = self._search(parts, runner.scheduler)
+            tunings = self._shown("finalists and verdict", all_of([part.tuning for part in parts]), runner)
+        runners, seconds = [*scouting, runner], time.monotonic() - began
+        busy = sum(each.scheduler.busy_seconds for each in runners) / (seconds * self.pool.workers)
+        return Findings(
+            spec=self.spec,
+            tunings=tunings,
+            usage=usage | {"study_seconds": seconds, "study_busy": busy},
+            spent={
+                "field": self.stores[0].field_evals() + sum(each.evals_for("field") for each in scouting),
+                **{purpose: runner.evals_for(purpose) for purpose in ("selection", "verdict")},
+            },
+            verdicts=self.stores[0].note_verdict(digest(json.dumps(tuned_of(tunings).changes()))),
+            faults=runner.faults,
+        )
+
+    @contextmanager
+    def _runner(self, cases: Sequence[Case]) -> Iterator[CachedRunner]:
+        protocol = self.spec.protocol
+        with scheduling(self.pool, cases, protocol, [*self.spec.field, *self.spec.scouts]) as scheduler:
+            yield CachedRunner(scheduler, self.folder, f"{cases_digest(cases)} {protocol}")
+
+    def _cases_with_targets(self, runners: list[CachedRunner]) -> list[Case]:
+        spec = self.spec
+        if all(case.problem.fbest is not None for case in spec.cases):
+            return spec.cases
+        with self._runner(spec.cases) as runner:
+            runners.append(runner)
+            return self._shown("lowest values", with_best_values(spec.cases, spec.scouts, runner), runner)
+
+    def _references(self, cases: Sequence[Case], runner: CachedRunner) -> np.ndarray:
+        spec, references = self.spec, self.stores[0].references()
+        for store in self.stores:
+            foresee_start(store, runner)
+        if references is None:
+            references = self._shown(
+                "field", reference_costs(cases, spec.field, spec.protocol, runner), runner
+            )
+            self.stores[0].keep_references(references, runner.evals_for("field"))
+        return references
+
+    def _search(self, parts: Sequence[Part], scheduler: Scheduler) -> dict[str, float]:
+        """Until the last part has all its trials. Returns how well the workers were used meanwhile."""
+        began, driver_began, busy_before = time.monotonic(), time.process_time(), scheduler.busy_seconds
+        resumed, totals = self._count(), [part.search.total or 0 for part in parts]
+        with Progress("trials", sum(totals) or None, done=resumed, quiet=self.quiet) as progress:
+
+            def show() -> None:
+                if (count := self._count()) > progress.done:
+                    progress.update(count, None if self.quiet else self._standing())
+
+            scheduler.finish(scheduler.start(all_of([part.searching for part in parts])), show)
+        seconds, count = time.monotonic() - began, self._count() - resumed
+        busy = scheduler.busy_seconds - busy_before
+        return {
+            "trials": count,
+            "seconds": seconds,
+            "workers": self.pool.workers,
+            "worker_seconds": busy,
+            "driver_seconds": time.process_time() - driver_began,
+            "busy": busy / (seconds * self.pool.workers) if count else math.nan,
+        }
+
+    def _count(self) -> int:
+        return sum(len(store.trials) + len(store.history.trials) for store in self.stores)
+
+    def _standing(self) -> str | None:
+        if not (trials := self.stores[0].trials):
+            return None
+        title, start = SCORES[self.spec.scores[0]].title, trials[0].values[0]
+        if self.spec.is_raced_in_one_order:
+            return f"{title}: start {start:.1f}, best {front(trials)[0].values[0]:.1f}"
+        recent = [trial.values[0] for trial in trials[-20:] if trial.values]
+        return f"{title}: start {start:.1f}, lately {np.median(recent or start):.1f}"
+
+    def _shown(self, label: str, coroutine: RunCoroutine[Value], runner: CachedRunner) -> Value:
+        """Count its runs on stderr, if it has to make any."""
+        scheduler, progress = runner.scheduler, Progress(f"{label}, runs", None, quiet=self.quiet)
+        before = scheduler.finished_runs
+        with ExitStack() as shown:
+
+            def show() -> None:
+                if scheduler.finished_runs > before + progress.done:
+                    if not progress.done:
+                        shown.enter_context(progress)
+                    progress.update(scheduler.finished_runs - before)
+
+            return scheduler.finish(scheduler.start(coroutine), show)

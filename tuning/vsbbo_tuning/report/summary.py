@@ -1,0 +1,124 @@
+"""summary.json of a study."""
+
+from collections import Counter
+from itertools import pairwise
+from typing import Any
+
+from vsbbo_tuning.findings import Findings
+from vsbbo_tuning.part import Tuning
+from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.selection.verdict import in_words
+from vsbbo_tuning.storage.history import EarlierVersion
+from vsbbo_tuning.trial import State, front
+
+
+def summary_of(findings: Findings) -> dict[str, Any]:
+    """With bands, the keys that describe a search are those of the first, and `bands` has them for each."""
+    spec, test, first = findings.spec, findings.test, findings.tunings[0]
+    config, tuned = spec.config, findings.tuned.to_dict()
+    trials = [trial for tuning in findings.tunings for _, trial in tuning.all_trials]
+    kept = dict.fromkeys(name for tuning in findings.on_all_families for name in tuning.ablation.kept)
+    training, testing = ([spec.cases[case] for case in side] for side in (spec.train, spec.test))
+    states, evals = Counter(trial.state for trial in trials), sum(trial.evals for trial in trials)
+    faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
+    unit = "rounds" if config.batch > 1 else "evaluations"
+    return {
+        "verdict": in_words(test, bool(kept), config.held_out == "seeds", unit),
+        "significant": bool(kept) and test.by(spec.scores[0])["low"] > 0,
+        "test": test.by("efficiency") | {"speed_up": test.speed_up()},
+        "test_scores": {name: test.by(name) for name in SCORES},
+        "train_scores": {name: findings.training.by(name) for name in SCORES},
+        "verdicts": findings.verdicts,
+        "preset": spec.source,
+        "score": list(spec.scores),
+        "parameters": spec.space.names,
+        **_search(first),
+        "changes": {name: tuned[name] for name in kept},
+        "bands": [
+            {"band": each.spec.band.label, **_search(each)}
+            for each in findings.on_all_families
+            if each.spec.band
+        ],
+        "folds": [_fold(each) for each in findings.tunings if each.spec.fold],
+        "trials": len(trials),
+        "resumed_trials": len(trials) - findings.usage["trials"],
+        "states": {state.value: states[state] for state in State},
+        "evals": evals,
+        "spent": {"search": evals, **findings.spent},
+        "faults": sum(trial.faults for trial in trials) + len(findings.faults),
+        "first_fault": "".join(faults[:1]),
+        "usage": findings.usage,
+        "held_out": config.held_out,
+        "tuned_on_test_families": any(case.problem.split == "test" for case in training),
+        "test_families": len({case.problem.family for case in testing}),
+        "train_problems": sorted({case.problem.name for case in training + spec.costly}),
+        "test_problems": sorted({case.problem.name for case in testing}),
+        "costly_problems": [case.label for case in spec.costly],
+        "solver_version": first.solver_version,
+        "earlier_versions": list(map(_earlier, first.history.versions)),
+        "carried": [
+            {"trial": number, "from_version": each.solver_version, "from_trial": each.trial}
+            for number, each in enumerate(first.history.carried, start=1)
+        ],
+    }
+
+
+def _search(tuning: Tuning) -> dict[str, Any]:
+    """A best guess of the model has no trial."""
+    start, tuned = tuning.spec.space.start.to_dict(), tuning.ablation.tuned.to_dict()
+    return {
+        "changes": _changes(tuning),
+        "path": [
+            {
+                "parameter": name,
+                "start": start.get(name),
+                "tuned": tuned[name],
+                "score": after,
+                "step": after - before,
+            }
+            for name, (before, after) in zip(tuning.ablation.kept, pairwise(tuning.path), strict=True)
+        ],
+        "undone": tuning.ablation.undone,
+        "winner": tuning.winner.trial and tuning.winner.trial.number,
+        "finalists": [
+            {
+                "trial": each.trial and each.trial.number,
+                "search": each.trial.values if each.trial else [None] * len(each.values),
+                "fresh": each.values,
+                "won": each is tuning.winner,
+            }
+            for each in tuning.finalists
+        ],
+        "front": [
+            {"trial": each.number, "values": each.values, "options": each.candidate.options.changes()}
+            for each in front(tuning.trials)
+        ],
+    }
+
+
+def _changes(tuning: Tuning) -> dict[str, Any]:
+    tuned = tuning.ablation.tuned.to_dict()
+    return {name: tuned[name] for name in tuning.ablation.kept}
+
+
+def _fold(tuning: Tuning) -> dict[str, Any]:
+    spec = tuning.spec
+    return {
+        "fold": spec.fold,
+        "band": spec.band and spec.band.label,
+        "families": sorted({spec.cases[case].problem.family for case in spec.test}),
+        "changes": _changes(tuning),
+        "gain": tuning.test.by(spec.scores[0])["gain"],
+        "training_gain": tuning.training.by(spec.scores[0])["gain"],
+    }
+
+
+def _earlier(version: EarlierVersion) -> dict[str, Any]:
+    return {
+        "solver_version": version.solver_version,
+        "trials": len(version.trials),
+        "front": [
+            {"trial": each.number, "values": each.values, "options": each.changes}
+            for each in front(version.trials)
+        ],
+    }

@@ -1,0 +1,137 @@
+"""A short race on a few blocks of the candidate's own, against how the recent candidates have fared.
+
+One such probe says little. A model of many says more than a few long races of the same cost, and since each
+meets other problems, no setting is rewarded for its luck on any of them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo_tuning.execution.runs import Measurement, costs_of
+from vsbbo_tuning.execution.scheduler import RunCoroutine
+from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.scoring.scores import FAILURE_PENALTY
+from vsbbo_tuning.search.race import trial_of
+from vsbbo_tuning.spec.cases import Case, work
+from vsbbo_tuning.trial import Candidate, State, Trial
+
+STAGES = (4, 8, 16)  # in blocks
+# Fitted:
+CAP = 3.0  # times the cost that a good candidate is expected to have
+FAILURE_CHARGE = 50.0  # in points, on top of what a failure loses
+_RECENT, _GOOD_SHARE = 40, 0.25  # A good candidate is among the best quarter of so many last ones.
+_HOPELESS_SHARE = 0.25  # how often a case is met that no solver has solved
+_MOST_REMEMBERED = 2000  # trials
+_BACKFITS = 3
+
+
+@dataclass(frozen=True)
+class _Standard:
+    """Rows are the scores, the merit, and last the logarithm of the cost."""
+
+    effects: np.ndarray  # by [row, block]: how far its case lies above the mean of all
+    good: np.ndarray  # by row: the mean of a good candidate
+    scatter: float  # of one run's merit
+
+
+class Probes:
+    """`start` is trial 0, which has met every block."""
+
+    def __init__(self, blocks: BlockSet, cases: Sequence[Case], start: Trial, seed: int) -> None:
+        self._blocks, self._cases, self._start, self._seed = blocks, cases, start, seed
+        self._case_of = np.unique([block.case for block in blocks.members], return_inverse=True)[1]
+        self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._standard: tuple[int, _Standard] | None = None
+
+    def race(self, candidate: Candidate, solver: Solver, seen: Sequence[Trial]) -> RunCoroutine[Trial]:
+        if self._standard is None or self._standard[0] != len(seen):
+            self._standard = len(seen), self._fitted(seen)
+        return self._race(candidate, solver, self._standard[1])
+
+    def _race(self, candidate: Candidate, solver: Solver, standard: _Standard) -> RunCoroutine[Trial]:
+        places = self._places(candidate.number)
+        blocks, effects = self._blocks.at(places.tolist()), standard.effects[:, places]
+        # Only a run's end tells whether it solves its problem.
+        factor = math.inf if list(blocks.scores) == ["solved"] else CAP
+        runs = blocks.runs(solver, np.ceil(factor * np.exp(standard.good[-1] + effects[-1])))
+        results: list[Measurement] = []
+        for end in STAGES:
+            results += yield runs[len(results) : end]
+            lost = [place for place, result in zip(places, results, strict=False) if result.lost]
+            if np.isfinite(self._start.costs[lost]).any() or all(result.fault for result in results):
+                return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
+            costs = _feared(results, blocks)
+            means = (_rows(costs, blocks) - effects[:, : len(costs)]).mean(axis=1)
+            if means[-2] < standard.good[-2] - standard.scatter / math.sqrt(len(costs)):
+                break
+        trial = trial_of(candidate, State.DROPPED, means[:-2], len(results), results, costs)
+        return replace(trial, merit=float(means[-2]))
+
+    def _places(self, number: int) -> np.ndarray:
+        count = min(STAGES[-1], len(self._blocks))
+        generator = np.random.default_rng([self._seed, number, 1])
+        return generator.choice(len(self._blocks), count, replace=False, p=self._chances)
+
+    @cached_property
+    def _chances(self) -> np.ndarray:
+        """Costly and hopeless blocks are met less often."""
+        scales = self._blocks.scales
+        costs = self._by_case(np.minimum(self._start.costs, scales.budget))
+        cases = (self._cases[block.case] for block in self._blocks.members)
+        works = np.array([work(case, cost) for case, cost in zip(cases, costs, strict=True)])
+        is_hopeless = np.isinf(scales.reference) & (self._by_case(np.isfinite(self._start.costs)) == 0)
+        weights = np.minimum(1, np.sqrt(np.median(works) / works)) * np.where(is_hopeless, _HOPELESS_SHARE, 1)
+        return weights / weights.sum()
+
+    def _by_case(self, values: np.ndarray) -> np.ndarray:
+        return (np.bincount(self._case_of, values) / np.bincount(self._case_of))[self._case_of]
+
+    def _fitted(self, seen: Sequence[Trial]) -> _Standard:
+        """A run's result is taken for the sum of its candidate's level and its case's effect."""
+        probed = [trial for trial in seen[-_MOST_REMEMBERED:] if trial.state is State.DROPPED]
+        places, rows = zip(*map(self._rows_of, [self._start, *probed]), strict=True)
+        trial_of_run = np.repeat(np.arange(len(places)), [len(each) for each in places])
+        case_of_run, values = self._case_of[np.concatenate(places)], np.hstack(rows)
+        effects = np.zeros((len(values), self._case_of.max() + 1))
+        for _ in range(_BACKFITS):
+            levels = _means(trial_of_run, values - effects[:, case_of_run])
+            effects = _means(case_of_run, values - levels[:, trial_of_run])
+        scatter = float((values - levels[:, trial_of_run] - effects[:, case_of_run])[-2].std())
+        recent = levels[:, -_RECENT:]
+        good = np.quantile(recent, 1 - _GOOD_SHARE, axis=1)
+        good[-1] = np.quantile(recent[-1], _GOOD_SHARE)
+        offsets = effects[:, self._case_of].mean(axis=1, keepdims=True)
+        return _Standard(effects[:, self._case_of] - offsets, good + offsets[:, 0], scatter)
+
+    def _rows_of(self, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
+        if trial.number not in self._rows:
+            is_whole = trial.state is State.COMPLETE
+            places = np.arange(len(self._blocks)) if is_whole else self._places(trial.number)[: trial.blocks]
+            self._rows[trial.number] = places, _rows(trial.costs, self._blocks.at(places.tolist()))
+        return self._rows[trial.number]
+
+
+def merit_of(costs: np.ndarray, blocks: BlockSet) -> float:
+    return float(_rows(costs, blocks)[-2].mean())
+
+
+def _feared(results: Sequence[Measurement], blocks: BlockSet) -> np.ndarray:
+    """A capped run is taken to end halfway to a failure on a log scale. Beyond the budget, it fails."""
+    costs, budgets = costs_of(results), blocks.scales.budget[: len(results)]
+    halfway = np.sqrt(costs * FAILURE_PENALTY * budgets)
+    return np.where([each.capped for each in results], np.where(halfway > budgets, np.inf, halfway), costs)
+
+
+def _rows(costs: np.ndarray, blocks: BlockSet) -> np.ndarray:
+    points, budgets = blocks.points(costs), blocks.scales.budget[: len(costs)]
+    merits = points.mean(axis=0) - FAILURE_CHARGE * np.isinf(costs)
+    return np.vstack([points, merits, np.log(np.minimum(costs, budgets))])
+
+
+def _means(groups: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return np.array([np.bincount(groups, row) for row in rows]) / np.bincount(groups)

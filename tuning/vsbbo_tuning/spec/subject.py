@@ -1,0 +1,156 @@
+"""What a config tunes: the solver, its start, and the space around that."""
+
+import inspect
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from vsbbo.benchmark.solvers.kinds import Peer, UserSolver, Vsbbo
+from vsbbo.benchmark.solvers.names import resolve_solver
+from vsbbo.benchmark.solvers.peer_options import peer_options
+from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.config import Loaded
+from vsbbo.errors import InputError, suggestion
+from vsbbo.solver.presets import locate_preset
+from vsbbo.usercode import is_reference, load_attribute
+from vsbbo.variables import Variable, check_condition, parse_variable
+from vsbbo_tuning.config import ALL, TuneConfig
+from vsbbo_tuning.spec.declared import DeclaredSpace, Keywords
+from vsbbo_tuning.spec.preset_space import preset_space
+from vsbbo_tuning.spec.space import Settings, Space
+
+
+class Subject(NamedTuple):
+    source: str  # the preset or the solver, from any folder
+    base: Settings  # the start before the config's changes
+    space: Space
+
+
+def resolve_subject(loaded: Loaded[TuneConfig], typical_n: int) -> Subject:
+    config = loaded.config
+    if config.solver is not None and "preset" in config.model_fields_set:
+        raise loaded.error("solver", "stands beside 'preset', which is for VSBBO. Keep one of the two.")
+    for name in config.fixed.keys() & config.options.keys():
+        raise loaded.error(
+            ("fixed", name), "is also under 'options', where it would be searched. Keep one of the two."
+        )
+    for name in config.fixed.keys() & {*config.ranges, *config.space}:
+        raise loaded.error(("fixed", name), "also has a range. Keep one of the two.")
+    for name in config.ranges.keys() & config.space.keys():
+        raise loaded.error(("ranges", name), "is also under 'space'. Keep one of the two.")
+    key, name = ("preset", config.preset) if config.solver is None else ("solver", config.solver.strip())
+    if key == "solver" and is_reference(name):
+        return _of_function(loaded, name)
+    source = locate_preset(name, loaded.folder_of(key))
+    if key == "solver" and source is None:
+        with loaded.at("solver"):
+            solver = resolve_solver(name)
+            if isinstance(solver, Vsbbo):
+                raise InputError(f"{name} is VSBBO with some parts off. Give 'preset: paper' and options.")
+        return _of_peer(loaded, solver.source)
+    return Subject(source or name, *preset_space(loaded, key, source or name, typical_n))
+
+
+def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
+    config, method = loaded.config, METHODS[source]
+    usual = {name: parse_variable(name, entry) for name, entry in method.space.items()}
+    variables = _variables(loaded, usual)
+    starts = {name: each.start for name, each in variables.items() if each.has_start and name in config.space}
+    with loaded.at("fixed" if config.fixed else "options" if config.options else "space"):
+        start = peer_options(source, starts | config.options | config.fixed)
+    for name, variable in variables.items():
+        with loaded.at(*(("space", name) if name in config.space else ("ranges", name))):
+            for value in variable.choices or (variable.low, variable.high):
+                peer_options(source, start | {name: value})
+            if isinstance(method.defaults.get(name), int) and not (variable.integer or variable.choices):
+                raise InputError(f"{name} of {source} is a whole number. Add 'integer: true'.")
+    places = {name: each.start for name, each in usual.items() if each.has_start} | start
+    return _subject(loaded, Peer(source, source, start), method.defaults, variables, places)
+
+
+def _of_function(loaded: Loaded[TuneConfig], reference: str) -> Subject:
+    config, folder = loaded.config, loaded.folder_of("solver")
+    if not (config.space or config.ranges):
+        raise loaded.error("solver", "needs a 'space' to search, as in space: {step: {low: 0.01, high: 1}}.")
+    variables = _variables(loaded, {})
+    for name in variables.keys() & set(UserSolver.OFFERED):
+        raise loaded.error(("space", name), "is set by the study for each run. Call the parameter otherwise.")
+    with loaded.at("solver"):
+        defaults = _defaults_of(load_attribute(reference, folder))
+    start = {
+        name: each.start if each.has_start else defaults.get(name, each.middle)
+        for name, each in variables.items()
+    }
+    start |= config.options | config.fixed
+    with loaded.at("solver"):
+        solver = resolve_solver(reference, start, folder=folder)
+    assert isinstance(solver, UserSolver)
+    return _subject(loaded, solver, start, variables, start)
+
+
+def _defaults_of(function: Any) -> dict[str, Any]:
+    """Those that are plain data."""
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except (TypeError, ValueError):
+        return {}
+    return {
+        each.name: each.default for each in parameters if isinstance(each.default, str | int | float | None)
+    }
+
+
+def _variables(loaded: Loaded[TuneConfig], usual: Mapping[str, Variable]) -> dict[str, Variable]:
+    """A `space` takes the place of the usual one, unless `parameters` asks for more."""
+    config, chosen = loaded.config, {}
+    if "parameters" in config.model_fields_set or not config.space:
+        for index, name in enumerate(config.parameters):
+            if name != ALL and name not in {*usual, *config.space, *config.ranges}:
+                hint = suggestion(name, usual) if usual else "Declare it under 'space'."
+                raise loaded.error(("parameters", index), f"'{name}' is not in the solver's space. {hint}")
+        chosen = {name: usual[name] for name in usual if {ALL, name} & set(config.parameters)}
+    for name, (low, high) in config.ranges.items():
+        known = usual.get(name, Variable(name))
+        with loaded.at("ranges", name):
+            kind = {"log": known.log and low > 0, "integer": known.integer}
+            chosen[name] = parse_variable(name, {"low": low, "high": high, **kind})
+    for name, entry in config.space.items():
+        with loaded.at("space", name):
+            chosen[name] = parse_variable(name, entry)
+    for name, variable in chosen.items():
+        with loaded.at("space", name):
+            check_condition(variable, chosen)
+    return {name: variable for name, variable in chosen.items() if name not in config.fixed}
+
+
+def _subject(
+    loaded: Loaded[TuneConfig],
+    solver: Peer | UserSolver,
+    base: Mapping[str, Any],
+    variables: Mapping[str, Variable],
+    places: Mapping[str, Any],
+) -> Subject:
+    """`places` has where the start lies on each axis, as far as that is known."""
+    for key in ("batch", "bands"):
+        if getattr(loaded.config, key) not in (1, []):
+            raise loaded.error(key, f"is for VSBBO, not for {solver.name}. Leave it out.")
+    if not variables:
+        raise loaded.error("fixed", "leaves no parameter to search. Fix fewer.")
+    try:
+        json.dumps(solver.options, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise loaded.error("options", f"a study stores them, so they must be plain data ({error}).") from None
+
+    def depth(variable: Variable) -> int:
+        return 1 + depth(variables[variable.only_with[0]]) if variable.only_with else 0
+
+    placed = (_placed(each, places.get(each.name)) for each in sorted(variables.values(), key=depth))
+    return Subject(
+        solver.source, Keywords(base), DeclaredSpace(Keywords(solver.options), tuple(placed), solver)
+    )
+
+
+def _placed(variable: Variable, value: Any) -> Variable:
+    if not variable.choices and isinstance(value, int | float) and not isinstance(value, bool):
+        value = min(max(value, variable.low), variable.high)
+    return replace(variable, start=value if variable.holds(value) else variable.middle, has_start=True)
