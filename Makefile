@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/installed
 	$(BIN)/vsbbo run quick
-	$(BIN)/vsbbo tune quick-tune
+	$(BIN)/vsbbo tune demo-tune
 
 test: .venv/installed-dev
 	$(BIN)/pytest

@@ -13,12 +13,13 @@ import json
 import math
 import random
 import tempfile
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
-import numpy as np
 from record import MAX_N, RUN_TIMES, SOLVER
 from simulated_pool import COSTS, SimulatedPool
 
@@ -31,14 +32,10 @@ from vsbbo.config import load_config
 from vsbbo.page import Axis, Chart, Series
 from vsbbo.page.drawing import draw
 from vsbbo_cluster.campaign.dispatch import dispatch
+from vsbbo_tuning import study as studies
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.execution.runs import Measurement
-from vsbbo_tuning.execution.scheduler import scheduling
-from vsbbo_tuning.scoring.blocks import phase_blocks
-from vsbbo_tuning.search.loop import search
 from vsbbo_tuning.spec.resolve import resolve_spec
-from vsbbo_tuning.storage.backend import quiet_optuna
-from vsbbo_tuning.storage.store import StudyStore
 
 USES = Path(__file__).with_name("uses.json")
 CHART = Path(__file__).parents[2] / "docs" / "scale.svg"
@@ -83,19 +80,17 @@ def campaign(cores, folder, seeds):
 
 def study(cores, folder, slowness=1, **config):
     """A candidate's run is the recorded one, times a random factor of the candidate and one of the run."""
-    spec = resolve_spec(
-        load_config({"problems": PROBLEMS, "preset": SOLVER, "seeds": 1} | config, TuneConfig)
-    )
+    config |= {"problems": PROBLEMS, "preset": SOLVER, "seeds": 1, "held_out": "validation"}
+    spec = resolve_spec(load_config(config, TuneConfig))
     recorded = [RECORDED[case.problem.name, case.problem.n] for case in spec.cases]
     budgets = [spec.protocol.budget(case.problem.n) for case in spec.cases]
-    references = [run.evals if run.solved else math.inf for run in recorded]
-    generator, candidates = random.Random(0), {}
+    generator, candidates = random.Random(0), {spec.space.start: 1}
     luck = itertools.cycle([generator.lognormvariate(0, 0.3) for _ in range(10_007)])
 
     def replay(run):
-        if id(run.solver) not in candidates:  # The solver is kept, so that no other gets its id.
-            candidates[id(run.solver)] = run.solver, generator.lognormvariate(0.25, 0.2) if candidates else 1
-        case, factor = run.block.case, candidates[id(run.solver)][1] * next(luck)
+        if (options := run.solver.options) not in candidates:
+            candidates[options] = generator.lognormvariate(0.1, 0.2)
+        case, factor = run.block.case, candidates[options] * next(luck)
         solved, evals, seconds = recorded[case]
         needed = math.ceil(evals * factor)
         spent = math.ceil(min(needed, run.cap, budgets[case]))
@@ -104,11 +99,9 @@ def study(cores, folder, slowness=1, **config):
         seconds *= slowness * spent / evals
         return Measurement(cost, spent, capped=capped, seconds=seconds), seconds
 
-    blocks, store = phase_blocks(spec, np.array(references)).search, StudyStore(spec, folder)
-    store.begin()
     pool = SimulatedPool(cores, replay, COSTS["study_call"])
-    with scheduling(pool, spec.cases, spec.protocol) as scheduler:
-        search(spec, blocks, store, scheduler, quiet=True)
+    with patch.object(studies, "connect", lambda *_: nullcontext(pool)):
+        studies.tune(config, folder)
     return pool
 
 
@@ -120,15 +113,10 @@ def curves(uses):
     return Chart("Simulated", Axis("cores", log=True), Axis("cores kept busy", log=True), lines)
 
 
-WIDE = {"sampler": "random", "in_flight": 1000, "trials": 1000}
 SCENARIOS = {
     "campaign": partial(campaign, seeds=200),
-    "small-study": partial(study, trials=100, sampler="tpe"),
-    "wide-raced-study": partial(study, **WIDE),
-    "wide-study": partial(study, **WIDE, racing=False),
-    "slow-wide-study": partial(
-        study, **WIDE | {"trials": 3000, "in_flight": 3000}, racing=False, slowness=10
-    ),
+    "small-study": partial(study, trials=500),
+    "large-study": partial(study, trials=4000, in_flight=1000, slowness=200),
 }
 
 if __name__ == "__main__":
@@ -142,7 +130,7 @@ if __name__ == "__main__":
     uses = json.loads(USES.read_bytes())
     for name in arguments.scenarios:
         for cores in arguments.cores:
-            with quiet_optuna(), tempfile.TemporaryDirectory() as folder:
+            with tempfile.TemporaryDirectory() as folder:
                 pool = SCENARIOS[name](cores, Path(folder))
             uses.setdefault(name, {})[str(cores)] = float(f"{pool.use:.3g}")
             print(

@@ -23,8 +23,8 @@ LATENCY, WORKER_BATCH_SECONDS, WORKER_CALL_SECONDS = 0.001, 0.002, 0.0002
 class SimulatedPool(Pool):
     """It is its own stream. `replay` gives the value and the seconds of a call's argument."""
 
-    def __init__(self, cores, replay, call_cost):
-        self._limit, self._embedded = None, False
+    def __init__(self, cores, replay, call_cost, embedded=False):
+        self._limit, self._embedded = None, embedded
         self._cores, self._replay, self._call_cost = cores, replay, call_cost
         self._free_at = [0.0] * cores
         self._reports, self._order = [], itertools.count()
@@ -45,7 +45,7 @@ class SimulatedPool(Pool):
     def has_room(self):
         return self.pending < self.capacity
 
-    def stream(self, function, prepare=None):
+    def stream(self, *_, **__):
         return nullcontext(self)
 
     def submit(self, calls):

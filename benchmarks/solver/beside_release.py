@@ -71,9 +71,14 @@ def in_both(trees, function, *arguments, turns=1):
 
     def measured(tree):
         path = os.pathsep.join(str(tree / part) for part in ("", "cluster", "tuning"))
-        command = [sys.executable, __file__, "--call", json.dumps([function.__name__, *arguments])]
+        command = [
+            sys.executable,
+            Path(__file__).resolve(),
+            "--call",
+            json.dumps([function.__name__, *arguments]),
+        ]
         environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
-        output = subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout
+        output = subprocess.check_output(command, cwd=tree, env=environment)
         return json.loads(output.splitlines()[-1])
 
     return np.array([[measured(tree) for tree in trees] for _ in range(turns)]).swapaxes(0, 1)

@@ -86,9 +86,7 @@ def measure(name, seeds, factors, path):
 def table(folder, seeds):
     """A cell has the factor by which the cost falls, a failure being twice the budget; then solved."""
     tuners, gains = ["ours", *(f"irace×{factor}" for factor in FACTORS)], {}
-    print(
-        f"| Class | Start | Our evaluations | {' | '.join(tuners)} |\n|---|{'--:|' * (len(tuners) + 2)}"
-    )
+    print(f"| Class | Start | Our evaluations | {' | '.join(tuners)} |\n|---|{'--:|' * (len(tuners) + 2)}")
     for name in CLASSES:
         if not (path := folder / f"{name}.json").exists():
             continue
@@ -109,9 +107,7 @@ def table(folder, seeds):
         if names := [name for name in CLASSES if (tuner, name) in gains]:
             leads = np.mean([gains["ours", name] - gains[tuner, name] for name in names], axis=0)
             lead = np.exp(paired_gain(leads, seeds))
-            print(
-                f"\nOver {tuner}, on {len(names)} classes: {lead[0]:.2f} ({lead[1]:.2f} to {lead[2]:.2f})"
-            )
+            print(f"\nOver {tuner}, on {len(names)} classes: {lead[0]:.2f} ({lead[1]:.2f} to {lead[2]:.2f})")
 
 
 if __name__ == "__main__":

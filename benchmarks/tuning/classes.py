@@ -1,12 +1,16 @@
 """Classes of like problems, such as a user would tune on. Each function draws one problem of its class."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from vsbbo.benchmark import Problem
+from vsbbo.usercode import load_attribute
+
+CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 
 
 @numba.njit
@@ -44,27 +48,6 @@ def springs(rng):
 
 
 @numba.njit
-def _range_misfit(x, anchors, ranges):
-    total, sensors = 0.0, len(x) // 2
-    for i in range(sensors):
-        for k in range(len(anchors) + i):
-            a, b = (anchors[k, 0], anchors[k, 1]) if k < 3 else (x[2 * k - 6], x[2 * k - 5])
-            total += ((x[2 * i] - a) ** 2 + (x[2 * i + 1] - b) ** 2 - ranges[i, k]) ** 2
-    return total
-
-
-def _located(rng, sensors, origin):
-    places = origin + rng.uniform(0, 1, (3 + sensors, 2))
-    ranges = ((places[3:, None] - places) ** 2).sum(axis=2)
-    return _range_misfit, (places[:3], ranges), (places[3:] + rng.normal(0, 0.1, (sensors, 2))).ravel()
-
-
-def sensors(rng):
-    """Locate six sensors from their distances to each other and to three anchors, far from the origin."""
-    return _located(rng, 6, 30.0)
-
-
-@numba.njit
 def _wave_misfit(x, times, data):
     total = 0.0
     for k in range(len(times)):
@@ -88,7 +71,7 @@ class Class(NamedTuple):
 CLASSES = {
     "decays": Class(decays, "paper", 4000, 1e-6),
     "springs": Class(springs, "paper", 8000, 1e-6),
-    "sensors": Class(sensors, "default", 4000, 1e-6),
+    "sensors": Class(load_attribute("sensors.py:network", CONFIGS), "default", 4000, 1e-6),
     "waves": Class(waves, "scipy:differential_evolution", 1000, 1e-4),
 }
 

@@ -1,11 +1,12 @@
 """A whole study in this process. Its result is what any pool would give, without the time that Ray takes."""
 
 import tempfile
-from contextlib import nullcontext
+from contextlib import ExitStack, nullcontext
 from unittest.mock import patch
 
 from vsbbo_cluster.calls import Result
 from vsbbo_tuning import study
+from vsbbo_tuning.report import outputs
 
 
 class InProcess:
@@ -34,9 +35,9 @@ class InProcess:
         return results
 
 
-def tune_here(config, overrides=()):
-    with (
-        tempfile.TemporaryDirectory() as out,
-        patch.object(study, "connect", lambda *_: nullcontext(InProcess())),
-    ):
-        return study.tune(config, out, overrides=overrides)
+def tune_here(config, overrides=(), with_report=True):
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(study, "connect", lambda *_: nullcontext(InProcess())))
+        if not with_report:
+            stack.enter_context(patch.multiple(outputs, render_report=lambda _: "", _details=lambda _: {}))
+        return study.tune(config, stack.enter_context(tempfile.TemporaryDirectory()), overrides=overrides)

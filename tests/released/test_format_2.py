@@ -1,4 +1,4 @@
-"""Samples of what rounds store: a multistart, and a pickled `Optimizer` and a journal with a batch.
+"""Samples of format 2: multistarts, a pickled `Optimizer` and a journal with a batch, and a study with parts.
 
 Running this file wrote them. Whatever the solver's version, they must lose nothing.
 """
@@ -18,12 +18,14 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from released import objectives
 from released.samples import FORMATS, copy_sample, load_optimizer, report_of
-from released.work import MINIMISATION
+from released.work import MINIMISATION, PAPER_STUDY
 
 import vsbbo
 from vsbbo_cluster import connect, multistart
+from vsbbo_tuning import tune
 
 BOX = [(-5, 5)] * 2
+PROBLEMS = ["ROSENBR", "BEALE", "DENSCHNB", "DIXON3DQ:10", "HELIX", "BOX3", "ARWHEAD:10", "TRIDIA:10"]
 COMPILED = numba.njit(lambda x: (x[0] * x[0] - 4) ** 2 + (x[1] * x[1] - 9) ** 2)
 
 
@@ -87,6 +89,23 @@ def test_a_journal_in_rounds_goes_on(tmp_path):
     assert len(calls) == 150 - 30
 
 
+def in_parts(out, trials=14):
+    return tune(
+        PAPER_STUDY | {"held_out": "folds", "folds": 2, "bands": [3], "trials": trials, "problems": PROBLEMS},
+        out,
+    )
+
+
+def test_a_study_with_folds_and_bands_goes_on_as_an_unbroken_one(pool, tmp_path):
+    folder = copy_sample("study-in-parts", tmp_path, 2)
+    assert report_of(folder)["status"] == 0
+    stored = vsbbo.solver.load_preset(folder / "best.yaml")
+    assert stored.has_bands and in_parts(folder).best == stored
+    extended = in_parts(folder, 18)
+    assert extended.summary["resumed_trials"] == 6 * 14
+    assert extended.summary["test"] == in_parts(tmp_path / "unbroken", 18).summary["test"]
+
+
 def write_samples(folder):
     folder.mkdir()
     optimizer = vsbbo.Optimizer(batch=4, **MINIMISATION)
@@ -99,6 +118,7 @@ def write_samples(folder):
     vsbbo.minimize(objectives.valley, journal=folder / "journal-in-rounds.jsonl", batch=4, **terms)
     with connect(workers=2):
         summarised(folder / "multistart-summarised")
+        in_parts(folder / "study-in-parts")
         for name in ("calls", "fault"):
             (folder / name).touch()
         with suppress(OSError):

@@ -28,7 +28,8 @@ def small():
 @pytest.fixture
 def spec_of():
     def spec_of(**keys):
-        return resolve_spec(load_config({"preset": "paper", "problems": {"max_n": 2}} | keys, TuneConfig))
+        solver = {} if "solver" in keys else {"preset": "paper"}
+        return resolve_spec(load_config(solver | {"problems": {"max_n": 2}} | keys, TuneConfig))
 
     return spec_of
 

@@ -1,8 +1,10 @@
 import math
 
 import numpy as np
+import optuna
 import pytest
 
+from vsbbo_tuning import AdditiveSampler, CmaSampler, TpeSampler
 from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.search.samplers import SAMPLERS
 from vsbbo_tuning.spec.sampler_choice import choose_sampler
@@ -67,3 +69,28 @@ def test_a_sampler_goes_on_from_the_best_initial_point(spec_of, name):
 def test_one_flag_is_enough(spec_of, name):
     trials = searched(name, spec_of(parameters="scale_subspace").space, 30)
     assert len({trial.candidate.options for trial in trials}) == 2
+
+
+def noisy_bowl(generator):
+    def objective(trial):
+        a, k = trial.suggest_float("a", -5, 5), trial.suggest_int("k", 1, 100, log=True)
+        trial.suggest_float("idle", 0, 1)
+        penalty = 3 * (trial.suggest_categorical("rule", ["x", "y", "z"]) != "y")
+        return 0.3 * (a - 2) ** 2 + math.log(k / 20) ** 2 + penalty + generator.normal()
+
+    return objective
+
+
+@pytest.mark.parametrize("kind", [AdditiveSampler, CmaSampler, TpeSampler])
+def test_ours_serve_a_plain_optuna_study(kind):
+    study = optuna.create_study(sampler=kind(seed=1))
+    study.optimize(noisy_bowl(np.random.default_rng(0)), n_trials=120)
+    assert np.median([trial.value for trial in study.trials[-30:]]) < 4  # random search has 7
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_models_guess_sees_through_noise(seed):
+    study = optuna.create_study(sampler=(sampler := AdditiveSampler(seed)))
+    study.optimize(noisy_bowl(np.random.default_rng(seed)), n_trials=150)
+    guess = sampler.best_guess()
+    assert abs(guess["a"] - 2) < 1 and 10 < guess["k"] < 40 and guess["rule"] == "y"

@@ -89,8 +89,10 @@ def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool, unit: str =
     if len(set(held_out.groups)) < 2:
         group = "seed" if on_seeds else "family"
         return f"No significant gain, as one {group} gives no interval. {change}. Hold out more."
+    solved, speed_up = held_out.by("solved"), held_out.speed_up()["value"]
+    is_trade = (solved["low"] > 0 and speed_up < 1) or (solved["high"] < 0 and speed_up > 1)
     change = (
-        f"{_speed(held_out, unit)}, and {_solved(held_out)}. "
+        f"{_speed(held_out, unit)}, {'but' if is_trade else 'and'} {_solved(solved)}. "
         f"{change} ({CONFIDENCE:.0%} interval {result['low']:+.1f} to {result['high']:+.1f})"
     )
     if result["low"] > 0:
@@ -111,8 +113,7 @@ def _speed(held_out: Comparison, unit: str) -> str:
     return f"{factors[0]:.2f} times {word} {unit}{interval}"
 
 
-def _solved(held_out: Comparison) -> str:
-    solved = held_out.by("solved")
+def _solved(solved: dict[str, float]) -> str:
     before, after = (f"{solved[side]:.1f}%" for side in ("baseline", "tuned"))
     if before == after:
         return "as many solved"

@@ -1,0 +1,143 @@
+"""Studies of a user's solver, of peers, and of VSBBO in rounds."""
+
+import csv
+
+import optuna
+import pytest
+
+from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.config import read_yaml
+from vsbbo.errors import InputError
+from vsbbo_cluster import run_campaign
+from vsbbo_tuning import tune
+
+MODULE = """
+from vsbbo.benchmark import Problem
+
+def solve(fun, x0, waste=90, rule="slow", extra=1.0, evals=0.5):
+    for _ in range(waste + (100 if rule == "slow" else round(10 * extra))):
+        fun(x0)
+    fun(0 * x0)
+
+bowls = [Problem(f"bowl {k}", lambda x, a: a * x @ x, [1.0, k], 0.0, args=k + 1.0) for k in range(8)]
+"""
+SPACE = {
+    "extra": {"low": 0, "high": 2, "only_with": {"rule": "quick"}},
+    "waste": {"low": 10, "high": 100, "integer": True},
+    "rule": {"choices": ["slow", "quick"]},
+    "evals": [0, 1],
+}
+
+
+@pytest.fixture
+def mine(tmp_path):
+    (path := tmp_path / "mine.py").write_text(MODULE)
+    return {
+        "solver": f"{path}:solve",
+        "space": SPACE,
+        "problems": f"{path}:bowls",
+        "seeds": 1,
+        "in_flight": 4,
+    }
+
+
+def rows_of(result):
+    with (result.folder / "trials.csv").open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_users_solver_is_tuned_and_its_result_runs_in_a_campaign(pool, mine, tmp_path):
+    result = tune(mine | {"trials": 60}, tmp_path / "out")
+    options, summary = result.best["options"], result.summary
+    cost = options["waste"] + round(10 * options["extra"]) + 1
+    assert options["rule"] == "quick" and cost < 50
+    assert summary["score"] == ["log_ratio"]
+    assert summary["test"]["speed_up"] == pytest.approx(dict.fromkeys(("value", "low", "high"), 191 / cost))
+    assert summary["verdict"].startswith(f"Significant gain: {191 / cost:.2f} times fewer evaluations")
+    assert "and as many solved" in summary["verdict"]
+    assert {(row["rule"], row["extra"] == "") for row in rows_of(result)} == {
+        ("slow", True),
+        ("quick", False),
+    }
+
+    assert read_yaml(result.folder / "best.yaml") == result.best
+    run_campaign({"problems": mine["problems"], "solvers": [result.best]}, tmp_path / "runs")
+    with (tmp_path / "runs/runs.csv").open(encoding="utf-8-sig") as file:
+        assert {row["evals"] for row in csv.DictReader(file)} == {str(cost)}
+
+
+@pytest.mark.parametrize(
+    "sampler",
+    ["additive", {"name": "QMCSampler", "scramble": True}, optuna.samplers.TPESampler(seed=3)],
+    ids=str,
+)
+def test_workers_and_a_resume_do_not_change_a_study(pool, mine, tmp_path, sampler):
+    whole = tune(mine | {"trials": 24, "sampler": sampler}, tmp_path / "whole")
+    tune(mine | {"trials": 15, "sampler": sampler}, tmp_path / "parts", workers=1)
+    parts = tune(mine | {"trials": 24, "sampler": sampler}, tmp_path / "parts", workers=1)
+    assert (rows_of(parts), parts.best, parts.summary["spent"]) == (
+        rows_of(whole),
+        whole.best,
+        whole.summary["spent"],
+    )
+
+
+def test_its_saved_config_resumes_it_and_an_edit_of_the_solver_is_refused(pool, mine, tmp_path):
+    first = tune(mine | {"trials": 5, "sampler": "tpe", "score": "data_profile"}, tmp_path / "out")
+    for config in (first.folder / "config.yaml", mine | {"trials": 5}):
+        assert tune(config, first.folder).summary["resumed_trials"] == 5
+    (tmp_path / "mine.py").write_text(MODULE.replace("100 if", "1000 if"))
+    with pytest.raises(InputError, match="differs in solver"):
+        tune(mine, first.folder)
+
+
+def test_a_grid_ends_the_search_once_it_is_used_up(pool, mine, tmp_path):
+    sampler = {"name": "BruteForceSampler"}
+    config = mine | {"space": {"rule": SPACE["rule"]}, "sampler": sampler, "in_flight": 1}
+    result = tune(config, tmp_path / "out")
+    assert result.summary["trials"] < 6 and result.summary["changes"] == {"rule": "quick"}
+
+
+def test_a_start_at_the_ceiling_is_warned_of(pool, mine, tmp_path):
+    with pytest.warns(RuntimeWarning, match="On 100% of the runs the start is within 10% of the ceiling"):
+        tune(mine | {"trials": 2, "score": "efficiency", "field": "start"}, tmp_path / "out")
+
+
+def test_a_peer_is_tuned_in_the_space_that_it_brings(pool, mine, tmp_path):
+    config = {"solver": "scipy:nelder-mead", "options": {"step": 0.001}, "problems": mine["problems"]}
+    result = tune(config | {"trials": 16, "seeds": 1}, tmp_path / "out")
+    assert result.summary["parameters"] == ["adaptive", "step"] and result.best["options"]["step"] > 0.01
+    assert result.best["solver"] == "scipy:Nelder-Mead" and result.summary["test"]["speed_up"]["value"] > 1.2
+
+
+@pytest.mark.parametrize("source", METHODS)
+def test_every_peer_accepts_the_ends_of_its_space(spec_of, source):
+    assert spec_of(solver=source).space.names == list(METHODS[source].space)
+
+
+def test_in_rounds_a_run_costs_its_rounds(pool, mine, tmp_path):
+    config = {"batch": 16, "problems": mine["problems"], "parameters": "first_step", "trials": 4, "seeds": 1}
+    result = tune(config, tmp_path / "out")
+    costs = read_yaml(result.folder / "details.json")["held_out"]["baseline"]
+    assert all(cost % 16 == 0 and cost < 200 for cost in costs)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"preset": "paper"}, "Keep one of the two"),
+        ({"space": {}}, "needs a 'space'"),
+        ({"space": {"wast": [1, 2]}}, "unexpected keyword argument 'wast'"),
+        ({"space": {"seed": [1, 2]}}, "is set by the study"),
+        ({"space": {"waste": [2, 1]}}, "space.waste: "),
+        ({"bands": [5]}, "is for VSBBO"),
+        ({"sampler": {"name": "QMCSampler", "scrambled": True}}, "no argument 'scrambled'"),
+        ({"sampler": {"name": "QMCSampler", "qmc_type": "lattice"}}, "cannot search this space"),
+        ({"solver": "cma", "space": {"popsze": [4, 9]}}, "popsize"),
+        ({"solver": "scipy:L-BFGS-B", "space": {"maxcor": [4, 9]}}, "integer: true"),
+    ],
+)
+def test_bad_input_is_refused_before_a_folder_is_made(mine, tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        tune(mine | keys, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
