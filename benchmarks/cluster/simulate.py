@@ -78,9 +78,10 @@ def campaign(cores, folder, seeds):
     return pool
 
 
-def study(cores, folder, slowness=1, **config):
+def study(cores, folder, slowness=1, sizes=range(1, MAX_N + 1), **config):
     """A candidate's run is the recorded one, times a random factor of the candidate and one of the run."""
-    config |= {"problems": PROBLEMS, "preset": SOLVER, "seeds": 1, "held_out": "validation"}
+    problems = [each for each in PROBLEMS if int(each.partition(":")[2]) in sizes]
+    config |= {"problems": problems, "preset": SOLVER, "field": SOLVER, "seeds": 1, "held_out": "validation"}
     spec = resolve_spec(load_config(config, TuneConfig))
     recorded = [RECORDED[case.problem.name, case.problem.n] for case in spec.cases]
     budgets = [spec.protocol.budget(case.problem.n) for case in spec.cases]
@@ -113,10 +114,12 @@ def curves(uses):
     return Chart("Simulated", Axis("cores", log=True), Axis("cores kept busy", log=True), lines)
 
 
+LARGE = {"sizes": range(101, 1001), "trials": 20_000, "in_flight": 5000, "slowness": 500}
 SCENARIOS = {
     "campaign": partial(campaign, seeds=200),
     "small-study": partial(study, trials=500),
-    "large-study": partial(study, trials=4000, in_flight=1000, slowness=200),
+    "large-study": partial(study, **LARGE, max_evals="100n"),
+    "long-tailed-study": partial(study, **LARGE),
 }
 
 if __name__ == "__main__":

@@ -52,10 +52,10 @@ class SimulatedPool(Pool):
         with self._off_the_clock():
             self._launch(calls)
 
-    def collect(self):
+    def collect(self, waits=True):
         with self._off_the_clock():
             if self._reports:
-                wait = min(max(self._reports[0][0] - self.now, 0), POLL_SECONDS)
+                wait = min(max(self._reports[0][0] - self.now, 0), POLL_SECONDS * waits)
                 self.idle_driver_seconds += wait
                 self.now += wait + self.pending * COSTS["pending_batch"]
             arrived, results = self.now, []

@@ -7,7 +7,7 @@ import numpy as np
 from vsbbo import cutest
 from vsbbo.benchmark import Problem
 
-SECONDS = 1e-3  # for an evaluation
+SECONDS = 5e-3  # for an evaluation
 _NAP = 0.02  # Shorter ones are put off, as each costs CPU time.
 _owed = [0.0]
 

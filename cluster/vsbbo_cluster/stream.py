@@ -103,12 +103,12 @@ class Stream:
             self._waiting.append(_Batch(list(calls), seconds=seconds))
             self._launch_waiting()
 
-    def collect(self) -> list[Result]:
+    def collect(self, waits: bool = True) -> list[Result]:
         """Wait a quarter of a second at most, and return the results that have arrived, if any."""
         tasks = list(self._running)
         if not tasks:
             return []
-        ready, _ = ray.wait(tasks, timeout=POLL_SECONDS)
+        ready, _ = ray.wait(tasks, timeout=POLL_SECONDS * waits)
         if ready and len(tasks) > 1:
             ready, _ = ray.wait(tasks, num_returns=len(tasks), timeout=0)
         now = time.monotonic()

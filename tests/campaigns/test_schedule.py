@@ -1,3 +1,5 @@
+import pytest
+
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.resume import Cell
 from vsbbo_cluster.campaign.schedule import Schedule
@@ -14,10 +16,21 @@ def batches_of(solver, problems, seeds, seconds, **more):
     return batches
 
 
-def test_every_run_comes_once_and_the_longest_first():
+def test_every_run_comes_once_and_first_one_of_each_cell_the_longest_first():
     batches = batches_of("paper", ["TRIDIA:10", "TRIDIA:100", "TRIDIA:50"], 40, seconds=1e-3)
     runs = [(cell.problem, *cell.seeds) for batch in batches for cell in batch]
-    assert runs == [(problem, seed) for problem in (1, 2, 0) for seed in range(40)]
+    assert runs[:3] == [(1, 0), (2, 0), (0, 0)]
+    assert sorted(runs) == [(problem, seed) for problem in range(3) for seed in range(40)]
+
+
+def test_runs_that_turn_out_long_share_no_batch_with_each_other():
+    campaign, _ = read_campaign({"problems": ["TRIDIA:100", "ROSENBR"], "solvers": "paper", "seeds": 200})
+    schedule, seconds = Schedule(campaign, [Cell(at, 0, 0, list(range(200))) for at in (0, 1)]), []
+    while batch := schedule.next_batch(workers=8, batch_seconds=0.3):
+        seconds.append(sum(0.001 + cell.problem for cell in batch))
+        for cell in batch:
+            schedule.observe(cell, 0.001 + cell.problem)
+    assert sum(seconds) == pytest.approx(200.4) and max(seconds) < 1.4
 
 
 def test_short_runs_share_batches_that_shrink_towards_the_end():

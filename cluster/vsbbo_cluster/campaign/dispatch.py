@@ -16,6 +16,7 @@ from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 
 COMMIT_SECONDS = 1.0  # each commit waits for the disk; a kill loses the runs since the last
+_BATCHES_IN_A_ROW = 64  # Then the schedule learns from what has come back.
 
 
 def dispatch(
@@ -39,12 +40,18 @@ def dispatch(
 def _arrivals(runner: Runner, schedule: Schedule, pool: Pool, stream: Stream) -> Iterator[list[RunRecord]]:
     """What has finished, possibly nothing, several times a second."""
     while True:
-        while stream.has_room and (batch := schedule.next_batch(pool.workers, pool.batch_seconds)):
+        sent = 0
+        while (
+            sent < _BATCHES_IN_A_ROW
+            and stream.has_room
+            and (batch := schedule.next_batch(pool.workers, pool.batch_seconds))
+        ):
             stream.submit([runner.call(cell) for cell in batch])
+            sent += 1
         if not stream.pending:
             return
         records = []
-        for result in stream.collect():
+        for result in stream.collect(waits=sent < _BATCHES_IN_A_ROW):
             records += runner.records(result)
             if result.failure is None:
                 schedule.observe(result.argument.cell, result.value.seconds)

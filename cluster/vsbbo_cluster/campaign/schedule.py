@@ -1,14 +1,21 @@
-"""The order of the runs, longest first, and their division into batches."""
+"""The order of the runs, and their division into batches.
 
+The first seed of each cell goes first, and shows how long the others will take. Then long runs go out so that the
+workers finish together, and short ones beside them so that the driver is not left with them all at the end.
+"""
+
+import bisect
 import math
+from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.resume import Cell, ignores_seed
 from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo_cluster.batching import next_batch
 
-BATCHES_PER_WORKER = 4  # at least, of the runs that are left, so that the workers finish together
+BATCHES_PER_WORKER = 4  # at least, of the work that is left, so that the workers finish together
 LEAST_BATCH_SHARE = 1 / 16  # of the usual length; shorter batches would cost more than they balance
 
 # Rough figures are enough: they set the order, and measurements correct the size of the batches.
@@ -18,33 +25,102 @@ _SECONDS_PER_RUN = 3e-4
 _MEMORY = 0.98  # the weight that a solver's measurements keep at each new one
 
 
+@dataclass(eq=False)
+class _Group:
+    """The runs of one cell that have not been handed out."""
+
+    cell: Cell
+    seeds: deque[Sequence[int]]
+    seconds: float = math.inf  # the mean of those that have ended
+    first_seconds: float = math.inf
+    measured: int = 0
+
+
 class Schedule:
     """Hands out the cells' runs. Most end long before their limits, so it learns what they really take."""
 
     def __init__(self, campaign: Campaign, cells: Sequence[Cell]) -> None:
         self._campaign = campaign
-        self._left = sum(1 if ignores_seed(campaign, cell) else len(cell.seeds) for cell in cells)
-        self._runs = self._one_by_one(sorted(cells, key=self._longest_time, reverse=True))
+        self._untried = deque(map(self._group, sorted(cells, key=self._longest_time, reverse=True)))
+        self._groups = {group.cell[:3]: group for group in self._untried if len(group.seeds) > 1}
+        self._awaited: dict[_Group, None] = {}  # Their first run is under way, so they may be long.
+        self._known: list[_Group] = []  # shortest first
+        self._runs = self._runs_left = sum(len(group.seeds) for group in self._untried)
+        self._awaited_runs = 0
+        self._known_seconds = self._given_seconds = 0.0
         self._measured: dict[int, tuple[float, float]] = {}  # by solver: seconds taken, and seconds feared
 
     def next_batch(self, workers: int, batch_seconds: float) -> list[Cell]:
         """Cells that take one run each. Empty once all have been handed out."""
-        queue = ((cell, self._expected_time(cell)) for cell in self._runs)
-        fair_count = self._left // (BATCHES_PER_WORKER * workers)
-        batch = next_batch(queue, batch_seconds, fair_count=fair_count, shortest=LEAST_BATCH_SHARE)
-        self._left -= len(batch)
+        share, seconds_left = (
+            BATCHES_PER_WORKER * workers,
+            self._known_seconds + self._awaited_runs * batch_seconds,
+        )
+        driver_lags = self._runs_left / max(self._runs, 1) > seconds_left / (
+            seconds_left + self._given_seconds or 1
+        )
+        if self._untried:
+            queue, fair = self._first_runs(), {"fair_count": len(self._untried) // share}
+        elif self._awaited and not (self._known and driver_lags):
+            queue, fair = self._awaited_run(batch_seconds), {}
+        else:
+            queue, fair = self._known_runs(0 if driver_lags else -1), {"fair_seconds": seconds_left / share}
+        batch = next_batch(queue, batch_seconds, **fair, shortest=LEAST_BATCH_SHARE)
+        self._runs_left -= len(batch)
         return batch
 
     def observe(self, cell: Cell, seconds: float) -> None:
-        taken, feared = self._measured.get(cell.solver, (0.0, 0.0))
-        self._measured[cell.solver] = _MEMORY * taken + seconds, _MEMORY * feared + self._longest_time(cell)
+        if (group := self._groups.get(cell[:3])) is None or not group.measured:
+            taken, feared = self._measured.get(cell.solver, (0.0, 0.0))
+            self._measured[cell.solver] = (
+                _MEMORY * taken + seconds,
+                _MEMORY * feared + self._longest_time(cell),
+            )
+        if group is None:
+            return
+        seconds += _SECONDS_PER_RUN
+        group.measured += 1
+        group.seconds = (
+            group.seconds + (seconds - group.seconds) / group.measured if group.measured > 1 else seconds
+        )
+        if group in self._awaited:
+            del self._awaited[group]
+            group.first_seconds = seconds
+            self._awaited_runs -= len(group.seeds)
+            self._known_seconds += seconds * len(group.seeds)
+            bisect.insort(self._known, group, key=lambda each: each.first_seconds)
 
-    def _one_by_one(self, cells: Sequence[Cell]) -> Iterator[Cell]:
-        for cell in cells:
-            if ignores_seed(self._campaign, cell):
-                yield cell
-            else:
-                yield from (cell._replace(seeds=[seed]) for seed in cell.seeds)
+    def _group(self, cell: Cell) -> _Group:
+        is_one_run = ignores_seed(self._campaign, cell)
+        return _Group(cell, deque([cell.seeds] if is_one_run else ([seed] for seed in cell.seeds)))
+
+    def _first_runs(self) -> Iterator[tuple[Cell, float]]:
+        while self._untried:
+            group = self._untried.popleft()
+            cell = _next_run(group)
+            if group.seeds:
+                self._awaited[group] = None
+                self._awaited_runs += len(group.seeds)
+            yield cell, self._expected_time(cell)
+
+    def _awaited_run(self, seconds: float) -> Iterator[tuple[Cell, float]]:
+        group = next(iter(self._awaited))
+        cell = _next_run(group)
+        if not group.seeds:
+            del self._awaited[group]
+        self._awaited_runs -= 1
+        self._given_seconds += seconds
+        yield cell, seconds
+
+    def _known_runs(self, end: int) -> Iterator[tuple[Cell, float]]:
+        while self._known:
+            group = self._known[end]
+            cell = _next_run(group)
+            if not group.seeds:
+                del self._known[end]
+            self._known_seconds = max(0.0, self._known_seconds - group.first_seconds)
+            self._given_seconds += group.first_seconds
+            yield cell, group.seconds
 
     def _longest_time(self, cell: Cell) -> float:
         campaign = self._campaign
@@ -59,3 +135,7 @@ class Schedule:
             return math.inf
         taken, feared = self._measured[cell.solver]
         return _SECONDS_PER_RUN + self._longest_time(cell) * taken / feared
+
+
+def _next_run(group: _Group) -> Cell:
+    return group.cell._replace(seeds=group.seeds.popleft())
