@@ -45,7 +45,7 @@ def composite_ratio(n, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(5))
+    parser.add_argument("--seeds", type=int, nargs="+", default=range(10))
     parser.add_argument("--composites", action="store_true")
     chosen = parser.parse_args()
     if chosen.composites:

@@ -20,7 +20,7 @@ from vsbbo_tuning.search.race import trial_of
 from vsbbo_tuning.spec.cases import Case, work
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-STAGES = (4, 8, 16)  # in blocks
+STAGES = (4, 8)  # in blocks
 # Fitted:
 CAP = 3.0  # times the cost that a good candidate is expected to have
 FAILURE_CHARGE = 50.0  # in points, on top of what a failure loses

@@ -31,7 +31,7 @@ _FAILED_LOSS = 1e9
 _FIT_NEEDS, _FIT_PERIOD, _FITS_TO_A_DOUBLING = 12, 8, 16
 _MOST_PRECISION = 32  # in blocks. Beyond that the model errs more than a trial's score.
 _LAG_SHARE = 5  # Trial k may have k / 5 trials in flight, which costs it little knowledge.
-_FIRST_CHECK = 128
+_FIRST_CHECK = 256
 FINAL_CAUTIONS = (0.4, 1.2)
 
 
@@ -125,7 +125,7 @@ class AdditiveSampler(Sampler):
     _fitted_to = 0
 
     def is_check(self, number: int) -> bool:
-        """At 128, 256, 512 and so on."""
+        """At 256, 512 and so on."""
         return number >= max(_FIRST_CHECK, len(self.given)) and number & (number - 1) == 0
 
     def best_guess(self, caution: float = FINAL_CAUTIONS[0]) -> AxisValues:

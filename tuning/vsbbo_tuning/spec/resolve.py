@@ -25,13 +25,13 @@ from vsbbo_tuning.spec.sampler_choice import SamplerChoice, choose_sampler
 from vsbbo_tuning.spec.space import Settings, Space
 from vsbbo_tuning.spec.subject import resolve_subject
 
-DEFAULT_TRIALS, DEFAULT_FOLDS = 200, 5
+DEFAULT_FOLDS = 5
 LATEST_PROCEDURE = 2
 # Few problems get more seeds, so that a score is a mean of about this many runs.
 _WANTED_BLOCKS, _WANTED_FINAL_BLOCKS = 200, 120
 _MOST_DEFAULT_SEEDS = 20
 _LEAST_TEST_SEEDS = 5
-_IN_FLIGHT, _PROBES_IN_FLIGHT = 8, 48
+_TRIALS_AND_IN_FLIGHT, _PROBES_AND_IN_FLIGHT = (200, 8), (400, 48)
 _RANDOM = SamplerChoice("random")
 _SPACE_KEYS = {"preset", "solver", "parameters", "ranges", "space"}
 
@@ -167,7 +167,6 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
             None if config.storage is None else parse_database(config.storage, loaded.folder_of("storage"))
         )
     resolved = {
-        "trials": config.trials or (None if config.time_limit else DEFAULT_TRIALS),
         "folds": (config.folds or min(DEFAULT_FOLDS, families)) if config.held_out == "folds" else None,
         "storage": database and database.public,
         "study_name": database and (config.study_name or loaded.name),
@@ -204,9 +203,12 @@ def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[s
     )
     scores = config.score or stored.get("score") or ["efficiency" if has_peers else "log_ratio"]
     needs_peers = has_peers or ("efficiency" in scores and config.batch == 1)
-    in_flight = _PROBES_IN_FLIGHT if sampler.name == "additive" else _IN_FLIGHT
+    trials, in_flight = _PROBES_AND_IN_FLIGHT if sampler.name == "additive" else _TRIALS_AND_IN_FLIGHT
     return replace(
         spec,
+        config=spec.config.model_copy(
+            update={"trials": config.trials or (None if config.time_limit else trials)}
+        ),
         procedure=procedure,
         sampler=sampler,
         in_flight=config.in_flight or stored.get("in_flight") or in_flight,
