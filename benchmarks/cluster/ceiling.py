@@ -92,7 +92,7 @@ def measure_study(folder, sampler):
 if __name__ == "__main__":
     with connect(workers=2) as pool, tempfile.TemporaryDirectory() as scratch:
         measure_campaign(Path(scratch, "campaign"))
-        for sampler in ("tpe", "cmaes"):
+        for sampler in ("additive", "tpe", "cmaes"):
             measure_study(Path(scratch, sampler), sampler)
         costs = {name: float(f"{seconds:.3g}") for name, seconds in measure_ray(pool).items()}
     print("The driver's CPU seconds for each:", costs)

@@ -114,12 +114,11 @@ def curves(uses):
     return Chart("Simulated", Axis("cores", log=True), Axis("cores kept busy", log=True), lines)
 
 
-LARGE = {"sizes": range(101, 1001), "trials": 20_000, "in_flight": 5000, "slowness": 500}
+LARGE = {"sizes": range(101, 1001), "trials": 120_000, "in_flight": 5000, "slowness": 500}
 SCENARIOS = {
     "campaign": partial(campaign, seeds=200),
     "small-study": partial(study, trials=500),
     "large-study": partial(study, **LARGE, max_evals="100n"),
-    "long-tailed-study": partial(study, **LARGE),
 }
 
 if __name__ == "__main__":

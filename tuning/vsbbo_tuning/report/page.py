@@ -30,7 +30,10 @@ def render_report(folder: Path) -> str:
     sections = [
         Section("Verdict", _verdict(summary)),
         *(Section(tables.titled("Changes that matter", own), _path(own)) for own, _ in searches),
-        Section("Before and after", [*_profiles(held_out), _problems(details["held_out"]["case"], held_out)]),
+        Section(
+            "Before and after",
+            [*_profiles(held_out), _problems(details["held_out"]["case"], held_out, summary["score"][0])],
+        ),
     ]
     for own, more in searches:
         sections.append(Section(tables.titled("Search", own), _search(own, details | more)))
@@ -97,17 +100,21 @@ def _profile(title: str, measure: str, runs: dict[str, np.ndarray], unit: np.nda
     )
 
 
-def _problems(labels: list[str], runs: dict[str, np.ndarray]) -> Table:
+def _problems(labels: list[str], runs: dict[str, np.ndarray], score: str) -> Table:
     scales = Scales(runs["reference"], runs["budget"], runs["n"])
-    gains = SCORES["efficiency"].of(runs["tuned"], scales) - SCORES["efficiency"].of(runs["baseline"], scales)
+    rules = [SCORES[name] for name in dict.fromkeys(["efficiency", score])]
+    gains = [rule.of(runs["tuned"], scales) - rule.of(runs["baseline"], scales) for rule in rules]
     rows = []
     for label in dict.fromkeys(labels):
         own = np.array(labels) == label
         medians = [float(np.median(runs[key][own])) for key in ("reference", *_SIDES)]
-        rows.append([label, *(cost if cost < np.inf else None for cost in medians), float(gains[own].mean())])
+        means = (float(each[own].mean()) for each in gains)
+        rows.append([label, *(cost if cost < np.inf else None for cost in medians), *means])
     columns = [Column("problem"), *(Column(title, ".0f") for title in ("field", *_SIDES.values()))]
-    caption = "Median evaluations to the target; a dash if most runs failed."
-    return Table("Held-out problems", [*columns, Column("efficiency gain", "+.1f")], rows, caption)
+    columns += [Column(f"{rule.title} gain", "+.1f") for rule in rules]
+    return Table(
+        "Held-out problems", columns, rows, "Median evaluations to the target; a dash if most runs failed."
+    )
 
 
 def _search(summary: Summary, details: Details) -> list[Block]:

@@ -72,7 +72,8 @@ def path_table(summary: Summary) -> Table:
     caption = "Each row adds one change to those above it, on the seeds that chose the winner."
     if summary["undone"]:
         winner = "the model's best guess" if summary["winner"] is None else f"trial {summary['winner']}"
-        caption += f" {len(summary['undone'])} more changes of {winner} did not matter."
+        count = len(summary["undone"])
+        caption += f" {count} more change{'s' * (count > 1)} of {winner} did not matter."
     return Table(titled("Changes that matter", summary), [*columns, Column("step", "+.1f")], rows, caption)
 
 
