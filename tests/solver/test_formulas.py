@@ -15,7 +15,9 @@ from vsbbo.solver.extensions.lines.minimum import propose
 from vsbbo.solver.extensions.lines.samples import add_sample
 from vsbbo.solver.extensions.model.fit import fit_model, keep_point
 from vsbbo.solver.extensions.model.trust_region import diagonalize, minimize_in_box
-from vsbbo.solver.extensions.state.search import ExtendedTune, new_extended_search
+from vsbbo.solver.extensions.rounds.line import POWERS
+from vsbbo.solver.extensions.state.rounds import MOST_POSITIONS
+from vsbbo.solver.extensions.state.search import MOST_LINE_POINTS, ExtendedTune, new_extended_search
 from vsbbo.solver.paper.directions import update_best_points
 from vsbbo.solver.paper.line_search import update_cumulative
 from vsbbo.solver.paper.quasi_newton import enforce_angle, lbfgs_direction, update_pairs
@@ -173,3 +175,8 @@ def test_the_step_within_bounds_gains_as_much_as_scipys(rng):
     )
     assert minimize_in_box(model, gate, np.zeros(4)) == pytest.approx(-reference.fun, rel=0.03, abs=0.003)
     assert model.move @ model.axes == pytest.approx(reference.x, abs=0.02)
+
+
+def test_a_line_in_rounds_has_room_for_all_its_positions():
+    """Compiled code checks no index."""
+    assert len(POWERS) <= MOST_POSITIONS < MOST_LINE_POINTS

@@ -41,9 +41,9 @@ class ReplayingExecutor:
     def _thin_stopped_runs(self, ledger: Ledger) -> None:
         stopped = [job for job in self._kept_whole if job.status != JobStatus.UNFINISHED or not job.can_go_on]
         self._kept_whole.difference_update(stopped)
-        # Noise and failures are read from the single values, and so is a plateau, unless a job has left it.
+        # Noise and failures are read from the single values, and so is a plateau, unless job 0 has left it.
         if stopped and not ledger.is_noisy and ledger.lowest < ledger.jobs[0].values.max(initial=-math.inf):
-            self._store.thin([job for job in stopped if job.values.max() < math.inf])
+            self._store.thin([job for job in stopped if job.number and job.values.max() < math.inf])
 
     def check_caught_up(self) -> None:
         if not self.has_caught_up:
