@@ -114,7 +114,7 @@ def curves(uses):
     return Chart("Simulated", Axis("cores", log=True), Axis("cores kept busy", log=True), lines)
 
 
-LARGE = {"sizes": range(101, 1001), "trials": 120_000, "in_flight": 5000, "slowness": 500}
+LARGE = {"sizes": range(101, 1001), "trials": 40_000, "in_flight": 5000, "slowness": 500}
 SCENARIOS = {
     "campaign": partial(campaign, seeds=200),
     "small-study": partial(study, trials=500),

@@ -1,7 +1,7 @@
 """The order of the runs, and their division into batches.
 
-The first seed of each cell goes first, and shows how long the others will take. Then long runs go out so that the
-workers finish together, and short ones beside them so that the driver is not left with them all at the end.
+The first seed of each cell goes first, and shows how long the others will take. Then long runs go out, so
+that the workers finish together. Short ones go beside them, or the driver would have them all at the end.
 """
 
 import bisect

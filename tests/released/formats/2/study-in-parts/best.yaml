@@ -16,7 +16,7 @@ options:
   step_factor: 1000000.0
   gain_factor: 1.0e-06
   extrapolation_factor:
-    from_n: {1: 3.31, 3: 3.36}
+    from_n: {1: 3.61, 3: 3.67}
   lipschitz_factor: 1.0e-06
   angle_safeguard: 2.220446049250313e-16
   min_cosine: 1.0e-20
@@ -66,10 +66,10 @@ notes:
   started_from: paper
   changes:
     extrapolation_factor:
-      from_n: {1: 3.31, 3: 3.36}
-  verdict: 'Significant gain: 2.31 times more evaluations, and significantly more solved (100.0% against
-    18.8%). Efficiency changes by +69.5 points on the held-out problems (95% interval +0.1 to +100.0).'
-  held_out_efficiency: {baseline: 15.03, tuned: 84.55, gain: 69.52, low: 0.14, high: 100.0}
+      from_n: {1: 3.61, 3: 3.67}
+  verdict: 'Significant gain: 2.31 times more evaluations, but significantly more solved (100.0% against
+    18.8%). Efficiency changes by +68.5 points on the held-out problems (95% interval +0.3 to +100.0).'
+  held_out_efficiency: {baseline: 15.03, tuned: 83.53, gain: 68.51, low: 0.33, high: 100.0}
   held_out: folds
   problems: {train: 8, test: 8, min_n: 2, max_n: 10}
   score: [efficiency]
