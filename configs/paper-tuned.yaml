@@ -2,6 +2,7 @@
 preset: paper
 problems: {max_n: 100}
 score: [efficiency, solved]
+procedure: 1
 sampler: cmaes
 in_flight: 24
 trials: 1702

@@ -54,7 +54,7 @@ preset: paper
 field: [start]
 max_evals: 100
 tolerance: 0.1
-trials: 12
+trials: 60
 in_flight: 2
 seeds: 2
 final_seeds: 2

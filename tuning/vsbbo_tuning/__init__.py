@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 from vsbbo.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from vsbbo_tuning.search.samplers import AdditiveSampler, CmaSampler, TpeSampler
+    from vsbbo_tuning.samplers import AdditiveSampler, CmaSampler, TpeSampler
     from vsbbo_tuning.study import TuningResult, tune
 
 __all__ = ["AdditiveSampler", "CmaSampler", "TpeSampler", "TuningResult", "tune"]
 
 
 __getattr__, __dir__ = lazy_names(
-    __name__, TuningResult="study", tune="study", **dict.fromkeys(__all__[:3], "search.samplers")
+    __name__, TuningResult="study", tune="study", **dict.fromkeys(__all__[:3], "samplers")
 )

@@ -30,7 +30,7 @@ class _Group:
     """The runs of one cell that have not been handed out."""
 
     cell: Cell
-    seeds: deque[Sequence[int]]
+    seeds: deque[list[int]]
     seconds: float = math.inf  # the mean of those that have ended
     first_seconds: float = math.inf
     measured: int = 0
@@ -59,6 +59,7 @@ class Schedule:
         driver_lags = self._runs_left / max(self._runs, 1) > seconds_left / (
             seconds_left + self._given_seconds or 1
         )
+        fair: dict[str, float]
         if self._untried:
             queue, fair = self._first_runs(), {"fair_count": len(self._untried) // share}
         elif self._awaited and not (self._known and driver_lags):

@@ -38,15 +38,8 @@ FINAL_CAUTIONS = (0.4, 1.2)
 class Sampler(optuna.samplers.BaseSampler):
     """Random search: each axis is drawn evenly, on its scale.
 
-    In a plain Optuna study, give only a seed. The first finished trial is then the start, its parameters are
-    the space, and trials should run one at a time.
-
-    Args:
-        seed: A whole number of at least 0.
-        space: That of a vsbbo study. Trial 0 is its start.
-        in_flight: How many trials may be unfinished.
-        scores: How many the study has.
-        initial: The points of the next trials, which are all finished before the first draw.
+    Trial 0 is the start. The `initial` points come next, and all are finished before the first draw. Without
+    a space, it takes that and the start from the first finished trial of a plain Optuna study.
     """
 
     def __init__(
@@ -127,14 +120,6 @@ class AdditiveSampler(Sampler):
     def is_check(self, number: int) -> bool:
         """At 256, 512 and so on."""
         return number >= max(_FIRST_CHECK, len(self.given)) and number & (number - 1) == 0
-
-    def best_guess(self, caution: float = FINAL_CAUTIONS[0]) -> AxisValues:
-        """The model's best point, from the trials in `seen`. It is better than the trial with the best score.
-
-        Args:
-            caution: By how many standard deviations a value must beat the start's.
-        """
-        return self.space.start_point() | self.changes(self.seen, caution)
 
     def changes(self, seen: Sequence[Trial], caution: float) -> AxisValues:
         return self._moved(self._model_of(seen).best(caution))
