@@ -5,15 +5,19 @@ is useful: a study makes the same ones on one worker.
 """
 
 import argparse
+import os
 import tempfile
+import time
 from contextlib import nullcontext
-from pathlib import Path
+from functools import partial
 from unittest.mock import patch
 
 import sleepers
 from simulated_pool import COSTS, SimulatedPool
 
+from vsbbo.benchmark.execution import warm_up
 from vsbbo_cluster import connect
+from vsbbo_cluster.calls import Call
 from vsbbo_tuning import study, tune
 
 WORKERS = 32
@@ -39,10 +43,21 @@ def simulated(config):
         return tune(config, out).summary["spent"], pool.use
 
 
+def _started(_):
+    time.sleep(1)
+    return os.getpid()
+
+
+def start_workers(pool):
+    """On two cores that takes most of a minute, which a cluster would not need."""
+    started, prepare = set(), partial(warm_up, [], [])
+    while len(started) < WORKERS:
+        started |= {result.value for result in pool.map(_started, [[Call(0)]] * 2 * WORKERS, prepare)}
+
+
 def real(config):
     with tempfile.TemporaryDirectory() as out:
-        tune(config | {"trials": 50, "max_evals": 20}, Path(out, "warm"))  # for every worker to start
-        summary = tune(config, Path(out, "study")).summary
+        summary = tune(config, out).summary
     return summary["spent"], summary["usage"]
 
 
@@ -51,12 +66,13 @@ if __name__ == "__main__":
     parser.add_argument("problems", nargs="*", default=["fits", "catalogue"])
     parser.add_argument("--simulated-only", action="store_true")
     chosen = parser.parse_args()
-    with nullcontext() if chosen.simulated_only else connect(workers=WORKERS):
+    with nullcontext() if chosen.simulated_only else connect(workers=WORKERS) as pool:
         for name in chosen.problems:
             config = {"problems": f"{sleepers.__file__}:{name}", "trials": 500}
             spent, share = simulated(config)
             print(f"{name}: simulated {share:.0%}; evaluations {spent}", flush=True)
             if not chosen.simulated_only:
+                start_workers(pool)
                 really_spent, usage = real(config)
                 assert really_spent == spent, "The two studies differ."
                 print(f"{name}: real {usage['study_busy']:.0%} in {usage['study_seconds']:.0f} s", flush=True)

@@ -272,7 +272,7 @@ def test_a_second_upgrade_loses_no_candidate(sample, upgrade, scored):
     old_lines, second = lines_in(folder), upgrade()
     tune(work.DEFAULT_STUDY | {"trials": 25}, folder)
     carried = {row["first_step"] for row in rows_of(folder, second)[1:]}
-    cut_journal(folder, old_lines + 7 + scored)
+    cut_journal(folder, old_lines + 8 + scored)
     third = upgrade(gain_reduction=7)
     summary = tune(work.DEFAULT_STUDY | {"trials": 25}, folder).summary
     assert [len(rows_of(folder, version)) for version in (1, second, third)] == [24, scored, 3]

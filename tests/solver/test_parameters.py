@@ -186,7 +186,7 @@ def test_a_typed_preset_reads_like_a_clean_one(tmp_path):
     [
         ("memory: 3", "line 1.*under 'options:'"),
         ("options:\n  memory: 3\n  min_cosine: 7", "line 3.*min_cosine must be"),
-        ("format: 2", "upgrade"),
+        ("format: 3", "upgrade"),
         ("base: papr", "paper"),
         ("- 1", "mapping"),
     ],
