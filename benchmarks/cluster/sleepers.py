@@ -17,7 +17,7 @@ def _sleep():
     if _owed[0] > _NAP:
         began = time.perf_counter()
         time.sleep(_owed[0])
-        _owed[0] -= time.perf_counter() - began
+        _owed[0] = min(0.0, _owed[0] - (time.perf_counter() - began))
 
 
 def _decay_misfit(x, times, data):
