@@ -10,6 +10,7 @@ import tempfile
 import time
 from contextlib import nullcontext
 from functools import partial
+from importlib import import_module
 from unittest.mock import patch
 
 import sleepers
@@ -44,6 +45,7 @@ def simulated(config):
 
 
 def _started(_):
+    import_module("vsbbo_tuning.execution.runs")
     time.sleep(1)
     return os.getpid()
 
