@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from vsbbo.solver import EXTENSIONS, PARAMETERS
+from vsbbo.solver.extensions.constants import CONSTANTS
 from vsbbo.solver.paper.parameters import SWITCHES
 from vsbbo.solver.parameter_kinds import Rule
 
@@ -13,7 +14,11 @@ DOCS = Path(__file__).parents[2] / "docs"
 TABLES = {
     "parameters": ("algorithm.md", PARAMETERS),
     "switches": ("algorithm.md", SWITCHES),
-    "extensions": ("default-solver.md", {k: p for k, p in EXTENSIONS.items() if hasattr(p, "search")}),
+    "extensions": (
+        "default-solver.md",
+        {k: p for k, p in EXTENSIONS.items() if hasattr(p, "search") and k not in CONSTANTS},
+    ),
+    "constants": ("default-solver.md", CONSTANTS),
 }
 
 

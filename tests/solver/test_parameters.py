@@ -8,6 +8,7 @@ from scipy.optimize import rosen
 
 from vsbbo import InputError
 from vsbbo.solver import EXTENSIONS, PARAMETERS, Limits, Options, load_preset, save_preset, solve
+from vsbbo.solver.extensions.constants import CONSTANTS
 from vsbbo.solver.paper.parameters import SWITCHES
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
@@ -120,7 +121,24 @@ def test_a_switch_changes_a_run(name):
     assert not np.array_equal(points(rosen, Options()), points(rosen, Options({name: False})))
 
 
-@pytest.mark.parametrize("name", EXTENSIONS)
+@pytest.mark.parametrize("name", CONSTANTS)
+def test_a_constant_changes_a_run(name):
+    def runs(options):
+        rng = np.random.default_rng(0)
+        yield points(rugged, options, 4, 3000)
+        yield points(rosen, options.replace({"descent_allowance": 100}), 20, 3000)
+        yield points(ramp, options, 20, 3000)
+        yield points(lambda x: abs(np.cumsum(x) - 1).max(), options.replace({"restarts": False}), 4, 3000)
+        yield points(lambda x: rosen(x) + 0.1 * rng.normal(), options, 4, 3000)
+        yield points(lambda x: (x - 30) @ (x - 30) + 50 * rng.normal(), options)
+
+    span = CONSTANTS[name].search
+    assert not all(
+        map(np.array_equal, *(runs(load_preset("default", {name: end})) for end in (span.low, span.high)))
+    )
+
+
+@pytest.mark.parametrize("name", [name for name in EXTENSIONS if name not in CONSTANTS])
 def test_a_parameter_of_the_extensions_changes_a_run(name):
     value, n, function = EXTENSION_CASES.get(name, (False, 4, rugged))
     before, after = load_preset("default"), load_preset("default", {name: value})

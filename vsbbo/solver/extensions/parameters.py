@@ -1,5 +1,6 @@
 """The extensions' parameters. Every part is off unless a preset switches it on."""
 
+from vsbbo.solver.extensions.constants import CONSTANTS
 from vsbbo.solver.parameter_kinds import Count, Flag, Parameter, Real, Rule, Span, by_name
 
 
@@ -88,5 +89,5 @@ EXTENSIONS: dict[str, Parameter] = by_name(
     Flag("confirmation", (), "before Δ is reduced, probe random directions of length δ against it", False),
     Count("confirming_directions", (), "their number",
           2, least=1, search=Span(1, 10), only_with=_on("confirmation")),
-)
+) | CONSTANTS
 # fmt: on

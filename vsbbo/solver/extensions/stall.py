@@ -17,10 +17,6 @@ from vsbbo.solver.runtime.host import observer_raised
 
 # Gradients and parabolas find a small gain before the steps have shrunk, so few idle sweeps will do. Fitted.
 PATIENCE = 2
-# A descent above the best value must be able to catch up within this many times n + 2 evaluations. Fitted.
-HORIZON = 15.0
-# The leading descent gets a new allowance if the last one took this share off |f|. Fitted.
-BRISK_FALL = 0.1
 # Near an exact 0 every step is a large share of f. These guards end that chase:
 TRIFLING_STEP = 1e-6  # in units
 TRIFLING_SHARE = 1e-20  # of the whole run's gain
@@ -139,11 +135,11 @@ def is_promising(search: ExtendedSearch, rate: float) -> bool:
         lend_if_slow(search)
         return True
     restarts, f = search.restarts, search.point.f
-    brisk = f < restarts.rival_f and restarts.allowance_f - f > BRISK_FALL * abs(f)
+    brisk = f < restarts.rival_f and restarts.allowance_f - f > search.tune.brisk_fall * abs(f)
     if brisk and search.gate.evals >= restarts.allowance_end:
         renew_allowance(search)
-    catches_up = rate * HORIZON * max(len(search.point.x) + 2, search.gate.batch) >= f - restarts.catch_f
-    return catches_up and search.gate.evals < restarts.allowance_end
+    catch_up = rate * search.tune.catch_up_horizon * max(len(search.point.x) + 2, search.gate.batch)
+    return catch_up >= f - restarts.catch_f and search.gate.evals < restarts.allowance_end
 
 
 @kernel
@@ -152,7 +148,7 @@ def lend_if_slow(search: ExtendedSearch) -> None:
     gate, restarts, f = search.gate, search.restarts, search.point.f
     may_lend = restarts.lender != 0 and not (restarts.active or gate.is_noisy)
     if may_lend and gate.evals >= restarts.allowance_end and running(gate):
-        is_brisk = restarts.allowance_f - f > BRISK_FALL * abs(f)
+        is_brisk = restarts.allowance_f - f > search.tune.brisk_fall * abs(f)
         if not is_brisk and observer_raised(restarts.lender):
             gate.ending = Ending.RAISED.value
         renew_allowance(search)

@@ -35,10 +35,8 @@ MOST_CONJUGATE_VARIABLES = 40  # with more, settling does not wait for the n² e
 TRIFLE_OF_FALL, TRIFLE, TRIFLE_OF_VALUE = 1e-16, 1e-14, 1e-12
 SHORTEST = 1e-13  # relative to x
 # The rest are fitted.
-FIRST_LENGTH, FIRST_RISE = 0.5, 200.0  # in reaches at most, and in standard deviations
 CALM, STORMY = 3.0, 10.0  # means of (slope / its error)² below and above which the replicates change
 REPLICATE_GROWTH, MOST_BLIND_GENERATIONS = 1.5, 5
-TURN_INTERVAL = 1.5  # evaluations between two turns of the axes, relative to those of one
 SHORTEST_DRIFT, LONGEST_DRIFT = 0.5, 8.0
 
 
@@ -91,9 +89,9 @@ def _begin(search: ExtendedSearch) -> None:
     # A curvature that was measured in the noise is too high. The run's gain gives another scale.
     least = math.sqrt(estimate.noise / (fall(search) + TINY))
     for i in range(len(frame.lengths)):
-        length, curvature = FIRST_LENGTH * reach(search, i), search.shape.curvatures[i]
+        length, curvature = search.tune.averaging_first_length * reach(search, i), search.shape.curvatures[i]
         if curvature > 0.0:
-            clear = math.sqrt(FIRST_RISE * estimate.noise / curvature)
+            clear = math.sqrt(search.tune.averaging_first_rise * estimate.noise / curvature)
             length = min(length, max(SHORTEST * max(abs(estimate.x[i]), length), clear, least * length))
         frame.lengths[i] = min(length, 0.5 * (gate.upper[i] - gate.lower[i]))
     align_frame(frame)
@@ -164,6 +162,8 @@ def _settle_or_turn(search: ExtendedSearch, gap: float) -> None:
     needed = KINKED_REPLICATES if estimate.generation <= estimate.kinked_until else SETTLED_REPLICATES
     if is_close and is_conjugate and estimate.calm >= CALM_GENERATIONS and estimate.replicates >= needed:
         estimate.is_settled = True
-    is_due = search.gate.evals - estimate.turned_at >= TURN_INTERVAL * 2 * size * (size - 1)
+    is_due = search.gate.evals - estimate.turned_at >= search.tune.averaging_turn_interval * 2 * size * (
+        size - 1
+    )
     if estimate.generation > 1 and len(search.frame.axes) > 0 and (is_due or (is_close and not is_conjugate)):
         turn_axes(search)

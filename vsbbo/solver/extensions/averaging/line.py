@@ -30,8 +30,6 @@ from vsbbo.solver.runtime.vectors import add_scaled, copy
 LONGEST = 4.0  # in reaches; a convention
 ON_BOUND, ROUNDING = 1e-9, 1e-15  # guards
 # The rest are fitted.
-FARTHEST_MOVE = 2.0  # in half-lengths
-LEAST_TRUST = 0.4  # the share of the way to its minimiser that a line moves at least
 FAINT = 8.0  # a line that rises by fewer errors shows too little
 SURE_REPLICATES = 16  # with so many, a variable that is faint over its whole range has no effect
 # A line is too long once its bias exceeds so many errors and this share of the slope, or once it flattens.
@@ -128,8 +126,9 @@ def _move(search: ExtendedSearch, half: float, here: float, score: float, low: f
     """Part of the way to the minimiser, so that earlier generations keep their weight."""
     gate, estimate, curve = search.gate, search.estimate, search.estimate.curve
     slope = slope_at(curve, here)
-    best = downhill_minimiser(curve, here, max(-FARTHEST_MOVE, low), min(FARTHEST_MOVE, high))
-    trust = max(LEAST_TRUST, 1.0 - 1.0 / estimate.surprise, 1.0 - SIGNIFICANT / (score * score))
+    farthest, least_trust = search.tune.averaging_farthest_move, search.tune.averaging_least_trust
+    best = downhill_minimiser(curve, here, max(-farthest, low), min(farthest, high))
+    trust = max(least_trust, 1.0 - 1.0 / estimate.surprise, 1.0 - SIGNIFICANT / (score * score))
     if slope_bias_at(curve, here) > abs(slope):
         trust *= abs(slope) / slope_bias_at(curve, here)
     is_onto_bound = abs(score) > SIGNIFICANT and not low < best < high

@@ -21,14 +21,11 @@ from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import accumulate, add_scaled, copy, dot, fill, scale
 
-# A step must gain between these shares of what its slope promises. The first is usual, the second fitted.
-ARMIJO, GOLDSTEIN = 1e-4, 0.7
+ARMIJO = 1e-4  # the usual share of what its slope promises that a step must gain
 # Fitted:
 GROWTH, MOST_SHRINK = 2.5, 0.2  # of a step, in the line search
 NARROWEST_BRACKET = 1.01
 BLIND_SHRINK, MOST_LEVELS = 0.3, 5  # in rounds, so many trials are announced before any value is known
-DIFFERENCE = 1e-3  # relative to the last step
-RETREAT = 0.3  # after a line without gain, the length of a random move and of the steps
 KINK_WINDOW, VALLEY_WINDOW = 4, 3  # steps without gain that end it; at a kink, n / 2 more
 # Guards:
 MOST_TRIALS = 30
@@ -47,7 +44,7 @@ def follow_kink(search: ExtendedSearch, radius: float) -> bool:
         frame.lengths[i] = radius * min(reach(search, i), gate.upper[i] - gate.lower[i])
     align_frame(frame)
     _jiggle(search, 1.0)
-    _differences(search, DIFFERENCE)
+    _differences(search, search.tune.ridge_difference)
     norm = _norm(frame.slopes, frame.size)
     if not 0.0 < norm < math.inf:
         return True
@@ -91,8 +88,8 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
             _differences(search, _width(search, length))
             _update_metric(frame, direction, position)
         else:
-            length *= RETREAT
-            _jiggle(search, RETREAT * length if at_kink else 0.0)
+            length *= search.tune.ridge_retreat
+            _jiggle(search, search.tune.ridge_retreat * length if at_kink else 0.0)
             _differences(search, _width(search, length))
         count_iteration(search)
         steps += 1
@@ -127,7 +124,7 @@ def _step_past_kink(search: ExtendedSearch, slope: float) -> tuple[float, float,
             high, high_f = position, value
         else:
             low, low_f = position, value
-            if share < GOLDSTEIN:
+            if share < search.tune.ridge_goldstein:
                 high_f = math.inf
                 break
         if high < NARROWEST_BRACKET * low:
@@ -201,7 +198,7 @@ def _update_metric(frame: Frame, direction: Vector, position: float) -> None:
 def _width(search: ExtendedSearch, length: float) -> float:
     """Of the differences after a step of this length. In the metric, the curvature is about 1."""
     return max(
-        DIFFERENCE * length,
+        search.tune.ridge_difference * length,
         min(NOISE_CLEARANCE * noise_level(search) / length, 2.0 * math.sqrt(noise_level(search))),
     )
 

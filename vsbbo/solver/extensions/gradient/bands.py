@@ -18,7 +18,6 @@ NARROWEST, WIDEST = 0.1, 0.6  # the range of ln |derivative| in a band; the last
 FIRST_STEP = 0.6  # along a band, relative to the gradient step
 IDLE_SHRINK = 0.25  # of the step of a band that did not move
 ROUND_STEP = 0.5  # first trial beyond a round's end, relative to the round's move
-NEEDED_LEAD = 1.3  # over the gradient step's gain per evaluation, for another round
 FIRST_REST, REST_GROWTH = 6, 3  # gradient steps without bands, after bands that did not pay
 
 
@@ -37,7 +36,7 @@ def search_bands(search: ExtendedSearch, start_f: float) -> None:
     while running(gate):
         round_f, round_evals = point.f, gate.evals
         _search_round(search, 2 * levels)
-        needed = NEEDED_LEAD * (gate.evals - round_evals) / n * min(start_f - point.f, abs(point.f))
+        needed = search.tune.band_lead * (gate.evals - round_evals) / n * min(start_f - point.f, abs(point.f))
         if gate.evals - first_evals >= tune.band_budget * n or not round_f - point.f > needed:
             break
     # Steps along bands spoil the conjugacy of the L-BFGS directions, so they must pay.

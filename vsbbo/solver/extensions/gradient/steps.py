@@ -20,10 +20,7 @@ from vsbbo.solver.runtime.vectors import dot
 ROUNDING = 1e-14  # a smaller share of |f| is no gain; a guard
 # Fitted:
 LEAST_STEPS = 2  # between two sweeps
-FAST_FALL = 0.17  # a step that takes this share off |f| is followed by another, whatever the sweeps gain
 NOISE_SURPRISE = 1e4  # with this much more noise than was assumed, wider forward differences will do
-LONGEST_NEWTON_STEP, LONGEST_BLIND_STEP = 4.0, 0.5  # in reaches, with and without a pair
-OPTIMISM = 1.3  # the first trial aims at this times the last gain
 
 
 @kernel
@@ -44,7 +41,7 @@ def gradient_steps(search: ExtendedSearch) -> None:
         pace.last_gain = gain
         rate = gain / evals if steps == 1 else 0.5 * (rate + gain / evals)
         keeps_up = pace.swept and rate > tune.gradient_patience * pace.sweep_rate
-        goes_on = (keeps_up or gain > FAST_FALL * abs(start_f)) and gain > max(
+        goes_on = (keeps_up or gain > search.tune.gradient_fast_fall * abs(start_f)) and gain > max(
             search.step.gain, unwanted_gain(search)
         )
         if steps >= least and not (goes_on and is_promising(search, rate)):
@@ -116,7 +113,7 @@ def _first_step(search: ExtendedSearch, slope: float) -> float:
     for i in range(len(direction)):
         longest = max(longest, abs(direction[i]) / reach(search, i))
     if search.secants.count > 0:
-        return min(1.0, LONGEST_NEWTON_STEP / longest)
+        return min(1.0, search.tune.longest_newton_step / longest)
     gain = last_gain if last_gain > 0.0 else abs(search.point.f)
-    most = LONGEST_BLIND_STEP / longest
-    return min(OPTIMISM * gain / -slope, most) if gain > 0.0 else most
+    most = search.tune.longest_blind_step / longest
+    return min(search.tune.gradient_optimism * gain / -slope, most) if gain > 0.0 else most

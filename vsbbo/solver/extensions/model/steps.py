@@ -23,17 +23,8 @@ MOST_FAILURES = 2
 STEPS_IN_A_ROUND = 6
 MISSES_BEFORE_KINK_TEST = 3  # and this many times as many before each further one
 SMOOTH_FALL = 0.7  # but not if this share of |f| has gone since the last
-# In radii of the trust region:
-SHORTEST_STEP = 0.07
-PROBE_LENGTH = 0.4
 KINK_TEST_FACTOR = 4.0  # the radius of the test for a kink, relative to the trust region
-FIRST_RADIUS = 0.75  # relative to the sweep's steps
-# A step has failed below the first share of the promised gain, and has excelled above the second.
-LEAST_RATIO, HIGH_RATIO = 0.015, 1.1
-# The radius shrinks by these factors:
-AFTER_SHORT_STEP, AFTER_FAILURE, AFTER_TWO_FAILURES, MOST_SHRINK = 0.85, 0.8, 0.55, 0.43
-# After a success it is this times the step's length:
-AFTER_SUCCESS, AFTER_EXCELLING = 1.6, 2.7
+AFTER_SHORT_STEP, MOST_SHRINK = 0.85, 0.43  # factors of the radius
 
 
 @kernel
@@ -96,7 +87,7 @@ def _begin(search: ExtendedSearch) -> bool:
         if _is_held(search, i):
             drop_points_off(search.fit, i, search.point.x[i])
             continue
-        k, length = model.size, FIRST_RADIUS * math.sqrt(mean_square / count * diagonal[i])
+        k, length = model.size, search.tune.model_first_radius * math.sqrt(mean_square / count * diagonal[i])
         fill(model.axes[k], 0.0)
         fill(model.inverse[k], 0.0)
         model.axes[k, i], model.inverse[k, i] = length, 1.0 / length
@@ -116,26 +107,26 @@ def _is_held(search: ExtendedSearch, i: int) -> bool:
 @kernel
 def _step(search: ExtendedSearch, failed_before: bool) -> bool:
     """Try the model's minimiser, resize the region by how well it predicted, and return whether it failed."""
-    model, start_f = search.model, search.point.f
+    model, tune, start_f = search.model, search.tune, search.point.f
     if failed_before:  # though the points were well spread
-        zoom(model, AFTER_TWO_FAILURES)
+        zoom(model, tune.model_after_two_failures)
     promised = minimize_in_box(model, search.gate, search.point.x)
     length = math.sqrt(dot(model.move, model.move))
-    if not (promised > noise_level(search) and length > SHORTEST_STEP):
+    if not (promised > noise_level(search) and length > tune.model_shortest_step):
         zoom(model, AFTER_SHORT_STEP)
         return True
     ratio = (start_f - _try_move(search)) / promised
-    failed = not ratio > LEAST_RATIO
-    growth = AFTER_EXCELLING if ratio > HIGH_RATIO else AFTER_SUCCESS
-    zoom(model, AFTER_FAILURE if failed else max(MOST_SHRINK, length * growth))
+    failed = not ratio > tune.model_least_ratio
+    growth = tune.model_after_excelling if ratio > tune.model_high_ratio else tune.model_after_success
+    zoom(model, tune.model_after_failure if failed else max(MOST_SHRINK, length * growth))
     return failed
 
 
 @kernel
 def _probe(search: ExtendedSearch) -> bool:
     """Try a point in the direction that `_find_doubt` chose, downhill. That never counts as a failed step."""
-    model = search.model
-    scale(model.move, -PROBE_LENGTH if dot(model.gradient, model.move) > 0.0 else PROBE_LENGTH)
+    model, length = search.model, search.tune.model_probe_length
+    scale(model.move, -length if dot(model.gradient, model.move) > 0.0 else length)
     _try_move(search)
     return False
 
