@@ -15,7 +15,7 @@ from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
-from vsbbo.benchmark.solvers.kinds import Solver, Vsbbo
+from vsbbo.benchmark.solvers.kinds import BOUNDS_HINT, Solver, Vsbbo
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.config import ConfigSource, Loaded, load_config
 from vsbbo.errors import InputError
@@ -37,6 +37,7 @@ class Campaign:
     seeds: int
     protocol: Protocol
     resources: Resources
+    left_out: tuple[str, ...] = ()  # solvers that cannot take the problems' bounds
 
     def outline(self) -> Outline:
         return Outline(
@@ -48,6 +49,7 @@ class Campaign:
             ),
             seeds=self.seeds,
             variants=tuple(variant.name for variant in self.variants),
+            left_out=self.left_out,
         )
 
     def resolved_config(self) -> dict[str, Any]:
@@ -112,20 +114,26 @@ def _resolve(loaded: Loaded[CampaignConfig]) -> Campaign:
     variants: dict[str, Variant] = {}
     for index, features in enumerate(config.features):
         with loaded.at("features", index):
-            _add(variants, features.variant())
+            _add(variants, variant := features.variant())
+            variant.check_fits(problems)
     solvers: dict[str, Solver] = {}
     for index, entry in enumerate(config.solvers):
         with loaded.at("solvers", index):
             for solver in _expand(entry, loaded.folder_of("solvers", index)):
                 _add(solvers, solver)
+    bounded = next((problem for problem in problems if problem.bounds), None)
+    left_out = tuple(name for name, solver in solvers.items() if bounded and not solver.takes_bounds)
+    if bounded and len(left_out) == len(solvers):
+        raise loaded.error("solvers", f"none can take the bounds of '{bounded.name}'. {BOUNDS_HINT}")
     return Campaign(
         loaded.name,
         problems,
         [*variants.values()],
-        [*solvers.values()],
+        [solver for name, solver in solvers.items() if name not in left_out],
         config.seeds,
         config.protocol,
         config.resources,
+        left_out,
     )
 
 

@@ -17,7 +17,7 @@ from vsbbo.benchmark.results.record import TRACE_DTYPE, RunRecord, Status
 from vsbbo.benchmark.solvers.kinds import Peer, Solver, Vsbbo
 from vsbbo.errors import WorkError
 from vsbbo.objectives.function import as_function
-from vsbbo.solver import Ending, GatedObjective, Limits, Objective, Outcome, Run, RunEnded, library
+from vsbbo.solver import Box, Ending, GatedObjective, Limits, Objective, Outcome, Run, RunEnded, library
 from vsbbo.solver.values import as_value
 
 MAX_MESSAGE_LENGTH = 500
@@ -97,7 +97,7 @@ def execute(
     # Solvers probe where functions overflow, and thousands of runs would each say so.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            x0, f0 = checked_start(objective, x0, variant, own_seed)
+            x0, f0 = checked_start(objective, x0, variant, own_seed, problem.bounds)
         except (Exception, SystemExit) as error:
             return run.record(Status.ERROR, f"At the start: {_described(error)}")
         if problem.fbest is not None and f0 < problem.fbest:
@@ -106,14 +106,14 @@ def execute(
 
 
 def checked_start(
-    objective: Objective, x0: np.ndarray, variant: Variant, seed: int
+    objective: Objective, x0: np.ndarray, variant: Variant, seed: int, bounds: Box | None = None
 ) -> tuple[np.ndarray, float]:
     """The start and its value, which no solver pays for. A move that leaves the domain is shortened."""
     starts: Iterable[np.ndarray] = [x0]
     if variant.move_start:
         move = start_move(variant, x0, seed)
         starts = (x0 + move * 0.5**halvings for halvings in range(_MAX_HALVINGS))
-    for start in starts:
+    for start in starts if bounds is None else (np.clip(each, *bounds) for each in starts):
         f0 = as_value(as_function(objective)(start.copy()))
         if math.isfinite(f0):
             return start, f0
@@ -121,12 +121,13 @@ def checked_start(
 
 
 def _solve(run: RunSpec, objective: Objective, x0: np.ndarray, f0: float, seed: int) -> RunRecord:
-    limits = run.limits(f0)
+    limits, bounds = run.limits(f0), run.problem.bounds
     featured = None
     if run.variant.wraps_objective:
         featured = FeaturedProblem(objective, x0, run.variant, seed, limits)
         objective, x0, limits = featured.objective, featured.x0, featured.limits
-    gated, work = _behind_gate(run.solver, objective, x0, seed, limits)
+        bounds = bounds and featured.inner_box(bounds)
+    gated, work = _behind_gate(run.solver, objective, x0, seed, limits, bounds)
     if featured is not None:
         featured.attach(gated.gate)
     error = _attempt(work, limits)
@@ -135,13 +136,13 @@ def _solve(run: RunSpec, objective: Objective, x0: np.ndarray, f0: float, seed: 
 
 
 def _behind_gate(
-    solver: Solver, objective: Objective, x0: np.ndarray, seed: int, limits: Limits
+    solver: Solver, objective: Objective, x0: np.ndarray, seed: int, limits: Limits, bounds: Box | None
 ) -> tuple[Run | GatedObjective, Callable[[], object]]:
     if isinstance(solver, Vsbbo):
-        run = Run(objective, x0, solver.options, seed, limits, batch=solver.batch)
+        run = Run(objective, x0, solver.options, seed, limits, bounds, batch=solver.batch)
         return run, run.execute
-    start = solver.starter(x0, seed, limits)
-    gated = GatedObjective(objective, x0.size, limits)
+    start = solver.starter(x0, seed, limits, bounds)
+    gated = GatedObjective(objective, x0.size, limits, bounds)
     return gated, lambda: start(gated)
 
 

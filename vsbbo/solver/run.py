@@ -202,10 +202,11 @@ class GatedObjective(_Gated):
         objective: A function of x alone, or a compiled objective such as a CUTEst problem.
         n: The number of variables.
         limits: When the run ends.
+        bounds: The lower and the upper bounds, as two arrays. A point outside them is moved onto them.
     """
 
-    def __init__(self, objective: Objective, n: int, limits: Limits) -> None:
-        super().__init__(objective, np.zeros(n), limits, None)
+    def __init__(self, objective: Objective, n: int, limits: Limits, bounds: Box | None = None) -> None:
+        super().__init__(objective, np.zeros(n), limits, bounds)
         self._request = Request(gate=self.gate, x=np.zeros(n))
         self._x, self._address = self._request.x, self._request.address
 

@@ -1,8 +1,11 @@
 """Problem features: the ways in which a campaign can change each of its problems."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.results.record import PLAIN
+from vsbbo.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class Variant:
     def is_random(self) -> bool:
         """Whether each seed meets another problem."""
         return bool(self.noise or self.absolute_noise or self.move_start or self.changes_variables)
+
+    def check_fits(self, problems: Iterable[ProblemSpec]) -> None:
+        for problem in problems if self.rotate else ():
+            if problem.bounds:
+                raise InputError(f"rotate would turn the box of '{problem.name}'. Leave out one of the two.")
 
 
 NO_FEATURES = Variant()

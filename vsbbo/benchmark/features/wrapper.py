@@ -20,7 +20,7 @@ from vsbbo.cache import digest
 from vsbbo.native.machine_code import load_functions
 from vsbbo.native.objective import NativeObjective
 from vsbbo.native.struct import Vector
-from vsbbo.solver import TRACE_DTYPE, Limits, Objective, Outcome, library
+from vsbbo.solver import TRACE_DTYPE, Box, Limits, Objective, Outcome, library
 from vsbbo.solver.library import kernel_sources
 from vsbbo.solver.runtime.state import Gate, Random, new_gate
 from vsbbo.solver.values import as_value
@@ -71,6 +71,15 @@ class FeaturedProblem:
             trace=new_gate(self._inner, x0, limits).trace,
         )
         self.objective = self._wrapper(hasattr(problem, "native_objective"))
+
+    def inner_box(self, bounds: Box) -> Box:
+        """The bounds of y, and the start is moved into them. Rounding must not carry x over its own."""
+        units = self._state.frame.units
+        lower, upper = (end / units for end in bounds)
+        upper = np.where(upper * units > bounds[1], np.nextafter(upper, -np.inf), upper)
+        lower = np.minimum(np.where(lower * units < bounds[0], np.nextafter(lower, np.inf), lower), upper)
+        np.clip(self.x0, lower, upper, out=self.x0)
+        return lower, upper
 
     def attach(self, gate: Gate) -> None:
         self._state.gate = gate

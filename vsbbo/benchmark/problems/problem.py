@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from vsbbo import cutest
 from vsbbo.objectives.function import prepare
+from vsbbo.solver import Box
 
 # A process keeps every small instance that it has loaded, but only the last few large ones.
 _LARGE_COST = 50_000
@@ -28,6 +29,8 @@ class Problem:
         fbest: the lowest value known. Without it, the best value of the campaign serves.
         family: problems of one family stay on the same side of a study's split. By default the name.
         args: further arguments of `fun`. With them, many problems can share one compiled function.
+        bounds: a (low, high) pair for each variable, as `vsbbo.minimize` takes them. No point outside them is
+            evaluated.
     """
 
     name: str
@@ -36,6 +39,7 @@ class Problem:
     fbest: float | None = None
     family: str | None = None
     args: Any = ()
+    bounds: Any = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,15 @@ class ProblemSpec:
         name, n = instance.name, instance.n
         facts = (instance.fbest, instance.family, instance.split, instance.cost)
         return cls(name, n, *facts, entry=f"{name}:{n}", fingerprint=f"f0 = {instance.f0:.8g}")
+
+    @property
+    def bounds(self) -> Box | None:
+        """The lower and the upper ends, if any is finite."""
+        return (
+            None
+            if self.own is None or self.own.bounds is None
+            else (self.own.bounds[:, 0], self.own.bounds[:, 1])
+        )
 
     def load(self) -> tuple[Any, np.ndarray]:
         """The function, and a fresh copy of the start."""

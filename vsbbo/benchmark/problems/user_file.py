@@ -10,6 +10,7 @@ import numpy as np
 
 from vsbbo.benchmark.names import check_name
 from vsbbo.benchmark.problems.problem import Problem, ProblemSpec
+from vsbbo.box import parse_bounds
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.fingerprint import fingerprint
 from vsbbo.objectives.function import prepare
@@ -19,7 +20,8 @@ from vsbbo.usercode import load_attribute, split_reference
 # Only a first guess for scheduling: a short NumPy function, in the catalogue's unit.
 _ASSUMED_COST = 5000.0
 _KEYS = [part.name for part in fields(Problem)]
-_ATTRIBUTES = [key for key in _KEYS if key != "args"]  # Another kind of object may have `args` of its own.
+# Another kind of object may mean something else by these.
+_ATTRIBUTES = [key for key in _KEYS if key not in ("args", "bounds")]
 _REQUIRED = [part.name for part in fields(Problem) if part.default is MISSING]
 _FORM = "Write each as vsbbo.benchmark.Problem(name, fun, x0, fbest=None), or as a dict with those keys."
 
@@ -80,7 +82,17 @@ def _checked(problem: Problem) -> Problem:
     fbest = problem.fbest
     if fbest is not None and not (is_number(fbest) and math.isfinite(fbest)):
         raise InputError(f"fbest of '{problem.name}' must be a finite number, or None if it is not known.")
-    return replace(problem, x0=x0, args=args, fbest=None if fbest is None else float(fbest))
+    fbest, bounds = None if fbest is None else float(fbest), _checked_bounds(problem, x0)
+    return replace(problem, x0=x0, args=args, fbest=fbest, bounds=bounds)
+
+
+def _checked_bounds(problem: Problem, x0: np.ndarray) -> np.ndarray | None:
+    """A row for each variable, unless all ends are open."""
+    lower, upper = parse_bounds(problem.bounds, x0.size)
+    for i in np.flatnonzero((x0 < lower) | (x0 > upper)):
+        raise InputError(f"x0[{i}] of '{problem.name}' is {x0[i]:g}, outside ({lower[i]:g}, {upper[i]:g}).")
+    ends = np.column_stack([lower, upper])
+    return ends if np.isfinite(ends).any() else None
 
 
 def _spec(problem: Problem, entry: str) -> ProblemSpec:
@@ -92,6 +104,8 @@ def _spec(problem: Problem, entry: str) -> ProblemSpec:
         split=None,
         cost=_ASSUMED_COST,
         entry=entry,
-        fingerprint=fingerprint(problem.fun, problem.x0, *problem.args),
+        fingerprint=fingerprint(
+            problem.fun, problem.x0, *problem.args, *([] if problem.bounds is None else [problem.bounds])
+        ),
         own=problem,
     )

@@ -31,6 +31,7 @@ class Outline:
     seeds: int
     variants: tuple[str, ...] = (PLAIN,)
     superseded: tuple[str, ...] = ()  # those of the solvers that are other versions: shown, but run no more
+    left_out: tuple[str, ...] = ()  # solvers of the config that cannot take the problems' bounds
 
     @property
     def run_count(self) -> int:
@@ -54,4 +55,5 @@ class Outline:
             seeds=data["seeds"],
             variants=tuple(data["variants"]),
             superseded=tuple(data.get("superseded", ())),
+            left_out=tuple(data.get("left_out", ())),
         )

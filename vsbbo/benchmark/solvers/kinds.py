@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.peers import METHODS
-from vsbbo.solver import EXTENSIONS, Limits, Options, solver_version
+from vsbbo.solver import BANDED_VERSION, EXTENSIONS, Box, Limits, Options, solver_version
 
+BOUNDS_HINT = "VSBBO and most peers can, and so can a function with an argument `bounds`."
 _VERSION = ", version "
 
 
@@ -34,6 +35,7 @@ class Vsbbo:
     stand_in_for: str = ""
     batch: int = 1
     deterministic = False
+    takes_bounds = True
 
     @property
     def version(self) -> int:
@@ -48,10 +50,10 @@ class Vsbbo:
         return {"solver": f"VSBBO{_VERSION}{self.version}", **self.options.changes(), **width}
 
     def version_in(self, meaning: Mapping[str, Any]) -> int | None:
-        """The paper's algorithm has one version. To change to it or from it is to choose another solver."""
+        """To change to the paper's algorithm or from it is to choose another solver."""
         version = _version_in(meaning, "VSBBO")
         switches = (name for name, parameter in EXTENSIONS.items() if parameter.only_with is None)
-        was_extended = version != 1 or any(map(meaning.get, switches))
+        was_extended = version not in (1, BANDED_VERSION) or any(map(meaning.get, switches))
         return version if was_extended == self.options.is_extended else None
 
 
@@ -74,6 +76,10 @@ class Peer:
         return METHODS[self.source].deterministic
 
     @property
+    def takes_bounds(self) -> bool:
+        return METHODS[self.source].takes_bounds
+
+    @property
     def version(self) -> int:
         return METHODS[self.source].version
 
@@ -87,10 +93,13 @@ class Peer:
     def version_in(self, meaning: Mapping[str, Any]) -> int | None:
         return _version_in(meaning, self.source)
 
-    def starter(self, x0: np.ndarray, seed: int, limits: Limits) -> Callable[[Any], object]:
+    def starter(
+        self, x0: np.ndarray, seed: int, limits: Limits, bounds: Box | None = None
+    ) -> Callable[[Any], object]:
         """The run, as a function of the gated objective. What is slow is done before the clock starts."""
         self.import_library()
-        return lambda fun: METHODS[self.source].run(fun, x0, limits.max_evals, seed, **self.options)
+        options = {**self.options, **({"bounds": bounds} if bounds else {})}
+        return lambda fun: METHODS[self.source].run(fun, x0, limits.max_evals, seed, **options)
 
     def import_library(self) -> None:
         with warnings.catch_warnings(action="ignore"):
@@ -112,6 +121,11 @@ class UserSolver:
     version = 1
     OFFERED = ("max_evals", "max_time", "seed")
 
+    @property
+    def takes_bounds(self) -> bool:
+        """It names them, and they are no option of its own."""
+        return "bounds" in inspect.signature(self.function).parameters and "bounds" not in self.options
+
     def settings(self) -> dict[str, Any]:
         return dict(self.options)
 
@@ -125,12 +139,15 @@ class UserSolver:
         offered = dict(zip(self.OFFERED, (limits.max_evals, limits.max_time, seed), strict=True))
         parameters = inspect.signature(self.function).parameters
         takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-        return {
-            key: value for key, value in offered.items() if takes_all or key in parameters
-        } | self.settings()
+        keywords: dict[str, Any] = {key: offered[key] for key in offered if takes_all or key in parameters}
+        if "bounds" in parameters and parameters["bounds"].default is inspect.Parameter.empty:
+            keywords["bounds"] = None
+        return keywords | self.settings()
 
-    def starter(self, x0: np.ndarray, seed: int, limits: Limits) -> Callable[[Any], object]:
-        keywords = self.keywords(seed, limits)
+    def starter(
+        self, x0: np.ndarray, seed: int, limits: Limits, bounds: Box | None = None
+    ) -> Callable[[Any], object]:
+        keywords = self.keywords(seed, limits) | ({"bounds": np.column_stack(bounds)} if bounds else {})
         return lambda fun: self.function(fun, x0, **keywords)
 
 

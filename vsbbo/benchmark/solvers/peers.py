@@ -2,7 +2,8 @@
 
 The common rule: switch off limits and convergence tests, so that the protocol alone ends a run. Steps and
 memories are the best of a few values that were tried on the training families.
-Each function takes the gated objective, the start, the budget, the seed and the options.
+Each function takes the gated objective, the start, the budget, the seed and the options; and `bounds`, if the
+problem has any.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,6 +12,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+
+from vsbbo.solver import Box
 
 Function = Callable[[np.ndarray], float]
 
@@ -22,9 +25,20 @@ def _scales(x0: np.ndarray) -> np.ndarray:
     return np.maximum(1.0, np.abs(x0))
 
 
-def _box(x0: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
-    """The global solvers need bounds, and the problems have none."""
-    return x0 - radius * _scales(x0), x0 + radius * _scales(x0)
+def _steps(x0: np.ndarray, step: float, bounds: Box | None) -> np.ndarray:
+    """At most a quarter of each range. A fixed variable keeps its step, which must not be 0."""
+    steps = step * _scales(x0)
+    widths = np.inf if bounds is None else bounds[1] - bounds[0]
+    return np.where(widths > 0, np.minimum(steps, widths / 4), steps)
+
+
+def _box(x0: np.ndarray, radius: float, bounds: Box | None) -> Box:
+    """The global solvers need an end where the problem has none."""
+    around = x0 - radius * _scales(x0), x0 + radius * _scales(x0)
+    if bounds is None:
+        return around
+    lower, upper = np.where(np.isfinite(bounds), bounds, around)
+    return lower, np.maximum(upper, np.nextafter(lower, np.inf))
 
 
 def _scipy_local(
@@ -34,43 +48,76 @@ def _scipy_local(
     x0: np.ndarray,
     budget: int,
     seed: int,
+    bounds: Box | None = None,
     **options: Any,
 ) -> None:
-    from scipy.optimize import minimize
+    from scipy.optimize import Bounds, minimize
 
     jac = options.pop("jac", None)
     if "step" in options:
-        options["initial_simplex"] = np.vstack([x0, x0 + np.diag(options.pop("step") * _scales(x0))])
-    minimize(fun, x0, method=method, jac=jac, options=dict.fromkeys(limits, budget + 1) | options)
+        options["initial_simplex"] = np.vstack([x0, x0 + np.diag(_steps(x0, options.pop("step"), bounds))])
+    options = dict.fromkeys(limits, budget + 1) | options
+    minimize(fun, x0, method=method, jac=jac, bounds=bounds and Bounds(*bounds), options=options)
 
 
 def _differential_evolution(
-    fun: Function, x0: np.ndarray, budget: int, seed: int, radius: float, **options: Any
+    fun: Function,
+    x0: np.ndarray,
+    budget: int,
+    seed: int,
+    radius: float,
+    bounds: Box | None = None,
+    **options: Any,
 ) -> None:
     from scipy.optimize import Bounds, differential_evolution
 
-    bounds, rng = Bounds(*_box(x0, radius)), np.random.default_rng(seed)
+    box, rng = Bounds(*_box(x0, radius, bounds)), np.random.default_rng(seed)
+    if bounds:  # SciPy's rounding can put a start on a bound outside it.
+        margin = 1e-9 * (box.ub - box.lb)
+        x0 = np.clip(x0, box.lb + margin, box.ub - margin)
     while True:  # restart when the population has collapsed; the gate ends the loop
-        differential_evolution(fun, bounds, x0=x0, maxiter=budget, rng=rng, **options)
+        differential_evolution(fun, box, x0=x0, maxiter=budget, rng=rng, **options)
 
 
 def _dual_annealing(
-    fun: Function, x0: np.ndarray, budget: int, seed: int, radius: float, **options: Any
+    fun: Function,
+    x0: np.ndarray,
+    budget: int,
+    seed: int,
+    radius: float,
+    bounds: Box | None = None,
+    **options: Any,
 ) -> None:
     from scipy.optimize import Bounds, dual_annealing
 
-    bounds = Bounds(*_box(x0, radius))
-    dual_annealing(fun, bounds, x0=x0, maxiter=budget, maxfun=budget + 1, rng=seed, **options)
+    box = Bounds(*_box(x0, radius, bounds))
+    dual_annealing(fun, box, x0=x0, maxiter=budget, maxfun=budget + 1, rng=seed, **options)
 
 
-def _direct(fun: Function, x0: np.ndarray, budget: int, seed: int, radius: float, **options: Any) -> None:
+def _direct(
+    fun: Function,
+    x0: np.ndarray,
+    budget: int,
+    seed: int,
+    radius: float,
+    bounds: Box | None = None,
+    **options: Any,
+) -> None:
     from scipy.optimize import Bounds, direct
 
     points = min(budget + 1, DIRECT_MAX_NUMBERS // x0.size)
-    direct(fun, Bounds(*_box(x0, radius)), maxfun=points, maxiter=points, **options)
+    direct(fun, Bounds(*_box(x0, radius, bounds)), maxfun=points, maxiter=points, **options)
 
 
-def _nlopt(algorithm: str, fun: Function, x0: np.ndarray, budget: int, seed: int, **options: Any) -> None:
+def _nlopt(
+    algorithm: str,
+    fun: Function,
+    x0: np.ndarray,
+    budget: int,
+    seed: int,
+    bounds: Box | None = None,
+    **options: Any,
+) -> None:
     import nlopt
 
     nlopt.srand(seed)
@@ -78,12 +125,13 @@ def _nlopt(algorithm: str, fun: Function, x0: np.ndarray, budget: int, seed: int
     optimizer.set_min_objective(lambda x, gradient: fun(x))
     optimizer.set_maxeval(min(budget + 1, C_INT_MAX))
     if "step" in options:
-        optimizer.set_initial_step(options["step"] * _scales(x0))
+        optimizer.set_initial_step(_steps(x0, options["step"], bounds))
     if "radius" in options:
-        lower, upper = _box(x0, options["radius"])
-        optimizer.set_lower_bounds(lower)
-        optimizer.set_upper_bounds(upper)
+        bounds = _box(x0, options["radius"], bounds)
         optimizer.set_population(options["population"])
+    if bounds:
+        optimizer.set_lower_bounds(bounds[0])
+        optimizer.set_upper_bounds(bounds[1])
     if "local_ftol_rel" in options:
         local = nlopt.opt(nlopt.LN_BOBYQA, x0.size)
         local.set_ftol_rel(options["local_ftol_rel"])
@@ -102,13 +150,25 @@ def _newuoa(fun: Function, x0: np.ndarray, budget: int, seed: int, **options: An
         _nlopt("LN_NEWUOA", fun, x0, budget, seed, **options)
 
 
-def _cma(fun: Function, x0: np.ndarray, budget: int, seed: int, step: float, **options: Any) -> None:
+def _cma(
+    fun: Function,
+    x0: np.ndarray,
+    budget: int,
+    seed: int,
+    step: float,
+    bounds: Box | None = None,
+    **options: Any,
+) -> None:
     import cma
 
     restarting = {key: options.pop(key) for key in ("restarts", "incpopsize", "bipop")}
     quiet = {"verbose": -9, "verb_log": 0, "verb_disp": 0, "signals_filename": ""}
     # cma draws from NumPy's global generator, which is seeded for every peer; nan keeps it from reseeding.
-    fixed = {"seed": np.nan, "maxiter": np.inf} | ({"CMA_stds": _scales(x0)} if x0.size > 1 else {})
+    fixed: dict[str, Any] = {"seed": np.nan, "maxiter": np.inf}
+    if x0.size > 1:
+        fixed["CMA_stds"] = _scales(x0) if bounds is None else _steps(x0, step, bounds) / step
+    if bounds:
+        fixed["bounds"] = [end.tolist() for end in bounds]
     cma.fmin2(fun, x0, step, quiet | fixed | options, **restarting)
 
 
@@ -122,6 +182,7 @@ class Method:
     defaults: Mapping[str, Any]
     more_options: tuple[str, ...] = ()  # those that stay at the library's default unless a config sets them
     deterministic: bool = False
+    takes_bounds: bool = False
     version: int = 1  # Raise it when `run` or `defaults` change, so that stored runs are kept apart.
     # What a study searches, declared as variables are. A `start` is about the library's own default.
     space: Mapping[str, Any] = field(default_factory=dict)
@@ -161,6 +222,7 @@ METHODS: dict[str, Method] = {
         {"jac": "2-point", "ftol": 0.0, "gtol": 0.0, "maxcor": 30, "maxls": 20},
         ("eps", "finite_diff_rel_step"),
         deterministic=True,
+        takes_bounds=True,
         space={
             **_DIFFERENCES,
             "maxcor": {"low": 2, "high": 100, "log": True, "integer": True},
@@ -173,6 +235,7 @@ METHODS: dict[str, Method] = {
         partial(_scipy_local, "Nelder-Mead", ("maxiter", "maxfev")),
         {"adaptive": True, "step": 1.0, "xatol": 0.0, "fatol": 0.0},
         deterministic=True,
+        takes_bounds=True,
         space={"adaptive": _FLAG, "step": _STEP},
     ),
     "scipy:Powell": Method(
@@ -181,6 +244,7 @@ METHODS: dict[str, Method] = {
         partial(_scipy_local, "Powell", ("maxiter", "maxfev")),
         {"xtol": 1e-2, "ftol": 0.0},
         deterministic=True,
+        takes_bounds=True,
         space={"xtol": {"low": 1e-6, "high": 0.5, "log": True}},
     ),
     "scipy:COBYQA": Method(
@@ -189,6 +253,7 @@ METHODS: dict[str, Method] = {
         partial(_scipy_local, "COBYQA", ("maxiter", "maxfev")),
         {"initial_tr_radius": 1.0, "final_tr_radius": 1e-12},
         deterministic=True,
+        takes_bounds=True,
         space={"initial_tr_radius": _STEP},
     ),
     "scipy:differential_evolution": Method(
@@ -197,6 +262,7 @@ METHODS: dict[str, Method] = {
         _differential_evolution,
         {"radius": 10.0, "popsize": 5, "tol": 0.01, "polish": True},
         ("strategy", "mutation", "recombination", "init", "atol"),
+        takes_bounds=True,
         space={
             "radius": _RADIUS,
             "popsize": {"low": 2, "high": 40, "log": True, "integer": True},
@@ -216,6 +282,7 @@ METHODS: dict[str, Method] = {
         _dual_annealing,
         {"radius": 10.0},
         ("initial_temp", "restart_temp_ratio", "visit", "accept", "no_local_search"),
+        takes_bounds=True,
         space={
             "radius": _RADIUS,
             "initial_temp": {"low": 1, "high": 5e4, "log": True, "start": 5230},
@@ -230,6 +297,7 @@ METHODS: dict[str, Method] = {
         _direct,
         {"radius": 10.0, "locally_biased": True, "eps": 1e-4, "vol_tol": 0.0, "len_tol": 0.0},
         deterministic=True,
+        takes_bounds=True,
         space={"radius": _RADIUS, "locally_biased": _FLAG, "eps": {"low": 1e-8, "high": 0.1, "log": True}},
     ),
     "nlopt:NEWUOA": Method(
@@ -246,6 +314,7 @@ METHODS: dict[str, Method] = {
         partial(_nlopt, "LN_SBPLX"),
         {"step": 0.5},
         deterministic=True,
+        takes_bounds=True,
         space={"step": _STEP},
     ),
     "nlopt:CRS2": Method(
@@ -253,6 +322,7 @@ METHODS: dict[str, Method] = {
         "nlopt",
         partial(_nlopt, "GN_CRS2_LM"),
         {"radius": 10.0, "population": 0},
+        takes_bounds=True,
         space={"radius": _RADIUS, "population": _POPULATION},
     ),
     "nlopt:MLSL": Method(
@@ -260,6 +330,7 @@ METHODS: dict[str, Method] = {
         "nlopt",
         partial(_nlopt, "G_MLSL"),
         {"radius": 10.0, "population": 0, "local_ftol_rel": 1e-10, "local_xtol_rel": 1e-10},
+        takes_bounds=True,
         space={
             "radius": _RADIUS,
             "population": {"low": 1, "high": 100, "log": True, "integer": True, "start": 4},
@@ -273,6 +344,7 @@ METHODS: dict[str, Method] = {
         _cma,
         _CMA_DEFAULTS | {"bipop": False},
         _CMA_OPTIONS,
+        takes_bounds=True,
         space=_CMA_SPACE,
     ),
     "cma:BIPOP": Method(
@@ -281,6 +353,7 @@ METHODS: dict[str, Method] = {
         _cma,
         _CMA_DEFAULTS | {"bipop": True},
         _CMA_OPTIONS,
+        takes_bounds=True,
         space=_CMA_SPACE,
     ),
 }
