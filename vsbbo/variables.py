@@ -9,11 +9,10 @@ from typing import Any
 import numpy as np
 
 from vsbbo.errors import InputError, suggestion
-from vsbbo.runs.checks import is_number, is_whole
+from vsbbo.runs.checks import as_flag, is_number, is_whole
 
 _KEYS = ("low", "high", "log", "integer", "choices", "start", "only_with")
 _FORM = "Write [low, high], {low: 1, high: 100, log: true, integer: true} or {choices: [a, b]}."
-_FLAGS = {"yes": True, "on": True, "no": False, "off": False}  # A config keeps these words as text.
 
 
 @dataclass(frozen=True)
@@ -145,7 +144,7 @@ def _condition(name: str, entry: Mapping[str, Any]) -> tuple[str, tuple[Any, ...
 
 
 def _flag(name: str, key: str, value: Any) -> bool:
-    flag = _FLAGS.get(value.lower()) if isinstance(value, str) else value
+    flag = as_flag(value)
     if not isinstance(flag, bool | np.bool_):
         raise InputError(f"{key} of {name} must be true or false, not {value!r}.")
     return bool(flag)

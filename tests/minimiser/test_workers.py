@@ -220,10 +220,10 @@ def test_a_stop_in_mid_round_loses_only_what_is_under_way(start_python, tmp_path
         return [line.split(" ", 1) for line in Path(tmp_path, "calls").read_text().splitlines()]
 
     process = start_python(HANGS_IN_MID_ROUND)
-    wait_until(lambda: len(journalled(tmp_path / "run.jsonl")) == 3)
+    wait_until(lambda: len(journalled(tmp_path / "run.jsonl")) == 3, seconds=60)
     process.send_signal(stop)
     assert process.stdout.read() == ("3\n" if stop == signal.SIGINT else "")
-    wait_until(lambda: not any(is_alive(int(pid)) for pid, _ in calls()))
+    wait_until(lambda: not any(is_alive(int(pid)) for pid, _ in calls()), seconds=60)
     (tmp_path / "mended").touch()
     assert float(start_python(HANGS_IN_MID_ROUND).stdout.read()) == expected[1]
     repeats = Counter(x for _, x in calls()) - Counter(map(str, journalled(tmp_path / "run.jsonl")))

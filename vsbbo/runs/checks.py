@@ -11,6 +11,7 @@ from vsbbo.errors import InputError
 
 MOST_EVALS = 2**62  # compiled code counts in 64 bits
 MOST_BATCH = 4096
+_FLAG_WORDS = {"yes": True, "on": True, "no": False, "off": False}
 
 
 def is_number(value: object) -> TypeGuard[float]:
@@ -19,6 +20,11 @@ def is_number(value: object) -> TypeGuard[float]:
 
 def is_whole(value: object) -> TypeGuard[float]:
     return is_number(value) and abs(value) < math.inf and value % 1 == 0
+
+
+def as_flag(value: Any) -> Any:
+    """True or False for yes, on, no and off, which a config keeps as text. Anything else stays as it is."""
+    return _FLAG_WORDS.get(value.lower(), value) if isinstance(value, str) else value
 
 
 def is_generator(value: object) -> bool:

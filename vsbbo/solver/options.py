@@ -1,9 +1,10 @@
 """A checked, frozen set of parameter values."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from vsbbo.errors import InputError, suggestion
+from vsbbo.frozen import FrozenMapping
 from vsbbo.solver.bands import FROM_N, Bands, checked_bands, in_band
 from vsbbo.solver.extensions.parameters import EXTENSIONS
 from vsbbo.solver.parameter_kinds import Rule
@@ -12,7 +13,7 @@ from vsbbo.solver.parameters import DECLARED
 _DEFAULTS = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
 
 
-class Options(Mapping[str, Any]):
+class Options(FrozenMapping):
     """A frozen mapping with a checked value for every parameter of the solver.
 
     Args:
@@ -33,21 +34,6 @@ class Options(Mapping[str, Any]):
                 raise InputError(f"min_step ({least:g}) exceeds max_step ({most:g}); change one.")
         plain = (in_band(value, 1000) for value in self._values.values())
         self._hash = hash(tuple(value.at(1000) if isinstance(value, Rule) else value for value in plain))
-
-    def __getitem__(self, name: str) -> Any:
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Options) and self._values == other._values
 
     def __repr__(self) -> str:
         return f"Options({self.changes()})"

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from vsbbo.errors import InputError, suggestion
-from vsbbo.runs.checks import is_number, is_whole
+from vsbbo.runs.checks import as_flag, is_number, is_whole
 
 _LARGEST_COUNT = 10**15
-_FLAG_WORDS = {"yes": True, "on": True, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
@@ -75,8 +74,7 @@ class Flag(Parameter):
         return "true or false"
 
     def checked(self, value: Any) -> bool:
-        if isinstance(value, str):  # a config keeps these words as text
-            value = _FLAG_WORDS.get(value.lower(), value)
+        value = as_flag(value)
         if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
             raise self.refusal(value)
         return bool(value)

@@ -11,7 +11,7 @@ import numpy as np
 
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.errors import InputError, suggestion
-from vsbbo.runs.checks import is_number
+from vsbbo.runs.checks import as_flag, is_number
 from vsbbo.solver import RunEnded
 
 _POSITIVE = ("step", "radius")
@@ -42,8 +42,7 @@ def peer_options(source: str, given: Mapping[str, Any]) -> dict[str, Any]:
 def _checked(subject: str, key: str, value: Any, default: Any) -> Any:
     if key in _TEXT:
         return value
-    if isinstance(value, str):
-        value = {"yes": True, "no": False}.get(value.lower(), value)
+    value = as_flag(value)
     if isinstance(default, bool):
         if not isinstance(value, bool):
             raise InputError(f"{subject} must be true or false, not {value!r}.")
