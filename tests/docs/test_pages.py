@@ -5,6 +5,8 @@ import re
 import pytest
 from docs.pages import PAGES, Reader, blocks
 
+from vsbbo_tuning import tune
+
 FOLLOWED_IN_FULL = ("tutorial.md", "contributing.md")
 
 
@@ -30,6 +32,13 @@ def first_table(text, header):
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page) and page not in FOLLOWED_IN_FULL])
 def test_the_examples_run(page, tmp_path):
     Reader(tmp_path).python("\n".join(examples(page)))
+
+
+def test_the_study_of_a_users_solver_runs(pool, tmp_path):
+    for block in blocks("tuning.md"):
+        if (name := block.text.partition("\n")[0].removeprefix("# ")).startswith("mine."):
+            (tmp_path / name).write_text(block.text)
+    assert tune(tmp_path / "mine.yaml", tmp_path / "out").best["options"]["rule"] == "fifth"
 
 
 @pytest.mark.parametrize("page", PAGES)

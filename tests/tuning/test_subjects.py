@@ -4,12 +4,14 @@ import csv
 
 import optuna
 import pytest
+from click.testing import CliRunner
 
 from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.cli import main
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo_cluster import run_campaign
-from vsbbo_tuning import tune
+from vsbbo_tuning import AdditiveSampler, tune
 
 MODULE = """
 from vsbbo.benchmark import Problem
@@ -96,6 +98,43 @@ def test_a_grid_ends_the_search_once_it_is_used_up(pool, mine, tmp_path):
     config = mine | {"space": {"rule": SPACE["rule"]}, "sampler": sampler, "in_flight": 1}
     result = tune(config, tmp_path / "out")
     assert result.summary["trials"] < 6 and result.summary["changes"] == {"rule": "quick"}
+
+
+def test_a_condition_may_name_a_fixed_parameter(spec_of, mine):
+    config = mine | {"space": {"extra": SPACE["extra"]}}
+    space = spec_of(**config, fixed={"rule": "quick"}).space
+    assert dict(space.realise({"extra": 0.25})[0]) == {"extra": 0.25, "rule": "quick"}
+    with pytest.raises(InputError, match="extra: has no effect while rule is slow"):
+        spec_of(**config, fixed={"rule": "slow"})
+
+
+def test_one_of_our_samplers_keeps_its_own_seed(pool, mine, tmp_path):
+    samplers = ["additive", AdditiveSampler(seed=5), {"name": "additive", "seed": 5}]
+    usual, instance, named = (
+        rows_of(tune(mine | {"trials": 6, "sampler": each}, tmp_path / str(at)))
+        for at, each in enumerate(samplers)
+    )
+    assert usual != instance == named
+
+
+def test_training_runs_may_have_a_lower_budget_than_the_verdict(pool, mine, tmp_path):
+    result = tune(mine | {"trials": 30, "training_evals": 150}, tmp_path / "out")
+    solved = [result.summary[key]["solved"] for key in ("train_scores", "test_scores")]
+    assert [(each["baseline"], each["tuned"]) for each in solved] == [(0, 100), (100, 100)]
+    assert all(int(row["evals"]) <= 150 * int(row["blocks"]) for row in rows_of(result))
+
+
+def test_a_change_that_alters_no_run_is_undone(pool, mine, tmp_path, monkeypatch):
+    gains = {"evals": 4, "rule": 3, "waste": 2, "extra": 1}
+    monkeypatch.setattr("vsbbo_tuning.part.Part._gains", lambda *_: gains)
+    summary = tune(mine | {"trials": 6, "sampler": "random"}, tmp_path / "out").summary
+    assert "evals" in summary["undone"] and summary["path"] and all(step["step"] for step in summary["path"])
+
+
+def test_a_dry_run_lists_the_space_of_a_peer(tmp_path):
+    (tmp_path / "c.yaml").write_text("solver: cma\nproblems: {max_n: 2}")
+    shown = CliRunner().invoke(main, ["tune", str(tmp_path / "c.yaml"), "--dry-run"]).stdout
+    assert all(f"#   {name}:" in shown for name in METHODS["cma:CMA-ES"].space)
 
 
 def test_a_start_at_the_ceiling_is_warned_of(pool, mine, tmp_path):

@@ -51,6 +51,9 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
     parts = check_spec(loaded, spec)
     field = sum(map(len, missing_runs(spec.cases, spec.field, spec.protocol)))
     click.echo(dump_yaml(spec.resolved_config()), nl=False)
+    if spec.preset is None:
+        searched = dump_yaml({"searched": spec.space.ranges})
+        click.echo("".join(f"# {line}\n" for line in searched.splitlines()), nl=False)
     click.echo(
         f"# {len(spec.space.names)} parameters{f', in {len(parts)} tunings' * (len(parts) > 1)}; "
         f"{field:,} runs for the field, at most "

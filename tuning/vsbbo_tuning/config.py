@@ -11,9 +11,10 @@ from vsbbo.benchmark.protocol import BANDS, PAPER_BUDGET
 from vsbbo.benchmark.rules import BudgetRule
 from vsbbo.config import StrictModel
 from vsbbo.resources import Resources
-from vsbbo.runs.checks import MOST_BATCH, checked_seed, is_generator, is_number, none_if_infinite
+from vsbbo.runs.checks import MOST_BATCH, as_flag, checked_seed, is_generator, none_if_infinite
 
 ALL = "all"
+GROUPS = (ALL, "constants")  # of parameters
 START = "start"
 MAX_SEEDS = 1000
 
@@ -32,8 +33,8 @@ Seconds = Annotated[
 
 def _least_ns(bands: Any) -> Any:
     """`true` stands for the paper's bands."""
-    if bands in (True, False, "yes", "no") and not is_number(bands):
-        return [band.min_n for band in BANDS[1:]] if bands in (True, "yes") else []
+    if isinstance(flag := as_flag(bands), bool):
+        return [band.min_n for band in BANDS[1:]] if flag else []
     return listed(bands)
 
 
@@ -59,6 +60,7 @@ class TuneConfig(StrictModel):
     held_out: HeldOut = "test"
     folds: Annotated[int, Field(ge=2, le=100)] | None = None
     max_evals: BudgetRule = PAPER_BUDGET
+    training_evals: BudgetRule | None = None
     tolerance: Annotated[float, Field(gt=0, lt=1)] | None = None
     max_time: Seconds = None
 
@@ -82,10 +84,14 @@ class TuneConfig(StrictModel):
     resources: Resources = Resources()
 
     @property
+    def groups(self) -> list[str]:
+        return [name for name in GROUPS if name in self.parameters]
+
+    @property
     def named_parameters(self) -> list[str]:
         """Those that it asks by name to search."""
         names = dict.fromkeys([*self.parameters, *self.ranges, *self.space])
-        return [name for name in names if name != ALL and name not in self.fixed]
+        return [name for name in names if name not in GROUPS and name not in self.fixed]
 
     def allows_more(self, trials: int, seconds: float) -> bool:
         """Whether the search goes on after so many trials and seconds."""

@@ -109,7 +109,7 @@ class Study:
         return sum(len(store.trials) + len(store.history.trials) for store in self.stores)
 
     def _standing(self) -> str | None:
-        if not (trials := self.stores[0].trials):
+        if not (trials := max((store.trials for store in self.stores), key=len)):
             return None
         title, start = SCORES[self.spec.scores[0]].title, trials[0].values[0]
         if self.spec.is_raced_in_one_order:

@@ -1,18 +1,21 @@
 """One tuning, from the search to its verdict. A study has one for each fold and each band of n."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet, phase_blocks, phase_members
 from vsbbo_tuning.search.loop import Search
 from vsbbo_tuning.search.samplers import AdditiveSampler
 from vsbbo_tuning.selection.ablation import Ablation, Mixes
-from vsbbo_tuning.selection.finalists import Finalist, run_finalists, winner_of
+from vsbbo_tuning.selection.finalists import Entrant, Finalist, entrants_of, run_finalists, winner_of
 from vsbbo_tuning.selection.verdict import Comparison, compare, distinct_runs
+from vsbbo_tuning.spec.cases import work
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.history import History
 from vsbbo_tuning.storage.store import StudyStore
@@ -30,7 +33,6 @@ class Tuning:
     finalists: list[Finalist]
     winner: Finalist
     ablation: Ablation
-    path: list[float]  # the score of the start, and after each kept change; empty in a fold
     training: Comparison
     test: Comparison
 
@@ -54,32 +56,61 @@ class Part:
     """It begins at once, beside whatever else the runner's scheduler serves."""
 
     def __init__(self, store: StudyStore, references: np.ndarray, runner: CachedRunner) -> None:
-        self.store, self._spec, self._runner = store, store.spec, runner
+        self._store, self._spec, self._runner = store, store.spec, runner
         self._phases = phase_blocks(self._spec, references)
+        self._model = AdditiveSampler(space=self._spec.space)
         self.search = Search(self._spec, self._phases.search, store, runner)
-        self.searching = runner.scheduler.start(self.search.run())
+        self.searching = runner.scheduler.start(self.search.run(), precedence=_precedence(self._spec))
         self.tuning: Task[Tuning] = runner.scheduler.start(self._select())
 
     def _select(self) -> RunCoroutine[Tuning]:
         yield self.searching
-        spec, store, runner, final = self._spec, self.store, self._runner, self._phases.final
-        model = AdditiveSampler(space=spec.space)
-        finalists = yield from run_finalists(spec, store.trials, model, final, runner)
-        winner = winner_of(finalists, spec.procedure)
-        mixes = Mixes(spec.space, winner.options, final, runner)
-        if spec.procedure == 1:
-            ablation = yield from mixes.undo_by_halves()
-        else:
-            ablation = yield from mixes.fewest_changes(model.gains(store.trials, winner.point))
-        solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
-        held_out = self._phases.held_out
+        spec, store, runner = self._spec, self._store, self._runner
+        final, held_out = self._phases.final, self._phases.held_out
+        entrants = entrants_of(spec, store.trials, self._model)
+        with runner.speculating(self._possible_runs(entrants)):
+            finalists = yield from run_finalists(spec, entrants, final, runner)
+            winner = winner_of(finalists, spec.procedure)
+            ablation = yield from self._ablation(winner)
+            solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
+            runner.foresee(distinct_runs(solvers[1], held_out.members))
         test = runner.scheduler.start(compare(solvers, held_out, self._groups(held_out), runner, "verdict"))
-        path = (yield from mixes.path(ablation.kept)) if spec.fold is None else []
         training = yield from compare(solvers, final, self._groups(final), runner, "selection")
         facts = store.solver_version, store.trials, store.history
-        return Tuning(spec, *facts, finalists, winner, ablation, path, training, (yield test))
+        return Tuning(spec, *facts, finalists, winner, ablation, training, (yield test))
+
+    def _ablation(self, winner: Finalist) -> RunCoroutine[Ablation]:
+        spec, mixes = self._spec, self._mixes(winner)
+        is_first = spec.procedure == 1
+        ablation = (
+            yield from mixes.undo_by_halves() if is_first else mixes.fewest_changes(self._gains(winner))
+        )
+        # Nothing shows the path of a fold.
+        return ablation if spec.fold else (yield from mixes.with_path(ablation, trims=not is_first))
+
+    def _possible_runs(self, entrants: Sequence[Entrant]) -> Iterator[list[RunRequest]]:
+        """What may follow the finalists, whichever wins."""
+        for entrant in entrants[1:] if self._spec.procedure > 1 else ():
+            mixes = self._mixes(entrant)
+            for solver in map(mixes.solver, mixes.shortlist(self._gains(entrant))):
+                yield self._phases.final.runs(solver)
+                yield distinct_runs(solver, self._phases.held_out.members)
+
+    def _mixes(self, entrant: Entrant) -> Mixes:
+        return Mixes(self._spec.space, entrant.options, self._phases.final, self._runner)
+
+    def _gains(self, entrant: Entrant) -> dict[str, float]:
+        return self._model.gains(self._store.trials, entrant.point)
 
     def _groups(self, blocks: BlockSet) -> list[Any]:
         spec = self._spec
         by_seed = spec.config.held_out == "seeds"
         return [block.seed if by_seed else spec.cases[block.case].problem.family for block in blocks.members]
+
+
+def _precedence(spec: StudySpec) -> float:
+    """The part whose verdict may take longest searches first, so that the others' work fills its wait."""
+    if spec.config.time_limit:  # which all parts share
+        return 0.0
+    held_out = (spec.cases[case] for case in spec.test)
+    return max((work(case, spec.protocol.budget(case.problem.n)) for case in held_out), default=0.0)

@@ -1,13 +1,13 @@
 """Fixed lists of runs: the field, the finalists, the verdict. The folder keeps each, so a resume skips it."""
 
 import json
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from vsbbo.cache import digest
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
-from vsbbo_tuning.execution.scheduler import IN_SPARE_TIME, RunCoroutine, Scheduler, Task, all_of
+from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Scheduler, Task, all_of
 
 FORMAT = 1
 
@@ -38,20 +38,35 @@ class CachedRunner:
         self, run_lists: Sequence[Sequence[RunRequest]], purpose: str
     ) -> RunCoroutine[list[list[Measurement]]]:
         rank = self.scheduler.next_rank()
-        names = [self._begin(runs, rank) for runs in run_lists]
+        names = [self._begin(runs, Need.LATER) for runs in run_lists]
         for name in names:
-            self._purposes.setdefault(name, purpose)
+            if name not in self._purposes:
+                self._purposes[name] = purpose
+                self.scheduler.revise(self._passes[name], Need.NOW, rank)
         return (yield from all_of([self._passes[name] for name in names]))
 
     def foresee(self, runs: Sequence[RunRequest]) -> None:
         """These will be measured later. Until then they fill gaps in the work."""
-        self._begin(runs, IN_SPARE_TIME)
+        if (task := self._passes[self._begin(runs, Need.LATER)]).need is Need.PERHAPS:
+            self.scheduler.revise(task, Need.LATER)
 
-    def _begin(self, runs: Sequence[RunRequest], rank: float) -> str:
+    @contextmanager
+    def speculating(self, run_lists: Iterable[Sequence[RunRequest]]) -> Iterator[None]:
+        """Some of these may be measured within the block. Idle workers begin them all meanwhile."""
+        names = {
+            self._begin(runs, Need.PERHAPS) for runs in (run_lists if self.scheduler.can_speculate else ())
+        }
+        yield
+        for name in names:
+            if (task := self._passes.get(name)) and task.need is Need.PERHAPS:
+                self.scheduler.revise(self._passes.pop(name), Need.NEVER)
+
+    def _begin(self, runs: Sequence[RunRequest], need: Need) -> str:
         solvers = [solver.meaning() for solver in {id(run.solver): run.solver for run in runs}.values()]
-        content = json.dumps([FORMAT, self._identity, solvers, [(run.block, run.cap) for run in runs]])
+        blocks = [(run.block if run.block.budget else run.block[:2], run.cap) for run in runs]
+        content = json.dumps([FORMAT, self._identity, solvers, blocks])
         if (name := f"{_FOLDER}/{digest(content)}.json") not in self._passes:
-            self._passes[name] = self.scheduler.start(self._pass(name, runs), rank)
+            self._passes[name] = self.scheduler.start(self._pass(name, runs), need)
         return name
 
     def _pass(self, name: str, runs: Sequence[RunRequest]) -> RunCoroutine[list[Measurement]]:

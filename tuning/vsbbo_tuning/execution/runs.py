@@ -61,10 +61,11 @@ class Measure:
     def __call__(self, run: RunRequest) -> Measurement:
         started = time.perf_counter()
         problem, variant = self._cases[run.block.case]
-        is_cut = run.cap < self._protocol.budget(problem.n)
-        protocol = (
-            replace(self._protocol, budget=Budget(plus=math.ceil(run.cap))) if is_cut else self._protocol
-        )
+        budget = run.block.budget or self._protocol.budget(problem.n)
+        is_cut = run.cap < budget
+        protocol = self._protocol
+        if is_cut or run.block.budget:
+            protocol = replace(protocol, budget=Budget(plus=math.ceil(min(run.cap, budget))))
         solver = run.solver
         if isinstance(solver, UserSolver):
             solver = replace(solver, function=self._code.get(solver.source, solver.function))

@@ -1,12 +1,12 @@
 """Keep the pool busy with the runs of many tasks. Timing decides the batches, and never a result."""
 
-import heapq
 import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -17,6 +17,7 @@ from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
+from vsbbo_tuning.execution.queue import Queued, RunQueue
 from vsbbo_tuning.execution.runs import Measure, Measurement, RunRequest, without_code
 from vsbbo_tuning.spec.cases import Case
 
@@ -24,27 +25,45 @@ Value = TypeVar("Value")
 RunCoroutine: TypeAlias = Generator["Sequence[RunRequest] | Task[Any] | None", Any, Value]
 """It yields runs and is sent their results; or a task, and is sent its value; or None, to pause."""
 
-IN_SPARE_TIME = math.inf
-
 # With little queued, batches shrink to this share of the pool's usual length, so that each worker gets one.
 _SHORTEST_BATCH = 1 / 8
 _FIRST_GUESS_SECONDS = 0.02
 _GRACE_SECONDS = 10.0
 
 
+class Need(Enum):
+    """When a task's runs are needed."""
+
+    NOW = auto()
+    LATER = auto()  # They fill gaps in the work.
+    PERHAPS = auto()  # They fill wide gaps only, since a run that has begun cannot give way.
+    NEVER = auto()
+
+
+# The share of the workers up to which such runs are sent.
+_FILLS_UP_TO = {Need.LATER: 1.0, Need.PERHAPS: 0.75}
+
+
 @dataclass(eq=False)
 class Task(Generic[Value]):
     coroutine: RunCoroutine[Value]
-    rank: float  # The runs of a lower one are served first.
+    rank: int  # The runs of a lower one are served first.
+    need: Need
+    precedence: float  # Of the tasks that pause, only those with the highest go on.
     is_done: bool = False
     value: Any = None
     waiters: list["Task[Any]"] = field(default_factory=list)
     results: list[Any] = field(default_factory=list)
     missing: int = 0
+    unclaimed_seconds: float = 0.0  # of its runs, while it is not known to be needed
 
 
 class Scheduler:
-    """Of the runs of one rank, the longest go first."""
+    """Serves the runs that its tasks yield.
+
+    Attributes:
+        busy_seconds: The time in runs that were needed, which are those that one worker would make.
+    """
 
     def __init__(self, pool: Pool, stream: Stream, cases: Sequence[Case], deadline: float | None) -> None:
         self.pool = pool
@@ -53,26 +72,39 @@ class Scheduler:
         self._stream = stream
         self._cases = cases
         self._deadline = deadline
-        self._tickets = itertools.count()
+        self._ranks = itertools.count()
         self._ready: deque[tuple[Task[Any], Any]] = deque()  # with what each is to be sent
         self._resting: list[Task[Any]] = []
-        self._queue: list[tuple[float, float, int, Task[Any], int, RunRequest]] = []  # a heap
-        self._queued_seconds = self._spare_seconds = 0.0
+        self._queues = {need: RunQueue[Task[Any]]() for need in (Need.NOW, *_FILLS_UP_TO)}
         self._sent: dict[int, tuple[Task[Any], int]] = {}
         self._seconds: dict[int, float] = {}  # a running mean for each case
 
     @property
     def wants_work(self) -> bool:
-        return self._queued_seconds - self._spare_seconds < self.pool.capacity * self.pool.batch_seconds
+        return self._queues[Need.NOW].seconds < self.pool.capacity * self.pool.batch_seconds
+
+    @property
+    def can_speculate(self) -> bool:
+        """Whether a run that may not be needed can get a worker while others are under way."""
+        return self.pool.workers * _FILLS_UP_TO[Need.PERHAPS] >= 2
 
     def next_rank(self) -> int:
         """It comes after all earlier ones."""
-        return next(self._tickets)
+        return next(self._ranks)
 
-    def start(self, coroutine: RunCoroutine[Value], rank: float | None = None) -> Task[Value]:
-        task = Task(coroutine, self.next_rank() if rank is None else rank)
+    def start(
+        self, coroutine: RunCoroutine[Value], need: Need = Need.NOW, precedence: float = 0
+    ) -> Task[Value]:
+        task = Task(coroutine, self.next_rank(), need, precedence)
         self._ready.append((task, None))
         return task
+
+    def revise(self, task: Task[Any], need: Need, rank: int = 0) -> None:
+        """Change the need of a task, for those of its runs that have not been sent."""
+        waiting = self._queues[task.need].remove(task) if task.need in _FILLS_UP_TO else []
+        task.need, task.rank = need, rank
+        self._queue(task, waiting)
+        self._count(task, 0.0)
 
     def finish(self, task: Task[Value], on_progress: Callable[[], None] = lambda: None) -> Value:
         """Serve all tasks until this one has ended."""
@@ -86,8 +118,9 @@ class Scheduler:
             if not (self._resting and self.wants_work):
                 for result in self._stream.collect():
                     self._receive(result)
-            self._ready.extend((each, None) for each in self._resting)
-            self._resting.clear()
+            highest = max((each.precedence for each in self._resting), default=0)
+            self._ready.extend((each, None) for each in self._resting if each.precedence == highest)
+            self._resting = [each for each in self._resting if each.precedence != highest]
 
     def _resume(self, task: Task[Any], sent: Any) -> None:
         try:
@@ -109,32 +142,31 @@ class Scheduler:
         task.results, task.missing = [None] * len(runs), len(runs)
         if not runs:
             self._ready.append((task, []))
-        for place, run in enumerate(without_code(runs)):
-            seconds = self._seconds.get(run.block.case, _FIRST_GUESS_SECONDS)
-            heapq.heappush(self._queue, (task.rank, -seconds, next(self._tickets), task, place, run))
-            self._count(task, seconds)
+        expected = (self._seconds.get(run.block.case, _FIRST_GUESS_SECONDS) for run in runs)
+        self._queue(task, list(map(Queued, itertools.count(), without_code(runs), expected)))
 
-    def _count(self, task: Task[Any], seconds: float) -> None:
-        self._queued_seconds += seconds
-        self._spare_seconds += seconds if task.rank == IN_SPARE_TIME else 0.0
+    def _queue(self, task: Task[Any], runs: Sequence[Queued]) -> None:
+        if task.need is not Need.NEVER:
+            self._queues[task.need].add(task, runs, task.rank if task.need is Need.NOW else 0)
 
     def _submit(self) -> None:
-        while self._queue and self._stream.has_room:
-            if self._queue[0][0] == IN_SPARE_TIME and self._stream.pending >= self.pool.workers:
-                return
-            usual, fair = self.pool.batch_seconds, self._queued_seconds / self.pool.capacity
-            self._stream.submit(
-                next_batch(self._dequeue(), usual, fair_seconds=fair, shortest=_SHORTEST_BATCH)
-            )
+        for need, queue in self._queues.items():
+            most = _FILLS_UP_TO.get(need, math.inf) * self.pool.workers
+            while queue and self._stream.has_room and self._stream.pending + 1 <= most:
+                usual, fair = self.pool.batch_seconds, queue.seconds / self.pool.capacity
+                batch = next_batch(self._calls(queue), usual, fair_seconds=fair, shortest=_SHORTEST_BATCH)
+                self._stream.submit(batch)
 
-    def _dequeue(self) -> Iterator[tuple[Call, float]]:
-        """Urgent runs do not share a batch with those for spare time."""
-        is_spare = self._queue[0][0] == IN_SPARE_TIME
-        while self._queue and (self._queue[0][0] == IN_SPARE_TIME) == is_spare:
-            _, minus_seconds, _, task, place, run = heapq.heappop(self._queue)
-            self._count(task, minus_seconds)
+    def _calls(self, queue: RunQueue[Task[Any]]) -> Iterator[tuple[Call, float]]:
+        for task, (place, run, seconds) in queue.drain():
             self._sent[id(run)] = task, place
-            yield Call(run, self._deadline), -minus_seconds
+            yield Call(run, self._deadline), seconds
+
+    def _count(self, task: Task[Any], seconds: float) -> None:
+        task.unclaimed_seconds += seconds
+        if task.need in (Need.NOW, Need.LATER):
+            self.busy_seconds += task.unclaimed_seconds
+            task.unclaimed_seconds = 0.0
 
     def _receive(self, result: Result) -> None:
         task, place = self._sent.pop(id(result.argument))
@@ -145,7 +177,7 @@ class Scheduler:
         if measured.fault:
             measured = measured._replace(fault=f"{self._cases[case].label}: {measured.fault}")
         self._seconds[case] = (self._seconds.get(case, measured.seconds) + measured.seconds) / 2
-        self.busy_seconds += measured.seconds
+        self._count(task, measured.seconds)
         self.finished_runs += 1
         task.results[place] = measured
         task.missing -= 1

@@ -76,7 +76,9 @@ def _search(tuning: Tuning) -> dict[str, Any]:
                 "score": after,
                 "step": after - before,
             }
-            for name, (before, after) in zip(tuning.ablation.kept, pairwise(tuning.path), strict=True)
+            for name, (before, after) in zip(
+                tuning.ablation.kept, pairwise(tuning.ablation.path), strict=True
+            )
         ],
         "undone": tuning.ablation.undone,
         "winner": tuning.winner.trial and tuning.winner.trial.number,

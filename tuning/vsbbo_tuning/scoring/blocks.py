@@ -76,7 +76,8 @@ def phase_blocks(spec: StudySpec, references: np.ndarray) -> PhaseBlocks:
     def block_set(blocks: list[StudyBlock]) -> BlockSet:
         cases = [block.case for block in blocks]
         sizes = [spec.cases[case].problem.n for case in cases]
-        scales = Scales(references[cases], np.array([*map(budget, sizes)], float), np.array(sizes))
+        budgets = [block.budget or budget(n) for block, n in zip(blocks, sizes, strict=True)]
+        scales = Scales(references[cases], np.array(budgets, float), np.array(sizes))
         return BlockSet(blocks, scales, spec.scores)
 
     search, final, held_out = phase_members(spec)
@@ -97,7 +98,18 @@ def phase_members(spec: StudySpec) -> tuple[list[StudyBlock], list[StudyBlock], 
             each._replace(seed=first) if spec.cases[each.case] in costly else each for each in held_out
         ]
     search = _blocks_of(spec.train, Phase.SEARCH, spec.seeds, seed)
-    return search, _blocks_of(spec.train, Phase.FINAL, spec.final_seeds, seed), held_out
+    final = _blocks_of(spec.train, Phase.FINAL, spec.final_seeds, seed)
+    return _shortened(search, spec), _shortened(final, spec), held_out
+
+
+def _shortened(blocks: list[StudyBlock], spec: StudySpec) -> list[StudyBlock]:
+    if (lower := spec.config.training_evals) is None:
+        return blocks
+    sizes = [spec.cases[block.case].problem.n for block in blocks]
+    return [
+        block._replace(budget=lower(n)) if lower(n) < spec.protocol.budget(n) else block
+        for block, n in zip(blocks, sizes, strict=True)
+    ]
 
 
 def racing_order(

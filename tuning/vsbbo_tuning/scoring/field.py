@@ -28,7 +28,11 @@ def with_best_values(
     """A problem without `fbest` gets the lowest value that the solvers reach with their whole budget."""
     unknown = [StudyBlock(index, 0) for index, case in enumerate(cases) if case.problem.fbest is None]
     results = yield from _by_case(
-        [[RunRequest(solver, block) for block in unknown] for solver in solvers], runner
+        [
+            [RunRequest(solver, block) for block in unknown if _can_run(solver, cases[block.case])]
+            for solver in solvers
+        ],
+        runner,
     )
     lowest: dict[object, float] = defaultdict(lambda: math.inf)
     for index, by_solver in results.items():
@@ -63,11 +67,15 @@ def missing_runs(
         [
             RunRequest(solver, StudyBlock(index, seed))
             for index, case in enumerate(cases)
-            if not (is_shipped[index] and solver.name in FROZEN_SOLVERS)
+            if _can_run(solver, case) and not (is_shipped[index] and solver.name in FROZEN_SOLVERS)
             for seed in range(1 if solver.deterministic and not case.variant.is_random else SEEDS)
         ]
         for solver in field
     ]
+
+
+def _can_run(solver: Solver, case: Case) -> bool:
+    return case.problem.bounds is None or solver.takes_bounds
 
 
 def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:

@@ -27,6 +27,11 @@ def standard_error(differences: np.ndarray) -> np.ndarray:
     return differences.std(axis=-1) / math.sqrt(max(count - 1, 1))
 
 
+def is_negligible(losses: np.ndarray) -> bool:
+    """Whether no mean along the last axis is above its standard error. One loss alone is just at that."""
+    return bool((losses.mean(axis=-1) <= standard_error(losses) * (1 + 1e-9)).all())
+
+
 def upper_bound(differences: np.ndarray, population: int, risk: float) -> np.ndarray:
     """A paired t-test's bound on the mean of all `population` differences, from the first few of them."""
     count = differences.shape[-1]

@@ -100,8 +100,9 @@ class AdditiveModel:
 
 def _grid(axis: BaseDistribution, start: float) -> np.ndarray:
     """The start comes first, and so wins a tie."""
-    is_discrete = isinstance(axis, CategoricalDistribution | IntDistribution)
-    places = [to_unit(axis, from_unit(axis, unit)) for unit in _GRID] if is_discrete else _GRID.tolist()
+    places = _GRID.tolist()
     if isinstance(axis, CategoricalDistribution):
         places = [to_unit(axis, choice) for choice in axis.choices]
+    elif isinstance(axis, IntDistribution):
+        places = [to_unit(axis, from_unit(axis, unit)) for unit in places]
     return np.array(list(dict.fromkeys([start, *places])))

@@ -16,7 +16,7 @@ from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import FAILURE_PENALTY
-from vsbbo_tuning.search.race import trial_of
+from vsbbo_tuning.search.race import has_failed, trial_of
 from vsbbo_tuning.spec.cases import Case, work
 from vsbbo_tuning.trial import Candidate, State, Trial
 
@@ -62,8 +62,7 @@ class Probes:
         results: list[Measurement] = []
         for end in STAGES:
             results += yield runs[len(results) : end]
-            lost = [place for place, result in zip(places, results, strict=False) if result.lost]
-            if np.isfinite(self._start.costs[lost]).any() or all(result.fault for result in results):
+            if has_failed(results, [self._start.costs[places]]):
                 return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
             costs = _feared(results, blocks)
             means = (_rows(costs, blocks) - effects[:, : len(costs)]).mean(axis=1)

@@ -35,7 +35,8 @@ class Proposer:
         scores: int,
         initial: Sequence[AxisValues] = (),
     ) -> None:
-        self.plan = SAMPLERS.get(choice.name, Sampler)(seed, space, in_flight, scores, initial)
+        own_seed = choice.arguments.get("seed", seed) if choice.name in SAMPLERS else seed
+        self.plan = SAMPLERS.get(choice.name, Sampler)(own_seed, space, in_flight, scores, initial)
         self.is_exhausted = False
         self._space = space
         self._is_ours = choice.name in SAMPLERS

@@ -50,7 +50,7 @@ def completed(
 ) -> Trial:
     """The trial of a candidate that has an uncapped result on every block."""
     costs = costs_of(results)
-    if _has_failed(results, rivals):
+    if has_failed(results, [rival.costs for rival in rivals]):
         return trial_of(candidate, State.FAILED, np.empty(0), len(results), spent)
     return trial_of(candidate, State.COMPLETE, blocks.points(costs).mean(axis=1), len(results), spent, costs)
 
@@ -66,7 +66,7 @@ def _stage_ends(blocks: int) -> Iterator[int]:
 def _ended(
     candidate: Candidate, blocks: BlockSet, rivals: Sequence[Trial], results: list[Measurement]
 ) -> Trial | None:
-    if _has_failed(results, rivals):
+    if has_failed(results, [rival.costs for rival in rivals]):
         return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
     own = blocks.points(costs_of(results))
     for rival in rivals:
@@ -77,10 +77,10 @@ def _ended(
     return None
 
 
-def _has_failed(results: Sequence[Measurement], rivals: Sequence[Trial]) -> bool:
+def has_failed(results: Sequence[Measurement], rival_costs: Sequence[np.ndarray]) -> bool:
     """An objective that raises now and then only leaves those runs unsolved."""
     lost = [place for place, result in enumerate(results) if result.lost]
-    avoidable = any(np.isfinite(rival.costs[lost]).any() for rival in rivals)
+    avoidable = any(np.isfinite(costs[lost]).any() for costs in rival_costs)
     return avoidable or all(result.fault for result in results)
 
 

@@ -18,6 +18,7 @@ from optuna.trial import FrozenTrial, TrialState
 from vsbbo_tuning.search.model import AdditiveModel
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
 from vsbbo_tuning.spec.declared import space_around
+from vsbbo_tuning.spec.sampler_choice import LIBRARY_SEEDS, OwnSampler
 from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.trial import Candidate, State, Trial, front
 
@@ -26,7 +27,6 @@ _SHARE_CHANGED = 0.25
 _CMA_SPREAD = 0.2  # as a share of each range
 _CMA_MARGIN = 0.1
 _CMA_LEAST_AXES = 2  # the library's limit
-_CMA_SEEDS = 2**32  # likewise
 _FAILED_LOSS = 1e9
 _FIT_NEEDS, _FIT_PERIOD, _FITS_TO_A_DOUBLING = 12, 8, 16
 _MOST_PRECISION = 32  # in blocks. Beyond that the model errs more than a trial's score.
@@ -35,12 +35,14 @@ _FIRST_CHECK = 256
 FINAL_CAUTIONS = (0.4, 1.2)
 
 
-class Sampler(optuna.samplers.BaseSampler):
+class Sampler(OwnSampler):
     """Random search: each axis is drawn evenly, on its scale.
 
     Trial 0 is the start. The `initial` points come next, and all are finished before the first draw. Without
     a space, it takes that and the start from the first finished trial of a plain Optuna study.
     """
+
+    name = "random"
 
     def __init__(
         self,
@@ -55,7 +57,7 @@ class Sampler(optuna.samplers.BaseSampler):
         self.seen: Sequence[Trial] = []
         self.drawn: AxisValues = {}  # for the last trial. What it lacks has exactly its starting value.
         self._space, self._stands_alone = space, space is None
-        self._fallback = optuna.samplers.RandomSampler(seed % _CMA_SEEDS)
+        self._fallback = optuna.samplers.RandomSampler(seed % LIBRARY_SEEDS)
 
     @property
     def space(self) -> Space:
@@ -115,7 +117,8 @@ class Sampler(optuna.samplers.BaseSampler):
 class AdditiveSampler(Sampler):
     """Near the best point of a model that has a curve for each axis. It suits scores that are very noisy."""
 
-    _fitted_to = 0
+    name = "additive"
+    _fitted: tuple[int, AdditiveModel] | None = None  # with the number of its trials
 
     def is_check(self, number: int) -> bool:
         """At 256, 512 and so on."""
@@ -143,10 +146,6 @@ class AdditiveSampler(Sampler):
         return self._moved(self._model_of(seen).draw(generator))
 
     @cached_property
-    def _model(self) -> AdditiveModel:
-        return AdditiveModel(list(self.space.axes.values()), self._start.tolist())
-
-    @cached_property
     def _start(self) -> np.ndarray:
         return self._units({})
 
@@ -155,16 +154,16 @@ class AdditiveSampler(Sampler):
         return {}
 
     def _model_of(self, seen: Sequence[Trial]) -> AdditiveModel:
-        if len(seen) != self._fitted_to:
-            self._fitted_to = len(seen)
-            self.__dict__.pop("_model", None)
+        if self._fitted is None or self._fitted[0] != len(seen):
+            model = AdditiveModel(list(self.space.axes.values()), self._start.tolist())
             if len(seen) >= _FIT_NEEDS:
-                self._fit(seen)
-            elif len(self.given) > 1:
-                self._model.centre_at(self._units(min(seen[: len(self.given)], key=_loss).point))
-        return self._model
+                self._fit(model, seen)
+            elif seen and len(self.given) > 1:
+                model.centre_at(self._units(min(seen[: len(self.given)], key=_loss).point))
+            self._fitted = len(seen), model
+        return self._fitted[1]
 
-    def _fit(self, seen: Sequence[Trial]) -> None:
+    def _fit(self, model: AdditiveModel, seen: Sequence[Trial]) -> None:
         """A failed trial counts as the worst."""
         for trial in seen:
             if trial.number not in self._points:
@@ -172,7 +171,7 @@ class AdditiveSampler(Sampler):
         scores = np.array([-_loss(trial) if trial.merit is None else trial.merit for trial in seen])
         scores = np.maximum(scores, scores.min(initial=math.inf, where=scores > -_FAILED_LOSS))
         precisions = np.sqrt(np.clip([trial.blocks for trial in seen], 1, _MOST_PRECISION))
-        self._model.fit(np.array([self._points[trial.number] for trial in seen]), scores, precisions)
+        model.fit(np.array([self._points[trial.number] for trial in seen]), scores, precisions)
 
     def _units(self, point: AxisValues) -> np.ndarray:
         values = self.space.start_point() | point
@@ -198,6 +197,7 @@ class TpeSampler(Sampler):
     each proposal gets a new one.
     """
 
+    name = "tpe"
     _told = 0
 
     @cached_property
@@ -226,7 +226,10 @@ class TpeSampler(Sampler):
         # Only asking for a trial makes a study show its samplers the trials that were added.
         blank = model.tell(model.ask(), state=optuna.trial.TrialState.FAIL)
         tpe = optuna.samplers.TPESampler(
-            seed=int(generator.integers(2**32)), n_startup_trials=0, multivariate=True, constant_liar=False
+            seed=int(generator.integers(LIBRARY_SEEDS)),
+            n_startup_trials=0,
+            multivariate=True,
+            constant_liar=False,
         )
         joint = {key: axis for key, axis in space.axes.items() if not space.is_conditional(key)}
         return tpe.sample_relative(model, blank, joint) | {
@@ -242,6 +245,7 @@ class CmaSampler(Sampler):
     This is the library behind Optuna's CmaEsSampler, which itself would leave flags and choices to chance.
     """
 
+    name = "cmaes"
     _strategy: CMA | None = None  # made at the first draw, when the given points have their scores
 
     @cached_property
@@ -268,7 +272,9 @@ class CmaSampler(Sampler):
         point = self.space.start_point() | trial.point
         centre = [to_unit(axis, point[key]) for key, axis in self.space.axes.items()]
         centre += [0.5] * (_CMA_LEAST_AXES - len(centre))
-        return CMA(np.array(centre), _CMA_SPREAD, seed=self.seed % _CMA_SEEDS, population_size=self._size - 1)
+        return CMA(
+            np.array(centre), _CMA_SPREAD, seed=self.seed % LIBRARY_SEEDS, population_size=self._size - 1
+        )
 
     def _ask(self, strategy: CMA) -> list[np.ndarray]:
         """The mean comes first. It is no sample, but in noise it is the strategy's best guess."""
@@ -285,7 +291,7 @@ def _folded(point: np.ndarray) -> np.ndarray:
     return np.clip(width - np.abs((point + _CMA_MARGIN) % (2 * width) - width) - _CMA_MARGIN, 0, 1)
 
 
-SAMPLERS = {"additive": AdditiveSampler, "tpe": TpeSampler, "cmaes": CmaSampler, "random": Sampler}
+SAMPLERS = {each.name: each for each in (AdditiveSampler, TpeSampler, CmaSampler, Sampler)}
 
 
 def model_study(

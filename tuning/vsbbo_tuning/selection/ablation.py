@@ -1,15 +1,16 @@
 """Which of the winner's changes matter, and the path from the start through them, one at a time."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.statistics import standard_error
+from vsbbo_tuning.scoring.statistics import is_negligible
 from vsbbo_tuning.selection.finalists import solves_as_many
 from vsbbo_tuning.spec.space import Settings, Space
 
@@ -21,6 +22,7 @@ class Ablation:
     tuned: Settings  # the start with the changes that matter
     kept: list[str]  # the weightiest first
     undone: list[str]
+    path: Sequence[float] = ()  # the score of the start, and after each kept change
 
 
 class Mixes:
@@ -32,24 +34,26 @@ class Mixes:
         # A change that solves more problems matters, whatever the score.
         self._scores = list(dict.fromkeys([*blocks.scores, "solved"]))
 
-    def fewest_changes(self, gains: Mapping[str, float]) -> RunCoroutine[Ablation]:
-        """In the order of their expected gains, the first 1, 2, 4, … changes that are as good as all."""
+    def shortlist(self, gains: Mapping[str, float]) -> list[list[str]]:
+        """In the order of their expected gains, none of the changes, the first 1, 2, 4, …, and all."""
         order = sorted(self._changed, key=lambda name: -gains.get(name, 0.0))
-        mixes = [order[: 2**power] for power in range(max(len(order) - 1, 0).bit_length())]
-        mixes = [
-            [],
-            *mixes[:1],
-            *([[name] for name in order[1:]] * (len(order) <= _FEW_CHANGES)),
-            *mixes[1:],
-            order,
-        ]
+        firsts = [order[: 2**power] for power in range(max(len(order) - 1, 0).bit_length())]
+        singles = [[name] for name in order[1:]] if len(order) <= _FEW_CHANGES else []
+        return [[], *firsts[:1], *singles, *firsts[1:], order]
+
+    def solver(self, names: Collection[str]) -> Solver:
+        return self._space.solver(self._space.mixed(self._winner, names))
+
+    def fewest_changes(self, gains: Mapping[str, float]) -> RunCoroutine[Ablation]:
+        """The first of the shortlist that is as good as all changes."""
+        mixes = self.shortlist(gains)
         costs = yield from self._costs(mixes)
         good = (
             names
             for names, own in zip(mixes, costs, strict=True)
             if self._is_as_good(own, costs[-1]) and solves_as_many(np.isfinite(own), np.isfinite(costs[0]))
         )
-        return self._ablation(next(good, order))
+        return self._ablation(next(good, mixes[-1]))
 
     def undo_by_halves(self) -> RunCoroutine[Ablation]:
         """Procedure 1: undo changes, the slightest first, while the result stays as good as the winner."""
@@ -70,10 +74,18 @@ class Mixes:
                 groups += _halves(group)
         return self._ablation(kept)
 
-    def path(self, kept: Sequence[str]) -> RunCoroutine[list[float]]:
-        """The score of the start, and after each change."""
+    def with_path(self, ablation: Ablation, trims: bool) -> RunCoroutine[Ablation]:
+        """Add the changes one at a time. `trims` undoes those that alter no run."""
+        kept = ablation.kept
         costs = yield from self._costs([kept[:count] for count in range(len(kept) + 1)])
-        return [float(self._blocks.points(own)[0].mean()) for own in costs]
+        acting = [at for at in range(len(kept)) if not np.array_equal(costs[at], costs[at + 1])]
+        trimmed = self._ablation([kept[at] for at in acting])
+        # A change may act only beside a later one.
+        if trims and len(trimmed.kept) == len(acting) < len(kept):
+            (own,) = yield from self._costs([trimmed.kept])
+            if np.array_equal(own, costs[-1]):
+                ablation, costs = trimmed, [costs[0], *(costs[at + 1] for at in acting)]
+        return replace(ablation, path=[float(self._blocks.points(own)[0].mean()) for own in costs])
 
     def _ablation(self, names: list[str]) -> Ablation:
         tuned = self._space.mixed(self._winner, names)
@@ -84,16 +96,14 @@ class Mixes:
     def _costs(
         self, mixes: Sequence[Collection[str]], caps: np.ndarray | None = None
     ) -> RunCoroutine[list[np.ndarray]]:
-        solvers = (self._space.solver(self._space.mixed(self._winner, names)) for names in mixes)
-        results = yield from self._runner.measure(
-            [self._blocks.runs(each, caps) for each in solvers], "selection"
-        )
+        run_lists = [self._blocks.runs(self.solver(names), caps) for names in mixes]
+        results = yield from self._runner.measure(run_lists, "selection")
         return list(map(costs_of, results))
 
     def _is_as_good(self, own: np.ndarray, whole: np.ndarray) -> bool:
-        """To within a standard error."""
-        losses = self._blocks.points(whole, self._scores) - self._blocks.points(own, self._scores)
-        return bool((losses.mean(axis=1) <= standard_error(losses)).all())
+        return is_negligible(
+            self._blocks.points(whole, self._scores) - self._blocks.points(own, self._scores)
+        )
 
 
 def _halves(names: list[str]) -> list[list[str]]:

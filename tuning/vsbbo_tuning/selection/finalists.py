@@ -10,7 +10,7 @@ from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import RunRequest, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.statistics import standard_error
+from vsbbo_tuning.scoring.statistics import is_negligible
 from vsbbo_tuning.search.samplers import FINAL_CAUTIONS, AdditiveSampler
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
 from vsbbo_tuning.spec.resolve import StudySpec
@@ -21,39 +21,49 @@ _JITTER = 0.01  # of a range
 
 
 @dataclass(frozen=True)
-class Finalist:
+class Entrant:
     options: Settings
     point: AxisValues
     trial: Trial | None  # None for a best guess of the model
+
+
+@dataclass(frozen=True)
+class Finalist(Entrant):
     values: tuple[float, ...]  # on the fresh seeds
     solved: np.ndarray  # on each of them
 
 
-def run_finalists(
-    spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler, blocks: BlockSet, runner: CachedRunner
-) -> RunCoroutine[list[Finalist]]:
+def entrants_of(spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler) -> list[Entrant]:
     """The start, the model's best guesses, the front, and then those that came furthest in their race."""
-    space, is_first = spec.space, spec.procedure == 1
-    guesses = [] if is_first else [space.realise(model.changes(trials, each)) for each in FINAL_CAUTIONS]
-    entrants: dict[Settings, tuple[AxisValues, Trial | None]] = {space.start: (trials[0].point, trials[0])}
-    for options, point in guesses:
-        entrants.setdefault(options, (point, None))
+    space = spec.space
+    entrants = {space.start: Entrant(space.start, trials[0].point, trials[0])}
+    for caution in FINAL_CAUTIONS if spec.procedure > 1 else ():
+        options, point = space.realise(model.changes(trials, caution))
+        entrants.setdefault(options, Entrant(options, point, None))
     # A probe's score is mostly noise, so it counts only while there are too few for the model.
     heeds_all = spec.is_raced_in_one_order or len(entrants) == 1
     for trial in ranked(trials):
         if heeds_all or trial.state is State.COMPLETE:
-            entrants.setdefault(trial.candidate.options, (trial.point, trial))
-    chosen = list(entrants.items())[: 1 + spec.config.finalists]
+            entrants.setdefault(trial.candidate.options, Entrant(trial.candidate.options, trial.point, trial))
+    return list(entrants.values())[: 1 + spec.config.finalists]
+
+
+def run_finalists(
+    spec: StudySpec, entrants: Sequence[Entrant], blocks: BlockSet, runner: CachedRunner
+) -> RunCoroutine[list[Finalist]]:
+    may_be_lucky = spec.is_raced_in_one_order and spec.procedure > 1
     run_lists = [
-        _jittered(space, options, point, blocks, spec.config.seed)
-        if trial and trial.number and spec.is_raced_in_one_order and not is_first
-        else blocks.runs(space.solver(options))
-        for options, (point, trial) in chosen
+        _jittered(spec.space, each, blocks, spec.config.seed)
+        if may_be_lucky and each.trial and each.trial.number
+        else blocks.runs(spec.space.solver(each.options))
+        for each in entrants
     ]
     costs = map(costs_of, (yield from runner.measure(run_lists, "selection")))
     return [
-        Finalist(options, point, trial, tuple(blocks.points(own).mean(axis=1).tolist()), np.isfinite(own))
-        for (options, (point, trial)), own in zip(chosen, costs, strict=True)
+        Finalist(
+            **vars(each), values=tuple(blocks.points(own).mean(axis=1).tolist()), solved=np.isfinite(own)
+        )
+        for each, own in zip(entrants, costs, strict=True)
     ]
 
 
@@ -67,21 +77,17 @@ def winner_of(finalists: Sequence[Finalist], procedure: int) -> Finalist:
 
 
 def solves_as_many(own: np.ndarray, theirs: np.ndarray) -> bool:
-    """To within a standard error."""
-    losses = theirs.astype(float) - own
-    return bool(losses.mean() <= standard_error(losses) * (1 + 1e-9))
+    return is_negligible(theirs.astype(float) - own)
 
 
-def _jittered(
-    space: Space, options: Settings, point: AxisValues, blocks: BlockSet, seed: int
-) -> list[RunRequest]:
+def _jittered(space: Space, entrant: Entrant, blocks: BlockSet, seed: int) -> list[RunRequest]:
     """With slightly other values in each run.
 
     Whether a run finds its basin may turn on the last digit of a value, and not on the seed. A trial that was
     lucky in that way would be so again.
     """
-    changed, generator, runs = space.changed(options), np.random.default_rng([seed, 2]), []
-    own = {key: value for key, value in point.items() if parameter_of(key) in changed}
+    changed, generator, runs = space.changed(entrant.options), np.random.default_rng([seed, 2]), []
+    own = {key: value for key, value in entrant.point.items() if parameter_of(key) in changed}
     axes = {key: axis for key in own if isinstance(axis := space.axes[key], FloatDistribution)}
     for block in blocks.members:
         moved = {

@@ -37,6 +37,7 @@ class StudyBlock(NamedTuple):
 
     case: int
     seed: int
+    budget: int | None = None  # if it is below the protocol's
 
 
 def split(

@@ -1,7 +1,7 @@
 """The search space of a peer or of a user's solver, declared as variables are."""
 
 import json
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,29 +9,18 @@ from typing import Any
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
 from vsbbo.benchmark.solvers.kinds import Peer, UserSolver
+from vsbbo.frozen import FrozenMapping
 from vsbbo.variables import Variable, is_among
 from vsbbo_tuning.spec.axes import AxisValues, nearest_on, rounded
 from vsbbo_tuning.spec.space import Settings, Space
 
 
-class Keywords(Mapping[str, Any]):
+class Keywords(FrozenMapping):
     """The options that a solver is called with."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self._values = dict(values)
         self._hash = hash(json.dumps(self._values, sort_keys=True, default=repr))
-
-    def __getitem__(self, name: str) -> Any:
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __hash__(self) -> int:
-        return self._hash
 
     def to_dict(self) -> dict[str, Any]:
         return dict(self._values)

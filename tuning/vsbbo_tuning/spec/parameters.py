@@ -10,10 +10,12 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.errors import InputError
 from vsbbo.solver import PARAMETERS, Options
+from vsbbo.solver.extensions.constants import CONSTANTS
 from vsbbo.solver.inert import why_inert
 from vsbbo.solver.options import checked_value
 from vsbbo.solver.parameter_kinds import Choice, Count, Flag, Parameter, Real, Rule, Span
 from vsbbo.solver.parameters import DECLARED
+from vsbbo_tuning.config import ALL
 from vsbbo_tuning.spec.axes import AxisValues, nearest_on, parameter_of, rounded
 from vsbbo_tuning.spec.space import Settings, Space
 
@@ -122,9 +124,12 @@ def _excluding(name: str) -> frozenset[str]:
     return inherited | {other for other, _ in parameter.not_with}
 
 
-def usual_names() -> list[str]:
-    """What `all` stands for: the paper's 21, and the extended solver's numbers."""
-    return [name for name, each in DECLARED.items() if name in PARAMETERS or not isinstance(each, Flag)]
+def names_in(group: str) -> list[str]:
+    """`all` is the paper's 21, and the extended solver's numbers but for its `constants`."""
+    if group != ALL:
+        return list(CONSTANTS)
+    usual = (name for name, each in DECLARED.items() if name in PARAMETERS or not isinstance(each, Flag))
+    return [name for name in usual if name not in CONSTANTS]
 
 
 def declared(name: str) -> Parameter:

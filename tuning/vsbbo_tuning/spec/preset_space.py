@@ -12,14 +12,14 @@ from vsbbo.solver.options import checked_value
 from vsbbo.solver.parameter_kinds import Choice, Count, Parameter, Real, Span
 from vsbbo.solver.parameters import DECLARED
 from vsbbo.variables import Variable, parse_variable
-from vsbbo_tuning.config import ALL, TuneConfig
-from vsbbo_tuning.spec.parameters import ParameterSpace, acting, declared, narrowed, stretched, usual_names
+from vsbbo_tuning.config import GROUPS, TuneConfig
+from vsbbo_tuning.spec.parameters import ParameterSpace, acting, declared, names_in, narrowed, stretched
 
 
 def preset_space(
     loaded: Loaded[TuneConfig], key: str, source: str, typical_n: int
-) -> tuple[Options, ParameterSpace]:
-    """The preset, and the space around it with the config's changes."""
+) -> tuple[ParameterSpace, Options]:
+    """The space around the preset with the config's changes, and the preset."""
     config, chosen, starts = loaded.config, {}, {}
     with loaded.at(key):
         preset = load_preset(source)
@@ -35,14 +35,14 @@ def preset_space(
         check_rounds(config.batch, start)
     plain = start.in_band_of(typical_n)
     for index, name in enumerate(config.parameters):
-        if name != ALL:
+        if name not in GROUPS:
             with loaded.at("parameters", index):
                 chosen.setdefault(name, stretched(declared(name), plain[name]))
     for name, (low, high) in config.ranges.items():
         with loaded.at("ranges", name):
             chosen[name] = narrowed(declared(name), low, high)
-    if ALL in config.parameters and ("parameters" in config.model_fields_set or not config.space):
-        chosen = {name: stretched(DECLARED[name], plain[name]) for name in usual_names()} | chosen
+    for group in config.groups if "parameters" in config.model_fields_set or not config.space else ():
+        chosen = {name: stretched(DECLARED[name], plain[name]) for name in names_in(group)} | chosen
     names = [name for name in DECLARED if name in chosen and name not in config.fixed]
     if config.batch > 1 and "gradient_steps" in names:
         raise loaded.error("batch", "rounds need gradient_steps, so that switch cannot be searched.")
@@ -54,7 +54,7 @@ def preset_space(
     )
     with loaded.at("ranges"):
         space.check_step_limits()
-    return preset, space
+    return space, preset
 
 
 def _as_declared(parameter: Parameter, variable: Variable) -> Parameter:

@@ -2,19 +2,21 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from statistics import median_low
 from typing import Any
 
+from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Band, Protocol
-from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo.benchmark.solvers.kinds import BOUNDS_HINT, Solver
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.config import Loaded
+from vsbbo.solver import Options
 from vsbbo_tuning.config import START, TuneConfig
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 from vsbbo_tuning.spec.cases import Case, costly_among, split
@@ -22,7 +24,7 @@ from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
 from vsbbo_tuning.spec.parameters import ParameterSpace
 from vsbbo_tuning.spec.preset_space import check_not_empty, warn_of_vain_names
 from vsbbo_tuning.spec.sampler_choice import SamplerChoice, choose_sampler
-from vsbbo_tuning.spec.space import Settings, Space
+from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.spec.subject import resolve_subject
 
 DEFAULT_FOLDS = 5
@@ -43,7 +45,7 @@ class StudySpec:
     name: str
     config: TuneConfig
     source: str  # the preset or the solver
-    preset: Settings  # the start before `options` and `fixed`
+    preset: Options | None  # VSBBO's start before `options` and `fixed`
     space: Space
     problems: list[ProblemSpec]  # all that the config selects
     cases: list[Case]
@@ -141,7 +143,7 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
     if config.folds and config.held_out != "folds":
         raise loaded.error("folds", "acts only with 'held_out: folds'. Add that.")
     problems = select_problems(config.problems, loaded.folder_of("problems"), partial(loaded.at, "problems"))
-    source, preset, space = resolve_subject(loaded, median_low(problem.n for problem in problems))
+    source, space, preset = resolve_subject(loaded, median_low(problem.n for problem in problems))
     if isinstance(space, ParameterSpace) and not may_be_stored:
         check_not_empty(loaded, space)
     # The extended solver was designed on the other families, so the test families are kept for its verdicts.
@@ -149,6 +151,7 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
     with loaded.at("problems"):
         train, test = split(problems, config.held_out, spares_tests)
     variants = dict.fromkeys(entry.variant() for entry in config.features)
+    _check_bounds(loaded, problems, variants, space.solver(space.start))
     training, testing = (
         [Case(each, variant) for each in part for variant in variants] for part in (train, test)
     )
@@ -187,6 +190,17 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
         database=database,
     )
     return with_settings(loaded, spec, {})
+
+
+def _check_bounds(
+    loaded: Loaded[TuneConfig], problems: Sequence[ProblemSpec], variants: Iterable[Variant], solver: Solver
+) -> None:
+    with loaded.at("features"):
+        for variant in variants:
+            variant.check_fits(problems)
+    for problem in () if solver.takes_bounds else problems:
+        if problem.bounds:
+            raise loaded.error("solver", f"cannot take the bounds of '{problem.name}'. {BOUNDS_HINT}")
 
 
 def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[str, Any]) -> StudySpec:

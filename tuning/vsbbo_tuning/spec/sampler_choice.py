@@ -7,25 +7,27 @@ import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import cloudpickle
 import optuna
 from optuna.samplers import BaseSampler
 
 from vsbbo.errors import InputError, suggestion
+from vsbbo.runs.checks import checked_seed
 
 OURS = ("additive", "cmaes", "tpe", "random")
-_OUR_CLASSES = {
-    "AdditiveSampler": "additive",
-    "CmaSampler": "cmaes",
-    "TpeSampler": "tpe",
-    "Sampler": "random",
-}
 _OPTUNAS = [
     name for name in optuna.samplers.__all__ if name.endswith("Sampler") and not name.startswith("Base")
 ]
-_SEEDS = 2**32
+LIBRARY_SEEDS = 2**32  # Optuna and cmaes take no larger seed.
+
+
+class OwnSampler(BaseSampler):
+    """`name` is one of `OURS`."""
+
+    name: ClassVar[str]
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class SamplerChoice:
     @property
     def entry(self) -> str | dict[str, Any]:
         """As a config has it. An instance's arguments are not known."""
-        if self.name in OURS:
+        if self.name in OURS and not self.arguments:
             return self.name
         return {"name": self.name, **({"instance": True} if self.instance else self.arguments)}
 
@@ -48,7 +50,7 @@ class SamplerChoice:
                 _Copier(file).dump(self.instance)
                 return pickle.loads(file.getvalue())
         kind = getattr(optuna.samplers, self.name)
-        seeded = {"seed": seed % _SEEDS} if "seed" in inspect.signature(kind).parameters else {}
+        seeded = {"seed": seed % LIBRARY_SEEDS} if "seed" in inspect.signature(kind).parameters else {}
         with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
             return kind(**seeded | dict(self.arguments))
 
@@ -64,11 +66,10 @@ class _Copier(cloudpickle.Pickler):
 
 
 def choose_sampler(given: Any) -> SamplerChoice:
+    if isinstance(given, OwnSampler):
+        return SamplerChoice(given.name, {"seed": given.seed} if given.seed else {})
     if isinstance(given, BaseSampler):
-        name = type(given).__name__
-        if type(given).__module__.startswith("vsbbo_tuning.") and name in _OUR_CLASSES:
-            return SamplerChoice(_OUR_CLASSES[name])
-        return SamplerChoice(name, instance=given)
+        return SamplerChoice(type(given).__name__, instance=given)
     arguments = dict(given) if isinstance(given, Mapping) else {"name": given}
     if not isinstance(name := arguments.pop("name", None), str):
         raise InputError(
@@ -79,13 +80,14 @@ def choose_sampler(given: Any) -> SamplerChoice:
     known = {_folded(each): each for each in (*OURS, *_OPTUNAS)}
     if (found := known.get(_folded(name)) or known.get(_folded(f"{name}Sampler"))) is None:
         raise InputError(f"there is no sampler '{name}'. {suggestion(name, [*OURS, *_OPTUNAS])}")
-    takes = [] if found in OURS else list(inspect.signature(getattr(optuna.samplers, found)).parameters)
+    takes = ["seed"] if found in OURS else list(inspect.signature(getattr(optuna.samplers, found)).parameters)
     for key in arguments:
         if key not in takes:
-            hint = (
-                suggestion(str(key), takes) if takes else "It takes none; Optuna's, such as TPESampler, do."
-            )
+            ours = "It takes only a seed; Optuna's, such as TPESampler, take more."
+            hint = ours if found in OURS else suggestion(str(key), takes)
             raise InputError(f"{found} has no argument '{key}'. {hint}")
+    if found in OURS and arguments:
+        arguments["seed"] = checked_seed(arguments["seed"])
     return SamplerChoice(found, arguments)
 
 

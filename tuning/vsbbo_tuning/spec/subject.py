@@ -12,19 +12,20 @@ from vsbbo.benchmark.solvers.peer_options import peer_options
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.config import Loaded
 from vsbbo.errors import InputError, suggestion
+from vsbbo.solver import Options
 from vsbbo.solver.presets import locate_preset
 from vsbbo.usercode import is_reference, load_attribute
-from vsbbo.variables import Variable, check_condition, parse_variable
+from vsbbo.variables import Variable, check_condition, is_among, parse_variable
 from vsbbo_tuning.config import ALL, TuneConfig
 from vsbbo_tuning.spec.declared import DeclaredSpace, Keywords
 from vsbbo_tuning.spec.preset_space import preset_space
-from vsbbo_tuning.spec.space import Settings, Space
+from vsbbo_tuning.spec.space import Space
 
 
 class Subject(NamedTuple):
     source: str  # the preset or the solver, from any folder
-    base: Settings  # the start before the config's changes
     space: Space
+    preset: Options | None = None  # VSBBO's start before the config's changes
 
 
 def resolve_subject(loaded: Loaded[TuneConfig], typical_n: int) -> Subject:
@@ -66,7 +67,7 @@ def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
             if isinstance(method.defaults.get(name), int) and not (variable.integer or variable.choices):
                 raise InputError(f"{name} of {source} is a whole number. Add 'integer: true'.")
     places = {name: each.start for name, each in usual.items() if each.has_start} | start
-    return _subject(loaded, Peer(source, source, start), method.defaults, variables, places)
+    return _subject(loaded, Peer(source, source, start), variables, places)
 
 
 def _of_function(loaded: Loaded[TuneConfig], reference: str) -> Subject:
@@ -86,7 +87,7 @@ def _of_function(loaded: Loaded[TuneConfig], reference: str) -> Subject:
     with loaded.at("solver"):
         solver = resolve_solver(reference, start, folder=folder)
     assert isinstance(solver, UserSolver)
-    return _subject(loaded, solver, start, variables, start)
+    return _subject(loaded, solver, variables, start)
 
 
 def _defaults_of(function: Any) -> dict[str, Any]:
@@ -117,16 +118,26 @@ def _variables(loaded: Loaded[TuneConfig], usual: Mapping[str, Variable]) -> dic
     for name, entry in config.space.items():
         with loaded.at("space", name):
             chosen[name] = parse_variable(name, entry)
-    for name, variable in chosen.items():
+    searched = {name: _freed(loaded, each) for name, each in chosen.items() if name not in config.fixed}
+    for name, variable in searched.items():
         with loaded.at("space", name):
-            check_condition(variable, chosen)
-    return {name: variable for name, variable in chosen.items() if name not in config.fixed}
+            check_condition(variable, searched)
+    return searched
+
+
+def _freed(loaded: Loaded[TuneConfig], variable: Variable) -> Variable:
+    """Without a condition that a fixed value meets."""
+    if variable.only_with is None or variable.only_with[0] not in loaded.config.fixed:
+        return variable
+    other, values = variable.only_with
+    if not is_among(value := loaded.config.fixed[other], values):
+        raise loaded.error(("space", variable.name), f"has no effect while {other} is {value}. Leave it out.")
+    return replace(variable, only_with=None)
 
 
 def _subject(
     loaded: Loaded[TuneConfig],
     solver: Peer | UserSolver,
-    base: Mapping[str, Any],
     variables: Mapping[str, Variable],
     places: Mapping[str, Any],
 ) -> Subject:
@@ -145,9 +156,7 @@ def _subject(
         return 1 + depth(variables[variable.only_with[0]]) if variable.only_with else 0
 
     placed = (_placed(each, places.get(each.name)) for each in sorted(variables.values(), key=depth))
-    return Subject(
-        solver.source, Keywords(base), DeclaredSpace(Keywords(solver.options), tuple(placed), solver)
-    )
+    return Subject(solver.source, DeclaredSpace(Keywords(solver.options), tuple(placed), solver))
 
 
 def _placed(variable: Variable, value: Any) -> Variable:

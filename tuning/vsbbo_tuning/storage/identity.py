@@ -9,10 +9,10 @@ from vsbbo.benchmark.solvers.kinds import UserSolver, Vsbbo
 from vsbbo.cache import digest
 from vsbbo.runs.identity import differences
 from vsbbo.solver import EXTENSIONS, Options, solver_version
+from vsbbo.solver.bands import FROM_N
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
 from vsbbo.variables import parse_variable
-from vsbbo_tuning.config import ALL
 from vsbbo_tuning.spec.parameters import ParameterSpace, acting, with_range
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
 from vsbbo_tuning.spec.space import Space
@@ -24,7 +24,7 @@ VERSION = "the solver's version"
 START = "the starting preset"
 _RANGES = "parameters or ranges"
 _FIELD = "field"
-_SETTINGS = {"seed", "racing", "max_evals", "tolerance", "held_out", "folds"}
+_SETTINGS = {"seed", "racing", "max_evals", "training_evals", "tolerance", "held_out", "folds"}
 
 
 def identity_of(spec: StudySpec) -> Identity:
@@ -86,10 +86,12 @@ def match(stored: Identity, spec: StudySpec, is_upgraded: bool) -> Match:
     in_field = [solver.options for solver in spec.field if isinstance(solver, Vsbbo)]
     excused = set()
     has_new_start = START in changed and spec.space.start in in_field
-    if is_upgraded and (has_new_start or any(EXTENSIONS.keys() & each.changes() for each in in_field)):
+    may_have_changed = (each.has_bands or EXTENSIONS.keys() & each.changes() for each in in_field)
+    if is_upgraded and (has_new_start or any(may_have_changed)):
         excused.add(_FIELD)
 
-    if is_upgraded and _is_extended(stored) and _is_extended(current):
+    was_retuned = spec.space.start.has_bands and not _has_bands(stored[START])
+    if is_upgraded and (was_retuned or (_is_extended(stored) and _is_extended(current))):
         excused |= {VERSION, START, _RANGES}
         return Match([key for key in changed if key not in excused], None)
 
@@ -99,7 +101,7 @@ def match(stored: Identity, spec: StudySpec, is_upgraded: bool) -> Match:
         excused.add(_RANGES)
     conflicts = [key for key in changed if key not in excused]
     # The references are stored, but a target that the field found would be found anew.
-    field_moved = _FIELD in changed and any(each.is_extended for each in in_field)
+    field_moved = _FIELD in changed and any(each.is_extended or each.has_bands for each in in_field)
     if conflicts or (field_moved and any(case.problem.fbest is None for case in spec.cases)):
         return Match(conflicts, None)
     given = {each.name: each for each in spec.space.parameters if each.name in spec.config.space}
@@ -119,6 +121,10 @@ def _is_extended(identity: Identity) -> bool:
     return _reachable_extensions(identity[START], identity[_RANGES]).is_extended
 
 
+def _has_bands(changes: dict[str, Any]) -> bool:
+    return any(isinstance(value, dict) and FROM_N in value for value in changes.values())
+
+
 def _papers_part(changes: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in changes.items() if name not in EXTENSIONS}
 
@@ -131,7 +137,7 @@ def asks_for_space(ranges: dict[str, Any], spec: StudySpec, is_upgraded: bool) -
     began = {name: ranges[name] for name in acting(ranges, spec.space.start)}
     if not is_upgraded:
         return asked == began
-    if ALL in config.parameters:
+    if config.groups:
         asked = {name: asked[name] for name in asked if name in began or name in config.named_parameters}
     return asked.keys() == began.keys() and all(
         asked[name] == began[name] for name in asked if name in config.ranges
