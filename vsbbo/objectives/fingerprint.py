@@ -10,14 +10,29 @@ import inspect
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from types import CodeType, FunctionType
+from typing import NamedTuple
 
 import numpy as np
 
 from vsbbo.cache import digest
+from vsbbo.objectives.program import Program
 
 MAX_DEPTH = 6  # of values within values; it also ends cycles
 _OUR_PACKAGE = Path(__file__).parent.parent
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+
+
+class _Method(NamedTuple):
+    name: str
+    defaults: tuple[None, ...] | None = None
+
+
+# Stored fingerprints hold the shape that `Program` had in the first release.
+_PROGRAM_METHODS = [
+    _Method("Program.__init__", (None, None, None)),
+    *(_Method(f"Program.{name}") for name in ("__repr__", "__call__", "evaluate", "_run", "_log")),
+]
+_PROGRAM_ATTRIBUTES = ("timeout", "folder", "work_dir", "command", "failures", "last_failures", "has_worked")
 
 
 def fingerprint(*values: object) -> str:
@@ -37,6 +52,8 @@ class _Reader:
             function = getattr(value, "py_func", getattr(value, "_pyfunc", value))  # of Numba's njit, cfunc
             if isinstance(function, FunctionType):
                 yield from self._code(function.__code__)
+            elif isinstance(function, _Method):
+                yield function.name
             for part in _parts(function):
                 yield from self.describe(part, depth - 1)
 
@@ -72,6 +89,10 @@ class _Reader:
 
 
 def _parts(value: object) -> Iterable[object]:
+    if isinstance(value, _Method):
+        return [value.defaults, None]
+    if type(value) is Program:
+        return ["Program", _PROGRAM_METHODS, {name: getattr(value, name) for name in _PROGRAM_ATTRIBUTES}]
     if isinstance(value, Mapping):
         return [part for item in value.items() for part in item]
     if isinstance(value, list | tuple):

@@ -5,6 +5,8 @@ import re
 import shlex
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +14,42 @@ from vsbbo.errors import InputError
 
 _PLACEHOLDER = re.compile(r"(?<!\$)\{(x|x\[(\d+)\]|file|folder)\}")  # ${x} belongs to a script
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
+_SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk", ".jar"}
+_CODE_MARKS = (b"#!", b"\x7fELF")
+_OUTPUT_OPTIONS = ("-o", "--out", "--output")
 _EXAMPLE = '["./simulate", "{x}"]'
 
 
-def checked_command(command: Any, folder: Path) -> tuple[str, ...]:
-    """The words of the command. Files of `folder` get their full path, since the program runs elsewhere."""
+@dataclass(frozen=True)
+class NamedFile:
+    """A word that names a file or a folder of the user's, perhaps after an `--option=`."""
+
+    option: str
+    name: str
+    original: Path
+
+    def word(self, stand_in: Path) -> str:
+        return f"{self.option}{stand_in}{os.sep * self.name.endswith(os.sep)}"
+
+
+@dataclass(frozen=True)
+class Command:
+    """In `words`, the program and its script have their full paths, since they run in another folder."""
+
+    words: tuple[str, ...]
+    files: dict[int, NamedFile]  # by their places among the words
+    folder: Path
+
+    @property
+    def with_full_paths(self) -> tuple[str, ...]:
+        full = {
+            place: file.option + os.path.join(self.folder, file.name)  # noqa: PTH118 (keeps a final slash)
+            for place, file in self.files.items()
+        }
+        return tuple(full.get(place, word) for place, word in enumerate(self.words))
+
+
+def checked_command(command: Any, folder: Path) -> Command:
     words = _words(command)
     if not any(found[1] != "folder" for word in words for found in _PLACEHOLDER.finditer(word)):
         raise InputError(
@@ -28,7 +61,13 @@ def checked_command(command: Any, folder: Path) -> tuple[str, ...]:
             raise InputError(
                 f"The command runs without a shell, so '{word}' cannot work. Put it in a script."
             )
-    return _executable(words[0], folder), *(_located(word, folder) for word in words[1:])
+    words[0] = _executable(words[0], folder)
+    files = {place: file for place, word in enumerate(words) if place and (file := _named(word, folder))}
+    first = min(files, default=0)
+    if first and _is_run(files[first], words[:first], folder):
+        words[first] = Command(tuple(words), files, folder).with_full_paths[first]
+        del files[first]
+    return Command(tuple(words), files, folder)
 
 
 def filled(command: Sequence[str], numbers: list[str], file: Path, folder: Path) -> list[str]:
@@ -74,9 +113,33 @@ def _executable(word: str, folder: Path) -> str:
     return str(path)
 
 
-def _located(word: str, folder: Path) -> str:
+def _named(word: str, folder: Path) -> NamedFile | None:
     option, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
-    path = os.path.join(folder, name)  # noqa: PTH118 (keeps a final slash)
+    path = folder / name
+    is_file, is_folder = os.path.isfile(path), os.path.isdir(path)  # noqa: PTH112, PTH113
     # A bare word, such as `run` or `2`, may be the name of something in the folder by chance.
-    is_path = os.path.exists(path) if os.sep in name else "." in name and os.path.isfile(path)  # noqa: PTH110, PTH113
-    return f"{option}{equals}{path}" if is_path else word
+    is_named = os.path.exists(path) if os.sep in name else "." in name and is_file  # noqa: PTH110
+    if not is_named or Path(name).is_absolute():
+        return None
+    return NamedFile(
+        option + equals, name, path.resolve() if is_folder else path.parent.resolve() / path.name
+    )
+
+
+def _is_run(file: NamedFile, before: Sequence[str], folder: Path) -> bool:
+    """Whether it is the script of an interpreter. That stays in its place, where it finds its modules."""
+    program = Path(before[0])
+    is_argument = program.is_relative_to(folder) and _start_of(program).startswith(b"#!")
+    if is_argument or before[-1] in _OUTPUT_OPTIONS or file.option.rstrip("=") in _OUTPUT_OPTIONS:
+        return False
+    if any(found[1] != "folder" for word in before for found in _PLACEHOLDER.finditer(word)):
+        return False
+    return file.original.suffix.lower() in _SCRIPTS or _start_of(file.original).startswith(_CODE_MARKS)
+
+
+def _start_of(path: Path) -> bytes:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(4)
+    return b""

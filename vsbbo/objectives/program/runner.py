@@ -10,15 +10,18 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.errors import WorkError
 from vsbbo.objectives.program.command import checked_command, filled
+from vsbbo.objectives.program.copies import Copier
 from vsbbo.objectives.program.group import run_group
+from vsbbo.objectives.program.leftovers import Leftovers, Outcome
 from vsbbo.objectives.program.output import parse_number, tail
+from vsbbo.objectives.program.workspace import Workspace
 from vsbbo.runs.checks import checked_seconds
 from vsbbo.runs.failures import Outage, Streak
 
@@ -49,7 +52,6 @@ class ProgramError(Exception):
     """One evaluation gave no value. Its argument is the `Failure`."""
 
 
-# Its attributes and the names of its methods are in the fingerprint of a user's problem that runs a program.
 class Program:
     """An objective that runs `command`, without a shell, and reads the value from its last line of output.
 
@@ -79,10 +81,17 @@ class Program:
         self.timeout = None if timeout is None or timeout > threading.TIMEOUT_MAX else timeout
         self.folder = Path(folder or ".").expanduser().absolute()
         self.work_dir = None if work_dir is None else Path(work_dir).expanduser().absolute()
-        self.command = checked_command(command, self.folder)
+        self._command = checked_command(command, self.folder)
+        self.command = self._command.with_full_paths
+        self._copier, self._leftovers = Copier(self.work_dir), Leftovers()
         self.failures: list[Failure] = []
         self.last_failures = 0  # since it last worked
         self.has_worked = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_copier" not in state:  # pickled by the first release
+            Program.__init__(self, state["command"], folder=state["folder"], work_dir=state["work_dir"])
+        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r})"
@@ -118,37 +127,39 @@ class Program:
         """
         point = tuple(np.asarray(x, dtype=np.float64).ravel().tolist())
         try:
-            with tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
-                reason = self._run([repr(number) for number in point], stdout, stderr)
-                line = (tail(stdout).splitlines() or [""])[-1].strip()
-                value = parse_number(line)
-                if reason is None and value is not None and math.isfinite(value):
-                    return value
-                failure = Failure(point, reason or _unreadable(line), tail(stderr))
-            self._log(failure)
+            outcome = self._leftovers.value_at(point, self._run)
+            if isinstance(outcome, float):
+                return outcome
+            self._log(outcome)
         except OSError as error:
             raise WorkError(
                 f"{self!r} cannot be run: {error}. {_REMEDIES.get(error.errno, '')}".strip()
             ) from None
-        raise ProgramError(failure)
+        raise ProgramError(outcome)
 
-    def _run(self, numbers: list[str], stdout: IO[bytes], stderr: IO[bytes]) -> str | None:
-        """How the program failed, if it did."""
-        if self.work_dir is not None:
-            self.work_dir.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(
-            prefix="vsbbo-", dir=self.work_dir, ignore_cleanup_errors=True
-        ) as cwd:
-            file = Path(cwd, "point.txt")
+    def _run(self, point: tuple[float, ...], withheld: frozenset[Path]) -> Outcome:
+        numbers, command = [repr(number) for number in point], self._command
+        with (
+            tempfile.TemporaryFile() as stdout,
+            tempfile.TemporaryFile() as stderr,
+            Workspace(self.work_dir, self._copier) as space,
+        ):
+            file = space.cwd / "point.txt"
             file.write_text("\n".join(numbers) + "\n", encoding="ascii")
-            words = filled(self.command, numbers, file, self.folder)
-            environment = os.environ | {"PWD": cwd}
-            status = run_group(words, self.timeout, cwd=cwd, env=environment, stdout=stdout, stderr=stderr)
-        if status is None:
-            return f"was killed after its timeout of {self.timeout:g} s"
-        if status < 0:
-            return f"was ended by signal {-status} ({signal.strsignal(-status)})"
-        return f"exited with status {status}" if status else None
+            space.mirror(command, withheld)
+            words = list(command.words)
+            for place, named in command.files.items():
+                words[place] = named.word(space.stand_in(named.original))
+            words = filled(words, numbers, file, self.folder)
+            where = {"cwd": space.cwd, "env": os.environ | {"PWD": str(space.cwd)}}
+            status = run_group(words, self.timeout, stdout=stdout, stderr=stderr, **where)
+            written, untouched = space.originals()
+            line = (tail(stdout).splitlines() or [""])[-1].strip()
+            value = parse_number(line)
+            if status == 0 and value is not None and math.isfinite(value):
+                return Outcome(value, written, untouched)
+            reason = _unreadable(line) if status == 0 else _ending(status, self.timeout)
+            return Outcome(Failure(point, reason, tail(stderr)), written, untouched)
 
     def _log(self, failure: Failure) -> None:
         if self.work_dir is not None:
@@ -171,6 +182,7 @@ def enter_outcome(program: Program, outcome: float | ProgramError) -> float:
 
 _REMEDIES: dict[int | None, str] = {
     errno.E2BIG: "Pass the point as {file}.",
+    errno.ENOSPC: "Choose a work_dir with more room, or give a large input as {folder}/its-name.",
     errno.ENOEXEC: "A script needs a first line such as #!/bin/sh.",
     errno.ENOENT: "If it is a script, check its #! line, and that its lines do not end in CR LF.",
 }
@@ -178,3 +190,11 @@ _REMEDIES: dict[int | None, str] = {
 
 def _unreadable(line: str) -> str:
     return f"printed {line[:200]!r} as its last line, not one finite number" if line else "printed nothing"
+
+
+def _ending(status: int | None, timeout: float | None) -> str:
+    if status is None:
+        return f"was killed after its timeout of {timeout:g} s"
+    if status < 0:
+        return f"was ended by signal {-status} ({signal.strsignal(-status)})"
+    return f"exited with status {status}"

@@ -1,0 +1,140 @@
+"""No evaluation writes to a file of the user's or of another evaluation, or reads an old value."""
+
+import gc
+import pickle
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from waiting import wait_until
+
+from vsbbo import Program
+from vsbbo.objectives.fingerprint import fingerprint
+
+LARGE = "7\n" + " " * 100_000
+
+
+@pytest.fixture
+def project(tmp_path):
+    folder = tmp_path / "project"
+
+    def write(files):
+        for name, text in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text)
+            (folder / name).chmod(0o755 if text.startswith("#!") else 0o644)
+        return folder
+
+    return write
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize("old", ["99\n", LARGE], ids=["small", "large"])
+@pytest.mark.parametrize(
+    ("word", "written"),
+    [
+        ("output.txt", "$2"),
+        ("--to=out/old.txt", "${2#--to=}"),
+        ("out/", "$2/old.txt"),
+        ("./", "$2/output.txt"),
+        ("../above.txt", "$2"),
+        ("../new.txt", "$2"),
+        ("job.inp", "${2%.inp}.out"),
+        ("job.inp", '$(dirname "$2")/out/old.txt'),
+        ("made.sh", "$2"),
+    ],
+)
+def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, word, written, old):
+    # Each reads only once both have written.
+    script = f"""#!/bin/sh
+        echo $1 > "{written}"; touch "$3/$1"
+        until [ -e "$3/0.0" -a -e "$3/1.0" ]; do sleep 0.005; done; cat "{written}"
+    """
+    names = ("output.txt", "out/old.txt", "../above.txt", "job.inp", "job.out", "made.sh")
+    folder = project({"sim.sh": script} | dict.fromkeys(names, old))
+    (signals := tmp_path / "signals").mkdir()
+    before = contents(tmp_path)
+    program = Program(["./sim.sh", "{x}", word, signals], 60, folder, folder / "work")
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(program, [[0], [1]])) == [0, 1]
+    assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_command_may_ask_to_write_to_the_users_files(project):
+    folder = project({"sim.sh": 'echo $1 | tee "$2" "$3"', "a.txt": "", "b.txt": ""})
+    Program(["sh", "sim.sh", "{x}", "{folder}/a.txt", folder / "b.txt"], folder=folder)([2])
+    assert (folder / "a.txt").read_text() == (folder / "b.txt").read_text() == "2.0\n"
+
+
+def test_scripts_and_inputs_find_their_neighbours(project):
+    script = (
+        "import sys, pathlib, helper\n"
+        "deck = pathlib.Path(sys.argv[1])\n"
+        "print(helper.BASE + sum(float((deck.parent / n).read_text()) for n in deck.read_text().split()))"
+    )
+    parts = {"in/a.inc": "1", "in/lib/b.inc": "20", "c.inc": "300", "../d.inc": "4000", "in/.e": "50000"}
+    deck = "a.inc lib/b.inc ../c.inc ../../d.inc .e"
+    folder = project({"model.py": script, "helper.py": "BASE = 0.5", "in/deck.inp": deck, **parts})
+    assert Program([sys.executable, "-S", "model.py", "in/deck.inp", "{x}"], folder=folder)([0]) == 54321.5
+
+
+def test_a_large_input_is_copied_once_until_either_side_changes(project, tmp_path):
+    script = 'ln -f "$2" "$3/link-$1"; head -1 "$2"; [ $1 != 2.0 ] || echo 8 | dd of="$2" conv=notrunc'
+    folder = project({"sim.sh": script, "mesh.dat": LARGE})
+    time.sleep(0.03)  # a file that has only just been written may change again within one tick of its clock
+    program = Program(["sh", "sim.sh", "{x}", "mesh.dat", tmp_path], folder=folder, work_dir=tmp_path / "w")
+    assert [program([x]) for x in range(4)] == [7] * 4
+    project({"mesh.dat": LARGE.replace("7", "6")})
+    assert program([4]) == 6
+    inodes = [(tmp_path / f"link-{x}.0").stat().st_ino for x in range(5)]
+    assert inodes[0] == inodes[1] == inodes[2] and len({*inodes, (folder / "mesh.dat").stat().st_ino}) == 4
+    del program
+    gc.collect()
+    assert list((tmp_path / "w").iterdir()) == []
+
+
+def test_the_copies_of_a_killed_process_are_cleared_away(project, start_python, tmp_path):
+    folder = project({"mesh.dat": LARGE})
+    process = start_python(f"""
+        import time, vsbbo
+        time.sleep(0.03)
+        program = vsbbo.Program("sh -c 'echo 1' mesh.dat {{x}}", folder={str(folder)!r}, work_dir="work")
+        print(program([0]))
+        time.sleep(600)
+    """)
+    assert process.stdout.readline() == "1.0\n"
+    assert contents(tmp_path / "work")
+    process.kill()
+    wait_until(lambda: not any((tmp_path / "work").iterdir()))
+
+
+@pytest.mark.parametrize("written", ['"$2"', "output.txt"])
+def test_an_output_that_was_not_written_is_not_read(project, written):
+    script = f'case $1 in -*) ;; *) echo $1 > {written};; esac; cat "$2"'
+    program = Program("sh sim.sh {x} output.txt", folder=project({"sim.sh": script, "output.txt": "99\n"}))
+    assert [program([x]) for x in (1, -1, 2, -2)] == [1, np.inf, 2, np.inf]
+
+
+def test_an_input_that_the_program_edits_is_fresh_each_time(project):
+    script = 'sed -i "s/X/$1/" "$2"; case $1 in 1.0) echo odd >> "$3";; esac; cat "$2"'
+    folder = project({"sim.sh": script, "deck.inp": "X\n", "notes.log": ""})
+    program = Program("sh sim.sh {x} deck.inp notes.log", folder=folder)
+    assert [program([x]) for x in (1, 2, 1, 3)] == [1, 2, 1, 3]
+
+
+def test_what_the_first_release_stored_of_a_program_still_holds():
+    program = Program("echo {x}", timeout=3)
+    state = {name: getattr(program, name) for name in ("timeout", "folder", "work_dir", "command")}
+    old = Program.__new__(Program)
+    old.__setstate__(state | {"failures": [], "last_failures": 0, "has_worked": False})
+    assert pickle.loads(pickle.dumps(old))([2]) == 2
+    program.folder = None  # a Path's fingerprint depends on the version of Python
+    assert [fingerprint(each) for each in (program, [[[program]]])] == [
+        "38a90dcfb5f4128b",
+        "393293694778c937",
+    ]

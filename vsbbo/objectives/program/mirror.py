@@ -1,0 +1,97 @@
+"""What stands in for the files that a command names, and for those around them.
+
+A word does not say whether the program reads the file or writes it, so each evaluation gets a copy. An input
+may refer to its neighbours, and a program may write beside it, so the neighbours come along.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
+from enum import Enum, auto
+from itertools import islice
+from pathlib import Path
+
+# Other neighbours are only linked: the folder may be a whole home folder.
+_MOST_NEIGHBOURS = 64
+_LARGEST_NEIGHBOUR = 16 * 2**20
+_MOST_LINKS_ABOVE = 64
+
+Filter = Callable[[Path], bool]
+
+
+class Form(Enum):
+    FOLDER = auto()
+    COPY = auto()
+    LINK = auto()
+
+
+def mirror_of(named: Collection[Path], folder: Path, is_left_out: Filter) -> dict[Path, Form]:
+    """By the path of each original. All paths are real ones, and a folder comes before what is in it."""
+    forms: dict[Path, Form] = {}
+    for path in named:
+        forms |= dict.fromkeys(reversed(path.parents), Form.FOLDER)
+        if folder.is_relative_to(path):
+            forms[path] = Form.FOLDER
+        else:
+            forms |= {each: _private_form(each) for each in tree_of(path, is_left_out)}
+    homes = deque(dict.fromkeys(path if folder.is_relative_to(path) else path.parent for path in named))
+    above = {each for home in homes for each in home.parents if each.is_relative_to(folder.parent)}
+    families = {(path.parent, _family(path)) for path in named}
+    room, seen = _MOST_NEIGHBOURS, set(homes)
+    while homes:
+        for path in _entries(homes.popleft()):
+            if path in forms or is_left_out(path):
+                continue
+            forms[path] = Form.LINK
+            with suppress(OSError):
+                if (path.parent, _family(path)) in families and path.is_file():
+                    forms[path] = _private_form(path)
+                elif room and _is_worth_copying(path):
+                    forms[path], room = _private_form(path), room - 1
+            if forms[path] == Form.FOLDER:
+                homes.append(path)
+                seen.add(path)
+    for home in above - seen:
+        with suppress(OSError), os.scandir(home) as listing:
+            entries = [Path(entry.path) for entry in islice(listing, _MOST_LINKS_ABOVE + 1)]
+            if len(entries) <= _MOST_LINKS_ABOVE or home.is_relative_to(folder):
+                forms |= {p: Form.LINK for p in _entries(home) if p not in forms and not is_left_out(p)}
+    return forms
+
+
+def tree_of(path: Path, is_left_out: Filter, outer: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """The path and all below it. Links are followed, unless they lead nowhere or back up."""
+    if is_left_out(path) or not os.path.exists(path):  # noqa: PTH110 (Path's raises without permission)
+        return
+    if not path.is_dir():
+        yield path
+    elif not any(each.is_relative_to(path.resolve()) for each in outer):
+        yield path
+        for entry in _entries(path):
+            yield from tree_of(entry, is_left_out, (*outer, path.resolve()))
+
+
+def _private_form(path: Path) -> Form:
+    if path.is_dir():
+        return Form.FOLDER
+    return Form.COPY if path.is_file() and os.access(path, os.R_OK | os.W_OK) else Form.LINK
+
+
+def _is_worth_copying(path: Path) -> bool:
+    if path.name.startswith("."):
+        return False
+    if path.is_dir():
+        return not path.is_symlink() and len(_entries(path)) <= _MOST_NEIGHBOURS
+    return path.stat().st_size <= _LARGEST_NEIGHBOUR
+
+
+def _family(path: Path) -> str:
+    """A solver that is given job.inp writes job.out."""
+    return path.name.partition(".")[0] or path.name
+
+
+def _entries(folder: Path) -> list[Path]:
+    with suppress(OSError):
+        return [folder / name for name in sorted(os.listdir(folder))]  # noqa: PTH208 (names sort faster)
+    return []
