@@ -19,6 +19,7 @@ import ray
 from vsbbo.errors import InputError, WorkError
 from vsbbo.resources import Resources
 from vsbbo.runs.checks import checked_count
+from vsbbo.systems import require_process_groups
 from vsbbo.workers.cpus import available_cpus
 from vsbbo_cluster.embedded import embedded_ray, on_loopback
 from vsbbo_cluster.pool import Pool
@@ -60,6 +61,7 @@ def connect(
         InputError: for a bad argument, or resources that this machine lacks.
         WorkError: if no cluster answers at the address.
     """
+    require_process_groups("Work on Ray", "`vsbbo.minimize` with `workers` needs none.")
     workers = None if workers is None else checked_count("workers", workers)
     needs = Resources.of(resources)
     with ExitStack() as stack:

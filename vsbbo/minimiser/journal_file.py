@@ -1,7 +1,6 @@
 """A file of JSON lines that survives a crash at any moment, and that one run holds at a time."""
 
 import codecs
-import fcntl
 import json
 import os
 from collections.abc import Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.errors import InputError, WorkError
+from vsbbo.minimiser.journal_lock import lock
 
 
 class JournalFile:
@@ -28,17 +28,13 @@ class JournalFile:
         except OSError as error:
             raise InputError(f"The journal {path} cannot be opened ({error.strerror}).") from None
         try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self._release = lock(path, self._file)
         except BlockingIOError:
             self._file.close()
             raise InputError(f"Another run is using the journal {path}. Give each run its own.") from None
-        except OSError:
-            pass  # some network file systems have no locks
 
     def close(self) -> None:
-        # Closing alone would leave the lock with any process that the objective has forked.
-        with suppress(OSError):
-            fcntl.flock(self._file, fcntl.LOCK_UN)
+        self._release()
         self._file.close()
 
     def entries(self) -> Iterator[tuple[int, Any]]:
@@ -81,8 +77,10 @@ class JournalFile:
         self._file.truncate(self._sound_bytes)
         if self._sound_bytes == 0:
             _sync_folder(self.path.parent)
-        elif os.pread(self._file.fileno(), 1, self._sound_bytes - 1) != b"\n":
-            self._file.write(b"\n")
+        else:
+            self._file.seek(self._sound_bytes - 1)
+            if self._file.read(1) != b"\n":
+                self._file.write(b"\n")
         self._is_repaired = True
 
 

@@ -104,7 +104,7 @@ def _termination_as_interrupt() -> Iterator[None]:
     in_main_thread = threading.current_thread() is threading.main_thread()
     unhandled = [
         number
-        for number in (signal.SIGTERM, signal.SIGHUP)
+        for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
         if in_main_thread and signal.getsignal(number) == signal.SIG_DFL
     ]
     for number in unhandled:

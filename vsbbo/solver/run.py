@@ -1,6 +1,5 @@
 """Start the compiled solver, or lend its gate to another solver, and read the outcome."""
 
-import time
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -17,7 +16,7 @@ from vsbbo.solver.loans import Lender
 from vsbbo.solver.options import Options
 from vsbbo.solver.outcome import Outcome, gate_outcome, search_outcome
 from vsbbo.solver.paper.state import Search, new_search
-from vsbbo.solver.runtime.state import Box, Limits, Request, new_gate
+from vsbbo.solver.runtime.state import Box, Limits, Request, new_gate, time_on
 from vsbbo.solver.values import as_value
 
 Objective = Compiled | Callable[[Vector], Any]
@@ -46,7 +45,7 @@ class _Gated:
             gate.in_python, gate.clock.max_stride = True, 1
 
     def _now(self) -> float:
-        return time.clock_gettime(self.gate.clock.system_clock)
+        return time_on(self.gate.clock)
 
     def _seconds(self) -> float:
         return (self._ended or self._now()) - self.gate.clock.started

@@ -3,66 +3,44 @@
 The usual executors give up all evaluations under way when one worker dies. Here that costs one repeat.
 """
 
-import os
 import signal
 import subprocess
 import sys
 from collections import Counter, deque
 from collections.abc import Iterator
 from contextlib import suppress
-from multiprocessing.connection import Pipe, wait
-from pathlib import Path
+from multiprocessing.connection import Connection, wait
 
 from vsbbo.errors import WorkError
 from vsbbo.native.struct import Matrix
-from vsbbo.objectives.program.group import kill_group
-from vsbbo.workers.cpus import ONE_THREAD
+from vsbbo.workers.children import new_child
 from vsbbo.workers.task import Answer, Crashed, Raised, Task
 
-_COMMAND = (sys.executable, "-u", "-P", "-m", "vsbbo.workers.process_main")
 _DEATHS_TO_FAIL = 2
 _SECONDS_BETWEEN_CHECKS = 0.5  # for a dead worker whose child keeps its pipe open
 _SECONDS_TO_LEAVE = 0.5
 
 
 class _Worker:
-    """It leads a process group, so that Ctrl-C reaches only the caller, and its children end with it."""
-
     def __init__(self) -> None:
-        self.pipe, theirs = Pipe()
-        lifeline, self._lifeline = os.pipe()
-        path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-        try:
-            self.process = subprocess.Popen(
-                [*_COMMAND, str(theirs.fileno()), str(lifeline)],
-                stdin=subprocess.DEVNULL,
-                stdout=2 if sys.stdout is sys.stderr else None,
-                pass_fds=(theirs.fileno(), lifeline),
-                env=ONE_THREAD | dict(os.environ) | {"PYTHONPATH": path},
-                start_new_session=True,
-            )
-        except OSError as error:
-            os.close(self._lifeline)
-            raise WorkError(f"A worker cannot be started ({error.strerror}). Use fewer workers.") from None
-        finally:
-            theirs.close()
-            os.close(lifeline)
+        self._child = new_child()
+        self.process, self.dismiss = self._child.process, self._child.dismiss
         self.is_ready = False
         self.row: int | None = None
+
+    @property
+    def pipe(self) -> Connection:
+        return self._child.pipe
 
     def send(self, message: object) -> None:
         with suppress(OSError):  # its death is noticed when its answer is due
             self.pipe.send(message)
 
-    def dismiss(self) -> None:
-        os.close(self._lifeline)
-
     def end(self) -> str:
         """Once it is dismissed or dead. Returns how it ended."""
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(_SECONDS_TO_LEAVE if self.is_ready else 0.0)
-        kill_group(self.process.pid)
-        self.pipe.close()
+        self._child.kill()
         status = self.process.wait()
         return f"signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"exit status {status}"
 

@@ -109,8 +109,16 @@ class Copier:
             theirs, ours = os.pipe()
             weakref.finalize(self, _clear_away, self._folder, ours, os.getpid())
             with os.fdopen(theirs) as pipe:
-                quiet: dict[str, Any] = dict.fromkeys(("stdout", "stderr"), subprocess.DEVNULL)
-                subprocess.run([*_SWEEPER, self._folder], stdin=pipe, start_new_session=True, **quiet)
+                subprocess.run(
+                    [*_SWEEPER, self._folder],
+                    stdin=pipe,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    env={
+                        "PATH": os.environ.get("PATH", os.defpath)
+                    },  # or it would be ended with Ray's workers
+                    start_new_session=True,
+                )
         return self._folder
 
 

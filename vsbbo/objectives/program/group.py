@@ -1,13 +1,12 @@
 """Run a command as a process group, which a timeout, Ctrl-C or another thread can kill whole."""
 
-import os
-import signal
 import subprocess
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any
+
+from vsbbo.systems import kill_group
 
 
 class Cancelled(BaseException):
@@ -31,11 +30,6 @@ class Supervisor:
 
 
 _supervisor: ContextVar[Supervisor] = ContextVar("supervisor")
-
-
-def kill_group(leader: int) -> None:
-    with suppress(ProcessLookupError, PermissionError):
-        os.killpg(leader, signal.SIGKILL)
 
 
 def run_group(words: list[str], timeout: float | None, **where: Any) -> int | None:

@@ -24,6 +24,7 @@ from vsbbo.objectives.program.output import parse_number, tail
 from vsbbo.objectives.program.workspace import Workspace
 from vsbbo.runs.checks import checked_seconds
 from vsbbo.runs.failures import Outage, Streak
+from vsbbo.systems import require_process_groups
 
 FAILURE_LOG = "failures.log"
 
@@ -77,6 +78,7 @@ class Program:
         folder: PathLike | None = None,
         work_dir: PathLike | None = None,
     ) -> None:
+        require_process_groups("Running a program", "Or call it from a Python function of your own.")
         timeout = checked_seconds("timeout", timeout)
         self.timeout = None if timeout is None or timeout > threading.TIMEOUT_MAX else timeout
         self.folder = Path(folder or ".").expanduser().absolute()

@@ -6,14 +6,14 @@ type and traceback. A ctypes callback would print and drop one that came before 
 
 from numba import types
 
-from vsbbo.native.kernel import address_of, float_of, kernel
+from vsbbo.native.kernel import address_of, call_address, float_of, kernel
 from vsbbo.native.objective import RAISED_BITS
 from vsbbo.solver.runtime.state import Clock
 
-_clock_gettime = types.ExternalFunction("clock_gettime", types.int32(types.int32, types.int64))
 _take_lock = types.ExternalFunction("PyGILState_Ensure", types.int32())
 _return_lock = types.ExternalFunction("PyGILState_Release", types.void(types.int32))
 _check_signals = types.ExternalFunction("PyErr_CheckSignals", types.int32())
+_pending_error = types.ExternalFunction("PyErr_Occurred", types.int64())
 _call = types.ExternalFunction("PyObject_CallNoArgs", types.int64(types.int64))
 _as_float = types.ExternalFunction("PyFloat_AsDouble", types.float64(types.int64))
 _drop = types.ExternalFunction("Py_DecRef", types.void(types.int64))
@@ -23,8 +23,22 @@ rejoin_python = types.ExternalFunction("PyEval_RestoreThread", types.void(types.
 
 @kernel
 def seconds_elapsed(clock: Clock) -> float:
-    _clock_gettime(clock.system_clock, address_of(clock))
+    if clock.c_reader == 0:
+        return _seconds_from_python(clock)
+    call_address(clock.c_reader, (clock.system_clock, address_of(clock)))
     return clock.whole_seconds + 1e-9 * clock.nanoseconds - clock.started
+
+
+@kernel
+def _seconds_from_python(clock: Clock) -> float:
+    seconds, lock = clock.elapsed, _take_lock()
+    if _pending_error() == 0:  # nothing may be called while an exception is on its way
+        returned = _call(clock.python_reader)
+        if returned != 0:
+            seconds = _as_float(returned) - clock.started
+            _drop(returned)
+    _return_lock(lock)
+    return seconds
 
 
 @kernel

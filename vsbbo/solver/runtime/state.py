@@ -1,8 +1,10 @@
 """The state of the gate, through which every evaluation passes, and of the random numbers."""
 
+import ctypes
 import math
 import time
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -58,6 +60,8 @@ class Clock(Struct):
     whole_seconds: int  # these two are a C timespec
     nanoseconds: int
     system_clock: int
+    c_reader: int  # the address of clock_gettime, or 0 where the system has none
+    python_reader: int  # the id of the function that serves then
     started: float
     elapsed: float
     limit: float
@@ -221,9 +225,28 @@ _NO_ROUND = _new_round(0, 0)
 
 
 def new_clock(seconds: float, cpu_time: bool = False) -> Clock:
-    clock = time.CLOCK_THREAD_CPUTIME_ID if cpu_time else time.CLOCK_MONOTONIC
-    started = time.clock_gettime(clock)
-    return Clock(system_clock=clock, started=started, limit=seconds, stride=1, max_stride=16)
+    clock = Clock(limit=seconds, stride=1, max_stride=16)
+    if hasattr(time, "clock_gettime"):
+        clock.system_clock = time.CLOCK_THREAD_CPUTIME_ID if cpu_time else time.CLOCK_MONOTONIC
+        clock.c_reader = _clock_gettime_address()
+    else:
+        clock.python_reader = id(_PYTHON_READERS[cpu_time])
+    clock.started = time_on(clock)
+    return clock
+
+
+def time_on(clock: Clock) -> float:
+    if clock.c_reader:
+        return time.clock_gettime(clock.system_clock)
+    return next(reader for reader in _PYTHON_READERS if id(reader) == clock.python_reader)()
+
+
+_PYTHON_READERS = (time.perf_counter, time.thread_time)
+
+
+@cache
+def _clock_gettime_address() -> int:
+    return ctypes.cast(ctypes.CDLL(None).clock_gettime, ctypes.c_void_p).value or 0
 
 
 def _new_trace(limits: Limits, max_evals: int) -> Trace:
