@@ -128,3 +128,27 @@ def test_a_driver_with_the_wrong_token_is_refused(cluster, project):
     assert status == 1
     assert re.search("Error: Could not join .*RAY_AUTH_TOKEN_PATH", errors, re.DOTALL)
     assert "Traceback" not in errors
+
+
+def test_templates_and_copies_reach_a_node_that_cannot_see_them(cluster, licensed_node):
+    files = {
+        "deck.tpl": "{k}\n",
+        "base.txt": "40\n",
+        "run.sh": "#!/bin/sh\necho $(($(cat base.txt) + $(cat deck.inp))) > result.txt\n",
+        "files.yaml": """
+            command: ./run.sh
+            variables: {k: {low: 2, high: 3, integer: true, start: 2}}
+            templates: {deck.inp: deck.tpl}
+            copy: [run.sh, base.txt]
+            output: result.txt
+            max_evals: 2
+            resources: {custom: {licence: 1}}
+        """,
+    }
+    for name, text in files.items():
+        (cluster.project / name).write_text(text)
+        (cluster.project / name).chmod(0o755)
+    options = ["--address", cluster.address, "--batch", "1", "--json"]
+    status, output, errors = ending(cluster.start("-m", "vsbbo", "solve", "files.yaml", *options))
+    assert status == 0, errors
+    assert json.loads(output)["fun"] == 42

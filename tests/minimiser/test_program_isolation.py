@@ -120,6 +120,12 @@ def test_an_output_that_was_not_written_is_not_read(project, written):
     assert [program([x]) for x in (1, -1, 2, -2)] == [1, np.inf, 2, np.inf]
 
 
+def test_nor_is_one_that_lies_in_a_copied_folder(project):
+    script = "case $1 in -*) ;; *) echo $1 > case/out;; esac; cat case/out"
+    program = Program("sh sim.sh {x}", folder=project({"sim.sh": script, "case/out": "99\n"}), copy="case")
+    assert [program([x]) for x in (1, -1, 2)] == [1, np.inf, 2]
+
+
 def test_an_input_that_the_program_edits_is_fresh_each_time(project):
     script = 'sed -i "s/X/$1/" "$2"; case $1 in 1.0) echo odd >> "$3";; esac; cat "$2"'
     folder = project({"sim.sh": script, "deck.inp": "X\n", "notes.log": ""})

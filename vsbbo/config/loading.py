@@ -86,7 +86,7 @@ def load_config(source: ConfigSource, model: type[Model], overrides: Iterable[st
         document, name, folder = read_document(path), path.stem, path.absolute().parent
     if not isinstance(document.data, dict):
         found = "is empty" if document.data is None else "is not a mapping"
-        keys = ", ".join(model.model_fields)
+        keys = ", ".join(field.alias or key for key, field in model.model_fields.items())
         raise InputError(f"{document.source}: {found}. Write lines of 'key: value', with keys from: {keys}.")
     for override in overrides:
         apply_override(document, override)

@@ -6,6 +6,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from vsbbo.codec import point_fields
 from vsbbo.errors import InputError
 from vsbbo.minimiser.minimisation import Minimisation, Observer
 from vsbbo.solver import Ending
@@ -37,8 +38,9 @@ def as_observer(listener: Listener | None, minimisation: Minimisation) -> Observ
     def observe() -> None:
         run = minimisation.run
         x, f, _ = estimate_of(run.search) or Answer(run.gate.best_x.copy(), run.gate.best_f)
+        point = point_fields(minimisation.settings.codec, x)
         try:
-            listener(OptimizeResult(x=x, fun=f, nfev=minimisation.evals, nit=run.iterations))
+            listener(OptimizeResult(**point, fun=f, nfev=minimisation.evals, nit=run.iterations))
         except StopIteration:
             run.stop(Ending.CALLBACK)
 

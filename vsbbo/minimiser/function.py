@@ -15,8 +15,8 @@ from vsbbo.minimiser.journal import Journal
 from vsbbo.minimiser.minimisation import Minimisation, RecordedMinimisation
 from vsbbo.minimiser.result import note_result
 from vsbbo.minimiser.settings import Settings, checked_settings
-from vsbbo.objectives.function import as_function, prepare
-from vsbbo.objectives.program import Program
+from vsbbo.objectives.function import as_function, in_coordinates, prepare
+from vsbbo.objectives.program.runner import Program, make_ready
 from vsbbo.solver import Ending, Options
 from vsbbo.workers.task import Task
 from vsbbo.workers.team import Team, Workers, checked_workers
@@ -24,7 +24,7 @@ from vsbbo.workers.team import Team, Workers, checked_workers
 
 def minimize(
     fun: Any,
-    x0: ArrayLike,
+    x0: ArrayLike | None = None,
     args: Any = (),
     bounds: Any = None,
     max_evals: int | None = None,
@@ -39,6 +39,9 @@ def minimize(
     noisy: bool | None = None,
     batch: int | None = None,
     workers: Workers = None,
+    *,
+    variables: Mapping[str, Any] | None = None,
+    integrality: ArrayLike | None = None,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` from `x0`, without derivatives.
 
@@ -50,6 +53,7 @@ def minimize(
         fun: A Python function, a Numba function, a `scipy.LowLevelCallable` or a `vsbbo.Program`. A value
             that is not finite marks a failed point.
         x0: The start: a flat sequence, or a number for n = 1. One outside the bounds is moved onto them.
+            By default the middle of the bounds, which must then be finite.
         args: Further arguments of `fun`.
         bounds: A (low, high) pair for each variable, one pair for all, or a `scipy.optimize.Bounds`. None
             is an open end. No point outside is evaluated.
@@ -70,12 +74,17 @@ def minimize(
         workers: How many points are evaluated at a time, or -1 for one on each CPU: a Python function in
             processes, a program or a compiled function on threads. Or a function like `map`, such as a
             pool's or that of `vsbbo_cluster.ray_map`, which needs `batch`.
+        variables: Named variables, in place of `x0` and `bounds`. Each is `[low, high]`, or a mapping with
+            `low`, `high`, `log` and `integer` or with `choices`, and perhaps a `start`. `fun` then gets
+            a dict of their values.
+        integrality: For variables without names, whether each is an integer, as in SciPy.
 
     Returns:
         The best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`, `nit`,
             `seed`, `batch`, `rounds` and the `history` of improvements. For a noisy objective, `x` is the
             estimated minimiser, `fun` its mean and `noise` the standard deviation of one value; `x_lowest`
-            and `fun_lowest` always hold the lowest value seen.
+            and `fun_lowest` always hold the lowest value seen. With `variables`, `params` has the values by
+            name, and `x` has them in order, with a choice as its index.
 
     Raises:
         InputError: An argument is bad, or the journal is of another problem.
@@ -96,6 +105,8 @@ def minimize(
         noisy=noisy,
         batch=batch,
         workers=workers,
+        variables=variables,
+        integrality=integrality,
     )
     return run_to_end(fun, args, settings, as_listener(callback), journal, workers=workers)
 
@@ -125,17 +136,21 @@ def run_to_end(
             result.message += f" {len(team.crashes):,} of its points failed; the last {team.crashes[-1]}."
         return result
 
-    objective = prepare(fun, args, len(settings.x0))
+    n, codec = len(settings.x0), settings.codec
+    prepared = prepare(fun, args, n)
+    objective = in_coordinates(prepared, codec)
+    if program := fun if isinstance(fun, Program) else None:
+        make_ready(program, codec, n)
     workers = workers if callable(workers) else min(workers or 1, settings.batch)
-    team = None if workers == 1 else Team(Task(fun, args, len(settings.x0)), objective, workers)
+    team = None if workers == 1 else Team(Task(fun, args, n, codec), prepared, workers)
     with ExitStack() as stack:
         if team:
             stack.callback(team.close)
         if journal is None:
             return execute(Minimisation(objective, settings, team.evaluate if team else None))
-        record = stack.enter_context(closing(Journal(journal, settings)))
-        if isinstance(fun, Program):
-            _retry_outage(fun, record)
+        record = stack.enter_context(closing(Journal(journal, settings, program)))
+        if program:
+            _retry_outage(program, record)
         evaluate = team.evaluate if team else in_turn(as_function(objective))
         return execute(RecordedMinimisation(evaluate, record.settings, record))
 

@@ -13,6 +13,7 @@ from vsbbo.errors import InputError
 from vsbbo.minimiser.journal_file import JournalFile
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
+from vsbbo.objectives.program import Program
 from vsbbo.runs.identity import check_format, differences
 from vsbbo.runs.replay import Leg, Record
 
@@ -21,15 +22,20 @@ _MARK = "vsbbo_journal"
 
 
 class Journal(Record):
-    def __init__(self, path: Any, settings: Settings) -> None:
+    def __init__(self, path: Any, settings: Settings, program: Program | None = None) -> None:
         """Reads the file, or starts it. `self.settings` has the journal's seed if the caller gave none."""
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}.")
         super().__init__()
         self.settings = settings
-        self._file = JournalFile(Path(path).expanduser(), opening=f'{{"{_MARK}"'.encode())
+        path = Path(path).expanduser()
+        self._digests = program.recipe.digests(ignored=[path.resolve()]) if program else {}
+        self._stored_digests: dict[str, str] = {}
+        self._file = JournalFile(path, opening=f'{{"{_MARK}"'.encode())
         try:
             self._read()
+            if program:
+                self._claim()
         except BaseException:
             self.close()
             raise
@@ -43,7 +49,9 @@ class Journal(Record):
 
     def add(self, x: Vector, value: float) -> None:
         super().add(x, value)
-        self._file.append({"f": value if math.isfinite(value) else str(value), "x": x.tolist()})
+        codec = self.settings.codec
+        point = {"x": codec.decode(x).tolist(), "z": x.tolist()} if codec else {"x": x.tolist()}
+        self._file.append({"f": value if math.isfinite(value) else str(value), **point})
 
     def forget_failures(self, count: int) -> None:
         self._file.append({"forgotten": count})
@@ -65,14 +73,28 @@ class Journal(Record):
                     "run goes on from the best of the others."
                 ) from None
 
+    def _claim(self) -> None:
+        """For a program's files, which may change until it has given a value."""
+        if changes := differences(self._stored_digests, self._digests):
+            if self.best_x is not None:
+                key, before, now = changes[0]
+                what = "has been added" if before is None else "is gone" if now is None else "has changed"
+                raise InputError(
+                    f"The journal {self._file.path} holds the values of another program: the {key} {what} "
+                    "since. Undo that to resume, or give a new journal."
+                )
+            self._file.append({"program": self._digests})
+
     def _load(self, entry: Any) -> None:
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
             super().begin(Leg(entry["solver_version"], entry["parameters"], start, entry.get("batch", 1)))
         elif "forgotten" in entry:
             super().forget_failures(entry["forgotten"])
+        elif "program" in entry:
+            self._stored_digests = dict(entry["program"])
         else:
-            super().add(self._point(entry["x"]), float(entry["f"]))
+            super().add(self._point(entry["z" if self.settings.codec else "x"]), float(entry["f"]))
 
     def _point(self, numbers: Any) -> Vector:
         point = np.array(numbers, dtype=np.float64)
@@ -90,8 +112,17 @@ class Journal(Record):
         wanted = _header(self.settings)
         # The same call must resume even if a new release has given its preset another meaning.
         same_call = wanted["preset"] is not None and wanted["preset"] == found.get("preset")
-        binding = ("x0", "bounds", "seed", *(() if same_call else ("options",)))
-        if changes := [change for change in differences(found, wanted) if change.key in binding]:
+        binding = [
+            "variables",
+            "names",
+            "integrality",
+            "x0",
+            "bounds",
+            "seed",
+            *["options"] * (not same_call),
+        ]
+        by_key = {change.key: change for change in differences(found, wanted)}
+        if changes := [by_key[key] for key in binding if key in by_key]:
             raise InputError(
                 f"The journal {path} belongs to another problem: {changes[0]}. "
                 "Repeat the call that wrote it, or give a new journal."
@@ -104,6 +135,7 @@ def _header(settings: Settings) -> dict[str, Any]:
     overrides = {name: values[name] for name in settings.overridden}
     return {
         _MARK: FORMAT,
+        **(settings.codec.identity() if settings.codec else {}),
         "x0": settings.x0.tolist(),
         "bounds": [[end if math.isfinite(end) else None for end in pair] for pair in pairs],
         "seed": settings.seed,

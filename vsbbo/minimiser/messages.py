@@ -1,5 +1,7 @@
 """A result's message: why the run ended, what it saw there, and what to do."""
 
+from collections.abc import Sequence
+
 from vsbbo.solver import Ending, Outcome
 from vsbbo.solver.finding import Finding
 
@@ -22,7 +24,7 @@ _SHORT_OF_IT = {
 }
 
 
-def message_for(ending: Ending, converged: bool, outcome: Outcome) -> str:
+def message_for(ending: Ending, converged: bool, outcome: Outcome, names: Sequence[str] = ()) -> str:
     noise = outcome.answer.noise
     sentences = [ending.message]
     if converged and ending == Ending.FLAT:
@@ -34,7 +36,7 @@ def message_for(ending: Ending, converged: bool, outcome: Outcome) -> str:
     elif converged and ending != Ending.TARGET:
         sentences.append(_AT_THE_MINIMUM.get(outcome.finding, ""))
         if outcome.idle_variables:
-            sentences.append(f"The objective is flat there along {_named(outcome.idle_variables)}.")
+            sentences.append(f"The objective is flat there along {_named(outcome.idle_variables, names)}.")
     elif ending in (*_SPENT, Ending.UNCONFIRMED):
         sentences.append(_SHORT_OF_IT.get(outcome.finding) or ("" if noise else _last_gain(outcome)))
     if noise:
@@ -42,9 +44,9 @@ def message_for(ending: Ending, converged: bool, outcome: Outcome) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _named(variables: tuple[int, ...]) -> str:
-    names = ", ".join(f"x[{index}]" for index in variables[:_MOST_NAMED])
-    return names if len(variables) <= _MOST_NAMED else f"{names} and {len(variables) - _MOST_NAMED:,} more"
+def _named(variables: tuple[int, ...], names: Sequence[str]) -> str:
+    first = ", ".join(names[index] if names else f"x[{index}]" for index in variables[:_MOST_NAMED])
+    return first if len(variables) <= _MOST_NAMED else f"{first} and {len(variables) - _MOST_NAMED:,} more"
 
 
 def _last_gain(outcome: Outcome) -> str:

@@ -48,6 +48,7 @@ class Minimisation:
             settings.limits,
             settings.bounds,
             settings.noisy,
+            units=settings.codec.units if settings.codec else None,
             batch=settings.batch,
         )
 

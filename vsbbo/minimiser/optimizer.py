@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from vsbbo.errors import InputError
@@ -18,7 +18,7 @@ from vsbbo.runs.replay import Leg, Record, places_by
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 
-PICKLE_FORMAT = 2  # 1 has no rounds, and is still written without `batch`
+PICKLE_FORMAT = 3  # 1 has no rounds, and 2 no declared variables. The lowest that serves is written.
 
 
 class Optimizer:
@@ -30,6 +30,7 @@ class Optimizer:
 
     Args:
         x0: The start: a flat sequence, or a number for n = 1. One outside the bounds is moved onto them.
+            By default the middle of the bounds, which must then be finite.
         bounds: A (low, high) pair for each variable, one pair for all, or a `scipy.optimize.Bounds`. None
             is an open end. No point outside is asked for.
         max_evals: A budget of evaluations. Without one the run ends on convergence.
@@ -42,6 +43,10 @@ class Optimizer:
         noisy: Whether the value at one point varies. By default the solver finds out by repeating a point.
         batch: The most points in a round. With it, `ask` gives the round's open points as rows, and `tell`
             takes any of them, in any order.
+        variables: Named variables, in place of `x0` and `bounds`. Each is `[low, high]`, or a mapping with
+            `low`, `high`, `log` and `integer` or with `choices`, and perhaps a `start`. A point is then
+            a dict of their values, and a round is a list of those.
+        integrality: For variables without names, whether each is an integer, as in SciPy.
 
     Raises:
         InputError: An argument is bad.
@@ -49,7 +54,7 @@ class Optimizer:
 
     def __init__(
         self,
-        x0: ArrayLike,
+        x0: ArrayLike | None = None,
         *,
         bounds: Any = None,
         max_evals: int | None = None,
@@ -60,6 +65,8 @@ class Optimizer:
         tol: float | None = None,
         noisy: bool | None = None,
         batch: int | None = None,
+        variables: Mapping[str, Any] | None = None,
+        integrality: ArrayLike | None = None,
     ) -> None:
         self._settings = checked_settings(
             x0,
@@ -72,6 +79,8 @@ class Optimizer:
             tol=tol,
             noisy=noisy,
             batch=batch,
+            variables=variables,
+            integrality=integrality,
         )
         self._record = Record()
         self._has_rounds = batch is not None
@@ -88,21 +97,24 @@ class Optimizer:
         """As from `minimize`; before the end, the result so far."""
         return self._solver().solver.result()
 
-    def ask(self) -> NDArray[np.float64]:
+    def ask(self) -> Any:
         """The next point, or with `batch` the round's open points as rows. Each stays until it is told.
+
+        With `variables`, a point is a dict, and a round's points are a list.
 
         Raises:
             InputError: The run has ended.
         """
-        points = self._open_points()
+        points, codec = self._open_points(), self._settings.codec
+        shown = [codec.argument(z) for z in points] if codec else points.copy()
         if not self._has_rounds:
             self._asked = [points[0]]
-            return points[0].copy()
+            return shown[0]
         is_open = places_by(_numbers, points)
         self._asked = [*(x for x in self._asked if not is_open[_numbers(x)]), *points]
-        return points.copy()
+        return shown if codec and codec.variables else np.array(shown)
 
-    def tell(self, x: ArrayLike, value: Any) -> None:
+    def tell(self, x: Any, value: Any) -> None:
         """Give the value at the point from `ask`; with `batch`, at one or more of its points.
 
         Args:
@@ -114,8 +126,8 @@ class Optimizer:
             TypeError: A value is not a real number.
         """
         pairs, solver, told, outdated = self._pairs(x, value), self._solver(), [], []
-        open_places = places_by(_numbers, () if solver.points is None else solver.points)
-        asked_places = places_by(_numbers, self._asked)
+        open_places = places_by(self._as_told, () if solver.points is None else solver.points)
+        asked_places = places_by(self._as_told, self._asked)
         for point, number in pairs:
             places, asked = open_places[point], asked_places[point]
             if places:
@@ -140,7 +152,17 @@ class Optimizer:
         left = sorted(place for places in asked_places.values() for place in places)
         self._asked = [self._asked[place] for place in left] if self._has_rounds else []
 
+    def _as_told(self, z: Vector) -> tuple[Any, ...]:
+        return _numbers(self._settings.codec.decode(z) if self._settings.codec else z)
+
     def _pairs(self, x: Any, value: Any) -> list[tuple[tuple[Any, ...], float]]:
+        if (codec := self._settings.codec) and codec.variables:
+            is_round = self._has_rounds and isinstance(x, list | tuple)
+            x = (
+                np.reshape([*map(codec.point_of, x)], (-1, len(codec.variables)))
+                if is_round
+                else codec.point_of(x)
+            )
         x = np.asarray(x, dtype=object) if self._has_rounds else x
         if not self._has_rounds or (x.ndim < 2 and x.size == len(self._settings.x0)):
             return [(_numbers(x), as_value(value))]
@@ -166,10 +188,9 @@ class Optimizer:
         settings, record, limits = self._settings, self._record, self._settings.limits
         asked = [x.tolist() for x in self._asked]
         return {
-            "format": PICKLE_FORMAT if self._has_rounds else 1,
+            "format": PICKLE_FORMAT if settings.codec else 2 if self._has_rounds else 1,
             "batch": settings.batch if self._has_rounds else None,
-            "x0": settings.x0.tolist(),
-            "bounds": settings.bounds and np.transpose(settings.bounds).tolist(),
+            **settings.domain_config(),
             "max_evals": None if limits.until_converged else limits.max_evals,
             "target": limits.target,
             "seed": settings.seed,
@@ -185,10 +206,9 @@ class Optimizer:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
-        arguments = {
-            name: state.get(name) for name in ("bounds", "max_evals", "target", "seed", "noisy", "batch")
-        }
-        self._settings = checked_settings(state["x0"], preset=Options(state["options"]), **arguments)
+        names = ("x0", "bounds", "variables", "integrality", "max_evals", "target", "seed", "noisy", "batch")
+        arguments: dict[str, Any] = {name: state.get(name) for name in names}
+        self._settings = checked_settings(preset=Options(state["options"]), **arguments)
         self._record = Record(
             values=state["values"],
             keys=state["keys"],

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from vsbbo.codec import point_fields
 from vsbbo.minimiser.messages import message_for
 from vsbbo.minimiser.settings import Settings
 from vsbbo.runs.failures import attach_result
@@ -20,7 +21,7 @@ _SINGLE_OVERFLOW = float(np.finfo(np.float32).min)
 
 
 def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
-    ending, target = outcome.ending, settings.limits.target
+    ending, target, codec = outcome.ending, settings.limits.target, settings.codec
     if ending not in _CUT_SHORT and outcome.f == math.inf:
         ending = Ending.NO_FINITE_VALUE
     elif ending not in _CUT_SHORT and outcome.f <= target and outcome.estimate is None:
@@ -28,13 +29,13 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
     elif ending not in _CUT_SHORT and outcome.converged and _has_run_out_of_digits(outcome, settings):
         ending = Ending.UNBOUNDED
     converged = outcome.converged and ending not in (*_CUT_SHORT, Ending.NO_FINITE_VALUE, Ending.UNBOUNDED)
-    answer, message = outcome.answer, message_for(ending, converged, outcome)
+    answer, message = outcome.answer, message_for(ending, converged, outcome, codec.names if codec else [])
     if converged and ending != Ending.TARGET and -math.inf < target < answer.f:
         message += " The target was not reached."
     history = np.empty(len(outcome.trace), HISTORY_DTYPE)
     history["nfev"], history["fun"] = outcome.trace["evals"], outcome.trace["f"]
     return OptimizeResult(
-        x=answer.x,
+        **point_fields(codec, answer.x),
         fun=answer.f,
         success=bool(converged or ending == Ending.TARGET),
         status=int(ending),
@@ -46,7 +47,7 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
         batch=settings.batch,
         rounds=outcome.rounds,
         noise=answer.noise,
-        x_lowest=outcome.x.copy(),
+        x_lowest=codec.decode(outcome.x) if codec else outcome.x.copy(),
         fun_lowest=outcome.f,
     )
 

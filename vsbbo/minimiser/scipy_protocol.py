@@ -16,7 +16,18 @@ from vsbbo.solver import Ending
 from vsbbo.solver.parameters import DECLARED
 from vsbbo.workers.team import checked_workers
 
-_OURS = ("max_evals", "max_time", "target", "seed", "preset", "tol", "noisy", "batch", "workers")
+_OURS = (
+    "max_evals",
+    "max_time",
+    "target",
+    "seed",
+    "preset",
+    "tol",
+    "noisy",
+    "batch",
+    "workers",
+    "integrality",
+)
 _KNOWN = (*_OURS, "options", "journal", "maxfev", "maxfun", "maxiter", "ftol", "fatol", "disp", *DECLARED)
 _DERIVATIVES = ("jac", "hess", "hessp")
 
@@ -86,7 +97,7 @@ def _warn_of_unused(given: dict[str, Any]) -> None:
 
 def _settings(x0: ArrayLike, bounds: Any, given: dict[str, Any]) -> Settings:
     parameters = given.get("options", {}) | {name: given[name] for name in given if name in DECLARED}
-    ours = {"tol": given.get("ftol", given.get("fatol"))} | {
+    ours: dict[str, Any] = {"tol": given.get("ftol", given.get("fatol"))} | {
         name: given[name] for name in _OURS if name in given
     }
     settings = checked_settings(x0, bounds=bounds, options=parameters, **ours)

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.box import parse_bounds, parse_start
+from vsbbo.codec import Codec, Mask, Place, nowhere
 from vsbbo.errors import InputError
+from vsbbo.minimiser.domain import checked_domain
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import (
     MOST_BATCH,
@@ -32,6 +33,8 @@ _LARGEST_GAIN = 0.99  # the paper wants Δmin below 1
 
 @dataclass(frozen=True)
 class Settings:
+    """`x0` and `bounds` are in the solver's coordinates."""
+
     x0: Vector
     bounds: Box | None
     limits: Limits
@@ -42,10 +45,26 @@ class Settings:
     overridden: tuple[str, ...]  # the parameters that the caller set on top of it
     noisy: bool | None
     batch: int
+    codec: Codec | None = None
+
+    @property
+    def discrete(self) -> Mask:
+        """Which coordinates are integers, or the indices of choices."""
+        return self.codec.discrete if self.codec else np.zeros(len(self.x0), dtype=bool)
+
+    def domain_config(self) -> dict[str, Any]:
+        """Plain data from which `checked_settings` makes the same start, bounds and codec."""
+        declared = self.codec.to_config() if self.codec else {}
+        if "variables" in declared:
+            return declared
+        return {
+            "x0": self.x0.tolist(),
+            "bounds": self.bounds and np.transpose(self.bounds).tolist(),
+        } | declared
 
 
 def checked_settings(
-    x0: Any,
+    x0: Any = None,
     *,
     bounds: Any = None,
     max_evals: Any = None,
@@ -58,19 +77,23 @@ def checked_settings(
     noisy: Any = None,
     batch: Any = None,
     workers: Workers = None,
+    variables: Any = None,
+    integrality: Any = None,
+    at: Place = nowhere,
 ) -> Settings:
-    start = parse_start(x0)
-    box = None if bounds is None else parse_bounds(bounds, len(start))
+    start, box, codec = checked_domain(x0, bounds, variables, integrality, at)
     if callable(workers) and batch is None:
         raise InputError("With a function as workers, give batch too: how many points it should get at once.")
     width = checked_count("batch", (workers or 1) if batch is None else batch, MOST_BATCH)
     limits = _limits(len(start), max_evals, max_time, target, width)
     if box is not None and np.array_equal(*box):  # restarts would look long for a second point
         limits = replace(limits, until_converged=True)
-    base = load_preset(preset)
+    with at("preset"):
+        base = load_preset(preset)
     if tol is not None and (options is None or isinstance(options, Mapping)):
         options = {**_tolerance(tol, base.in_band_of(len(start))), **(options or {})}
-    parameters = load_preset(base, options)
+    with at("options"):
+        parameters = load_preset(base, options)
     warn_if_noise_is_ignored(checked_noisy(noisy), parameters)
     check_rounds(width, parameters)
     return Settings(
@@ -84,6 +107,7 @@ def checked_settings(
         overridden=tuple(options or ()),
         noisy=checked_noisy(noisy),
         batch=width,
+        codec=codec,
     )
 
 

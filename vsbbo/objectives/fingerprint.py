@@ -32,7 +32,7 @@ _PROGRAM_METHODS = [
     _Method("Program.__init__", (None, None, None)),
     *(_Method(f"Program.{name}") for name in ("__repr__", "__call__", "evaluate", "_run", "_log")),
 ]
-_PROGRAM_ATTRIBUTES = ("timeout", "folder", "work_dir", "command", "failures", "last_failures", "has_worked")
+_LATER_ATTRIBUTES = {"keep_failed", "recipe", "_copier", "_leftovers", "_checked_names"}
 
 
 def fingerprint(*values: object) -> str:
@@ -91,8 +91,6 @@ class _Reader:
 def _parts(value: object) -> Iterable[object]:
     if isinstance(value, _Method):
         return [value.defaults, None]
-    if type(value) is Program:
-        return ["Program", _PROGRAM_METHODS, {name: getattr(value, name) for name in _PROGRAM_ATTRIBUTES}]
     if isinstance(value, Mapping):
         return [part for item in value.items() for part in item]
     if isinstance(value, list | tuple):
@@ -108,6 +106,10 @@ def _parts(value: object) -> Iterable[object]:
         return [value.__name__]
     kind = type(value)
     methods = [member for member in vars(kind).values() if isinstance(member, FunctionType)]
+    if isinstance(value, Program):
+        own = {name: each for name, each in vars(value).items() if name not in _LATER_ATTRIBUTES}
+        files = value.recipe.digests().values()
+        return [kind.__qualname__, _PROGRAM_METHODS if kind is Program else methods, own, *files]
     # A class that pickles itself knows which of its attributes matter, and which are addresses or caches.
     pickles_itself = isinstance(kind.__reduce__, FunctionType)
     state = value.__reduce__() if pickles_itself else getattr(value, "__dict__", None)

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vsbbo.codec import Codec
 from vsbbo.errors import InputError
 from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, RAISED_BITS, Compiled, reraise
 from vsbbo.native.struct import Vector
+from vsbbo.objectives.program.runner import Program, values_at
 
 if TYPE_CHECKING:
     from vsbbo.solver import Objective
@@ -40,6 +42,18 @@ def prepare(fun: Any, args: Any, n: int) -> "Objective":
     if not callable(fun):
         raise InputError(f"The objective must be a function of x, not {reprlib.repr(fun)}.")
     return (lambda x: fun(x, *args)) if args else fun
+
+
+def in_coordinates(objective: "Objective", codec: Codec | None) -> "Objective":
+    """A prepared objective, or a program's `evaluate`, as a function of the solver's coordinates."""
+    if codec is None:
+        return objective
+    if codec.variables and isinstance(objective, Compiled):
+        raise InputError("A compiled objective takes no dict of variables. Give bounds and integrality.")
+    function: Callable[[Any], Any] = as_function(objective)
+    if isinstance(getattr(function, "__self__", function), Program):  # it writes an integer as one
+        return lambda z: function(values_at(codec, z))
+    return lambda z: function(codec.argument(z))
 
 
 def as_function(objective: "Objective") -> Callable[[Vector], Any]:

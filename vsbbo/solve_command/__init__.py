@@ -34,7 +34,7 @@ import click
     "--address", metavar="ADDRESS", help="A Ray cluster to evaluate on. It needs --batch or --workers."
 )
 @click.option("--seed", type=int, metavar="N", help="Makes the run repeatable.  [default: drawn]")
-@click.option("--preset", default="default", show_default=True, metavar="NAME", help="Or a preset file.")
+@click.option("--preset", metavar="NAME", help="Or a preset file.  [default: default]")
 @click.option(
     "--option", "options", multiple=True, metavar="NAME=VALUE", help="Change one parameter. May be repeated."
 )
@@ -50,15 +50,27 @@ import click
     metavar="DIR",
     help="Where a program runs, and its failures are logged.  [default: a temporary folder]",
 )
+@click.option("--keep-failed", is_flag=True, help="Leave the folder of a program's failed evaluation.")
+@click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Replace one value of the config. May be repeated.",
+)
+@click.option(
+    "--dry-run", is_flag=True, help="Check and print the settings and a program's first input, and stop."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
 @click.option("--quiet", is_flag=True, help="Show no progress.")
 def solve(**arguments: Any) -> None:
-    """Minimise a CUTEst problem, a Python function or a program.
+    """Minimise a CUTEst problem, a Python function or a program, perhaps from a config.
 
     \b
     vsbbo solve ARWHEAD:100
     vsbbo solve model.py:loss --x0 1,2 --bounds 0:5
     vsbbo solve --command './simulate {x}' --x0 1,2 --journal run.jsonl
+    vsbbo solve fit.yaml --workers 8 --journal run.jsonl
     """
     from vsbbo.solve_command.work import solve_and_print
 

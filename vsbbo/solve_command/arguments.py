@@ -1,7 +1,6 @@
 """Read the objective, the start, the bounds and the options from the words of a command line."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,18 +14,18 @@ from vsbbo.objectives.program import Program
 from vsbbo.usercode import is_reference, load_attribute
 
 
-def read_objective(
-    name: str | None, command: str | None, timeout: float | None, work_dir: Path | None
-) -> Any:
+def read_objective(name: str | None, command: str | None, program_terms: dict[str, Any]) -> Any:
     if (name is None) == (command is None):
         raise InputError(
             "Name one thing to minimise: a CUTEst problem such as ARWHEAD:100, a function such as "
-            "model.py:loss, or a program such as --command './simulate {x}'."
+            "model.py:loss, a program such as --command './simulate {x}', or a config such as fit.yaml."
         )
     if name is None:
-        return Program(str(command), timeout, work_dir=work_dir)
-    if timeout is not None or work_dir is not None:
-        raise InputError("--timeout and --work-dir go with --command. --max-time limits the whole run.")
+        return Program(str(command), **program_terms)
+    if program_terms:
+        raise InputError(
+            "--timeout, --work-dir and --keep-failed go with --command. --max-time limits the whole run."
+        )
     if is_reference(name):
         return load_attribute(name)
     if "/" in name or "{" in name:
@@ -37,10 +36,8 @@ def read_objective(
     return cutest.load(problem, int(size) if colon else None)
 
 
-def read_bounds(text: str | None) -> Any:
+def read_bounds(text: str) -> Any:
     """`0:1,-5:`, or pairs in brackets as in a config."""
-    if text is None:
-        return None
     if ":" not in text:
         as_yaml = text.replace("(", "[").replace(")", "]").replace("None", "null")
         pairs = parse_document(f"[{as_yaml}]", "--bounds").data
@@ -51,15 +48,15 @@ def read_bounds(text: str | None) -> Any:
     ]
 
 
-def read_start(text: str | None, objective: Any, bounds: Any) -> Any:
-    if text is not None:
-        return [_number(word, "--x0") for word in _words(text)]
+def read_numbers(text: str) -> list[float]:
+    return [_number(word, "--x0") for word in _words(text)]
+
+
+def default_start(objective: Any, bounds: Any) -> Any:
     if hasattr(objective, "x0"):
         return objective.x0
-    if bounds is not None:
-        lower, upper = parse_bounds(bounds)
-        if np.isfinite([lower, upper]).all():
-            return lower / 2 + upper / 2
+    if bounds is not None and np.isfinite(parse_bounds(bounds)).all():
+        return None  # their middle
     raise InputError("Say where to start: give --x0 1,2, or closed --bounds for every variable.")
 
 

@@ -9,6 +9,7 @@ from typing import Self
 from scipy.optimize import OptimizeResult
 
 from vsbbo.cli.progress import Progress
+from vsbbo.codec import params_text
 from vsbbo.minimiser.minimisation import Minimisation
 from vsbbo.objectives.program import Failure
 from vsbbo.solver import Ending
@@ -55,6 +56,7 @@ def result_text(result: OptimizeResult) -> str:
     lines = {
         "fun": repr(result.fun),
         "x": ",".join(map(repr, result.x.tolist())),
+        **({"params": params_text(result.params)} if "params" in result else {}),
         **({"noise": f"{result.noise:.3g}"} if result.noise else {}),
         "nfev": result.nfev,
         **({"rounds": f"{result.rounds} of up to {result.batch}"} if result.batch > 1 else {}),

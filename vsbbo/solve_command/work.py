@@ -4,23 +4,25 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from vsbbo.cli.progress import say
+from vsbbo.config import dump_yaml
 from vsbbo.errors import InputError, WorkError
 from vsbbo.minimiser.function import run_to_end
-from vsbbo.minimiser.settings import checked_settings
-from vsbbo.objectives.program import Program
+from vsbbo.objectives.program.runner import Program, make_ready
 from vsbbo.runs.checks import checked_limit
-from vsbbo.solve_command.arguments import read_bounds, read_objective, read_options, read_start
+from vsbbo.solve_command.arguments import read_bounds, read_numbers, read_options
 from vsbbo.solve_command.display import Watcher, result_json, result_text
+from vsbbo.solve_command.request import Request, request_in_options
 from vsbbo.solver import Ending
 from vsbbo.workers.team import Workers, checked_workers
 
@@ -28,39 +30,29 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def solve_and_print(
-    *,
-    objective: str | None,
-    command: str | None,
-    x0: str | None,
-    bounds: str | None,
-    options: Sequence[str],
-    journal: Path | None,
-    timeout: float | None,
-    work_dir: Path | None,
-    as_json: bool,
-    quiet: bool,
-    workers: Any,
-    address: str | None,
-    **arguments: Any,
+    *, as_json: bool, quiet: bool, dry_run: bool, workers: Any, address: str | None, **options: Any
 ) -> None:
+    workers = checked_workers(workers)
     # What the user's code prints is no part of the result.
     with redirect_stdout(sys.stderr):
-        fun = read_objective(objective, command, timeout, work_dir)
-    box, workers = read_bounds(bounds), checked_workers(workers)
-    if address is not None and workers is None and arguments["batch"] is None:
+        request = _request(workers, **options)
+    fun, settings, journal = request.fun, request.settings, request.journal
+    if address is not None and workers is None and request.terms.get("batch") is None:
         raise InputError("With --address, give --batch too: how many points to evaluate at a time.")
-    settings = checked_settings(
-        read_start(x0, fun, box), bounds=box, options=read_options(options), workers=workers, **arguments
-    )
-    watcher = Watcher(checked_limit("max_evals", arguments["max_evals"]), quiet)
+    if dry_run:
+        _print_plan(request)
+        return
+    watcher = Watcher(checked_limit("max_evals", request.terms.get("max_evals")), quiet)
     try:
         with (
             _termination_as_interrupt(),
-            _pool(workers, address) as pool,
+            _pool(workers, address, request.resources) as pool,
             watcher,
             redirect_stdout(sys.stderr),
         ):
-            result = run_to_end(fun, (), settings, journal=journal, on_start=watcher.follow, workers=pool)
+            result = run_to_end(
+                fun, tuple(request.args), settings, journal=journal, on_start=watcher.follow, workers=pool
+            )
     except BaseException as error:
         if not hasattr(error, "vsbbo_result"):
             raise
@@ -77,11 +69,49 @@ def solve_and_print(
         raise WorkError(result.message)
 
 
-def _pool(workers: Workers, address: str | None) -> AbstractContextManager[Workers]:
+def _request(
+    workers: Workers,
+    objective: str | None,
+    command: str | None,
+    overrides: Sequence[str],
+    journal: Path | None,
+    keep_failed: bool,
+    **options: Any,
+) -> Request:
+    terms = {name: value for name, value in options.items() if value is not None}
+    program_terms: dict[str, Any] = {"keep_failed": True} if keep_failed else {}
+    program_terms |= {name: terms.pop(name) for name in ("timeout", "work_dir") if name in terms}
+    readers: dict[str, Callable[[Any], Any]] = {
+        "x0": read_numbers,
+        "bounds": read_bounds,
+        "options": read_options,
+    }
+    terms |= {name: read(terms[name]) for name, read in readers.items() if name in terms}
+    if command is None and objective and objective.lower().endswith((".yaml", ".yml")):
+        from vsbbo.solve_command.config import request_in_config  # others need not wait for pydantic
+
+        return request_in_config(objective, overrides, terms, program_terms, journal, workers)
+    if overrides:
+        raise InputError("--set changes a config, such as fit.yaml. For a parameter, use --option.")
+    return request_in_options(objective, command, terms, program_terms, journal, workers)
+
+
+def _print_plan(request: Request) -> None:
+    from vsbbo.objectives.config import preview
+
+    settings, text = request.settings, dump_yaml(request.to_config())
+    if isinstance(request.fun, Program):
+        make_ready(request.fun, settings.codec, len(settings.x0))
+        start = np.clip(settings.x0, *settings.bounds) if settings.bounds else settings.x0
+        text += preview(request.fun, settings.codec, start) + "\n"
+    click.echo(text, nl=False)
+
+
+def _pool(workers: Workers, address: str | None, resources: Any) -> AbstractContextManager[Workers]:
     """The cluster package registers its map, since the core may not import it."""
     if address is None:
         return nullcontext(workers)
-    return entry_points(group="vsbbo.maps")["ray"].load()(address, workers=workers)
+    return entry_points(group="vsbbo.maps")["ray"].load()(address, resources, workers)
 
 
 def _print(result: OptimizeResult, fun: Any, as_json: bool) -> None:

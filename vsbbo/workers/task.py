@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
-from vsbbo.native.objective import Compiled
+from vsbbo.codec import Codec
 from vsbbo.native.struct import Vector
-from vsbbo.objectives.function import native_function, prepare
+from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.objectives.program import Program
 from vsbbo.solver.values import as_value
 from vsbbo.workers.packing import Packer, dumps, portable_error
@@ -36,8 +36,8 @@ Answer = float | Raised | Crashed
 class Task:
     """`fun(x, *args)` for any thread. Even the plain pickle of another pool takes a lambda along in it."""
 
-    def __init__(self, fun: Any, args: Any, n: int) -> None:
-        self.terms = fun, args, n
+    def __init__(self, fun: Any, args: Any, n: int, codec: Codec | None = None) -> None:
+        self.terms, self._codec = (fun, args, n), codec
         self._own = threading.local()
 
     def __call__(self, x: Vector) -> Answer:
@@ -50,14 +50,13 @@ class Task:
 
     def _new_function(self) -> Callable[[Vector], Any]:
         objective = prepare(*self.terms)
-        if isinstance(objective, Compiled):
-            return native_function(objective)
-        return objective.evaluate if isinstance(objective, Program) else objective
+        objective = objective.evaluate if isinstance(objective, Program) else objective
+        return as_function(in_coordinates(objective, self._codec))
 
     @cached_property
     def packed(self) -> bytes:
         packer = Packer()
-        packed = packer.pack(dict(zip(("fun", "args", "n"), self.terms, strict=True)))
+        packed = packer.pack(dict(zip(("fun", "args", "n"), self.terms, strict=True), codec=self._codec))
         packer.warn_of_imports()
         return packed
 

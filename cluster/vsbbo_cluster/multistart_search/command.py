@@ -3,7 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -46,6 +46,12 @@ def multistart(
             else f"{settings.runs} runs and then restarts, {settings.slots} at once"
         )
         click.echo(f"# {plan}, {settings.budget:,} evaluations at most; results in {search.out}")
+        if search.objective.program:
+            from vsbbo.objectives.config import preview
+            from vsbbo_cluster.multistart_search.scheduling.starts import sobol_points
+
+            first = settings.space.to_x(next(sobol_points(settings)))
+            click.echo(preview(search.objective.program, settings.codec, first))
         return
 
     from vsbbo_cluster.connection import connect
@@ -64,7 +70,7 @@ def multistart(
                 f"such points as failed. The values so far are kept in {search.out}, for a resume."
             ) from None
         raise
-    _print(result)
+    _print(result, settings.to_config())
     say(f"Report: {search.out / 'report.html'}")
     if result.failures:
         say(
@@ -75,13 +81,16 @@ def multistart(
         raise WorkError(result.message)
 
 
-def _print(result: "MultistartResult") -> None:
+def _print(result: "MultistartResult", config: dict[str, Any]) -> None:
     from vsbbo.page import Cell, Column, Table, print_table, print_text
+    from vsbbo_cluster.multistart_search.report.columns import VariableColumns
+    from vsbbo_cluster.multistart_search.report.page import best_point_text
 
+    variables = VariableColumns.of(config)
     shown = len(result.x) if len(result.x) <= _PRINTED_VARIABLES else 0
     columns = [Column("rank"), Column("f", ".10g"), Column("hits"), Column("kind")]
     rows: list[list[Cell]] = [
-        [rank, m.fun, m.hits, m.kind, *m.x[:shown].tolist()]
+        [rank, m.fun, m.hits, m.kind, *variables.cells(m.x)[:shown]]
         for rank, m in enumerate(result.minima[:_PRINTED_MINIMA], 1)
     ]
     if rows:
@@ -89,10 +98,10 @@ def _print(result: "MultistartResult") -> None:
             "" if shown and len(rows) == len(result.minima) else "minima.csv has every minimum and its point."
         )
         title = f"Distinct minima: {len(result.minima)}"
-        print_table(Table(title, columns + [Column(f"x{index}") for index in range(shown)], rows, caption))
+        print_table(Table(title, [*columns, *map(Column, variables.names[:shown])], rows, caption))
     if result.fun < math.inf:
         print_text(f"Best value {result.fun:.10g} after {result.nfev:,} evaluations. {result.message}")
-        print_text(f"Best point: {', '.join(f'{value:.8g}' for value in result.x)}")
+        print_text(best_point_text(result.x, result.params))
     if result.fun < math.inf and result.unseen < 1:
         print_text(
             f"The chance that another start leads to an unlisted minimum is about {result.unseen:.0%}."

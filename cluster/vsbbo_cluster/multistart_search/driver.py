@@ -100,7 +100,7 @@ class _Driver:
         search = new_search(self._settings, self._executor)
         warm_start(search.ledger, search.archive, self._store, with_latest=True)
         result = verdict.applied_to(result_of(search))
-        write_outputs(self._folder, result, self._resumed_evals)
+        write_outputs(self._folder, self._settings, result, self._resumed_evals)
         return result
 
     def _start_over(self) -> None:
@@ -147,4 +147,4 @@ class _Driver:
 
     def _write_outputs(self, folder: ResultFolder, result: MultistartResult) -> None:
         self._store.save_snapshot(snapshot_of(self._search.ledger, self._search.archive))
-        write_outputs(folder, result, self._resumed_evals)
+        write_outputs(folder, self._settings, result, self._resumed_evals)

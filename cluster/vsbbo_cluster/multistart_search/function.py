@@ -37,6 +37,8 @@ def multistart(
     noisy: bool | None = None,
     find: str | None = None,
     batch: int | None = None,
+    variables: Mapping[str, Any] | None = None,
+    integrality: Any = None,
 ) -> MultistartResult:
     """Find the minima of `fun(x, *args)` by many local runs on Ray. The result does not depend on `workers`.
 
@@ -69,6 +71,9 @@ def multistart(
             or with a `target`, "best".
         batch: the most points in a round of each run, so that `parallel_runs` × `batch` workers can be busy.
             By default 1; but for the best value, a few runs share the width of `parallel_runs`.
+        variables: named variables as for `vsbbo.minimize`, in place of `bounds`, `x0` and `radius`. `fun`
+            then gets a dict of their values.
+        integrality: for variables without names, whether each is an integer, as in SciPy.
 
     Returns:
         The best point, the distinct minima, and every run.
@@ -93,7 +98,9 @@ def multistart(
         noisy=noisy,
         find=find,
         batch=batch,
+        variables=variables,
+        integrality=integrality,
     )
-    objective = objective_from(fun, args, len(settings.bounds[0]), settings.timeout)
+    objective = objective_from(fun, args, settings)
     pool = partial(connect, workers, address, Resources.of(resources))
     return run_search(objective, settings, pool, out, progress)

@@ -3,9 +3,10 @@
 import math
 from dataclasses import dataclass, field
 
+from vsbbo.codec import Params
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending
-from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
 from vsbbo_cluster.multistart_search.scheduling.search import Search
 
@@ -20,6 +21,7 @@ class Minimum:
         hits: the runs from Sobol points that ended here. It is 1 if only restarts did.
         flat: whether it stands for a valley, a plateau or a continuum of symmetric copies.
         edge: whether its run ended beside points without a value, where it may have stalled.
+        params: the point by name, if the variables have names.
     """
 
     x: Vector
@@ -27,6 +29,7 @@ class Minimum:
     hits: int
     flat: bool
     edge: bool
+    params: Params | None = None
 
     @property
     def kind(self) -> str:
@@ -51,6 +54,7 @@ class RunSummary:
         fun: the value there, or inf.
         failures: how many of its evaluations failed.
         trace: about 60 pairs at most: a number of evaluations, and the best value by then.
+        params: its best point by name, if the variables have names.
     """
 
     origin: str
@@ -62,6 +66,7 @@ class RunSummary:
     fun: float
     failures: int
     trace: list[tuple[int, float]] = field(repr=False)
+    params: Params | None = None
 
 
 @dataclass(frozen=True)
@@ -71,10 +76,12 @@ class FailedPoint:
     Attributes:
         x: the point.
         error: the exception, or what the program wrote to stderr.
+        params: the point by name, if the variables have names.
     """
 
     x: Vector
     error: str
+    params: Params | None = None
 
 
 @dataclass(frozen=True)
@@ -96,6 +103,7 @@ class MultistartResult:
         noise: the standard deviation of one value at `x`, or 0.
         x_lowest: the point of the lowest value seen.
         fun_lowest: that value.
+        params: `x` by name, if the variables have names. In `x`, a choice is its index.
     """
 
     x: Vector
@@ -111,11 +119,12 @@ class MultistartResult:
     noise: float = 0.0
     x_lowest: Vector | None = field(default=None, repr=False)
     fun_lowest: float = field(default=math.inf, repr=False)
+    params: Params | None = None
 
 
 def result_of(search: Search, why_unfinished: str | None = None) -> MultistartResult:
     ledger, basins = search.ledger, search.archive.basins
-    space = ledger.space
+    point_at = search.settings.point_at
     places = {run: place for place, basin in enumerate(basins) for run in basin.runs}
     runs = [job for job in ledger.jobs if job.origin != JobOrigin.SURVEY and job.evals]
     unassigned = sum(
@@ -125,7 +134,7 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
     success, message = (False, why_unfinished) if why_unfinished else _success_and_message(search)
     lowest = min(ledger.jobs, key=lambda job: job.lowest_f) if ledger.is_noisy else ledger.best
     return MultistartResult(
-        x=space.to_x(best.z),
+        **point_at(best.z),
         fun=ledger.lowest,
         nfev=ledger.spent,
         success=success,
@@ -134,14 +143,20 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
         seed=search.settings.seed,
         minima=[
             Minimum(
-                space.to_x(b.z), b.f, max(1, b.sobol_hits), b.flat, b.runs[0].summary()[0].borders_failures
+                **point_at(b.z),
+                fun=b.f,
+                hits=max(1, b.sobol_hits),
+                flat=b.flat,
+                edge=b.runs[0].summary()[0].borders_failures,
             )
             for b in basins
         ],
-        runs=[_summary(run, places.get(run), space) for run in runs],
-        failures=[FailedPoint(space.to_x(z), error) for job in ledger.jobs for z, error in job.failures],
+        runs=[_summary(run, places.get(run), search.settings) for run in runs],
+        failures=[
+            FailedPoint(**point_at(z), error=error) for job in ledger.jobs for z, error in job.failures
+        ],
         noise=ledger.noise,
-        x_lowest=space.to_x(lowest.lowest_z if ledger.is_noisy else best.z),
+        x_lowest=point_at(lowest.lowest_z if ledger.is_noisy else best.z)["x"],
         fun_lowest=lowest.lowest_f,
     )
 
@@ -177,7 +192,7 @@ def _has_one_value(jobs: list[Job], lowest: float) -> bool:
     return all(job.summary()[0].highest <= lowest for job in jobs if job.evals)
 
 
-def _summary(run: Job, place: int | None, space: SearchSpace) -> RunSummary:
+def _summary(run: Job, place: int | None, settings: SearchSettings) -> RunSummary:
     return RunSummary(
         origin=run.origin.value,
         status=(
@@ -185,8 +200,8 @@ def _summary(run: Job, place: int | None, space: SearchSpace) -> RunSummary:
         ).value,
         minimum=place,
         nfev=run.evals,
-        x0=space.to_x(run.start),
-        x=space.to_x(run.z),
+        x0=settings.point_at(run.start)["x"],
+        **settings.point_at(run.z),
         fun=run.f,
         failures=len(run.failures),
         trace=_trace(run),

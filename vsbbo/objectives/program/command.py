@@ -4,15 +4,17 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from vsbbo.codec import value_text
 from vsbbo.errors import InputError
+from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values, are_named, formatted, names_in
 
-_PLACEHOLDER = re.compile(r"(?<!\$)\{(x|x\[(\d+)\]|file|folder)\}")  # ${x} belongs to a script
+_SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh"}
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
 _SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk", ".jar"}
 _CODE_MARKS = (b"#!", b"\x7fELF")
@@ -28,9 +30,6 @@ class NamedFile:
     name: str
     original: Path
 
-    def word(self, stand_in: Path) -> str:
-        return f"{self.option}{stand_in}{os.sep * self.name.endswith(os.sep)}"
-
 
 @dataclass(frozen=True)
 class Command:
@@ -42,50 +41,90 @@ class Command:
 
     @property
     def with_full_paths(self) -> tuple[str, ...]:
-        full = {
-            place: file.option + os.path.join(self.folder, file.name)  # noqa: PTH118 (keeps a final slash)
-            for place, file in self.files.items()
-        }
-        return tuple(full.get(place, word) for place, word in enumerate(self.words))
+        return self.words_with(lambda file: os.path.join(self.folder, file.name))  # noqa: PTH118
+
+    @property
+    def text(self) -> Text:
+        return Text("The command", " ".join(self.words), has_lines=False)
+
+    def words_with(self, path_of: Callable[[NamedFile], str]) -> tuple[str, ...]:
+        given = {place: file.option + path_of(file) for place, file in self.files.items()}
+        return tuple(given.get(place, word) for place, word in enumerate(self.words))
+
+    def filled(self, values: Values, file: Path, stand_in: Callable[[Path], Path] | None = None) -> list[str]:
+        """`{x}` alone becomes one word for each value; inside a word, commas join them."""
+        texts, is_named = [value_text(value) for value in values.values()], are_named(values)
+        others = {"x": ",".join(texts), "file": str(file), "folder": str(self.folder)}
+
+        def replacement(found: re.Match[str]) -> str:
+            if is_named and found[1] in values:
+                return formatted(found, values[found[1]], self.text)
+            if found[2] is not None or not found[1].startswith("x["):
+                return others.get(found[1], found[0]) if found[2] is None else found[0]
+            if (index := int(found[1][2:-1])) >= len(texts):
+                raise InputError(
+                    f"The command asks for {found[0]}, but the last variable is x[{len(texts) - 1}]."
+                )
+            return texts[index]
+
+        words = []
+        for place, word in enumerate(self.words):
+            if (named := self.files.get(place)) and stand_in:
+                words.append(f"{named.option}{stand_in(named.original)}{os.sep * word.endswith(os.sep)}")
+            else:
+                is_spread = word == "{x}" and "x" not in values
+                words += texts if is_spread else [PLACEHOLDER.sub(replacement, word)]
+        return words
+
+    def names_used(self, names: Sequence[str]) -> set[str]:
+        """A variable called x or file takes the place of that placeholder."""
+        found = {name for word in self.words for name in names_in(word)}
+        if found & ({"x", "file"} - set(names)):
+            return set(names)
+        return {name for index, name in enumerate(names) if found & {name, f"x[{index}]"}}
+
+    def check_scripts(self, values: Values) -> None:
+        """That no choice is written into the script of `sh -c`, where it would be read as code."""
+        for place, word in enumerate(self.words[1:], 1):
+            is_script = re.fullmatch(r"-\w*c", self.words[place - 1]) and any(
+                Path(each).name in _SHELLS for each in self.words[:place]
+            )
+            alone = Command((word,), {}, self.folder)
+            for name in alone.names_used(list(values)) if is_script else ():
+                if isinstance(value := values[name], str) and not re.fullmatch(r"[\w.,:/=+@%-]+", value):
+                    raise InputError(
+                        f"The shell would read the choice {value!r} of {name} as code. Give it as an "
+                        f"""argument: sh -c './simulate "$1"' sh {{{name}}}"""
+                    )
 
 
-def checked_command(command: Any, folder: Path) -> Command:
+def checked_command(command: Any, folder: Path, own: Collection[Path] = ()) -> Command:
+    """`own` has the names that mean something within the working folder, whatever `folder` holds."""
     words = _words(command)
-    if not any(found[1] != "folder" for word in words for found in _PLACEHOLDER.finditer(word)):
-        raise InputError(
-            "The command is never told the point. Add {x} for its numbers, or {file} for a file that holds "
-            f"them, as in {_EXAMPLE}."
-        )
     for word in words:
         if word in _SHELL_WORDS:
             raise InputError(
                 f"The command runs without a shell, so '{word}' cannot work. Put it in a script."
             )
-    words[0] = _executable(words[0], folder)
-    files = {place: file for place, word in enumerate(words) if place and (file := _named(word, folder))}
+    is_own = Path(os.path.normpath(words[0])) in own and (os.sep in words[0] or not shutil.which(words[0]))
+    words[0] = f"./{os.path.normpath(words[0])}" if is_own else _executable(words[0], folder)
+    files = {
+        place: file
+        for place, word in enumerate(words)
+        if place and (file := _named(word, folder)) and Path(os.path.normpath(file.name)) not in own
+    }
     first = min(files, default=0)
-    if first and _is_run(files[first], words[:first], folder):
+    if first and not is_own and _is_run(files[first], words[:first], folder):
         words[first] = Command(tuple(words), files, folder).with_full_paths[first]
         del files[first]
     return Command(tuple(words), files, folder)
 
 
-def filled(command: Sequence[str], numbers: list[str], file: Path, folder: Path) -> list[str]:
-    """`{x}` alone becomes one word for each number; inside a word, commas join them."""
-
-    def replacement(found: re.Match[str]) -> str:
-        if found[2] is None:
-            return {"x": ",".join(numbers), "file": str(file), "folder": str(folder)}[found[1]]
-        if int(found[2]) >= len(numbers):
-            raise InputError(
-                f"The command asks for {found[0]}, but the last variable is x[{len(numbers) - 1}]."
-            )
-        return numbers[int(found[2])]
-
-    words = []
-    for word in command:
-        words += numbers if word == "{x}" else [_PLACEHOLDER.sub(replacement, word)]
-    return words
+def never_told() -> InputError:
+    return InputError(
+        "The command is never told the point. Add {x} for its numbers, {file} for a file that holds them, or "
+        f"a variable's name in braces, as in {_EXAMPLE}."
+    )
 
 
 def _words(command: Any) -> list[str]:
@@ -132,7 +171,7 @@ def _is_run(file: NamedFile, before: Sequence[str], folder: Path) -> bool:
     is_argument = program.is_relative_to(folder) and _start_of(program).startswith(b"#!")
     if is_argument or before[-1] in _OUTPUT_OPTIONS or file.option.rstrip("=") in _OUTPUT_OPTIONS:
         return False
-    if any(found[1] != "folder" for word in before for found in _PLACEHOLDER.finditer(word)):
+    if any(names_in(word) - {"folder"} for word in before):
         return False
     return file.original.suffix.lower() in _SCRIPTS or _start_of(file.original).startswith(_CODE_MARKS)
 

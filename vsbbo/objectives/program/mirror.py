@@ -14,7 +14,7 @@ from pathlib import Path
 
 # Other neighbours are only linked: the folder may be a whole home folder.
 _MOST_NEIGHBOURS = 64
-_LARGEST_NEIGHBOUR = 16 * 2**20
+_MOST_NEIGHBOUR_BYTES = 32 * 2**20
 _MOST_LINKS_ABOVE = 64
 
 Filter = Callable[[Path], bool]
@@ -26,19 +26,22 @@ class Form(Enum):
     LINK = auto()
 
 
-def mirror_of(named: Collection[Path], folder: Path, is_left_out: Filter) -> dict[Path, Form]:
-    """By the path of each original. All paths are real ones, and a folder comes before what is in it."""
-    forms: dict[Path, Form] = {}
+def mirror_of(
+    named: Collection[Path], folder: Path, is_left_out: Filter, unlinked: Collection[Path]
+) -> dict[Path, Form]:
+    """By each original's path; a folder comes before what is in it. `unlinked` folders are never links."""
+    forms = {each: Form.FOLDER for path in unlinked for each in (*reversed(path.parents), path)}
     for path in named:
         forms |= dict.fromkeys(reversed(path.parents), Form.FOLDER)
         if folder.is_relative_to(path):
             forms[path] = Form.FOLDER
         else:
             forms |= {each: _private_form(each) for each in tree_of(path, is_left_out)}
-    homes = deque(dict.fromkeys(path if folder.is_relative_to(path) else path.parent for path in named))
+    parents = (path if folder.is_relative_to(path) else path.parent for path in named)
+    homes = deque(dict.fromkeys([*parents, *unlinked]))
     above = {each for home in homes for each in home.parents if each.is_relative_to(folder.parent)}
     families = {(path.parent, _family(path)) for path in named}
-    room, seen = _MOST_NEIGHBOURS, set(homes)
+    room, bytes_left, seen = _MOST_NEIGHBOURS, _MOST_NEIGHBOUR_BYTES, set(homes)
     while homes:
         for path in _entries(homes.popleft()):
             if path in forms or is_left_out(path):
@@ -47,8 +50,8 @@ def mirror_of(named: Collection[Path], folder: Path, is_left_out: Filter) -> dic
             with suppress(OSError):
                 if (path.parent, _family(path)) in families and path.is_file():
                     forms[path] = _private_form(path)
-                elif room and _is_worth_copying(path):
-                    forms[path], room = _private_form(path), room - 1
+                elif room and _may_be_copied(path) and (size := path.stat().st_size) <= bytes_left:
+                    forms[path], room, bytes_left = _private_form(path), room - 1, bytes_left - size
             if forms[path] == Form.FOLDER:
                 homes.append(path)
                 seen.add(path)
@@ -78,12 +81,10 @@ def _private_form(path: Path) -> Form:
     return Form.COPY if path.is_file() and os.access(path, os.R_OK | os.W_OK) else Form.LINK
 
 
-def _is_worth_copying(path: Path) -> bool:
+def _may_be_copied(path: Path) -> bool:
     if path.name.startswith("."):
         return False
-    if path.is_dir():
-        return not path.is_symlink() and len(_entries(path)) <= _MOST_NEIGHBOURS
-    return path.stat().st_size <= _LARGEST_NEIGHBOUR
+    return not path.is_dir() or (not path.is_symlink() and len(_entries(path)) <= _MOST_NEIGHBOURS)
 
 
 def _family(path: Path) -> str:

@@ -1,22 +1,172 @@
-"""Read what a program printed."""
+"""Read the value from what a program printed, or from a file that it wrote."""
 
+import json
+import math
 import os
 import re
-from typing import IO
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from vsbbo.errors import InputError, suggestion
+from vsbbo.objectives.program.inputs import inner_path
+from vsbbo.objectives.program.template import encoding_of
 
 _TAIL_BYTES = 16_384
+_SEARCHED_BYTES = 2**28
+_KEYS = ("file", "pattern", "key")
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 # Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)
+_END_OF_LINE = re.compile(r"[ \t]*$", re.MULTILINE)
+_EXPONENT = re.compile(r"[edq][-+]?\d+", re.IGNORECASE)
 
 
-def tail(stream: IO[bytes]) -> str:
+class NoValue(Exception):
+    """Its text says what the program did, as in "printed nothing"."""
+
+
+@dataclass(frozen=True)
+class Output:
+    file: Path | None = None  # or else stdout
+    pattern: re.Pattern[str] | None = None
+    key: str | None = None
+
+    def to_config(self) -> dict[str, str]:
+        given = (self.file, self.pattern and self.pattern.pattern, self.key)
+        return {key: str(value) for key, value in zip(_KEYS, given, strict=True) if value is not None}
+
+    def value_in(self, stream: IO[bytes]) -> float:
+        text = tail(stream, _SEARCHED_BYTES if self.pattern or self.key else _TAIL_BYTES)
+        if not text:
+            raise NoValue(self._did("nothing"))
+        if self.pattern:
+            word, where = (
+                self._match(self.pattern, text),
+                f"where the pattern '{self.pattern.pattern}' matches",
+            )
+        elif self.key:
+            word, where = self._entry(self.key, text), f"under the key '{self.key}'"
+        else:
+            word, where = _last_line(text), "as its last line"
+        value = parse_number(word)
+        if value is None or not math.isfinite(value):
+            raise NoValue(f"{self._did(repr(word[:200]))} {where}, not one finite number")
+        return value
+
+    def _did(self, what: str) -> str:
+        return f"printed {what}" if self.file is None else f"wrote {what} to {self.file}"
+
+    def _match(self, pattern: re.Pattern[str], text: str) -> str:
+        """The last one, since a program that iterates prints its final value last."""
+        for found in deque(pattern.finditer(text), maxlen=1):
+            group = min(pattern.groups, 1)
+            # A pattern that was written for 1.5 must not read 1.5D-03 as that.
+            exponent = _EXPONENT.match(text, found.end(group))
+            return (found[group] or "") + (exponent[0] if exponent else "")
+        raise NoValue(
+            f"{self._did('no line')} that matches the pattern '{pattern.pattern}'; the last is "
+            f"{_last_line(text)[:200]!r}"
+        )
+
+    def _entry(self, key: str, text: str) -> str:
+        entry = self._json(text.lstrip())
+        for step in [key] if isinstance(entry, dict) and key in entry else key.split("."):
+            if (
+                isinstance(entry, list)
+                and re.fullmatch(r"-?\d+", step)
+                and -len(entry) <= int(step) < len(entry)
+            ):
+                entry = entry[int(step)]
+            elif isinstance(entry, dict) and step in entry:
+                entry = entry[step]
+            else:
+                hint = f". {suggestion(step, entry).rstrip('.')}" if isinstance(entry, dict) and entry else ""
+                raise NoValue(f"{self._did('JSON')} without the key '{key}'{hint}")
+        return entry if isinstance(entry, str) else json.dumps(entry)
+
+    def _json(self, text: str) -> Any:
+        """All of the text, or else the last object or array that begins a line, among other messages."""
+        entry, end = None, 0
+        for start in (found.start() for found in re.finditer(r"^[{\[]", text, re.MULTILINE)):
+            if start < end:
+                continue
+            try:
+                candidate, end = json.JSONDecoder().raw_decode(text, start)
+            except (ValueError, RecursionError):
+                # After an object that was cut short, an earlier one is not the result.
+                entry = None if text[start] == "{" else entry
+            else:
+                entry = candidate if _END_OF_LINE.match(text, end) else entry
+        if entry is None:
+            raise NoValue(f"{self._did('no complete JSON')}; the last line is {_last_line(text)[:200]!r}")
+        return entry
+
+
+def checked_output(output: Any) -> Output:
+    """A bare name stands for the file."""
+    entry = {"file": output} if isinstance(output, str | os.PathLike | None) else output
+    if not isinstance(entry, Mapping):
+        raise InputError(
+            f"output must be like {{file: result.txt, pattern: 'error = (\\S+)'}}, not {output!r}."
+        )
+    for name in entry:
+        if name not in _KEYS:
+            raise InputError(f"output has the unknown key '{name}'. {suggestion(str(name), _KEYS)}")
+    file, pattern, key = map(entry.get, _KEYS)
+    if pattern is not None and key is not None:
+        raise InputError("output has both a pattern and a key. Keep one of the two.")
+    if key is not None and not (isinstance(key, str | int) and str(key)):
+        raise InputError(f"The key of output must be a name such as error or fit.error, not {key!r}.")
+    return Output(
+        None if file in (None, "stdout") else inner_path(file, "The output file"),
+        None if pattern is None else _checked_pattern(pattern),
+        None if key is None else str(key),
+    )
+
+
+def tail(stream: IO[bytes], most_bytes: int = _TAIL_BYTES) -> str:
     """The end of a file of any size, as text."""
-    stream.seek(max(0, stream.seek(0, os.SEEK_END) - _TAIL_BYTES))
-    return _COLOUR.sub("", stream.read().decode("utf-8-sig", errors="replace")).strip()
+    stream.seek(0)
+    opening = stream.read(4)
+    stream.seek(max(0, stream.seek(0, os.SEEK_END) - most_bytes))
+    raw = stream.read()
+    # Only UTF-16 has zero bytes throughout. Other output may begin with its mark by chance.
+    is_wide = raw.count(0) > len(raw) // 3 and (encoding := encoding_of(opening)).startswith("utf-16")
+    if is_wide:
+        text = raw.decode(encoding, errors="replace").lstrip("\ufeff")
+    else:
+        text = raw.decode("utf-8-sig", errors="surrogateescape")
+        text = _NOT_UTF8.sub(lambda found: chr(ord(found[0]) - 0xDC00), text)  # Latin-1, then
+    return (
+        _COLOUR.sub("", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a").rstrip().lstrip("\n")
+    )
 
 
 def parse_number(line: str) -> float | None:
     """The number that is all of the line. A line with more on it may be about something else."""
-    found = _NUMBER.fullmatch(line.strip())
+    found = _NUMBER.fullmatch(line.strip().replace("\N{MINUS SIGN}", "-"))
     return None if found is None else float(f"{found[1]}e{found[2] or found[3] or 0}")
+
+
+def _checked_pattern(pattern: Any) -> re.Pattern[str]:
+    text, flags = (pattern.pattern, pattern.flags) if isinstance(pattern, re.Pattern) else (pattern, 0)
+    if not (isinstance(text, str) and text):
+        raise InputError(f"The pattern must be a regular expression such as 'error = (\\S+)', not {text!r}.")
+    try:
+        compiled = re.compile(text, flags | re.MULTILINE)
+    except re.error as error:
+        raise InputError(f"The pattern '{text}' is no regular expression: {error}.") from None
+    if compiled.groups > 1:
+        raise InputError(
+            f"The pattern '{text}' has {compiled.groups} groups, and only the number may be in one. Write "
+            "the others as (?:…), and a bracket that the program prints as \\(."
+        )
+    return compiled
+
+
+def _last_line(text: str) -> str:
+    return text.splitlines()[-1].strip()

@@ -7,26 +7,28 @@ import shlex
 import signal
 import tempfile
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsbbo.errors import WorkError
-from vsbbo.objectives.program.command import checked_command, filled
+from vsbbo.codec import Codec
+from vsbbo.errors import InputError, WorkError
+from vsbbo.native.struct import Vector
 from vsbbo.objectives.program.copies import Copier
 from vsbbo.objectives.program.group import run_group
+from vsbbo.objectives.program.inputs import MOST_TRAVELLING_BYTES
 from vsbbo.objectives.program.leftovers import Leftovers, Outcome
-from vsbbo.objectives.program.output import parse_number, tail
+from vsbbo.objectives.program.output import NoValue, tail
+from vsbbo.objectives.program.placeholders import Values, are_named
+from vsbbo.objectives.program.recipe import FAILURE_LOG, checked_recipe
 from vsbbo.objectives.program.workspace import Workspace
 from vsbbo.runs.checks import checked_seconds
 from vsbbo.runs.failures import Outage, Streak
 from vsbbo.systems import require_process_groups
-
-FAILURE_LOG = "failures.log"
 
 PathLike = str | os.PathLike[str]
 
@@ -36,17 +38,23 @@ class Failure:
     """An evaluation of a `Program` that gave no value.
 
     Attributes:
-        x: The point.
+        x: The point's values, in order.
         reason: What the program did, such as "exited with status 1".
         stderr: What it wrote there, or the last 16 kB of that.
+        params: The values by name, if the variables have names.
+        folder: Its working folder, if that was kept.
     """
 
-    x: tuple[float, ...]
+    x: tuple[Any, ...]
     reason: str
     stderr: str
+    params: dict[str, Any] | None = field(default=None, hash=False)
+    folder: str | None = None
 
     def __str__(self) -> str:
-        return f"The program {self.reason}." + (f" Its stderr:\n{self.stderr}" if self.stderr else "")
+        said = f"The program {self.reason}{'.' * (not self.reason.endswith('?'))}"
+        said += f" Its folder is kept as {self.folder}." if self.folder else ""
+        return said + (f" Its stderr:\n{self.stderr}" if self.stderr else "")
 
 
 class ProgramError(Exception):
@@ -54,15 +62,23 @@ class ProgramError(Exception):
 
 
 class Program:
-    """An objective that runs `command`, without a shell, and reads the value from its last line of output.
+    """An objective that runs `command`, without a shell, in a folder of its own for each evaluation.
 
     Args:
-        command: A list of words, or a string that is split into them. `{x}` stands for the point's numbers,
-            `{x[0]}` for the first, `{file}` for a file with one on each line, and `{folder}` for `folder`.
+        command: A list of words, or a string that is split into them. `{name}` stands for a named variable,
+            `{x}` for all of the point's values, `{x[0]}` for the first, `{file}` for a file with one on each
+            line, and `{folder}` for `folder`. A word that names a file there stands for a copy of it.
         timeout: Seconds after which an evaluation fails, and the program is killed with its children.
-        folder: What paths in the command are relative to; by default the current folder.
-        work_dir: Where each evaluation gets an empty working folder, and failures are logged; by default
-            the system's temporary folder, with no log.
+        folder: What paths are relative to; by default the current folder.
+        work_dir: Where each evaluation gets its working folder, and failures are logged; by default the
+            system's temporary folder, with no log.
+        templates: The files to write into the working folder, each with its template, as in
+            `{"deck.inp": "deck.tpl"}`. There `{name}`, `{name:12.5e}` or `{x[0]}` is filled in.
+        copy: Files and folders to copy there.
+        output: Where the value stands: a mapping with the `file` that the program writes, by default stdout,
+            and either a `pattern` whose group matches the number or the `key` of an entry in JSON. With
+            neither, the value is the last line.
+        keep_failed: Whether to leave the working folder of a failed evaluation, with what it printed.
 
     Attributes:
         failures: A `Failure` for each call that gave no value.
@@ -77,21 +93,29 @@ class Program:
         timeout: float | None = None,
         folder: PathLike | None = None,
         work_dir: PathLike | None = None,
+        *,
+        templates: Mapping[Any, PathLike] | Sequence[PathLike] | None = None,
+        copy: Sequence[PathLike] | PathLike | None = None,
+        output: Mapping[str, Any] | PathLike | None = None,
+        keep_failed: bool = False,
     ) -> None:
         require_process_groups("Running a program", "Or call it from a Python function of your own.")
-        timeout = checked_seconds("timeout", timeout)
-        self.timeout = None if timeout is None or timeout > threading.TIMEOUT_MAX else timeout
+        self.timeout = checked_timeout(timeout)
         self.folder = Path(folder or ".").expanduser().absolute()
         self.work_dir = None if work_dir is None else Path(work_dir).expanduser().absolute()
-        self._command = checked_command(command, self.folder)
-        self.command = self._command.with_full_paths
-        self._copier, self._leftovers = Copier(self.work_dir), Leftovers()
+        if keep_failed not in (True, False):
+            raise InputError(f"keep_failed must be true or false, not {keep_failed!r}.")
+        self.keep_failed = keep_failed
+        self.recipe = checked_recipe(command, self.folder, templates, copy, output)
+        self.command = self.recipe.command.with_full_paths
         self.failures: list[Failure] = []
         self.last_failures = 0  # since it last worked
         self.has_worked = False
+        self._copier, self._leftovers = Copier(self.work_dir), Leftovers()
+        self._checked_names: list[str] = []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_copier" not in state:  # pickled by the first release
+        if "recipe" not in state:  # pickled by the first release
             Program.__init__(self, state["command"], folder=state["folder"], work_dir=state["work_dir"])
         vars(self).update(state)
 
@@ -103,11 +127,11 @@ class Program:
         """The failures since the program last gave a value."""
         return Streak(self.last_failures, self.has_worked)
 
-    def __call__(self, x: ArrayLike) -> float:
+    def __call__(self, x: ArrayLike | Values) -> float:
         """The value at a point, or inf if the program fails there.
 
         Args:
-            x: The point.
+            x: The point, or its values by name.
 
         Raises:
             WorkError: The program cannot be started, or has failed at all of its first 20 points.
@@ -117,57 +141,82 @@ class Program:
         except ProgramError as error:
             return enter_outcome(self, error)
 
-    def evaluate(self, x: ArrayLike) -> float:
+    def evaluate(self, x: ArrayLike | Values) -> float:
         """The value at a point, without adding to `failures`.
 
         Args:
-            x: The point.
+            x: The point, or its values by name.
 
         Raises:
             ProgramError: The program fails there.
             WorkError: It cannot be started.
         """
-        point = tuple(np.asarray(x, dtype=np.float64).ravel().tolist())
+        point = _values_of(x)
+        if list(point) != self._checked_names:
+            self.recipe.check([point])
+            self._checked_names = list(point)
         try:
             outcome = self._leftovers.value_at(point, self._run)
             if isinstance(outcome, float):
                 return outcome
             self._log(outcome)
         except OSError as error:
-            raise WorkError(
-                f"{self!r} cannot be run: {error}. {_REMEDIES.get(error.errno, '')}".strip()
-            ) from None
+            remedy = _REMEDIES.get(error.errno, "")
+            if any(each and str(each.path) == error.filename for each in self.recipe.inputs.copies.values()):
+                remedy = (
+                    f"Copied files beyond the first {MOST_TRAVELLING_BYTES:,} bytes must be on each node."
+                )
+                remedy *= self.recipe.inputs.has_travelled
+            raise WorkError(f"{self!r} cannot be run: {error}. {remedy}".strip()) from None
         raise ProgramError(outcome)
 
-    def _run(self, point: tuple[float, ...], withheld: frozenset[Path]) -> Outcome:
-        numbers, command = [repr(number) for number in point], self._command
+    def _run(self, values: Values, withheld: frozenset[Path]) -> Outcome:
         with (
             tempfile.TemporaryFile() as stdout,
             tempfile.TemporaryFile() as stderr,
-            Workspace(self.work_dir, self._copier) as space,
+            Workspace(self.recipe, self.work_dir, self._copier) as space,
         ):
-            file = space.cwd / "point.txt"
-            file.write_text("\n".join(numbers) + "\n", encoding="ascii")
-            space.mirror(command, withheld)
-            words = list(command.words)
-            for place, named in command.files.items():
-                words[place] = named.word(space.stand_in(named.original))
-            words = filled(words, numbers, file, self.folder)
+            words = space.prepare(values, withheld)
             where = {"cwd": space.cwd, "env": os.environ | {"PWD": str(space.cwd)}}
             status = run_group(words, self.timeout, stdout=stdout, stderr=stderr, **where)
-            written, untouched = space.originals()
-            line = (tail(stdout).splitlines() or [""])[-1].strip()
-            value = parse_number(line)
-            if status == 0 and value is not None and math.isfinite(value):
-                return Outcome(value, written, untouched)
-            reason = _unreadable(line) if status == 0 else _ending(status, self.timeout)
-            return Outcome(Failure(point, reason, tail(stderr)), written, untouched)
+            try:
+                if status != 0:
+                    raise NoValue(_ending(status, self.timeout))
+                return Outcome(space.value(stdout), *space.originals())
+            except NoValue as reason:
+                kept = self.keep_failed and space.keep(words, {"stdout": stdout, "stderr": stderr})
+                params = dict(values) if are_named(values) else None
+                point, folder = tuple(values.values()), str(kept) if kept else None
+                return Outcome(
+                    Failure(point, str(reason), tail(stderr).strip(), params, folder), set(), set()
+                )
 
     def _log(self, failure: Failure) -> None:
         if self.work_dir is not None:
             # One write, so that the entries of concurrent runs do not mix.
             with (self.work_dir / FAILURE_LOG).open("ab", buffering=0) as log:
-                log.write(f"x = {list(failure.x)}\n{failure}\n\n".encode())
+                log.write(f"x = {failure.params or list(failure.x)}\n{failure}\n\n".encode(errors="replace"))
+
+
+def checked_timeout(timeout: Any) -> float | None:
+    seconds = checked_seconds("timeout", timeout)
+    return None if seconds is None or seconds > threading.TIMEOUT_MAX else seconds
+
+
+def make_ready(program: Program, codec: Codec | None, n: int) -> None:
+    """Before a run: read its files anew, and see that they suit the variables."""
+    program.recipe, program._leftovers = program.recipe.refreshed(), Leftovers()
+    program.recipe.check(codec.samples() if codec else [_values_of(np.zeros(n))])
+
+
+def config_of(program: Program) -> dict[str, Any]:
+    """Its keys in a config, but for the timeout."""
+    kept = {"work_dir": program.work_dir and str(program.work_dir), "keep_failed": program.keep_failed}
+    return program.recipe.to_config() | {key: value for key, value in kept.items() if value}
+
+
+def values_at(codec: Codec | None, z: Vector) -> Values:
+    return codec.params(codec.decode(z)) if codec else _values_of(z)
 
 
 def enter_outcome(program: Program, outcome: float | ProgramError) -> float:
@@ -185,13 +234,16 @@ def enter_outcome(program: Program, outcome: float | ProgramError) -> float:
 _REMEDIES: dict[int | None, str] = {
     errno.E2BIG: "Pass the point as {file}.",
     errno.ENOSPC: "Choose a work_dir with more room, or give a large input as {folder}/its-name.",
+    errno.EACCES: "If it is a copied script or a template, run chmod +x on that.",
     errno.ENOEXEC: "A script needs a first line such as #!/bin/sh.",
     errno.ENOENT: "If it is a script, check its #! line, and that its lines do not end in CR LF.",
 }
 
 
-def _unreadable(line: str) -> str:
-    return f"printed {line[:200]!r} as its last line, not one finite number" if line else "printed nothing"
+def _values_of(x: ArrayLike | Values) -> Values:
+    if isinstance(x, Mapping):
+        return {name: value.item() if isinstance(value, np.generic) else value for name, value in x.items()}
+    return {f"x[{i}]": value for i, value in enumerate(np.asarray(x, dtype=np.float64).ravel().tolist())}
 
 
 def _ending(status: int | None, timeout: float | None) -> str:

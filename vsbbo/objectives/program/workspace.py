@@ -1,81 +1,143 @@
 """The files of one evaluation: its working folder, and beside that its mirror of the user's files."""
 
 import os
+import shlex
+import shutil
 import tempfile
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Self
+from typing import IO, Self
 
-from vsbbo.objectives.program.command import Command, NamedFile
+from vsbbo.codec import value_text
+from vsbbo.objectives.program.command import NamedFile
 from vsbbo.objectives.program.copies import Copier, Copy, Original
 from vsbbo.objectives.program.mirror import Form, mirror_of
-
-_PREFIX = "vsbbo-"
-
-
-def is_ours(path: Path, work_dir: Path | None) -> bool:
-    """Whether an evaluation works there. That may be among the user's files."""
-    return path.name.startswith(_PREFIX) and path.parent == work_dir
+from vsbbo.objectives.program.output import NoValue
+from vsbbo.objectives.program.placeholders import Values
+from vsbbo.objectives.program.recipe import OUR_PREFIX, POINT_FILE, Recipe, is_workplace
 
 
 class Workspace:
-    """It is removed at the end of its `with` block."""
+    """It is removed at the end of its `with` block, unless it is kept."""
 
-    def __init__(self, work_dir: Path | None, copier: Copier) -> None:
+    def __init__(self, recipe: Recipe, work_dir: Path | None, copier: Copier) -> None:
         if work_dir is not None:
             work_dir.mkdir(parents=True, exist_ok=True)
-        self._temporary = tempfile.TemporaryDirectory(
-            prefix=_PREFIX, dir=work_dir, ignore_cleanup_errors=True
-        )
-        self._root, self._copier = Path(self._temporary.name), copier
-        self._mirrored: list[Copy] = []
+        self._root = Path(tempfile.mkdtemp(prefix=OUR_PREFIX, dir=work_dir))
+        self._recipe, self._copier, self._is_kept = recipe, copier, False
+        self._copies: list[Copy] = []
         self.cwd = self._root / "run"
-        self.cwd.mkdir()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for copy in self._mirrored:
-            if copy.is_unchanged:
-                self._copier.take_back(copy)
-        self._temporary.cleanup()
+        for copy in self._copies:
+            if copy.is_unchanged and self._copier.take_back(copy) and self._is_kept:
+                copy.path.symlink_to(copy.original)
+        if not self._is_kept:
+            _remove(self._root)
 
-    def mirror(self, command: Command, withheld: Collection[Path]) -> None:
-        """Make the stand-ins for the files that the command names, except for those withheld."""
-        named = [file.original for file in command.files.values()]
-        work_dir = self._root.parent.resolve()
+    def prepare(self, values: Values, withheld: Collection[Path]) -> list[str]:
+        """Write the files, but for the user's that are withheld. Returns the words of the command."""
+        recipe, inputs = self._recipe, self._recipe.inputs
+        numbers = "".join(f"{value_text(value)}\n" for value in values.values())
+        self._fresh(POINT_FILE).write_text(numbers, encoding="utf-8")
+        needs_point_file = "{file}" in recipe.command.text.content
+        for target, original in inputs.copies.items():
+            if original is None:
+                self._fresh(target).mkdir(exist_ok=True)
+            elif original.path not in withheld and not (target == POINT_FILE and needs_point_file):
+                self._copies.append(self._copier.place(original, self._fresh(target)))
+        for target, template in inputs.templates.items():
+            self._fresh(target).write_bytes(template.filled_bytes(values))
+            (self.cwd / target).chmod(template.mode | 0o600)
+        if recipe.output.file:
+            self._fresh(recipe.output.file)
+        if recipe.command.files:
+            self._mirror(withheld)
+        return recipe.command.filled(values, self.cwd / POINT_FILE, self._stand_in)
 
-        def is_left_out(path: Path) -> bool:
-            return path in withheld or is_ours(path, work_dir)
+    def value(self, stdout: IO[bytes]) -> float:
+        """Raises NoValue."""
+        output = self._recipe.output
+        if output.file is None:
+            return output.value_in(stdout)
+        # A program may write its output beside its input.
+        for path in (self.cwd / output.file, self._stand_in(self._original(output.file))):
+            if path.is_file():
+                with path.open("rb") as file:
+                    return output.value_in(file)
+        there = sorted(path.name for path in (self.cwd / output.file).parent.glob("*"))[:20]
+        raise NoValue(f"wrote no {output.file} (its folder holds: {', '.join(there) or 'nothing'})")
 
-        for original, form in mirror_of(named, command.folder.resolve(), is_left_out).items():
-            path = self.stand_in(original)
+    def originals(self) -> tuple[set[Path], set[Path]]:
+        """Those whose copies the program has written to, and those that it has left alone."""
+        written = {copy.original for copy in self._copies if not copy.is_unchanged}
+        return written, {copy.original for copy in self._copies} - written
+
+    def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
+        """With the command and what it printed, under names that replace none of its files."""
+        self._is_kept = True
+        self.cwd.mkdir(exist_ok=True)
+        (self.cwd / f"{OUR_PREFIX}command.txt").write_bytes(os.fsencode(shlex.join(words) + "\n"))
+        for name, stream in streams.items():
+            with (self.cwd / f"{OUR_PREFIX}{name}.txt").open("wb") as file:
+                stream.seek(0)
+                shutil.copyfileobj(stream, file)
+        return self.cwd
+
+    def _fresh(self, name: Path) -> Path:
+        (path := self.cwd / name).parent.mkdir(parents=True, exist_ok=True)
+        return path
+
+    def _original(self, name: Path) -> Path:
+        path = self._recipe.command.folder / name
+        return path.parent.resolve() / path.name
+
+    def _stand_in(self, original: Path) -> Path:
+        return self._root / "files" / original.relative_to(original.anchor)
+
+    def _mirror(self, withheld: Collection[Path]) -> None:
+        """The user's folder may hold an old form of a template, or an old output. Neither is mirrored."""
+        command, templates = self._recipe.command, self._recipe.inputs.templates
+        replaced = {self._original(name) for name in (*templates, self._recipe.output.file) if name}
+        forms = mirror_of(
+            [file.original for file in command.files.values()],
+            command.folder.resolve(),
+            lambda path: path in withheld or path in replaced or is_workplace(path),
+            {path.parent for path in replaced},
+        )
+        for original, form in forms.items():
+            path = self._stand_in(original)
             if form == Form.FOLDER:
                 path.mkdir(exist_ok=True)
             elif form == Form.LINK:
                 path.symlink_to(original)
             else:
                 with suppress(FileNotFoundError):  # it has gone since
-                    self._mirrored.append(self._copier.place(Original(original), path))
+                    self._copies.append(self._copier.place(Original(original), path))
+        for name in templates:
+            self._stand_in(self._original(name)).symlink_to(self.cwd / name)
         for file in command.files.values():
             self._link_by_name(file)
-
-    def stand_in(self, original: Path) -> Path:
-        return self._root / "files" / original.relative_to(original.anchor)
-
-    def originals(self) -> tuple[set[Path], set[Path]]:
-        """Those whose stand-ins the program has written to, and those that it has left alone."""
-        untouched = {copy.original for copy in self._mirrored if copy.is_unchanged}
-        return {copy.original for copy in self._mirrored} - untouched, untouched
 
     def _link_by_name(self, file: NamedFile) -> None:
         """A program may be told a name, and also use it unasked. Both must lead to one file."""
         name = Path(os.path.normpath(file.name))
-        if name.parts and name.parts[0] != "..":
-            path = self.cwd / name
-            if not any((self.cwd / each).is_symlink() for each in name.parents):
-                with suppress(FileExistsError, NotADirectoryError):
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    path.symlink_to(self.stand_in(file.original))
+        is_inside = name.parts and name.parts[0] != ".."
+        if is_inside and not any((self.cwd / each).is_symlink() for each in name.parents):
+            with suppress(FileExistsError, NotADirectoryError):
+                self._fresh(name).symlink_to(self._stand_in(file.original))
+
+
+def _remove(root: Path) -> None:
+    shutil.rmtree(root, ignore_errors=True)
+    if root.exists():  # the program has left folders that may not be written to
+        for parent, folders, _ in os.walk(root):
+            for path in (Path(parent, name) for name in folders):
+                with suppress(OSError):
+                    if not path.is_symlink():
+                        path.chmod(0o700)
+        shutil.rmtree(root, ignore_errors=True)

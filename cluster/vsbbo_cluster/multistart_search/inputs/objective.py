@@ -9,12 +9,14 @@ from pathlib import Path
 from types import CodeType, FunctionType
 from typing import Any
 
+from vsbbo.codec import Codec
 from vsbbo.errors import InputError
 from vsbbo.objectives.fingerprint import fingerprint
-from vsbbo.objectives.function import prepare
-from vsbbo.objectives.program import Program
+from vsbbo.objectives.function import in_coordinates, prepare
+from vsbbo.objectives.program.runner import Program, checked_timeout, config_of, make_ready
 from vsbbo.solver import Objective
 from vsbbo.usercode import load_attribute, split_reference
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 
 
 @dataclass(frozen=True)
@@ -23,33 +25,35 @@ class PortableObjective:
     config: dict[str, Any]  # how a config names it
     timeout: float | None  # left for the pool to enforce
     sources: Callable[[], object]  # all that its values are known to depend on
+    program: Program | None = None
 
     def fingerprint(self) -> str:
         return fingerprint(self.sources())
 
 
 def objective_from(
-    fun: Any, args: Any, n: int, timeout: float | None, folder: Path | None = None
+    fun: Any, args: Any, settings: SearchSettings, folder: Path | None = None
 ) -> PortableObjective:
     """From a function, a `Program`, or `file.py:name` relative to `folder`."""
     args = args if isinstance(args, tuple) else (args,)
+    n, codec = len(settings.bounds[0]), settings.codec
     name = getattr(fun, "__qualname__", type(fun).__name__)
     if isinstance(fun, str):
         name = "{}:{}".format(*split_reference(fun, folder))
         fun = load_attribute(fun, folder)
     if isinstance(fun, Program):
-        return _program_objective(fun, args, timeout)
+        return _program_objective(fun, args, settings)
     if not (callable(fun) or hasattr(fun, "native_objective")) or hasattr(fun, "n"):
-        prepare(fun, args, n)  # for its errors
+        in_coordinates(prepare(fun, args, n), codec)  # for its errors
     source = fun
     if hasattr(fun, "native_name"):  # A Numba cfunc cannot be pickled, but its jitted form can.
         from vsbbo.objectives.compiled.cfunc import as_jitted
 
         source, (fun, args) = fun.__wrapped__, as_jitted(fun, args, n)
     return PortableObjective(
-        _Bound(fun, args, n),
+        _Bound(fun, args, n, codec),
         {"objective": name},
-        timeout,
+        settings.timeout,
         lambda: (source, args, *_at_run_time(source, set())),
     )
 
@@ -61,9 +65,10 @@ class _Bound:
     fun: Any
     args: tuple[Any, ...]
     n: int
+    codec: Codec | None
 
     def __call__(self) -> Objective:
-        return prepare(self.fun, self.args, self.n)
+        return in_coordinates(prepare(self.fun, self.args, self.n), self.codec)
 
 
 def _at_run_time(fun: Any, seen: set[CodeType]) -> Iterator[object]:
@@ -83,15 +88,21 @@ def _at_run_time(fun: Any, seen: set[CodeType]) -> Iterator[object]:
         yield from _at_run_time(value, seen)
 
 
-def _program_objective(program: Program, args: tuple[Any, ...], timeout: float | None) -> PortableObjective:
+def _program_objective(
+    program: Program, args: tuple[Any, ...], settings: SearchSettings
+) -> PortableObjective:
     if args:
         raise InputError("A program takes no args. Put them in its command.")
-    if timeout is not None:
-        program = copy.copy(program)
-        program.timeout = Program(program.command, timeout, program.folder).timeout
-    words = list(program.command)
+    program, codec = copy.copy(program), settings.codec
+    make_ready(program, codec, len(settings.bounds[0]))
+    if settings.timeout is not None:
+        program.timeout = checked_timeout(settings.timeout)
     return PortableObjective(
-        lambda: program.evaluate, {"command": words}, None, lambda: [_content(word) for word in words]
+        lambda: in_coordinates(program.evaluate, codec),
+        config_of(program),
+        None,
+        lambda: [*map(_content, program.command), *program.recipe.digests().items()],
+        program,
     )
 
 

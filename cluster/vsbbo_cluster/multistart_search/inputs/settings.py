@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from vsbbo.box import parse_bounds, parse_start
+from vsbbo.codec import Codec, Mask, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
+from vsbbo.objectives.config import MOST_VARIABLES
 from vsbbo.runs.checks import (
     MOST_BATCH,
     checked_count,
@@ -27,7 +29,6 @@ from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 
 MOST_RUNS = 100_000
-MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 # A step is n + 1 evaluations.
 _STEPS_FOR_A_RUN = 1000
 _STEPS_FOR_A_SLOT = 400
@@ -40,6 +41,8 @@ Changes = tuple[tuple[str, Any], ...]
 
 @dataclass(frozen=True)
 class SearchSettings:
+    """With a codec, `bounds` and `x0` are in its coordinates."""
+
     bounds: Box
     x0: Vector | None
     radius: Vector | None
@@ -57,12 +60,27 @@ class SearchSettings:
     noisy: bool | None
     find: str | None
     batch: int | None
+    codec: Codec | None = None
+
+    @property
+    def discrete(self) -> Mask:
+        """Which variables are integers or choices."""
+        return self.codec.discrete if self.codec else np.zeros(len(self.bounds[0]), dtype=bool)
+
+    @property
+    def has_names(self) -> bool:
+        return bool(self.codec and self.codec.variables)
 
     @cached_property
     def space(self) -> SearchSpace:
-        return SearchSpace.of(
-            self.bounds, _region(self.bounds, self.x0, self.radius), self.x0, is_exact=self.radius is not None
-        )
+        """A named variable is searched over all of its range, wherever its start lies."""
+        region = self.bounds if self.has_names else _region(self.bounds, self.x0, self.radius)
+        is_exact = self.has_names or self.radius is not None
+        return SearchSpace.of(self.bounds, region, self.x0, is_exact, self.discrete)
+
+    def point_at(self, z: Vector) -> dict[str, Any]:
+        """`x` in the user's units, and for named variables `params`."""
+        return point_fields(self.codec, self.space.to_x(z))
 
     @property
     def finds_best(self) -> bool:
@@ -114,10 +132,14 @@ class SearchSettings:
         return self.max_evals is None and self.target == -math.inf
 
     def to_config(self) -> dict[str, Any]:
-        return {
+        box = {
             "bounds": np.transpose(self.bounds).tolist(),
             "x0": None if self.x0 is None else self.x0.tolist(),
             "radius": None if self.radius is None else self.radius.tolist(),
+        }
+        return {
+            **({} if self.has_names else box),
+            **(self.codec.to_config() if self.codec else {}),
             "runs": self.runs,
             "parallel_runs": self.parallel_runs,
             "max_evals": self.max_evals,
@@ -135,7 +157,8 @@ class SearchSettings:
     def identity(self) -> dict[str, Any]:
         """What must stay the same for a resume. A preset may move, and change with a release."""
         config = self.to_config() | {"preset": Path(self.preset).name}
-        return {key: config[key] for key in ("bounds", "x0", "radius", "seed", "preset", "options")}
+        keys = ("bounds", "x0", "radius", "seed", "preset", "options")
+        return (self.codec.identity() if self.codec else {}) | {key: config.get(key) for key in keys}
 
 
 def checked_settings(
@@ -154,7 +177,9 @@ def checked_settings(
     noisy: Any = None,
     find: Any = None,
     batch: Any = None,
-    at: Callable[[str], AbstractContextManager[None]] = lambda _: nullcontext(),
+    variables: Any = None,
+    integrality: Any = None,
+    at: Place = nowhere,
 ) -> SearchSettings:
     """`at(key)` gives the errors in its block their place in a config."""
 
@@ -162,13 +187,20 @@ def checked_settings(
         with at(key):
             return check(*arguments)
 
-    with at("x0"):
-        x0 = None if x0 is None else parse_start(x0)
-    with at("bounds"):
-        box = _checked_bounds(bounds, x0)
-    with at("radius"):
-        radius = None if radius is None else _checked_radius(radius, x0)
-        _region(box, x0, radius)
+    codec: Codec | None
+    if variables is not None:
+        codec = named_codec(variables, at, bounds=bounds, x0=x0, radius=radius, integrality=integrality)
+        box, x0 = codec.bounds, codec.start if any(each.has_start for each in codec.variables) else None
+        placed("variables", _checked_bounds, np.transpose(box), None)
+    else:
+        with at("x0"):
+            x0 = None if x0 is None else parse_start(x0)
+        box = placed("bounds", _checked_bounds, bounds, x0)
+        if codec := placed("integrality", rounding_codec, integrality, box):
+            box, x0 = codec.bounds, None if x0 is None else codec.decode(x0)
+        with at("radius"):
+            radius = None if radius is None else _checked_radius(radius, x0)
+            _region(box, x0, radius)
     with at("preset"):
         base = load_preset(preset)
     with at("options"):
@@ -203,6 +235,7 @@ def checked_settings(
         noisy=noisy,
         find=find,
         batch=batch,
+        codec=codec,
     )
 
 

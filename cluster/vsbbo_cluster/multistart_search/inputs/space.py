@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from vsbbo.codec import Mask
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Box
 from vsbbo.solver.taped import Embedding
@@ -29,9 +30,17 @@ class SearchSpace:
     region: Box  # in z: the finite part of the bounds where runs start
     centre: Vector  # in z: the start, or the point of the region nearest to 0
     least_width: Vector  # of the region around the centre: far below `width` where that is loose
+    discrete: NDArray[np.intp]  # the places in z of the variables that are rounded
 
     @classmethod
-    def of(cls, bounds: Box, region: Box, x0: Vector | None = None, is_exact: bool = False) -> Self:
+    def of(
+        cls,
+        bounds: Box,
+        region: Box,
+        x0: Vector | None = None,
+        is_exact: bool = False,
+        discrete: Mask | None = None,
+    ) -> Self:
         """`is_exact` says that the user chose the region as the place to search, and not as a limit."""
         free = np.flatnonzero(bounds[0] < bounds[1])
         width = (region[1] - region[0])[free]
@@ -56,6 +65,7 @@ class SearchSpace:
             scaled(region),
             (centre - origin) / scale,
             least / scale,
+            np.flatnonzero([] if discrete is None else discrete[free]),
         )
 
     @property
@@ -118,5 +128,13 @@ class SearchSpace:
 
     def distance(self, a: Vector, b: Vector) -> Vector:
         """From the point or points `a` to `b`, in widths of the region there."""
+        if len(self.discrete):
+            a, b = self._rounded(a), self._rounded(b)
         width = np.minimum(self.width_at(a), self.width_at(b)) if self.is_loose else self.width
         return np.linalg.norm((a - b) / width, axis=-1)
+
+    def _rounded(self, z: Vector) -> Vector:
+        """Points that give the objective the same values are the same point."""
+        z, origin, scale = np.array(z), self.origin[self.discrete], self.scale[self.discrete]
+        z[..., self.discrete] = (np.rint(origin + scale * z[..., self.discrete]) - origin) / scale
+        return z

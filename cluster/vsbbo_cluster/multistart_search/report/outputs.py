@@ -3,14 +3,19 @@
 from collections import Counter
 
 from vsbbo.runs.folder import REPORT, ResultFolder
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.report.columns import VariableColumns
 from vsbbo_cluster.multistart_search.report.page import CONVERGENCE, FAILURES, MINIMA, RUNS, render_report
 from vsbbo_cluster.multistart_search.result import MultistartResult
 
 
-def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals: int) -> None:
-    """Minima and runs are numbered from 1, and variables from 0, as in the objective."""
-    variables = [f"x{index}" for index in range(len(result.x))]
-    minima = ([rank, m.fun, m.hits, m.kind, *m.x.tolist()] for rank, m in enumerate(result.minima, 1))
+def write_outputs(
+    folder: ResultFolder, settings: SearchSettings, result: MultistartResult, resumed_evals: int
+) -> None:
+    """Minima and runs are numbered from 1, and variables without names from 0, as in the objective."""
+    columns = VariableColumns.of(settings.to_config())
+    variables, cells = columns.names, columns.cells
+    minima = ([rank, m.fun, m.hits, m.kind, *cells(m.x)] for rank, m in enumerate(result.minima, 1))
     folder.write_csv(MINIMA, ["rank", "f", "hits", "kind", *variables], minima)
 
     header = ["run", "origin", "status", "minimum", "evals", "failures", "f"]
@@ -23,8 +28,8 @@ def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals:
             r.nfev,
             r.failures,
             r.fun,
-            *r.x,
-            *r.x0,
+            *cells(r.x),
+            *cells(r.x0),
         ]
         for number, r in enumerate(result.runs, 1)
     )
@@ -33,7 +38,7 @@ def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals:
     steps = ([number, *step] for number, run in enumerate(result.runs, 1) for step in run.trace)
     folder.write_csv(CONVERGENCE, ["run", "evals", "f"], steps)
 
-    folder.write_csv(FAILURES, ["error", *variables], ([p.error, *p.x.tolist()] for p in result.failures))
+    folder.write_csv(FAILURES, ["error", *variables], ([p.error, *cells(p.x)] for p in result.failures))
 
     facts = {
         name: getattr(result, name)
@@ -46,5 +51,5 @@ def write_outputs(folder: ResultFolder, result: MultistartResult, resumed_evals:
         "failures": len(result.failures),
         "resumed_evals": resumed_evals,
     }
-    folder.write_summary(facts | counts)
+    folder.write_summary(facts | ({"params": result.params} if result.params else {}) | counts)
     folder.write(REPORT, render_report(folder.path))

@@ -5,15 +5,18 @@ import json
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from vsbbo.codec import Params, params_text
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo.page import Axis, Block, Cell, Chart, Column, Facts, Note, Section, Series, Table, render_page
 from vsbbo.runs.folder import CONFIG, SUMMARY
+from vsbbo_cluster.multistart_search.report.columns import VariableColumns
 from vsbbo_cluster.multistart_search.report.minima_map import Rows, minima_map
 
 MINIMA = "minima.csv"
@@ -23,7 +26,7 @@ FAILURES = "failures.csv"
 
 _SHOWN_VARIABLES = 8
 _SHOWN_ERRORS = 20
-_DECIMAL = re.compile(r"-?\d*\.\d+(e[-+]?\d+)?", re.IGNORECASE)
+_FIGURE_OR_FOLDER = re.compile(r"-?\d*\.\d+(e[-+]?\d+)?|vsbbo-\w{8}", re.IGNORECASE)
 # In the order of drawing, with their places in the palette.
 _ORIGINS = {
     "perturbed": ("perturbed restarts", 4),
@@ -52,11 +55,12 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
     )
     sections = [Section("Result", _overview(summary, runs))]
     unfinished = [run for run in runs if run["status"] == "unfinished"]
-    chart = minima_map(minima, unfinished, failures, np.array(config["bounds"], dtype=float))
+    variables = VariableColumns.of(config)
+    chart = minima_map(minima, unfinished, failures, variables)
     blocks: list[Block] = [chart] if chart and chart.series else []
     if len(minima) > 1:
         blocks.append(_values_chart(minima))
-    blocks.append(_minima_table(minima, len(summary["x"])) if minima else "No run has converged.")
+    blocks.append(_minima_table(minima, variables) if minima else "No run has converged.")
     sections.append(Section("Minima", blocks))
     if runs:
         charts = [_convergence(runs, steps, summary["fun"])] if steps else []
@@ -70,6 +74,11 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
 def read_rows(path: Path) -> Rows:
     with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
+
+
+def best_point_text(x: Iterable[float], params: Params | None) -> str:
+    values = params_text(params, ".8g") if params else ", ".join(f"{value:.8g}" for value in x)
+    return f"Best point: {values}"
 
 
 def _unseen_in_words(unseen: float) -> str:
@@ -99,7 +108,7 @@ def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
     }
     blocks = [Facts(facts), summary["message"] if summary["success"] else Note(summary["message"])]
     if summary["fun"] is not None:
-        blocks.append(f"Best point: {', '.join(f'{value:.8g}' for value in summary['x'])}")
+        blocks.append(best_point_text(summary["x"], summary.get("params")))
         blocks.append(_unseen_in_words(summary["unseen"]))
     if summary.get("noise"):
         blocks.append(
@@ -110,8 +119,8 @@ def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
     return blocks
 
 
-def _minima_table(minima: Rows, n: int) -> Table:
-    names = [f"x{index}" for index in range(min(n, _SHOWN_VARIABLES))]
+def _minima_table(minima: Rows, variables: VariableColumns) -> Table:
+    n, names = len(variables.names), variables.names[:_SHOWN_VARIABLES]
     columns = [
         Column("rank"),
         Column("f", ".10g"),
@@ -127,7 +136,7 @@ def _minima_table(minima: Rows, n: int) -> Table:
             float(row["f"]),
             int(row["hits"]),
             row["kind"],
-            *(float(row[name]) for name in names),
+            *variables.cells(variables.point_in(row))[: len(names)],
         ]
         for row in minima
     ]
@@ -189,7 +198,7 @@ def _runs_table(runs: Rows) -> Table:
 def _failures_table(failures: Rows) -> Table:
     kinds = defaultdict(list)
     for row in failures:
-        kinds[_DECIMAL.sub("", row["error"])].append(row["error"])
+        kinds[_FIGURE_OR_FOLDER.sub("", row["error"])].append(row["error"])
     commonest = sorted(kinds.values(), key=len, reverse=True)[:_SHOWN_ERRORS]
     rows: list[list[Cell]] = [[len(errors), errors[0]] for errors in commonest]
     caption = f"Errors that differ only in their figures count as one. {FAILURES} has every failed point."

@@ -25,7 +25,7 @@ class Starts:
         self._ledger = ledger
         self._space = ledger.space
         self._rng = rng
-        self._points = _sobol_points(settings)
+        self._points = sobol_points(settings)
 
     def skip_used(self) -> None:
         """Do not draw again what the runs in the ledger have started from."""
@@ -84,7 +84,7 @@ class Starts:
         return chosen.mean(axis=0) + 0.2 * chosen.std(axis=0) * self._rng.standard_normal(self._space.n)
 
 
-def _sobol_points(settings: SearchSettings) -> Iterator[Vector]:
+def sobol_points(settings: SearchSettings) -> Iterator[Vector]:
     from scipy.stats import qmc  # It takes half a second, which workers should not pay.
 
     space = settings.space

@@ -1,0 +1,112 @@
+"""What the configs of `vsbbo solve` and `vsbbo multistart` share, and the objective that they name."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from vsbbo.box import parse_bounds
+from vsbbo.codec import Codec
+from vsbbo.config import Loaded, StrictModel
+from vsbbo.errors import InputError
+from vsbbo.native.struct import Vector
+from vsbbo.objectives.program import Program
+from vsbbo.objectives.program.recipe import checked_recipe
+from vsbbo.objectives.program.runner import values_at
+from vsbbo.page import plain
+from vsbbo.resources import Resources
+from vsbbo.runs.checks import none_if_infinite
+from vsbbo.solver.presets import locate_preset
+
+MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
+
+_OF_A_PROGRAM = ("templates", "copied", "output", "folder", "work_dir", "keep_failed")
+_OF_THE_OBJECTIVE = {"objective", "args", "command", *_OF_A_PROGRAM, "resources"}
+
+
+class ObjectiveConfig(StrictModel):
+    """Each command's `checked_settings` checks the values of its own keys, for Python callers too."""
+
+    objective: str | None = None
+    args: list[Any] = Field(default_factory=list)
+    command: list[str] | str | None = None
+    templates: dict[str, str] | list[str] | str | None = None
+    copied: list[str] | str | None = Field(None, alias="copy")
+    output: dict[str, str | None] | str | None = None
+    folder: str | None = None
+    work_dir: str | None = None
+    keep_failed: bool | None = None
+    bounds: Any = None
+    variables: Annotated[int, Field(ge=1, le=MOST_VARIABLES)] | dict[str, Any] | None = None
+    """Their declaration. A number lets one pair of bounds hold for so many."""
+    integrality: Any = None
+    x0: Any = None
+    max_evals: Annotated[int | None, BeforeValidator(none_if_infinite)] = None
+    target: float | None = None
+    seed: int | None = 0
+    preset: str = "default"
+    options: dict[str, Any] | None = None
+    timeout: float | None = None
+    noisy: bool | None = None
+    batch: int | None = None
+    resources: Resources = Resources()
+
+
+def settings_in(loaded: Loaded[Any]) -> dict[str, Any]:
+    """All keys but those of the objective, as Python callers would give them."""
+    values = loaded.config.model_dump(exclude=_OF_THE_OBJECTIVE)
+    if isinstance(count := values["variables"], int):
+        with loaded.at("bounds"):
+            values |= {"bounds": np.transpose(parse_bounds(values["bounds"], count)), "variables": None}
+    values["preset"] = locate_preset(values["preset"], loaded.folder_of("preset")) or values["preset"]
+    return values
+
+
+def objective_key(loaded: Loaded[Any]) -> str:
+    """Which of the two names it."""
+    config = loaded.config
+    if (config.objective is None) == (config.command is None):
+        raise InputError(
+            f"{loaded.document.source}: give either 'objective: model.py:loss' for a Python function, or "
+            "'command: [./simulate, \"{x}\"]' for a program."
+        )
+    for name in _OF_A_PROGRAM if config.command is None else ():
+        if getattr(config, name) is not None:
+            key = ObjectiveConfig.model_fields[name].alias or name
+            raise loaded.error(key, "goes with a program's 'command', and not with a Python 'objective'.")
+    return "objective" if config.command is None else "command"
+
+
+def program_in(loaded: Loaded[Any], **changes: Any) -> Program:
+    """`changes` are arguments of `Program` from the command line."""
+    config = loaded.config
+    folder = path_in(loaded, "folder") or loaded.folder_of("command")
+    files = {"templates": config.templates, "copy": config.copied, "output": config.output}
+    for key in ("templates", "copy"):
+        # A path that was typed after --set starts in the current folder.
+        if files[key] and config.folder is None and loaded.folder_of(key) != folder:
+            files[key] = _from(loaded.folder_of(key), files[key])
+    checked_recipe(config.command, folder, **files, at=loaded.at)  # for the places of its errors
+    terms: dict[str, Any] = {"work_dir": path_in(loaded, "work_dir"), "keep_failed": bool(config.keep_failed)}
+    return Program(config.command, folder=folder, **files, **(terms | changes))
+
+
+def path_in(loaded: Loaded[Any], key: str) -> Path | None:
+    path = getattr(loaded.config, key)
+    return None if path is None else loaded.folder_of(key) / Path(path).expanduser()
+
+
+def preview(program: Program, codec: Codec | None, z: Vector) -> str:
+    """For a dry run: the command and the templates at a point, as comments in YAML."""
+    return "\n".join(f"# {plain(line)}".rstrip() for line in program.recipe.preview(values_at(codec, z)))
+
+
+def _from(folder: Path, paths: Any) -> Any:
+    if isinstance(paths, dict):
+        return {name: _from(folder, path) for name, path in paths.items()}
+    return (
+        [_from(folder, path) for path in paths]
+        if isinstance(paths, list)
+        else folder / Path(paths).expanduser()
+    )

@@ -1,0 +1,71 @@
+"""The config of `vsbbo solve`. An option on the command line wins over it."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from vsbbo.config import Loaded, load_config
+from vsbbo.errors import InertOptionWarning, warn
+from vsbbo.minimiser.settings import Settings, checked_settings
+from vsbbo.objectives.config import ObjectiveConfig, objective_key, path_in, program_in, settings_in
+from vsbbo.objectives.program.runner import checked_timeout, make_ready
+from vsbbo.solve_command.request import Request
+from vsbbo.usercode import load_attribute
+from vsbbo.workers.team import Workers
+
+_OF_MULTISTART = ("radius", "runs", "parallel_runs", "on_error", "find")
+
+
+class SolveConfig(ObjectiveConfig):
+    """It takes the keys of a multistart too, so that one file serves both commands."""
+
+    max_time: float | None = None
+    tol: float | None = None
+    journal: str | None = None
+    radius: Any = None
+    runs: Any = None
+    parallel_runs: Any = None
+    on_error: Any = None
+    find: Any = None
+
+
+def request_in_config(
+    path: str,
+    overrides: Sequence[str],
+    flags: dict[str, Any],
+    program_terms: dict[str, Any],
+    journal: Path | None,
+    workers: Workers,
+) -> Request:
+    loaded = load_config(path, SolveConfig, overrides)
+    config, terms = loaded.config, settings_in(loaded)
+    if unused := ", ".join(key for key in _OF_MULTISTART if terms.pop(key) is not None):
+        warn(f"One run has no use for {unused}, which `vsbbo multistart` takes.", InertOptionWarning)
+    del terms["journal"], terms["timeout"]
+    terms |= flags | {"options": (terms["options"] or {}) | flags["options"]}
+
+    def at(*key: str) -> AbstractContextManager[None]:
+        return nullcontext() if flags.get(key[0]) else loaded.at(*key)
+
+    settings = checked_settings(**terms, workers=workers, at=at)
+    fun, journal = _objective(loaded, settings, program_terms), journal or path_in(loaded, "journal")
+    return Request(fun, settings, terms, journal, config.objective, config.args, config.resources)
+
+
+def _objective(loaded: Loaded[SolveConfig], settings: Settings, program_terms: dict[str, Any]) -> Any:
+    config = loaded.config
+    if objective_key(loaded) == "objective":
+        if program_terms or config.timeout is not None:
+            remedy = "takes no timeout, work_dir or keep_failed in one run. max_time limits the whole run."
+            raise loaded.error("objective", remedy)
+        with loaded.at("objective"):
+            return load_attribute(str(config.objective), loaded.folder_of("objective"))
+    if config.args:
+        raise loaded.error("args", "A program takes no args. Put them in its command.")
+    with loaded.at("timeout"):
+        terms = {"timeout": checked_timeout(config.timeout)} | program_terms
+    program = program_in(loaded, **terms)
+    with loaded.at("templates" if config.templates else "command"):
+        make_ready(program, settings.codec, len(settings.x0))
+    return program

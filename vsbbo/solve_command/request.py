@@ -1,0 +1,49 @@
+"""What `vsbbo solve` is asked to do."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from vsbbo.minimiser.settings import Settings, checked_settings
+from vsbbo.objectives.program.runner import Program, config_of
+from vsbbo.solve_command.arguments import default_start, read_objective
+from vsbbo.workers.team import Workers
+
+
+@dataclass(frozen=True)
+class Request:
+    fun: Any
+    settings: Settings
+    terms: dict[str, Any]  # the arguments from which the settings were made
+    journal: Path | None
+    name: str | None  # of the objective, unless that is a program
+    args: list[Any] = field(default_factory=list)
+    resources: Any = None
+
+    def to_config(self) -> dict[str, Any]:
+        if isinstance(self.fun, Program):
+            config = config_of(self.fun) | {"timeout": self.fun.timeout}
+        else:
+            config = {"objective": self.name, "args": self.args}
+        config |= self.terms | self.settings.domain_config()
+        config |= {"batch": self.settings.batch, "journal": self.journal}
+        return {
+            key: str(value) if isinstance(value, Path) else value
+            for key, value in config.items()
+            if value not in (None, {}, [])
+        }
+
+
+def request_in_options(
+    objective: str | None,
+    command: str | None,
+    terms: dict[str, Any],
+    program_terms: dict[str, Any],
+    journal: Path | None,
+    workers: Workers,
+) -> Request:
+    """`terms` and `program_terms` hold the options that were given: for the settings, and for `Program`."""
+    fun = read_objective(objective, command, program_terms)
+    if "x0" not in terms:
+        terms = terms | {"x0": default_start(fun, terms.get("bounds"))}
+    return Request(fun, checked_settings(**terms, workers=workers), terms, journal, objective)
