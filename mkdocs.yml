@@ -19,6 +19,8 @@ nav:
       - Tutorial: tutorial.md
   - Guides:
       - One run: minimize.md
+      - Variables: variables.md
+      - Programs: programs.md
       - One run on many cores: rounds.md
       - Multistart: multistart.md
       - Campaigns: campaigns.md
