@@ -54,7 +54,7 @@ def test_points_that_round_alike_are_one_minimum(multistart):
 
 
 @pytest.mark.needs("awk")
-def test_a_program_with_files(pool, tmp_path):
+def test_a_program_with_files(pool, tmp_path, monkeypatch):
     def search(*words):
         words = ["multistart", str(tmp_path / "fit.yaml"), "--out", str(tmp_path / "out"), *words]
         return CliRunner().invoke(main, words, catch_exceptions=False)
@@ -72,6 +72,9 @@ def test_a_program_with_files(pool, tmp_path):
     assert "Best point: a = " in search().stdout
     failure = rows(tmp_path / "out" / "failures.csv")[0]
     assert (failure["a"], failure["n"], str(tmp_path / "work") in failure["error"]) == ("4.0", "2", True)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "model.awk").write_text("left by a trial run, and no edit")
+    assert search().exit_code == 0
     (tmp_path / "model.tpl").write_text("BEGIN { print {a} + {n} + 99 }")
     refused = search("--set", "max_evals=40")
     assert (refused.exit_code, "another objective" in refused.stderr) == (2, True)

@@ -101,9 +101,22 @@ def _program_objective(
         lambda: in_coordinates(program.evaluate, codec),
         config_of(program),
         None,
-        lambda: [*map(_content, program.command), *program.recipe.digests().items()],
+        lambda: _program_sources(program),
         program,
     )
+
+
+def _program_sources(program: Program) -> list[object]:
+    """Where it has files of its own, a bare name means one of those, whatever the current folder holds."""
+    digests = program.recipe.digests()
+    return [
+        *(_content(word) if not digests or _is_absolute(word) else word for word in program.command),
+        *digests.items(),
+    ]
+
+
+def _is_absolute(word: str) -> bool:
+    return Path(word.partition("=")[2] or word).is_absolute()
 
 
 def _content(word: str) -> str:
