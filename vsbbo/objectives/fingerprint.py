@@ -10,14 +10,29 @@ import inspect
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from types import CodeType, FunctionType
+from typing import NamedTuple
 
 import numpy as np
 
 from vsbbo.cache import digest
+from vsbbo.objectives.program import Program
 
 MAX_DEPTH = 6  # of values within values; it also ends cycles
 _OUR_PACKAGE = Path(__file__).parent.parent
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+
+
+class _Method(NamedTuple):
+    name: str
+    defaults: tuple[None, ...] | None = None
+
+
+# Stored fingerprints hold the shape that `Program` had in the first release.
+_PROGRAM_METHODS = [
+    _Method("Program.__init__", (None, None, None)),
+    *(_Method(f"Program.{name}") for name in ("__repr__", "__call__", "evaluate", "_run", "_log")),
+]
+_LATER_ATTRIBUTES = {"keep_failed", "recipe", "_copier", "_leftovers", "_checked_names"}
 
 
 def fingerprint(*values: object) -> str:
@@ -37,6 +52,8 @@ class _Reader:
             function = getattr(value, "py_func", getattr(value, "_pyfunc", value))  # of Numba's njit, cfunc
             if isinstance(function, FunctionType):
                 yield from self._code(function.__code__)
+            elif isinstance(function, _Method):
+                yield function.name
             for part in _parts(function):
                 yield from self.describe(part, depth - 1)
 
@@ -72,6 +89,8 @@ class _Reader:
 
 
 def _parts(value: object) -> Iterable[object]:
+    if isinstance(value, _Method):
+        return [value.defaults, None]
     if isinstance(value, Mapping):
         return [part for item in value.items() for part in item]
     if isinstance(value, list | tuple):
@@ -87,6 +106,10 @@ def _parts(value: object) -> Iterable[object]:
         return [value.__name__]
     kind = type(value)
     methods = [member for member in vars(kind).values() if isinstance(member, FunctionType)]
+    if isinstance(value, Program):
+        own = {name: each for name, each in vars(value).items() if name not in _LATER_ATTRIBUTES}
+        files = value.recipe.digests().values()
+        return [kind.__qualname__, _PROGRAM_METHODS if kind is Program else methods, own, *files]
     # A class that pickles itself knows which of its attributes matter, and which are addresses or caches.
     pickles_itself = isinstance(kind.__reduce__, FunctionType)
     state = value.__reduce__() if pickles_itself else getattr(value, "__dict__", None)
