@@ -1,7 +1,7 @@
 """The useful share of 32 real workers in a default study of 500 trials, beside the simulator's figure for it.
 
-The share is the time in runs over that of all workers, from the study's first run to its verdict. Every run
-is useful: a study makes the same ones on one worker.
+The share is the time in runs over that of all workers, from the study's first run to its verdict. Only the
+runs that the study would make on one worker count.
 """
 
 import argparse
@@ -14,34 +14,20 @@ from importlib import import_module
 from unittest.mock import patch
 
 import sleepers
-from simulated_pool import COSTS, SimulatedPool
+from simulated_study import PacedPool, tune_on
 
 from vsbbo.benchmark.execution import warm_up
 from vsbbo_cluster import connect
 from vsbbo_cluster.calls import Call
-from vsbbo_tuning import study, tune
+from vsbbo_tuning import tune
 
 WORKERS = 32
 
 
-class _SimulatedSleep(SimulatedPool):
-    """The runs are real, but their sleep passes on the virtual clock."""
-
-    def stream(self, function, *_, **__):
-        def replay(run):
-            with patch("time.sleep"):
-                result = function(run)
-            seconds = result.evals * sleepers.SECONDS
-            return result._replace(seconds=seconds), seconds
-
-        self._replay = replay
-        return nullcontext(self)
-
-
 def simulated(config):
-    pool = _SimulatedSleep(WORKERS, None, COSTS["study_call"], embedded=True)
-    with tempfile.TemporaryDirectory() as out, patch.object(study, "connect", lambda *_: nullcontext(pool)):
-        return tune(config, out).summary["spent"], pool.use
+    pool = PacedPool(WORKERS, sleepers.SECONDS, embedded=True)
+    with patch("time.sleep"):
+        return tune_on(pool, config)[0]["spent"], pool.use
 
 
 def _started(_):

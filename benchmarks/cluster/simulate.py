@@ -13,15 +13,14 @@ import json
 import math
 import random
 import tempfile
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 from record import MAX_N, RUN_TIMES, SOLVER
 from simulated_pool import COSTS, SimulatedPool
+from simulated_study import PacedPool, tune_on
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute
@@ -32,7 +31,6 @@ from vsbbo.config import load_config
 from vsbbo.page import Axis, Chart, Series
 from vsbbo.page.drawing import draw
 from vsbbo_cluster.campaign.dispatch import dispatch
-from vsbbo_tuning import study as studies
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.execution.runs import Measurement
 from vsbbo_tuning.spec.resolve import resolve_spec
@@ -78,7 +76,7 @@ def campaign(cores, folder, seeds):
     return pool
 
 
-def study(cores, folder, slowness=1, sizes=range(1, MAX_N + 1), **config):
+def study(cores, _, slowness=1, sizes=range(1, MAX_N + 1), **config):
     """A candidate's run is the recorded one, times a random factor of the candidate and one of the run."""
     problems = [each for each in PROBLEMS if int(each.partition(":")[2]) in sizes]
     config |= {"problems": problems, "preset": SOLVER, "field": SOLVER, "seeds": 1, "held_out": "validation"}
@@ -101,8 +99,16 @@ def study(cores, folder, slowness=1, sizes=range(1, MAX_N + 1), **config):
         return Measurement(cost, spent, capped=capped, seconds=seconds), seconds
 
     pool = SimulatedPool(cores, replay, COSTS["study_call"])
-    with patch.object(studies, "connect", lambda *_: nullcontext(pool)):
-        studies.tune(config, folder)
+    print(f"To the end of the search: {tune_on(pool, config)[1]:.1%}")
+    return pool
+
+
+def fits(cores, _):
+    """Fits of three exponentials, as beside irace, with evaluations of 3 ms."""
+    pool = PacedPool(cores, 3e-3)
+    problems = f"{Path(__file__).parents[1] / 'tuning' / 'classes.py'}:many_decays"
+    config = {"preset": "paper", "problems": problems, "max_evals": 4000, "tolerance": 1e-6}
+    tune_on(pool, config | {"held_out": "folds", "trials": 3000, "in_flight": max(48, cores // 4)})
     return pool
 
 
@@ -119,6 +125,7 @@ SCENARIOS = {
     "campaign": partial(campaign, seeds=200),
     "small-study": partial(study, trials=500),
     "large-study": partial(study, **LARGE, max_evals="100n"),
+    "fits": fits,
 }
 
 if __name__ == "__main__":
@@ -136,7 +143,7 @@ if __name__ == "__main__":
                 pool = SCENARIOS[name](cores, Path(folder))
             uses.setdefault(name, {})[str(cores)] = float(f"{pool.use:.3g}")
             print(
-                f"{name}, n ≤ {MAX_N}, {cores:,} cores: {pool.use:.1%} used, driver "
+                f"{name}, {cores:,} cores: {pool.use:.1%} used, driver "
                 f"{1 - pool.idle_driver_seconds / pool.now:.0%} busy; {pool.calls:,} runs, "
                 f"{pool.work_seconds / 3600:.2f} core-hours in {pool.now:.0f} s",
                 flush=True,

@@ -83,3 +83,7 @@ def problems(name, count, seed):
         Problem(f"{name} {seed}.{k}", function, start, fbest=0.0, args=data)
         for k, (function, data, start) in enumerate(drawn)
     ]
+
+
+def many_decays():
+    return problems("decays", 200, 0)
