@@ -1,4 +1,4 @@
-"""Progress on stderr: a bar on a terminal, and a line now and then in a log."""
+"""Progress: a bar in a notebook or on a terminal's stderr, and a line now and then in a log."""
 
 import sys
 import time
@@ -7,6 +7,7 @@ from typing import Any, Self
 
 _FIRST_LOG_SECONDS = 5.0
 _LONGEST_LOG_SECONDS = 120.0
+_NOTEBOOK_SECONDS = 0.25
 
 
 def say(message: str) -> None:
@@ -22,10 +23,13 @@ class Progress:
         self._note = ""
         self._quiet = quiet
         self._bar: Any = None
+        self._cell: Any = None
         self._started = self._logged = time.monotonic()
 
     def __enter__(self) -> Self:
-        if not self._quiet and sys.stderr.isatty():
+        if not self._quiet:
+            self._cell = _notebook_bar()
+        if not self._quiet and self._cell is None and sys.stderr.isatty():
             self._bar = _terminal_bar()
         if self._bar is not None:
             self._task = self._bar.add_task(self.label, total=self.total, completed=self.done, note="")
@@ -38,7 +42,7 @@ class Progress:
         if self._bar is not None:
             self._bar.stop()
         else:
-            self._log()
+            self._log(has_ended=True)
 
     def advance(self, count: int = 1, note: str | None = None) -> None:
         self.update(self.done + count, note)
@@ -56,14 +60,24 @@ class Progress:
         # Lines thin out as the work goes on, so that a night's log stays short.
         now = time.monotonic()
         pause = min(max(_FIRST_LOG_SECONDS, (now - self._started) / 10), _LONGEST_LOG_SECONDS)
-        return now - self._logged >= pause
+        return now - self._logged >= (pause if self._cell is None else _NOTEBOOK_SECONDS)
 
-    def _log(self) -> None:
+    def _log(self, has_ended: bool = False) -> None:
         self._logged = time.monotonic()
         if not self._quiet:
             count = f"{self.done:,}" if self.total is None else f"{self.done:,}/{self.total:,}"
             elapsed = timedelta(seconds=round(self._logged - self._started))
-            say(f"{self.label}: {count} [{elapsed}] {self._note}".rstrip())
+            line = f"{self.label}: {count} [{elapsed}] {self._note}".rstrip()
+            if self._cell is None:
+                say(line)
+            else:
+                self._cell.show(line, self.done, self.total, has_ended)
+
+
+def _notebook_bar() -> Any:
+    from vsbbo.cli.notebook import NotebookBar, is_in_notebook  # `vsbbo --help` should not wait for `page`
+
+    return NotebookBar() if is_in_notebook() else None
 
 
 def _terminal_bar() -> Any:

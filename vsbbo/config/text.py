@@ -30,14 +30,14 @@ def read_text(path: Path) -> str:
             f"{path}: is larger than the limit of {MAX_FILE_BYTES:,} bytes. "
             "Check that it is the right file; long lists can come from a Python file instead."
         )
-    text = raw.decode(_encoding(raw), errors="replace")
+    text = raw.decode(encoding_of(raw), errors="replace")
     # Files that were joined together have a byte-order mark in the middle too.
     text = text.replace("\N{BYTE ORDER MARK}", "").rstrip(_DOS_END_OF_FILE)
     # Text pasted from a web page is indented with no-break spaces.
     return _plain_spaces(text.replace("\r\n", "\n").replace("\r", "\n"))
 
 
-def _encoding(raw: bytes) -> str:
+def encoding_of(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding

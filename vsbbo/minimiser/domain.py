@@ -7,6 +7,7 @@ import numpy as np
 from vsbbo.box import parse_bounds, parse_start
 from vsbbo.codec import Codec, Place, named_codec, nowhere, rounding_codec
 from vsbbo.errors import InputError
+from vsbbo.evaluations.known import Known, read_known
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Box
 
@@ -15,24 +16,39 @@ class Domain(NamedTuple):
     start: Vector
     bounds: Box | None
     codec: Codec | None  # None where the coordinates are the user's own
+    known: Known | None = None
 
 
-def checked_domain(x0: Any, bounds: Any, variables: Any, integrality: Any, at: Place = nowhere) -> Domain:
-    if variables is not None:
+def checked_domain(
+    x0: Any, bounds: Any, variables: Any, integrality: Any, known: Any = None, at: Place = nowhere
+) -> Domain:
+    if variables is None:
+        domain = _unnamed(x0, bounds, integrality, known, at)
+    else:
         named = named_codec(variables, at, x0=x0, bounds=bounds, integrality=integrality)
-        return Domain(named.start.copy(), named.bounds, named)
+        domain = Domain(named.start.copy(), named.bounds, named)
+    with at("known"):
+        return domain._replace(known=read_known(known, domain.codec, len(domain.start), domain.bounds))
+
+
+def _unnamed(x0: Any, bounds: Any, integrality: Any, known: Any, at: Place) -> Domain:
     with at("x0"):
         start = None if x0 is None else parse_start(x0)
     with at("bounds"):
         box = None if bounds is None else parse_bounds(bounds, None if start is None else len(start))
-        if start is None:
-            start = _middle(box)
+    if start is None and box is not None and np.isfinite(box).all():
+        start = box[0] / 2 + box[1] / 2
+    elif start is None:
+        with at("known"):
+            earlier = read_known(known, None, None if box is None else len(box[0]), None)
+        with at("bounds"):
+            start = _best_of(earlier)
     with at("integrality"):
         codec = rounding_codec(integrality, box or parse_bounds(None, len(start)))
     return Domain(codec.decode(start), codec.bounds, codec) if codec else Domain(start, box, None)
 
 
-def _middle(box: Box | None) -> Vector:
-    if box is None or not np.isfinite(box).all():
+def _best_of(known: Known | None) -> Vector:
+    if known is None:
         raise InputError("Say where to start: give x0, finite bounds for every variable, or variables.")
-    return box[0] / 2 + box[1] / 2
+    return known.coordinates(0)

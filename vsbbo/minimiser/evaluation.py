@@ -19,6 +19,20 @@ def in_turn(function: Callable[[Vector], object]) -> Evaluate:
     return evaluate
 
 
+def in_order_of_rows(evaluate: Evaluate) -> Evaluate:
+    """Passes the values on once the round has ended, so that their order does not depend on the workers."""
+
+    def ordered(points: Matrix, keep: Keep) -> None:
+        values: dict[int, float] = {}
+        try:
+            evaluate(points, values.__setitem__)
+        finally:
+            for row in sorted(values):
+                keep(row, values[row])
+
+    return ordered
+
+
 def value_at(evaluate: Evaluate, x: Vector) -> float:
     values: list[float] = []
     evaluate(x[None].copy(), lambda _, value: values.append(value))

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
@@ -10,13 +10,17 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from vsbbo.minimiser.callback import Callback, Listener, as_listener, as_observer
-from vsbbo.minimiser.evaluation import in_turn
+from vsbbo.minimiser.evaluation import in_order_of_rows, in_turn
 from vsbbo.minimiser.journal import Journal
-from vsbbo.minimiser.minimisation import Minimisation, RecordedMinimisation
-from vsbbo.minimiser.result import note_result
+from vsbbo.minimiser.kept import KeptRecord
+from vsbbo.minimiser.minimisation import Minimisation
+from vsbbo.minimiser.result import MinimizeResult, note_result
 from vsbbo.minimiser.settings import Settings, checked_settings
+from vsbbo.minimiser.warm import recorded_minimisation
+from vsbbo.minimiser.watcher import Watcher
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.objectives.program.runner import Program, make_ready
+from vsbbo.runs.replay import Record
 from vsbbo.solver import Ending, Options
 from vsbbo.workers.task import Task
 from vsbbo.workers.team import Team, Workers, checked_workers
@@ -42,7 +46,10 @@ def minimize(
     *,
     variables: Mapping[str, Any] | None = None,
     integrality: ArrayLike | None = None,
-) -> OptimizeResult:
+    known: Any = None,
+    keep: bool = False,
+    progress: bool = False,
+) -> MinimizeResult:
     """Minimise `fun(x, *args)` from `x0`, without derivatives.
 
     Without a budget the run ends on convergence, or after 2n² + 1000(n + batch − 1) + 5000 evaluations.
@@ -78,13 +85,19 @@ def minimize(
             `low`, `high`, `log` and `integer` or with `choices`, and perhaps a `start`. `fun` then gets
             a dict of their values.
         integrality: For variables without names, whether each is an integer, as in SciPy.
+        known: Earlier evaluations: `(points, values)`, a result's `evaluations` or another table, the path of
+            a journal, a CSV file or a result folder, or a list of these. The run starts at their best point,
+            or at `x0` if that is better. They are not repeated, and not counted in `nfev` or `max_evals`.
+        keep: Whether the result has `evaluations`, as it does with a journal.
+        progress: Whether to show progress: in a notebook's cell, or else on stderr.
 
     Returns:
         The best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`, `nit`,
             `seed`, `batch`, `rounds` and the `history` of improvements. For a noisy objective, `x` is the
             estimated minimiser, `fun` its mean and `noise` the standard deviation of one value; `x_lowest`
             and `fun_lowest` always hold the lowest value seen. With `variables`, `params` has the values by
-            name, and `x` has them in order, with a choice as its index.
+            name, and `x` has them in order, with a choice as its index. `evaluations` is a structured array
+            of every point and its value `f`, which `pandas.DataFrame` takes. `plot()` draws the convergence.
 
     Raises:
         InputError: An argument is bad, or the journal is of another problem.
@@ -107,8 +120,9 @@ def minimize(
         workers=workers,
         variables=variables,
         integrality=integrality,
+        known=known,
     )
-    return run_to_end(fun, args, settings, as_listener(callback), journal, workers=workers)
+    return run_to_end(fun, args, settings, as_listener(callback), journal, workers, keep, progress)
 
 
 def run_to_end(
@@ -117,18 +131,19 @@ def run_to_end(
     settings: Settings,
     listener: Listener | None = None,
     journal: Any = None,
-    on_start: Callable[[Minimisation], None] | None = None,
     workers: Workers = None,
-) -> OptimizeResult:
-    """`minimize` for checked settings. `on_start` lets a display follow the run."""
+    keep: bool = False,
+    progress: bool = False,
+) -> MinimizeResult:
+    """`minimize` for checked settings."""
 
-    def execute(minimisation: Minimisation) -> OptimizeResult:
-        if on_start is not None:
-            on_start(minimisation)
+    def execute(minimisation: Minimisation, record: Record | None = None) -> MinimizeResult:
+        if progress:
+            stack.enter_context(Watcher(settings)).follow(minimisation)
         try:
-            result = minimisation.execute(as_observer(listener, minimisation))
+            result = _with_table(minimisation.execute(as_observer(listener, minimisation)), record)
         except BaseException as error:
-            note_result(error, minimisation.result())
+            note_result(error, _with_table(minimisation.result(), record))
             raise
         if isinstance(fun, Program):
             _report_outage(fun, result)
@@ -146,13 +161,22 @@ def run_to_end(
     with ExitStack() as stack:
         if team:
             stack.callback(team.close)
-        if journal is None:
+        if journal is None and not keep and settings.known is None:
             return execute(Minimisation(objective, settings, team.evaluate if team else None))
+        evaluate = team.evaluate if team else in_turn(as_function(objective))
+        if journal is None:
+            record = KeptRecord(settings) if keep else Record()
+            return execute(recorded_minimisation(in_order_of_rows(evaluate), settings, record), record)
         record = stack.enter_context(closing(Journal(journal, settings, program)))
         if program:
             _retry_outage(program, record)
-        evaluate = team.evaluate if team else in_turn(as_function(objective))
-        return execute(RecordedMinimisation(evaluate, record.settings, record))
+        return execute(recorded_minimisation(evaluate, record.settings, record), record)
+
+
+def _with_table(result: MinimizeResult, record: Record | None) -> MinimizeResult:
+    if isinstance(record, KeptRecord):
+        result.evaluations = record.table(result.nfev)
+    return result
 
 
 def _report_outage(program: Program, result: OptimizeResult) -> None:

@@ -10,25 +10,28 @@ import numpy as np
 
 from vsbbo.box import parse_bounds
 from vsbbo.errors import InputError
+from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
+from vsbbo.evaluations.files import JOURNAL_MARK as _MARK
 from vsbbo.minimiser.journal_file import JournalFile
+from vsbbo.minimiser.kept import KeptRecord
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.program import Program
 from vsbbo.runs.identity import check_format, differences
-from vsbbo.runs.replay import Leg, Record
-
-FORMAT = 1
-_MARK = "vsbbo_journal"
+from vsbbo.runs.replay import Leg
 
 
-class Journal(Record):
+class Journal(KeptRecord):
     def __init__(self, path: Any, settings: Settings, program: Program | None = None) -> None:
         """Reads the file, or starts it. `self.settings` has the journal's seed if the caller gave none."""
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}.")
-        super().__init__()
-        self.settings = settings
+        super().__init__(settings)
         path = Path(path).expanduser()
+        if settings.known and path.resolve() in settings.known.files:
+            raise InputError(
+                f"{path} is both the journal and known. A journal resumes by itself; drop known."
+            )
         self._digests = program.recipe.digests(ignored=[path.resolve()]) if program else {}
         self._stored_digests: dict[str, str] = {}
         self._file = JournalFile(path, opening=f'{{"{_MARK}"'.encode())
@@ -88,7 +91,8 @@ class Journal(Record):
     def _load(self, entry: Any) -> None:
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
-            super().begin(Leg(entry["solver_version"], entry["parameters"], start, entry.get("batch", 1)))
+            terms = entry.get("batch", 1), entry.get("known")
+            super().begin(Leg(entry["solver_version"], entry["parameters"], start, *terms))
         elif "forgotten" in entry:
             super().forget_failures(entry["forgotten"])
         elif "program" in entry:

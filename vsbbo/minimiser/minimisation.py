@@ -6,10 +6,9 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from vsbbo.minimiser.evaluation import Evaluate, in_order_of_arrival, value_at
-from vsbbo.minimiser.result import as_result
+from vsbbo.minimiser.result import MinimizeResult, as_result
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged, Leg, Record, Replay, point_key
@@ -28,10 +27,10 @@ class Minimisation:
         if evaluate and settings.batch > 1:
             self.run.evaluate_rounds_by(lambda points, values: evaluate(points, values.__setitem__))
 
-    def execute(self, observer: Observer = None) -> OptimizeResult:
+    def execute(self, observer: Observer = None) -> MinimizeResult:
         return as_result(self.run.execute(observer), self.settings)
 
-    def result(self) -> OptimizeResult:
+    def result(self) -> MinimizeResult:
         return as_result(self.run.outcome(), self.settings)
 
     @property
@@ -63,7 +62,7 @@ class RecordedMinimisation(Minimisation):
             leg = self._begin_leg()
         self._rewind(leg)
 
-    def execute(self, observer: Observer = None) -> OptimizeResult:
+    def execute(self, observer: Observer = None) -> MinimizeResult:
         while self.evals < self.settings.limits.max_evals:
             try:
                 outcome = self.run.execute(observer)
@@ -76,18 +75,31 @@ class RecordedMinimisation(Minimisation):
         self.run.stop(Ending.MAX_EVALS)
         return self.result()
 
-    def result(self) -> OptimizeResult:
-        outcome, record, batch = self.run.outcome(), self._record, self.settings.batch
+    def result(self) -> MinimizeResult:
+        outcome, record, unreplayed = self._outcome(), self._record, self._unreplayed
         # A budget below what is on record gives the result that it would have given afresh.
-        if record.earlier == 0 and self.evals < len(record.values) and outcome.ending == Ending.MAX_EVALS:
-            return as_result(outcome, self.settings)
+        is_cut = self.evals < len(record.values) and outcome.ending == Ending.MAX_EVALS
         # The gate has seen a round's values in the order of its points, and not in that of their arrival.
-        if batch > 1 and record.earlier == 0 and outcome.evals == len(record.values):
+        has_seen_all = self.settings.batch > 1 and outcome.evals == len(record.values)
+        if not unreplayed and (is_cut or has_seen_all):
             return as_result(outcome, self.settings)
+        result = as_result(self._with_record(outcome), self.settings)
+        if unreplayed:
+            result.message += (
+                f" The first {unreplayed:,} evaluations could not be replayed by this solver, so it went "
+                "on from their best point."
+            )
+        return result
+
+    def _outcome(self) -> Outcome:
+        return self.run.outcome()
+
+    def _with_record(self, outcome: Outcome) -> Outcome:
+        record, batch = self._record, self.settings.batch
         evals, values = record.improvements()
         trace = np.zeros(len(evals), TRACE_DTYPE)  # times are not recorded
         trace["evals"], trace["f"] = evals, values
-        whole = replace(
+        return replace(
             outcome,
             x=outcome.x if record.best_x is None else record.best_x.copy(),
             f=record.best_f,
@@ -96,13 +108,10 @@ class RecordedMinimisation(Minimisation):
             rounds=outcome.rounds + math.ceil(record.earlier / batch) if batch > 1 else len(record.values),
             converged=outcome.converged and self._has_caught_up(outcome),
         )
-        result = as_result(whole, self.settings)
-        if record.earlier:
-            result.message += (
-                f" The first {record.earlier:,} evaluations could not be replayed by this solver, so it went "
-                "on from their best point."
-            )
-        return result
+
+    @property
+    def _unreplayed(self) -> int:
+        return self._record.earlier
 
     @property
     def evals(self) -> int:
@@ -112,8 +121,11 @@ class RecordedMinimisation(Minimisation):
         """A lucky draw of an earlier leg may stay the lowest for ever."""
         return outcome.f <= self._record.best_f or (outcome.estimate is not None and not self._replay)
 
+    def _best_x(self) -> Vector | None:
+        return self._record.best_x
+
     def _begin_leg(self) -> Leg:
-        best = self._record.best_x
+        best = self._best_x()
         leg = self._leg_from((self.settings.x0 if best is None else best).tolist())
         self._record.begin(leg)
         return leg

@@ -2,23 +2,26 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
 from vsbbo.errors import InputError
 from vsbbo.minimiser.minimisation import RecordedMinimisation
+from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import checked_settings
 from vsbbo.minimiser.suspension import Suspension
+from vsbbo.minimiser.warm import recorded_minimisation
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.identity import check_format
 from vsbbo.runs.replay import Leg, Record, places_by
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 
-PICKLE_FORMAT = 3  # 1 has no rounds, and 2 no declared variables. The lowest that serves is written.
+# 1 has no rounds, 2 no declared variables, and 3 no known evaluations. The lowest that serves is written.
+PICKLE_FORMAT = 4
 
 
 class Optimizer:
@@ -47,6 +50,7 @@ class Optimizer:
             `low`, `high`, `log` and `integer` or with `choices`, and perhaps a `start`. A point is then
             a dict of their values, and a round is a list of those.
         integrality: For variables without names, whether each is an integer, as in SciPy.
+        known: Earlier evaluations, as for `minimize`. They are not asked for, and a pickle holds them.
 
     Raises:
         InputError: An argument is bad.
@@ -67,6 +71,7 @@ class Optimizer:
         batch: int | None = None,
         variables: Mapping[str, Any] | None = None,
         integrality: ArrayLike | None = None,
+        known: Any = None,
     ) -> None:
         self._settings = checked_settings(
             x0,
@@ -81,6 +86,7 @@ class Optimizer:
             batch=batch,
             variables=variables,
             integrality=integrality,
+            known=known,
         )
         self._record = Record()
         self._has_rounds = batch is not None
@@ -93,7 +99,7 @@ class Optimizer:
         return self._solver().points is None
 
     @property
-    def result(self) -> OptimizeResult:
+    def result(self) -> MinimizeResult:
         """As from `minimize`; before the end, the result so far."""
         return self._solver().solver.result()
 
@@ -180,17 +186,21 @@ class Optimizer:
 
     def _solver(self) -> Suspension[RecordedMinimisation]:
         if self._suspension is None or not self._suspension.is_usable:
-            self._suspension = Suspension(lambda ask: RecordedMinimisation(ask, self._settings, self._record))
+            self._suspension = Suspension(
+                lambda ask: recorded_minimisation(ask, self._settings, self._record)
+            )
         return self._suspension
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data, which later releases can read whatever becomes of the classes."""
         settings, record, limits = self._settings, self._record, self._settings.limits
-        asked = [x.tolist() for x in self._asked]
+        asked, known = [x.tolist() for x in self._asked], settings.known
         return {
-            "format": PICKLE_FORMAT if settings.codec else 2 if self._has_rounds else 1,
+            "format": PICKLE_FORMAT if known else 3 if settings.codec else 2 if self._has_rounds else 1,
             "batch": settings.batch if self._has_rounds else None,
             **settings.domain_config(),
+            **({"known": [known.points.tolist(), known.values.tolist()]} if known else {}),
+            **({"has_start": settings.has_start} if known else {}),
             "max_evals": None if limits.until_converged else limits.max_evals,
             "target": limits.target,
             "seed": settings.seed,
@@ -208,7 +218,8 @@ class Optimizer:
         check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
         names = ("x0", "bounds", "variables", "integrality", "max_evals", "target", "seed", "noisy", "batch")
         arguments: dict[str, Any] = {name: state.get(name) for name in names}
-        self._settings = checked_settings(preset=Options(state["options"]), **arguments)
+        settings = checked_settings(preset=Options(state["options"]), known=state.get("known"), **arguments)
+        self._settings = replace(settings, has_start=state.get("has_start", True))
         self._record = Record(
             values=state["values"],
             keys=state["keys"],

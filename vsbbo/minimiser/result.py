@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -12,6 +13,10 @@ from vsbbo.minimiser.settings import Settings
 from vsbbo.runs.failures import attach_result
 from vsbbo.solver import Ending, Outcome
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 HISTORY_DTYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
 
 _CUT_SHORT = (Ending.CALLBACK, Ending.RAISED, Ending.INTERRUPTED, Ending.RUNNING)
@@ -20,7 +25,31 @@ _RUNAWAY_FACTOR = 1e10
 _SINGLE_OVERFLOW = float(np.finfo(np.float32).min)
 
 
-def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
+class MinimizeResult(OptimizeResult):
+    """SciPy's result, which can also draw itself, and has a short view in a notebook."""
+
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw the lowest value against the evaluations, and every value if they were kept.
+
+        Args:
+            kind: "convergence", the only one.
+            ax: Matplotlib's axes to draw on. By default those of a new figure.
+
+        Returns:
+            The figure.
+        """
+        from vsbbo.minimiser.view import convergence_chart
+        from vsbbo.page.plotting import plot
+
+        return plot({"convergence": convergence_chart(self)}, kind, ax)
+
+    def _repr_html_(self) -> str:
+        from vsbbo.minimiser.view import result_html
+
+        return result_html(self)
+
+
+def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
     ending, target, codec = outcome.ending, settings.limits.target, settings.codec
     if ending not in _CUT_SHORT and outcome.f == math.inf:
         ending = Ending.NO_FINITE_VALUE
@@ -34,7 +63,7 @@ def as_result(outcome: Outcome, settings: Settings) -> OptimizeResult:
         message += " The target was not reached."
     history = np.empty(len(outcome.trace), HISTORY_DTYPE)
     history["nfev"], history["fun"] = outcome.trace["evals"], outcome.trace["f"]
-    return OptimizeResult(
+    return MinimizeResult(
         **point_fields(codec, answer.x),
         fun=answer.f,
         success=bool(converged or ending == Ending.TARGET),

@@ -27,8 +27,11 @@ _OURS = (
     "batch",
     "workers",
     "integrality",
+    "known",
 )
-_KNOWN = (*_OURS, "options", "journal", "maxfev", "maxfun", "maxiter", "ftol", "fatol", "disp", *DECLARED)
+_OF_THE_RUN = ("journal", "workers", "keep", "progress")
+_OF_SCIPY = ("maxfev", "maxfun", "maxiter", "ftol", "fatol", "disp")
+_KNOWN = (*_OURS, *_OF_THE_RUN, "options", *_OF_SCIPY, *DECLARED)
 _DERIVATIVES = ("jac", "hess", "hessp")
 
 
@@ -67,11 +70,13 @@ def scipy_method(
         )
     given = {name: value for name, value in options.items() if value is not None}
     _warn_of_unused(given)
-    workers = given["workers"] = checked_workers(given.get("workers"))
+    given["workers"] = checked_workers(given.get("workers"))
     settings = _settings(x0, bounds, given)
     max_iterations = checked_limit("maxiter", given.get("maxiter"))
     listener = _stopping_at(max_iterations, as_listener(callback))
-    result = run_to_end(fun, args, settings, listener, given.get("journal"), workers=workers)
+    result = run_to_end(
+        fun, args, settings, listener, **{key: given[key] for key in _OF_THE_RUN if key in given}
+    )
     if result.status == Ending.CALLBACK and result.nit == max_iterations:
         result.message = "All iterations are spent; raise maxiter to search on."
     if given.get("disp"):

@@ -9,6 +9,7 @@ import numpy as np
 
 from vsbbo.codec import Codec, Mask, Place, nowhere
 from vsbbo.errors import InputError
+from vsbbo.evaluations.known import Known
 from vsbbo.minimiser.domain import checked_domain
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import (
@@ -46,6 +47,8 @@ class Settings:
     noisy: bool | None
     batch: int
     codec: Codec | None = None
+    known: Known | None = None
+    has_start: bool = True  # The caller chose `x0`.
 
     @property
     def discrete(self) -> Mask:
@@ -79,9 +82,10 @@ def checked_settings(
     workers: Workers = None,
     variables: Any = None,
     integrality: Any = None,
+    known: Any = None,
     at: Place = nowhere,
 ) -> Settings:
-    start, box, codec = checked_domain(x0, bounds, variables, integrality, at)
+    start, box, codec, earlier = checked_domain(x0, bounds, variables, integrality, known, at)
     if callable(workers) and batch is None:
         raise InputError("With a function as workers, give batch too: how many points it should get at once.")
     width = checked_count("batch", (workers or 1) if batch is None else batch, MOST_BATCH)
@@ -108,6 +112,8 @@ def checked_settings(
         noisy=checked_noisy(noisy),
         batch=width,
         codec=codec,
+        known=earlier,
+        has_start=x0 is not None or bool(codec and any(each.has_start for each in codec.variables)),
     )
 
 

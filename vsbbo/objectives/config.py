@@ -42,6 +42,7 @@ class ObjectiveConfig(StrictModel):
     """Their declaration. A number lets one pair of bounds hold for so many."""
     integrality: Any = None
     x0: Any = None
+    known: list[str] | str | None = None
     max_evals: Annotated[int | None, BeforeValidator(none_if_infinite)] = None
     target: float | None = None
     seed: int | None = 0
@@ -60,6 +61,8 @@ def settings_in(loaded: Loaded[Any]) -> dict[str, Any]:
         with loaded.at("bounds"):
             values |= {"bounds": np.transpose(parse_bounds(values["bounds"], count)), "variables": None}
     values["preset"] = locate_preset(values["preset"], loaded.folder_of("preset")) or values["preset"]
+    if values["known"]:
+        values["known"] = _from(loaded.folder_of("known"), values["known"])
     return values
 
 

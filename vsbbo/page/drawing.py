@@ -30,7 +30,11 @@ def draw(chart: Chart, file_format: str) -> bytes:
 
 def _figure(chart: Chart) -> Figure:
     figure = Figure(figsize=(4.8, 3.4))
-    axes = figure.subplots()
+    draw_on(figure.subplots(), chart)
+    return figure
+
+
+def draw_on(axes: Axes, chart: Chart) -> None:
     handles = [_plot(axes, series, place) for place, series in enumerate(chart.series)]
     axes.set_title(plain(chart.title), parse_math=False, fontsize="medium")
     axes.set_xlabel(plain(chart.x.title), parse_math=False)
@@ -38,13 +42,13 @@ def _figure(chart: Chart) -> Figure:
     axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
     axes.set(xlim=chart.x.limits, ylim=chart.y.limits)
     axes.grid(color="0.92")
+    axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     if chart.legend:
         names = [plain(series.name) for series in chart.series]
         legend = axes.legend(handles, names, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
         for text in legend.get_texts():
             text.set_parse_math(False)
-    return figure
 
 
 def _plot(axes: Axes, series: Series, place: int) -> Artist:
@@ -52,6 +56,9 @@ def _plot(axes: Axes, series: Series, place: int) -> Artist:
     if series.style == "points":
         areas = None if series.sizes is None else np.square(series.sizes)
         shades = colour if series.shades is None else series.shades
-        return axes.scatter(series.x, series.y, s=areas, c=shades)
+        dots = axes.scatter(series.x, series.y, s=areas, c=shades)
+        if series.shades is not None:
+            axes.figure.colorbar(dots, ax=axes, location="bottom", shrink=0.6, aspect=30)
+        return dots
     style = "steps-post" if series.style == "steps" else "default"
     return axes.plot(series.x, series.y, color=colour, linestyle=_LINE_STYLES[dash], drawstyle=style)[0]

@@ -13,6 +13,8 @@ import numpy as np
 from vsbbo.native.struct import Integers, Matrix, Vector
 from vsbbo.runs.failures import Streak
 
+_USUAL = (("batch", 1), ("known", None))
+
 
 @dataclass(frozen=True)
 class Leg:
@@ -22,10 +24,11 @@ class Leg:
     parameters: dict[str, Any]  # as `Options.changes` gives them
     start: list[float]
     batch: int = 1
+    known: str | None = None  # the identity of the earlier evaluations that it drew on
 
     def to_dict(self) -> dict[str, Any]:
-        """A serial leg is stored without its batch."""
-        return {name: value for name, value in asdict(self).items() if (name, value) != ("batch", 1)}
+        """What it lacks is left out, as it was before there were such things."""
+        return {key: each for key, each in asdict(self).items() if (key, each) not in _USUAL}
 
 
 @dataclass

@@ -43,6 +43,18 @@ import click
     type=click.Path(dir_okay=False, path_type=Path),
     help="Keep every evaluation here; the same command then resumes.",
 )
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    metavar="DIR",
+    help="A result folder, with the journal, evaluations.csv and summary.json. Work found there is resumed.",
+)
+@click.option(
+    "--known",
+    multiple=True,
+    metavar="PATH",
+    help="Earlier evaluations: a journal, a CSV file or a result folder. May be repeated.",
+)
 @click.option("--timeout", type=float, metavar="SECONDS", help="The limit for one evaluation of a program.")
 @click.option(
     "--work-dir",
@@ -70,7 +82,7 @@ def solve(**arguments: Any) -> None:
     vsbbo solve ARWHEAD:100
     vsbbo solve model.py:loss --x0 1,2 --bounds 0:5
     vsbbo solve --command './simulate {x}' --x0 1,2 --journal run.jsonl
-    vsbbo solve fit.yaml --workers 8 --journal run.jsonl
+    vsbbo solve fit.yaml --workers 8 --out results/fit
     """
     from vsbbo.solve_command.work import solve_and_print
 

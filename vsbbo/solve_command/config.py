@@ -14,7 +14,7 @@ from vsbbo.solve_command.request import Request
 from vsbbo.usercode import load_attribute
 from vsbbo.workers.team import Workers
 
-_OF_MULTISTART = ("radius", "runs", "parallel_runs", "on_error", "find")
+_OF_MULTISTART = ("radius", "runs", "parallel_runs", "on_error", "find", "keep")
 
 
 class SolveConfig(ObjectiveConfig):
@@ -28,6 +28,7 @@ class SolveConfig(ObjectiveConfig):
     parallel_runs: Any = None
     on_error: Any = None
     find: Any = None
+    keep: Any = None
 
 
 def request_in_config(

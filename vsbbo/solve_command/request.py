@@ -27,6 +27,7 @@ class Request:
             config = {"objective": self.name, "args": self.args}
         config |= self.terms | self.settings.domain_config()
         config |= {"batch": self.settings.batch, "journal": self.journal}
+        config["known"] = [str(file) for file in self.settings.known.files] if self.settings.known else None
         return {
             key: str(value) if isinstance(value, Path) else value
             for key, value in config.items()
@@ -44,6 +45,6 @@ def request_in_options(
 ) -> Request:
     """`terms` and `program_terms` hold the options that were given: for the settings, and for `Program`."""
     fun = read_objective(objective, command, program_terms)
-    if "x0" not in terms:
+    if "x0" not in terms and (hasattr(fun, "x0") or "known" not in terms):
         terms = terms | {"x0": default_start(fun, terms.get("bounds"))}
     return Request(fun, checked_settings(**terms, workers=workers), terms, journal, objective)

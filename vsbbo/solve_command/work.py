@@ -17,11 +17,12 @@ from scipy.optimize import OptimizeResult
 from vsbbo.cli.progress import say
 from vsbbo.config import dump_yaml
 from vsbbo.errors import InputError, WorkError
+from vsbbo.evaluations.files import JOURNAL
 from vsbbo.minimiser.function import run_to_end
 from vsbbo.objectives.program.runner import Program, make_ready
-from vsbbo.runs.checks import checked_limit
+from vsbbo.runs.folder import ResultFolder
 from vsbbo.solve_command.arguments import read_bounds, read_numbers, read_options
-from vsbbo.solve_command.display import Watcher, result_json, result_text
+from vsbbo.solve_command.display import result_json, result_text, write_result
 from vsbbo.solve_command.request import Request, request_in_options
 from vsbbo.solver import Ending
 from vsbbo.workers.team import Workers, checked_workers
@@ -30,40 +31,54 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def solve_and_print(
-    *, as_json: bool, quiet: bool, dry_run: bool, workers: Any, address: str | None, **options: Any
+    *,
+    dry_run: bool,
+    workers: Any,
+    address: str | None,
+    out: Path | None,
+    as_json: bool,
+    quiet: bool,
+    **options: Any,
 ) -> None:
     workers = checked_workers(workers)
     # What the user's code prints is no part of the result.
     with redirect_stdout(sys.stderr):
         request = _request(workers, **options)
-    fun, settings, journal = request.fun, request.settings, request.journal
     if address is not None and workers is None and request.terms.get("batch") is None:
         raise InputError("With --address, give --batch too: how many points to evaluate at a time.")
     if dry_run:
         _print_plan(request)
         return
-    watcher = Watcher(checked_limit("max_evals", request.terms.get("max_evals")), quiet)
+    with nullcontext() if out is None else ResultFolder(out.expanduser(), "solve") as folder:
+        _solve(request, _pool(workers, address, request.resources), folder, as_json, quiet)
+
+
+def _solve(
+    request: Request,
+    workers: AbstractContextManager[Workers],
+    folder: ResultFolder | None,
+    as_json: bool,
+    quiet: bool,
+) -> None:
+    fun, journal = request.fun, request.journal or (folder and folder.path / JOURNAL)
     try:
-        with (
-            _termination_as_interrupt(),
-            _pool(workers, address, request.resources) as pool,
-            watcher,
-            redirect_stdout(sys.stderr),
-        ):
+        with _termination_as_interrupt(), workers as pool, redirect_stdout(sys.stderr):
             result = run_to_end(
-                fun, tuple(request.args), settings, journal=journal, on_start=watcher.follow, workers=pool
+                fun, tuple(request.args), request.settings, None, journal, pool, progress=not quiet
             )
     except BaseException as error:
         if not hasattr(error, "vsbbo_result"):
             raise
         error.__notes__ = getattr(error, "__notes__", [])[: -1 if error.vsbbo_result.history.size else None]
+        _save(folder, request, error.vsbbo_result)
         if error.vsbbo_result.history.size:
             _print(error.vsbbo_result, fun, as_json)
-        if isinstance(error, KeyboardInterrupt) and journal is not None:
+        if isinstance(error, KeyboardInterrupt) and journal is not None and folder is None:
             error.add_note("Run the same command again to resume.")
         if isinstance(error, KeyboardInterrupt | InputError | WorkError):
             raise
         raise WorkError(f"The objective failed.\n{_users_traceback(error)}") from None
+    _save(folder, request, result)
     _print(result, fun, as_json)
     if result.status in (Ending.NO_FINITE_VALUE, Ending.UNBOUNDED, Ending.POLE):
         raise WorkError(result.message)
@@ -78,7 +93,7 @@ def _request(
     keep_failed: bool,
     **options: Any,
 ) -> Request:
-    terms = {name: value for name, value in options.items() if value is not None}
+    terms = {name: value for name, value in options.items() if value not in (None, ())}
     program_terms: dict[str, Any] = {"keep_failed": True} if keep_failed else {}
     program_terms |= {name: terms.pop(name) for name in ("timeout", "work_dir") if name in terms}
     readers: dict[str, Callable[[Any], Any]] = {
@@ -112,6 +127,13 @@ def _pool(workers: Workers, address: str | None, resources: Any) -> AbstractCont
     if address is None:
         return nullcontext(workers)
     return entry_points(group="vsbbo.maps")["ray"].load()(address, resources, workers)
+
+
+def _save(folder: ResultFolder | None, request: Request, result: OptimizeResult) -> None:
+    """Only once the journal has been accepted, so that the files are all of one run."""
+    if folder is not None:
+        folder.save_config(request.to_config() | {"seed": result.seed})
+        write_result(folder, result, request.fun.failures if isinstance(request.fun, Program) else [])
 
 
 def _print(result: OptimizeResult, fun: Any, as_json: bool) -> None:

@@ -1,0 +1,57 @@
+"""Every point and its value, as a structured array and as a CSV file."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vsbbo.codec import Codec, value_text
+from vsbbo.native.struct import Matrix
+from vsbbo.runs.folder import ResultFolder
+
+EVALUATIONS = "evaluations.csv"
+VALUE = "f"
+
+Evaluations = NDArray[np.void]
+
+
+def table_of(codec: Codec | None, points: Matrix, values: ArrayLike, **further: NDArray[Any]) -> Evaluations:
+    """`points` are in the user's units. The fields are the variables, `f`, and the further columns."""
+    columns: list[NDArray[Any]] = list(points.T)
+    for index in np.flatnonzero(codec.discrete) if codec else ():
+        choices = codec.variables[index].choices if codec and codec.variables else ()
+        if choices:
+            columns[index] = np.array(choices, dtype=object)[columns[index].astype(np.int64)]
+        elif abs(columns[index]).max(initial=0) < 2.0**63:
+            columns[index] = columns[index].astype(np.int64)
+    names = codec.names if codec and codec.variables else [f"x{index}" for index in range(len(columns))]
+    fields = dict(zip(_apart_from({VALUE, *further}, names), columns, strict=True))
+    fields |= {VALUE: np.asarray(values, dtype=np.float64), **further}
+    table = np.empty(len(points), [(name, column.dtype) for name, column in fields.items()])
+    for name, column in fields.items():
+        table[name] = column
+    return table
+
+
+def decoded(codec: Codec | None, points: ArrayLike, n: int) -> Matrix:
+    """Points in the solver's coordinates, as rows in the user's units."""
+    rows = np.reshape(np.asarray(points, dtype=np.float64), (-1, n))
+    return np.reshape([codec.decode(z) for z in rows], (-1, n)) if codec else rows
+
+
+def write_table(folder: ResultFolder, table: Evaluations, name: str = EVALUATIONS) -> None:
+    folder.write_csv(name, table.dtype.names or (), _rows(table))
+
+
+def _rows(table: Evaluations) -> Iterator[Sequence[Any]]:
+    for row in table.tolist():
+        yield [value_text(cell) if cell is None or isinstance(cell, bool) else cell for cell in row]
+
+
+def _apart_from(taken: Collection[str], names: Sequence[str]) -> Iterator[str]:
+    for name in names:
+        title = name
+        while title in taken or (title != name and title in names):
+            title += "_"
+        yield title
