@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name
+from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name, SolverSource
 from vsbbo.benchmark.problems.selection import ProblemSelection, listed
 from vsbbo.benchmark.protocol import BANDS, PAPER_BUDGET
 from vsbbo.benchmark.rules import BudgetRule
@@ -46,7 +46,7 @@ class TuneConfig(StrictModel):
     """What is None here is worked out for a new study, and taken from a stored one."""
 
     preset: str = "default"
-    solver: str | None = None
+    solver: SolverSource | None = None
     batch: int = Field(1, ge=1, le=MOST_BATCH)
     options: dict[str, Any] = Field({})
     parameters: Names = Field([ALL])
@@ -65,7 +65,7 @@ class TuneConfig(StrictModel):
     max_time: Seconds = None
 
     score: Scores | None = None
-    field: Names | None = None
+    field: Annotated[list[SolverSource], BeforeValidator(listed), Field(min_length=1)] | None = None
 
     trials: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     time_limit: Seconds = None

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vsbbo.benchmark.execution import warm_up
 from vsbbo.cli.progress import say
@@ -14,7 +14,7 @@ from vsbbo.solver import Options, load_preset
 from vsbbo_cluster.connection import connect
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.course import Study
-from vsbbo_tuning.report import render_report
+from vsbbo_tuning.report import render_report, view
 from vsbbo_tuning.report.archive import archive_outputs, finished_summary
 from vsbbo_tuning.report.best import BEST, solver_entry
 from vsbbo_tuning.report.outputs import write_outputs
@@ -24,6 +24,10 @@ from vsbbo_tuning.spec.parts import parts_of
 from vsbbo_tuning.spec.resolve import StudySpec, resolve_spec, review_space, with_settings
 from vsbbo_tuning.storage.backend import quiet_optuna
 from vsbbo_tuning.storage.store import Storage, StudyStore
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,23 @@ class TuningResult:
     summary: dict[str, Any]
     folder: Path
 
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw the trials' scores, and the performance profile of start and tuned on the held-out problems.
+
+        Args:
+            kind: Only "history", only "performance", or the "data" profile.
+            ax: Matplotlib's axes to draw one chart on. By default a new figure is made.
+
+        Returns:
+            The figure.
+        """
+        from vsbbo.page.plotting import plot
+
+        return plot(view.result_charts(self.summary, self.folder), kind, ax)
+
+    def _repr_html_(self) -> str:
+        return view.result_html(self.summary, self.folder)
+
 
 def tune(
     config: ConfigSource,
@@ -61,13 +82,14 @@ def tune(
 
     Args:
         config: The path of a YAML file, the name of a shipped config such as "quick-tune", or a mapping with
-            the same keys, which docs/tuning.md lists. In a mapping, `seed` may be a NumPy generator, and
-            `sampler` an instance of one of Optuna's.
+            the same keys, which docs/tuning.md lists. In a mapping, `seed` may be a NumPy generator,
+            `sampler` an instance of one of Optuna's, `problems` may hold `vsbbo.benchmark.Problem` objects,
+            and `solver` and `field` functions.
         out: The result folder. By default results/NAME, after the config's file, or results/config.
         workers: How many runs are made at a time. By default one for each CPU. It does not change the result.
         address: The address of a running Ray. By default $RAY_ADDRESS, or else a private Ray on this machine.
         overrides: Changes to the config in the form of `--set`, such as ["trials=500"].
-        progress: Whether to show progress on stderr.
+        progress: Whether to show progress: in a notebook's cell, or else on stderr.
 
     Returns:
         The tuned settings, the summary with the verdict, and the folder.
@@ -109,9 +131,10 @@ def tune(
             findings = Study(spec, stores, folder, pool, quiet=not progress).run()
         summary = write_outputs(findings, folder, storage.dashboard_command)
         best = findings.tuned
-        return TuningResult(
-            best if isinstance(best, Options) else solver_entry(spec, best), summary, folder.path
-        )
+        if isinstance(best, Options):
+            return TuningResult(best, summary, folder.path)
+        function: dict[str, Any] = {"solver": spec.config.solver} if callable(spec.config.solver) else {}
+        return TuningResult(solver_entry(spec, best) | function, summary, folder.path)
 
 
 def check_spec(loaded: Loaded[TuneConfig], spec: StudySpec) -> list[StudySpec]:

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from vsbbo.benchmark.campaign_config import CampaignConfig, SolverEntry
 from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
+from vsbbo.benchmark.in_memory import name_of
 from vsbbo.benchmark.names import check_name, settings_label
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.selection import config_entries, select_problems
@@ -162,7 +163,8 @@ def _expand(entry: SolverEntry, folder: Path) -> Iterator[Solver]:
         point = dict(zip(entry.grid, values, strict=True))
         # Unless the user names it, a solver's name shows how it differs from its preset.
         shown = point if entry.name else entry.options | point
-        name = f"{entry.name or entry.source}[{settings_label(shown)}]" if shown else entry.name
+        stem = entry.name or (name_of(entry.source) if callable(entry.source) else entry.source)
+        name = f"{stem}[{settings_label(shown)}]" if shown else entry.name
         yield resolve_solver(entry.source, entry.options | point, name, folder)
 
 

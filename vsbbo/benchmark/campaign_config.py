@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from vsbbo.benchmark.features.variant import Variant
+from vsbbo.benchmark.in_memory import or_object
 from vsbbo.benchmark.names import check_name, settings_label
 from vsbbo.benchmark.problems.selection import ProblemSelection, listed
 from vsbbo.benchmark.protocol import PAPER_BUDGET, Clock, Protocol
@@ -17,6 +18,7 @@ from vsbbo.resources import Resources
 from vsbbo.usercode import is_reference
 
 Name = Annotated[str, AfterValidator(check_name)]
+SolverSource = Annotated[str, *or_object(callable)]
 _LIBRARIES = ("scipy", "nlopt", "cma")
 
 
@@ -25,7 +27,7 @@ class SolverEntry(StrictModel):
 
     name: Name | None = None
     preset: str | None = None
-    solver: str | None = None  # a synonym of `preset` that reads better for a peer
+    solver: SolverSource | None = None  # a synonym of `preset` that reads better for a peer
     options: dict[str, Any] = Field({})
     grid: dict[str, Annotated[list[Any], BeforeValidator(listed), Field(min_length=1)]] = Field({})
 
@@ -54,7 +56,7 @@ def _solver_entry(entry: Any) -> Any:
         # YAML reads `cma:` and `scipy: BFGS` as mappings.
         if key.casefold() in _LIBRARIES or is_reference(key):
             entry = f"{key}:{value or ''}"
-    return {"solver": entry} if isinstance(entry, str) else entry
+    return {"solver": entry} if isinstance(entry, str) or callable(entry) else entry
 
 
 class FeatureEntry(StrictModel):

@@ -43,6 +43,9 @@ class MinimizeResult(OptimizeResult):
 
         return plot({"convergence": convergence_chart(self)}, kind, ax)
 
+    def __repr__(self) -> str:
+        return repr(OptimizeResult({name: value for name, value in self.items() if name != "evaluations"}))
+
     def _repr_html_(self) -> str:
         from vsbbo.minimiser.view import result_html
 

@@ -5,8 +5,10 @@ values bound to it. Comments, layout and the rest of the file do not count, so t
 """
 
 import ast
+import dis
 import functools
 import inspect
+import sysconfig
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from types import CodeType, FunctionType
@@ -19,6 +21,7 @@ from vsbbo.objectives.program import Program
 
 MAX_DEPTH = 6  # of values within values; it also ends cycles
 _OUR_PACKAGE = Path(__file__).parent.parent
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
 
@@ -37,6 +40,11 @@ _LATER_ATTRIBUTES = {"keep_failed", "recipe", "_copier", "_leftovers", "_checked
 
 def fingerprint(*values: object) -> str:
     return digest(*_Reader().describe(values, MAX_DEPTH))
+
+
+def fingerprint_in_memory(*values: object) -> str:
+    """For what is given as an object. A notebook's functions have no file, and its globals change."""
+    return digest(*_MemoryReader().describe(values, MAX_DEPTH))
 
 
 class _Reader:
@@ -86,6 +94,62 @@ class _Reader:
             for name in statements if isinstance(node, ast.Import) else imported:
                 for statement in statements.get(name, ()):
                     yield from self._with_dependencies(statement, sibling)
+
+
+class _MemoryReader(_Reader):
+    """It reads bytecode in place of source, and the present values of the globals that this names."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._met: set[int] = set()
+
+    def describe(self, value: object, depth: int) -> Iterator[str | bytes]:
+        function = getattr(value, "py_func", getattr(value, "_pyfunc", value))
+        if isinstance(value, CodeType):
+            yield from super().describe((value.co_code, value.co_names, value.co_consts), MAX_DEPTH)
+        elif isinstance(value, set | frozenset):  # Their order differs from process to process.
+            yield from sorted(digest(*self.describe(each, depth - 1)) for each in value)
+        elif hasattr(type(value), "__array__") and not isinstance(value, np.ndarray | np.generic):
+            yield from self.describe(np.asarray(value), depth)
+        elif isinstance(value, np.ndarray) and value.dtype == object:
+            yield from self.describe(value.tolist(), depth)
+        elif isinstance(function, FunctionType) and _is_users(function.__code__.co_filename):
+            yield from self._function(function)
+        elif inspect.isclass(value) and depth > 0:
+            members = [each for each in vars(value).values() if isinstance(each, FunctionType)]
+            yield from self.describe([value.__name__, *members], depth - 1)
+        else:
+            yield from super().describe(value, depth)
+
+    def _function(self, function: FunctionType) -> Iterator[str | bytes]:
+        if id(function) in self._met:
+            return
+        self._met.add(id(function))
+        code = function.__code__
+        used = [function.__globals__.get(name) for name in _loaded_by(code, "LOAD_GLOBAL")]
+        for module in filter(inspect.ismodule, used.copy()):
+            if _is_users(getattr(module, "__file__", None) or _STANDARD_LIBRARY):
+                used += [vars(module).get(name) for name in _loaded_by(code, "LOAD_ATTR", "LOAD_METHOD")]
+        for part in (code, *_parts(function), *used):
+            yield from self.describe(part, MAX_DEPTH)
+
+    def _code(self, code: CodeType) -> Iterator[str]:
+        yield code.co_qualname
+
+
+def _is_users(file: str) -> bool:
+    path = Path(file)
+    is_installed = {"site-packages", "dist-packages"} & set(path.parts) or path.is_relative_to(
+        _STANDARD_LIBRARY
+    )
+    return not (is_installed or path.is_relative_to(_OUR_PACKAGE) or file.startswith("<frozen"))
+
+
+def _loaded_by(code: CodeType, *operations: str) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname in operations)
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _loaded_by(inner, *operations)
 
 
 def _parts(value: object) -> Iterable[object]:

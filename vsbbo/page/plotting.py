@@ -36,7 +36,7 @@ def plot(charts: Mapping[str, Chart], kind: str | None, ax: Axes | None) -> Figu
     chosen = list(charts.values())[:_USUAL_CHARTS] if kind is None else [charts[kind]]
     if ax is not None:
         draw_on(ax, chosen[0])
-        return ax.figure.figure  # type: ignore[return-value]  # of a subfigure too
+        return ax.figure.figure  # of a subfigure too
     size = (_INCHES[0] * len(chosen), _INCHES[1])
     figure = pyplot.figure(figsize=size, layout="constrained", FigureClass=_Figure)
     for axes, chart in zip(figure.subplots(1, len(chosen), squeeze=False)[0], chosen, strict=True):

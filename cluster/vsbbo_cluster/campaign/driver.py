@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from vsbbo.benchmark.campaign import Campaign, read_campaign
 from vsbbo.benchmark.execution import warm_up
@@ -16,7 +16,13 @@ from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import copy_earlier_runs, count_runs, plan_resume, unfinished_cells
 from vsbbo.cli.progress import Progress, say
 from vsbbo.config import ConfigSource
-from vsbbo.runs.folder import ResultFolder
+from vsbbo.page import Facts
+from vsbbo.page.fragment import render_fragment
+from vsbbo.runs.folder import REPORT, ResultFolder
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,26 @@ class CampaignResult:
         with ResultStore(self.folder) as store:
             yield from store.runs()
 
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None, table: int | None = None) -> "Figure":
+        """Draw the performance profile and the data profile.
+
+        Args:
+            kind: only "performance", only "data", or the performance profile in "time".
+            ax: Matplotlib's axes to draw one chart on. By default a new figure is made.
+            table: whose runs to draw, as a place in `summary["tables"]`. By default the first of those with
+                the most problems.
+
+        Returns:
+            The figure.
+        """
+        from vsbbo.page.plotting import plot
+
+        return plot(self.report.charts(table), kind, ax)
+
+    def _repr_html_(self) -> str:
+        facts = Facts({name: f"{self.summary[name]:,}" for name in ("runs", "faults")})
+        return render_fragment("Campaign", [facts, *self.report.digest(), f"Report: {self.folder / REPORT}"])
+
 
 def run_campaign(
     config: ConfigSource,
@@ -62,11 +88,12 @@ def run_campaign(
     Args:
         config: a dict, the path of a YAML file, or the name of a shipped config. Its keys are `problems`,
             `solvers`, `seeds`, `features`, `max_evals`, `max_time`, `tolerance`, `clock` and `resources`.
+            In a dict, `problems` may hold `vsbbo.benchmark.Problem` objects, and `solvers` functions.
         out: the result folder. By default results/NAME, after the config.
         workers: the most processes to use. By default one for each available CPU.
         address: a Ray cluster's "HOST:PORT", or "auto". See `connect`.
         overrides: changes to the config, as `--set` takes them: ["seeds=5"].
-        progress: whether to show a progress bar on stderr.
+        progress: whether to show progress: in a notebook's cell, or else on stderr.
 
     Returns:
         The folder, the summary, the report and the runs.

@@ -10,16 +10,18 @@ from pathlib import Path
 
 from vsbbo.cli.progress import Progress, say
 from vsbbo.errors import WorkError
+from vsbbo.evaluations.known import KNOWN
+from vsbbo.evaluations.table import write_table
 from vsbbo.runs.failures import Outage, attach_result
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.report.outputs import write_outputs
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.rounds.segment import SegmentRunner
 from vsbbo_cluster.multistart_search.rounds.workers import Workers
 from vsbbo_cluster.multistart_search.scheduling import new_search
 from vsbbo_cluster.multistart_search.storage.finished import UNFINISHED, Verdict, final_verdict
+from vsbbo_cluster.multistart_search.storage.outputs import write_outputs
 from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
 from vsbbo_cluster.multistart_search.storage.spot_check import check_stored_values
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
@@ -46,14 +48,18 @@ def run_search(
             settings = replace(settings, seed=identity["seed"])
         store.claim(settings.identity())
         runner = SegmentRunner(objective.function, settings)
-        workers = stack.enter_context(Workers(runner, objective.timeout, connect))
+        workers = stack.enter_context(Workers(runner, objective.timeout, connect, folder is not None))
         verdict = None
         if folder:
             verdict = final_verdict(folder.path, settings.to_config(), store.evals)
             if store.fact("objective") != (fingerprint := objective.fingerprint()):
                 check_stored_values(store, settings, workers)
                 store.set_fact("objective", fingerprint)
-            folder.save_config(objective.config | settings.to_config())
+            if settings.known:  # so that the config serves wherever they came from
+                write_table(folder, settings.known.table(), KNOWN)
+            folder.save_config(
+                objective.config | settings.to_config() | ({"known": KNOWN} if settings.known else {})
+            )
             if progress and store.evals:
                 say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
         driver = _Driver(settings, store, workers, folder, progress)
@@ -100,7 +106,7 @@ class _Driver:
         search = new_search(self._settings, self._executor)
         warm_start(search.ledger, search.archive, self._store, with_latest=True)
         result = verdict.applied_to(result_of(search))
-        write_outputs(self._folder, self._settings, result, self._resumed_evals)
+        write_outputs(self._folder, result, self._resumed_evals)
         return result
 
     def _start_over(self) -> None:
@@ -139,7 +145,7 @@ class _Driver:
 
     def _finish(self, why_unfinished: str | None = None) -> MultistartResult:
         result = result_of(self._search, why_unfinished)
-        if self._folder and result.nfev:
+        if self._folder and (result.nfev or result.fun < math.inf):
             self._write_outputs(self._folder, result)
             if result.fun == math.inf:
                 self._store.clear()  # Or a mended objective would meet its old failures again.
@@ -147,4 +153,4 @@ class _Driver:
 
     def _write_outputs(self, folder: ResultFolder, result: MultistartResult) -> None:
         self._store.save_snapshot(snapshot_of(self._search.ledger, self._search.archive))
-        write_outputs(folder, self._settings, result, self._resumed_evals)
+        write_outputs(folder, result, self._resumed_evals)

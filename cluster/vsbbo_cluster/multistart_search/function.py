@@ -39,6 +39,8 @@ def multistart(
     batch: int | None = None,
     variables: Mapping[str, Any] | None = None,
     integrality: Any = None,
+    known: Any = None,
+    keep: bool = False,
 ) -> MultistartResult:
     """Find the minima of `fun(x, *args)` by many local runs on Ray. The result does not depend on `workers`.
 
@@ -65,7 +67,7 @@ def multistart(
             `.result`. "skip" counts it as a failed point.
         resources: what one run needs, such as {"cpus": 4, "gpus": 1}. See `connect`.
         out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
-        progress: whether to show a progress bar on stderr.
+        progress: whether to show progress: in a notebook's cell, or else on stderr.
         noisy: whether the value at one point varies. By default a start is repeated to find out.
         find: "all" lists the good minima, and "best" spends everything on the lowest value. By default "all",
             or with a `target`, "best".
@@ -74,6 +76,10 @@ def multistart(
         variables: named variables as for `vsbbo.minimize`, in place of `bounds`, `x0` and `radius`. `fun`
             then gets a dict of their values.
         integrality: for variables without names, whether each is an integer, as in SciPy.
+        known: earlier evaluations, as for `vsbbo.minimize`. Further runs start at the best of them. They are
+            not repeated, and not counted in `nfev` or `max_evals`.
+        keep: whether to keep every point in `evaluations`. With `out`, that is done unasked, except for a
+            compiled objective, and beyond 100,000 quick evaluations.
 
     Returns:
         The best point, the distinct minima, and every run.
@@ -100,6 +106,8 @@ def multistart(
         batch=batch,
         variables=variables,
         integrality=integrality,
+        known=known,
+        keep=keep,
     )
     objective = objective_from(fun, args, settings)
     pool = partial(connect, workers, address, Resources.of(resources))

@@ -1,14 +1,26 @@
 """What a search returns."""
 
 import math
+import textwrap
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from vsbbo.codec import Params
+from vsbbo.evaluations.table import Evaluations, decoded, table_of
 from vsbbo.native.struct import Vector
+from vsbbo.page import Facts, Note
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.report import page, view
+from vsbbo_cluster.multistart_search.report.columns import VariableColumns
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
 from vsbbo_cluster.multistart_search.scheduling.search import Search
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -43,8 +55,8 @@ class RunSummary:
 
     Attributes:
         origin: where it started: "sobol" at a Sobol point or `x0`, "perturbed" near good points, "sampled"
-            at a good point of a sample, "evolved" with an evolution strategy in a niche, or "check" beside a
-            minimum, to see whether that is flat.
+            at a good point of a sample, "evolved" with an evolution strategy in a niche, "known" at one of
+            the known points, or "check" beside a minimum, to see whether that is flat.
         status: "converged", "joined" if it stopped in a known basin, "unfinished", "undefined" if it met no
             finite value any more, "unbounded", or "unconfirmed" if it ended at a pole or was stuck.
         minimum: the index in `minima` of the one that it ended in, if any.
@@ -104,6 +116,9 @@ class MultistartResult:
         x_lowest: the point of the lowest value seen.
         fun_lowest: that value.
         params: `x` by name, if the variables have names. In `x`, a choice is its index.
+        evaluations: with `keep` or a folder, a structured array that `pandas.DataFrame` takes: every point,
+            its value `f`, and its `run`, counted from 1, or 0 for a point outside the runs. Else None.
+        columns: how tables and charts show the variables.
     """
 
     x: Vector
@@ -120,6 +135,66 @@ class MultistartResult:
     x_lowest: Vector | None = field(default=None, repr=False)
     fun_lowest: float = field(default=math.inf, repr=False)
     params: Params | None = None
+    evaluations: Evaluations | None = field(default=None, repr=False, compare=False)
+    columns: VariableColumns | None = field(default=None, repr=False, compare=False)
+
+    def tables(self) -> view.Tables:
+        """What a result folder has in minima.csv, runs.csv, convergence.csv and failures.csv.
+
+        Returns:
+            By those names, the header and the rows. Minima and runs are numbered from 1.
+        """
+        names, cells = self._columns.names, self._columns.cells
+        minima = [[rank, m.fun, m.hits, m.kind, *cells(m.x)] for rank, m in enumerate(self.minima, 1)]
+        header = ["run", "origin", "status", "minimum", "evals", "failures", "f"]
+        runs: list[list[Any]] = []
+        for number, run in enumerate(self.runs, 1):
+            minimum = None if run.minimum is None else run.minimum + 1
+            outcome = [run.origin, run.status, minimum, run.nfev, run.failures, run.fun]
+            runs.append([number, *outcome, *cells(run.x), *cells(run.x0)])
+        steps = [[number, *step] for number, run in enumerate(self.runs, 1) for step in run.trace]
+        return {
+            page.MINIMA: (["rank", "f", "hits", "kind", *names], minima),
+            page.RUNS: ([*header, *names, *(f"start_{name}" for name in names)], runs),
+            page.CONVERGENCE: (["run", "evals", "f"], steps),
+            page.FAILURES: (["error", *names], [[p.error, *cells(p.x)] for p in self.failures]),
+        }
+
+    def plot(self, kind: str | None = None, ax: "Axes | None" = None) -> "Figure":
+        """Draw the map of the minima, and the convergence of every run.
+
+        Args:
+            kind: only "minima", only "convergence", or the minima's "values".
+            ax: Matplotlib's axes to draw one chart on. By default a new figure is made.
+
+        Returns:
+            The figure.
+        """
+        from vsbbo.page.plotting import plot
+
+        return plot(view.result_charts(self.tables(), self._columns, self.fun), kind, ax)
+
+    def _repr_html_(self) -> str:
+        facts = Facts(
+            {
+                "best value": f"{self.fun:.10g}",
+                "distinct minima": len(self.minima),
+                **({"share still unseen": f"{self.unseen:.0%}"} if self.unseen < 1 else {}),
+                "evaluations": f"{self.nfev:,}",
+                "runs": f"{len(self.runs):,}",
+            }
+        )
+        remarks: list[str | Note] = [self.message if self.success else Note(self.message)]
+        if self.failures:
+            remarks.append(Note(f"{len(self.failures):,} evaluations failed: {self.failures[0].error}"))
+        if self.fun < min((minimum.fun for minimum in self.minima), default=math.inf):
+            remarks.append(textwrap.shorten(page.best_point_text(self.x, self.params), 400))
+        return view.result_html(facts, remarks, self.tables(), self._columns)
+
+    @property
+    def _columns(self) -> VariableColumns:
+        """A result that an earlier release pickled has none."""
+        return self.columns or VariableColumns(np.full((len(self.x), 2), [-math.inf, math.inf]), None)
 
 
 def result_of(search: Search, why_unfinished: str | None = None) -> MultistartResult:
@@ -158,7 +233,21 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
         noise=ledger.noise,
         x_lowest=point_at(lowest.lowest_z if ledger.is_noisy else best.z)["x"],
         fun_lowest=lowest.lowest_f,
+        evaluations=_evaluations(search, runs),
+        columns=VariableColumns.of(search.settings.to_config()),
     )
+
+
+def _evaluations(search: Search, runs: list[Job]) -> Evaluations | None:
+    """Job by job, since the order of their arrival depends on the workers."""
+    settings, numbers = search.settings, {run: number for number, run in enumerate(runs, 1)}
+    parts = [(numbers.get(job, 0), rows) for job in search.ledger.jobs for rows in job.paid]
+    if not (parts or settings.keep):
+        return None
+    n = len(settings.bounds[0])
+    paid = np.concatenate([np.empty((0, n + 1)), *(rows for _, rows in parts)])
+    run = np.repeat(np.array([number for number, _ in parts], np.int64), [len(rows) for _, rows in parts])
+    return table_of(settings.codec, decoded(settings.codec, paid[:, :-1], n), paid[:, -1], run=run)
 
 
 def _success_and_message(search: Search) -> tuple[bool, str]:
@@ -199,7 +288,7 @@ def _summary(run: Job, place: int | None, settings: SearchSettings) -> RunSummar
             JobStatus.UNDEFINED if run.f == math.inf and run.status == JobStatus.UNFINISHED else run.status
         ).value,
         minimum=place,
-        nfev=run.evals,
+        nfev=run.evals - run.recalled,
         x0=settings.point_at(run.start)["x"],
         **settings.point_at(run.z),
         fun=run.f,

@@ -24,15 +24,15 @@ Details = dict[str, Any]
 
 
 def render_report(folder: Path) -> str:
-    summary, details = (_read(folder / name) for name in (SUMMARY, DETAILS))
-    held_out = {key: _numbers(values) for key, values in details["held_out"].items() if key != "case"}
+    summary, details = (read_json(folder / name) for name in (SUMMARY, DETAILS))
+    held_out = held_out_runs(details)
     searches = list(zip(tables.by_band(summary), [details, *details.get("further_bands", [])], strict=True))
     sections = [
         Section("Verdict", _verdict(summary)),
         *(Section(tables.titled("Changes that matter", own), _path(own)) for own, _ in searches),
         Section(
             "Before and after",
-            [*_profiles(held_out), _problems(details["held_out"]["case"], held_out, summary["score"][0])],
+            [*profiles(held_out), _problems(details["held_out"]["case"], held_out, summary["score"][0])],
         ),
     ]
     for own, more in searches:
@@ -44,11 +44,15 @@ def render_report(folder: Path) -> str:
     return render_page(f"Tuning: {folder.resolve().name}", sections, f"Starting from {summary['preset']}")
 
 
-def _read(path: Path) -> Any:
+def read_json(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError):
         raise InputError(f"{path}: is missing or damaged. Run `vsbbo tune` again; it resumes.") from None
+
+
+def held_out_runs(details: Details) -> dict[str, np.ndarray]:
+    return {key: _numbers(values) for key, values in details["held_out"].items() if key != "case"}
 
 
 def _numbers(stored: list[float | None]) -> np.ndarray:
@@ -82,7 +86,7 @@ def _path(summary: Summary) -> list[Block]:
     return [tables.path_table(summary), Chart("From start to tuned", *axes, series, legend=False)]
 
 
-def _profiles(runs: dict[str, np.ndarray]) -> list[Block]:
+def profiles(runs: dict[str, np.ndarray]) -> list[Chart]:
     least = np.minimum.reduce([runs["reference"], runs["baseline"], runs["tuned"], runs["budget"]])
     return [
         _profile("Performance profile", "evaluations / least of the field and the two", runs, least),
@@ -117,16 +121,23 @@ def _problems(labels: list[str], runs: dict[str, np.ndarray], score: str) -> Tab
     )
 
 
+def history_chart(summary: Summary, details: Details) -> Chart:
+    trials = details["trials"]
+    numbers, score = list(range(len(trials))), Axis(tables.score_titles(summary)[0])
+    series = [*_by_state(trials, numbers), Series("best so far", numbers, _best_so_far(trials), "steps")]
+    return Chart("History", Axis("trial"), score, series, "A dropped trial's score is an estimate.")
+
+
+def _best_so_far(trials: list[dict[str, Any]]) -> np.ndarray:
+    scores = [each["values"][0] if each["state"] == "complete" else -np.inf for each in trials]
+    return np.maximum.accumulate(scores)
+
+
 def _search(summary: Summary, details: Details) -> list[Block]:
     trials, titles = details["trials"], tables.score_titles(summary)
-    numbers = list(range(len(trials)))
-    best = np.maximum.accumulate(
-        [each["values"][0] if each["state"] == "complete" else -np.inf for each in trials]
-    )
-    history = [*_by_state(trials, numbers), Series("best so far", numbers, best, "steps")]
-    spent = np.cumsum([each["evals"] for each in trials])
+    spent, best = np.cumsum([each["evals"] for each in trials]), _best_so_far(trials)
     blocks: list[Block] = [
-        Chart("History", Axis("trial"), Axis(titles[0]), history, "A dropped trial's score is an estimate."),
+        history_chart(summary, details),
         Chart("Cost", Axis("evaluations"), Axis(titles[0]), [Series("best so far", spent, best, "steps")]),
     ]
     if len(titles) == 2:

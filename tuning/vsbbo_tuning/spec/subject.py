@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -40,6 +40,8 @@ def resolve_subject(loaded: Loaded[TuneConfig], typical_n: int) -> Subject:
         raise loaded.error(("fixed", name), "also has a range. Keep one of the two.")
     for name in config.ranges.keys() & config.space.keys():
         raise loaded.error(("ranges", name), "is also under 'space'. Keep one of the two.")
+    if callable(config.solver):
+        return _of_function(loaded, config.solver)
     key, name = ("preset", config.preset) if config.solver is None else ("solver", config.solver.strip())
     if key == "solver" and is_reference(name):
         return _of_function(loaded, name)
@@ -70,7 +72,7 @@ def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
     return _subject(loaded, Peer(source, source, start), variables, places)
 
 
-def _of_function(loaded: Loaded[TuneConfig], reference: str) -> Subject:
+def _of_function(loaded: Loaded[TuneConfig], reference: str | Callable[..., object]) -> Subject:
     config, folder = loaded.config, loaded.folder_of("solver")
     if not (config.space or config.ranges):
         raise loaded.error("solver", "needs a 'space' to search, as in space: {step: {low: 0.01, high: 1}}.")
@@ -78,7 +80,7 @@ def _of_function(loaded: Loaded[TuneConfig], reference: str) -> Subject:
     for name in variables.keys() & set(UserSolver.OFFERED):
         raise loaded.error(("space", name), "is set by the study for each run. Call the parameter otherwise.")
     with loaded.at("solver"):
-        defaults = _defaults_of(load_attribute(reference, folder))
+        defaults = _defaults_of(reference if callable(reference) else load_attribute(reference, folder))
     start = {
         name: each.start if each.has_start else defaults.get(name, each.middle)
         for name, each in variables.items()

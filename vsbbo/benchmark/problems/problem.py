@@ -20,7 +20,9 @@ _load_large = lru_cache(maxsize=4)(cutest.load)
 
 @dataclass(frozen=True)
 class Problem:
-    """A problem of your own, for a campaign or a study. A config names its file: `model.py:problems`.
+    """A problem of your own, for a campaign or a study.
+
+    A config holds it, or names its file: `model.py:problems`.
 
     Attributes:
         name: what tables call it.

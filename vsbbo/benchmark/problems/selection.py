@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from vsbbo import cutest
+from vsbbo.benchmark.in_memory import or_object, refuse_stand_in
 from vsbbo.benchmark.problems.problem import ProblemSpec
-from vsbbo.benchmark.problems.user_file import read_problems
+from vsbbo.benchmark.problems.user_file import is_problem, problem_in_memory, read_problems
 from vsbbo.config import StrictModel
 from vsbbo.cutest.catalogue import MAX_N
 from vsbbo.cutest.families import SPLITS, Split
@@ -41,7 +42,7 @@ def _rejoined(entry: Any) -> Any:
     return entry
 
 
-_Entry = Annotated[str | CatalogueFilter, BeforeValidator(_rejoined)]
+_Entry = Annotated[str | CatalogueFilter, BeforeValidator(_rejoined), *or_object(is_problem)]
 ProblemSelection = _Entry | Annotated[list[_Entry], Field(min_length=1)]
 
 
@@ -68,6 +69,9 @@ def config_entries(problems: Iterable[ProblemSpec]) -> list[str]:
 def _resolve(entry: str | CatalogueFilter, folder: Path) -> list[ProblemSpec]:
     if isinstance(entry, CatalogueFilter):
         return [ProblemSpec.of_instance(instance) for instance in _filter(entry)]
+    if is_problem(entry):
+        return [problem_in_memory(entry)]
+    refuse_stand_in(entry)
     if is_reference(entry):
         return read_problems(entry, folder)
     if "*" in entry or "?" in entry:

@@ -1,18 +1,19 @@
-"""Read and check the problems that `model.py:problems` names."""
+"""Read and check a user's problems: those that `model.py:problems` names, or that a config holds itself."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from vsbbo.benchmark.in_memory import stand_in
 from vsbbo.benchmark.names import check_name
 from vsbbo.benchmark.problems.problem import Problem, ProblemSpec
 from vsbbo.box import parse_bounds
 from vsbbo.errors import InputError, suggestion
-from vsbbo.objectives.fingerprint import fingerprint
+from vsbbo.objectives.fingerprint import fingerprint, fingerprint_in_memory
 from vsbbo.objectives.function import prepare
 from vsbbo.runs.checks import is_number
 from vsbbo.usercode import load_attribute, split_reference
@@ -31,12 +32,22 @@ def read_problems(reference: str, folder: Path) -> list[ProblemSpec]:
     specs = []
     for place, item in enumerate(_items(load_attribute(reference, folder), reference), start=1):
         try:
-            specs.append(_spec(_checked(_as_problem(item)), entry=f"{path}:{attribute}"))
+            specs.append(_spec(_checked(_as_problem(item)), f"{path}:{attribute}", fingerprint))
         except InputError as error:
             raise InputError(f"{reference}, problem {place}: {error}") from None
     if not specs:
         raise InputError(f"{reference} holds no problem. {_FORM}")
     return specs
+
+
+def is_problem(entry: Any) -> bool:
+    """Whether a config's entry is a problem itself, and not its name or a filter."""
+    return "fun" in entry or "x0" in entry if isinstance(entry, Mapping) else hasattr(entry, "x0")
+
+
+def problem_in_memory(item: Any) -> ProblemSpec:
+    problem = _checked(_as_problem(item))
+    return _spec(problem, stand_in(problem.name), fingerprint_in_memory)
 
 
 def _items(found: Any, reference: str) -> list[Any]:
@@ -95,7 +106,7 @@ def _checked_bounds(problem: Problem, x0: np.ndarray) -> np.ndarray | None:
     return ends if np.isfinite(ends).any() else None
 
 
-def _spec(problem: Problem, entry: str) -> ProblemSpec:
+def _spec(problem: Problem, entry: str, digest_of: Callable[..., str]) -> ProblemSpec:
     return ProblemSpec(
         name=problem.name,
         n=np.size(problem.x0),
@@ -104,7 +115,7 @@ def _spec(problem: Problem, entry: str) -> ProblemSpec:
         split=None,
         cost=_ASSUMED_COST,
         entry=entry,
-        fingerprint=fingerprint(
+        fingerprint=digest_of(
             problem.fun, problem.x0, *problem.args, *([] if problem.bounds is None else [problem.bounds])
         ),
         own=problem,

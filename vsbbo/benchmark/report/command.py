@@ -105,6 +105,10 @@ def _report_other(folder: Path, kind: str, out: Path | None, figures: Sequence[s
             f"{folder}: --figures and --out are for folders of `vsbbo run`. Leave them out: report.html is "
             "rebuilt in place, and each of its charts has a button that saves it as SVG."
         )
+    if kind == "solve":
+        raise InputError(
+            f"{folder}: one run has no report. Its result is in summary.json and evaluations.csv."
+        )
     renderers = entry_points(group="vsbbo.reports")
     if kind not in renderers.names:
         raise InputError(f"{folder}: this vsbbo has no report for results of kind '{kind}'. Upgrade vsbbo.")

@@ -12,7 +12,8 @@ from vsbbo.benchmark.report.problems import fault_table, problem_table, unsolved
 from vsbbo.benchmark.report.profiles import profile_charts
 from vsbbo.benchmark.report.results import Results
 from vsbbo.benchmark.report.views import all_views, score_table, variant_label, view_summary
-from vsbbo.page import Table, csv_text, latex_table, print_table, print_text, render_page
+from vsbbo.errors import InputError
+from vsbbo.page import Chart, Note, Table, csv_text, latex_table, print_table, print_text, render_page
 from vsbbo.page.text import file_stem
 from vsbbo.runs.folder import REPORT, write_atomically
 
@@ -21,6 +22,8 @@ Item = TypeVar("Item")
 _OUR_STEM = re.compile(
     r"((scores|performance-nf|performance-msec|data)-(all-)?n|problems|unsolved)(-[\w-]+)?"
 )
+_KINDS = {"performance": "performance-nf", "data": "data", "time": "performance-msec"}
+_TABLES_IN_A_DIGEST = 3
 _TERMINAL_KEY = (
     "#100: won on evaluations; !100: won alone; Tmean: ms to solve; #n, #t, #f: unsolved at the evaluation "
     "limit, the time limit, or otherwise; nf, msec: mean efficiency in per cent."
@@ -68,6 +71,38 @@ class Report:
             print_text(_TERMINAL_KEY, file, style="dim")
         for note in self.notes:
             print_text(note, file, style="yellow")
+
+    def digest(self) -> list[str | Note | Table]:
+        """The score tables with the most problems, and the notes.
+
+        Returns:
+            What a notebook shows.
+        """
+        views = sorted(self._views, key=lambda view: -len(view.problems))[:_TABLES_IN_A_DIGEST]
+        hidden = len(self._views) - len(views)
+        key = [_TERMINAL_KEY + (f" The report has {hidden} more tables." if hidden else "")] if views else []
+        return [*(score_table(view, narrow=True) for view in views), *key, *map(Note, self.notes)]
+
+    def charts(self, table: int | None = None) -> dict[str, Chart]:
+        """The profiles of one score table.
+
+        Args:
+            table: its place in the summary's "tables". By default the first of those with the most problems.
+
+        Returns:
+            By the names "performance", "data" and "time".
+        """
+        count = len(self._views)
+        if table is not None and table not in range(-count, count):
+            raise InputError(f"table must be a place among the {count} score tables, from 0, not {table!r}.")
+        if not count:
+            return {}
+        view = max(self._views, key=lambda view: len(view.problems)) if table is None else self._views[table]
+        charts = profile_charts(view, leading_solvers(self._views))
+        return {
+            kind: replace(charts[name], title=f"{charts[name].title}: {view.title}")
+            for kind, name in _KINDS.items()
+        }
 
     def write(self, folder: Path, figures: Iterable[str] = ()) -> Path:
         """Write report.html, and each table as CSV and LaTeX under tables/.

@@ -1,15 +1,16 @@
 """From what a config calls a solver, such as `paper`, `scipy:BFGS` or `mine.py:solve`, to the solver."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vsbbo.benchmark.in_memory import name_of, refuse_stand_in, stand_in
 from vsbbo.benchmark.solvers.kinds import Peer, Solver, UserSolver, Vsbbo
 from vsbbo.benchmark.solvers.peer_options import peer_options
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.errors import InputError, suggestion
-from vsbbo.objectives.fingerprint import fingerprint
+from vsbbo.objectives.fingerprint import fingerprint, fingerprint_in_memory
 from vsbbo.solver import Limits, load_preset, preset_names
 from vsbbo.solver.presets import locate_preset
 from vsbbo.usercode import is_reference, load_attribute, split_reference
@@ -33,10 +34,19 @@ _PEERS = {name.casefold(): name for name in METHODS} | _ALIASES
 
 
 def resolve_solver(
-    source: str, options: Mapping[str, Any] | None = None, name: str | None = None, folder: Path = Path()
+    source: str | Callable[..., object],
+    options: Mapping[str, Any] | None = None,
+    name: str | None = None,
+    folder: Path = Path(),
 ) -> Solver:
     """Raises InputError for an unknown name or option, or a library that is not installed."""
-    source, options = source.strip(), dict(options or {})
+    options = dict(options or {})
+    if callable(source):
+        own = name_of(source)
+        return _checked(
+            UserSolver(name or own, stand_in(own), options, source, fingerprint_in_memory(source)), own
+        )
+    refuse_stand_in(source := source.strip())
     folded = source.casefold()
     if is_reference(source):
         return _user_solver(name or source, source, options, folder)
@@ -61,9 +71,13 @@ def _stand_in(name: str, source: str, options: dict[str, Any]) -> Vsbbo:
 def _user_solver(name: str, source: str, options: dict[str, Any], folder: Path) -> UserSolver:
     path, attribute = split_reference(source, folder)
     function = load_attribute(source, folder)
-    solver = UserSolver(name, f"{path}:{attribute}", options, function, fingerprint(function))
+    return _checked(UserSolver(name, f"{path}:{attribute}", options, function, fingerprint(function)), source)
+
+
+def _checked(solver: UserSolver, source: str) -> UserSolver:
+    attribute = source.rpartition(":")[2].strip()
     try:
-        inspect.signature(function).bind("fun", "x0", **solver.keywords(0, Limits(1)))
+        inspect.signature(solver.function).bind("fun", "x0", **solver.keywords(0, Limits(1)))
     except (TypeError, ValueError) as error:
         raise InputError(
             f"{source} cannot be called as a solver: {error}. Write it as def {attribute}(fun, x0, ...), "

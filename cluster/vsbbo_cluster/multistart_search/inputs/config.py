@@ -18,6 +18,7 @@ class SearchConfig(ObjectiveConfig):
     parallel_runs: int | None = None
     on_error: str = "raise"
     find: str | None = None
+    keep: bool = False
 
 
 @dataclass(frozen=True)

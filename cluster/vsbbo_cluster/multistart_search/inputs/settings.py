@@ -13,6 +13,7 @@ import numpy as np
 from vsbbo.box import parse_bounds, parse_start
 from vsbbo.codec import Codec, Mask, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
+from vsbbo.evaluations.known import Known, Recaller, read_known
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.config import MOST_VARIABLES
 from vsbbo.runs.checks import (
@@ -61,6 +62,8 @@ class SearchSettings:
     find: str | None
     batch: int | None
     codec: Codec | None = None
+    known: Known | None = None
+    keep: bool = False
 
     @property
     def discrete(self) -> Mask:
@@ -81,6 +84,14 @@ class SearchSettings:
     def point_at(self, z: Vector) -> dict[str, Any]:
         """`x` in the user's units, and for named variables `params`."""
         return point_fields(self.codec, self.space.to_x(z))
+
+    def recall(self, x: Vector) -> float | None:
+        """The value at a point as `space.to_x` gives it, if it is known."""
+        return self._recaller(x) if self._recaller else None
+
+    @cached_property
+    def _recaller(self) -> Recaller | None:
+        return self.known.recaller(lambda x: self.space.to_x(self.space.to_z(x))) if self.known else None
 
     @property
     def finds_best(self) -> bool:
@@ -152,12 +163,15 @@ class SearchSettings:
             "noisy": self.noisy,
             "find": self.find,
             "batch": self.batch,
+            **({"known": list(map(str, self.known.files))} if self.known else {}),
+            **({"keep": True} if self.keep else {}),
         }
 
     def identity(self) -> dict[str, Any]:
         """What must stay the same for a resume. A preset may move, and change with a release."""
         config = self.to_config() | {"preset": Path(self.preset).name}
-        keys = ("bounds", "x0", "radius", "seed", "preset", "options")
+        config["known"] = self.known and self.known.identity
+        keys = ("bounds", "x0", "radius", "seed", "preset", "options", *["known"] * bool(self.known))
         return (self.codec.identity() if self.codec else {}) | {key: config.get(key) for key in keys}
 
 
@@ -179,6 +193,8 @@ def checked_settings(
     batch: Any = None,
     variables: Any = None,
     integrality: Any = None,
+    known: Any = None,
+    keep: bool = False,
     at: Place = nowhere,
 ) -> SearchSettings:
     """`at(key)` gives the errors in its block their place in a config."""
@@ -236,6 +252,8 @@ def checked_settings(
         find=find,
         batch=batch,
         codec=codec,
+        known=placed("known", read_known, known, codec, len(box[0]), box),
+        keep=bool(keep),
     )
 
 

@@ -34,6 +34,7 @@ _ORIGINS = {
     "evolved": ("evolution in a niche", 3),
     "check": ("checks for a flat valley", 2),
     "sobol": ("from Sobol points", 0),
+    "known": ("from known points", 6),
 }
 
 
@@ -59,11 +60,11 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
     chart = minima_map(minima, unfinished, failures, variables)
     blocks: list[Block] = [chart] if chart and chart.series else []
     if len(minima) > 1:
-        blocks.append(_values_chart(minima))
-    blocks.append(_minima_table(minima, variables) if minima else "No run has converged.")
+        blocks.append(values_chart(minima))
+    blocks.append(minima_table(minima, variables) if minima else "No run has converged.")
     sections.append(Section("Minima", blocks))
     if runs:
-        charts = [_convergence(runs, steps, summary["fun"])] if steps else []
+        charts = [convergence_chart(runs, steps, summary["fun"])] if steps else []
         sections.append(Section("Runs", [*charts, _runs_table(runs)]))
     if failures:
         sections.append(Section("Failures", [_failures_table(failures)]))
@@ -119,7 +120,7 @@ def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
     return blocks
 
 
-def _minima_table(minima: Rows, variables: VariableColumns) -> Table:
+def minima_table(minima: Rows, variables: VariableColumns) -> Table:
     n, names = len(variables.names), variables.names[:_SHOWN_VARIABLES]
     columns = [
         Column("rank"),
@@ -145,12 +146,12 @@ def _minima_table(minima: Rows, variables: VariableColumns) -> Table:
     )
 
 
-def _values_chart(minima: Rows) -> Chart:
+def values_chart(minima: Rows) -> Chart:
     series = Series("minima", [int(r["rank"]) for r in minima], [float(r["f"]) for r in minima], "points")
     return Chart("Values of the minima", Axis("rank"), Axis("f"), [series], legend=False)
 
 
-def _convergence(runs: Rows, steps: Rows, best: float) -> Chart:
+def convergence_chart(runs: Rows, steps: Rows, best: float) -> Chart:
     curves = defaultdict(list)
     for step in steps:
         curves[step["run"]].append((int(step["evals"]), float(step["f"]) - best))

@@ -84,6 +84,7 @@ class HostedRun:
         if values:
             self._suspension.resume(list(enumerate(values)))
         lowest = min(values, default=math.inf)
+        paid = [answer.paid for answer in answers if answer.paid is not None]
         advance = Advance(
             np.array(values),
             answers[values.index(lowest)].last if lowest < math.inf else None,
@@ -91,6 +92,8 @@ class HostedRun:
             self._suspension.solver.ending,
             self._restarted,
             [failure for answer in answers for failure in answer.failures],
+            recalled=sum(answer.recalled for answer in answers),
+            paid=np.concatenate(paid) if paid else None,
         )
         self.evals, self._restarted, self._answers = self.evals + len(values), False, {}
         return advance

@@ -23,6 +23,7 @@ _NO_VALUES = np.empty(0)
 
 class JobOrigin(StrEnum):
     SOBOL = "sobol"
+    KNOWN = "known"  # from a good one of the evaluations that the user gave
     PERTURBED = "perturbed"  # from good minima
     SAMPLED = "sampled"  # from a good point of a sample, which a hill separates from all better ones
     EVOLVED = "evolved"  # by an evolution strategy, from the best point of a niche
@@ -49,6 +50,8 @@ class Job:
         self.f = self.lowest_f = math.inf
         self.noise = 0.0
         self.evals = 0
+        self.recalled = 0  # of those, which cost nothing
+        self.paid: list[Matrix] = []
         self.values: Vector = _NO_VALUES  # of a job that came summarised, only those that were kept
         self.failures: list[tuple[Vector, str]] = []
         self.ending = Ending.RUNNING
@@ -110,6 +113,8 @@ class Job:
         self.values = np.concatenate([self.values, advance.values]) if self.evals else advance.values
         self._known = np.concatenate([self._known, advance.values]) if has_restarted else self.values
         self.evals += advance.evals
+        self.recalled += advance.recalled
+        self.paid += [] if advance.paid is None else [advance.paid]
         self._summary = advance.summary
         if advance.best is not None and (lowest := float(advance.values.min())) < self.lowest_f:
             self.z, self.f = self.lowest_z, self.lowest_f = advance.best, lowest

@@ -18,6 +18,7 @@ from vsbbo_cluster.multistart_search.rounds.segment import Advance
 Executor = Callable[["Ledger", Mapping[Job, int]], None]
 
 _ROUNDING = 1e-12
+_BESIDE = 1e-6  # in widths of the region
 _LEAD = 3.0  # in standard deviations
 _LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
@@ -29,6 +30,9 @@ class Ledger:
         self.budget = settings.budget
         self.jobs: list[Job] = []
         self.spent = 0
+        self.kept = 0  # evaluations whose points are at hand
+        # Known values cost nothing, so where all points are known, something else must end the search.
+        self._recalls_left = self.budget + 2 * len(settings.known or ())
         self.failures = 0
         self.lowest = math.inf
         self.unbounded = False
@@ -44,7 +48,13 @@ class Ledger:
 
     @property
     def left(self) -> int:
-        return 0 if self.has_reached_target or self.unbounded else max(0, self.budget - self.spent)
+        has_ended = self.has_reached_target or self.unbounded or self._recalls_left <= 0
+        return 0 if has_ended else max(0, self.budget - self.spent)
+
+    @property
+    def recalls(self) -> bool:
+        """Under noise, a known value is one draw, and a repeat asks for another."""
+        return self._settings.known is not None and not self.is_noisy
 
     @property
     def best(self) -> Job:
@@ -67,17 +77,25 @@ class Ledger:
             return
         self.is_noisy = bool(settings.noisy)
         if not self.is_noisy and self.left:
-            best = self.best
+            best = self._paid_for(self.best)
             self.advance({(repeat := self.new_survey(best.z[None])): 1})
             self.is_noisy = _ROUNDING * abs(best.f) < abs(repeat.f - best.f) < math.inf
         self._adopt_estimates(self.jobs)
+
+    def _paid_for(self, job: Job) -> Job:
+        """A known point is not repeated, so one beside it serves."""
+        if self._settings.recall(self.space.to_x(job.z)) is None:
+            return job
+        inward = np.where(job.z < self.space.region[1], _BESIDE, -_BESIDE)
+        self.advance({(beside := self.new_survey((job.z + inward * self.space.width_at(job.z))[None])): 1})
+        return beside
 
     def new_run(self, origin: JobOrigin, start: Vector, **terms: Any) -> Job:
         """`terms` are those of its `Descent`."""
         usual: dict[str, Any] = {
             "seed": int(np.random.SeedSequence([self._settings.seed, len(self.jobs)]).generate_state(1)[0]),
             "bounds": self.space.bounds,
-            "changes": LOCAL if origin in (JobOrigin.SOBOL, JobOrigin.SAMPLED) else RESTART,
+            "changes": LOCAL if origin in (JobOrigin.SOBOL, JobOrigin.SAMPLED, JobOrigin.KNOWN) else RESTART,
             "batch": self._settings.batch or 1,
         }
         self.jobs.append(Job(len(self.jobs), origin, Descent(start, **usual | terms)))
@@ -130,7 +148,9 @@ class Ledger:
         best = self._lowest_job
         if best is None or (job.lowest_f, job.number) < (best.lowest_f, best.number):
             self._lowest_job = job
-        self.spent += advance.evals
+        self.spent += advance.evals - advance.recalled
+        self._recalls_left -= advance.recalled
+        self.kept += 0 if advance.paid is None else len(advance.paid)
         self.failures += len(advance.failures)
         self.lowest = min(self.lowest, job.f)
         self.unbounded = self.unbounded or job.ending == Ending.UNBOUNDED

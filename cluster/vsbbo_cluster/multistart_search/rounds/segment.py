@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from vsbbo.native.objective import Compiled
-from vsbbo.native.struct import Vector
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.objectives.program import ProgramError
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending, Objective
@@ -40,6 +40,8 @@ class Segment:
     least_seconds: float = 1.0
     may_summarise: bool = False
     place: int | None = None  # in its job, if this is one point of a run that the driver hosts
+    room: int = 0  # for how many of its points are sent back
+    recalls: bool = False  # Known evaluations take the place of the objective.
 
     @property
     def seconds(self) -> float:
@@ -64,6 +66,8 @@ class Advance:
     restarted: bool = False  # The run could not be replayed, and began again at its best point.
     failures: list[tuple[Vector, str]] = field(default_factory=list)
     summary: Summary | None = None  # of a whole job. Then `values` has only those that it keeps.
+    recalled: int = 0  # of the values, which were known beforehand
+    paid: Matrix | None = None  # x and the value of the others, as far as there was room
 
     @property
     def evals(self) -> int:

@@ -7,9 +7,12 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Protocol
+from typing import Any, Protocol
+
+import numpy as np
 
 from vsbbo.native.struct import Vector
+from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Ending, library
 from vsbbo.workers.packing import dumps, portable_error
 from vsbbo_cluster.batching import next_batch
@@ -17,6 +20,7 @@ from vsbbo_cluster.calls import Call, Cause, Result
 from vsbbo_cluster.multistart_search.rounds.hosting import HostedRun
 from vsbbo_cluster.multistart_search.rounds.jobs import Job
 from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.logbook import needs_logbook, run_with_logbook
 from vsbbo_cluster.multistart_search.rounds.plans import Survey
 from vsbbo_cluster.multistart_search.rounds.segment import QUICK_SECONDS, Advance, Segment, SegmentRunner
 from vsbbo_cluster.multistart_search.rounds.timing import Timing
@@ -31,6 +35,8 @@ _GRACE_SECONDS = 1.0
 _SLOW_SECONDS = 1e-3
 _MOST_IDLE_HOSTS = 64  # Each holds a thread, and saves a replay.
 _NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
+# Of a quick objective, a folder keeps so many points unasked, and so many coordinates.
+USUAL_POINTS, _USUAL_NUMBERS = 100_000, 1_000_000
 
 JobAdvances = list[tuple[Job, Advance]]
 
@@ -57,9 +63,10 @@ class _Reply:
 def _work(runner: SegmentRunner, segment: Segment) -> _Reply:
     advance, raised, is_native, began = Advance(), None, False, time.monotonic()
     try:
-        is_native = runner.is_native
+        has_logbook = needs_logbook(runner, segment)
+        is_native = runner.is_native and not has_logbook
         began = time.monotonic()
-        runner.run(segment, advance)
+        (run_with_logbook if has_logbook else SegmentRunner.run)(runner, segment, advance)
     except BaseException as error:
         raised = dumps(portable_error(error))
     return _Reply(advance, time.monotonic() - began, is_native, raised)
@@ -73,8 +80,10 @@ class Workers(ExitStack):
         runner: SegmentRunner,
         timeout: float | None,
         connect: Callable[[], AbstractContextManager[Pool]],
+        has_folder: bool = False,
     ) -> None:
         super().__init__()
+        self._has_folder = has_folder
         self._runner = runner
         self._timeout = timeout
         self._connect = connect
@@ -118,6 +127,7 @@ class Workers(ExitStack):
             advances = [(job, self._hosted[job].close_round()) for job in ready]
             advances += self._advances_in(results, ledger, keeper)
             useful = [pair for pair in advances if pair[1].evals or pair[1].ending != Ending.RUNNING]
+            self._trim_points(useful, ledger)
             keeper.add(useful)
             for job, advance in useful:
                 ledger.record(job, advance)
@@ -130,9 +140,34 @@ class Workers(ExitStack):
                     raise pickle.loads(result.value.raised)
             due += [job for job, _ in advances if ledger.is_short(job, goals[job])]
 
+    def _room(self, ledger: Ledger) -> int:
+        """For how many more points."""
+        settings = self._runner.settings
+        if settings.keep or (self._has_folder and self._seconds_per_value > _SLOW_SECONDS):
+            return MOST_EVALS
+        usual = min(USUAL_POINTS, _USUAL_NUMBERS // len(settings.bounds[0]))
+        return max(0, usual - ledger.kept) if self._has_folder else 0
+
+    def _trim_points(self, advances: JobAdvances, ledger: Ledger) -> None:
+        """Segments that were under way together were each offered all the room."""
+        room = self._room(ledger)
+        for _, advance in advances:
+            if advance.paid is not None:
+                advance.paid = advance.paid[:room] if room else None
+                room -= 0 if advance.paid is None else len(advance.paid)
+
+    def _with_point(self, answer: Advance, segment: Segment) -> Advance:
+        """For one value that no worker has just sent."""
+        if segment.room and answer.last is not None:
+            answer.paid = np.append(self._runner.settings.space.to_x(answer.last), answer.values)[None]
+        return answer
+
     def _segments(self, job: Job, goal: int, ledger: Ledger, keeper: Keeper) -> list[Segment]:
         seconds, most = self._seconds_per_value, goal - job.evals
-        terms = {"least_seconds": _NATIVE_SECONDS} if self.is_quick and self._timeout is None else {}
+        logging: dict[str, Any] = {"room": self._room(ledger), "recalls": ledger.recalls}
+        terms = logging | (
+            {"least_seconds": _NATIVE_SECONDS} if self.is_quick and self._timeout is None else {}
+        )
         segment = job.segment(most, ledger.value_target, may_summarise=not ledger.is_noisy, **terms)
         is_start = most == 1 and not job.evals
         if job.batch == 1 or is_start or not (seconds > _SLOW_SECONDS or job in self._suspects):
@@ -143,10 +178,10 @@ class Workers(ExitStack):
             self._dismiss(job)
             host = self._hosted[job] = HostedRun(segment, job.evals, self._runner.settings)
         unknown = []
-        for each in host.open_round(most):
+        for each in (replace(each, **logging) for each in host.open_round(most)):
             assert each.place is not None and isinstance(each.plan, Survey)
             if answer := keeper.loose(job.number, each.place, each.plan.points[0]):
-                host.take(each.place, answer)
+                host.take(each.place, self._with_point(answer, each))
             else:
                 unknown.append(each)
         return unknown
@@ -161,10 +196,10 @@ class Workers(ExitStack):
             elif advance.evals:
                 host = self._hosted[job]
                 host.take(segment.place, advance)
-                if host.is_waiting:
-                    keeper.add_loose(job.number, segment.place, advance)
-                else:
+                if not host.is_waiting:
                     advances.append((job, host.close_round()))
+                elif not advance.recalled:
+                    keeper.add_loose(job.number, segment.place, advance)
         return advances
 
     def _dismiss(self, job: Job) -> None:
@@ -199,7 +234,7 @@ class Workers(ExitStack):
     def _advance_in(self, result: Result, ledger: Ledger) -> Advance:
         segment, failure = result.argument, result.failure
         if failure is None:
-            if result.value.advance.evals:
+            if result.value.advance.evals > result.value.advance.recalled:
                 self._timing.note(segment, result.value.advance, result.value.seconds)
                 self._is_native = result.value.is_native
             return result.value.advance
@@ -207,8 +242,6 @@ class Workers(ExitStack):
             # Go over it again value by value, to find the point at fault.
             self._suspects.add(ledger.jobs[segment.job])
             return Advance()
-        if failure.cause == Cause.TIMED_OUT:
-            return self._runner.as_failed(
-                segment, f"The objective ran past its timeout of {self._timeout:g} s."
-            )
-        return self._runner.as_failed(segment, f"The objective {failure.message}.")
+        is_late = failure.cause == Cause.TIMED_OUT
+        what = f"ran past its timeout of {self._timeout:g} s" if is_late else failure.message
+        return self._with_point(self._runner.as_failed(segment, f"The objective {what}."), segment)

@@ -13,6 +13,7 @@ from vsbbo_cluster.multistart_search.rounds.outage import OutageWatch, stop_if_a
 from vsbbo_cluster.multistart_search.scheduling.starts import Starts
 
 STARTS_SHARE = 0.25  # of the budget, at most
+KNOWN_SHARE = 0.25  # runs from known points, for each that is wanted from a Sobol point
 
 
 class Search:
@@ -45,11 +46,15 @@ class Search:
         raise NotImplementedError
 
     def _first_starts(self, wanted: int) -> tuple[list[Job], list[Job]]:
-        """So many runs from Sobol points: those of a warm start, and new ones of one value, best first."""
+        """So many runs from Sobol points: those of a warm start, and new ones of one value, best first.
+
+        Runs from known points come on top of the new ones.
+        """
         ledger = self.ledger
         earlier = self._earlier_runs()
         old = [run for run in earlier if run.origin == JobOrigin.SOBOL and run.f < math.inf][:wanted]
         self._starts.skip_used()
+        known = self._starts.known(math.ceil(KNOWN_SHARE * wanted))
         affordable = max(1, int(STARTS_SHARE * ledger.left))
         new = sorted(self._starts.defined(min(wanted - len(old), affordable)), key=lambda run: run.f)
         if values := sorted(float(run.values[0]) for run in (*old, *new)):
@@ -58,7 +63,7 @@ class Search:
         for basin in self.archive.basins:  # of a warm start
             basin.z, basin.f = basin.runs[0].z, basin.runs[0].f
         self._clustering.assign(earlier)
-        return old, new
+        return old, sorted([*known, *new], key=lambda run: run.f) if known else new
 
     def _earlier_runs(self) -> list[Job]:
         return [job for job in self.ledger.jobs if job.origin not in (JobOrigin.SURVEY, JobOrigin.CHECK)]

@@ -18,11 +18,14 @@ FEW_VARIABLES = 0.4  # the share of perturbations that move only these
 RECOMBINED = 0.25  # the share of those that average several points
 
 _DRAWS_PER_START = 20
+_KNOWN_APART = 0.1  # for each variable, in widths of the region
+_MOST_KNOWN = 2000  # that are looked at
 
 
 class Starts:
     def __init__(self, settings: SearchSettings, ledger: Ledger, rng: np.random.Generator) -> None:
         self._ledger = ledger
+        self._known = settings.known
         self._space = ledger.space
         self._rng = rng
         self._points = sobol_points(settings)
@@ -36,6 +39,21 @@ class Starts:
 
     def fresh(self) -> Job:
         return self._ledger.new_run(JobOrigin.SOBOL, next(self._points))
+
+    def known(self, most: int) -> list[Job]:
+        """Runs of one value, from the best known points that lie well apart."""
+        known, space, starts = self._known, self._space, list[Vector]()
+        if known is None or any(job.origin == JobOrigin.KNOWN for job in self._ledger.jobs):
+            return []
+        for row in np.flatnonzero(known.values[:_MOST_KNOWN] < math.inf).tolist():
+            z = space.clip(space.to_z(known.coordinates(row)))
+            if not starts or space.distance(np.array(starts), z).min() > _KNOWN_APART * math.sqrt(space.n):
+                starts.append(z)
+            if len(starts) == most:
+                break
+        runs = [self._ledger.new_run(JobOrigin.KNOWN, z) for z in starts]
+        self._ledger.advance(dict.fromkeys(runs, 1))
+        return [run for run in runs if run.f < math.inf]
 
     def defined(self, wanted: int) -> list[Job]:
         """Runs of one evaluation. A start without a finite value is replaced by the next."""

@@ -18,7 +18,7 @@ def check_stored_values(store: ValueStore, settings: SearchSettings, workers: Wo
     These evaluations come out of the budget.
     """
     advances = [advance for kind in (True, False) for *_, advance in store.advances(warm_start=kind)]
-    known = [(float(advance.values.min()), advance.best) for advance in advances if advance.best is not None]
+    known = [(float(a.values.min()), a.best) for a in advances if a.best is not None and not a.recalled]
     if not known:
         return
     chosen = [known[0], known[0], min(known, key=lambda pair: pair[0])]
@@ -30,7 +30,7 @@ def check_stored_values(store: ValueStore, settings: SearchSettings, workers: Wo
         )
     with ValueStore(None) as nowhere:
         ledger = Ledger(
-            replace(settings, max_evals=len(chosen), target=-math.inf),
+            replace(settings, max_evals=len(chosen), target=-math.inf, known=None),
             lambda ledger, goals: workers.run_round(ledger, goals, nowhere),
         )
         ledger.advance({ledger.new_survey(np.array([z])): 1 for _, z in chosen})

@@ -20,7 +20,8 @@ from vsbbo_cluster.multistart_search.rounds.summary import Summary
 
 STORE = "values.sqlite"
 # Covers the tables and the coordinates of `SearchSpace`. The solver and the schedule may change under it.
-FORMAT = 2  # 1 lacks the last three tables, and two origins. It is raised once something is added.
+# 2 lacks the last table and an origin, and 1 three more and two. It is raised once something is added.
+FORMAT = 3
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, json TEXT);
@@ -34,6 +35,8 @@ CREATE TABLE IF NOT EXISTS loose (
     job INTEGER, place INTEGER, point BLOB, value REAL, error TEXT, PRIMARY KEY (job, place));
 CREATE TABLE IF NOT EXISTS thinned (
     job INTEGER, first INTEGER, evals INTEGER, lowest BLOB, PRIMARY KEY (job, first));
+CREATE TABLE IF NOT EXISTS points (
+    job INTEGER, first INTEGER, recalled INTEGER, width INTEGER, paid BLOB, PRIMARY KEY (job, first));
 CREATE INDEX IF NOT EXISTS advances_by_job ON advances (job);
 """
 
@@ -55,7 +58,8 @@ class ValueStore(Database):
         [(values,)] = self.select('SELECT total(length("values")) / 8 FROM advances')
         [(dropped,)] = self.select("SELECT total(evals - length(places) / 4) FROM summaries")
         [(thinned,)] = self.select("SELECT total(evals) FROM thinned")
-        return int(values + dropped + thinned) + self.rechecks
+        [(recalled,)] = self.select("SELECT total(recalled) FROM points")
+        return int(values + dropped + thinned - recalled) + self.rechecks
 
     @property
     def rechecks(self) -> int:
@@ -84,7 +88,7 @@ class ValueStore(Database):
 
     def clear(self) -> None:
         with self.transaction() as database:
-            for table in ("advances", "summaries", "loose", "thinned", "jobs", "facts"):
+            for table in ("advances", "summaries", "loose", "thinned", "points", "jobs", "facts"):
                 database.execute(f"DELETE FROM {table}")
 
     def forget_last_failures(self) -> None:
@@ -95,6 +99,7 @@ class ValueStore(Database):
                 "rowid > (SELECT max(rowid) FROM advances WHERE best IS NOT NULL)"
             )
             database.execute("DELETE FROM summaries WHERE job NOT IN (SELECT job FROM advances)")
+            database.execute("DELETE FROM points WHERE (job, first) NOT IN (SELECT job, first FROM advances)")
             database.execute("DELETE FROM loose WHERE value = ?", (math.inf,))
 
     def save_snapshot(self, snapshot: Mapping[str, Any]) -> None:
@@ -128,6 +133,10 @@ class ValueStore(Database):
             for job, evals, places, highest, is_at_edge in self.select("SELECT * FROM summaries")
         }
         thinned = {(job, first): lowest for job, first, _, lowest in self.select("SELECT * FROM thinned")}
+        points = {
+            (job, first): (recalled, None if paid is None else _vector(paid).reshape(-1, width))
+            for job, first, recalled, width, paid in self.select("SELECT * FROM points")
+        }
         for job, first, values, best, last, ending, restarted, failures, _ in rows:
             advance = Advance(
                 _vector(zlib.decompress(thinned[job, first]) if (job, first) in thinned else values),
@@ -137,6 +146,7 @@ class ValueStore(Database):
                 bool(restarted),
                 [(np.array(z), message) for z, message in json.loads(failures)],
                 summaries.get(job),
+                *points.get((job, first), (0, None)) if values or (job, first) in thinned else (0, None),
             )
             yield job, first, advance
 
@@ -150,11 +160,23 @@ class ValueStore(Database):
             for job, advance in advances
             if (each := advance.summary)
         ]
+        points = [
+            (
+                job.number,
+                job.evals,
+                each.recalled,
+                each.paid is not None and each.paid.shape[1],
+                _blob(each.paid),
+            )
+            for job, each in advances
+            if each.recalled or each.paid is not None
+        ]
         ends = [(job.number, job.evals + advance.evals) for job, advance in advances if job.batch > 1]
         with self.transaction() as database:
             database.execute("REPLACE INTO facts VALUES ('format', ?)", (str(FORMAT),))
             database.executemany("REPLACE INTO summaries VALUES (?, ?, ?, ?, ?)", summaries)
             database.executemany("DELETE FROM loose WHERE job = ? AND place < ?", ends)
+            database.executemany("REPLACE INTO points VALUES (?, ?, ?, ?, ?)", points)
             database.executemany("REPLACE INTO jobs VALUES (?, ?, ?)", jobs)
             database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)", rows)
 

@@ -1,0 +1,139 @@
+"""Whatever form earlier evaluations come in, they are the same evaluations."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import vsbbo
+from vsbbo.minimiser.settings import checked_settings
+
+VARIABLES = {
+    "k": {"low": 1e-2, "high": 1e7, "log": True},
+    "coils": {"low": 3, "high": 12, "integer": True},
+    "metal": {"choices": ["-steel", "Größe", True]},
+}
+ROWS = [(1234.5, 4, "-steel", -0.25), (0.125, 12, "Größe", 1500.0), (1e7, 3, True, math.inf)]
+CLEAN = "k,coils,metal,f\n1234.5,4,-steel,-0.25\n0.125,12,Größe,1500\n1e7,3,true,nan\n"
+GERMAN = "f;Metal;K (N/m);coils;note\r\n-0,25;'-steel;1.234,5;4;a, b\r\n1.500;Größe;0,125;12,0\r\n;TRUE;1,00E+07;3;\r\n"
+FILES = {
+    "clean": CLEAN.encode(),
+    "excel": GERMAN.encode("utf-8-sig"),
+    "ansi": f"sep=;\r\nSprings, 2nd try;;;;\r\n;;;;\r\n{GERMAN};;;;\r\n".encode("cp1252"),
+    "unicode text": CLEAN.replace(",", "\t").replace("nan", "#DIV/0!").encode("utf-16"),
+    "quoted commas": CLEAN.replace("1234.5", '"1234,5"').replace("-0.25", '"−0,25"').encode(),
+    "thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("1500", '"1,500"').encode(),
+    "old mac": CLEAN.replace("\n", "\r").replace(",", ", ").replace(",f", ",loss").encode(),
+    "joined": (CLEAN + CLEAN).replace("nan", "failed").replace(",f\n", ",chi2\n").encode(),
+}
+
+
+def read(known, **terms):
+    return checked_settings(known=known, **terms or {"variables": VARIABLES}).known.table().tolist()
+
+
+def saved(folder, content):
+    (folder / "old.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder / "old.csv"
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_as_a_spreadsheet_saves_it(tmp_path, name):
+    assert read(saved(tmp_path, FILES[name])) == ROWS
+
+
+def test_the_forms_in_memory(tmp_path):
+    frame = pd.DataFrame(ROWS, columns=[*VARIABLES, "f"])
+    points, values = frame[list(VARIABLES)], [-0.25, 1500, None]
+    frame.to_csv(tmp_path / "frame.csv")
+    for known in (
+        frame,
+        frame.to_records(),
+        frame.to_dict("list"),
+        frame.to_dict("records"),
+        (points, frame["f"]),
+        (points.to_dict("records"), values),
+        ([row[:3] for row in ROWS], values),
+        (np.array([[1234.5, 4, 0], [0.125, 12, 1], [1e7, 3, 2]]), np.array([[-0.25], [1500], [np.nan]])),
+        [frame[2:], frame[:2]],
+        tmp_path / "frame.csv",
+    ):
+        assert read(known) == ROWS
+    assert checked_settings([0], known=([], [])).known is None
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["f,x1,x0\n3,2,1\n", "x[1];x[2];value\n1;2;3\n", "1,2,3\n", "1 2 3\n", "My runs\nx,y,z\n1,2,3\n"],
+)
+def test_variables_without_names(tmp_path, text):
+    assert read(saved(tmp_path, text), x0=[0, 0]) == read(saved(tmp_path, text), x0=None) == [(1, 2, 3)]
+
+
+def test_a_journal_is_read_by_name_while_it_is_written(tmp_path):
+    other = {"metal": {"choices": [True, "Größe", "-steel"]}} | {
+        key: VARIABLES[key] for key in ("coils", "k")
+    }
+    calls, path = [], tmp_path / "run.jsonl"
+
+    def fun(p):
+        calls.append((p["k"], p["coils"], p["metal"], math.inf if len(calls) == 3 else p["k"] + p["coils"]))
+        return calls[-1][-1]
+
+    vsbbo.minimize(fun, variables=other, journal=path, max_evals=20, seed=0)
+    with path.open("a") as file:
+        file.write('{"f": "nan", "x": [0, 5, 5]}\n{"forgotten": 1}\n{"f": 0.0, "x": [0, 5')
+    assert set(read(path)) == set(calls)
+
+
+@given(
+    st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1, max_size=5),
+    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ".")]),
+)
+@settings(max_examples=60, derandomize=True, deadline=None)
+def test_every_digit_that_pandas_writes_is_read(tmp_path_factory, rows, dialect):
+    frame, path = pd.DataFrame(dict(rows).items(), columns=["x0", "f"]), tmp_path_factory.getbasetemp() / "d"
+    frame.to_csv(path, sep=dialect[0], decimal=dialect[1], index=False)
+    assert dict(read(path, x0=[0])) == dict(rows)
+
+
+def test_points_outside_the_bounds_are_left_out_with_a_warning():
+    with pytest.warns(UserWarning, match="1 of the 2 known points lie outside"):
+        assert read(([[9], [0.333333333333333]], [0, 1]), bounds=[(1 / 3, 1)]) == [(1 / 3, 1)]
+
+
+@pytest.mark.parametrize(
+    ("known", "message"),
+    [
+        (CLEAN.replace("coils", "turns"), "line 1: has no column for the variable coils.*'turns'"),
+        (CLEAN.replace(",f\n", ",a,b\n"), "which column has the values"),
+        (CLEAN.replace("0.125", ""), "line 3: k is blank"),
+        (CLEAN.replace("0.125", "0,125"), "line 3: has 5 cells"),
+        (CLEAN.replace(",12,", ",4.5,"), "line 3: coils is an integer"),
+        (CLEAN.replace("Größe", "Grösse"), "line 3: metal has no choice 'Grösse'. Did you mean 'Größe'"),
+        (CLEAN.replace("1500", "15 %"), "line 3: the value '15 %' is not a number"),
+        ('k,coils,metal,f\n"1,234",4,true,1\n', "line 2: '1,234' may be 1234 or 1.234"),
+        ("1,4,0,1\n", "has no header"),
+        ("PK\x03\x04", "Save the sheet as CSV"),
+        ('{"a": 1}', "neither a journal nor a CSV"),
+        (([[1, 4, 0]] * 2, [1]), "2 points and 1 values"),
+        (([[1, 4]], [1]), "row 0: has 2 variables, not 3"),
+        (([{"k": 1}], [1]), "no column for the variable coils"),
+        (np.zeros((3, 4)), r"must be \(points, values\)"),
+        ([1, 2, 3], r"must be \(points, values\)"),
+    ],
+)
+def test_what_cannot_be_read_is_named(tmp_path, known, message):
+    known = saved(tmp_path, known) if isinstance(known, str) else known
+    with pytest.raises(vsbbo.InputError, match=message):
+        vsbbo.minimize(pytest.fail, variables=VARIABLES, known=known)
+
+
+def test_a_missing_file_and_a_result_without_evaluations(tmp_path):
+    with pytest.raises(vsbbo.InputError, match=r"none\.csv: cannot be read"):
+        read(tmp_path / "none.csv")
+    with pytest.raises(vsbbo.InputError, match="keep=True"):
+        read(vsbbo.minimize(sum, [0], max_evals=1))

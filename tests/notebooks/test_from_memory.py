@@ -1,0 +1,107 @@
+"""Campaigns and studies of problems and solvers that have no file."""
+
+import subprocess
+import sys
+from functools import partial
+
+import pytest
+
+from vsbbo import InputError
+from vsbbo.benchmark import Problem
+from vsbbo.benchmark.campaign import read_campaign
+from vsbbo.config import read_yaml
+from vsbbo.objectives.fingerprint import fingerprint_in_memory
+from vsbbo_cluster import run_campaign
+from vsbbo_tuning import tune
+
+CELL = """
+import numpy as np
+centre = np.array([1.0, 2.0])
+size = 1
+
+def gap(x):
+    return x - centre
+
+def bowl(x):
+    return sum(each * each for each in gap(x) if x.size not in {"a", "b", "c"})
+
+def shrink(fun, x0, rate=0.1):
+    x = x0
+    while True:
+        fun(x)
+        x = x - rate * gap(x)
+"""
+
+
+def cell(text=CELL):
+    exec(text, namespace := {"__name__": "__main__"})
+    return namespace
+
+
+def problems(code):
+    return [Problem(f"bowl {k}", code["bowl"], [5.0 + k, -3.0], fbest=0.0) for k in range(4)]
+
+
+def test_a_campaign_runs_resumes_and_notices_an_edit(pool, tmp_path):
+    def config(code):
+        solvers = [code["shrink"], {"solver": code["shrink"], "grid": {"rate": [0.5]}}, "paper"]
+        as_dict = {"name": "dict", "fun": code["bowl"], "x0": [0, 0], "fbest": 0}
+        return {"problems": [*problems(code), as_dict], "solvers": solvers, "max_evals": 100}
+
+    result = run_campaign(config(cell()), tmp_path)
+    # The gap falls by (1 − rate)² at each step after the first, and must fall by 10⁴.
+    costs = {(run.solver, run.cost().evals) for run in result.runs() if run.solver != "paper"}
+    assert costs == {("shrink", 45), ("shrink[rate=0.5]", 8)}
+    again = run_campaign(config(cell("# a remark\n" + CELL.replace("size = 1", "size = 2"))), tmp_path)
+    assert again.summary["resumed_runs"] == 15
+    with pytest.raises(InputError, match="problem 'bowl 0:2' has changed"):
+        run_campaign(config(cell(CELL.replace("2.0]", "2.5]"))), tmp_path)
+    with pytest.raises(InputError, match="solver 'shrink' has changed"):
+        run_campaign(config(cell(CELL.replace("rate * gap", "rate * 2 * gap"))), tmp_path)
+
+    assert (
+        read_yaml(tmp_path / "config.yaml")["solvers"][0]["solver"]
+        == "<not saved, given from memory: shrink>"
+    )
+    with pytest.raises(InputError, match="'bowl 0' was given from memory, and a file cannot hold it"):
+        run_campaign(tmp_path / "config.yaml", tmp_path)
+
+
+def test_a_study_tunes_a_function_and_gives_an_entry_for_a_campaign(pool, tmp_path):
+    def config(code):
+        namesake = partial(lambda fun, x0: fun(x0))
+        namesake.func.__name__ = "shrink"
+        space = {"rate": {"low": 0.05, "high": 1, "log": True}}
+        terms = {"trials": 8, "seeds": 1, "test_seeds": 1, "max_evals": 100, "field": ["start", namesake]}
+        return {"solver": code["shrink"], "space": space, "problems": problems(code), **terms}
+
+    result = tune(config(code := cell()), tmp_path)
+    assert result.best["solver"] is code["shrink"] and result.best["options"]["rate"] > 0.2
+    [solver] = read_campaign({"problems": problems(code)[0], "solvers": [result.best]})[0].solvers
+    assert (solver.name, solver.options) == ("tuned", result.best["options"])
+    assert tune(config(cell()), tmp_path).summary["resumed_trials"] == 8
+    with pytest.raises(InputError, match="solver"):
+        tune(config(cell(CELL.replace("rate * gap", "rate * 2 * gap"))), tmp_path)
+    with pytest.raises(InputError, match="was given from memory"):
+        tune(tmp_path / "config.yaml", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        ({"problems": [Problem("a", sum, [])]}, "problems.0: x0 of 'a' must be a flat list"),
+        ({"problems": [{"fun": sum, "x0": [1]}]}, "problems.0: 'name' is missing"),
+        ({"solvers": [lambda x: 0]}, "solvers.0: lambda cannot be called as a solver"),
+        ({"solvers": [lambda f, x: 0, lambda f, x: 1]}, "the name 'lambda' is used twice"),
+    ],
+)
+def test_a_mistake_is_named(config, message):
+    with pytest.raises(InputError, match=message):
+        read_campaign({"problems": "ROSENBR", "solvers": "paper"} | config)
+
+
+def test_a_fingerprint_is_the_same_in_another_process_and_follows_inner_code():
+    code = f"from vsbbo.objectives.fingerprint import fingerprint_in_memory as of\n{CELL}\nprint(of(bowl))"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert printed.strip() == fingerprint_in_memory(cell()["bowl"])
+    assert printed.strip() != fingerprint_in_memory(cell(CELL.replace("each * each", "each + each"))["bowl"])

@@ -1,0 +1,26 @@
+"""How a study's result looks in a notebook, and its charts. Both are parts of its report."""
+
+from pathlib import Path
+
+from vsbbo.page import Chart, Note
+from vsbbo.page.fragment import ShortBlock, render_fragment
+from vsbbo.runs.folder import REPORT
+from vsbbo_tuning.report import page, tables
+from vsbbo_tuning.report.tables import Summary
+
+
+def result_html(summary: Summary, folder: Path) -> str:
+    blocks: list[ShortBlock] = [
+        summary["verdict"] if summary["significant"] else Note(summary["verdict"]),
+        *map(Note, tables.caveats(summary)),
+        *(tables.path_table(each) for each in tables.by_band(summary) if each["path"]),
+        tables.verdict_table(summary),
+        f"Report: {folder / REPORT}",
+    ]
+    return render_fragment("Tuning", blocks)
+
+
+def result_charts(summary: Summary, folder: Path) -> dict[str, Chart]:
+    details = page.read_json(folder / page.DETAILS)
+    performance, data = page.profiles(page.held_out_runs(details))
+    return {"history": page.history_chart(summary, details), "performance": performance, "data": data}
