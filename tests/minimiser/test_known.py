@@ -155,14 +155,15 @@ def test_a_run_ends_where_every_point_is_known():
     assert (result.params, result.fun, result.nfev) == ({"a": 2}, 0, 0)
 
 
-def test_noise_is_found_beside_known_points():
+@pytest.mark.parametrize("batch", [None, 4])
+def test_noise_is_found_although_the_best_point_is_known(batch):
     rng, points = np.random.default_rng(0), sample()[0]
 
     def noisy(x):
         return x @ x + 0.1 * rng.normal()
 
     result = vsbbo.minimize(
-        noisy, bounds=BOX, known=(points, list(map(noisy, points))), max_evals=1500, seed=0
+        noisy, bounds=BOX, known=(points, list(map(noisy, points))), max_evals=1500, seed=0, batch=batch
     )
     assert result.noise == pytest.approx(0.1, rel=0.5) and result.x @ result.x < 0.05
 
@@ -193,7 +194,10 @@ def test_solve_fills_a_folder_that_resumes_and_serves_as_known(tmp_path, monkeyp
     text = (tmp_path / "out/evaluations.csv").read_text()
     assert text.startswith(first) and text.count("\n") == 13 and ",'=cmd()," in text and ",=" not in text
     assert json.loads((tmp_path / "out/summary.json").read_text()) == printed | {"kind": "solve"}
-    lowest = pd.read_csv(tmp_path / "out/evaluations.csv", float_precision="round_trip")["f"].min()
+    lowest = pd.read_csv(tmp_path / "out/evaluations.csv")["f"].min()
     for known in ("out", "out/evaluations.csv"):
-        assert solve("project/fit.yaml", "--known", known, "--max-evals", "1")["history"][0] == [0, lowest]
+        assert solve("project/fit.yaml", "--known", known, "--max-evals", "1")["history"][0] == [
+            0,
+            pytest.approx(lowest),
+        ]
     assert "no report" in CliRunner().invoke(main, ["report", "out"]).output

@@ -113,7 +113,7 @@ def test_points_outside_the_bounds_are_left_out_with_a_warning():
         (CLEAN.replace("0.125", ""), "line 3: k is blank"),
         (CLEAN.replace("0.125", "0,125"), "line 3: has 5 cells"),
         (CLEAN.replace(",12,", ",4.5,"), "line 3: coils is an integer"),
-        (CLEAN.replace("Größe", "Grösse"), "line 3: metal has no choice 'Grösse'. Did you mean 'Größe'"),
+        (CLEAN.replace("Größe", "Gröe"), "line 3: metal has no choice 'Gröe'. Did you mean 'Größe'"),
         (CLEAN.replace("1500", "15 %"), "line 3: the value '15 %' is not a number"),
         ('k,coils,metal,f\n"1,234",4,true,1\n', "line 2: '1,234' may be 1234 or 1.234"),
         ("1,4,0,1\n", "has no header"),

@@ -3,12 +3,11 @@
 import json
 import time
 
-import numba
 import numpy as np
 import pandas as pd
 import pytest
 
-from vsbbo import InputError
+from vsbbo import InputError, cutest
 from vsbbo.config import read_yaml
 from vsbbo_cluster.multistart_search.inputs.config import read_search
 from vsbbo_cluster.multistart_search.rounds import workers
@@ -24,7 +23,7 @@ def test_a_folder_has_every_call_and_a_second_search_repeats_none(multistart, lo
     fun, terms = logged(himmelblau), {"bounds": BOX, "runs": 8}
     multistart(fun, max_evals=150, out=tmp_path / "first", **terms)
     first = multistart(fun, max_evals=400, out=tmp_path / "first", **terms)
-    table = pd.read_csv(tmp_path / "first/evaluations.csv", float_precision="round_trip")
+    table = pd.DataFrame(np.genfromtxt(tmp_path / "first/evaluations.csv", delimiter=",", names=True))
     assert rows(table) == rows(first.evaluations) == sorted(map(tuple, logged.calls()))
     assert table[table["run"] > 0].groupby("run")["f"].min().tolist() == [run.fun for run in first.runs]
 
@@ -78,7 +77,7 @@ def test_noise_is_found_although_the_best_start_is_known(multistart):
 def test_quick_objectives_keep_few_points_unless_asked(multistart, himmelblau, tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "USUAL_POINTS", 50)
     monkeypatch.setattr(workers, "_SLOW_SECONDS", 60.0)
-    terms, compiled = {"bounds": BOX, "runs": 2, "max_evals": 80}, numba.njit(lambda x: x[0] ** 2 + x[1] ** 2)
+    terms, compiled = {"bounds": BOX, "runs": 2, "max_evals": 80}, cutest.load("ROSENBR")
     multistart(himmelblau, out=tmp_path / "python", **terms)
     assert json.loads((tmp_path / "python/summary.json").read_text())["kept_evals"] == 50
     plain = multistart(compiled, out=tmp_path / "compiled", **terms)

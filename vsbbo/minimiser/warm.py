@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from vsbbo.minimiser.evaluation import Evaluate
-from vsbbo.minimiser.minimisation import Observer, RecordedMinimisation
+from vsbbo.minimiser.minimisation import Minimisation, Observer, RecordedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Leg, Record, point_key
-from vsbbo.solver import TRACE_DTYPE, Outcome
+from vsbbo.solver import TRACE_DTYPE, Objective, Outcome, Run
+from vsbbo.solver.run import RoundEvaluator
 
 # Beyond so many free answers for each known point, they count at the gate. Else a run might never end.
 _MOST_RECALLS = 100
@@ -50,38 +51,59 @@ class WarmMinimisation(RecordedMinimisation):
     def _leg_from(self, start: list[float]) -> Leg:
         return replace(super()._leg_from(start), known=self._known.identity)
 
+    def _new_run(self, objective: Objective, start: Vector) -> Run:
+        """The gate's trace has a fixed size, so it is made for all the answers that it may get."""
+        limits = self.settings.limits
+        roomy = replace(limits, max_evals=limits.max_evals + _MOST_RECALLS * len(self._known))
+        run = Minimisation(objective, replace(self.settings, x0=start, limits=roomy)).run
+        run.gate.max_evals = limits.max_evals
+        return run
+
     def _rewind(self, leg: Leg) -> None:
         super()._rewind(leg)
-        self._used: set[bytes] = set()
+        self._asked: set[bytes] = set()  # for known values, by the solver's own coordinates
         self._is_paid: list[bool] = []  # for each answer to the gate
         self._recalls = 0
+        self._last_paid: tuple[Vector, float] | None = None
 
     def _answer(self, x: Vector) -> float:
-        value = self._free_value(x)
-        return super()._answer(x) if value is None else value
+        answer, values = super()._answer, np.full(1, math.inf)
+        self._answer_by(lambda points, others: np.copyto(others, [*map(answer, points)]), x[None], values)
+        return float(values[0])
 
     def _answer_round(self, points: Matrix, values: Vector) -> None:
-        free = [self._free_value(x) for x in points]
-        rows = [row for row, value in enumerate(free) if value is None]
-        values[:] = [values[row] if value is None else value for row, value in enumerate(free)]
+        self._answer_by(super()._answer_round, points, values)
+
+    def _answer_by(self, pay: RoundEvaluator, points: Matrix, values: Vector) -> None:
+        """The solver looks for noise by repeating a point. For a known one, the last paid one stands in."""
+        gate, stand_in, points = self.run.gate, self._last_paid, points.copy()
+        rows, repeats = [], {}
+        for row, x in enumerate(points):
+            value, is_again = self._recall(x), x.tobytes() in self._asked
+            if value is not None:
+                self._asked.add(x.tobytes())
+            # Under noise, a known value is one draw, and a repeat asks for another.
+            if value is None or (is_again and gate.is_noisy):
+                rows.append(row)
+            elif is_again and stand_in and value < math.inf and self.settings.noisy is None:
+                rows.append(row)
+                points[row], repeats[row] = stand_in[0], value
+            else:
+                values[row] = value
+                self._recalls += 1
+                gate.max_evals += self._recalls <= _MOST_RECALLS * len(self._known)
+            is_counted = bool(self._paid_earlier) and point_key(points[row]) in self._paid_earlier
+            self._is_paid.append(rows[-1:] == [row] and not is_counted)
         others = values[rows]
         try:
-            super()._answer_round(points[rows], others)
+            pay(points[rows], others)
         finally:
             values[rows] = others
-
-    def _free_value(self, x: Vector) -> float | None:
-        """Under noise, a known value is one draw, and a repeat asks for another."""
-        key, gate = self._recall.key(x), self.run.gate
-        value = None if gate.is_noisy and key in self._used else self._recall.values.get(key)
-        self._is_paid.append(
-            value is None and not (self._paid_earlier and point_key(x) in self._paid_earlier)
-        )
-        if value is not None:
-            self._used.add(key)
-            self._recalls += 1
-            gate.max_evals += self._recalls <= _MOST_RECALLS * len(self._known)
-        return value
+            for row in (row for row in rows if values[row] < math.inf):
+                if stand_in and row in repeats:
+                    values[row] = repeats[row] + abs(values[row] - stand_in[1])
+                else:
+                    self._last_paid = points[row], float(values[row])
 
     def _outcome(self) -> Outcome:
         outcome, earlier = self.run.outcome(), self._record.earlier

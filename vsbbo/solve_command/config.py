@@ -51,7 +51,8 @@ def request_in_config(
 
     settings = checked_settings(**terms, workers=workers, at=at)
     fun, journal = _objective(loaded, settings, program_terms), journal or path_in(loaded, "journal")
-    return Request(fun, settings, terms, journal, config.objective, config.args, config.resources)
+    folder = loaded.folder_of("objective")
+    return Request(fun, settings, terms, journal, config.objective, config.args, config.resources, folder)
 
 
 def _objective(loaded: Loaded[SolveConfig], settings: Settings, program_terms: dict[str, Any]) -> Any:

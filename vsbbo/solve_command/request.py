@@ -7,6 +7,7 @@ from typing import Any
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.program.runner import Program, config_of
 from vsbbo.solve_command.arguments import default_start, read_objective
+from vsbbo.usercode import is_reference, split_reference
 from vsbbo.workers.team import Workers
 
 
@@ -19,6 +20,16 @@ class Request:
     name: str | None  # of the objective, unless that is a program
     args: list[Any] = field(default_factory=list)
     resources: Any = None
+    folder: Path | None = None  # what a function's file is relative to
+
+    def saved_config(self, seed: int) -> dict[str, Any]:
+        """For a result folder. It leads to the same files from there."""
+        config = self.to_config() | {"seed": seed}
+        if self.name and is_reference(self.name):
+            config["objective"] = "{}:{}".format(*split_reference(self.name, self.folder))
+        if self.journal:
+            config["journal"] = str(self.journal.expanduser().resolve())
+        return config
 
     def to_config(self) -> dict[str, Any]:
         if isinstance(self.fun, Program):

@@ -93,7 +93,9 @@ def _request(
     keep_failed: bool,
     **options: Any,
 ) -> Request:
-    terms = {name: value for name, value in options.items() if value not in (None, ())}
+    terms = {name: value for name, value in options.items() if value is not None}
+    if not terms["known"]:
+        del terms["known"]
     program_terms: dict[str, Any] = {"keep_failed": True} if keep_failed else {}
     program_terms |= {name: terms.pop(name) for name in ("timeout", "work_dir") if name in terms}
     readers: dict[str, Callable[[Any], Any]] = {
@@ -132,7 +134,7 @@ def _pool(workers: Workers, address: str | None, resources: Any) -> AbstractCont
 def _save(folder: ResultFolder | None, request: Request, result: OptimizeResult) -> None:
     """Only once the journal has been accepted, so that the files are all of one run."""
     if folder is not None:
-        folder.save_config(request.to_config() | {"seed": result.seed})
+        folder.save_config(request.saved_config(result.seed))
         write_result(folder, result, request.fun.failures if isinstance(request.fun, Program) else [])
 
 

@@ -84,7 +84,7 @@ class SearchForAll(Search):
     def _turns(self) -> int:
         if self.settings.parallel_runs:
             return 1
-        typical = self.ledger.spent / (self._restarts.count + len(self._first_runs) + 1)
+        typical = max(self.ledger.spent, 1) / (self._restarts.count + len(self._first_runs) + 1)
         return max(1, min(int(self._quota() / (RUNS_FOR_A_TURN * typical)), MOST_TURNS))
 
     def _follow_up(self) -> list[Job]:
