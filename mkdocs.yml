@@ -21,6 +21,7 @@ nav:
       - One run: minimize.md
       - Variables: variables.md
       - Programs: programs.md
+      - Notebooks: notebooks.md
       - One run on many cores: rounds.md
       - Multistart: multistart.md
       - Campaigns: campaigns.md

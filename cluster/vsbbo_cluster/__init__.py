@@ -1,5 +1,8 @@
 """VSBBO on Ray: global multistart, benchmark campaigns, and the rounds of one run."""
 
+import logging
+import sys
+import warnings
 from typing import TYPE_CHECKING
 
 from vsbbo.lazy import lazy_names
@@ -9,6 +12,11 @@ if TYPE_CHECKING:
     from vsbbo_cluster.connection import connect
     from vsbbo_cluster.multistart_search.function import multistart
     from vsbbo_cluster.ray_mapping import ray_map
+
+if "ipykernel" in sys.modules:
+    # On being imported in a notebook, Ray and Optuna ask for widgets, which nothing here shows.
+    warnings.filterwarnings("ignore", "IProgress not found", module="tqdm")
+    logging.getLogger("ray.widgets.util").addFilter(lambda record: record.levelno > logging.INFO)
 
 __all__ = ["connect", "multistart", "ray_map", "run_campaign"]
 

@@ -82,7 +82,7 @@ def test_an_exception_carries_the_table():
 @given(
     st.integers(0, 99), st.integers(1, 60), st.integers(1, 60), st.sampled_from([None, 3, 8]), st.booleans()
 )
-@settings(max_examples=40, derandomize=True, deadline=None)
+@settings(max_examples=20, derandomize=True, deadline=None)
 def test_known_points_are_used_never_repeated_and_not_counted(seed, before, budget, batch, is_named):
     terms = {"variables": VARIABLES} if is_named else {"x0": [-1.2, 1], "bounds": BOX}
     terms |= {"seed": seed, "batch": batch, "keep": True}

@@ -26,6 +26,7 @@ FILES = {
     "unicode text": CLEAN.replace(",", "\t").replace("nan", "#DIV/0!").encode("utf-16"),
     "quoted commas": CLEAN.replace("1234.5", '"1234,5"').replace("-0.25", '"−0,25"').encode(),
     "thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("1500", '"1,500"').encode(),
+    "decomposed": CLEAN.replace("ö", "o\N{COMBINING DIAERESIS}").encode(),
     "old mac": CLEAN.replace("\n", "\r").replace(",", ", ").replace(",f", ",loss").encode(),
     "joined": (CLEAN + CLEAN).replace("nan", "failed").replace(",f\n", ",chi2\n").encode(),
 }
@@ -100,7 +101,9 @@ def test_every_digit_that_pandas_writes_is_read(tmp_path_factory, rows, dialect)
     assert dict(read(path, x0=[0])) == dict(rows)
 
 
-def test_points_outside_the_bounds_are_left_out_with_a_warning():
+def test_points_outside_the_bounds_and_a_column_without_values_give_warnings():
+    with pytest.warns(UserWarning, match="No known point has a value"):
+        read({"x0": [1], "f": [""]}, x0=[0])
     with pytest.warns(UserWarning, match="1 of the 2 known points lie outside"):
         assert read(([[9], [0.333333333333333]], [0, 1]), bounds=[(1 / 3, 1)]) == [(1 / 3, 1)]
 
@@ -118,6 +121,7 @@ def test_points_outside_the_bounds_are_left_out_with_a_warning():
         ('k,coils,metal,f\n"1,234",4,true,1\n', "line 2: '1,234' may be 1234 or 1.234"),
         ("1,4,0,1\n", "has no header"),
         ("PK\x03\x04", "Save the sheet as CSV"),
+        ('{"vsbbo_journal": 1}\n{"f": 1, "x": [1, 4, 0]},\n', "line 2: the journal is damaged"),
         ('{"a": 1}', "neither a journal nor a CSV"),
         (([[1, 4, 0]] * 2, [1]), "2 points and 1 values"),
         (([[1, 4]], [1]), "row 0: has 2 variables, not 3"),

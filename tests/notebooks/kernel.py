@@ -16,7 +16,7 @@ CELLS = {
     "plot on the way": "rough.plot()\nprint('after')",
     "slow": """
 import time
-vsbbo.minimize(lambda x: time.sleep(0.02) or x @ x, [1, 2], max_evals=40, progress=True);
+vsbbo.minimize(lambda x: time.sleep(0.015) or x @ x, [1, 2], max_evals=40, progress=True);
 """,
     "multistart": """
 from contextlib import ExitStack
@@ -27,7 +27,7 @@ from vsbbo_cluster import connect, multistart, run_campaign
 def wells(p):
     return (p["a"] ** 2 - 1) ** 2 + 0.2 * p["a"] + (p["b"] - 0.3) ** 2
 
-search = multistart(wells, variables={"a": [-2, 2], "b": [-1, 1]}, runs=6, max_evals=500, progress=True)
+search = multistart(wells, variables={"a": [-2, 2], "b": [-1, 1]}, runs=6, max_evals=1500, progress=True)
 search
 """,
     "minima": "search.plot()",

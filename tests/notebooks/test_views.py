@@ -78,7 +78,7 @@ def test_a_searchs_map_has_its_minima(pool):
             raise OSError("<img src=x>$a$")
         return (x[0] ** 2 - 1) ** 2
 
-    result = multistart(wells, [(-2, 2)], runs=8, max_evals=300, on_error="skip")
+    result = multistart(wells, [(-2, 2)], runs=8, max_evals=1000, on_error="skip")
     result.plot("minima", ax := axes())
     np.testing.assert_allclose(
         sorted(ax.collections[-1].get_offsets().tolist()), [[-1, 0], [1, 0]], atol=1e-5

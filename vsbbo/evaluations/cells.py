@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -53,6 +54,10 @@ def _plain(cell: Any) -> Any:
     return cell.item() if isinstance(cell, np.generic) else cell
 
 
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
+
+
 class _Reader:
     def __init__(self, numerals: Numerals, takes_indices: bool) -> None:
         """`takes_indices`: a number stands for a choice by its index, as in a result's `x`."""
@@ -101,6 +106,6 @@ class _Reader:
             meaning = None if text.casefold() in ("", "none") else as_flag(text)
         return [
             [at for at, each in enumerate(spellings) if text in (each, spreadsheet_text(each).strip())],
-            [at for at, each in enumerate(spellings) if text.casefold() == each.strip().casefold()],
+            [at for at, each in enumerate(spellings) if _folded(text) == _folded(each)],
             [at for at, choice in enumerate(choices) if choice == meaning],
         ]

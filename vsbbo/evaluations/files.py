@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -56,32 +57,32 @@ def _text(path: Path) -> str:
         text = raw.decode(encoding_of(raw))
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")  # what Excel calls CSV on Windows
+    text = unicodedata.normalize("NFC", text)
     return re.sub(r"\r+\n|\r", "\n", text.replace("\N{BYTE ORDER MARK}", "")).rstrip("\x1a\0")
 
 
 def _journal(path: Path, text: str, has_names: bool) -> Sheet:
-    (_, first), *lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
+    (start, first), *lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
     header: Any = {}
     with suppress(ValueError):
         header = json.loads(first)
     if JOURNAL_MARK not in header:
         raise InputError(f"{path}: is neither a journal nor a CSV file.")
     check_format(path, header[JOURNAL_MARK], JOURNAL_FORMAT)
-    declared = header.get("variables") if has_names else None
-    codec = declared and named_codec({name: declared[name] for name in header.get("names", declared)})
-    rows: dict[int, list[Any]] = {}
-    for number, line in lines:
+    codec, rows = None, dict[int, list[Any]]()
+    last = text.count("\n") + 1  # a line without its end, which a run may be writing
+    for number, line in [(start, first), *lines]:
         try:
             entry = json.loads(line)
+            if has_names and (declared := entry.get("variables")):
+                codec = named_codec({name: declared[name] for name in entry.get("names", declared)})
             for _ in range(entry.get("forgotten", 0)):
                 rows.popitem()
             if VALUE in entry:
                 rows[number] = [*_by_choice(codec, entry["x"]), float(entry[VALUE])]
         except (ValueError, KeyError, TypeError, AttributeError, IndexError):
-            if number != lines[-1][0]:  # A run may be writing that one.
-                raise InputError(
-                    f"{path}, line {number}: the journal is damaged. Delete that line."
-                ) from None
+            if number != last:
+                raise InputError(f"{path}, line {number}: the journal is damaged there.") from None
     titles = [*(f"{name}__" if name == VALUE else name for name in codec.names), VALUE] if codec else None
     return Sheet(str(path), titles, list(rows.values()), list(rows))
 

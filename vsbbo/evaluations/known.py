@@ -88,6 +88,8 @@ def read_known(known: Any, codec: Codec | None, n: int | None, bounds: Box | Non
     if outside := len(rows) - np.count_nonzero(is_inside):
         message = f"{outside:,} of the {len(rows):,} known points lie outside the bounds, and are not used."
         warn(message, UserWarning)
+    if not np.isfinite(rows[:, -1]).any():
+        warn("No known point has a value, so they all count as failed, and are not evaluated.", UserWarning)
     points, values = points[is_inside], rows[is_inside, -1]
     order = np.lexsort([*points.T, values])
     # Of several values at one point, the lowest counts, as it does in a run.

@@ -38,16 +38,19 @@ def convergence_chart(result: OptimizeResult) -> Chart:
     if not len(history):
         raise InputError("There is nothing to plot: no value was finite.")
     evals, lowest = np.append(history["nfev"], result.nfev), np.append(history["fun"], history["fun"][-1])
-    floor, title = 0.0, "f"
-    if lowest[-1] <= 0 and len(history) > 1:
-        floor, title = lowest[-1], "f − lowest value"
-    gaps = lowest - floor
-    is_log = bool(title != "f" or gaps[0] > 10 * gaps[-1] > 0)
-    least = gaps[gaps > 0].min() if is_log else -math.inf
-    series = [Series("lowest so far", evals, np.maximum(gaps, least), "steps", colour=0)]
-    if "evaluations" in result:
-        values = result.evaluations["f"]
-        shown = np.flatnonzero(np.isfinite(values))[:: math.ceil((len(values) + 1) / _MOST_DOTS)]
-        heights, sizes = np.maximum(values[shown] - floor, least), np.full(len(shown), 2.5)
-        series.insert(0, Series("evaluations", shown + 1, heights, "points", sizes=sizes, colour=5))
-    return Chart("Convergence", Axis("evaluations"), Axis(title, log=is_log), series, legend=len(series) > 1)
+    values = result.evaluations["f"] if "evaluations" in result else np.empty(0)
+    shown = np.flatnonzero(np.isfinite(values))[:: math.ceil((len(values) + 1) / _MOST_DOTS)]
+    heights = np.append(lowest, values[shown])
+    floor = min(lowest[-1], 0.0) if np.ptp(heights) > 0 else 0.0
+    heights -= floor
+    is_log = bool(heights.max() > 10 * heights.min() >= 0)
+    if is_log and heights.min() == 0:
+        heights[heights == 0] = heights[heights > 0].min() / 10
+    series = [Series("lowest so far", evals, heights[: len(evals)], "steps", colour=0)]
+    if len(shown):
+        sizes = np.full(len(shown), 2.5)
+        series.insert(
+            0, Series("evaluations", shown + 1, heights[len(evals) :], "points", sizes=sizes, colour=5)
+        )
+    axes = Axis("evaluations"), Axis("f − lowest value" if floor else "f", log=is_log)
+    return Chart("Convergence", *axes, series, legend=len(series) > 1)

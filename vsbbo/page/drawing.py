@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from vsbbo.page.chart import Chart, Series
 from vsbbo.page.text import plain
@@ -41,6 +42,8 @@ def draw_on(axes: Axes, chart: Chart) -> None:
     axes.set_ylabel(plain(chart.y.title), parse_math=False)
     axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
     axes.set(xlim=chart.x.limits, ylim=chart.y.limits)
+    if chart.x.log:  # Within a decade, labels such as 3×10⁰ would run into each other.
+        axes.xaxis.set_minor_formatter(LogFormatter())
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
