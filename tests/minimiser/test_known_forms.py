@@ -18,7 +18,10 @@ VARIABLES = {
 }
 ROWS = [(1234.5, 4, "-steel", -0.25), (0.125, 12, "Größe", 1500.0), (1e7, 3, True, math.inf)]
 CLEAN = "k,coils,metal,f\n1234.5,4,-steel,-0.25\n0.125,12,Größe,1500\n1e7,3,true,nan\n"
-GERMAN = "f;Metal;K (N/m);coils;note\r\n-0,25;'-steel;1.234,5;4;a, b\r\n1.500;Größe;0,125;12,0\r\n;TRUE;1,00E+07;3;\r\n"
+GERMAN = (
+    "f;Metal;K (N/m);coils;note\r\n-0,25;'-steel;1.234,5;4;a, b\r\n"
+    "1.500;Größe;0,125;12,0\r\n;TRUE;1,00E+07;3;\r\n"
+)
 FILES = {
     "clean": CLEAN.encode(),
     "excel": GERMAN.encode("utf-8-sig"),
@@ -57,7 +60,7 @@ def test_the_forms_in_memory(tmp_path):
         frame.to_dict("records"),
         (points, frame["f"]),
         (points.to_dict("records"), values),
-        ([row[:3] for row in ROWS], values),
+        ((row[:3] for row in ROWS), iter(values)),
         (np.array([[1234.5, 4, 0], [0.125, 12, 1], [1e7, 3, 2]]), np.array([[-0.25], [1500], [np.nan]])),
         [frame[2:], frame[:2]],
         tmp_path / "frame.csv",

@@ -11,7 +11,7 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "epidemic" / "fit.ipynb"
 
 # They follow the example's cells, in its kernel.
 CELLS = {
-    "check": "assert fit.success\nnp.testing.assert_allclose([*fit.params.values()], [*planted.values()], 0.06)",
+    "check": "assert fit.success and all(abs(fit.params[k] / planted[k] - 1) < 0.03 for k in planted)",
     "plot as value": "fit.plot()",
     "plot on the way": "rough.plot()\nprint('after')",
     "slow": """

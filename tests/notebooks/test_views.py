@@ -40,7 +40,8 @@ def assert_stays_text(result):
 
 def test_minimising_loads_no_plotting_library_and_shows_progress_on_stderr():
     code = (
-        "import sys, vsbbo; r = vsbbo.minimize(abs, 3, max_evals=9, keep=True, progress=True); r._repr_html_()\n"
+        "import sys, vsbbo; r = vsbbo.minimize(abs, 3, max_evals=9, keep=True, progress=True)\n"
+        "r._repr_html_()\n"
         "print([name for name in ('matplotlib', 'plotly', 'pandas', 'IPython') if name in sys.modules])"
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

@@ -13,7 +13,6 @@ from vsbbo.errors import InputError, suggestion
 from vsbbo.evaluations.numerals import Numerals
 from vsbbo.evaluations.sheet import Sheet, locate_columns
 from vsbbo.native.struct import Matrix
-from vsbbo.page.text import spreadsheet_text
 from vsbbo.runs.checks import as_flag, is_number
 from vsbbo.variables import Variable, is_among
 
@@ -101,6 +100,8 @@ class _Reader:
 
     def _matches(self, choices: Sequence[Any], spellings: list[str], text: str) -> list[list[int]]:
         """From the strictest reading to the loosest."""
+        from vsbbo.page.text import spreadsheet_text  # `minimize` should not wait for `page`
+
         meaning = self._numerals.read(text)
         if meaning is None:
             meaning = None if text.casefold() in ("", "none") else as_flag(text)

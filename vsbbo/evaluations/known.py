@@ -13,7 +13,7 @@ from vsbbo.cache import digest
 from vsbbo.codec import Codec
 from vsbbo.errors import InputError, warn
 from vsbbo.evaluations.cells import numbers_in
-from vsbbo.evaluations.sources import sheets_in
+from vsbbo.evaluations.sources import rereadable, sheets_in
 from vsbbo.evaluations.table import Evaluations, table_of
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Box
@@ -75,7 +75,7 @@ def read_known(known: Any, codec: Codec | None, n: int | None, bounds: Box | Non
     """None if there is no evaluation to use. `bounds` matter without a codec, and n may be left open."""
     if known is None:
         return None
-    sheets = [sheet for sheet in sheets_in(known, codec.names if codec else [], n) if sheet.rows]
+    sheets = [sheet for sheet in sheets_in(rereadable(known), codec.names if codec else [], n) if sheet.rows]
     parts = [numbers_in(sheet, codec, n) for sheet in sheets]
     if not parts:
         return None

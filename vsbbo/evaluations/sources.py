@@ -20,6 +20,13 @@ _FORMS = (
 )
 
 
+def rereadable(known: Any) -> Any:
+    """Points or values may come from a generator."""
+    if isinstance(known, tuple) and any(isinstance(part, Iterator) for part in known):
+        return tuple(list(part) if isinstance(part, Iterator) else part for part in known)
+    return list(known) if isinstance(known, Iterator) else known
+
+
 def sheets_in(known: Any, names: Sequence[str], n: int | None) -> Iterator[Sheet]:
     if isinstance(known, str | os.PathLike):
         yield read_sheet(file_in(Path(known).expanduser()), names, n)

@@ -1,14 +1,16 @@
 """Every point and its value, as a structured array and as a CSV file."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vsbbo.codec import Codec, value_text
 from vsbbo.native.struct import Matrix
-from vsbbo.runs.folder import ResultFolder
+
+if TYPE_CHECKING:
+    from vsbbo.runs.folder import ResultFolder
 
 EVALUATIONS = "evaluations.csv"
 VALUE = "f"
@@ -40,7 +42,7 @@ def decoded(codec: Codec | None, points: ArrayLike, n: int) -> Matrix:
     return np.reshape([codec.decode(z) for z in rows], (-1, n)) if codec else rows
 
 
-def write_table(folder: ResultFolder, table: Evaluations, name: str = EVALUATIONS) -> None:
+def write_table(folder: "ResultFolder", table: Evaluations, name: str = EVALUATIONS) -> None:
     folder.write_csv(name, table.dtype.names or (), _rows(table))
 
 

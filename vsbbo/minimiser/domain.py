@@ -8,6 +8,7 @@ from vsbbo.box import parse_bounds, parse_start
 from vsbbo.codec import Codec, Place, named_codec, nowhere, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known, read_known
+from vsbbo.evaluations.sources import rereadable
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Box
 
@@ -22,6 +23,7 @@ class Domain(NamedTuple):
 def checked_domain(
     x0: Any, bounds: Any, variables: Any, integrality: Any, known: Any = None, at: Place = nowhere
 ) -> Domain:
+    known = rereadable(known)
     if variables is None:
         domain = _unnamed(x0, bounds, integrality, known, at)
     else:
