@@ -30,7 +30,6 @@ def wells(p):
 search = multistart(wells, variables={"a": [-2, 2], "b": [-1, 1]}, runs=6, max_evals=1500, progress=True)
 search
 """,
-    "minima": "search.plot()",
     "campaign": """
 from vsbbo.benchmark import Problem
 
@@ -46,7 +45,6 @@ config = {"problems": problems, "max_evals": 200}
 campaign = run_campaign(config | {"solvers": [shrink, "paper"]}, "campaign", progress=True)
 campaign
 """,
-    "profiles": "campaign.plot()",
     "study": """
 from vsbbo_tuning import tune
 
@@ -55,7 +53,6 @@ with ray:
     study = tune(config, "study", progress=True)
 study
 """,
-    "history": "study.plot()",
 }
 
 

@@ -5,6 +5,7 @@ import sys
 from functools import partial
 
 import pytest
+from matplotlib.figure import Figure
 
 from vsbbo import InputError
 from vsbbo.benchmark import Problem
@@ -79,6 +80,9 @@ def test_a_study_tunes_a_function_and_gives_an_entry_for_a_campaign(pool, tmp_pa
     assert result.best["solver"] is code["shrink"] and result.best["options"]["rate"] > 0.2
     [solver] = read_campaign({"problems": problems(code)[0], "solvers": [result.best]})[0].solvers
     assert (solver.name, solver.options) == ("tuned", result.best["options"])
+    result.plot("performance", ax := Figure().subplots())
+    start, tuned = (line.get_ydata().mean() for line in ax.lines)
+    assert start < tuned
     assert tune(config(cell()), tmp_path).summary["resumed_trials"] == 8
     with pytest.raises(InputError, match="solver"):
         tune(config(cell(CELL.replace("rate * gap", "rate * 2 * gap"))), tmp_path)

@@ -27,7 +27,7 @@ def test_the_saved_example_names_no_path():
     assert not re.search(r"[ \"'(]/(tmp|home|root|work|Users)/", EXAMPLE.read_text("utf-8"))
 
 
-@pytest.mark.parametrize("name", ["plot as value", "plot on the way", "minima", "profiles", "history"])
+@pytest.mark.parametrize("name", ["plot as value", "plot on the way"])
 def test_a_plot_is_shown_once(shown, name):
     assert len(shown(name, "image/png")) == 1
 

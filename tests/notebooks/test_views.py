@@ -94,7 +94,8 @@ def test_a_campaigns_profile_has_its_costs(pool, tmp_path):
     problem = {"name": "p", "fun": lambda x: x @ x, "x0": [1.0], "fbest": 0}
     result = run_campaign({"problems": problem, "solvers": {"name": HOSTILE, "solver": third}}, tmp_path)
     assert_stays_text(result)
-    result.plot("data", ax := axes())
+    pyplot.close(figure := result.plot())
+    _, ax = figure.axes
     assert next(x for x, share in ax.lines[0].get_xydata() if share == 1) == 3 / 2
     with pytest.raises(vsbbo.InputError, match="among the 1 score tables"):
         result.plot(table=1)
