@@ -14,7 +14,7 @@ from vsbbo.solve_command.request import Request
 from vsbbo.usercode import load_attribute
 from vsbbo.workers.team import Workers
 
-_OF_MULTISTART = ("radius", "runs", "parallel_runs", "on_error", "find")
+_OF_MULTISTART = ("radius", "runs", "parallel_runs", "on_error", "find", "keep")
 
 
 class SolveConfig(ObjectiveConfig):
@@ -28,6 +28,7 @@ class SolveConfig(ObjectiveConfig):
     parallel_runs: Any = None
     on_error: Any = None
     find: Any = None
+    keep: Any = None
 
 
 def request_in_config(
@@ -50,7 +51,8 @@ def request_in_config(
 
     settings = checked_settings(**terms, workers=workers, at=at)
     fun, journal = _objective(loaded, settings, program_terms), journal or path_in(loaded, "journal")
-    return Request(fun, settings, terms, journal, config.objective, config.args, config.resources)
+    folder = loaded.folder_of("objective")
+    return Request(fun, settings, terms, journal, config.objective, config.args, config.resources, folder)
 
 
 def _objective(loaded: Loaded[SolveConfig], settings: Settings, program_terms: dict[str, Any]) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.program.runner import Program, config_of
 from vsbbo.solve_command.arguments import default_start, read_objective
+from vsbbo.usercode import is_reference, split_reference
 from vsbbo.workers.team import Workers
 
 
@@ -19,6 +20,16 @@ class Request:
     name: str | None  # of the objective, unless that is a program
     args: list[Any] = field(default_factory=list)
     resources: Any = None
+    folder: Path | None = None  # what a function's file is relative to
+
+    def saved_config(self, seed: int) -> dict[str, Any]:
+        """For a result folder. It leads to the same files from there."""
+        config = self.to_config() | {"seed": seed}
+        if self.name and is_reference(self.name):
+            config["objective"] = "{}:{}".format(*split_reference(self.name, self.folder))
+        if self.journal:
+            config["journal"] = str(self.journal.expanduser().resolve())
+        return config
 
     def to_config(self) -> dict[str, Any]:
         if isinstance(self.fun, Program):
@@ -27,6 +38,7 @@ class Request:
             config = {"objective": self.name, "args": self.args}
         config |= self.terms | self.settings.domain_config()
         config |= {"batch": self.settings.batch, "journal": self.journal}
+        config["known"] = [str(file) for file in self.settings.known.files] if self.settings.known else None
         return {
             key: str(value) if isinstance(value, Path) else value
             for key, value in config.items()
@@ -44,6 +56,6 @@ def request_in_options(
 ) -> Request:
     """`terms` and `program_terms` hold the options that were given: for the settings, and for `Program`."""
     fun = read_objective(objective, command, program_terms)
-    if "x0" not in terms:
+    if "x0" not in terms and (hasattr(fun, "x0") or "known" not in terms):
         terms = terms | {"x0": default_start(fun, terms.get("bounds"))}
     return Request(fun, checked_settings(**terms, workers=workers), terms, journal, objective)
