@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from vsbbo.errors import InputError, suggestion
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import is_number
+from vsbbo.solver import Lattice
 from vsbbo.variables import Variable, is_among, parse_variable
 
 Mask = NDArray[np.bool_]
@@ -66,6 +67,12 @@ class Codec:
         has_size = [each.has_start and not each.log and each.start != 0 for each in self.variables]
         units = np.where(has_size & ~self.discrete, np.minimum(units, abs(self.start)), units)
         return np.where(self.discrete, np.maximum(units, 1.0), units)
+
+    @property
+    def lattice(self) -> Lattice | None:
+        """None if every variable is real."""
+        unordered = [len(each.choices) > 2 for each in self.variables] or np.zeros_like(self.discrete)
+        return Lattice(self.discrete.astype(np.float64), np.array(unordered)) if self.discrete.any() else None
 
     def encode(self, x: Vector) -> Vector:
         z = np.array(x, dtype=np.float64)

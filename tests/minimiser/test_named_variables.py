@@ -10,7 +10,6 @@ from scipy import optimize
 import vsbbo
 from vsbbo import InputError, Optimizer, minimize
 from vsbbo.codec import named_codec
-from vsbbo.minimiser.settings import checked_settings
 
 VARIABLES = {
     "stiffness": {"low": 3e2, "high": 7e7, "log": True, "start": 1234.5},
@@ -68,12 +67,6 @@ def test_decoding_keeps_to_the_declaration(seed):
         assert values["a"] == pytest.approx(10 ** z[0], rel=1e-12) and low <= values["a"] <= high
         assert (values["b"], values["c"]) == (round(z[1]), [True, 2, "2"][round(z[2])])
         assert codec.point_of(values).tolist() == codec.decode(z).tolist()
-
-
-def test_the_settings_know_the_discrete_coordinates():
-    settings = checked_settings(variables=VARIABLES)
-    assert (settings.discrete.tolist(), settings.x0[1:].tolist()) == ([False, True, False, True], [5, 0, 0])
-    assert checked_settings([1, 2]).discrete.tolist() == [False, False]
 
 
 def test_workers_get_the_same_values():

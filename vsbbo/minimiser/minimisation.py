@@ -50,6 +50,7 @@ class Minimisation:
             settings.noisy,
             units=settings.codec.units if settings.codec else None,
             batch=settings.batch,
+            lattice=settings.codec.lattice if settings.codec else None,
         )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.codec import Codec, Mask, Place, nowhere
+from vsbbo.codec import Codec, Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.minimiser.domain import checked_domain
 from vsbbo.native.struct import Vector
@@ -46,11 +46,6 @@ class Settings:
     noisy: bool | None
     batch: int
     codec: Codec | None = None
-
-    @property
-    def discrete(self) -> Mask:
-        """Which coordinates are integers, or the indices of choices."""
-        return self.codec.discrete if self.codec else np.zeros(len(self.x0), dtype=bool)
 
     def domain_config(self) -> dict[str, Any]:
         """Plain data from which `checked_settings` makes the same start, bounds and codec."""

@@ -2,6 +2,7 @@
 
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.parameters import EXTENSIONS
+from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
 from vsbbo.solver.options import Options
 from vsbbo.solver.outcome import TRACE_DTYPE, Outcome
@@ -36,6 +37,7 @@ __all__ = [
     "Box",
     "Ending",
     "GatedObjective",
+    "Lattice",
     "Limits",
     "Objective",
     "Options",

@@ -4,42 +4,43 @@ from typing import Any
 
 from numba import types
 
-from vsbbo.native.kernel import StructPointer, export, kernel
-from vsbbo.solver.extensions.descent import explore, minimize_extended
+from vsbbo.native.kernel import StructPointer, export
+from vsbbo.solver.extensions.descent import descend_once, explore, minimize_extended
+from vsbbo.solver.extensions.restarting.jumps import hop_coordinates
+from vsbbo.solver.extensions.restarting.shared_hops import hop_in_rounds
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.paper.descent import minimize
 from vsbbo.solver.paper.state import Search
 from vsbbo.solver.runtime.gate import evaluate_for_peer
-from vsbbo.solver.runtime.host import leave_python, python_objective, rejoin_python
+from vsbbo.solver.runtime.host import python_objective, regain_lock, release_lock
 from vsbbo.solver.runtime.state import Request
 from vsbbo.solver.runtime.tape import Tape, next_value, play_points
 
 
 def run_paper(search: Search) -> None:
-    thread = _release_lock(search.gate.in_python)
+    thread = release_lock(search.gate.in_python)
     minimize(search)
-    _regain_lock(thread)
+    regain_lock(thread)
 
 
 def run_extended(search: ExtendedSearch) -> None:
-    thread = _release_lock(search.gate.in_python)
+    thread = release_lock(search.gate.in_python)
     if search.restarts.active:
         explore(search)
     else:
         minimize_extended(search)
-    _regain_lock(thread)
+    regain_lock(thread)
 
 
-@kernel
-def _release_lock(in_python: int) -> int:
-    """Other threads may use the interpreter while a compiled objective is minimised."""
-    return 0 if in_python else leave_python()
-
-
-@kernel
-def _regain_lock(thread: int) -> None:
-    if thread != 0:
-        rejoin_python(thread)
+def improve_reals(search: ExtendedSearch, by_hops: int) -> float:
+    """For the search with discrete variables, which holds those fixed by their bounds meanwhile."""
+    if not by_hops:
+        descend_once(search)
+    elif search.gate.batch == 1:
+        hop_coordinates(search)
+    else:
+        hop_in_rounds(search)
+    return search.point.f
 
 
 def answer(request: Request) -> float:
@@ -47,9 +48,9 @@ def answer(request: Request) -> float:
 
 
 def run_survey(tape: Tape) -> None:
-    thread = _release_lock(tape.in_python)
+    thread = release_lock(tape.in_python)
     play_points(tape)
-    _regain_lock(thread)
+    regain_lock(thread)
 
 
 def taped_objective(_x: int, _n: int, _changed: int, _count: int, tape: Tape) -> float:
@@ -60,6 +61,7 @@ def compile_entry_points() -> dict[str, Any]:
     return {
         "run_paper": export(types.void(StructPointer(Search)), run_paper),
         "run_extended": export(types.void(StructPointer(ExtendedSearch)), run_extended),
+        "improve_reals": export(types.float64(StructPointer(ExtendedSearch), types.int64), improve_reals),
         "answer": export(types.float64(StructPointer(Request)), answer),
         "run_survey": export(types.void(StructPointer(Tape)), run_survey),
         "taped_objective": export(types.float64(*[types.int64] * 4, StructPointer(Tape)), taped_objective),

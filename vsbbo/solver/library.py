@@ -17,6 +17,7 @@ class Library:
     run_extended: Callable[[int], None]
     answer: Callable[[int], float]
     run_survey: Callable[[int], None]
+    improve_reals: int
     taped_objective: int
     python_objective: int
 
@@ -25,7 +26,8 @@ def kernel_sources() -> list[Path]:
     """Every file whose code or constants may end up in the solver's machine code."""
     package = Path(__file__).parent.parent
     patterns = ("solver/**/*.py", "native/*.py", "runs/checks.py", "runs/failures.py")
-    return sorted(path for pattern in patterns for path in package.glob(pattern))
+    paths = (path for pattern in patterns for path in package.glob(pattern))
+    return sorted(path for path in paths if path.parent.name != "mixed")  # which is compiled apart
 
 
 @cache
@@ -40,13 +42,18 @@ def library() -> Library:
         run_extended=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_extended"]),
         answer=ctypes.PYFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(addresses["answer"]),
         run_survey=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_survey"]),
+        improve_reals=addresses["improve_reals"],
         taped_objective=addresses["taped_objective"],
         python_objective=addresses["python_objective"],
     )
 
 
+def say_compiling(what: str) -> None:
+    print(f"vsbbo: compiling {what}, once; it is kept in {cache_dir()}", file=sys.stderr, flush=True)
+
+
 def _compile() -> dict[str, Any]:
-    print(f"vsbbo: compiling the solver, once; it is kept in {cache_dir()}", file=sys.stderr, flush=True)
+    say_compiling("the solver")
     from vsbbo.solver.entry import compile_entry_points
 
     return compile_entry_points()

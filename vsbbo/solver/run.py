@@ -8,11 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.native.objective import Compiled, NativeObjective, reraise
-from vsbbo.native.struct import Matrix, Vector
+from vsbbo.native.struct import Matrix, Struct, Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.state.search import ExtendedTune, new_extended_search
+from vsbbo.solver.inert import can_average
+from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
 from vsbbo.solver.loans import Lender
+from vsbbo.solver.mixed.library import mixed_library
+from vsbbo.solver.mixed.state import new_mixed
 from vsbbo.solver.options import Options
 from vsbbo.solver.outcome import Outcome, gate_outcome, search_outcome
 from vsbbo.solver.paper.state import Search, new_search
@@ -81,6 +85,7 @@ class Run(_Gated):
         noisy: Whether a point's value varies. By default the solver finds out.
         units: A typical change of each variable. By default they are guessed from the start.
         batch: The most points in a round. More than 1 needs options with `gradient_steps`.
+        lattice: The discrete variables, if there are any.
     """
 
     def __init__(
@@ -94,11 +99,21 @@ class Run(_Gated):
         noisy: bool | None = None,
         units: ArrayLike | None = None,
         batch: int = 1,
+        lattice: Lattice | None = None,
     ) -> None:
         super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds, batch)
         tune, is_extended = _tune(options, len(self.gate.x))
         self._lender: Lender | None = None
-        if is_extended:
+        self._run = self._library.run_extended if is_extended else self._library.run_paper
+        if lattice is not None:
+            given = None if units is None else np.array(units, dtype=np.float64)
+            mixed = new_mixed(self.gate, tune, seed, lattice, given, limits.until_converged)
+            mixed.may_be_noisy = can_average(options) and noisy is not False
+            self.gate.is_noisy = bool(noisy and mixed.may_be_noisy)
+            self.search: Search = mixed.search
+            self._state: Struct = mixed
+            self._run = mixed_library()
+        elif is_extended:
             search = new_extended_search(self.gate, tune, seed, limits.until_converged)
             search.estimate.may_be_noisy &= noisy is not False
             self.gate.is_noisy = bool(noisy and search.estimate.may_be_noisy)
@@ -107,10 +122,9 @@ class Run(_Gated):
             if search.restarts.wanted:
                 self._lender = Lender(search, seed, self._library.run_extended)
                 search.restarts.lender = id(self._lender)
-            self.search: Search = search
+            self.search = self._state = search
         else:
-            self.search = new_search(self.gate, tune, seed, limits.until_converged)
-        self._run = self._library.run_extended if is_extended else self._library.run_paper
+            self.search = self._state = new_search(self.gate, tune, seed, limits.until_converged)
 
     def evaluate_rounds_by(self, evaluate: RoundEvaluator) -> None:
         """Hand each round to a function, in place of calling the objective at its points in turn.
@@ -135,7 +149,7 @@ class Run(_Gated):
         gate.observer = 0 if observer is None else id(observer)
         gate.clock.started = self._now()
         try:
-            self._run(self.search.address)
+            self._run(self._state.address)
         except KeyboardInterrupt:
             gate.ending = Ending.INTERRUPTED
             raise

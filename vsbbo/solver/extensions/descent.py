@@ -49,15 +49,17 @@ def explore(search: ExtendedSearch) -> None:
 
 
 @kernel
+def descend_once(search: ExtendedSearch) -> None:
+    """From the current point, with first steps of `pace.radius` units."""
+    descend_anew(search, search.pace.radius)
+    while running(search.gate) and _descends_on(search):
+        pass
+
+
+@kernel
 def _descend_repeatedly(search: ExtendedSearch) -> None:
     while running(search.gate):
-        if search.gate.batch == 1:
-            _descend(search)
-        else:
-            descend_in_rounds(search)
-        if not search.tune.evidence:
-            _rest(search)
-        elif running(search.gate) and follow_up(search):
+        if _descends_on(search):
             continue
         if search.progress.unpaid >= MOST_UNPAID_SWEEPS:
             come_to_rest(search, Ending.CONVERGED, True)
@@ -68,6 +70,18 @@ def _descend_repeatedly(search: ExtendedSearch) -> None:
                 average_once(search)
         else:
             search.pace.halt, search.progress.idle = NONE, 0
+
+
+@kernel
+def _descends_on(search: ExtendedSearch) -> bool:
+    """One descent, and what follows its halt. Returns whether another should go on from there."""
+    if search.gate.batch == 1:
+        _descend(search)
+    else:
+        descend_in_rounds(search)
+    if not search.tune.evidence:
+        _rest(search)
+    return search.tune.evidence != 0 and running(search.gate) and follow_up(search)
 
 
 @kernel

@@ -54,7 +54,7 @@ def evolve(search: ExtendedSearch) -> None:
 def evolve_over(search: ExtendedSearch, scales: Vector, sigma: float) -> None:
     gate, point, strategy = search.gate, search.point, search.evolution
     n, rival_f = len(point.x), point.f
-    _begin(search, scales, sigma, search.tune.population_factor * 2.0**strategy.uses)
+    begin_evolution(search, strategy, scales, sigma, search.tune.population_factor * 2.0**strategy.uses)
     strategy.uses += 1
     point.f = record = math.inf
     idle = 0
@@ -80,7 +80,7 @@ def evolve_over(search: ExtendedSearch, scales: Vector, sigma: float) -> None:
 def evolve_locally(search: ExtendedSearch, scales: Vector, patience: float, population: float) -> None:
     """Around the current point, until the samples have one value. It needs no slopes, only their order."""
     strategy = search.evolution
-    _begin(search, scales, 1.0, population)
+    begin_evolution(search, strategy, scales, 1.0, population)
     idle, record = 0, math.inf
     window = patience * (IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * len(scales) / strategy.size)
     while running(search.gate) and idle < window:
@@ -99,19 +99,21 @@ def evolve_locally(search: ExtendedSearch, scales: Vector, patience: float, popu
 def _generation(search: ExtendedSearch) -> None:
     is_in_rounds = begin_announcing(search.gate)
     for k in range(search.evolution.size):
-        _draw(search, k)
+        draw_sample(search, search.evolution, k)
         if is_in_rounds:
             _place(search, k)
             announce(search.gate, search.point.trial)
     for k in range(search.evolution.size):
         _rank(search, k)
-    _adapt(search.evolution)
+    adapt(search.evolution)
     count_iteration(search)
 
 
 @kernel
-def _begin(search: ExtendedSearch, scales: Vector, sigma: float, population: float) -> None:
-    strategy, x = search.evolution, search.point.x
+def begin_evolution(
+    search: ExtendedSearch, strategy: Evolution, scales: Vector, sigma: float, population: float
+) -> None:
+    x = search.point.x
     usual = LEAST_POPULATION + POPULATION_PER_LOG * math.log(len(x))
     strategy.size = whole_rounds(search.gate, int(min(usual * population, len(strategy.values))))
     strategy.sigma = sigma
@@ -133,8 +135,7 @@ def _begin(search: ExtendedSearch, scales: Vector, sigma: float, population: flo
 
 
 @kernel
-def _draw(search: ExtendedSearch, k: int) -> None:
-    strategy = search.evolution
+def draw_sample(search: ExtendedSearch, strategy: Evolution, k: int) -> None:
     draw, move = strategy.draws[k], strategy.moves[k]
     fill(move, 0.0)
     fill_normal(search.random, draw)
@@ -152,12 +153,18 @@ def _place(search: ExtendedSearch, k: int) -> None:
 @kernel
 def _rank(search: ExtendedSearch, k: int) -> None:
     """Evaluate sample k, and sort it in among the earlier ones."""
-    gate, point, strategy, order = search.gate, search.point, search.evolution, search.evolution.order
+    gate, point, strategy = search.gate, search.point, search.evolution
     _place(search, k)
     value = strategy.values[k] = evaluate(gate, point.trial)
     if value < point.f:
         copy(point.trial, point.x)
         point.f = value
+    sort_in(strategy, k)
+
+
+@kernel
+def sort_in(strategy: Evolution, k: int) -> None:
+    order, value = strategy.order, strategy.values[k]
     rank, end = 0, k
     while rank < end:
         middle = (rank + end) // 2
@@ -173,7 +180,7 @@ def _ranked_value(strategy: Evolution, rank: int) -> float:
 
 
 @kernel
-def _adapt(strategy: Evolution) -> None:
+def adapt(strategy: Evolution) -> None:
     """Move the mean to the better samples; lengthen sigma if successive moves point the same way."""
     n, mass, path = len(strategy.mean), strategy.mass, strategy.path
     rate = (mass + PATH_MASS) / (n + mass + PATH_SIZE)

@@ -17,8 +17,8 @@ _pending_error = types.ExternalFunction("PyErr_Occurred", types.int64())
 _call = types.ExternalFunction("PyObject_CallNoArgs", types.int64(types.int64))
 _as_float = types.ExternalFunction("PyFloat_AsDouble", types.float64(types.int64))
 _drop = types.ExternalFunction("Py_DecRef", types.void(types.int64))
-leave_python = types.ExternalFunction("PyEval_SaveThread", types.int64())
-rejoin_python = types.ExternalFunction("PyEval_RestoreThread", types.void(types.int64))
+_leave_python = types.ExternalFunction("PyEval_SaveThread", types.int64())
+_rejoin_python = types.ExternalFunction("PyEval_RestoreThread", types.void(types.int64))
 
 
 @kernel
@@ -39,6 +39,18 @@ def _seconds_from_python(clock: Clock) -> float:
             _drop(returned)
     _return_lock(lock)
     return seconds
+
+
+@kernel
+def release_lock(in_python: int) -> int:
+    """Other threads may use the interpreter while a compiled objective is minimised."""
+    return 0 if in_python else _leave_python()
+
+
+@kernel
+def regain_lock(thread: int) -> None:
+    if thread != 0:
+        _rejoin_python(thread)
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.box import parse_bounds, parse_start
-from vsbbo.codec import Codec, Mask, Place, named_codec, nowhere, point_fields, rounding_codec
+from vsbbo.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.config import MOST_VARIABLES
@@ -63,11 +63,6 @@ class SearchSettings:
     codec: Codec | None = None
 
     @property
-    def discrete(self) -> Mask:
-        """Which variables are integers or choices."""
-        return self.codec.discrete if self.codec else np.zeros(len(self.bounds[0]), dtype=bool)
-
-    @property
     def has_names(self) -> bool:
         return bool(self.codec and self.codec.variables)
 
@@ -76,7 +71,9 @@ class SearchSettings:
         """A named variable is searched over all of its range, wherever its start lies."""
         region = self.bounds if self.has_names else _region(self.bounds, self.x0, self.radius)
         is_exact = self.has_names or self.radius is not None
-        return SearchSpace.of(self.bounds, region, self.x0, is_exact, self.discrete)
+        return SearchSpace.of(
+            self.bounds, region, self.x0, is_exact, self.codec.lattice if self.codec else None
+        )
 
     def point_at(self, z: Vector) -> dict[str, Any]:
         """`x` in the user's units, and for named variables `params`."""

@@ -7,9 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from vsbbo.codec import Mask
 from vsbbo.native.struct import Vector
-from vsbbo.solver import Box
+from vsbbo.solver import Box, Lattice
 from vsbbo.solver.taped import Embedding
 
 # The solver's first steps are about 1 long, which suits a region about this wide.
@@ -30,7 +29,7 @@ class SearchSpace:
     region: Box  # in z: the finite part of the bounds where runs start
     centre: Vector  # in z: the start, or the point of the region nearest to 0
     least_width: Vector  # of the region around the centre: far below `width` where that is loose
-    discrete: NDArray[np.intp]  # the places in z of the variables that are rounded
+    lattice: Lattice | None  # in z
 
     @classmethod
     def of(
@@ -39,7 +38,7 @@ class SearchSpace:
         region: Box,
         x0: Vector | None = None,
         is_exact: bool = False,
-        discrete: Mask | None = None,
+        lattice: Lattice | None = None,
     ) -> Self:
         """`is_exact` says that the user chose the region as the place to search, and not as a limit."""
         free = np.flatnonzero(bounds[0] < bounds[1])
@@ -48,6 +47,10 @@ class SearchSpace:
         # The solver's steps are relative to |z|, and would leap over a narrow region far from zero.
         nearest = np.clip(0.0, *region)[free]
         origin = np.where(abs(nearest) > width, nearest, 0.0)
+        if lattice is not None:
+            spacing = lattice.spacing[free]
+            origin = np.where(spacing > 0, np.rint(origin), origin)
+            lattice = Lattice(spacing / scale, lattice.unordered[free]) if spacing.any() else None
 
         def scaled(box: Box) -> Box:
             with np.errstate(over="ignore"):
@@ -65,7 +68,7 @@ class SearchSpace:
             scaled(region),
             (centre - origin) / scale,
             least / scale,
-            np.flatnonzero([] if discrete is None else discrete[free]),
+            lattice,
         )
 
     @property
@@ -94,7 +97,7 @@ class SearchSpace:
         )
         points = width * shares
         points += low
-        return np.clip(points, *self.bounds, out=points)
+        return self._rounded(np.clip(points, *self.bounds, out=points))
 
     @cached_property
     def _is_only_scaled(self) -> bool:
@@ -118,7 +121,7 @@ class SearchSpace:
         return (x[self.free] - self.origin) / self.scale
 
     def clip(self, z: Vector) -> Vector:
-        return np.clip(z, *self.bounds)
+        return self._rounded(np.clip(z, *self.bounds))
 
     def even(self, z: Vector) -> Vector:
         """Coordinates in which a width of the region is about 1 everywhere."""
@@ -128,13 +131,8 @@ class SearchSpace:
 
     def distance(self, a: Vector, b: Vector) -> Vector:
         """From the point or points `a` to `b`, in widths of the region there."""
-        if len(self.discrete):
-            a, b = self._rounded(a), self._rounded(b)
         width = np.minimum(self.width_at(a), self.width_at(b)) if self.is_loose else self.width
         return np.linalg.norm((a - b) / width, axis=-1)
 
     def _rounded(self, z: Vector) -> Vector:
-        """Points that give the objective the same values are the same point."""
-        z, origin, scale = np.array(z), self.origin[self.discrete], self.scale[self.discrete]
-        z[..., self.discrete] = (np.rint(origin + scale * z[..., self.discrete]) - origin) / scale
-        return z
+        return z if self.lattice is None else self.lattice.nearest(z)

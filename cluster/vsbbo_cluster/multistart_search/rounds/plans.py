@@ -52,9 +52,8 @@ class Descent:
             self.evals or MOST_EVALS, target=target, trace_spacing=1.0, until_converged=self.evals is None
         )
         options, units = settings.options_with(self.changes), self.unit * settings.space.width_at(self.start)
-        return Run(
-            objective, self.start, options, self.seed, limits, self.bounds, settings.noisy, units, self.batch
-        )
+        terms = self.bounds, settings.noisy, units, self.batch, settings.space.lattice
+        return Run(objective, self.start, options, self.seed, limits, *terms)
 
     def observer(self, run: Run) -> Callable[[], None] | None:
         lookout = self.lookout or (Lookout() if self.evals else None)

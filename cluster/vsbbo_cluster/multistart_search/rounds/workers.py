@@ -11,6 +11,7 @@ from typing import Protocol
 
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending, library
+from vsbbo.solver.mixed.library import mixed_library
 from vsbbo.workers.packing import dumps, portable_error
 from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
@@ -87,6 +88,8 @@ class Workers(ExitStack):
     @cached_property
     def pool(self) -> Pool:
         library()  # Compile once, here, and not in every worker.
+        if self._runner.settings.space.lattice is not None:
+            mixed_library()
         return self.enter_context(self._connect())
 
     @cached_property

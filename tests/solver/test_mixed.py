@@ -1,0 +1,111 @@
+"""Integers and choices, against enumeration and closed forms."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import vsbbo
+from vsbbo import Ending
+
+
+def run(fun, wholes, n, **terms):
+    """The result and the points, in a box of ±5 unless another is given."""
+    points = []
+    terms = {"bounds": [(-5, 5)] * n, "integrality": np.arange(n) < wholes, "seed": 0} | terms
+    result = vsbbo.minimize(lambda x: points.append(tuple(x)) or fun(x), **terms)
+    return result, points
+
+
+def rugged(seed, n):
+    rng = np.random.default_rng(seed)
+    matrix, centre = rng.normal(size=(n, n)) + 2 * np.eye(n), rng.uniform(-3, 3, n)
+    return lambda x: (y := matrix @ (x - centre)) @ y + np.sin(2 * x).sum()
+
+
+@pytest.mark.parametrize("batch", [1, 5])
+@pytest.mark.parametrize("budget", [None, 3000])
+@pytest.mark.parametrize("seed", range(8))
+def test_no_point_is_paid_twice_and_success_means_that_no_neighbour_is_lower(seed, budget, batch):
+    n = 2 + seed % 4
+    fun, wholes = rugged(seed, n), 1 + seed % n
+    result, points = run(fun, wholes, n, max_evals=budget, batch=batch)
+    assert len(set(points)) == len(points) == result.nfev
+    assert result.success and result.fun == fun(result.x) == min(map(fun, np.array(points)))
+    for i, sign in itertools.product(range(n), (-1, 1)):
+        neighbour = np.clip(result.x + sign * np.eye(n)[i] * (1 if i < wholes else 1e-3), -5, 5)
+        assert fun(neighbour) >= result.fun
+    assert result.rounds <= result.nfev / min(batch, 1.5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_budget_finds_the_lowest_point_of_a_small_lattice(seed):
+    fun = rugged(seed, 3)
+    lowest = min(map(fun, np.array([*itertools.product(range(-5, 6), repeat=3)])))
+    assert run(fun, 3, 3, max_evals=400)[0].fun == lowest
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_valley_across_the_lattice_is_followed_to_its_end(seed):
+    rng = np.random.default_rng(seed)
+    matrix = np.geomspace(1, 30, 6)[:, None] * np.linalg.qr(rng.normal(size=(6, 6)))[0]
+    centre = rng.integers(-4, 5, 6)
+    result, _ = run(lambda x: np.sum((matrix @ (x - centre)) ** 2), 4, 6, max_evals=600)
+    assert result.x == pytest.approx(centre, abs=1e-4)
+
+
+def test_a_real_variable_follows_an_integer_that_would_be_stuck_alone():
+    result, _ = run(lambda x: 1000 * abs(x[1] - x[0]) ** 1.5 + (x[0] - 4) ** 2, 1, 2)
+    assert result.x == pytest.approx([4, 4], abs=1e-4) and result.success
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_a_wide_range_takes_few_steps(preset):
+    terms = {"x0": [0, 0], "bounds": None, "preset": preset}
+    result, _ = run(lambda x: abs(x[0] - 123_456) + (x[1] + 7) ** 2, 2, 2, **terms)
+    assert result.x.tolist() == [123_456, -7] and result.success and result.nfev < 150
+
+
+def test_every_other_choice_is_a_neighbour():
+    costs = {"a": 1, "b": 5, "c": 6, "d": 7, "e": 6, "f": 0, "g": 9}
+    result = vsbbo.minimize(lambda p: costs[p["kind"]], variables={"kind": {"choices": list(costs)}}, seed=0)
+    assert (result.params, result.nfev, result.success) == ({"kind": "f"}, 7, True)
+
+
+def test_a_lattice_that_is_used_up_ends_the_run():
+    result, points = run(np.sum, 2, 2, bounds=[(0, 2)] * 2, max_evals=10**6)
+    assert (result.fun, result.success, len(points)) == (0, True, 9)
+
+
+def test_a_start_that_fails_is_left():
+    result, _ = run(lambda x: (x[0] - 4) ** 2 + x[1] ** 2 if x[0] > 2 else np.nan, 1, 2)
+    assert result.x == pytest.approx([4, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("fun", "ending"),
+    [
+        (lambda x: 1.0, Ending.FLAT),
+        (lambda x: np.nan, Ending.NO_FINITE_VALUE),
+        (lambda x: x[0], Ending.UNBOUNDED),
+    ],
+)
+@pytest.mark.parametrize("wholes", [1, 2])
+def test_what_is_no_minimum_is_no_success(fun, ending, wholes):
+    result, _ = run(fun, wholes, 2, x0=[0, 0], bounds=None)
+    assert (result.success, result.status) == (False, ending)
+
+
+@pytest.mark.parametrize(("wholes", "noisy", "batch"), [(2, None, 1), (2, True, 4), (3, True, 1)])
+def test_under_noise_neighbours_are_compared_by_their_means(wholes, noisy, batch):
+    rng = np.random.default_rng(0)
+    result, _ = run(lambda x: np.sum((x - 3) ** 2) + 0.7 * rng.normal(), wholes, 3, noisy=noisy, batch=batch)
+    assert result.x == pytest.approx([3, 3, 3], abs=0.4) and result.success
+    assert result.fun == pytest.approx(0, abs=0.5) and result.noise == pytest.approx(0.7, rel=0.4)
+
+
+@pytest.mark.parametrize("batch", [1, 4])
+def test_a_journal_resumes_with_a_larger_budget(tmp_path, batch):
+    fun, terms = rugged(0, 4), {"batch": batch, "journal": tmp_path / "run.jsonl"}
+    parts = [run(fun, 3, 4, max_evals=budget, **terms)[1] for budget in (150, 500)]
+    assert parts[0] + parts[1] == run(fun, 3, 4, max_evals=500, batch=batch)[1]

@@ -1,0 +1,114 @@
+"""Searches along the discrete variables, in whole steps."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.trials import add_trial, drawn, evaluate_trials, moves_to_best
+from vsbbo.solver.paper.progress import count_iteration, has_run_away
+from vsbbo.solver.runtime.gate import end, running
+from vsbbo.solver.runtime.vectors import copy
+
+GROWTH, SHRINK = 2.0, 0.25  # of a step
+MOST_SCANNED = 16  # values of one variable
+LARGEST_WHOLE = 2.0**52  # steps from 0; beyond, a float cannot hold each neighbour
+
+
+@kernel
+def search_lines(mixed: Mixed) -> bool:
+    """Along each discrete variable in turn, and in rounds along several. False if no neighbour is lower."""
+    search, size = mixed.search, max(mixed.search.gate.batch // 2, 1)
+    has_moved = False
+    for first in range(0, len(mixed.discrete), size):
+        stop = min(first + size, len(mixed.discrete))
+        is_open = True
+        while is_open and running(search.gate):
+            start_f = search.point.f
+            is_open = _poll(mixed, first, stop)
+            has_moved |= search.point.f < start_f
+    count_iteration(search)
+    return has_moved
+
+
+@kernel
+def _poll(mixed: Mixed, first: int, stop: int) -> bool:
+    """One step to either side in these variables. False once single steps have all failed."""
+    point, count = mixed.search.point, 0
+    is_open = False
+    for k in range(first, stop):
+        if mixed.unordered[mixed.discrete[k]]:
+            is_open |= _tries_all(mixed, mixed.discrete[k])
+    for k in range(first, stop):
+        i = mixed.discrete[k]
+        if not mixed.unordered[i]:
+            count = add_trial(mixed, count, i, point.x[i] + mixed.steps[i])
+            count = add_trial(mixed, count, i, point.x[i] - mixed.steps[i])
+    evaluate_trials(mixed, count)
+    copy(point.x, mixed.held)
+    gains = 0
+    for k in range(first, stop):
+        i = mixed.discrete[k]
+        is_open |= abs(mixed.steps[i]) > mixed.spacing[i]
+        gains += _adapt_step(mixed, i, count)
+    is_open |= moves_to_best(mixed, count)
+    if gains > 1:  # all of them together
+        copy(mixed.held, mixed.trials[0])
+        evaluate_trials(mixed, 1)
+        moves_to_best(mixed, 1)
+    if _has_run_away(mixed, first, stop):
+        end(mixed.search.gate, Ending.UNBOUNDED)
+    return is_open
+
+
+@kernel
+def _adapt_step(mixed: Mixed, i: int, count: int) -> bool:
+    """Returns whether a trial along i gained, and enters its value in `held`."""
+    point, lowest, sides, rise, tilt = mixed.search.point, mixed.search.point.f - mixed.margin, 0, 0.0, 0.0
+    for k in range(count):
+        if mixed.owners[k] == i:
+            sides += abs(mixed.trials[k, i] - point.x[i]) == mixed.steps[i]
+            rise += mixed.values[k] - point.f
+            tilt += math.copysign(1.0, mixed.trials[k, i] - point.x[i]) * (mixed.values[k] - point.f)
+            if mixed.values[k] < lowest:
+                lowest, mixed.held[i] = mixed.values[k], mixed.trials[k, i]
+    has_gained = mixed.held[i] != point.x[i]
+    factor = GROWTH if has_gained else SHRINK
+    if sides == 2 and 0.0 < rise < math.inf:
+        vertex = 0.5 * abs(tilt) / rise  # of the parabola, in steps
+        factor = min(abs(vertex - 1.0), GROWTH * GROWTH) if has_gained else vertex
+    mixed.steps[i] = max(math.floor(factor * mixed.steps[i] / mixed.spacing[i] + 0.4), 1.0) * mixed.spacing[i]
+    return has_gained
+
+
+@kernel
+def _has_run_away(mixed: Mixed, first: int, stop: int) -> bool:
+    point = mixed.search.point
+    for k in range(first, stop):
+        if abs(point.x[mixed.discrete[k]]) > LARGEST_WHOLE * mixed.spacing[mixed.discrete[k]]:
+            return True
+    return has_run_away(point)
+
+
+@kernel
+def _tries_all(mixed: Mixed, i: int) -> bool:
+    count = 0
+    for k in range(int((mixed.upper[i] - mixed.lower[i]) / mixed.spacing[i]) + 1):
+        count = add_trial(mixed, count, i, mixed.lower[i] + k * mixed.spacing[i])
+    evaluate_trials(mixed, count)
+    return moves_to_best(mixed, count)
+
+
+@kernel
+def scan_lines(mixed: Mixed) -> None:
+    """Look for other valleys along each discrete variable."""
+    x = mixed.search.point.x
+    for i in mixed.discrete:
+        if mixed.upper[i] - mixed.lower[i] < MOST_SCANNED * mixed.spacing[i]:
+            _tries_all(mixed, i)
+            continue
+        count = 0
+        for _ in range(max(MOST_SCANNED, mixed.search.gate.batch)):
+            count = add_trial(mixed, count, i, drawn(mixed, i, x[i]))
+        evaluate_trials(mixed, count)
+        moves_to_best(mixed, count)

@@ -1,0 +1,66 @@
+"""Let the solver for real variables work, with the discrete ones held at the current point."""
+
+import math
+
+from vsbbo.native.kernel import address_of, call_address, kernel
+from vsbbo.runs.checks import MOST_EVALS
+from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.repeats import go_to_best
+from vsbbo.solver.finding import GAVE_WAY
+from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.runtime.gate import evaluate, running
+from vsbbo.solver.runtime.state import PAUSED
+from vsbbo.solver.runtime.vectors import copy
+
+BRIEF_STEPS = 8  # A brief descent has the evaluations of so many gradients, or so many rounds. Fitted.
+_OWN_ENDINGS = tuple(
+    each.value for each in (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT, Ending.POLE, Ending.UNCONFIRMED)
+)
+
+
+@kernel
+def descend_briefly(mixed: Mixed, size: float) -> None:
+    """With first steps of `size` units."""
+    gate = mixed.search.gate
+    mixed.search.evidence.examined_f = -math.inf  # so that it is not examined
+    gate.pause_at = gate.evals + BRIEF_STEPS * max(mixed.reals + 1, gate.batch)
+    _improve(mixed, size, False)
+    gate.pause_at = MOST_EVALS
+
+
+@kernel
+def descend_fully(mixed: Mixed, size: float) -> int:
+    """Returns the ending that a run on the real variables alone would have, or RUNNING if it gave way."""
+    search = mixed.search
+    search.evidence.examined_f = math.inf
+    ending = _improve(mixed, size, False)
+    while not mixed.has_budget and running(search.gate) and search.pace.halt == GAVE_WAY:
+        ending = _improve(mixed, size, False)
+    return ending
+
+
+@kernel
+def hop(mixed: Mixed) -> None:
+    _improve(mixed, 0.0, True)
+
+
+@kernel
+def _improve(mixed: Mixed, size: float, by_hops: bool) -> int:
+    search, gate, point = mixed.search, mixed.search.gate, mixed.search.point
+    if mixed.reals == 0 or not running(gate):
+        return Ending.CONVERGED.value
+    for i in mixed.discrete:
+        gate.lower[i] = gate.upper[i] = point.x[i]
+    best_f, converged_f = gate.best_f, search.progress.converged_f
+    search.pace.radius, search.restarts.rival_f, search.progress.unpaid = size, gate.best_f, 0
+    call_address(mixed.improve_reals, (address_of(search), int(by_hops)))
+    copy(mixed.lower, gate.lower)
+    copy(mixed.upper, gate.upper)
+    search.progress.converged_f, ending = converged_f, gate.ending  # The neighbours have a say in that.
+    if ending == PAUSED or ending in _OWN_ENDINGS:
+        gate.ending = Ending.RUNNING.value
+    if running(gate) and not gate.is_noisy:
+        point.f = evaluate(gate, point.x)  # known; a pause may have come in the middle of a step
+        if gate.best_f < best_f:
+            go_to_best(search)
+    return ending

@@ -1,0 +1,85 @@
+"""Evaluate points of the lattice, as many together as a round holds."""
+
+import math
+
+import numpy as np
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.repeats import fresh_mean_at_trial
+from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.runtime.gate import evaluate
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.rounds import announce, begin_announcing
+from vsbbo.solver.runtime.vectors import copy
+
+WIDEST_DRAW = 4.0  # in units, to either side
+
+
+@kernel
+def snapped(mixed: Mixed, i: int, value: float) -> float:
+    """The nearest value that variable i can take."""
+    if mixed.spacing[i] > 0.0:
+        value = np.rint(value / mixed.spacing[i]) * mixed.spacing[i] + 0.0  # the sum turns −0 into 0
+    return min(max(value, mixed.lower[i]), mixed.upper[i])
+
+
+@kernel
+def drawn(mixed: Mixed, i: int, centre: float) -> float:
+    """A value of variable i, drawn evenly from around the centre."""
+    reach, edge = WIDEST_DRAW * mixed.units[i], 0.5 * mixed.spacing[i]
+    low, high = max(mixed.lower[i] - edge, centre - reach), min(mixed.upper[i] + edge, centre + reach)
+    return snapped(mixed, i, low + (high - low) * uniform(mixed.search.random))
+
+
+@kernel
+def add_trial(mixed: Mixed, count: int, i: int, value: float) -> int:
+    """The current point with another value of one variable. Returns the new count of trials."""
+    x, value = mixed.search.point.x, snapped(mixed, i, value)
+    if value == x[i]:
+        return count
+    copy(x, mixed.trials[count])
+    mixed.trials[count, i], mixed.owners[count] = value, i
+    return count + 1
+
+
+@kernel
+def evaluate_trials(mixed: Mixed, count: int) -> None:
+    search, gate = mixed.search, mixed.search.gate
+    if mixed.repeats == 1 and begin_announcing(gate):
+        for k in range(count):
+            announce(gate, mixed.trials[k])
+    for k in range(count):
+        if mixed.repeats == 1:
+            mixed.values[k] = evaluate(gate, mixed.trials[k])
+            _show_surrogate(mixed, mixed.trials[k], mixed.values[k])
+        else:
+            copy(mixed.trials[k], search.point.trial)
+            mixed.values[k] = fresh_mean_at_trial(search, mixed.repeats)[0]
+
+
+@kernel
+def moves_to_best(mixed: Mixed, count: int) -> bool:
+    """To the best of the trials, if that is lower than the current point."""
+    point, best = mixed.search.point, 0
+    for k in range(count):
+        best = k if mixed.values[k] < mixed.values[best] else best
+    if count == 0 or not mixed.values[best] < point.f - mixed.margin:
+        return False
+    copy(mixed.trials[best], point.x)
+    point.f = mixed.values[best]
+    return True
+
+
+@kernel
+def _show_surrogate(mixed: Mixed, x: Vector, value: float) -> None:
+    surrogate = mixed.surrogate
+    room = len(surrogate.values)
+    if value == math.inf or len(surrogate.variables) == 0:
+        return
+    for k in range(min(surrogate.count, room)):
+        if surrogate.values[k] == value:  # the same point again, or a plateau
+            return
+    copy(x, surrogate.points[surrogate.count % room])
+    surrogate.values[surrogate.count % room] = value
+    surrogate.count += 1
