@@ -14,6 +14,7 @@ import numpy as np
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Ending, library
+from vsbbo.solver.mixed.library import mixed_library
 from vsbbo.workers.packing import dumps, portable_error
 from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
@@ -96,6 +97,8 @@ class Workers(ExitStack):
     @cached_property
     def pool(self) -> Pool:
         library()  # Compile once, here, and not in every worker.
+        if self._runner.settings.space.lattice is not None:
+            mixed_library()
         return self.enter_context(self._connect())
 
     @cached_property
