@@ -1,25 +1,23 @@
-# The study that made the preset paper-tuned. Its ranges come from shorter studies without the test families.
+# The study that made the preset paper-tuned; about 1.5 core-hours. What it searches, and in which ranges,
+# comes from shorter studies without the test families.
 preset: paper
-problems: {max_n: 100}
-score: [efficiency, solved]
-procedure: 1
-sampler: cmaes
-in_flight: 24
-trials: 1702
-seeds: 2
-finalists: 10
-final_seeds: 5
-test_seeds: 20
-fixed:
-  coordinate_directions: {per_n: 1}   # the quasi-Newton direction needs each coordinate once in a sweep
+problems:
+  max_n: 1000
+  exclude: [DIAMON*, DMN*, SENSORS:1000]  # these nine cost far more than all the others together
+held_out: folds
+bands: [21, 101]
+score: [efficiency, log_ratio]  # above n = 100 the start sets its own reference, which caps the efficiency
+trials: 6000
+test_seeds: 2
+training_evals: {per_n_squared: 2, per_n: 1000, plus: 5000, max: 125000}
+
+# The others hardly act, or lose at any other value and so only add noise to the trials.
+parameters: [scale_subspace, scale_cumulative, cumulative_type, cumulative_bound]
 ranges:
-  memory: [3, 10]
-  scaling_sweeps: [0.2, 50]
-  subspace_directions: [0, 0.15]
-  random_directions: [0, 0.12]
-  max_extrapolations: [20, 100]
-  cumulative_bound: [0.5, 10]
-  initial_gain: [1e-8, 1e-4]
-  gain_factor: [1e-10, 1e-4]
-  extrapolation_factor: [3.5, 6]
-  min_step: [1e-3, 3]
+  memory: [2, 10]
+  max_extrapolations: [1, 10]
+  step_factor: [1e2, 1e10]
+  min_step: [1e-3, 1]
+space:
+  subspace_directions: {low: 0.0005, high: 0.2, log: true}
+  random_directions: {low: 0.0005, high: 0.2, log: true}

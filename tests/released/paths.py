@@ -60,6 +60,17 @@ ROUND_PROBLEMS = {
 
 PRESETS = ("default", "paper", "paper-tuned")
 
+# What that preset changed in the first release.
+FIRST_PAPER_TUNED = {
+    "memory": 4,
+    "subspace_directions": {"per_n": 0.0529, "plus": 1, "max": 5},
+    "random_directions": {"per_n": 0.0532, "max": 20},
+    "cumulative_type": 2,
+    "step_factor": 1.32e9,
+    "extrapolation_factor": 3.86,
+    "max_step": 1.16,
+}
+
 # Each extension's switch, with those that it needs.
 SWITCHES = {
     "start_units": [],
@@ -100,7 +111,7 @@ def _on(*switches):
 
 WITHOUT_EXTENSIONS = {
     "paper": ("paper", {}),
-    "paper-tuned": ("paper-tuned", {}),
+    "paper-tuned": ("paper", FIRST_PAPER_TUNED),
     **{f"paper, {name}": ("paper", options) for name, options in _DIRECTIONS.items()},
 }
 OPTION_SETS = {

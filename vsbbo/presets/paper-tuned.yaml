@@ -1,26 +1,42 @@
-format: 1
+format: 2
 options:
-  memory: 4
+  memory:
+    from_n: {1: 5, 21: 4}
   scaling_sweeps: {per_n: 50.0}
   coordinate_directions: {per_n: 1.0}
-  subspace_directions: {per_n: 0.0529, plus: 1, max: 5}
-  random_directions: {per_n: 0.0532, max: 20}
-  max_extrapolations: "inf"
-  scale_subspace: false
+  subspace_directions:
+    from_n:
+      1: {per_n: 0.0228, plus: 1, max: 5}
+      21: {per_n: 0.00741, plus: 1, max: 5}
+      101: {per_n: 0.1, plus: 1, max: 5}
+  random_directions:
+    from_n:
+      1: {per_n: 0.1, max: 20}
+      21: {per_n: 0.00741, max: 20}
+      101: {per_n: 0.000626, plus: 1, max: 20}
+  max_extrapolations:
+    from_n:
+      1: "inf"
+      21: 1
+      101: "inf"
+  scale_subspace: true
   scale_cumulative: false
   cumulative_type: 2
-  cumulative_bound: 3.0
+  cumulative_bound:
+    from_n: {1: 3.0, 21: 0.424, 101: 3.0}
   gain_reduction: 2.0
   min_gain: 0.0
   initial_gain: 1.0e-06
-  step_factor: 1320000000.0
+  step_factor:
+    from_n: {1: 1000000.0, 101: 3980000000.0}
   gain_factor: 1.0e-06
-  extrapolation_factor: 3.86
+  extrapolation_factor: 4.0
   lipschitz_factor: 1.0e-06
   angle_safeguard: 2.220446049250313e-16
   min_cosine: 1.0e-20
-  min_step: 0.01
-  max_step: 1.16
+  min_step:
+    from_n: {1: 0.01, 101: 0.15}
+  max_step: 1.0
   quasi_newton: true
   cumulative_direction: true
   adaptive_steps: true
@@ -43,36 +59,86 @@ options:
   band_searches: false
   variables_per_band: 8.0
   band_budget: 0.3
+  evidence: false
+  ridge_steps: false
+  second_attempt: false
+  averaging: false
   restarts: false
   restart_radius: 0.15
   descent_allowance: {per_n: 70.0, plus: 140}
+  landscape_probe: false
   coordinate_hops: false
   hop_share: 1.5
+  block_hops: false
   evolution: false
   evolution_share: 2.5
   population_factor: 2.0
+  evolution_first: false
   confirmation: false
   confirming_directions: 2
+  model_first_radius: 0.75
+  model_probe_length: 0.4
+  model_high_ratio: 1.1
+  model_after_success: 1.6
+  model_after_excelling: 2.7
+  model_shortest_step: 0.07
+  model_least_ratio: 0.015
+  model_after_failure: 0.8
+  model_after_two_failures: 0.55
+  gradient_fast_fall: 0.17
+  longest_newton_step: 4.0
+  longest_blind_step: 0.5
+  gradient_optimism: 1.3
+  band_lead: 1.3
+  ridge_goldstein: 0.7
+  ridge_difference: 0.001
+  ridge_retreat: 0.3
+  averaging_first_length: 0.5
+  averaging_first_rise: 200.0
+  averaging_farthest_move: 2.0
+  averaging_turn_interval: 1.5
+  averaging_least_trust: 0.4
+  catch_up_horizon: 15.0
+  brisk_fall: 0.1
 notes:
   made_by: vsbbo tune paper-tuned
   started_from: paper
   changes:
     cumulative_type: 2
-    random_directions: {per_n: 0.0532, max: 20}
-    extrapolation_factor: 3.86
-    step_factor: 1320000000.0
-    subspace_directions: {per_n: 0.0529, plus: 1, max: 5}
-    memory: 4
-    max_step: 1.16
-  verdict: 'No significant gain: efficiency changes by +1.2 points on the held-out problems (95% interval
-    -2.1 to +4.6), which may be luck. Keep the starting preset, or add problems.'
-  held_out_efficiency: {baseline: 44.63, tuned: 45.86, gain: 1.23, low: -2.1, high: 4.56}
-  held_out: test
-  problems: {train: 329, test: 109, min_n: 1, max_n: 100}
-  score: [efficiency, solved]
+    scale_subspace: true
+    subspace_directions:
+      from_n:
+        1: {per_n: 0.0228, plus: 1, max: 5}
+        21: {per_n: 0.00741, plus: 1, max: 5}
+        101: {per_n: 0.1, plus: 1, max: 5}
+    random_directions:
+      from_n:
+        1: {per_n: 0.1, max: 20}
+        21: {per_n: 0.00741, max: 20}
+        101: {per_n: 0.000626, plus: 1, max: 20}
+    max_extrapolations:
+      from_n:
+        1: "inf"
+        21: 1
+        101: "inf"
+    cumulative_bound:
+      from_n: {1: 3.0, 21: 0.424, 101: 3.0}
+    memory:
+      from_n: {1: 5, 21: 4}
+    min_step:
+      from_n: {1: 0.01, 101: 0.15}
+    step_factor:
+      from_n: {1: 1000000.0, 101: 3980000000.0}
+  verdict: 'Significant gain: 1.21 times fewer evaluations (1.12 to 1.31), and about as many solved (86.5%
+    against 85.7%). Efficiency changes by +5.8 points on the held-out problems (95% interval +3.0 to +8.7).'
+  held_out_efficiency: {baseline: 48.49, tuned: 54.33, gain: 5.84, low: 3.0, high: 8.68}
+  held_out: folds
+  problems: {train: 570, test: 584, min_n: 1, max_n: 1000}
+  score: [efficiency, log_ratio]
   seed: 0
-  sampler: cmaes
-  trials: 1702
-  winner: 1081
+  sampler: additive
+  trials: 108000
+  winner: null
+  solver_version: 1
   versions: {python: 3.11.7, vsbbo: 0.1.0, numpy: 2.4.6, scipy: 1.17.1, numba: 0.68.1, optiprofiler: 2.0.0,
     ray: 2.61.0, optuna: 5.1.0, cma: 4.6.0, nlopt: 2.11.0}
