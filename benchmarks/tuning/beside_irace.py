@@ -1,10 +1,10 @@
-"""A study with default settings beside irace, which gets two or four times its evaluations.
+"""A study with default settings beside irace and SMAC3, which get a multiple of its evaluations.
 
     python benchmarks/tuning/beside_irace.py                  the table, from the stored results
     python benchmarks/tuning/beside_irace.py decays springs   measure what these classes lack first
 
 Both tune on the same 40 problems, other ones for each seed, and are judged on 200 new problems. A study's
-evaluations are all but those of its verdict. The stored results of irace count while they had enough.
+evaluations are all but those of its verdict. The stored results of a peer count while they had enough.
 """
 
 import argparse
@@ -17,6 +17,7 @@ import numpy as np
 from classes import CLASSES
 from in_process import tune_here
 from irace import irace
+from smac3 import smac3
 
 from vsbbo.config import load_config
 from vsbbo.solver import Options
@@ -29,7 +30,7 @@ from vsbbo_tuning.spec.resolve import resolve_spec
 
 TRAINING, NEW = 40, 200
 NEW_SEED = 1000  # of the problems that judge
-FACTORS = (2, 4)
+PEERS = {"irace×2": (irace, 2), "irace×4": (irace, 4), "SMAC3×1": (smac3, 1)}
 
 
 class Problems:
@@ -57,7 +58,7 @@ class Problems:
         return {"log_cost": costs.mean(), "solved": (costs < math.log(self._failure)).mean()}
 
 
-def measure(name, seeds, factors, path):
+def measure(name, seeds, peers, path):
     kept = json.loads(path.read_text()) if path.exists() else {}
 
     def keep(key, result):
@@ -76,16 +77,17 @@ def measure(name, seeds, factors, path):
                 )
                 spent = study.summary["spent"]
                 keep(f"ours {seed}", new.judged(best) | {"evals": sum(spent.values()) - spent["verdict"]})
-            for factor in factors:
-                key, wanted = f"irace×{factor} {seed}", factor * kept[f"ours {seed}"]["evals"]
+            for peer in peers:
+                tuner, factor = PEERS[peer]
+                key, wanted = f"{peer} {seed}", factor * kept[f"ours {seed}"]["evals"]
                 if kept.get(key, {}).get("budget", 0) < wanted:
-                    best, evals = irace(training.space, training.run, TRAINING, wanted, seed)
+                    best, evals = tuner(training.space, training.run, TRAINING, wanted, seed)
                     keep(key, new.judged(best) | {"evals": evals, "budget": wanted})
 
 
 def table(folder, seeds):
     """A cell has the factor by which the cost falls, a failure being twice the budget; then solved."""
-    tuners, gains = ["ours", *(f"irace×{factor}" for factor in FACTORS)], {}
+    tuners, gains = ["ours", *PEERS], {}
     print(f"| Class | Start | Our evaluations | {' | '.join(tuners)} |\n|---|{'--:|' * (len(tuners) + 2)}")
     for name in CLASSES:
         if not (path := folder / f"{name}.json").exists():
@@ -114,10 +116,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("classes", nargs="*", help=f"of {', '.join(CLASSES)}")
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(5)))
-    parser.add_argument("--factors", type=int, nargs="*", choices=FACTORS, default=FACTORS)
+    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
     parser.add_argument("--folder", type=Path, default=Path(__file__).with_name("measured"))
     chosen = parser.parse_args()
     chosen.folder.mkdir(exist_ok=True)
     for name in chosen.classes:
-        measure(name, chosen.seeds, chosen.factors, chosen.folder / f"{name}.json")
+        measure(name, chosen.seeds, chosen.peers, chosen.folder / f"{name}.json")
     table(chosen.folder, chosen.seeds)
