@@ -43,7 +43,7 @@ def described(thing):
 def arguments(thing):
     if isinstance(thing, enum.EnumType):
         return list(thing.__members__)
-    if inspect.isclass(thing) and issubclass(thing, BaseException):
+    if inspect.isclass(thing) and issubclass(thing, BaseException | dict):
         return []
     return [name for name in inspect.signature(thing).parameters if name != "self"]
 

@@ -10,6 +10,7 @@ from vsbbo.cli import main
 from vsbbo.config import dump_yaml, load_config
 from vsbbo.errors import InertOptionWarning, InputError
 from vsbbo.solver import PARAMETERS, load_preset
+from vsbbo.solver.extensions.constants import CONSTANTS
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning.config import TuneConfig
@@ -43,7 +44,7 @@ def test_the_numbers_of_a_part_are_searched_while_it_is_on_and_its_switch_only_i
     start, names = load_preset("default"), spec_of(preset="default").space.names
     for name in DECLARED.keys() - PARAMETERS.keys():
         parameter = DECLARED[name]
-        if isinstance(parameter, Flag):
+        if isinstance(parameter, Flag) or name in CONSTANTS:
             assert name not in names
         elif parameter.only_with is not None:
             switch = parameter.only_with[0]
