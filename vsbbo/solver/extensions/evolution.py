@@ -10,10 +10,10 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import add_rows
 from vsbbo.solver.extensions.stall import lend_if_slow
-from vsbbo.solver.extensions.state.restarting import Evolution
+from vsbbo.solver.extensions.state.restarting import SHARE_OF_BOX, Evolution
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_gain_at_edge
-from vsbbo.solver.extensions.units import SHARE_OF_BOX, jump_unit, mirror
+from vsbbo.solver.extensions.units import jump_unit, mirror
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.random import fill_normal

@@ -4,15 +4,12 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.state.restarting import LOOSE_BOX, SHARE_OF_BOX
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.state import Gate
 
 # A start within this factor of the typical one says nothing about its variable. Fitted.
 LIKE_SIZE = 1.5
-# No unit is more than this share of the box's width: about the spread of a uniform point.
-SHARE_OF_BOX = 0.25
-# Restarts roam over a box unless it is this much wider than the start, as when it only means "positive".
-LOOSE_BOX = 100.0
 # A restart has no good start to keep, so its first steps are this many units long. Fitted.
 RESTART_STEP = 1.2
 UNIT_FROM_SIZE = 0.5  # a jump's unit is at least this share of |x|; fitted

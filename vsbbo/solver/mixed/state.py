@@ -7,12 +7,13 @@ import numpy as np
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
 from vsbbo.solver.extensions.state.restarting import (
     LARGEST_POPULATION,
+    LOOSE_BOX,
     MOST_EVOLVING_VARIABLES,
+    SHARE_OF_BOX,
     Evolution,
     new_evolution,
 )
 from vsbbo.solver.extensions.state.search import ExtendedSearch, ExtendedTune, new_extended_search
-from vsbbo.solver.extensions.units import LOOSE_BOX, SHARE_OF_BOX
 from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
 from vsbbo.solver.runtime.state import Gate, Memo

@@ -18,6 +18,10 @@ JUMP_DELAY, EVOLUTION_DELAY = 3.0, 10.0
 # In the units of jumps. Fitted.
 LEAST_HOP, MOST_HOP, EVOLUTION_SIGMA = 1.0, 8.0, 0.7
 LEAST_BLOCKS = 3
+# No unit is more than this share of the box's width: about the spread of a uniform point.
+SHARE_OF_BOX = 0.25
+# Restarts roam over a box unless it is this much wider than the start, as when it only means "positive".
+LOOSE_BOX = 100.0
 
 
 @struct
