@@ -25,6 +25,10 @@ def in_band(value: Any, n: int) -> Any:
     return next(own for least, own in reversed(value.values) if least <= max(n, 1))
 
 
+def in_all_bands(value: Any) -> list[Any]:
+    return [own for _, own in value.values] if isinstance(value, Bands) else [value]
+
+
 def check_may_have_bands(parameter: Parameter) -> None:
     if isinstance(parameter, Flag) and parameter.name not in PARAMETERS:
         raise InputError(f"{parameter.name} switches a part of the solver, so it has one value for all n.")

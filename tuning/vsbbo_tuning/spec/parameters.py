@@ -10,6 +10,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.errors import InputError
 from vsbbo.solver import PARAMETERS, Options
+from vsbbo.solver.bands import in_all_bands
 from vsbbo.solver.extensions.constants import CONSTANTS
 from vsbbo.solver.inert import why_inert
 from vsbbo.solver.options import checked_value
@@ -51,14 +52,20 @@ class ParameterSpace(Space):
         return is_drawn(name, values)
 
     def mixed(self, other: Settings, names: Collection[str]) -> Options:
-        values = {**self._plain_start, **{name: other[name] for name in names}}
-        if values["min_step"] > values["max_step"]:
+        values = {**self._plain_start, **self._tightest_steps, **{name: other[name] for name in names}}
+        if max(in_all_bands(values["min_step"])) > min(in_all_bands(values["max_step"])):
             names = [*names, "min_step", "max_step"]
         return self.start.replace({name: other[name] for name in names if is_drawn(name, values)})
 
     @cached_property
     def _plain_start(self) -> Options:
         return self.start.in_band_of(self.typical_n)
+
+    @cached_property
+    def _tightest_steps(self) -> dict[str, float]:
+        """A drawn step limit holds for all n, so it must suit every band of the other."""
+        least, most = (in_all_bands(self.start[name]) for name in ("min_step", "max_step"))
+        return {"min_step": max(least), "max_step": min(most)}
 
     @cached_property
     def axes(self) -> dict[str, BaseDistribution]:
@@ -68,9 +75,7 @@ class ParameterSpace(Space):
         return not is_drawn(parameter_of(key), {**self.start, **dict.fromkeys(self.names, _UNKNOWN)})
 
     def check_step_limits(self) -> None:
-        least, most = (
-            self.ranges.get(name) or [self._plain_start[name]] for name in ("min_step", "max_step")
-        )
+        least, most = (self.ranges.get(name) or [step] for name, step in self._tightest_steps.items())
         if min(least) > max(most):
             raise InputError("min_step would exceed max_step at every point. Change one of the two.")
 
@@ -100,8 +105,8 @@ class ParameterSpace(Space):
 
     def _ordered_steps(self, drawn: AxisValues) -> AxisValues:
         """A drawn step limit stops at the other one, so that min_step ≤ max_step."""
-        least, most = (drawn.get(name, self._plain_start[name]) for name in ("min_step", "max_step"))
-        if least <= most:
+        least, most = (drawn.get(name, step) for name, step in self._tightest_steps.items())
+        if least <= most or not drawn.keys() & self._tightest_steps:
             return {}
         return {"min_step": most} if "min_step" in drawn else {"max_step": least}
 
