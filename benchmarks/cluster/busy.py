@@ -1,7 +1,8 @@
 """The useful share of 32 real workers in a default study of 500 trials, beside the simulator's figure for it.
 
 The share is the time in runs over that of all workers, from the study's first run to its verdict. Only the
-runs that the study would make on one worker count.
+runs that the study would make on one worker count. Their time asleep is less: it leaves out the solver's own
+time, and the wait for one of this machine's cores.
 """
 
 import argparse
@@ -63,4 +64,6 @@ if __name__ == "__main__":
                 start_workers(pool)
                 really_spent, usage = real(config)
                 assert really_spent == spent, "The two studies differ."
-                print(f"{name}: real {usage['study_busy']:.0%} in {usage['study_seconds']:.0f} s", flush=True)
+                seconds = usage["study_seconds"]
+                asleep = sum(spent.values()) * sleepers.SECONDS / (WORKERS * seconds)
+                print(f"{name}: real {usage['study_busy']:.0%} in {seconds:.0f} s; {asleep:.0%} asleep")

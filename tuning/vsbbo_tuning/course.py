@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.cache import digest
 from vsbbo.cli.progress import Progress
 from vsbbo.runs.folder import ResultFolder
@@ -39,7 +40,7 @@ class Study:
     def run(self) -> Findings:
         began, scouting = time.monotonic(), list[CachedRunner]()
         cases = self._cases_with_targets(scouting)
-        with self._runner(cases) as runner:
+        with self._runner(cases, [*self.spec.field, self.spec.start_solver]) as runner:
             references = self._references(cases, runner)
             parts = [Part(store, references, runner) for store in self.stores]
             usage = self._search(parts, runner.scheduler)
@@ -59,16 +60,16 @@ class Study:
         )
 
     @contextmanager
-    def _runner(self, cases: Sequence[Case]) -> Iterator[CachedRunner]:
+    def _runner(self, cases: Sequence[Case], solvers: Sequence[Solver]) -> Iterator[CachedRunner]:
         protocol = self.spec.protocol
-        with scheduling(self.pool, cases, protocol, [*self.spec.field, *self.spec.scouts]) as scheduler:
+        with scheduling(self.pool, cases, protocol, solvers) as scheduler:
             yield CachedRunner(scheduler, self.folder, f"{cases_digest(cases)} {protocol}")
 
     def _cases_with_targets(self, runners: list[CachedRunner]) -> list[Case]:
         spec = self.spec
         if all(case.problem.fbest is not None for case in spec.cases):
             return spec.cases
-        with self._runner(spec.cases) as runner:
+        with self._runner(spec.cases, spec.scouts) as runner:
             runners.append(runner)
             return self._shown("lowest values", with_best_values(spec.cases, spec.scouts, runner), runner)
 

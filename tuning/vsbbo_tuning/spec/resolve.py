@@ -84,11 +84,15 @@ class StudySpec:
         return self.config.final_seeds or math.ceil(self.seeds * _WANTED_FINAL_BLOCKS / _WANTED_BLOCKS)
 
     @property
+    def start_solver(self) -> Solver:
+        return self.space.solver(self.space.start, START)
+
+    @property
     def scouts(self) -> list[Solver]:
         """They find the lowest value of a problem that lacks one. The start alone might miss it."""
         is_alone = self.config.field is None and len(self.field) == 1 and self.procedure > 1
         others = list(map(resolve_solver, FROZEN_SOLVERS)) if is_alone else self.field
-        return [*others, self.space.solver(self.space.start, START)]
+        return [*others, self.start_solver]
 
     def resolved_config(self) -> dict[str, Any]:
         """A config for the same study, from any folder. It holds no password."""
