@@ -5,14 +5,15 @@ level of the call tree. For the solver that takes several times as long.
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, TypeVar
 
 import llvmlite.binding as llvm
 from numba import types
-from numba.core import codegen, compiler, typed_passes, untyped_passes
+from numba.core import codegen, compiler, config, typed_passes, untyped_passes
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
@@ -22,6 +23,29 @@ from numba.extending import lower_builtin
 from vsbbo.native.pointer import StructPointer
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# The user's switches for debugging are meant for the user's code. Ours is cached for every later process, and
+# has no way to raise.
+_PLAIN_SETTINGS = {
+    "DISABLE_JIT": 0,
+    "BOUNDSCHECK": None,
+    "DEBUGINFO_DEFAULT": 0,
+    "EXTEND_VARIABLE_LIFETIMES": 0,
+    "DEBUG_JIT": False,
+}
+
+
+@contextmanager
+def numba_settings(**settings: Any) -> Iterator[None]:
+    """In place of the NUMBA_ variables of these names."""
+    with global_compiler_lock:
+        config.reload_config()  # or the compiler would, and undo the change
+        before = {name: getattr(config, name) for name in settings}
+        vars(config).update(settings)
+        try:
+            yield
+        finally:
+            vars(config).update(before)
 
 
 def kernel(function: F) -> F:
@@ -71,7 +95,8 @@ class Export:
 @global_compiler_lock
 def export(signature: Any, function: Callable[..., Any]) -> Export:
     """Like `kernel`, for a C entry point."""
-    entry = _translate(function, signature.args, signature.return_type)
+    with numba_settings(**_PLAIN_SETTINGS):
+        entry = _translate(function, signature.args, signature.return_type)
     libraries = [entry.library]
     for library in libraries:
         if isinstance(library, _Fragment):
