@@ -5,12 +5,15 @@ An entry is a checksum followed by its content. Anything else, such as a torn or
 
 import hashlib
 import os
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+# An entry's time of modification is that of its last use, since many disks keep no time of access.
+_DATED_TO_SECONDS = 3600
 
 
 def cache_dir() -> Path:
@@ -44,13 +47,13 @@ def cached_bytes(name: str, build: Callable[[], bytes]) -> bytes:
     path = cache_dir() / name
     if (content := _read(path)) is not None:
         return content
-    from filelock import FileLock  # slow to import, and a hit does not need it
+    from vsbbo.locks import acquired  # slow to import, and a hit does not need it
 
     with ExitStack() as held:
         # The lock only saves work: writes are atomic without it.
-        with suppress(OSError, NotImplementedError):
+        with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
-            held.enter_context(FileLock(f"{path}.lock"))
+            held.callback(acquired(path.with_name(f"{path.name}.lock"), waits=True).release)
         if (content := _read(path)) is None:
             content = build()
             _write(path, content)
@@ -61,8 +64,12 @@ def _read(path: Path) -> bytes | None:
     try:
         with path.open("rb") as file:
             checksum, content = file.read(_CHECKSUM_BYTES), file.read()
+            is_dated = time.time() - os.fstat(file.fileno()).st_mtime < _DATED_TO_SECONDS
     except OSError:
         return None
+    if not is_dated:
+        with suppress(OSError):
+            os.utime(path)
     return content if hashlib.sha256(content).digest() == checksum else None
 
 

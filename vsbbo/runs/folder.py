@@ -6,16 +6,17 @@ import math
 import os
 import platform
 import sqlite3
+import sys
+from _thread import interrupt_main
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 from typing import Any, Self
 
-from filelock import FileLock, Timeout
-
 from vsbbo.config import dump_yaml
 from vsbbo.errors import InputError, WorkError
+from vsbbo.locks import acquired
 from vsbbo.page import format_csv
 from vsbbo.runs.identity import check_format
 
@@ -59,8 +60,6 @@ class ResultFolder:
     def __init__(self, path: str | os.PathLike[str], kind: str) -> None:
         self.path = Path(path)
         self.kind = kind
-        # The system drops this lock when its holder dies, so a killed driver blocks no one.
-        self._lock = FileLock(self.path / _LOCK, timeout=0)
 
     def __enter__(self) -> Self:
         self._acquire()
@@ -99,8 +98,8 @@ class ResultFolder:
         try:
             self._refuse_foreign_files()
             self.path.mkdir(parents=True, exist_ok=True)
-            self._lock.acquire()
-        except Timeout:
+            self._lock = acquired(self.path / _LOCK, waits=False, on_loss=self._give_way)
+        except TimeoutError:
             raise InputError(
                 f"{self.path}: another vsbbo is working in this folder. Wait for it, or choose another --out."
             ) from None
@@ -110,6 +109,10 @@ class ResultFolder:
             raise InputError(
                 f"{self.path}: cannot be a result folder ({error.strerror}). Choose another --out."
             ) from None
+
+    def _give_way(self) -> None:
+        print(f"{self.path}: another vsbbo has taken over while this one stood still.", file=sys.stderr)
+        interrupt_main()
 
     def _refuse_foreign_files(self) -> None:
         if not self.path.is_dir() or (self.path / MARKER).exists():
