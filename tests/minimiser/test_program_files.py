@@ -129,8 +129,12 @@ def test_an_integer_without_a_name_is_written_as_one():
         ("took 4 s", {"pattern": r"\d+"}, 4),
         ('\ufeff{\r\n "fit": {"errors": [1, 2e-3]}\r\n}', {"key": "fit.errors.-1"}, 2e-3),
         ('[info] start\n{"a.b": 1}\n{"a.b": "1.0D1"}\n[1] done', {"key": "a.b"}, 10),
+        ("e = 0.25-101", {"pattern": r"e = ([\d.]+)"}, 0.25e-101),
+        ("rows 7-100", {"pattern": r"rows (\d+)"}, 7),
+        (' {"e": 1}\n step 2\n {"e":\n   2}\n', {"key": "e"}, 2),
+        ("[12:00] step\n[INFO] step\n" * 60_000 + '{"e": 3}', {"key": "e"}, 3),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_the_value_is_found(content, output, value):
     assert reading(content, **output) == value
@@ -151,6 +155,7 @@ def test_the_value_is_found(content, output, value):
         ('{"error": 1}', {"key": "eror"}, "Did you mean 'error'?"),
         ('{"error": true}', {"key": "error"}, "'true'"),
         ('{"error": 1}\n{"error": 0.', {"key": "error"}, "no complete JSON"),
+        ('{"steps": [\n  {"error": 1}\n', {"key": "error"}, "no complete JSON"),
     ],
 )
 def test_a_missing_value_is_explained(content, output, cause):

@@ -22,7 +22,8 @@ _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 # Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
 _NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)
 _END_OF_LINE = re.compile(r"[ \t]*$", re.MULTILINE)
-_EXPONENT = re.compile(r"[edq][-+]?\d+", re.IGNORECASE)
+_EXPONENT = re.compile(r"[edq][-+]?\d+|[-+]\d{3}(?![\d.])", re.IGNORECASE)
+_JSON_LINE = re.compile(r"^([ \t]*)([{\[].*)", re.MULTILINE)  # Fortran begins each line with a space.
 
 
 class NoValue(Exception):
@@ -65,15 +66,16 @@ class Output:
         for found in deque(pattern.finditer(text), maxlen=1):
             group = min(pattern.groups, 1)
             # A pattern that was written for 1.5 must not read 1.5D-03 as that.
-            exponent = _EXPONENT.match(text, found.end(group))
-            return (found[group] or "") + (exponent[0] if exponent else "")
+            word, exponent = found[group] or "", _EXPONENT.match(text, found.end(group))
+            is_cut = exponent and (exponent[0][0].isalpha() or re.fullmatch(r"[-+]?\d*\.\d+", word))
+            return word + exponent[0] if exponent and is_cut else word
         raise NoValue(
             f"{self._did('no line')} that matches the pattern '{pattern.pattern}'; the last is "
             f"{_last_line(text)[:200]!r}"
         )
 
     def _entry(self, key: str, text: str) -> str:
-        entry = self._json(text.lstrip())
+        entry = self._json(text)
         for step in [key] if isinstance(entry, dict) and key in entry else key.split("."):
             if (
                 isinstance(entry, list)
@@ -90,17 +92,21 @@ class Output:
 
     def _json(self, text: str) -> Any:
         """All of the text, or else the last object or array that begins a line, among other messages."""
-        entry, end = None, 0
-        for start in (found.start() for found in re.finditer(r"^[{\[]", text, re.MULTILINE)):
-            if start < end:
+        entry, end, most_indent = None, 0, math.inf
+        for found in _JSON_LINE.finditer(text):
+            start, indent = found.start(2), len(found[1])
+            if start < end or indent > most_indent:
+                continue
+            # A broken object is the result's remains, so an earlier one does not count.
+            before, entry = entry, None if text[start] == "{" else entry
+            if not _may_open_json(found[2]):
                 continue
             try:
                 candidate, end = json.JSONDecoder().raw_decode(text, start)
             except (ValueError, RecursionError):
-                # After an object that was cut short, an earlier one is not the result.
-                entry = None if text[start] == "{" else entry
+                entry, most_indent = None, indent  # nor do its parts
             else:
-                entry = candidate if _END_OF_LINE.match(text, end) else entry
+                entry = candidate if _END_OF_LINE.match(text, end) else before
         if entry is None:
             raise NoValue(f"{self._did('no complete JSON')}; the last line is {_last_line(text)[:200]!r}")
         return entry
@@ -166,6 +172,17 @@ def _checked_pattern(pattern: Any) -> re.Pattern[str]:
             "the others as (?:…), and a bracket that the program prints as \\(."
         )
     return compiled
+
+
+def _may_open_json(line: str) -> bool:
+    """Tried on the line alone: an error in the whole text takes time in proportion to its position."""
+    try:
+        json.JSONDecoder().raw_decode(line)
+    except json.JSONDecodeError as error:
+        return error.pos >= len(line)
+    except (ValueError, RecursionError):
+        return False
+    return True
 
 
 def _last_line(text: str) -> str:
