@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from waiting import wait_until
 
-from vsbbo import Program
+from vsbbo import Program, WorkError
 from vsbbo.objectives.fingerprint import fingerprint
 
 LARGE = "7\n" + " " * 100_000
@@ -124,6 +124,29 @@ def test_nor_is_one_that_lies_in_a_copied_folder(project):
     script = "case $1 in -*) ;; *) echo $1 > case/out;; esac; cat case/out"
     program = Program("sh sim.sh {x}", folder=project({"sim.sh": script, "case/out": "99\n"}), copy="case")
     assert [program([x]) for x in (1, -1, 2)] == [1, np.inf, 2]
+
+
+def test_nor_is_it_if_the_values_vary(project):
+    script = 'case $1 in -*) ;; *) echo ${1%.0}.000$$ > "$2";; esac; cat "$2"'
+    program = Program("sh sim.sh {x} output.txt", folder=project({"sim.sh": script, "output.txt": "99\n"}))
+    assert [program([x]) for x in (1, -1, 2)] == pytest.approx([1, np.inf, 2], abs=1e-3)
+
+
+@pytest.mark.parametrize("otherwise", ["exit 1", "echo 1e9"])
+def test_a_value_that_came_from_an_old_output_ends_the_run_once_that_shows(project, otherwise):
+    script = f"case $1 in -*) ;; *) echo $1 > case/out;; esac; cat case/out || {otherwise}"
+    program = Program("sh sim.sh {x}", folder=project({"sim.sh": script, "case/out": "99\n"}), copy="case")
+    program([-1])
+    with pytest.raises(WorkError, match=r"value 99\.0 came from .*case/out"):
+        program([1])
+
+
+def test_an_old_file_that_no_value_came_from_does_no_harm(project):
+    script = 'case $1 in -*) ;; *) echo a > "$2"; cat "$3" || exit; echo b >> "$3";; esac; echo $1'
+    folder = project({"sim.sh": script, "notes.log": "old", "state.dat": "needed\n"})
+    program = Program("sh sim.sh {x} notes.log state.dat", None, folder, folder / "work", keep_failed=True)
+    assert [program([x]) for x in (-1, 1, -2, 2)] == [-1, 1, -2, 2]
+    assert list((folder / "work").iterdir()) == []
 
 
 def test_an_input_that_the_program_edits_is_fresh_each_time(project):

@@ -8,11 +8,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from vsbbo.errors import WorkError
+
 
 class Outcome(NamedTuple):
     value: Any  # a float, or the failure
     written: set[Path]  # the user's files whose copies the program wrote to
     untouched: set[Path]
+
+
+class _Witness(NamedTuple):
+    point: Any
+    value: float
 
 
 Attempt = Callable[[Any, frozenset[Path]], Outcome]  # at a point, without some files
@@ -22,24 +29,42 @@ class Leftovers:
     """Threads may share it: at worst, two of them judge the same file."""
 
     def __init__(self) -> None:
-        self._witnesses: dict[Path, tuple[Any, float]] = {}  # a point at which it was written, and the value
+        self._written: dict[Path, _Witness] = {}
+        self._untouched: dict[Path, _Witness] = {}  # Their values have been handed out.
         self._inputs: frozenset[Path] = frozenset()
         self._outputs: frozenset[Path] = frozenset()
 
-    def value_at(self, point: Any, attempt: Attempt) -> Any:
+    def value_at(self, point: Any, attempt: Attempt, probe: Attempt) -> Any:
+        """`probe` is for the attempts whose failures are nobody's concern."""
         outcome = attempt(point, self._outputs)
         if not isinstance(outcome.value, float):
             return outcome.value
+        witness = _Witness(point, outcome.value)
         for path in outcome.written:
-            self._witnesses.setdefault(path, (point, outcome.value))
-        for path in sorted(outcome.untouched):
-            if path in self._witnesses and path not in self._inputs | self._outputs:
-                self._judge(path, attempt)
-        return attempt(point, self._outputs).value if outcome.untouched & self._outputs else outcome.value
+            self._written.setdefault(path, witness)
+        suspects = self._written.keys() & (outcome.untouched | (outcome.written & self._untouched.keys()))
+        for path in sorted(suspects - self._inputs - self._outputs):
+            self._judge(path, probe)
+        if outcome.untouched & self._outputs:
+            return attempt(point, self._outputs).value
+        for path in outcome.untouched:
+            self._untouched.setdefault(path, witness)
+        return outcome.value
 
-    def _judge(self, path: Path, attempt: Attempt) -> None:
-        point, value = self._witnesses[path]
-        if attempt(point, self._outputs | {path}).value == value:
-            self._outputs |= {path}
-        else:
+    def _judge(self, path: Path, probe: Attempt) -> None:
+        (point, value), others = self._written[path], self._outputs
+        without = probe(point, others | {path}).value
+        # A program whose values vary can only show that it works without the file.
+        is_noisy = isinstance(without, float) and without != value and probe(point, others).value != value
+        if without != value and not is_noisy:
             self._inputs |= {path}
+            return
+        self._outputs |= {path}
+        if earlier := self._untouched.get(path):
+            again = probe(earlier.point, self._outputs).value
+            if not isinstance(again, float) or (again != earlier.value and not is_noisy):
+                raise WorkError(
+                    f"The earlier value {earlier.value!r} came from {path}, an old output that the program "
+                    "did not write at that point. Delete the file, and start again with a new journal or "
+                    "result folder."
+                )

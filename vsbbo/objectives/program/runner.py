@@ -9,6 +9,7 @@ import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -156,7 +157,7 @@ class Program:
             self.recipe.check([point])
             self._checked_names = list(point)
         try:
-            outcome = self._leftovers.value_at(point, self._run)
+            outcome = self._leftovers.value_at(point, self._run, partial(self._run, may_keep=False))
             if isinstance(outcome, float):
                 return outcome
             self._log(outcome)
@@ -170,7 +171,7 @@ class Program:
             raise WorkError(f"{self!r} cannot be run: {error}. {remedy}".strip()) from None
         raise ProgramError(outcome)
 
-    def _run(self, values: Values, withheld: frozenset[Path]) -> Outcome:
+    def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
         with (
             tempfile.TemporaryFile() as stdout,
             tempfile.TemporaryFile() as stderr,
@@ -184,7 +185,8 @@ class Program:
                     raise NoValue(_ending(status, self.timeout))
                 return Outcome(space.value(stdout), *space.originals())
             except NoValue as reason:
-                kept = self.keep_failed and space.keep(words, {"stdout": stdout, "stderr": stderr})
+                streams = {"stdout": stdout, "stderr": stderr}
+                kept = self.keep_failed and may_keep and space.keep(words, streams)
                 params = dict(values) if are_named(values) else None
                 point, folder = tuple(values.values()), str(kept) if kept else None
                 return Outcome(
