@@ -162,6 +162,12 @@ def test_a_missing_value_is_explained(content, output, cause):
     assert cause in reading(content, **output)
 
 
+def test_an_error_on_stdout_is_shown():
+    program = Program(["sh", "-c", "seq 50; echo MESH FOLDED; exit 2", "{x}"])
+    with pytest.raises(WorkError, match=r"(?s)status 2\. Its stdout ends:\n42\n.*MESH FOLDED$"):
+        minimize(program, [0])
+
+
 def test_a_pattern_that_never_matches_ends_the_run():
     with pytest.raises(WorkError, match="printed no line that matches the pattern 'loss"):
         minimize(Program("echo cost {x}", output={"pattern": r"loss (\S+)"}), [0])

@@ -32,6 +32,7 @@ from vsbbo.runs.failures import Outage, Streak
 from vsbbo.systems import require_process_groups
 
 PathLike = str | os.PathLike[str]
+_LAST_LINES = 10
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Failure:
         stderr: What it wrote there, or the last 16 kB of that.
         params: The values by name, if the variables have names.
         folder: Its working folder, if that was kept.
+        stdout: Its last lines there, if it ended badly with nothing on stderr.
     """
 
     x: tuple[Any, ...]
@@ -51,10 +53,12 @@ class Failure:
     stderr: str
     params: dict[str, Any] | None = field(default=None, hash=False)
     folder: str | None = None
+    stdout: str = ""
 
     def __str__(self) -> str:
         said = f"The program {self.reason}{'.' * (not self.reason.endswith('?'))}"
         said += f" Its folder is kept as {self.folder}." if self.folder else ""
+        said += f" Its stdout ends:\n{self.stdout}" if self.stdout else ""
         return said + (f" Its stderr:\n{self.stderr}" if self.stderr else "")
 
 
@@ -189,9 +193,11 @@ class Program:
                 kept = self.keep_failed and may_keep and space.keep(words, streams)
                 params = dict(values) if are_named(values) else None
                 point, folder = tuple(values.values()), str(kept) if kept else None
-                return Outcome(
-                    Failure(point, str(reason), tail(stderr).strip(), params, folder), set(), set()
-                )
+                complaint = tail(stderr).strip()
+                # Many simulators print their errors on stdout.
+                printed = tail(stdout).splitlines()[-_LAST_LINES:] if status != 0 and not complaint else []
+                failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
+                return Outcome(failure, set(), set())
 
     def _log(self, failure: Failure) -> None:
         if self.work_dir is not None:
