@@ -249,6 +249,16 @@ def test_a_slip_in_a_placeholder_is_named_before_anything_runs(template, words, 
     assert not Path("ran").exists()
 
 
+def test_a_format_that_hides_a_variable_is_refused():
+    write("deck.tpl", "C1 {c:f}")
+    program = Program("tail -1 deck", templates={"deck": "deck.tpl"})
+    terms = {"variables": {"c": {"low": 1e-12, "high": 1e-8, "start": 1e-9}}, "max_evals": 1}
+    with pytest.raises(InputError, match=r"line 1: \{c:f\} gives 0\.000000 for every value of c"):
+        minimize(program, **terms)
+    write("deck.tpl", "* about {c:f}\n{c:e}")
+    assert minimize(program, **terms).fun == 1e-9
+
+
 def test_the_programs_own_names_in_braces_are_no_slips():
     seen = filled(".param Width={width} length2=1\n{Width} {length1} {length3}", {"width": 1, "length1": 2})
     assert seen == b".param Width=1 length2=1\n{Width} 2 {length3}"

@@ -68,6 +68,22 @@ def check_names(texts: Sequence[Text], names: Collection[str], used: Collection[
             )
 
 
+def check_formats(texts: Sequence[Text], ranges: Mapping[str, tuple[float, float]]) -> None:
+    """That no variable is rounded to one text over all of its range, wherever it stands."""
+    slips, told = {}, set()
+    for text in texts:
+        for found in PLACEHOLDER.finditer(text.content):
+            if found[1] in ranges:
+                low, high = (formatted(found, end, text) for end in ranges[found[1]])
+                if low == high:
+                    slips[found[1]] = f"{text.place(found.start())}: {found[0]} gives {low.strip()}"
+                else:
+                    told.add(found[1])
+    for name, slip in slips.items():
+        if name not in told:
+            raise InputError(f"{slip} for every value of {name}. Write {{{name}}}, or {{{name}:.10e}}.")
+
+
 def _strangers(text: Text, names: Collection[str]) -> Iterator[re.Match[str]]:
     """Words in braces that are neither variables nor the program's own, which it would define elsewhere."""
     own = (

@@ -1,5 +1,6 @@
 """All that decides a program's value at a point: its command, its input files, and where the value stands."""
 
+import math
 import os
 import re
 import shlex
@@ -14,7 +15,8 @@ from vsbbo.errors import InputError
 from vsbbo.objectives.program.command import Command, checked_command, never_told
 from vsbbo.objectives.program.inputs import Inputs, checked_copies, checked_templates
 from vsbbo.objectives.program.output import Output, checked_output
-from vsbbo.objectives.program.placeholders import Values, are_named, check_names, names_in
+from vsbbo.objectives.program.placeholders import Values, are_named, check_formats, check_names, names_in
+from vsbbo.variables import Variable
 
 POINT_FILE = Path("point.txt")
 OUR_PREFIX = "vsbbo-"  # of the folders in which evaluations work
@@ -41,6 +43,15 @@ class Recipe:
                 template.filled_bytes(values)
             if number == 0:
                 self._check_names(values)
+
+    def check_ranges(self, variables: Iterable[Variable]) -> None:
+        """That the program can tell the ends of each range apart."""
+        ranges = {
+            each.name: (each.low, each.high)
+            for each in variables
+            if not (each.choices or each.integer) and -math.inf < each.low < each.high < math.inf
+        }
+        check_formats([self.command.text, *(each.text for each in self.inputs.templates.values())], ranges)
 
     def digests(self, ignored: Collection[Path] = ()) -> dict[str, str]:
         """Of all but the command. It is empty for a program that has nothing else."""

@@ -215,6 +215,7 @@ def make_ready(program: Program, codec: Codec | None, n: int) -> None:
     """Before a run: read its files anew, and see that they suit the variables."""
     program.recipe, program._leftovers = program.recipe.refreshed(), Leftovers()
     program.recipe.check(codec.samples() if codec else [_values_of(np.zeros(n))])
+    program.recipe.check_ranges(codec.variables if codec else ())
 
 
 def config_of(program: Program) -> dict[str, Any]:
