@@ -113,6 +113,7 @@ def test_the_search_goes_on_around_failures(script, preset):
     assert [program([-1]) for _ in range(30)] == [np.inf] * 30
 
 
+@pytest.mark.filterwarnings("ignore:The file my simulator has changed")
 def test_a_program_that_always_fails_stops_early_and_starts_afresh_once_mended(script, tmp_path):
     settings = {"x0": [2], "max_evals": 40, "seed": 0}
     broken = script("echo no licence >&2; exit 1")
@@ -124,6 +125,7 @@ def test_a_program_that_always_fails_stops_early_and_starts_afresh_once_mended(s
     assert repr(minimize(script("exit 1"), journal=tmp_path / "run", **settings)) == expected
 
 
+@pytest.mark.filterwarnings("ignore:The file my simulator has changed")
 @pytest.mark.parametrize("max_evals", [None, 40])
 def test_a_program_that_stops_working_is_no_success_and_resumes_once_mended(script, tmp_path, max_evals):
     def run(program, journal=tmp_path / "run", max_evals=max_evals):

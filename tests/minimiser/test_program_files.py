@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from vsbbo import InputError, Program, WorkError, minimize
 from vsbbo.cli import main
+from vsbbo.errors import InertOptionWarning
 from vsbbo.objectives.program import inputs
 
 SPRING = {
@@ -310,6 +311,36 @@ def test_a_template_that_never_worked_may_be_mended():
     assert minimize(program, **terms).fun == np.inf
     write("deck.tpl", "{k}")
     assert minimize(program, **terms).fun == minimize(program, **terms).fun <= 1.5
+
+
+def resume(folder, words=""):
+    program = Program(f"sh sim.sh {{x}} mesh.dat {{folder}}/calls.log {words}", folder=folder)
+    return minimize(program, [3], max_evals=2, seed=0, journal=Path(folder, "run.jsonl"))
+
+
+@pytest.mark.parametrize(
+    ("words", "edited", "named"),
+    [("--fine", "notes.txt", "command"), ("", "sim.sh", "file sim.sh"), ("", "mesh.dat", "file mesh.dat")],
+)
+def test_a_journal_warns_of_another_command_script_or_input(words, edited, named):
+    write("case/sim.sh", "echo $1")
+    write("case/mesh.dat", "")
+    first = resume("case")
+    write(f"case/{edited}", "echo 0")
+    for _ in range(2):
+        with pytest.warns(InertOptionWarning, match=f"The {named} has changed"):
+            assert resume("case", words).fun == first.fun > 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_journal_is_silent_on_a_move_a_log_or_a_script_that_never_worked():
+    write("case/mesh.dat", "")
+    write("case/sim.sh", "exit 1")
+    assert resume("case").fun == np.inf
+    write("case/sim.sh", 'echo $1 | tee -a "$3"')
+    first = resume("case")
+    assert resume(Path("case").rename("moved")).fun == first.fun <= 3
+    assert len(Path("moved/calls.log").read_text().split()) == 2
 
 
 def test_a_dry_run_shows_the_first_input_and_is_a_config_itself(project):

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.box import parse_bounds
-from vsbbo.errors import InputError
+from vsbbo.errors import InertOptionWarning, InputError, warn
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
 from vsbbo.evaluations.files import JOURNAL_MARK as _MARK
 from vsbbo.minimiser.journal_file import JournalFile
@@ -34,11 +34,13 @@ class Journal(KeptRecord):
             )
         self._digests = program.recipe.digests(ignored=[path.resolve()]) if program else {}
         self._stored_digests: dict[str, str] = {}
+        self._stored_command: dict[str, str] = {}
         self._file = JournalFile(path, opening=f'{{"{_MARK}"'.encode())
         try:
             self._read()
             if program:
                 self._claim()
+                self._note_command(program.recipe.command.digests())
         except BaseException:
             self.close()
             raise
@@ -88,6 +90,19 @@ class Journal(KeptRecord):
                 )
             self._file.append({"program": self._digests})
 
+    def _note_command(self, digests: dict[str, str]) -> None:
+        """Only a warning: a mended script or another number of threads leaves the values as they are."""
+        stored = self._stored_command
+        if not stored or self.best_x is None:
+            if digests != stored:
+                self._file.append({"command": digests})
+        elif changed := [key for key in digests if stored.get(key, digests[key]) != digests[key]]:
+            warn(
+                f"The {changed[0]} has changed since the journal {self._file.path} got its first value. The "
+                "stored values are used as they are. If the change alters them, give a new journal.",
+                InertOptionWarning,
+            )
+
     def _load(self, entry: Any) -> None:
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
@@ -97,6 +112,8 @@ class Journal(KeptRecord):
             super().forget_failures(entry["forgotten"])
         elif "program" in entry:
             self._stored_digests = dict(entry["program"])
+        elif "command" in entry:
+            self._stored_command = dict(entry["command"])
         else:
             super().add(self._point(entry["z" if self.settings.codec else "x"]), float(entry["f"]))
 

@@ -10,8 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from vsbbo.cache import digest
 from vsbbo.codec import value_text
 from vsbbo.errors import InputError
+from vsbbo.objectives.program.copies import Original
+from vsbbo.objectives.program.inputs import content_digest
 from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values, are_named, formatted, names_in
 
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh"}
@@ -46,6 +49,18 @@ class Command:
     @property
     def text(self) -> Text:
         return Text("The command", " ".join(self.words), has_lines=False)
+
+    def digests(self) -> dict[str, str]:
+        """Of its words, its scripts and its inputs. They stay the same when the folder is moved."""
+        home = os.path.join(self.folder, "")  # noqa: PTH118
+        digests = {"command": digest(repr([word.replace(home, "") for word in self.words]))}
+        # Any other file with a full path may be one that the program writes, such as a log.
+        paths = [Path(word.replace("{folder}", str(self.folder))) for word in self.words]
+        scripts = [path for path in paths if path.is_absolute() and _is_code(path)]
+        for path in (*scripts, *(self.folder / file.name for file in self.files.values())):
+            if os.path.isfile(path) and os.access(path, os.R_OK):  # noqa: PTH113
+                digests[f"file {str(path).removeprefix(home)}"] = content_digest(Original(path))
+        return digests
 
     def words_with(self, path_of: Callable[[NamedFile], str]) -> tuple[str, ...]:
         given = {place: file.option + path_of(file) for place, file in self.files.items()}
@@ -173,7 +188,11 @@ def _is_run(file: NamedFile, before: Sequence[str], folder: Path) -> bool:
         return False
     if any(names_in(word) - {"folder"} for word in before):
         return False
-    return file.original.suffix.lower() in _SCRIPTS or _start_of(file.original).startswith(_CODE_MARKS)
+    return _is_code(file.original)
+
+
+def _is_code(path: Path) -> bool:
+    return path.suffix.lower() in _SCRIPTS or _start_of(path).startswith(_CODE_MARKS)
 
 
 def _start_of(path: Path) -> bytes:

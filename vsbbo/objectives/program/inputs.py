@@ -51,7 +51,7 @@ class Inputs:
         }
         for target, original in self.copies.items():
             if original is not None and original.path.resolve() not in ignored:
-                digests[f"copied file {target}"] = _content_digest(original)
+                digests[f"copied file {target}"] = content_digest(original)
         return digests
 
     def __getstate__(self) -> dict[str, Any]:
@@ -135,7 +135,7 @@ def _near(path: Path) -> str:
     return suggestion(path.name, names) if names else "Paths in a config are relative to the config."
 
 
-def _content_digest(original: Original) -> str:
+def content_digest(original: Original) -> str:
     if original.content is not None:
         return hashlib.sha256(original.content).hexdigest()[:16]
     try:
