@@ -42,7 +42,8 @@ class Leftovers:
         witness = _Witness(point, outcome.value)
         for path in outcome.written:
             self._written.setdefault(path, witness)
-        suspects = self._written.keys() & (outcome.untouched | (outcome.written & self._untouched.keys()))
+        suspects = {path for path in outcome.untouched if path in self._written}
+        suspects |= {path for path in outcome.written if path in self._untouched}
         for path in sorted(suspects - self._inputs - self._outputs):
             self._judge(path, probe)
         if outcome.untouched & self._outputs:
