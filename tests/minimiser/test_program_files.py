@@ -350,6 +350,11 @@ def test_a_dry_run_shows_the_first_input_and_is_a_config_itself(project):
     assert solve("again.yaml --dry-run").stdout == shown and "seed: 5" in shown
 
 
+def test_a_placeholder_in_a_list_needs_no_quotes():
+    write("fit.yaml", "command: [echo, 1.50, {k}, {k:.2f}]\nvariables: {k: [0, 3]}")
+    assert "#     echo 1.50 1.5 1.50\n" in solve("fit.yaml --dry-run").stdout
+
+
 def test_a_config_may_name_a_function():
     write("fitted_model.py", "def loss(p, goal):\n    return (p['a'] - goal) ** 2")
     write("fit.yml", "objective: fitted_model.py:loss\nargs: [3]\nvariables: {a: [0, 9]}\nruns: 4")

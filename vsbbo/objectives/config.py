@@ -25,12 +25,22 @@ _OF_A_PROGRAM = ("templates", "copied", "output", "folder", "work_dir", "keep_fa
 _OF_THE_OBJECTIVE = {"objective", "args", "command", *_OF_A_PROGRAM, "resources"}
 
 
+def _with_placeholders(command: Any) -> Any:
+    """YAML reads the `{x}` of `[./simulate, {x}]` as a mapping without a value."""
+    if not isinstance(command, list):
+        return command
+    return [
+        f"{{{next(iter(word))}}}" if isinstance(word, dict) and list(word.values()) == [None] else word
+        for word in command
+    ]
+
+
 class ObjectiveConfig(StrictModel):
     """Each command's `checked_settings` checks the values of its own keys, for Python callers too."""
 
     objective: str | None = None
     args: list[Any] = Field(default_factory=list)
-    command: list[str] | str | None = None
+    command: Annotated[list[str] | str | None, BeforeValidator(_with_placeholders)] = None
     templates: dict[str, str] | list[str] | str | None = None
     copied: list[str] | str | None = Field(None, alias="copy")
     output: dict[str, str | None] | str | None = None
