@@ -355,6 +355,11 @@ def test_a_placeholder_in_a_list_needs_no_quotes():
     assert "#     echo 1.50 1.5 1.50\n" in solve("fit.yaml --dry-run").stdout
 
 
+def test_a_saved_config_keeps_its_resources(project):
+    solve("'my project/fit.yaml' --set resources.cpus=4 --max-evals 1 --out fit")
+    assert "resources: {cpus: 4.0}" in solve("fit/config.yaml --dry-run").stdout
+
+
 def test_a_config_may_name_a_function():
     write("fitted_model.py", "def loss(p, goal):\n    return (p['a'] - goal) ** 2")
     write("fit.yml", "objective: fitted_model.py:loss\nargs: [3]\nvariables: {a: [0, 9]}\nruns: 4")

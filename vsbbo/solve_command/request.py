@@ -39,6 +39,7 @@ class Request:
         config |= self.terms | self.settings.domain_config()
         config |= {"batch": self.settings.batch, "journal": self.journal}
         config["known"] = [str(file) for file in self.settings.known.files] if self.settings.known else None
+        config["resources"] = self.resources and self.resources.model_dump(exclude_defaults=True)
         return {
             key: str(value) if isinstance(value, Path) else value
             for key, value in config.items()
