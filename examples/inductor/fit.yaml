@@ -8,6 +8,5 @@ variables:
 templates: {inductor.cir: inductor.tpl}
 copy: [measured.raw]
 output: {pattern: '^misfit = (\S+)'}
-tol: 1e-6
 batch: 4        # the same points on any number of workers
 timeout: 60
