@@ -1,6 +1,7 @@
 """No evaluation writes to a file of the user's or of another evaluation, or reads an old value."""
 
 import gc
+import os
 import pickle
 import sys
 import time
@@ -63,6 +64,16 @@ def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, wor
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(program, [[0], [1]])) == [0, 1]
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_trial_runs_output_is_private_in_a_crowded_folder(project):
+    script = 'cd "$(dirname "$2")"; echo $1 > result.txt; cat result.txt'
+    folder = project({"sim.sh": script, "job.inp": ""} | {f"data{i}.csv": "" for i in range(100)})
+    for path in folder.iterdir():
+        os.utime(path, (0, 0))
+    project({"result.txt": "99"})
+    assert Program("sh sim.sh {x} job.inp", folder=folder)([1]) == 1
+    assert (folder / "result.txt").read_text() == "99"
 
 
 def test_a_command_may_ask_to_write_to_the_users_files(project):

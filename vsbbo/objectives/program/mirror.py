@@ -43,7 +43,8 @@ def mirror_of(
     families = {(path.parent, _family(path)) for path in named}
     room, bytes_left, seen = _MOST_NEIGHBOURS, _MOST_NEIGHBOUR_BYTES, set(homes)
     while homes:
-        for path in _entries(homes.popleft()):
+        # What a trial run has written is among the newest, and must not be a link.
+        for path in sorted(_entries(homes.popleft()), key=_modified, reverse=True):
             if path in forms or is_left_out(path):
                 continue
             forms[path] = Form.LINK
@@ -85,6 +86,12 @@ def _may_be_copied(path: Path) -> bool:
     if path.name.startswith("."):
         return False
     return not path.is_dir() or (not path.is_symlink() and len(_entries(path)) <= _MOST_NEIGHBOURS)
+
+
+def _modified(path: Path) -> int:
+    with suppress(OSError):
+        return path.stat().st_mtime_ns
+    return 0
 
 
 def _family(path: Path) -> str:
