@@ -1,6 +1,7 @@
 """Studies of a user's solver, of peers, and of VSBBO in rounds."""
 
 import csv
+import math
 
 import optuna
 import pytest
@@ -12,6 +13,8 @@ from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo_cluster import run_campaign
 from vsbbo_tuning import AdditiveSampler, tune
+from vsbbo_tuning.search.proposals import Proposer
+from vsbbo_tuning.spec.sampler_choice import choose_sampler
 
 MODULE = """
 from vsbbo.benchmark import Problem
@@ -98,6 +101,34 @@ def test_a_grid_ends_the_search_once_it_is_used_up(pool, mine, tmp_path):
     config = mine | {"space": {"rule": SPACE["rule"]}, "sampler": sampler, "in_flight": 1}
     result = tune(config, tmp_path / "out")
     assert result.summary["trials"] < 6 and result.summary["changes"] == {"rule": "quick"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "choices", "start"),
+    [
+        ({}, "rule", ["quick", "other"], "slow"),
+        ({"options": {"rule": None}}, "rule", ["quick", "other"], None),
+        ({"solver": "scipy:differential_evolution"}, "strategy", ["rand1bin", "best2bin"], "best1bin"),
+        ({"solver": "scipy:differential_evolution"}, "init", ["sobol", "random"], "sobol"),
+        ({"solver": "paper"}, "cumulative_type", [0, 2], 1),
+    ],
+)
+def test_every_choice_is_run_wherever_the_start_lies(spec_of, mine, keys, name, choices, start):
+    space = spec_of(**mine | keys | {"space": {name: {"choices": choices}}}).space
+    proposer = Proposer(choose_sampler("additive"), space, 0, 1, 1)
+    candidates = [proposer.propose(number, []) for number in range(30)]
+    # What the settings lack stays at the library's default.
+    run = [each.options.to_dict().get(name, "best1bin") for each in candidates]
+    assert run == [each.point[name] for each in candidates]
+    assert run[0] == start and set(run) == {*choices, start}
+
+
+def test_a_default_that_cannot_be_stored_is_left_to_the_solver(spec_of):
+    def solve(fun, x0, limit=math.inf, step=0.5):
+        fun(x0)
+
+    space = spec_of(solver=solve, space={"limit": [1, 9], "step": [0, 4]}).space
+    assert space.start.to_dict() == {"step": 0.5}
 
 
 def test_a_condition_may_name_a_fixed_parameter(spec_of, mine):

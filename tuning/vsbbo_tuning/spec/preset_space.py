@@ -6,7 +6,7 @@ from typing import Any
 from vsbbo.config import Loaded
 from vsbbo.errors import InertOptionWarning, InputError, warn
 from vsbbo.solver import Options, load_preset
-from vsbbo.solver.bands import check_may_have_bands
+from vsbbo.solver.bands import check_may_have_bands, in_all_bands
 from vsbbo.solver.inert import check_rounds, why_inert
 from vsbbo.solver.options import checked_value
 from vsbbo.solver.parameter_kinds import Choice, Count, Parameter, Real, Span
@@ -33,6 +33,7 @@ def preset_space(
     start = _start(loaded, preset.replace(starts))
     with loaded.at("batch"):
         check_rounds(config.batch, start)
+    chosen = {name: _with_choice_of(each, start) for name, each in chosen.items()}
     plain = start.in_band_of(typical_n)
     for index, name in enumerate(config.parameters):
         if name not in GROUPS:
@@ -67,6 +68,14 @@ def _as_declared(parameter: Parameter, variable: Variable) -> Parameter:
         raise InputError(f"{parameter.name} is {parameter.valid}. Give low and high, and no choices.")
     choices = tuple(map(parameter.checked, variable.choices))
     return replace(parameter, choices=choices) if isinstance(parameter, Choice) else parameter
+
+
+def _with_choice_of(parameter: Parameter, start: Options) -> Parameter:
+    """The start needs a place on the axis."""
+    if not isinstance(parameter, Choice):
+        return parameter
+    choices = dict.fromkeys([*parameter.choices, *in_all_bands(start[parameter.name])])
+    return replace(parameter, choices=tuple(choices))
 
 
 def _start(loaded: Loaded[TuneConfig], preset: Options) -> Options:

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -60,6 +61,10 @@ def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
     usual = {name: parse_variable(name, entry) for name, entry in method.space.items()}
     variables = _variables(loaded, usual)
     starts = {name: each.start for name, each in variables.items() if each.has_start and name in config.space}
+    places = {name: each.start for name, each in usual.items() if each.has_start}
+    # A library's default that we do not know would take the place of the first choice.
+    known = {*method.defaults, *places, *starts}
+    starts |= {name: each.middle for name, each in variables.items() if each.choices and name not in known}
     with loaded.at("fixed" if config.fixed else "options" if config.options else "space"):
         start = peer_options(source, starts | config.options | config.fixed)
     for name, variable in variables.items():
@@ -68,8 +73,7 @@ def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
                 peer_options(source, start | {name: value})
             if isinstance(method.defaults.get(name), int) and not (variable.integer or variable.choices):
                 raise InputError(f"{name} of {source} is a whole number. Add 'integer: true'.")
-    places = {name: each.start for name, each in usual.items() if each.has_start} | start
-    return _subject(loaded, Peer(source, source, start), variables, places)
+    return _subject(loaded, Peer(source, source, start), variables, places | start)
 
 
 def _of_function(loaded: Loaded[TuneConfig], reference: str | Callable[..., object]) -> Subject:
@@ -81,10 +85,12 @@ def _of_function(loaded: Loaded[TuneConfig], reference: str | Callable[..., obje
         raise loaded.error(("space", name), "is set by the study for each run. Call the parameter otherwise.")
     with loaded.at("solver"):
         defaults = _defaults_of(reference if callable(reference) else load_attribute(reference, folder))
-    start = {
-        name: each.start if each.has_start else defaults.get(name, each.middle)
-        for name, each in variables.items()
-    }
+    start = {}
+    for name, each in variables.items():
+        value = each.start if each.has_start else defaults.get(name, each.middle)
+        # A default that cannot be stored, such as inf, is left to the function.
+        if _is_plain(value) or each.choices:
+            start[name] = value if _is_plain(value) else each.middle
     start |= config.options | config.fixed
     with loaded.at("solver"):
         solver = resolve_solver(reference, start, folder=folder)
@@ -93,14 +99,15 @@ def _of_function(loaded: Loaded[TuneConfig], reference: str | Callable[..., obje
 
 
 def _defaults_of(function: Any) -> dict[str, Any]:
-    """Those that are plain data."""
     try:
         parameters = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return {}
-    return {
-        each.name: each.default for each in parameters if isinstance(each.default, str | int | float | None)
-    }
+    return {each.name: each.default for each in parameters if each.default is not each.empty}
+
+
+def _is_plain(value: Any) -> bool:
+    return math.isfinite(value) if isinstance(value, float) else isinstance(value, str | int | None)
 
 
 def _variables(loaded: Loaded[TuneConfig], usual: Mapping[str, Variable]) -> dict[str, Variable]:
@@ -157,11 +164,15 @@ def _subject(
     def depth(variable: Variable) -> int:
         return 1 + depth(variables[variable.only_with[0]]) if variable.only_with else 0
 
-    placed = (_placed(each, places.get(each.name)) for each in sorted(variables.values(), key=depth))
+    placed = (_placed(each, places) for each in sorted(variables.values(), key=depth))
     return Subject(solver.source, DeclaredSpace(Keywords(solver.options), tuple(placed), solver))
 
 
-def _placed(variable: Variable, value: Any) -> Variable:
+def _placed(variable: Variable, places: Mapping[str, Any]) -> Variable:
+    """The start joins the choices. Else it would stand in for one of them, which would never be run."""
+    value = places.get(variable.name, variable.middle)
+    if variable.choices and _is_plain(value) and value not in variable.choices:
+        variable = replace(variable, choices=(*variable.choices, value))
     if not variable.choices and isinstance(value, int | float) and not isinstance(value, bool):
         value = min(max(value, variable.low), variable.high)
     return replace(variable, start=value if variable.holds(value) else variable.middle, has_start=True)
