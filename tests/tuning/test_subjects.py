@@ -203,6 +203,8 @@ def test_in_rounds_a_run_costs_its_rounds(pool, mine, tmp_path):
         ({"bands": [5]}, "is for VSBBO"),
         ({"sampler": {"name": "QMCSampler", "scrambled": True}}, "no argument 'scrambled'"),
         ({"sampler": {"name": "QMCSampler", "qmc_type": "lattice"}}, "cannot search this space"),
+        ({"sampler": {"name": "NSGAIISampler", "constraints_func": len}}, "Pass an instance"),
+        ({"solver": "paper", "space": {"max_step": {"low": 1, "high": 9, "integer": True}}}, "real numbers"),
         ({"solver": "cma", "space": {"popsze": [4, 9]}}, "popsize"),
         ({"solver": "scipy:L-BFGS-B", "space": {"maxcor": [4, 9]}}, "integer: true"),
     ],

@@ -63,6 +63,8 @@ def _as_declared(parameter: Parameter, variable: Variable) -> Parameter:
         raise InputError("VSBBO's parameters bring their own conditions. Leave out only_with.")
     if not variable.choices:
         ranged: Any = narrowed(parameter, variable.low, variable.high)
+        if variable.integer and (isinstance(ranged, Real) or ranged.search_per_n):
+            raise InputError(f"the range of {parameter.name} is one of real numbers. Leave out 'integer'.")
         return replace(ranged, search=Span(variable.low, variable.high, variable.log))
     if isinstance(parameter, Real | Count):
         raise InputError(f"{parameter.name} is {parameter.valid}. Give low and high, and no choices.")

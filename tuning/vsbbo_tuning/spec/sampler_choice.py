@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import json
 import pickle
 import threading
 import warnings
@@ -88,6 +89,12 @@ def choose_sampler(given: Any) -> SamplerChoice:
             raise InputError(f"{found} has no argument '{key}'. {hint}")
     if found in OURS and arguments:
         arguments["seed"] = checked_seed(arguments["seed"])
+    try:
+        json.dumps(arguments)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"a study stores its arguments, so they must be plain data ({error}). Pass an instance instead."
+        ) from None
     return SamplerChoice(found, arguments)
 
 
