@@ -3,8 +3,10 @@ import pytest
 from scipy import stats
 
 from vsbbo.benchmark.scores import data_profiles, mean_efficiency
+from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES, Scales
 from vsbbo_tuning.scoring.statistics import paired_gain, upper_bound
+from vsbbo_tuning.selection.verdict import Comparison, in_words
 
 inf = np.inf
 
@@ -58,3 +60,21 @@ def test_luck_shared_by_a_family_is_seldom_called_a_gain():
 
 def test_one_family_gives_no_interval():
     assert paired_gain([5, 6, 7], "aaa", widest=100) == (6, -100, 100)
+
+
+@pytest.mark.parametrize(
+    ("failures", "words"),
+    [
+        ([0, 0, 0, 0], "and as many solved."),
+        ([1, 0, 0, 0], "and about as many solved (99.0% against 100.0%)."),
+        ([20, 0, 0, 0], "but fewer solved (80.0% against 100.0%, not significant)."),
+        ([5, 5, 5, 5], "but significantly fewer solved (80.0% against 100.0%)."),
+    ],
+)
+def test_the_verdict_owns_up_to_failures(failures, words):
+    """Four families of 25 runs, each twice as fast unless it fails."""
+    costs = np.full(100, 100.0)
+    blocks = BlockSet([None] * 100, Scales(costs, 10 * costs, np.full(100, 2)), ["log_ratio"])
+    tuned = np.where(np.arange(25) < np.c_[failures], np.inf, 50).ravel()
+    verdict = in_words(Comparison(blocks, costs, tuned, np.arange(100) // 25), True, False)
+    assert f"2.00 times fewer evaluations (2.00 to 2.00), {words}" in verdict

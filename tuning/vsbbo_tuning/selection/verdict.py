@@ -16,6 +16,8 @@ from vsbbo_tuning.scoring.scores import SCORES, Scales
 from vsbbo_tuning.scoring.statistics import CONFIDENCE, FOLD_WIDENING, Gain, paired_gain
 from vsbbo_tuning.spec.cases import StudyBlock
 
+_ABOUT_AS_MANY = 2.0  # points of the share solved
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -90,7 +92,7 @@ def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool, unit: str =
         group = "seed" if on_seeds else "family"
         return f"No significant gain, as one {group} gives no interval. {change}. Hold out more."
     solved, speed_up = held_out.by("solved"), held_out.speed_up()["value"]
-    is_trade = (solved["low"] > 0 and speed_up < 1) or (solved["high"] < 0 and speed_up > 1)
+    is_trade = _differs(solved) and solved["gain"] * (speed_up - 1) < 0
     change = (
         f"{_speed(held_out, unit)}, {'but' if is_trade else 'and'} {_solved(solved)}. "
         f"{change} ({CONFIDENCE:.0%} interval {result['low']:+.1f} to {result['high']:+.1f})"
@@ -117,11 +119,18 @@ def _solved(solved: dict[str, float]) -> str:
     before, after = (f"{solved[side]:.1f}%" for side in ("baseline", "tuned"))
     if before == after:
         return "as many solved"
-    word = (
-        "significantly more"
-        if solved["low"] > 0
-        else "significantly fewer"
-        if solved["high"] < 0
-        else "about as many"
-    )
-    return f"{word} solved ({after} against {before})"
+    word = "more" if solved["gain"] > 0 else "fewer"
+    if _is_significant(solved):
+        return f"significantly {word} solved ({after} against {before})"
+    if _differs(solved):
+        return f"{word} solved ({after} against {before}, not significant)"
+    return f"about as many solved ({after} against {before})"
+
+
+def _is_significant(result: dict[str, float]) -> bool:
+    return result["low"] > 0 or result["high"] < 0
+
+
+def _differs(solved: dict[str, float]) -> bool:
+    """With few families, even a wide gap is not significant."""
+    return _is_significant(solved) or abs(solved["gain"]) > _ABOUT_AS_MANY
