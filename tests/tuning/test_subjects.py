@@ -2,6 +2,7 @@
 
 import csv
 import math
+from statistics import median
 
 import optuna
 import pytest
@@ -13,6 +14,7 @@ from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo_cluster import run_campaign
 from vsbbo_tuning import AdditiveSampler, tune
+from vsbbo_tuning.report.view import result_charts
 from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.spec.sampler_choice import choose_sampler
 
@@ -85,6 +87,21 @@ def test_workers_and_a_resume_do_not_change_a_study(pool, mine, tmp_path, sample
         whole.best,
         whole.summary["spent"],
     )
+
+
+def test_the_history_of_probes_shows_their_trend_between_start_and_winner(pool, mine, tmp_path):
+    result = tune(mine | {"trials": 60}, tmp_path / "out")
+    probes = [float(row["log_ratio"]) for row in rows_of(result)[1:]]
+    lines = {each.name: each for each in result_charts(result.summary, result.folder)["history"].series}
+    trend = lines["median of the last 20 probes"]
+    assert list(trend.x) == list(range(6, 60))
+    assert list(trend.y) == [median(probes[max(end - 20, 0) : end]) for end in range(6, 60)]
+    assert list(lines["start"].y) == [0, 0]
+    assert lines["winner"].y[0] == max(each["fresh"][0] for each in result.summary["finalists"]) > 100
+
+    report = (result.folder / "report.html").read_text()
+    assert "best so far" not in report and "dropped early" not in report
+    assert all(report.index(f"Slice: {name}") < report.index("Slice: evals") for name in ("rule", "waste"))
 
 
 def test_its_saved_config_resumes_it_and_an_edit_of_the_solver_is_refused(pool, mine, tmp_path):

@@ -75,6 +75,7 @@ def _details(findings: Findings) -> dict[str, Any]:
         "format": FORMAT,
         "log_axes": {key: getattr(axis, "log", False) for key, axis in spec.space.axes.items()},
         "choices": {key: axis.choices for key, axis in spec.space.axes.items() if hasattr(axis, "choices")},
+        "has_probes": spec.config.racing and not spec.is_raced_in_one_order,
         **_search(findings.tunings[0]),
         "further_bands": list(map(_search, findings.on_all_families[1:])),
         "held_out": {

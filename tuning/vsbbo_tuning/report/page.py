@@ -13,12 +13,15 @@ from vsbbo.runs.folder import SUMMARY
 from vsbbo_tuning.report import tables
 from vsbbo_tuning.report.tables import Summary
 from vsbbo_tuning.scoring.scores import SCORES, Scales
+from vsbbo_tuning.spec.axes import parameter_of
 
 DETAILS = "details.json"
 
 _SIDES = {"baseline": "start", "tuned": "tuned"}
 _MOST_SLICES = 12
 _PROFILE_POINTS = 200
+_FEWEST_SMOOTHED, _SMOOTHED_SHARE = 20, 0.1  # of the probes
+_MOST_MEDIANS = 400
 
 Details = dict[str, Any]
 
@@ -28,7 +31,7 @@ def render_report(folder: Path) -> str:
     held_out = held_out_runs(details)
     searches = list(zip(tables.by_band(summary), [details, *details.get("further_bands", [])], strict=True))
     sections = [
-        Section("Verdict", _verdict(summary)),
+        Section("Verdict", _verdict(summary, details)),
         *(Section(tables.titled("Changes that matter", own), _path(own)) for own, _ in searches),
         Section(
             "Before and after",
@@ -59,11 +62,11 @@ def _numbers(stored: list[float | None]) -> np.ndarray:
     return np.array([np.inf if value is None else value for value in stored])
 
 
-def _verdict(summary: Summary) -> list[Block]:
+def _verdict(summary: Summary, details: Details) -> list[Block]:
     facts = Facts(
         {
             "trials": summary["trials"],
-            "dropped early": summary["states"]["dropped"],
+            "probes" if details.get("has_probes") else "dropped early": summary["states"]["dropped"],
             "evaluations": f"{summary['evals']:,}",
             "training problems": len(summary["train_problems"]),
             "held-out problems": len(summary["test_problems"]),
@@ -122,27 +125,50 @@ def _problems(labels: list[str], runs: dict[str, np.ndarray], score: str) -> Tab
 
 
 def history_chart(summary: Summary, details: Details) -> Chart:
+    numbers, score = list(range(len(details["trials"]))), Axis(tables.score_titles(summary)[0])
+    series = [*_by_state(details, numbers), *_progress(summary, details, numbers)]
+    caption = (
+        "A probe is a short race of values around the model's best guess, so most score below that. "
+        "The start and the winner are on fresh seeds."
+        if details.get("has_probes")
+        else "A dropped trial's score is an estimate."
+    )
+    return Chart("History", Axis("trial"), score, series, caption)
+
+
+def _progress(summary: Summary, details: Details, x: list[int]) -> list[Series]:
+    """`x` has a place for each trial."""
     trials = details["trials"]
-    numbers, score = list(range(len(trials))), Axis(tables.score_titles(summary)[0])
-    series = [*_by_state(trials, numbers), Series("best so far", numbers, _best_so_far(trials), "steps")]
-    return Chart("History", Axis("trial"), score, series, "A dropped trial's score is an estimate.")
-
-
-def _best_so_far(trials: list[dict[str, Any]]) -> np.ndarray:
-    scores = [each["values"][0] if each["state"] == "complete" else -np.inf for each in trials]
-    return np.maximum.accumulate(scores)
+    if not details.get("has_probes"):
+        scores = [each["values"][0] if each["state"] == "complete" else -np.inf for each in trials]
+        return [Series("best so far", x, np.maximum.accumulate(scores), "steps")]
+    # The best probe is only the luckiest, and hardly any trial is run in full.
+    probes = [at for at, each in enumerate(trials) if each["state"] == "dropped"]
+    scores = [trials[at]["values"][0] for at in probes]
+    count = max(_FEWEST_SMOOTHED, int(_SMOOTHED_SHARE * len(probes)))
+    ends = range(len(probes), _FEWEST_SMOOTHED // 4, -1 - len(probes) // _MOST_MEDIANS)[::-1]
+    medians = [np.median(scores[max(end - count, 0) : end]) for end in ends]
+    start, winner = summary["finalists"][0], next(each for each in summary["finalists"] if each["won"])
+    levels = {"start": start} if winner is start else {"start": start, "winner": winner}
+    return [
+        Series(f"median of the last {count} probes", [x[probes[end - 1]] for end in ends], medians, colour=2),
+        *(
+            Series(name, [x[0], x[-1]], [each["fresh"][0]] * 2, colour=colour)
+            for colour, (name, each) in enumerate(levels.items(), start=3)
+        ),
+    ]
 
 
 def _search(summary: Summary, details: Details) -> list[Block]:
     trials, titles = details["trials"], tables.score_titles(summary)
-    spent, best = np.cumsum([each["evals"] for each in trials]), _best_so_far(trials)
+    spent = np.cumsum([each["evals"] for each in trials]).tolist()
     blocks: list[Block] = [
         history_chart(summary, details),
-        Chart("Cost", Axis("evaluations"), Axis(titles[0]), [Series("best so far", spent, best, "steps")]),
+        Chart("Cost", Axis("evaluations"), Axis(titles[0]), _progress(summary, details, spent)),
     ]
     if len(titles) == 2:
         first, second = zip(*(each["values"] for each in summary["front"]), strict=True)
-        others = _by_state(trials, [each["values"] and each["values"][1] for each in trials])
+        others = _by_state(details, [each["values"] and each["values"][1] for each in trials])
         series = [*others, Series("front", second, first)]
         blocks += [
             Chart("The two scores", Axis(titles[1]), Axis(titles[0]), series),
@@ -154,13 +180,14 @@ def _search(summary: Summary, details: Details) -> list[Block]:
     return [*blocks, f"To browse every trial: {summary['dashboard']}"]
 
 
-def _by_state(trials: list[dict[str, Any]], x: list[Any]) -> list[Series]:
+def _by_state(details: Details, x: list[Any]) -> list[Series]:
     """The first score against x, for the trials that have both."""
-    series = []
-    for state in ("dropped", "complete"):
+    trials, series = details["trials"], []
+    names = ("probe", "run in full") if details.get("has_probes") else ("dropped", "complete")
+    for state, name in zip(("dropped", "complete"), names, strict=True):
         numbers = [at for at, trial in enumerate(trials) if trial["state"] == state and x[at] is not None]
         own_x, y = [float(x[at]) for at in numbers], [trials[at]["values"][0] for at in numbers]
-        series.append(Series(state, own_x, y, "points", [f"trial {at}" for at in numbers]))
+        series.append(Series(name, own_x, y, "points", [f"trial {at}" for at in numbers]))
     return series
 
 
@@ -174,7 +201,10 @@ def _parameters(summary: Summary, details: Details) -> list[Block]:
         )
         rows = [[key, 100 * share] for key, share in importance.items()]
         blocks = [Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)]
-    for key in list(importance or details["log_axes"])[:_MOST_SLICES]:
+    # What changed comes first, since under noise the importance may put an idle parameter on top.
+    changed = [step["parameter"] for step in summary["path"]]
+    keys = sorted(importance or details["log_axes"], key=lambda key: parameter_of(key) not in changed)
+    for key in keys[:_MOST_SLICES]:
         values, title = [trial["point"].get(key) for trial in trials], key
         choices = details.get("choices", {}).get(key, [])
         if not all(isinstance(each, int | float) for each in choices):
@@ -183,5 +213,5 @@ def _parameters(summary: Summary, details: Details) -> list[Block]:
             ]
             title = ", ".join(f"{place}: {choice}" for place, choice in enumerate(choices))
         axis = Axis(title, log=details["log_axes"][key])
-        blocks.append(Chart(f"Slice: {key}", axis, Axis(score), _by_state(trials, values)))
+        blocks.append(Chart(f"Slice: {key}", axis, Axis(score), _by_state(details, values)))
     return blocks

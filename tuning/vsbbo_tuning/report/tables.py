@@ -80,9 +80,8 @@ def path_table(summary: Summary) -> Table:
 def front_table(summary: Summary) -> Table:
     columns = [Column("trial"), *(Column(title, ".1f") for title in score_titles(summary))]
     rows = [[each["trial"], *each["values"]] for each in summary["front"]]
-    return Table(
-        "The front", columns, rows, "No trial beat these in both scores. summary.json has their options."
-    )
+    caption = "No trial that was run in full beat these in both scores. summary.json has their options."
+    return Table("The front", columns, rows, caption)
 
 
 def finalists_table(summary: Summary) -> Table:
