@@ -4,6 +4,7 @@ import numpy as np
 import optuna
 import pytest
 
+from vsbbo.errors import InputError
 from vsbbo_tuning import AdditiveSampler, CmaSampler, TpeSampler
 from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.search.samplers import SAMPLERS
@@ -94,3 +95,20 @@ def test_the_models_guess_sees_through_noise(seed):
     study.optimize(noisy_bowl(np.random.default_rng(seed)), n_trials=150)
     guess = sampler.best_guess()
     assert abs(guess["a"] - 2) < 1 and 10 < guess["k"] < 40 and guess["rule"] == "y"
+
+
+@pytest.mark.parametrize("kind", [AdditiveSampler, CmaSampler, TpeSampler])
+def test_ours_go_on_with_the_trials_that_a_plain_study_has(kind):
+    def objective(trial):
+        return (trial.suggest_float("a", -5, 5) - 2) ** 2 + trial.suggest_float("b", 0, 1)
+
+    whole, loaded = (optuna.create_study(sampler=kind(seed=1)) for _ in range(2))
+    whole.optimize(objective, n_trials=30)
+    loaded.add_trials(whole.trials[:20])
+    loaded.optimize(objective, n_trials=10)
+    assert [each.params for each in loaded.trials] == [each.params for each in whole.trials]
+
+
+def test_a_guess_needs_a_trial():
+    with pytest.raises(InputError, match="no trial"):
+        AdditiveSampler().best_guess()

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from vsbbo.errors import InputError
 from vsbbo_tuning.search import samplers
 
 
@@ -20,7 +21,12 @@ class AdditiveSampler(samplers.AdditiveSampler):
 
         Args:
             caution: By how many standard deviations a value must beat the start's.
+
+        Raises:
+            InputError: It has not yet met a trial with a score.
         """
+        if not self.seen:
+            raise InputError("The sampler has met no trial with a score. Run one with it first.")
         return self.space.start_point() | self.changes(self.seen, caution)
 
 

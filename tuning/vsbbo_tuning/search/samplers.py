@@ -57,6 +57,7 @@ class Sampler(OwnSampler):
         self.seen: Sequence[Trial] = []
         self.drawn: AxisValues = {}  # for the last trial. What it lacks has exactly its starting value.
         self._space, self._stands_alone = space, space is None
+        self._met: set[int] = set()  # the numbers of a plain study's trials
         self._fallback = optuna.samplers.RandomSampler(seed % LIBRARY_SEEDS)
 
     @property
@@ -75,6 +76,10 @@ class Sampler(OwnSampler):
     def infer_relative_search_space(
         self, study: optuna.Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
+        if self._stands_alone:  # A study may have been loaded, or given trials.
+            for each in study.get_trials(deepcopy=False):
+                if each.state.is_finished():
+                    self._learn(study, each, each.values if each.state == TrialState.COMPLETE else None)
         return {} if self._space is None else self._space.axes
 
     def sample_relative(
@@ -96,9 +101,14 @@ class Sampler(OwnSampler):
     def after_trial(
         self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        if not self._stands_alone:
+        if self._stands_alone:
+            self._learn(study, trial, values if state == TrialState.COMPLETE else None)
+
+    def _learn(self, study: optuna.Study, trial: FrozenTrial, values: Sequence[float] | None) -> None:
+        if trial.number in self._met:
             return
-        is_scored = state == TrialState.COMPLETE and values is not None and np.isfinite(values).all()
+        self._met.add(trial.number)
+        is_scored = values is not None and np.isfinite(values).all()
         if self._space is None and is_scored:
             self._space, self.scores = space_around(trial.distributions, trial.params), len(study.directions)
         if self._space is not None:
