@@ -185,6 +185,13 @@ def test_a_dry_run_lists_the_space_of_a_peer(tmp_path):
     assert all(f"#   {name}:" in shown for name in METHODS["cma:CMA-ES"].space)
 
 
+def test_a_dry_run_shows_the_start_that_is_run(tmp_path):
+    (path := tmp_path / "c.yaml").write_text("solver: cma\nproblems: ROSENBR\nheld_out: seeds")
+    sets = ["--set", "space={step: [1, 2], popsize: {low: 4, high: 9, integer: true}}"]
+    shown = CliRunner().invoke(main, ["tune", str(path), "--dry-run", *sets]).stdout
+    assert "high: 2.0, start: 0.3}" in shown and "integer: true, start: its own}" in shown
+
+
 def test_a_start_at_the_ceiling_is_warned_of(pool, mine, tmp_path):
     with pytest.warns(RuntimeWarning, match="On 100% of the runs the start is within 10% of the ceiling"):
         tune(mine | {"trials": 2, "score": "efficiency", "field": "start"}, tmp_path / "out")

@@ -52,10 +52,14 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
     field = sum(map(len, missing_runs(spec.cases, spec.field, spec.protocol)))
     click.echo(dump_yaml(spec.resolved_config()), nl=False)
     if spec.preset is None:
-        searched = dump_yaml({"searched": spec.space.ranges})
+        # A start may lie outside its range, or be left to the solver.
+        start, ranges = spec.space.start.to_dict(), spec.space.ranges
+        shown = {name: entry | {"start": start.get(name, "its own")} for name, entry in ranges.items()}
+        searched = dump_yaml({"searched": shown})
         click.echo("".join(f"# {line}\n" for line in searched.splitlines()), nl=False)
+    count = len(spec.space.names)
     click.echo(
-        f"# {len(spec.space.names)} parameters{f', in {len(parts)} tunings' * (len(parts) > 1)}; "
+        f"# {count} parameter{'s' * (count > 1)}{f', in {len(parts)} tunings' * (len(parts) > 1)}; "
         f"{field:,} runs for the field, at most "
         f"{len(spec.train) * spec.seeds:,} in each trial, and "
         f"{2 * len(spec.test) * spec.test_seeds:,} for the verdict"
