@@ -13,7 +13,7 @@ from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.report.best import BEST, best_text
 from vsbbo_tuning.report.page import DETAILS, render_report
 from vsbbo_tuning.report.summary import summary_of
-from vsbbo_tuning.search.samplers import model_study
+from vsbbo_tuning.search.samplers import AdditiveSampler, model_study
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.trial import Trial
 
@@ -75,7 +75,7 @@ def _details(findings: Findings) -> dict[str, Any]:
         "format": FORMAT,
         "log_axes": {key: getattr(axis, "log", False) for key, axis in spec.space.axes.items()},
         "choices": {key: axis.choices for key, axis in spec.space.axes.items() if hasattr(axis, "choices")},
-        "has_probes": spec.config.racing and not spec.is_raced_in_one_order,
+        "has_probes": spec.has_probes,
         **_search(findings.tunings[0]),
         "further_bands": list(map(_search, findings.on_all_families[1:])),
         "held_out": {
@@ -100,10 +100,12 @@ def _search(tuning: Tuning) -> dict[str, Any]:
 
 
 def _importance(spec: StudySpec, trials: Sequence[Trial]) -> dict[str, float]:
-    """PED-ANOVA's share for each axis. Nothing if the trials are few, or all score the same."""
+    """A share for each axis. Nothing if the trials are few, or all score the same."""
     values = [trial.values[0] for trial in trials if trial.values]
     if len(values) < _IMPORTANCE_NEEDS or min(values) == max(values):
         return {}
+    if spec.has_probes:  # PED-ANOVA looks at the best trials, and the best probes are only the luckiest.
+        return AdditiveSampler(space=spec.space).importance(trials)
     study = model_study(spec.space, trials, len(spec.scores))
     with warnings.catch_warnings(action="ignore"):
         return optuna.importance.get_param_importances(study, target=lambda trial: -trial.values[0])

@@ -13,7 +13,6 @@ from vsbbo.runs.folder import SUMMARY
 from vsbbo_tuning.report import tables
 from vsbbo_tuning.report.tables import Summary
 from vsbbo_tuning.scoring.scores import SCORES, Scales
-from vsbbo_tuning.spec.axes import parameter_of
 
 DETAILS = "details.json"
 
@@ -196,14 +195,17 @@ def _parameters(summary: Summary, details: Details) -> list[Block]:
     blocks: list[Block] = ["The trials are too few or too alike to tell the parameters' importance."]
     if importance:
         caption = (
-            "By PED-ANOVA: how far the best trials crowd together on each axis. A value that they merely "
-            "inherited ranks high too; the changes that matter were measured on runs of their own."
+            "By the sampler's model: how far the score varies over each range. Where little can be gained, "
+            "this is mostly noise; the changes that matter were measured on runs of their own."
+            if details.get("has_probes")
+            else "By PED-ANOVA: how far the best trials crowd together on each axis. A value that they "
+            "merely inherited ranks high too; the changes that matter were measured on runs of their own."
         )
         rows = [[key, 100 * share] for key, share in importance.items()]
         blocks = [Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)]
     # What changed comes first, since under noise the importance may put an idle parameter on top.
     changed = [step["parameter"] for step in summary["path"]]
-    keys = sorted(importance or details["log_axes"], key=lambda key: parameter_of(key) not in changed)
+    keys = sorted(importance or details["log_axes"], key=lambda key: key.partition(".")[0] not in changed)
     for key in keys[:_MOST_SLICES]:
         values, title = [trial["point"].get(key) for trial in trials], key
         choices = details.get("choices", {}).get(key, [])

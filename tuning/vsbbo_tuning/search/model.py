@@ -75,6 +75,11 @@ class AdditiveModel:
         features = np.concatenate([self._features(i, point[i : i + 1])[0] for i in range(len(point))])
         return np.bincount(self._axis_of, features * self._weights)
 
+    def variances(self) -> np.ndarray:
+        """Of each curve over its axis."""
+        curves = zip(self._bases, self._columns, strict=True)
+        return np.array([(basis @ self._weights[own]).var() for basis, own in curves])
+
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """The centre with some axes moved, to where one draw of the curves is high (Thompson sampling)."""
         point, weights = (

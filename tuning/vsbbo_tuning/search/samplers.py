@@ -144,6 +144,14 @@ class AdditiveSampler(Sampler):
             gains[parameter_of(key)] += gain
         return gains
 
+    def importance(self, seen: Sequence[Trial]) -> dict[str, float]:
+        """Each axis' share of the model's variance, the largest first. Nothing if the model is flat."""
+        variances = self._model_of(seen).variances()
+        if not variances.any():
+            return {}
+        shares = zip(self.space.axes, (variances / variances.sum()).tolist(), strict=True)
+        return dict(sorted(shares, key=lambda pair: -pair[1]))
+
     def _horizon_of_draw(self, number: int) -> int:
         """The model is fitted anew at each horizon, so they lie ever farther apart."""
         latest = max(0, number + 1 - max(self.in_flight, number // _LAG_SHARE))

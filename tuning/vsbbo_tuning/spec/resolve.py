@@ -78,6 +78,10 @@ class StudySpec:
         return self.sampler.name != "additive"
 
     @property
+    def has_probes(self) -> bool:
+        return self.config.racing and not self.is_raced_in_one_order
+
+    @property
     def final_seeds(self) -> int:
         if self.procedure == 1:
             return self.config.final_seeds or min(2 * self.seeds, max(self.seeds, _MOST_DEFAULT_SEEDS))
