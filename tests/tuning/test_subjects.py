@@ -109,6 +109,30 @@ def test_the_history_of_probes_shows_their_trend_between_start_and_winner(pool, 
     assert all(report.index(f"Slice: {name}") < report.index("Slice: evals") for name in ("rule", "waste"))
 
 
+def test_a_probe_of_a_poor_candidate_is_capped_and_ends_early(pool, mine, tmp_path):
+    space = {"waste": {"choices": [90, 1000]}}
+    keys = {"space": space, "fixed": {"rule": "quick"}, "max_evals": 2000, "seeds": 2, "trials": 30}
+    probes = rows_of(tune(mine | keys, tmp_path / "out"))[1:]
+    poor, good = ([row for row in probes if row["waste"] == waste] for waste in ("1000", "90"))
+    # The start costs 101.
+    assert poor[0]["blocks"] == "4" and int(poor[0]["evals"]) == pytest.approx(4 * 3 * 101, abs=4)
+    assert float(poor[0]["log_ratio"]) == pytest.approx(100 * math.log(101 / math.sqrt(304 * 4000)), abs=0.2)
+    assert (good[-1]["blocks"], good[-1]["evals"]) == ("8", "808")
+
+
+def test_a_lucky_last_digit_does_not_win(pool, mine, tmp_path):
+    def solve(fun, x0, step=0.1):
+        for _ in range(1 if step == 0.5 else 40 if step > 0.7 else 90):
+            fun(x0)
+        fun(0 * x0)
+
+    sampler = {"name": "GridSampler", "search_space": {"step": [0.5, 0.9]}}
+    keys = {"solver": solve, "space": {"step": [0, 1]}, "sampler": sampler, "seeds": 3, "in_flight": 1}
+    summary = tune(mine | keys, tmp_path / "out").summary
+    assert [each["options"] for each in summary["front"]] == [{"step": 0.5}]
+    assert summary["changes"] == {"step": 0.9}
+
+
 def test_its_saved_config_resumes_it_and_an_edit_of_the_solver_is_refused(pool, mine, tmp_path):
     first = tune(mine | {"trials": 5, "sampler": "tpe", "score": "data_profile"}, tmp_path / "out")
     for config in (first.folder / "config.yaml", mine | {"trials": 5}):
