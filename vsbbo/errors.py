@@ -16,7 +16,11 @@ class WorkError(RuntimeError):
     """Valid work that could not be finished, such as on a full disk. Exit status 1."""
 
 
-class InertOptionWarning(UserWarning):
+class InputWarning(UserWarning):
+    """The input is used, but may not do what was meant. The message says why."""
+
+
+class InertOptionWarning(InputWarning):
     """An option was given that cannot act. The message says why."""
 
 

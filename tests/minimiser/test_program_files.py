@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 from vsbbo import InputError, Program, WorkError, minimize
 from vsbbo.cli import main
-from vsbbo.errors import InertOptionWarning
+from vsbbo.errors import InputWarning
 from vsbbo.objectives.program import inputs
 
 SPRING = {
@@ -328,7 +328,7 @@ def test_a_journal_warns_of_another_command_script_or_input(words, edited, named
     first = resume("case")
     write(f"case/{edited}", "echo 0")
     for _ in range(2):
-        with pytest.warns(InertOptionWarning, match=f"The {named} has changed"):
+        with pytest.warns(InputWarning, match=f"The {named} has changed"):
             assert resume("case", words).fun == first.fun > 0
 
 

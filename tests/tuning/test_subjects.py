@@ -68,7 +68,8 @@ def test_a_users_solver_is_tuned_and_its_result_runs_in_a_campaign(pool, mine, t
     }
 
     assert read_yaml(result.folder / "best.yaml") == result.best
-    run_campaign({"problems": mine["problems"], "solvers": [result.best]}, tmp_path / "runs")
+    entries = [result.best, str(result.folder / "best.yaml")]
+    run_campaign({"problems": mine["problems"], "solvers": entries}, tmp_path / "runs")
     with (tmp_path / "runs/runs.csv").open(encoding="utf-8-sig") as file:
         assert {row["evals"] for row in csv.DictReader(file)} == {str(cost)}
 
@@ -167,6 +168,11 @@ def test_every_choice_is_run_wherever_the_start_lies(spec_of, mine, keys, name, 
     run = [each.options.to_dict().get(name, "best1bin") for each in candidates]
     assert run == [each.point[name] for each in candidates]
     assert run[0] == start and set(run) == {*choices, start}
+
+
+def test_a_code_for_the_librarys_default_lies_where_that_default_does(spec_of):
+    space = spec_of(solver="nlopt:CRS2").space
+    assert (space.start["population"], space.start_point()["population"]) == (0, 50)
 
 
 def test_a_default_that_cannot_be_stored_is_left_to_the_solver(spec_of):

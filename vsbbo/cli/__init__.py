@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import click
 
-from vsbbo.errors import InertOptionWarning, InputError, WorkError, suggestion
+from vsbbo.errors import InputError, InputWarning, WorkError, suggestion
 
 WORK_FAILED = 1
 BAD_INPUT = 2
@@ -50,7 +50,7 @@ def _plain_warnings() -> Iterator[None]:
     show_others = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
-        if issubclass(category, InertOptionWarning):
+        if issubclass(category, InputWarning):
             click.echo(f"Warning: {message}", err=True)
         else:
             show_others(message, category, *place, **more)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.box import parse_bounds
-from vsbbo.errors import InertOptionWarning, InputError, warn
+from vsbbo.errors import InputError, InputWarning, warn
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
 from vsbbo.evaluations.files import JOURNAL_MARK as _MARK
 from vsbbo.minimiser.journal_file import JournalFile
@@ -100,7 +100,7 @@ class Journal(KeptRecord):
             warn(
                 f"The {changed[0]} has changed since the journal {self._file.path} got its first value. The "
                 "stored values are used as they are. If the change alters them, give a new journal.",
-                InertOptionWarning,
+                InputWarning,
             )
 
     def _load(self, entry: Any) -> None:

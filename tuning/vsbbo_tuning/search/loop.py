@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from vsbbo.benchmark.protocol import Band
 from vsbbo.errors import WorkError, warn
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
@@ -107,17 +108,18 @@ class Search:
             trial = self._racing.popleft().value
             if not trial.number and trial.state is State.FAILED:
                 raise WorkError(f"Every run of the starting preset failed. The first: {trial.first_fault}")
-            if not (trial.number or self._spec.part):
-                _warn_of_ceiling(trial, self._blocks)
+            if not (trial.number or self._spec.fold):
+                _warn_of_ceiling(trial, self._blocks, self._spec.band)
             self._store.add(replace(trial, elapsed=time.monotonic() - self._began))
 
 
-def _warn_of_ceiling(start: Trial, blocks: BlockSet) -> None:
+def _warn_of_ceiling(start: Trial, blocks: BlockSet, band: Band | None) -> None:
     score = SCORES[blocks.scores[0]]
     share = float(np.mean(blocks.points(start.costs)[0] >= _NEAR_CEILING * score.widest))
     if share > 0.5:
+        runs = f"runs with {band.label}" if band else "runs"
         warn(
-            f"On {share:.0%} of the runs the start is within 10% of the ceiling of its {score.title}, so a "
+            f"On {share:.0%} of the {runs} the start is within 10% of the ceiling of its {score.title}, so a "
             "faster candidate can hardly score higher. Stop, and set 'score: log_ratio' in a new folder.",
             RuntimeWarning,
         )

@@ -101,7 +101,9 @@ def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool, unit: str =
         return f"Significant gain: {change}."
     if result["high"] < 0:
         return f"No significant gain, but a loss: {change}. Keep the start."
-    return f"No significant gain: {change}, which may be luck. Keep the start, or add problems."
+    has_all = on_seeds or held_out.is_cross_validated
+    remedy = "or add problems" if has_all else "add problems, or judge on all of them with 'held_out: folds'"
+    return f"No significant gain: {change}, which may be luck. Keep the start, {remedy}."
 
 
 def _speed(held_out: Comparison, unit: str) -> str:

@@ -73,7 +73,13 @@ def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
                 peer_options(source, start | {name: value})
             if isinstance(method.defaults.get(name), int) and not (variable.integer or variable.choices):
                 raise InputError(f"{name} of {source} is a whole number. Add 'integer: true'.")
-    return _subject(loaded, Peer(source, source, start), variables, places | start)
+    # Where a space declares a start, our default is a code for the library's own, as `population: 0` is.
+    own = {
+        name: value
+        for name, value in start.items()
+        if name not in places or value != method.defaults.get(name)
+    }
+    return _subject(loaded, Peer(source, source, start), variables, places | own)
 
 
 def _of_function(loaded: Loaded[TuneConfig], reference: str | Callable[..., object]) -> Subject:

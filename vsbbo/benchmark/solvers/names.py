@@ -9,6 +9,7 @@ from vsbbo.benchmark.in_memory import name_of, refuse_stand_in, stand_in
 from vsbbo.benchmark.solvers.kinds import Peer, Solver, UserSolver, Vsbbo
 from vsbbo.benchmark.solvers.peer_options import peer_options
 from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.config import read_yaml
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.fingerprint import fingerprint, fingerprint_in_memory
 from vsbbo.solver import Limits, load_preset, preset_names
@@ -55,11 +56,24 @@ def resolve_solver(
     if folded in STAND_INS:
         return _stand_in(name or folded, folded, options)
     if (preset := locate_preset(source, folder)) is not None:
+        if entry := _entry_in(preset):
+            return resolve_solver(
+                entry["solver"], entry["options"] | options, name or source, Path(preset).parent
+            )
         shown = preset if preset in preset_names() else source
         return Vsbbo(name or shown, load_preset(preset, options), preset, f"VSBBO with the preset {shown}")
     raise InputError(
         f"unknown solver '{source}'. {suggestion(source, [*preset_names(), *STAND_INS, *METHODS])}"
     )
+
+
+def _entry_in(preset: str) -> dict[str, Any] | None:
+    """A study of another solver than VSBBO leaves no preset, but that solver with its options."""
+    content = read_yaml(Path(preset)) if preset not in preset_names() and Path(preset).is_file() else None
+    if not (isinstance(content, dict) and isinstance(content.get("options"), dict)):
+        return None
+    source = str(content.get("solver"))
+    return content if source.casefold() in _PEERS or ":" in source else None
 
 
 def _stand_in(name: str, source: str, options: dict[str, Any]) -> Vsbbo:
