@@ -136,3 +136,13 @@ def test_restarts_end_when_there_is_nothing_to_evaluate(options):
     fixed = np.ones(200)
     outcome = solve(rosen, fixed, load_preset("default", options), 0, Limits(100), (fixed, fixed))
     assert (outcome.evals, outcome.ending) == (1, Ending.CONVERGED)
+
+
+@pytest.mark.parametrize("first_budget", [0, 3])
+def test_the_trace_keeps_to_its_memory_when_the_budget_is_raised(first_budget):
+    gated = GatedObjective(lambda x: x[0], 1, Limits(first_budget))
+    gated.gate.max_evals, gated.gate.ending = 100, Ending.RUNNING
+    for value in range(0, -50, -1):
+        gated([value])
+    assert gated.gate.trace.count <= len(gated.gate.trace.evals)
+    assert gated.outcome().trace[["evals", "f"]][-1].tolist() == (50, -49)

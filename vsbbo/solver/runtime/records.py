@@ -47,7 +47,8 @@ def remember(memo: Memo, slot: int, key: int, value: float) -> None:
 
 @kernel
 def trace_improvement(trace: Trace, evals: int, value: float, seconds: float) -> None:
-    if evals >= trace.open_until:
+    # It was made for the first budget, which may have been raised. Once it is full, the last entry gives way.
+    if evals >= trace.open_until and trace.count < len(trace.evals):
         trace.open_until = evals * (1.0 + trace.spacing) if trace.count > 0 else 0.0
         trace.count += 1
     last = trace.count - 1

@@ -252,7 +252,7 @@ def _clock_gettime_address() -> int:
 def _new_trace(limits: Limits, max_evals: int) -> Trace:
     # Entries lie a factor 1 + spacing apart, but for the first and those after a milestone.
     spaced = math.ceil(math.log(max_evals + 1) / math.log1p(limits.trace_spacing))
-    size = min(max_evals, spaced + len(limits.milestones) + 3)
+    size = min(max(max_evals, 1), spaced + len(limits.milestones) + 3)
     return Trace(
         evals=np.empty(size, np.int64),
         values=np.empty(size),
