@@ -78,3 +78,13 @@ def test_a_program_with_files(pool, tmp_path, monkeypatch):
     (tmp_path / "model.tpl").write_text("BEGIN { print {a} + {n} + 99 }")
     refused = search("--set", "max_evals=40")
     assert (refused.exit_code, "another objective" in refused.stderr) == (2, True)
+
+
+def test_an_integer_on_a_log_scale_has_starts_and_minima_in_every_decade(multistart):
+    def wells(p):
+        return min(math.log10(p["n"] / best) ** 2 + best / 1e6 for best in (4, 60, 900, 200_000))
+
+    variables = {"n": {"low": 1, "high": 10**6, "integer": True, "log": True}}
+    result = multistart(wells, variables=variables, runs=16)
+    assert [each.params["n"] for each in result.minima] == [4, 60, 900, 200_000]
+    assert {len(str(int(run.x0[0]))) for run in result.runs if run.origin == "sobol"} >= {1, 2, 3, 4, 5, 6}

@@ -66,6 +66,35 @@ def test_a_wide_range_takes_few_steps(preset):
     assert result.x.tolist() == [123_456, -7] and result.success and result.nfev < 150
 
 
+def test_a_bounded_integer_does_not_run_away():
+    result, _ = run(lambda x: abs(x[0] - 5), 1, 1, bounds=[(0, 1e20)])
+    assert (result.x.tolist(), result.success) == ([5], True)
+
+
+def on_log_scale(fun, names="n", **terms):
+    variables = dict.fromkeys(names, {"low": 1, "high": 10**6, "integer": True, "log": True})
+    return vsbbo.minimize(
+        lambda p: fun(*p.values()), variables=variables, **{"seed": 0, "keep": True} | terms
+    )
+
+
+@pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.parametrize("best", [1, 2, 17, 1234, 999_999])
+def test_an_integer_on_a_log_scale_still_reaches_each_value(best, batch):
+    result = on_log_scale(lambda n, m: abs(n - best) + abs(np.log(m / 77)), "nm", batch=batch)
+    assert (result.params, result.success) == ({"n": best, "m": 77}, True)
+    assert len(set(result.evaluations.tolist())) == result.nfev < 150
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("best", [17, 250, 30_001])
+def test_on_a_log_scale_a_well_is_found_in_any_decade(best, seed):
+    def wells(n):
+        return min(30 * np.log10(n / best) ** 2, 1 + (np.log10(n) - 3.3) ** 2)
+
+    assert on_log_scale(wells, seed=seed, max_evals=120).params == {"n": best}
+
+
 def test_every_other_choice_is_a_neighbour():
     costs = {"a": 1, "b": 5, "c": 6, "d": 7, "e": 6, "f": 0, "g": 9}
     result = vsbbo.minimize(lambda p: costs[p["kind"]], variables={"kind": {"choices": list(costs)}}, seed=0)

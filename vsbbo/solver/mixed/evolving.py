@@ -4,6 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.evolution import adapt, begin_evolution, draw_sample, sort_in
+from vsbbo.solver.mixed.scale import place_of, place_range, spacing_at, value_at
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.mixed.surrogate import tries_surrogate
 from vsbbo.solver.mixed.trials import drawn, evaluate_trials, moves_to_best, snapped
@@ -25,8 +26,11 @@ def evolve(mixed: Mixed) -> None:
     """From the current point or, every other time, from afar. It ends at its best sample."""
     search, strategy, point, surrogate = mixed.search, mixed.strategy, mixed.search.point, mixed.surrogate
     for i in range(len(point.x) if strategy.uses % 2 else 0):
-        point.x[i] = 0.5 * (drawn(mixed, i, point.x[i]) + drawn(mixed, i, point.x[i]))
+        one, other = drawn(mixed, i, point.x[i]), drawn(mixed, i, point.x[i])
+        point.x[i] = value_at(mixed, i, 0.5 * (place_of(mixed, i, one) + place_of(mixed, i, other)))
     begin_evolution(search, strategy, mixed.units, SIGMA, POPULATION_GROWTH**strategy.uses)
+    for i in mixed.discrete:
+        strategy.mean[i] = place_of(mixed, i, point.x[i])
     strategy.uses += 1
     point.f = record = math.inf
     idle, pause = 0, FIRST_PAUSE
@@ -52,9 +56,12 @@ def _generation(mixed: Mixed) -> None:
     for k in range(strategy.size):
         draw_sample(mixed.search, strategy, k)
         for i in range(len(strategy.mean)):
-            value, edge = strategy.mean[i] + strategy.sigma * strategy.moves[k, i], 0.5 * mixed.spacing[i]
-            value += 2.0 * (max(mixed.lower[i] - edge - value, 0.0) - max(value - mixed.upper[i] - edge, 0.0))
-            mixed.trials[k, i] = snapped(mixed, i, value)
+            place, (low, high) = (
+                strategy.mean[i] + strategy.sigma * strategy.moves[k, i],
+                place_range(mixed, i),
+            )
+            place += 2.0 * (max(low - place, 0.0) - max(place - high, 0.0))
+            mixed.trials[k, i] = snapped(mixed, i, value_at(mixed, i, place))
     evaluate_trials(mixed, strategy.size)
     moves_to_best(mixed, strategy.size)
     for k in range(strategy.size):
@@ -73,6 +80,7 @@ def _keep_spread(mixed: Mixed) -> None:
         variance = 0.0
         for row in range(len(basis)):
             variance += basis[row, i] * basis[row, i]
-        factor = max(1.0, LEAST_SPREAD * mixed.spacing[i] / (strategy.sigma * math.sqrt(variance)))
+        spacing = spacing_at(mixed, i, snapped(mixed, i, value_at(mixed, i, strategy.mean[i])))
+        factor = max(1.0, LEAST_SPREAD * spacing / (strategy.sigma * math.sqrt(variance)))
         for row in range(len(basis)):
             basis[row, i] *= factor

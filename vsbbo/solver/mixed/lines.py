@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.mixed.scale import is_logarithmic, moved, spacing_at, way
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.mixed.trials import add_trial, drawn, evaluate_trials, moves_to_best
 from vsbbo.solver.paper.progress import count_iteration, has_run_away
@@ -11,6 +14,7 @@ from vsbbo.solver.runtime.gate import end, running
 from vsbbo.solver.runtime.vectors import copy
 
 GROWTH, SHRINK = 2.0, 0.25  # of a step
+ROUNDED_STEP = 0.1  # On a log scale, a step that rounding has changed by this share still serves a parabola.
 MOST_SCANNED = 16  # values of one variable
 LARGEST_WHOLE = 2.0**52  # steps from 0; beyond, a float cannot hold each neighbour
 
@@ -42,14 +46,14 @@ def _poll(mixed: Mixed, first: int, stop: int) -> bool:
     for k in range(first, stop):
         i = mixed.discrete[k]
         if not mixed.unordered[i]:
-            count = add_trial(mixed, count, i, point.x[i] + mixed.steps[i])
-            count = add_trial(mixed, count, i, point.x[i] - mixed.steps[i])
+            count = add_trial(mixed, count, i, _stepped(mixed, i, 1.0))
+            count = add_trial(mixed, count, i, _stepped(mixed, i, -1.0))
     evaluate_trials(mixed, count)
     copy(point.x, mixed.held)
     gains = 0
     for k in range(first, stop):
         i = mixed.discrete[k]
-        is_open |= abs(mixed.steps[i]) > mixed.spacing[i]
+        is_open |= mixed.steps[i] > spacing_at(mixed, i, point.x[i])
         gains += _adapt_step(mixed, i, count)
     is_open |= moves_to_best(mixed, count)
     if gains > 1:  # all of them together
@@ -62,12 +66,21 @@ def _poll(mixed: Mixed, first: int, stop: int) -> bool:
 
 
 @kernel
+def _stepped(mixed: Mixed, i: int, sign: float) -> float:
+    """At least as far as the neighbour."""
+    x = mixed.search.point.x[i]
+    value = moved(mixed, i, x, sign * mixed.steps[i])
+    return value if abs(value - x) >= mixed.spacing[i] else x + sign * mixed.spacing[i]
+
+
+@kernel
 def _adapt_step(mixed: Mixed, i: int, count: int) -> bool:
     """Returns whether a trial along i gained, and enters its value in `held`."""
     point, lowest, sides, rise, tilt = mixed.search.point, mixed.search.point.f - mixed.margin, 0, 0.0, 0.0
+    slack = ROUNDED_STEP * mixed.steps[i] if is_logarithmic(mixed, i) else 0.0
     for k in range(count):
         if mixed.owners[k] == i:
-            sides += abs(mixed.trials[k, i] - point.x[i]) == mixed.steps[i]
+            sides += abs(abs(way(mixed, i, point.x[i], mixed.trials[k, i])) - mixed.steps[i]) <= slack
             rise += mixed.values[k] - point.f
             tilt += math.copysign(1.0, mixed.trials[k, i] - point.x[i]) * (mixed.values[k] - point.f)
             if mixed.values[k] < lowest:
@@ -77,7 +90,10 @@ def _adapt_step(mixed: Mixed, i: int, count: int) -> bool:
     if sides == 2 and 0.0 < rise < math.inf:
         vertex = 0.5 * abs(tilt) / rise  # of the parabola, in steps
         factor = min(abs(vertex - 1.0), GROWTH * GROWTH) if has_gained else vertex
-    mixed.steps[i] = max(math.floor(factor * mixed.steps[i] / mixed.spacing[i] + 0.4), 1.0) * mixed.spacing[i]
+    step = factor * mixed.steps[i]
+    if not is_logarithmic(mixed, i):
+        step = np.floor(step / mixed.spacing[i] + 0.4) * mixed.spacing[i]
+    mixed.steps[i] = max(step, spacing_at(mixed, i, mixed.held[i]))
     return has_gained
 
 
@@ -85,7 +101,9 @@ def _adapt_step(mixed: Mixed, i: int, count: int) -> bool:
 def _has_run_away(mixed: Mixed, first: int, stop: int) -> bool:
     point = mixed.search.point
     for k in range(first, stop):
-        if abs(point.x[mixed.discrete[k]]) > LARGEST_WHOLE * mixed.spacing[mixed.discrete[k]]:
+        i = mixed.discrete[k]
+        is_open = math.isinf(mixed.upper[i] if point.x[i] > 0.0 else mixed.lower[i])
+        if is_open and abs(point.x[i]) > LARGEST_WHOLE * mixed.spacing[i]:
             return True
     return has_run_away(point)
 

@@ -49,6 +49,8 @@ class Mixed(Struct):
     improve_reals: int  # the address of that entry point
     spacing: Vector
     unordered: Integers
+    zeros: Vector  # these two are a `LogScale`
+    stretches: Vector
     discrete: Integers  # the movable ones
     reals: int  # how many are movable
     lower: Vector
@@ -90,11 +92,14 @@ def new_mixed(
     population = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
     rows = population + gate.batch + int(counts[lattice.unordered].max(initial=0))
     is_evolving = 1 < n <= MOST_EVOLVING_VARIABLES
+    scale = lattice.log_scale((lower, upper))
     return Mixed(
         search=search,
         improve_reals=library().improve_reals,
         spacing=spacing.astype(np.float64),
         unordered=lattice.unordered.astype(np.int64),
+        zeros=scale.zeros,
+        stretches=scale.stretches,
         discrete=discrete.astype(np.int64),
         reals=len(reals),
         lower=lower,

@@ -8,6 +8,7 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper
+from vsbbo.solver.mixed.scale import moved, way
 from vsbbo.solver.mixed.state import Mixed, Surrogate
 from vsbbo.solver.mixed.trials import evaluate_trials, moves_to_best, snapped
 from vsbbo.solver.runtime.gate import running
@@ -75,7 +76,7 @@ def _set_terms(mixed: Mixed, x: Vector) -> None:
     terms[0], place = 1.0, 2 * size + 1
     for a in range(size):
         i = surrogate.variables[a]
-        u = terms[1 + a] = (x[i] - surrogate.centre[i]) / mixed.units[i]
+        u = terms[1 + a] = way(mixed, i, surrogate.centre[i], x[i]) / mixed.units[i]
         terms[1 + size + a] = 0.5 * u * u
         for b in range(a):
             terms[place] = u * terms[1 + b]
@@ -132,11 +133,11 @@ def _search_lattice(mixed: Mixed) -> int:
         i, found = surrogate.variables[a], 0
         for k in range(count):
             ideal = _ideal(surrogate, surrogate.beams[k], a)
-            nearest = snapped(mixed, i, surrogate.centre[i] + ideal * mixed.units[i])
+            nearest = snapped(mixed, i, moved(mixed, i, surrogate.centre[i], ideal * mixed.units[i]))
             for offset in range(-1, 2):
                 value = nearest + offset * mixed.spacing[i]
                 if mixed.lower[i] <= value <= mixed.upper[i]:
-                    u = surrogate.beams[k, a] = (value - surrogate.centre[i]) / mixed.units[i]
+                    u = surrogate.beams[k, a] = way(mixed, i, surrogate.centre[i], value) / mixed.units[i]
                     cost = surrogate.costs[k] + (surrogate.hessian[a, a] * (u - ideal)) ** 2
                     found = _enter(surrogate, k, cost, found)
         count = found
@@ -180,5 +181,5 @@ def _complete(mixed: Mixed, u: Vector, x: Vector) -> None:
         i = surrogate.variables[a]
         if a < mixed.reals:
             u[a] = _ideal(surrogate, u, a)
-        x[i] = snapped(mixed, i, surrogate.centre[i] + u[a] * mixed.units[i])
-        u[a] = (x[i] - surrogate.centre[i]) / mixed.units[i]
+        x[i] = snapped(mixed, i, moved(mixed, i, surrogate.centre[i], u[a] * mixed.units[i]))
+        u[a] = way(mixed, i, surrogate.centre[i], x[i]) / mixed.units[i]

@@ -7,6 +7,7 @@ import numpy as np
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.repeats import fresh_mean_at_trial
+from vsbbo.solver.mixed.scale import place_of, place_range, value_at
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.runtime.gate import evaluate
 from vsbbo.solver.runtime.random import uniform
@@ -27,9 +28,10 @@ def snapped(mixed: Mixed, i: int, value: float) -> float:
 @kernel
 def drawn(mixed: Mixed, i: int, centre: float) -> float:
     """A value of variable i, drawn evenly from around the centre."""
-    reach, edge = WIDEST_DRAW * mixed.units[i], 0.5 * mixed.spacing[i]
-    low, high = max(mixed.lower[i] - edge, centre - reach), min(mixed.upper[i] + edge, centre + reach)
-    return snapped(mixed, i, low + (high - low) * uniform(mixed.search.random))
+    reach, place = WIDEST_DRAW * mixed.units[i], place_of(mixed, i, centre)
+    low, high = place_range(mixed, i)
+    low, high = max(low, place - reach), min(high, place + reach)
+    return snapped(mixed, i, value_at(mixed, i, low + (high - low) * uniform(mixed.search.random)))
 
 
 @kernel

@@ -14,6 +14,7 @@ from vsbbo.box import parse_bounds, parse_start
 from vsbbo.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known, Recaller, read_known
+from vsbbo.minimiser.domain import lattice_of
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.config import MOST_VARIABLES
 from vsbbo.runs.checks import (
@@ -74,9 +75,7 @@ class SearchSettings:
         """A named variable is searched over all of its range, wherever its start lies."""
         region = self.bounds if self.has_names else _region(self.bounds, self.x0, self.radius)
         is_exact = self.has_names or self.radius is not None
-        return SearchSpace.of(
-            self.bounds, region, self.x0, is_exact, self.codec.lattice if self.codec else None
-        )
+        return SearchSpace.of(self.bounds, region, self.x0, is_exact, lattice_of(self.codec))
 
     def point_at(self, z: Vector) -> dict[str, Any]:
         """`x` in the user's units, and for named variables `params`."""

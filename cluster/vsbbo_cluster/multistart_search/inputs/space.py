@@ -1,5 +1,6 @@
 """The coordinates that the search works in: free variables only, and all of a similar size."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Box, Lattice
+from vsbbo.solver.lattice import LogScale
 from vsbbo.solver.taped import Embedding
 
 # The solver's first steps are about 1 long, which suits a region about this wide.
@@ -50,7 +52,8 @@ class SearchSpace:
         if lattice is not None:
             spacing = lattice.spacing[free]
             origin = np.where(spacing > 0, np.rint(origin), origin)
-            lattice = Lattice(spacing / scale, lattice.unordered[free]) if spacing.any() else None
+            zeros = None if lattice.zeros is None else (lattice.zeros[free] - origin) / scale
+            lattice = Lattice(spacing / scale, lattice.unordered[free], zeros) if spacing.any() else None
 
         def scaled(box: Box) -> Box:
             with np.errstate(over="ignore"):
@@ -83,14 +86,31 @@ class SearchSpace:
     def is_loose(self) -> bool:
         return bool((self.least_width < 0.5 * self.width).any())
 
+    @cached_property
+    def _log_scale(self) -> LogScale | None:
+        """Only named variables have one, and their region is never loose."""
+        return (
+            self.lattice.log_scale(self.bounds) if self.lattice and self.lattice.zeros is not None else None
+        )
+
+    def width_for_run(self, start: Vector) -> Vector:
+        """The solver follows a log scale by itself."""
+        return self.width if self._log_scale else self.width_at(start)
+
     def width_at(self, z: Vector) -> Vector:
         """The scale of the search near z. In a loose region it grows with the distance from the centre."""
+        if self._log_scale:
+            return self.width * self._log_scale.slopes(z)
         if not self.is_loose:
             return self.width
         return np.clip(2 * abs(z - self.centre), np.minimum(self.least_width, self.width), self.width)
 
     def point_at(self, shares: Vector, zoom: float | Vector) -> Vector:
         """In the region, narrowed about its centre: fully at a zoom of 0, and not at all at 1."""
+        if self._log_scale:
+            return self.clip(
+                self._log_scale.points(self._log_scale.places(self.region[0]) + self.width * shares)
+            )
         width = self.least_width * (self.width / self.least_width) ** zoom if self.is_loose else self.width
         low = np.clip(
             self.centre - width / 2, self.region[0], np.maximum(self.region[1] - width, self.region[0])
@@ -126,13 +146,21 @@ class SearchSpace:
     def even(self, z: Vector) -> Vector:
         """Coordinates in which a width of the region is about 1 everywhere."""
         if not self.is_loose:
-            return z / self.width
+            return self._places(z) / self.width
         return np.arcsinh(2 * (z - self.centre) / np.minimum(self.least_width, self.width)) / 2
 
     def distance(self, a: Vector, b: Vector) -> Vector:
         """From the point or points `a` to `b`, in widths of the region there."""
         width = np.minimum(self.width_at(a), self.width_at(b)) if self.is_loose else self.width
-        return np.linalg.norm((a - b) / width, axis=-1)
+        return np.linalg.norm((self._places(a) - self._places(b)) / width, axis=-1)
+
+    def between(self, a: Vector, b: Vector, fractions: Sequence[float] | Vector) -> Vector:
+        """For each fraction of the way, the point or points from `a` towards `b`."""
+        places = self._places(a) + np.multiply.outer(fractions, self._places(b) - self._places(a))
+        return self._log_scale.points(places) if self._log_scale else places
+
+    def _places(self, z: Vector) -> Vector:
+        return self._log_scale.places(z) if self._log_scale else z
 
     def _rounded(self, z: Vector) -> Vector:
         return z if self.lattice is None else self.lattice.nearest(z)

@@ -131,10 +131,6 @@ class BasinArchive:
         return (hits.count(1) + unassigned + 1) / (sum(hits) + unassigned + 1)
 
 
-def points_between(worse: Vector, better: Vector) -> Vector:
-    return worse + TEST_FRACTIONS[:, None] * (better - worse)
-
-
 def runs_downhill(f: float, way: Vector, goal: float) -> bool:
     """Whether the values fall all the way from f to the goal's."""
     profile = np.array([f, *way[1:], goal])

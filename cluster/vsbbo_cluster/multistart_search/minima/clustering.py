@@ -11,7 +11,6 @@ from vsbbo_cluster.multistart_search.minima.archive import (
     TEST_FRACTIONS,
     Basin,
     BasinArchive,
-    points_between,
     runs_downhill,
 )
 from vsbbo_cluster.multistart_search.minima.flatness import FlatnessChecks
@@ -91,7 +90,7 @@ class Clustering:
             if flat := self._flat_at(run.f, flats):
                 approaches.append((run, flat, None))
             elif self._approaches(run, nearest):
-                approaches.append((run, nearest, points_between(run.z, nearest.z)))
+                approaches.append((run, nearest, self._space.between(run.z, nearest.z, TEST_FRACTIONS)))
         return pairs, approaches
 
     def _flat_at(self, f: float, flats: list[Basin]) -> Basin | None:
@@ -101,7 +100,7 @@ class Clustering:
         better, worse = sorted((neighbour, basin), key=lambda basin: basin.f)
         if self._space.distance(better.z, worse.z) < SAME_POINT:
             return worse, better, None
-        return worse, better, points_between(worse.z, better.z)
+        return worse, better, self._space.between(worse.z, better.z, TEST_FRACTIONS)
 
     def _approaches(self, run: Job, basin: Basin) -> bool:
         now, at_first = (self._space.distance(z, basin.z) for z in (run.z, run.start))

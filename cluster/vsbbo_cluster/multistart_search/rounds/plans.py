@@ -51,7 +51,8 @@ class Descent:
         limits = Limits(
             self.evals or MOST_EVALS, target=target, trace_spacing=1.0, until_converged=self.evals is None
         )
-        options, units = settings.options_with(self.changes), self.unit * settings.space.width_at(self.start)
+        options = settings.options_with(self.changes)
+        units = self.unit * settings.space.width_for_run(self.start)
         terms = self.bounds, settings.noisy, units, self.batch, settings.space.lattice
         return Run(objective, self.start, options, self.seed, limits, *terms)
 

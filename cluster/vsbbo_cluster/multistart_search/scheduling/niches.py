@@ -140,7 +140,7 @@ class Niches:
         has_hill = np.zeros(len(points), bool)
         for fractions in _TEST_FRACTIONS:
             rows = np.flatnonzero(~has_hill)
-            between = points[rows] + np.multiply.outer(fractions, better[rows] - points[rows])
+            between = self._space.between(points[rows], better[rows], fractions)
             heights = self._ledger.values_at(between.reshape(-1, self._space.n)).reshape(between.shape[:2])
             has_hill[rows] = (heights > values[rows] + 3 * self._archive.noise).any(axis=0)
         return has_hill

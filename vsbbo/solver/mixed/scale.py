@@ -1,0 +1,50 @@
+"""`LogScale`, compiled. Steps, draws and models are in places, which differ from values on a log scale."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.mixed.state import Mixed
+
+
+@kernel
+def is_logarithmic(mixed: Mixed, i: int) -> bool:
+    return mixed.stretches[i] > 0.0
+
+
+@kernel
+def place_of(mixed: Mixed, i: int, value: float) -> float:
+    return mixed.stretches[i] * math.log(value - mixed.zeros[i]) if is_logarithmic(mixed, i) else value
+
+
+@kernel
+def value_at(mixed: Mixed, i: int, place: float) -> float:
+    return mixed.zeros[i] + math.exp(place / mixed.stretches[i]) if is_logarithmic(mixed, i) else place
+
+
+@kernel
+def way(mixed: Mixed, i: int, start: float, value: float) -> float:
+    """The difference of two values' places. Unlike that of `place_of`, it tells large neighbours apart."""
+    if is_logarithmic(mixed, i):
+        return mixed.stretches[i] * math.log1p((value - start) / (start - mixed.zeros[i]))
+    return value - start
+
+
+@kernel
+def moved(mixed: Mixed, i: int, start: float, step: float) -> float:
+    """The value whose `way` from the start is the step."""
+    if is_logarithmic(mixed, i):
+        return start + (start - mixed.zeros[i]) * math.expm1(step / mixed.stretches[i])
+    return start + step
+
+
+@kernel
+def spacing_at(mixed: Mixed, i: int, value: float) -> float:
+    """The way to the next value above."""
+    return way(mixed, i, value, value + mixed.spacing[i]) if is_logarithmic(mixed, i) else mixed.spacing[i]
+
+
+@kernel
+def place_range(mixed: Mixed, i: int) -> tuple[float, float]:
+    """Of all that is rounded to a value within the bounds."""
+    edge = 0.5 * mixed.spacing[i]
+    return place_of(mixed, i, mixed.lower[i] - edge), place_of(mixed, i, mixed.upper[i] + edge)
