@@ -54,6 +54,16 @@ def test_a_valley_across_the_lattice_is_followed_to_its_end(seed):
     assert result.x == pytest.approx(centre, abs=1e-4)
 
 
+@pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_valley_across_wide_integers_is_not_zigzagged_down(seed, batch):
+    rng = np.random.default_rng(seed)
+    matrix = np.geomspace(1, 10, 3)[:, None] * np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    centre = rng.integers(1, 10**4, 3)
+    terms = {"bounds": [(1, 10**4)] * 3, "max_evals": 300, "batch": batch}
+    assert run(lambda x: np.sum((matrix @ (x - centre)) ** 2), 3, 3, **terms)[0].x.tolist() == centre.tolist()
+
+
 def test_a_real_variable_follows_an_integer_that_would_be_stuck_alone():
     result, _ = run(lambda x: 1000 * abs(x[1] - x[0]) ** 1.5 + (x[0] - 4) ** 2, 1, 2)
     assert result.x == pytest.approx([4, 4], abs=1e-4) and result.success

@@ -15,6 +15,7 @@ from vsbbo.solver.runtime.vectors import copy
 
 GROWTH, SHRINK = 2.0, 0.25  # of a step
 ROUNDED_STEP = 0.1  # On a log scale, a step that rounding has changed by this share still serves a parabola.
+MOST_MOVES = 3  # in a row, along wide variables; the last digits can wait for the others. Fitted.
 MOST_SCANNED = 16  # values of one variable
 LARGEST_WHOLE = 2.0**52  # steps from 0; beyond, a float cannot hold each neighbour
 
@@ -26,11 +27,12 @@ def search_lines(mixed: Mixed) -> bool:
     has_moved = False
     for first in range(0, len(mixed.discrete), size):
         stop = min(first + size, len(mixed.discrete))
-        is_open = True
-        while is_open and running(search.gate):
+        is_open, moves = True, 0
+        while is_open and running(search.gate) and not (mixed.is_wide and moves >= MOST_MOVES):
             start_f = search.point.f
             is_open = _poll(mixed, first, stop)
-            has_moved |= search.point.f < start_f
+            moves += search.point.f < start_f
+        has_moved |= moves > 0
     count_iteration(search)
     return has_moved
 

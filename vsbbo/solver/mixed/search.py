@@ -72,8 +72,15 @@ def _settle(mixed: Mixed, size: float) -> None:
     """The discrete variables and the real ones in turn, until the first stay where they are."""
     search_lines(mixed)
     descend_briefly(mixed, size)
-    while running(mixed.search.gate) and (search_lines(mixed) or tries_surrogate(mixed)):
+    while running(mixed.search.gate) and _moves_discrete(mixed):
         descend_briefly(mixed, POLISHING_SIZE)
+
+
+@kernel
+def _moves_discrete(mixed: Mixed) -> bool:
+    """Over wide ranges, lines zigzag down a valley for long, so the quadratic does not wait for them."""
+    has_moved = search_lines(mixed)
+    return ((mixed.is_wide or not has_moved) and tries_surrogate(mixed)) or has_moved
 
 
 @kernel

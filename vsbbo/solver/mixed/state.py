@@ -20,6 +20,7 @@ from vsbbo.solver.runtime.state import Gate, Memo
 
 MOST_REMEMBERED = 2**20  # points
 MOST_MODELLED_VARIABLES = 24  # The time of a fit grows with the sixth power.
+MANY_VALUES = 100
 POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
 SCANS, KICKS, EVOLUTIONS = range(3)
 
@@ -61,6 +62,7 @@ class Mixed(Struct):
     values: Vector
     owners: Integers  # the variable in which each trial differs
     held: Vector
+    is_wide: bool  # An integer has more than `MANY_VALUES`.
     has_budget: bool
     may_be_noisy: bool
     repeats: int  # of each point, under noise
@@ -110,6 +112,7 @@ def new_mixed(
         values=np.zeros(rows),
         owners=np.zeros(rows, np.int64),
         held=np.zeros(n),
+        is_wide=bool((counts[is_discrete & ~lattice.unordered] > MANY_VALUES).any()),
         has_budget=not until_converged,
         repeats=1,
         examined_f=np.inf,
