@@ -12,6 +12,7 @@ from scipy.optimize import rosen
 from vsbbo import cutest
 from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, NativeObjective
 from vsbbo.solver import EXTENSIONS, Ending, GatedObjective, Limits, Run, RunEnded, load_preset, solve
+from vsbbo.solver.loans import Lender
 from vsbbo.solver.parameter_kinds import Flag
 
 PRESETS = ["paper", "default"]
@@ -146,3 +147,17 @@ def test_the_trace_keeps_to_its_memory_when_the_budget_is_raised(first_budget):
         gated([value])
     assert gated.gate.trace.count <= len(gated.gate.trace.evals)
     assert gated.outcome().trace[["evals", "f"]][-1].tolist() == (50, -49)
+
+
+def test_a_budget_that_ends_with_the_round_of_a_loan_is_no_convergence(monkeypatch):
+    def valley(x):
+        return 1 + 1e3 * np.sum((x[1:] - x[:-1] ** 2) ** 2) + 1e-3 * (1 - x[0]) ** 2
+
+    def outcome(budget):
+        return Run(valley, [-1.2, 1, 1], load_preset("default"), 0, Limits(budget), batch=5).execute()
+
+    ends, lend = [], Lender.__call__
+    monkeypatch.setattr(Lender, "__call__", lambda self: lend(self) or ends.append(self._search.gate.evals))
+    outcome(3000)
+    cut = outcome(ends[0])
+    assert (cut.evals, cut.ending, cut.converged) == (ends[0], Ending.MAX_EVALS, False)

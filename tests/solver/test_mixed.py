@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 import vsbbo
 from vsbbo import Ending
@@ -82,7 +83,7 @@ def test_a_bounded_integer_does_not_run_away():
 
 
 def on_log_scale(fun, names="n", **terms):
-    variables = dict.fromkeys(names, {"low": 1, "high": 10**6, "integer": True, "log": True})
+    variables = {name: {"low": 1, "high": 10**6, "integer": True, "log": True} for name in names}
     return vsbbo.minimize(
         lambda p: fun(*p.values()), variables=variables, **{"seed": 0, "keep": True} | terms
     )
@@ -114,6 +115,15 @@ def test_every_other_choice_is_a_neighbour():
 def test_a_lattice_that_is_used_up_ends_the_run():
     result, points = run(np.sum, 2, 2, bounds=[(0, 2)] * 2, max_evals=10**6)
     assert (result.fun, result.success, len(points)) == (0, True, 9)
+
+
+def test_a_budget_or_a_target_ends_the_run_in_any_place_of_a_round():
+    terms = {"x0": [0, -1.2, 1, 3], "batch": 4}
+    for budget in range(10, 120):
+        result, _ = run(rosen, 1, 4, max_evals=budget, **terms)
+        assert (result.status, result.success) == (Ending.MAX_EVALS, False)
+    for evals, value in result.history.tolist():
+        assert run(rosen, 1, 4, max_evals=300, target=value, **terms)[0].nfev < evals + 4
 
 
 def test_a_start_that_fails_is_left():

@@ -72,6 +72,8 @@ def enter_value(gate: Gate, value: float) -> float:
     if value < gate.best_f:
         _keep_best(gate, value)
     if gate.evals >= gate.max_evals:
+        if gate.ending == PAUSED:  # by an earlier point of the round; there is nothing to go on with
+            gate.ending = Ending.RUNNING.value
         end(gate, Ending.MAX_EVALS)
     if gate.clock.elapsed >= gate.clock.limit:
         end(gate, Ending.MAX_TIME)
