@@ -130,3 +130,19 @@ def test_a_pickle_of_an_older_solver_goes_on_from_its_best_point(logged, monkeyp
     fun.assert_is_best(result)
     assert (result.nfev, "first 51 evaluations" in result.message) == (300, True)
     assert result.fun < best.fun
+
+
+@pytest.mark.parametrize("batch", [None, 3])
+def test_with_keep_the_table_is_that_of_minimize_also_after_a_pickle(batch):
+    def fun(x):
+        return np.nan if x[0] < -1.2 else rosen(x)
+
+    terms = {"seed": 0, "max_evals": 40, "keep": True, "batch": batch, "integrality": [0, 1, 0]}
+    optimizer, told = Optimizer(X0, **terms), 0
+    while not optimizer.done:
+        x = np.atleast_2d(optimizer.ask())[0]
+        optimizer.tell(x, fun(x))
+        optimizer, told = pickle.loads(pickle.dumps(optimizer)), told + 1
+        assert len(optimizer.result.evaluations) == told
+    table = optimizer.result.evaluations
+    assert table.tobytes() == minimize(fun, X0, **terms).evaluations.tobytes() and np.isnan(table["f"]).any()

@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from vsbbo.minimiser.callback import Callback, Listener, as_listener, as_observer
 from vsbbo.minimiser.evaluation import in_order_of_rows, in_turn
 from vsbbo.minimiser.journal import Journal
-from vsbbo.minimiser.kept import KeptRecord
+from vsbbo.minimiser.kept import KeptRecord, with_table
 from vsbbo.minimiser.minimisation import Minimisation
 from vsbbo.minimiser.result import MinimizeResult, note_result
 from vsbbo.minimiser.settings import Settings, checked_settings
@@ -141,9 +141,9 @@ def run_to_end(
         if progress:
             stack.enter_context(Watcher(settings)).follow(minimisation)
         try:
-            result = _with_table(minimisation.execute(as_observer(listener, minimisation)), record)
+            result = with_table(minimisation.execute(as_observer(listener, minimisation)), record)
         except BaseException as error:
-            note_result(error, _with_table(minimisation.result(), record))
+            note_result(error, with_table(minimisation.result(), record))
             raise
         if isinstance(fun, Program):
             _report_outage(fun, result)
@@ -171,12 +171,6 @@ def run_to_end(
         if program:
             _retry_outage(program, record)
         return execute(recorded_minimisation(evaluate, record.settings, record), record)
-
-
-def _with_table(result: MinimizeResult, record: Record | None) -> MinimizeResult:
-    if isinstance(record, KeptRecord):
-        result.evaluations = record.table(result.nfev)
-    return result
 
 
 def _report_outage(program: Program, result: OptimizeResult) -> None:

@@ -3,12 +3,14 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.errors import InputError
+from vsbbo.minimiser.kept import KeptRecord, with_table
 from vsbbo.minimiser.minimisation import RecordedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import checked_settings
@@ -20,7 +22,8 @@ from vsbbo.runs.replay import Leg, Record, places_by
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 
-# 1 has no rounds, 2 no declared variables, and 3 no known evaluations. The lowest that serves is written.
+# 1 has no rounds, 2 no declared variables, and 3 no known or kept evaluations.
+# The lowest that serves is written.
 PICKLE_FORMAT = 4
 
 
@@ -51,6 +54,7 @@ class Optimizer:
             a dict of their values, and a round is a list of those.
         integrality: For variables without names, whether each is an integer, as in SciPy.
         known: Earlier evaluations, as for `minimize`. They are not asked for, and a pickle holds them.
+        keep: Whether the result has `evaluations`. A pickle then holds every point.
 
     Raises:
         InputError: An argument is bad.
@@ -72,6 +76,7 @@ class Optimizer:
         variables: Mapping[str, Any] | None = None,
         integrality: ArrayLike | None = None,
         known: Any = None,
+        keep: bool = False,
     ) -> None:
         self._settings = checked_settings(
             x0,
@@ -88,7 +93,7 @@ class Optimizer:
             integrality=integrality,
             known=known,
         )
-        self._record = Record()
+        self._record = KeptRecord(self._settings) if keep else Record()
         self._has_rounds = batch is not None
         self._asked: list[Vector] = []  # and not yet told
         self._suspension: Suspension[RecordedMinimisation] | None = None
@@ -101,7 +106,7 @@ class Optimizer:
     @property
     def result(self) -> MinimizeResult:
         """As from `minimize`; before the end, the result so far."""
-        return self._solver().solver.result()
+        return with_table(self._solver().solver.result(), self._record)
 
     def ask(self) -> Any:
         """The next point, or with `batch` the round's open points as rows. Each stays until it is told.
@@ -195,12 +200,20 @@ class Optimizer:
         """Plain data, which later releases can read whatever becomes of the classes."""
         settings, record, limits = self._settings, self._record, self._settings.limits
         asked, known = [x.tolist() for x in self._asked], settings.known
+        kept = {"kept": record.kept} if isinstance(record, KeptRecord) else {}
         return {
-            "format": PICKLE_FORMAT if known else 3 if settings.codec else 2 if self._has_rounds else 1,
+            "format": PICKLE_FORMAT
+            if known or kept
+            else 3
+            if settings.codec
+            else 2
+            if self._has_rounds
+            else 1,
             "batch": settings.batch if self._has_rounds else None,
             **settings.domain_config(),
             **({"known": [known.points.tolist(), known.values.tolist()]} if known else {}),
             **({"has_start": settings.has_start} if known else {}),
+            **kept,
             "max_evals": None if limits.until_converged else limits.max_evals,
             "target": limits.target,
             "seed": settings.seed,
@@ -220,7 +233,8 @@ class Optimizer:
         arguments: dict[str, Any] = {name: state.get(name) for name in names}
         settings = checked_settings(preset=Options(state["options"]), known=state.get("known"), **arguments)
         self._settings = replace(settings, has_start=state.get("has_start", True))
-        self._record = Record(
+        new_record = partial(KeptRecord, self._settings, state["kept"]) if "kept" in state else Record
+        self._record = new_record(
             values=state["values"],
             keys=state["keys"],
             best_x=_vector(state["best_x"]),
