@@ -160,3 +160,16 @@ def test_without_x0_the_start_is_the_middle_of_the_bounds():
 def test_bad_declarations_are_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         minimize(spring, **arguments)
+
+
+@pytest.mark.parametrize("fun", [lambda a, b: a + b, lambda x: x[0]])
+def test_an_objective_that_takes_no_dict_is_told_so(fun):
+    with pytest.raises((TypeError, KeyError), match=r"one dict, here \{'a': 0.5, 'b': 1.0\}"):
+        minimize(fun, variables={"a": [0, 1], "b": [0, 2]})
+
+
+def test_a_missing_field_names_its_argument():
+    result = minimize(abs, 1, max_evals=1)
+    with pytest.raises(AttributeError, match="keep=True"):
+        _ = result.evaluations
+    assert not hasattr(result, "params") and pickle.loads(pickle.dumps(result)).fun == 1

@@ -51,3 +51,19 @@ def test_an_exception_has_the_result_under_both_names(multistart):
         multistart(objective, BOX, runs=4)
     assert caught.value.vsbbo_result is caught.value.result
     assert caught.value.result.nfev >= 4
+
+
+def test_an_exception_keeps_its_own_result(multistart):
+    def objective(x):
+        error = OSError("power cut")
+        error.result = "the log"
+        raise error
+
+    with pytest.raises(OSError, match="power cut") as caught:
+        multistart(objective, BOX, runs=1)
+    assert (caught.value.own_result, caught.value.result.nfev) == ("the log", 0)
+
+
+def test_an_objective_that_takes_no_dict_is_told_so(multistart):
+    with pytest.raises(TypeError, match="the objective gets one dict"):
+        multistart(lambda a, b: a + b, variables={"a": [0, 1], "b": [0, 2]}, runs=1)

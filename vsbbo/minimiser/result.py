@@ -1,13 +1,14 @@
 """What the caller is told about a run."""
 
 import math
+import reprlib
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from vsbbo.codec import point_fields
+from vsbbo.codec import Params, point_fields
 from vsbbo.minimiser.messages import message_for
 from vsbbo.minimiser.settings import Settings
 from vsbbo.runs.failures import attach_result
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 HISTORY_DTYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
 
 _CUT_SHORT = (Ending.CALLBACK, Ending.RAISED, Ending.INTERRUPTED, Ending.RUNNING)
+
+_IF_ASKED_FOR = {"evaluations": "keep=True", "params": "variables"}
 
 _RUNAWAY_FACTOR = 1e10
 _SINGLE_OVERFLOW = float(np.finfo(np.float32).min)
@@ -42,6 +45,11 @@ class MinimizeResult(OptimizeResult):
         from vsbbo.page.plotting import plot
 
         return plot({"convergence": convergence_chart(self)}, kind, ax)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _IF_ASKED_FOR and name not in self:
+            raise AttributeError(f"This result has no {name}. Make it with {_IF_ASKED_FOR[name]}.")
+        return super().__getattr__(name)
 
     def __repr__(self) -> str:
         return repr(OptimizeResult({name: value for name, value in self.items() if name != "evaluations"}))
@@ -101,9 +109,19 @@ def note_result(error: BaseException, result: OptimizeResult) -> None:
     ending = Ending.INTERRUPTED if isinstance(error, KeyboardInterrupt) else Ending.RAISED
     result.update(success=False, status=int(ending), message=ending.message)
     attach_result(error, result)
-    if result.fun < math.inf:
-        with suppress(AttributeError):  # a frozen dataclass takes no note
+    with suppress(AttributeError):  # a frozen dataclass takes no note
+        if result.fun < math.inf:
             error.add_note(
                 f"vsbbo: the best of {result.nfev:,} evaluations was {result.fun!r}. Its point is this "
                 "exception's vsbbo_result.x (at a prompt: sys.last_value.vsbbo_result.x)."
             )
+        note_form_of_point(error, result.get("params"), result.nfev)
+
+
+def note_form_of_point(error: BaseException, params: Params | None, nfev: int) -> None:
+    """An objective that wants an array, or an argument for each variable, fails at its first call."""
+    if params and not nfev and isinstance(error, TypeError | KeyError):
+        error.add_note(
+            f"vsbbo: with variables, the objective gets one dict, here {reprlib.repr(params)}. For a function "
+            "with an argument for each, give lambda p: function(**p)."
+        )

@@ -12,6 +12,7 @@ from vsbbo.cli.progress import Progress, say
 from vsbbo.errors import WorkError
 from vsbbo.evaluations.known import KNOWN
 from vsbbo.evaluations.table import write_table
+from vsbbo.minimiser.result import note_form_of_point
 from vsbbo.runs.failures import Outage, attach_result
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective
@@ -66,6 +67,14 @@ def run_search(
         return driver.recall(verdict) if verdict else driver.run()
 
 
+def _attach(error: BaseException, result: MultistartResult) -> None:
+    """Programs rely on `result` being the search's, so an exception's own moves to `own_result`."""
+    attach_result(error, result)
+    if (own := getattr(error, "result", result)) is not result:
+        error.result, error.own_result = result, own  # type: ignore[attr-defined]
+    note_form_of_point(error, result.params, result.nfev)
+
+
 class _Driver:
     def __init__(
         self,
@@ -93,8 +102,7 @@ class _Driver:
             if self._search.ledger.jobs and self._executor.has_caught_up:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
-                    attach_result(error, result := self._finish(f"{UNFINISHED}was {cause}."))
-                    error.result = result  # type: ignore[attr-defined]  # even if it had its own
+                    _attach(error, self._finish(f"{UNFINISHED}was {cause}."))
             if isinstance(error, Outage):
                 self._store.forget_last_failures()
             raise
