@@ -77,6 +77,12 @@ def test_variables_without_names(tmp_path, text):
     assert read(saved(tmp_path, text), x0=[0, 0]) == read(saved(tmp_path, text), x0=None) == [(1, 2, 3)]
 
 
+@pytest.mark.parametrize(("cells", "meant"), [([1, 2, 4, 8], [1, 2, 4, 8]), ([0, 1, 2, 3], [1, 2, 4, 8])])
+def test_a_column_has_either_choices_or_their_indices(cells, meant):
+    rows = read(([[cell] for cell in cells], range(4)), variables={"cores": {"choices": [1, 2, 4, 8]}})
+    assert rows == list(zip(meant, range(4), strict=True))
+
+
 def test_a_journal_is_read_by_name_while_it_is_written(tmp_path):
     other = {"metal": {"choices": [True, "Größe", "-steel"]}} | {
         key: VARIABLES[key] for key in ("coils", "k")
@@ -142,5 +148,9 @@ def test_what_cannot_be_read_is_named(tmp_path, known, message):
 def test_a_missing_file_and_a_result_without_evaluations(tmp_path):
     with pytest.raises(vsbbo.InputError, match=r"none\.csv: cannot be read"):
         read(tmp_path / "none.csv")
+    with pytest.raises(vsbbo.InputError, match="is a folder with neither"):
+        read(tmp_path)
+    with saved(tmp_path, CLEAN).open() as file, pytest.raises(vsbbo.InputError, match="the path of"):
+        read(file)
     with pytest.raises(vsbbo.InputError, match="keep=True"):
         read(vsbbo.minimize(sum, [0], max_evals=1))

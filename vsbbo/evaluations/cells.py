@@ -39,7 +39,10 @@ def numbers_in(sheet: Sheet, codec: Codec | None, n: int | None) -> Matrix:
     rows = [[_plain(row[at]) for at in columns] for row in sheet.rows]
     numeric = [at for at, each in enumerate(variables) if not each.choices or is_number(each.choices[0])]
     texts = (row[at] for row in rows for at in (*numeric, -1) if isinstance(row[at], str))
-    reader = _Reader(Numerals(texts, sheet.delimiter), takes_indices=sheet.header is None)
+    indexed = [
+        each for at, each in enumerate(variables) if sheet.header is None and _has_indices(each, rows, at)
+    ]
+    reader = _Reader(Numerals(texts, sheet.delimiter), indexed)
     numbers = np.empty((len(rows), len(columns)))
     for place, row in enumerate(rows):
         try:
@@ -47,6 +50,12 @@ def numbers_in(sheet: Sheet, codec: Codec | None, n: int | None) -> Matrix:
         except InputError as error:
             raise InputError(f"{sheet.place(place)}: {error}") from None
     return numbers
+
+
+def _has_indices(variable: Variable, rows: list[list[Any]], at: int) -> bool:
+    """As in a result's `x`. Where the choices are numbers, a single one that is no index settles the column."""
+    numbers = {row[at] for row in rows if variable.choices and is_number(row[at])}
+    return not any(is_among(each, variable.choices) for each in numbers - set(range(len(variable.choices))))
 
 
 def _plain(cell: Any) -> Any:
@@ -58,9 +67,9 @@ def _folded(text: str) -> str:
 
 
 class _Reader:
-    def __init__(self, numerals: Numerals, takes_indices: bool) -> None:
-        """`takes_indices`: a number stands for a choice by its index, as in a result's `x`."""
-        self._numerals, self._takes_indices = numerals, takes_indices
+    def __init__(self, numerals: Numerals, indexed: Sequence[Variable]) -> None:
+        """For the `indexed` variables, a number stands for a choice by its index."""
+        self._numerals, self._indexed = numerals, {each.name for each in indexed}
 
     def value(self, cell: Any) -> float:
         number = self._number(cell)
@@ -86,7 +95,7 @@ class _Reader:
 
     def _index(self, variable: Variable, cell: Any) -> int:
         choices = variable.choices
-        if self._takes_indices and is_number(cell) and cell in range(len(choices)):
+        if variable.name in self._indexed and is_number(cell) and cell in range(len(choices)):
             return int(cell)
         if is_among(cell, choices):
             return choices.index(cell)

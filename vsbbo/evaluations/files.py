@@ -33,7 +33,10 @@ def file_in(path: Path) -> Path:
     """Of a result folder, the journal is the more current."""
     if not path.is_dir():
         return path
-    return path / (JOURNAL if (path / JOURNAL).exists() else EVALUATIONS)
+    for name in (JOURNAL, EVALUATIONS):
+        if (path / name).exists():
+            return path / name
+    raise InputError(f"{path}: is a folder with neither {JOURNAL} nor {EVALUATIONS}. Name a file.")
 
 
 def read_sheet(path: Path, names: Sequence[str], n: int | None) -> Sheet:

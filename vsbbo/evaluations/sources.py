@@ -1,5 +1,6 @@
 """The forms that `known` takes, each as a sheet."""
 
+import io
 import os
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,7 +25,7 @@ def rereadable(known: Any) -> Any:
     """Points or values may come from a generator."""
     if isinstance(known, tuple) and any(isinstance(part, Iterator) for part in known):
         return tuple(list(part) if isinstance(part, Iterator) else part for part in known)
-    return list(known) if isinstance(known, Iterator) else known
+    return list(known) if isinstance(known, Iterator) and not isinstance(known, io.IOBase) else known
 
 
 def sheets_in(known: Any, names: Sequence[str], n: int | None) -> Iterator[Sheet]:
