@@ -87,6 +87,19 @@ def test_a_searchs_map_has_its_minima(pool):
     assert "<img src=x>$a$" in "".join(Parsed(result).texts) and "img" not in Parsed(result).tags
 
 
+def test_ranks_integers_and_choices_have_whole_ticks(pool):
+    variables = {"n": {"low": 0, "high": 2, "integer": True}, "c": {"choices": ["a", "b"]}}
+    result = multistart(lambda p: p["n"] + (p["c"] == "a"), variables=variables, runs=2)
+    result.plot("minima", places := axes())
+    result.plot("values", values := axes())
+    shown = [
+        [tick for tick in axis.get_ticklocs() if low <= tick <= high]
+        for axis in (places.xaxis, places.yaxis, values.xaxis)
+        for low, high in [axis.get_view_interval()]
+    ]
+    assert shown == [[0, 1, 2], [0, 1], [1]]
+
+
 def test_a_campaigns_profile_has_its_costs(pool, tmp_path):
     def third(fun, x0):
         return [fun(x0), fun(x0 / 2), fun(0 * x0)]

@@ -52,5 +52,5 @@ def convergence_chart(result: OptimizeResult) -> Chart:
         series.insert(
             0, Series("evaluations", shown + 1, heights[len(evals) :], "points", sizes=sizes, colour=5)
         )
-    axes = Axis("evaluations"), Axis("f − lowest value" if floor else "f", log=is_log)
+    axes = Axis("evaluations", whole=True), Axis("f − lowest value" if floor else "f", log=is_log)
     return Chart("Convergence", *axes, series, legend=len(series) > 1)

@@ -16,6 +16,8 @@ class Axis:
     title: str
     log: bool = False
     limits: tuple[float, float] | None = None
+    whole: bool = False
+    """Whether a drawn chart has its ticks at whole numbers only."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter
+from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from vsbbo.page.chart import Chart, Series
 from vsbbo.page.text import plain
@@ -44,6 +44,9 @@ def draw_on(axes: Axes, chart: Chart) -> None:
     axes.set(xlim=chart.x.limits, ylim=chart.y.limits)
     if chart.x.log:  # Within a decade, labels such as 3×10⁰ would run into each other.
         axes.xaxis.set_minor_formatter(LogFormatter())
+    for axis, drawn in ((chart.x, axes.xaxis), (chart.y, axes.yaxis)):
+        if axis.whole and not axis.log:
+            drawn.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.grid(color="0.92")
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)

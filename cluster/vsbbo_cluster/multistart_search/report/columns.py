@@ -62,6 +62,9 @@ class VariableColumns:
     def is_logarithmic(self, index: int) -> bool:
         return bool(self.codec and self.codec.variables and self.codec.variables[index].log)
 
+    def is_discrete(self, index: int) -> bool:
+        return bool(self.codec and self.codec.discrete[index])
+
     def choices(self, index: int) -> list[str]:
         has_names = self.codec and self.codec.variables
         return list(map(value_text, self.codec.variables[index].choices)) if self.codec and has_names else []

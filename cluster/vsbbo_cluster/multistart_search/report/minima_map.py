@@ -52,7 +52,7 @@ def _axis(variables: VariableColumns, index: int) -> Axis:
         return Axis(title, log=True, limits=(float(lower / margin), float(upper * margin)))
     if choices := variables.choices(index):
         title += f" ({', '.join(f'{place}: {choice}' for place, choice in enumerate(choices))})"
-    return Axis(title, limits=_with_margin(lower, upper))
+    return Axis(title, limits=_with_margin(lower, upper), whole=variables.is_discrete(index))
 
 
 def _thinned(rows: Rows) -> Rows:

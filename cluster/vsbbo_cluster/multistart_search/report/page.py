@@ -148,7 +148,7 @@ def minima_table(minima: Rows, variables: VariableColumns) -> Table:
 
 def values_chart(minima: Rows) -> Chart:
     series = Series("minima", [int(r["rank"]) for r in minima], [float(r["f"]) for r in minima], "points")
-    return Chart("Values of the minima", Axis("rank"), Axis("f"), [series], legend=False)
+    return Chart("Values of the minima", Axis("rank", whole=True), Axis("f"), [series], legend=False)
 
 
 def convergence_chart(runs: Rows, steps: Rows, best: float) -> Chart:
