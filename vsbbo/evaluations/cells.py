@@ -53,7 +53,7 @@ def numbers_in(sheet: Sheet, codec: Codec | None, n: int | None) -> Matrix:
 
 
 def _has_indices(variable: Variable, rows: list[list[Any]], at: int) -> bool:
-    """As in a result's `x`. Where the choices are numbers, a single one that is no index settles the column."""
+    """As in a result's `x`. A single choice that is a number and no index settles it for the column."""
     numbers = {row[at] for row in rows if variable.choices and is_number(row[at])}
     return not any(is_among(each, variable.choices) for each in numbers - set(range(len(variable.choices))))
 

@@ -122,6 +122,6 @@ def note_form_of_point(error: BaseException, params: Params | None, nfev: int) -
     """An objective that wants an array, or an argument for each variable, fails at its first call."""
     if params and not nfev and isinstance(error, TypeError | KeyError):
         error.add_note(
-            f"vsbbo: with variables, the objective gets one dict, here {reprlib.repr(params)}. For a function "
-            "with an argument for each, give lambda p: function(**p)."
+            f"vsbbo: with variables, the objective gets one dict, here {reprlib.repr(params)}. For a "
+            "function with an argument for each, give lambda p: function(**p)."
         )
