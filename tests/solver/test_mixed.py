@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.optimize import rosen
 
 import vsbbo
 from vsbbo import Ending
@@ -54,6 +55,16 @@ def test_a_valley_across_the_lattice_is_followed_to_its_end(seed):
     assert result.x == pytest.approx(centre, abs=1e-4)
 
 
+@pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_valley_across_wide_integers_is_not_zigzagged_down(seed, batch):
+    rng = np.random.default_rng(seed)
+    matrix = np.geomspace(1, 10, 3)[:, None] * np.linalg.qr(rng.normal(size=(3, 3)))[0]
+    centre = rng.integers(1, 10**4, 3)
+    terms = {"bounds": [(1, 10**4)] * 3, "max_evals": 300, "batch": batch}
+    assert run(lambda x: np.sum((matrix @ (x - centre)) ** 2), 3, 3, **terms)[0].x.tolist() == centre.tolist()
+
+
 def test_a_real_variable_follows_an_integer_that_would_be_stuck_alone():
     result, _ = run(lambda x: 1000 * abs(x[1] - x[0]) ** 1.5 + (x[0] - 4) ** 2, 1, 2)
     assert result.x == pytest.approx([4, 4], abs=1e-4) and result.success
@@ -66,6 +77,35 @@ def test_a_wide_range_takes_few_steps(preset):
     assert result.x.tolist() == [123_456, -7] and result.success and result.nfev < 150
 
 
+def test_a_bounded_integer_does_not_run_away():
+    result, _ = run(lambda x: abs(x[0] - 5), 1, 1, bounds=[(0, 1e20)])
+    assert (result.x.tolist(), result.success) == ([5], True)
+
+
+def on_log_scale(fun, names="n", **terms):
+    variables = {name: {"low": 1, "high": 10**6, "integer": True, "log": True} for name in names}
+    return vsbbo.minimize(
+        lambda p: fun(*p.values()), variables=variables, **{"seed": 0, "keep": True} | terms
+    )
+
+
+@pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.parametrize("best", [1, 2, 17, 1234, 999_999])
+def test_an_integer_on_a_log_scale_still_reaches_each_value(best, batch):
+    result = on_log_scale(lambda n, m: abs(n - best) + abs(np.log(m / 77)), "nm", batch=batch)
+    assert (result.params, result.success) == ({"n": best, "m": 77}, True)
+    assert len(set(result.evaluations.tolist())) == result.nfev < 150
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("best", [17, 250, 30_001])
+def test_on_a_log_scale_a_well_is_found_in_any_decade(best, seed):
+    def wells(n):
+        return min(30 * np.log10(n / best) ** 2, 1 + (np.log10(n) - 3.3) ** 2)
+
+    assert on_log_scale(wells, seed=seed, max_evals=120).params == {"n": best}
+
+
 def test_every_other_choice_is_a_neighbour():
     costs = {"a": 1, "b": 5, "c": 6, "d": 7, "e": 6, "f": 0, "g": 9}
     result = vsbbo.minimize(lambda p: costs[p["kind"]], variables={"kind": {"choices": list(costs)}}, seed=0)
@@ -75,6 +115,15 @@ def test_every_other_choice_is_a_neighbour():
 def test_a_lattice_that_is_used_up_ends_the_run():
     result, points = run(np.sum, 2, 2, bounds=[(0, 2)] * 2, max_evals=10**6)
     assert (result.fun, result.success, len(points)) == (0, True, 9)
+
+
+def test_a_budget_or_a_target_ends_the_run_in_any_place_of_a_round():
+    terms = {"x0": [0, -1.2, 1, 3], "batch": 4}
+    for budget in range(10, 120):
+        result, _ = run(rosen, 1, 4, max_evals=budget, **terms)
+        assert (result.status, result.success) == (Ending.MAX_EVALS, False)
+    for evals, value in result.history.tolist():
+        assert run(rosen, 1, 4, max_evals=300, target=value, **terms)[0].nfev < evals + 4
 
 
 def test_a_start_that_fails_is_left():
