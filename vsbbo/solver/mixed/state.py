@@ -1,6 +1,7 @@
 """The state of a search with discrete variables."""
 
 import math
+import mmap
 
 import numpy as np
 
@@ -84,7 +85,9 @@ def new_mixed(
     gate.x[:] = gate.best_x[:] = x
     gate.lower[:], gate.upper[:] = np.where(is_discrete, x, lower), np.where(is_discrete, x, upper)
     search = new_extended_search(gate, tune, seed, until_converged=True)
-    gate.lower[:], gate.upper[:], gate.memo = lower, upper, _lasting_memo(gate)
+    with np.errstate(over="ignore"):
+        points = float(np.prod(np.where(is_discrete | (lower == upper), (upper - lower) / step + 1, np.inf)))
+    gate.lower[:], gate.upper[:], gate.memo = lower, upper, _lasting_memo(min(gate.max_evals, points))
 
     units = np.maximum(_guessed_units(x, lower, upper, spacing) if units is None else units, spacing)
     search.shape.units[:] = search.restarts.box_units[:] = search.restarts.first_sizes[:] = units
@@ -129,10 +132,12 @@ def _guessed_units(x: Vector, lower: Vector, upper: Vector, spacing: Vector) -> 
     return np.where((widths > 0) & (widths < LOOSE_BOX * np.maximum(sizes, 1)), SHARE_OF_BOX * widths, sizes)
 
 
-def _lasting_memo(gate: Gate) -> Memo:
-    """It is emptied when a quarter full. The system provides its pages only as they are used."""
-    size = 4 << math.ceil(math.log2(min(gate.max_evals, MOST_REMEMBERED) + 1))
-    return Memo(keys=np.zeros(size, np.int64), values=np.empty(size))
+def _lasting_memo(points: float) -> Memo:
+    """It is emptied when a quarter full."""
+    size = 4 << math.ceil(math.log2(min(points, MOST_REMEMBERED) + 1))
+    # The system provides these pages as they are used. NumPy asks for huge ones, so all get used.
+    keys, values = np.frombuffer(mmap.mmap(-1, 16 * size, access=mmap.ACCESS_COPY), np.int64).reshape(2, size)
+    return Memo(keys=keys, values=values.view(np.float64))
 
 
 def _new_surrogate(variables: list[int], n: int) -> Surrogate:
