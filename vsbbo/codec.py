@@ -72,7 +72,12 @@ class Codec:
     def lattice(self) -> Lattice | None:
         """None if every variable is real."""
         unordered = [len(each.choices) > 2 for each in self.variables] or np.zeros_like(self.discrete)
-        return Lattice(self.discrete.astype(np.float64), np.array(unordered)) if self.discrete.any() else None
+        # An integer's coordinate is its value, on a log scale too.
+        zeros = np.array([0.0 if each.log and each.integer else np.nan for each in self.variables])
+        lattice = Lattice(
+            self.discrete.astype(np.float64), np.array(unordered), zeros if 0 in zeros else None
+        )
+        return lattice if self.discrete.any() else None
 
     def encode(self, x: Vector) -> Vector:
         z = np.array(x, dtype=np.float64)

@@ -88,3 +88,48 @@ def test_an_integer_on_a_log_scale_has_starts_and_minima_in_every_decade(multist
     result = multistart(wells, variables=variables, runs=16)
     assert [each.params["n"] for each in result.minima] == [4, 60, 900, 200_000]
     assert {len(str(int(run.x0[0]))) for run in result.runs if run.origin == "sobol"} >= {1, 2, 3, 4, 5, 6}
+
+
+def rugged_grid(x):
+    return math.sin(2.1 * x[0] + x[1] ** 2) + 0.03 * (x[0] - x[1]) ** 2
+
+
+GRID = {"bounds": [(0, 11), (-3, 6)], "integrality": True, "runs": 12}
+
+
+@pytest.mark.parametrize(
+    "terms", [{}, {"find": "best", "max_evals": 400}, {"batch": 3, "max_evals": 60}], ids=str
+)
+def test_with_no_real_variable_no_two_runs_pay_for_one_point(multistart, logged, terms):
+    result = multistart(logged(rugged_grid), **GRID, **terms)
+    points = [tuple(row[:2]) for row in logged.calls()]
+    assert len(set(points)) == len(points) == result.nfev <= terms.get("max_evals", 120)
+    values = {(a, b): rugged_grid([a, b]) for a in range(12) for b in range(-3, 7)}
+    assert result.fun == min(values[point] for point in points)
+    assert "batch" in terms or (result.success and result.fun == min(values.values()))
+    for a, b in (each.x for each in result.minima):
+        neighbours = [(a - 1, b), (a + 1, b), (a, b - 1), (a, b + 1)]
+        assert values[a, b] <= min(values.get(each, math.inf) for each in neighbours)
+
+
+def test_a_search_that_has_seen_every_point_says_so(multistart):
+    result = multistart(rugged_grid, [(0, 3), (0, 2)], integrality=True, target=-2)
+    assert (result.nfev, result.success) == (12, False)
+    assert result.message == "Every point has been evaluated, and none reaches the target."
+
+
+def test_shared_points_survive_a_stop(multistart, logged, tmp_path):
+    def fragile(x):
+        if (tmp_path / "fragile").exists() and len(log.read_text().splitlines()) >= 40:
+            raise OSError("gone")
+        return counted(x)
+
+    whole, counted, log = multistart(rugged_grid, **GRID), logged(rugged_grid), tmp_path / "calls.log"
+    (tmp_path / "fragile").touch()
+    with pytest.raises(OSError, match="gone"):
+        multistart(fragile, **GRID, out=tmp_path / "out")
+    (tmp_path / "fragile").unlink()
+    resumed = multistart(fragile, **GRID, out=tmp_path / "out")
+    assert [(run.nfev, run.fun) for run in resumed.runs] == [(run.nfev, run.fun) for run in whole.runs]
+    assert len(resumed.evaluations) == whole.nfev
+    assert len(logged.calls()) <= whole.nfev + 1  # The other worker's may have been under way.

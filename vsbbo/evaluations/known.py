@@ -45,7 +45,7 @@ class Known:
 
     def recaller(self, reached: Callable[[Vector], Vector] = lambda z: z) -> "Recaller":
         """`reached` is what becomes of a point that a solver is told to start from."""
-        values = dict(zip(map(_key, self.points), self.values.tolist(), strict=True))
+        values = dict(zip(map(point_key, self.points), self.values.tolist(), strict=True))
         recaller = Recaller(values, self.codec)
         for row, value in enumerate(self.values.tolist()):
             # The way to a logarithm and back may change the last digit.
@@ -61,13 +61,13 @@ class Recaller:
     codec: Codec | None
 
     def key(self, z: Vector) -> bytes:
-        return _key(self.codec.decode(z) if self.codec else z)
+        return point_key(self.codec.decode(z) if self.codec else z)
 
     def __call__(self, z: Vector) -> float | None:
         return self.values.get(self.key(z))
 
 
-def _key(x: Vector) -> bytes:
+def point_key(x: Vector) -> bytes:
     return (x + 0.0).tobytes()  # −0 is 0
 
 

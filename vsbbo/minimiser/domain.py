@@ -10,7 +10,7 @@ from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known, read_known
 from vsbbo.evaluations.sources import rereadable
 from vsbbo.native.struct import Vector
-from vsbbo.solver import Box, Lattice
+from vsbbo.solver import Box
 
 
 class Domain(NamedTuple):
@@ -31,15 +31,6 @@ def checked_domain(
         domain = Domain(named.start.copy(), named.bounds, named)
     with at("known"):
         return domain._replace(known=read_known(known, domain.codec, len(domain.start), domain.bounds))
-
-
-def lattice_of(codec: Codec | None) -> Lattice | None:
-    """With its integers on a log scale, whose coordinates are their values."""
-    lattice = codec.lattice if codec else None
-    zeros = np.array(
-        [0.0 if each.log and each.integer else np.nan for each in codec.variables] if codec else []
-    )
-    return lattice._replace(zeros=zeros) if lattice and np.isfinite(zeros).any() else lattice
 
 
 def _unnamed(x0: Any, bounds: Any, integrality: Any, known: Any, at: Place) -> Domain:

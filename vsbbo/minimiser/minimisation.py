@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from vsbbo.minimiser.domain import lattice_of
 from vsbbo.minimiser.evaluation import Evaluate, in_order_of_arrival, value_at
 from vsbbo.minimiser.result import MinimizeResult, as_result
 from vsbbo.minimiser.settings import Settings
@@ -50,7 +49,7 @@ class Minimisation:
             settings.noisy,
             units=settings.codec.units if settings.codec else None,
             batch=settings.batch,
-            lattice=lattice_of(settings.codec),
+            lattice=settings.codec.lattice if settings.codec else None,
         )
 
 

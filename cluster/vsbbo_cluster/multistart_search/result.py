@@ -270,6 +270,12 @@ def _success_and_message(search: Search) -> tuple[bool, str]:
         if ledger.best.status == JobStatus.UNDEFINED:
             return False, Ending.NO_FINITE_VALUE.message
         return False, "The evaluations ran out before the best run converged; raise max_evals to search on."
+    if ledger.has_seen_all:
+        has_target = ledger.target > -math.inf
+        return (
+            not has_target,
+            f"Every point has been evaluated{', and none reaches the target' * has_target}.",
+        )
     if ledger.target > -math.inf:
         return False, "The target was not reached; raise max_evals to search on."
     if search.settled:

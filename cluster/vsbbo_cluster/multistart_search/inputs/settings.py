@@ -14,7 +14,6 @@ from vsbbo.box import parse_bounds, parse_start
 from vsbbo.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known, Recaller, read_known
-from vsbbo.minimiser.domain import lattice_of
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.config import MOST_VARIABLES
 from vsbbo.runs.checks import (
@@ -75,7 +74,9 @@ class SearchSettings:
         """A named variable is searched over all of its range, wherever its start lies."""
         region = self.bounds if self.has_names else _region(self.bounds, self.x0, self.radius)
         is_exact = self.has_names or self.radius is not None
-        return SearchSpace.of(self.bounds, region, self.x0, is_exact, lattice_of(self.codec))
+        return SearchSpace.of(
+            self.bounds, region, self.x0, is_exact, self.codec.lattice if self.codec else None
+        )
 
     def point_at(self, z: Vector) -> dict[str, Any]:
         """`x` in the user's units, and for named variables `params`."""
@@ -88,6 +89,11 @@ class SearchSettings:
     @cached_property
     def _recaller(self) -> Recaller | None:
         return self.known.recaller(lambda x: self.space.to_x(self.space.to_z(x))) if self.known else None
+
+    @cached_property
+    def shares_points(self) -> bool:
+        """Whether no point is evaluated twice, by any two runs."""
+        return self.space.is_discrete and not self.noisy
 
     @property
     def finds_best(self) -> bool:

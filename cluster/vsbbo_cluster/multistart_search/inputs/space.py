@@ -1,5 +1,6 @@
 """The coordinates that the search works in: free variables only, and all of a similar size."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -161,6 +162,18 @@ class SearchSpace:
 
     def _places(self, z: Vector) -> Vector:
         return self._log_scale.places(z) if self._log_scale else z
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether no variable is real."""
+        return self.lattice is not None and bool(self.lattice.spacing.all())
+
+    @cached_property
+    def point_count(self) -> float:
+        if self.lattice is None or not self.is_discrete:
+            return math.inf
+        lower, upper = (end / self.lattice.spacing for end in self.bounds)
+        return math.prod((np.floor(upper) - np.ceil(lower) + 1).tolist())
 
     def _rounded(self, z: Vector) -> Vector:
         return z if self.lattice is None else self.lattice.nearest(z)

@@ -1,6 +1,7 @@
-"""A batched run of a slow objective stays in the driver, which sends each point to a worker of its own."""
+"""A job that stays in the driver, so that each of its points can go to a worker of its own."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -12,8 +13,11 @@ from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.rounds.jobs import Job
 from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey, ending_of
 from vsbbo_cluster.multistart_search.rounds.segment import Advance, Segment
+
+_MOST_IDLE_HOSTS = 64  # Each holds a thread, and saves a replay.
 
 
 class _Resumed:
@@ -22,8 +26,9 @@ class _Resumed:
     def __init__(self, segment: Segment, settings: SearchSettings, ask: Evaluate) -> None:
         assert isinstance(segment.plan, Descent)
         self._known, self._last, self._ask = segment.known, segment.last, ask
-        self._run = segment.plan.new_run(np.sum, settings, segment.target)
-        self._run.evaluate_rounds_by(self._answer)
+        self._run = segment.plan.new_run(self._value_at, settings, segment.target)
+        if segment.plan.batch > 1:
+            self._run.evaluate_rounds_by(self._answer)
         self._observer = segment.plan.observer(self._run)
         self.ending = Ending.RUNNING
 
@@ -32,6 +37,10 @@ class _Resumed:
         if len(self._known):
             raise Diverged
         self.ending = ending_of(outcome)
+
+    def _value_at(self, z: Vector) -> float:
+        self._answer(z[None], values := np.empty(1))
+        return float(values[0])
 
     def _answer(self, points: Matrix, values: Vector) -> None:
         count = min(len(self._known), len(points))
@@ -42,6 +51,24 @@ class _Resumed:
             self._ask(points[count:], values[count:].__setitem__)
 
 
+class _Surveyed:
+    """A survey's remaining points, asked for as one round."""
+
+    def __init__(self, points: Matrix, ask: Evaluate) -> None:
+        self._points, self._ask = points, ask
+        self.ending = Ending.RUNNING
+
+    def execute(self) -> None:
+        self._ask(self._points, lambda *_: None)
+        self.ending = Ending.MAX_EVALS
+
+
+def _solver_of(segment: Segment, settings: SearchSettings, ask: Evaluate) -> _Resumed | _Surveyed:
+    if isinstance(segment.plan, Survey):
+        return _Surveyed(segment.plan.points[len(segment.known) :], ask)
+    return _Resumed(segment, settings, ask)
+
+
 class HostedRun:
     """It makes the same advances as a worker would, a round at a time."""
 
@@ -49,10 +76,10 @@ class HostedRun:
         self.evals = evals
         self._segment, self._restarted = segment, False
         try:
-            self._suspension = Suspension(partial(_Resumed, segment, settings))
+            self._suspension = Suspension(partial(_solver_of, segment, settings))
         except Diverged:
             self._restarted = True
-            self._suspension = Suspension(partial(_Resumed, segment.from_best(), settings))
+            self._suspension = Suspension(partial(_solver_of, segment.from_best(), settings))
         self._answers: dict[int, Advance | None] = {}
 
     def can_make(self, segment: Segment) -> bool:
@@ -100,3 +127,27 @@ class HostedRun:
 
     def close(self) -> None:
         self._suspension.close()
+
+
+class Hosts(dict[Job, HostedRun]):
+    def __init__(self, settings: SearchSettings) -> None:
+        super().__init__()
+        self._settings = settings
+
+    def of(self, job: Job, segment: Segment) -> HostedRun:
+        if job not in self or not self[job].can_make(segment):
+            self.dismiss(job)
+            self[job] = HostedRun(segment, job.evals, self._settings)
+        return self[job]
+
+    def make_room(self, needed: Iterable[Job]) -> None:
+        for job in self.keys() - needed if len(self) > _MOST_IDLE_HOSTS else ():
+            self.dismiss(job)
+
+    def dismiss(self, job: Job) -> None:
+        if host := self.pop(job, None):
+            host.close()
+
+    def dismiss_all(self) -> None:
+        for job in list(self):
+            self.dismiss(job)

@@ -19,6 +19,7 @@ Executor = Callable[["Ledger", Mapping[Job, int]], None]
 
 _ROUNDING = 1e-12
 _BESIDE = 1e-6  # in widths of the region
+_RECALLS_FOR_A_POINT = 20
 _LEAD = 3.0  # in standard deviations
 _LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
@@ -28,11 +29,13 @@ class Ledger:
         self.space = settings.space
         self.target = settings.target
         self.budget = settings.budget
+        self.shares_points = settings.shares_points
         self.jobs: list[Job] = []
         self.spent = 0
         self.kept = 0  # evaluations whose points are at hand
         # Known values cost nothing, so where all points are known, something else must end the search.
-        self._recalls_left = self.budget + 2 * len(settings.known or ())
+        self._recalls_left = min(self.budget, _RECALLS_FOR_A_POINT * (settings.runs + self.space.point_count))
+        self._recalls_left += 2 * len(settings.known or ())
         self.failures = 0
         self.lowest = math.inf
         self.unbounded = False
@@ -50,6 +53,10 @@ class Ledger:
     def left(self) -> int:
         has_ended = self.has_reached_target or self.unbounded or self._recalls_left <= 0
         return 0 if has_ended else max(0, self.budget - self.spent)
+
+    @property
+    def has_seen_all(self) -> bool:
+        return self.shares_points and self.kept >= self.space.point_count
 
     @property
     def recalls(self) -> bool:
@@ -73,7 +80,8 @@ class Ledger:
     def detect_noise(self) -> None:
         """Repeat the best start, unless the user has said. A sum in another order is no noise."""
         settings = self._settings
-        if settings.noisy is False or not can_average(settings.options) or self.lowest == math.inf:
+        is_exact = settings.noisy is False or settings.shares_points
+        if is_exact or not can_average(settings.options) or self.lowest == math.inf:
             return
         self.is_noisy = bool(settings.noisy)
         if not self.is_noisy and self.left:
@@ -149,7 +157,7 @@ class Ledger:
         if best is None or (job.lowest_f, job.number) < (best.lowest_f, best.number):
             self._lowest_job = job
         self.spent += advance.evals - advance.recalled
-        self._recalls_left -= advance.recalled
+        self._recalls_left += _RECALLS_FOR_A_POINT * (advance.evals - advance.recalled) - advance.recalled
         self.kept += 0 if advance.paid is None else len(advance.paid)
         self.failures += len(advance.failures)
         self.lowest = min(self.lowest, job.f)

@@ -3,27 +3,28 @@
 import math
 import pickle
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Ending, library
 from vsbbo.solver.mixed.library import mixed_library
 from vsbbo.workers.packing import dumps, portable_error
 from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
-from vsbbo_cluster.multistart_search.rounds.hosting import HostedRun
+from vsbbo_cluster.multistart_search.rounds.hosting import Hosts
 from vsbbo_cluster.multistart_search.rounds.jobs import Job
+from vsbbo_cluster.multistart_search.rounds.keeper import JobAdvances, Keeper
 from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
 from vsbbo_cluster.multistart_search.rounds.logbook import needs_logbook, run_with_logbook
 from vsbbo_cluster.multistart_search.rounds.plans import Survey
 from vsbbo_cluster.multistart_search.rounds.segment import QUICK_SECONDS, Advance, Segment, SegmentRunner
+from vsbbo_cluster.multistart_search.rounds.sharing import SharedPoints
 from vsbbo_cluster.multistart_search.rounds.timing import Timing
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
@@ -34,23 +35,9 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.04, 1.0
 _GRACE_SECONDS = 1.0
 # The points of a batched run are shared out if each takes longer. Else Ray would cost more than it saves.
 _SLOW_SECONDS = 1e-3
-_MOST_IDLE_HOSTS = 64  # Each holds a thread, and saves a replay.
 _NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
 # Of a quick objective, a folder keeps so many points unasked, and so many coordinates.
 USUAL_POINTS, _USUAL_NUMBERS = 100_000, 1_000_000
-
-JobAdvances = list[tuple[Job, Advance]]
-
-
-class Keeper(Protocol):
-    """It gets what was found before the ledger does."""
-
-    def add(self, advances: JobAdvances) -> None: ...
-
-    def add_loose(self, job: int, place: int, answer: Advance) -> None:
-        """The value at one point of a hosted round, which may never be finished."""
-
-    def loose(self, job: int, place: int, z: Vector) -> Advance | None: ...
 
 
 @dataclass(frozen=True)
@@ -73,6 +60,14 @@ def _work(runner: SegmentRunner, segment: Segment) -> _Reply:
     return _Reply(advance, time.monotonic() - began, is_native, raised)
 
 
+def _raise_errors(results: list[Result]) -> None:
+    for result in results:
+        if result.failure and result.failure.error:
+            raise result.failure.error
+        if not result.failure and result.value.raised:
+            raise pickle.loads(result.value.raised)
+
+
 class Workers(ExitStack):
     """Ray starts with the first round, and ends with the `with` block."""
 
@@ -91,8 +86,9 @@ class Workers(ExitStack):
         self._timing = Timing()
         self._is_native = False
         self._suspects: set[Job] = set()  # They crashed or hung somewhere in a segment.
-        self._hosted: dict[Job, HostedRun] = {}
-        self.callback(self._dismiss_all)
+        self._hosted = Hosts(runner.settings)
+        self._shared: SharedPoints | None = None
+        self.callback(self._hosted.dismiss_all)
 
     @cached_property
     def pool(self) -> Pool:
@@ -116,9 +112,13 @@ class Workers(ExitStack):
 
     def run_round(self, ledger: Ledger, goals: Mapping[Job, int], keeper: Keeper) -> None:
         """Take the jobs to their goals."""
+        if ledger.shares_points:
+            if self._shared is None or self._shared.ledger is not ledger:
+                self._shared = SharedPoints(self._runner.settings, ledger, self._hosted, keeper)
+            self._shared.run_round(goals, partial(self._answers, ledger))
+            return
         due = [job for job, goal in goals.items() if ledger.is_short(job, goal)]
-        for job in self._hosted.keys() - due if len(self._hosted) > _MOST_IDLE_HOSTS else ():
-            self._dismiss(job)
+        self._hosted.make_room(due)
         while due or self._stream.pending:
             # Until something has been timed, there is no telling what makes a good batch.
             room = max(0, self.pool.capacity - self._stream.pending)
@@ -135,13 +135,19 @@ class Workers(ExitStack):
             for job, advance in useful:
                 ledger.record(job, advance)
                 if not job.can_go_on:
-                    self._dismiss(job)
-            for result in results:
-                if result.failure and result.failure.error:
-                    raise result.failure.error
-                if not result.failure and result.value.raised:
-                    raise pickle.loads(result.value.raised)
+                    self._hosted.dismiss(job)
+            _raise_errors(results)
             due += [job for job, _ in advances if ledger.is_short(job, goals[job])]
+
+    def _answers(self, ledger: Ledger, segments: list[Segment]) -> Iterator[tuple[Segment, Advance]]:
+        """To segments of one point each, as they arrive."""
+        if segments:
+            self._submit(segments)
+        while segments and self._stream.pending:
+            results = self._stream.collect()
+            answers = ((result.argument, self._advance_in(result, ledger)) for result in results)
+            yield from (pair for pair in answers if pair[1].evals)
+            _raise_errors(results)
 
     def _room(self, ledger: Ledger) -> int:
         """For how many more points."""
@@ -174,13 +180,9 @@ class Workers(ExitStack):
         segment = job.segment(most, ledger.value_target, may_summarise=not ledger.is_noisy, **terms)
         is_start = most == 1 and not job.evals
         if job.batch == 1 or is_start or not (seconds > _SLOW_SECONDS or job in self._suspects):
-            self._dismiss(job)
+            self._hosted.dismiss(job)
             return [replace(segment, most=1) if job in self._suspects else segment]
-        host = self._hosted.get(job)
-        if host is None or not host.can_make(segment):
-            self._dismiss(job)
-            host = self._hosted[job] = HostedRun(segment, job.evals, self._runner.settings)
-        unknown = []
+        host, unknown = self._hosted.of(job, segment), []
         for each in (replace(each, **logging) for each in host.open_round(most)):
             assert each.place is not None and isinstance(each.plan, Survey)
             if answer := keeper.loose(job.number, each.place, each.plan.points[0]):
@@ -204,14 +206,6 @@ class Workers(ExitStack):
                 elif not advance.recalled:
                     keeper.add_loose(job.number, segment.place, advance)
         return advances
-
-    def _dismiss(self, job: Job) -> None:
-        if host := self._hosted.pop(job, None):
-            host.close()
-
-    def _dismiss_all(self) -> None:
-        for job in list(self._hosted):
-            self._dismiss(job)
 
     def _submit(self, segments: list[Segment]) -> None:
         """The longest go first. Slow segments go alone, and quick ones in a batch for each worker."""

@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobStatus
+from vsbbo_cluster.multistart_search.rounds.keeper import JobAdvances
 from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
 from vsbbo_cluster.multistart_search.rounds.plans import Descent
-from vsbbo_cluster.multistart_search.rounds.workers import JobAdvances, Workers
+from vsbbo_cluster.multistart_search.rounds.workers import Workers
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 

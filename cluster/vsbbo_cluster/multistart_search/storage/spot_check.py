@@ -33,6 +33,7 @@ def check_stored_values(store: ValueStore, settings: SearchSettings, workers: Wo
             replace(settings, max_evals=len(chosen), target=-math.inf, known=None),
             lambda ledger, goals: workers.run_round(ledger, goals, nowhere),
         )
+        ledger.shares_points = False
         ledger.advance({ledger.new_survey(np.array([z])): 1 for _, z in chosen})
     noise = abs(ledger.jobs[0].f - ledger.jobs[1].f)
     for (stored, _), job in zip(chosen, ledger.jobs, strict=True):
