@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from vsbbo import InputError, Program, WorkError, minimize
 from vsbbo.cli import main
+from vsbbo.errors import InputWarning
 from vsbbo.objectives.program import inputs
 
 SPRING = {
@@ -129,8 +130,12 @@ def test_an_integer_without_a_name_is_written_as_one():
         ("took 4 s", {"pattern": r"\d+"}, 4),
         ('\ufeff{\r\n "fit": {"errors": [1, 2e-3]}\r\n}', {"key": "fit.errors.-1"}, 2e-3),
         ('[info] start\n{"a.b": 1}\n{"a.b": "1.0D1"}\n[1] done', {"key": "a.b"}, 10),
+        ("e = 0.25-101", {"pattern": r"e = ([\d.]+)"}, 0.25e-101),
+        ("rows 7-100", {"pattern": r"rows (\d+)"}, 7),
+        (' {"e": 1}\n step 2\n {"e":\n   2}\n', {"key": "e"}, 2),
+        ("[12:00] step\n[INFO] step\n" * 60_000 + '{"e": 3}', {"key": "e"}, 3),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_the_value_is_found(content, output, value):
     assert reading(content, **output) == value
@@ -151,10 +156,17 @@ def test_the_value_is_found(content, output, value):
         ('{"error": 1}', {"key": "eror"}, "Did you mean 'error'?"),
         ('{"error": true}', {"key": "error"}, "'true'"),
         ('{"error": 1}\n{"error": 0.', {"key": "error"}, "no complete JSON"),
+        ('{"steps": [\n  {"error": 1}\n', {"key": "error"}, "no complete JSON"),
     ],
 )
 def test_a_missing_value_is_explained(content, output, cause):
     assert cause in reading(content, **output)
+
+
+def test_an_error_on_stdout_is_shown():
+    program = Program(["sh", "-c", "seq 50; echo MESH FOLDED; exit 2", "{x}"])
+    with pytest.raises(WorkError, match=r"(?s)status 2\. Its stdout ends:\n42\n.*MESH FOLDED$"):
+        minimize(program, [0])
 
 
 def test_a_pattern_that_never_matches_ends_the_run():
@@ -238,6 +250,16 @@ def test_a_slip_in_a_placeholder_is_named_before_anything_runs(template, words, 
     assert not Path("ran").exists()
 
 
+def test_a_format_that_hides_a_variable_is_refused():
+    write("deck.tpl", "C1 {c:f}")
+    program = Program("tail -1 deck", templates={"deck": "deck.tpl"})
+    terms = {"variables": {"c": {"low": 1e-12, "high": 1e-8, "start": 1e-9}}, "max_evals": 1}
+    with pytest.raises(InputError, match=r"line 1: \{c:f\} gives 0\.000000 for every value of c"):
+        minimize(program, **terms)
+    write("deck.tpl", "* about {c:f}\n{c:e}")
+    assert minimize(program, **terms).fun == 1e-9
+
+
 def test_the_programs_own_names_in_braces_are_no_slips():
     seen = filled(".param Width={width} length2=1\n{Width} {length1} {length3}", {"width": 1, "length1": 2})
     assert seen == b".param Width=1 length2=1\n{Width} 2 {length3}"
@@ -291,11 +313,51 @@ def test_a_template_that_never_worked_may_be_mended():
     assert minimize(program, **terms).fun == minimize(program, **terms).fun <= 1.5
 
 
+def resume(folder, words=""):
+    program = Program(f"sh sim.sh {{x}} mesh.dat {{folder}}/calls.log {words}", folder=folder)
+    return minimize(program, [3], max_evals=2, seed=0, journal=Path(folder, "run.jsonl"))
+
+
+@pytest.mark.parametrize(
+    ("words", "edited", "named"),
+    [("--fine", "notes.txt", "command"), ("", "sim.sh", "file sim.sh"), ("", "mesh.dat", "file mesh.dat")],
+)
+def test_a_journal_warns_of_another_command_script_or_input(words, edited, named):
+    write("case/sim.sh", "echo $1")
+    write("case/mesh.dat", "")
+    first = resume("case")
+    write(f"case/{edited}", "echo 0")
+    for _ in range(2):
+        with pytest.warns(InputWarning, match=f"The {named} has changed"):
+            assert resume("case", words).fun == first.fun > 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_journal_is_silent_on_a_move_a_log_or_a_script_that_never_worked():
+    write("case/mesh.dat", "")
+    write("case/sim.sh", "exit 1")
+    assert resume("case").fun == np.inf
+    write("case/sim.sh", 'echo $1 | tee -a "$3"')
+    first = resume("case")
+    assert resume(Path("case").rename("moved")).fun == first.fun <= 3
+    assert len(Path("moved/calls.log").read_text().split()) == 2
+
+
 def test_a_dry_run_shows_the_first_input_and_is_a_config_itself(project):
     shown = solve("'my project/fit.yaml' --dry-run --set variables.coils.start=4 --seed 5").stdout
     assert "#     ./simulate deck.inp --coils 4\n# The first deck.inp:\n#     k 10000.0\n" in shown
     write("again.yaml", shown)
     assert solve("again.yaml --dry-run").stdout == shown and "seed: 5" in shown
+
+
+def test_a_placeholder_in_a_list_needs_no_quotes():
+    write("fit.yaml", "command: [echo, 1.50, {k}, {k:.2f}]\nvariables: {k: [0, 3]}")
+    assert "#     echo 1.50 1.5 1.50\n" in solve("fit.yaml --dry-run").stdout
+
+
+def test_a_saved_config_keeps_its_resources(project):
+    solve("'my project/fit.yaml' --set resources.cpus=4 --max-evals 1 --out fit")
+    assert "resources: {cpus: 4.0}" in solve("fit/config.yaml --dry-run").stdout
 
 
 def test_a_config_may_name_a_function():

@@ -1,6 +1,7 @@
 """No evaluation writes to a file of the user's or of another evaluation, or reads an old value."""
 
 import gc
+import os
 import pickle
 import sys
 import time
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 from waiting import wait_until
 
-from vsbbo import Program
+from vsbbo import Program, WorkError
 from vsbbo.objectives.fingerprint import fingerprint
 
 LARGE = "7\n" + " " * 100_000
@@ -63,6 +64,16 @@ def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, wor
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(program, [[0], [1]])) == [0, 1]
     assert {path: path.read_bytes() for path in before} == before
+
+
+def test_a_trial_runs_output_is_private_in_a_crowded_folder(project):
+    script = 'cd "$(dirname "$2")"; echo $1 > result.txt; cat result.txt'
+    folder = project({"sim.sh": script, "job.inp": ""} | {f"data{i}.csv": "" for i in range(100)})
+    for path in folder.iterdir():
+        os.utime(path, (0, 0))
+    project({"result.txt": "99"})
+    assert Program("sh sim.sh {x} job.inp", folder=folder)([1]) == 1
+    assert (folder / "result.txt").read_text() == "99"
 
 
 def test_a_command_may_ask_to_write_to_the_users_files(project):
@@ -124,6 +135,29 @@ def test_nor_is_one_that_lies_in_a_copied_folder(project):
     script = "case $1 in -*) ;; *) echo $1 > case/out;; esac; cat case/out"
     program = Program("sh sim.sh {x}", folder=project({"sim.sh": script, "case/out": "99\n"}), copy="case")
     assert [program([x]) for x in (1, -1, 2)] == [1, np.inf, 2]
+
+
+def test_nor_is_it_if_the_values_vary(project):
+    script = 'case $1 in -*) ;; *) echo ${1%.0}.000$$ > "$2";; esac; cat "$2"'
+    program = Program("sh sim.sh {x} output.txt", folder=project({"sim.sh": script, "output.txt": "99\n"}))
+    assert [program([x]) for x in (1, -1, 2)] == pytest.approx([1, np.inf, 2], abs=1e-3)
+
+
+@pytest.mark.parametrize("otherwise", ["exit 1", "echo 1e9"])
+def test_a_value_that_came_from_an_old_output_ends_the_run_once_that_shows(project, otherwise):
+    script = f"case $1 in -*) ;; *) echo $1 > case/out;; esac; cat case/out || {otherwise}"
+    program = Program("sh sim.sh {x}", folder=project({"sim.sh": script, "case/out": "99\n"}), copy="case")
+    program([-1])
+    with pytest.raises(WorkError, match=r"value 99\.0 came from .*case/out"):
+        program([1])
+
+
+def test_an_old_file_that_no_value_came_from_does_no_harm(project):
+    script = 'case $1 in -*) ;; *) echo a > "$2"; cat "$3" || exit; echo b >> "$3";; esac; echo $1'
+    folder = project({"sim.sh": script, "notes.log": "old", "state.dat": "needed\n"})
+    program = Program("sh sim.sh {x} notes.log state.dat", None, folder, folder / "work", keep_failed=True)
+    assert [program([x]) for x in (-1, 1, -2, 2)] == [-1, 1, -2, 2]
+    assert list((folder / "work").iterdir()) == []
 
 
 def test_an_input_that_the_program_edits_is_fresh_each_time(project):

@@ -12,6 +12,7 @@ from scipy.optimize import rosen
 from vsbbo import cutest
 from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, NativeObjective
 from vsbbo.solver import EXTENSIONS, Ending, GatedObjective, Limits, Run, RunEnded, load_preset, solve
+from vsbbo.solver.loans import Lender
 from vsbbo.solver.parameter_kinds import Flag
 
 PRESETS = ["paper", "default"]
@@ -136,3 +137,27 @@ def test_restarts_end_when_there_is_nothing_to_evaluate(options):
     fixed = np.ones(200)
     outcome = solve(rosen, fixed, load_preset("default", options), 0, Limits(100), (fixed, fixed))
     assert (outcome.evals, outcome.ending) == (1, Ending.CONVERGED)
+
+
+@pytest.mark.parametrize("first_budget", [0, 3])
+def test_the_trace_keeps_to_its_memory_when_the_budget_is_raised(first_budget):
+    gated = GatedObjective(lambda x: x[0], 1, Limits(first_budget))
+    gated.gate.max_evals, gated.gate.ending = 100, Ending.RUNNING
+    for value in range(0, -50, -1):
+        gated([value])
+    assert gated.gate.trace.count <= len(gated.gate.trace.evals)
+    assert gated.outcome().trace[["evals", "f"]][-1].tolist() == (50, -49)
+
+
+def test_a_budget_that_ends_with_the_round_of_a_loan_is_no_convergence(monkeypatch):
+    def valley(x):
+        return 1 + 1e3 * np.sum((x[1:] - x[:-1] ** 2) ** 2) + 1e-3 * (1 - x[0]) ** 2
+
+    def outcome(budget):
+        return Run(valley, [-1.2, 1, 1], load_preset("default"), 0, Limits(budget), batch=5).execute()
+
+    ends, lend = [], Lender.__call__
+    monkeypatch.setattr(Lender, "__call__", lambda self: lend(self) or ends.append(self._search.gate.evals))
+    outcome(3000)
+    cut = outcome(ends[0])
+    assert (cut.evals, cut.ending, cut.converged) == (ends[0], Ending.MAX_EVALS, False)

@@ -1,6 +1,8 @@
 """Studies of a user's solver, of peers, and of VSBBO in rounds."""
 
 import csv
+import math
+from statistics import median
 
 import optuna
 import pytest
@@ -12,6 +14,9 @@ from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo_cluster import run_campaign
 from vsbbo_tuning import AdditiveSampler, tune
+from vsbbo_tuning.report.view import result_charts
+from vsbbo_tuning.search.proposals import Proposer
+from vsbbo_tuning.spec.sampler_choice import choose_sampler
 
 MODULE = """
 from vsbbo.benchmark import Problem
@@ -63,7 +68,8 @@ def test_a_users_solver_is_tuned_and_its_result_runs_in_a_campaign(pool, mine, t
     }
 
     assert read_yaml(result.folder / "best.yaml") == result.best
-    run_campaign({"problems": mine["problems"], "solvers": [result.best]}, tmp_path / "runs")
+    entries = [result.best, str(result.folder / "best.yaml")]
+    run_campaign({"problems": mine["problems"], "solvers": entries}, tmp_path / "runs")
     with (tmp_path / "runs/runs.csv").open(encoding="utf-8-sig") as file:
         assert {row["evals"] for row in csv.DictReader(file)} == {str(cost)}
 
@@ -84,6 +90,50 @@ def test_workers_and_a_resume_do_not_change_a_study(pool, mine, tmp_path, sample
     )
 
 
+def test_the_history_of_probes_shows_their_trend_between_start_and_winner(pool, mine, tmp_path):
+    result = tune(mine | {"trials": 60}, tmp_path / "out")
+    probes = [float(row["log_ratio"]) for row in rows_of(result)[1:]]
+    lines = {each.name: each for each in result_charts(result.summary, result.folder)["history"].series}
+    trend = lines["median of the last 20 probes"]
+    assert list(trend.x) == list(range(6, 60))
+    assert list(trend.y) == [median(probes[max(end - 20, 0) : end]) for end in range(6, 60)]
+    assert list(lines["start"].y) == [0, 0]
+    assert lines["winner"].y[0] == max(each["fresh"][0] for each in result.summary["finalists"]) > 100
+
+    # `rule` moves the cost most, and `evals` not at all.
+    shares = read_yaml(result.folder / "details.json")["importance"]
+    assert next(iter(shares)) == "rule" and shares["evals"] < 0.05 < min(shares["waste"], shares["extra"])
+    assert sum(shares.values()) == pytest.approx(1)
+
+    report = (result.folder / "report.html").read_text()
+    assert "best so far" not in report and "dropped early" not in report
+    assert all(report.index(f"Slice: {name}") < report.index("Slice: evals") for name in ("rule", "waste"))
+
+
+def test_a_probe_of_a_poor_candidate_is_capped_and_ends_early(pool, mine, tmp_path):
+    space = {"waste": {"choices": [90, 1000]}}
+    keys = {"space": space, "fixed": {"rule": "quick"}, "max_evals": 2000, "seeds": 2, "trials": 30}
+    probes = rows_of(tune(mine | keys, tmp_path / "out"))[1:]
+    poor, good = ([row for row in probes if row["waste"] == waste] for waste in ("1000", "90"))
+    # The start costs 101.
+    assert poor[0]["blocks"] == "4" and int(poor[0]["evals"]) == pytest.approx(4 * 3 * 101, abs=4)
+    assert float(poor[0]["log_ratio"]) == pytest.approx(100 * math.log(101 / math.sqrt(304 * 4000)), abs=0.2)
+    assert (good[-1]["blocks"], good[-1]["evals"]) == ("8", "808")
+
+
+def test_a_lucky_last_digit_does_not_win(pool, mine, tmp_path):
+    def solve(fun, x0, step=0.1):
+        for _ in range(1 if step == 0.5 else 40 if step > 0.7 else 90):
+            fun(x0)
+        fun(0 * x0)
+
+    sampler = {"name": "GridSampler", "search_space": {"step": [0.5, 0.9]}}
+    keys = {"solver": solve, "space": {"step": [0, 1]}, "sampler": sampler, "seeds": 3, "in_flight": 1}
+    summary = tune(mine | keys, tmp_path / "out").summary
+    assert [each["options"] for each in summary["front"]] == [{"step": 0.5}]
+    assert summary["changes"] == {"step": 0.9}
+
+
 def test_its_saved_config_resumes_it_and_an_edit_of_the_solver_is_refused(pool, mine, tmp_path):
     first = tune(mine | {"trials": 5, "sampler": "tpe", "score": "data_profile"}, tmp_path / "out")
     for config in (first.folder / "config.yaml", mine | {"trials": 5}):
@@ -98,6 +148,39 @@ def test_a_grid_ends_the_search_once_it_is_used_up(pool, mine, tmp_path):
     config = mine | {"space": {"rule": SPACE["rule"]}, "sampler": sampler, "in_flight": 1}
     result = tune(config, tmp_path / "out")
     assert result.summary["trials"] < 6 and result.summary["changes"] == {"rule": "quick"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "choices", "start"),
+    [
+        ({}, "rule", ["quick", "other"], "slow"),
+        ({"options": {"rule": None}}, "rule", ["quick", "other"], None),
+        ({"solver": "scipy:differential_evolution"}, "strategy", ["rand1bin", "best2bin"], "best1bin"),
+        ({"solver": "scipy:differential_evolution"}, "init", ["sobol", "random"], "sobol"),
+        ({"solver": "paper"}, "cumulative_type", [0, 2], 1),
+    ],
+)
+def test_every_choice_is_run_wherever_the_start_lies(spec_of, mine, keys, name, choices, start):
+    space = spec_of(**mine | keys | {"space": {name: {"choices": choices}}}).space
+    proposer = Proposer(choose_sampler("additive"), space, 0, 1, 1)
+    candidates = [proposer.propose(number, []) for number in range(30)]
+    # What the settings lack stays at the library's default.
+    run = [each.options.to_dict().get(name, "best1bin") for each in candidates]
+    assert run == [each.point[name] for each in candidates]
+    assert run[0] == start and set(run) == {*choices, start}
+
+
+def test_a_code_for_the_librarys_default_lies_where_that_default_does(spec_of):
+    space = spec_of(solver="nlopt:CRS2").space
+    assert (space.start["population"], space.start_point()["population"]) == (0, 50)
+
+
+def test_a_default_that_cannot_be_stored_is_left_to_the_solver(spec_of):
+    def solve(fun, x0, limit=math.inf, step=0.5):
+        fun(x0)
+
+    space = spec_of(solver=solve, space={"limit": [1, 9], "step": [0, 4]}).space
+    assert space.start.to_dict() == {"step": 0.5}
 
 
 def test_a_condition_may_name_a_fixed_parameter(spec_of, mine):
@@ -137,6 +220,13 @@ def test_a_dry_run_lists_the_space_of_a_peer(tmp_path):
     assert all(f"#   {name}:" in shown for name in METHODS["cma:CMA-ES"].space)
 
 
+def test_a_dry_run_shows_the_start_that_is_run(tmp_path):
+    (path := tmp_path / "c.yaml").write_text("solver: cma\nproblems: ROSENBR\nheld_out: seeds")
+    sets = ["--set", "space={step: [1, 2], popsize: {low: 4, high: 9, integer: true}}"]
+    shown = CliRunner().invoke(main, ["tune", str(path), "--dry-run", *sets]).stdout
+    assert "high: 2.0, start: 0.3}" in shown and "integer: true, start: its own}" in shown
+
+
 def test_a_start_at_the_ceiling_is_warned_of(pool, mine, tmp_path):
     with pytest.warns(RuntimeWarning, match="On 100% of the runs the start is within 10% of the ceiling"):
         tune(mine | {"trials": 2, "score": "efficiency", "field": "start"}, tmp_path / "out")
@@ -172,6 +262,8 @@ def test_in_rounds_a_run_costs_its_rounds(pool, mine, tmp_path):
         ({"bands": [5]}, "is for VSBBO"),
         ({"sampler": {"name": "QMCSampler", "scrambled": True}}, "no argument 'scrambled'"),
         ({"sampler": {"name": "QMCSampler", "qmc_type": "lattice"}}, "cannot search this space"),
+        ({"sampler": {"name": "NSGAIISampler", "constraints_func": len}}, "Pass an instance"),
+        ({"solver": "paper", "space": {"max_step": {"low": 1, "high": 9, "integer": True}}}, "real numbers"),
         ({"solver": "cma", "space": {"popsze": [4, 9]}}, "popsize"),
         ({"solver": "scipy:L-BFGS-B", "space": {"maxcor": [4, 9]}}, "integer: true"),
     ],

@@ -9,6 +9,7 @@ import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +32,7 @@ from vsbbo.runs.failures import Outage, Streak
 from vsbbo.systems import require_process_groups
 
 PathLike = str | os.PathLike[str]
+_LAST_LINES = 10
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Failure:
         stderr: What it wrote there, or the last 16 kB of that.
         params: The values by name, if the variables have names.
         folder: Its working folder, if that was kept.
+        stdout: Its last lines there, if it ended badly with nothing on stderr.
     """
 
     x: tuple[Any, ...]
@@ -50,10 +53,12 @@ class Failure:
     stderr: str
     params: dict[str, Any] | None = field(default=None, hash=False)
     folder: str | None = None
+    stdout: str = ""
 
     def __str__(self) -> str:
         said = f"The program {self.reason}{'.' * (not self.reason.endswith('?'))}"
         said += f" Its folder is kept as {self.folder}." if self.folder else ""
+        said += f" Its stdout ends:\n{self.stdout}" if self.stdout else ""
         return said + (f" Its stderr:\n{self.stderr}" if self.stderr else "")
 
 
@@ -156,7 +161,7 @@ class Program:
             self.recipe.check([point])
             self._checked_names = list(point)
         try:
-            outcome = self._leftovers.value_at(point, self._run)
+            outcome = self._leftovers.value_at(point, self._run, partial(self._run, may_keep=False))
             if isinstance(outcome, float):
                 return outcome
             self._log(outcome)
@@ -170,7 +175,7 @@ class Program:
             raise WorkError(f"{self!r} cannot be run: {error}. {remedy}".strip()) from None
         raise ProgramError(outcome)
 
-    def _run(self, values: Values, withheld: frozenset[Path]) -> Outcome:
+    def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
         with (
             tempfile.TemporaryFile() as stdout,
             tempfile.TemporaryFile() as stderr,
@@ -184,12 +189,15 @@ class Program:
                     raise NoValue(_ending(status, self.timeout))
                 return Outcome(space.value(stdout), *space.originals())
             except NoValue as reason:
-                kept = self.keep_failed and space.keep(words, {"stdout": stdout, "stderr": stderr})
+                streams = {"stdout": stdout, "stderr": stderr}
+                kept = self.keep_failed and may_keep and space.keep(words, streams)
                 params = dict(values) if are_named(values) else None
                 point, folder = tuple(values.values()), str(kept) if kept else None
-                return Outcome(
-                    Failure(point, str(reason), tail(stderr).strip(), params, folder), set(), set()
-                )
+                complaint = tail(stderr).strip()
+                # Many simulators print their errors on stdout.
+                printed = tail(stdout).splitlines()[-_LAST_LINES:] if status != 0 and not complaint else []
+                failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
+                return Outcome(failure, set(), set())
 
     def _log(self, failure: Failure) -> None:
         if self.work_dir is not None:
@@ -207,6 +215,7 @@ def make_ready(program: Program, codec: Codec | None, n: int) -> None:
     """Before a run: read its files anew, and see that they suit the variables."""
     program.recipe, program._leftovers = program.recipe.refreshed(), Leftovers()
     program.recipe.check(codec.samples() if codec else [_values_of(np.zeros(n))])
+    program.recipe.check_ranges(codec.variables if codec else ())
 
 
 def config_of(program: Program) -> dict[str, Any]:

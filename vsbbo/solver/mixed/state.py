@@ -1,6 +1,7 @@
 """The state of a search with discrete variables."""
 
 import math
+import mmap
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from vsbbo.solver.runtime.state import Gate, Memo
 
 MOST_REMEMBERED = 2**20  # points
 MOST_MODELLED_VARIABLES = 24  # The time of a fit grows with the sixth power.
+MANY_VALUES = 100
 POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
 SCANS, KICKS, EVOLUTIONS = range(3)
 
@@ -49,6 +51,8 @@ class Mixed(Struct):
     improve_reals: int  # the address of that entry point
     spacing: Vector
     unordered: Integers
+    zeros: Vector  # these two are a `LogScale`
+    stretches: Vector
     discrete: Integers  # the movable ones
     reals: int  # how many are movable
     lower: Vector
@@ -59,6 +63,7 @@ class Mixed(Struct):
     values: Vector
     owners: Integers  # the variable in which each trial differs
     held: Vector
+    is_wide: bool  # An integer has more than `MANY_VALUES`.
     has_budget: bool
     may_be_noisy: bool
     repeats: int  # of each point, under noise
@@ -80,7 +85,9 @@ def new_mixed(
     gate.x[:] = gate.best_x[:] = x
     gate.lower[:], gate.upper[:] = np.where(is_discrete, x, lower), np.where(is_discrete, x, upper)
     search = new_extended_search(gate, tune, seed, until_converged=True)
-    gate.lower[:], gate.upper[:], gate.memo = lower, upper, _lasting_memo(gate)
+    with np.errstate(over="ignore"):
+        points = float(np.prod(np.where(is_discrete | (lower == upper), (upper - lower) / step + 1, np.inf)))
+    gate.lower[:], gate.upper[:], gate.memo = lower, upper, _lasting_memo(min(gate.max_evals, points))
 
     units = np.maximum(_guessed_units(x, lower, upper, spacing) if units is None else units, spacing)
     search.shape.units[:] = search.restarts.box_units[:] = search.restarts.first_sizes[:] = units
@@ -90,11 +97,14 @@ def new_mixed(
     population = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
     rows = population + gate.batch + int(counts[lattice.unordered].max(initial=0))
     is_evolving = 1 < n <= MOST_EVOLVING_VARIABLES
+    scale = lattice.log_scale((lower, upper))
     return Mixed(
         search=search,
         improve_reals=library().improve_reals,
         spacing=spacing.astype(np.float64),
         unordered=lattice.unordered.astype(np.int64),
+        zeros=scale.zeros,
+        stretches=scale.stretches,
         discrete=discrete.astype(np.int64),
         reals=len(reals),
         lower=lower,
@@ -105,6 +115,7 @@ def new_mixed(
         values=np.zeros(rows),
         owners=np.zeros(rows, np.int64),
         held=np.zeros(n),
+        is_wide=bool((counts[is_discrete & ~lattice.unordered] > MANY_VALUES).any()),
         has_budget=not until_converged,
         repeats=1,
         examined_f=np.inf,
@@ -121,10 +132,12 @@ def _guessed_units(x: Vector, lower: Vector, upper: Vector, spacing: Vector) -> 
     return np.where((widths > 0) & (widths < LOOSE_BOX * np.maximum(sizes, 1)), SHARE_OF_BOX * widths, sizes)
 
 
-def _lasting_memo(gate: Gate) -> Memo:
-    """It is emptied when a quarter full. The system provides its pages only as they are used."""
-    size = 4 << math.ceil(math.log2(min(gate.max_evals, MOST_REMEMBERED) + 1))
-    return Memo(keys=np.zeros(size, np.int64), values=np.empty(size))
+def _lasting_memo(points: float) -> Memo:
+    """It is emptied when a quarter full."""
+    size = 4 << math.ceil(math.log2(min(points, MOST_REMEMBERED) + 1))
+    # The system provides these pages as they are used. NumPy asks for huge ones, so all get used.
+    keys, values = np.frombuffer(mmap.mmap(-1, 16 * size, access=mmap.ACCESS_COPY), np.int64).reshape(2, size)
+    return Memo(keys=keys, values=values.view(np.float64))
 
 
 def _new_surrogate(variables: list[int], n: int) -> Surrogate:
