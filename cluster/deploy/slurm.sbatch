@@ -8,6 +8,7 @@
 #
 #SBATCH --job-name=vsbbo
 #SBATCH --ntasks-per-node=1
+#SBATCH --no-kill
 #SBATCH --signal=B:TERM@60
 set -euo pipefail
 
@@ -18,53 +19,48 @@ fi
 
 # srun passes the environment on, so the token needs no shared disk.
 RAY_AUTH_TOKEN=$(od -An -N32 -tx1 /dev/urandom | tr -d ' \n')
-export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+export RAY_AUTH_TOKEN RAY_AUTH_MODE=token
 
 # Set VSBBO_HEAD_IP if the other nodes cannot reach this one under the address of its host name.
 head_ip=${VSBBO_HEAD_IP:-$(getent ahostsv4 "$(hostname)" | awk 'NR == 1 { print $1 }')}
-read -r port client_port < <(python3 -c '
-import socket
-servers = [socket.create_server(("", 0)) for _ in range(2)]
-print(*(server.getsockname()[1] for server in servers))')
-scratch=$(mktemp -d /tmp/vsbbo-XXXXXX) # Ray's sockets need a short path.
+port=$(python3 -c 'import socket; print(socket.create_server(("", 0)).getsockname()[1])')
 
-# Ray would take the whole node, whatever was allocated. Counting TPUs asks a cloud metadata address.
+# Ray would take the whole node, whatever was allocated.
+cpus=${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}
+megabytes=${SLURM_MEM_PER_NODE:-$((${SLURM_MEM_PER_CPU:-0} * cpus))}
 node=(
-    --block --num-cpus="${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}" --resources='{"TPU": 0}'
+    python3 -u -m vsbbo_cluster.node --num-cpus="$cpus"
     --object-store-memory=500000000 --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
 )
-if ((${SLURM_MEM_PER_NODE:-0} > 0)); then
-    node+=(--memory=$((SLURM_MEM_PER_NODE * 2 ** 20)))
+if ((megabytes > 0)); then
+    node+=(--memory=$((megabytes * 2 ** 20)))
 fi
 
 # shellcheck disable=SC2317 # It is called by the trap.
 clear_away() {
     trap '' TERM
-    for process in $(jobs -p); do kill "$process" 2>/dev/null || true; done
-    wait
-    rm -rf "$scratch"
-}
-trap clear_away EXIT
-
-on_head=(--head --node-ip-address="$head_ip" --port="$port" --temp-dir="$scratch" --include-dashboard=false)
-if python3 -c 'import grpc' 2>/dev/null; then # Then Ray starts one more server, by default on a fixed port.
-    on_head+=(--ray-client-server-port="$client_port")
-fi
-ray start "${on_head[@]}" "${node[@]}" >"$scratch/head.log" 2>&1 &
-head=$!
-until [[ -e $scratch/ray_current_cluster ]]; do
-    if ! kill -0 "$head" 2>/dev/null; then
-        cat "$scratch/head.log" >&2
-        exit 1
+    # A signal to srun itself would kill the other nodes' Rays before they have removed their files.
+    if [[ -n ${step:-} ]]; then
+        for _ in {1..20}; do
+            kill -0 "$step" 2>/dev/null || break
+            scancel --quiet --signal=TERM "$SLURM_JOB_ID.0" || true
+            sleep 1
+        done
     fi
-    sleep 1
-done
+    kill "$head" ${step:+"$step"} 2>/dev/null || true
+    wait "$head" || true
+}
+
+exec {said}< <(exec "${node[@]}" --head --node-ip-address="$head_ip" --port="$port")
+head=$!
+trap clear_away EXIT
+grep --quiet "Ray runtime started" <&"$said"
 
 # The work does not wait for these nodes, and goes on if one of them fails.
 if ((others = SLURM_JOB_NUM_NODES - 1)); then
     srun --nodes="$others" --ntasks="$others" --exclude="$SLURMD_NODENAME" --no-kill --kill-on-bad-exit=0 \
-        --wait=0 --cpus-per-task="${SLURM_CPUS_PER_TASK:-$SLURM_CPUS_ON_NODE}" \
-        ray start --address="$head_ip:$port" "${node[@]}" >/dev/null &
+        --wait=0 --cpus-per-task="$cpus" "${node[@]}" --address="$head_ip:$port" >/dev/null &
+    step=$!
 fi
 
 vsbbo "$@" --address "$head_ip:$port" &

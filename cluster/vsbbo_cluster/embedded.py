@@ -60,6 +60,11 @@ def on_loopback() -> AbstractContextManager[object]:
     return patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False)
 
 
+def without_api_server() -> AbstractContextManager[object]:
+    """Even without a dashboard, it would probe cloud metadata addresses and report usage."""
+    return patch.object(Node, "start_api_server", lambda *_, **__: None)
+
+
 @contextmanager
 def embedded_ray(cpus: int, with_gpus: bool = False) -> Iterator[None]:
     warn_if_read_only()  # A worker's own warning may not arrive before a short command ends.
@@ -74,7 +79,7 @@ def embedded_ray(cpus: int, with_gpus: bool = False) -> Iterator[None]:
 
 @contextmanager
 def _started(cpus: int, with_gpus: bool) -> Iterator[None]:
-    with _private_folder() as folder, on_loopback():
+    with private_folder() as folder, on_loopback():
         try:
             _start(cpus, with_gpus, folder)
             yield
@@ -84,7 +89,8 @@ def _started(cpus: int, with_gpus: bool) -> Iterator[None]:
 
 
 @contextmanager
-def _private_folder() -> Iterator[Path]:
+def private_folder() -> Iterator[Path]:
+    """For a Ray's files. It is removed afterwards, with the processes that bear its `janitor.MARK`."""
     parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
     is_short = len(os.fsencode(parent)) <= _LONGEST_TEMP_PATH and Path(parent).is_dir()
     folder = tempfile.mkdtemp(prefix="vsbbo-", dir=parent if is_short else "/tmp")
@@ -104,8 +110,7 @@ def _start(cpus: int, with_gpus: bool, folder: Path) -> None:
     private = {"RAY_AUTH_TOKEN_PATH": str(token), janitor.MARK: str(folder)}
     with (
         patch.dict(os.environ, _SETTINGS | ONE_THREAD | private),
-        # Even without a dashboard, this server would probe cloud metadata addresses and report usage.
-        patch.object(Node, "start_api_server", lambda *_, **__: None),
+        without_api_server(),
         patch.object(Node, "start_monitor", lambda *_: None),
         patch.object(services, "start_ray_process", _start_without_agents),
     ):

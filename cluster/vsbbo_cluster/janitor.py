@@ -6,6 +6,7 @@ Run as a script: it waits for a byte or the end of stdin, which comes even after
 
 import os
 import shutil
+import signal
 import sys
 from contextlib import suppress
 
@@ -34,5 +35,6 @@ def _clear_away(folder: str) -> None:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A scheduler sends it to every process of a job.
     os.read(0, 1)
     _clear_away(sys.argv[1])

@@ -1,19 +1,17 @@
 """Run the scripts of cluster/deploy against a SLURM and a Ray head of this test's own.
 
 These are slow and need root, so pytest runs them only when it is given this file. The job submission needs
-the extra `jobs`. Everything lives in a network namespace with nothing but loopback.
+the extra `jobs`. Everything lives in two network namespaces that reach only each other.
 """
 
-import os
 import secrets
-import socket
-import subprocess
-import sys
 from pathlib import Path
+from subprocess import PIPE
 
 import psutil
 import pytest
-from cluster.hosts import environment_without_ray, is_alive, kill_family, quiet_ray_settings
+from cluster.hosts import is_alive, kill_family, quiet_ray_settings
+from cluster.machines import ADDRESSES, Machines
 from cluster.projects import Project
 from waiting import wait_until
 
@@ -21,50 +19,29 @@ DEPLOY = Path(__file__).parents[2] / "cluster" / "deploy"
 
 SLURM_CONF = """
 ClusterName=check
-SlurmctldHost={host}(127.0.0.1)
+SlurmctldHost=first
 SlurmUser=root
 AuthType=auth/none
 CredType=cred/none
 MpiDefault=none
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU_Memory
 StateSaveLocation={folder}
-SlurmdSpoolDir={folder}
+SlurmdSpoolDir={folder}/spool-%n
 SlurmctldPidFile={folder}/slurmctld.pid
-SlurmdPidFile={folder}/slurmd.pid
+SlurmdPidFile={folder}/%n.pid
 SlurmdParameters=config_overrides
-NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
+NodeName=first CPUs=2 RealMemory=4000 Weight=1
+NodeName=second CPUs=2 RealMemory=4000 Weight=2
 PartitionName=all Nodes=ALL Default=YES
 """
 
 
-class Network:
-    def __init__(self, folder):
-        self.folder = folder
-        self.environment = environment_without_ray() | quiet_ray_settings(folder / "home")
-        self.environment["PATH"] = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-        # SLURM's look-ups of IPv4 addresses fail on a host that has none but 127.0.0.1.
-        set_up = "ip link set lo up && ip address add 127.0.0.2/8 dev lo"
-        command = ["unshare", "--net", "sh", "-c", f"{set_up} && echo && exec cat"]
-        self.processes = [subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)]
-        assert self.processes[0].stdout.readline()
-
-    def start(self, *command, **options):
-        enter = ["nsenter", f"--target={self.processes[0].pid}", "--net"]
-        self.processes.append(
-            subprocess.Popen([*enter, *command], env=self.environment, text=True, **options)
-        )
-        return self.processes[-1]
-
-
 @pytest.fixture
-def network(temp):
-    network = Network(temp)
-    yield network
-    for process in reversed(network.processes):
-        if process.poll() is None:
-            kill_family(process.pid)
-        process.wait()
+def machines(tmp_path):
+    with Machines(tmp_path) as running:
+        yield running
 
 
 @pytest.fixture
@@ -72,41 +49,67 @@ def project(tmp_path):
     return Project(tmp_path / "a project", tmp_path / "signals")
 
 
-def test_a_slurm_job_saves_at_its_time_limit_and_the_next_one_resumes(network, project, undisturbed):
-    expected = undisturbed("run")
-    conf = network.folder / "slurm.conf"
-    conf.write_text(SLURM_CONF.format(host=socket.gethostname(), folder=network.folder))
-    network.environment["SLURM_CONF"] = str(conf)
-    for daemon in ("slurmctld", "slurmd"):
-        network.start(daemon, "-D")
-    wait_until(lambda: network.start("sinfo", "-ho%t", stdout=subprocess.PIPE).communicate()[0] == "idle\n")
+@pytest.fixture
+def submit(machines, project):
+    """Starts SLURM, and gives a function that submits a campaign for both nodes."""
+    conf = machines.folder / "slurm.conf"
+    conf.write_text(SLURM_CONF.format(folder=machines.folder))
+    machines.environment["SLURM_CONF"] = str(conf)
+    machines.start("first", "slurmctld", "-D")
+    for name in ADDRESSES:
+        machines.start(name, "slurmd", "-D")
+    wait_until(lambda: machines.start("first", "sinfo", "-ho%t", stdout=PIPE).communicate()[0] == "idle\n")
+    # SLURM hands on the environment of sbatch, so the objective learns its node in another way.
+    gate = project.folder / "terrain_gate.py"
+    gate.write_text(gate.read_text().replace("os.environ.get('NODE_NAME', 'here')", "os.uname().nodename"))
+    options = ["--wait", "--nodes=2", "--cpus-per-task=1", "--mem-per-cpu=1500", "--output=job.log"]
+    command = ["sbatch", *options, DEPLOY / "slurm.sbatch", *project.arguments("run", "out")]
+    return lambda: machines.start("first", *command, cwd=project.folder)
 
-    log = project.folder / "job.log"
-    options = ["--wait", "--cpus-per-task=1", "--mem=2G", f"--output={log}", "--open-mode=append"]
-    submit = ["sbatch", *options, DEPLOY / "slurm.sbatch", *project.arguments("run", "out")]
+
+def held_on_both(project, job):
+    """The process of each node's raylet."""
+    workers = [wait_until(lambda name=name: project.held(name), job)[0] for name in ADDRESSES]
+    return [psutil.Process(worker).parent() for worker in workers]
+
+
+def test_a_slurm_job_saves_at_its_time_limit_and_the_next_one_resumes(machines, project, submit, undisturbed):
+    expected, log = undisturbed("run"), project.folder / "job.log"
     project.hold("run")
-    job = network.start(*submit, cwd=project.folder)
-    (worker,) = wait_until(project.held, job)
-    (script,) = [parent for parent in psutil.Process(worker).parents() if parent.name() == "slurm_script"]
-    family = script.children(recursive=True)
-    network.start("scancel", "--batch", "--signal=TERM", "--name=vsbbo").wait()
+    raylets = held_on_both(project, job := submit())
+    assert all(f"memory,{1500 * 2**20}" in " ".join(raylet.cmdline()) for raylet in raylets)
+    family = [member for raylet in raylets for member in raylet.parent().children(recursive=True)]
+    machines.run("first", "scancel", "--batch", "--signal=TERM", "--name=vsbbo")
     assert job.wait(240) == 130, log.read_text()
     wait_until(lambda: not any(map(is_alive, family)))
 
     project.release()
-    assert network.start(*submit, cwd=project.folder).wait(240) == 0, log.read_text()
+    assert submit().wait(240) == 0, log.read_text()
     assert project.answers("run", "out") == expected
     assert project.resumed("out") > 0
+    assert [machines.left_in_tmp(name) for name in ADDRESSES] == [[], []]
 
 
-def test_a_submitted_job_leaves_its_results_on_the_head(network, project, undisturbed):
+def test_a_slurm_job_outlives_a_node(machines, project, submit, undisturbed):
+    expected = undisturbed("run")
+    project.hold("run")
+    _, second = held_on_both(project, job := submit())
+    machines.run("first", "scontrol", "update", "nodename=second", "state=down", "reason=failed")
+    kill_family(second.pid)
+    project.release()
+    assert job.wait(240) == 0, (project.folder / "job.log").read_text()
+    assert project.answers("run", "out") == expected
+
+
+def test_a_submitted_job_leaves_its_results_on_the_head(machines, project, undisturbed):
     expected = undisturbed("multistart")
-    network.environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
+    machines.environment |= quiet_ray_settings(machines.folder / "home")
+    machines.environment |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     options = ["--node-ip-address=127.0.0.1", "--num-cpus=1", "--num-gpus=0", '--resources={"TPU": 0}']
-    head = network.start("ray", "start", "--head", "--block", *options, f"--temp-dir={network.folder}")
-    wait_until((network.folder / "ray_current_cluster").exists, head)
+    head = machines.start("first", "ray", "start", "--head", "--block", *options)
+    wait_until((machines.folder / "tmp-of-first/ray/ray_current_cluster").exists, head)
 
     (project.folder / "multistart.yaml").rename(project.folder / "my search.yaml")
     arguments = ["http://127.0.0.1:8265", project.folder / "out", "multistart", "my search.yaml"]
-    assert network.start(DEPLOY / "submit.sh", *arguments, cwd=project.folder).wait(240) == 0
+    machines.run("first", DEPLOY / "submit.sh", *arguments, cwd=project.folder)
     assert project.answers("multistart", "out") == expected

@@ -28,6 +28,7 @@ def test_a_script_is_sound_and_explains_its_use(script):
 def test_the_ray_job_names_our_ray_and_a_valid_command():
     _, job = yaml.safe_load_all((DEPLOY / "rayjob.yaml").read_text())
     assert job["spec"]["rayClusterSpec"]["rayVersion"].split(".")[:2] == ray.__version__.split(".")[:2]
+    assert job["spec"]["rayClusterSpec"]["autoscalerOptions"] == {"version": "v2"}
     _, *arguments = shlex.split(job["spec"]["entrypoint"])
     result = CliRunner().invoke(main, [*arguments[: arguments.index("--out")], "--dry-run"])
     assert result.exit_code == 0, result.output
