@@ -26,6 +26,7 @@ _MOST_SETTLING_SECONDS = 1.0
 _LOSSES_TO_SPLIT = 2
 _LOSSES_TO_GIVE_UP = 5
 _RESUME = "Finished work is safe: run the same command again."
+_LESS_MEMORY = "Use fewer --workers, or say under 'resources' how much memory a run needs."
 _PROCESS_LOST = (
     exceptions.WorkerCrashedError,
     exceptions.NodeDiedError,
@@ -42,6 +43,7 @@ Launch = Callable[[Sequence[Call], bool, float], Task]
 class _Batch:
     calls: list[Call]
     losses: int = 0  # Workers that died or went silent on it.
+    ran_out_of_memory: bool = False  # Ray does not always know why a worker died.
     seconds: float = 0.0
     guarded: bool = False
     most_seconds: float = 0.0
@@ -163,16 +165,18 @@ class Stream:
         return results
 
     def _retry(self, batch: _Batch, out_of_memory: bool = False) -> list[Result]:
-        losses = batch.losses + 1
+        losses, out_of_memory = batch.losses + 1, out_of_memory or batch.ran_out_of_memory
         if losses == _LOSSES_TO_GIVE_UP:
             if batch.started is None:
-                raise WorkError(f"Ray's workers keep dying before they start their work. {_RESUME}")
-            cause = "ran out of memory" if out_of_memory else "crashed its worker or node"
-            return [
-                Result(batch.calls[0].argument, failure=CallFailure(Cause.CRASHED, f"{cause} {losses} times"))
-            ]
+                why = "as their node is out of memory" if out_of_memory else "perhaps for want of memory"
+                raise WorkError(
+                    f"Ray's workers keep dying before they start their work, {why}. {_LESS_MEMORY} {_RESUME}"
+                )
+            cause = f"crashed its worker or node {losses} times, perhaps for want of memory"
+            cause = f"ran out of memory {losses} times" if out_of_memory else cause
+            return [Result(batch.calls[0].argument, failure=CallFailure(Cause.CRASHED, cause))]
         parts = [[call] for call in batch.calls] if losses == _LOSSES_TO_SPLIT else [batch.calls]
-        self._waiting.extendleft(_Batch(calls, losses) for calls in reversed(parts))
+        self._waiting.extendleft(_Batch(calls, losses, out_of_memory) for calls in reversed(parts))
         return []
 
 

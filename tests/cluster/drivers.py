@@ -80,6 +80,17 @@ def endless():
         values(pool, start_program_and_wait, [None])
 
 
+def short_of_memory():
+    """Ray's monitor takes the node for full, and kills each worker."""
+    os.environ |= {"RAY_memory_usage_threshold": "0.0001", "RAY_memory_monitor_refresh_ms": "50"}
+    with connect(workers=1) as pool:
+        try:
+            (result,) = pool.map(time.sleep, [[Call(60)]])
+            report(said=result.failure.message)
+        except WorkError as error:
+            report(said=str(error))
+
+
 def attempt(address):
     try:
         with connect(address=address):

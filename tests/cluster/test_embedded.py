@@ -75,6 +75,10 @@ def test_environment_and_signal_handler_are_as_before(ordinary):
     assert ordinary["restored"] == [True, True, True]
 
 
+def test_a_worker_that_is_killed_for_memory_is_said_to_be(tmp_path, temp):
+    assert "out of memory" in facts_of(start("short_of_memory", tmp_path, temp))["said"]
+
+
 def test_no_process_or_file_is_left(ordinary, temp):
     assert ordinary["left"] == []
     assert list(temp.iterdir()) == []

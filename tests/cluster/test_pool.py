@@ -148,7 +148,7 @@ def test_a_call_that_kills_every_worker_is_given_up_alone(pool, monkeypatch):
     monkeypatch.setattr(stream_module, "_LOSSES_TO_GIVE_UP", 2)
     results = {result.argument: result for result in pool.map(kill_the_worker, [[Call(True), Call(False)]])}
     assert results[False].value == "spared"
-    assert results[True].failure.message == "crashed its worker or node 2 times"
+    assert results[True].failure.message == "crashed its worker or node 2 times, perhaps for want of memory"
 
 
 def test_work_that_a_worker_cannot_load_is_an_error_and_no_failed_call(pool):
