@@ -2,6 +2,7 @@ import ctypes
 import gc
 import os
 import signal
+import subprocess
 import sys
 import threading
 import weakref
@@ -166,3 +167,13 @@ def test_ctrl_c_stops_a_compiled_run(preset):
     result = caught.value.vsbbo_result
     assert (result.status, result.nfev) == (Ending.INTERRUPTED, calls[0])
     assert result.fun < 2
+
+
+def test_with_numbas_jit_disabled_a_cfunc_and_a_jitted_function_are_minimised():
+    program = """
+import numba, vsbbo
+for decorate in (numba.cfunc("float64(CPointer(float64))"), numba.njit):
+    print(round(vsbbo.minimize(decorate(lambda x: (x[0] - 3) ** 2), [0.0], seed=0).x[0], 6))
+"""
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment).split() == [b"3.0"] * 2

@@ -35,10 +35,13 @@ def prepare(fun: Any, args: Any, n: int) -> "Objective":
 
         fun, args = as_jitted(fun, args, n)
     if _is_instance(fun, "numba.core.registry", "CPUDispatcher"):
-        from vsbbo.objectives.compiled.jitted import jitted_objective
+        from vsbbo.native.compiler import numba_settings
 
-        if (compiled := jitted_objective(fun, args)) is not None:
-            return compiled
+        with numba_settings(DISABLE_JIT=0):  # That leaves a cfunc compiled, which then needs its adapter.
+            from vsbbo.objectives.compiled.jitted import jitted_objective
+
+            if (compiled := jitted_objective(fun, args)) is not None:
+                return compiled
     if not callable(fun):
         raise InputError(f"The objective must be a function of x, not {reprlib.repr(fun)}.")
     return (lambda x: fun(x, *args)) if args else fun

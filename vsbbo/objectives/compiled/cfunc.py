@@ -14,6 +14,7 @@ from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
 from vsbbo.errors import InputError
+from vsbbo.native.compiler import numba_settings
 
 _DOUBLES = types.CPointer(types.float64)
 
@@ -43,7 +44,8 @@ def as_jitted(cfunc: Any, args: tuple[Any, ...], n: int) -> tuple[Any, tuple[Any
     for given, kind in zip(args, rest, strict=True):
         if isinstance(given, np.ndarray) and not _can_point_to(kind, given):
             raise InputError(f"The cfunc {cfunc.__name__} needs a contiguous array of the type in {kind}.")
-    return _jitted(cfunc, length_first), args
+    with numba_settings(DISABLE_JIT=0):  # It has no hold on a cfunc.
+        return _jitted(cfunc, length_first), args
 
 
 def _is_vector(kind: Any) -> bool:
