@@ -3,9 +3,10 @@
 import sys
 import warnings
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 _NOT_THE_USERS = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning", "scipy")
+_NEAR = 0.75  # the share of their letters that two names have in common, in order
 
 
 class InputError(ValueError):
@@ -45,8 +46,17 @@ def suggestion(name: str, known: Iterable[str]) -> str:
         known: The names that would have been valid.
     """
     by_folded = {candidate.casefold(): candidate for candidate in known}
-    nearest = get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.5)
-    if nearest:
-        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    folded = name.casefold()
+    for nearest in get_close_matches(folded, by_folded, n=5, cutoff=0.5):
+        if _is_near(folded, nearest):
+            return f"Did you mean '{by_folded[nearest]}'?"
     shown = list(by_folded.values())
     return f"Choose from: {', '.join(shown[:30])}{', …' if len(shown) > 30 else ''}."
+
+
+def _is_near(typed: str, name: str) -> bool:
+    """A slip of the fingers, or a name that was cut short or given an addition."""
+    shorter, longer = sorted((typed, name), key=len)
+    if len(shorter) >= 3 and (longer.startswith(shorter) or longer.endswith(shorter)):
+        return True
+    return SequenceMatcher(a=typed, b=name).ratio() >= _NEAR or sorted(typed) == sorted(name)

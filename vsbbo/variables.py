@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 from vsbbo.runs.checks import as_flag, is_number, is_whole
 
@@ -64,6 +65,10 @@ def parse_variable(name: Any, entry: Any) -> Variable:
         raise InputError(
             f"{name!r} is no name for a variable. Use letters, digits and _, and no digit first."
         )
+    if isinstance(entry, list):
+        entry = unquoted(entry)
+    elif isinstance(entry, Mapping) and "choices" not in entry:
+        entry = {key: value if key == "only_with" else unquoted(value) for key, value in entry.items()}
     if isinstance(entry, list | tuple) and len(entry) == 2 and all(map(is_number, entry)):
         entry = {"low": entry[0], "high": entry[1]}
     if not isinstance(entry, Mapping):

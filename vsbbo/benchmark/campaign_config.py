@@ -77,7 +77,7 @@ class FeatureEntry(StrictModel):
 
 
 def _feature_entry(entry: Any) -> Any:
-    return {} if entry == PLAIN else entry
+    return {} if isinstance(entry, str) and entry.strip().lower() == PLAIN else entry
 
 
 FeatureList = Annotated[

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator
 
 from vsbbo.benchmark.protocol import PAPER_BUDGET, Budget
+from vsbbo.config.scalars import unquoted
 from vsbbo.errors import suggestion
 from vsbbo.runs.checks import is_number, none_if_infinite
 
@@ -27,7 +28,7 @@ def parse_budget(value: object) -> Budget:
     if isinstance(value, str):
         return _checked_budget(_coefficients(value))
     if isinstance(value, dict):
-        return _checked_budget(value)
+        return _checked_budget(unquoted(value))
     if is_number(value) and value >= 1 and value % 1 == 0:
         return _checked_budget({"plus": value})
     raise ValueError(f"{value!r} is not a budget. {_BUDGET_FORMS}")

@@ -1,6 +1,7 @@
 """The base of every config's model, and the translation of pydantic's findings into our errors."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
@@ -8,6 +9,7 @@ from pydantic_core import ErrorDetails, PydanticCustomError
 
 from vsbbo.config.document import Document, Key
 from vsbbo.config.passwords import without_passwords
+from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -53,12 +55,25 @@ class StrictModel(BaseModel):
     @field_validator("*", mode="wrap")
     @classmethod
     def _refuse_misread_numbers(cls, value: Any, convert: Any) -> Any:
-        converted = convert(value)
-        if isinstance(value, bool) and type(converted) in (int, float):
+        converted = _leniently(convert, value)
+        if type(converted) in (int, float) and isinstance(unquoted(value), bool):
             raise PydanticCustomError("float_type", "Input should be a number")
         if isinstance(converted, float) and converted != converted:
             raise PydanticCustomError("float_type", "Input should be a number")
         return converted
+
+
+def _leniently(convert: Callable[[Any], Any], value: Any) -> Any:
+    """A word that is refused as it stands may be a number in quotes, or a keyword in other letter case."""
+    try:
+        return convert(value)
+    except ValidationError:
+        words = value if isinstance(value, list) else [value]
+        if not any(isinstance(word, dict) for word in words):
+            meant = [unquoted(word.strip().lower()) if isinstance(word, str) else word for word in words]
+            with suppress(ValidationError):
+                return convert(meant if isinstance(value, list) else meant[0])
+        raise
 
 
 def validate(document: Document, model: type[Model]) -> Model:

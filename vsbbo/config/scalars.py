@@ -5,6 +5,7 @@ This is YAML 1.2's core schema, plus `1_000` and `inf`. PyYAML follows YAML 1.1,
 """
 
 import re
+from typing import Any
 
 Scalar = None | bool | int | float | str
 
@@ -28,3 +29,12 @@ def interpret(word: str) -> Scalar:
     if _NOT_FINITE.fullmatch(folded):
         return float(folded.replace(".", ""))
     return word
+
+
+def unquoted(value: Any) -> Any:
+    """For a place that takes no text: "0.001" and "true" mean what they would without their quotes."""
+    if isinstance(value, str):
+        return value if (meant := interpret(value.strip())) is None else meant
+    if isinstance(value, dict):
+        return {unquoted(key): unquoted(each) for key, each in value.items()}
+    return list(map(unquoted, value)) if isinstance(value, list) else value

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 from vsbbo.box import parse_bounds
 from vsbbo.codec import Codec
 from vsbbo.config import Loaded, StrictModel
+from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.program import Program
@@ -23,6 +24,8 @@ MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 
 _OF_A_PROGRAM = ("templates", "copied", "output", "folder", "work_dir", "keep_failed")
 _OF_THE_OBJECTIVE = {"objective", "args", "command", *_OF_A_PROGRAM, "resources"}
+
+Numbers = Annotated[Any, BeforeValidator(unquoted)]
 
 
 def _with_placeholders(command: Any) -> Any:
@@ -50,8 +53,8 @@ class ObjectiveConfig(StrictModel):
     bounds: Any = None
     variables: Annotated[int, Field(ge=1, le=MOST_VARIABLES)] | dict[str, Any] | None = None
     """Their declaration. A number lets one pair of bounds hold for so many."""
-    integrality: Any = None
-    x0: Any = None
+    integrality: Numbers = None
+    x0: Numbers = None
     known: list[str] | str | None = None
     max_evals: Annotated[int | None, BeforeValidator(none_if_infinite)] = None
     target: float | None = None

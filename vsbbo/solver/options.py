@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 from vsbbo.frozen import FrozenMapping
 from vsbbo.solver.bands import FROM_N, Bands, checked_bands, in_band
@@ -11,6 +12,19 @@ from vsbbo.solver.parameter_kinds import Rule
 from vsbbo.solver.parameters import DECLARED
 
 _DEFAULTS = {name: parameter.checked(parameter.default) for name, parameter in DECLARED.items()}
+
+# What other libraries take among their options.
+_ARGUMENTS = {
+    "progress": ("disp", "verbose", "iprint"),
+    "max_evals": ("maxfev", "maxfun", "maxfevals", "maxeval", "maxiter", "budget"),
+    "max_time": ("maxtime",),
+    "tol": ("ftol", "fatol", "xtol", "xatol", "gtol", "tolfun", "tolx"),
+    "target": ("ftarget", "stopval"),
+    "seed": ("rng", "random_state"),
+    "bounds": (),
+    "batch": (),
+    "workers": ("n_jobs",),
+}
 
 
 class Options(FrozenMapping):
@@ -85,6 +99,7 @@ class Options(FrozenMapping):
 def checked_value(name: str, value: Any) -> Any:
     if name not in DECLARED:
         raise InputError(_unknown(str(name)))
+    value = unquoted(value)
     if isinstance(value, Bands) or (isinstance(value, Mapping) and FROM_N in value):
         return checked_bands(DECLARED[name], value)
     return DECLARED[name].checked(value)
@@ -108,4 +123,7 @@ def _unknown(name: str) -> str:
     for parameter in DECLARED.values():
         if name.replace("_", "") in parameter.symbols:
             return f"'{name}' is the paper's symbol; the parameter's name is '{parameter.name}'."
+    for argument, spellings in _ARGUMENTS.items():
+        if name.lower() in (argument, *spellings):
+            return f"'{name}' is no parameter of the solver. Give {argument}, outside the options."
     return f"There is no parameter '{name}'. {suggestion(name, DECLARED)}"

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.config import dump_yaml, read_document
+from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 from vsbbo.solver.inert import warn_of_inert
 from vsbbo.solver.options import Options, checked_value
@@ -60,6 +61,8 @@ def _named(preset: object) -> Options:
     if preset in preset_names():
         return _shipped(str(preset))
     path = Path(preset).expanduser()
+    if not path.is_file() and (name := str(preset).strip().casefold()) in preset_names():
+        return _shipped(name)
     if not path.is_file():
         raise InputError(
             f"'{preset}' is neither a shipped preset nor a file. {suggestion(str(preset), preset_names())}"
@@ -99,7 +102,7 @@ def _read(path: Path) -> Options:
     content = document.data
     if not isinstance(content, Mapping):
         raise document.error((), "a preset is a mapping, such as 'options: {memory: 10}'.")
-    if (found := content.get("format", FORMAT)) not in range(1, FORMAT + 1):
+    if (found := unquoted(content.get("format", FORMAT))) not in range(1, FORMAT + 1):
         raise document.error(
             "format", f"this vsbbo reads preset formats up to {FORMAT}, not {found!r}; upgrade it."
         )
@@ -108,6 +111,7 @@ def _read(path: Path) -> Options:
             hint = "Parameters go under 'options:'." if key in DECLARED else suggestion(str(key), _KEYS)
             raise document.error((key,), f"a preset has no such key. {hint}")
     base, changes = content.get("base"), content.get("options")
+    base = base.strip().casefold() if isinstance(base, str) else base
     if base is not None and base not in preset_names():
         raise document.error(
             "base", f"it must name a shipped preset. {suggestion(str(base), preset_names())}"

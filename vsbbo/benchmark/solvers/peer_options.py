@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 from vsbbo.runs.checks import as_flag, is_number
 from vsbbo.solver import RunEnded
@@ -42,7 +43,7 @@ def peer_options(source: str, given: Mapping[str, Any]) -> dict[str, Any]:
 def _checked(subject: str, key: str, value: Any, default: Any) -> Any:
     if key in _TEXT:
         return value
-    value = as_flag(value)
+    value = as_flag(unquoted(value))
     if isinstance(default, bool):
         if not isinstance(value, bool):
             raise InputError(f"{subject} must be true or false, not {value!r}.")

@@ -3,17 +3,16 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from vsbbo.config import Loaded, load_config
-from vsbbo.objectives.config import ObjectiveConfig, objective_key, program_in, settings_in
+from vsbbo.objectives.config import Numbers, ObjectiveConfig, objective_key, program_in, settings_in
 from vsbbo.resources import Resources
 from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective, objective_from
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings, checked_settings
 
 
 class SearchConfig(ObjectiveConfig):
-    radius: Any = None
+    radius: Numbers = None
     runs: int = 32
     parallel_runs: int | None = None
     on_error: str = "raise"

@@ -30,6 +30,7 @@ from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 
 MOST_RUNS = 100_000
+MOST_START_NUMBERS = 50_000_000  # The driver holds a few copies of each start.
 # A step is n + 1 evaluations.
 _STEPS_FOR_A_RUN = 1000
 _STEPS_FOR_A_SLOT = 400
@@ -224,10 +225,10 @@ def checked_settings(
     with at("options"):
         solver_options = load_preset(base, options)
     with at("on_error"):
-        if on_error not in ("raise", "skip"):
-            raise InputError(f"on_error must be 'raise' or 'skip', not {on_error!r}.")
+        on_error = _keyword("on_error", on_error, ("raise", "skip"), "'raise' or 'skip'")
     with at("find"):
-        find = _checked_find(find)
+        meanings = "'all', for the good minima, or 'best', for the lowest"
+        find = None if find is None else _keyword("find", find, ("all", "best"), meanings)
     with at("batch"):
         batch = None if batch is None else checked_count("batch", batch, MOST_BATCH)
         check_rounds(batch or 1, solver_options)
@@ -237,10 +238,10 @@ def checked_settings(
         bounds=box,
         x0=x0,
         radius=radius,
-        runs=placed("runs", checked_count, "runs", runs, MOST_RUNS),
+        runs=placed("runs", _checked_runs, "runs", runs, len(box[0])),
         parallel_runs=None
         if parallel_runs is None
-        else placed("parallel_runs", checked_count, "parallel_runs", parallel_runs, MOST_RUNS),
+        else placed("parallel_runs", _checked_runs, "parallel_runs", parallel_runs, len(box[0])),
         max_evals=placed("max_evals", checked_limit, "max_evals", max_evals),
         target=placed("target", checked_target, target),
         seed=placed("seed", checked_seed, seed),
@@ -259,11 +260,20 @@ def checked_settings(
     )
 
 
-def _checked_find(find: Any) -> str | None:
-    word = find.strip().lower() if isinstance(find, str) else find
-    if not (word is None or (isinstance(word, str) and word in ("all", "best"))):
-        raise InputError(f"find must be 'all', for the good minima, or 'best', for the lowest; not {find!r}.")
+def _keyword(name: str, given: Any, words: tuple[str, ...], wanted: str) -> str:
+    if not (isinstance(given, str) and (word := given.strip().lower()) in words):
+        raise InputError(f"{name} must be {wanted}, not {given!r}.")
     return word
+
+
+def _checked_runs(name: str, runs: Any, n: int) -> int:
+    count = checked_count(name, runs, MOST_RUNS)
+    if count * n > MOST_START_NUMBERS:
+        raise InputError(
+            f"{count:,} starts of {n:,} variables are {count * n:,} numbers, and the limit is "
+            f"{MOST_START_NUMBERS:,}. Lower {name} to {MOST_START_NUMBERS // n:,} or less."
+        )
+    return count
 
 
 def _checked_bounds(bounds: Any, x0: Vector | None) -> Box:
