@@ -1,6 +1,7 @@
 """Numbers in quotes, keywords in other letter case, and names that are not quite ours."""
 
 import pytest
+import yaml
 from click.testing import CliRunner
 
 import vsbbo
@@ -56,7 +57,8 @@ def test_it_reads_like_the_plain_form(dry_run, command, typed, plain):
 
 
 def test_a_choice_in_quotes_stays_text_and_a_flag_is_no_number(dry_run):
-    assert '["1", "2"]' in dry_run("multistart", "variables={a: {choices: ['1', '2']}}").output
+    shown = yaml.safe_load(dry_run("multistart", "variables={a: {choices: ['1', '2']}}").output)
+    assert shown["variables"]["a"]["choices"] == ["1", "2"]
     assert "must be a" in dry_run("run", "seeds='true'").output
 
 
