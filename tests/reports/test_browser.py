@@ -98,8 +98,15 @@ def test_names_stay_text(report_of, run):
     page = report_of(
         [run(problem, solver, {9: 0.0}, variant=names[0]) for problem in names for solver in names]
     )
-    assert first_column(page.locator("#section-2 .table")) == names
+    assert first_column(page.locator("#section-2 .table")) == 2 * names  # scores, and significant differences
     assert first_column(page.locator(".browser .table")) == names
     assert drawn(page.locator(".chart").first).locator(".legendtext").all_text_contents() == names
     assert drawn(page.locator(".browser .chart")).locator("h3").inner_text() == f"{names[0]}, n = 2"
     assert page.locator("main img, main b").count() == 0
+
+
+def test_ticks_read_plainly_and_the_toolbar_leaves_the_plot_free(report_of, run):
+    chart = drawn(report_of([run("P", "a", {10: 0.0}), run("P", "b", {450: 0.0})]).locator(".chart").first)
+    assert {"20", "50"} <= set(chart.locator(".xtick").all_text_contents())
+    toolbar, plot = (chart.locator(name).first.bounding_box() for name in (".modebar", ".nsewdrag"))
+    assert toolbar["y"] + toolbar["height"] <= plot["y"]

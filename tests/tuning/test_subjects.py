@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.cli import main
 from vsbbo.config import read_yaml
-from vsbbo.errors import InputError
+from vsbbo.errors import InputError, InputWarning
 from vsbbo_cluster import run_campaign
 from vsbbo_tuning import AdditiveSampler, tune
 from vsbbo_tuning.report.view import result_charts
@@ -228,7 +228,7 @@ def test_a_dry_run_shows_the_start_that_is_run(tmp_path):
 
 
 def test_a_start_at_the_ceiling_is_warned_of(pool, mine, tmp_path):
-    with pytest.warns(RuntimeWarning, match="On 100% of the runs the start is within 10% of the ceiling"):
+    with pytest.warns(InputWarning, match="On 100% of the runs the start is within 10% of the ceiling"):
         tune(mine | {"trials": 2, "score": "efficiency", "field": "start"}, tmp_path / "out")
 
 

@@ -17,7 +17,7 @@ class Axis:
     log: bool = False
     limits: tuple[float, float] | None = None
     whole: bool = False
-    """Whether a drawn chart has its ticks at whole numbers only."""
+    """Whether its ticks are at whole numbers only."""
 
 
 @dataclass(frozen=True)

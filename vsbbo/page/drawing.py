@@ -42,10 +42,10 @@ def draw_on(axes: Axes, chart: Chart) -> None:
     axes.set_ylabel(plain(chart.y.title), parse_math=False)
     axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
     axes.set(xlim=chart.x.limits, ylim=chart.y.limits)
-    if chart.x.log:  # Within a decade, labels such as 3×10⁰ would run into each other.
-        axes.xaxis.set_minor_formatter(LogFormatter())
     for axis, drawn in ((chart.x, axes.xaxis), (chart.y, axes.yaxis)):
-        if axis.whole and not axis.log:
+        if axis.log:  # Within a decade, labels such as 3×10⁰ would run into each other.
+            drawn.set_minor_formatter(LogFormatter())
+        elif axis.whole:
             drawn.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
     axes.grid(color="0.92")
     axes.set_axisbelow(True)

@@ -55,7 +55,9 @@ def _split_spreads(row: Sequence[Cell], spread: Sequence[bool]) -> Iterable[Cell
 def latex_table(table: Table) -> str:
     """A float to \\input, or a longtable if it would not fit on a page."""
     alignment = "".join("r" if numeric else "l" for numeric in table.numeric)
-    caption = rf"\caption{{{latex_text(f'{table.title}. {table.caption}'.strip())}}}"
+    key = "; ".join(f"{column.title}: {column.help}" for column in table.columns if column.help)
+    words = " ".join(filter(None, [f"{table.title}.", table.caption, key and f"{key}."]))
+    caption = rf"\caption{{{latex_text(words)}}}"
     head = [r"\toprule", _latex_row(column.title for column in table.columns), r"\midrule"]
     body = [*map(_latex_row, table.texts), r"\bottomrule"]
     if len(table.rows) > ROWS_ON_A_PAGE:

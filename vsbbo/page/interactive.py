@@ -38,6 +38,8 @@ def _shortest(number: float) -> float:
 def _axis(axis: Axis) -> dict[str, Any]:
     layout: dict[str, Any] = {"title": {"text": plotly_text(axis.title)}}
     layout["type"] = "log" if axis.log else "linear"
+    if axis.whole:
+        layout["whole"] = True  # for page.js
     if axis.limits:
         layout["range"] = json_numbers(np.log10(axis.limits) if axis.log else axis.limits)
     return layout

@@ -67,8 +67,8 @@ def _verdict(summary: Summary, details: Details) -> list[Block]:
             "trials": summary["trials"],
             "probes" if details.get("has_probes") else "dropped early": summary["states"]["dropped"],
             "evaluations": f"{summary['evals']:,}",
-            "training problems": len(summary["train_problems"]),
-            "held-out problems": len(summary["test_problems"]),
+            "training problems": tables.problem_count(summary, "train"),
+            "held-out problems": tables.problem_count(summary, "test"),
         }
     )
     folds = [tables.folds_table(summary)] if summary.get("folds") else []
@@ -84,7 +84,7 @@ def _path(summary: Summary) -> list[Block]:
     labels = ["start", *(step["parameter"] for step in path)]
     steps = list(range(len(scores)))
     series = [Series("path", steps, scores), Series("changes", steps, scores, "points", labels, colour=0)]
-    axes = Axis("changes made"), Axis(tables.score_titles(summary)[0])
+    axes = Axis("changes made", whole=True), Axis(tables.score_titles(summary)[0])
     return [tables.path_table(summary), Chart("From start to tuned", *axes, series, legend=False)]
 
 
@@ -118,9 +118,8 @@ def _problems(labels: list[str], runs: dict[str, np.ndarray], score: str) -> Tab
         rows.append([label, *(cost if cost < np.inf else None for cost in medians), *means])
     columns = [Column("problem"), *(Column(title, ".0f") for title in ("field", *_SIDES.values()))]
     columns += [Column(f"{rule.title} gain", "+.1f") for rule in rules]
-    return Table(
-        "Held-out problems", columns, rows, "Median evaluations to the target; a dash if most runs failed."
-    )
+    caption = "Median evaluations to the target, for each size and variant; a dash if most runs failed."
+    return Table("Held-out problems", columns, rows, caption)
 
 
 def history_chart(summary: Summary, details: Details) -> Chart:
@@ -132,7 +131,7 @@ def history_chart(summary: Summary, details: Details) -> Chart:
         if details.get("has_probes")
         else "A dropped trial's score is an estimate."
     )
-    return Chart("History", Axis("trial"), score, series, caption)
+    return Chart("History", Axis("trial", whole=True), score, series, caption)
 
 
 def _progress(summary: Summary, details: Details, x: list[int]) -> list[Series]:

@@ -53,6 +53,11 @@ def summary_of(findings: Findings) -> dict[str, Any]:
         "test_families": len({case.problem.family for case in testing}),
         "train_problems": sorted({case.problem.name for case in training + spec.costly}),
         "test_problems": sorted({case.problem.name for case in testing}),
+        "instances": {
+            side: len({case.problem for case in cases})
+            for side, cases in (("train", training + spec.costly), ("test", testing))
+        },
+        "is_shifted": any(case.problem.own is None and case.problem.shift for case in testing),
         "costly_problems": [case.label for case in spec.costly],
         "solver_version": first.solver_version,
         "earlier_versions": list(map(_earlier, first.history.versions)),

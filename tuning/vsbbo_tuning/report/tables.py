@@ -19,6 +19,11 @@ def by_band(summary: Summary) -> list[Summary]:
     return [summary | band for band in summary.get("bands") or [{}]]
 
 
+def problem_count(summary: Summary, side: str) -> int:
+    """Each size counts, as in a campaign. The first release stored only the names."""
+    return summary.get("instances", {}).get(side) or len(summary[f"{side}_problems"])
+
+
 def titled(title: str, summary: Summary) -> str:
     return f"{title}, {summary['band']}" if "band" in summary else title
 
@@ -57,10 +62,16 @@ def verdict_table(summary: Summary) -> Table:
     if summary["held_out"] == "seeds":
         title, unit = "Tuned against start, on fresh seeds of the same problems", "seeds"
     else:
-        title = f"Tuned against start, on {len(summary['test_problems'])} held-out problems"
+        title = f"Tuned against start, on {problem_count(summary, 'test')} held-out problems"
         title += ", each in its fold" if summary["held_out"] == "folds" else ""
         unit = f"their {summary['test_families']} families"
-    return Table(title, columns, rows, f"Low to high is a {CONFIDENCE:.0%} interval from resampling {unit}.")
+    caption = f"Low to high is a {CONFIDENCE:.0%} interval from resampling {unit}."
+    return Table(
+        title,
+        columns,
+        rows,
+        caption + " CUTEst is shifted as in the paper." * summary.get("is_shifted", False),
+    )
 
 
 def path_table(summary: Summary) -> Table:

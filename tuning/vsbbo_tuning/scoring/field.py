@@ -81,7 +81,7 @@ def _can_run(solver: Solver, case: Case) -> bool:
 def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:
     problem, n = case.problem, case.problem.n
     row = frozen_field().get((problem.name, n))
-    if row is None or problem.own is not None or case.variant != NO_FEATURES:
+    if row is None or problem.own is not None or not problem.shift or case.variant != NO_FEATURES:
         return None
     instance = cutest.find(problem.name, n)
     same_target = protocol.tolerances_at(n) == PAPER_PROTOCOL.tolerances_at(n)

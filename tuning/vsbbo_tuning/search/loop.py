@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsbbo.benchmark.protocol import Band
-from vsbbo.errors import WorkError, warn
+from vsbbo.errors import InputWarning, WorkError, warn
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet
@@ -121,5 +121,5 @@ def _warn_of_ceiling(start: Trial, blocks: BlockSet, band: Band | None) -> None:
         warn(
             f"On {share:.0%} of the {runs} the start is within 10% of the ceiling of its {score.title}, so a "
             "faster candidate can hardly score higher. Stop, and set 'score: log_ratio' in a new folder.",
-            RuntimeWarning,
+            InputWarning,
         )

@@ -1,6 +1,7 @@
 "use strict";
 
 const ROWS_ON_A_PAGE = 25;
+const MOST_WHOLE_TICKS = 12;
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 function dataOf(element) {
@@ -71,11 +72,14 @@ function setUpTable(figure) {
   show(0);
 }
 
+function span(values) {
+  return values.reduce((a, b) => Math.max(a, b), -Infinity) - values.reduce((a, b) => Math.min(a, b), Infinity);
+}
+
 // About a label a decade. Left to itself, plotly crowds a short logarithmic axis with every digit.
 function logTickCount(axis, values) {
   const logs = axis.range ?? values.filter((value) => value > 0).map(Math.log10);
-  const decades = logs.reduce((a, b) => Math.max(a, b), -Infinity) - logs.reduce((a, b) => Math.min(a, b), Infinity);
-  return Math.min(Math.max(Math.ceil(decades), 3), 10);
+  return Math.min(Math.max(Math.ceil(span(logs)), 3), 10);
 }
 
 function styled(layout, data) {
@@ -83,12 +87,15 @@ function styled(layout, data) {
   for (const [name, axis] of Object.entries({ x: layout.xaxis, y: layout.yaxis })) {
     Object.assign(axis, style, { exponentformat: "power", minorloglabels: "complete" });
     axis.title.standoff = 8;
-    if (axis.type === "log") axis.nticks = logTickCount(axis, data.flatMap((series) => series[name]));
+    const values = data.flatMap((series) => series[name]);
+    // As a power, 20 would read "2×10".
+    if (axis.type === "log") Object.assign(axis, { nticks: logTickCount(axis, values), tickformat: ",~g" });
+    else if (axis.whole && span(values) < MOST_WHOLE_TICKS) axis.dtick = 1;
   }
   return {
     ...layout,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1d2530" },
-    margin: { t: 12, r: 16, b: 40, l: 48 },
+    margin: { t: 30, r: 16, b: 40, l: 48 }, // The toolbar lies in the top one.
     legend: { orientation: "h", x: 0, y: 0, xref: "container", yref: "container", yanchor: "bottom" },
     hoverlabel: { namelength: -1 },
   };
