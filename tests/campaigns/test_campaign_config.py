@@ -4,6 +4,7 @@ import pytest
 
 from vsbbo import cutest
 from vsbbo.benchmark.campaign import read_campaign
+from vsbbo.benchmark.execution import execute
 from vsbbo.benchmark.protocol import Budget
 from vsbbo.config import dump_yaml
 from vsbbo.errors import InputError
@@ -146,3 +147,12 @@ def test_the_shipped_paper_config_is_the_papers_protocol():
 @pytest.mark.parametrize("name", ["quick", "paper"])
 def test_the_first_configs_need_no_extra(name):
     assert not [solver for solver in campaign_of(name).solvers if solver.source.startswith(("cma", "nlopt"))]
+
+
+def test_without_the_shift_a_problem_is_cutests_own_and_its_saved_config_says_so():
+    config = {"problems": [{"names": "ROSENBR:2", "shift": False}, "BEALE"], "solvers": "paper"}
+    campaign, _ = read_campaign(config)
+    assert execute(campaign.problems[0], campaign.solvers[0], 0).f0 == pytest.approx(24.2)
+    assert read_campaign(campaign.resolved_config())[0].problems == campaign.problems
+    shifted, _ = read_campaign(config | {"problems": "ROSENBR"})
+    assert shifted.meanings()["problem 'ROSENBR:2'"] != campaign.meanings()["problem 'ROSENBR:2'"]

@@ -32,6 +32,15 @@ def solve(tmp_path, monkeypatch):
     return lambda words: CliRunner().invoke(main, ["solve", *shlex.split(words)], catch_exceptions=False)
 
 
+def test_a_shifted_problem_shows_its_own_minimiser_too(solve):
+    shifted, plain = (
+        json.loads(solve(f"ROSENBR --seed 0 --json {flag}").stdout) for flag in ("", "--no-shift")
+    )
+    assert shifted["x"] == pytest.approx([1 / 3, 1.5])
+    assert shifted["x_unshifted"] == pytest.approx([1, 1]) == plain["x"] and "x_unshifted" not in plain
+    assert "own x:" in (text := solve("ROSENBR").stdout) and "--no-shift" in text
+
+
 def test_a_cutest_problem_gives_what_minimize_does(solve):
     outcome = solve("arwhead:10 --seed 2 --max-evals 1e2 --preset paper --option memory=3 --json")
     problem = cutest.load("ARWHEAD", 10)

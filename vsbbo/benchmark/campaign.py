@@ -51,6 +51,7 @@ class Campaign:
             seeds=self.seeds,
             variants=tuple(variant.name for variant in self.variants),
             left_out=self.left_out,
+            families={f"{each.name}:{each.n}": each.family for each in self.problems},
         )
 
     def resolved_config(self) -> dict[str, Any]:

@@ -14,6 +14,10 @@ from vsbbo.cutest.families import SPLITS, Split
 from vsbbo.errors import InputError, suggestion
 
 MAX_N = 5000
+SHIFT_IN_WORDS = (
+    "As in the paper, a CUTEst problem f is shifted to f(x + ξ), with ξᵢ = ±2 / (2 + i), so that no solver "
+    "can guess a minimiser such as 0. The start is CUTEst's."
+)
 DATA = Path(__file__).with_name("data")
 
 

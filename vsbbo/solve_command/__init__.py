@@ -33,6 +33,7 @@ import click
 @click.option(
     "--address", metavar="ADDRESS", help="A Ray cluster to evaluate on. It needs --batch or --workers."
 )
+@click.option("--no-shift", is_flag=True, help="Take a CUTEst problem as it is, without the paper's shift.")
 @click.option("--seed", type=int, metavar="N", help="Makes the run repeatable.  [default: drawn]")
 @click.option("--preset", metavar="NAME", help="Or a preset file.  [default: default]")
 @click.option(

@@ -14,7 +14,7 @@ from vsbbo.objectives.program import Program
 from vsbbo.usercode import is_reference, load_attribute
 
 
-def read_objective(name: str | None, command: str | None, program_terms: dict[str, Any]) -> Any:
+def read_objective(name: str | None, command: str | None, program_terms: dict[str, Any], shift: bool) -> Any:
     if (name is None) == (command is None):
         raise InputError(
             "Name one thing to minimise: a CUTEst problem such as ARWHEAD:100, a function such as "
@@ -33,7 +33,7 @@ def read_objective(name: str | None, command: str | None, program_terms: dict[st
     problem, colon, size = (part.strip() for part in name.partition(":"))
     if colon and not (size.isdecimal() and len(size) < 10):
         raise InputError(f"'{name}' is not a problem. Write it like ROSENBR, ARWHEAD:100 or model.py:loss.")
-    return cutest.load(problem, int(size) if colon else None)
+    return cutest.load(problem, int(size) if colon else None, shift)
 
 
 def read_bounds(text: str) -> Any:

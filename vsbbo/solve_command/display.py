@@ -2,25 +2,28 @@
 
 import json
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import params_text
+from vsbbo.cutest import Instance
 from vsbbo.evaluations.table import write_table
-from vsbbo.objectives.program import Failure
+from vsbbo.objectives.program import Program
 from vsbbo.runs.folder import ResultFolder
 from vsbbo.solver import Ending
 
 JSON_FORMAT = 1
+_SHIFT = "As in the paper, this is f(x + s). 'own x' is x + s, and --no-shift gives f itself."
 
 
-def result_text(result: OptimizeResult) -> str:
+def result_text(result: OptimizeResult, fun: Any) -> str:
     """The point has all its digits, in the form that --x0 takes."""
+    own = _unshifted(result, fun)
     lines = {
         "fun": repr(result.fun),
         "x": ",".join(map(repr, result.x.tolist())),
+        **({"own x": ",".join(map(repr, own)), "shift": _SHIFT} if own else {}),
         **({"params": params_text(result.params)} if "params" in result else {}),
         **({"noise": f"{result.noise:.3g}"} if result.noise else {}),
         "nfev": result.nfev,
@@ -32,16 +35,16 @@ def result_text(result: OptimizeResult) -> str:
     return "\n".join(f"{name + ':':<9}{value}" for name, value in lines.items())
 
 
-def result_json(result: OptimizeResult, failures: Sequence[Failure]) -> str:
-    return json.dumps({"format": JSON_FORMAT, **_summary(result, failures)})
+def result_json(result: OptimizeResult, fun: Any) -> str:
+    return json.dumps({"format": JSON_FORMAT, **_summary(result, fun)})
 
 
-def write_result(folder: ResultFolder, result: OptimizeResult, failures: Sequence[Failure]) -> None:
+def write_result(folder: ResultFolder, result: OptimizeResult, fun: Any) -> None:
     write_table(folder, result.evaluations)
-    folder.write_summary(_summary(result, failures))
+    folder.write_summary(_summary(result, fun))
 
 
-def _summary(result: OptimizeResult, failures: Sequence[Failure]) -> dict[str, Any]:
+def _summary(result: OptimizeResult, fun: Any) -> dict[str, Any]:
     return {
         **{name: value for name, value in result.items() if name != "evaluations"},
         "x": result.x.tolist(),
@@ -50,5 +53,11 @@ def _summary(result: OptimizeResult, failures: Sequence[Failure]) -> dict[str, A
         "fun_lowest": result.fun_lowest if math.isfinite(result.fun_lowest) else None,
         "ending": Ending(result.status).name.lower(),
         "history": result.history.tolist(),
-        "failures": [vars(failure) for failure in failures],
+        "failures": [vars(failure) for failure in (fun.failures if isinstance(fun, Program) else [])],
+        **({"x_unshifted": own} if (own := _unshifted(result, fun)) else {}),
     }
+
+
+def _unshifted(result: OptimizeResult, fun: Any) -> list[float] | None:
+    is_shifted = isinstance(getattr(fun, "instance", None), Instance) and fun.shift
+    return (result.x + fun.evaluator.shift).tolist() if is_shifted else None

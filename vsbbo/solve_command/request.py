@@ -54,9 +54,10 @@ def request_in_options(
     program_terms: dict[str, Any],
     journal: Path | None,
     workers: Workers,
+    shift: bool,
 ) -> Request:
     """`terms` and `program_terms` hold the options that were given: for the settings, and for `Program`."""
-    fun = read_objective(objective, command, program_terms)
+    fun = read_objective(objective, command, program_terms, shift)
     if "x0" not in terms and (hasattr(fun, "x0") or "known" not in terms):
         terms = terms | {"x0": default_start(fun, terms.get("bounds"))}
     return Request(fun, checked_settings(**terms, workers=workers), terms, journal, objective)

@@ -91,6 +91,7 @@ def _request(
     overrides: Sequence[str],
     journal: Path | None,
     keep_failed: bool,
+    no_shift: bool,
     **options: Any,
 ) -> Request:
     terms = {name: value for name, value in options.items() if value is not None}
@@ -110,7 +111,7 @@ def _request(
         return request_in_config(objective, overrides, terms, program_terms, journal, workers)
     if overrides:
         raise InputError("--set changes a config, such as fit.yaml. For a parameter, use --option.")
-    return request_in_options(objective, command, terms, program_terms, journal, workers)
+    return request_in_options(objective, command, terms, program_terms, journal, workers, not no_shift)
 
 
 def _print_plan(request: Request) -> None:
@@ -135,7 +136,7 @@ def _save(folder: ResultFolder | None, request: Request, result: OptimizeResult)
     """Only once the journal has been accepted, so that the files are all of one run."""
     if folder is not None:
         folder.save_config(request.saved_config(result.seed))
-        write_result(folder, result, request.fun.failures if isinstance(request.fun, Program) else [])
+        write_result(folder, result, request.fun)
 
 
 def _print(result: OptimizeResult, fun: Any, as_json: bool) -> None:
@@ -143,7 +144,7 @@ def _print(result: OptimizeResult, fun: Any, as_json: bool) -> None:
     if failures and result.history.size:
         where = f"logged in {fun.work_dir}" if fun.work_dir else "--work-dir would log them"
         say(f"{len(failures):,} evaluations failed ({where}). The last one: {failures[-1]}")
-    click.echo(result_json(result, failures) if as_json else result_text(result))
+    click.echo(result_json(result, fun) if as_json else result_text(result, fun))
 
 
 def _users_traceback(error: BaseException) -> str:

@@ -14,6 +14,8 @@ from vsbbo.solver import Box
 
 # A process keeps every small instance that it has loaded, but only the last few large ones.
 _LARGE_COST = 50_000
+# How the fingerprints of catalogue problems begin.
+SHIFTED, UNSHIFTED = "f0 = ", "unshifted, where the shifted f0 = "
 _load_small = cache(cutest.load)
 _load_large = lru_cache(maxsize=4)(cutest.load)
 
@@ -57,12 +59,14 @@ class ProblemSpec:
     entry: str  # what selects it in a config
     fingerprint: str  # changes when the function or the start does
     own: Problem | None = field(default=None, compare=False)
+    shift: bool = True  # of a catalogue problem
 
     @classmethod
-    def of_instance(cls, instance: cutest.Instance) -> "ProblemSpec":
+    def of_instance(cls, instance: cutest.Instance, shift: bool = True) -> "ProblemSpec":
         name, n = instance.name, instance.n
         facts = (instance.fbest, instance.family, instance.split, instance.cost)
-        return cls(name, n, *facts, entry=f"{name}:{n}", fingerprint=f"f0 = {instance.f0:.8g}")
+        fingerprint = f"{SHIFTED if shift else UNSHIFTED}{instance.f0:.8g}"
+        return cls(name, n, *facts, entry=f"{name}:{n}", fingerprint=fingerprint, shift=shift)
 
     @property
     def bounds(self) -> Box | None:
@@ -77,5 +81,5 @@ class ProblemSpec:
         """The function, and a fresh copy of the start."""
         if self.own is not None:
             return prepare(self.own.fun, self.own.args, self.n), np.array(self.own.x0, dtype=float)
-        problem = (_load_large if self.cost > _LARGE_COST else _load_small)(self.name, self.n)
+        problem = (_load_large if self.cost > _LARGE_COST else _load_small)(self.name, self.n, self.shift)
         return problem, np.array(problem.x0)

@@ -31,6 +31,7 @@ class CatalogueFilter(StrictModel):
     split: Annotated[list[Split], BeforeValidator(listed)] = Field(default=list(SPLITS))
     names: Annotated[list[str], BeforeValidator(listed)] = Field(default=["*"])
     exclude: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
+    shift: bool = True
 
 
 def _rejoined(entry: Any) -> Any:
@@ -61,14 +62,15 @@ def select_problems(
     return list(chosen.values())
 
 
-def config_entries(problems: Iterable[ProblemSpec]) -> list[str]:
+def config_entries(problems: Iterable[ProblemSpec]) -> list[str | dict[str, Any]]:
     """The value of `problems` that selects just these, from any folder."""
-    return list(dict.fromkeys(problem.entry for problem in problems))
+    shifts = {problem.entry: problem.shift for problem in problems}
+    return [entry if shift else {"names": entry, "shift": False} for entry, shift in shifts.items()]
 
 
 def _resolve(entry: str | CatalogueFilter, folder: Path) -> list[ProblemSpec]:
     if isinstance(entry, CatalogueFilter):
-        return [ProblemSpec.of_instance(instance) for instance in _filter(entry)]
+        return [ProblemSpec.of_instance(instance, entry.shift) for instance in _filter(entry)]
     if is_problem(entry):
         return [problem_in_memory(entry)]
     refuse_stand_in(entry)

@@ -1,15 +1,19 @@
 """Who is compared on what: the solvers of all folders, on the problems and variants that all have."""
 
 import itertools
+import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
+from vsbbo.benchmark.problems.problem import SHIFTED, UNSHIFTED
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.report.wording import listing, number
 from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.results.store import ResultStore
+from vsbbo.cutest.catalogue import family_of
 from vsbbo.errors import InputError
 
 
@@ -34,6 +38,27 @@ class Field:
     @property
     def protocols(self) -> list[Protocol]:
         return [campaign.outline.protocol for campaign in self.campaigns]
+
+    @cached_property
+    def families(self) -> list[str]:
+        """Of each problem. The first release stored none, so a user's problem is then alone in its own."""
+        stored = self.campaigns[0].outline.families
+        return [
+            stored.get(f"{name}:{n}") or (family_of(name)[0] if self._is_catalogued(name, n) else name)
+            for name, n, _ in self.problems
+        ]
+
+    @cached_property
+    def shifted(self) -> list[bool]:
+        """For each problem, whether it is CUTEst's with the paper's shift."""
+        return [self._fingerprint(name, n).startswith(SHIFTED) for name, n, _ in self.problems]
+
+    def _is_catalogued(self, name: str, n: int) -> bool:
+        return self._fingerprint(name, n).startswith((SHIFTED, UNSHIFTED))
+
+    def _fingerprint(self, name: str, n: int) -> str:
+        meaning = self.campaigns[0].meanings.get(f"problem '{name}:{n}'", "{}")
+        return json.loads(meaning).get("its function and start", "")
 
     @property
     def run_count(self) -> int:

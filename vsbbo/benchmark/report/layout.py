@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from vsbbo.benchmark.protocol import BANDS
+from vsbbo.benchmark.report.leads import lead_table
 from vsbbo.benchmark.report.problems import failure_table, fault_table, problem_browser, unsolved_table
 from vsbbo.benchmark.report.profiles import MOST_CORNERS, profile_charts
 from vsbbo.benchmark.report.results import Results
 from vsbbo.benchmark.report.views import ALL_SIZES, MEANINGS, View, score_table, solver_label
 from vsbbo.benchmark.report.wording import count
+from vsbbo.cutest.catalogue import SHIFT_IN_WORDS
 from vsbbo.page import Block, Column, Facts, Note, Section, Table, Tabs
 
 MOST_SOLVERS = 18  # in a chart: nine colours, solid and dashed
@@ -59,7 +61,8 @@ def _bands(views: Sequence[View], solvers: Sequence[int]) -> list[Section]:
     tabs: dict[str, dict[str, list[Block]]] = {band.label: {} for band in BANDS} | {ALL_SIZES: {}}
     for view in views:
         scores = _shortened(score_table(view), max(MOST_ROWS // len(views), MOST_SOLVERS))
-        tabs[view.band][view.case or "all runs"] = [*scores, *profile_charts(view, solvers, corners).values()]
+        charts, leads = profile_charts(view, solvers, corners).values(), filter(None, [lead_table(view)])
+        tabs[view.band][view.case or "all runs"] = [*scores, *charts, *leads]
     return [Section(band, [Tabs(cases)]) for band, cases in tabs.items() if cases]
 
 
@@ -93,6 +96,7 @@ def _key(results: Results) -> Section:
             "A run solves a problem once q = (f − fbest) / (f0 − fbest) falls to the tolerance. Solvers are "
             "compared seed by seed, and the tables give means over seeds. Efficiencies average over the "
             "problems that some solver solved; the profiles count all problems, with every seed.",
+            *[SHIFT_IN_WORDS] * any(results.field.shifted),
             Table("Columns", [Column("column"), Column("meaning")], list(MEANINGS.items())),
             Table("Solvers", [Column("solver"), Column("description"), Column("stands in for")], solvers),
         ],

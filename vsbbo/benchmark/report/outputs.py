@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from vsbbo.benchmark.report.layout import leading_solvers, sections
+from vsbbo.benchmark.report.leads import lead_sentence, lead_table
 from vsbbo.benchmark.report.notes import notes
 from vsbbo.benchmark.report.problems import fault_table, problem_table, unsolved_table
 from vsbbo.benchmark.report.profiles import profile_charts
@@ -20,7 +21,7 @@ from vsbbo.runs.folder import REPORT, write_atomically
 Item = TypeVar("Item")
 
 _OUR_STEM = re.compile(
-    r"((scores|performance-nf|performance-msec|data)-(all-)?n|problems|unsolved)(-[\w-]+)?"
+    r"((scores|significant|performance-nf|performance-msec|data)-(all-)?n|problems|unsolved)(-[\w-]+)?"
 )
 _KINDS = {"performance": "performance-nf", "data": "data", "time": "performance-msec"}
 _TABLES_IN_A_DIGEST = 3
@@ -66,6 +67,8 @@ class Report:
         """
         for view in self._views:
             print_table(score_table(view, narrow=True), file)
+            if sentence := lead_sentence(view):
+                print_text(sentence, file)
             print_text("", file)
         if self._views:
             print_text(_TERMINAL_KEY, file, style="dim")
@@ -148,6 +151,8 @@ class Report:
         results = self._results
         for view in self._views:
             yield f"scores {view.title}", score_table(view)
+            if leads := lead_table(view):
+                yield f"significant {view.title}", leads
         everyone = range(len(results.field.solvers))
         for variant in range(len(results.field.variants)):
             label = variant_label(results, variant)

@@ -14,9 +14,11 @@ from vsbbo.benchmark.report.wording import alternatives, count, listing, number
 from vsbbo.benchmark.results.outline import SolverInfo
 from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.scores import Score, score
+from vsbbo.benchmark.significance import Lead, leads
 from vsbbo.page import Cell, Column, Spread, Table
 
 ALL_SIZES = "all n"
+MOST_TESTED = 18  # solvers
 STAND_IN_MARK = "†"
 MEANINGS = {
     "solved": "problems on which the tolerance was reached",
@@ -85,6 +87,17 @@ class View:
         scores = score(self.evals, self.seconds, self._own_part(self.results.anomalies[self.variant]))
         entries = zip(self.solvers.tolist(), scores, strict=True)
         return sorted(entries, key=lambda entry: (-entry[1].solved, -entry[1].nf_efficiency))
+
+    @property
+    def families(self) -> list[str]:
+        return [self.results.field.families[at] for at in self.problems]
+
+    @cached_property
+    def leads(self) -> list[Lead]:
+        """With the solvers' places in the field."""
+        places = self.solvers.tolist()
+        found = leads(self.evals, self.families, [places.index(at) for at, _ in self.ranking[:MOST_TESTED]])
+        return [lead._replace(better=places[lead.better], worse=places[lead.worse]) for lead in found]
 
     def _own_part(self, runs: np.ndarray) -> np.ndarray:
         return runs[np.ix_(self.problems, self.solvers, self.seeds)]
@@ -163,6 +176,10 @@ def view_summary(view: View) -> dict[str, Any]:
         "narrowed_for": list(view.narrowed_for),
         "solved_by_any": view.solved_by_any,
         "solvers": {field.solvers[at].name: asdict(scores) for at, scores in view.ranking},
+        "significant": [
+            lead._asdict() | {side: field.solvers[getattr(lead, side)].name for side in ("better", "worse")}
+            for lead in view.leads
+        ],
     }
 
 
@@ -201,5 +218,6 @@ def _caption(view: View) -> str:
     parts += [f"mean ± sd of {len(view.seeds)} seeds"] * (len(view.seeds) > 1)
     parts += [f"1 of {field.seeds} seeds"] * (len(view.seeds) == 1 < field.seeds)
     parts += [f"{STAND_IN_MARK} stand-in"] * any(field.solvers[at].stand_in_for for at in view.solvers)
+    parts += ["CUTEst shifted as in the paper"] * any(field.shifted[at] for at in view.problems)
     parts += ["the solvers ran under different rules"] * bool(field.differences)
     return "; ".join(parts) + "."

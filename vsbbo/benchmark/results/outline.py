@@ -1,7 +1,7 @@
 """What a campaign consists of, as plain data: all that a report needs besides the runs."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import NamedTuple
 
 from vsbbo.benchmark.protocol import Budget, Protocol
@@ -32,6 +32,7 @@ class Outline:
     variants: tuple[str, ...] = (PLAIN,)
     superseded: tuple[str, ...] = ()  # those of the solvers that are other versions: shown, but run no more
     left_out: tuple[str, ...] = ()  # solvers of the config that cannot take the problems' bounds
+    families: dict[str, str] = field(default_factory=dict)  # by NAME:n
 
     @property
     def run_count(self) -> int:
@@ -56,4 +57,5 @@ class Outline:
             variants=tuple(data["variants"]),
             superseded=tuple(data.get("superseded", ())),
             left_out=tuple(data.get("left_out", ())),
+            families=data.get("families", {}),
         )
