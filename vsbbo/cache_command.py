@@ -12,7 +12,7 @@ import click
 
 from vsbbo.cache import cache_dir
 from vsbbo.errors import WorkError
-from vsbbo.page import Column, Table, print_table
+from vsbbo.page import Cell, Column, Table, print_table
 
 _DAY = 86_400
 _USUAL_DAYS = 30
@@ -80,7 +80,7 @@ def _overview(days: float) -> Table:
     by_part = defaultdict(list)
     for file in _files():
         by_part[_PARTS[file.part]].append(file)
-    rows = [
+    rows: list[list[Cell]] = [
         [part, *_amounts(files), *_amounts([file for file in files if file.idle_days >= days])]
         for part, files in by_part.items()
     ]

@@ -40,7 +40,8 @@ def leads(evals: np.ndarray, families: Sequence[str], tested: Sequence[int]) -> 
         # The table's mean says who is ahead, and the ranks must agree.
         signs = np.where(gaps.sum(axis=0) < 0, -1, 1)
         for pair, sign, p in zip(pairs, signs, _p_values(signs * gaps / sizes[:, None]), strict=True):
-            found.append(Lead(*pair[::sign], measure, float(p)))
+            better, worse = pair[::sign]
+            found.append(Lead(better, worse, measure, float(p)))
     return _by_holm(found, comparisons)
 
 
