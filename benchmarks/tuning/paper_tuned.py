@@ -9,6 +9,7 @@ field's costs from the problems' own starts.
 
 import json
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,6 +32,11 @@ STORED = Path(__file__).with_name("measured") / "paper-tuned.json"
 MOVED = Variant("moved", move_start=1.0)
 SPEC = resolve_spec(load_config("paper-tuned", TuneConfig))
 PLACES = {case.label: place for place, case in enumerate(SPEC.cases)}
+RUN_MOVED = Measure([replace(case, variant=MOVED) for case in SPEC.cases], SPEC.protocol)
+
+
+def costs_from_moved_start(runs):
+    return [RUN_MOVED(run).cost for run in runs]
 
 
 def measure(folder):
@@ -40,14 +46,15 @@ def measure(folder):
         for fold in json.loads((folder / "summary.json").read_bytes())["folds"]
         for family in fold["families"]
     }
-    run = Measure([replace(case, variant=MOVED) for case in SPEC.cases], SPEC.protocol)
-    costs = []
+    pairs = []
     for row, label in enumerate(runs["case"]):
         problem = SPEC.cases[PLACES[label]].problem
         band = "n ≥ 101" if problem.n > 100 else band_of(problem.n).label
         block = StudyBlock(PLACES[label], runs["case"][:row].count(label))
         solvers = map(SPEC.space.solver, (SPEC.space.start, presets[problem.family, band]))
-        costs.append([run(RunRequest(solver, block)).cost for solver in solvers])
+        pairs.append([RunRequest(solver, block) for solver in solvers])
+    with ProcessPoolExecutor() as pool:
+        costs = list(pool.map(costs_from_moved_start, pairs))
     moved = dict(
         zip(("moved baseline", "moved tuned"), map(without_failures, np.transpose(costs)), strict=True)
     )
