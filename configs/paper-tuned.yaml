@@ -8,7 +8,8 @@ held_out: folds
 bands: [21, 101]
 score: [efficiency, log_ratio]  # above n = 100 the start sets its own reference, which caps the efficiency
 trials: 6000
-test_seeds: 2
+final_seeds: 3
+test_seeds: 4
 training_evals: {per_n_squared: 2, per_n: 1000, plus: 5000, max: 125000}
 
 # The others hardly act, or lose at any other value and so only add noise to the trials.
@@ -20,4 +21,4 @@ ranges:
   min_step: [1e-3, 1]
 space:
   subspace_directions: {low: 0.0005, high: 0.2, log: true}
-  random_directions: {low: 0.0005, high: 0.2, log: true}
+  random_directions: {low: 0.03, high: 0.2, log: true}  # with none at all, long valleys take the whole budget

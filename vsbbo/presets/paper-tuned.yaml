@@ -1,41 +1,42 @@
 format: 2
 options:
   memory:
-    from_n: {1: 5, 21: 4}
+    from_n: {1: 4, 101: 5}
   scaling_sweeps: {per_n: 50.0}
   coordinate_directions: {per_n: 1.0}
   subspace_directions:
     from_n:
-      1: {per_n: 0.0228, plus: 1, max: 5}
-      21: {per_n: 0.00741, plus: 1, max: 5}
+      1: {per_n: 0.00179, plus: 1, max: 5}
+      21: {per_n: 0.00928, plus: 1, max: 5}
       101: {per_n: 0.1, plus: 1, max: 5}
   random_directions:
     from_n:
-      1: {per_n: 0.1, max: 20}
-      21: {per_n: 0.00741, max: 20}
-      101: {per_n: 0.000626, plus: 1, max: 20}
+      1: {per_n: 0.03, max: 20}
+      21: {per_n: 0.0307, max: 20}
+      101: {per_n: 0.0556, plus: 1, max: 20}
   max_extrapolations:
     from_n:
       1: "inf"
       21: 1
       101: "inf"
   scale_subspace: true
-  scale_cumulative: false
+  scale_cumulative:
+    from_n: {1: false, 101: true}
   cumulative_type: 2
   cumulative_bound:
-    from_n: {1: 3.0, 21: 0.424, 101: 3.0}
+    from_n: {1: 0.318, 21: 0.424, 101: 9.49}
   gain_reduction: 2.0
   min_gain: 0.0
   initial_gain: 1.0e-06
   step_factor:
-    from_n: {1: 1000000.0, 101: 3980000000.0}
+    from_n: {1: 1260000.0, 21: 3160000.0, 101: 10000000000.0}
   gain_factor: 1.0e-06
   extrapolation_factor: 4.0
   lipschitz_factor: 1.0e-06
   angle_safeguard: 2.220446049250313e-16
   min_cosine: 1.0e-20
   min_step:
-    from_n: {1: 0.01, 101: 0.15}
+    from_n: {1: 0.422, 21: 0.46, 101: 0.115}
   max_step: 1.0
   quasi_newton: true
   cumulative_direction: true
@@ -105,40 +106,42 @@ notes:
   started_from: paper
   changes:
     cumulative_type: 2
-    scale_subspace: true
-    subspace_directions:
-      from_n:
-        1: {per_n: 0.0228, plus: 1, max: 5}
-        21: {per_n: 0.00741, plus: 1, max: 5}
-        101: {per_n: 0.1, plus: 1, max: 5}
     random_directions:
       from_n:
-        1: {per_n: 0.1, max: 20}
-        21: {per_n: 0.00741, max: 20}
-        101: {per_n: 0.000626, plus: 1, max: 20}
+        1: {per_n: 0.03, max: 20}
+        21: {per_n: 0.0307, max: 20}
+        101: {per_n: 0.0556, plus: 1, max: 20}
+    subspace_directions:
+      from_n:
+        1: {per_n: 0.00179, plus: 1, max: 5}
+        21: {per_n: 0.00928, plus: 1, max: 5}
+        101: {per_n: 0.1, plus: 1, max: 5}
+    scale_subspace: true
+    min_step:
+      from_n: {1: 0.422, 21: 0.46, 101: 0.115}
+    memory:
+      from_n: {1: 4, 101: 5}
+    cumulative_bound:
+      from_n: {1: 0.318, 21: 0.424, 101: 9.49}
+    step_factor:
+      from_n: {1: 1260000.0, 21: 3160000.0, 101: 10000000000.0}
     max_extrapolations:
       from_n:
         1: "inf"
         21: 1
         101: "inf"
-    cumulative_bound:
-      from_n: {1: 3.0, 21: 0.424, 101: 3.0}
-    memory:
-      from_n: {1: 5, 21: 4}
-    min_step:
-      from_n: {1: 0.01, 101: 0.15}
-    step_factor:
-      from_n: {1: 1000000.0, 101: 3980000000.0}
-  verdict: 'Significant gain: 1.21 times fewer evaluations (1.12 to 1.31), and about as many solved (86.5%
-    against 85.7%). Efficiency changes by +5.8 points on the held-out problems (95% interval +3.0 to +8.7).'
-  held_out_efficiency: {baseline: 48.49, tuned: 54.33, gain: 5.84, low: 3.0, high: 8.68}
+    scale_cumulative:
+      from_n: {1: false, 101: true}
+  verdict: 'Significant gain: 1.23 times fewer evaluations (1.13 to 1.34), and about as many solved (85.7%
+    against 86.0%). Efficiency changes by +5.6 points on the held-out problems (95% interval +2.9 to +8.4).'
+  held_out_efficiency: {baseline: 48.7, tuned: 54.35, gain: 5.65, low: 2.87, high: 8.42}
   held_out: folds
   problems: {train: 570, test: 584, min_n: 1, max_n: 1000}
   score: [efficiency, log_ratio]
   seed: 0
   sampler: additive
   trials: 108000
-  winner: null
+  winner: 4096
   solver_version: 1
   versions: {python: 3.11.7, vsbbo: 0.1.0, numpy: 2.4.6, scipy: 1.17.1, numba: 0.68.1, optiprofiler: 2.0.0,
     ray: 2.61.0, optuna: 5.1.0, cma: 4.6.0, nlopt: 2.11.0}
