@@ -126,10 +126,11 @@ def test_shared_points_survive_a_stop(multistart, logged, tmp_path):
 
     whole, counted, log = multistart(rugged_grid, **GRID), logged(rugged_grid), tmp_path / "calls.log"
     (tmp_path / "fragile").touch()
-    with pytest.raises(OSError, match="gone"):
+    with pytest.raises(OSError, match="gone") as stop:
         multistart(fragile, **GRID, out=tmp_path / "out")
+    stored, before = set(stop.value.result.evaluations[["x0", "x1"]].tolist()), len(logged.calls())
     (tmp_path / "fragile").unlink()
     resumed = multistart(fragile, **GRID, out=tmp_path / "out")
     assert [(run.nfev, run.fun) for run in resumed.runs] == [(run.nfev, run.fun) for run in whole.runs]
     assert len(resumed.evaluations) == whole.nfev
-    assert len(logged.calls()) <= whole.nfev + 1  # The other worker's may have been under way.
+    assert stored and stored.isdisjoint(tuple(row[:2]) for row in logged.calls()[before:])
