@@ -39,7 +39,9 @@ def made_up(world, effect):
     def measure(self, run):
         values = np.array([run.solver.options[name] for name in PARAMETERS])
         family = int(self._cases[run.block.case][0].family)
-        luck = np.random.default_rng([world, *run.block, zlib.crc32(values.tobytes())]).normal(0, RUN_NOISE)
+        luck = np.random.default_rng([world, *run.block[:2], zlib.crc32(values.tobytes())]).normal(
+            0, RUN_NOISE
+        )
         cost = math.ceil(1000 * math.exp(slopes[family] @ values + luck))
         is_capped = cost > run.cap
         return Measurement(run.cap + 1 if is_capped else cost, int(min(cost, run.cap)), 0.0, is_capped)
