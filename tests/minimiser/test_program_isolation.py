@@ -76,6 +76,77 @@ def test_a_trial_runs_output_is_private_in_a_crowded_folder(project):
     assert (folder / "result.txt").read_text() == "99"
 
 
+def crowded(project, files):
+    """The files are older than a hundred others."""
+    folder = project(files)
+    for name in files:
+        os.utime(folder / name, (0, 0))
+    return project({f"data{i}.csv": "" for i in range(100)})
+
+
+@pytest.mark.parametrize(
+    "name", ["result.txt", ".result", "runs/result.txt", "../result.txt", "../../result"]
+)
+@pytest.mark.parametrize("told_by", ["script", "input"])
+def test_an_old_or_large_file_is_private_if_the_program_or_its_input_names_it(project, name, told_by):
+    written = name if told_by == "script" else '$(cat "$2")'
+    script = f'cd "$(dirname "$2")"; echo $1 > {written}; cat {written}'
+    files = {"sim.sh": script, "job.inp": name * (told_by == "input"), name: "9"}
+    folder = crowded(project, {f"a/{name}": text for name, text in files.items()}) / "a"
+    os.truncate(folder / name, 40 * 2**20)
+    assert Program("sh sim.sh {x} job.inp", folder=folder)([1]) == 1
+    assert (folder / name).stat().st_size == 40 * 2**20
+
+
+def test_a_write_through_a_link_is_noticed_and_not_made_again(project):
+    script = 'cd "$(dirname "$2")"; n=res; echo $1 > ${n}ult.txt; cat ${n}ult.txt'
+    folder = crowded(project, {"sim.sh": script, "job.inp": "", "result.txt": "99"})
+    program = Program("sh sim.sh {x} job.inp", folder=folder)
+    with pytest.warns(UserWarning, match="has written to your file .*result.txt"):
+        assert program([1]) == 1
+    assert program([2]) == 2
+    assert (folder / "result.txt").read_text() == "1.0\n"
+
+
+def test_a_linked_file_that_others_change_costs_one_more_evaluation(project):
+    folder = crowded(project, {"sim.sh": 'echo $1 | tee -a "$3"', "job.inp": "", "calls": ""})
+    os.truncate(folder / "calls", 40 * 2**20)
+    program = Program("sh sim.sh {x} job.inp {folder}/calls", folder=folder)
+    assert [program([x]) for x in (1, 2, 3)] == [1, 2, 3]
+    assert (folder / "calls").read_text().lstrip("\0").split() == ["1.0", "1.0", "2.0", "3.0"]
+
+
+BESIDE_ITSELF = {
+    "sim.sh": '#!/bin/sh\ncd "$(dirname "$0")"; echo $1 > out.txt; cat out.txt',
+    "bin/sim": '#!/bin/sh\ncd "${0%/*}"; echo $1 > out.txt; cat out.txt',
+    "model.py": "import sys, helper\nhelper.OUT.write_text(sys.argv[1])\nprint(helper.OUT.read_text())",
+    "helper.py": "import pathlib\nOUT = pathlib.Path(__file__).resolve().with_name('out.txt')",
+}
+
+
+@pytest.mark.parametrize("command", ["./sim.sh", "sh sim.sh", "bin/sim", f"{sys.executable} -S model.py"])
+def test_a_script_that_writes_beside_itself_does_so_in_a_copy(project, command):
+    folder = crowded(project, BESIDE_ITSELF | {"out.txt": "99"})
+    before, program = contents(folder), Program(f"{command} {{x}}", folder=folder)
+    with pytest.warns(UserWarning, match=r"writes out\.txt beside itself.*run \{folder\}/") as caught:
+        assert [program([x]) for x in (1, 2)] == [1, 2]
+    assert len(caught) == 1 and contents(folder) == before
+    assert str(folder / command.split()[-1]) in program.command
+
+
+@pytest.mark.parametrize("command", ["{folder}/sim.sh", "sh {folder}/sim.sh"])
+def test_unless_the_command_gives_its_full_path(project, command):
+    folder = project(BESIDE_ITSELF)
+    assert Program(f"{command} {{x}}", folder=folder)([1]) == 1
+    assert (folder / "out.txt").read_text() == "1.0\n"
+
+
+def test_a_copied_script_finds_what_lies_far_above_it(project):
+    script = '#!/bin/sh\ncat "$(dirname "$0")/../../../lib/value"'
+    folder = project({"a/b/c/sim.sh": script, "lib/value": "5"}) / "a" / "b" / "c"
+    assert Program("./sim.sh {x}", folder=folder)([1]) == 5
+
+
 def test_a_command_may_ask_to_write_to_the_users_files(project):
     folder = project({"sim.sh": 'echo $1 | tee "$2" "$3"', "a.txt": "", "b.txt": ""})
     Program(["sh", "sim.sh", "{x}", "{folder}/a.txt", folder / "b.txt"], folder=folder)([2])
@@ -98,11 +169,12 @@ def test_a_large_input_is_copied_once_until_either_side_changes(project, tmp_pat
     script = 'ln -f "$2" "$3/link-$1"; head -1 "$2"; [ $1 != 2.0 ] || echo 8 | dd of="$2" conv=notrunc'
     folder = project({"sim.sh": script, "mesh.dat": LARGE})
     time.sleep(0.03)  # a file that has only just been written may change again within one tick of its clock
-    program = Program(["sh", "sim.sh", "{x}", "mesh.dat", tmp_path], folder=folder, work_dir=tmp_path / "w")
+    (links := tmp_path / "links").mkdir()
+    program = Program(["sh", "sim.sh", "{x}", "mesh.dat", links], folder=folder, work_dir=tmp_path / "w")
     assert [program([x]) for x in range(4)] == [7] * 4
     project({"mesh.dat": LARGE.replace("7", "6")})
     assert program([4]) == 6
-    inodes = [(tmp_path / f"link-{x}.0").stat().st_ino for x in range(5)]
+    inodes = [(links / f"link-{x}.0").stat().st_ino for x in range(5)]
     assert inodes[0] == inodes[1] == inodes[2] and len({*inodes, (folder / "mesh.dat").stat().st_ino}) == 4
     del program
     gc.collect()

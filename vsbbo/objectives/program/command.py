@@ -6,7 +6,7 @@ import shlex
 import shutil
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +15,14 @@ from vsbbo.codec import value_text
 from vsbbo.errors import InputError
 from vsbbo.objectives.program.copies import Original
 from vsbbo.objectives.program.inputs import content_digest
+from vsbbo.objectives.program.mentions import asks_for_its_place, with_its_modules
 from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values, are_named, formatted, names_in
 
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh"}
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
 _SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk", ".jar"}
-_CODE_MARKS = (b"#!", b"\x7fELF")
+_ELF = b"\x7fELF"
+_CODE_MARKS = (b"#!", _ELF)
 _OUTPUT_OPTIONS = ("-o", "--out", "--output")
 _EXAMPLE = '["./simulate", "{x}"]'
 
@@ -36,11 +38,13 @@ class NamedFile:
 
 @dataclass(frozen=True)
 class Command:
-    """In `words`, the program and its script have their full paths, since they run in another folder."""
+    """In `words`, the program and its script have their full paths, unless they are among `files`."""
 
     words: tuple[str, ...]
     files: dict[int, NamedFile]  # by their places among the words
     folder: Path
+    code: frozenset[Path] = frozenset()  # the program, its script, and their modules
+    copied_script: NamedFile | None = None
 
     @property
     def with_full_paths(self) -> tuple[str, ...]:
@@ -122,17 +126,30 @@ def checked_command(command: Any, folder: Path, own: Collection[Path] = ()) -> C
                 f"The command runs without a shell, so '{word}' cannot work. Put it in a script."
             )
     is_own = Path(os.path.normpath(words[0])) in own and (os.sep in words[0] or not shutil.which(words[0]))
-    words[0] = f"./{os.path.normpath(words[0])}" if is_own else _executable(words[0], folder)
+    given = words[0]
+    words[0] = f"./{os.path.normpath(given)}" if is_own else _executable(given, folder)
     files = {
         place: file
         for place, word in enumerate(words)
         if place and (file := _named(word, folder)) and Path(os.path.normpath(file.name)) not in own
     }
+    if is_own:
+        return Command(tuple(words), files, folder)
+    program = Path(shutil.which(words[0]) or words[0])
+    code, script = with_its_modules(program) if program.is_relative_to(folder) else {program}, None
     first = min(files, default=0)
-    if first and not is_own and _is_run(files[first], words[:first], folder):
-        words[first] = Command(tuple(words), files, folder).with_full_paths[first]
-        del files[first]
-    return Command(tuple(words), files, folder)
+    if first and _is_run(files[first], words[:first], folder):
+        code |= with_its_modules(files[first].original)
+        if _must_be_copied(files[first]):
+            script = files[first]
+        else:
+            words[first] = Command(tuple(words), files, folder).with_full_paths[first]
+            del files[first]
+    named = _named(os.path.join(".", given), folder) if os.sep in words[0] else None  # noqa: PTH118
+    if named and named.original == program.resolve() and _must_be_copied(named):
+        script = files[0] = replace(named, name=os.path.normpath(given))
+        words[0] = f"./{script.name}"
+    return Command(tuple(words), files, folder, frozenset(code), script)
 
 
 def never_told() -> InputError:
@@ -181,7 +198,7 @@ def _named(word: str, folder: Path) -> NamedFile | None:
 
 
 def _is_run(file: NamedFile, before: Sequence[str], folder: Path) -> bool:
-    """Whether it is the script of an interpreter. That stays in its place, where it finds its modules."""
+    """Whether it is the script of an interpreter."""
     program = Path(before[0])
     is_argument = program.is_relative_to(folder) and _start_of(program).startswith(b"#!")
     if is_argument or before[-1] in _OUTPUT_OPTIONS or file.option.rstrip("=") in _OUTPUT_OPTIONS:
@@ -189,6 +206,13 @@ def _is_run(file: NamedFile, before: Sequence[str], folder: Path) -> bool:
     if any(names_in(word) - {"folder"} for word in before):
         return False
     return _is_code(file.original)
+
+
+def _must_be_copied(script: NamedFile) -> bool:
+    """Whether it may write beside itself. An installed tool, as in .venv/bin, works only in its place."""
+    is_installed = script.original.is_symlink() or any(part[0] == "." for part in Path(script.name).parts)
+    is_text = _is_code(script.original) and not _start_of(script.original).startswith(_ELF)
+    return is_text and not is_installed and asks_for_its_place(script.original)
 
 
 def _is_code(path: Path) -> bool:

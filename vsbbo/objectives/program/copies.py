@@ -41,7 +41,7 @@ class Copy:
 
     @property
     def is_unchanged(self) -> bool:
-        return _stamp(self.path) == self.stamp
+        return stamp_of(self.path) == self.stamp
 
 
 class Copier:
@@ -73,7 +73,7 @@ class Copier:
             path.chmod(mode)
             # So that any write shows in its time, however soon it comes.
             os.utime(path, ns=(time.time_ns(), min(modified, time.time_ns() - _BACKDATED_NS)))
-        return Copy(original.path, version, path, _stamp(path))
+        return Copy(original.path, version, path, stamp_of(path))
 
     def take_back(self, copy: Copy) -> bool:
         """Move an unchanged copy out of its evaluation's folder, if it is worth keeping."""
@@ -128,9 +128,9 @@ def _clear_away(folder: Path, pipe: int, owner: int) -> None:
     os.close(pipe)
 
 
-def _stamp(path: Path) -> Stamp | None:
+def stamp_of(path: Path) -> Stamp | None:
     try:
-        found = path.lstat()
+        found = path.stat()
     except OSError:
         return None
     return found.st_ino, found.st_size, found.st_mtime_ns, found.st_mode

@@ -1,9 +1,12 @@
 """Run a command as a process group, which a timeout, Ctrl-C or another thread can kill whole."""
 
+import errno
 import subprocess
 import threading
+import time
 from collections.abc import Callable
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 from vsbbo.systems import kill_group
@@ -34,7 +37,7 @@ _supervisor: ContextVar[Supervisor] = ContextVar("supervisor")
 
 def run_group(words: list[str], timeout: float | None, **where: Any) -> int | None:
     """The exit status, or None after the timeout. Neither that nor Ctrl-C leaves a child running."""
-    process = subprocess.Popen(words, stdin=subprocess.DEVNULL, start_new_session=True, **where)
+    process = _started(words, where)
     expired = threading.Event()
 
     def kill() -> None:
@@ -61,3 +64,16 @@ def run_group(words: list[str], timeout: float | None, **where: Any) -> int | No
     if supervisor.has_cancelled and process.returncode < 0:
         raise Cancelled
     return None if expired.is_set() and process.returncode < 0 else process.returncode
+
+
+def _started(words: list[str], where: dict[str, Any]) -> subprocess.Popen[bytes]:
+    """A new copy of a program is busy while another thread's child, forked as it was written, has it open."""
+    start = partial(subprocess.Popen, words, stdin=subprocess.DEVNULL, start_new_session=True, **where)
+    for pause in (0.001, 0.01, 0.1, 1):
+        try:
+            return start()
+        except OSError as error:
+            if error.errno != errno.ETXTBSY:
+                raise
+            time.sleep(pause)
+    return start()

@@ -15,6 +15,7 @@ class Outcome(NamedTuple):
     value: Any  # a float, or the failure
     written: set[Path]  # the user's files whose copies the program wrote to
     untouched: set[Path]
+    changed_links: set[Path]  # the files behind links that changed meanwhile
 
 
 class _Witness(NamedTuple):

@@ -1,7 +1,8 @@
 """What stands in for the files that a command names, and for those around them.
 
 A word does not say whether the program reads the file or writes it, so each evaluation gets a copy. An input
-may refer to its neighbours, and a program may write beside it, so the neighbours come along.
+may refer to its neighbours, and a program may write beside it, so the neighbours come along: as copies if it
+is likely to open them or they cost little, and else as links.
 """
 
 import os
@@ -9,13 +10,13 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from enum import Enum, auto
-from itertools import islice
 from pathlib import Path
 
 # Other neighbours are only linked: the folder may be a whole home folder.
 _MOST_NEIGHBOURS = 64
 _MOST_NEIGHBOUR_BYTES = 32 * 2**20
 _MOST_LINKS_ABOVE = 64
+_MOST_IF_LIKELY = 1000  # entries of a folder, each of which costs every evaluation a link
 
 Filter = Callable[[Path], bool]
 
@@ -27,7 +28,11 @@ class Form(Enum):
 
 
 def mirror_of(
-    named: Collection[Path], folder: Path, is_left_out: Filter, unlinked: Collection[Path]
+    named: Collection[Path],
+    folder: Path,
+    is_left_out: Filter,
+    is_likely: Filter,
+    unlinked: Collection[Path],
 ) -> dict[Path, Form]:
     """By each original's path; a folder comes before what is in it. `unlinked` folders are never links."""
     forms = {each: Form.FOLDER for path in unlinked for each in (*reversed(path.parents), path)}
@@ -39,7 +44,7 @@ def mirror_of(
             forms |= {each: _private_form(each) for each in tree_of(path, is_left_out)}
     parents = (path if folder.is_relative_to(path) else path.parent for path in named)
     homes = deque(dict.fromkeys([*parents, *unlinked]))
-    above = {each for home in homes for each in home.parents if each.is_relative_to(folder.parent)}
+    above = {each for home in homes for each in home.parents}
     families = {(path.parent, _family(path)) for path in named}
     room, bytes_left, seen = _MOST_NEIGHBOURS, _MOST_NEIGHBOUR_BYTES, set(homes)
     while homes:
@@ -49,7 +54,8 @@ def mirror_of(
                 continue
             forms[path] = Form.LINK
             with suppress(OSError):
-                if (path.parent, _family(path)) in families and path.is_file():
+                is_kin = (path.parent, _family(path)) in families and path.is_file()
+                if is_kin or (is_likely(path) and (path.is_file() or _may_be_copied(path, _MOST_IF_LIKELY))):
                     forms[path] = _private_form(path)
                 elif room and _may_be_copied(path) and (size := path.stat().st_size) <= bytes_left:
                     forms[path], room, bytes_left = _private_form(path), room - 1, bytes_left - size
@@ -57,10 +63,12 @@ def mirror_of(
                 homes.append(path)
                 seen.add(path)
     for home in above - seen:
-        with suppress(OSError), os.scandir(home) as listing:
-            entries = [Path(entry.path) for entry in islice(listing, _MOST_LINKS_ABOVE + 1)]
-            if len(entries) <= _MOST_LINKS_ABOVE or home.is_relative_to(folder):
-                forms |= {p: Form.LINK for p in _entries(home) if p not in forms and not is_left_out(p)}
+        entries = _entries(home)
+        is_near = home.is_relative_to(folder) or (home == folder.parent and len(entries) <= _MOST_LINKS_ABOVE)
+        for path in entries if is_near else filter(is_likely, entries):
+            if path not in forms and not is_left_out(path):
+                is_copied = is_likely(path) and os.path.isfile(path)  # noqa: PTH113
+                forms[path] = _private_form(path) if is_copied else Form.LINK
     return forms
 
 
@@ -82,10 +90,10 @@ def _private_form(path: Path) -> Form:
     return Form.COPY if path.is_file() and os.access(path, os.R_OK | os.W_OK) else Form.LINK
 
 
-def _may_be_copied(path: Path) -> bool:
+def _may_be_copied(path: Path, most_entries: int = _MOST_NEIGHBOURS) -> bool:
     if path.name.startswith("."):
         return False
-    return not path.is_dir() or (not path.is_symlink() and len(_entries(path)) <= _MOST_NEIGHBOURS)
+    return not path.is_dir() or (not path.is_symlink() and len(_entries(path)) <= most_entries)
 
 
 def _modified(path: Path) -> int:

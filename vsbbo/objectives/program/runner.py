@@ -17,12 +17,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.codec import Codec
-from vsbbo.errors import InputError, WorkError
+from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.program.copies import Copier
 from vsbbo.objectives.program.group import run_group
 from vsbbo.objectives.program.inputs import MOST_TRAVELLING_BYTES
 from vsbbo.objectives.program.leftovers import Leftovers, Outcome
+from vsbbo.objectives.program.links import LinkWatch
 from vsbbo.objectives.program.output import NoValue, tail
 from vsbbo.objectives.program.placeholders import Values, are_named
 from vsbbo.objectives.program.recipe import FAILURE_LOG, checked_recipe
@@ -116,7 +117,8 @@ class Program:
         self.failures: list[Failure] = []
         self.last_failures = 0  # since it last worked
         self.has_worked = False
-        self._copier, self._leftovers = Copier(self.work_dir), Leftovers()
+        self._copier, self._leftovers, self._links = Copier(self.work_dir), Leftovers(), LinkWatch()
+        self._has_warned = False
         self._checked_names: list[str] = []
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -176,18 +178,24 @@ class Program:
         raise ProgramError(outcome)
 
     def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
+        return self._links.outcome_of(partial(self._run_once, values, withheld, may_keep))
+
+    def _run_once(
+        self, values: Values, withheld: frozenset[Path], may_keep: bool, unlinked: frozenset[Path]
+    ) -> Outcome:
         with (
             tempfile.TemporaryFile() as stdout,
             tempfile.TemporaryFile() as stderr,
             Workspace(self.recipe, self.work_dir, self._copier) as space,
         ):
-            words = space.prepare(values, withheld)
+            words = space.prepare(values, withheld, unlinked)
             where = {"cwd": space.cwd, "env": os.environ | {"PWD": str(space.cwd)}}
             status = run_group(words, self.timeout, stdout=stdout, stderr=stderr, **where)
+            self._warn_of_lost_files(space)
             try:
                 if status != 0:
                     raise NoValue(_ending(status, self.timeout))
-                return Outcome(space.value(stdout), *space.originals())
+                return space.outcome(space.value(stdout))
             except NoValue as reason:
                 streams = {"stdout": stdout, "stderr": stderr}
                 kept = self.keep_failed and may_keep and space.keep(words, streams)
@@ -197,7 +205,17 @@ class Program:
                 # Many simulators print their errors on stdout.
                 printed = tail(stdout).splitlines()[-_LAST_LINES:] if status != 0 and not complaint else []
                 failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
-                return Outcome(failure, set(), set())
+                return space.outcome(failure)
+
+    def _warn_of_lost_files(self, space: Workspace) -> None:
+        script = self.recipe.command.copied_script
+        if script and not self._has_warned and (names := space.written_beside(script.original)):
+            self._has_warned = True
+            warn(
+                f"{script.name} writes {names[0]} beside itself. Each evaluation has its own copy of that "
+                f"folder, which is then removed. To write to yours, run {{folder}}/{script.name}.",
+                UserWarning,
+            )
 
     def _log(self, failure: Failure) -> None:
         if self.work_dir is not None:

@@ -7,11 +7,13 @@ import tempfile
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Self
+from typing import IO, Any, Self
 
 from vsbbo.codec import value_text
 from vsbbo.objectives.program.command import NamedFile
-from vsbbo.objectives.program.copies import Copier, Copy, Original
+from vsbbo.objectives.program.copies import Copier, Copy, Original, Stamp, stamp_of
+from vsbbo.objectives.program.leftovers import Outcome
+from vsbbo.objectives.program.mentions import names_within
 from vsbbo.objectives.program.mirror import Form, mirror_of
 from vsbbo.objectives.program.output import NoValue
 from vsbbo.objectives.program.placeholders import Values
@@ -27,6 +29,8 @@ class Workspace:
         self._root = Path(tempfile.mkdtemp(prefix=OUR_PREFIX, dir=work_dir))
         self._recipe, self._copier, self._is_kept = recipe, copier, False
         self._copies: list[Copy] = []
+        self._links: dict[Path, Stamp | None] = {}  # the files that they lead to
+        self._mirrored: Collection[Path] = ()
         self.cwd = self._root / "run"
 
     def __enter__(self) -> Self:
@@ -39,7 +43,7 @@ class Workspace:
         if not self._is_kept:
             _remove(self._root)
 
-    def prepare(self, values: Values, withheld: Collection[Path]) -> list[str]:
+    def prepare(self, values: Values, withheld: Collection[Path], unlinked: Collection[Path]) -> list[str]:
         """Write the files, but for the user's that are withheld. Returns the words of the command."""
         recipe, inputs = self._recipe, self._recipe.inputs
         numbers = "".join(f"{value_text(value)}\n" for value in values.values())
@@ -56,7 +60,7 @@ class Workspace:
         if recipe.output.file:
             self._fresh(recipe.output.file)
         if recipe.command.files:
-            self._mirror(withheld)
+            self._mirror(withheld, unlinked)
         return recipe.command.filled(values, self.cwd / POINT_FILE, self._stand_in)
 
     def value(self, stdout: IO[bytes]) -> float:
@@ -72,10 +76,16 @@ class Workspace:
         there = sorted(path.name for path in (self.cwd / output.file).parent.glob("*"))[:20]
         raise NoValue(f"wrote no {output.file} (its folder holds: {', '.join(there) or 'nothing'})")
 
-    def originals(self) -> tuple[set[Path], set[Path]]:
-        """Those whose copies the program has written to, and those that it has left alone."""
+    def outcome(self, value: Any) -> Outcome:
         written = {copy.original for copy in self._copies if not copy.is_unchanged}
-        return written, {copy.original for copy in self._copies} - written
+        changed = {path for path, stamp in self._links.items() if stamp_of(path) != stamp}
+        return Outcome(value, written, {copy.original for copy in self._copies} - written, changed)
+
+    def written_beside(self, script: Path) -> list[str]:
+        """The names of the files that the program has made or changed beside the copy of its script."""
+        there = {script.with_name(path.name) for path in self._stand_in(script.parent).iterdir()}
+        written = there - {*self._mirrored, *self._replaced()} | there & self.outcome(None).written
+        return sorted({path.name for path in written} - {"__pycache__"})
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
@@ -99,14 +109,20 @@ class Workspace:
     def _stand_in(self, original: Path) -> Path:
         return self._root / "files" / original.relative_to(original.anchor)
 
-    def _mirror(self, withheld: Collection[Path]) -> None:
+    def _replaced(self) -> set[Path]:
         """The user's folder may hold an old form of a template, or an old output. Neither is mirrored."""
-        command, templates = self._recipe.command, self._recipe.inputs.templates
-        replaced = {self._original(name) for name in (*templates, self._recipe.output.file) if name}
-        forms = mirror_of(
-            [file.original for file in command.files.values()],
+        names = (*self._recipe.inputs.templates, self._recipe.output.file)
+        return {self._original(name) for name in names if name}
+
+    def _mirror(self, withheld: Collection[Path], unlinked: Collection[Path]) -> None:
+        command, inputs, replaced = self._recipe.command, self._recipe.inputs, self._replaced()
+        named = [file.original for file in command.files.values()]
+        mentioned = names_within([*command.code, *named, *inputs.template_paths.values()])
+        self._mirrored = forms = mirror_of(
+            named,
             command.folder.resolve(),
             lambda path: path in withheld or path in replaced or is_workplace(path),
+            lambda path: path.name in mentioned or path in command.code or path in unlinked,
             {path.parent for path in replaced},
         )
         for original, form in forms.items():
@@ -115,10 +131,12 @@ class Workspace:
                 path.mkdir(exist_ok=True)
             elif form == Form.LINK:
                 path.symlink_to(original)
+                if os.path.isfile(original):  # noqa: PTH113 (Path's raises without permission)
+                    self._links[original] = stamp_of(original)
             else:
                 with suppress(FileNotFoundError):  # it has gone since
                     self._copies.append(self._copier.place(Original(original), path))
-        for name in templates:
+        for name in inputs.templates:
             self._stand_in(self._original(name)).symlink_to(self.cwd / name)
         for file in command.files.values():
             self._link_by_name(file)
