@@ -35,7 +35,15 @@ _PROGRAM_METHODS = [
     _Method("Program.__init__", (None, None, None)),
     *(_Method(f"Program.{name}") for name in ("__repr__", "__call__", "evaluate", "_run", "_log")),
 ]
-_LATER_ATTRIBUTES = {"keep_failed", "recipe", "_copier", "_leftovers", "_checked_names"}
+_LATER_ATTRIBUTES = {
+    "keep_failed",
+    "recipe",
+    "_copier",
+    "_leftovers",
+    "_links",
+    "_has_warned",
+    "_checked_names",
+}
 
 
 def fingerprint(*values: object) -> str:

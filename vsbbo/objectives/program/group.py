@@ -66,7 +66,7 @@ def run_group(words: list[str], timeout: float | None, **where: Any) -> int | No
     return None if expired.is_set() and process.returncode < 0 else process.returncode
 
 
-def _started(words: list[str], where: dict[str, Any]) -> subprocess.Popen[bytes]:
+def _started(words: list[str], where: dict[str, Any]) -> subprocess.Popen[Any]:
     """A new copy of a program is busy while another thread's child, forked as it was written, has it open."""
     start = partial(subprocess.Popen, words, stdin=subprocess.DEVNULL, start_new_session=True, **where)
     for pause in (0.001, 0.01, 0.1, 1):
