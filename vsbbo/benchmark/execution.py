@@ -22,6 +22,7 @@ from vsbbo.solver.values import as_value
 
 MAX_MESSAGE_LENGTH = 500
 _MAX_HALVINGS = 30
+_REPEATS_THAT_SHOW_NOISE = 3
 _STATUS = {Ending.TARGET: Status.TARGET, Ending.MAX_EVALS: Status.MAX_EVALS, Ending.MAX_TIME: Status.MAX_TIME}
 _NO_OUTCOME = Outcome(np.empty(0), math.inf, math.inf, 0, 0.0, Ending.RUNNING, np.empty(0, TRACE_DTYPE))
 
@@ -127,7 +128,7 @@ def _solve(run: RunSpec, objective: Objective, x0: np.ndarray, f0: float, seed: 
         featured = FeaturedProblem(objective, x0, run.variant, seed, limits)
         objective, x0, limits = featured.objective, featured.x0, featured.limits
         bounds = bounds and featured.inner_box(bounds)
-    gated, work = _behind_gate(run.solver, objective, x0, seed, limits, bounds)
+    gated, work = _behind_gate(run, objective, x0, f0, seed, limits, bounds)
     if featured is not None:
         featured.attach(gated.gate)
     error = _attempt(work, limits)
@@ -136,13 +137,26 @@ def _solve(run: RunSpec, objective: Objective, x0: np.ndarray, f0: float, seed: 
 
 
 def _behind_gate(
-    solver: Solver, objective: Objective, x0: np.ndarray, seed: int, limits: Limits, bounds: Box | None
+    run: RunSpec,
+    objective: Objective,
+    x0: np.ndarray,
+    f0: float,
+    seed: int,
+    limits: Limits,
+    bounds: Box | None,
 ) -> tuple[Run | GatedObjective, Callable[[], object]]:
+    solver, variant = run.solver, run.variant
     if isinstance(solver, Vsbbo):
-        run = Run(objective, x0, solver.options, seed, limits, bounds, batch=solver.batch)
-        return run, run.execute
+        ours = Run(objective, x0, solver.options, seed, limits, bounds, batch=solver.batch)
+        return ours, ours.execute
+    if isinstance(solver, Peer):
+        solver, paid_repeats = solver.for_noise(variant.relative_error(f0)), 0
+    elif variant.is_noisy:  # A user's solver may repeat a point to average its values.
+        paid_repeats = limits.max_evals
+    else:
+        paid_repeats = 0 if run.problem.own is None else _REPEATS_THAT_SHOW_NOISE
     start = solver.starter(x0, seed, limits, bounds)
-    gated = GatedObjective(objective, x0.size, limits, bounds)
+    gated = GatedObjective(objective, x0.size, limits, bounds, paid_repeats)
     return gated, lambda: start(gated)
 
 

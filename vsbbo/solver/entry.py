@@ -44,7 +44,7 @@ def improve_reals(search: ExtendedSearch, by_hops: int) -> float:
 
 
 def answer(request: Request) -> float:
-    return evaluate_for_peer(request.gate, request.x)
+    return evaluate_for_peer(request)
 
 
 def run_survey(tape: Tape) -> None:

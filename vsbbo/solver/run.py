@@ -20,7 +20,7 @@ from vsbbo.solver.mixed.state import new_mixed
 from vsbbo.solver.options import Options
 from vsbbo.solver.outcome import Outcome, gate_outcome, search_outcome
 from vsbbo.solver.paper.state import Search, new_search
-from vsbbo.solver.runtime.state import Box, Limits, Request, new_gate, time_on
+from vsbbo.solver.runtime.state import MOST_EVALS, Box, Limits, Request, new_gate, time_on
 from vsbbo.solver.values import as_value
 
 Objective = Compiled | Callable[[Vector], Any]
@@ -216,11 +216,20 @@ class GatedObjective(_Gated):
         n: The number of variables.
         limits: When the run ends.
         bounds: The lower and the upper bounds, as two arrays. A point outside them is moved onto them.
+        paid_repeats: How often a recent point is evaluated again, to see whether its value varies. If it does
+            not, such points are free from then on. By default none is free.
     """
 
-    def __init__(self, objective: Objective, n: int, limits: Limits, bounds: Box | None = None) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        n: int,
+        limits: Limits,
+        bounds: Box | None = None,
+        paid_repeats: int = MOST_EVALS,
+    ) -> None:
         super().__init__(objective, np.zeros(n), limits, bounds)
-        self._request = Request(gate=self.gate, x=np.zeros(n))
+        self._request = Request(gate=self.gate, x=np.zeros(n), paid_repeats=min(paid_repeats, MOST_EVALS))
         self._x, self._address = self._request.x, self._request.address
 
     def __call__(self, x: ArrayLike) -> float:

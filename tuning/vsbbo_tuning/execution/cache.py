@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
+from vsbbo.benchmark.solvers.kinds import meaning_in_study
 from vsbbo.cache import digest
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
@@ -62,7 +63,9 @@ class CachedRunner:
                 self.scheduler.revise(self._passes.pop(name), Need.NEVER)
 
     def _begin(self, runs: Sequence[RunRequest], need: Need) -> str:
-        solvers = [solver.meaning() for solver in {id(run.solver): run.solver for run in runs}.values()]
+        solvers = [
+            meaning_in_study(solver) for solver in {id(run.solver): run.solver for run in runs}.values()
+        ]
         blocks = [(run.block if run.block.budget else run.block[:2], run.cap) for run in runs]
         content = json.dumps([FORMAT, self._identity, solvers, blocks])
         if (name := f"{_FOLDER}/{digest(content)}.json") not in self._passes:

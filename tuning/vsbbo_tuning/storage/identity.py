@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import vsbbo.solver
-from vsbbo.benchmark.solvers.kinds import UserSolver, Vsbbo
+from vsbbo.benchmark.solvers.kinds import UserSolver, Vsbbo, meaning_in_study
 from vsbbo.cache import digest
 from vsbbo.runs.identity import differences
 from vsbbo.solver import EXTENSIONS, Options, solver_version
@@ -50,7 +50,7 @@ def identity_of(spec: StudySpec) -> Identity:
         START: start,
         _RANGES: space.ranges,
         "problems or features": cases_digest(spec.cases),
-        _FIELD: digest(json.dumps([each.meaning() for each in spec.field])),
+        _FIELD: digest(json.dumps([meaning_in_study(each) for each in spec.field])),
     }
 
 

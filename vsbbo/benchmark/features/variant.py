@@ -33,7 +33,16 @@ class Variant:
     @property
     def is_random(self) -> bool:
         """Whether each seed meets another problem."""
-        return bool(self.noise or self.absolute_noise or self.move_start or self.changes_variables)
+        return bool(self.is_noisy or self.move_start or self.changes_variables)
+
+    @property
+    def is_noisy(self) -> bool:
+        return bool(self.noise or self.absolute_noise)
+
+    def relative_error(self, f0: float) -> float:
+        """Of a value near the start, by noise and rounding."""
+        rounding = 10.0**-self.digits if self.digits else 0.0
+        return min(1.0, self.noise + rounding + self.absolute_noise / (abs(f0) or 1.0))
 
     def check_fits(self, problems: Iterable[ProblemSpec]) -> None:
         for problem in problems if self.rotate else ():

@@ -7,17 +7,19 @@ the solver's results. `version_in` reads the version from a stored meaning, or N
 import inspect
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.benchmark.solvers.libraries import prima
+from vsbbo.benchmark.solvers.peers import METHODS, PRIMA
 from vsbbo.solver import BANDED_VERSION, EXTENSIONS, Box, Limits, Options, solver_version
 
 BOUNDS_HINT = "VSBBO and most peers can, and so can a function with an argument `bounds`."
 _VERSION = ", version "
+_DIGEST, _GATE_VERSION = "the digest of its code", "the version of its gate"
 
 
 def _version_in(meaning: Mapping[str, Any], solver: str) -> int | None:
@@ -93,6 +95,11 @@ class Peer:
     def version_in(self, meaning: Mapping[str, Any]) -> int | None:
         return _version_in(meaning, self.source)
 
+    def for_noise(self, level: float) -> "Peer":
+        """With the options that its library advises for values with this relative error."""
+        advised = METHODS[self.source].for_noise(level, self.options) if level else {}
+        return replace(self, options={**advised, **self.options})
+
     def starter(
         self, x0: np.ndarray, seed: int, limits: Limits, bounds: Box | None = None
     ) -> Callable[[Any], object]:
@@ -102,8 +109,9 @@ class Peer:
         return lambda fun: METHODS[self.source].run(fun, x0, limits.max_evals, seed, **options)
 
     def import_library(self) -> None:
+        module = METHODS[self.source].module
         with warnings.catch_warnings(action="ignore"):
-            import_module(METHODS[self.source].module)
+            prima.library() if module == PRIMA else import_module(module)
 
 
 @dataclass(frozen=True)
@@ -118,7 +126,7 @@ class UserSolver:
     description = "A user's solver"
     stand_in_for = ""
     deterministic = False
-    version = 1
+    version = 2  # Its count of evaluations is ours to make.
     OFFERED = ("max_evals", "max_time", "seed")
 
     @property
@@ -130,10 +138,10 @@ class UserSolver:
         return dict(self.options)
 
     def meaning(self) -> dict[str, Any]:
-        return {"the digest of its code": self.fingerprint, **self.options}
+        return {_DIGEST: self.fingerprint, **self.options, _GATE_VERSION: self.version}
 
-    def version_in(self, meaning: Mapping[str, Any]) -> None:
-        """No release changes it."""
+    def version_in(self, meaning: Mapping[str, Any]) -> int | None:
+        return meaning.get(_GATE_VERSION, 1) if meaning.get(_DIGEST) == self.fingerprint else None
 
     def keywords(self, seed: int, limits: Limits) -> dict[str, Any]:
         offered = dict(zip(self.OFFERED, (limits.max_evals, limits.max_time, seed), strict=True))
@@ -152,3 +160,10 @@ class UserSolver:
 
 
 Solver = Vsbbo | Peer | UserSolver
+
+
+def meaning_in_study(solver: Solver) -> dict[str, Any]:
+    """A study keeps the reference costs that it began with, so a new version of a peer is no change to it."""
+    if isinstance(solver, Peer):
+        return {"solver": solver.source, **solver.options}
+    return {key: value for key, value in solver.meaning().items() if key != _GATE_VERSION}

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.benchmark.solvers.peers import METHODS
+from vsbbo.benchmark.solvers.libraries import prima
+from vsbbo.benchmark.solvers.peers import METHODS, PRIMA
 from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 from vsbbo.runs.checks import as_flag, is_number
@@ -19,16 +20,13 @@ _POSITIVE = ("step", "radius")
 # No other option may be text, which cma would evaluate as code.
 _TEXT = ("jac", "strategy", "init")
 _TRIAL_EVALS = 50
+_PACKAGES = {"pybobyqa": "Py-BOBYQA"}
 
 
 def peer_options(source: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Our defaults with the given changes. Raises InputError for a bad one, or if the library is missing."""
     method = METHODS[source]
-    if find_spec(method.module.partition(".")[0]) is None:
-        raise InputError(
-            f"{source} needs the package {method.module}, which is in the extra 'peers'. "
-            f"Install it with: pip install {method.module}"
-        )
+    _require(source, method.module)
     known = [*method.defaults, *method.more_options]
     options = dict(method.defaults)
     for key, value in given.items():
@@ -38,6 +36,21 @@ def peer_options(source: str, given: Mapping[str, Any]) -> dict[str, Any]:
     if given:
         _try_out(source, options)
     return options
+
+
+def _require(source: str, module: str) -> None:
+    if module == PRIMA:
+        if prima.library() is None:
+            raise InputError(
+                f"{source} needs the library PRIMA 0.7, which pip does not have. Install it with: conda create "
+                f"-p FOLDER -c conda-forge prima=0.7, and set {prima.FOLDER_VARIABLE} to that folder."
+            )
+    elif find_spec(module.partition(".")[0]) is None:
+        package = _PACKAGES.get(module, module)
+        raise InputError(
+            f"{source} needs the package {package}, which is in the extra 'peers'. "
+            f"Install it with: pip install {package}"
+        )
 
 
 def _checked(subject: str, key: str, value: Any, default: Any) -> Any:

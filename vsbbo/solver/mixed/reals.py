@@ -8,7 +8,7 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.repeats import go_to_best
 from vsbbo.solver.finding import GAVE_WAY
 from vsbbo.solver.mixed.state import Mixed
-from vsbbo.solver.runtime.gate import end, evaluate, running
+from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.state import PAUSED
 from vsbbo.solver.runtime.vectors import copy
 
@@ -59,9 +59,6 @@ def _improve(mixed: Mixed, size: float, by_hops: bool) -> int:
     search.progress.converged_f, ending = converged_f, gate.ending  # The neighbours have a say in that.
     if ending == PAUSED or ending in _OWN_ENDINGS:
         gate.ending = Ending.RUNNING.value
-    # The rest of a paused round may have reached the target.
-    if ending == PAUSED and gate.best_f <= gate.target and not gate.is_noisy:
-        end(gate, Ending.TARGET)
     if running(gate) and not gate.is_noisy:
         point.f = evaluate(gate, point.x)  # known; a pause may have come in the middle of a step
         if gate.best_f < best_f:

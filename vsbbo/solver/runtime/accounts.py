@@ -72,14 +72,19 @@ def enter_value(gate: Gate, value: float) -> float:
     if value < gate.best_f:
         _keep_best(gate, value)
     if gate.evals >= gate.max_evals:
-        if gate.ending == PAUSED:  # by an earlier point of the round; there is nothing to go on with
-            gate.ending = Ending.RUNNING.value
-        end(gate, Ending.MAX_EVALS)
+        _end_even_if_paused(gate, Ending.MAX_EVALS)
     if gate.clock.elapsed >= gate.clock.limit:
         end(gate, Ending.MAX_TIME)
     if gate.evals >= gate.pause_at and running(gate):
         gate.ending = PAUSED
     return value
+
+
+@kernel
+def _end_even_if_paused(gate: Gate, ending: Ending) -> None:
+    """An earlier point of the round may have paused the run."""
+    if running(gate) or gate.ending == PAUSED:
+        gate.ending = ending.value
 
 
 @kernel
@@ -94,7 +99,7 @@ def _keep_best(gate: Gate, value: float) -> None:
     gate.best_f = value
     if value <= gate.target and not (gate.is_noisy and gate.target_is_mean):
         gate.clock.elapsed = seconds_elapsed(gate.clock)
-        end(gate, Ending.TARGET)
+        _end_even_if_paused(gate, Ending.TARGET)
     trace_improvement(gate.trace, gate.evals, value, gate.clock.elapsed)
 
 

@@ -13,7 +13,7 @@ from vsbbo.solver.runtime.accounts import call_objective, clipped, end, enter_va
 from vsbbo.solver.runtime.host import observer_raised
 from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, remember
 from vsbbo.solver.runtime.rounds import value_in_round
-from vsbbo.solver.runtime.state import Gate
+from vsbbo.solver.runtime.state import MOST_EVALS, Gate, Request
 
 __all__ = [
     "anchor",
@@ -26,6 +26,8 @@ __all__ = [
     "running",
     "tell_observer",
 ]
+
+MOST_FREE_REPEATS = 1000  # in a row: a peer's loop may rely on the budget to end
 
 
 @kernel
@@ -78,13 +80,22 @@ def evaluate_coordinate(gate: Gate, x: Vector, i: int, value: float) -> float:
 
 
 @kernel
-def evaluate_for_peer(gate: Gate, x: Vector) -> float:
-    """The value at another solver's x. Every request counts, since its loops may rely on that to end."""
+def evaluate_for_peer(request: Request) -> float:
+    """The value at another solver's x. A recent point is free, as it is for ours."""
+    gate, x = request.gate, request.x
     if not running(gate):
         return math.inf
     for i in range(len(x)):
         move(gate, i, clipped(gate, i, x[i]))
-    return _pay(gate)
+    key = gate.fingerprint | 1
+    slot = memo_slot(gate.memo, key)
+    request.repeats = request.repeats + 1 if gate.memo.keys[slot] == key else 0
+    if request.repeats == 0 or (request.paid_repeats == 0 and request.repeats <= MOST_FREE_REPEATS):
+        return _recall_or_pay(gate)
+    value = _pay(gate)
+    if request.paid_repeats > 0:
+        request.paid_repeats = request.paid_repeats - 1 if value == gate.memo.values[slot] else MOST_EVALS
+    return value
 
 
 @kernel

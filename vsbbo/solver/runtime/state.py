@@ -151,6 +151,8 @@ class Request(Struct):
 
     gate: Gate
     x: Vector
+    repeats: int  # of recent points, in a row
+    paid_repeats: int  # that are still to be evaluated; all, once one has given another value
 
 
 @struct
