@@ -4,8 +4,9 @@ A linear term that is positive in the box presses those variables against their 
 """
 
 import numpy as np
-from cases import Case, generator, half_of
-from smooth import FAMILIES
+
+from vsbbo.benchmark.suites.case import Case, generator, half_of
+from vsbbo.benchmark.suites.smooth import FAMILIES
 
 SIZES = (2, 4, 6, 10, 20)
 

@@ -12,14 +12,13 @@ from functools import partial
 from pathlib import Path
 
 import bounded
-import fits
-import kinks
 import noisy
 import numpy as np
 from solvers import METHODS, ours, peer
 from trial import Trial, run_trial
 
 from vsbbo.benchmark.scores import mean_efficiency
+from vsbbo.benchmark.suites import fits, kinks
 
 SUITES = {"fits": fits, "kinks": kinks, "noisy": noisy, "bounded": bounded}
 EVALS_PER_VARIABLE = {"fits": 1000, "kinks": 1000, "noisy": 500, "bounded": 1000}

@@ -6,9 +6,9 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "hard"))
 
 import bounded
-import kinks
 
 from vsbbo.benchmark import Problem
+from vsbbo.benchmark.suites import kinks
 
 problems = [
     Problem(case.name.replace("=", " "), case.fun, case.x0, case.least, case.family, bounds=case.bounds)

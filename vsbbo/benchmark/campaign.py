@@ -123,7 +123,7 @@ def _resolve(loaded: Loaded[CampaignConfig]) -> Campaign:
         with loaded.at("solvers", index):
             for solver in _expand(entry, loaded.folder_of("solvers", index)):
                 _add(solvers, solver)
-    bounded = next((problem for problem in problems if problem.bounds), None)
+    bounded = next((problem for problem in problems if problem.has_bounds), None)
     left_out = tuple(name for name, solver in solvers.items() if bounded and not solver.takes_bounds)
     if bounded and len(left_out) == len(solvers):
         raise loaded.error("solvers", f"none can take the bounds of '{bounded.name}'. {BOUNDS_HINT}")

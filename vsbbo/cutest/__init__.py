@@ -1,4 +1,4 @@
-"""CUTEst's unconstrained problems in native code, translated from Gratton and Toint's S2MPJ."""
+"""CUTEst's problems, with bounds or without, in native code, translated from Gratton and Toint's S2MPJ."""
 
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,7 @@ def load(name: str, n: int | None = None, shift: bool = True) -> "Problem":
         shift: whether to move the argument as in the paper's §5.1, so that no solver gains by guessing 0.
 
     Returns:
-        The problem `p`, with `p(x)`, `p.n`, `p.x0`, `p.f0` and `p.fbest`.
+        The problem `p`, with `p(x)`, `p.n`, `p.x0`, `p.bounds`, `p.f0` and `p.fbest`.
 
     Raises:
         InputError: if the catalogue has no such instance.

@@ -8,17 +8,19 @@ from fnmatch import fnmatchcase
 from functools import cache
 from numbers import Integral
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
+from vsbbo.cutest import s2mpj
 from vsbbo.cutest.families import SPLITS, Split
 from vsbbo.errors import InputError, suggestion
 
-MAX_N = 5000
+MAX_N, MAX_BOUNDED_N = 5000, 1000
 SHIFT_IN_WORDS = (
     "As in the paper, a CUTEst problem f is shifted to f(x + ξ), with ξᵢ = ±2 / (2 + i), so that no solver "
     "can guess a minimiser such as 0. The start is CUTEst's."
 )
 DATA = Path(__file__).with_name("data")
+BOUNDED = "bounded"  # the folder, within that, of the problems with bounds
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Instance:
     source: str
     size_argument: int | None
 
+    @property
+    def bounded(self) -> bool:
+        """Whether it has bounds."""
+        return family_of(self.name).bounded
+
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -64,7 +71,12 @@ class LeftOut:
 
 
 def instances(
-    min_n: int = 1, max_n: int = MAX_N, *, family: str | None = None, split: str | None = None
+    min_n: int = 1,
+    max_n: int = MAX_N,
+    *,
+    family: str | None = None,
+    split: str | None = None,
+    bounded: bool = False,
 ) -> list[Instance]:
     """List the catalogue. Nothing is built.
 
@@ -73,6 +85,7 @@ def instances(
         max_n: the most variables.
         family: only this family, in any letter case.
         split: only this part: "train", "validation" or "test".
+        bounded: whether to list the problems with bounds, in place of the unconstrained ones.
 
     Returns:
         The instances, by name and then by n.
@@ -90,6 +103,7 @@ def instances(
         instance
         for instance in everything
         if min_n <= instance.n <= max_n
+        and instance.bounded == bounded
         and (family is None or instance.family == family.upper())
         and split in (None, instance.split)
     ]
@@ -115,7 +129,10 @@ def matching(patterns: Iterable[str], catalogue: list[Instance]) -> list[Instanc
         if not found:
             name, _, size = pattern.partition(":")
             if name.strip().isalnum():
-                find(name, int(size) if size.isdecimal() and len(size) < 10 else None)  # its error says more
+                known = find(name, int(size) if size.isdecimal() and len(size) < 10 else None)  # or it raises
+                if all(each.bounded != known.bounded for each in catalogue):
+                    verb, remedy = ("has", "Add") if known.bounded else ("has no", "Leave out")
+                    raise InputError(f"{known.name} {verb} bounds. {remedy} 'bounded: true', or --bounded.")
             names = (each.name for each in catalogue)
             raise InputError(f"No instance matches '{pattern}'. {suggestion(name, names)}")
         matched |= found
@@ -144,23 +161,33 @@ def find(name: str, n: int | None = None) -> Instance:
     for instance in sizes:
         if instance.n == n or (n is None and instance.size_argument is None):
             return instance
-    for entry in left_out():
+    for entry in (*left_out(), *left_out(bounded=True)):
         if entry.name.upper() == key and (entry.n == n or not sizes):
             raise InputError(f"{entry.name} with n = {entry.n} is left out of the catalogue: {entry.reason}.")
     if sizes:
         listed = ", ".join(str(instance.n) for instance in sizes)
         raise InputError(f"{sizes[0].name} has no size n = {n}. Choose from: {listed}.")
+    if key in map(str.upper, s2mpj.names_of_type("ln")):
+        raise InputError(f"CUTEst's {key} has constraints other than bounds, which vsbbo cannot take.")
     names = [known[0].name for known in _by_name().values()]
     raise InputError(f"There is no CUTEst problem '{name}'. {suggestion(name, names)}")
 
 
-def left_out() -> list[LeftOut]:
+def is_listed(name: str) -> bool:
+    return name.upper() in _by_name()
+
+
+def left_out(bounded: bool = False) -> list[LeftOut]:
     """What S2MPJ lists but the catalogue does not.
+
+    Args:
+        bounded: whether of the problems with bounds, in place of the unconstrained ones.
 
     Returns:
         Those instances, each with the reason.
     """
-    return [LeftOut(row["name"], int(row["n"]), row["reason"]) for row in read_table(DATA / "left_out.csv")]
+    rows = read_table((DATA / BOUNDED if bounded else DATA) / "left_out.csv")
+    return [LeftOut(row["name"], int(row["n"]), row["reason"]) for row in rows]
 
 
 def read_table(path: Path) -> list[dict[str, str]]:
@@ -175,7 +202,7 @@ def read_instances(folder: Path) -> list[Instance]:
             int(row["n"]),
             float(row["fbest"]),
             float(row["f0"]),
-            *family_of(row["name"]),
+            *family_of(row["name"])[:2],
             int(row["cost"]),
             row["source"],
             int(row["size_argument"]) if row["size_argument"] else None,
@@ -184,15 +211,22 @@ def read_instances(folder: Path) -> list[Instance]:
     ]
 
 
-def family_of(name: str) -> tuple[str, Split]:
+class Family(NamedTuple):
+    name: str
+    split: Split
+    bounded: bool  # the problem, not its whole family
+
+
+def family_of(name: str) -> Family:
     return _families()[name]
 
 
 @cache
-def _families() -> dict[str, tuple[str, Split]]:
+def _families() -> dict[str, Family]:
     return {
-        name: (row["family"], cast(Split, row["split"]))
-        for row in read_table(DATA / "families.csv")
+        name: Family(row["family"], cast(Split, row["split"]), folder != DATA)
+        for folder in (DATA, DATA / BOUNDED)
+        for row in read_table(folder / "families.csv")
         for name in row["problems"].split()
     }
 
@@ -200,6 +234,6 @@ def _families() -> dict[str, tuple[str, Split]]:
 @cache
 def _by_name() -> dict[str, list[Instance]]:
     by_name = defaultdict(list)
-    for instance in read_instances(DATA):
+    for instance in (*read_instances(DATA), *read_instances(DATA / BOUNDED)):
         by_name[instance.name.upper()].append(instance)
     return dict(by_name)

@@ -21,6 +21,7 @@ _FIELDS = ("n", "family", "split", "f0", "fbest", "source", "cost")
 @click.option("--max-n", type=click.IntRange(min=1), default=MAX_N, metavar="N", help="At most N variables.")
 @click.option("--family", metavar="NAME", help="Only this family, such as ROSENBR.")
 @click.option("--split", type=click.Choice(SPLITS, case_sensitive=False), help="Only this part of the split.")
+@click.option("--bounded", is_flag=True, help="The problems with bounds, in place of the unconstrained ones.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV, with every digit.")
 @click.option("--left-out", is_flag=True, help="List the instances that cannot serve, each with its reason.")
 @click.option("--fill-cache", is_flag=True, help="Translate and compile the instances now, not on first use.")
@@ -30,6 +31,7 @@ def problems(
     max_n: int,
     family: str | None,
     split: str | None,
+    bounded: bool,
     as_csv: bool,
     left_out: bool,
     fill_cache: bool,
@@ -40,11 +42,14 @@ def problems(
     """
     if left_out:
         if patterns or family or split or fill_cache or (min_n, max_n) != (1, MAX_N):
-            raise InputError("--left-out lists them all, and goes with no other option but --csv.")
-        _print(_left_out_table(), as_csv)
+            raise InputError(
+                "--left-out lists them all, and goes with no other option but --bounded and --csv."
+            )
+        _print(_left_out_table(bounded), as_csv)
         return
-    named = set(cutest.matching(patterns or ["*"], cutest.instances()))
-    chosen = [each for each in cutest.instances(min_n, max_n, family=family, split=split) if each in named]
+    named = set(cutest.matching(patterns or ["*"], cutest.instances(bounded=bounded)))
+    listed = cutest.instances(min_n, max_n, family=family, split=split, bounded=bounded)
+    chosen = [each for each in listed if each in named]
     if not chosen:
         raise InputError("No instance meets all of these conditions. Widen them.")
     if fill_cache:
@@ -62,8 +67,8 @@ def _instance_table(chosen: list[Instance]) -> Table:
     )
 
 
-def _left_out_table() -> Table:
-    rows = [(entry.name, entry.n, entry.reason) for entry in cutest.left_out()]
+def _left_out_table(bounded: bool) -> Table:
+    rows = [(entry.name, entry.n, entry.reason) for entry in cutest.left_out(bounded)]
     return Table("Left out of the catalogue", [Column("problem"), Column("n"), Column("reason")], rows)
 
 

@@ -18,19 +18,25 @@ from vsbbo.cutest.translation.plans import Plans, make_plans
 from vsbbo.cutest.translation.setup import set_up
 from vsbbo.native.objective import NativeObjective
 
+_OPEN_END = 1e20  # CUTEst's word for no bound
+
 
 @dataclass(frozen=True)
 class Translation:
     x0: Floats
     circuit: Circuit
     plans: Plans
+    bounds: Floats | None = None  # a row for each variable
 
 
 def translate(name: str, size_argument: int | None) -> Translation:
     def build() -> bytes:
         problem = set_up(name, size_argument)
         circuit = build_circuit(problem)
-        return pickle.dumps(Translation(problem.x0.ravel(), circuit, make_plans(circuit)))
+        ends = np.column_stack([np.ravel(problem.xlower), np.ravel(problem.xupper)]).astype(np.float64)
+        ends[abs(ends) >= _OPEN_END] *= np.inf
+        bounds = ends if name in s2mpj.names_of_type("b") else None
+        return pickle.dumps(Translation(problem.x0.ravel(), circuit, make_plans(circuit), bounds))
 
     return pickle.loads(cached_bytes(cache_entry(name, size_argument), build))
 

@@ -33,7 +33,10 @@ class Problem:
         fbest: the lowest value known.
         f0: the value at `x0`.
         shift: whether the argument is shifted.
+        bounds: a (low, high) row for each variable, shifted too; None for an unconstrained problem.
     """
+
+    bounds: np.ndarray | None = None
 
     def __init__(self, instance: Instance, shift: bool = True) -> None:
         self.instance = instance
@@ -42,13 +45,16 @@ class Problem:
         translation = translate(instance.name, instance.size_argument)
         # Adding −0.0 changes no number; adding 0.0 would change −0.0.
         self.evaluator = Evaluator(translation, paper_shift(self.n) if shift else np.full(self.n, -0.0))
+        if translation.bounds is not None:
+            self.bounds = _shifted_box(translation.bounds, self.evaluator.shift)
         self._shape, self._per_thread = (self.n,), threading.local()
         self.f0 = self(self.x0)
 
     @property
     def x0(self) -> np.ndarray:
-        """CUTEst's start, as a new array."""
-        return self.evaluator.translation.x0.copy()
+        """CUTEst's start, moved into any bounds, as a new array."""
+        start = self.evaluator.translation.x0
+        return start.copy() if self.bounds is None else np.clip(start, *self.bounds.T)
 
     def __call__(self, x: ArrayLike) -> float:
         """Evaluate it.
@@ -92,3 +98,11 @@ class Problem:
         if array.shape not in ((self.n,), (self.n, 1)):
             raise InputError(f"{wanted}, not an array of shape {array.shape}.")
         return array.astype(np.float64)
+
+
+def _shifted_box(bounds: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """Rounding must not carry x + ξ over a bound, where f may have no value."""
+    lower, upper = bounds.T - shift
+    lower = np.where(lower + shift < bounds[:, 0], np.nextafter(lower, np.inf), lower)
+    upper = np.where(upper + shift > bounds[:, 1], np.nextafter(upper, -np.inf), upper)
+    return np.column_stack([lower, np.where(bounds[:, 0] < bounds[:, 1], upper, lower)])

@@ -23,13 +23,27 @@ def problem_file(name: str) -> Path:
 
 
 def unconstrained_problems() -> dict[str, list[int]]:
-    """For each problem, the size arguments that the index or its header lists, smallest first."""
+    return {name: _size_arguments(name) for name in names_of_type("u")}
+
+
+def bounded_problems() -> dict[str, list[int]]:
+    return {name: _size_arguments(name) for name in names_of_type("b")}
+
+
+def _size_arguments(name: str) -> list[int]:
+    """Those that the index or the problem's header lists, smallest first."""
+    return sorted({*map(int, _index()[name]["argins"].split()), *_header_sizes(name)})
+
+
+def names_of_type(types: str) -> list[str]:
+    """Its letters are u for no constraints, b for bounds, l for linear constraints and n for others."""
+    return [name for name, row in _index().items() if row["ptype"] in types]
+
+
+@cache
+def _index() -> dict[str, dict[str, str]]:
     with (folder() / "probinfo_python.csv").open(encoding="utf-8", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if row["ptype"] == "u"]
-    return {
-        row["problem_name"]: sorted({*map(int, row["argins"].split()), *_header_sizes(row["problem_name"])})
-        for row in rows
-    }
+        return {row["problem_name"]: row for row in csv.DictReader(file)}
 
 
 def _header_sizes(name: str) -> list[int]:

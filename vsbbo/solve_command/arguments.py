@@ -13,6 +13,8 @@ from vsbbo.errors import InputError
 from vsbbo.objectives.program import Program
 from vsbbo.usercode import is_reference, load_attribute
 
+ONLY_CUTEST_IS_SHIFTED = "Only CUTEst's problems are shifted. Your own objective is taken as it is."
+
 
 def read_objective(name: str | None, command: str | None, program_terms: dict[str, Any], shift: bool) -> Any:
     if (name is None) == (command is None):
@@ -20,6 +22,8 @@ def read_objective(name: str | None, command: str | None, program_terms: dict[st
             "Name one thing to minimise: a CUTEst problem such as ARWHEAD:100, a function such as "
             "model.py:loss, a program such as --command './simulate {x}', or a config such as fit.yaml."
         )
+    if not shift and (name is None or is_reference(name)):
+        raise InputError(ONLY_CUTEST_IS_SHIFTED)
     if name is None:
         return Program(str(command), **program_terms)
     if program_terms:
@@ -34,6 +38,19 @@ def read_objective(name: str | None, command: str | None, program_terms: dict[st
     if colon and not (size.isdecimal() and len(size) < 10):
         raise InputError(f"'{name}' is not a problem. Write it like ROSENBR, ARWHEAD:100 or model.py:loss.")
     return cutest.load(problem, int(size) if colon else None, shift)
+
+
+def is_of_cutest(objective: Any) -> bool:
+    return isinstance(getattr(objective, "instance", None), cutest.Instance)
+
+
+def terms_of_problem(objective: Any) -> dict[str, Any]:
+    """The start and any bounds that a CUTEst problem brings."""
+    if not is_of_cutest(objective):
+        return {}
+    return {"x0": objective.x0.tolist()} | (
+        {} if objective.bounds is None else {"bounds": objective.bounds.tolist()}
+    )
 
 
 def read_bounds(text: str) -> Any:

@@ -1,5 +1,6 @@
 """The config of `vsbbo solve`. An option on the command line wins over it."""
 
+import re
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
@@ -10,6 +11,7 @@ from vsbbo.errors import InertOptionWarning, warn
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.config import ObjectiveConfig, objective_key, path_in, program_in, settings_in
 from vsbbo.objectives.program.runner import checked_timeout, make_ready
+from vsbbo.solve_command.arguments import ONLY_CUTEST_IS_SHIFTED, read_objective, terms_of_problem
 from vsbbo.solve_command.request import Request
 from vsbbo.usercode import load_attribute
 from vsbbo.workers.team import Workers
@@ -23,6 +25,7 @@ class SolveConfig(ObjectiveConfig):
     max_time: float | None = None
     tol: float | None = None
     journal: str | None = None
+    shift: bool = True
     radius: Any = None
     runs: Any = None
     parallel_runs: Any = None
@@ -43,26 +46,40 @@ def request_in_config(
     config, terms = loaded.config, settings_in(loaded)
     if unused := ", ".join(key for key in _OF_MULTISTART if terms.pop(key) is not None):
         warn(f"One run has no use for {unused}, which `vsbbo multistart` takes.", InertOptionWarning)
-    del terms["journal"], terms["timeout"]
+    del terms["journal"], terms["timeout"], terms["shift"]
+    problem = _cutest_problem(loaded)
+    terms |= {key: value for key, value in terms_of_problem(problem).items() if terms[key] is None}
     terms |= flags | {"options": (terms["options"] or {}) | flags["options"]}
 
     def at(*key: str) -> AbstractContextManager[None]:
         return nullcontext() if flags.get(key[0]) else loaded.at(*key)
 
     settings = checked_settings(**terms, workers=workers, at=at)
-    fun, journal = _objective(loaded, settings, program_terms), journal or path_in(loaded, "journal")
+    fun, journal = _objective(loaded, settings, program_terms, problem), journal or path_in(loaded, "journal")
     folder = loaded.folder_of("objective")
     return Request(fun, settings, terms, journal, config.objective, config.args, config.resources, folder)
 
 
-def _objective(loaded: Loaded[SolveConfig], settings: Settings, program_terms: dict[str, Any]) -> Any:
+def _cutest_problem(loaded: Loaded[SolveConfig]) -> Any:
+    name, shift = loaded.config.objective, loaded.config.shift
+    if name and re.fullmatch(r"\w+(: *\d+)?", name):
+        with loaded.at("objective"):
+            return read_objective(name, None, {}, shift)
+    if not shift:
+        raise loaded.error("shift", ONLY_CUTEST_IS_SHIFTED)
+    return None
+
+
+def _objective(
+    loaded: Loaded[SolveConfig], settings: Settings, program_terms: dict[str, Any], problem: Any
+) -> Any:
     config = loaded.config
     if objective_key(loaded) == "objective":
         if program_terms or config.timeout is not None:
             remedy = "takes no timeout, work_dir or keep_failed in one run. max_time limits the whole run."
             raise loaded.error("objective", remedy)
         with loaded.at("objective"):
-            return load_attribute(str(config.objective), loaded.folder_of("objective"))
+            return problem or load_attribute(str(config.objective), loaded.folder_of("objective"))
     if config.args:
         raise loaded.error("args", "A program takes no args. Put them in its command.")
     with loaded.at("timeout"):

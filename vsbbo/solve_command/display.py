@@ -7,10 +7,10 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import params_text
-from vsbbo.cutest import Instance
 from vsbbo.evaluations.table import write_table
 from vsbbo.objectives.program import Program
 from vsbbo.runs.folder import ResultFolder
+from vsbbo.solve_command.arguments import is_of_cutest
 from vsbbo.solver import Ending
 
 JSON_FORMAT = 1
@@ -59,5 +59,5 @@ def _summary(result: OptimizeResult, fun: Any) -> dict[str, Any]:
 
 
 def _unshifted(result: OptimizeResult, fun: Any) -> list[float] | None:
-    is_shifted = isinstance(getattr(fun, "instance", None), Instance) and fun.shift
+    is_shifted = is_of_cutest(fun) and fun.shift
     return (result.x + fun.evaluator.shift).tolist() if is_shifted else None

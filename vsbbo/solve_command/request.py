@@ -6,7 +6,7 @@ from typing import Any
 
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.program.runner import Program, config_of
-from vsbbo.solve_command.arguments import default_start, read_objective
+from vsbbo.solve_command.arguments import default_start, is_of_cutest, read_objective, terms_of_problem
 from vsbbo.usercode import is_reference, split_reference
 from vsbbo.workers.team import Workers
 
@@ -36,6 +36,7 @@ class Request:
             config = config_of(self.fun) | {"timeout": self.fun.timeout}
         else:
             config = {"objective": self.name, "args": self.args}
+            config |= {"shift": False} if is_of_cutest(self.fun) and not self.fun.shift else {}
         config |= self.terms | self.settings.domain_config()
         config |= {"batch": self.settings.batch, "journal": self.journal}
         config["known"] = [str(file) for file in self.settings.known.files] if self.settings.known else None
@@ -58,6 +59,7 @@ def request_in_options(
 ) -> Request:
     """`terms` and `program_terms` hold the options that were given: for the settings, and for `Program`."""
     fun = read_objective(objective, command, program_terms, shift)
+    terms = terms_of_problem(fun) | terms
     if "x0" not in terms and (hasattr(fun, "x0") or "known" not in terms):
         terms = terms | {"x0": default_start(fun, terms.get("bounds"))}
     return Request(fun, checked_settings(**terms, workers=workers), terms, journal, objective)

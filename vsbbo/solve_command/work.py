@@ -108,6 +108,7 @@ def _request(
     if command is None and objective and objective.lower().endswith((".yaml", ".yml")):
         from vsbbo.solve_command.config import request_in_config  # others need not wait for pydantic
 
+        overrides = [*overrides, *["shift=false"] * no_shift]
         return request_in_config(objective, overrides, terms, program_terms, journal, workers)
     if overrides:
         raise InputError("--set changes a config, such as fit.yaml. For a parameter, use --option.")

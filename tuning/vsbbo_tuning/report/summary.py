@@ -57,7 +57,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
             side: len({case.problem for case in cases})
             for side, cases in (("train", training + spec.costly), ("test", testing))
         },
-        "is_shifted": any(case.problem.own is None and case.problem.shift for case in testing),
+        "is_shifted": any(case.problem.is_of_cutest and case.problem.shift for case in testing),
         "costly_problems": [case.label for case in spec.costly],
         "solver_version": first.solver_version,
         "earlier_versions": list(map(_earlier, first.history.versions)),

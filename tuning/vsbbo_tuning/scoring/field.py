@@ -75,13 +75,13 @@ def missing_runs(
 
 
 def _can_run(solver: Solver, case: Case) -> bool:
-    return case.problem.bounds is None or solver.takes_bounds
+    return solver.takes_bounds or not case.problem.has_bounds
 
 
 def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:
     problem, n = case.problem, case.problem.n
     row = frozen_field().get((problem.name, n))
-    if row is None or problem.own is not None or not problem.shift or case.variant != NO_FEATURES:
+    if row is None or not problem.is_of_cutest or not problem.shift or case.variant != NO_FEATURES:
         return None
     instance = cutest.find(problem.name, n)
     same_target = protocol.tolerances_at(n) == PAPER_PROTOCOL.tolerances_at(n)

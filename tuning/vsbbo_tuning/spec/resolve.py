@@ -207,7 +207,7 @@ def _check_bounds(
         for variant in variants:
             variant.check_fits(problems)
     for problem in () if solver.takes_bounds else problems:
-        if problem.bounds:
+        if problem.has_bounds:
             raise loaded.error("solver", f"cannot take the bounds of '{problem.name}'. {BOUNDS_HINT}")
 
 
@@ -219,7 +219,7 @@ def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[s
         usual = stored.get("sampler") or ("cmaes" if procedure == 1 else "additive")
         sampler = choose_sampler(usual if config.sampler is None else config.sampler)
     # On the catalogue, peers set the ceiling of the efficiency. Elsewhere the start often does.
-    is_on_catalogue = all(problem.own is None for problem in spec.problems)
+    is_on_catalogue = all(problem.is_of_cutest for problem in spec.problems)
     has_peers = procedure == 1 or (
         is_on_catalogue and config.batch == 1 and isinstance(spec.space, ParameterSpace)
     )

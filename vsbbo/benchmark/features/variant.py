@@ -46,7 +46,7 @@ class Variant:
 
     def check_fits(self, problems: Iterable[ProblemSpec]) -> None:
         for problem in problems if self.rotate else ():
-            if problem.bounds:
+            if problem.has_bounds:
                 raise InputError(f"rotate would turn the box of '{problem.name}'. Leave out one of the two.")
 
 

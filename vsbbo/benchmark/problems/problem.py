@@ -1,4 +1,4 @@
-"""The problems of a campaign or a study: CUTEst instances and users' own."""
+"""The problems of a campaign or a study: CUTEst instances, those of other suites, and users' own."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo import cutest
+from vsbbo.benchmark.suites import Member, Suite, members
 from vsbbo.objectives.function import prepare
 from vsbbo.solver import Box
 
 # A process keeps every small instance that it has loaded, but only the last few large ones.
 _LARGE_COST = 50_000
+# Only a first guess for scheduling: a short NumPy function, in the catalogue's unit.
+ASSUMED_COST = 5000.0
 # How the fingerprints of catalogue problems begin.
 SHIFTED, UNSHIFTED = "f0 = ", "unshifted, where the shifted f0 = "
 _load_small = cache(cutest.load)
@@ -60,6 +63,7 @@ class ProblemSpec:
     fingerprint: str  # changes when the function or the start does
     own: Problem | None = field(default=None, compare=False)
     shift: bool = True  # of a catalogue problem
+    suite: Suite | None = None
 
     @classmethod
     def of_instance(cls, instance: cutest.Instance, shift: bool = True) -> "ProblemSpec":
@@ -68,17 +72,37 @@ class ProblemSpec:
         fingerprint = f"{SHIFTED if shift else UNSHIFTED}{instance.f0:.8g}"
         return cls(name, n, *facts, entry=f"{name}:{n}", fingerprint=fingerprint, shift=shift)
 
+    @classmethod
+    def of_member(cls, suite: Suite, member: Member) -> "ProblemSpec":
+        case = member.case
+        facts = (float(case.least), member.family, member.split, ASSUMED_COST, f"{case.label}:{case.n}")
+        return cls(case.label, case.n, *facts, f"{suite}, f0 = {case.fun(case.x0):.8g}", suite=suite)
+
+    @property
+    def is_of_cutest(self) -> bool:
+        return self.own is None and self.suite is None
+
+    @property
+    def has_bounds(self) -> bool:
+        """It builds nothing."""
+        return cutest.find(self.name, self.n).bounded if self.is_of_cutest else self.bounds is not None
+
     @property
     def bounds(self) -> Box | None:
         """The lower and the upper ends, if any is finite."""
-        return (
-            None
-            if self.own is None or self.own.bounds is None
-            else (self.own.bounds[:, 0], self.own.bounds[:, 1])
-        )
+        if self.own is not None:
+            ends = self.own.bounds
+        elif self.suite is not None:
+            ends = members(self.suite)[self.name, self.n].case.bounds
+        else:
+            ends = self.load()[0].bounds
+        return None if ends is None else (ends[:, 0], ends[:, 1])
 
     def load(self) -> tuple[Any, np.ndarray]:
         """The function, and a fresh copy of the start."""
+        if self.suite is not None:
+            case = members(self.suite)[self.name, self.n].case
+            return case.fun, np.array(case.x0, dtype=float)
         if self.own is not None:
             return prepare(self.own.fun, self.own.args, self.n), np.array(self.own.x0, dtype=float)
         problem = (_load_large if self.cost > _LARGE_COST else _load_small)(self.name, self.n, self.shift)

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from fnmatch import fnmatchcase
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -11,10 +14,11 @@ from vsbbo import cutest
 from vsbbo.benchmark.in_memory import or_object, refuse_stand_in
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.user_file import is_problem, problem_in_memory, read_problems
+from vsbbo.benchmark.suites import SUITES, Suite, members
 from vsbbo.config import StrictModel
-from vsbbo.cutest.catalogue import MAX_N
+from vsbbo.cutest.catalogue import MAX_N, is_listed
 from vsbbo.cutest.families import SPLITS, Split
-from vsbbo.errors import InputError
+from vsbbo.errors import InputError, suggestion
 from vsbbo.usercode import is_reference
 
 
@@ -24,7 +28,7 @@ def listed(value: Any) -> Any:
 
 
 class CatalogueFilter(StrictModel):
-    """The CUTEst instances that meet every condition. Patterns match NAME or NAME:n, with * and ?."""
+    """The instances of a suite that meet every condition. Patterns match NAME or NAME:n, with * and ?."""
 
     min_n: int = Field(default=1, ge=1)
     max_n: int = Field(default=MAX_N, ge=1)
@@ -32,13 +36,15 @@ class CatalogueFilter(StrictModel):
     names: Annotated[list[str], BeforeValidator(listed)] = Field(default=["*"])
     exclude: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
     shift: bool = True
+    bounded: bool | None = None  # by default, CUTEst's problems without bounds and all of another suite
+    suite: Literal["cutest"] | Suite = "cutest"
 
 
 def _rejoined(entry: Any) -> Any:
     """YAML reads `ARWHEAD: 100`, with a space, as a mapping."""
     if isinstance(entry, dict) and len(entry) == 1:
         ((key, value),) = entry.items()
-        if is_reference(key) or any(key.upper() == known.name.upper() for known in cutest.instances()):
+        if is_reference(key) or is_listed(key):
             return f"{key}:{value}"
     return entry
 
@@ -64,18 +70,31 @@ def select_problems(
 
 def config_entries(problems: Iterable[ProblemSpec]) -> list[str | dict[str, Any]]:
     """The value of `problems` that selects just these, from any folder."""
-    shifts = {problem.entry: problem.shift for problem in problems}
-    return [entry if shift else {"names": entry, "shift": False} for entry, shift in shifts.items()]
+    entries: list[str | dict[str, Any]] = []
+    for suite, group in groupby({each.entry: each for each in problems}.values(), attrgetter("suite")):
+        if suite:
+            entries.append({"suite": suite, "names": [problem.entry for problem in group]})
+        else:
+            entries += map(_entry_of, group)
+    return entries
+
+
+def _entry_of(problem: ProblemSpec) -> str | dict[str, Any]:
+    if problem.shift:
+        return problem.entry
+    return {"names": problem.entry, "shift": False} | ({"bounded": True} if problem.has_bounds else {})
 
 
 def _resolve(entry: str | CatalogueFilter, folder: Path) -> list[ProblemSpec]:
     if isinstance(entry, CatalogueFilter):
-        return [ProblemSpec.of_instance(instance, entry.shift) for instance in _filter(entry)]
+        return _filter(entry)
     if is_problem(entry):
         return [problem_in_memory(entry)]
     refuse_stand_in(entry)
     if is_reference(entry):
         return read_problems(entry, folder)
+    if (suite := entry.strip().casefold()) in SUITES:
+        return _filter(CatalogueFilter.model_validate({"suite": suite}))
     if "*" in entry or "?" in entry:
         return _resolve(CatalogueFilter(names=[entry]), folder)
     name, colon, size = (part.strip() for part in entry.partition(":"))
@@ -86,18 +105,52 @@ def _resolve(entry: str | CatalogueFilter, folder: Path) -> list[ProblemSpec]:
     return [ProblemSpec.of_instance(cutest.find(name, int(size) if colon else None))]
 
 
-def _filter(conditions: CatalogueFilter) -> list[cutest.Instance]:
-    catalogue = cutest.instances()
-    excluded = set(cutest.matching(conditions.exclude, catalogue))
+def _filter(conditions: CatalogueFilter) -> list[ProblemSpec]:
+    suite = conditions.suite
+    named = _of_cutest(conditions) if suite == "cutest" else _of_suite(suite, conditions)
     chosen = [
-        instance
-        for instance in cutest.matching(conditions.names, catalogue)
-        if instance not in excluded
-        and conditions.min_n <= instance.n <= conditions.max_n
-        and instance.split in conditions.split
+        each
+        for each in named
+        if conditions.min_n <= each.n <= conditions.max_n and each.split in conditions.split
     ]
     if not chosen:
         raise InputError(
-            "no instance meets these conditions. Widen them; `vsbbo problems` lists what there is."
+            "no instance meets these conditions. Widen them"
+            + ("; `vsbbo problems` lists what there is." if suite == "cutest" else ".")
         )
     return chosen
+
+
+def _of_cutest(conditions: CatalogueFilter) -> list[ProblemSpec]:
+    catalogue = cutest.instances(bounded=bool(conditions.bounded))
+    excluded = set(cutest.matching(conditions.exclude, catalogue))
+    named = cutest.matching(conditions.names, catalogue)
+    return [ProblemSpec.of_instance(each, conditions.shift) for each in named if each not in excluded]
+
+
+def _of_suite(suite: Suite, conditions: CatalogueFilter) -> list[ProblemSpec]:
+    if not conditions.shift:
+        raise InputError(f"'shift' is for CUTEst. The problems of {suite} are taken as they are.")
+    named = _matching(suite, conditions.names) - _matching(suite, conditions.exclude)
+    return [
+        ProblemSpec.of_member(suite, member)
+        for key, member in members(suite).items()
+        if key in named and conditions.bounded in (None, member.case.bounds is not None)
+    ]
+
+
+def _matching(suite: Suite, patterns: Iterable[str]) -> set[tuple[str, int]]:
+    """A pattern may also name a family: f3 stands for all of its instances."""
+    texts = {
+        key: {f"{name}:{key[1]}".upper() for name in (key[0], each.case.family)}
+        for key, each in members(suite).items()
+    }
+    matched = set()
+    for pattern in patterns:
+        full = pattern.strip().upper() + ("" if ":" in pattern else ":*")
+        found = {key for key, own in texts.items() if any(fnmatchcase(text, full) for text in own)}
+        if not found:
+            families = dict.fromkeys(each.case.family for each in members(suite).values())
+            raise InputError(f"no problem of {suite} matches '{pattern}'. {suggestion(pattern, families)}")
+        matched |= found
+    return matched

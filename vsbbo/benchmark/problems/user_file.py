@@ -10,7 +10,7 @@ import numpy as np
 
 from vsbbo.benchmark.in_memory import stand_in
 from vsbbo.benchmark.names import check_name
-from vsbbo.benchmark.problems.problem import Problem, ProblemSpec
+from vsbbo.benchmark.problems.problem import ASSUMED_COST, Problem, ProblemSpec
 from vsbbo.box import parse_bounds
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.fingerprint import fingerprint, fingerprint_in_memory
@@ -18,8 +18,6 @@ from vsbbo.objectives.function import prepare
 from vsbbo.runs.checks import is_number
 from vsbbo.usercode import load_attribute, split_reference
 
-# Only a first guess for scheduling: a short NumPy function, in the catalogue's unit.
-_ASSUMED_COST = 5000.0
 _KEYS = [part.name for part in fields(Problem)]
 # Another kind of object may mean something else by these.
 _ATTRIBUTES = [key for key in _KEYS if key not in ("args", "bounds")]
@@ -113,7 +111,7 @@ def _spec(problem: Problem, entry: str, digest_of: Callable[..., str]) -> Proble
         fbest=problem.fbest,
         family=str(problem.family or problem.name),
         split=None,
-        cost=_ASSUMED_COST,
+        cost=ASSUMED_COST,
         entry=entry,
         fingerprint=digest_of(
             problem.fun, problem.x0, *problem.args, *([] if problem.bounds is None else [problem.bounds])

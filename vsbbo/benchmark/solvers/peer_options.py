@@ -42,8 +42,8 @@ def _require(source: str, module: str) -> None:
     if module == PRIMA:
         if prima.library() is None:
             raise InputError(
-                f"{source} needs the library PRIMA 0.7, which pip does not have. Install it with: conda create "
-                f"-p FOLDER -c conda-forge prima=0.7, and set {prima.FOLDER_VARIABLE} to that folder."
+                f"{source} needs the library PRIMA 0.7, which pip does not have. Install it with: conda "
+                f"create -p FOLDER -c conda-forge prima=0.7, and set {prima.FOLDER_VARIABLE} to that folder."
             )
     elif find_spec(module.partition(".")[0]) is None:
         package = _PACKAGES.get(module, module)

@@ -8,7 +8,7 @@ import click
 
 from vsbbo.cli.progress import Progress
 from vsbbo.cutest import s2mpj
-from vsbbo.cutest.catalogue import DATA, MAX_N, Instance, matching, read_instances
+from vsbbo.cutest.catalogue import BOUNDED, DATA, MAX_N, Instance, matching, read_instances
 from vsbbo.cutest.reference.findings import load_findings, save_finding
 from vsbbo.cutest.reference.offers import read_offers
 from vsbbo.cutest.reference.survey import survey
@@ -30,9 +30,11 @@ class _ReferenceCommands(click.Group):
 @click.option(
     "--data", type=_FOLDER, default=DATA, help="The catalogue's folder.  [default: the shipped one]"
 )
+@click.option("--bounded", is_flag=True, help="Work on the problems with bounds, in their folder within it.")
 @click.pass_context
-def main(context: click.Context, data: Path) -> None:
+def main(context: click.Context, data: Path, bounded: bool) -> None:
     """Make the CUTEst catalogue and lower its reference values. Each change is printed."""
+    data = data / BOUNDED if bounded else data
     if context.invoked_subcommand != "list" and not (data / "instances.csv").is_file():
         raise InputError(f"{data} holds no catalogue. Make one with the command 'list'.")
     context.obj = data
@@ -41,8 +43,8 @@ def main(context: click.Context, data: Path) -> None:
 @main.command("list")
 @click.pass_obj
 def list_instances(data: Path) -> None:
-    """List every size of every unconstrained problem of S2MPJ. Known reference values are kept."""
-    problems = s2mpj.unconstrained_problems()
+    """List every size of every such problem of S2MPJ. Known reference values are kept."""
+    problems = s2mpj.bounded_problems() if data.name == BOUNDED else s2mpj.unconstrained_problems()
     entries = []
     with Progress("Problems", len(problems)) as progress:
         for name, size_arguments in problems.items():

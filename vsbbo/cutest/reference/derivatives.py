@@ -83,7 +83,8 @@ def _compile(formula: Expression, partials: list[Expression]) -> int:
 class Differentiable:
     """An evaluator's function with its derivatives, in one workspace."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, bounds: Floats | None = None) -> None:
+        self.bounds = bounds
         self._circuit = evaluator.translation.circuit
         self.n = self._circuit.n
         self._slots = evaluator.new_slots()

@@ -25,7 +25,8 @@ def quasi_newton(function: Differentiable, x: Floats, iterations: int, deadline:
 
     options = {"maxiter": iterations, "maxfun": 3 * iterations, "ftol": 0.0, "gtol": 0.0, "maxls": 40}
     objective = function.value_and_gradient
-    return minimize(objective, x, jac=True, method="L-BFGS-B", callback=stop_when_done, options=options).x
+    terms = {"bounds": function.bounds, "callback": stop_when_done, "options": options}
+    return minimize(objective, x, jac=True, method="L-BFGS-B", **terms).x
 
 
 def newton(
@@ -37,11 +38,17 @@ def newton(
     scaled: bool,
     gauss_newton: bool = False,
 ) -> Floats:
-    """Newton's method, damped as by Levenberg and Marquardt; if `scaled`, in the units of the diagonal."""
+    """Newton's method, damped as by Levenberg and Marquardt; if `scaled`, in the units of the diagonal.
+
+    Variables that press against a bound stay there, and the others' step is projected into the box.
+    """
+    lower, upper = (-np.inf, np.inf) if function.bounds is None else function.bounds.T
     damping, diagonal = 1e-3, np.zeros(function.n)
     for _ in range(iterations):
         value, gradient = function.value_and_gradient(x)
         hessian = function.hessian(gauss_newton)
+        is_held = ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
+        gradient = np.where(is_held, 0.0, gradient)
         # The memory keeps an entry that passes through zero from freeing its variable.
         diagonal = np.maximum(abs(hessian.diagonal()), 0.7 * diagonal)
         largest = diagonal.max() or 1.0
@@ -51,15 +58,18 @@ def newton(
         while True:
             if damping > _MOST_DAMPING or time.process_time() > deadline:
                 return x
-            step = _solve_if_definite(hessian, damping * metric, gradient)
+            step = _solve_if_definite(
+                hessian, np.where(is_held, _MOST_DAMPING * largest, damping * metric), gradient
+            )
             if step is not None:
-                if (lower := function.value(x - step)) < value:
+                trial = np.where(is_held, x, np.clip(x - step, lower, upper))
+                if (reached := function.value(trial)) < value:
                     break
                 if gradient @ step <= _LEAST_GAIN * abs(value):
                     return x
             damping *= 4
-        x, damping = x - step, max(damping / 6, _LEAST_DAMPING)
-        if abs(lower) < _NEGLIGIBLE:
+        x, damping = trial, max(damping / 6, _LEAST_DAMPING)
+        if abs(reached) < _NEGLIGIBLE:
             break
     return x
 

@@ -32,7 +32,8 @@ class ReferenceSearch:
 
     def __init__(self, instance: Instance, seconds: float, seed: int, guesses: Sequence[Found] = ()) -> None:
         self.problem = problem = Problem(instance)
-        self.function = Differentiable(problem.evaluator)
+        self.function = Differentiable(problem.evaluator, problem.bounds)
+        self._box = None if problem.bounds is None else (problem.bounds[:, 0], problem.bounds[:, 1])
         self.best = Found(problem.x0, problem.f0, "start")
         self.descents = 0
         self._guesses = [guess for guess in guesses if len(guess.x) != problem.n]
@@ -60,7 +61,7 @@ class ReferenceSearch:
         self._deadline, agreeing = deadline, 0
         for method, x in self._starts():
             lowest = self.best.f
-            value = self._descend(x, method)
+            value = self._descend(np.clip(x, *self._box) if self._box else x, method)
             if self.best.f < lowest - _SAME * abs(lowest):
                 self._polish(self._slice)
             if math.isfinite(value):
@@ -128,6 +129,8 @@ class ReferenceSearch:
     def _is_sound(self, x: Floats, value: float) -> bool:
         """Far out, rounding makes values that f never takes, as in sin(x₁ − x₂). A nudge destroys them."""
         nudge = _NUDGE * (x + self.problem.evaluator.shift) * self._random.choice([-1, 1], len(x))
+        if self._box:  # The slope need not vanish on a bound.
+            nudge *= (self._box[0] < x - abs(nudge)) & (x + abs(nudge) < self._box[1])
         scale = max(abs(value), min(abs(self.problem.f0), _LARGEST_SCALE))
         return abs(self.function.value(x + nudge) - value) < _SAME * scale
 
@@ -162,6 +165,10 @@ class ReferenceSearch:
         return np.maximum(abs(x), self._random.choice([1e-8, 1.0]))
 
     def _annealed(self) -> Floats:
+        if self._box:  # The walk knows no bounds, so a point from anywhere in the box takes its place.
+            is_closed = np.isfinite(self._box).all(axis=0)
+            lower, upper = np.where(is_closed, self._box, self._scattered())
+            return lower + (upper - lower) * self._random.random(len(lower))
         n, objective = self.problem.n, self.problem.native_objective()
         sweep_cost = 2 * self.problem.evaluator.translation.plans.costs[:n].sum() + 200 * n
         sweeps = int(min(self._slice * _OPERATIONS_PER_SECOND / sweep_cost, self._between(20, 500 * n)))
@@ -171,7 +178,7 @@ class ReferenceSearch:
 
     def _solved(self, preset: str) -> Floats:
         limits = Limits(int(self._between(100, 3000) * self.problem.n), self._slice / 2, cpu_time=True)
-        return solve(self.problem, self.problem.x0, load_preset(preset), self._seed(), limits).x
+        return solve(self.problem, self.problem.x0, load_preset(preset), self._seed(), limits, self._box).x
 
     def _between(self, low: float, high: float) -> float:
         return low * (high / low) ** self._random.random()

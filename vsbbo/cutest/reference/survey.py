@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vsbbo.cutest.catalogue import MAX_N, Instance, LeftOut, family_of
+from vsbbo.cutest.catalogue import MAX_BOUNDED_N, MAX_N, Instance, LeftOut, family_of
 from vsbbo.cutest.evaluator import translate
 from vsbbo.cutest.problem import Problem
+from vsbbo.cutest.translation.setup import set_up
 
 _WITHOUT_MINIMUM = ("INDEF", "n10FOLDTRLS")
 # Their size argument is n.
@@ -14,21 +15,20 @@ _INVALID_SIZES = {("SCURLY20", 10), ("SCURLY30", 10)}
 
 
 def survey(name: str, size_arguments: list[int]) -> Iterator[Instance | LeftOut]:
-    """Each size of the problem up to MAX_N, once. Nothing is searched yet, so fbest is f0."""
-    seen = set()
+    """Each size of the problem that the catalogue takes, once. Nothing is searched yet, so fbest is f0."""
+    seen, (family, split, bounded) = set(), family_of(name)
+    most = MAX_BOUNDED_N if bounded else MAX_N
     # No size argument is larger than its n.
-    for argument in [None, *(size for size in size_arguments if size <= MAX_N)]:
+    for argument in [None, *(size for size in size_arguments if size <= most)]:
         if argument is not None and (name, argument) in _INVALID_SIZES:
             yield LeftOut(name, argument, "its band is wider than n, and S2MPJ cannot set it up")
             continue
-        translation = translate(name, argument)
-        n = len(translation.x0)
-        if n > MAX_N:
+        if (n := set_up(name, argument).n) > most:
             return
         if n not in seen:
             seen.add(n)
-            cost = int(translation.plans.costs[n])
-            yield _judge(Instance(name, n, math.nan, math.nan, *family_of(name), cost, "start", argument))
+            cost = int(translate(name, argument).plans.costs[n])
+            yield _judge(Instance(name, n, math.nan, math.nan, family, split, cost, "start", argument))
 
 
 def _judge(instance: Instance) -> Instance | LeftOut:

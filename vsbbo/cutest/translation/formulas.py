@@ -116,6 +116,9 @@ class _FormulaReader:
                 return value
             case "np.sign", [value]:
                 return apply("sub", apply("le", ZERO, value), apply("le", value, ZERO))
+            case "np.arccos", [value]:
+                sine = apply("sqrt", apply("mul", apply("sub", ONE, value), apply("add", ONE, value)))
+                return apply("atan2", sine, value)
             case "max", [left, right]:
                 return apply("select", apply("le", left, right), right, left)
             case _, arguments if function in _FUNCTIONS:

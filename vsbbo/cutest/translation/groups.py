@@ -36,10 +36,12 @@ class _Terms(NamedTuple):
 
 def build_circuit(problem: Any) -> Circuit:
     circuit = Circuit(problem.n)
-    terms = _collect_terms(problem, _add_elements(circuit, problem))
-    while np.bincount(terms.group).max() > FAN:
-        terms = _add_partial_sums(circuit, terms)
-    values = _add_groups(circuit, problem, terms)
+    values: Indices = np.empty(0, int)
+    if len(getattr(problem, "objgrps", ())):
+        terms = _collect_terms(problem, _add_elements(circuit, problem))
+        while np.bincount(terms.group, minlength=1).max() > FAN:
+            terms = _add_partial_sums(circuit, terms)
+        values = _add_groups(circuit, problem, terms)
     if hasattr(problem, "H"):
         values = np.concatenate([values, _add_quadratic(circuit, *problem.H)])
     circuit.add_total(values)

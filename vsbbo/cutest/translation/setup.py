@@ -40,6 +40,8 @@ def set_up(name: str, size_argument: int | None) -> Any:
     }
     exec(source, namespace)
     problem = namespace[name]() if size_argument is None else namespace[name](size_argument)
+    for part, empty in (("grelt", []), ("grftype", {})):  # a quadratic program has neither
+        vars(problem).setdefault(part, empty)
     for constants in ("e_globs", "g_globs"):
         if hasattr(problem, constants):
             with suppress(NameError):  # they end by returning an undefined name
@@ -56,11 +58,12 @@ def _number(name: str, numbers: dict[str, int]) -> tuple[int, dict[str, int], bo
 def _number_variable(
     problem: Any, name: str, numbers: dict[str, int], *defaults: Any
 ) -> tuple[int, dict[str, int]]:
-    """An element may introduce a variable; the last of `defaults` is then its start value."""
+    """An element may introduce a variable; the last three of `defaults` are then its bounds and start."""
     if name not in numbers:
         numbers[name] = len(numbers)
         problem.n += 1
-        problem.x0 = np.append(problem.x0, defaults[-1] or 0.0)
+        for part, given, usual in zip(("xlower", "xupper", "x0"), defaults[-3:], (0, np.inf, 0), strict=True):
+            setattr(problem, part, np.append(getattr(problem, part), usual if given is None else given))
     return numbers[name], numbers
 
 

@@ -26,7 +26,7 @@ def run(
 
     if bounds and (bounds[0] == bounds[1]).any():  # cma refuses a range without width
         problem = InSteps(fun, x0, step, bounds)
-        return run(problem, problem.start, budget, seed, 1.0, (problem.lower, problem.upper), **options)
+        fun, x0, step, bounds = problem, problem.start, 1.0, (problem.lower, problem.upper)
     restarting = {key: options.pop(key) for key in ("restarts", "incpopsize", "bipop")}
     quiet = {"verbose": -9, "verb_log": 0, "verb_disp": 0, "signals_filename": ""}
     # cma draws from NumPy's global generator, which is seeded for every peer; nan keeps it from reseeding.

@@ -1,18 +1,21 @@
 """Least-squares fits: NIST's, from both of its starts, and models whose parameters span many decades."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from cases import Case, generator, half_of
 from scipy.optimize import least_squares
 
 from vsbbo import cutest
+from vsbbo.benchmark.suites.case import Case, generator, half_of
+from vsbbo.native.struct import Vector
 
 LOOSE = 100  # times the start's size
 
 # The second start of each of NIST's Statistical Reference Datasets; CUTEst has the first. Like data sets
 # are one family.
-NIST = [
+NIST: list[dict[str, list[float]]] = [
     {"MISRA1BLS": [300, 2e-4], "MISRA1DLS": [450, 3e-4]},
     {"CHWIRUT1LS": [0.15, 0.008, 0.01], "CHWIRUT2LS": [0.15, 0.008, 0.01]},
     {"BENNETT5LS": [-1500, 45, 0.85]},
@@ -39,7 +42,7 @@ NIST = [
 
 _line, _decades = np.linspace, np.geomspace
 # Name, model, abscissae, true parameters, and the factor by which a guess of each may be off.
-MODELS = [
+MODELS: list[tuple[str, Callable[..., Vector], Vector, Any, Any]] = [
     ("decay", lambda p, t: p[0] * np.exp(-t / p[1]) + p[2], _line(0, 2e-8, 60), [4, 5e-9, 0.5], 3),
     (
         "charging",
@@ -125,7 +128,7 @@ MODELS = [
 ]
 
 
-def nist_cases(name, second):
+def nist_cases(name: str, second: Sequence[float]) -> Iterator[Case]:
     problem = cutest.load(name, shift=False)
     for label, x0 in (("start 1", problem.x0), ("start 2", np.array(second, dtype=float))):
         yield Case(name, label, problem, x0, problem.fbest)
@@ -133,16 +136,18 @@ def nist_cases(name, second):
         yield Case(name, f"{label}, loose bounds", problem, x0, problem.fbest, np.c_[-size, size])
 
 
-def model_cases(name, model, abscissae, truth, off):
+def model_cases(
+    name: str, model: Callable[..., Vector], abscissae: Vector, truth: Any, off: Any
+) -> Iterator[Case]:
     rng, truth = generator(name), np.array(truth, dtype=float)
     clean = model(truth, abscissae)
     data = clean + 0.01 * clean.std() * rng.normal(size=len(clean))
 
-    def misfit(p):
+    def misfit(p: Vector) -> float:
         residuals = model(p, abscissae) - data
         return float(residuals @ residuals)
 
-    def scaled_residuals(factors):
+    def scaled_residuals(factors: Vector) -> Vector:
         return (model(factors * truth, abscissae) - data) / clean.std()
 
     least = misfit(
@@ -156,13 +161,13 @@ def model_cases(name, model, abscissae, truth, off):
         )
 
 
-def _cases(half):
+def _cases(half: str) -> Iterator[Case]:
     for family in half_of(NIST, half):
         for name, second in family.items():
-            yield from nist_cases(name, second)
+            yield from (replace(case, kin=min(family)) for case in nist_cases(name, second))
     for model in half_of(MODELS, half):
         yield from model_cases(*model)
 
 
-def cases(half):
+def cases(half: str) -> Iterator[Case]:
     return (replace(case, is_fit=True) for case in _cases(half))
