@@ -10,6 +10,7 @@ solvers:
   - {solver: "nlopt:NEWUOA", options: {step: 1}}
   - nlopt:BOBYQA
   - prima:NEWUOA
+  - cma:CMA-ES
 seeds: 5
 max_time: 60
 clock: cpu

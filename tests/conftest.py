@@ -14,6 +14,11 @@ pytest_plugins = ["ray_fixtures"]
 
 
 def pytest_runtest_setup(item):
+    if "[prima:" in item.name or "-prima:" in item.name:
+        from vsbbo.benchmark.solvers.libraries import prima
+
+        if prima.library() is None:
+            (pytest.fail if os.environ.get(prima.FOLDER_VARIABLE) else pytest.skip)("needs the library PRIMA")
     for mark in item.iter_markers("needs"):
         for program in mark.args:
             if shutil.which(program) is None:

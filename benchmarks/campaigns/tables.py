@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks.md from the result folders of the configs cutest-*."""
+"""Print the tables of docs/benchmarks.md from the result folders of the commands under "Method"."""
 
 import argparse
 import re
@@ -7,15 +7,9 @@ from pathlib import Path
 import published
 from stored import Stored
 
+from vsbbo import cutest
 from vsbbo.benchmark.protocol import Band
 
-CONFIGS = ("cutest-small", "cutest-large", "cutest-features", "cutest-peers")
-PEERS = ("scipy:L-BFGS-B", "scipy:BFGS", "scipy:Powell", "scipy:Nelder-Mead", "nlopt:NEWUOA", "cma:CMA-ES")
-MORE_PEERS = (
-    *("scipy:COBYQA", "scipy:differential_evolution", "scipy:dual_annealing", "scipy:direct"),
-    *("nlopt:SBPLX", "nlopt:CRS2", "nlopt:MLSL", "cma:BIPOP"),
-)
-FIELD = ("default", "paper", *PEERS)
 VARIANTS = ("moved", "rotated", "rescaled", "noisy", "rounded")
 PAPERS_COLUMNS = ["solver", "solved", "%", "#100", "!100", "Tmean", "#n", "#t", "#f", "nf", "msec"]
 
@@ -44,7 +38,9 @@ def papers_rows(comparison, digits):
 def beside_the_paper(stored):
     parts = []
     for sizes, theirs in published.TABLES.items():
-        comparison = stored.compare(("paper", "paper-coordinate", "paper-random", *PEERS), *sizes)
+        comparison = stored.compare(cutest.instances(*sizes), solvers=theirs.rows)
+        if comparison is None:
+            continue
         rows = [[*cells, *their_cells(theirs, solver)] for solver, cells in papers_rows(comparison, 1)]
         parts += [
             f"**{Band(*sizes).label}**: {comparison.problems} instances here, {theirs.problems} in "
@@ -55,13 +51,14 @@ def beside_the_paper(stored):
 
 
 def their_cells(table, solver):
-    if (row := table.rows.get(solver)) is None:
-        return [""] * 3
+    row = table.rows[solver]
     return [f"{row.solver}: {row.solved}", f"{100 * row.solved / table.problems:.1f}", row.nf_efficiency]
 
 
 def totals(stored):
-    comparison = stored.compare(published.TOTALS, 1, 5000)
+    comparison = stored.compare(cutest.instances(), solvers=published.TOTALS)
+    if comparison is None:
+        return ""
     rows = [
         [
             *(short(solver), f"{comparison.scores[solver].solved:.1f}"),
@@ -75,53 +72,45 @@ def totals(stored):
     return markdown(["solver", ours, "%", "in the paper", theirs, "%"], rows)
 
 
-def comparisons(stored, split):
-    cases = {Band(*sizes).label: stored.compare(FIELD, *sizes, split=split) for sizes in published.TABLES}
-    cases |= {f"n ≤ 50, {name}": stored.compare(FIELD, 1, 50, split=split, variant=name) for name in VARIANTS}
-    return {label: comparison for label, comparison in cases.items() if comparison is not None}
+def verdicts(cases):
+    """A column for each case, and a row for each solver, the most efficient first."""
+    cases = {label: comparison for label, comparison in cases.items() if comparison}
+    if not cases:
+        return ""
+    efficiencies = {}
+    for comparison in reversed(cases.values()):
+        efficiencies |= {solver: s.nf_efficiency for solver, s in comparison.scores.items()}
 
-
-def matrix(cases, cell, more_columns=(), more=lambda comparison: ()):
-    rows = [
-        [label, c.problems, *(cell(c, solver) if solver in c.scores else "" for solver in FIELD), *more(c)]
-        for label, c in cases.items()
-    ]
-    return markdown(["problems", "count", *map(short, FIELD), *more_columns], rows)
-
-
-def verdicts(stored, split):
     def cell(comparison, solver):
-        mark = "\\*" * (comparison.fewest_seeds[solver] < 5)
-        return (
-            f"{comparison.percent_solved(solver):.1f} / {comparison.scores[solver].nf_efficiency:.1f}{mark}"
-        )
+        if (own := comparison.scores.get(solver)) is None:
+            return ""
+        cut = f" †{own.out_of_time:.2g}" * (own.out_of_time > 0)
+        return f"{comparison.percent_solved(solver):.1f} / {own.nf_efficiency:.0f}{cut}"
 
-    def lead(comparison):
-        others = {solver: s.nf_efficiency for solver, s in comparison.scores.items()}
-        ours = others.pop("default", None)
-        return [f"{ours / max(others.values()):.2f}" if ours else ""]
+    def lead(shares):
+        return f"{shares['default'] / max(shares[each] for each in shares if each != 'default'):.2f}"
 
-    return matrix(comparisons(stored, split), cell, ["lead"], lead)
-
-
-def ended_by_time(stored):
-    cases = comparisons(stored, "test") | comparisons(stored, None)
-    return matrix(cases, lambda comparison, solver: f"{comparison.scores[solver].out_of_time:.1f}")
+    order = sorted(efficiencies, key=efficiencies.get, reverse=True)
+    rows = [[f"`{solver}`", *(cell(each, solver) for each in cases.values())] for solver in order]
+    leads = [lead({name: s.nf_efficiency for name, s in each.scores.items()}) for each in cases.values()]
+    least = [lead(each.efficiencies_at_worst) for each in cases.values()]
+    rows += [["Lead", *leads], *[["… at least, without a time limit", *least]] * (least != leads)]
+    return markdown(["", *(f"{label} ({each.problems})" for label, each in cases.items())], rows)
 
 
-def every_peer(stored):
-    comparison = stored.compare((*FIELD, *MORE_PEERS), 1, 20, seeds=1)
-    return markdown(PAPERS_COLUMNS, [cells for _, cells in papers_rows(comparison, 0)])
+def tables(held_out, everything):
+    def test(*sizes, bounded=False):
+        return cutest.instances(*sizes, split="test", bounded=bounded)
 
-
-def tables(stored):
+    bands = {Band(*sizes).label: sizes for sizes in published.TABLES}
     return {
-        "all families": verdicts(stored, None),
-        "test families": verdicts(stored, "test"),
-        "ended by time": ended_by_time(stored),
-        "every peer": every_peer(stored),
-        "beside the paper": beside_the_paper(stored),
-        "totals": totals(stored),
+        "sizes": verdicts({label: held_out.compare(test(*sizes)) for label, sizes in bands.items()}),
+        "features": verdicts({name: held_out.compare(test(1, 20), name) for name in VARIANTS}),
+        "bounds": verdicts(
+            {label: held_out.compare(test(*sizes, bounded=True)) for label, sizes in bands.items()}
+        ),
+        "beside the paper": beside_the_paper(everything),
+        "totals": totals(everything),
     }
 
 
@@ -130,10 +119,10 @@ if __name__ == "__main__":
     parser.add_argument("results", type=Path, help="the folder that holds the result folders")
     parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the marked tables in it")
     options = parser.parse_args()
-    configs = [config for config in CONFIGS if (options.results / config).is_dir()]
-    for name, table in tables(Stored(options.results, configs)).items():
+    stores = (Stored(sorted(options.results.glob(f"{kind}-*"))) for kind in ("verdict", "cutest"))
+    for name, table in tables(*stores).items():
         print(f"### {name}\n\n{table}\n")
-        if options.update:
+        if options.update and table:
             marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
             page = options.update.read_text(encoding="utf-8")
             page = marked.sub(lambda found, table=table: f"{found[1]}{table}\n{found[2]}", page)

@@ -53,6 +53,16 @@ def test_a_solver_stays_in_the_box_and_finds_its_minimum(name, variant):
     assert (np.array(points) >= BOX[:, 0]).all() and (np.array(points) <= BOX[:, 1]).all()
 
 
+@pytest.mark.parametrize("name", ["default", *(k for k in METHODS if METHODS[k].takes_bounds)])
+def test_a_fixed_variable_stops_no_solver(name, capfd):
+    box = np.array([[0, 3], [1, 1], [-np.inf, 5]])
+    problem = Problem("own", lambda x: (x - 2) @ (x - 2), [0.1, 1, 1], 1.0, bounds=box)
+    spec = ProblemSpec("own", 3, 1.0, "own", None, 1.0, "", "", problem)
+    run = execute(spec, resolve_solver(name), 0, Protocol(Budget(plus=5000), tolerances=(1e-3,)))
+    assert run.solved, run.message
+    assert capfd.readouterr() == ("", "")
+
+
 def test_a_solver_that_cannot_take_them_is_left_out_with_a_note(pool, mine, tmp_path):
     config = {"problems": mine + "boxed", "solvers": [mine + "corner", mine + "blind", "scipy:BFGS"]}
     result = run_campaign(config, tmp_path / "out")

@@ -1,11 +1,16 @@
 """The libraries' solvers and the stand-ins, behind the gate."""
 
+import threading
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from waiting import wait_until
 
 from vsbbo import cutest
 from vsbbo.benchmark.execution import execute
+from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.protocol import Budget, Protocol
 from vsbbo.benchmark.results.record import Status
 from vsbbo.benchmark.solvers import peer_options
@@ -58,20 +63,90 @@ def test_a_random_peer_depends_on_its_seed(watched, name):
     assert not np.array_equal(first, other)
 
 
-def test_the_cost_is_that_of_a_direct_call_of_scipy(instance):
-    problem, values = cutest.load("WOODS", 4), []
-    options = {"ftol": 0, "gtol": 0, "maxcor": 30}
+def first_on_target(problem, values):
+    return 1 + np.flatnonzero(np.array(values) <= problem.fbest + 1e-4 * (problem.f0 - problem.fbest))[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"eps": 1e-4}])
+def test_the_cost_is_that_of_a_direct_call_of_scipy_in_units(instance, options):
+    problem, values, units = cutest.load("WOODS", 4), [], np.array([3, 1, 3, 1])
     minimize(
-        lambda x: values.append(problem(x)) or values[-1],
-        problem.x0,
-        (),
-        "L-BFGS-B",
-        "2-point",
-        options=options,
+        lambda y: values.append(problem(y * units)) or values[-1],
+        problem.x0 / units,
+        method="L-BFGS-B",
+        jac=None if options else "2-point",
+        options={"ftol": 0, "gtol": 0, "maxcor": 30, **options},
     )
-    reached = np.array(values) <= problem.fbest + 1e-4 * (problem.f0 - problem.fbest)
-    run = execute(instance("WOODS", 4), resolve_solver("scipy:L-BFGS-B"), 0)
-    assert run.cost().evals == 1 + np.flatnonzero(reached)[0]
+    run = execute(instance("WOODS", 4), resolve_solver("scipy:L-BFGS-B", options), 0)
+    assert run.cost().evals == first_on_target(problem, values)
+
+
+def test_powell_pays_once_for_each_point(instance):
+    problem, values = cutest.load("BEALE"), []
+    options = {"xtol": 1e-2, "ftol": 0, "maxfev": 1000}
+    minimize(
+        lambda x: values.append((*x, problem(x))) or values[-1][-1], problem.x0, (), "Powell", options=options
+    )
+    everything, distinct = (
+        first_on_target(problem, [row[-1] for row in each]) for each in (values, dict.fromkeys(values))
+    )
+    assert (
+        execute(instance("BEALE", 2), resolve_solver("scipy:Powell"), 0).cost().evals == distinct < everything
+    )
+
+
+def repeating(fun, x0, seen):
+    for _ in range(50):
+        seen.append(fun(x0))
+
+
+def test_a_users_solver_pays_for_repeats_only_to_learn_or_if_values_vary(instance, own_problem):
+    def spent(problem, **features):
+        solver = resolve_solver(partial(repeating, seen=(seen := [])))
+        return execute(problem, solver, 0, variant=Variant(**features)).evals, len(set(seen))
+
+    assert spent(instance("BEALE", 2)) == (1, 1)
+    assert spent(instance("BEALE", 2), noise=0.1) == (50, 50)
+    assert spent(own_problem(lambda x: x @ x, [1.0], None)) == (4, 1)
+    assert spent(own_problem(lambda x: np.random.normal(), [1.0], None)) == (50, 50)
+
+
+def test_a_solver_that_only_repeats_still_spends_its_budget(instance):
+    def stuck(fun, x0):
+        while True:
+            fun(x0)
+
+    run = execute(instance("BEALE", 2), resolve_solver(stuck), 0, Protocol(Budget(plus=20)))
+    assert (run.status, run.evals) == (Status.MAX_EVALS, 20)
+
+
+ON_MODELS = [name for name in METHODS if name.endswith(("NEWUOA", "BYQA"))]
+
+
+@pytest.mark.parametrize("name", ON_MODELS)
+def test_a_first_step_is_in_each_variables_own_unit(own_problem, name):
+    points, x0 = [], np.array([1e4, 0.5, -30])
+    problem = own_problem(lambda x: points.append(x) or x @ x, x0, None)
+    execute(problem, resolve_solver(name), 0, Protocol(Budget(plus=7)))
+    reach = np.abs(np.array(points) - x0).max(axis=0) / [1e4, 1, 30]
+    assert (reach >= 0.5).all() and (reach <= 2).all()
+
+
+@pytest.mark.parametrize("name", ["scipy:L-BFGS-B", "scipy:BFGS"])
+@pytest.mark.parametrize("features", [{"noise": 1e-5}, {"digits": 6}, {"absolute_noise": 1e-4}])
+def test_a_difference_step_suits_the_noise_unless_one_is_given(instance, name, features):
+    def solves(**options):
+        solver, variant = resolve_solver(name, options), Variant(**features)
+        return execute(instance("TRIDIA", 5), solver, 0, Protocol(tolerances=(1e-3,)), variant).solved
+
+    assert solves() and solves(jac="3-point") and not solves(eps=1e-9)
+
+
+def test_ngopt_leaves_no_thread_behind(watched):
+    before = set(threading.enumerate())
+    run = watched("nevergrad:NGOpt", 40, evals=150)[0]
+    assert run.status is Status.MAX_EVALS
+    wait_until(lambda: set(threading.enumerate()) <= before)
 
 
 def test_cma_writes_no_file_and_prints_nothing(watched, tmp_path, monkeypatch, capfd):

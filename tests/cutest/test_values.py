@@ -39,6 +39,27 @@ def test_values_are_those_of_s2mpj(instance):
     assert instance.f0 == pytest.approx(original.fx((problem.x0 + shift)[:, None]), rel=1e-9)
 
 
+BOUNDED = [each for each in cutest.instances(bounded=True) if each.size_argument is None]
+
+
+@pytest.mark.parametrize("instance", [each for each in BOUNDED if each.cost < SLOW_IN_S2MPJ], ids=label)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_values_and_bounds_are_those_of_s2mpj(instance):
+    original, problem = s2mpj.original(instance.name), cutest.load(instance.name, shift=False)
+    box = np.column_stack([original.xlower.ravel(), original.xupper.ravel()]).clip(-1e20, 1e20)
+    assert np.array_equal(problem.bounds.clip(-1e20, 1e20), box)
+    assert np.array_equal(problem.x0, original.x0.ravel().clip(*box.T))
+    x = near_start(problem, np.random.default_rng(0)).clip(*box.T)
+    assert problem(x) == pytest.approx(original.fx(x[:, None]), rel=1e-9, nan_ok=True)
+    shift = np.array([(-1) ** i * 2 / (3 + i) for i in range(problem.n)])
+    start = (original.x0.ravel() + shift).clip(*box.T)
+    assert instance.f0 == pytest.approx(original.fx(start[:, None]), rel=1e-9)
+    ends = (cutest.load(instance.name).bounds + shift[:, None]).clip(-1e20, 1e20)
+    is_free = box[:, 0] < box[:, 1]
+    assert (ends[:, 0] >= box[:, 0]).all() and (ends[:, 1] <= box[:, 1])[is_free].all()
+    assert np.allclose(ends, box, rtol=1e-12)
+
+
 @pytest.mark.parametrize("name", ["DJTL", "TOINTPSP", "HELIX"])
 def test_every_branch_is_that_of_s2mpj(name):
     original, problem = s2mpj.original(name), cutest.load(name, shift=False)

@@ -62,7 +62,14 @@ def run(
     radii_and_target = c_double(1.0), c_double(rhoend), c_double(_TARGET)
     most = max(most_requests(budget), n * n + 10)  # UOBYQA must be allowed its first model
     solve = getattr(library(), f"prima_{algorithm}")
-    start = _OBJECTIVE(objective), None, n, vector(problem.start), byref(c_double())
+    start = _OBJECTIVE(objective), None, n, vector(_accepted_start(problem)), byref(c_double())
     solve(*start, *ends, byref(c_int()), *radii_and_target, most, *points, 0)
     if raised:
         raise raised.pop()
+
+
+def _accepted_start(problem: InSteps) -> np.ndarray:
+    """On a bound or a step from it, where BOBYQA would move it itself, with a printed warning."""
+    start, lower, upper = problem.start, problem.lower, problem.upper
+    inside = np.clip(start, lower + 1, upper - 1)
+    return np.where(start <= lower + 0.5, lower, np.where(start >= upper - 0.5, upper, inside))
