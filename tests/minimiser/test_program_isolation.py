@@ -147,6 +147,19 @@ def test_a_copied_script_finds_what_lies_far_above_it(project):
     assert Program("./sim.sh {x}", folder=folder)([1]) == 5
 
 
+@pytest.mark.filterwarnings("ignore:.*beside itself")
+@pytest.mark.parametrize(
+    ("script", "written"),
+    [("../sim.sh", "out.txt"), ("bin/sim.sh", "../results/out.txt"), ("./sim.sh", "my out.txt")],
+)
+def test_a_script_in_any_place_leaves_an_old_output_alone(project, tmp_path, script, written):
+    text = f'#!/bin/sh\ncd "$(dirname "$0")"; echo $1 > "{written}"; cat "{written}"'
+    folder = crowded(project, {script: text, os.path.normpath(f"{script}/../{written}"): "99"})
+    before = contents(tmp_path)
+    assert Program([script, "{x}"], folder=folder)([1]) == 1
+    assert contents(tmp_path) == before
+
+
 def test_a_command_may_ask_to_write_to_the_users_files(project):
     folder = project({"sim.sh": 'echo $1 | tee "$2" "$3"', "a.txt": "", "b.txt": ""})
     Program(["sh", "sim.sh", "{x}", "{folder}/a.txt", folder / "b.txt"], folder=folder)([2])

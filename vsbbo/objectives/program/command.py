@@ -210,7 +210,8 @@ def _is_run(file: NamedFile, before: Sequence[str], folder: Path) -> bool:
 
 def _must_be_copied(script: NamedFile) -> bool:
     """Whether it may write beside itself. An installed tool, as in .venv/bin, works only in its place."""
-    is_installed = script.original.is_symlink() or any(part[0] == "." for part in Path(script.name).parts)
+    is_hidden = any(part[0] == "." and part != ".." for part in Path(script.name).parts)
+    is_installed = is_hidden or script.original.is_symlink()
     is_text = _is_code(script.original) and not _start_of(script.original).startswith(_ELF)
     return is_text and not is_installed and asks_for_its_place(script.original)
 

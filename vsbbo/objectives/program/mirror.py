@@ -42,8 +42,9 @@ def mirror_of(
             forms[path] = Form.FOLDER
         else:
             forms |= {each: _private_form(each) for each in tree_of(path, is_left_out)}
-    parents = (path if folder.is_relative_to(path) else path.parent for path in named)
-    homes = deque(dict.fromkeys([*parents, *unlinked]))
+    parents = [path if folder.is_relative_to(path) else path.parent for path in named]
+    between = (each for home in parents for each in home.parents if each.is_relative_to(folder))
+    homes = deque(dict.fromkeys([*parents, *unlinked, *between]))
     above = {each for home in homes for each in home.parents}
     families = {(path.parent, _family(path)) for path in named}
     room, bytes_left, seen = _MOST_NEIGHBOURS, _MOST_NEIGHBOUR_BYTES, set(homes)

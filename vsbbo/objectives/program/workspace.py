@@ -122,7 +122,7 @@ class Workspace:
             named,
             command.folder.resolve(),
             lambda path: path in withheld or path in replaced or is_workplace(path),
-            lambda path: path.name in mentioned or path in command.code or path in unlinked,
+            lambda path: mentioned.issuperset(path.name.split()) or path in command.code or path in unlinked,
             {path.parent for path in replaced},
         )
         for original, form in forms.items():
