@@ -160,6 +160,30 @@ def test_a_script_in_any_place_leaves_an_old_output_alone(project, tmp_path, scr
     assert contents(tmp_path) == before
 
 
+@pytest.mark.filterwarnings("ignore:.*beside itself")
+@pytest.mark.parametrize("command", ["./sim.sh", f"{sys.executable} -SB model.py"])
+def test_so_does_a_package_and_a_program_that_a_wrapper_calls(project, command):
+    files = {
+        "sim.sh": f'#!/bin/sh\ncd "$(dirname "$0")"; {sys.executable} -SB model.py $1',
+        "model.py": "import physics",
+        "physics/__init__.py": "from .parts.core import OUT\nprint(OUT.read_text())",
+        "physics/parts/core.py": "import pathlib, sys\n"
+        "OUT = pathlib.Path(__file__).resolve().parents[2] / 'out.txt'\nOUT.write_text(sys.argv[1])",
+    }
+    folder = crowded(project, files | {"out.txt": "99"})
+    before = contents(folder)
+    assert Program(f"{command} {{x}}", folder=folder)([1]) == 1
+    assert contents(folder) == before
+
+
+def test_a_saved_command_guards_the_same_files(project):
+    script = 'cd "$(dirname "$2")"; echo $1 > result.txt; cat result.txt'
+    folder = crowded(project, {"sim.sh": script, "job.inp": "", "result.txt": "99"})
+    saved = Program("sh sim.sh {x} job.inp", folder=folder).recipe.to_config()
+    assert Program(**saved)([1]) == 1
+    assert (folder / "result.txt").read_text() == "99"
+
+
 def test_a_command_may_ask_to_write_to_the_users_files(project):
     folder = project({"sim.sh": 'echo $1 | tee "$2" "$3"', "a.txt": "", "b.txt": ""})
     Program(["sh", "sim.sh", "{x}", "{folder}/a.txt", folder / "b.txt"], folder=folder)([2])

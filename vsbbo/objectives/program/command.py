@@ -5,7 +5,6 @@ import re
 import shlex
 import shutil
 from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +14,11 @@ from vsbbo.codec import value_text
 from vsbbo.errors import InputError
 from vsbbo.objectives.program.copies import Original
 from vsbbo.objectives.program.inputs import content_digest
-from vsbbo.objectives.program.mentions import asks_for_its_place, with_its_modules
+from vsbbo.objectives.program.mentions import ELF, asks_for_its_place, is_code, start_of, with_its_modules
 from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values, are_named, formatted, names_in
 
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh"}
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}
-_SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk", ".jar"}
-_ELF = b"\x7fELF"
-_CODE_MARKS = (b"#!", _ELF)
 _OUTPUT_OPTIONS = ("-o", "--out", "--output")
 _EXAMPLE = '["./simulate", "{x}"]'
 
@@ -59,8 +55,7 @@ class Command:
         home = os.path.join(self.folder, "")  # noqa: PTH118
         digests = {"command": digest(repr([word.replace(home, "") for word in self.words]))}
         # Any other file with a full path may be one that the program writes, such as a log.
-        paths = [Path(word.replace("{folder}", str(self.folder))) for word in self.words]
-        scripts = [path for path in paths if path.is_absolute() and _is_code(path)]
+        scripts = _scripts_among(self.words, self.folder)
         for path in (*scripts, *(self.folder / file.name for file in self.files.values())):
             if os.path.isfile(path) and os.access(path, os.R_OK):  # noqa: PTH113
                 digests[f"file {str(path).removeprefix(home)}"] = content_digest(Original(path))
@@ -145,6 +140,8 @@ def checked_command(command: Any, folder: Path, own: Collection[Path] = ()) -> C
         else:
             words[first] = Command(tuple(words), files, folder).with_full_paths[first]
             del files[first]
+    for path in _scripts_among(words, folder):
+        code |= with_its_modules(path) if path.is_relative_to(folder) and path not in code else {path}
     named = _named(os.path.join(".", given), folder) if os.sep in words[0] else None  # noqa: PTH118
     if named and named.original == program.resolve() and _must_be_copied(named):
         script = files[0] = replace(named, name=os.path.normpath(given))
@@ -197,32 +194,26 @@ def _named(word: str, folder: Path) -> NamedFile | None:
     )
 
 
+def _scripts_among(words: Sequence[str], folder: Path) -> list[Path]:
+    """Those with full paths, as in a saved config."""
+    paths = [Path(word.replace("{folder}", str(folder))) for word in words]
+    return [path for path in paths if path.is_absolute() and is_code(path)]
+
+
 def _is_run(file: NamedFile, before: Sequence[str], folder: Path) -> bool:
     """Whether it is the script of an interpreter."""
     program = Path(before[0])
-    is_argument = program.is_relative_to(folder) and _start_of(program).startswith(b"#!")
+    is_argument = program.is_relative_to(folder) and start_of(program, 2) == b"#!"
     if is_argument or before[-1] in _OUTPUT_OPTIONS or file.option.rstrip("=") in _OUTPUT_OPTIONS:
         return False
     if any(names_in(word) - {"folder"} for word in before):
         return False
-    return _is_code(file.original)
+    return is_code(file.original)
 
 
 def _must_be_copied(script: NamedFile) -> bool:
     """Whether it may write beside itself. An installed tool, as in .venv/bin, works only in its place."""
     is_hidden = any(part[0] == "." and part != ".." for part in Path(script.name).parts)
     is_installed = is_hidden or script.original.is_symlink()
-    is_text = _is_code(script.original) and not _start_of(script.original).startswith(_ELF)
+    is_text = is_code(script.original) and start_of(script.original, 4) != ELF
     return is_text and not is_installed and asks_for_its_place(script.original)
-
-
-def _is_code(path: Path) -> bool:
-    return path.suffix.lower() in _SCRIPTS or _start_of(path).startswith(_CODE_MARKS)
-
-
-def _start_of(path: Path) -> bytes:
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return file.read(4)
-    return b""

@@ -50,7 +50,7 @@ def mirror_of(
     room, bytes_left, seen = _MOST_NEIGHBOURS, _MOST_NEIGHBOUR_BYTES, set(homes)
     while homes:
         # What a trial run has written is among the newest, and must not be a link.
-        for path in sorted(_entries(homes.popleft()), key=_modified, reverse=True):
+        for path in sorted(entries_of(homes.popleft()), key=_modified, reverse=True):
             if path in forms or is_left_out(path):
                 continue
             forms[path] = Form.LINK
@@ -64,7 +64,7 @@ def mirror_of(
                 homes.append(path)
                 seen.add(path)
     for home in above - seen:
-        entries = _entries(home)
+        entries = entries_of(home)
         is_near = home.is_relative_to(folder) or (home == folder.parent and len(entries) <= _MOST_LINKS_ABOVE)
         for path in entries if is_near else filter(is_likely, entries):
             if path not in forms and not is_left_out(path):
@@ -81,8 +81,13 @@ def tree_of(path: Path, is_left_out: Filter, outer: tuple[Path, ...] = ()) -> It
         yield path
     elif not any(each.is_relative_to(path.resolve()) for each in outer):
         yield path
-        for entry in _entries(path):
+        for entry in entries_of(path):
             yield from tree_of(entry, is_left_out, (*outer, path.resolve()))
+
+
+def is_environment(folder: Path) -> bool:
+    """Python's virtual environments are large, and work only in their place."""
+    return os.path.exists(folder / "pyvenv.cfg")  # noqa: PTH110
 
 
 def _private_form(path: Path) -> Form:
@@ -94,7 +99,7 @@ def _private_form(path: Path) -> Form:
 def _may_be_copied(path: Path, most_entries: int = _MOST_NEIGHBOURS) -> bool:
     if path.name.startswith("."):
         return False
-    return not path.is_dir() or (not path.is_symlink() and len(_entries(path)) <= most_entries)
+    return not path.is_dir() or (not path.is_symlink() and len(entries_of(path)) <= most_entries)
 
 
 def _modified(path: Path) -> int:
@@ -108,7 +113,7 @@ def _family(path: Path) -> str:
     return path.name.partition(".")[0] or path.name
 
 
-def _entries(folder: Path) -> list[Path]:
+def entries_of(folder: Path) -> list[Path]:
     with suppress(OSError):
         return [folder / name for name in sorted(os.listdir(folder))]  # noqa: PTH208 (names sort faster)
     return []
