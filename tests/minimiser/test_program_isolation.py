@@ -184,6 +184,21 @@ def test_a_saved_command_guards_the_same_files(project):
     assert (folder / "result.txt").read_text() == "99"
 
 
+@pytest.mark.parametrize("tool", ["tool", "venv/bin/tool"])
+def test_a_copied_script_runs_an_installed_tool_in_its_place(project, tool):
+    finds_its_library = '#!/bin/sh\nreal=$(readlink -f "$0"); [ "$real" = "$1" ] && echo 5'
+    files = {"../opt/tool": finds_its_library, "venv/bin/tool": finds_its_library, "venv/pyvenv.cfg": ""}
+    folder = project(files | {"sim.sh": f'#!/bin/sh\n"$(dirname "$0")/{tool}" "$2"'})
+    (folder / "tool").symlink_to("../opt/tool")
+    assert Program(["./sim.sh", "{x}", (folder / tool).resolve()], folder=folder)([1]) == 5
+
+
+def test_a_copied_script_finds_every_file_in_a_folder_that_it_names(project):
+    script = '#!/bin/sh\nfind "$(dirname "$0")/cases" -name "*.csv" | wc -l'
+    folder = project({"sim.sh": script} | {f"cases/{i % 2}/{i}.csv": "" for i in range(140)})
+    assert Program("./sim.sh {x}", folder=folder)([1]) == 140
+
+
 def test_a_command_may_ask_to_write_to_the_users_files(project):
     folder = project({"sim.sh": 'echo $1 | tee "$2" "$3"', "a.txt": "", "b.txt": ""})
     Program(["sh", "sim.sh", "{x}", "{folder}/a.txt", folder / "b.txt"], folder=folder)([2])

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from enum import Enum, auto
+from itertools import islice
 from pathlib import Path
 
 # Other neighbours are only linked: the folder may be a whole home folder.
@@ -48,6 +49,7 @@ def mirror_of(
     above = {each for home in homes for each in home.parents}
     families = {(path.parent, _family(path)) for path in named}
     room, bytes_left, seen = _MOST_NEIGHBOURS, _MOST_NEIGHBOUR_BYTES, set(homes)
+    walked: set[Path] = set()  # below a likely folder; a walk of that would not enter a link
     while homes:
         # What a trial run has written is among the newest, and must not be a link.
         for path in sorted(entries_of(homes.popleft()), key=_modified, reverse=True):
@@ -56,8 +58,11 @@ def mirror_of(
             forms[path] = Form.LINK
             with suppress(OSError):
                 is_kin = (path.parent, _family(path)) in families and path.is_file()
-                if is_kin or (is_likely(path) and (path.is_file() or _may_be_copied(path, _MOST_IF_LIKELY))):
+                is_wanted = path in walked or is_likely(path)
+                if is_kin or (is_wanted and (path.is_file() or _may_be_copied(path, _MOST_IF_LIKELY))):
                     forms[path] = _private_form(path)
+                    if path.is_dir() and path not in walked:
+                        walked.update(filter(Path.is_dir, _small_tree(path, is_left_out)))
                 elif room and _may_be_copied(path) and (size := path.stat().st_size) <= bytes_left:
                     forms[path], room, bytes_left = _private_form(path), room - 1, bytes_left - size
             if forms[path] == Form.FOLDER:
@@ -93,13 +98,23 @@ def is_environment(folder: Path) -> bool:
 def _private_form(path: Path) -> Form:
     if path.is_dir():
         return Form.FOLDER
-    return Form.COPY if path.is_file() and os.access(path, os.R_OK | os.W_OK) else Form.LINK
+    # An installed program finds its libraries from where it really lies.
+    is_installed = path.is_symlink() and os.access(path, os.X_OK)
+    is_writable = path.is_file() and os.access(path, os.R_OK | os.W_OK)
+    return Form.COPY if is_writable and not is_installed else Form.LINK
 
 
 def _may_be_copied(path: Path, most_entries: int = _MOST_NEIGHBOURS) -> bool:
     if path.name.startswith("."):
         return False
-    return not path.is_dir() or (not path.is_symlink() and len(entries_of(path)) <= most_entries)
+    if not path.is_dir():
+        return True
+    return not (path.is_symlink() or is_environment(path)) and len(entries_of(path)) <= most_entries
+
+
+def _small_tree(folder: Path, is_left_out: Filter) -> list[Path]:
+    tree = list(islice(tree_of(folder, is_left_out), _MOST_IF_LIKELY + 1))
+    return tree if len(tree) <= _MOST_IF_LIKELY else []
 
 
 def _modified(path: Path) -> int:
