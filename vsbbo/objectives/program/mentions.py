@@ -60,7 +60,7 @@ def _may_hold_code(path: Path) -> bool:
     return not os.path.islink(path) if os.path.isdir(path) else is_code(path)  # noqa: PTH112, PTH114
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=4096)  # each evaluation asks for every module of a package
 def _names(path: Path, *_version: int) -> frozenset[str]:
     return frozenset(_NAME.findall(_text_of(path)))
 
