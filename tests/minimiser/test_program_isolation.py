@@ -147,6 +147,58 @@ def test_a_copied_script_finds_what_lies_far_above_it(project):
     assert Program("./sim.sh {x}", folder=folder)([1]) == 5
 
 
+@pytest.mark.filterwarnings("ignore:.*beside itself")
+@pytest.mark.parametrize(
+    ("script", "written"),
+    [("../sim.sh", "out.txt"), ("bin/sim.sh", "../results/out.txt"), ("./sim.sh", "my out.txt")],
+)
+def test_a_script_in_any_place_leaves_an_old_output_alone(project, tmp_path, script, written):
+    text = f'#!/bin/sh\ncd "$(dirname "$0")"; echo $1 > "{written}"; cat "{written}"'
+    folder = crowded(project, {script: text, os.path.normpath(f"{script}/../{written}"): "99"})
+    before = contents(tmp_path)
+    assert Program([script, "{x}"], folder=folder)([1]) == 1
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.filterwarnings("ignore:.*beside itself")
+@pytest.mark.parametrize("command", ["./sim.sh", f"{sys.executable} -SB model.py"])
+def test_so_does_a_package_and_a_program_that_a_wrapper_calls(project, command):
+    files = {
+        "sim.sh": f'#!/bin/sh\ncd "$(dirname "$0")"; {sys.executable} -SB model.py $1',
+        "model.py": "import physics",
+        "physics/__init__.py": "from .parts.core import OUT\nprint(OUT.read_text())",
+        "physics/parts/core.py": "import pathlib, sys\n"
+        "OUT = pathlib.Path(__file__).resolve().parents[2] / 'out.txt'\nOUT.write_text(sys.argv[1])",
+    }
+    folder = crowded(project, files | {"out.txt": "99"})
+    before = contents(folder)
+    assert Program(f"{command} {{x}}", folder=folder)([1]) == 1
+    assert contents(folder) == before
+
+
+def test_a_saved_command_guards_the_same_files(project):
+    script = 'cd "$(dirname "$2")"; echo $1 > result.txt; cat result.txt'
+    folder = crowded(project, {"sim.sh": script, "job.inp": "", "result.txt": "99"})
+    saved = Program("sh sim.sh {x} job.inp", folder=folder).recipe.to_config()
+    assert Program(**saved)([1]) == 1
+    assert (folder / "result.txt").read_text() == "99"
+
+
+@pytest.mark.parametrize("tool", ["tool", "venv/bin/tool"])
+def test_a_copied_script_runs_an_installed_tool_in_its_place(project, tool):
+    finds_its_library = '#!/bin/sh\nreal=$(readlink -f "$0"); [ "$real" = "$1" ] && echo 5'
+    files = {"../opt/tool": finds_its_library, "venv/bin/tool": finds_its_library, "venv/pyvenv.cfg": ""}
+    folder = project(files | {"sim.sh": f'#!/bin/sh\n"$(dirname "$0")/{tool}" "$2"'})
+    (folder / "tool").symlink_to("../opt/tool")
+    assert Program(["./sim.sh", "{x}", (folder / tool).resolve()], folder=folder)([1]) == 5
+
+
+def test_a_copied_script_finds_every_file_in_a_folder_that_it_names(project):
+    script = '#!/bin/sh\nfind "$(dirname "$0")/cases" -name "*.csv" | wc -l'
+    folder = project({"sim.sh": script} | {f"cases/{i % 2}/{i}.csv": "" for i in range(140)})
+    assert Program("./sim.sh {x}", folder=folder)([1]) == 140
+
+
 def test_a_command_may_ask_to_write_to_the_users_files(project):
     folder = project({"sim.sh": 'echo $1 | tee "$2" "$3"', "a.txt": "", "b.txt": ""})
     Program(["sh", "sim.sh", "{x}", "{folder}/a.txt", folder / "b.txt"], folder=folder)([2])
