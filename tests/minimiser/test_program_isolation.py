@@ -302,3 +302,10 @@ def test_what_the_first_release_stored_of_a_program_still_holds():
         "38a90dcfb5f4128b",
         "393293694778c937",
     ]
+
+
+def test_a_script_that_only_prints_its_name_runs_in_its_place(project):
+    folder = project(
+        {"sim.sh": '#!/bin/sh\n[ $# = 2 ] || echo "usage: $0"\n[ "$0" = "$2/sim.sh" ] && echo 1'}
+    )
+    assert Program("./sim.sh {x} {folder}", folder=folder)([0]) == 1

@@ -28,7 +28,11 @@ NEXT = vsbbo.solver.SOLVER_VERSION + 1
 
 @pytest.fixture
 def upgrade(monkeypatch):
-    """`upgrade(version)` raises the version, and changes one value of `default` and sets a further one."""
+    """`upgrade(version)` raises the version, and changes one value of `default` and sets a further one.
+
+    The peer counts as unchanged.
+    """
+    monkeypatch.setitem(METHODS, "scipy:Powell", replace(METHODS["scipy:Powell"], version=1))
 
     def install(version=NEXT):
         def load_preset(preset, options):
@@ -223,6 +227,14 @@ def test_a_users_name_with_an_at_sign_is_no_label(finished, upgrade):
     assert run_campaign(config, finished).summary["superseded_runs"] == dict.fromkeys(labels, 12)
     with pytest.raises(InputError, match=f"version {NEXT} of 'default'.*another 'name'"):
         run_campaign(CAMPAIGN | {"solvers": [{"name": labels[0], "preset": "paper"}]}, finished)
+
+
+def test_the_runs_of_a_peer_that_paid_for_repeated_points_are_kept_apart(sample):
+    folder = sample("campaign-finished")
+    old = runs_of(folder, "scipy:Powell")
+    run_campaign(CAMPAIGN, folder)
+    assert runs_of(folder, "scipy:Powell@1") == old
+    assert untimed(runs_of(folder, "scipy:Powell")) != untimed(old)
 
 
 def test_a_peer_that_a_release_changes_is_kept_apart_too(finished, monkeypatch):

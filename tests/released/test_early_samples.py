@@ -21,7 +21,8 @@ def test_a_campaign_is_reported_and_extended(sample, pool):
     folder = sample("campaign")
     assert "ROSENBR,2,0.0,100.0,181,173" in rebuilt_page(folder)
     extended = run_campaign(folder / "config.yaml", folder, overrides=["seeds=3"])
-    assert (extended.summary["resumed_runs"], extended.summary["runs"]) == (8, 12)
+    assert (extended.summary["resumed_runs"], extended.summary["runs"]) == (4, 12)
+    assert list(extended.summary["superseded_runs"].values()) == [4]  # the peer's
     assert [run.evals for run in extended.runs() if run.solver == "paper" and run.seed < 2] == [
         328,
         181,

@@ -48,8 +48,8 @@ class _Partials:
     """The nonzero partial derivatives of one order: entry k is that of `node[k]` by the slots `by[:, k]`."""
 
     def __init__(self, circuit: Circuit, slots: Floats, order: int) -> None:
-        nodes: list[Indices] = []
-        by, kernels = [], []
+        nodes: list[Indices] = [np.empty(0, int)]  # a linear function has no more
+        by, kernels = [np.empty((0, order), np.int32)], []
         for stage in circuit.stages:
             count, width = stage.inputs.shape
             if formulas := _nonzero_partials(stage.formula, width, order):
@@ -60,7 +60,7 @@ class _Partials:
                 by.append(stage.inputs[:, list(formulas)].reshape(-1, order))
         self.node, self.by = np.concatenate(nodes), np.concatenate(by).T.copy()
         self.values = np.empty(len(self.node))
-        self._kernels = np.array(kernels)
+        self._kernels = np.array(kernels, np.int64).reshape(-1, 6)
 
     def update(self) -> Floats:
         _call_kernels(self._kernels, self.values)

@@ -14,7 +14,11 @@ _SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua
 _MOST_READ_BYTES = 4 * 2**20
 _NAME = re.compile(r"(?<![\w.+-])[\d.+-]*[^\W\d][\w.+-]*")
 # How sh, Python, Julia, Ruby, Node, Octave and Perl ask where a script lies.
-_OWN_PLACE = re.compile(r"\$\{?0|BASH_SOURCE|__file__|__dir|argv\[0\]|path\[0\]|mfilename|FindBin", re.I)
+_OWN_PLACE = re.compile(
+    r"(dirname|readlink|realpath|which|command -v).*\$\{?0|=.?\$\{?0|\$\{0[%:/]|BASH_SOURCE"
+    r"|__file__|__dir|argv\[0\]|path\[0\]|mfilename|FindBin",
+    re.I,
+)
 
 
 def names_within(paths: Iterable[Path]) -> set[str]:

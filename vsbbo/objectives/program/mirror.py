@@ -100,8 +100,9 @@ def _private_form(path: Path) -> Form:
         return Form.FOLDER
     # An installed program finds its libraries from where it really lies.
     is_installed = path.is_symlink() and os.access(path, os.X_OK)
-    is_writable = path.is_file() and os.access(path, os.R_OK | os.W_OK)
-    return Form.COPY if is_writable and not is_installed else Form.LINK
+    # Even a module that is safe from writes must be a copy, or it would find the user's folder.
+    is_copied = path.is_file() and os.access(path, os.R_OK | os.W_OK * (path.suffix != ".py"))
+    return Form.COPY if is_copied and not is_installed else Form.LINK
 
 
 def _may_be_copied(path: Path, most_entries: int = _MOST_NEIGHBOURS) -> bool:
