@@ -10,7 +10,7 @@ from vsbbo.cutest.catalogue import Instance, read_table
 from vsbbo.errors import InputError
 
 # They are unbounded below far from the start. Their authors meant the local minimum.
-LOCAL_PROBLEMS = ("BRKMCC", "HIMMELBH")
+LOCAL_PROBLEMS = ("BRKMCC", "HIMMELBH", "RAYBENDL")
 # In SENSORS, rounding at a huge x makes values four times the true minimum. A bare value proves nothing.
 _NEVER_ADOPTED = (*LOCAL_PROBLEMS, "SENSORS")
 _PLAIN = "plain"  # in the column `variant` of a campaign's runs.csv, the problem as it is
