@@ -3,6 +3,7 @@
 A solver with fewer seeds than another has those that it has used in turn.
 """
 
+import json
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,6 +15,8 @@ from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import plan_resume
 from vsbbo.benchmark.scores import Score, mean_efficiency, score
+from vsbbo.benchmark.solvers.names import resolve_solver
+from vsbbo.benchmark.solvers.peers import METHODS
 
 
 class Costs(NamedTuple):
@@ -34,25 +37,52 @@ class Comparison:
         return 100 * self.scores[solver].solved / self.problems
 
 
+def adopt(results, measured):
+    """Keep a result folder's runs, in a file for each solver. They replace those of the same problems."""
+    campaign, _ = read_campaign(results / "config.yaml")
+    made = defaultdict(lambda: defaultdict(list))
+    with ResultStore(results) as store:
+        if plan_resume(campaign, store).renames:
+            raise SystemExit(f"{results} holds another version's runs. Run its config again.")
+        for _, runs in store.by_problem(campaign.outline()):
+            for run in runs:
+                evals, seconds = run.cost() or (run.evals, 0)
+                row = [int(evals), float(f"{1000 * seconds:.3g}") if run.solved else run.status.anomaly]
+                made[run.solver][f"{run.variant} {run.problem}:{run.n}"].append(row)
+    measured.mkdir(parents=True, exist_ok=True)
+    for solver in campaign.solvers:
+        path = measured / f"{solver.source.replace(':', '_')}.json"
+        kept = json.loads(path.read_text()) if path.exists() else {}
+        runs = kept["runs"] if kept.get("version") == solver.version else {}
+        # One run stands for all seeds if they are the same.
+        runs |= {
+            key: rows[:1] if rows == rows[:1] * len(rows) else rows for key, rows in made[solver.name].items()
+        }
+        content = {"solver": solver.source, "version": solver.version, "runs": runs}
+        path.write_text(json.dumps(content, separators=(",", ":")) + "\n")
+
+
+def _costs(evals, outcome):
+    """`outcome` is the milliseconds of a run that solved, or else the letter of its failure."""
+    if isinstance(outcome, str):
+        return Costs(np.inf, np.inf, outcome, evals)
+    return Costs(evals, outcome / 1000, "f", evals)
+
+
 class Stored:
-    def __init__(self, folders):
-        self._runs = defaultdict(list)
-        for folder in folders:
-            campaign, _ = read_campaign(folder / "config.yaml")
-            with ResultStore(folder) as store:
-                if plan_resume(campaign, store).renames:
-                    raise SystemExit(f"{folder} holds another version's runs. Run its config again.")
-                for _, runs in store.by_problem(campaign.outline()):
-                    for run in runs:
-                        costs = Costs(*(run.cost() or (np.inf, np.inf)), run.status.anomaly, run.evals)
-                        self._runs[run.variant, run.problem, run.n, run.solver.partition("[")[0]].append(
-                            costs
-                        )
+    def __init__(self, measured):
+        self._runs = {}
+        for path in sorted(measured.glob("*.json")):
+            kept = json.loads(path.read_text())
+            solver = kept["solver"]
+            if kept["version"] != (METHODS.get(solver) or resolve_solver(solver)).version:
+                raise SystemExit(f"{path} is of another version of {solver}. Measure it again.")
+            self._runs[solver] = {key: [_costs(*row) for row in rows] for key, rows in kept["runs"].items()}
 
     def compare(self, problems, variant=PLAIN, solvers=None):
         """Of the solvers that have run on all the problems; None if there are fewer than two."""
-        solvers = solvers or dict.fromkeys(key[-1] for key in self._runs)
-        runs = {s: [self._runs.get((variant, p.name, p.n, s)) for p in problems] for s in solvers}
+        solvers = [solver for solver in solvers or self._runs if solver in self._runs]
+        runs = {s: [self._runs[s].get(f"{variant} {p.name}:{p.n}") for p in problems] for s in solvers}
         runs = {solver: own for solver, own in runs.items() if problems and all(own)}
         if len(runs) < 2:
             return None

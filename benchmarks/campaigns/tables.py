@@ -1,15 +1,16 @@
-"""Print the tables of docs/benchmarks.md from the result folders of the commands under "Method"."""
+"""Print the tables of docs/benchmarks.md from the stored runs, which the named result folders join first."""
 
 import argparse
 import re
 from pathlib import Path
 
 import published
-from stored import Stored
+from stored import Stored, adopt
 
 from vsbbo import cutest
 from vsbbo.benchmark.protocol import Band
 
+MEASURED = Path(__file__).with_name("measured")
 VARIANTS = ("moved", "rotated", "rescaled", "noisy", "rounded")
 PAPERS_COLUMNS = ["solver", "solved", "%", "#100", "!100", "Tmean", "#n", "#t", "#f", "nf", "msec"]
 
@@ -116,10 +117,12 @@ def tables(held_out, everything):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("results", type=Path, help="the folder that holds the result folders")
+    parser.add_argument("results", type=Path, nargs="*", help="of the configs verdict-* and cutest-*")
     parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the marked tables in it")
     options = parser.parse_args()
-    stores = (Stored(sorted(options.results.glob(f"{kind}-*"))) for kind in ("verdict", "cutest"))
+    for folder in options.results:
+        adopt(folder, MEASURED / ("test" if folder.name.startswith("verdict") else "all"))
+    stores = Stored(MEASURED / "test"), Stored(MEASURED / "all")
     for name, table in tables(*stores).items():
         print(f"### {name}\n\n{table}\n")
         if options.update and table:
