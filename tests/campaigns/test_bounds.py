@@ -63,6 +63,12 @@ def test_a_fixed_variable_stops_no_solver(name, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_first_simplex_beside_a_bound_is_not_flat():
+    problem = Problem("own", lambda x: x @ x, [4, 4], 0.0, bounds=np.array([[-20.0, 6], [-20, 20]]))
+    spec = ProblemSpec("own", 2, 0.0, "own", None, 1.0, "", "", problem)
+    assert execute(spec, resolve_solver("scipy:Nelder-Mead"), 0).solved
+
+
 def test_a_solver_that_cannot_take_them_is_left_out_with_a_note(pool, mine, tmp_path):
     config = {"problems": mine + "boxed", "solvers": [mine + "corner", mine + "blind", "scipy:BFGS"]}
     result = run_campaign(config, tmp_path / "out")

@@ -49,7 +49,10 @@ def differences_for_noise(level: float, options: Mapping[str, Any]) -> dict[str,
 def nelder_mead(
     fun: Function, x0: np.ndarray, budget: int, seed: int, bounds: Box | None = None, **options: Any
 ) -> None:
-    options["initial_simplex"] = np.vstack([x0, x0 + np.diag(first_steps(x0, options.pop("step"), bounds))])
+    steps = first_steps(x0, options.pop("step"), bounds)
+    if bounds:  # SciPy reflects a vertex in the bound, which can put it on the start.
+        steps = np.where(x0 + steps > bounds[1], -steps, steps)
+    options["initial_simplex"] = np.vstack([x0, x0 + np.diag(steps)])
     _minimize("Nelder-Mead", fun, x0, bounds, _without_limits(options))
 
 
