@@ -17,6 +17,7 @@ from vsbbo.benchmark.solvers import peer_options
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.errors import InputError
+from vsbbo.solver import GatedObjective, Limits, RunEnded
 
 
 @pytest.fixture
@@ -130,6 +131,22 @@ def test_a_first_step_is_in_each_variables_own_unit(own_problem, name):
     execute(problem, resolve_solver(name), 0, Protocol(Budget(plus=7)))
     reach = np.abs(np.array(points) - x0).max(axis=0) / [1e4, 1, 30]
     assert (reach >= 0.5).all() and (reach <= 2).all()
+
+
+@pytest.mark.parametrize("name", ["scipy:L-BFGS-B", "scipy:Powell", "nlopt:BOBYQA", "cma"])
+@pytest.mark.parametrize("bounds", [None, (np.zeros(3), np.array([4, 9, np.inf]))])
+def test_with_relative_units_a_smaller_problem_gets_the_same_points(name, bounds):
+    def points_at(size):
+        problem, points = cutest.load("BARD"), []
+        gated = GatedObjective(lambda x: points.append(x / size) or problem(x / size), 3, Limits(30))
+        box = bounds and (bounds[0] * size, bounds[1] * size)
+        np.random.seed(0)
+        with pytest.raises(RunEnded):
+            peer.starter(np.array([1.0, 8, 0]) * size, 0, Limits(30), box)(gated)
+        return points
+
+    peer = resolve_solver(name, {"relative_units": "true"})
+    np.testing.assert_allclose(points_at(2.0**-20), points_at(1.0), rtol=1e-3, atol=1e-6)
 
 
 @pytest.mark.parametrize("name", ["scipy:L-BFGS-B", "scipy:BFGS"])

@@ -106,7 +106,7 @@ class Peer:
         """The run, as a function of the gated objective. What is slow is done before the clock starts."""
         self.import_library()
         options = {**self.options, **({"bounds": bounds} if bounds else {})}
-        return lambda fun: METHODS[self.source].run(fun, x0, limits.max_evals, seed, **options)
+        return lambda fun: METHODS[self.source].start(fun, x0, limits.max_evals, seed, **options)
 
     def import_library(self) -> None:
         module = METHODS[self.source].module

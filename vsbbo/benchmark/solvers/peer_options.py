@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.libraries import prima
-from vsbbo.benchmark.solvers.peers import METHODS, PRIMA
+from vsbbo.benchmark.solvers.peers import METHODS, PRIMA, RELATIVE_UNITS
 from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 from vsbbo.runs.checks import as_flag, is_number
@@ -27,7 +27,7 @@ def peer_options(source: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Our defaults with the given changes. Raises InputError for a bad one, or if the library is missing."""
     method = METHODS[source]
     _require(source, method.module)
-    known = [*method.defaults, *method.more_options]
+    known = [*method.defaults, *method.more_options, RELATIVE_UNITS]
     options = dict(method.defaults)
     for key, value in given.items():
         if key not in known:
@@ -57,7 +57,7 @@ def _checked(subject: str, key: str, value: Any, default: Any) -> Any:
     if key in _TEXT:
         return value
     value = as_flag(unquoted(value))
-    if isinstance(default, bool):
+    if isinstance(default, bool) or key == RELATIVE_UNITS:
         if not isinstance(value, bool):
             raise InputError(f"{subject} must be true or false, not {value!r}.")
     elif is_number(default):
@@ -85,7 +85,7 @@ def _try_out(source: str, options: Mapping[str, Any]) -> None:
 
     try:
         with suppress(RunEnded), warnings.catch_warnings(action="ignore"):
-            METHODS[source].run(sphere, np.ones(2), _TRIAL_EVALS, 0, **options)
+            METHODS[source].start(sphere, np.ones(2), _TRIAL_EVALS, 0, **options)
     except Exception as error:
         if calls <= _TRIAL_EVALS:
             raise InputError(f"{source} refuses these options: {str(error).rstrip('.')}.") from None

@@ -9,8 +9,11 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from vsbbo.benchmark.solvers.libraries import cma, nevergrad, nlopt, prima, pybobyqa, scipy
+import numpy as np
 
+from vsbbo.benchmark.solvers.libraries import cma, nevergrad, nlopt, prima, pybobyqa, scipy, units
+
+RELATIVE_UNITS = "relative_units"  # an option of every peer
 PRIMA = "PRIMA"  # a library in Fortran, where the others are Python's modules
 
 
@@ -30,6 +33,14 @@ class Method:
     for_noise: Callable[[float, Mapping[str, Any]], dict[str, Any]] = lambda level, options: {}
     # What a study searches, declared as variables are. A `start` is about the library's own default.
     space: Mapping[str, Any] = field(default_factory=dict)
+
+    def start(self, fun: units.Function, x0: np.ndarray, budget: int, seed: int, **options: Any) -> None:
+        if not options.pop(RELATIVE_UNITS, False):
+            return self.run(fun, x0, budget, seed, **options)
+        scale = units.relative_units(x0)
+        if "bounds" in options:
+            options["bounds"] = tuple(end / scale for end in options["bounds"])
+        return self.run(lambda y: fun(y * scale), x0 / scale, budget, seed, **options)
 
 
 _CMA_OPTIONS = ("popsize", "tolfun", "tolfunhist", "tolx", "tolstagnation", "CMA_active", "CMA_diagonal")

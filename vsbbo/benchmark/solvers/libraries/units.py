@@ -9,6 +9,7 @@ from vsbbo.solver import Box
 Function = Callable[[np.ndarray], float]
 
 C_INT_MAX = 2**31 - 1
+_LIKE_SIZE = 1.5
 
 
 def most_requests(budget: int) -> int:
@@ -18,6 +19,13 @@ def most_requests(budget: int) -> int:
 
 def units_of(x0: np.ndarray) -> np.ndarray:
     return np.maximum(1.0, np.abs(x0))
+
+
+def relative_units(x0: np.ndarray) -> np.ndarray:
+    """As VSBBO guesses them: the typical size of the start's entries, kept within a factor of each."""
+    sizes = np.abs(x0)
+    typical = np.exp(np.log(sizes[sizes > 0]).mean()) if sizes.any() else 1.0
+    return np.where(sizes > 0, np.clip(typical, sizes / _LIKE_SIZE, sizes * _LIKE_SIZE), typical)
 
 
 def first_steps(x0: np.ndarray, step: float, bounds: Box | None) -> np.ndarray:
