@@ -41,6 +41,46 @@ def test_a_shifted_problem_shows_its_own_minimiser_too(solve):
     assert "own x:" in (text := solve("ROSENBR").stdout) and "--no-shift" in text
 
 
+@pytest.mark.parametrize(
+    ("words", "x"),
+    [
+        ("HS4", [1 / 3, 0.5]),
+        ("HS4 --no-shift", [1, 0]),
+        ("plain.yaml", [1, 0]),
+        ("plain.yaml --bounds 2:3,1:4", [2, 1]),
+        ("plain.yaml --set shift=true", [1 / 3, 0.5]),
+    ],
+)
+def test_a_problem_brings_its_bounds_to_the_run_and_its_saved_config(solve, words, x):
+    """Hock and Schittkowski's problem 4 is (x + 1)³ / 3 + y, with x ≥ 1 and y ≥ 0."""
+    Path("plain.yaml").write_text("objective: HS4\nshift: false")
+    for each in (f"{words} --out run", "run/config.yaml", "run/config.yaml --out run"):
+        assert json.loads(solve(f"{each} --json").stdout)["x"] == pytest.approx(x)
+
+
+def test_the_bounds_of_a_saved_config_follow_the_shift(solve):
+    solve("HS4 --out run")
+    assert json.loads(solve("run/config.yaml --no-shift --json").stdout)["x"] == [1, 0]
+
+
+@pytest.mark.parametrize("words", ["ROSENBR --no-shift", "run/config.yaml --no-shift", "CUBE --x0 -1.2,1"])
+def test_a_folder_does_not_lend_its_values_to_another_cutest_problem(solve, words):
+    solve("ROSENBR --out run --max-evals 5")
+    outcome = solve(f"{words} --out run")
+    assert outcome.exit_code == 2 and "belongs to another problem" in outcome.stderr
+
+
+def test_a_journal_that_names_no_cutest_problem_resumes(solve):
+    vsbbo.minimize(lambda x: 0.0, [-1.2, 1], max_evals=1, journal="old.jsonl")
+    assert json.loads(solve("ROSENBR --journal old.jsonl --max-evals 1 --json").stdout)["fun"] == 0
+
+
+@pytest.mark.parametrize("words", ["solved_model.py:loss --x0 1,2 --no-shift", "own.yaml"])
+def test_only_cutest_is_shifted(solve, words):
+    Path("own.yaml").write_text("objective: solved_model.py:loss\nx0: [1, 2]\nshift: false")
+    assert "Only CUTEst's problems are shifted" in solve(words).stderr
+
+
 def test_a_cutest_problem_gives_what_minimize_does(solve):
     outcome = solve("arwhead:10 --seed 2 --max-evals 1e2 --preset paper --option memory=3 --json")
     problem = cutest.load("ARWHEAD", 10)

@@ -47,6 +47,7 @@ class Problem:
         self.evaluator = Evaluator(translation, paper_shift(self.n) if shift else np.full(self.n, -0.0))
         if translation.bounds is not None:
             self.bounds = _shifted_box(translation.bounds, self.evaluator.shift)
+        self._journal_label = f"{self.name}:{self.n}{'' if shift else ' without the shift'}"
         self._shape, self._per_thread = (self.n,), threading.local()
         self.f0 = self(self.x0)
 

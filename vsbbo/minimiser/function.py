@@ -167,7 +167,8 @@ def run_to_end(
         if journal is None:
             record = KeptRecord(settings) if keep else Record()
             return execute(recorded_minimisation(in_order_of_rows(evaluate), settings, record), record)
-        record = stack.enter_context(closing(Journal(journal, settings, program)))
+        label = getattr(fun, "_journal_label", None)
+        record = stack.enter_context(closing(Journal(journal, settings, program, label)))
         if program:
             _retry_outage(program, record)
         return execute(recorded_minimisation(evaluate, record.settings, record), record)

@@ -22,11 +22,17 @@ from vsbbo.runs.replay import Leg
 
 
 class Journal(KeptRecord):
-    def __init__(self, path: Any, settings: Settings, program: Program | None = None) -> None:
-        """Reads the file, or starts it. `self.settings` has the journal's seed if the caller gave none."""
+    def __init__(
+        self, path: Any, settings: Settings, program: Program | None = None, label: str | None = None
+    ) -> None:
+        """Reads the file, or starts it. `self.settings` has the journal's seed if the caller gave none.
+
+        `label` names a CUTEst problem, whose siblings and unshifted form have the same start.
+        """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}.")
         super().__init__(settings)
+        self._labelled = {"cutest": label} if label else {}
         path = Path(path).expanduser()
         if settings.known and path.resolve() in settings.known.files:
             raise InputError(
@@ -66,7 +72,7 @@ class Journal(KeptRecord):
         entries = self._file.entries()
         first = next(entries, None)
         if first is None:
-            self._file.append(_header(self.settings))
+            self._file.append(_header(self.settings) | self._labelled)
             return
         self._accept(first[1])
         for number, entry in entries:
@@ -130,10 +136,11 @@ class Journal(KeptRecord):
         check_format(path, found[_MARK], FORMAT)
         if self.settings.seed_was_drawn and isinstance(found.get("seed"), int):
             self.settings = replace(self.settings, seed=found["seed"])
-        wanted = _header(self.settings)
+        wanted = _header(self.settings) | self._labelled
         # The same call must resume even if a new release has given its preset another meaning.
         same_call = wanted["preset"] is not None and wanted["preset"] == found.get("preset")
         binding = [
+            *self._labelled.keys() & found.keys(),
             "variables",
             "names",
             "integrality",

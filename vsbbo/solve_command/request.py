@@ -38,6 +38,8 @@ class Request:
             config = {"objective": self.name, "args": self.args}
             config |= {"shift": False} if is_of_cutest(self.fun) and not self.fun.shift else {}
         config |= self.terms | self.settings.domain_config()
+        if "bounds" in (own := terms_of_problem(self.fun)):  # They move with the shift, which may be changed.
+            config = {key: value for key, value in config.items() if key not in own or value != own[key]}
         config |= {"batch": self.settings.batch, "journal": self.journal}
         config["known"] = [str(file) for file in self.settings.known.files] if self.settings.known else None
         config["resources"] = self.resources and self.resources.model_dump(exclude_defaults=True)
