@@ -6,6 +6,7 @@ import yaml
 
 from vsbbo import cutest
 from vsbbo.benchmark.campaign import read_campaign
+from vsbbo.benchmark.problems.selection import config_entries
 from vsbbo.benchmark.suites import SUITES
 from vsbbo.errors import InputError
 from vsbbo_cluster import run_campaign
@@ -17,7 +18,7 @@ def selected(problems):
 
 
 def test_problems_with_bounds_come_only_when_asked_for():
-    assert len(selected({})) == len(selected("*")) == 685
+    assert len(selected({})) == len(selected("*")) == len(selected("CUTEst")) == 685
     assert {each.has_bounds for each in selected({"max_n": 3})} == {False}
     assert {each.has_bounds for each in selected({"max_n": 3, "bounded": True})} == {True}
     assert [each.entry for each in selected(["hs1", {"TORSION1": 100}])] == ["HS1:2", "TORSION1:100"]
@@ -45,6 +46,17 @@ def test_a_suite_has_three_parts_that_share_no_family(suite):
         assert each.fbest < function(x0) < np.inf, each.name
 
 
+@pytest.mark.parametrize("suite", ["fits", "kinks", "smooth"])
+def test_a_saved_config_selects_no_sibling_of_its_problems(suite):
+    problems = selected(suite)
+    for part in (problems, problems[::2], problems[1::2], problems[::7]):
+        assert selected(config_entries(part)) == part
+
+
+def test_all_suites_go_into_one_campaign():
+    assert len(selected(list(SUITES))) == sum(len(selected(suite)) for suite in SUITES)
+
+
 def test_a_campaign_on_them_resumes_from_its_saved_config(pool, tmp_path):
     problems = [
         {"suite": "bbob", "names": "f1 i1:2"},
@@ -67,8 +79,9 @@ def test_a_campaign_on_them_resumes_from_its_saved_config(pool, tmp_path):
 )
 def test_a_study_is_judged_on_their_test_families(pool, tmp_path, problems):
     config = {"problems": problems, "trials": 2, "seeds": 1, "max_evals": 200, "held_out": "test"}
+    config["score"] = "log_ratio"
     test = {each.family for each in selected(problems) if each.split == "test"}
-    assert tune(config, tmp_path).summary["test"]["families"] == len(test)
+    assert tune(config, tmp_path).summary["test_families"] == len(test)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +90,11 @@ def test_a_study_is_judged_on_their_test_families(pool, tmp_path, problems):
         ({"names": "HS1"}, "HS1 has bounds. Add 'bounded: true'"),
         ({"names": "ROSENBR", "bounded": True}, "ROSENBR has no bounds"),
         ("HS71", "constraints other than bounds"),
-        ({"suite": "bbbo"}, "bbob"),
+        ("HS2*", "HS2 has bounds"),
+        ({"suite": "bbbo"}, "'cutest', 'bbob', 'fits', 'kinks' or 'smooth'"),
+        ("kink", "Did you mean 'kinks'"),
+        ("bbob:5", "suite: bbob, max_n: 5"),
+        ("noise", "suite 'smooth'"),
         ({"suite": "kinks", "names": "Wolf"}, "Did you mean 'Wolfe'"),
         ({"suite": "bbob", "shift": False}, "'shift' is for CUTEst"),
     ],

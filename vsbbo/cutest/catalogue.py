@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple, cast
 
 from vsbbo.cutest import s2mpj
-from vsbbo.cutest.families import SPLITS, Split
+from vsbbo.cutest.families import SPLITS, SUITES, Split
 from vsbbo.errors import InputError, suggestion
 
 MAX_N, MAX_BOUNDED_N = 5000, 1000
@@ -124,19 +124,29 @@ def matching(patterns: Iterable[str], catalogue: list[Instance]) -> list[Instanc
     """
     matched: set[Instance] = set()
     for pattern in patterns:
-        full = pattern.strip().upper() + ("" if ":" in pattern else ":*")
-        found = {each for each in catalogue if fnmatchcase(f"{each.name.upper()}:{each.n}", full)}
+        found = set(_fitting(pattern, catalogue))
         if not found:
             name, _, size = pattern.partition(":")
             if name.strip().isalnum():
-                known = find(name, int(size) if size.isdecimal() and len(size) < 10 else None)  # or it raises
-                if all(each.bounded != known.bounded for each in catalogue):
-                    verb, remedy = ("has", "Add") if known.bounded else ("has no", "Leave out")
-                    raise InputError(f"{known.name} {verb} bounds. {remedy} 'bounded: true', or --bounded.")
+                find(name, int(size) if size.isdecimal() and len(size) < 10 else None)  # its error says more
+            for bounded in {False, True} - {each.bounded for each in catalogue}:
+                if others := _fitting(pattern, instances(bounded=bounded)):
+                    raise InputError(of_other_kind(others[0]))
             names = (each.name for each in catalogue)
             raise InputError(f"No instance matches '{pattern}'. {suggestion(name, names)}")
         matched |= found
     return [instance for instance in catalogue if instance in matched]
+
+
+def _fitting(pattern: str, catalogue: list[Instance]) -> list[Instance]:
+    full = pattern.strip().upper() + ("" if ":" in pattern else ":*")
+    return [each for each in catalogue if fnmatchcase(f"{each.name.upper()}:{each.n}", full)]
+
+
+def of_other_kind(instance: Instance) -> str:
+    """For one who has looked for it among the problems with bounds, or without, where it is not."""
+    verb, remedy = ("has", "Add") if instance.bounded else ("has no", "Leave out")
+    return f"{instance.name} {verb} bounds. {remedy} 'bounded: true', or --bounded."
 
 
 def find(name: str, n: int | None = None) -> Instance:
@@ -169,7 +179,12 @@ def find(name: str, n: int | None = None) -> Instance:
         raise InputError(f"{sizes[0].name} has no size n = {n}. Choose from: {listed}.")
     if key in map(str.upper, s2mpj.names_of_type("ln")):
         raise InputError(f"CUTEst's {key} has constraints other than bounds, which vsbbo cannot take.")
-    names = [known[0].name for known in _by_name().values()]
+    if (suite := key.lower()) in SUITES:
+        raise InputError(
+            f"{suite} is a suite of problems beside CUTEst, for `vsbbo run` and `vsbbo tune`. Their configs "
+            f"select from it as in 'problems: {{suite: {suite}, max_n: 5}}'."
+        )
+    names = [*(known[0].name for known in _by_name().values()), *SUITES]
     raise InputError(f"There is no CUTEst problem '{name}'. {suggestion(name, names)}")
 
 

@@ -7,7 +7,7 @@ import click
 from vsbbo import cutest
 from vsbbo.cache import cache_dir, is_cached
 from vsbbo.cli.progress import Progress
-from vsbbo.cutest.catalogue import MAX_N, Instance
+from vsbbo.cutest.catalogue import MAX_N, Instance, of_other_kind
 from vsbbo.cutest.families import SPLITS
 from vsbbo.errors import InputError, WorkError
 from vsbbo.page import Column, Table, csv_text, print_table
@@ -51,6 +51,8 @@ def problems(
     listed = cutest.instances(min_n, max_n, family=family, split=split, bounded=bounded)
     chosen = [each for each in listed if each in named]
     if not chosen:
+        if family and not cutest.instances(family=family, bounded=bounded):
+            raise InputError(of_other_kind(cutest.instances(family=family, bounded=not bounded)[0]))
         raise InputError("No instance meets all of these conditions. Widen them.")
     if fill_cache:
         _fill_cache(chosen)

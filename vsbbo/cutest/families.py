@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import cycle
-from typing import Literal
+from typing import Literal, get_args
 
 from vsbbo.cache import digest
 
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")
+# Those beside CUTEst. They are named here so that whoever looks for one in CUTEst can be told.
+Suite = Literal["bbob", "fits", "kinks", "smooth"]
+SUITES: tuple[Suite, ...] = get_args(Suite)
 
 # The test part comes second so that two families are enough for a held-out verdict.
 _DEAL: tuple[Split, ...] = ("train", "test", "validation", "train")

@@ -37,7 +37,7 @@ class CatalogueFilter(StrictModel):
     exclude: Annotated[list[str], BeforeValidator(listed)] = Field(default=[])
     shift: bool = True
     bounded: bool | None = None  # by default, CUTEst's problems without bounds and all of another suite
-    suite: Literal["cutest"] | Suite = "cutest"
+    suite: Literal["cutest", Suite] = "cutest"
 
 
 def _rejoined(entry: Any) -> Any:
@@ -73,10 +73,18 @@ def config_entries(problems: Iterable[ProblemSpec]) -> list[str | dict[str, Any]
     entries: list[str | dict[str, Any]] = []
     for suite, group in groupby({each.entry: each for each in problems}.values(), attrgetter("suite")):
         if suite:
-            entries.append({"suite": suite, "names": [problem.entry for problem in group]})
+            entries.append(_filter_for(suite, list(group)))
         else:
             entries += map(_entry_of, group)
     return entries
+
+
+def _filter_for(suite: Suite, problems: list[ProblemSpec]) -> dict[str, Any]:
+    """A problem's name may be that of its family too, and would then bring the others."""
+    names = [problem.entry for problem in problems]
+    others = _matching(suite, names) - {(problem.name, problem.n) for problem in problems}
+    excluded = {"exclude": [f"{name}:{n}" for name, n in sorted(others)]} if others else {}
+    return {"suite": suite, "names": names, **excluded}
 
 
 def _entry_of(problem: ProblemSpec) -> str | dict[str, Any]:
@@ -93,8 +101,10 @@ def _resolve(entry: str | CatalogueFilter, folder: Path) -> list[ProblemSpec]:
     refuse_stand_in(entry)
     if is_reference(entry):
         return read_problems(entry, folder)
-    if (suite := entry.strip().casefold()) in SUITES:
+    if (suite := entry.strip().casefold()) in ("cutest", *SUITES):
         return _filter(CatalogueFilter.model_validate({"suite": suite}))
+    if suite == "noise":
+        raise InputError("noise is a feature. The shipped config 'noise' adds it to the suite 'smooth'.")
     if "*" in entry or "?" in entry:
         return _resolve(CatalogueFilter(names=[entry]), folder)
     name, colon, size = (part.strip() for part in entry.partition(":"))

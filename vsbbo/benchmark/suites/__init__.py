@@ -3,13 +3,12 @@
 from collections.abc import Iterator
 from functools import cache
 from importlib import import_module
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from vsbbo.benchmark.suites.case import Case
-from vsbbo.cutest.families import Split, split_families
+from vsbbo.cutest.families import SUITES, Split, Suite, split_families
 
-Suite = Literal["bbob", "fits", "kinks", "smooth"]
-SUITES: tuple[Suite, ...] = ("bbob", "fits", "kinks", "smooth")
+__all__ = ["SUITES", "Member", "Suite", "members"]
 
 
 class Member(NamedTuple):
