@@ -152,9 +152,9 @@ def test_a_solver_that_swallows_the_end_gets_no_more_evaluations(own_problem, ow
     calls = []
 
     def stubborn(fun, x0):
-        for _ in range(20):
+        for step in range(20):
             try:
-                fun(x0)
+                fun(x0 + step)
             except BaseException:
                 continue
 

@@ -7,6 +7,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from dataclasses import replace
 
 import psutil
@@ -102,6 +103,22 @@ def test_bad_input_is_refused_before_the_folder_is_made(tmp_path):
     assert result.exit_code == 2
     assert "Did you mean 'paper'" in result.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_the_runs_of_a_users_solver_that_paid_for_repeats_are_kept_apart(write, tmp_path):
+    file = write("mine.py", "def solve(fun, x0, times=3):\n    for _ in range(times):\n        fun(x0)")
+    entry, folder = {"name": "mine", "solver": f"{file}:solve"}, tmp_path / "out"
+    config = {"problems": "BEALE", "solvers": [entry]}
+    run_campaign(config, folder)
+    with closing(sqlite3.connect(folder / "results.sqlite")) as database, database:  # as the release left it
+        database.execute("UPDATE runs SET evals = 3")
+        database.execute("""UPDATE meanings SET json = json_remove(json, '$."the version of its gate"')""")
+    for resumed in (0, 1):
+        result = run_campaign(config, folder)
+        assert {run.solver: run.evals for run in result.runs()} == {"mine": 1, "mine@1": 3}
+        assert result.summary["resumed_runs"] == resumed
+    with pytest.raises(InputError, match="has changed"):
+        run_campaign(config | {"solvers": [entry | {"options": {"times": 4}}]}, folder)
 
 
 def test_a_larger_campaign_runs_only_what_is_new(tmp_path):
