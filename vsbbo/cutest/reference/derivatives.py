@@ -49,7 +49,8 @@ class _Partials:
 
     def __init__(self, circuit: Circuit, slots: Floats, order: int) -> None:
         nodes: list[Indices] = [np.empty(0, int)]  # a linear function has no more
-        by, kernels = [np.empty((0, order), np.int32)], []
+        by: list[Indices] = [np.empty((0, order), np.int32)]
+        kernels = []
         for stage in circuit.stages:
             count, width = stage.inputs.shape
             if formulas := _nonzero_partials(stage.formula, width, order):
