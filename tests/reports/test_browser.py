@@ -3,6 +3,7 @@
 from xml.etree import ElementTree
 
 import pytest
+from waiting import wait_until
 
 from vsbbo.benchmark.report import build_report
 from vsbbo.benchmark.results.record import Status
@@ -110,3 +111,11 @@ def test_ticks_read_plainly_and_the_toolbar_leaves_the_plot_free(report_of, run)
     assert {"20", "50"} <= set(chart.locator(".xtick").all_text_contents())
     toolbar, plot = (chart.locator(name).first.bounding_box() for name in (".modebar", ".nsewdrag"))
     assert toolbar["y"] + toolbar["height"] <= plot["y"]
+
+
+def test_a_long_legend_is_whole_and_leaves_the_curves_their_room(report_of, run):
+    page = report_of([run("P", f"a solver with the long name {k}", {10 + k: 0.0}) for k in range(18)])
+    chart = drawn(page.locator(".chart").first)
+    wait_until(lambda: chart.locator(".nsewdrag").bounding_box()["height"] > 200, seconds=30)
+    legend, last = (chart.locator(name).last.bounding_box() for name in (".legend .bg", ".legendtext"))
+    assert last["y"] + last["height"] <= legend["y"] + legend["height"]

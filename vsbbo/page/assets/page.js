@@ -96,7 +96,7 @@ function styled(layout, data) {
     ...layout,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1d2530" },
     margin: { t: 30, r: 16, b: 40, l: 48 }, // The toolbar lies in the top one.
-    legend: { orientation: "h", x: 0, y: 0, xref: "container", yref: "container", yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 0, xref: "container", yref: "container", yanchor: "bottom", maxheight: 0.6 },
     hoverlabel: { namelength: -1 },
   };
 }
@@ -105,11 +105,23 @@ function styled(layout, data) {
 function draw(figure, points) {
   const { data, layout } = dataOf(figure);
   points?.forEach(([x, y], series) => Object.assign(data[series], { x, y }));
-  Plotly.react(figure.querySelector(".plot"), data, styled(layout, data), {
+  const plot = figure.querySelector(".plot");
+  const isFirst = !plot.on;
+  Plotly.react(plot, data, styled(layout, data), {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
   });
+  if (isFirst) plot.on("plotly_afterplot", () => makeRoomForLegend(plot));
+  makeRoomForLegend(plot);
+}
+
+// A long legend would squeeze the curves.
+function makeRoomForLegend(plot) {
+  const height = `${Math.ceil(plot.querySelector(".legend .scrollbox")?.getBBox().height ?? 0)}px`;
+  if (plot.style.getPropertyValue("--legend") === height) return;
+  plot.style.setProperty("--legend", height);
+  if (plot.offsetParent) Plotly.Plots.resize(plot);
 }
 
 // Charts are drawn as they come into view: a report can hold hundreds.
