@@ -133,6 +133,19 @@ def test_a_first_step_is_in_each_variables_own_unit(own_problem, name):
     assert (reach >= 0.5).all() and (reach <= 2).all()
 
 
+@pytest.mark.parametrize("name", ON_MODELS)
+def test_a_failed_point_among_the_first_does_not_end_a_run(own_problem, name):
+    def walled(x):
+        return np.nan if x[0] > 0.4 else (x[0] + 3) ** 2 + (x[1] - x[0]) ** 2
+
+    assert execute(own_problem(walled, [0.0, 0.0], 0.0), resolve_solver(name), 0).solved
+
+
+def test_py_bobyqa_does_not_take_small_values_for_slow_progress(instance):
+    solver, variant = resolve_solver("pybobyqa:Py-BOBYQA"), Variant(scale_values=1e-8)
+    assert execute(instance("CUBE"), solver, 0, Protocol(tolerances=(1e-6,)), variant).solved
+
+
 @pytest.mark.parametrize("name", ["scipy:L-BFGS-B", "scipy:Powell", "nlopt:BOBYQA", "cma"])
 @pytest.mark.parametrize("bounds", [None, (np.zeros(3), np.array([4, 9, np.inf]))])
 def test_with_relative_units_a_smaller_problem_gets_the_same_points(name, bounds):

@@ -168,6 +168,7 @@ METHODS: dict[str, Method] = {
         partial(nlopt.run_in_steps, "LN_NEWUOA"),
         {"step": 0.5},
         deterministic=True,
+        version=3,
         space={"step": _STEP},
     ),
     "nlopt:BOBYQA": Method(
@@ -177,6 +178,7 @@ METHODS: dict[str, Method] = {
         {"step": 1.0},
         deterministic=True,
         takes_bounds=True,
+        version=3,
         space={"step": _STEP},
     ),
     "nlopt:SBPLX": Method(
@@ -229,6 +231,7 @@ METHODS: dict[str, Method] = {
         ("objfun_has_noise", "npt"),
         deterministic=True,
         takes_bounds=True,
+        version=3,
         for_noise=lambda level, options: {"objfun_has_noise": True},
         space={"step": _STEP},
     ),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.benchmark.solvers.libraries.failures import with_finite_failures
 from vsbbo.benchmark.solvers.libraries.units import (
     C_INT_MAX,
     Function,
@@ -58,5 +59,5 @@ def run_in_steps(
     bounds: Box | None = None,
 ) -> None:
     """NEWUOA would take the least of the steps for all variables. It and BOBYQA need two variables."""
-    problem = InSteps(fun, x0, step, bounds, least_n=2)
+    problem = InSteps(with_finite_failures(fun), x0, step, bounds, least_n=2)
     run(algorithm, problem, problem.start, budget, seed, bounds and (problem.lower, problem.upper), step=1.0)
