@@ -225,3 +225,15 @@ def test_a_missing_library_names_its_extra(monkeypatch):
     monkeypatch.setattr(peer_options, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"extra 'peers'.*pip install nlopt$"):
         resolve_solver("nlopt:SBPLX")
+
+
+def test_rescaled_variables_bring_relative_units_unless_they_are_refused(instance):
+    def trace(**options):
+        solver = resolve_solver("nlopt:BOBYQA", options)
+        return (
+            execute(instance("WOODS", 4), solver, 0, variant=Variant(scale_variables=1e3))
+            .trace["values"]
+            .tolist()
+        )
+
+    assert trace() == trace(relative_units=True) != trace(relative_units=False)

@@ -150,7 +150,7 @@ def _behind_gate(
         ours = Run(objective, x0, solver.options, seed, limits, bounds, batch=solver.batch)
         return ours, ours.execute
     if isinstance(solver, Peer):
-        solver, paid_repeats = solver.for_noise(variant.relative_error(f0)), 0
+        solver, paid_repeats = solver.for_variant(variant.relative_error(f0), variant.scale_variables != 1), 0
     elif variant.is_noisy:  # A user's solver may repeat a point to average its values.
         paid_repeats = limits.max_evals
     else:

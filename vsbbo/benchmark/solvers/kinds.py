@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.libraries import prima
-from vsbbo.benchmark.solvers.peers import METHODS, PRIMA
+from vsbbo.benchmark.solvers.peers import METHODS, PRIMA, RELATIVE_UNITS
 from vsbbo.solver import BANDED_VERSION, EXTENSIONS, Box, Limits, Options, solver_version
 
 BOUNDS_HINT = "VSBBO and most peers can, and so can a function with an argument `bounds`."
@@ -95,9 +95,10 @@ class Peer:
     def version_in(self, meaning: Mapping[str, Any]) -> int | None:
         return _version_in(meaning, self.source)
 
-    def for_noise(self, level: float) -> "Peer":
-        """With the options that its library advises for values with this relative error."""
+    def for_variant(self, level: float, is_rescaled: bool) -> "Peer":
+        """With the options that suit values with this relative error, and variables of any size."""
         advised = METHODS[self.source].for_noise(level, self.options) if level else {}
+        advised |= {RELATIVE_UNITS: True} if is_rescaled else {}
         return replace(self, options={**advised, **self.options})
 
     def starter(
