@@ -232,7 +232,7 @@ def test_rescaled_variables_bring_relative_units_unless_they_are_refused(instanc
         solver = resolve_solver("nlopt:BOBYQA", options)
         return (
             execute(instance("WOODS", 4), solver, 0, variant=Variant(scale_variables=1e3))
-            .trace["values"]
+            .trace["evals"]
             .tolist()
         )
 
