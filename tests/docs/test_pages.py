@@ -50,15 +50,26 @@ def test_the_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
 
 
-def test_the_readmes_figures_are_those_of_the_benchmarks():
-    shown = first_table(PAGES["README.md"].read_text("utf-8"), "| Problems |")
-    measured = first_table(PAGES["benchmarks.md"].read_text("utf-8"), "<!-- test families -->")
-    assert shown
-    for problems, row in shown.items():
-        for solver, cell in row.items():
-            ours, theirs = (
-                [float(number) for number in re.findall(r"[\d.]+", each)]
-                for each in (cell, measured[problems][solver.split()[-1]])
-            )
-            assert ours[:1] == theirs[:1], (problems, solver)
-            assert ours[1:] == pytest.approx(theirs[1:], abs=0.5), (problems, solver)
+@pytest.mark.parametrize(
+    ("row", "table", "column", "peer"),
+    [
+        ("Smooth", "sizes", "n ≤ 20", "scipy:COBYQA"),
+        ("Noisy", "features", "noisy", "prima:NEWUOA"),
+        ("Bounded", "bounds", "n 21–100", "prima:BOBYQA"),
+    ],
+)
+def test_the_readmes_figures_are_those_of_the_benchmarks(row, table, column, peer):
+    (shown,) = (
+        cells
+        for name, cells in first_table(PAGES["README.md"].read_text("utf-8"), "| Problems |").items()
+        if row in name
+    )
+    measured = first_table(PAGES["benchmarks.md"].read_text("utf-8"), f"<!-- {table} -->")
+    cells = {
+        solver: cell
+        for solver, own in measured.items()
+        for title, cell in own.items()
+        if title.startswith(column) and "/" in cell
+    }
+    assert (shown["vsbbo"], shown["The best peer"]) == (cells.pop("default"), cells[peer])
+    assert peer == max(cells, key=lambda solver: float(cells[solver].split()[2]))
