@@ -14,8 +14,8 @@ LOCKS = """
 from vsbbo.benchmark import Problem
 
 def solve(fun, x0, key):
-    for _ in range(5 if key == x0[0] else 100):
-        fun(x0)
+    for k in range(5 if key == x0[0] else 100):
+        fun((1 + k) * x0)
     fun(0 * x0)
 
 locks = [Problem(f"lock {k}", lambda x: x @ x, [k], 0.0) for k in range(1, 5)]

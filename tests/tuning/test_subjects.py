@@ -22,8 +22,8 @@ MODULE = """
 from vsbbo.benchmark import Problem
 
 def solve(fun, x0, waste=90, rule="slow", extra=1.0, evals=0.5):
-    for _ in range(waste + (100 if rule == "slow" else round(10 * extra))):
-        fun(x0)
+    for k in range(waste + (100 if rule == "slow" else round(10 * extra))):
+        fun((1 + k) * x0)
     fun(0 * x0)
 
 bowls = [Problem(f"bowl {k}", lambda x, a: a * x @ x, [1.0, k], 0.0, args=k + 1.0) for k in range(8)]
@@ -123,8 +123,8 @@ def test_a_probe_of_a_poor_candidate_is_capped_and_ends_early(pool, mine, tmp_pa
 
 def test_a_lucky_last_digit_does_not_win(pool, mine, tmp_path):
     def solve(fun, x0, step=0.1):
-        for _ in range(1 if step == 0.5 else 40 if step > 0.7 else 90):
-            fun(x0)
+        for k in range(1 if step == 0.5 else 40 if step > 0.7 else 90):
+            fun((1 + k) * x0)
         fun(0 * x0)
 
     sampler = {"name": "GridSampler", "search_space": {"step": [0.5, 0.9]}}
