@@ -138,8 +138,13 @@ def matching(patterns: Iterable[str], catalogue: list[Instance]) -> list[Instanc
     return [instance for instance in catalogue if instance in matched]
 
 
+def full_pattern(pattern: str) -> str:
+    """As NAME:n in capitals."""
+    return pattern.strip().upper() + ("" if ":" in pattern else ":*")
+
+
 def _fitting(pattern: str, catalogue: list[Instance]) -> list[Instance]:
-    full = pattern.strip().upper() + ("" if ":" in pattern else ":*")
+    full = full_pattern(pattern)
     return [each for each in catalogue if fnmatchcase(f"{each.name.upper()}:{each.n}", full)]
 
 

@@ -16,7 +16,7 @@ from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.user_file import is_problem, problem_in_memory, read_problems
 from vsbbo.benchmark.suites import SUITES, Suite, members
 from vsbbo.config import StrictModel
-from vsbbo.cutest.catalogue import MAX_N, is_listed
+from vsbbo.cutest.catalogue import MAX_N, full_pattern, is_listed
 from vsbbo.cutest.families import SPLITS, Split
 from vsbbo.errors import InputError, suggestion
 from vsbbo.usercode import is_reference
@@ -157,7 +157,7 @@ def _matching(suite: Suite, patterns: Iterable[str]) -> set[tuple[str, int]]:
     }
     matched = set()
     for pattern in patterns:
-        full = pattern.strip().upper() + ("" if ":" in pattern else ":*")
+        full = full_pattern(pattern)
         found = {key for key, own in texts.items() if any(fnmatchcase(text, full) for text in own)}
         if not found:
             families = dict.fromkeys(each.case.family for each in members(suite).values())

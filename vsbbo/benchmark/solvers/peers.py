@@ -1,7 +1,7 @@
 """The peers: other libraries' solvers, with options that make them competitive.
 
-Limits and convergence tests are off. Steps and memories are the best of a few values that were tried on the
-training families.
+Limits and convergence tests are off. Most steps and memories are the best of a few values that were tried on
+the training families.
 """
 
 from collections.abc import Callable, Mapping
@@ -35,12 +35,10 @@ class Method:
     space: Mapping[str, Any] = field(default_factory=dict)
 
     def start(self, fun: units.Function, x0: np.ndarray, budget: int, seed: int, **options: Any) -> None:
-        if not options.pop(RELATIVE_UNITS, False):
-            return self.run(fun, x0, budget, seed, **options)
-        scale = units.relative_units(x0)
-        if "bounds" in options:
-            options["bounds"] = tuple(end / scale for end in options["bounds"])
-        return self.run(lambda y: fun(y * scale), x0 / scale, budget, seed, **options)
+        if options.pop(RELATIVE_UNITS, False):
+            fun, x0, bounds = units.in_units(fun, x0, options.get("bounds"), units.relative_units(x0))
+            options |= {"bounds": bounds} if bounds else {}
+        self.run(fun, x0, budget, seed, **options)
 
 
 _CMA_OPTIONS = ("popsize", "tolfun", "tolfunhist", "tolx", "tolstagnation", "CMA_active", "CMA_diagonal")

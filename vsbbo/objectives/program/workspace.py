@@ -84,7 +84,10 @@ class Workspace:
     def written_beside(self, script: Path) -> list[str]:
         """The names of the files that the program has made or changed beside the copy of its script."""
         there = {script.with_name(path.name) for path in self._stand_in(script.parent).iterdir()}
-        written = there - {*self._mirrored, *self._replaced()} | there & self.outcome(None).written
+        written = there - {*self._mirrored, *self._replaced()}
+        written |= {
+            copy.original for copy in self._copies if copy.original in there and not copy.is_unchanged
+        }
         return sorted({path.name for path in written} - {"__pycache__"})
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:

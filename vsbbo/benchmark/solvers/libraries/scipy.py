@@ -11,6 +11,7 @@ from vsbbo.benchmark.solvers.libraries.units import (
     InSteps,
     closed_box,
     first_steps,
+    in_units,
     units_of,
 )
 from vsbbo.solver import Box
@@ -29,12 +30,11 @@ def quasi_newton(
     **options: Any,
 ) -> None:
     """It works with each variable in its unit, so that `eps` suits them all."""
-    jac, units = options.pop("jac"), units_of(x0)
+    jac = options.pop("jac")
     if "eps" in options and jac == "2-point":  # SciPy ignores eps if the scheme is named.
         jac = None
-    bounds = bounds and (bounds[0] / units, bounds[1] / units)
     options = dict.fromkeys(limits, C_INT_MAX) | options
-    _minimize(method, lambda y: fun(y * units), x0 / units, bounds, options, jac)
+    _minimize(method, *in_units(fun, x0, bounds, units_of(x0)), options, jac)
 
 
 def differences_for_noise(level: float, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -28,6 +28,12 @@ def relative_units(x0: np.ndarray) -> np.ndarray:
     return np.where(sizes > 0, np.clip(typical, sizes / _LIKE_SIZE, sizes * _LIKE_SIZE), typical)
 
 
+def in_units(
+    fun: Function, x0: np.ndarray, bounds: Box | None, units: np.ndarray
+) -> tuple[Function, np.ndarray, Box | None]:
+    return lambda y: fun(y * units), x0 / units, bounds and (bounds[0] / units, bounds[1] / units)
+
+
 def first_steps(x0: np.ndarray, step: float, bounds: Box | None) -> np.ndarray:
     """At most a quarter of each range. A fixed variable keeps its step, which must not be 0."""
     steps = step * units_of(x0)
