@@ -41,7 +41,8 @@ def start(arguments, wrapper=(), **variables):
 def test_sigterm_saves_and_exits(project, undisturbed, command):
     expected = undisturbed(command)
     project.hold(command)
-    with start(project.arguments(command, "out")) as driver:
+    # A job runner may ignore SIGTERM, and the driver would inherit and respect that.
+    with start(project.arguments(command, "out"), ["env", "--default-signal=TERM"]) as driver:
         try:
             wait_until(project.held, driver)
             family = psutil.Process(driver.pid).children(recursive=True)
