@@ -31,6 +31,7 @@ FILES = {
     "thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("1500", '"1,500"').encode(),
     "decomposed": CLEAN.replace("ö", "o\N{COMBINING DIAERESIS}").encode(),
     "old mac": CLEAN.replace("\n", "\r").replace(",", ", ").replace(",f", ",loss").encode(),
+    "units": CLEAN.replace(",f\n", ",f\nN/m,[1],,m^2\n").encode(),
     "joined": (CLEAN + CLEAN).replace("nan", "failed").replace(",f\n", ",chi2\n").encode(),
 }
 
@@ -47,6 +48,12 @@ def saved(folder, content):
 @pytest.mark.parametrize("name", FILES)
 def test_a_file_as_a_spreadsheet_saves_it(tmp_path, name):
     assert read(saved(tmp_path, FILES[name])) == ROWS
+
+
+def test_a_row_of_units_is_skipped_but_not_a_failed_point_among_choices(tmp_path):
+    assert read(saved(tmp_path, "width;depth;f\nmm;1/s\n1;2;3\n"), x0=[0, 0]) == [(1, 2, 3)]
+    rows = read(saved(tmp_path, "metal,f\n-steel,failed\ntrue,2\n"), variables={"metal": VARIABLES["metal"]})
+    assert set(rows) == {("-steel", math.inf), (True, 2)}
 
 
 def test_the_forms_in_memory(tmp_path):
@@ -122,6 +129,7 @@ def test_points_outside_the_bounds_and_a_column_without_values_give_warnings():
     [
         (CLEAN.replace("coils", "turns"), "line 1: has no column for the variable coils.*'turns'"),
         (CLEAN.replace(",f\n", ",a,b\n"), "which column has the values"),
+        (CLEAN.replace("1234.5", "N/m"), "line 2: .*'N/m'"),
         (CLEAN.replace("0.125", ""), "line 3: k is blank"),
         (CLEAN.replace("0.125", "0,125"), "line 3: has 5 cells"),
         (CLEAN.replace(",12,", ",4.5,"), "line 3: coils is an integer"),

@@ -110,11 +110,13 @@ def _csv(path: Path, text: str, names: Sequence[str], n: int | None) -> Sheet:
             try:
                 if n is None and delimiter == " ":
                     break  # Any title would pass for a header.
-                locate_columns(cells, names, n)
+                columns = locate_columns(cells, names, n)
             except InputError as error:
                 complaints.append((len(cells) * (delimiter != " "), f"line {line}: {error}"))
                 continue
             body = [row for row in _rows(text, delimiter) if row[0] > line and row[1] != cells]
+            if len(body) > 1 and _are_units(body[0][1], body[1][1], columns):
+                del body[0]
             # Where no name is asked for, a title above the table may have as many parts as its header.
             if not body or any(_NUMERIC.fullmatch(cell) for cell in body[0][1]) or names:
                 return _sheet(path, cells, body, delimiter)
@@ -122,6 +124,13 @@ def _csv(path: Path, text: str, names: Sequence[str], n: int | None) -> Sheet:
         raise InputError(f"{path}, {max(complaints, key=lambda each: each[0])[1]}")
     wanted = ", ".join([*(names or ["x0", "x1", "…"]), VALUE])
     raise InputError(f"{path}: has no header. Its first row should name the columns: {wanted}.")
+
+
+def _are_units(cells: list[str], below: list[str], columns: list[int]) -> bool:
+    """Whether a row has no number. Among choices alone, that may be a failed point, so the next must have."""
+    numbers = [at for at in columns[:-1] if at < len(below) and _NUMERIC.fullmatch(below[at])]
+    own = [cells[at] for at in columns if at < len(cells)]
+    return bool(numbers) and not any(map(_NUMERIC.fullmatch, own))
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
