@@ -3,18 +3,43 @@
 import gc
 import os
 import pickle
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 from waiting import wait_until
 
-from vsbbo import Program, WorkError
+from vsbbo import InputError, Program, WorkError
 from vsbbo.objectives.fingerprint import fingerprint
+from vsbbo.objectives.program.mirror import Form, mirror_of
 
 LARGE = "7\n" + " " * 100_000
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*beside itself")
+mirror_only = pytest.mark.parametrize("way", ["mirror"], indirect=True)
+overlay_only = pytest.mark.parametrize("way", ["overlay"], indirect=True)
+
+
+@cache
+def has_overlays(place):
+    """By the system's own tools, so that a fault in vsbbo cannot skip these tests."""
+    script = "mkdir l u w; mount -t overlay -o lowerdir=l,upperdir=u,workdir=w,userxattr,volatile none u"
+    script += " && rm -r w/work"
+    (place := place / "trial").mkdir()
+    unshare = ["unshare", "-rm" if os.geteuid() else "-m", "sh", "-c", script]
+    return sys.platform == "linux" and subprocess.run(unshare, cwd=place).returncode == 0
+
+
+@pytest.fixture(autouse=True, params=["overlay", "mirror"])
+def way(request, monkeypatch, tmp_path_factory):
+    if request.param == "overlay" and not has_overlays(tmp_path_factory.getbasetemp()):
+        pytest.skip("needs overlays in a private namespace")
+    monkeypatch.setenv("VSBBO_OVERLAY", "always" if request.param == "overlay" else "never")
 
 
 @pytest.fixture
@@ -98,16 +123,20 @@ def test_an_old_or_large_file_is_private_if_the_program_or_its_input_names_it(pr
     assert (folder / name).stat().st_size == 40 * 2**20
 
 
-def test_a_write_through_a_link_is_noticed_and_not_made_again(project):
-    script = 'cd "$(dirname "$2")"; n=res; echo $1 > ${n}ult.txt; cat ${n}ult.txt'
-    folder = crowded(project, {"sim.sh": script, "job.inp": "", "result.txt": "99"})
+@mirror_only
+@pytest.mark.parametrize("place", ["", "runs/last/"])
+def test_a_write_through_a_link_is_noticed_and_not_made_again(project, place):
+    script = f'cd "$(dirname "$2")"; cd {place.replace("un", "*")}.; n=res; echo $1 > ${{n}}ult.txt; cat res*'
+    folder = crowded(project, {"sim.sh": script, "job.inp": "", f"{place}result.txt": "99"})
+    os.utime(folder / place.partition("/")[0], (0, 0))
     program = Program("sh sim.sh {x} job.inp", folder=folder)
     with pytest.warns(UserWarning, match="has written to your file .*result.txt"):
         assert program([1]) == 1
     assert program([2]) == 2
-    assert (folder / "result.txt").read_text() == "1.0\n"
+    assert (folder / place / "result.txt").read_text() == "1.0\n"
 
 
+@mirror_only
 def test_a_linked_file_that_others_change_costs_one_more_evaluation(project):
     folder = crowded(project, {"sim.sh": 'echo $1 | tee -a "$3"', "job.inp": "", "calls": ""})
     os.truncate(folder / "calls", 40 * 2**20)
@@ -147,7 +176,6 @@ def test_a_copied_script_finds_what_lies_far_above_it(project):
     assert Program("./sim.sh {x}", folder=folder)([1]) == 5
 
 
-@pytest.mark.filterwarnings("ignore:.*beside itself")
 @pytest.mark.parametrize(
     ("script", "written"),
     [("../sim.sh", "out.txt"), ("bin/sim.sh", "../results/out.txt"), ("./sim.sh", "my out.txt")],
@@ -160,7 +188,6 @@ def test_a_script_in_any_place_leaves_an_old_output_alone(project, tmp_path, scr
     assert contents(tmp_path) == before
 
 
-@pytest.mark.filterwarnings("ignore:.*beside itself")
 @pytest.mark.parametrize("command", ["./sim.sh", f"{sys.executable} -SB model.py"])
 def test_so_does_a_package_and_a_program_that_a_wrapper_calls(project, command):
     files = {
@@ -184,6 +211,7 @@ def test_a_saved_command_guards_the_same_files(project):
     assert (folder / "result.txt").read_text() == "99"
 
 
+@mirror_only
 @pytest.mark.parametrize("tool", ["tool", "venv/bin/tool"])
 def test_a_copied_script_runs_an_installed_tool_in_its_place(project, tool):
     finds_its_library = '#!/bin/sh\nreal=$(readlink -f "$0"); [ "$real" = "$1" ] && echo 5'
@@ -217,6 +245,7 @@ def test_scripts_and_inputs_find_their_neighbours(project):
     assert Program([sys.executable, "-S", "model.py", "in/deck.inp", "{x}"], folder=folder)([0]) == 54321.5
 
 
+@mirror_only
 def test_a_large_input_is_copied_once_until_either_side_changes(project, tmp_path):
     script = 'ln -f "$2" "$3/link-$1"; head -1 "$2"; [ $1 != 2.0 ] || echo 8 | dd of="$2" conv=notrunc'
     folder = project({"sim.sh": script, "mesh.dat": LARGE})
@@ -233,6 +262,7 @@ def test_a_large_input_is_copied_once_until_either_side_changes(project, tmp_pat
     assert list((tmp_path / "w").iterdir()) == []
 
 
+@mirror_only
 def test_the_copies_of_a_killed_process_are_cleared_away(project, start_python, tmp_path):
     folder = project({"mesh.dat": LARGE})
     process = start_python(f"""
@@ -291,6 +321,7 @@ def test_an_input_that_the_program_edits_is_fresh_each_time(project):
     assert [program([x]) for x in (1, 2, 1, 3)] == [1, 2, 1, 3]
 
 
+@mirror_only
 def test_what_the_first_release_stored_of_a_program_still_holds():
     program = Program("echo {x}", timeout=3)
     state = {name: getattr(program, name) for name in ("timeout", "folder", "work_dir", "command")}
@@ -304,8 +335,192 @@ def test_what_the_first_release_stored_of_a_program_still_holds():
     ]
 
 
+@mirror_only
 def test_a_script_that_only_prints_its_name_runs_in_its_place(project):
     folder = project(
         {"sim.sh": '#!/bin/sh\n[ $# = 2 ] || echo "usage: $0"\n[ "$0" = "$2/sim.sh" ] && echo 1'}
     )
     assert Program("./sim.sh {x} {folder}", folder=folder)([0]) == 1
+
+
+# It makes up the name that it writes to, so that no reading of the script can tell.
+SLY = 'cd "$(dirname "$2")"; name=$(echo $3 | tr A-Z a-z); echo $1 > "$name" && cat "$name"'
+
+
+def sly(folder, name, **terms):
+    return Program(["sh", "sim.sh", "{x}", "job.inp", name.upper()], folder=folder, **terms)
+
+
+@overlay_only
+@pytest.mark.parametrize(
+    "name", ["old", "runs/a/old", "runs/new", ".cache/old", "far/old", "far/new", "alias", "hop", "../up/old"]
+)
+def test_no_name_leads_to_a_file_of_the_users(project, tmp_path, name):
+    old = dict.fromkeys(["old", "runs/a/old", ".cache/old", "../up/old"], "99")
+    folder = crowded(project, {"sim.sh": SLY, "job.inp": ""} | old)
+    os.utime(folder / "runs", (0, 0))
+    (folder / "far").symlink_to(tmp_path / "up")
+    (folder / "alias").symlink_to(tmp_path / "up/old")
+    (folder / "hop").symlink_to("far/old")
+    before = contents(tmp_path)
+    assert sly(folder, name)([1]) == 1
+    assert contents(tmp_path) == before
+
+
+@overlay_only
+def test_nor_is_one_deleted_moved_or_closed(project):
+    script = 'cd "$(dirname "$2")"; rm -r [r]uns; mv [o]ld new; chmod 0 [d]ata*; mkdir runs && echo $1'
+    folder = crowded(project, {"sim.sh": script, "job.inp": "", "old": "", "runs/a/old": ""})
+    before = contents(folder)
+    assert sly(folder, "")([1]) == 1
+    assert contents(folder) == before and {path.stat().st_mode & 0o777 for path in before} == {0o644}
+
+
+@overlay_only
+@pytest.mark.parametrize("link", [None, "../opt/tee", "{}/opt/tee"])
+def test_a_compiled_or_linked_program_writes_beside_itself_in_private(project, tmp_path, link):
+    folder = project({"old": "99", "../opt/old": "99"})
+    real = tmp_path / "opt/tee" if link else folder / "sim"
+    real.write_bytes(Path("/bin/sh").read_bytes())
+    real.chmod(0o755)
+    if link:
+        (folder / "sim").symlink_to(link.format(tmp_path))
+    before = contents(tmp_path)
+    script = 'cd "$(dirname "$(readlink /proc/$$/exe)")"; echo $(($(cat old) + $0)) > old; cat old'
+    saved = Program(["./sim", "-c", script, "{k}"], folder=folder).recipe.to_config()
+    with pytest.warns(UserWarning, match="sim writes old beside itself"):
+        assert Program(**saved)({"k": 1}) == 100
+    assert contents(tmp_path) == before
+
+
+@overlay_only
+def test_an_old_output_with_a_made_up_name_is_not_read(project):
+    script = 'cd "$(dirname "$2")"; n=ol; case $1 in -*) ;; *) echo $1 > ${n}d;; esac; cat ${n}d'
+    program = sly(crowded(project, {"sim.sh": script, "job.inp": "", "old": "99"}), "")
+    assert [program([x]) for x in (1, -1, 2)] == [1, np.inf, 2]
+
+
+@overlay_only
+@pytest.mark.parametrize(("opening", "inodes"), [("<", 1), ("<>", 2)])
+def test_a_large_input_is_copied_only_if_it_is_opened_for_writing_and_then_not_again(
+    project, opening, inodes
+):
+    # A copy has a time of birth of its own.
+    script = f'head -1 {opening} "$2"; stat -c %w "$2" >> "$3"'
+    folder = project({"sim.sh": script, "mesh.dat": LARGE})
+    time.sleep(0.03)
+    program = Program("sh sim.sh {x} mesh.dat {folder}/births", folder=folder)
+    assert [program([x]) for x in range(5)] == [7] * 5
+    assert len(set((folder / "births").read_text().splitlines())) <= inodes
+    project({"mesh.dat": LARGE.replace("7", "6")})
+    assert program([5]) == 6
+
+
+def test_a_program_starts_as_it_would_from_a_shell(project, monkeypatch):
+    for name in ("LC_ALL", "LC_CTYPE", "LANG"):
+        monkeypatch.delenv(name, raising=False)
+    script = "#!/bin/sh\n{ id -u; id -g; echo $LC_CTYPE; ls /dev/fd/; sh -c 'kill -PIPE $$'; echo $?; } > $2"
+    folder = project({"sim.sh": script + "; echo 0"})
+    subprocess.run([folder / "sim.sh", "0", folder / "expected"], env=os.environ, stdout=subprocess.PIPE)
+    assert Program("./sim.sh {x} {folder}/seen", folder=folder)([0]) == 0
+    assert (folder / "seen").read_text() == (folder / "expected").read_text()
+
+
+def test_a_pipe_leads_to_its_reader(project):
+    folder = project({"sim.sh": 'echo $1 | tee "$2"'})
+    os.mkfifo(folder / "pipe.fifo")
+    with os.fdopen(os.open(folder / "pipe.fifo", os.O_RDWR | os.O_NONBLOCK), "rb", buffering=0) as pipe:
+        assert Program("sh sim.sh {x} ./pipe.fifo", 10, folder)([1]) == 1
+        assert pipe.read(9) == b"1.0\n"
+
+
+@pytest.mark.parametrize("work_dir", [".", "work", "../a,b:c d"])
+def test_working_folders_are_out_of_sight_wherever_they_lie(project, work_dir):
+    folder = project(
+        {"sim.sh": '#!/bin/sh\ncd "$(dirname "$0")"; find . -type f > /dev/null && ls -d v* | wc -l'}
+    )
+    assert Program("./sim.sh {x}", folder=folder, work_dir=folder / work_dir)([1]) == 0
+
+
+@mirror_only
+def test_the_kernels_files_are_never_copied():
+    kernels = {Path("/proc"), Path("/sys"), Path("/dev")}
+    forms = mirror_of([Path("/")], Path("/"), lambda path: path not in kernels, lambda _: True, ())
+    assert forms[Path("/dev")] == Form.LINK and Form.COPY not in forms.values()
+
+
+@overlay_only
+def test_the_users_folder_may_be_the_root(project):
+    folder = project({"sim.sh": SLY, "job.inp": "", "job.out": "99"})
+    words = [folder.relative_to("/") / "sim.sh", "{x}", folder.relative_to("/") / "job.inp", "JOB.OUT"]
+    assert Program(["sh", *words], folder="/")([1]) == 1
+    assert (folder / "job.out").read_text() == "99"
+
+
+def test_a_kept_folder_leads_to_the_inputs(project):
+    folder = project({"sim.sh": "exit 1", "job.inp": "deck"})
+    program = sly(folder, "", work_dir=folder / "work", keep_failed=True)
+    program([1])
+    assert Path(program.failures[0].folder, "job.inp").read_text() == "deck"
+
+
+def in_a_namespace(folder, setup, code, as_user=("unshare", "--map-user=1234", "--map-group=1234")):
+    """What Python prints as a user without any rights, after a script has set up mounts for it alone."""
+    python = [*as_user, sys.executable, "-W", "ignore", "-c", f"from vsbbo import Program\n{code}"]
+    command = ["unshare", "-rm", "sh", "-ec", f'{setup}; exec "$@"', "sh", *python]
+    if subprocess.run(["unshare", "-r", *as_user, "true"]).returncode:
+        pytest.skip("needs user namespaces")
+    return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout
+
+
+@overlay_only
+def test_an_ordinary_user_with_mount_points_in_the_folder(project):
+    files = {"sim.sh": SLY, "job.inp": "", "old": "99", "runs/old": "99", "../disk/old": "99", "large": ""}
+    folder = project(files | {"id.sh": "id -u"})
+    os.truncate(folder / "large", 2**21)
+    code = """
+for name in ("OLD", "NEW", "RUNS/OLD", "MY DISK/OLD", "LARGE"):
+    print(Program(["sh", "sim.sh", "{x}", "job.inp", name], work_dir="work")([1]))
+print(Program("sh id.sh {x}")([1]))
+"""
+    before = contents(folder.parent)
+    printed = in_a_namespace(folder, "mkdir 'my disk'; mount --bind ../disk 'my disk'", code)
+    assert printed.split() == ["1.0", "1.0", "1.0", "1.0", "inf", "1234.0"]
+    assert "Read-only" in (folder / "work/failures.log").read_text()
+    (folder / "work/failures.log").unlink()
+    assert contents(folder.parent) == before
+
+
+@overlay_only
+def test_where_the_system_refuses_a_mirror_serves_unless_the_user_insists(project):
+    folder = project({"sim.sh": SLY, "job.inp": "", "job.out": "99"})
+    code = """
+import os, vsbbo
+program = Program("sh sim.sh {x} job.inp JOB.OUT")
+try:
+    program([1])
+except vsbbo.WorkError as error:
+    print(error)
+del os.environ["VSBBO_OVERLAY"]
+print(program([1]), program([2]))
+"""
+    # The limit is that of the test's own namespace.
+    printed = in_a_namespace(folder, "echo 0 > /proc/sys/user/max_mnt_namespaces", code)
+    assert "refuses a namespace" in printed and printed.endswith("\n1.0 2.0\n")
+    assert (folder / "job.out").read_text() == "99"
+
+
+@overlay_only
+@pytest.mark.parametrize(("line", "is_outside"), [("true", 0), ("true || /usr/bin/ssh node", 1)])
+def test_a_script_that_hands_its_work_on_gets_no_namespace(project, monkeypatch, line, is_outside):
+    monkeypatch.delenv("VSBBO_OVERLAY")
+    folder = project({"sim.sh": f'{line}; [ "$(readlink /proc/$$/ns/mnt)" != "$2" ]; echo $?'})
+    ours = Path("/proc/self/ns/mnt").readlink()
+    assert Program(["sh", "sim.sh", "{x}", ours], folder=folder)([1]) == is_outside
+
+
+@mirror_only
+def test_a_bad_switch_is_refused(monkeypatch):
+    monkeypatch.setenv("VSBBO_OVERLAY", "off")
+    with pytest.raises(InputError, match="always or never"):
+        Program("echo {x}")([1])

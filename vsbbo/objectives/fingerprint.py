@@ -38,9 +38,8 @@ _PROGRAM_METHODS = [
 _LATER_ATTRIBUTES = {
     "keep_failed",
     "recipe",
-    "_copier",
+    "_isolation",
     "_leftovers",
-    "_links",
     "_has_warned",
     "_checked_names",
 }

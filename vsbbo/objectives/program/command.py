@@ -4,8 +4,8 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from vsbbo.errors import InputError
 from vsbbo.objectives.program.copies import Original
 from vsbbo.objectives.program.inputs import content_digest
 from vsbbo.objectives.program.mentions import ELF, asks_for_its_place, is_code, start_of, with_its_modules
+from vsbbo.objectives.program.mirror import is_environment
 from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values, are_named, formatted, names_in
 
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh"}
@@ -31,6 +32,9 @@ class NamedFile:
     name: str
     original: Path
 
+    def word_for(self, path: Path) -> str:
+        return f"{self.option}{path}{os.sep * self.name.endswith(os.sep)}"
+
 
 @dataclass(frozen=True)
 class Command:
@@ -40,7 +44,14 @@ class Command:
     files: dict[int, NamedFile]  # by their places among the words
     folder: Path
     code: frozenset[Path] = frozenset()  # the program, its script, and their modules
-    copied_script: NamedFile | None = None
+    script: NamedFile | None = None  # the program or its script, if it is given by a relative path
+    in_place: dict[int, NamedFile] = field(default_factory=dict)  # of these two, what is not among `files`
+
+    @property
+    def as_given(self) -> list[str]:
+        """A full path would ask for the user's own file."""
+        given = {place: file.option + file.name for place, file in self.in_place.items()}
+        return [given.get(place, word) for place, word in enumerate(self.words)]
 
     @property
     def with_full_paths(self) -> tuple[str, ...]:
@@ -65,7 +76,7 @@ class Command:
         given = {place: file.option + path_of(file) for place, file in self.files.items()}
         return tuple(given.get(place, word) for place, word in enumerate(self.words))
 
-    def filled(self, values: Values, file: Path, stand_in: Callable[[Path], Path] | None = None) -> list[str]:
+    def filled(self, values: Values, file: Path, stand_ins: Mapping[int, str] | None = None) -> list[str]:
         """`{x}` alone becomes one word for each value; inside a word, commas join them."""
         texts, is_named = [value_text(value) for value in values.values()], are_named(values)
         others = {"x": ",".join(texts), "file": str(file), "folder": str(self.folder)}
@@ -83,8 +94,8 @@ class Command:
 
         words = []
         for place, word in enumerate(self.words):
-            if (named := self.files.get(place)) and stand_in:
-                words.append(f"{named.option}{stand_in(named.original)}{os.sep * word.endswith(os.sep)}")
+            if stand_ins and place in stand_ins:
+                words.append(stand_ins[place])
             else:
                 is_spread = word == "{x}" and "x" not in values
                 words += texts if is_spread else [PLACEHOLDER.sub(replacement, word)]
@@ -131,22 +142,26 @@ def checked_command(command: Any, folder: Path, own: Collection[Path] = ()) -> C
     if is_own:
         return Command(tuple(words), files, folder)
     program = Path(shutil.which(words[0]) or words[0])
-    code, script = with_its_modules(program) if program.is_relative_to(folder) else {program}, None
-    first = min(files, default=0)
+    is_users = os.sep in words[0] and program.is_relative_to(folder)
+    code, script = with_its_modules(program) if is_users else {program}, None
+    first, in_place = min(files, default=0), {}
     if first and _is_run(files[first], words[:first], folder):
         code |= with_its_modules(files[first].original)
-        if _must_be_copied(files[first]):
-            script = files[first]
-        else:
+        script = files[first]
+        if not _must_be_copied(script):
             words[first] = Command(tuple(words), files, folder).with_full_paths[first]
-            del files[first]
+            in_place[first] = files.pop(first)
     for path in _scripts_among(words, folder):
         code |= with_its_modules(path) if path.is_relative_to(folder) and path not in code else {path}
     named = _named(os.path.join(".", given), folder) if os.sep in words[0] else None  # noqa: PTH118
     if named and named.original == program.resolve() and _must_be_copied(named):
         script = files[0] = replace(named, name=os.path.normpath(given))
         words[0] = f"./{script.name}"
-    return Command(tuple(words), files, folder, frozenset(code), script)
+    elif (
+        named and named.original.resolve() == program.resolve() and not is_environment(program.parent.parent)
+    ):
+        in_place[0] = replace(named, name=f"./{Path(given)}")
+    return Command(tuple(words), files, folder, frozenset(code), script or in_place.get(0), in_place)
 
 
 def never_told() -> InputError:

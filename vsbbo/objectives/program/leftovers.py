@@ -13,9 +13,8 @@ from vsbbo.errors import WorkError
 
 class Outcome(NamedTuple):
     value: Any  # a float, or the failure
-    written: set[Path]  # the user's files whose copies the program wrote to
-    untouched: set[Path]
-    changed_links: set[Path]  # the files behind links that changed meanwhile
+    written: set[Path]  # the user's files whose stand-ins the program wrote to
+    changed_links: frozenset[Path] = frozenset()  # the files behind links that changed meanwhile
 
 
 class _Witness(NamedTuple):
@@ -32,25 +31,27 @@ class Leftovers:
     def __init__(self) -> None:
         self._written: dict[Path, _Witness] = {}
         self._untouched: dict[Path, _Witness] = {}  # Their values have been handed out.
+        self._first: _Witness | None = None
         self._inputs: frozenset[Path] = frozenset()
         self._outputs: frozenset[Path] = frozenset()
 
     def value_at(self, point: Any, attempt: Attempt, probe: Attempt) -> Any:
         """`probe` is for the attempts whose failures are nobody's concern."""
-        outcome = attempt(point, self._outputs)
+        withheld = self._outputs
+        outcome = attempt(point, withheld)
         if not isinstance(outcome.value, float):
             return outcome.value
         witness = _Witness(point, outcome.value)
         for path in outcome.written:
-            self._written.setdefault(path, witness)
-        suspects = {path for path in outcome.untouched if path in self._written}
-        suspects |= {path for path in outcome.written if path in self._untouched}
+            if self._written.setdefault(path, witness) is witness and self._first:
+                self._untouched[path] = self._first  # no earlier point has written it
+        untouched = set(self._written) - outcome.written - withheld
+        suspects = untouched | {path for path in outcome.written if path in self._untouched}
         for path in sorted(suspects - self._inputs - self._outputs):
             self._judge(path, probe)
-        if outcome.untouched & self._outputs:
+        if untouched & self._outputs:
             return attempt(point, self._outputs).value
-        for path in outcome.untouched:
-            self._untouched.setdefault(path, witness)
+        self._first = self._first or witness
         return outcome.value
 
     def _judge(self, path: Path, probe: Attempt) -> None:

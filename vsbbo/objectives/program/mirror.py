@@ -18,6 +18,7 @@ _MOST_NEIGHBOURS = 64
 _MOST_NEIGHBOUR_BYTES = 32 * 2**20
 _MOST_LINKS_ABOVE = 64
 _MOST_IF_LIKELY = 1000  # entries of a folder, each of which costs every evaluation a link
+_KERNELS = {Path("/proc"), Path("/sys"), Path("/dev")}  # reading one of their files may never end
 
 Filter = Callable[[Path], bool]
 
@@ -106,7 +107,7 @@ def _private_form(path: Path) -> Form:
 
 
 def _may_be_copied(path: Path, most_entries: int = _MOST_NEIGHBOURS) -> bool:
-    if path.name.startswith("."):
+    if path.name.startswith(".") or path in _KERNELS:
         return False
     if not path.is_dir():
         return True

@@ -66,8 +66,8 @@ class Recipe:
             "copy": [_from(folder, path) for path in inputs.copy_paths.values()],
             "output": self.output.to_config(),
         }
-        config = {"command": list(self.command.words)} | {key: part for key, part in parts.items() if part}
-        has_paths = self.command.files or inputs.template_paths or inputs.copy_paths
+        config = {"command": self.command.as_given} | {key: part for key, part in parts.items() if part}
+        has_paths = self.command.files or self.command.in_place or inputs.template_paths or inputs.copy_paths
         return config | ({"folder": str(folder)} if has_paths else {})
 
     def preview(self, values: Values) -> Iterator[str]:

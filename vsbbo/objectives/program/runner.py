@@ -19,11 +19,9 @@ from numpy.typing import ArrayLike
 from vsbbo.codec import Codec
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
-from vsbbo.objectives.program.copies import Copier
-from vsbbo.objectives.program.group import run_group
 from vsbbo.objectives.program.inputs import MOST_TRAVELLING_BYTES
+from vsbbo.objectives.program.isolation import Isolation
 from vsbbo.objectives.program.leftovers import Leftovers, Outcome
-from vsbbo.objectives.program.links import LinkWatch
 from vsbbo.objectives.program.output import NoValue, tail
 from vsbbo.objectives.program.placeholders import Values, are_named
 from vsbbo.objectives.program.recipe import FAILURE_LOG, checked_recipe
@@ -117,7 +115,7 @@ class Program:
         self.failures: list[Failure] = []
         self.last_failures = 0  # since it last worked
         self.has_worked = False
-        self._copier, self._leftovers, self._links = Copier(self.work_dir), Leftovers(), LinkWatch()
+        self._isolation, self._leftovers = Isolation(self.work_dir), Leftovers()
         self._has_warned = False
         self._checked_names: list[str] = []
 
@@ -178,19 +176,15 @@ class Program:
         raise ProgramError(outcome)
 
     def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
-        return self._links.outcome_of(partial(self._run_once, values, withheld, may_keep))
+        return self._isolation.outcome_of(self.recipe, partial(self._run_once, values, withheld, may_keep))
 
     def _run_once(
-        self, values: Values, withheld: frozenset[Path], may_keep: bool, unlinked: frozenset[Path]
+        self, values: Values, withheld: frozenset[Path], may_keep: bool, space: Workspace
     ) -> Outcome:
-        with (
-            tempfile.TemporaryFile() as stdout,
-            tempfile.TemporaryFile() as stderr,
-            Workspace(self.recipe, self.work_dir, self._copier) as space,
-        ):
-            words = space.prepare(values, withheld, unlinked)
+        with space, tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
+            words = space.prepare(values, withheld)
             where = {"cwd": space.cwd, "env": os.environ | {"PWD": str(space.cwd)}}
-            status = run_group(words, self.timeout, stdout=stdout, stderr=stderr, **where)
+            status = space.run(words, self.timeout, stdout=stdout, stderr=stderr, **where)
             self._warn_of_lost_files(space)
             try:
                 if status != 0:
@@ -208,12 +202,12 @@ class Program:
                 return space.outcome(failure)
 
     def _warn_of_lost_files(self, space: Workspace) -> None:
-        script = self.recipe.command.copied_script
-        if script and not self._has_warned and (names := space.written_beside(script.original)):
-            self._has_warned = True
+        script = self.recipe.command.script
+        if script and not self._has_warned and (names := space.written_beside(script)):
+            self._has_warned, name = True, os.path.normpath(script.name)
             warn(
-                f"{script.name} writes {names[0]} beside itself. Each evaluation has its own copy of that "
-                f"folder, which is then removed. To write to yours, run {{folder}}/{script.name}.",
+                f"{name} writes {names[0]} beside itself. Each evaluation has its own copy of that "
+                f"folder, which is then removed. To write to yours, run {{folder}}/{name}.",
                 UserWarning,
             )
 
@@ -232,6 +226,7 @@ def checked_timeout(timeout: Any) -> float | None:
 def make_ready(program: Program, codec: Codec | None, n: int) -> None:
     """Before a run: read its files anew, and see that they suit the variables."""
     program.recipe, program._leftovers = program.recipe.refreshed(), Leftovers()
+    program._isolation.look_again()
     program.recipe.check(codec.samples() if codec else [_values_of(np.zeros(n))])
     program.recipe.check_ranges(codec.variables if codec else ())
 

@@ -1,9 +1,10 @@
-"""The files of one evaluation: its working folder, and beside that its mirror of the user's files."""
+"""The files of one evaluation: its working folder, and beside that its stand-ins for the user's files."""
 
 import os
 import shlex
 import shutil
 import tempfile
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -11,16 +12,16 @@ from typing import IO, Any, Self
 
 from vsbbo.codec import value_text
 from vsbbo.objectives.program.command import NamedFile
-from vsbbo.objectives.program.copies import Copier, Copy, Original, Stamp, stamp_of
+from vsbbo.objectives.program.copies import Copier, Copy
+from vsbbo.objectives.program.group import run_group
 from vsbbo.objectives.program.leftovers import Outcome
-from vsbbo.objectives.program.mentions import names_within
-from vsbbo.objectives.program.mirror import Form, mirror_of
+from vsbbo.objectives.program.mirror import entries_of
 from vsbbo.objectives.program.output import NoValue
 from vsbbo.objectives.program.placeholders import Values
-from vsbbo.objectives.program.recipe import OUR_PREFIX, POINT_FILE, Recipe, is_workplace
+from vsbbo.objectives.program.recipe import OUR_PREFIX, POINT_FILE, Recipe
 
 
-class Workspace:
+class Workspace(ABC):
     """It is removed at the end of its `with` block, unless it is kept."""
 
     def __init__(self, recipe: Recipe, work_dir: Path | None, copier: Copier) -> None:
@@ -29,8 +30,8 @@ class Workspace:
         self._root = Path(tempfile.mkdtemp(prefix=OUR_PREFIX, dir=work_dir))
         self._recipe, self._copier, self._is_kept = recipe, copier, False
         self._copies: list[Copy] = []
-        self._links: dict[Path, Stamp | None] = {}  # the files that they lead to
-        self._mirrored: Collection[Path] = ()
+        self._files = recipe.command.files  # the words that lead to stand-ins
+        self._placed: set[Path] = set()  # the originals whose stand-ins were there from the start
         self.cwd = self._root / "run"
 
     def __enter__(self) -> Self:
@@ -43,7 +44,7 @@ class Workspace:
         if not self._is_kept:
             _remove(self._root)
 
-    def prepare(self, values: Values, withheld: Collection[Path], unlinked: Collection[Path]) -> list[str]:
+    def prepare(self, values: Values, withheld: Collection[Path]) -> list[str]:
         """Write the files, but for the user's that are withheld. Returns the words of the command."""
         recipe, inputs = self._recipe, self._recipe.inputs
         numbers = "".join(f"{value_text(value)}\n" for value in values.values())
@@ -59,9 +60,20 @@ class Workspace:
             (self.cwd / target).chmod(template.mode | 0o600)
         if recipe.output.file:
             self._fresh(recipe.output.file)
-        if recipe.command.files:
-            self._mirror(withheld, unlinked)
-        return recipe.command.filled(values, self.cwd / POINT_FILE, self._stand_in)
+        if self._files:
+            self._show_users_files(withheld)
+            for name in inputs.templates:
+                self._stand_in(self._original(name)).symlink_to(self.cwd / name)
+        for file in recipe.command.files.values():
+            self._link_by_name(file)
+        stand_ins = {
+            place: file.word_for(self._stand_in(file.original)) for place, file in self._files.items()
+        }
+        return recipe.command.filled(values, self.cwd / POINT_FILE, stand_ins)
+
+    def run(self, words: list[str], timeout: float | None, **where: Any) -> int | None:
+        """The exit status, or None after the timeout."""
+        return run_group(words, timeout, **where)
 
     def value(self, stdout: IO[bytes]) -> float:
         """Raises NoValue."""
@@ -76,19 +88,19 @@ class Workspace:
         there = sorted(path.name for path in (self.cwd / output.file).parent.glob("*"))[:20]
         raise NoValue(f"wrote no {output.file} (its folder holds: {', '.join(there) or 'nothing'})")
 
-    def outcome(self, value: Any) -> Outcome:
-        written = {copy.original for copy in self._copies if not copy.is_unchanged}
-        changed = {path for path, stamp in self._links.items() if stamp_of(path) != stamp}
-        return Outcome(value, written, {copy.original for copy in self._copies} - written, changed)
+    @abstractmethod
+    def outcome(self, value: Any) -> Outcome: ...
 
-    def written_beside(self, script: Path) -> list[str]:
-        """The names of the files that the program has made or changed beside the copy of its script."""
-        there = {script.with_name(path.name) for path in self._stand_in(script.parent).iterdir()}
-        written = there - {*self._mirrored, *self._replaced()}
-        written |= {
-            copy.original for copy in self._copies if copy.original in there and not copy.is_unchanged
-        }
-        return sorted({path.name for path in written} - {"__pycache__"})
+    def written_beside(self, script: NamedFile) -> list[str]:
+        """The names of the files that the program has made or changed beside the stand-in for its script."""
+        if script not in self._files.values():
+            return []
+        homes = {script.original.parent, script.original.resolve().parent}
+        there = {home / path.name for home in homes for path in entries_of(self._stand_in(home))}
+        written = (there - self._placed - self._replaced()) | (there & self._written_copies())
+        # Nobody is surprised by job.out beside job.inp.
+        told = {file.original.stem for file in self._files.values() if file != script} | {"__pycache__"}
+        return sorted({path.name for path in written if not (path.stem in told or self._is_as_it_was(path))})
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
@@ -101,48 +113,33 @@ class Workspace:
                 shutil.copyfileobj(stream, file)
         return self.cwd
 
+    @abstractmethod
+    def _show_users_files(self, withheld: Collection[Path]) -> None: ...
+
+    def _written_copies(self) -> set[Path]:
+        return {copy.original for copy in self._copies if not copy.is_unchanged}
+
+    def _is_as_it_was(self, original: Path) -> bool:
+        """An overlay copies a file that is only opened for writing, and keeps its time."""
+        with suppress(OSError):
+            old, new = original.stat(), self._stand_in(original).lstat()
+            return (old.st_size, old.st_mtime_ns) == (new.st_size, new.st_mtime_ns)
+        return False
+
     def _fresh(self, name: Path) -> Path:
         (path := self.cwd / name).parent.mkdir(parents=True, exist_ok=True)
         return path
 
     def _original(self, name: Path) -> Path:
-        path = self._recipe.command.folder / name
-        return path.parent.resolve() / path.name
+        return original_of(name, self._recipe)
 
     def _stand_in(self, original: Path) -> Path:
         return self._root / "files" / original.relative_to(original.anchor)
 
     def _replaced(self) -> set[Path]:
-        """The user's folder may hold an old form of a template, or an old output. Neither is mirrored."""
+        """The user's folder may hold an old form of a template, or an old output. Neither is shown."""
         names = (*self._recipe.inputs.templates, self._recipe.output.file)
         return {self._original(name) for name in names if name}
-
-    def _mirror(self, withheld: Collection[Path], unlinked: Collection[Path]) -> None:
-        command, inputs, replaced = self._recipe.command, self._recipe.inputs, self._replaced()
-        named = [file.original for file in command.files.values()]
-        mentioned = names_within([*command.code, *named, *inputs.template_paths.values()])
-        self._mirrored = forms = mirror_of(
-            named,
-            command.folder.resolve(),
-            lambda path: path in withheld or path in replaced or is_workplace(path),
-            lambda path: mentioned.issuperset(path.name.split()) or path in command.code or path in unlinked,
-            {path.parent for path in replaced},
-        )
-        for original, form in forms.items():
-            path = self._stand_in(original)
-            if form == Form.FOLDER:
-                path.mkdir(exist_ok=True)
-            elif form == Form.LINK:
-                path.symlink_to(original)
-                if os.path.isfile(original):  # noqa: PTH113 (Path's raises without permission)
-                    self._links[original] = stamp_of(original)
-            else:
-                with suppress(FileNotFoundError):  # it has gone since
-                    self._copies.append(self._copier.place(Original(original), path))
-        for name in inputs.templates:
-            self._stand_in(self._original(name)).symlink_to(self.cwd / name)
-        for file in command.files.values():
-            self._link_by_name(file)
 
     def _link_by_name(self, file: NamedFile) -> None:
         """A program may be told a name, and also use it unasked. Both must lead to one file."""
@@ -151,6 +148,11 @@ class Workspace:
         if is_inside and not any((self.cwd / each).is_symlink() for each in name.parents):
             with suppress(FileExistsError, NotADirectoryError):
                 self._fresh(name).symlink_to(self._stand_in(file.original))
+
+
+def original_of(name: Path, recipe: Recipe) -> Path:
+    path = recipe.command.folder / name
+    return path.parent.resolve() / path.name
 
 
 def _remove(root: Path) -> None:
