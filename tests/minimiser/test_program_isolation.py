@@ -3,6 +3,7 @@
 import gc
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import time
@@ -32,7 +33,7 @@ def has_overlays(place):
     script += " && rm -r w/work"
     (place := place / "trial").mkdir()
     unshare = ["unshare", "-rm" if os.geteuid() else "-m", "sh", "-c", script]
-    return sys.platform == "linux" and subprocess.run(unshare, cwd=place).returncode == 0
+    return shutil.which("unshare") and subprocess.run(unshare, cwd=place).returncode == 0
 
 
 @pytest.fixture(autouse=True, params=["overlay", "mirror"])
@@ -517,6 +518,16 @@ def test_a_script_that_hands_its_work_on_gets_no_namespace(project, monkeypatch,
     folder = project({"sim.sh": f'{line}; [ "$(readlink /proc/$$/ns/mnt)" != "$2" ]; echo $?'})
     ours = Path("/proc/self/ns/mnt").readlink()
     assert Program(["sh", "sim.sh", "{x}", ours], folder=folder)([1]) == is_outside
+
+
+@overlay_only
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a file away")
+def test_a_mirror_serves_for_a_file_that_a_namespace_could_not_copy(project):
+    folder = project({"sim.sh": SLY, "job.inp": "", "job.out": "99"})
+    os.chown(folder / "job.out", 0, 4321)
+    code = "import os; del os.environ['VSBBO_OVERLAY']; print(Program('sh sim.sh {x} job.inp JOB.OUT')([1]))"
+    assert in_a_namespace(folder, "true", code) == "1.0\n"
+    assert (folder / "job.out").read_text() == "99"
 
 
 @mirror_only

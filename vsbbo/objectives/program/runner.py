@@ -71,7 +71,7 @@ class Program:
     Args:
         command: A list of words, or a string that is split into them. `{name}` stands for a named variable,
             `{x}` for all of the point's values, `{x[0]}` for the first, `{file}` for a file with one on each
-            line, and `{folder}` for `folder`. A word that names a file there stands for a copy of it.
+            line, and `{folder}` for `folder`. A word that names a file there stands for a private view of it.
         timeout: Seconds after which an evaluation fails, and the program is killed with its children.
         folder: What paths are relative to; by default the current folder.
         work_dir: Where each evaluation gets its working folder, and failures are logged; by default the
