@@ -530,6 +530,13 @@ def test_a_mirror_serves_for_a_file_that_a_namespace_could_not_copy(project):
     assert (folder / "job.out").read_text() == "99"
 
 
+def test_a_folder_is_kept_though_the_program_has_removed_that_of_its_input(project):
+    folder = project({"sim.sh": 'rm -r "$(dirname "$2")"; exit 1', "case/job.inp": "deck"})
+    program = Program("sh sim.sh {x} case/job.inp", folder=folder, work_dir=folder / "w", keep_failed=True)
+    assert program([1]) == np.inf
+    assert Path(program.failures[0].folder, "vsbbo-command.txt").exists()
+
+
 @mirror_only
 def test_a_bad_switch_is_refused(monkeypatch):
     monkeypatch.setenv("VSBBO_OVERLAY", "off")

@@ -78,7 +78,7 @@ class OverlaidSpace(Workspace):
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         for file in self._files.values():
-            with suppress(FileExistsError):
+            with suppress(OSError):  # the program has written it, or removed its folder
                 self._stand_in(file.original).symlink_to(file.original)
         return super().keep(words, streams)
 
