@@ -537,6 +537,14 @@ def test_a_folder_is_kept_though_the_program_has_removed_that_of_its_input(proje
     assert Path(program.failures[0].folder, "vsbbo-command.txt").exists()
 
 
+@overlay_only
+def test_an_ordinary_user_can_delete_a_kept_folder(project):
+    folder = project({"sim.sh": "exit 1"})
+    code = "Program('sh sim.sh {x}', work_dir='work', keep_failed=True)([1]); shutil.rmtree('work')"
+    in_a_namespace(folder, "true", f"import shutil; {code}")
+    assert not (folder / "work").exists()
+
+
 @mirror_only
 def test_a_bad_switch_is_refused(monkeypatch):
     monkeypatch.setenv("VSBBO_OVERLAY", "off")

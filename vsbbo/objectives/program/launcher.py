@@ -53,6 +53,10 @@ def _mount_overlay(lower: str, upper: str, scratch: str) -> None:
     # Unless it is volatile, its end waits until the whole disk is synced.
     options = "lowerdir={},upperdir={},workdir={},userxattr,volatile".format(*paths)
     _mount("overlay", upper, 0, b"overlay", options)
+    # The kernel makes these without any rights, and `rm -r` would fail on a folder that stays behind.
+    for parent, folders, _ in os.walk(scratch):
+        for name in folders:
+            os.chmod(f"{parent}/{name}", 0o700)  # noqa: PTH101
 
 
 def _become(program: str, words: list[str]) -> None:
