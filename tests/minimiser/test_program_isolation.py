@@ -545,6 +545,19 @@ def test_an_ordinary_user_can_delete_a_kept_folder(project):
     assert not (folder / "work").exists()
 
 
+@overlay_only
+@pytest.mark.parametrize("step", ['ln "$2" fort.5', """{} -ISc 'import os; os.rename("new", "'"$2"'")'"""])
+def test_a_mirror_serves_a_program_that_needs_its_files_on_one_disk(project, monkeypatch, step):
+    script = f"echo $1 > new; LC_ALL=C {step.format(sys.executable)} && echo $1"
+    folder = project({"sim.sh": script, "job.inp": "99"})
+    program = sly(folder, "", work_dir=folder / "work", keep_failed=True)
+    with pytest.raises(WorkError, match="renames or links"):
+        program([1])
+    monkeypatch.delenv("VSBBO_OVERLAY")
+    assert [program([1]), program([2])] == [1, 2]
+    assert (folder / "job.inp").read_text() == "99" and list((folder / "work").iterdir()) == []
+
+
 @mirror_only
 def test_a_bad_switch_is_refused(monkeypatch):
     monkeypatch.setenv("VSBBO_OVERLAY", "off")

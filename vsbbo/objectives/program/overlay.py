@@ -4,6 +4,7 @@ The overlays lie in the evaluation's folder, so absolute paths lead where they a
 cover is a link into a read-only view of the whole system.
 """
 
+import errno
 import os
 import shutil
 import stat
@@ -28,7 +29,7 @@ _MOST_LINKS_ABOVE = 256
 
 
 class Refused(Exception):
-    """There can be no overlay, for the reason given. The program has not run."""
+    """There can be no overlay, for the reason given."""
 
 
 class OverlaidSpace(Workspace):
@@ -64,6 +65,10 @@ class OverlaidSpace(Workspace):
         if stage == launcher.MOUNTING:
             raise Refused(f"the system refuses a namespace or a mount ({os.strerror(int(number))})")
         raise OSError(int(number), os.strerror(int(number)), words[0])
+
+    def check_complaint(self, complaint: str) -> None:
+        if os.strerror(errno.EXDEV) in complaint:
+            raise Refused("the program renames or links files in a way that no overlay allows")
 
     def outcome(self, value: Any) -> Outcome:
         written = self._written_copies()

@@ -191,13 +191,14 @@ class Program:
                     raise NoValue(_ending(status, self.timeout))
                 return space.outcome(space.value(stdout))
             except NoValue as reason:
+                complaint = tail(stderr).strip()
+                # Many simulators print their errors on stdout.
+                printed = tail(stdout).splitlines()[-_LAST_LINES:] if status != 0 and not complaint else []
+                space.check_complaint("\n".join([complaint, *printed]))
                 streams = {"stdout": stdout, "stderr": stderr}
                 kept = self.keep_failed and may_keep and space.keep(words, streams)
                 params = dict(values) if are_named(values) else None
                 point, folder = tuple(values.values()), str(kept) if kept else None
-                complaint = tail(stderr).strip()
-                # Many simulators print their errors on stdout.
-                printed = tail(stdout).splitlines()[-_LAST_LINES:] if status != 0 and not complaint else []
                 failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
                 return space.outcome(failure)
 

@@ -88,6 +88,9 @@ class Workspace(ABC):
         there = sorted(path.name for path in (self.cwd / output.file).parent.glob("*"))[:20]
         raise NoValue(f"wrote no {output.file} (its folder holds: {', '.join(there) or 'nothing'})")
 
+    def check_complaint(self, complaint: str) -> None:  # noqa: B027
+        """Raises if what a failed program has said shows that the fault lies with this kind of workspace."""
+
     @abstractmethod
     def outcome(self, value: Any) -> Outcome: ...
 
