@@ -558,6 +558,16 @@ def test_a_mirror_serves_a_program_that_needs_its_files_on_one_disk(project, mon
     assert (folder / "job.inp").read_text() == "99" and list((folder / "work").iterdir()) == []
 
 
+@overlay_only
+def test_a_launcher_that_cannot_start_is_no_failure_of_the_program(project, monkeypatch):
+    monkeypatch.setattr(sys, "executable", shutil.which("false"))
+    program = sly(project({"sim.sh": "echo $1", "job.inp": ""}), "")
+    with pytest.raises(WorkError, match="could not set it up"):
+        program([1])
+    monkeypatch.delenv("VSBBO_OVERLAY")
+    assert program([1]) == 1 and not program.failures
+
+
 @mirror_only
 def test_a_bad_switch_is_refused(monkeypatch):
     monkeypatch.setenv("VSBBO_OVERLAY", "off")

@@ -1,7 +1,7 @@
 """A script that mounts an evaluation's overlays in a namespace of its own, and then becomes the program.
 
 It is a process apart because one with threads may not enter a user namespace. Each evaluation waits for it
-to start, so it imports little. Its arguments: the pipe for a complaint, the folder for the read-only view,
+to start, so it imports little. Its arguments: the pipe for its report, the folder for the read-only view,
 the number of layers, four words for each layer, the program's file, and the command.
 """
 
@@ -11,7 +11,7 @@ import os
 import sys
 import time
 
-MOUNTING, STARTING = "mounting", "starting"  # what a complaint is about
+MOUNTED = b"mounted"  # its report once the overlays stand; the number of any error comes last
 
 _CLONE_NEWNS, _CLONE_NEWUSER = 0x20000, 0x10000000
 _MS_BIND, _MS_REC, _MS_SLAVE = 0x1000, 0x4000, 0x80000
@@ -75,7 +75,7 @@ def _become(program: str, words: list[str]) -> None:
 
 def _main(pipe: str, view: str, count: str, *rest: str) -> None:
     os.set_inheritable(int(pipe), False)
-    stage, end = MOUNTING, 4 * int(count)
+    end = 4 * int(count)
     try:
         _enter_namespace()
         _mount_read_only_view(view)
@@ -87,10 +87,10 @@ def _main(pipe: str, view: str, count: str, *rest: str) -> None:
                 if is_needed:
                     raise
                 _mount(view + lower, upper, _MS_BIND | _MS_REC)
-        stage = STARTING
+        os.write(int(pipe), MOUNTED)
         _become(rest[end], list(rest[end + 1 :]))
     except OSError as error:
-        os.write(int(pipe), f"{stage} {error.errno}".encode())
+        os.write(int(pipe), str(error.errno).encode())
         sys.exit(1)
 
 

@@ -51,20 +51,25 @@ class OverlaidSpace(Workspace):
         layers = [word for number, layer in enumerate(self._layers) for word in self._told(number, layer)]
         ours, theirs = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
         start = [sys.executable, "-IS", launcher.__file__, theirs, self._view, len(self._layers), *layers]
-        complaint = ""
+        report = b""
         try:
             status = run_group([*map(str, start), program, *words], timeout, pass_fds=[theirs], **where)
             with suppress(BlockingIOError):
-                complaint = os.read(ours, 100).decode()
+                report = os.read(ours, 100)
         finally:
             os.close(ours)
             os.close(theirs)
-        if not complaint:
-            return status
-        stage, number = complaint.split()
-        if stage == launcher.MOUNTING:
-            raise Refused(f"the system refuses a namespace or a mount ({os.strerror(int(number))})")
-        raise OSError(int(number), os.strerror(int(number)), words[0])
+        is_mounted, error = (
+            report.startswith(launcher.MOUNTED),
+            int(report.removeprefix(launcher.MOUNTED) or 0),
+        )
+        if error and is_mounted:
+            raise OSError(error, os.strerror(error), words[0])
+        if error:
+            raise Refused(f"the system refuses a namespace or a mount ({os.strerror(error)})")
+        if not is_mounted and status is not None:
+            raise Refused(f"{sys.executable} could not set it up (status {status})")
+        return status
 
     def check_complaint(self, complaint: str) -> None:
         if os.strerror(errno.EXDEV) in complaint:
