@@ -568,6 +568,19 @@ def test_a_launcher_that_cannot_start_is_no_failure_of_the_program(project, monk
     assert program([1]) == 1 and not program.failures
 
 
+def test_a_link_that_is_changed_between_calls_leads_to_its_new_file(project):
+    folder = project({"sim.sh": 'cat "$2"', "old": "1", "new": "2"})
+    (link := folder / "job.inp").symlink_to(folder / "old")
+    program = sly(folder, "")
+    assert program([0]) == 1
+    link.unlink()
+    link.symlink_to(folder / "new")
+    assert program([0]) == 2
+    link.unlink()
+    link.write_text("3")
+    assert program([0]) == 3
+
+
 @mirror_only
 def test_a_bad_switch_is_refused(monkeypatch):
     monkeypatch.setenv("VSBBO_OVERLAY", "off")

@@ -99,10 +99,10 @@ class OverlaidSpace(Workspace):
         self._view.mkdir()
         for home in self._homes:
             self._make_folder(home)
-        links = {path: self._stand_in(target) for path, target in self._survey.links.items()}
-        for path, target in (links | {path: path for path in self._survey.channels}).items():
-            if path not in hidden and os.path.lexists(path):
-                self._place(path).symlink_to(target)
+        for path in filter(os.path.islink, self._survey.links - hidden):
+            self._redirect(path)
+        for path in filter(os.path.exists, self._survey.channels - hidden):
+            self._place(path).symlink_to(path)
         for path in self._opened.copy() - hidden:
             self._copy(path)
         split = folders_above_mounts()
@@ -138,11 +138,14 @@ class OverlaidSpace(Workspace):
     def _show_loose(self, path: Path, is_near: bool) -> None:
         found = path.lstat() if is_near else None
         if found and stat.S_ISLNK(found.st_mode):
-            self._place(path).symlink_to(self._stand_in(Path(os.path.realpath(path))))
+            self._redirect(path)
         elif found and stat.S_ISREG(found.st_mode) and found.st_size <= _MOST_LOOSE_BYTES:
             self._copy(path)
         else:
             self._place(path).symlink_to(f"{self._view}{path}")
+
+    def _redirect(self, link: Path) -> None:
+        self._place(link).symlink_to(self._stand_in(Path(os.path.realpath(link))))
 
     def _copy(self, original: Path) -> None:
         with suppress(FileNotFoundError):

@@ -18,7 +18,7 @@ _MOST_ENTRIES = 10_000  # the folder may be a whole home folder
 
 @dataclass
 class Survey:
-    links: dict[Path, Path] = field(default_factory=dict)  # those that would lead out of an overlay
+    links: set[Path] = field(default_factory=set)  # those that would lead out of an overlay
     targets: set[Path] = field(default_factory=set)  # the folders into which any links lead
     channels: set[Path] = field(default_factory=set)  # pipes, sockets and devices: an overlay cuts them off
     foreign: Path | None = None  # one that the user may write to, but a user namespace cannot copy
@@ -75,7 +75,7 @@ def _note_link(path: Path, survey: Survey, folders: deque[Path]) -> None:
     if is_stream or (target.exists() and not (target.is_file() or target.is_dir())):
         return
     if text.is_absolute() or Path(os.path.normpath(path.parent / text)) != target:
-        survey.links[path] = target
+        survey.links.add(path)
     survey.targets.add(target if target.is_dir() else target.parent)
     if target.is_dir():
         folders.append(target)
