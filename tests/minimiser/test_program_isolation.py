@@ -29,8 +29,8 @@ overlay_only = pytest.mark.parametrize("way", ["overlay"], indirect=True)
 @cache
 def has_overlays(place):
     """By the system's own tools, so that a fault in vsbbo cannot skip these tests."""
-    script = "mkdir l u w; mount -t overlay -o lowerdir=l,upperdir=u,workdir=w,userxattr,volatile none u"
-    script += " && rm -r w/work"
+    script = "mkdir -p l/d u w; mount -t overlay -o lowerdir=l,upperdir=u,workdir=w,userxattr,volatile none u"
+    script += " && rmdir u/d && mkdir u/d && rm -r w/work"
     (place := place / "trial").mkdir()
     unshare = ["unshare", "-rm" if os.geteuid() else "-m", "sh", "-c", script]
     return shutil.which("unshare") and subprocess.run(unshare, cwd=place).returncode == 0
@@ -579,6 +579,15 @@ def test_a_link_that_is_changed_between_calls_leads_to_its_new_file(project):
     link.unlink()
     link.write_text("3")
     assert program([0]) == 3
+
+
+@overlay_only
+def test_a_mirror_serves_where_the_work_dir_has_no_extended_attributes(project):
+    folder = project({"sim.sh": 'rm -r "$2" && mkdir "$2" && echo $1', "out/old": "99"})
+    code = "print(Program('sh sim.sh {x} out/', work_dir='../work')([1]))"
+    code = f"import os; del os.environ['VSBBO_OVERLAY']; {code}"
+    assert in_a_namespace(folder, "mkdir ../work; mount -t ramfs none ../work", code) == "1.0\n"
+    assert (folder / "out/old").read_text() == "99"
 
 
 @mirror_only

@@ -48,6 +48,8 @@ def _mount_read_only_view(view: str) -> None:
 
 def _mount_overlay(lower: str, upper: str, scratch: str) -> None:
     """On its own upper folder, so that what the program writes has the same path outside."""
+    # Without such attributes it would be mounted all the same, but a removed folder could not be made again.
+    os.setxattr(scratch, "user.vsbbo", b"")
     # Descriptors stand for the paths, in which a comma or a colon would end the option.
     paths = [f"/proc/self/fd/{os.open(path, os.O_PATH)}" for path in (lower, upper, scratch)]
     # Unless it is volatile, its end waits until the whole disk is synced.
