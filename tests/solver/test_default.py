@@ -32,7 +32,42 @@ def noisy(function, noise, rng):
 
 def test_parabolic_steps_solve_a_separable_quadratic_in_one_sweep():
     weights = np.geomspace(1, 1e6, 8)
-    assert cost(lambda x: weights @ (x - 0.7) ** 2, np.zeros(8), 1e-15) <= 1 + 3 * 8
+    assert cost(lambda x: weights @ (x - 0.7) ** 2, np.zeros(8), 1e-15, opening_steps=0) <= 1 + 3 * 8
+
+
+def test_an_opening_gradient_step_solves_a_round_bowl_before_a_sweep_could():
+    def bowl(x):
+        return float(np.sum((x - 3) ** 2))
+
+    start = np.ones(10)
+    target = 1e-4 * bowl(start)
+    assert cost(bowl, start, target) < 2 * 10 < cost(bowl, start, target, opening_min_n=11)
+
+
+def test_fixed_variables_do_not_count_towards_the_opening():
+    seen, start, is_free = [], np.ones(12), np.arange(12) < 3
+    box = np.where(is_free, -9.0, 1.0), np.where(is_free, 9.0, 1.0)
+    solve(lambda x: seen.append(x) or x @ x, start, load_preset("default"), 0, Limits(2), box)
+    assert seen[1] - start == pytest.approx(0.3 * np.eye(12)[0])  # a sweep's first step, not a difference
+
+
+def test_a_line_that_falls_to_a_bound_ends_there():
+    box = np.zeros(4), np.ones(4)
+    assert cost(lambda x: -x.sum(), np.full(4, 0.99), -4, bounds=box) == 1 + 4
+
+
+def test_a_steady_descent_along_a_long_valley_keeps_its_budget():
+    def chain(x):
+        return float(1e3 + np.sum(100 * (x[1:] - x[:-1] ** 2) ** 2 + (x[1:] - 1) ** 2))
+
+    start, target = np.linspace(0.01, 0.9, 30), 1e3 + 1e-3
+    alone = cost(chain, start, target, restarts=False)
+    short = {"descent_allowance": 300}
+    assert (
+        cost(chain, start, target, **short)
+        < 1.7 * alone
+        < cost(chain, start, target, steady_fall=1e9, **short)
+    )
 
 
 def test_the_model_saves_evaluations_in_a_curved_valley():

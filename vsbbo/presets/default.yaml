@@ -20,6 +20,13 @@ options:
   first_step: 0.3
   sweep_accuracy: 0.2
 
+  # From 7 variables on, a gradient step finds the scale of the way down for less than a sweep costs.
+  opening_steps: {per_n: 0.04, plus: 1, max: 3}
+  opening_min_n: 7
+
+  # Far points tell the model little.
+  model_quartic_weight: 3.0e-5
+
   # Gradient and model steps do the work of these directions.
   quasi_newton: false
   subspace_directions: 0

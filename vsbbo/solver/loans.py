@@ -28,7 +28,7 @@ class Lender:
         explorer = self.explorer = self.explorer or self._new_explorer()
         before = gate.evals
         kept = gate.memo, gate.worst_f, gate.failures, gate.all_failures
-        loan = int(SHARE * (before - first.restarts.lent)) - first.restarts.lent
+        loan = int(SHARE * (before - first.restarts.lent - first.restarts.spared)) - first.restarts.lent
         if loan < LEAST_LOAN * first.restarts.lent:
             return
         gate.memo, gate.pause_at = self._memo, before + loan

@@ -37,6 +37,7 @@ CONSTANTS: dict[str, Parameter] = by_name(
     *_of(
         "gradient_steps",
         ("gradient_fast_fall", "another step follows if this share of the value goes", 0.17, 0.03, 0.9),
+        ("opening_fast_fall", "the same before the first sweep", 0.9, 0.1, 1),
         ("longest_newton_step", "longest first trial, in reaches", 4.0, 0.5, 30),
         ("longest_blind_step", "the same without a quasi-Newton pair", 0.5, 0.05, 4),
         ("gradient_optimism", "such a step aims at this times the last gain", 1.3, 0.4, 5),
@@ -62,6 +63,7 @@ CONSTANTS: dict[str, Parameter] = by_name(
         "restarts",
         ("catch_up_horizon", "a descent that is behind must catch up in this times n + 2", 15.0, 3, 100),
         ("brisk_fall", "one that took this share off the value gets a new allowance", 0.1, 0.01, 0.9),
+        ("steady_fall", "a descent is steady if an allowance gains this share of the last's", 0.6, 0.2, 2),
     ),
 )
 # fmt: on

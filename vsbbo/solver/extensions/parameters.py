@@ -27,6 +27,8 @@ EXTENSIONS: dict[str, Parameter] = by_name(
           only_with=_on("model_steps")),
     Real("model_cubic_weight", (), "expected size of cubic terms; the larger, the less far points count",
          0.003, least=0, search=Span(1e-4, 0.1, log=True), only_with=_on("model_steps")),
+    Real("model_quartic_weight", (), "the same for quartic terms",
+         0.0, least=0, search=Span(1e-7, 1e-3, log=True), only_with=_on("model_steps")),
     Real("model_shape_rate", (), "how fast the trust region takes the shape of the Hessian",
          0.03, least=0, below=0.5, search=Span(0.005, 0.2, log=True), only_with=_on("model_steps")),
 
@@ -34,6 +36,8 @@ EXTENSIONS: dict[str, Parameter] = by_name(
     Count("opening_steps", (), "least number of them before the first sweep",
           Rule(per_n=0.06, max=3), search=Span(0.02, 0.5, log=True), search_per_n=True,
           only_with=_on("gradient_steps")),
+    Count("opening_min_n", (), "with fewer variables that can move, the sweep comes first",
+          1, least=1, search=Span(2, 20), only_with=_on("gradient_steps")),
     Count("gradient_memory", (), "their quasi-Newton pairs",
           30, least=1, most=1000, search=Span(5, 60, log=True), only_with=_on("gradient_steps")),
     Real("gradient_patience", (), "they go on while they gain this share of the last sweep's rate",

@@ -8,7 +8,7 @@ from vsbbo.solver.extensions.kinks import classify_near
 from vsbbo.solver.extensions.narrowing import narrow_units
 from vsbbo.solver.extensions.repeats import is_noise_slight, is_noisy, remeasure
 from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.tolerance import unwanted_gain
+from vsbbo.solver.extensions.tolerance import fall, unwanted_gain
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.finding import AT_REST, EDGE, GAVE_WAY, KINK, NOISE, NONE, SLOPE
 from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, has_advanced, note_progress, steps_have_shrunk
@@ -27,6 +27,8 @@ SMALL_N, HESSIAN_SHARE = 12, 0.3
 HEMMED_ITERATIONS, HEMMED_SHARE = 2, 0.2
 LEAST_GAIN_IN_NOISE = 50.0  # of an iteration, or averaging takes over
 SMOOTH_FALL = 0.3  # An iteration that takes this share off |f| is not worth a test for a kink. Fitted.
+# Fitted. An allowance is steady only if it gains this share of the value; so much of it then earns no loan.
+LEAST_STEADY_SHARE, SPARED_SHARE = 3e-4, 0.9
 MOST_KINKED_VARIABLES = 100  # with more, ridge steps cost so much that they wait until the descent is at rest
 
 
@@ -148,7 +150,13 @@ def lend_if_slow(search: ExtendedSearch) -> None:
     gate, restarts, f = search.gate, search.restarts, search.point.f
     may_lend = restarts.lender != 0 and not (restarts.active or gate.is_noisy)
     if may_lend and gate.evals >= restarts.allowance_end and running(gate):
-        is_brisk = restarts.allowance_f - f > search.tune.brisk_fall * abs(f)
+        gain = restarts.allowance_f - f
+        is_brisk = gain > search.tune.brisk_fall * abs(f)
+        # Along a long valley the gains are small but do not shrink, and the descent needs the budget.
+        least = LEAST_STEADY_SHARE * min(abs(f), fall(search))
+        if not is_brisk and gain > max(least, search.tune.steady_fall * restarts.last_fall):
+            restarts.spared += int(SPARED_SHARE * search.tune.descent_allowance)
+        restarts.last_fall = gain
         if not is_brisk and observer_raised(restarts.lender):
             gate.ending = Ending.RAISED.value
         renew_allowance(search)

@@ -26,7 +26,8 @@ NOISE_SURPRISE = 1e4  # with this much more noise than was assumed, wider forwar
 @kernel
 def gradient_steps(search: ExtendedSearch) -> None:
     gate, point, pace, tune = search.gate, search.point, search.pace, search.tune
-    least = LEAST_STEPS if pace.swept else tune.opening_steps
+    least = LEAST_STEPS if pace.swept else _opening_steps(search)
+    fast_fall = tune.gradient_fast_fall if pace.swept else tune.opening_fast_fall
     steps, rate = 0, 0.0
     while least > 0 and running(gate):
         start_f, start_evals = point.f, gate.evals
@@ -41,11 +42,18 @@ def gradient_steps(search: ExtendedSearch) -> None:
         pace.last_gain = gain
         rate = gain / evals if steps == 1 else 0.5 * (rate + gain / evals)
         keeps_up = pace.swept and rate > tune.gradient_patience * pace.sweep_rate
-        goes_on = (keeps_up or gain > search.tune.gradient_fast_fall * abs(start_f)) and gain > max(
-            search.step.gain, unwanted_gain(search)
-        )
+        is_wanted = gain > max(search.step.gain, unwanted_gain(search))
+        goes_on = is_wanted and (keeps_up or gain > fast_fall * abs(start_f))
         if steps >= least and not (goes_on and is_promising(search, rate)):
             return
+
+
+@kernel
+def _opening_steps(search: ExtendedSearch) -> int:
+    gate, movable = search.gate, 0
+    for i in range(len(gate.x)):
+        movable += gate.lower[i] < gate.upper[i]
+    return search.tune.opening_steps if movable >= search.tune.opening_min_n else 0
 
 
 @kernel

@@ -57,7 +57,9 @@ def minimize_both_ways(search: ExtendedSearch, first: float, curvature: float, a
         ratio = 0.5 - rise / (curvature * position * position)
         if not (NEAREST_SECOND < abs(ratio) < FARTHEST_SECOND and abs(ratio - 1.0) > LEAST_GAP):
             ratio = 2.0 if rise < 0.0 else -1.0
-        if not sample(search, ratio * position):
+        # Where a bound allows no second trial, try within only if the minimum may lie there.
+        ends_at_bound = rise < 0.0 or rise > 0.5 * curvature * position * position > 0.0
+        if not (sample(search, ratio * position) or ends_at_bound):
             sample(search, RETREAT * position)
     _refine(search, accuracy)
     move_to_best(search)

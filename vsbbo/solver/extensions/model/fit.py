@@ -1,8 +1,8 @@
 """Fit the quadratic model to the points already paid for.
 
 The gradient is free, and the Hessian changes as little as it can, as in Powell's methods. Here that is a
-regression whose covariance also allows for cubic terms and noise, so that far points count less and the
-points need not be well placed.
+regression whose covariance also allows for cubic and quartic terms and noise, so that far points count less
+and the points need not be well placed.
 """
 
 import math
@@ -94,8 +94,8 @@ def _locate_points(search: ExtendedSearch) -> None:
 
 @kernel
 def _fill_covariance(search: ExtendedSearch) -> None:
-    """(u · v)² + w (u · v)³, as random quadratic and cubic terms would give."""
-    fit, weight = search.fit, search.tune.model_cubic_weight
+    """(u · v)² + w₃ (u · v)³ + w₄ (u · v)⁴, as random terms of these degrees would give."""
+    fit, cubic, quartic = search.fit, search.tune.model_cubic_weight, search.tune.model_quartic_weight
     noise = noise_level(search) / (largest_curvature(search.model) + TINY)
     for i in range(fit.count):
         row = fit.covariance[i]
@@ -103,7 +103,7 @@ def _fill_covariance(search: ExtendedSearch) -> None:
             row[j] = 0.0
         subtract_products(row, fit.columns, i, fit.columns, search.model.size, i, fit.count)  # −u · v
         for j in range(i, fit.count):
-            row[j] *= row[j] * (1.0 - weight * row[j])
+            row[j] *= row[j] * (1.0 - row[j] * (cubic - quartic * row[j]))
         row[i] += RELATIVE_JITTER * row[i] + JITTER + min(NOISE_WEIGHT * noise * noise, 1.0)
 
 

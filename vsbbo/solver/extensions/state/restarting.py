@@ -30,6 +30,8 @@ class Restarts(Struct):
     active: bool  # the first descent is over, so a slow one may give way
     lender: int  # the address of a Python callable that lets restarts run beside the first descent, or 0
     lent: int  # the evaluations that they have made
+    spared: int  # the first descent's evaluations that earn no loan
+    last_fall: float  # its gain in its last allowance
     box_units: Vector  # of jumps
     last_f: float  # at the end of the last sweep
     start: Vector
