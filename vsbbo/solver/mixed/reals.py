@@ -12,7 +12,10 @@ from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.state import PAUSED
 from vsbbo.solver.runtime.vectors import copy
 
-BRIEF_STEPS = 8  # A brief descent has the evaluations of so many gradients, or so many rounds. Fitted.
+# A brief descent has the evaluations of so many gradients, or so many rounds: at the best point, and at one
+# that has yet to beat it. Fitted.
+LEADING_STEPS, TRAILING_STEPS = 8, 3
+PATIENCE_GROWTH = 1.2  # after an attempt to converge that was cut short; fitted
 _OWN_ENDINGS = tuple(
     each.value for each in (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT, Ending.POLE, Ending.UNCONFIRMED)
 )
@@ -23,9 +26,24 @@ def descend_briefly(mixed: Mixed, size: float) -> None:
     """With first steps of `size` units."""
     gate = mixed.search.gate
     mixed.search.evidence.examined_f = -math.inf  # so that it is not examined
-    gate.pause_at = gate.evals + BRIEF_STEPS * max(mixed.reals + 1, gate.batch)
+    steps = TRAILING_STEPS if mixed.has_budget and mixed.search.point.f > gate.best_f else LEADING_STEPS
+    gate.pause_at = gate.evals + steps * max(mixed.reals + 1, gate.batch)
     _improve(mixed, size, False)
     gate.pause_at = MOST_EVALS
+
+
+@kernel
+def descend_patiently(mixed: Mixed, size: float) -> int:
+    """Fully, but with a budget in attempts of growing length: one rugged valley could use it all."""
+    gate = mixed.search.gate
+    if mixed.has_budget:
+        gate.pause_at = gate.evals + int(mixed.patience)
+    ending = descend_fully(mixed, size)
+    gate.pause_at = MOST_EVALS
+    if ending != PAUSED:
+        return ending
+    mixed.patience *= PATIENCE_GROWTH
+    return Ending.RUNNING.value
 
 
 @kernel

@@ -7,21 +7,32 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.repeats import go_to_best
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, WINNER_CHARGE
 from vsbbo.solver.extensions.tolerance import is_lower
+from vsbbo.solver.mixed.breeding import breed
 from vsbbo.solver.mixed.evolving import evolve
 from vsbbo.solver.mixed.lines import scan_lines, search_lines
 from vsbbo.solver.mixed.noise import has_noise, search_in_noise
-from vsbbo.solver.mixed.reals import descend_briefly, descend_fully, hop
-from vsbbo.solver.mixed.state import KICKS, SCANS, Mixed
+from vsbbo.solver.mixed.reals import descend_briefly, descend_patiently, hop
+from vsbbo.solver.mixed.state import EVOLUTIONS, FRESH_STARTS, KICKS, SCANS, Mixed
 from vsbbo.solver.mixed.surrogate import tries_surrogate
-from vsbbo.solver.mixed.trials import add_trial, drawn, evaluate_trials, moves_to_best, snapped
+from vsbbo.solver.mixed.trials import (
+    add_trial,
+    drawn,
+    evaluate_draws,
+    evaluate_trials,
+    moves_to_best,
+    snapped,
+)
 from vsbbo.solver.paper.progress import come_to_rest
 from vsbbo.solver.paper.start import ATTEMPTS_PER_VARIABLE, LEAST_ATTEMPTS
 from vsbbo.solver.runtime.gate import end, running
 from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.rounds import whole_rounds
 from vsbbo.solver.runtime.vectors import copy
 
 FIRST_SIZE = 0.5  # of the first steps in the real variables, in units; fitted
-SCAN_CHARGE = 6.0  # for an evaluation, since a second scan seldom finds more; fitted
+CHARGES = (15.0, 1.3, 0.7, 1.5, 1.5)  # for an evaluation, by the kind of turn; fitted
+FRESH_DRAWS = 25  # Fitted.
+MOST_KICKED, NEAR_KICKS = 2, 0.85  # variables; and the share that go to a neighbour. Fitted.
 MOST_UNPAID_TURNS = 60  # Then the points seem to be used up.
 
 
@@ -58,10 +69,7 @@ def _find_finite_start(mixed: Mixed) -> None:
     for _ in range(0, LEAST_ATTEMPTS + ATTEMPTS_PER_VARIABLE * len(point.x), gate.batch):
         if point.f < math.inf or not running(gate):
             return
-        for k in range(gate.batch):
-            for i in range(len(point.x)):
-                mixed.trials[k, i] = drawn(mixed, i, point.x[i])
-        evaluate_trials(mixed, gate.batch)
+        evaluate_draws(mixed, gate.batch)
         moves_to_best(mixed, gate.batch)
     if point.f == math.inf:
         end(gate, Ending.NO_FINITE_VALUE)
@@ -116,7 +124,7 @@ def _examine(mixed: Mixed) -> None:
     """The best point has converged if its real variables have, and no neighbour is lower."""
     search, gate = mixed.search, mixed.search.gate
     go_to_best(search)
-    ending = descend_fully(mixed, POLISHING_SIZE)
+    ending = descend_patiently(mixed, POLISHING_SIZE)
     go_to_best(search)
     if search_lines(mixed) or not running(gate) or ending == Ending.RUNNING.value:
         return
@@ -142,24 +150,35 @@ def _take_turn(mixed: Mixed) -> None:
         hop(mixed)
     elif kind == KICKS:
         _kick(mixed)
-    else:
+    elif kind == EVOLUTIONS:
         evolve(mixed)
-    if search.point.f < math.inf and (kind != SCANS or gate.best_f < best_f):
+    elif kind == FRESH_STARTS:
+        _start_afresh(mixed)
+    else:
+        breed(mixed)
+    if search.point.f < math.inf and ((kind != SCANS and kind != KICKS) or gate.best_f < best_f):
         _settle(mixed, POLISHING_SIZE)
-    charge = WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0
-    spent[kind] += (
-        (gate.evals - evals + len(search.point.x)) * charge * (SCAN_CHARGE if kind == SCANS else 1.0)
-    )
+    charge = CHARGES[kind] * (WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0)
+    spent[kind] += (gate.evals - evals + len(search.point.x)) * charge
+
+
+@kernel
+def _start_afresh(mixed: Mixed) -> None:
+    """At the lowest of some draws. Unlike the evolutions, a descent from there can end in a narrow valley."""
+    count = whole_rounds(mixed.search.gate, FRESH_DRAWS)
+    evaluate_draws(mixed, count)
+    mixed.search.point.f = math.inf
+    moves_to_best(mixed, count)
 
 
 @kernel
 def _kick(mixed: Mixed) -> None:
-    """Move a few discrete variables together, and let the real ones follow."""
+    """Move one discrete variable or two, and let the real ones follow."""
     search, x = mixed.search, mixed.trials[0]
     copy(search.point.x, x)
-    for _ in range(min(2 + int(2 * uniform(search.random)), len(mixed.discrete))):
+    for _ in range(min(1 + int(MOST_KICKED * uniform(search.random)), len(mixed.discrete))):
         i = mixed.discrete[int(uniform(search.random) * len(mixed.discrete))]
-        is_near = uniform(search.random) < 0.5 and not mixed.unordered[i]
+        is_near = uniform(search.random) < NEAR_KICKS and not mixed.unordered[i]
         step = math.copysign(mixed.spacing[i], uniform(search.random) - 0.5)
         x[i] = snapped(mixed, i, x[i] + step) if is_near else drawn(mixed, i, x[i])
     _go_to_trial(mixed)

@@ -23,7 +23,10 @@ MOST_REMEMBERED = 2**20  # points
 MOST_MODELLED_VARIABLES = 24  # The time of a fit grows with the sixth power.
 MANY_VALUES = 100
 POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
-SCANS, KICKS, EVOLUTIONS = range(3)
+FIRST_PATIENCE = 20.0  # gradients or rounds, for each real variable and one more. Fitted.
+MEMBERS_PER_VARIABLE = 4  # Fitted.
+SCANS, KICKS, EVOLUTIONS, FRESH_STARTS, BREEDING = range(5)
+FAR_DELAY = 4.0  # The last two kinds of turn wait: at first they count as having spent this times n². Fitted.
 
 
 @struct
@@ -43,6 +46,17 @@ class Surrogate(Struct):
     minimiser: Vector  # without bounds or rounding, in units from the centre
     beams: Matrix  # partial points: those of one level, and then those of the next
     costs: Vector
+
+
+@struct
+class Population(Struct):
+    """Of the differential evolution, by rising value. It fills whole rounds, and lasts over several turns."""
+
+    points: Matrix
+    values: Vector
+    is_alive: bool
+    idle: int  # generations
+    rival_f: float  # the best value when it was drawn
 
 
 @struct
@@ -69,8 +83,10 @@ class Mixed(Struct):
     repeats: int  # of each point, under noise
     margin: float  # by which a mean must then be lower
     examined_f: float
+    patience: float  # the evaluations of the next attempt to converge, with a budget
     spent: Vector  # by each kind of turn
     strategy: Evolution
+    population: Population
     surrogate: Surrogate
 
 
@@ -94,8 +110,9 @@ def new_mixed(
     search.restarts.active = True  # so that a descent may give way, and only the best point is examined
     counts = np.where(is_discrete, (upper - lower) / step + 1, np.inf)
     discrete, reals = (np.flatnonzero(kind & (lower < upper)) for kind in (is_discrete, ~is_discrete))
-    population = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
-    rows = population + gate.batch + int(counts[lattice.unordered].max(initial=0))
+    samples = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
+    members = min(math.ceil(MEMBERS_PER_VARIABLE * n / gate.batch) * gate.batch, samples)
+    rows = samples + gate.batch + int(counts[lattice.unordered].max(initial=0))
     is_evolving = 1 < n <= MOST_EVOLVING_VARIABLES
     scale = lattice.log_scale((lower, upper))
     return Mixed(
@@ -119,8 +136,10 @@ def new_mixed(
         has_budget=not until_converged,
         repeats=1,
         examined_f=np.inf,
-        spent=np.array([0.0, 0.0, 0.0 if is_evolving else np.inf]),
-        strategy=new_evolution(n * is_evolving, population * is_evolving),
+        patience=FIRST_PATIENCE * (len(reals) + 1) * max(len(reals) + 1, gate.batch),
+        spent=np.array([0.0, 0.0, 0.0 if is_evolving else np.inf, FAR_DELAY * n * n, FAR_DELAY * n * n]),
+        strategy=new_evolution(n * is_evolving, samples * is_evolving),
+        population=Population(points=np.zeros((members, n)), values=np.zeros(members)),
         surrogate=_new_surrogate([*reals, *discrete[np.argsort(-counts[discrete], kind="stable")]], n),
     )
 

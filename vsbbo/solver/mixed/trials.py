@@ -61,6 +61,16 @@ def evaluate_trials(mixed: Mixed, count: int) -> None:
 
 
 @kernel
+def evaluate_draws(mixed: Mixed, count: int) -> None:
+    """Of all variables, from around the current point."""
+    x = mixed.search.point.x
+    for k in range(count):
+        for i in range(len(x)):
+            mixed.trials[k, i] = drawn(mixed, i, x[i])
+    evaluate_trials(mixed, count)
+
+
+@kernel
 def moves_to_best(mixed: Mixed, count: int) -> bool:
     """To the best of the trials, if that is lower than the current point."""
     point, best = mixed.search.point, 0
