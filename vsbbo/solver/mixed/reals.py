@@ -15,7 +15,8 @@ from vsbbo.solver.runtime.vectors import copy
 # A brief descent has the evaluations of so many gradients, or so many rounds: at the best point, and at one
 # that has yet to beat it. Fitted.
 LEADING_STEPS, TRAILING_STEPS = 8, 3
-PATIENCE_GROWTH = 1.2  # after an attempt to converge that was cut short; fitted
+# After an attempt to converge was cut short, the turns get this times its length; the next is longer.
+REST, PATIENCE_GROWTH = 2.0, 1.5
 _OWN_ENDINGS = tuple(
     each.value for each in (Ending.CONVERGED, Ending.MIN_GAIN, Ending.FLAT, Ending.POLE, Ending.UNCONFIRMED)
 )
@@ -42,6 +43,7 @@ def descend_patiently(mixed: Mixed, size: float) -> int:
     gate.pause_at = MOST_EVALS
     if ending != PAUSED:
         return ending
+    mixed.resumes_at = gate.evals + int(REST * mixed.patience)
     mixed.patience *= PATIENCE_GROWTH
     return Ending.RUNNING.value
 

@@ -50,7 +50,10 @@ def minimize_mixed(mixed: Mixed) -> None:
             _take_turn(mixed)
         else:
             _relax_neighbours(mixed)
-        if not is_lower(search, gate.best_f, best_f) and is_lower(search, gate.best_f, mixed.examined_f):
+        is_due = gate.evals == evals or (
+            gate.evals >= mixed.resumes_at and not is_lower(search, gate.best_f, best_f)
+        )
+        if is_due and is_lower(search, gate.best_f, mixed.examined_f):
             _examine(mixed)
         unpaid = unpaid + 1 if gate.evals == evals else 0
         if unpaid >= MOST_UNPAID_TURNS:

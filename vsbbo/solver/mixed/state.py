@@ -23,7 +23,7 @@ MOST_REMEMBERED = 2**20  # points
 MOST_MODELLED_VARIABLES = 24  # The time of a fit grows with the sixth power.
 MANY_VALUES = 100
 POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
-FIRST_PATIENCE = 20.0  # gradients or rounds, for each real variable and one more. Fitted.
+FIRST_PATIENCE = 80.0  # gradients or rounds, for each real variable and one more. Enough for most kinks.
 MEMBERS_PER_VARIABLE = 4  # Fitted.
 SCANS, KICKS, EVOLUTIONS, FRESH_STARTS, BREEDING = range(5)
 FAR_DELAY = 4.0  # The last two kinds of turn wait: at first they count as having spent this times n². Fitted.
@@ -84,6 +84,7 @@ class Mixed(Struct):
     margin: float  # by which a mean must then be lower
     examined_f: float
     patience: float  # the evaluations of the next attempt to converge, with a budget
+    resumes_at: int  # the count of evaluations from which it may begin
     spent: Vector  # by each kind of turn
     strategy: Evolution
     population: Population
