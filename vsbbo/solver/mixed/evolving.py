@@ -12,7 +12,7 @@ from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import running
 
 # All fitted.
-SIGMA, POPULATION_GROWTH = 0.9, 1.2  # in units; and from one use to the next
+SIGMA, POPULATION_GROWTH = 0.9, 1.3  # in units; and from one use to the next
 LEAST_SPREAD = 0.4  # of a discrete variable, in its steps
 FIRST_PAUSE, PAUSE_GROWTH = 0.25, 1.3  # new points between two fits, for each term; and after a miss
 # It ends after 5 + 10 n / λ generations in which neither the best value nor the median has fallen by its

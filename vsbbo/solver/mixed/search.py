@@ -30,7 +30,6 @@ from vsbbo.solver.runtime.rounds import whole_rounds
 from vsbbo.solver.runtime.vectors import copy
 
 FIRST_SIZE = 0.5  # of the first steps in the real variables, in units; fitted
-CHARGES = (15.0, 1.3, 0.7, 1.5, 1.5)  # for an evaluation, by the kind of turn; fitted
 FRESH_DRAWS = 25  # Fitted.
 MOST_KICKED, NEAR_KICKS = 2, 0.85  # variables; and the share that go to a neighbour. Fitted.
 MOST_UNPAID_TURNS = 60  # Then the points seem to be used up.
@@ -161,7 +160,7 @@ def _take_turn(mixed: Mixed) -> None:
         breed(mixed)
     if search.point.f < math.inf and ((kind != SCANS and kind != KICKS) or gate.best_f < best_f):
         _settle(mixed, POLISHING_SIZE)
-    charge = CHARGES[kind] * (WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0)
+    charge = mixed.charges[kind] * (WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0)
     spent[kind] += (gate.evals - evals + len(search.point.x)) * charge
 
 

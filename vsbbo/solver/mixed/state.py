@@ -26,7 +26,11 @@ POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
 FIRST_PATIENCE = 80.0  # gradients or rounds, for each real variable and one more. Enough for most kinks.
 MEMBERS_PER_VARIABLE = 4  # Fitted.
 SCANS, KICKS, EVOLUTIONS, FRESH_STARTS, BREEDING = range(5)
-FAR_DELAY = 4.0  # The last two kinds of turn wait: at first they count as having spent this times n². Fitted.
+# What each kind of turn is charged for an evaluation. A second scan seldom finds more. Fitted.
+SCAN_CHARGE, KICK_CHARGE, EVOLUTION_CHARGE = 8.0, 1.3, 0.7
+# The last two kinds begin with draws, which tell less as n grows. So they are charged this times n, and wait:
+# at first they count as having spent this times n². Fitted.
+FAR_CHARGE, FAR_DELAY = 0.3, 4.0
 
 
 @struct
@@ -85,7 +89,8 @@ class Mixed(Struct):
     examined_f: float
     patience: float  # the evaluations of the next attempt to converge, with a budget
     resumes_at: int  # the count of evaluations from which it may begin
-    spent: Vector  # by each kind of turn
+    charges: Vector  # these two for each kind of turn
+    spent: Vector
     strategy: Evolution
     population: Population
     surrogate: Surrogate
@@ -115,6 +120,7 @@ def new_mixed(
     members = min(math.ceil(MEMBERS_PER_VARIABLE * n / gate.batch) * gate.batch, samples)
     rows = samples + gate.batch + int(counts[lattice.unordered].max(initial=0))
     is_evolving = 1 < n <= MOST_EVOLVING_VARIABLES
+    far_charge = max(FAR_CHARGE * n, 1.0)
     scale = lattice.log_scale((lower, upper))
     return Mixed(
         search=search,
@@ -138,6 +144,7 @@ def new_mixed(
         repeats=1,
         examined_f=np.inf,
         patience=FIRST_PATIENCE * (len(reals) + 1) * max(len(reals) + 1, gate.batch),
+        charges=np.array([SCAN_CHARGE, KICK_CHARGE, EVOLUTION_CHARGE, far_charge, far_charge]),
         spent=np.array([0.0, 0.0, 0.0 if is_evolving else np.inf, FAR_DELAY * n * n, FAR_DELAY * n * n]),
         strategy=new_evolution(n * is_evolving, samples * is_evolving),
         population=Population(points=np.zeros((members, n)), values=np.zeros(members)),
