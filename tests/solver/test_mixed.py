@@ -158,3 +158,51 @@ def test_a_journal_resumes_with_a_larger_budget(tmp_path, batch):
     fun, terms = rugged(0, 4), {"batch": batch, "journal": tmp_path / "run.jsonl"}
     parts = [run(fun, 3, 4, max_evals=budget, **terms)[1] for budget in (150, 500)]
     assert parts[0] + parts[1] == run(fun, 3, 4, max_evals=500, batch=batch)[1]
+
+
+def narrow_and_wide(x):
+    """Minima of 1 at −2 and of 0 at 4. No line through the first meets the valley of the second."""
+    return min(1 + np.sum((x + 2) ** 2) / 20, np.sum((x - 4) ** 2) / 6)
+
+
+@pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_budget_finds_a_narrow_valley_far_from_a_wide_one(seed, batch):
+    result, _ = run(narrow_and_wide, 3, 4, max_evals=10**4, seed=seed, batch=batch, target=1e-8)
+    assert result.x == pytest.approx([4, 4, 4, 4], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rugged_real_variable_does_not_take_the_whole_budget(seed):
+    heights, rates = 0.7 ** np.arange(14), 3.0 ** np.arange(14)
+
+    def fun(x):
+        waves = 2 - np.cos(rates * (x[3] - 0.7)) - np.cos(rates * (1.37 * x[3] + x[0] + 0.3))
+        return heights @ waves + np.sum((x[:3] - 1) ** 2)
+
+    _, points = run(fun, 3, 4, max_evals=2000, seed=seed)
+    assert len({point[:3] for point in points}) > 150
+
+
+@pytest.mark.parametrize("batch", [1, 3])
+def test_a_long_search_keeps_every_kind_of_variable_on_its_values(batch):
+    variables = {
+        "kind": {"choices": ["a", "b", "c"]},
+        "count": {"low": 1, "high": 10**6, "integer": True, "log": True},
+        "switch": {"low": 0, "high": 1, "integer": True},
+        "share": [0, 1],
+    }
+    points = []
+
+    def fun(kind, count, switch, share):
+        points.append((kind, count, switch, share))
+        return (
+            np.nan if share > 0.9 else (kind != "b") + np.log(count / 40) ** 2 + switch + (share - 0.2) ** 2
+        )
+
+    result = vsbbo.minimize(lambda p: fun(**p), variables=variables, max_evals=2000, seed=0, batch=batch)
+    assert result.params == {"kind": "b", "count": 40, "switch": 0, "share": pytest.approx(0.2, abs=1e-5)}
+    assert len(set(points)) == len(points) == 2000 and result.success
+    assert all(
+        1 <= count <= 10**6 and switch in (0, 1) and 0 <= share <= 1 for _, count, switch, share in points
+    )
