@@ -117,6 +117,12 @@ def test_a_lattice_that_is_used_up_ends_the_run():
     assert (result.fun, result.success, len(points)) == (0, True, 9)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_lattice_is_not_taken_for_used_up_when_the_near_points_are(seed):
+    terms = {"bounds": [(0, 1)] * 150, "max_evals": 10**4, "seed": seed}
+    assert run(lambda x: np.sum((x - 0.3) ** 2), 150, 150, **terms)[0].nfev == 10**4
+
+
 def test_a_budget_or_a_target_ends_the_run_in_any_place_of_a_round():
     terms = {"x0": [0, -1.2, 1, 3], "batch": 4}
     for budget in range(10, 120):

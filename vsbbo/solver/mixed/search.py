@@ -32,7 +32,8 @@ from vsbbo.solver.runtime.vectors import copy
 FIRST_SIZE = 0.5  # of the first steps in the real variables, in units; fitted
 FRESH_DRAWS = 25  # Fitted.
 MOST_KICKED, NEAR_KICKS = 2, 0.85  # variables; and the share that go to a neighbour. Fitted.
-MOST_UNPAID_TURNS = 60  # Then the points seem to be used up.
+# After so many turns in a row without a new point, all are fresh starts; and the points seem to be used up.
+MOST_UNPAID_NEARBY, MOST_UNPAID_TURNS = 60, 70
 
 
 @kernel
@@ -46,7 +47,7 @@ def minimize_mixed(mixed: Mixed) -> None:
     while running(gate):
         evals, best_f = gate.evals, gate.best_f
         if mixed.has_budget:
-            _take_turn(mixed)
+            _take_turn(mixed, FRESH_STARTS if unpaid >= MOST_UNPAID_NEARBY else _least_spent(mixed))
         else:
             _relax_neighbours(mixed)
         is_due = gate.evals == evals or (
@@ -140,12 +141,17 @@ def _examine(mixed: Mixed) -> None:
 
 
 @kernel
-def _take_turn(mixed: Mixed) -> None:
-    """Of the kind that has spent the least."""
-    search, gate, spent = mixed.search, mixed.search.gate, mixed.spent
-    kind, evals, best_f = 0, gate.evals, gate.best_f
-    for other in range(len(spent)):
-        kind = other if spent[other] < spent[kind] else kind
+def _least_spent(mixed: Mixed) -> int:
+    kind = 0
+    for other in range(len(mixed.spent)):
+        kind = other if mixed.spent[other] < mixed.spent[kind] else kind
+    return kind
+
+
+@kernel
+def _take_turn(mixed: Mixed, kind: int) -> None:
+    search, gate = mixed.search, mixed.search.gate
+    evals, best_f = gate.evals, gate.best_f
     go_to_best(search)
     if kind == SCANS:
         scan_lines(mixed)
@@ -161,12 +167,12 @@ def _take_turn(mixed: Mixed) -> None:
     if search.point.f < math.inf and ((kind != SCANS and kind != KICKS) or gate.best_f < best_f):
         _settle(mixed, POLISHING_SIZE)
     charge = mixed.charges[kind] * (WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0)
-    spent[kind] += (gate.evals - evals + len(search.point.x)) * charge
+    mixed.spent[kind] += (gate.evals - evals + len(search.point.x)) * charge
 
 
 @kernel
 def _start_afresh(mixed: Mixed) -> None:
-    """At the lowest of some draws. Unlike the evolutions, a descent from there can end in a narrow valley."""
+    """At the lowest of some draws. A descent from there can find a valley that the evolutions pass over."""
     count = whole_rounds(mixed.search.gate, FRESH_DRAWS)
     evaluate_draws(mixed, count)
     mixed.search.point.f = math.inf
