@@ -7,22 +7,33 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.repeats import go_to_best
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, WINNER_CHARGE
 from vsbbo.solver.extensions.tolerance import is_lower
+from vsbbo.solver.mixed.breeding import breed
 from vsbbo.solver.mixed.evolving import evolve
 from vsbbo.solver.mixed.lines import scan_lines, search_lines
 from vsbbo.solver.mixed.noise import has_noise, search_in_noise
-from vsbbo.solver.mixed.reals import descend_briefly, descend_fully, hop
-from vsbbo.solver.mixed.state import KICKS, SCANS, Mixed
+from vsbbo.solver.mixed.reals import descend_briefly, descend_patiently, hop
+from vsbbo.solver.mixed.state import EVOLUTIONS, FRESH_STARTS, KICKS, SCANS, Mixed
 from vsbbo.solver.mixed.surrogate import tries_surrogate
-from vsbbo.solver.mixed.trials import add_trial, drawn, evaluate_trials, moves_to_best, snapped
+from vsbbo.solver.mixed.trials import (
+    add_trial,
+    drawn,
+    evaluate_draws,
+    evaluate_trials,
+    moves_to_best,
+    snapped,
+)
 from vsbbo.solver.paper.progress import come_to_rest
 from vsbbo.solver.paper.start import ATTEMPTS_PER_VARIABLE, LEAST_ATTEMPTS
 from vsbbo.solver.runtime.gate import end, running
 from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.rounds import whole_rounds
 from vsbbo.solver.runtime.vectors import copy
 
 FIRST_SIZE = 0.5  # of the first steps in the real variables, in units; fitted
-SCAN_CHARGE = 6.0  # for an evaluation, since a second scan seldom finds more; fitted
-MOST_UNPAID_TURNS = 60  # Then the points seem to be used up.
+FRESH_DRAWS = 25  # Fitted.
+MOST_KICKED, NEAR_KICKS = 2, 0.85  # variables; and the share that go to a neighbour. Fitted.
+# After so many turns in a row without a new point, all are fresh starts; and the points seem to be used up.
+MOST_UNPAID_NEARBY, MOST_UNPAID_TURNS = 60, 70
 
 
 @kernel
@@ -36,10 +47,13 @@ def minimize_mixed(mixed: Mixed) -> None:
     while running(gate):
         evals, best_f = gate.evals, gate.best_f
         if mixed.has_budget:
-            _take_turn(mixed)
+            _take_turn(mixed, FRESH_STARTS if unpaid >= MOST_UNPAID_NEARBY else _least_spent(mixed))
         else:
             _relax_neighbours(mixed)
-        if not is_lower(search, gate.best_f, best_f) and is_lower(search, gate.best_f, mixed.examined_f):
+        is_due = gate.evals == evals or (
+            gate.evals >= mixed.resumes_at and not is_lower(search, gate.best_f, best_f)
+        )
+        if is_due and is_lower(search, gate.best_f, mixed.examined_f):
             _examine(mixed)
         unpaid = unpaid + 1 if gate.evals == evals else 0
         if unpaid >= MOST_UNPAID_TURNS:
@@ -58,10 +72,7 @@ def _find_finite_start(mixed: Mixed) -> None:
     for _ in range(0, LEAST_ATTEMPTS + ATTEMPTS_PER_VARIABLE * len(point.x), gate.batch):
         if point.f < math.inf or not running(gate):
             return
-        for k in range(gate.batch):
-            for i in range(len(point.x)):
-                mixed.trials[k, i] = drawn(mixed, i, point.x[i])
-        evaluate_trials(mixed, gate.batch)
+        evaluate_draws(mixed, gate.batch)
         moves_to_best(mixed, gate.batch)
     if point.f == math.inf:
         end(gate, Ending.NO_FINITE_VALUE)
@@ -116,7 +127,7 @@ def _examine(mixed: Mixed) -> None:
     """The best point has converged if its real variables have, and no neighbour is lower."""
     search, gate = mixed.search, mixed.search.gate
     go_to_best(search)
-    ending = descend_fully(mixed, POLISHING_SIZE)
+    ending = descend_patiently(mixed, POLISHING_SIZE)
     go_to_best(search)
     if search_lines(mixed) or not running(gate) or ending == Ending.RUNNING.value:
         return
@@ -130,36 +141,52 @@ def _examine(mixed: Mixed) -> None:
 
 
 @kernel
-def _take_turn(mixed: Mixed) -> None:
-    """Of the kind that has spent the least."""
-    search, gate, spent = mixed.search, mixed.search.gate, mixed.spent
-    kind, evals, best_f = 0, gate.evals, gate.best_f
-    for other in range(len(spent)):
-        kind = other if spent[other] < spent[kind] else kind
+def _least_spent(mixed: Mixed) -> int:
+    kind = 0
+    for other in range(len(mixed.spent)):
+        kind = other if mixed.spent[other] < mixed.spent[kind] else kind
+    return kind
+
+
+@kernel
+def _take_turn(mixed: Mixed, kind: int) -> None:
+    search, gate = mixed.search, mixed.search.gate
+    evals, best_f = gate.evals, gate.best_f
     go_to_best(search)
     if kind == SCANS:
         scan_lines(mixed)
         hop(mixed)
     elif kind == KICKS:
         _kick(mixed)
-    else:
+    elif kind == EVOLUTIONS:
         evolve(mixed)
-    if search.point.f < math.inf and (kind != SCANS or gate.best_f < best_f):
+    elif kind == FRESH_STARTS:
+        _start_afresh(mixed)
+    else:
+        breed(mixed)
+    if search.point.f < math.inf and ((kind != SCANS and kind != KICKS) or gate.best_f < best_f):
         _settle(mixed, POLISHING_SIZE)
-    charge = WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0
-    spent[kind] += (
-        (gate.evals - evals + len(search.point.x)) * charge * (SCAN_CHARGE if kind == SCANS else 1.0)
-    )
+    charge = mixed.charges[kind] * (WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0)
+    mixed.spent[kind] += (gate.evals - evals + len(search.point.x)) * charge
+
+
+@kernel
+def _start_afresh(mixed: Mixed) -> None:
+    """At the lowest of some draws. A descent from there can find a valley that the evolutions pass over."""
+    count = whole_rounds(mixed.search.gate, FRESH_DRAWS)
+    evaluate_draws(mixed, count)
+    mixed.search.point.f = math.inf
+    moves_to_best(mixed, count)
 
 
 @kernel
 def _kick(mixed: Mixed) -> None:
-    """Move a few discrete variables together, and let the real ones follow."""
+    """Move one discrete variable or two, and let the real ones follow."""
     search, x = mixed.search, mixed.trials[0]
     copy(search.point.x, x)
-    for _ in range(min(2 + int(2 * uniform(search.random)), len(mixed.discrete))):
+    for _ in range(min(1 + int(MOST_KICKED * uniform(search.random)), len(mixed.discrete))):
         i = mixed.discrete[int(uniform(search.random) * len(mixed.discrete))]
-        is_near = uniform(search.random) < 0.5 and not mixed.unordered[i]
+        is_near = uniform(search.random) < NEAR_KICKS and not mixed.unordered[i]
         step = math.copysign(mixed.spacing[i], uniform(search.random) - 0.5)
         x[i] = snapped(mixed, i, x[i] + step) if is_near else drawn(mixed, i, x[i])
     _go_to_trial(mixed)

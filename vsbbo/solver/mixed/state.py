@@ -23,7 +23,14 @@ MOST_REMEMBERED = 2**20  # points
 MOST_MODELLED_VARIABLES = 24  # The time of a fit grows with the sixth power.
 MANY_VALUES = 100
 POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
-SCANS, KICKS, EVOLUTIONS = range(3)
+FIRST_PATIENCE = 80.0  # gradients or rounds, for each real variable and one more. Enough for most kinks.
+MEMBERS_PER_VARIABLE = 4  # Fitted.
+SCANS, KICKS, EVOLUTIONS, FRESH_STARTS, BREEDING = range(5)
+# What each kind of turn is charged for an evaluation. A second scan seldom finds more. Fitted.
+SCAN_CHARGE, KICK_CHARGE, EVOLUTION_CHARGE = 8.0, 1.3, 0.7
+# The last two kinds begin with draws, which tell less as n grows. So they are charged this times n, and wait:
+# at first they count as having spent this times n². Fitted.
+FAR_CHARGE, FAR_DELAY = 0.3, 4.0
 
 
 @struct
@@ -43,6 +50,17 @@ class Surrogate(Struct):
     minimiser: Vector  # without bounds or rounding, in units from the centre
     beams: Matrix  # partial points: those of one level, and then those of the next
     costs: Vector
+
+
+@struct
+class Population(Struct):
+    """Of the differential evolution, by rising value. It fills whole rounds, and lasts over several turns."""
+
+    points: Matrix
+    values: Vector
+    is_alive: bool
+    idle: int  # generations
+    rival_f: float  # the best value when it was drawn
 
 
 @struct
@@ -69,8 +87,12 @@ class Mixed(Struct):
     repeats: int  # of each point, under noise
     margin: float  # by which a mean must then be lower
     examined_f: float
-    spent: Vector  # by each kind of turn
+    patience: float  # the evaluations of the next attempt to converge, with a budget
+    resumes_at: int  # the count of evaluations from which it may begin
+    charges: Vector  # these two for each kind of turn
+    spent: Vector
     strategy: Evolution
+    population: Population
     surrogate: Surrogate
 
 
@@ -94,9 +116,11 @@ def new_mixed(
     search.restarts.active = True  # so that a descent may give way, and only the best point is examined
     counts = np.where(is_discrete, (upper - lower) / step + 1, np.inf)
     discrete, reals = (np.flatnonzero(kind & (lower < upper)) for kind in (is_discrete, ~is_discrete))
-    population = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
-    rows = population + gate.batch + int(counts[lattice.unordered].max(initial=0))
+    samples = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
+    members = min(math.ceil(MEMBERS_PER_VARIABLE * n / gate.batch) * gate.batch, samples)
+    rows = samples + gate.batch + int(counts[lattice.unordered].max(initial=0))
     is_evolving = 1 < n <= MOST_EVOLVING_VARIABLES
+    far_charge = max(FAR_CHARGE * n, 1.0)
     scale = lattice.log_scale((lower, upper))
     return Mixed(
         search=search,
@@ -119,8 +143,11 @@ def new_mixed(
         has_budget=not until_converged,
         repeats=1,
         examined_f=np.inf,
-        spent=np.array([0.0, 0.0, 0.0 if is_evolving else np.inf]),
-        strategy=new_evolution(n * is_evolving, population * is_evolving),
+        patience=FIRST_PATIENCE * (len(reals) + 1) * max(len(reals) + 1, gate.batch),
+        charges=np.array([SCAN_CHARGE, KICK_CHARGE, EVOLUTION_CHARGE, far_charge, far_charge]),
+        spent=np.array([0.0, 0.0, 0.0 if is_evolving else np.inf, FAR_DELAY * n * n, FAR_DELAY * n * n]),
+        strategy=new_evolution(n * is_evolving, samples * is_evolving),
+        population=Population(points=np.zeros((members, n)), values=np.zeros(members)),
         surrogate=_new_surrogate([*reals, *discrete[np.argsort(-counts[discrete], kind="stable")]], n),
     )
 
