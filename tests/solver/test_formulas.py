@@ -132,7 +132,7 @@ def test_the_cholesky_solves_agree_with_numpy(rng):
 def test_the_model_recovers_a_quadratic_and_its_eigenvalues(rng):
     search, hessian, gradient = extended(3), positive_definite(rng, 3), rng.normal(size=3)
     model = search.model
-    search.tune.model_cubic_weight = 0.0
+    search.tune.model_cubic_weight = search.tune.model_quartic_weight = 0.0
     model.axes[:] = model.inverse[:] = np.eye(3)
     for x in rng.normal(size=(14, 3)):
         keep_point(search.fit, x, gradient @ x + x @ hessian @ x / 2)
