@@ -56,6 +56,19 @@ def test_a_row_of_units_is_skipped_but_not_a_failed_point_among_choices(tmp_path
     assert set(rows) == {("-steel", math.inf), (True, 2)}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Run A,by me,today\nf,x0,x1\n3,1,2\n",
+        "Run A,by me,today\ncost,width,depth\n3,1,2\n",
+        "Run A,today\nwidth,depth,mass\n1,2,3\n",
+        "f,x0,x1\nJ,m,s\n3,1,2\n" * 2,
+    ],
+)
+def test_a_header_under_a_title_is_no_row_of_units(tmp_path, text):
+    assert set(read(saved(tmp_path, text), x0=[0, 0])) == {(1, 2, 3)}
+
+
 def test_the_forms_in_memory(tmp_path):
     frame = pd.DataFrame(ROWS, columns=[*VARIABLES, "f"])
     points, values = frame[list(VARIABLES)], [-0.25, 1500, None]

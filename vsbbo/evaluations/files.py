@@ -14,7 +14,7 @@ from typing import Any
 from vsbbo.codec import named_codec
 from vsbbo.config.text import encoding_of
 from vsbbo.errors import InputError
-from vsbbo.evaluations.sheet import Sheet, locate_columns
+from vsbbo.evaluations.sheet import Sheet, is_known_title, locate_columns
 from vsbbo.evaluations.table import EVALUATIONS, VALUE
 from vsbbo.runs.identity import check_format
 
@@ -115,8 +115,10 @@ def _csv(path: Path, text: str, names: Sequence[str], n: int | None) -> Sheet:
                 complaints.append((len(cells) * (delimiter != " "), f"line {line}: {error}"))
                 continue
             body = [row for row in _rows(text, delimiter) if row[0] > line and row[1] != cells]
-            if len(body) > 1 and _are_units(body[0][1], body[1][1], columns):
-                del body[0]
+            if len(body) > 1 and _are_units(units := body[0][1], body[1][1], columns):
+                # Without names, this row may be a title, and the next the header.
+                is_header = len(cells) == len(body[1][1]) and not any(map(is_known_title, units))
+                body = [row for row in body if row[1] != units] if names or is_header else body
             # Where no name is asked for, a title above the table may have as many parts as its header.
             if not body or any(_NUMERIC.fullmatch(cell) for cell in body[0][1]) or names:
                 return _sheet(path, cells, body, delimiter)

@@ -44,6 +44,11 @@ def locate_columns(header: Sequence[str], names: Sequence[str], n: int | None) -
     return [*variables, value]
 
 
+def is_known_title(text: str) -> bool:
+    """Whether it names the column of the values, or that of an unnamed variable."""
+    return _folded(text) in _VALUE_TITLES or bool(_NUMBERED.fullmatch(_folded(text)))
+
+
 def _folded(title: str) -> str:
     return re.sub(r"[\s-]+", "_", _UNIT.sub("", title.strip())).casefold().replace("unnamed:_", "unnamed: ")
 
