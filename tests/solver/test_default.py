@@ -74,6 +74,19 @@ def test_the_model_saves_evaluations_in_a_curved_valley():
     assert cost(rosen, np.zeros(4), 1e-8) < cost(rosen, np.zeros(4), 1e-8, model_steps=False)
 
 
+@pytest.mark.parametrize("n", [2, 3, 5])
+def test_a_model_that_huge_values_have_misled_gives_way(n):
+    box = np.zeros(n), np.ones(n)
+    for rng in map(np.random.default_rng, range(60)):
+        centre, start = rng.random((2, n))
+
+        def wall(x, centre=centre):
+            return float(np.sum(np.exp(20 * (x - centre)) / 20 - (x - centre)))
+
+        outcome = solve(wall, start, load_preset("default"), 0, Limits(1000, until_converged=True), box)
+        assert outcome.f == pytest.approx(n / 20, abs=1e-6)
+
+
 def test_gradient_steps_need_no_more_than_scipys_lbfgsb():
     function, values = ellipsoid(30, 1e4), []
     minimize(lambda x: values.append(function(x)) or values[-1], np.zeros(30), method="L-BFGS-B", tol=1e-6)

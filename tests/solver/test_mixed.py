@@ -212,3 +212,16 @@ def test_a_long_search_keeps_every_kind_of_variable_on_its_values(batch):
     assert all(
         1 <= count <= 10**6 and switch in (0, 1) and 0 <= share <= 1 for _, count, switch, share in points
     )
+
+
+@pytest.mark.parametrize("budget", [None, 1000])
+def test_a_kink_in_the_only_real_variable_is_confirmed(budget):
+    for kink in np.linspace(-0.9, 0.9, 7):
+        result = vsbbo.minimize(
+            lambda x, kink=kink: 1 + (x[0] - 2) ** 2 + abs(x[1] - kink),
+            bounds=[(0, 5), (-1, 1)],
+            integrality=[True, False],
+            max_evals=budget,
+            seed=0,
+        )
+        assert result.success and result.nfev <= 1000 and result.x == pytest.approx([2, kink], abs=1e-8)

@@ -9,7 +9,7 @@ from vsbbo.solver.extensions.narrowing import narrow_units
 from vsbbo.solver.extensions.repeats import is_noise_slight, is_noisy, remeasure
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import fall, unwanted_gain
-from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.extensions.units import movable_count, reach
 from vsbbo.solver.finding import AT_REST, EDGE, GAVE_WAY, KINK, NOISE, NONE, SLOPE
 from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, has_advanced, note_progress, steps_have_shrunk
 from vsbbo.solver.runtime.gate import running
@@ -106,7 +106,9 @@ def halt_at_kink(search: ExtendedSearch, radius: float) -> bool:
     # Averaging needs the frame, and noise that is not yet measured would pass for a kink.
     if estimate.generation > 0 or (search.gate.is_noisy and estimate.f == math.inf):
         return False
-    if not (search.tune.ridge_steps and 1 < len(search.frame.axes) <= MOST_KINKED_VARIABLES):
+    if not (search.tune.ridge_steps and 0 < len(search.frame.axes) <= MOST_KINKED_VARIABLES):
+        return False
+    if movable_count(search.gate) < 2:  # one line has no ridge to follow
         return False
     finding = classify_near(search, radius)
     if finding == EDGE and search.pace.jumps == 0 and narrow_units(search):

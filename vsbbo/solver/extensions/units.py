@@ -41,6 +41,14 @@ def mirror(gate: Gate, i: int, x: float) -> float:
 
 
 @kernel
+def movable_count(gate: Gate) -> int:
+    count = 0
+    for i in range(len(gate.x)):
+        count += gate.lower[i] < gate.upper[i]
+    return count
+
+
+@kernel
 def reach(search: ExtendedSearch, i: int) -> float:
     """A long step for variable i at the current point."""
     return min(max(abs(search.point.x[i]), search.shape.units[i]), search.shape.longest[i])

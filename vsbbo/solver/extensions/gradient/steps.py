@@ -10,7 +10,7 @@ from vsbbo.solver.extensions.noise import NOTABLE_NOISE, measure_noise, noise_le
 from vsbbo.solver.extensions.stall import is_promising
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import unwanted_gain
-from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.extensions.units import movable_count, reach
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.paper.quasi_newton import lbfgs_direction, update_pairs
 from vsbbo.solver.paper.state import Pairs
@@ -26,7 +26,7 @@ NOISE_SURPRISE = 1e4  # with this much more noise than was assumed, wider forwar
 @kernel
 def gradient_steps(search: ExtendedSearch) -> None:
     gate, point, pace, tune = search.gate, search.point, search.pace, search.tune
-    least = LEAST_STEPS if pace.swept else _opening_steps(search)
+    least = LEAST_STEPS if pace.swept else tune.opening_steps * (movable_count(gate) >= tune.opening_min_n)
     fast_fall = tune.gradient_fast_fall if pace.swept else tune.opening_fast_fall
     steps, rate = 0, 0.0
     while least > 0 and running(gate):
@@ -46,14 +46,6 @@ def gradient_steps(search: ExtendedSearch) -> None:
         goes_on = is_wanted and (keeps_up or gain > fast_fall * abs(start_f))
         if steps >= least and not (goes_on and is_promising(search, rate)):
             return
-
-
-@kernel
-def _opening_steps(search: ExtendedSearch) -> int:
-    gate, movable = search.gate, 0
-    for i in range(len(gate.x)):
-        movable += gate.lower[i] < gate.upper[i]
-    return search.tune.opening_steps if movable >= search.tune.opening_min_n else 0
 
 
 @kernel

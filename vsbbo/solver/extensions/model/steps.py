@@ -23,6 +23,7 @@ MOST_FAILURES = 2
 STEPS_IN_A_ROUND = 6
 MISSES_BEFORE_KINK_TEST = 3  # and this many times as many before each further one
 SMOOTH_FALL = 0.7  # but not if this share of |f| has gone since the last
+CREEPING_MISSES = 1  # in a round that takes less than that share off |f|
 KINK_TEST_FACTOR = 4.0  # the radius of the test for a kink, relative to the trust region
 AFTER_SHORT_STEP, MOST_SHRINK = 0.85, 0.43  # factors of the radius
 
@@ -37,7 +38,7 @@ def model_steps(search: ExtendedSearch) -> None:
     failures, failed, misses, most_misses = 0, False, 0, MISSES_BEFORE_KINK_TEST * size
     tested_f = point.f
     while True:
-        round_f, round_evals = point.f, gate.evals
+        round_f, round_evals, round_misses = point.f, gate.evals, 0
         for _ in range(STEPS_IN_A_ROUND * size):
             reshape(search.model, search.tune.model_shape_rate)
             if failures >= MOST_FAILURES * size or not (running(gate) and fit_model(search)):
@@ -50,6 +51,7 @@ def model_steps(search: ExtendedSearch) -> None:
             gained = start_f - point.f > least
             failures = 0 if gained and not doubtful else failures + 1
             misses += failures > 0
+            round_misses += failures > 0
             if misses > most_misses:
                 misses, most_misses = 0, MISSES_BEFORE_KINK_TEST * most_misses
                 is_brisk, tested_f = tested_f - point.f > SMOOTH_FALL * abs(tested_f), point.f
@@ -57,6 +59,9 @@ def model_steps(search: ExtendedSearch) -> None:
                     return
         count_iteration(search)
         gain = round_f - point.f
+        # A sound model lengthens its steps until some miss. One that a huge value has misled creeps.
+        if round_misses <= CREEPING_MISSES and gain < SMOOTH_FALL * abs(round_f):
+            return
         if not (gain > search.step.gain and is_promising(search, gain / (gate.evals - round_evals + 1))):
             return
 
