@@ -1,14 +1,16 @@
 """Print the tables of docs/benchmarks.md from the stored runs, which the named result folders join first."""
 
 import argparse
-import re
 from pathlib import Path
+from runpy import run_path
 
 import published
 from stored import Stored, adopt
 
 from vsbbo import cutest
 from vsbbo.benchmark.protocol import Band
+
+publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
 
 MEASURED = Path(__file__).with_name("measured")
 VARIANTS = ("moved", "rotated", "rescaled", "noisy", "rounded")
@@ -24,15 +26,26 @@ def short(solver):
     return solver.rpartition(":")[2]
 
 
-def papers_rows(comparison, digits):
+def mean_count(count):
+    return f"{round(count, 1):g}"
+
+
+def cut_mark(score):
+    return f" †{mean_count(score.out_of_time)}" * (score.out_of_time > 0)
+
+
+def share_solved(comparison, solver):
+    return f"{comparison.percent_solved(solver):.1f}{cut_mark(comparison.scores[solver])}"
+
+
+def papers_rows(comparison):
     """By solver, most solved first."""
     for solver, s in sorted(comparison.scores.items(), key=lambda item: -item[1].solved):
-        wins, unique, *failures = (
-            f"{count:.{digits}f}"
-            for count in (s.wins, s.unique_wins, s.out_of_evals, s.out_of_time, s.other_failures)
+        wins, unique, *failures = map(
+            mean_count, (s.wins, s.unique_wins, s.out_of_evals, s.out_of_time, s.other_failures)
         )
-        solved = f"{s.solved:.{digits}f}" + (f" ± {s.solved_sd:.1f}" if s.solved_sd else "")
-        cells = [solved, f"{comparison.percent_solved(solver):.1f}", wins, unique, f"{s.mean_msec:.1f}"]
+        solved = mean_count(s.solved) + (f" ± {s.solved_sd:.1f}" if s.solved_sd else "")
+        cells = [solved, share_solved(comparison, solver), wins, unique, f"{s.mean_msec:.1f}"]
         yield solver, [short(solver), *cells, *failures, f"{s.nf_efficiency:.0f}", f"{s.msec_efficiency:.0f}"]
 
 
@@ -42,7 +55,7 @@ def beside_the_paper(stored):
         comparison = stored.compare(cutest.instances(*sizes), solvers=theirs.rows)
         if comparison is None:
             continue
-        rows = [[*cells, *their_cells(theirs, solver)] for solver, cells in papers_rows(comparison, 1)]
+        rows = [[*cells, *their_cells(theirs, solver)] for solver, cells in papers_rows(comparison)]
         parts += [
             f"**{Band(*sizes).label}**: {comparison.problems} instances here, {theirs.problems} in "
             f"Table {theirs.number}.",
@@ -62,8 +75,8 @@ def totals(stored):
         return ""
     rows = [
         [
-            *(short(solver), f"{comparison.scores[solver].solved:.1f}"),
-            f"{comparison.percent_solved(solver):.1f}",
+            *(short(solver), mean_count(comparison.scores[solver].solved)),
+            share_solved(comparison, solver),
             *(name, solved, f"{100 * solved / published.ALL_PROBLEMS:.1f}"),
         ]
         for solver, (name, solved) in published.TOTALS.items()
@@ -85,8 +98,7 @@ def verdicts(cases):
     def cell(comparison, solver):
         if (own := comparison.scores.get(solver)) is None:
             return ""
-        cut = f" †{own.out_of_time:.2g}" * (own.out_of_time > 0)
-        return f"{comparison.percent_solved(solver):.1f} / {own.nf_efficiency:.0f}{cut}"
+        return f"{comparison.percent_solved(solver):.1f} / {own.nf_efficiency:.0f}{cut_mark(own)}"
 
     def lead(shares):
         return f"{shares['default'] / max(shares[each] for each in shares if each != 'default'):.2f}"
@@ -123,10 +135,4 @@ if __name__ == "__main__":
     for folder in options.results:
         adopt(folder, MEASURED / ("test" if folder.name.startswith("verdict") else "all"))
     stores = Stored(MEASURED / "test"), Stored(MEASURED / "all")
-    for name, table in tables(*stores).items():
-        print(f"### {name}\n\n{table}\n")
-        if options.update and table:
-            marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-            page = options.update.read_text(encoding="utf-8")
-            page = marked.sub(lambda found, table=table: f"{found[1]}{table}\n{found[2]}", page)
-            options.update.write_text(page, encoding="utf-8")
+    publish(tables(*stores), options.update)
