@@ -74,6 +74,7 @@ def test_a_solver_that_cannot_take_them_is_left_out_with_a_note(pool, mine, tmp_
     result = run_campaign(config, tmp_path / "out")
     assert {(run.solver, run.evals, run.solved) for run in result.runs()} == {(mine + "corner", 1, True)}
     assert "unable to take the problems" in (result.folder / "report.html").read_text()
+    assert read_campaign(result.folder / "config.yaml")[0].left_out == (mine + "blind", "scipy:BFGS")
     with pytest.raises(InputError, match="has changed"):
         run_campaign(config | {"problems": mine + "wider"}, tmp_path / "out")
 

@@ -38,7 +38,11 @@ class Campaign:
     seeds: int
     protocol: Protocol
     resources: Resources
-    left_out: tuple[str, ...] = ()  # solvers that cannot take the problems' bounds
+    unable: tuple[Solver, ...] = ()  # to take the problems' bounds, and so not among `solvers`
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        return tuple(solver.name for solver in self.unable)
 
     def outline(self) -> Outline:
         return Outline(
@@ -58,7 +62,7 @@ class Campaign:
         """A config for the same campaign that leaves nothing to defaults, filters or grids."""
         return {
             "problems": config_entries(self.problems),
-            "solvers": [_solver_config(solver) for solver in self.solvers],
+            "solvers": [_solver_config(solver) for solver in (*self.solvers, *self.unable)],
             "seeds": self.seeds,
             "features": [{"name": variant.name, **_features(variant)} for variant in self.variants],
             **self._rules(),
@@ -124,18 +128,18 @@ def _resolve(loaded: Loaded[CampaignConfig]) -> Campaign:
             for solver in _expand(entry, loaded.folder_of("solvers", index)):
                 _add(solvers, solver)
     bounded = next((problem for problem in problems if problem.has_bounds), None)
-    left_out = tuple(name for name, solver in solvers.items() if bounded and not solver.takes_bounds)
-    if bounded and len(left_out) == len(solvers):
+    unable = {name: solver for name, solver in solvers.items() if bounded and not solver.takes_bounds}
+    if bounded and len(unable) == len(solvers):
         raise loaded.error("solvers", f"none can take the bounds of '{bounded.name}'. {BOUNDS_HINT}")
     return Campaign(
         loaded.name,
         problems,
         [*variants.values()],
-        [solver for name, solver in solvers.items() if name not in left_out],
+        [solver for name, solver in solvers.items() if name not in unable],
         config.seeds,
         config.protocol,
         config.resources,
-        left_out,
+        tuple(unable.values()),
     )
 
 
