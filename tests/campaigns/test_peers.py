@@ -207,6 +207,7 @@ def test_the_stand_ins_use_one_kind_of_direction(watched):
         ("scipy:Nelder-Mead", {"adaptive": 2}, "true or false"),
         ("scipy:differential_evolution", {"strategy": "bets1bin"}, "refuses these options"),
         ("scipy:BFGS", {"c1": 5}, "refuses these options"),
+        ("prima:NEWUOA", {"rhoend": 2}, "at most 1, not 2"),
         ("cma", {"popsize": "4 + 3 * N"}, "must be a number"),
     ],
 )

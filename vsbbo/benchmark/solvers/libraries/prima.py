@@ -43,6 +43,8 @@ def run(
     rhoend: float,
     bounds: Box | None = None,
 ) -> None:
+    if not 0 < rhoend <= 1:  # PRIMA would only print a warning, and take another value.
+        raise ValueError(f"rhoend is a share of the first step, so above 0 and at most 1, not {rhoend:g}")
     problem = InSteps(fun, x0, step, bounds, least_n=2)
     n, raised = problem.start.size, list[BaseException]()
 
