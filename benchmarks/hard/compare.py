@@ -1,6 +1,6 @@
 """Compare `default` with its peers on the four suites of hard objectives, and print the tables.
 
-    python benchmarks/hard/compare.py [--half design] [--suites fits kinks] [--again default]
+    python benchmarks/hard/compare.py [--half design] [--suites fits kinks] [--again default] [--update PAGE]
 
 Trials are kept in a folder, a file for each solver, and only those that it lacks are made. COBYQA and
 Py-BOBYQA take about an hour and a half.
@@ -10,6 +10,7 @@ import argparse
 import json
 from functools import partial
 from pathlib import Path
+from runpy import run_path
 
 import bounded
 import noisy
@@ -19,6 +20,8 @@ from trial import Trial, run_trial
 
 from vsbbo.benchmark.scores import mean_efficiency
 from vsbbo.benchmark.suites import fits, kinks
+
+publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
 
 SUITES = {"fits": fits, "kinks": kinks, "noisy": noisy, "bounded": bounded}
 EVALS_PER_VARIABLE = {"fits": 1000, "kinks": 1000, "noisy": 500, "bounded": 1000}
@@ -105,7 +108,10 @@ def main():
     parser.add_argument("--half", choices=("design", "published"), default="published")
     parser.add_argument("--suites", nargs="+", choices=SUITES, default=list(SUITES))
     parser.add_argument("--solvers", nargs="+", help="By default, all but `paper`.")
+    parser.add_argument("--update", type=Path, metavar="PAGE", help="Also rewrite the tables in it.")
     arguments = parser.parse_args()
+    if arguments.update and (arguments.solvers or arguments.half != "published"):
+        parser.error("a page takes the published half, with all solvers")
     arguments.folder.mkdir(parents=True, exist_ok=True)
     for suite in arguments.suites:
         for name in arguments.again:
@@ -120,10 +126,12 @@ def main():
         if SLOWEST in names and len(small) < len(cases):
             title = f"{suite}, n ≤ {ITS_MOST_VARIABLES}"
             parts = [(suite, cases, names - {SLOWEST}), (title, small, names & {"default", SLOWEST})]
-        for title, chosen, solvers in parts:
-            if solvers:
-                results = measured(arguments.folder, suite, chosen, solvers)
-                print(table(title, chosen, results), end="\n\n", flush=True)
+        tables = [
+            table(title, chosen, measured(arguments.folder, suite, chosen, solvers))
+            for title, chosen, solvers in parts
+            if solvers
+        ]
+        publish({suite: "\n\n".join(tables)}, arguments.update)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 Peers work with each variable in its unit. They stop by their own tests, set tight. With a budget they
 then start again from their best point, but for COBYQA and Py-BOBYQA, which take milliseconds for a step and
-run once (under noise, Py-BOBYQA restarts by itself). The answer is a point and a claim of success.
+run once (under noise, Py-BOBYQA restarts by itself). Without noise a repeated point is free, as it is for
+ours. The answer is a point and a claim of success, which the campaigns' adapters do not give.
 """
 
 import warnings
@@ -16,6 +17,8 @@ import pybobyqa
 from scipy import optimize
 
 import vsbbo
+from vsbbo.benchmark.solvers.libraries.units import most_requests
+from vsbbo.solver import GatedObjective, Limits, RunEnded
 
 
 # Without a budget, VSBBO's own limit holds for all.
@@ -40,20 +43,24 @@ def _peer(method, fun, case, seed, budget, **settings):
     units, rng = units_of(case), np.random.default_rng(seed)
     box = np.tile([-np.inf, np.inf], (case.n, 1)) if case.bounds is None else case.bounds
     is_noisy = case.noise_at(1.0) > 0
-    left = [budget or usual_limit(case.n)]
+    most = budget or usual_limit(case.n)
+    # Under noise a peer counts for itself: its answer is its own estimate, so the gate must not cut it off.
+    limits, paid_repeats = (Limits(2 * most), 2 * most) if is_noisy else (Limits(most), 0)
+    gated = GatedObjective(fun, case.n, limits, tuple(box.T), paid_repeats)
 
     def scaled(y):
-        left[0] -= 1
-        value = fun(np.clip(y * units, *box.T))
-        return value if np.isfinite(value) else 1e300
+        return min(gated(y * units), 1e300)
 
-    y, step = case.x0 / units, settings.pop("step")
-    with warnings.catch_warnings(action="ignore"):
+    y, step, left = case.x0 / units, settings.pop("step"), most
+    with warnings.catch_warnings(action="ignore"), suppress(RunEnded):
         while True:
-            y, success = method(scaled, y, box / units[:, None], step, left[0], rng, is_noisy, **settings)
-            if budget is None or method in (_cobyqa, _py_bobyqa) or left[0] < 4 * case.n + 20:
+            requests = left if is_noisy else most_requests(left)
+            y, success = method(scaled, y, box / units[:, None], step, requests, rng, is_noisy, **settings)
+            left = most - gated.outcome().evals
+            if budget is None or method in (_cobyqa, _py_bobyqa) or left < 4 * case.n + 20:
                 return np.clip(y * units, *box.T), success
             step = max(step * rng.uniform(0.3, 1), 1e-3)
+    return gated.outcome().x, False
 
 
 def _nelder_mead(fun, y, box, step, evals, rng, is_noisy):
@@ -70,10 +77,18 @@ def _cobyqa(fun, y, box, step, evals, rng, is_noisy):
 
 
 def _bobyqa(fun, y, box, step, evals, rng, is_noisy):
-    best = [np.inf, y]
+    best, raised = [np.inf, y], []
 
     def keeping_best(point, _gradient):
-        if (value := fun(point)) < best[0]:
+        if raised:
+            return best[0]
+        try:
+            value = fun(point)
+        except BaseException as error:  # NLopt may call again, and would then turn it into a SystemError.
+            raised.append(error)
+            solver.force_stop()
+            return best[0]
+        if value < best[0]:
             best[:] = value, point.copy()
         return value
 
@@ -84,8 +99,10 @@ def _bobyqa(fun, y, box, step, evals, rng, is_noisy):
     solver.set_initial_step(step)
     solver.set_xtol_abs(1e-9)
     solver.set_maxeval(evals)
-    with suppress(nlopt.RoundoffLimited):
+    with suppress(nlopt.RoundoffLimited, nlopt.ForcedStop):
         solver.optimize(np.clip(y, *box.T))
+    if raised:
+        raise raised[0]
     return best[1], solver.last_optimize_result() == nlopt.XTOL_REACHED
 
 
