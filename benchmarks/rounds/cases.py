@@ -10,6 +10,8 @@ from vsbbo import cutest
 from vsbbo.benchmark.execution import checked_start
 from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.protocol import run_seed, target_value
+from vsbbo.benchmark.solvers.libraries.units import units_of
+from vsbbo.solver import GatedObjective, Limits, RunEnded
 
 MOVED = Variant("moved", move_start=1.0)
 TOLERANCE = 1e-4
@@ -31,7 +33,7 @@ class Case:
 
     @property
     def scales(self):
-        return np.maximum(1.0, np.abs(self.x0))
+        return units_of(self.x0)
 
     def most_rounds(self, width):
         """Room for 1000n evaluations, and for a long descent however wide the rounds are."""
@@ -49,28 +51,30 @@ def cases(half, seeds):
                 yield Case(f"{each.name}:{each.n}:{index}", problem, x0, target, seed)
 
 
-class Ended(BaseException):
-    pass
-
-
 class Rounds:
-    """Evaluates points that were chosen together, in as few rounds as the width allows."""
+    """Evaluates points that were chosen together, in as few rounds as the width allows.
+
+    A repeated point takes no place in a round, so a round of repeats alone is free. Raises RunEnded at the
+    target, and when the rounds are spent.
+    """
 
     def __init__(self, case, width):
-        self.case, self.width = case, width
-        self.count, self.needed = 0, math.inf
-        self.best_x, self.best_f = case.x0, math.inf
+        self.case, self.width, self.count = case, width, 0
+        limits = Limits(case.most_rounds(width) * width, target=case.target)
+        self._gated = GatedObjective(case.fun, case.n, limits, paid_repeats=0)
+        self.gate = self._gated.gate
 
     def __call__(self, points):
-        values = np.array([self.case.fun(x) for x in points])
-        values[~np.isfinite(values)] = np.inf
-        if values.min() < self.best_f:
-            self.best_x, self.best_f = np.array(points[values.argmin()]), values.min()
-        if self.best_f <= self.case.target:
-            self.count += np.argmax(values <= self.case.target) // self.width + 1
-            self.needed = self.count if self.count <= self.case.most_rounds(self.width) else math.inf
-            raise Ended
-        self.count += math.ceil(len(points) / self.width)
+        before = self.gate.evals
+        try:
+            values = np.array([self._gated(x) for x in points])
+        finally:
+            self.count += math.ceil((self.gate.evals - before) / self.width)
         if self.count >= self.case.most_rounds(self.width):
-            raise Ended
+            raise RunEnded
         return values
+
+    @property
+    def needed(self):
+        is_solved = self.gate.best_f <= self.case.target and self.count <= self.case.most_rounds(self.width)
+        return self.count if is_solved else math.inf

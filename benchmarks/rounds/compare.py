@@ -1,6 +1,6 @@
 """Rounds to the target beside peers that use the width too. Prints the table, and draws the plot.
 
-    python benchmarks/rounds/compare.py [--again default] [--half design --folder somewhere]
+    python benchmarks/rounds/compare.py [--again default] [--update PAGE] [--half design --folder somewhere]
 
 Counts are kept in a folder, and only those that it lacks are measured. The peers take about half an hour.
 """
@@ -10,6 +10,7 @@ import json
 import math
 from functools import partial
 from pathlib import Path
+from runpy import run_path
 
 import numpy as np
 from cases import cases
@@ -18,6 +19,8 @@ from plot import draw
 
 import vsbbo
 from vsbbo.benchmark.scores import mean_efficiency
+
+publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
 
 WIDTHS = (2, 8, 32, 256)
 SEEDS = 2
@@ -67,7 +70,10 @@ def main():
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
     parser.add_argument("--again", nargs="+", default=[], help="Solvers that are measured anew.")
     parser.add_argument("--plot", type=Path, help="An SVG file to draw.")
+    parser.add_argument("--update", type=Path, metavar="PAGE", help="Also rewrite the table in it.")
     arguments = parser.parse_args()
+    if arguments.update and (arguments.solvers != list(SOLVERS) or arguments.half != "published"):
+        parser.error("a page takes the published half, with all solvers")
     arguments.folder.mkdir(parents=True, exist_ok=True)
     for name in arguments.again:
         for path in arguments.folder.glob(f"{name}-*.json"):
@@ -77,7 +83,8 @@ def main():
         width: np.transpose([counts(arguments.folder, name, width, chosen) for name in names])
         for width in WIDTHS
     }
-    print(f"Solved of {len(chosen)} / efficiency in rounds\n\n{table(names, rounds)}")
+    caption = f"Solved of {len(chosen)} / efficiency in rounds:"
+    publish({"rounds": f"{caption}\n\n{table(names, rounds)}"}, arguments.update)
     if arguments.plot:
         draw(names, rounds, arguments.plot)
 

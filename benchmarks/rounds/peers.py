@@ -1,6 +1,6 @@
 """Peers that use a round's width as well as they can. Each restarts until `Rounds` ends it.
 
-Their settings are those of the campaigns, which were chosen on the training families.
+Their settings and units are those of the campaigns, which were chosen on the training families.
 """
 
 import math
@@ -9,8 +9,11 @@ from contextlib import suppress
 
 import cma
 import numpy as np
-from cases import Ended, Rounds
+from cases import Rounds
 from scipy import optimize
+
+from vsbbo.benchmark.solvers.libraries.units import in_units
+from vsbbo.solver import RunEnded
 
 HUGE = 1e300  # in place of inf, which these solvers cannot take
 EPSILON = np.finfo(float).eps
@@ -19,21 +22,22 @@ EPSILON = np.finfo(float).eps
 def lbfgsb(evaluate, case, width, rng):
     """The value and all its differences go out together; they are central if that takes no more rounds."""
     is_central = math.ceil((2 * case.n + 1) / width) == math.ceil((case.n + 1) / width)
+    scaled, origin, _ = in_units(evaluate, case.x0, None, case.scales)
 
     def value_and_gradient(x):
         steps = EPSILON ** (1 / 3 if is_central else 1 / 2) * np.maximum(1.0, np.abs(x))
         moves = np.diag(steps)
-        values = np.minimum(evaluate(np.vstack([x, x + moves, *([x - moves] * is_central)])), HUGE)
+        values = np.minimum(scaled(np.vstack([x, x + moves, *([x - moves] * is_central)])), HUGE)
         ahead, behind = values[1 : case.n + 1], values[case.n + 1 :] if is_central else values[0]
         return values[0], np.nan_to_num((ahead - behind) / ((1 + is_central) * steps))
 
     options = {"ftol": 1e-13, "gtol": 0.0, "maxcor": 30, "maxiter": 10**9, "maxfun": 10**9}
-    start = case.x0
+    start, gate = origin, evaluate.gate
     while True:
-        before = evaluate.best_f
+        before = gate.best_f
         optimize.minimize(value_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
-        has_gained = before - evaluate.best_f > 1e-6 * abs(evaluate.best_f)
-        start = evaluate.best_x if has_gained else case.x0 + case.scales * rng.uniform(-1, 1, case.n)
+        has_gained = before - gate.best_f > 1e-6 * abs(gate.best_f)
+        start = gate.best_x / case.scales if has_gained else origin + rng.uniform(-1, 1, case.n)
 
 
 def cma_es(evaluate, case, width, rng):
@@ -74,7 +78,7 @@ def _multiple(least, width):
 
 def rounds_needed(peer, case, width):
     evaluate = Rounds(case, width)
-    with suppress(Ended), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with suppress(RunEnded), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         peer(evaluate, case, width, np.random.default_rng(case.seed))
     return evaluate.needed
 
