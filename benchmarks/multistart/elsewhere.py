@@ -1,22 +1,18 @@
-"""The search for the best value on rugged problems of other origins, beside `minimize` and two peers.
-
-    python benchmarks/multistart/elsewhere.py         about five minutes
-    python benchmarks/multistart/elsewhere.py --lj38  38 atoms, compiled; only ours
+"""Rugged problems of other origins, for compare.py. As a script, it tries `multistart` on 38 atoms.
 
 The clusters' least energies are from the Cambridge Cluster Database (Wales and Doye).
 """
 
-import argparse
 import math
 from functools import partial
 
 import numba
 import numpy as np
-from cases import Case
-from ours import OURS
-from peers import run_peer
+import tables
+from cases import Case, outcome_row
+from ours import run_multistart
 
-SOLVERS = OURS | {name: partial(run_peer, name) for name in ("dual_annealing", "cma-es")}
+SEEDS = range(10)
 TIMES = np.linspace(0, 6, 80)
 
 
@@ -79,23 +75,10 @@ PROBLEMS = [
 LJ38 = partial(cluster_case, "LJ38", LENNARD_JONES, 38, -173.928427, per_variable=20_000)
 
 
-def cell(solver, cases):
-    outcomes = [(case, *solver(case)) for case in cases]
-    costs = [evals for case, best, evals in outcomes if best <= case.minimum + case.precision]
-    return f"{len(costs)} ({np.median(costs):,.0f})" if costs else "0"
+def elsewhere_cases():
+    return [problem(seed) for problem in PROBLEMS for seed in SEEDS]
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--lj38", action="store_true")
-    is_large = parser.parse_args().lj38
-    solvers = {"multistart": OURS["multistart"]} if is_large else SOLVERS
-    print(
-        f"| Seeds that reach it (median evaluations) | {' | '.join(solvers)} |\n|---|{'--:|' * len(solvers)}"
-    )
-    for problem in [LJ38] if is_large else PROBLEMS:
-        cases = [problem(seed) for seed in range(10)]
-        print(
-            f"| {cases[0].problem} | {' | '.join(cell(each, cases) for each in solvers.values())} |",
-            flush=True,
-        )
+    cases = [LJ38(seed) for seed in SEEDS]
+    print(tables.reached({"multistart": [outcome_row(case, *run_multistart(case)) for case in cases]}, cases))

@@ -1,58 +1,42 @@
-"""The peers, from their own libraries, each restarted until the evaluations are spent."""
+"""The peers, from their own libraries, each restarted until the evaluations are spent.
+
+A repeated point is free, as it is for ours.
+"""
 
 import itertools
 import math
 import warnings
+from contextlib import suppress
 
 import cma
 import numpy as np
 from scipy import optimize
 from scipy.stats import qmc
 
+from vsbbo.solver import GatedObjective, Limits, RunEnded
 
-class Finished(BaseException):
-    pass
-
-
-class Counter:
-    """Keeps the best value in the bounds, and ends the run at the case's budget or precision."""
-
-    def __init__(self, case):
-        self.case = case
-        self.lower, self.upper = np.array(case.bounds, dtype=float).T
-        self.evals = 0
-        self.best = math.inf
-
-    def __call__(self, x):
-        value = float(self.case.function(np.minimum(np.maximum(x, self.lower), self.upper)))
-        self.evals += 1
-        self.best = min(self.best, value)
-        if self.evals == self.case.max_evals or self.best <= self.case.minimum + self.case.precision:
-            raise Finished
-        return value if math.isfinite(value) else 1e100
+HUGE = 1e100  # in place of inf, which these solvers cannot take
 
 
-def dual_annealing(counter, rng, _restart):
-    optimize.dual_annealing(counter, counter.case.bounds, rng=rng)
+def dual_annealing(fun, bounds, rng, _restart):
+    optimize.dual_annealing(fun, bounds, rng=rng)
 
 
-def differential_evolution(counter, rng, _restart):
-    optimize.differential_evolution(counter, counter.case.bounds, rng=rng)
+def differential_evolution(fun, bounds, rng, _restart):
+    optimize.differential_evolution(fun, bounds, rng=rng)
 
 
-def shgo(counter, rng, _restart):
+def shgo(fun, bounds, rng, _restart):
     """A fresh Sobol sample each time. Above five variables, only a small one can be triangulated."""
-    n = len(counter.lower)
+    n = len(bounds)
     sobol = qmc.Sobol(n, rng=rng)
     points = {2: 128, 5: 32}.get(n, n + 3)
-    optimize.shgo(
-        counter, counter.case.bounds, n=points, sampling_method=lambda count, _: sobol.random(count)
-    )
+    optimize.shgo(fun, bounds, n=points, sampling_method=lambda count, _: sobol.random(count))
 
 
-def cma_es(counter, rng, restart):
+def cma_es(fun, bounds, rng, restart):
     """IPOP: the population doubles at each restart. The first step is a fifth of the box."""
-    width = counter.upper - counter.lower
+    lower, width = bounds[:, 0], np.ptp(bounds, axis=1)
     options = {
         "bounds": [0, 1],
         "popsize": (4 + int(3 * math.log(len(width)))) * 2**restart,
@@ -62,7 +46,7 @@ def cma_es(counter, rng, restart):
     strategy = cma.CMAEvolutionStrategy(rng.uniform(0.1, 0.9, len(width)), 0.2, options)
     while not strategy.stop():
         points = strategy.ask()
-        strategy.tell(points, [counter(counter.lower + width * point) for point in points])
+        strategy.tell(points, [fun(lower + width * point) for point in points])
 
 
 PEERS = {
@@ -75,11 +59,11 @@ PEERS = {
 
 def run_peer(name, case):
     """The best value that the peer finds, and the evaluations that it used."""
-    counter, rng = Counter(case), np.random.default_rng(case.seed)
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            for restart in itertools.count():
-                PEERS[name](counter, rng, restart)
-        except Finished:
-            pass
-    return counter.best, counter.evals
+    bounds, rng = np.array(case.bounds, dtype=float), np.random.default_rng(case.seed)
+    limits = Limits(case.max_evals, target=case.minimum + case.precision)
+    gated = GatedObjective(case.function, len(bounds), limits, tuple(bounds.T), paid_repeats=0)
+    with warnings.catch_warnings(action="ignore"), suppress(RunEnded):
+        for restart in itertools.count():
+            PEERS[name](lambda x: min(gated(x), HUGE), bounds, rng, restart)
+    outcome = gated.outcome()
+    return outcome.f, outcome.evals

@@ -23,4 +23,4 @@ if __name__ == "__main__":
     cases = bbob_cases(chosen.instances, chosen.dimensions, chosen.functions)
     rows = [outcome_row(case, *run_minimize(case, chosen.preset, chosen.options)) for case in cases]
     outcomes = {chosen.preset: rows} | tables.load(PEERS)
-    tables.print_bbob(outcomes, chosen.dimensions, chosen.functions, chosen.each)
+    print(tables.bbob(outcomes, chosen.dimensions, chosen.functions, chosen.each))
