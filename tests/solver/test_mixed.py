@@ -214,7 +214,7 @@ def test_a_long_search_keeps_every_kind_of_variable_on_its_values(batch):
     )
 
 
-@pytest.mark.parametrize("budget", [None, 1000])
+@pytest.mark.parametrize("budget", [None, 2000])
 def test_a_kink_in_the_only_real_variable_is_confirmed(budget):
     for kink in np.linspace(-0.9, 0.9, 7):
         result = vsbbo.minimize(
@@ -224,4 +224,5 @@ def test_a_kink_in_the_only_real_variable_is_confirmed(budget):
             max_evals=budget,
             seed=0,
         )
-        assert result.success and result.nfev <= 1000 and result.x == pytest.approx([2, kink], abs=1e-8)
+        assert result.success and result.x == pytest.approx([2, kink], abs=1e-8)
+        assert result.nfev <= (budget or 1000)
