@@ -37,7 +37,7 @@ CONSTANTS: dict[str, Parameter] = by_name(
     *_of(
         "gradient_steps",
         ("gradient_fast_fall", "another step follows if this share of the value goes", 0.17, 0.03, 0.9),
-        ("opening_fast_fall", "the same before the first sweep", 0.9, 0.1, 1),
+        ("opening_fast_fall", "the same before the first sweep", 0.5, 0.1, 1),
         ("longest_newton_step", "longest first trial, in reaches", 4.0, 0.5, 30),
         ("longest_blind_step", "the same without a quasi-Newton pair", 0.5, 0.05, 4),
         ("gradient_optimism", "such a step aims at this times the last gain", 1.3, 0.4, 5),
