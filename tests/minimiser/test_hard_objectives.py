@@ -164,7 +164,7 @@ def test_a_jump_is_not_called_a_failure():
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.parametrize("tol", [1e-4, 0.1, 5])
+@pytest.mark.parametrize("tol", [1e-4, 0.01, 0.1, 5])
 def test_tol_holds_at_a_kink(tol, seed):
     assert minimize(minimax, [0, 0, 0], tol=tol, seed=seed).fun < 0.122368 + tol
 

@@ -51,7 +51,7 @@ def test_the_result_is_the_mean_and_not_the_luckiest_draw(seed, told, logged):
 )
 def test_the_true_value_keeps_falling(fun):
     gaps = [
-        np.median([fun(minimize(noisy(fun, k, 0.1), [2, 2], max_evals=budget, seed=k).x) for k in range(7)])
+        np.median([fun(minimize(noisy(fun, k, 0.1), [2, 2], max_evals=budget, seed=k).x) for k in range(21)])
         for budget in (300, 3000, 30_000)
     ]
     assert gaps[2] < gaps[1] / 2 < gaps[0] / 4

@@ -16,7 +16,7 @@ NOISE_MARGIN = 5.0
 # Values are alike if they differ by this share, as two descents into one minimum do, or by this much noise.
 LIKE_VALUE, LIKE_NOISE = 1e-9, 3.0
 # A step gains only a part of what is left, and at a kink or an edge a small one. Fitted.
-SHARE_OF_MIN_GAIN, KINK_SHARE_OF_MIN_GAIN = 0.1, 1e-4
+SHARE_OF_MIN_GAIN, KINK_SHARE_OF_MIN_GAIN = 0.1, 1e-7
 
 
 @kernel
