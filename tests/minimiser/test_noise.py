@@ -155,3 +155,18 @@ def test_a_rare_low_draw_is_not_taken_for_the_minimum(seed):
     result = minimize(lambda x: np.sum((x - 1) ** 2) - (rng.random() < 0.05), [4, 4, 4], seed=seed)
     assert result.success == (result.status == Ending.CONVERGED)
     assert result.x == pytest.approx([1, 1, 1], abs=0.3)
+
+
+@pytest.mark.parametrize("spread", [0.3, 3, 30])
+def test_no_forecast_below_every_value_is_reported(spread, logged):
+    def himmelblau(x):
+        return (x[0] ** 2 + x[1] - 11) ** 2 + (x[0] + x[1] ** 2 - 7) ** 2
+
+    def check(intermediate_result):
+        assert intermediate_result.fun >= min(fun.values)
+
+    for seed in range(20):
+        fun = logged(noisy(himmelblau, seed, spread))
+        minimize(
+            fun, [0, 0], max_evals=300, noisy=True, seed=seed, options={"first_step": 0.05}, callback=check
+        )

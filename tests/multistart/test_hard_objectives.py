@@ -10,9 +10,9 @@ def places(result, digits=3):
     return sorted(tuple(minimum.x.round(digits).tolist()) for minimum in result.minima)
 
 
-def with_noise(fun, deviation):
-    """Each process has a generator of its own."""
-    return lambda x: fun(x) + deviation * np.random.standard_normal()
+def with_noise(fun, deviation, seed=0):
+    draw = np.random.RandomState(seed).standard_normal
+    return lambda x: fun(x) + deviation * draw()
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -37,16 +37,32 @@ def test_a_start_gives_the_scale_of_a_tiny_variable(multistart):
 
 @pytest.mark.parametrize("told", [None, True])
 def test_noise_is_averaged_and_each_minimum_listed_once(search_here, himmelblau, told):
-    np.random.seed(0)
     result = search_here(with_noise(himmelblau, 0.3), [(-5, 5)] * 2, max_evals=20_000, noisy=told)
     assert np.array(places(result)) == pytest.approx(np.array(HIMMELBLAU_MINIMA), abs=0.1)
     assert (result.fun, result.noise) == (pytest.approx(0, abs=0.3), pytest.approx(0.3, rel=0.6))
     assert result.fun_lowest < -0.6
 
 
-def test_a_lucky_draw_does_not_reach_the_target(multistart, himmelblau):
-    result = multistart(with_noise(himmelblau, 0.3), [(-5, 5)] * 2, max_evals=6000, target=-0.75)
-    assert (result.success, result.nfev) == (False, 6000)
+@pytest.mark.parametrize("told", [None, True])
+def test_no_lucky_estimate_reaches_a_target_below_the_minimum(search_here, himmelblau, told):
+    for seed in range(20):
+        noisy = with_noise(himmelblau, 0.3, seed)
+        result = search_here(noisy, [(-5, 5)] * 2, max_evals=600, target=-0.3, noisy=told)
+        assert (result.success, result.nfev) == (False, 600)
+
+
+def test_under_noise_the_true_value_reaches_the_target(search_here, himmelblau):
+    for seed in range(20):
+        result = search_here(with_noise(himmelblau, 0.3, seed), [(-5, 5)] * 2, max_evals=6000, target=0.3)
+        assert (result.success, himmelblau(result.x) <= 0.3, result.nfev < 1000) == (True, True, True)
+
+
+def test_noise_on_the_workers_is_found(multistart, himmelblau):
+    def noisy(x):
+        return himmelblau(x) + np.random.default_rng().uniform(-0.5, 0.5)
+
+    result = multistart(noisy, [(-5, 5)] * 2, max_evals=2000, target=-0.6)
+    assert (result.success, result.nfev, result.noise > 0) == (False, 2000, True)
 
 
 def test_without_noise_the_result_is_the_lowest_value(multistart, himmelblau):

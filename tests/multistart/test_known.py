@@ -71,7 +71,7 @@ def test_noise_is_found_although_the_best_start_is_known(multistart):
     def noisy(x):
         return x @ x + 0.1 * np.random.default_rng().normal()
 
-    assert multistart(noisy, BOX, runs=2, max_evals=300, known=([[0, 0]], [-1])).noise > 0
+    assert multistart(noisy, BOX, runs=2, max_evals=1500, known=([[0, 0]], [-1])).noise > 0
 
 
 def test_quick_objectives_keep_few_points_unless_asked(multistart, himmelblau, tmp_path, monkeypatch):

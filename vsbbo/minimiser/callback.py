@@ -37,7 +37,7 @@ def as_observer(listener: Listener | None, minimisation: Minimisation) -> Observ
 
     def observe() -> None:
         run = minimisation.run
-        x, f, _ = estimate_of(run.search) or Answer(run.gate.best_x.copy(), run.gate.best_f)
+        x, f, *_ = estimate_of(run.search) or Answer(run.gate.best_x.copy(), run.gate.best_f)
         point = point_fields(minimisation.settings.codec, x)
         try:
             listener(OptimizeResult(**point, fun=f, nfev=minimisation.evals, nit=run.iterations))

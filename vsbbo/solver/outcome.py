@@ -20,11 +20,12 @@ _BEYOND_LUCK = 10.0
 
 
 class Answer(NamedTuple):
-    """The minimiser, as far as it is known, its mean value, and the standard deviation of one value there."""
+    """The minimiser, as far as it is known, and its mean value."""
 
     x: Vector
     f: float
-    noise: float = 0.0
+    noise: float = 0.0  # the standard deviation of one value there
+    error: float = 0.0  # the standard error of f
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,10 @@ def estimate_of(search: Search) -> Answer | None:
     gate, estimate = search.gate, search.estimate
     is_raw = not (estimate.generation or estimate.is_settled)
     if is_raw and gate.best_f < estimate.f - _BEYOND_LUCK * estimate.noise:
-        return Answer(gate.best_x.copy(), gate.best_f, estimate.noise)
-    return Answer(estimate.x.copy(), estimate.f, estimate.noise)
+        return Answer(gate.best_x.copy(), gate.best_f, estimate.noise, estimate.noise)
+    # After a long move the mean is a forecast, which may lie far below every value.
+    f = estimate.f if estimate.is_settled else max(estimate.f, gate.best_f)
+    return Answer(estimate.x.copy(), f, estimate.noise, math.sqrt(estimate.variance))
 
 
 def _evidence_of(search: ExtendedSearch) -> dict:

@@ -48,7 +48,7 @@ class Job:
         self.start = plan.start if isinstance(plan, Descent) else plan.points[0].copy()
         self.z = self.lowest_z = self.start  # the best point so far; under noise, the first is an estimate
         self.f = self.lowest_f = math.inf
-        self.noise = 0.0
+        self.noise = self.error = 0.0  # of one value, and of the estimate
         self.evals = 0
         self.recalled = 0  # of those, which cost nothing
         self.paid: list[Matrix] = []
@@ -104,7 +104,7 @@ class Job:
         if isinstance(self.plan, Descent) and self.lowest_f < math.inf:
             first = Answer(self.start, float(self.values[0])) if self.values[0] < math.inf else None
             answer = self._estimate(self.plan, settings) or first
-            self.z, self.f, self.noise = answer or (self.lowest_z, self.lowest_f, 0.0)
+            self.z, self.f, self.noise, self.error = answer or Answer(self.lowest_z, self.lowest_f)
 
     def take(self, advance: Advance) -> None:
         if advance.restarted and isinstance(self.plan, Descent):

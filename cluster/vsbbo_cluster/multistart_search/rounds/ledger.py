@@ -47,7 +47,15 @@ class Ledger:
 
     @property
     def has_reached_target(self) -> bool:
-        return self.lowest <= self.target and (self.noise > 0 or not self.is_noisy or self.best.is_at_rest)
+        """Under noise, with a margin: of many estimates, the lowest is a lucky one."""
+        if self.lowest > self.target or not self.is_noisy:
+            return self.lowest <= self.target
+        best = self.best
+        if not best.noise:
+            return best.is_at_rest
+        # A run's first few repeats may understate the noise.
+        noise = max(best.noise, min(self._typical_noise(), abs(best.f)))
+        return best.f + _LEAD * best.error * noise / best.noise <= self.target
 
     @property
     def left(self) -> int:
@@ -68,9 +76,12 @@ class Ledger:
         """Under noise, single draws do not compete with estimates, and rough ones need a clear lead."""
         if not self.is_noisy:
             return self._lowest_job or self.jobs[0]
-        noise = np.median([job.noise for job in self.jobs if job.noise] or [0.0])
+        noise = self._typical_noise()
         doubts = {job: 0.0 if job.is_at_rest else _LEAD * min(noise, abs(job.f)) for job in self.jobs}
         return min(self.jobs, key=lambda job: (not job.noise, job.f + doubts[job]))
+
+    def _typical_noise(self) -> float:
+        return float(np.median([job.noise for job in self.jobs if job.noise] or [0.0]))
 
     @property
     def value_target(self) -> float:
