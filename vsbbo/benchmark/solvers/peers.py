@@ -237,7 +237,7 @@ METHODS: dict[str, Method] = {
         "Nevergrad's NGOpt, which picks a method by the size and the budget",
         "nevergrad",
         nevergrad.run,
-        {"step": 0.5},
+        {"step": 1.0},
         takes_bounds=True,
         space={"step": _STEP},
     ),
