@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize, rosen
 from scipy.stats import ortho_group
 
+from vsbbo import cutest
 from vsbbo.solver import Ending, Limits, Run, load_preset, solve
 
 LOCAL = Limits(10**5, until_converged=True)
@@ -68,6 +69,13 @@ def test_a_steady_descent_along_a_long_valley_keeps_its_budget():
         < 1.7 * alone
         < cost(chain, start, target, steady_fall=1e9, **short)
     )
+
+
+def test_with_many_variables_restarts_hardly_delay_a_long_descent():
+    problem = cutest.load("NCB20B", 500)
+    start, target = problem.x0, problem.fbest + 1e-7 * (problem.f0 - problem.fbest)
+    alone = cost(problem, start, target, 10**6, restarts=False)
+    assert alone < cost(problem, start, target, 10**6) < 1.4 * alone
 
 
 def test_the_model_saves_evaluations_in_a_curved_valley():

@@ -12,6 +12,8 @@ from vsbbo.solver.runtime.state import PAUSED, Memo, new_memo
 
 # Just below 2, so that a budget of three times a run's evaluations is enough.
 SHARE = 1.9
+# With more variables the share falls as 1 / n: there, loans seldom pay and delay a long descent. Fitted.
+MOST_VARIABLES_AT_FULL_SHARE = 100
 LEAST_LOAN = 0.3  # relative to the loans so far, since each one's end cuts a restart short
 
 
@@ -21,6 +23,7 @@ class Lender:
     def __init__(self, search: ExtendedSearch, seed: int, run: Callable[[int], None]) -> None:
         self._search, self._seed, self._run = search, seed, run
         self.explorer: ExtendedSearch | None = None
+        self._share = SHARE * min(1.0, MOST_VARIABLES_AT_FULL_SHARE / len(search.point.x))
         self._paused_at = 0
 
     def __call__(self) -> None:
@@ -28,7 +31,8 @@ class Lender:
         explorer = self.explorer = self.explorer or self._new_explorer()
         before = gate.evals
         kept = gate.memo, gate.worst_f, gate.failures, gate.all_failures
-        loan = int(SHARE * (before - first.restarts.lent - first.restarts.spared)) - first.restarts.lent
+        own = before - first.restarts.lent - first.restarts.spared
+        loan = int(self._share * own) - first.restarts.lent
         if loan < LEAST_LOAN * first.restarts.lent:
             return
         gate.memo, gate.pause_at = self._memo, before + loan
