@@ -17,8 +17,11 @@ import pybobyqa
 from scipy import optimize
 
 import vsbbo
+from vsbbo.benchmark.solvers.libraries.failures import with_finite_failures
 from vsbbo.benchmark.solvers.libraries.units import most_requests
 from vsbbo.solver import GatedObjective, Limits, RunEnded
+
+HUGE = 1e300  # in place of inf
 
 
 # Without a budget, VSBBO's own limit holds for all.
@@ -49,7 +52,7 @@ def _peer(method, fun, case, seed, budget, **settings):
     gated = GatedObjective(fun, case.n, limits, tuple(box.T), paid_repeats)
 
     def scaled(y):
-        return min(gated(y * units), 1e300)
+        return min(gated(y * units), HUGE)
 
     y, step, left = case.x0 / units, settings.pop("step"), most
     with warnings.catch_warnings(action="ignore"), suppress(RunEnded):
@@ -110,7 +113,10 @@ def _py_bobyqa(fun, y, box, step, evals, rng, is_noisy):
     np.random.seed(rng.integers(2**31))
     bounds = tuple(np.clip(box, -1e20, 1e20).T)
     settings = {"rhobeg": step, "rhoend": 1e-9, "maxfun": evals, "objfun_has_noise": is_noisy}
-    result = pybobyqa.solve(fun, y, bounds=bounds, do_logging=False, **settings)
+    # It would stop where its steps gain less than 1e-8, however small the values. Under noise, it restarts.
+    settings["user_params"] = {} if is_noisy else {"slow.thresh_for_slow": 0.0}
+    finite = with_finite_failures(lambda point: min(f, 1e100) if (f := fun(point)) < HUGE else np.inf)
+    result = pybobyqa.solve(finite, y, bounds=bounds, do_logging=False, **settings)
     return (y if result.x is None else result.x), result.flag == result.EXIT_SUCCESS
 
 
