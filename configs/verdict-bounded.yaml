@@ -3,11 +3,11 @@ problems: {bounded: true, max_n: 100, split: test}
 solvers:
   - default
   - paper
-  - scipy:L-BFGS-B
-  - scipy:Powell
-  - scipy:Nelder-Mead
-  - nlopt:BOBYQA
-  - prima:BOBYQA
+  - {solver: "scipy:L-BFGS-B", options: {restart: true}}
+  - {solver: "scipy:Powell", options: {restart: true}}
+  - {solver: "scipy:Nelder-Mead", options: {restart: true}}
+  - {solver: "nlopt:BOBYQA", options: {restart: true}}
+  - {solver: "prima:BOBYQA", options: {restart: true}}
   - cma:CMA-ES
 seeds: 3
 max_evals: 1000n

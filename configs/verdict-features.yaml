@@ -3,13 +3,14 @@ problems: {max_n: 20, split: test}
 solvers:
   - default
   - paper
-  - scipy:L-BFGS-B
-  - scipy:BFGS
-  - scipy:Powell
-  - scipy:Nelder-Mead
-  - nlopt:BOBYQA
-  - prima:NEWUOA
-  - prima:UOBYQA
+  - {solver: "scipy:L-BFGS-B", options: {restart: true}}
+  - {solver: "scipy:BFGS", options: {restart: true}}
+  - {solver: "scipy:Powell", options: {restart: true}}
+  - {solver: "scipy:Nelder-Mead", options: {restart: true}}
+  - {solver: "nlopt:BOBYQA", options: {restart: true}}
+  - {solver: "prima:NEWUOA", options: {restart: true}}
+  - {solver: "prima:BOBYQA", options: {restart: true}}
+  - {solver: "prima:UOBYQA", options: {restart: true}}
   - cma:CMA-ES
 features:
   - {name: moved, move_start: 1}

@@ -3,13 +3,14 @@ problems: {min_n: 21, max_n: 100, split: test}
 solvers:
   - default
   - paper
-  - scipy:L-BFGS-B
-  - scipy:BFGS
-  - scipy:Powell
-  - scipy:Nelder-Mead
-  - {solver: "nlopt:NEWUOA", options: {step: 1}}
-  - nlopt:BOBYQA
-  - prima:NEWUOA
+  - {solver: "scipy:L-BFGS-B", options: {restart: true}}
+  - {solver: "scipy:BFGS", options: {restart: true}}
+  - {solver: "scipy:Powell", options: {restart: true}}
+  - {solver: "scipy:Nelder-Mead", options: {restart: true}}
+  - {solver: "nlopt:NEWUOA", options: {step: 1, restart: true}}
+  - {solver: "nlopt:BOBYQA", options: {restart: true}}
+  - {solver: "prima:NEWUOA", options: {restart: true}}
+  - {solver: "prima:BOBYQA", options: {restart: true}}
   - cma:CMA-ES
 seeds: 5
 max_time: 60

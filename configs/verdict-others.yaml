@@ -5,7 +5,7 @@ solvers:
   - scipy:differential_evolution
   - scipy:dual_annealing
   - scipy:direct
-  - nlopt:SBPLX
+  - {solver: "nlopt:SBPLX", options: {restart: true}}
   - nlopt:CRS2
   - nlopt:MLSL
   - cma:BIPOP

@@ -3,15 +3,15 @@ problems: {max_n: 20, split: test}
 solvers:
   - default
   - paper
-  - scipy:L-BFGS-B
-  - scipy:BFGS
-  - scipy:Powell
-  - scipy:Nelder-Mead
-  - {solver: "nlopt:NEWUOA", options: {step: 1}}
-  - nlopt:BOBYQA
-  - prima:NEWUOA
-  - prima:BOBYQA
-  - prima:UOBYQA
+  - {solver: "scipy:L-BFGS-B", options: {restart: true}}
+  - {solver: "scipy:BFGS", options: {restart: true}}
+  - {solver: "scipy:Powell", options: {restart: true}}
+  - {solver: "scipy:Nelder-Mead", options: {restart: true}}
+  - {solver: "nlopt:NEWUOA", options: {step: 1, restart: true}}
+  - {solver: "nlopt:BOBYQA", options: {restart: true}}
+  - {solver: "prima:NEWUOA", options: {restart: true}}
+  - {solver: "prima:BOBYQA", options: {restart: true}}
+  - {solver: "prima:UOBYQA", options: {restart: true}}
   - scipy:COBYQA
   - pybobyqa:Py-BOBYQA
   - cma:CMA-ES

@@ -1,6 +1,8 @@
 """The libraries' solvers and the stand-ins, behind the gate."""
 
 import threading
+import warnings
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -144,6 +146,27 @@ def test_a_failed_point_among_the_first_does_not_end_a_run(own_problem, name):
 def test_py_bobyqa_does_not_take_small_values_for_slow_progress(instance):
     solver, variant = resolve_solver("pybobyqa:Py-BOBYQA"), Variant(scale_values=1e-8)
     assert execute(instance("CUBE"), solver, 0, Protocol(tolerances=(1e-6,)), variant).solved
+
+
+@pytest.mark.parametrize("name", ["scipy:L-BFGS-B", "scipy:Powell", "nlopt:BOBYQA", "prima:BOBYQA"])
+@pytest.mark.parametrize("bounds", [None, (np.full(2, -1.5), np.full(2, 2.0))])
+def test_a_restarted_peer_goes_on_where_it_stopped_and_leaves_a_local_minimum(name, bounds):
+    def values(seed, **options):
+        def bowl_with_pit(x):
+            is_in_pit = 0.1 < x[0] < 0.4 and 0.2 < x[1] < 0.6
+            seen.append(0.0 if is_in_pit else 1 + np.sum((x - [1.2, 1.3]) ** 2))
+            return seen[-1]
+
+        seen, limits = [], Limits(20_000, target=0)
+        with suppress(RunEnded), warnings.catch_warnings(action="ignore"):
+            peer = resolve_solver(name, options)
+            peer.starter(np.array([1.0, 1.0]), seed, limits, bounds)(GatedObjective(bowl_with_pit, 2, limits))
+        return seen
+
+    once, restarted = values(0), values(0, restart=True)
+    assert (min(once), min(restarted)) == (pytest.approx(1), 0)
+    assert restarted[: len(once)] == once
+    assert restarted == values(1, restart=True)
 
 
 @pytest.mark.parametrize("name", ["scipy:L-BFGS-B", "scipy:Powell", "nlopt:BOBYQA", "cma"])

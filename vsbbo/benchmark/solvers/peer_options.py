@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.libraries import prima
-from vsbbo.benchmark.solvers.peers import METHODS, PRIMA, RELATIVE_UNITS
+from vsbbo.benchmark.solvers.peers import COMMON_FLAGS, METHODS, PRIMA
 from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError, suggestion
 from vsbbo.runs.checks import as_flag, is_number
@@ -27,7 +27,7 @@ def peer_options(source: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """Our defaults with the given changes. Raises InputError for a bad one, or if the library is missing."""
     method = METHODS[source]
     _require(source, method.module)
-    known = [*method.defaults, *method.more_options, RELATIVE_UNITS]
+    known = [*method.defaults, *method.more_options, *COMMON_FLAGS]
     options = dict(method.defaults)
     for key, value in given.items():
         if key not in known:
@@ -57,7 +57,7 @@ def _checked(subject: str, key: str, value: Any, default: Any) -> Any:
     if key in _TEXT:
         return value
     value = as_flag(unquoted(value))
-    if isinstance(default, bool) or key == RELATIVE_UNITS:
+    if isinstance(default, bool) or key in COMMON_FLAGS:
         if not isinstance(value, bool):
             raise InputError(f"{subject} must be true or false, not {value!r}.")
     elif is_number(default):

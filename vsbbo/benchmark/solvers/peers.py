@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.libraries import cma, nevergrad, nlopt, prima, pybobyqa, scipy, units
+from vsbbo.benchmark.solvers.libraries.restarts import restart_for_ever
 
-RELATIVE_UNITS = "relative_units"  # an option of every peer
+RELATIVE_UNITS, RESTART = COMMON_FLAGS = "relative_units", "restart"  # options of every peer
 PRIMA = "PRIMA"  # a library in Fortran, where the others are Python's modules
 
 
@@ -38,7 +39,12 @@ class Method:
         if options.pop(RELATIVE_UNITS, False):
             fun, x0, bounds = units.in_units(fun, x0, options.get("bounds"), units.relative_units(x0))
             options |= {"bounds": bounds} if bounds else {}
-        self.run(fun, x0, budget, seed, **options)
+        if options.pop(RESTART, False):
+            restart_for_ever(
+                partial(self.run, budget=budget, seed=seed, **options), fun, x0, options.get("bounds")
+            )
+        else:
+            self.run(fun, x0, budget, seed, **options)
 
 
 _CMA_OPTIONS = ("popsize", "tolfun", "tolfunhist", "tolx", "tolstagnation", "CMA_active", "CMA_diagonal")
