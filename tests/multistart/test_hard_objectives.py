@@ -44,11 +44,31 @@ def test_noise_is_averaged_and_each_minimum_listed_once(search_here, himmelblau,
 
 
 @pytest.mark.parametrize("told", [None, True])
-def test_no_lucky_estimate_reaches_a_target_below_the_minimum(search_here, himmelblau, told):
-    for seed in range(20):
-        noisy = with_noise(himmelblau, 0.3, seed)
-        result = search_here(noisy, [(-5, 5)] * 2, max_evals=600, target=-0.3, noisy=told)
-        assert (result.success, result.nfev) == (False, 600)
+@pytest.mark.parametrize(("deviation", "find"), [(0.3, "best"), (30, "best"), (30, "all")])
+def test_no_luck_reaches_a_target_below_the_minimum(search_here, himmelblau, deviation, find, told):
+    for seed in range(15):
+        noisy, terms = with_noise(himmelblau, deviation, seed), {"noisy": told, "find": find, "seed": seed}
+        result = search_here(noisy, [(-5, 5)] * 2, max_evals=800, target=-deviation / 3, **terms)
+        assert (result.success, result.nfev) == (False, 800)
+
+
+def test_exact_values_that_were_called_noisy_reach_the_target(search_here, himmelblau):
+    result = search_here(himmelblau, [(-5, 5)] * 2, max_evals=1500, target=1e-6, noisy=True)
+    assert (result.success, result.nfev < 500) == (True, True)
+    assert result.fun == himmelblau(result.x) <= 1e-6
+
+
+def test_a_noisy_search_resumes_past_its_fresh_draws(multistart, himmelblau, tmp_path):
+    terms = {"target": 0.3, "max_evals": 6000, "out": tmp_path / "out"}
+
+    def noisy(x):
+        return himmelblau(x) + np.random.default_rng().uniform(-0.1, 0.1)
+
+    first = multistart(noisy, [(-5, 5)] * 2, **terms)
+    again = multistart(noisy, [(-5, 5)] * 2, **terms)
+    lower = multistart(noisy, [(-5, 5)] * 2, **terms | {"target": -0.2, "max_evals": first.nfev + 200})
+    assert (first.success, again.success, again.fun, again.nfev) == (True, True, first.fun, first.nfev)
+    assert (lower.success, lower.nfev) == (False, first.nfev + 200)
 
 
 def test_under_noise_the_true_value_reaches_the_target(search_here, himmelblau):

@@ -106,6 +106,16 @@ class Job:
             answer = self._estimate(self.plan, settings) or first
             self.z, self.f, self.noise, self.error = answer or Answer(self.lowest_z, self.lowest_f)
 
+    def adopt_mean(self, draws: Vector) -> None:
+        """Of fresh values at its best point. A point that mostly fails has none."""
+        values = draws[np.isfinite(draws)]
+        if 2 * len(values) <= len(draws):
+            self.f, self.noise, self.error = math.inf, 0.0, 0.0
+            return
+        changes = values - values[0]  # so that equal values give exactly theirs
+        self.f, self.noise = float(values[0] + changes.mean()), float(changes.std(ddof=1))
+        self.error = self.noise / math.sqrt(len(values))
+
     def take(self, advance: Advance) -> None:
         if advance.restarted and isinstance(self.plan, Descent):
             self.plan, self._known = replace(self.plan, start=self.lowest_z), np.array([self.lowest_f])

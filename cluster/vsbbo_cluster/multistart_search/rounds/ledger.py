@@ -21,6 +21,7 @@ _ROUNDING = 1e-12
 _BESIDE = 1e-6  # in widths of the region
 _RECALLS_FOR_A_POINT = 20
 _LEAD = 3.0  # in standard deviations
+_CONFIRMING_DRAWS = 12
 _LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
 
@@ -44,18 +45,11 @@ class Ledger:
         self.noise = 0.0  # at the best estimate
         self._settings = settings
         self._lowest_job: Job | None = None
+        self._confirmed: Job | None = None  # to have reached the target, under noise
 
     @property
     def has_reached_target(self) -> bool:
-        """Under noise, with a margin: of many estimates, the lowest is a lucky one."""
-        if self.lowest > self.target or not self.is_noisy:
-            return self.lowest <= self.target
-        best = self.best
-        if not best.noise:
-            return best.is_at_rest
-        # A run's first few repeats may understate the noise.
-        noise = max(best.noise, min(self._typical_noise(), abs(best.f)))
-        return best.f + _LEAD * best.error * noise / best.noise <= self.target
+        return self._confirmed is not None if self.is_noisy else self.lowest <= self.target
 
     @property
     def left(self) -> int:
@@ -76,12 +70,11 @@ class Ledger:
         """Under noise, single draws do not compete with estimates, and rough ones need a clear lead."""
         if not self.is_noisy:
             return self._lowest_job or self.jobs[0]
-        noise = self._typical_noise()
+        if self._confirmed:
+            return self._confirmed
+        noise = np.median([job.noise for job in self.jobs if job.noise] or [0.0])
         doubts = {job: 0.0 if job.is_at_rest else _LEAD * min(noise, abs(job.f)) for job in self.jobs}
         return min(self.jobs, key=lambda job: (not job.noise, job.f + doubts[job]))
-
-    def _typical_noise(self) -> float:
-        return float(np.median([job.noise for job in self.jobs if job.noise] or [0.0]))
 
     @property
     def value_target(self) -> float:
@@ -95,11 +88,18 @@ class Ledger:
         if is_exact or not can_average(settings.options) or self.lowest == math.inf:
             return
         self.is_noisy = bool(settings.noisy)
-        if not self.is_noisy and self.left:
-            best = self._paid_for(self.best)
-            self.advance({(repeat := self.new_survey(best.z[None])): 1})
-            self.is_noisy = _ROUNDING * abs(best.f) < abs(repeat.f - best.f) < math.inf
+        target = self.target
+        if self.best.evals - self.best.recalled == 1:  # A start that reaches it may be a lucky draw.
+            self.target = -math.inf
+        try:
+            if not self.is_noisy and self.left:
+                best = self._paid_for(self.best)
+                self.advance({(repeat := self.new_survey(best.z[None])): 1})
+                self.is_noisy = _ROUNDING * abs(best.f) < abs(repeat.f - best.f) < math.inf
+        finally:
+            self.target = target
         self._adopt_estimates(self.jobs)
+        self._confirm_target()
 
     def _paid_for(self, job: Job) -> Job:
         """A known point is not repeated, so one beside it serves."""
@@ -147,16 +147,37 @@ class Ledger:
 
     def advance(self, quotas: Mapping[Job, int]) -> None:
         """One round: give each job so many more evaluations, first come first served."""
-        goals, left = {}, self.left
-        for job, quota in quotas.items():
-            goals[job] = job.evals + min(quota, left)
-            left -= min(quota, left)
+        goals = self._within_budget({job: job.evals + quota for job, quota in quotas.items()})
         while self.left and (goals := {job: goal for job, goal in goals.items() if self.is_short(job, goal)}):
             step = self._evals_between_target_checks(len(goals))
             self._execute(
                 self, {job: min(goal, job.evals + _whole(step, job)) for job, goal in goals.items()}
             )
             self._adopt_estimates(goals)
+            if self.is_noisy and self.target > -math.inf:
+                self._confirm_target()
+                goals = self._within_budget(goals)
+
+    def _within_budget(self, goals: Mapping[Job, int]) -> dict[Job, int]:
+        granted, left = {}, self.left
+        for job, goal in goals.items():
+            granted[job] = min(goal, job.evals + left)
+            left -= max(0, granted[job] - job.evals)
+        return granted
+
+    def _confirm_target(self) -> None:
+        """Of many estimates the lowest is a lucky one, so the mean of fresh draws takes its place."""
+        while self.is_noisy and self.left >= _CONFIRMING_DRAWS:
+            surest = min((job for job in self.jobs if job.noise), key=_highest_mean, default=self.best)
+            if _highest_mean(surest) > self.target:
+                return
+            draws = self.new_survey(np.tile(surest.z, (_CONFIRMING_DRAWS, 1)))
+            self._execute(self, {draws: _CONFIRMING_DRAWS})
+            values = draws.hand_over_points()[1]
+            for job in (surest, draws):
+                job.adopt_mean(values)
+            self._confirmed = surest if _highest_mean(surest) <= self.target else None
+            self._adopt_estimates([])
 
     def is_short(self, job: Job, goal: int) -> bool:
         has_arrived = job.ending == Ending.TARGET and job.lowest_f <= self.value_target
@@ -195,3 +216,7 @@ class Ledger:
 def _whole(evals: int, job: Job) -> int:
     """A goal may split one of a run's rounds in two, which should be seldom."""
     return evals if job.batch == 1 else max(evals, _LEAST_ROUNDS * job.batch)
+
+
+def _highest_mean(job: Job) -> float:
+    return job.f + _LEAD * job.error
