@@ -1,6 +1,7 @@
 """The peers, from their own libraries, each restarted until the evaluations are spent.
 
-A repeated point is free, as it is for ours.
+A repeated point is free, as it is for ours. SciPy's default tolerances would stop short of BBOB's targets.
+On its instance 11, these settings are the best of three for annealing, and of five for evolution.
 """
 
 import itertools
@@ -18,15 +19,18 @@ from vsbbo.solver import GatedObjective, Limits, RunEnded
 HUGE = 1e100  # in place of inf, which these solvers cannot take
 
 
-def dual_annealing(fun, bounds, rng, _restart):
-    optimize.dual_annealing(fun, bounds, rng=rng)
+def dual_annealing(fun, bounds, rng, _restart, precision):
+    tight = {"method": "L-BFGS-B", "bounds": bounds, "options": {"ftol": 1e-15, "gtol": 0, "maxcor": 30}}
+    optimize.dual_annealing(fun, bounds, rng=rng, minimizer_kwargs=tight if precision < 1e-6 else None)
 
 
-def differential_evolution(fun, bounds, rng, _restart):
-    optimize.differential_evolution(fun, bounds, rng=rng)
+def differential_evolution(fun, bounds, rng, _restart, precision):
+    optimize.differential_evolution(
+        fun, bounds, rng=rng, popsize=8, recombination=0.9, tol=0, atol=precision / 10
+    )
 
 
-def shgo(fun, bounds, rng, _restart):
+def shgo(fun, bounds, rng, _restart, _precision):
     """A fresh Sobol sample each time. Above five variables, only a small one can be triangulated."""
     n = len(bounds)
     sobol = qmc.Sobol(n, rng=rng)
@@ -34,7 +38,7 @@ def shgo(fun, bounds, rng, _restart):
     optimize.shgo(fun, bounds, n=points, sampling_method=lambda count, _: sobol.random(count))
 
 
-def cma_es(fun, bounds, rng, restart):
+def cma_es(fun, bounds, rng, restart, _precision):
     """IPOP: the population doubles at each restart. The first step is a fifth of the box."""
     lower, width = bounds[:, 0], np.ptp(bounds, axis=1)
     options = {
@@ -64,6 +68,6 @@ def run_peer(name, case):
     gated = GatedObjective(case.function, len(bounds), limits, tuple(bounds.T), paid_repeats=0)
     with warnings.catch_warnings(action="ignore"), suppress(RunEnded):
         for restart in itertools.count():
-            PEERS[name](lambda x: min(gated(x), HUGE), bounds, rng, restart)
+            PEERS[name](lambda x: min(gated(x), HUGE), bounds, rng, restart, case.precision)
     outcome = gated.outcome()
     return outcome.f, outcome.evals
