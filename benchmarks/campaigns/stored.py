@@ -15,6 +15,7 @@ from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import plan_resume
 from vsbbo.benchmark.scores import Score, mean_efficiency, score
+from vsbbo.benchmark.significance import leads
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.benchmark.solvers.peers import METHODS
 
@@ -29,9 +30,11 @@ class Costs(NamedTuple):
 @dataclass(frozen=True)
 class Comparison:
     problems: int
+    families: int
     scores: dict[str, Score]
     # Had each run that the time limit ended, but for `default`'s, solved at its next evaluation.
     efficiencies_at_worst: dict[str, float]
+    outdone: list[str]  # those that the first solver is significantly more efficient than, head to head
 
     def percent_solved(self, solver):
         return 100 * self.scores[solver].solved / self.problems
@@ -82,6 +85,7 @@ class Stored:
     def compare(self, problems, variant=PLAIN, solvers=None):
         """Of the solvers that have run on all the problems; None if there are fewer than two."""
         solvers = [solver for solver in solvers or self._runs if solver in self._runs]
+        solvers.sort(key=lambda solver: solver != "default")
         runs = {s: [self._runs[s].get(f"{variant} {p.name}:{p.n}") for p in problems] for s in solvers}
         runs = {solver: own for solver, own in runs.items() if problems and all(own)}
         if len(runs) < 2:
@@ -95,4 +99,11 @@ class Stored:
         scores = score(evals.astype(float), seconds.astype(float), anomalies.astype(str))
         is_cut = (anomalies == "t") & (evals == np.inf) & np.array([[solver != "default"] for solver in runs])
         at_worst = mean_efficiency(np.where(is_cut, spent + 1, evals).astype(float)).mean(axis=1)
-        return Comparison(len(problems), *(dict(zip(runs, each, strict=True)) for each in (scores, at_worst)))
+        by_solver = (dict(zip(runs, each, strict=True)) for each in (scores, at_worst))
+        families = [problem.family for problem in problems]
+        outdone = [name for at, name in enumerate(runs) if at and _leads(evals[:, [0, at]], families)]
+        return Comparison(len(problems), len(set(families)), *by_solver, outdone)
+
+
+def _leads(pair, families):
+    return any(lead[:3] == (0, 1, "nf") for lead in leads(pair.astype(float), families, [0, 1]))

@@ -108,7 +108,9 @@ def verdicts(cases):
     leads = [lead({name: s.nf_efficiency for name, s in each.scores.items()}) for each in cases.values()]
     least = [lead(each.efficiencies_at_worst) for each in cases.values()]
     rows += [["Lead", *leads], *[["… at least, without a time limit", *least]] * (least != leads)]
-    return markdown(["", *(f"{label} ({each.problems})" for label, each in cases.items())], rows)
+    rows += [["Significant leads", *(f"{len(c.outdone)} of {len(c.scores) - 1}" for c in cases.values())]]
+    headings = (f"{label} ({each.problems} in {each.families})" for label, each in cases.items())
+    return markdown(["", *headings], rows)
 
 
 def tables(held_out, everything):
