@@ -12,8 +12,8 @@ solvers:
   - {solver: "prima:NEWUOA", options: {restart: true}}
   - {solver: "prima:BOBYQA", options: {restart: true}}
   - {solver: "prima:UOBYQA", options: {restart: true}}
-  - scipy:COBYQA
-  - pybobyqa:Py-BOBYQA
+  - {solver: "scipy:COBYQA", options: {restart: true}}
+  - {solver: "pybobyqa:Py-BOBYQA", options: {restart: true}}
   - cma:CMA-ES
 seeds: 5
 clock: cpu

@@ -1,0 +1,8 @@
+# The two peers whose own work takes longest, on the small test problems with bounds. Needs the extra 'peers'.
+problems: {bounded: true, max_n: 20, split: test}
+solvers:
+  - {solver: "scipy:COBYQA", options: {restart: true}}
+  - {solver: "pybobyqa:Py-BOBYQA", options: {restart: true}}
+max_evals: 1000n
+max_time: 60
+clock: cpu
