@@ -107,7 +107,7 @@ def verdicts(cases):
     rows = [[f"`{solver}`", *(cell(each, solver) for each in cases.values())] for solver in order]
     leads = [lead({name: s.nf_efficiency for name, s in each.scores.items()}) for each in cases.values()]
     least = [lead(each.efficiencies_at_worst) for each in cases.values()]
-    rows += [["Lead", *leads], *[["… at least, without a time limit", *least]] * (least != leads)]
+    rows += [["Lead", *leads], *[["… had the cut runs solved", *least]] * (least != leads)]
     rows += [["Significant leads", *(f"{len(c.outdone)} of {len(c.scores) - 1}" for c in cases.values())]]
     headings = (f"{label} ({each.problems} in {each.families})" for label, each in cases.items())
     return markdown(["", *headings], rows)
