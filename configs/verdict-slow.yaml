@@ -1,4 +1,4 @@
-# The two peers whose own work takes longest, on the small test problems with bounds. Needs the extra 'peers'.
+# The two peers whose own work takes longest, on the test families with bounds up to n = 20. Needs the extra 'peers'.
 problems: {bounded: true, max_n: 20, split: test}
 solvers:
   - {solver: "scipy:COBYQA", options: {restart: true}}
