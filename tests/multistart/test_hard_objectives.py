@@ -52,6 +52,20 @@ def test_no_luck_reaches_a_target_below_the_minimum(search_here, himmelblau, dev
         assert (result.success, result.nfev) == (False, 800)
 
 
+def test_a_target_well_within_the_noise_of_the_minimum_is_reached(search_here, himmelblau):
+    for seed in range(4):
+        noisy = with_noise(himmelblau, 0.3, seed)
+        result = search_here(noisy, [(-5, 5)] * 2, max_evals=20_000, target=0.05, seed=seed)
+        assert result.success
+        assert himmelblau(result.x) <= 0.05
+
+
+def test_a_target_at_the_noisy_minimum_itself_stays_in_doubt(search_here, himmelblau):
+    result = search_here(with_noise(himmelblau, 0.3, 1), [(-5, 5)] * 2, max_evals=20_000, target=0, seed=1)
+    assert (result.success, result.nfev) == (False, 20_000)
+    assert "not surely" in result.message
+
+
 def test_exact_values_that_were_called_noisy_reach_the_target(search_here, himmelblau):
     result = search_here(himmelblau, [(-5, 5)] * 2, max_evals=1500, target=1e-6, noisy=True)
     assert (result.success, result.nfev < 500) == (True, True)

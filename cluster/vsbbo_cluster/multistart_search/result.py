@@ -276,6 +276,8 @@ def _success_and_message(search: Search) -> tuple[bool, str]:
             not has_target,
             f"Every point has been evaluated{', and none reaches the target' * has_target}.",
         )
+    if ledger.is_noisy and ledger.best.f <= ledger.target:
+        return False, "The estimate is at the target, but not surely below it; raise max_evals or target."
     if ledger.target > -math.inf:
         return False, "The target was not reached; raise max_evals to search on."
     if search.settled:

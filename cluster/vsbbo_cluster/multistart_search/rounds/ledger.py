@@ -21,7 +21,9 @@ _ROUNDING = 1e-12
 _BESIDE = 1e-6  # in widths of the region
 _RECALLS_FOR_A_POINT = 20
 _LEAD = 3.0  # in standard deviations
-_CONFIRMING_DRAWS = 12
+_CONFIRMING_DRAWS = 12  # at first
+_MOST_CONFIRMING_DRAWS = 6144  # A mean that equals the target would stay in doubt for ever.
+_HOPELESS = 2.0  # standard errors above the target
 _LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
 
@@ -171,13 +173,23 @@ class Ledger:
             surest = min((job for job in self.jobs if job.noise), key=_highest_mean, default=self.best)
             if _highest_mean(surest) > self.target:
                 return
-            draws = self.new_survey(np.tile(surest.z, (_CONFIRMING_DRAWS, 1)))
-            self._execute(self, {draws: _CONFIRMING_DRAWS})
-            values = draws.hand_over_points()[1]
-            for job in (surest, draws):
-                job.adopt_mean(values)
+            self._draw_until_sure(surest)
             self._confirmed = surest if _highest_mean(surest) <= self.target else None
             self._adopt_estimates([])
+
+    def _draw_until_sure(self, job: Job) -> None:
+        """Double the draws at its best point while their mean may lie on either side of the target."""
+        jobs, values = [job], np.empty(0)
+        while True:
+            count = len(values) or _CONFIRMING_DRAWS
+            jobs.append(draws := self.new_survey(np.tile(job.z, (count, 1))))
+            self._execute(self, {draws: count})
+            values = np.append(values, draws.hand_over_points()[1])
+            for each in jobs:
+                each.adopt_mean(values)
+            is_in_doubt = job.f - _HOPELESS * job.error <= self.target < _highest_mean(job)
+            if not is_in_doubt or 2 * len(values) > min(self.left, _MOST_CONFIRMING_DRAWS):
+                return
 
     def is_short(self, job: Job, goal: int) -> bool:
         has_arrived = job.ending == Ending.TARGET and job.lowest_f <= self.value_target
