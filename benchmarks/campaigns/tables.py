@@ -101,12 +101,13 @@ def verdicts(cases):
         return f"{comparison.percent_solved(solver):.1f} / {own.nf_efficiency:.0f}{cut_mark(own)}"
 
     def lead(shares):
-        return f"{shares['default'] / max(shares[each] for each in shares if each != 'default'):.2f}"
+        return shares["default"] / max(shares[each] for each in shares if each != "default")
 
     order = sorted(efficiencies, key=efficiencies.get, reverse=True)
     rows = [[f"`{solver}`", *(cell(each, solver) for each in cases.values())] for solver in order]
     leads = [lead({name: s.nf_efficiency for name, s in each.scores.items()}) for each in cases.values()]
     least = [lead(each.efficiencies_at_worst) for each in cases.values()]
+    leads, least = ([f"{each:.2f}" for each in row] for row in (leads, map(min, leads, least)))
     rows += [["Lead", *leads], *[["… had the cut runs solved", *least]] * (least != leads)]
     rows += [["Significant leads", *(f"{len(c.outdone)} of {len(c.scores) - 1}" for c in cases.values())]]
     headings = (f"{label} ({each.problems} in {each.families})" for label, each in cases.items())
