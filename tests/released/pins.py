@@ -1,6 +1,7 @@
 """The files under pins/, which has a folder for each solver version."""
 
 import json
+import math
 from pathlib import Path
 
 import pytest
@@ -34,6 +35,12 @@ def cut_to(found, pin):
         return {key: cut_to(found[key], pin[key]) for key in pin if key in found}
     if isinstance(found, list) and isinstance(pin, list) and len(found) == len(pin):
         return list(map(cut_to, found, pin))
+    if (
+        isinstance(found, float)
+        and isinstance(pin, float)
+        and abs(found - pin) <= 2 * math.ulp(pin) < math.inf
+    ):
+        return pin  # NumPy's exp and log round their last bit by the processor.
     return found
 
 
