@@ -51,14 +51,10 @@ def test_the_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    ("row", "table", "column", "peer"),
-    [
-        ("Smooth", "sizes", "n ≤ 20", "scipy:COBYQA"),
-        ("Noisy", "features", "noisy", "prima:NEWUOA"),
-        ("Bounded", "bounds", "n 21–100", "prima:BOBYQA"),
-    ],
+    ("row", "table", "column"),
+    [("Smooth", "sizes", "n ≤ 20"), ("Noisy", "features", "noisy"), ("Bounded", "bounds", "n ≤ 20")],
 )
-def test_the_readmes_figures_are_those_of_the_benchmarks(row, table, column, peer):
+def test_the_readmes_figures_are_those_of_the_benchmarks(row, table, column):
     (shown,) = (
         cells
         for name, cells in first_table(PAGES["README.md"].read_text("utf-8"), "| Problems |").items()
@@ -71,5 +67,10 @@ def test_the_readmes_figures_are_those_of_the_benchmarks(row, table, column, pee
         for title, cell in own.items()
         if title.startswith(column) and "/" in cell
     }
-    assert (shown["vsbbo"], shown["The best peer"]) == (cells.pop("default"), cells[peer])
-    assert peer == max(cells, key=lambda solver: float(cells[solver].split()[2]))
+    assert shown["vsbbo"] == cells.pop("default")
+    for at, name in ((0, 0), (2, -1)):  # solved, and efficiency
+        peers = {solver: float(cell.split()[at]) for solver, cell in cells.items()}
+        best = float(shown["The best peer"].strip("*").split()[at])
+        assert best == max(peers.values())
+        named = shown["Which"].split(" / ")[name].split()[-1]
+        assert any(solver.endswith(f":{named}") and peers[solver] == best for solver in peers)
