@@ -30,7 +30,10 @@ def pinned(kind, version=None):
 
 
 def cut_to(found, pin):
-    """`found` without the keys that `pin` lacks, at any depth, so that an added field is no difference."""
+    """`found` without the keys that `pin` lacks, at any depth, so that an added field is no difference.
+
+    Nor is a float within two ulps of its pin.
+    """
     if isinstance(found, dict) and isinstance(pin, dict):
         return {key: cut_to(found[key], pin[key]) for key in pin if key in found}
     if isinstance(found, list) and isinstance(pin, list) and len(found) == len(pin):
