@@ -88,17 +88,27 @@ def _bend(search: ExtendedSearch, distance: float) -> float:
 @kernel
 def _has_kink_at_bounds(search: ExtendedSearch) -> bool:
     """On a smooth slope, the rises of steps away from several bounds add up."""
+    frame = search.frame
+    count, total, least, curved = 0, 0.0, math.inf, 0.0
+    for i in range(len(frame.centre)):
+        if frame.lengths[i] < 0.0 and frame.bends[i] > 0.0:
+            count, total, least = count + 1, total + frame.bends[i], min(least, frame.bends[i])
+            curved += search.shape.curvatures[i] * frame.lengths[i] * frame.lengths[i]
+    if count < 2:
+        return False
+    least_sum = total - ADDITIVITY * least - count * NOISE_MARGIN * noise_level(search)
+    rise = _rise_off_bounds(search, 1.0)
+    # With many variables, terms of second order can lower it too. So compare the slopes without them.
+    return rise < least_sum and 4.0 * _rise_off_bounds(search, 0.5) - rise < least_sum - curved
+
+
+@kernel
+def _rise_off_bounds(search: ExtendedSearch, share: float) -> float:
+    """Over this share of all those steps at once."""
     gate, frame, trial = search.gate, search.frame, search.point.trial
     copy(frame.centre, trial)
-    count, total, least = 0, 0.0, math.inf
-    for i in range(len(trial)):
-        if frame.lengths[i] < 0.0 and frame.bends[i] > 0.0:
-            least = min(least, frame.bends[i])
     for i in range(len(trial)):
         if frame.lengths[i] < 0.0 and frame.bends[i] > 0.0:
             inward = 1.0 if trial[i] - gate.lower[i] < gate.upper[i] - trial[i] else -1.0
-            trial[i] -= inward * frame.lengths[i]
-            count, total = count + 1, total + frame.bends[i]
-    return count > 1 and try_trial(
-        search
-    ) - frame.centre_f < total - ADDITIVITY * least - count * NOISE_MARGIN * noise_level(search)
+            trial[i] -= share * inward * frame.lengths[i]
+    return try_trial(search) - frame.centre_f

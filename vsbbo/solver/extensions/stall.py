@@ -44,7 +44,7 @@ def end_extended_iteration(search: ExtendedSearch) -> None:
     gain = search.restarts.last_f - point.f
     rate = gain / (search.gate.evals - progress.evals + 1)
     is_at_edge = is_hemmed_in(search)
-    note_progress(search, has_advanced(progress, point) and not _is_trifling(search))
+    note_progress(search, has_progressed(search))
     if (_is_at_rest(search) and pace.halt != SLOPE) or progress.unpaid >= MOST_UNPAID_SWEEPS:
         pace.halt = AT_REST
     elif pace.halt == NONE and not is_promising(search, rate):
@@ -56,6 +56,12 @@ def end_extended_iteration(search: ExtendedSearch) -> None:
     if search.gate.is_noisy or (not search.estimate.was_repeated and is_noisy(search)):
         halt_in_noise(search, gain)
     search.restarts.last_f = point.f
+
+
+@kernel
+def has_progressed(search: ExtendedSearch) -> bool:
+    """In this iteration so far."""
+    return has_advanced(search.progress, search.point) and not _is_trifling(search)
 
 
 @kernel

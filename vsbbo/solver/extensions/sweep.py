@@ -1,9 +1,10 @@
 """The paper's sweep with parabolic line searches, and with model steps after its coordinates."""
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.active_set import is_held
 from vsbbo.solver.extensions.lines.parabolic import parabolic_line_search, precondition
 from vsbbo.solver.extensions.model.steps import model_steps
-from vsbbo.solver.extensions.stall import descending
+from vsbbo.solver.extensions.stall import descending, has_progressed
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.paper.quasi_newton import update_pairs
 from vsbbo.solver.paper.sweep import (
@@ -24,12 +25,15 @@ def sweep(search: ExtendedSearch) -> bool:
         return multi_line_search(search)
     good = False
     begin_sweep(search)
+    # An iteration that ends the descent for want of progress must have tried every coordinate.
+    may_skip = has_progressed(search)
     for _ in range(search.tune.coordinate_directions):
         if not running(search.gate):
             break
         start_f = search.point.f
         first_step = choose_coordinate(search)
-        good |= parabolic_line_search(search, search.line.coordinate, 0.0)
+        if not (may_skip and is_held(search, search.line.coordinate)):
+            good |= parabolic_line_search(search, search.line.coordinate, 0.0)
         update_gradient(search, start_f, first_step)
     update_pairs(search.pairs, search.point.x)
     precondition(search)

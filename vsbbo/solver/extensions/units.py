@@ -18,7 +18,7 @@ UNIT_FROM_SIZE = 0.5  # a jump's unit is at least this share of |x|; fitted
 @kernel
 def guess_units(search: ExtendedSearch) -> None:
     gate, x, units = search.gate, search.restarts.start, search.shape.units
-    typical = _typical_size(x)
+    typical = _typical_size(gate, x)
     for i in range(len(x)):
         size = abs(x[i]) if x[i] != 0.0 else typical
         if not search.shape.has_given_units:
@@ -60,11 +60,11 @@ def jump_unit(search: ExtendedSearch, i: int, centre: float) -> float:
 
 
 @kernel
-def _typical_size(x: Vector) -> float:
-    """The geometric mean of the sizes that are not 0."""
+def _typical_size(gate: Gate, x: Vector) -> float:
+    """The geometric mean of the sizes that are not 0. A fixed variable has no say."""
     total, count = 0.0, 0
     for i in range(len(x)):
-        if x[i] != 0.0:
+        if x[i] != 0.0 and gate.lower[i] < gate.upper[i]:
             total += math.log(abs(x[i]))
             count += 1
     return math.exp(total / count) if count > 0 else 1.0

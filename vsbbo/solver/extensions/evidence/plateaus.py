@@ -143,7 +143,19 @@ def _span(search: ExtendedSearch, i: int) -> int:
         frame.lengths[i], frame.slopes[i], frame.bends[i] = step, 0.5 * (ahead - behind), ahead + behind
     else:
         frame.lengths[i], frame.bends[i] = -step, ahead if open_ahead else behind
+        if frame.bends[i] < -level:
+            _leave_bound(search, i, step if open_ahead else -step, frame.bends[i])
+            return SLOPE
     return SMOOTH
+
+
+@kernel
+def _leave_bound(search: ExtendedSearch, i: int, step: float, rise: float) -> None:
+    """For as long as the value falls. The Hessian leaves such a variable out, and would miss its gain."""
+    last_rise = 0.0
+    while rise < last_rise and abs(step) < reach(search, i):
+        step *= WIDENING
+        last_rise, rise = rise, _rise(search, i, search.frame.centre[i] + step)
 
 
 @kernel

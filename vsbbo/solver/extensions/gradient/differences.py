@@ -3,6 +3,7 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.active_set import is_held, note_slope
 from vsbbo.solver.extensions.noise import measure_noise, noise_level
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
@@ -29,17 +30,25 @@ def estimate_gradient(search: ExtendedSearch) -> None:
     for i in range(len(gradient)):
         if not running(gate):
             return
+        if is_held(search, i):
+            gradient[i] = search.active.slopes[i]
+            search.active.holds[i] -= 1
+            continue
         quotient = _central(search, i) if search.pace.central else _forward(search, i)
         gradient[i] = quotient if math.isfinite(quotient) else 0.0
+        note_slope(search, i, gradient[i])
 
 
 @kernel
 def _check_noise(search: ExtendedSearch) -> None:
     """Measure it only if the first difference looks odd. The gate remembers that trial, so it is free."""
-    change = abs(_forward(search, 0)) * _width(search, 0)
+    gate, i = search.gate, 0
+    while gate.lower[i] == gate.upper[i] and i + 1 < len(gate.x):
+        i += 1
+    change = abs(_forward(search, i)) * _width(search, i)
     if not 0.0 < change < SMOOTH_CHANGE * abs(search.point.f):
         measure_noise(search)
-        anchor(search.gate, search.point.x)
+        anchor(gate, search.point.x)
     search.shape.noise_checked = True
 
 

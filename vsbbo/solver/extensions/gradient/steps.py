@@ -3,6 +3,7 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.active_set import is_blocked, release_all
 from vsbbo.solver.extensions.gradient.bands import search_bands
 from vsbbo.solver.extensions.gradient.differences import estimate_gradient
 from vsbbo.solver.extensions.lines.minimum import minimize_downhill
@@ -56,6 +57,7 @@ def _sharpen(search: ExtendedSearch) -> bool:
     if search.tune.noise_estimate:
         measure_noise(search)
     pairs.has_last = False
+    release_all(search)
     if pace.central:
         pairs.count = 0
         return False
@@ -75,8 +77,8 @@ def _gradient_step(search: ExtendedSearch) -> None:
     pairs.initial_scale = initial_scale(pairs)
     lbfgs_direction(pairs, direction)
     for i in range(len(x)):
-        held = gradient[i] == 0.0 and not gate.lower[i] < x[i] < gate.upper[i]
-        if held or is_blocked(search, i, direction[i]):
+        is_pressed = gradient[i] == 0.0 and not gate.lower[i] < x[i] < gate.upper[i]
+        if is_pressed or is_blocked(search, i, direction[i]):
             direction[i] = 0.0
     slope, start_f = dot(gradient, direction), point.f
     if -math.inf < slope < 0.0:
@@ -84,12 +86,6 @@ def _gradient_step(search: ExtendedSearch) -> None:
         minimize_downhill(search, _first_step(search, slope), slope, search.tune.gradient_accuracy / len(x))
     if search.tune.band_searches and point.f < start_f:
         search_bands(search, start_f)
-
-
-@kernel
-def is_blocked(search: ExtendedSearch, i: int, move: float) -> bool:
-    x = search.point.x[i]
-    return (move < 0.0 and x <= search.gate.lower[i]) or (move > 0.0 and x >= search.gate.upper[i])
 
 
 @kernel

@@ -12,7 +12,7 @@ from vsbbo.solver.extensions.stall import halt_at_kink, is_promising
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import unwanted_gain
 from vsbbo.solver.paper.progress import count_iteration
-from vsbbo.solver.runtime.gate import evaluate, running
+from vsbbo.solver.runtime.gate import clipped, evaluate, running
 from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
 
@@ -26,6 +26,8 @@ SMOOTH_FALL = 0.7  # but not if this share of |f| has gone since the last
 CREEPING_MISSES = 1  # in a round that takes less than that share off |f|
 KINK_TEST_FACTOR = 4.0  # the radius of the test for a kink, relative to the trust region
 AFTER_SHORT_STEP, MOST_SHRINK = 0.85, 0.43  # factors of the radius
+WHOLE_MODEL_N = 6  # with more variables than this, those on a bound are left out of the model
+MOST_CUT = 0.3  # a probe goes uphill if the bounds would cut this much more off its squared length downhill
 
 
 @kernel
@@ -80,7 +82,7 @@ def _begin(search: ExtendedSearch) -> bool:
     model, sizes, diagonal = search.model, search.step.sizes, search.secants.diagonal
     count, mean_square = 0, 0.0
     for i in range(len(diagonal)):
-        if not _is_held(search, i):
+        if not _is_left_out(search, i):
             count += 1
             mean_square += sizes[i] * sizes[i] / diagonal[i]
     if not 0 < count <= len(model.axes):
@@ -89,7 +91,7 @@ def _begin(search: ExtendedSearch) -> bool:
     fill(model.move, 0.0)
     fill(model.gradient, 0.0)
     for i in range(len(diagonal)):
-        if _is_held(search, i):
+        if _is_left_out(search, i):
             drop_points_off(search.fit, i, search.point.x[i])
             continue
         k, length = model.size, search.tune.model_first_radius * math.sqrt(mean_square / count * diagonal[i])
@@ -102,11 +104,11 @@ def _begin(search: ExtendedSearch) -> bool:
 
 
 @kernel
-def _is_held(search: ExtendedSearch, i: int) -> bool:
+def _is_left_out(search: ExtendedSearch, i: int) -> bool:
     gate, x = search.gate, search.point.x
     if gate.lower[i] < x[i] < gate.upper[i]:
         return False
-    return gate.lower[i] == gate.upper[i] or len(x) > len(search.model.axes)
+    return gate.lower[i] == gate.upper[i] or len(x) > min(len(search.model.axes), WHOLE_MODEL_N)
 
 
 @kernel
@@ -129,11 +131,27 @@ def _step(search: ExtendedSearch, failed_before: bool) -> bool:
 
 @kernel
 def _probe(search: ExtendedSearch) -> bool:
-    """Try a point in the direction that `_find_doubt` chose, downhill. That never counts as a failed step."""
+    """Try a point in the direction that `_find_doubt` chose. That never counts as a failed step."""
     model, length = search.model, search.tune.model_probe_length
     scale(model.move, -length if dot(model.gradient, model.move) > 0.0 else length)
+    if _cut_off(search, 1.0) > _cut_off(search, -1.0) + MOST_CUT * length * length:
+        scale(model.move, -1.0)
     _try_move(search)
     return False
+
+
+@kernel
+def _cut_off(search: ExtendedSearch, sign: float) -> float:
+    """What the bounds cut off the move or its opposite: a squared length, in radii."""
+    model, total = search.model, 0.0
+    for i in range(len(search.point.x)):
+        end, square = search.point.x[i], 0.0
+        for k in range(model.size):
+            end += sign * model.move[k] * model.axes[k, i]
+            square += model.axes[k, i] * model.axes[k, i]
+        if square > 0.0:
+            total += (end - clipped(search.gate, i, end)) ** 2 / square
+    return total
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.active_set import release_all
 from vsbbo.solver.extensions.averaging.generations import average_once
 from vsbbo.solver.extensions.evolution import evolve
 from vsbbo.solver.extensions.model.fit import keep_point
@@ -148,6 +149,7 @@ def _forget_descent(search: ExtendedSearch, size: float) -> None:
     fill(search.secants.diagonal, 1.0)
     fill(search.shape.curvatures, 0.0)
     fill(pace.widths, 0.0)
+    release_all(search)
     pace.swept = pace.central = search.pairs.has_last = search.secants.has_last = False
     search.best_points.count = search.pairs.count = search.secants.count = search.fit.count = 0
     search.bands.rest = search.bands.last_rest = progress.idle = 0

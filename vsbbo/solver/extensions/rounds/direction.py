@@ -3,8 +3,9 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.active_set import is_blocked
 from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
-from vsbbo.solver.extensions.gradient.steps import initial_scale, is_blocked
+from vsbbo.solver.extensions.gradient.steps import initial_scale
 from vsbbo.solver.extensions.rounds.scales import round_reach
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.paper.quasi_newton import lbfgs_direction

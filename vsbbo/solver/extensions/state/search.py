@@ -76,6 +76,12 @@ class Pace(Struct):
 
 
 @struct
+class ActiveSet(Struct):
+    slopes: Vector  # the last derivatives that were measured, or 0
+    holds: Integers  # gradients for which a variable on a bound is still left alone
+
+
+@struct
 class Bands(Struct):
     membership: Integers
     steps: Vector
@@ -121,6 +127,7 @@ class ExtendedSearch(Search):
     shape: Shape
     secants: Pairs  # of the gradient steps
     pace: Pace
+    active: ActiveSet
     bands: Bands
     model: Model
     fit: Fit
@@ -138,7 +145,8 @@ class ExtendedSearch(Search):
 def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool) -> ExtendedSearch:
     movable = np.flatnonzero(gate.lower < gate.upper)
     model_n = _model_size(gate, tune, len(movable))
-    blank = built(_blank_search, len(gate.x), tune, len(movable), model_n, gate.batch)
+    has_bounds = bool(np.isfinite(gate.lower).any() or np.isfinite(gate.upper).any())
+    blank = built(_blank_search, len(gate.x), tune, len(movable), model_n, gate.batch, has_bounds)
     search = started(blank, gate, tune, seed, until_converged)
     search.restarts.start[:], search.restarts.wanted = gate.x, tune.restarts and not until_converged
     if gate.batch > 1:
@@ -146,7 +154,9 @@ def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converg
     return search
 
 
-def _blank_search(n: int, tune: ExtendedTune, movable: int, model_n: int, batch: int) -> ExtendedSearch:
+def _blank_search(
+    n: int, tune: ExtendedTune, movable: int, model_n: int, batch: int, has_bounds: bool
+) -> ExtendedSearch:
     evolving_n = n if (tune.evolution or tune.evidence) and n <= MOST_EVOLVING_VARIABLES else 0
     search = blank_search(n, tune, ExtendedSearch)
     search.samples = Samples(positions=np.zeros(MOST_LINE_POINTS), values=np.zeros(MOST_LINE_POINTS))
@@ -155,6 +165,7 @@ def _blank_search(n: int, tune: ExtendedTune, movable: int, model_n: int, batch:
     )
     search.secants = new_pairs(n, tune.gradient_memory)
     search.pace = Pace(widths=np.zeros(n))
+    search.active = ActiveSet(slopes=np.zeros(n * has_bounds), holds=np.zeros(n * has_bounds, np.int64))
     search.bands = Bands(membership=np.zeros(n, np.int64), steps=np.zeros(MOST_BANDS), origin=np.zeros(n))
     search.model = new_model(model_n, n)
     search.fit = new_fit(
