@@ -57,7 +57,7 @@ def test_poor_restarts_get_less_than_promising_ones(search_here, landscapes):
     searches = [search_here(landscapes.shubert, [(-10, 10)] * 2, max_evals=6000, seed=k) for k in range(16)]
     restarts = [run for each in searches for run in each.runs if run.origin in ("perturbed", "sampled")]
     poor = [run for run in restarts if run.fun > -100]
-    assert np.mean([run.status == "unfinished" for run in poor]) > 0.6
+    assert np.mean([run.status == "unfinished" for run in poor]) > 0.7
     assert np.mean([run.nfev for run in poor]) < np.mean([run.nfev for run in restarts if run.fun < -186])
 
 
