@@ -41,7 +41,7 @@ def tune_on(pool, config):
         patch.object(course.Study, "_search", timed_search),
         patch.multiple(outputs, render_report=lambda _: "", _details=lambda _: {}),
     ):
-        summary = study.tune(config, out).summary
+        summary = study.tune(config, out, overrides=["verify=false"]).summary
     usage = summary["usage"]
     pool.work_seconds = usage["study_busy"] * usage["study_seconds"] * pool.workers
     return summary, shares[0]

@@ -40,4 +40,6 @@ def tune_here(config, overrides=(), with_report=True):
         stack.enter_context(patch.object(study, "connect", lambda *_: nullcontext(InProcess())))
         if not with_report:
             stack.enter_context(patch.multiple(outputs, render_report=lambda _: "", _details=lambda _: {}))
-        return study.tune(config, stack.enter_context(tempfile.TemporaryDirectory()), overrides=overrides)
+        return study.tune(
+            config, stack.enter_context(tempfile.TemporaryDirectory()), overrides=[*overrides, "verify=false"]
+        )

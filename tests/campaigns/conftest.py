@@ -36,4 +36,4 @@ def own_problem():
 
 @pytest.fixture
 def own_solver():
-    return lambda function, **options: UserSolver("own", "", options, function, "")
+    return lambda function, **options: UserSolver("own", "", options, function)

@@ -1,7 +1,4 @@
-"""Problems and solvers from a user's file, and which edits of it count as a change."""
-
-import subprocess
-import sys
+"""Problems and solvers from a user's file."""
 
 import pytest
 
@@ -13,19 +10,8 @@ MODEL = """
 import numpy as np
 from vsbbo.benchmark import Problem
 
-WEIGHT = 2.0
-UNUSED = 1
-TERMS = {}
-TERMS['a'] = 4
-TERMS.update(b=5)
-
 def square(x):
-    return x @ x + sum(TERMS.values())
-
-def make(shift):
-    return lambda x: WEIGHT * square(x - shift)  # a bowl
-
-problems = [Problem("bowl", make(0.5), [1.0, 2.0], fbest=0)]
+    return x @ x
 """
 
 
@@ -69,57 +55,3 @@ def test_a_bad_problem_is_refused(write, problems, message):
 def test_a_solver_that_cannot_be_called_is_refused(write, definition):
     with pytest.raises(InputError, match=r"def solve\(fun, x0"):
         read_campaign({"problems": "ROSENBR", "solvers": f"{write('mine.py', definition)}:solve"})
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "is_change"),
-    [
-        ("# a bowl", "# a round bowl", False),
-        ("UNUSED = 1", "\n\nUNUSED = 2", False),
-        ("fbest=0)]", "fbest=0), Problem('more', sum, [1])]", False),
-        ("WEIGHT = 2.0", "WEIGHT = 3.0", True),
-        ("= 4", "= 40", True),
-        ("b=5", "b=50", True),
-        ("x @ x", "x @ x + 1", True),
-        ("make(0.5)", "make(0.6)", True),
-        ("[1.0, 2.0]", "[1.0, 2.5]", True),
-    ],
-)
-def test_only_an_edit_that_matters_changes_a_fingerprint(write, tmp_path, old, new, is_change):
-    fingerprints = []
-    for text in (MODEL, MODEL.replace(old, new)):
-        write("model.py", text)
-        fingerprints.append(read_problems("model.py:problems", tmp_path)[0].fingerprint)
-    assert (fingerprints[0] != fingerprints[1]) == is_change
-
-
-def test_fingerprints_are_the_same_in_another_process(write, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write(
-        "model.py",
-        """
-        import functools
-        import numpy as np
-        from vsbbo import Program, cutest
-        from vsbbo.benchmark import Problem
-
-        class Fit:
-            def __init__(self):
-                self.data, self.tags, self.noise = np.arange(3.0), {"a", "b", "c"}, np.random.default_rng()
-
-            def __call__(self, x, weight=1):
-                return weight * self.data @ x
-
-        compiled = cutest.load("ROSENBR", shift=False)
-        functions = [Fit(), Fit().__call__, functools.partial(Fit(), weight=2), compiled, Program("echo {x}")]
-        problems = [Problem(str(k), fun, [1, 2]) for k, fun in enumerate(functions)]
-        """,
-    )
-    script = (
-        "from vsbbo.benchmark.problems.user_file import read_problems\n"
-        "print(*(problem.fingerprint for problem in read_problems('model.py:problems', '.')))"
-    )
-    theirs = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    ours = [problem.fingerprint for problem in read_problems("model.py:problems", tmp_path)]
-    assert theirs.stdout.split() == ours, theirs.stderr
-    assert len(set(ours)) == 5

@@ -1,7 +1,5 @@
 """Campaigns and studies of problems and solvers that have no file."""
 
-import subprocess
-import sys
 from functools import partial
 
 import pytest
@@ -11,7 +9,6 @@ from vsbbo import InputError
 from vsbbo.benchmark import Problem
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.config import read_yaml
-from vsbbo.objectives.fingerprint import fingerprint_in_memory
 from vsbbo_cluster import run_campaign
 from vsbbo_tuning import tune
 
@@ -102,10 +99,3 @@ def test_a_study_tunes_a_function_and_gives_an_entry_for_a_campaign(pool, tmp_pa
 def test_a_mistake_is_named(config, message):
     with pytest.raises(InputError, match=message):
         read_campaign({"problems": "ROSENBR", "solvers": "paper"} | config)
-
-
-def test_a_fingerprint_is_the_same_in_another_process_and_follows_inner_code():
-    code = f"from vsbbo.objectives.fingerprint import fingerprint_in_memory as of\n{CELL}\nprint(of(bowl))"
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert printed.strip() == fingerprint_in_memory(cell()["bowl"])
-    assert printed.strip() != fingerprint_in_memory(cell(CELL.replace("each * each", "each + each"))["bowl"])

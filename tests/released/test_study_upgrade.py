@@ -258,7 +258,7 @@ def test_a_carry_over_that_is_cut_off_ends_as_an_unbroken_one(upgrade, tmp_path,
     upgrade(gain_reduction=7)
     tune(config, whole)
     # Within the study's attributes, before its references, among the carried trials, and in the search.
-    for lines in (3, 6, 9, 19):
+    for lines in (3, 5, 7, 10, 20):
         folder = shutil.copytree(whole, tmp_path / str(lines))
         cut_journal(folder, old_lines + lines)
         tune(config, folder)
@@ -272,7 +272,7 @@ def test_a_second_upgrade_loses_no_candidate(sample, upgrade, scored):
     old_lines, second = lines_in(folder), upgrade()
     tune(work.DEFAULT_STUDY | {"trials": 25}, folder)
     carried = {row["first_step"] for row in rows_of(folder, second)[1:]}
-    cut_journal(folder, old_lines + 8 + scored)
+    cut_journal(folder, old_lines + 9 + scored)
     third = upgrade(gain_reduction=7)
     summary = tune(work.DEFAULT_STUDY | {"trials": 25}, folder).summary
     assert [len(rows_of(folder, version)) for version in (1, second, third)] == [24, scored, 3]

@@ -82,6 +82,7 @@ class TuneConfig(StrictModel):
     storage: str | None = None
     study_name: Name | None = None
     resources: Resources = Resources()
+    verify: bool = True
 
     @property
     def groups(self) -> list[str]:

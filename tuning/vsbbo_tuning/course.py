@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,9 +13,8 @@ import numpy as np
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.cache import digest
 from vsbbo.cli.progress import Progress
-from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster.pool import Pool
-from vsbbo_tuning.execution.cache import CachedRunner
+from vsbbo_tuning.execution.cache import CachedRunner, PassFiles
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler, all_of, scheduling
 from vsbbo_tuning.findings import Findings, tuned_of
 from vsbbo_tuning.part import Part, foresee_start
@@ -33,7 +32,7 @@ Value = TypeVar("Value")
 class Study:
     spec: StudySpec
     stores: Sequence[StudyStore]
-    folder: ResultFolder
+    files: PassFiles
     pool: Pool
     quiet: bool = True
 
@@ -61,9 +60,11 @@ class Study:
 
     @contextmanager
     def _runner(self, cases: Sequence[Case], solvers: Sequence[Solver]) -> Iterator[CachedRunner]:
-        protocol = self.spec.protocol
-        with scheduling(self.pool, cases, protocol, solvers) as scheduler:
-            yield CachedRunner(scheduler, self.folder, f"{cases_digest(cases)} {protocol}")
+        files, declared = self.files, cases_digest(self.spec.cases)
+        if (scouted := cases_digest(cases)) != declared:
+            files = replace(files, cases=scouted if files.cases == declared else f"{files.cases} {scouted}")
+        with scheduling(self.pool, cases, self.spec.protocol, solvers) as scheduler:
+            yield CachedRunner(scheduler, files)
 
     def _cases_with_targets(self, runners: list[CachedRunner]) -> list[Case]:
         spec = self.spec
@@ -74,7 +75,7 @@ class Study:
             return self._shown("lowest values", with_best_values(spec.cases, spec.scouts, runner), runner)
 
     def _references(self, cases: Sequence[Case], runner: CachedRunner) -> np.ndarray:
-        spec, references = self.spec, self.stores[0].references()
+        spec, references = self.spec, self.stores[0].references
         for store in self.stores:
             foresee_start(store, runner)
         if references is None:

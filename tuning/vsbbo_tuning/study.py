@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +13,12 @@ from vsbbo.cli.progress import say
 from vsbbo.config import ConfigSource, Loaded, load_config, read_yaml
 from vsbbo.runs.folder import REPORT, ResultFolder
 from vsbbo.solver import Options, load_preset
+from vsbbo_cluster.campaign.checking import on_demand
 from vsbbo_cluster.connection import connect
+from vsbbo_cluster.pool import Pool
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.course import Study
+from vsbbo_tuning.execution.cache import PassFiles
 from vsbbo_tuning.report import render_report, view
 from vsbbo_tuning.report.archive import archive_outputs, finished_summary
 from vsbbo_tuning.report.best import BEST, solver_entry
@@ -24,6 +29,7 @@ from vsbbo_tuning.spec.parts import parts_of
 from vsbbo_tuning.spec.resolve import StudySpec, resolve_spec, review_space, with_settings
 from vsbbo_tuning.storage.backend import quiet_optuna
 from vsbbo_tuning.storage.store import Storage, StudyStore
+from vsbbo_tuning.verification import code_of, refuse_changed_code
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +101,8 @@ def tune(
         The tuned settings, the summary with the verdict, and the folder.
 
     Raises:
-        InputError: The config is wrong, or the folder or storage holds another study.
+        InputError: The config is wrong, or the folder or storage holds another study, or one whose problems
+            or solver have changed since.
         WorkError: Every run of the start failed, or the storage or disk cannot be used.
 
     Warns:
@@ -106,18 +113,21 @@ def tune(
     path = loaded.out_dir(out)
     spec = resolve_spec(loaded, may_be_stored=path.exists() or loaded.config.storage is not None)
     check_spec(loaded, spec)
-    with quiet_optuna(), ResultFolder(path, "tune") as folder:
+    connection = partial(_connect, spec, workers, address)
+    with quiet_optuna(), ResultFolder(path, "tune") as folder, on_demand(connection) as pool:
         storage = Storage(spec, folder.path)
         spec = with_settings(loaded, spec, storage.settings())
         stores = [StudyStore(part, storage) for part in parts_of(spec)]
         first = stores[0]
         spec = replace(spec, space=first.spec.space)
+        refuse_changed_code(spec, stores, storage, folder, pool)
         histories = [store.history for store in stores]
         if first.is_outdated and (summary := finished_summary(folder.path, spec, histories)):
             return _as_it_was(folder, summary, first)
         review_space(loaded, spec)
+        code = code_of(spec, stores, pool)
         for store in stores:
-            store.begin()
+            store.begin(code)
         archive_outputs(folder, first.solver_version)
         if first.is_outdated:
             say(
@@ -125,10 +135,8 @@ def tune(
                 "earlier trials are kept, and the study goes on from the best of them, scored anew."
             )
         folder.save_config(spec.resolved_config())
-        # This compiles once, for all workers that share the cache.
-        warm_up([], {case.variant for case in spec.cases})
-        with connect(workers, address, spec.config.resources) as pool:
-            findings = Study(spec, stores, folder, pool, quiet=not progress).run()
+        files = PassFiles(folder, spec.protocol, code.cases, code.solver)
+        findings = Study(spec, stores, files, pool(), quiet=not progress).run()
         summary = write_outputs(findings, folder, storage.dashboard_command)
         best = findings.tuned
         if isinstance(best, Options):
@@ -143,6 +151,11 @@ def check_spec(loaded: Loaded[TuneConfig], spec: StudySpec) -> list[StudySpec]:
         try_out(spec.sampler, spec.space, len(spec.scores))
     with loaded.at("bands" if spec.config.bands else "folds"):
         return parts_of(spec)
+
+
+def _connect(spec: StudySpec, workers: int | None, address: str | None) -> AbstractContextManager[Pool]:
+    warm_up([], {case.variant for case in spec.cases})  # compiles once, for all workers that share the cache
+    return connect(workers, address, spec.config.resources)
 
 
 def _as_it_was(folder: ResultFolder, summary: dict[str, Any], store: StudyStore) -> TuningResult:

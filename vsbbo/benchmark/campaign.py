@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from vsbbo.benchmark.campaign_config import CampaignConfig, SolverEntry
 from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
 from vsbbo.benchmark.in_memory import name_of
-from vsbbo.benchmark.names import check_name, settings_label
-from vsbbo.benchmark.problems.problem import ProblemSpec
+from vsbbo.benchmark.names import check_name, problem_key, settings_label, solver_key
+from vsbbo.benchmark.problems.problem import FUNCTION_KEY, ProblemSpec
 from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
@@ -39,6 +39,7 @@ class Campaign:
     protocol: Protocol
     resources: Resources
     unable: tuple[Solver, ...] = ()  # to take the problems' bounds, and so not among `solvers`
+    verify: bool = True
 
     @property
     def left_out(self) -> tuple[str, ...]:
@@ -78,7 +79,7 @@ class Campaign:
         )
         meanings = [
             self._rules(),
-            *({"fbest": each.fbest, "its function and start": each.fingerprint} for each in self.problems),
+            *({"fbest": each.fbest, FUNCTION_KEY: each.fingerprint} for each in self.problems),
             *map(_features, self.variants),
             *(each.meaning() for each in self.solvers),
         ]
@@ -96,13 +97,9 @@ class Campaign:
 
 def meaning_keys(problems: list[tuple[str, int]], variants: list[str], solvers: list[str]) -> list[str]:
     """The keys of `Campaign.meanings` that runs on these depend on; none if there are no runs."""
-    keys = [f"problem '{name}:{n}'" for name, n in problems]
+    keys = [problem_key(name, n) for name, n in problems]
     keys += [f"variant '{name}'" for name in variants] + [solver_key(name) for name in solvers]
     return keys and [PROTOCOL_KEY, *keys]
-
-
-def solver_key(name: str) -> str:
-    return f"solver '{name}'"
 
 
 def read_campaign(
@@ -140,6 +137,7 @@ def _resolve(loaded: Loaded[CampaignConfig]) -> Campaign:
         config.protocol,
         config.resources,
         tuple(unable.values()),
+        config.verify,
     )
 
 

@@ -101,6 +101,7 @@ class CampaignConfig(StrictModel):
     tolerance: Tolerances = None
     clock: Clock = "wall"
     resources: Resources = Resources()
+    verify: bool = True
 
     @property
     def protocol(self) -> Protocol:

@@ -21,7 +21,7 @@ from vsbbo.solver import Box, Ending, GatedObjective, Limits, Objective, Outcome
 from vsbbo.solver.values import as_value
 
 MAX_MESSAGE_LENGTH = 500
-_MAX_HALVINGS = 30
+MAX_HALVINGS = 30
 _REPEATS_THAT_SHOW_NOISE = 3
 _STATUS = {Ending.TARGET: Status.TARGET, Ending.MAX_EVALS: Status.MAX_EVALS, Ending.MAX_TIME: Status.MAX_TIME}
 _NO_OUTCOME = Outcome(np.empty(0), math.inf, math.inf, 0, 0.0, Ending.RUNNING, np.empty(0, TRACE_DTYPE))
@@ -55,6 +55,7 @@ class RunSpec:
             trace=outcome.trace,
             message=message.encode(errors="replace").decode()[:MAX_MESSAGE_LENGTH],
             rounds=outcome.rounds,
+            x=None if problem.own is None or self.variant.changes_variables else outcome.x,
         )
 
     def limits(self, f0: float) -> Limits:
@@ -113,7 +114,7 @@ def checked_start(
     starts: Iterable[np.ndarray] = [x0]
     if variant.move_start:
         move = start_move(variant, x0, seed)
-        starts = (x0 + move * 0.5**halvings for halvings in range(_MAX_HALVINGS))
+        starts = (x0 + move * 0.5**halvings for halvings in range(MAX_HALVINGS))
     for start in starts if bounds is None else (np.clip(each, *bounds) for each in starts):
         f0 = as_value(as_function(objective)(start.copy()))
         if math.isfinite(f0):

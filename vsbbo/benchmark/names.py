@@ -26,3 +26,12 @@ def _value_label(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def problem_key(name: str, n: int) -> str:
+    """What a store and a message call it."""
+    return f"problem '{name}:{n}'"
+
+
+def solver_key(name: str) -> str:
+    return f"solver '{name}'"

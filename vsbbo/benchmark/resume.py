@@ -7,7 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys, solver_key
+from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
+from vsbbo.benchmark.names import solver_key
+from vsbbo.benchmark.results.migration import migrated
 from vsbbo.benchmark.results.outline import Outline
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import FILE_NAME, ResultStore
@@ -37,9 +39,13 @@ def plan_resume(campaign: Campaign, store: ResultStore) -> ResumePlan:
     """Nothing is written. Raises InputError if a name has another meaning, unless a release changed it."""
     problems, variants, names = store.names_with_runs()
     binding = set(meaning_keys(problems, variants, names))
-    stored = {key: json.loads(meaning) for key, meaning in store.meanings().items() if key in binding}
-    by_name = {name: stored.pop(solver_key(name)) for name in names if solver_key(name) in stored}
     current = campaign.meanings()
+    stored = {
+        key: migrated(json.loads(meaning), current.get(key, {}))
+        for key, meaning in store.meanings().items()
+        if key in binding
+    }
+    by_name = {name: stored.pop(solver_key(name)) for name in names if solver_key(name) in stored}
     try:
         solvers = StoredSolvers(by_name, campaign.solvers)
         stored |= {solver_key(name): meaning for name, meaning in solvers.meanings.items()}

@@ -10,7 +10,8 @@ from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import Cell
 from vsbbo.cli.progress import Progress
-from vsbbo_cluster.campaign.jobs import Runner
+from vsbbo_cluster.campaign.best_points import BestPoints
+from vsbbo_cluster.campaign.jobs import BestPoint, Runner
 from vsbbo_cluster.campaign.schedule import Schedule
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
@@ -22,12 +23,12 @@ _BATCHES_IN_A_ROW = 64  # Then the schedule learns from what has come back.
 def dispatch(
     campaign: Campaign, cells: Sequence[Cell], pool: Pool, store: ResultStore, progress: Progress
 ) -> None:
-    runner = Runner(campaign)
+    runner, best = Runner(campaign), BestPoints(campaign, store)
     unsaved: list[RunRecord] = []
     saved_at = time.monotonic()
     with pool.stream(runner, partial(warm_up, campaign.solvers, campaign.variants)) as stream:
         try:
-            for records in _arrivals(runner, Schedule(campaign, cells), pool, stream):
+            for records in _arrivals(runner, Schedule(campaign, cells), best, pool, stream):
                 unsaved += records
                 if unsaved and time.monotonic() - saved_at >= COMMIT_SECONDS:
                     store.add(unsaved)
@@ -37,7 +38,9 @@ def dispatch(
             store.add(unsaved)
 
 
-def _arrivals(runner: Runner, schedule: Schedule, pool: Pool, stream: Stream) -> Iterator[list[RunRecord]]:
+def _arrivals(
+    runner: Runner, schedule: Schedule, best: BestPoints, pool: Pool, stream: Stream
+) -> Iterator[list[RunRecord]]:
     """What has finished, possibly nothing, several times a second."""
     while True:
         sent = 0
@@ -52,7 +55,12 @@ def _arrivals(runner: Runner, schedule: Schedule, pool: Pool, stream: Stream) ->
             return
         records = []
         for result in stream.collect(waits=sent < _BATCHES_IN_A_ROW):
+            if isinstance(result.argument, BestPoint):
+                best.keep(result)
+                continue
             records += runner.records(result)
             if result.failure is None:
                 schedule.observe(result.argument.cell, result.value.seconds)
+                if point := best.wanted(result.argument.cell.problem, result.value):
+                    stream.submit([runner.check_call(point)])
         yield records

@@ -2,27 +2,34 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vsbbo.benchmark.campaign import Campaign, read_campaign
+from vsbbo.benchmark.checks.jobs import Checks, to_json
+from vsbbo.benchmark.checks.of_campaign import CampaignChecks
 from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.report import build_report
 from vsbbo.benchmark.report.outputs import Report
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.runs_csv import write_runs_csv
 from vsbbo.benchmark.results.store import ResultStore
-from vsbbo.benchmark.resume import copy_earlier_runs, count_runs, plan_resume, unfinished_cells
+from vsbbo.benchmark.resume import ResumePlan, copy_earlier_runs, count_runs, plan_resume, unfinished_cells
 from vsbbo.cli.progress import Progress, say
 from vsbbo.config import ConfigSource
 from vsbbo.page import Facts
 from vsbbo.page.fragment import render_fragment
 from vsbbo.runs.folder import REPORT, ResultFolder
+from vsbbo_cluster.campaign.checking import LazyPool, noted_checks, on_demand, refuse_changes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from vsbbo_cluster.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -87,8 +94,9 @@ def run_campaign(
 
     Args:
         config: a dict, the path of a YAML file, or the name of a shipped config. Its keys are `problems`,
-            `solvers`, `seeds`, `features`, `max_evals`, `max_time`, `tolerance`, `clock` and `resources`.
-            In a dict, `problems` may hold `vsbbo.benchmark.Problem` objects, and `solvers` functions.
+            `solvers`, `seeds`, `features`, `max_evals`, `max_time`, `tolerance`, `clock`, `resources` and
+            `verify`. In a dict, `problems` may hold `vsbbo.benchmark.Problem` objects, and `solvers`
+            functions.
         out: the result folder. By default results/NAME, after the config.
         workers: the most processes to use. By default one for each available CPU.
         address: a Ray cluster's "HOST:PORT", or "auto". See `connect`.
@@ -104,13 +112,17 @@ def run_campaign(
     """
     campaign, path = read_campaign(config, overrides, out)
     with ResultFolder(path, "run") as folder, ResultStore(path, create=True) as store:
-        outline, meanings, renames = plan_resume(campaign, store)
-        store.declare(outline, meanings, renames)
-        for name, label in renames:
-            if progress and label in outline.superseded:
-                say(f"The stored runs of {name} are of another version. They are kept as {label}.")
-        folder.save_config(campaign.resolved_config())
-        resumed = _finish(campaign, store, workers, address, progress)
+        plan = plan_resume(campaign, store)
+        outline = plan.outline
+        with on_demand(partial(_connect, campaign, workers, address)) as pool:
+            checks = _verified_checks(campaign, store, plan, pool)
+            store.declare(*plan)
+            store.keep_checks({key: to_json(each) for key, each in checks.items()}, only=True)
+            for name, label in plan.renames:
+                if progress and label in outline.superseded:
+                    say(f"The stored runs of {name} are of another version. They are kept as {label}.")
+            folder.save_config(campaign.resolved_config())
+            resumed = _finish(campaign, store, pool, progress)
 
         write_runs_csv(folder, store)
         report = build_report([path])
@@ -132,20 +144,32 @@ def _count_stored_runs(store: ResultStore) -> dict[str, Any]:
     return {"faults": faults, "superseded_runs": superseded}
 
 
-def _finish(
-    campaign: Campaign, store: ResultStore, workers: int | None, address: str | None, show_progress: bool
-) -> int:
+def _connect(campaign: Campaign, workers: int | None, address: str | None) -> AbstractContextManager["Pool"]:
+    from vsbbo_cluster.connection import connect  # Ray takes a while to import, and may not be needed.
+
+    warm_up([], campaign.variants)  # compiles here, with one notice, for all workers that share the cache
+    return connect(workers, address, campaign.resources)
+
+
+def _verified_checks(campaign: Campaign, store: ResultStore, plan: ResumePlan, pool: LazyPool) -> Checks:
+    """Those to store. Raises InputError if a user's problem or solver has changed."""
+    checks = CampaignChecks(campaign, store, plan)
+    if not campaign.verify:
+        return checks.stored
+    remedy = "Undo the change, give it a new name, or choose another folder with --out."
+    refuse_changes(checks.comparing(), pool, store.path.parent, remedy)
+    return checks.stored | noted_checks(checks.noting(), pool)
+
+
+def _finish(campaign: Campaign, store: ResultStore, pool: LazyPool, show_progress: bool) -> int:
     """Make the missing runs, and return the number that were there before."""
     total = campaign.outline().run_count
     cells = list(unfinished_cells(campaign, store))
     resumed = total - count_runs(cells)
     if cells := copy_earlier_runs(campaign, store, cells):
-        # Ray takes a while to import, and a finished folder does not need it.
         from vsbbo_cluster.campaign.dispatch import dispatch
-        from vsbbo_cluster.connection import connect
 
-        warm_up([], campaign.variants)  # compiles here, with one notice, for all workers that share the cache
-        progress = Progress("Runs", total, done=total - count_runs(cells), quiet=not show_progress)
-        with connect(workers, address, campaign.resources) as pool, progress:
-            dispatch(campaign, cells, pool, store, progress)
+        workers = pool()
+        with Progress("Runs", total, done=total - count_runs(cells), quiet=not show_progress) as progress:
+            dispatch(campaign, cells, workers, store, progress)
     return resumed

@@ -3,8 +3,12 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
 
-from vsbbo.benchmark.solvers.kinds import meaning_in_study
+from vsbbo.benchmark.protocol import Protocol
+from vsbbo.benchmark.results.migration import DIGEST_OF_CODE
+from vsbbo.benchmark.solvers.kinds import Solver, UserSolver, meaning_in_study
 from vsbbo.cache import digest
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
@@ -15,13 +19,39 @@ FORMAT = 1
 _FOLDER = "passes"
 
 
-class CachedRunner:
-    """`identity` stands for the cases and the protocol."""
+@dataclass(frozen=True)
+class PassFiles:
+    """Each list of runs has a file, named after all that its results depend on."""
 
-    def __init__(self, scheduler: Scheduler, folder: ResultFolder, identity: str) -> None:
+    folder: ResultFolder
+    protocol: Protocol
+    cases: str  # stands for the cases
+    solver: str  # stands for the code of the user's solver, if one is tuned
+
+    def name_of(self, runs: Sequence[RunRequest]) -> str:
+        solvers = list(map(self._meaning, {id(run.solver): run.solver for run in runs}.values()))
+        blocks = [(run.block if run.block.budget else run.block[:2], run.cap) for run in runs]
+        content = json.dumps([FORMAT, f"{self.cases} {self.protocol}", solvers, blocks])
+        return f"{_FOLDER}/{digest(content)}.json"
+
+    def read(self, name: str) -> list[Measurement]:
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return [Measurement(*row) for row in json.loads((self.folder.path / name).read_bytes())["runs"]]
+        return []
+
+    def write(self, name: str, measured: Sequence[Measurement]) -> None:
+        self.folder.write(name, json.dumps({"format": FORMAT, "runs": measured}))
+
+    def _meaning(self, solver: Solver) -> dict[str, Any]:
+        if isinstance(solver, UserSolver) and solver.role == UserSolver.role:
+            return {DIGEST_OF_CODE: self.solver, **solver.options}
+        return meaning_in_study(solver)
+
+
+class CachedRunner:
+    def __init__(self, scheduler: Scheduler, files: PassFiles) -> None:
         self.scheduler = scheduler
-        self._folder = folder
-        self._identity = identity
+        self._files = files
         self._passes: dict[str, Task[list[Measurement]]] = {}
         self._purposes: dict[str, str] = {}
 
@@ -63,23 +93,13 @@ class CachedRunner:
                 self.scheduler.revise(self._passes.pop(name), Need.NEVER)
 
     def _begin(self, runs: Sequence[RunRequest], need: Need) -> str:
-        solvers = [
-            meaning_in_study(solver) for solver in {id(run.solver): run.solver for run in runs}.values()
-        ]
-        blocks = [(run.block if run.block.budget else run.block[:2], run.cap) for run in runs]
-        content = json.dumps([FORMAT, self._identity, solvers, blocks])
-        if (name := f"{_FOLDER}/{digest(content)}.json") not in self._passes:
+        if (name := self._files.name_of(runs)) not in self._passes:
             self._passes[name] = self.scheduler.start(self._pass(name, runs), need)
         return name
 
     def _pass(self, name: str, runs: Sequence[RunRequest]) -> RunCoroutine[list[Measurement]]:
-        if len(measured := self._stored(name)) != len(runs):
+        if len(measured := self._files.read(name)) != len(runs):
             measured = yield runs
             if not any(each.fault for each in measured):  # a resume tries again, as the cause may be gone
-                self._folder.write(name, json.dumps({"format": FORMAT, "runs": measured}))
+                self._files.write(name, measured)
         return measured
-
-    def _stored(self, name: str) -> list[Measurement]:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            return [Measurement(*row) for row in json.loads((self._folder.path / name).read_bytes())["runs"]]
-        return []

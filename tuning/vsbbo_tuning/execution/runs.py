@@ -54,7 +54,7 @@ class Measure:
     """The function that the workers call."""
 
     def __init__(self, cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver] = ()) -> None:
-        self._code = {(s.source, s.fingerprint): s.function for s in solvers if isinstance(s, UserSolver)}
+        self._code = {s.role: s.function for s in solvers if isinstance(s, UserSolver)}
         self._cases = [(_LoadedOnce(**vars(case.problem)), case.variant) for case in cases]
         self._protocol = protocol
 
@@ -68,9 +68,7 @@ class Measure:
             protocol = replace(protocol, budget=Budget(plus=math.ceil(min(run.cap, budget))))
         solver = run.solver
         if isinstance(solver, UserSolver):
-            solver = replace(
-                solver, function=self._code.get((solver.source, solver.fingerprint), solver.function)
-            )
+            solver = replace(solver, function=self._code.get(solver.role, solver.function))
         record = execute(problem, solver, run.block.seed, protocol, variant)
         cost, overtime = record.cost(), record.status is Status.MAX_TIME
         if cost and isinstance(solver, Vsbbo) and solver.batch > 1:

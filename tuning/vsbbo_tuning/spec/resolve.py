@@ -12,7 +12,7 @@ from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Band, Protocol
-from vsbbo.benchmark.solvers.kinds import BOUNDS_HINT, Solver
+from vsbbo.benchmark.solvers.kinds import BOUNDS_HINT, Solver, UserSolver
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.config import Loaded
@@ -101,7 +101,8 @@ class StudySpec:
     def resolved_config(self) -> dict[str, Any]:
         """A config for the same study, from any folder. It holds no password."""
         config = self.config
-        written = config.model_dump(mode="json", exclude_none=True, exclude={"sampler", *_SPACE_KEYS})
+        left_out = {"sampler", "verify"}  # The next resume is checked again.
+        written = config.model_dump(mode="json", exclude_none=True, exclude=_SPACE_KEYS | left_out)
         unused = [key for key, nothing in (("batch", 1), ("bands", [])) if written[key] == nothing]
         keeps_field = config.field is not None or len(self.field) > 1 or self.procedure == 1
         field = [START if solver.name == START else solver.source for solver in self.field]
@@ -264,5 +265,7 @@ def _field(loaded: Loaded[TuneConfig], sources: Sequence[str], space: Space) -> 
             solver = (
                 space.solver(space.start, START) if source == START else resolve_solver(source, folder=folder)
             )
+        if isinstance(solver, UserSolver) and source != START:
+            solver = replace(solver, role=f"field {len(solvers)}")
         solvers.setdefault(json.dumps(solver.meaning()), solver)
     return list(solvers.values())

@@ -1,10 +1,12 @@
 """Whether a stored study is the one that a config asks for, and whether its scores still hold."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import vsbbo.solver
+from vsbbo.benchmark.results.migration import is_digest
 from vsbbo.benchmark.solvers.kinds import UserSolver, Vsbbo, meaning_in_study
 from vsbbo.cache import digest
 from vsbbo.runs.identity import differences
@@ -22,6 +24,7 @@ Identity = dict[str, Any]
 # These keys are stored, and a refusal shows them.
 VERSION = "the solver's version"
 START = "the starting preset"
+CASES = "problems or features"
 _RANGES = "parameters or ranges"
 _FIELD = "field"
 _SETTINGS = {"seed", "racing", "max_evals", "training_evals", "tolerance", "held_out", "folds"}
@@ -41,17 +44,30 @@ def identity_of(spec: StudySpec) -> Identity:
         "batch": config.batch if config.batch > 1 else None,
         "bands": sorted(set(config.bands)) or None,
         "space": {name: _scale(entry) for name, entry in config.space.items()} or None if is_ours else None,
-        "solver": None
-        if is_ours
-        else solver.fingerprint
-        if isinstance(solver, UserSolver)
-        else solver.source,
+        "solver": None if is_ours else solver.role if isinstance(solver, UserSolver) else solver.source,
         VERSION: solver_version(_reachable_extensions(start, space.ranges)) if is_ours else solver.version,
         START: start,
         _RANGES: space.ranges,
-        "problems or features": cases_digest(spec.cases),
+        CASES: cases_digest(spec.cases),
         _FIELD: digest(json.dumps([meaning_in_study(each) for each in spec.field])),
     }
+
+
+def without_digests(attributes: Mapping[str, Any], spec: StudySpec) -> Identity:
+    """The stored identity. Up to format 2 it held digests of a user's code, which nothing makes now.
+
+    They count as unchanged, and repeating stored runs will show whether that is so.
+    """
+    stored, references = attributes["meaning"], attributes.get("references")
+    if attributes["format"] > 2:
+        return stored
+    has_as_many = references is None or len(references) == len(spec.cases)
+    is_replaced = {
+        CASES: has_as_many and any(case.problem.own is not None for case in spec.cases),
+        "solver": is_digest(stored.get("solver")) and isinstance(spec.start_solver, UserSolver),
+        _FIELD: any(isinstance(solver, UserSolver) for solver in spec.field),
+    }
+    return stored | {key: value for key, value in identity_of(spec).items() if is_replaced.get(key)}
 
 
 def installed_version(spec: StudySpec) -> int:

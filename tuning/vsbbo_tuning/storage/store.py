@@ -4,29 +4,47 @@ Scores of two solver versions cannot be compared. So after an upgrade the trials
 study, NAME@VERSION, and the earlier ones are only read. Each part but the first is a study NAME: PART.
 """
 
+import json
 import re
 import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
 from optuna.trial import FrozenTrial
 
+from vsbbo.benchmark.checks.jobs import Checks, from_json, to_json
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import check_format
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage import records
 from vsbbo_tuning.storage.backend import JOURNAL, clear_errors, open_backend
 from vsbbo_tuning.storage.history import Carried, EarlierVersion, History, carry_over
-from vsbbo_tuning.storage.identity import START, VERSION, identity_of, installed_version, match
+from vsbbo_tuning.storage.identity import (
+    CASES,
+    START,
+    VERSION,
+    identity_of,
+    installed_version,
+    match,
+    without_digests,
+)
 from vsbbo_tuning.trial import Trial
 
-FORMAT = 2  # 1 has one part, VSBBO only, and procedure 1
+FORMAT = 3  # 2 has digests of a user's code in place of checks; 1 has one part, VSBBO only, and procedure 1
 
 _JOURNAL_STUDY = "vsbbo"
+
+
+class UsersCode(NamedTuple):
+    """What a study knows of the user's problems and solvers that made its runs."""
+
+    checks: Checks
+    cases: str  # This and `solver` go into the names of the passes, which keeps out those of other code.
+    solver: str
 
 
 @dataclass(frozen=True)
@@ -50,6 +68,14 @@ class _Stored:
     def carried(self) -> list[Carried]:
         return [Carried(**each) for each in self.attributes.get("carried", [])]
 
+    @property
+    def code(self) -> UsersCode:
+        if (stored := self.attributes.get("code")) is None:
+            return UsersCode({}, self.attributes["meaning"][CASES], self.attributes["meaning"].get("solver"))
+        return UsersCode(
+            **stored | {"checks": {key: from_json(own) for key, own in stored["checks"].items()}}
+        )
+
     def as_earlier(self) -> EarlierVersion:
         trials = list(map(records.to_earlier_trial, self.trials))
         start, verdicts = self.attributes["meaning"][START], len(self.attributes.get("verdicts", []))
@@ -63,6 +89,7 @@ class Storage:
         self.database = spec.database
         self.name = str(spec.config.study_name) if spec.database else _JOURNAL_STUDY
         self.place = spec.database.public if spec.database else str(folder / JOURNAL)
+        self.setting = "study_name" if spec.database else "--out"  # which chooses another place
         self._read: dict[str, list[_Stored]] = {}
         with clear_errors(spec.database):
             self.backend = open_backend(spec.database, folder)
@@ -96,7 +123,7 @@ class Storage:
                 yield _Stored(study, attributes, records.own_records(trials))
 
     def refusal(self, message: str) -> InputError:
-        return InputError(f"{self.place}: {message} another {'study_name' if self.database else '--out'}.")
+        return InputError(f"{self.place}: {message} another {self.setting}.")
 
 
 class StudyStore:
@@ -108,6 +135,8 @@ class StudyStore:
         trials: The finished trials, in the order of their numbers.
         history: What earlier solver versions left.
         is_outdated: Whether all stored trials are of earlier versions.
+        code: What the stored trials were made with, if there are any.
+        references: The field's costs that `trials` were scored against, if there are any.
     """
 
     def __init__(self, spec: StudySpec, storage: Storage) -> None:
@@ -115,26 +144,33 @@ class StudyStore:
         self.trials: list[Trial] = []
         self.history = History()
         self.is_outdated = False
+        self.code: UsersCode | None = None
+        self.references: np.ndarray | None = None
         self._storage = storage
         self._name = f"{storage.name}: {spec.part}" if spec.part else storage.name
         self._resumed: optuna.Study | None = None
+        self._meaning: dict[str, Any] | None = None
         if stored := storage.read(self._name):
             self._take_up(stored)
 
-    def begin(self) -> None:
+    def begin(self, code: UsersCode) -> None:
+        """A study of an older format is migrated. Its number comes last, so that this may be cut off."""
+        attributes = {
+            "code": code._asdict() | {"checks": {key: to_json(own) for key, own in code.checks.items()}},
+            "meaning": self._meaning or identity_of(self.spec),
+            "format": FORMAT,
+        }
         with clear_errors(self.spec.database):
             self._study = self._resumed or self._create()
+            stored = self._study.user_attrs
+            for key, value in attributes.items():
+                if json.dumps(stored.get(key)) != json.dumps(value):
+                    self._study.set_user_attr(key, value)
 
     def add(self, trial: Trial) -> None:
         with clear_errors(self.spec.database):
             self._study.add_trial(records.to_record(trial, self.spec.space))
         self.trials.append(trial)
-
-    def references(self) -> np.ndarray | None:
-        """The field's costs that the stored trials were scored against."""
-        with clear_errors(self.spec.database):
-            stored = self._study.user_attrs.get("references")
-        return None if stored is None else records.with_failures(stored)
 
     def field_evals(self) -> int:
         with clear_errors(self.spec.database):
@@ -162,7 +198,8 @@ class StudyStore:
                 f"holds trials of solver version {last.solver_version}, and this vsbbo has version "
                 f"{installed}. Upgrade vsbbo, or choose"
             )
-        conflicts, space = match(last.attributes["meaning"], self.spec, last.begun_under < installed)
+        meaning, self.code = without_digests(last.attributes, self.spec), last.code
+        conflicts, space = match(meaning, self.spec, last.begun_under < installed)
         if conflicts:
             raise self._conflict(conflicts)
         if space is None:
@@ -173,6 +210,8 @@ class StudyStore:
             self.history = History([each.as_earlier() for each in stored[:-1]], last.carried)
             self.spec, self.solver_version = replace(self.spec, space=space), last.solver_version
             self.trials, self._resumed = [records.to_trial(each, space) for each in last.trials], last.study
+            self._meaning, references = meaning, last.attributes.get("references")
+            self.references = None if references is None else records.with_failures(references)
 
     def _create(self) -> optuna.Study:
         name = f"{self._name}@{self.solver_version}" if self.is_outdated else self._name
@@ -186,12 +225,7 @@ class StudyStore:
             )
         if len(study.directions) != len(directions):
             raise self._conflict(["score"])
-        attributes = {
-            "format": FORMAT,
-            "meaning": identity_of(self.spec),
-            "begun_under": installed_version(self.spec),
-            "references": None,
-        }
+        attributes: dict[str, Any] = {"begun_under": installed_version(self.spec), "references": None}
         if self.is_outdated:
             attributes["carried"] = [each._asdict() for each in self.history.carried]
         for key, value in attributes.items():

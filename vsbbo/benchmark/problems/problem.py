@@ -17,8 +17,10 @@ from vsbbo.solver import Box
 _LARGE_COST = 50_000
 # Only a first guess for scheduling: a short NumPy function, in the catalogue's unit.
 ASSUMED_COST = 5000.0
-# How the fingerprints of catalogue problems begin.
+FUNCTION_KEY = "its function and start"  # under which a campaign stores a fingerprint
+# How the fingerprints of catalogue problems begin, and those of a user's.
 SHIFTED, UNSHIFTED = "f0 = ", "unshifted, where the shifted f0 = "
+OWN = "your own, with the start and bounds "
 _load_small = cache(cutest.load)
 _load_large = lru_cache(maxsize=4)(cutest.load)
 
@@ -60,7 +62,7 @@ class ProblemSpec:
     split: str | None  # None for a user's problem
     cost: float  # the work of one evaluation, in the catalogue's unit
     entry: str  # what selects it in a config
-    fingerprint: str  # changes when the function or the start does
+    fingerprint: str  # It changes with the start, the bounds or a shipped function. A user's is evaluated.
     own: Problem | None = field(default=None, compare=False)
     shift: bool = True  # of a catalogue problem
     suite: Suite | None = None

@@ -1,7 +1,7 @@
 """Read and check a user's problems: those that `model.py:problems` names, or that a config holds itself."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, fields, replace
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,10 @@ import numpy as np
 
 from vsbbo.benchmark.in_memory import stand_in
 from vsbbo.benchmark.names import check_name
-from vsbbo.benchmark.problems.problem import ASSUMED_COST, Problem, ProblemSpec
+from vsbbo.benchmark.problems.problem import ASSUMED_COST, OWN, Problem, ProblemSpec
 from vsbbo.box import parse_bounds
+from vsbbo.cache import digest
 from vsbbo.errors import InputError, suggestion
-from vsbbo.objectives.fingerprint import fingerprint, fingerprint_in_memory
 from vsbbo.objectives.function import prepare
 from vsbbo.runs.checks import is_number
 from vsbbo.usercode import load_attribute, split_reference
@@ -30,7 +30,7 @@ def read_problems(reference: str, folder: Path) -> list[ProblemSpec]:
     specs = []
     for place, item in enumerate(_items(load_attribute(reference, folder), reference), start=1):
         try:
-            specs.append(_spec(_checked(_as_problem(item)), f"{path}:{attribute}", fingerprint))
+            specs.append(_spec(_checked(_as_problem(item)), f"{path}:{attribute}"))
         except InputError as error:
             raise InputError(f"{reference}, problem {place}: {error}") from None
     if not specs:
@@ -45,7 +45,7 @@ def is_problem(entry: Any) -> bool:
 
 def problem_in_memory(item: Any) -> ProblemSpec:
     problem = _checked(_as_problem(item))
-    return _spec(problem, stand_in(problem.name), fingerprint_in_memory)
+    return _spec(problem, stand_in(problem.name))
 
 
 def _items(found: Any, reference: str) -> list[Any]:
@@ -104,7 +104,8 @@ def _checked_bounds(problem: Problem, x0: np.ndarray) -> np.ndarray | None:
     return ends if np.isfinite(ends).any() else None
 
 
-def _spec(problem: Problem, entry: str, digest_of: Callable[..., str]) -> ProblemSpec:
+def _spec(problem: Problem, entry: str) -> ProblemSpec:
+    declared = np.append(problem.x0, () if problem.bounds is None else problem.bounds)
     return ProblemSpec(
         name=problem.name,
         n=np.size(problem.x0),
@@ -113,8 +114,6 @@ def _spec(problem: Problem, entry: str, digest_of: Callable[..., str]) -> Proble
         split=None,
         cost=ASSUMED_COST,
         entry=entry,
-        fingerprint=digest_of(
-            problem.fun, problem.x0, *problem.args, *([] if problem.bounds is None else [problem.bounds])
-        ),
+        fingerprint=f"{OWN}{digest(declared.tobytes())}",
         own=problem,
     )

@@ -2,15 +2,20 @@
 
 import itertools
 import json
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from vsbbo.benchmark.problems.problem import SHIFTED, UNSHIFTED
+from vsbbo.benchmark.checks.jobs import from_json
+from vsbbo.benchmark.checks.points import PointCheck
+from vsbbo.benchmark.names import problem_key
+from vsbbo.benchmark.problems.problem import FUNCTION_KEY, SHIFTED, UNSHIFTED
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.report.wording import listing, number
+from vsbbo.benchmark.results.migration import migrated
 from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.cutest.catalogue import family_of
@@ -23,6 +28,7 @@ class StoredCampaign:
     label: str
     outline: Outline
     meanings: dict[str, str]
+    starts: dict[str, PointCheck]  # the check around the start of each user's problem
 
 
 @dataclass(frozen=True)
@@ -57,8 +63,8 @@ class Field:
         return self._fingerprint(name, n).startswith((SHIFTED, UNSHIFTED))
 
     def _fingerprint(self, name: str, n: int) -> str:
-        meaning = self.campaigns[0].meanings.get(f"problem '{name}:{n}'", "{}")
-        return json.loads(meaning).get("its function and start", "")
+        meaning = self.campaigns[0].meanings.get(problem_key(name, n), "{}")
+        return json.loads(meaning).get(FUNCTION_KEY, "")
 
     @property
     def run_count(self) -> int:
@@ -112,7 +118,9 @@ def _labels(folders: Sequence[Path]) -> list[str]:
 
 def _read_campaign(folder: Path, label: str) -> StoredCampaign:
     with ResultStore(folder) as store:
-        return StoredCampaign(folder, label, store.outline(), store.meanings())
+        firsts = {key: from_json(text)[0] for key, text in store.checks().items()}
+        starts = {key: check for key, check in firsts.items() if isinstance(check, PointCheck)}
+        return StoredCampaign(folder, label, store.outline(), store.meanings(), starts)
 
 
 def _references(campaign: StoredCampaign) -> dict[tuple[str, int], float | None]:
@@ -150,10 +158,31 @@ def _differences(
     if moved := [f"{name}:{n}" for name, n, _ in problems if ours[name, n] != theirs[name, n]]:
         yield f"{one.label} and {other.label} have different values of fbest for {listing(moved)}."
 
-    keys = [f"variant '{name}'" for name in variants] + [f"problem '{name}:{n}'" for name, n in alike]
+    keys = [f"variant '{name}'" for name in variants]
     changed = [key for key in keys if one.meanings.get(key) != other.meanings.get(key)]
+    changed += [problem_key(*problem) for problem in alike if _is_redefined(one, other, *problem)]
     if changed:
         yield f"{one.label} and {other.label} have different definitions of {listing(changed)}."
+
+
+def _is_redefined(one: StoredCampaign, other: StoredCampaign, name: str, n: int) -> bool:
+    key = problem_key(name, n)
+    ours, theirs = (json.loads(each.meanings.get(key, "{}")) for each in (one, other))
+    if migrated(ours, theirs) != migrated(theirs, ours):
+        return True
+    noted = [each.starts[key] for each in (one, other) if key in each.starts]
+    if len(noted) == 1:
+        noted += _start_in_runs(other if key in one.starts else one, name, n, noted[0].points[0])
+    return len(noted) == 2 and noted[0].contradicts(noted[1])
+
+
+def _start_in_runs(campaign: StoredCampaign, name: str, n: int, x0: list[float]) -> list[PointCheck]:
+    """For a folder that was stored without checks."""
+    moved = {key for key, meaning in campaign.meanings.items() if "move_start" in json.loads(meaning)}
+    with ResultStore(campaign.folder) as store:
+        runs = [run for run in store.runs_on(name, n) if f"variant '{run.variant}'" not in moved]
+    values = [run.f0 for run in runs if math.isfinite(run.f0)]
+    return [PointCheck([x0] * len(values), values)] if values else []
 
 
 def _protocol_differences(one: StoredCampaign, other: StoredCampaign, sizes: Sequence[int]) -> Iterator[str]:

@@ -70,6 +70,7 @@ class RunRecord:
         trace: the improvements, as an array with the fields "evals", "f" and "seconds".
         message: the cause of a fault, or the solver's reason to stop.
         rounds: those of a run that has just been made. A store does not keep them.
+        x: the best point of a run that has just been made on a user's problem, in that problem's variables.
     """
 
     problem: str
@@ -87,6 +88,7 @@ class RunRecord:
     trace: np.ndarray = field(compare=False, repr=False)
     message: str = ""
     rounds: int = field(default=0, compare=False, repr=False)
+    x: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     def cost(self, tolerance: float | None = None) -> Cost | None:
         """What the run had spent when it reached a tolerance.

@@ -15,12 +15,14 @@ from vsbbo.runs.identity import check_format
 from vsbbo.runs.sqlite import Database
 
 FILE_NAME = "results.sqlite"
-FORMAT = 1
+FORMAT = 2  # 1 lacks the checks
 
+_CHECKS = "CREATE TABLE checks (name TEXT PRIMARY KEY, json TEXT NOT NULL)"
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE outline (only_row INTEGER PRIMARY KEY, json TEXT NOT NULL);
 CREATE TABLE meanings (name TEXT PRIMARY KEY, json TEXT NOT NULL);
+{_CHECKS};
 CREATE TABLE runs (
     problem TEXT, n INTEGER, variant TEXT, solver TEXT, seed INTEGER,
     status TEXT, evals INTEGER, seconds REAL, f0 REAL, fbest REAL, f REAL, tolerance REAL,
@@ -54,6 +56,16 @@ class ResultStore(Database):
         """What the protocol and each name stood for when the stored runs were made."""
         return dict(self.select("SELECT name, json FROM meanings"))
 
+    def checks(self) -> dict[str, str]:
+        """What is evaluated again to see whether a user's problem or solver has changed, by its key."""
+        return dict(self.select("SELECT name, json FROM checks")) if self._format() > 1 else {}
+
+    def keep_checks(self, checks: Mapping[str, str], only: bool = False) -> None:
+        """With `only`, all others are dropped."""
+        with self.transaction() as database:
+            database.execute("DELETE FROM checks WHERE ?", (only,))
+            database.executemany("REPLACE INTO checks VALUES (?, ?)", checks.items())
+
     def declare(
         self,
         outline: Outline,
@@ -62,6 +74,10 @@ class ResultStore(Database):
     ) -> None:
         """`renames` has the old and the new name of stored solvers. They change along with their meanings."""
         with self.transaction() as database:
+            database.execute("BEGIN")
+            if self._format() == 1:
+                database.execute(_CHECKS)
+                database.execute(f"PRAGMA user_version = {FORMAT}")
             database.executemany(
                 "UPDATE runs SET solver=? WHERE solver=?", ((new, old) for old, new in renames)
             )
@@ -89,6 +105,10 @@ class ResultStore(Database):
         query = "SELECT * FROM runs WHERE problem=? AND n=? AND variant=? AND solver=? AND seed=?"
         return _record(self.select(query, problem, n, variant, solver, seed)[0])
 
+    def runs_on(self, problem: str, n: int) -> list[RunRecord]:
+        """All that are stored, whether or not the outline asks for them."""
+        return list(map(_record, self.select("SELECT * FROM runs WHERE problem=? AND n=?", problem, n)))
+
     def by_problem(self, outline: Outline | None = None) -> Iterator[tuple[ProblemInfo, list[RunRecord]]]:
         """Each problem of the outline, by default the stored one, with its runs by variant, solver and seed.
 
@@ -109,13 +129,16 @@ class ResultStore(Database):
             yield from runs
 
     def _prepare(self, will_write: bool) -> None:
-        if version := self.select("PRAGMA user_version")[0][0]:
+        if version := self._format():
             check_format(self.path, version, FORMAT)
         elif will_write:
             with self.transaction() as database:
                 database.executescript(_SCHEMA)
         else:
             raise self._not_started()
+
+    def _format(self) -> int:
+        return self.select("PRAGMA user_version")[0][0]
 
     def _not_started(self) -> InputError:
         return InputError(f"{self.path} holds no campaign yet. Run `vsbbo run` on its folder first.")

@@ -19,7 +19,7 @@ from vsbbo.solver import BANDED_VERSION, EXTENSIONS, Box, Limits, Options, solve
 
 BOUNDS_HINT = "VSBBO and most peers can, and so can a function with an argument `bounds`."
 _VERSION = ", version "
-_DIGEST, _GATE_VERSION = "the digest of its code", "the version of its gate"
+CODE, _GATE_VERSION = "its code", "the version of its gate"
 
 
 def _version_in(meaning: Mapping[str, Any], solver: str) -> int | None:
@@ -123,7 +123,7 @@ class UserSolver:
     source: str
     options: Mapping[str, Any]
     function: Callable[..., object] = field(compare=False)
-    fingerprint: str
+    role: str = "your own"  # It tells the functions of a study apart, whose names may be the same.
     description = "A user's solver"
     stand_in_for = ""
     deterministic = False
@@ -139,10 +139,10 @@ class UserSolver:
         return dict(self.options)
 
     def meaning(self) -> dict[str, Any]:
-        return {_DIGEST: self.fingerprint, **self.options, _GATE_VERSION: self.version}
+        return {CODE: self.role, **self.options, _GATE_VERSION: self.version}
 
     def version_in(self, meaning: Mapping[str, Any]) -> int | None:
-        return meaning.get(_GATE_VERSION, 1) if meaning.get(_DIGEST) == self.fingerprint else None
+        return meaning.get(_GATE_VERSION, 1) if CODE in meaning else None
 
     def keywords(self, seed: int, limits: Limits) -> dict[str, Any]:
         offered = dict(zip(self.OFFERED, (limits.max_evals, limits.max_time, seed), strict=True))

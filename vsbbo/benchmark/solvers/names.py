@@ -11,7 +11,6 @@ from vsbbo.benchmark.solvers.peer_options import peer_options
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError, suggestion
-from vsbbo.objectives.fingerprint import fingerprint, fingerprint_in_memory
 from vsbbo.solver import Limits, load_preset, preset_names
 from vsbbo.solver.presets import locate_preset
 from vsbbo.usercode import is_reference, load_attribute, split_reference
@@ -44,9 +43,7 @@ def resolve_solver(
     options = dict(options or {})
     if callable(source):
         own = name_of(source)
-        return _checked(
-            UserSolver(name or own, stand_in(own), options, source, fingerprint_in_memory(source)), own
-        )
+        return _checked(UserSolver(name or own, stand_in(own), options, source), own)
     refuse_stand_in(source := source.strip())
     folded = source.casefold()
     if is_reference(source):
@@ -85,7 +82,7 @@ def _stand_in(name: str, source: str, options: dict[str, Any]) -> Vsbbo:
 def _user_solver(name: str, source: str, options: dict[str, Any], folder: Path) -> UserSolver:
     path, attribute = split_reference(source, folder)
     function = load_attribute(source, folder)
-    return _checked(UserSolver(name, f"{path}:{attribute}", options, function, fingerprint(function)), source)
+    return _checked(UserSolver(name, f"{path}:{attribute}", options, function), source)
 
 
 def _checked(solver: UserSolver, source: str) -> UserSolver:

@@ -1,0 +1,139 @@
+"""The check of a solver: the start of a run, which must take the same course again."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vsbbo.benchmark.execution import MAX_HALVINGS, RunSpec, execute
+from vsbbo.benchmark.problems.problem import ASSUMED_COST, Problem, ProblemSpec
+from vsbbo.benchmark.protocol import Budget, Protocol
+from vsbbo.benchmark.results.record import RunRecord, Status
+from vsbbo.benchmark.solvers.kinds import Solver, UserSolver
+from vsbbo.native.struct import Vector
+from vsbbo.objectives.function import as_function
+from vsbbo.solver import RunEnded
+from vsbbo.solver.values import as_value
+
+# The start of a run has so many evaluations at most. After so many seconds, it ends once it has the fewest.
+MOST_EVALS, SECONDS, FEWEST_EVALS = 3000, 2.0, 30
+MAX_TIME = 60.0  # of a run on the test function, in case it hangs
+REPEATS = 3
+_KEPT_VALUES = 32
+_ROUNDING = 1e-9
+
+
+class _Course(NamedTuple):
+    record: RunRecord
+    values: list[float]  # the problem's, in the order of their evaluation
+    is_cut: bool
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """What is known of the first `evals` evaluations of a run."""
+
+    evals: int
+    values: Sequence[float] = ()  # some of theirs, in their order
+    is_whole: bool = False  # whether the run ended there
+    cost: float | None = None  # the evaluations to the target, which are inf for a run that missed it
+
+    def change_in(self, run: RunSpec) -> str | None:
+        """What shows that the run has changed. Nothing can, if it takes another course each time."""
+        most = self.evals + MAX_HALVINGS + 1
+        first = _course_of(run, most)
+        if first.record.status is Status.MAX_TIME or (change := self._difference(first)) is None:
+            return None
+        time.sleep(1)  # A seed that comes from the clock may change only once a second.
+        is_repeatable = all(_course_of(run, most).values == first.values for _ in range(REPEATS))
+        return change if is_repeatable else None
+
+    def _difference(self, fresh: _Course) -> str | None:
+        record, remaining = fresh.record, iter(fresh.values)
+        for stored in self.values:
+            if not any(math.isclose(value, stored, rel_tol=_ROUNDING) for value in remaining):
+                cause = f" ({record.message})" if record.status.is_fault else ""
+                return f"a run came to the value {stored:.10g}, and with the same seed it now does not{cause}"
+        if self.is_whole and (fresh.is_cut or record.evals != self.evals):
+            return f"a run ended after {self.evals:,} evaluations, and with the same seed it now does not"
+        cost = reached.evals if (reached := record.cost()) else math.inf
+        if self.cost is not None and cost != self.cost:
+            return (
+                f"a run needed {self.cost:g} evaluations to its target, and with the same seed now {cost:g}"
+            )
+        return None
+
+
+@dataclass(frozen=True)
+class SolverCheck:
+    """A run on a test function, from a problem's start and within its bounds.
+
+    So the check costs none of the user's evaluations, and their noise cannot hide an edit.
+    """
+
+    x0: list[float]
+    bounds: list[list[float]] | None
+    options: dict[str, Any] | None  # in place of the solver's own
+    max_evals: int
+    max_time: float
+    evals: int = 0
+    values: list[float] = field(default_factory=list)
+    is_whole: bool = False
+
+    def change_in(self, solver: UserSolver) -> str | None:
+        if self.bounds is not None and not solver.takes_bounds:
+            return "it took bounds, and now does not"
+        change = StoredRun(self.evals, self.values, self.is_whole).change_in(self.run_of(solver))
+        return change and f"on a test function, {change}"
+
+    def run_of(self, solver: Solver) -> RunSpec:
+        bounds = None if self.bounds is None else np.array(self.bounds)
+        own = Problem("test", _valley, self.x0, args=(np.array(self.x0),), bounds=bounds)
+        problem = ProblemSpec(own.name, len(self.x0), None, own.name, None, ASSUMED_COST, "", "", own)
+        solver = solver if self.options is None else replace(solver, options=self.options)  # type: ignore[arg-type]
+        return RunSpec(problem, solver, 0, Protocol(Budget(plus=self.max_evals), self.max_time))
+
+
+def start_of_a_run(
+    solver: UserSolver, problem: ProblemSpec, protocol: Protocol, options: dict[str, Any] | None = None
+) -> SolverCheck:
+    bounds = problem.bounds and np.column_stack(problem.bounds).tolist()
+    limits = protocol.budget(problem.n), min(protocol.seconds(problem.n), MAX_TIME)
+    check = SolverCheck(problem.load()[1].tolist(), bounds, options, *limits)
+    record, values, is_cut = _course_of(check.run_of(solver), MOST_EVALS, SECONDS)
+    places = np.unique(np.geomspace(1, len(values), _KEPT_VALUES).round().astype(int) - 1)
+    is_whole = not is_cut and record.status in (Status.STOPPED, Status.MAX_EVALS)
+    return replace(check, evals=record.evals, values=[values[at] for at in places], is_whole=is_whole)
+
+
+def _valley(x: Vector, x0: Vector) -> float:
+    """Rosenbrock's function from its usual start. No two variables have the same weight."""
+    z = (x - x0) / np.maximum(1, abs(x0)) - 1.2
+    return float(np.linspace(1, 2, z.size) @ (1 - z) ** 2 + 100 * np.sum((z[1:] - z[:-1] ** 2) ** 2))
+
+
+def _course_of(run: RunSpec, most: int, seconds: float = math.inf) -> _Course:
+    """The solver is told its usual limits, since it may plan by them."""
+    values: list[float] = []
+    due, is_cut = time.monotonic() + seconds, False
+
+    def watched(function: Callable[[Vector], object], x: Vector) -> float:
+        nonlocal is_cut
+        if len(values) > most or (len(values) > FEWEST_EVALS and time.monotonic() > due):
+            is_cut = True
+            raise RunEnded
+        values.append(value if math.isfinite(value := as_value(function(x))) else math.inf)
+        return value
+
+    class Watched(ProblemSpec):
+        def load(self) -> tuple[Any, Vector]:
+            objective, x0 = run.problem.load()
+            return partial(watched, as_function(objective)), x0
+
+    problem = Watched(**{part.name: getattr(run.problem, part.name) for part in fields(ProblemSpec)})
+    record = execute(problem, run.solver, run.seed, run.protocol, run.variant)
+    return _Course(record, values, is_cut)
