@@ -64,7 +64,8 @@ def rows_of(folder, version=None):
 def optuna_trials(place, name="vsbbo"):
     if not isinstance(place, str):
         place = optuna.storages.JournalStorage(JournalFileBackend(str(place / "study.journal")))
-    return optuna.load_study(study_name=name, storage=place).trials
+    trials = optuna.load_study(study_name=name, storage=place).trials
+    return [trial for trial in trials if "winner" not in trial.user_attrs]
 
 
 def best_of(trials):

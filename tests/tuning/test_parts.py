@@ -95,7 +95,7 @@ def test_bad_parts_are_refused(spec_of, keys, message):
 
 def test_a_winner_may_not_buy_speed_with_failures():
     start, quick, sure = (
-        Finalist({}, {}, None, (score,), np.arange(100) >= failures)
+        Finalist({}, {}, None, (score,), np.where(np.arange(100) < failures, np.inf, 1))
         for score, failures in ((0, 5), (30, 9), (10, 6))
     )
     assert winner_of([start, quick, sure], procedure=2) is sure

@@ -76,5 +76,5 @@ def test_the_verdict_owns_up_to_failures(failures, words):
     costs = np.full(100, 100.0)
     blocks = BlockSet([None] * 100, Scales(costs, 10 * costs, np.full(100, 2)), ["log_ratio"])
     tuned = np.where(np.arange(25) < np.c_[failures], np.inf, 50).ravel()
-    verdict = in_words(Comparison(blocks, costs, tuned, np.arange(100) // 25), True, False)
+    verdict = in_words(Comparison(blocks, costs, tuned, np.arange(100) // 25), False)
     assert f"2.00 times fewer evaluations (2.00 to 2.00), {words}" in verdict

@@ -99,9 +99,8 @@ def test_a_study_in_postgresql_goes_on_from_another_folder_and_shows_no_password
     assert (extended.folder / "trials.csv").read_text() == (
         study("journal").folder / "trials.csv"
     ).read_text()
-    assert [
-        trial.state.is_finished() for trial in optuna.load_study(storage=url, study_name="shared").trials
-    ] == [True] * 16
+    trials = optuna.load_study(storage=url, study_name="shared").trials
+    assert [trial.state.is_finished() for trial in trials if "winner" not in trial.user_attrs] == [True] * 16
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
     assert PASSWORD not in result.output and not any(PASSWORD.encode() in path.read_bytes() for path in files)
 

@@ -106,7 +106,7 @@ def test_workers_and_extension_do_not_change_a_study(study):
     journal = optuna.storages.JournalStorage(JournalFileBackend(str(whole.folder / "study.journal")))
     stored = optuna.load_study(study_name=None, storage=journal)
     assert {trial.state.name for trial in stored.trials} == {"COMPLETE", "PRUNED"}
-    assert stored.best_value == whole.summary["front"][0]["values"][0]
+    assert stored.best_params == {name: whole.best[name] for name in whole.summary["parameters"]}
 
     saved = (whole.folder / "config.yaml").read_text()
     with pytest.raises(InputError, match="differs in seed, so"):

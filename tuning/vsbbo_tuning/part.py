@@ -76,6 +76,7 @@ class Part:
             runner.foresee(distinct_runs(solvers[1], held_out.members))
         test = runner.scheduler.start(compare(solvers, held_out, self._groups(held_out), runner, "verdict"))
         training = yield from compare(solvers, final, self._groups(final), runner, "selection")
+        store.name_winner(ablation.tuned, final.points(training.tuned).mean(axis=1).tolist())
         facts = store.solver_version, store.trials, store.history
         return Tuning(spec, *facts, finalists, winner, ablation, training, (yield test))
 

@@ -79,7 +79,7 @@ def _verdict(summary: Summary, details: Details) -> list[Block]:
 def _path(summary: Summary) -> list[Block]:
     path = summary["path"]
     if not path:
-        return ["No change was worth keeping, so best.yaml has the start's values."]
+        return ["No change was kept, so best.yaml has the start's values."]
     scores = [path[0]["score"] - path[0]["step"], *(step["score"] for step in path)]
     labels = ["start", *(step["parameter"] for step in path)]
     steps = list(range(len(scores)))

@@ -6,8 +6,8 @@ from typing import Any
 
 from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
+from vsbbo_tuning.report.wording import verdict_of
 from vsbbo_tuning.scoring.scores import SCORES
-from vsbbo_tuning.selection.verdict import in_words
 from vsbbo_tuning.storage.history import EarlierVersion
 from vsbbo_tuning.trial import State, front
 
@@ -21,9 +21,8 @@ def summary_of(findings: Findings) -> dict[str, Any]:
     training, testing = ([spec.cases[case] for case in side] for side in (spec.train, spec.test))
     states, evals = Counter(trial.state for trial in trials), sum(trial.evals for trial in trials)
     faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
-    unit = "rounds" if config.batch > 1 else "evaluations"
     return {
-        "verdict": in_words(test, bool(kept), config.held_out == "seeds", unit),
+        "verdict": verdict_of(findings),
         "significant": bool(kept) and test.by(spec.scores[0])["low"] > 0,
         "test": test.by("efficiency") | {"speed_up": test.speed_up()},
         "test_scores": {name: test.by(name) for name in SCORES},

@@ -18,6 +18,7 @@ from vsbbo_tuning.spec.space import Settings, Space
 from vsbbo_tuning.trial import State, Trial, ranked
 
 _JITTER = 0.01  # of a range
+_CLEAR_LEAD = 0.05  # in the logarithm of the cost
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,11 @@ class Entrant:
 @dataclass(frozen=True)
 class Finalist(Entrant):
     values: tuple[float, ...]  # on the fresh seeds
-    solved: np.ndarray  # on each of them
+    costs: np.ndarray  # on each of them
+
+    @property
+    def solved(self) -> np.ndarray:
+        return np.isfinite(self.costs)
 
 
 def entrants_of(spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler) -> list[Entrant]:
@@ -60,9 +65,7 @@ def run_finalists(
     ]
     costs = map(costs_of, (yield from runner.measure(run_lists, "selection")))
     return [
-        Finalist(
-            **vars(each), values=tuple(blocks.points(own).mean(axis=1).tolist()), solved=np.isfinite(own)
-        )
+        Finalist(**vars(each), values=tuple(blocks.points(own).mean(axis=1).tolist()), costs=own)
         for each, own in zip(entrants, costs, strict=True)
     ]
 
@@ -74,6 +77,23 @@ def winner_of(finalists: Sequence[Finalist], procedure: int) -> Finalist:
     if procedure > 1:
         fit = [each for each in fit if solves_as_many(each.solved, start.solved)]
     return max(fit, key=lambda each: each.values)
+
+
+def passed_over(finalists: Sequence[Finalist], winner: Finalist) -> Finalist | None:
+    """The fastest of those that are clearly faster than the winner, but solve fewer than the start."""
+
+    def lead(finalist: Finalist) -> float:
+        ratios = log_speed_ups(finalist, winner)
+        return float(ratios.mean()) if len(ratios) and not is_negligible(ratios) else 0.0
+
+    solve_fewer = [each for each in finalists if each.solved.sum() < finalists[0].solved.sum()]
+    return max((each for each in solve_fewer if lead(each) > _CLEAR_LEAD), key=lead, default=None)
+
+
+def log_speed_ups(own: Finalist, other: Finalist) -> np.ndarray:
+    """On each run that both solve."""
+    both = own.solved & other.solved
+    return np.log(other.costs[both] / own.costs[both])
 
 
 def solves_as_many(own: np.ndarray, theirs: np.ndarray) -> bool:

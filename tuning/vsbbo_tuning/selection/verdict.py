@@ -17,6 +17,10 @@ from vsbbo_tuning.scoring.statistics import CONFIDENCE, FOLD_WIDENING, Gain, pai
 from vsbbo_tuning.spec.cases import StudyBlock
 
 _ABOUT_AS_MANY = 2.0  # points of the share solved
+HOW_TO_MEASURE = (
+    "Raise 'max_evals' or loosen 'tolerance' until some runs do, and tune again in a new folder. "
+    "Check too that each problem's fbest can be reached."
+)
 
 
 @dataclass(frozen=True)
@@ -81,12 +85,13 @@ def joined(parts: Sequence[Comparison], is_cross_validated: bool = False) -> Com
     )
 
 
-def in_words(held_out: Comparison, is_changed: bool, on_seeds: bool, unit: str = "evaluations") -> str:
+def in_words(held_out: Comparison, on_seeds: bool, unit: str = "evaluations") -> str:
+    """For tuned settings that differ from the start."""
     score = held_out.blocks.scores[0]
     result, title = held_out.by(score), SCORES[score].title
-    if not is_changed:
-        return "No significant gain: no candidate clearly beat the start on fresh seeds. Keep it."
     place = "on fresh seeds of the same problems" if on_seeds else "on the held-out problems"
+    if not np.isfinite([held_out.baseline, held_out.tuned]).any():
+        return f"Nothing could be measured {place}: no run there reached its target. {HOW_TO_MEASURE}"
     change = f"{title.capitalize()} changes by {result['gain']:+.1f} points {place}"
     if len(set(held_out.groups)) < 2:
         group = "seed" if on_seeds else "family"

@@ -5,6 +5,8 @@ from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
+from vsbbo.runs.checks import is_number, is_whole
+
 AxisValues = dict[str, Any]
 """A sampler's view of a candidate. A rule in n has an axis for each term, such as `memory.per_n`."""
 
@@ -27,6 +29,19 @@ def nearest_on(axis: BaseDistribution, value: Any) -> Any:
     if isinstance(axis, FloatDistribution | IntDistribution):
         return min(max(value, axis.low), axis.high)
     return value
+
+
+def widened(axis: BaseDistribution, value: Any) -> BaseDistribution | None:
+    """The axis with room for the value. None if its kind cannot hold it, as a log scale cannot hold 0."""
+    if isinstance(axis, CategoricalDistribution):
+        return axis if value in axis.choices else None
+    assert isinstance(axis, FloatDistribution | IntDistribution)
+    if not (is_number(value) and math.isfinite(value)) or (axis.log and value <= 0):
+        return None
+    low, high = min(axis.low, value), max(axis.high, value)
+    if isinstance(axis, FloatDistribution):
+        return FloatDistribution(low, high, axis.log)
+    return IntDistribution(int(low), int(high), axis.log) if is_whole(value) else None
 
 
 def from_unit(axis: BaseDistribution, unit: float) -> Any:

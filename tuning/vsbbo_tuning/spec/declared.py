@@ -77,6 +77,9 @@ class DeclaredSpace(Space):
         values = {**self.start, **{name: other[name] for name in names}}
         return Keywords({**self.start, **{name: other[name] for name in names if self.acts(name, values)}})
 
+    def coordinates(self, options: Keywords) -> AxisValues:
+        return {name: options[name] for name in self.names if name in options}
+
     @cached_property
     def _by_name(self) -> dict[str, Variable]:
         return {variable.name: variable for variable in self.variables}

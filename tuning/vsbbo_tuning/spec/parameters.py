@@ -81,10 +81,11 @@ class ParameterSpace(Space):
 
     @cached_property
     def _start_point(self) -> AxisValues:
-        return {
-            key: nearest_on(axis, _coordinate(key, self._plain_start[parameter_of(key)]))
-            for key, axis in self.axes.items()
-        }
+        return {key: nearest_on(self.axes[key], value) for key, value in self.coordinates(self.start).items()}
+
+    def coordinates(self, options: Options) -> AxisValues:
+        plain = options.in_band_of(self.typical_n)
+        return {key: _coordinate(key, plain[parameter_of(key)]) for key in self.axes}
 
     def realise(self, drawn: AxisValues) -> tuple[Options, AxisValues]:
         drawn = {key: rounded(self.axes[key], value) for key, value in drawn.items()}

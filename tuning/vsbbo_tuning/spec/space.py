@@ -68,6 +68,10 @@ class Space(ABC):
     def mixed(self, other: Settings, names: Collection[str]) -> Settings:
         """The start with the other's values of these parameters, as far as they act."""
 
+    @abstractmethod
+    def coordinates(self, options: Any) -> AxisValues:
+        """The exact values of some settings by axis. Those of the start may lie outside the ranges."""
+
     def start_point(self) -> AxisValues:
         """The start on every axis, moved into range: a log scale has no 0 or inf."""
         return dict(self._start_point)

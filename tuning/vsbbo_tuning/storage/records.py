@@ -1,6 +1,7 @@
 """A trial as Optuna holds it."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
@@ -8,10 +9,12 @@ import numpy as np
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
-from vsbbo_tuning.spec.space import Space
+from vsbbo_tuning.spec.axes import widened
+from vsbbo_tuning.spec.space import Settings, Space
 from vsbbo_tuning.trial import Candidate, EarlierTrial, State, Trial
 
 _KEY = "vsbbo"
+_LEAD = 1e-9
 _STATES = {
     State.COMPLETE: TrialState.COMPLETE,
     State.DROPPED: TrialState.PRUNED,
@@ -56,8 +59,31 @@ def to_record(trial: Trial, space: Space) -> FrozenTrial:
     return record
 
 
+def winner_record(
+    tuned: Settings, scores: Sequence[float], space: Space, stored: Sequence[FrozenTrial]
+) -> FrozenTrial | None:
+    """A record that makes these settings Optuna's best trial, unless they are that already.
+
+    Optuna ranks by value alone, and a stored value cannot be changed. So where a trial scored higher on the
+    seeds of the search, the record's first value is put just above that one. `scores` are on fresh seeds.
+    """
+    values = space.coordinates(tuned)
+    axes = {key: axis for key, value in values.items() if (axis := widened(space.axes[key], value))}
+    params = {key: values[key] for key in axes}
+    complete = [record for record in stored if record.state is TrialState.COMPLETE]
+    top = max(record.values[0] for record in complete)
+    if all(record.params == params for record in complete if record.values[0] == top):
+        return None
+    return optuna.trial.create_trial(
+        values=[max(scores[0], top + _LEAD * max(1, abs(top))), *scores[1:]],
+        params=params,
+        distributions=axes,
+        user_attrs={"options": tuned.changes(), "winner": True, "fresh_scores": list(scores)},
+    )
+
+
 def own_records(records: list[FrozenTrial]) -> list[FrozenTrial]:
-    """Without those that were added by hand, or by a second driver that ran the same trial."""
+    """Without the winners, and those added by hand or by a second driver that ran the same trial."""
     own: list[FrozenTrial] = []
     for record in records:
         if record.system_attrs.get(_KEY, {}).get("number") == len(own):

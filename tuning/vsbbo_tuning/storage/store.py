@@ -7,7 +7,7 @@ study, NAME@VERSION, and the earlier ones are only read. Each part but the first
 import json
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ from vsbbo.benchmark.checks.jobs import Checks, from_json, to_json
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import check_format
 from vsbbo_tuning.spec.resolve import StudySpec
+from vsbbo_tuning.spec.space import Settings
 from vsbbo_tuning.storage import records
 from vsbbo_tuning.storage.backend import JOURNAL, clear_errors, open_backend
 from vsbbo_tuning.storage.history import Carried, EarlierVersion, History, carry_over
@@ -171,6 +172,13 @@ class StudyStore:
         with clear_errors(self.spec.database):
             self._study.add_trial(records.to_record(trial, self.spec.space))
         self.trials.append(trial)
+
+    def name_winner(self, tuned: Settings, scores: Sequence[float]) -> None:
+        """Make it what Optuna and its dashboard call the best trial."""
+        with clear_errors(self.spec.database):
+            stored = self._study.get_trials(deepcopy=False)
+            if record := records.winner_record(tuned, scores, self.spec.space, stored):
+                self._study.add_trial(record)
 
     def field_evals(self) -> int:
         with clear_errors(self.spec.database):
