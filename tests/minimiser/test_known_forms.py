@@ -1,6 +1,8 @@
 """Whatever form earlier evaluations come in, they are the same evaluations."""
 
 import math
+import os
+import re
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,7 @@ FILES = {
     "excel": GERMAN.encode("utf-8-sig"),
     "ansi": f"sep=;\r\nSprings, 2nd try;;;;\r\n;;;;\r\n{GERMAN};;;;\r\n".encode("cp1252"),
     "unicode text": CLEAN.replace(",", "\t").replace("nan", "#DIV/0!").encode("utf-16"),
+    "no mark": CLEAN.replace("Größe", "GRÖSSE").encode("utf-16-le"),
     "quoted commas": CLEAN.replace("1234.5", '"1234,5"').replace("-0.25", '"−0,25"').encode(),
     "thousands": CLEAN.replace("1234.5", '"1,234.5"').replace("1500", '"1,500"').encode(),
     "decomposed": CLEAN.replace("ö", "o\N{COMBINING DIAERESIS}").encode(),
@@ -61,12 +64,85 @@ def test_a_row_of_units_is_skipped_but_not_a_failed_point_among_choices(tmp_path
     [
         "Run A,by me,today\nf,x0,x1\n3,1,2\n",
         "Run A,by me,today\ncost,width,depth\n3,1,2\n",
-        "Run A,today\nwidth,depth,mass\n1,2,3\n",
+        "Run A,today\nwidth,depth,f\n1,2,3\n",
         "f,x0,x1\nJ,m,s\n3,1,2\n" * 2,
     ],
 )
 def test_a_header_under_a_title_is_no_row_of_units(tmp_path, text):
     assert set(read(saved(tmp_path, text), x0=[0, 0])) == {(1, 2, 3)}
+
+
+AB = {"a": [0, 5], "b": [0, 5]}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# The runs with a and b\n# a b f status\n# a and b are in mm\n1.0e+00 2.0e+00 3.0e+00 0.0e+00\n",
+        "#a,b,f\n1,2,3\n# the end\n",
+        "% b\ta\tloss\n2\t1\t3\n",
+        "%eval_id interface     a     b   obj_fn \n1    NO_ID   1  \t 2   3 \n",
+        "%eval_id interface a b response_fn_1\n7 NO_ID 1 2 3\n",
+        "a,b,error,f,F (Hz)\n1,2,9,3,9\n",
+        "iteration,a,b,loss,seconds,note\n9,1,2,3,9,good\n",
+        "a,b,mass,note\n1,2,3,good\n",
+        "a,b,time\n1,2,3\n",
+    ],
+)
+def test_the_column_of_the_values_is_found(tmp_path, text):
+    assert read(saved(tmp_path, text), variables=AB) == [(1, 2, 3)]
+
+
+@pytest.mark.parametrize(
+    "titles",
+    [("error", "chi2"), ("F (Hz)", "loss"), ("loss", "val_loss"), ("cost", "mass"), ("time", "memory")],
+)
+def test_of_two_columns_that_may_have_the_values_neither_is_taken(tmp_path, titles):
+    for first, second in (titles, titles[::-1]):
+        frame = pd.DataFrame({"a": [1], "b": [2], first: [3], second: [4]})
+        for known in (frame, saved(tmp_path, frame.to_csv())):
+            with pytest.raises(vsbbo.InputError, match=re.escape(f"'{first}', '{second}'. Call that one f")):
+                read(known, variables=AB)
+
+
+@pytest.mark.parametrize("text", ["mass,u,v\n3,1,2\n", "# mass u v\n3 1 2\n", "# mass u v\n3,1,2\n"])
+def test_the_last_column_is_not_taken_against_a_header(tmp_path, text):
+    with pytest.raises(vsbbo.InputError, match=r"which column has the values|has no header"):
+        read(saved(tmp_path, text), x0=[0, 0])
+
+
+@given(
+    st.permutations(["a", "b", "f", "error"]), st.sampled_from(" ,;\t"), st.sampled_from(["# ", "#", "%", ""])
+)
+@settings(max_examples=40, derandomize=True, deadline=None)
+def test_what_numpy_saves_is_read_by_its_names(tmp_path_factory, titles, delimiter, mark):
+    columns = dict(zip(titles, np.random.default_rng(0).uniform(0, 5, (4, 3)), strict=True))
+    path = tmp_path_factory.getbasetemp() / "saved.txt"
+    np.savetxt(
+        path,
+        np.transpose([*columns.values()]),
+        delimiter=delimiter,
+        header=delimiter.join(titles),
+        comments=mark,
+    )
+    assert set(read(path, variables=AB)) == set(zip(columns["a"], columns["b"], columns["f"], strict=True))
+
+
+@pytest.mark.parametrize("name", ["α", "å", "µ"])
+def test_a_short_file_in_utf_8_is_not_taken_for_another_encoding(tmp_path, name):
+    assert read(saved(tmp_path, f"{name},€,f\n1,°C,2\n"), variables={name: [0, 5]}) == [(1, 2)]
+
+
+def test_a_table_with_very_many_names(tmp_path):
+    names = [f"variable_{k}" for k in range(12_000)]  # Its header is longer than a cell may be.
+    text = f"f,{','.join(reversed(names))}\n-1,{','.join(map(str, reversed(range(len(names)))))}\n"
+    assert read(saved(tmp_path, text), variables=dict.fromkeys(names, (0, 1e5))) == [(*range(len(names)), -1)]
+
+
+def test_a_file_past_the_limit_is_refused(tmp_path):
+    os.truncate(path := saved(tmp_path, CLEAN), 200_000_001)
+    with pytest.raises(vsbbo.InputError, match="larger than the limit of 200 MB"):
+        read(path)
 
 
 def test_the_forms_in_memory(tmp_path):
@@ -91,7 +167,15 @@ def test_the_forms_in_memory(tmp_path):
 
 @pytest.mark.parametrize(
     "text",
-    ["f,x1,x0\n3,2,1\n", "x[1];x[2];value\n1;2;3\n", "1,2,3\n", "1 2 3\n", "My runs\nx,y,z\n1,2,3\n"],
+    [
+        "f,x1,x0\n3,2,1\n",
+        "x[1];x[2];value\n1;2;3\n",
+        "1,2,3\n",
+        "1 2 3\n",
+        "My runs\nx,y,loss\n1,2,3\n",
+        "# f u v\n3 1 2\n",
+        "# Monday\n1,2,3,\n",
+    ],
 )
 def test_variables_without_names(tmp_path, text):
     assert read(saved(tmp_path, text), x0=[0, 0]) == read(saved(tmp_path, text), x0=None) == [(1, 2, 3)]
@@ -141,7 +225,10 @@ def test_points_outside_the_bounds_and_a_column_without_values_give_warnings():
     ("known", "message"),
     [
         (CLEAN.replace("coils", "turns"), "line 1: has no column for the variable coils.*'turns'"),
-        (CLEAN.replace(",f\n", ",a,b\n"), "which column has the values"),
+        ("k,coils,metal,a,b\n1,4,true,2,3\n", "which column has the values: 'a', 'b'. Call that one f"),
+        (CLEAN.replace(",1500", ""), "line 3: has only 3 of the table's 4 cells"),
+        ("k,coils,metal,f,time\n1,4,true,2,9\n2,4,true,9\n", "line 3: has only 4 of the table's 5 cells"),
+        ("k,coils,metal,f,note\n1,4,true,2,ok\n2,4,true,ok\n", "line 3: has only 4 of the table's 5 cells"),
         (CLEAN.replace("1234.5", "N/m"), "line 2: .*'N/m'"),
         (CLEAN.replace("0.125", ""), "line 3: k is blank"),
         (CLEAN.replace("0.125", "0,125"), "line 3: has 5 cells"),

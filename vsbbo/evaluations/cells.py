@@ -3,15 +3,16 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from vsbbo.codec import Codec, value_text
 from vsbbo.errors import InputError, suggestion
-from vsbbo.evaluations.numerals import Numerals
-from vsbbo.evaluations.sheet import Sheet, locate_columns
+from vsbbo.evaluations.numerals import Numerals, is_numeral
+from vsbbo.evaluations.sheet import Sheet, value_column, variable_columns
 from vsbbo.native.struct import Matrix
 from vsbbo.runs.checks import as_flag, is_number
 from vsbbo.variables import Variable, is_among
@@ -21,41 +22,90 @@ _FAILED = re.compile(r"\D*|#.*|err:\d+", re.IGNORECASE)  # a blank, a word, or a
 
 def numbers_in(sheet: Sheet, codec: Codec | None, n: int | None) -> Matrix:
     """A row for each evaluation: x in the user's units, and then the value, which is inf if it failed."""
-    variables = codec.variables if codec else ()
-    if sheet.header is None:
-        columns = list(range(n + 1 if n else len(sheet.rows[0])))
-    else:
-        try:
-            columns = locate_columns(sheet.header, codec.names if codec else [], n)
-        except InputError as error:
-            raise InputError(f"{sheet.source}: {error}") from None
-    for place, row in enumerate(sheet.rows if sheet.header is None else ()):
-        if len(row) != len(columns):
-            raise InputError(f"{sheet.place(place)}: has {len(row) - 1} variables, not {len(columns) - 1}.")
-    variables = variables or tuple(
+    width = _width(sheet, n)
+    columns = _columns(sheet, codec.names if codec else [], n) if sheet.header is not None else range(width)
+    variables = (codec and codec.variables) or tuple(
         Variable(f"x[{index}]", integer=bool(codec and codec.discrete[index]))
         for index in range(len(columns) - 1)
     )
-    rows = [[_plain(row[at]) for at in columns] for row in sheet.rows]
-    numeric = [at for at, each in enumerate(variables) if not each.choices or is_number(each.choices[0])]
-    texts = (row[at] for row in rows for at in (*numeric, -1) if isinstance(row[at], str))
-    indexed = [
-        each for at, each in enumerate(variables) if sheet.header is None and _has_indices(each, rows, at)
-    ]
+    pairs = list(zip(variables, columns, strict=False))
+    numeric = [at for each, at in pairs if not each.choices or is_number(each.choices[0])] + [columns[-1]]
+    texts = (cell for cell in _cells(sheet, numeric) if isinstance(cell, str))
+    indexed = _indexed(sheet, pairs) if sheet.header is None else []
     reader = _Reader(Numerals(texts, sheet.delimiter), indexed)
-    numbers = np.empty((len(rows), len(columns)))
-    for place, row in enumerate(rows):
+    check_width = _width_check(sheet, width, max(columns))
+    numbers = np.empty((len(sheet.rows), len(columns)))
+    for place, row in enumerate(sheet.rows):
         try:
-            numbers[place] = [*map(reader.coordinate, variables, row), reader.value(row[-1])]
+            if len(row) != width:
+                check_width(row)
+            cells = [_plain(row[at]) for at in columns]
+            numbers[place] = [*map(reader.coordinate, variables, cells), reader.value(cells[-1])]
         except InputError as error:
             raise InputError(f"{sheet.place(place)}: {error}") from None
     return numbers
 
 
-def _has_indices(variable: Variable, rows: list[list[Any]], at: int) -> bool:
+def _width(sheet: Sheet, n: int | None) -> int:
+    if sheet.header is not None:
+        return len(sheet.header)
+    first = next(iter(sheet.rows))
+    return n + 1 if n else len(first) - (sheet.delimiter is not None and not first[-1])
+
+
+def _columns(sheet: Sheet, names: Sequence[str], n: int | None) -> list[int]:
+    """That of each variable, and then that of the value."""
+    try:
+        variables = variable_columns(sheet.header or (), names, n)
+        return [*variables, value_column(sheet.header or (), variables, partial(_with_numbers, sheet))]
+    except InputError as error:
+        raise InputError(f"{sheet.source}: {error}") from None
+
+
+def _width_check(sheet: Sheet, width: int, last_used: int) -> Callable[[Sequence[Any]], None]:
+    """A missing cell may have shifted the others. So a row may lack only notes that follow a number."""
+    spare = cache(lambda: _with_numbers(sheet, range(last_used + 1, width)))
+
+    def check(row: Sequence[Any]) -> None:
+        if sheet.delimiter is None:
+            raise InputError(f"has {len(row) - 1} variables, not {width - 1}.")
+        if any(row[width:]):
+            raise InputError(
+                f"has {len(row)} cells, and the table {width} columns. Give each column a title, and with "
+                "decimal commas, separate the cells by semicolons."
+            )
+        if len(row) < width and (len(row) <= max(spare(), default=last_used) or not is_numeral(row[-1])):
+            raise InputError(
+                f"has only {len(row)} of the table's {width} cells. Fill in the row, or remove it. "
+                "For the value of a failed point, write nan."
+            )
+
+    return check
+
+
+def _with_numbers(sheet: Sheet, columns: Iterable[int]) -> set[int]:
+    found, left = set[int](), set(columns)
+    for row in sheet.rows:
+        found |= {at for at in left if at < len(row) and _is_numeric(_plain(row[at]))}
+        if not (left := left - found):
+            break
+    return found
+
+
+def _is_numeric(cell: Any) -> bool:
+    return is_numeral(cell) if isinstance(cell, str) else is_number(cell) and not math.isnan(cell)
+
+
+def _cells(sheet: Sheet, columns: Sequence[int]) -> Iterator[Any]:
+    return (_plain(row[at]) for row in sheet.rows for at in columns if at < len(row))
+
+
+def _indexed(sheet: Sheet, columns: Sequence[tuple[Variable, int]]) -> Iterator[Variable]:
     """As in a result's `x`. A single choice that is a number and no index settles it for the column."""
-    numbers = {row[at] for row in rows if variable.choices and is_number(row[at])}
-    return not any(is_among(each, variable.choices) for each in numbers - set(range(len(variable.choices))))
+    for variable, at in columns:
+        numbers = set(filter(is_number, _cells(sheet, [at]))) if variable.choices else set()
+        if not any(is_among(each, variable.choices) for each in numbers - set(range(len(variable.choices)))):
+            yield variable
 
 
 def _plain(cell: Any) -> Any:
@@ -67,9 +117,10 @@ def _folded(text: str) -> str:
 
 
 class _Reader:
-    def __init__(self, numerals: Numerals, indexed: Sequence[Variable]) -> None:
+    def __init__(self, numerals: Numerals, indexed: Iterable[Variable]) -> None:
         """For the `indexed` variables, a number stands for a choice by its index."""
         self._numerals, self._indexed = numerals, {each.name for each in indexed}
+        self._indices: dict[tuple[str, str], int] = {}
 
     def value(self, cell: Any) -> float:
         number = self._number(cell)
@@ -78,6 +129,10 @@ class _Reader:
         return number if number is not None and math.isfinite(number) else math.inf
 
     def coordinate(self, variable: Variable, cell: Any) -> float:
+        if variable.choices and isinstance(cell, str):
+            if (key := (variable.name, cell)) not in self._indices:
+                self._indices[key] = self._index(variable, cell)
+            return self._indices[key]
         if variable.choices:
             return self._index(variable, cell)
         number = self._number(cell)

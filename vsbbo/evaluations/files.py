@@ -1,32 +1,29 @@
-"""Earlier evaluations in a journal, a result folder, or a CSV file as a spreadsheet saves it."""
+"""Earlier evaluations in a journal, a result folder, or a table as a spreadsheet or a program saves it."""
 
-import csv
 import io
 import json
-import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import islice
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from vsbbo.codec import named_codec
-from vsbbo.config.text import encoding_of
 from vsbbo.errors import InputError
-from vsbbo.evaluations.sheet import Sheet, is_known_title, locate_columns
+from vsbbo.evaluations.delimited import table_in
+from vsbbo.evaluations.sheet import Sheet
 from vsbbo.evaluations.table import EVALUATIONS, VALUE
 from vsbbo.runs.identity import check_format
 
 JOURNAL_MARK, JOURNAL_FORMAT = "vsbbo_journal", 1
 JOURNAL = "journal.jsonl"  # in a result folder
 
-_DELIMITERS = ";\t,| "
-_MOST_TITLE_ROWS = 30
+MOST_BYTES = 200_000_000
+_MOST_CHARACTERS = 10_000_000  # in a line
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_NUMERIC = re.compile(r"[-+−]?[.,]?\d[\d.,\s]*([ed][-+]?\d+)?", re.IGNORECASE)
-
-Row = tuple[int, list[str]]  # with its line
 
 
 def file_in(path: Path) -> Path:
@@ -40,32 +37,51 @@ def file_in(path: Path) -> Path:
 
 
 def read_sheet(path: Path, names: Sequence[str], n: int | None) -> Sheet:
-    text = _text(path)
-    if text.lstrip().startswith("{"):
-        return _journal(path, text, has_names=bool(names))
-    try:
-        return _csv(path, text, names, n)
-    except csv.Error as error:
-        raise InputError(f"{path}: is neither a journal nor a CSV file ({error}).") from None
+    from charset_normalizer import from_bytes  # Most runs read no file.
+
+    raw = _bytes(path)
+    # The first that decodes is wanted. Judged as prose, a table in UTF-8 may pass for Windows-1252.
+    text = from_bytes(raw, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS).best()
+    if text is None:
+        raise InputError(f"{path}: is not text. Save the table as CSV in UTF-8.")
+    lines = partial(_lines, path, raw, text.encoding)
+    del text  # It holds a decoded copy.
+    if next(filter(None, map(str.strip, lines())), "").startswith("{"):
+        return _journal(path, lines(), has_names=bool(names))
+    return table_in(str(path), lines, names, n)
 
 
-def _text(path: Path) -> str:
+def _bytes(path: Path) -> bytes:
     try:
-        raw = path.read_bytes()
+        with path.open("rb") as file:
+            size = path.stat().st_size  # 0 for a pipe
+            raw = b"" if size > MOST_BYTES else file.read(size or MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if max(size, len(raw)) > MOST_BYTES:
+        raise InputError(
+            f"{path}: is larger than the limit of {MOST_BYTES // 10**6} MB. Check that it is the right file, "
+            "and keep only its best rows."
+        )
     if raw.startswith(_WORKBOOKS):
         raise InputError(f"{path}: is a workbook or an archive. Save the sheet as CSV.")
-    try:
-        text = raw.decode(encoding_of(raw))
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")  # what Excel calls CSV on Windows
-    text = unicodedata.normalize("NFC", text)
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\N{BYTE ORDER MARK}", "")).rstrip("\x1a\0")
+    return raw
 
 
-def _journal(path: Path, text: str, has_names: bool) -> Sheet:
-    (start, first), *lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
+def _lines(path: Path, raw: bytes, encoding: str) -> Iterator[str]:
+    with io.TextIOWrapper(io.BytesIO(raw), encoding) as file:
+        while line := file.readline(_MOST_CHARACTERS + 1):
+            if len(line) > _MOST_CHARACTERS:
+                raise InputError(
+                    f"{path}: has a line of over {_MOST_CHARACTERS:,} characters, so it is no table."
+                )
+            # Files that were joined have a byte-order mark in the middle too.
+            yield line.lstrip("\N{BYTE ORDER MARK}").replace("\0", "").rstrip("\x1a")
+
+
+def _journal(path: Path, text: Iterable[str], has_names: bool) -> Sheet:
+    lines = ((at, line) for at, line in enumerate(text, 1) if line.strip())
+    start, first = next(lines)
     header: Any = {}
     with suppress(ValueError):
         header = json.loads(first)
@@ -73,8 +89,7 @@ def _journal(path: Path, text: str, has_names: bool) -> Sheet:
         raise InputError(f"{path}: is neither a journal nor a CSV file.")
     check_format(path, header[JOURNAL_MARK], JOURNAL_FORMAT)
     codec, rows = None, dict[int, list[Any]]()
-    last = text.count("\n") + 1  # a line without its end, which a run may be writing
-    for number, line in [(start, first), *lines]:
+    for number, line in chain([(start, first)], lines):
         try:
             entry = json.loads(line)
             if has_names and (declared := entry.get("variables")):
@@ -84,7 +99,7 @@ def _journal(path: Path, text: str, has_names: bool) -> Sheet:
             if VALUE in entry:
                 rows[number] = [*_by_choice(codec, entry["x"]), float(entry[VALUE])]
         except (ValueError, KeyError, TypeError, AttributeError, IndexError):
-            if number != last:
+            if line.endswith("\n"):  # Else a run may be writing it.
                 raise InputError(f"{path}, line {number}: the journal is damaged there.") from None
     titles = [*(f"{name}__" if name == VALUE else name for name in codec.names), VALUE] if codec else None
     return Sheet(str(path), titles, list(rows.values()), list(rows))
@@ -96,63 +111,3 @@ def _by_choice(codec: Any, x: list[float]) -> list[Any]:
         return x
     pairs = zip(codec.variables, x, strict=True)
     return [variable.choices[int(value)] if variable.choices else value for variable, value in pairs]
-
-
-def _csv(path: Path, text: str, names: Sequence[str], n: int | None) -> Sheet:
-    """The delimiter and the header are the first that give the columns which are needed."""
-    complaints: list[tuple[int, str]] = []
-    for delimiter in _DELIMITERS:
-        for count, (line, cells) in enumerate(islice(_rows(text, delimiter), _MOST_TITLE_ROWS)):
-            if all(_NUMERIC.fullmatch(cell) for cell in cells[:-1] or cells):
-                if count == 0 and len(cells) > 1 and not names:
-                    return _sheet(path, None, list(_rows(text, delimiter)), delimiter)
-                break
-            try:
-                if n is None and delimiter == " ":
-                    break  # Any title would pass for a header.
-                columns = locate_columns(cells, names, n)
-            except InputError as error:
-                complaints.append((len(cells) * (delimiter != " "), f"line {line}: {error}"))
-                continue
-            body = [row for row in _rows(text, delimiter) if row[0] > line and row[1] != cells]
-            if len(body) > 1 and _are_units(units := body[0][1], body[1][1], columns):
-                # Without names, this row may be a title, and the next the header.
-                is_header = len(cells) == len(body[1][1]) and not any(map(is_known_title, units))
-                body = [row for row in body if row[1] != units] if names or is_header else body
-            # Where no name is asked for, a title above the table may have as many parts as its header.
-            if not body or any(_NUMERIC.fullmatch(cell) for cell in body[0][1]) or names:
-                return _sheet(path, cells, body, delimiter)
-    if complaints:
-        raise InputError(f"{path}, {max(complaints, key=lambda each: each[0])[1]}")
-    wanted = ", ".join([*(names or ["x0", "x1", "…"]), VALUE])
-    raise InputError(f"{path}: has no header. Its first row should name the columns: {wanted}.")
-
-
-def _are_units(cells: list[str], below: list[str], columns: list[int]) -> bool:
-    """Whether a row has no number. Among choices alone, that may be a failed point, so the next must have."""
-    numbers = [at for at in columns[:-1] if at < len(below) and _NUMERIC.fullmatch(below[at])]
-    own = [cells[at] for at in columns if at < len(cells)]
-    return bool(numbers) and not any(map(_NUMERIC.fullmatch, own))
-
-
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Without empty rows, remarks, and the empty cells at a row's end."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        cells = [cell.strip() for cell in row]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells and not (cells[0].startswith(("# ", "sep=")) and len(cells) == 1):
-            yield reader.line_num, cells
-
-
-def _sheet(path: Path, header: list[str] | None, rows: list[Row], delimiter: str) -> Sheet:
-    width = len(header or rows[0][1])
-    for line, cells in rows:
-        if len(cells) > width:
-            raise InputError(
-                f"{path}, line {line}: has {len(cells)} cells, and the table {width} columns. Give each "
-                "column a title, and with decimal commas, separate the cells by semicolons."
-            )
-    padded = [cells + [""] * (width - len(cells)) for _, cells in rows]
-    return Sheet(str(path), header, padded, [line for line, _ in rows], delimiter)

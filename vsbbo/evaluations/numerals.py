@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 from vsbbo.errors import InputError
 
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "d": "e", "D": "e", "E": "e"})
 _GAP = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")  # between thousands
+_PLAIN = re.compile(r"[-+]?(?![1-9]\d{0,2}\.\d{3}(?!\d))\d+(\.\d*)?([eE][-+]?\d+)?")  # with one reading
 _GROUP = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(rf"[-+]?(([1-9]\d{{0,2}}([{group}]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?")
@@ -14,17 +16,22 @@ _NUMBER = {
 }
 
 
+def is_numeral(text: str) -> bool:
+    return bool(_readings(text))
+
+
 class Numerals:
     """1,234 may be about one or about a thousand. The file's other numbers tell which."""
 
     def __init__(self, texts: Iterable[str], delimiter: str | None) -> None:
-        self._readings = {text: _readings(text) for text in set(texts)}
-        self._marks = {mark for each in self._readings.values() if len(each) == 1 for mark in each}
-        self._delimiter = delimiter
+        """`texts` are gone through only if a number is ambiguous."""
+        self._texts, self._delimiter = texts, delimiter
 
     def read(self, text: str) -> float | None:
         """None if it is no number."""
-        readings = self._readings.get(text) or _readings(text)
+        if _PLAIN.fullmatch(text):
+            return float(text)
+        readings = _readings(text)
         if len(set(readings.values())) < 2:
             return next(iter(readings.values()), None)
         if len(self._marks) == 1:
@@ -35,6 +42,15 @@ class Numerals:
             f"{text.strip()!r} may be {readings['.']:g} or {readings[',']:g}. Save the numbers with one "
             "decimal mark, and without marks between thousands."
         )
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        marks: set[str] = set()
+        for text in self._texts:
+            if "." not in marks or not _PLAIN.fullmatch(text):
+                readings = _readings(text)
+                marks.update(readings if len(readings) == 1 else ())
+        return marks
 
 
 def _readings(text: str) -> dict[str, float]:
