@@ -1,38 +1,47 @@
-"""The CPU time that one evaluation of a trivial program takes, under an overlay and with a mirror."""
+"""The time that one evaluation of a trivial program takes, by what lies beside its script."""
 
 import os
 import tempfile
+import time
 from pathlib import Path
 from statistics import median
 
 import vsbbo
 
-CALLS, REPEATS = 40, 5
+CALLS, REPEATS = 20, 5
+# How many other files, the bytes in each, and the program's further arguments.
+CASES = {
+    "No other file": (0, 0, {}),
+    "100 small files": (100, 1000, {}),
+    "1,500 small files": (1500, 1000, {}),
+    "One file of 100 MB": (1, 10**8, {}),
+    "The same, under link": (1, 10**8, {"link": "0.dat"}),
+    "1,500 small files, with only the two under copy": (1500, 1000, {"copy": ["sim.sh", "job.inp"]}),
+}
 
 
-def cpu_seconds():
-    """Of this process and its children."""
-    return sum(os.times()[:4])
+def clocks():
+    """The wall time, and the CPU time of this process and its children."""
+    return time.perf_counter(), sum(os.times()[:4])
 
 
 def milliseconds_a_call(program):
-    start = cpu_seconds()
+    before = clocks()
     for x in range(CALLS):
         program.evaluate([x])
-    return 1000 * (cpu_seconds() - start) / CALLS
+    return [1000 * (end - start) / CALLS for start, end in zip(before, clocks(), strict=True)]
 
 
-def cost(switch, neighbours):
-    os.environ["VSBBO_OVERLAY"] = switch
+def cost(count, size, arguments):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "sim.sh").write_text("echo $1")
-        for name in ("job.inp", *(f"{number}.dat" for number in range(neighbours))):
-            Path(folder, name).write_text("0")
-        program = vsbbo.Program("sh sim.sh {x} job.inp", folder=folder)
-        return median(milliseconds_a_call(program) for _ in range(REPEATS))
+        Path(folder, "job.inp").write_text("0")
+        for number in range(count):
+            Path(folder, f"{number}.dat").write_bytes(b"0" * size)
+        program = vsbbo.Program("sh sim.sh {x} job.inp", folder=folder, **arguments)
+        return map(median, zip(*(milliseconds_a_call(program) for _ in range(REPEATS)), strict=True))
 
 
 if __name__ == "__main__":
-    for neighbours in (0, 100):
-        overlay, mirror = cost("always", neighbours), cost("never", neighbours)
-        print(f"{neighbours} other files: overlay {overlay:.0f} ms, mirror {mirror:.0f} ms")
+    for title, case in CASES.items():
+        print("{}: {:.1f} ms, of CPU time {:.1f} ms".format(title, *cost(*case)))

@@ -1,11 +1,13 @@
 import pickle
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
+from waiting import wait_until
 
 from vsbbo import Ending, InputError, Program, WorkError, minimize
 from vsbbo.objectives.program import ProgramError
@@ -49,7 +51,7 @@ def test_placeholders_carry_exact_numbers_and_no_shell_reads_them(script, tmp_pa
         *words,
     )
     assert program([0.1 + 0.2, -1e-300]) == 0
-    numbers = ["0.30000000000000004", "-1e-300"]
+    numbers = ["0.30000000000000004", "-1.0e-300"]
     expected = [*numbers, f"--at={','.join(numbers)}", numbers[1], *words[3:], *numbers]
     assert (tmp_path / "seen").read_text().splitlines() == expected
 
@@ -72,7 +74,7 @@ def test_files_of_the_folder_are_found_from_the_working_folder(tmp_path, monkeyp
         (r"0.25-101\n", 0.25e-101),
         (r"1.5Q+01\n", 15),
         (r"step 1\r\n3\r\n\r\n", 3),
-        (r"\377\376 noise\n50%%\r+4.\n", 4),
+        (r"\200\376 noise\n50%%\r+4.\n", 4),
         (r"\357\273\2772E1\n", 20),
         (r"\033[32m8\033[0m\n", 8),
         (r"%099999d\n6\n", 6),
@@ -92,6 +94,7 @@ def test_the_value_is_the_last_line(script, printed, value):
         ("echo NaN", "'NaN'"),
         ("echo 1e999", "finite"),
         ("echo 1,5", "'1,5'"),
+        ("echo 10-100", "'10-100'"),
     ],
 )
 def test_a_failure_is_a_failed_point_that_keeps_its_stderr(script, tmp_path, body, reason):
@@ -139,11 +142,70 @@ def test_a_program_that_stops_working_is_no_success_and_resumes_once_mended(scri
     assert repr(run(script(PARABOLA))) == expected == repr(run(script("exit 1")))
 
 
+@pytest.mark.parametrize(("codes", "values"), [(None, "0"), ([0, 4], "04"), (4, "4")])
+def test_exit_codes_are_the_statuses_that_mean_success(script, codes, values):
+    program = script("echo $1; exit $1", exit_codes=codes)
+    assert [program({"k": k}) for k in range(6)] == [k if str(k) in values else np.inf for k in range(6)]
+    assert program.failures[-1].reason == "exited with status 5"
+
+
+# Its children leave its process group, its session and its environment, and some their parent too.
+FAMILY = """
+for way in env 'timeout 60' setsid 'env -i' 'setsid env -i'; do
+    $way /bin/sh -c 'echo $$ >> "$0"; exec /bin/sleep 60' "$1" &
+done
+(setsid sh -c 'echo $$ >> "$0"; exec sleep 60' "$1" &)
+(env -i timeout 60 /bin/sh -c 'echo $$ >> "$0"; exec /bin/sleep 60' "$1" &)
+echo $$ >> "$1"; echo 1; wait; touch "$1.late"
+"""
+
+
+def family_in(path, count=8):
+    pids = [int(line) for line in path.read_text().split()] if path.exists() else []
+    return len(pids) >= count and pids
+
+
+@pytest.mark.needs("setsid", "timeout")
 def test_the_timeout_kills_the_program_and_its_children(script, tmp_path):
-    program = script('sleep 60 & echo $! > "$1"; echo 1; wait', "{folder}/child", "{x}", timeout=1)
+    program = script(FAMILY, "{folder}/pids", "{x}", timeout=1)
     assert program([0]) == np.inf
     assert "timeout of 1 s" in program.failures[0].reason
-    assert has_ended(int((tmp_path / "child").read_text()))
+    assert all(map(has_ended, family_in(tmp_path / "pids", 1))) and not (tmp_path / "pids.late").exists()
+
+
+def test_nothing_runs_on_in_the_background(script, tmp_path):
+    before = set(psutil.Process().children())
+    assert script('sleep 60 & echo $! > "$1"; echo 1', "{folder}/child", "{x}")([0]) == 1
+    assert has_ended(int((tmp_path / "child").read_text())) and set(psutil.Process().children()) <= before
+
+
+@pytest.mark.needs("setsid", "timeout")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "program([0])",
+        "vsbbo.minimize(program, [0], workers=2)",
+        "vsbbo.minimize(lambda x: program(x), [0], workers=2)",
+        "vsbbo.minimize(program, [0], batch=2, workers=multiprocessing.Pool(2).map)",
+    ],
+)
+def test_a_killed_driver_leaves_neither_processes_nor_folders(script, start_python, tmp_path, call):
+    script(FAMILY)
+    driver = start_python(f"""
+        import multiprocessing, vsbbo
+        program = vsbbo.Program(["./my simulator", "{{folder}}/pids", "{{x}}"], work_dir="work")
+        {call}
+    """)
+    wait_until(lambda: family_in(tmp_path / "pids"), driver)
+    workers = psutil.Process(driver.pid).children()
+    driver.kill()
+    try:
+        wait_until(lambda: not any((tmp_path / "work").iterdir()), seconds=30)
+        assert all(map(has_ended, family_in(tmp_path / "pids"))) and not (tmp_path / "pids.late").exists()
+    finally:
+        for worker in workers:
+            with suppress(psutil.NoSuchProcess):
+                worker.kill()
 
 
 def test_concurrent_runs_have_their_own_folders(script, tmp_path):
@@ -167,6 +229,10 @@ def test_concurrent_runs_have_their_own_folders(script, tmp_path):
         ({"command": "./missing {x}"}, "no program"),
         ({"command": [Path(__file__), "{x}"]}, "chmod"),
         ({"command": "echo {x}", "timeout": 0}, "timeout"),
+        *(
+            ({"command": "echo {x}", "exit_codes": bad}, "exit_codes")
+            for bad in ([], -9, [256], "0,4", [True])
+        ),
         ({"command": "echo {x[1]}"}, r"last variable is x\[0\]"),
     ],
 )

@@ -90,8 +90,15 @@ def test_only_the_variables_are_filled_in():
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-16-be"])
 def test_a_template_keeps_its_bytes(encoding):
     text = "* 20 °C\r\nlänge={länge}\rtyp={typ}\n\x1a"
-    expected = text.format(länge=1.5, typ="Größe").encode(encoding)
-    assert filled(text.encode(encoding), {"länge": 1.5, "typ": "Größe"}) == expected
+    name, choice = ("lange", "Grad") if encoding == "latin-1" else ("länge", "Größe")
+    text = text.replace("{länge}", f"{{{name}}}")
+    values = {name: 1.5, "typ": choice}
+    assert filled(text.encode(encoding), values) == text.format(**values).encode(encoding)
+
+
+def test_a_choice_is_not_written_in_another_encoding_than_its_template():
+    with pytest.raises(InputError, match="as UTF-8"):
+        filled("20 °C {typ}".encode("latin-1"), {"typ": "Größe"})
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -126,7 +133,7 @@ def test_an_integer_without_a_name_is_written_as_one():
         ("2.5\r\n".encode("utf-16"), {}, 2.5),
         ("e = 1\r\ne = 0.25-101\r\nend", {"pattern": r"^e = (\S+)$"}, 0.25e-101),
         ("e = 1.5D-03", {"pattern": r"e = ([\d.]+)"}, 1.5e-3),
-        ("Güte: 3\n".encode("latin-1") + b"log\n" * 9000, {"pattern": r"Güte: (\S+)"}, 3),
+        ("Güte: 3\n".encode("latin-1") + b"log\n" * 9000, {"pattern": r"G.te: (\S+)"}, 3),
         ("took 4 s", {"pattern": r"\d+"}, 4),
         ('\ufeff{\r\n "fit": {"errors": [1, 2e-3]}\r\n}', {"key": "fit.errors.-1"}, 2e-3),
         ('[info] start\n{"a.b": 1}\n{"a.b": "1.0D1"}\n[1] done', {"key": "a.b"}, 10),
@@ -156,6 +163,7 @@ def test_the_value_is_found(content, output, value):
         ('{"error": 1}', {"key": "eror"}, "Did you mean 'error'?"),
         ('{"error": true}', {"key": "error"}, "'true'"),
         ('{"error": 1}\n{"error": 0.', {"key": "error"}, "no complete JSON"),
+        ('{"error": 1}\n{"error": 2} diverged', {"key": "error"}, "no complete JSON"),
         ('{"steps": [\n  {"error": 1}\n', {"key": "error"}, "no complete JSON"),
     ],
 )
@@ -350,6 +358,16 @@ def test_a_dry_run_shows_the_first_input_and_is_a_config_itself(project):
     assert solve("again.yaml --dry-run").stdout == shown and "seed: 5" in shown
 
 
+@pytest.mark.parametrize("command", ["solve", "multistart"])
+def test_a_config_takes_link_and_exit_codes(command):
+    write("case/mesh", "3")
+    write("case/fit.yaml", "command: sh -c 'cat mesh; exit 4' {x}\nbounds: [[0, 1]]\nexit_codes: [0, 4]")
+    words = [command, "case/fit.yaml", "--set", "link=[case/mesh]", "--dry-run"]
+    write("again.yaml", shown := CliRunner().invoke(main, words, catch_exceptions=False).stdout)
+    assert "link: [mesh]\nexit_codes: [0, 4]\n" in shown
+    assert json.loads(solve("again.yaml --max-evals 1 --json").stdout)["fun"] == 3
+
+
 def test_a_placeholder_in_a_list_needs_no_quotes():
     write("fit.yaml", "command: [echo, 1.50, {k}, {k:.2f}]\nvariables: {k: [0, 3]}")
     assert "#     echo 1.50 1.5 1.50\n" in solve("fit.yaml --dry-run").stdout
@@ -373,6 +391,8 @@ def test_a_config_may_name_a_function():
     [
         ("--set variables.coils.low=3.5", "variables.coils: coils is an integer"),
         ("--set output.pattern=(", "line 8: output: The pattern"),
+        ("--set link=absent", "link: There is no"),
+        ("--set exit_codes=ok", "exit_codes must list"),
         ("--set templtes=a", "'templates'"),
         ("--set command=null --set objective=a.py:f", "line 6: templates: goes with"),
         ("--x0 1,2", "either variables or x0"),

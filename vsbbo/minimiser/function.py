@@ -155,7 +155,7 @@ def run_to_end(
     prepared = prepare(fun, args, n)
     objective = in_coordinates(prepared, codec)
     if program := fun if isinstance(fun, Program) else None:
-        make_ready(program, codec, n)
+        make_ready(program, codec, n, settings.bounds)
     workers = workers if callable(workers) else min(workers or 1, settings.batch)
     team = None if workers == 1 else Team(Task(fun, args, n, codec), prepared, workers)
     with ExitStack() as stack:

@@ -22,7 +22,7 @@ from vsbbo.solver.presets import locate_preset
 
 MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 
-_OF_A_PROGRAM = ("templates", "copied", "output", "folder", "work_dir", "keep_failed")
+_OF_A_PROGRAM = ("templates", "copied", "link", "output", "exit_codes", "folder", "work_dir", "keep_failed")
 _OF_THE_OBJECTIVE = {"objective", "args", "command", *_OF_A_PROGRAM, "resources"}
 
 Numbers = Annotated[Any, BeforeValidator(unquoted)]
@@ -46,7 +46,9 @@ class ObjectiveConfig(StrictModel):
     command: Annotated[list[str] | str | None, BeforeValidator(_with_placeholders)] = None
     templates: dict[str, str] | list[str] | str | None = None
     copied: list[str] | str | None = Field(None, alias="copy")
+    link: list[str] | str | None = None
     output: dict[str, str | None] | str | None = None
+    exit_codes: Numbers = None
     folder: str | None = None
     work_dir: str | None = None
     keep_failed: bool | None = None
@@ -98,14 +100,17 @@ def program_in(loaded: Loaded[Any], **changes: Any) -> Program:
     """`changes` are arguments of `Program` from the command line."""
     config = loaded.config
     folder = path_in(loaded, "folder") or loaded.folder_of("command")
-    files = {"templates": config.templates, "copy": config.copied, "output": config.output}
-    for key in ("templates", "copy"):
+    files = {"templates": config.templates, "copy": config.copied, "link": config.link}
+    for key in files:
         # A path that was typed after --set starts in the current folder.
         if files[key] and config.folder is None and loaded.folder_of(key) != folder:
             files[key] = _from(loaded.folder_of(key), files[key])
-    checked_recipe(config.command, folder, **files, at=loaded.at)  # for the places of its errors
+    parts: dict[str, Any] = files | {"output": config.output, "exit_codes": config.exit_codes}
+    recipe = checked_recipe(config.command, folder, **parts, at=loaded.at)  # for the places of its errors
+    with loaded.at("command"):
+        _ = recipe.neighbours
     terms: dict[str, Any] = {"work_dir": path_in(loaded, "work_dir"), "keep_failed": bool(config.keep_failed)}
-    return Program(config.command, folder=folder, **files, **(terms | changes))
+    return Program(config.command, folder=folder, **parts, **(terms | changes))
 
 
 def path_in(loaded: Loaded[Any], key: str) -> Path | None:

@@ -86,5 +86,5 @@ def _objective(
         terms = {"timeout": checked_timeout(config.timeout)} | program_terms
     program = program_in(loaded, **terms)
     with loaded.at("templates" if config.templates else "command"):
-        make_ready(program, settings.codec, len(settings.x0))
+        make_ready(program, settings.codec, len(settings.x0), settings.bounds)
     return program

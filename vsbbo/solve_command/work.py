@@ -120,7 +120,7 @@ def _print_plan(request: Request) -> None:
 
     settings, text = request.settings, dump_yaml(request.to_config())
     if isinstance(request.fun, Program):
-        make_ready(request.fun, settings.codec, len(settings.x0))
+        make_ready(request.fun, settings.codec, len(settings.x0), settings.bounds)
         start = np.clip(settings.x0, *settings.bounds) if settings.bounds else settings.x0
         text += preview(request.fun, settings.codec, start) + "\n"
     click.echo(text, nl=False)

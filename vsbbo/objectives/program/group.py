@@ -1,15 +1,35 @@
-"""Run a command as a process group, which a timeout, Ctrl-C or another thread can kill whole."""
+"""Run a command so that it ends, with its children, at a timeout, at Ctrl-C, or when this process dies."""
 
 import errno
+import math
+import os
+import secrets
 import subprocess
+import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
+from vsbbo.objectives.program import warden
 from vsbbo.systems import kill_group
+
+# It reads the program's process id, and then a line that dismisses it. If its input ends before that, we
+# have died. The work is done in a subshell because Ray kills the direct children of a worker.
+_WARDEN = """
+trap '' HUP INT TERM
+( read -r leader; read -r _ && exit
+  [ "$leader" ] && kill -s STOP -- "-$leader"
+  "$@" "$leader"
+  [ "$leader" ] && kill -s KILL -- "-$leader"
+  rm -rf -- "$0" )
+exit
+"""
+_POLL_SECONDS = 0.2
 
 
 class Cancelled(BaseException):
@@ -35,38 +55,81 @@ class Supervisor:
 _supervisor: ContextVar[Supervisor] = ContextVar("supervisor")
 
 
-def run_group(words: list[str], timeout: float | None, **where: Any) -> int | None:
-    """The exit status, or None after the timeout. Neither that nor Ctrl-C leaves a child running."""
-    process = _started(words, where)
-    expired = threading.Event()
+class Group:
+    """The processes of one evaluation. If we die before `close`, they are killed and `folder` removed."""
 
-    def kill() -> None:
-        expired.set()
-        kill_group(process.pid)
+    def __init__(self, folder: Path) -> None:
+        self._mark = f"VSBBO_EVALUATION_{secrets.token_hex(8)}"
+        self._warden = subprocess.Popen(
+            ["/bin/sh", "-c", _WARDEN, folder, sys.executable, "-P", warden.__file__, self._mark],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            # With Ray's variables, it would be ended among Ray's workers.
+            env={name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
+            start_new_session=True,
+        )
 
-    # `wait(timeout)` polls, which would add up to 50 ms to each evaluation.
-    timer = threading.Timer(timeout or 0.0, kill)
-    supervisor = _supervisor.get(Supervisor())
-    try:
-        supervisor.kills.add(kill)
-        if supervisor.has_cancelled:
+    def close(self) -> None:
+        self._warden.communicate(b"\n\n")
+
+    def run(
+        self,
+        words: list[str],
+        cwd: Path,
+        streams: Mapping[str, IO[bytes]],
+        timeout: float | None,
+        driver: int | None,
+    ) -> int | None:
+        """The exit status, or None after the timeout. `driver` is another process that wants the value."""
+        supervisor = _supervisor.get(Supervisor())
+        ended, expired = threading.Event(), threading.Event()
+        process = _started(words, cwd=cwd, env=os.environ | {"PWD": str(cwd), self._mark: "1"}, **streams)
+        kill = partial(warden.kill_family, self._mark, process.pid)
+
+        def watch(deadline: float) -> None:
+            """In a thread, since `wait(timeout)` polls, which would add up to 50 ms to each evaluation."""
+            while not (driver and _is_dead(driver)):
+                if ended.wait(min(_POLL_SECONDS, deadline - time.monotonic())):
+                    return
+                if time.monotonic() >= deadline:
+                    expired.set()
+                    kill()
+                    return
+            supervisor.cancel()
+
+        try:
+            with suppress(BrokenPipeError):
+                os.write(self._warden.stdin.fileno(), b"%d\n" % process.pid)  # type: ignore[union-attr]
+            supervisor.kills.add(kill)
+            if supervisor.has_cancelled:
+                kill()
+            if timeout or driver:
+                threading.Thread(target=watch, args=[time.monotonic() + (timeout or math.inf)]).start()
+            process.wait()
+        except BaseException:
             kill()
-        if timeout is not None:
-            timer.start()
-        process.wait()
-    except BaseException:
-        kill()
-        process.wait()
-        raise
-    finally:
-        timer.cancel()
-        supervisor.kills.discard(kill)
-    if supervisor.has_cancelled and process.returncode < 0:
-        raise Cancelled
-    return None if expired.is_set() and process.returncode < 0 else process.returncode
+            raise
+        finally:
+            ended.set()
+            supervisor.kills.discard(kill)
+            kill_group(process.pid)  # what it has left in the background
+            process.wait()
+        if supervisor.has_cancelled and process.returncode < 0:
+            raise Cancelled
+        return None if expired.is_set() and process.returncode < 0 else process.returncode
 
 
-def _started(words: list[str], where: dict[str, Any]) -> subprocess.Popen[Any]:
+def _is_dead(pid: int) -> bool:
+    import psutil
+
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def _started(words: list[str], **where: Any) -> subprocess.Popen[Any]:
     """A new copy of a program is busy while another thread's child, forked as it was written, has it open."""
     start = partial(subprocess.Popen, words, stdin=subprocess.DEVNULL, start_new_session=True, **where)
     for pause in (0.001, 0.01, 0.1, 1):

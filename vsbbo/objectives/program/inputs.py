@@ -1,9 +1,9 @@
-"""The files that each evaluation is given: templates and copies. A pickle takes them along."""
+"""The templates, copies and links in each working folder. A pickle takes the first two along."""
 
 import glob
 import hashlib
 import os
-import stat
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,11 +11,12 @@ from typing import Any
 
 from vsbbo.cache import digest
 from vsbbo.errors import InputError, suggestion
-from vsbbo.objectives.program.copies import Original
-from vsbbo.objectives.program.mirror import Filter, tree_of
+from vsbbo.objectives.program.copies import Alias, Entry, Original, below, real_path, tree_of
 from vsbbo.objectives.program.template import Template
 
 MOST_TRAVELLING_BYTES = 256 * 10**6  # every worker holds them in memory
+OUR_PREFIX, WORKING_FOLDER = "vsbbo-", "run"  # of the folder of an evaluation, and within that
+FAILURE_LOG = "failures.log"
 
 
 @dataclass(frozen=True)
@@ -24,22 +25,23 @@ class Inputs:
 
     template_paths: dict[Path, Path]
     copy_paths: dict[Path, Path]
+    link_paths: dict[Path, Path]
     templates: dict[Path, Template] = field(default_factory=dict)
-    copies: dict[Path, Original | None] = field(default_factory=dict)  # None is a folder
+    copies: dict[Path, Entry] = field(default_factory=dict)
     has_travelled: bool = False
 
-    def as_on_disk(self, is_left_out: Filter, output: Path | None) -> "Inputs":
+    def as_on_disk(self, output: Path | None) -> "Inputs":
         """Neither an old output nor an old form of a template is copied."""
         if self.has_travelled:
             return self
-        copies: dict[Path, Original | None] = {}
-        for target, source in self.copy_paths.items():
-            for path in tree_of(source, is_left_out):
-                place = target / path.relative_to(source)
-                if path.is_dir():
-                    copies[place] = None
-                elif path.is_file() and place != output and place not in self.template_paths:
-                    copies[place] = Original(path)
+        replaced = [*self.template_paths, *self.link_paths, *filter(None, [output])]
+        copies: dict[Path, Entry] = {}
+        for target, source in sorted(self.copy_paths.items()):
+            if target not in copies and not any(
+                isinstance(copies.get(each), Alias) for each in target.parents
+            ):
+                tree = tree_of(source, _is_a_by_product, below(target, replaced))
+                copies |= {target / place: entry for place, entry in tree}
         templates = {target: Template.read(path) for target, path in self.template_paths.items()}
         return replace(self, templates=templates, copies=copies)
 
@@ -50,19 +52,20 @@ class Inputs:
             for target, each in self.templates.items()
         }
         for target, original in self.copies.items():
-            if original is not None and original.path.resolve() not in ignored:
-                digests[f"copied file {target}"] = content_digest(original)
+            if isinstance(original, Original) and original.path.resolve() not in ignored:
+                digests[f"copied file {target}"] = content_digest(original.path, original.content)
         return digests
 
     def __getstate__(self) -> dict[str, Any]:
         """The smallest files go first. Any for which there is no room must be on the worker's disk."""
         copies, room = dict(self.copies), MOST_TRAVELLING_BYTES
-        files = {} if self.has_travelled else {key: each.path for key, each in copies.items() if each}
+        files = {key: each for key, each in copies.items() if isinstance(each, Original)}
         try:
-            for found, target in sorted(((path.stat(), key) for key, path in files.items()), key=_size):
-                if (room := room - found.st_size) >= 0:
-                    path = files[target]
-                    copies[target] = Original(path, path.read_bytes(), stat.S_IMODE(found.st_mode))
+            for target, file in (
+                () if self.has_travelled else sorted(files.items(), key=lambda pair: pair[1].size)
+            ):
+                if (room := room - file.size) >= 0:
+                    copies[target] = replace(file, content=file.path.read_bytes())
         except OSError as error:
             raise _unreadable(error) from None
         return vars(self) | {"copies": copies, "has_travelled": True}
@@ -87,14 +90,44 @@ def checked_templates(templates: Any, folder: Path) -> dict[Path, Path]:
     return paths
 
 
-def checked_copies(copy: Any, folder: Path) -> dict[Path, Path]:
+def checked_paths(given: Any, key: str, folder: Path) -> dict[Path, Path]:
+    """For `copy` or `link`."""
     paths: dict[Path, Path] = {}
-    for name in _paths(copy, "copy", "[measured.csv, meshes]"):
-        for match in _matches(os.path.expanduser(name), folder):  # noqa: PTH111
+    for name in _paths(given, key, "[measured.csv, meshes]"):
+        for match in _matches(os.path.expanduser(name), key, folder):  # noqa: PTH111
             target, path = _own_place(match, folder), folder / match
             if paths.setdefault(target, path).resolve() != path.resolve():
-                raise InputError(f"{paths[target]} and {path} would both be copied as {target}. Rename one.")
+                raise InputError(f"{paths[target]} and {path} would both be called {target}. Rename one.")
     return paths
+
+
+def checked_links(
+    link: Any, folder: Path, written: Collection[Path], copied: Collection[Path]
+) -> dict[Path, Path]:
+    """Nothing that an evaluation is to have for itself may lie in a shared folder."""
+    paths = {
+        target: path for target, path in checked_paths(link, "link", folder).items() if target not in written
+    }
+    for target, path in paths.items():
+        if real_path(folder).is_relative_to(real_path(path)):
+            raise InputError(f"{path} cannot be linked as a whole. List the files and folders in it.")
+        for own in (*written, *copied):
+            if target in own.parents or real_path(folder / own.parent).is_relative_to(real_path(path)):
+                raise InputError(
+                    f"Each evaluation needs its own {own}, but that lies in {target}, which `link` shares. "
+                    f"List the other files of {target} one by one, or list it under `copy`."
+                )
+    return {target: path for target, path in paths.items() if paths.keys().isdisjoint(target.parents)}
+
+
+def is_ours(path: Path) -> bool:
+    """A result folder, the folder of an evaluation, or the log. These change as the work goes on."""
+    mark = WORKING_FOLDER if re.fullmatch(rf"{OUR_PREFIX}\w{{8}}", path.name) else "vsbbo.json"
+    return path.name == FAILURE_LOG or os.path.exists(path / mark)  # noqa: PTH110
+
+
+def _is_a_by_product(path: Path) -> bool:
+    return is_ours(path) or path.name == "__pycache__"
 
 
 def inner_path(name: Any, what: str) -> Path:
@@ -115,13 +148,13 @@ def _paths(given: Any, key: str, example: str) -> list[str]:
     return [os.fspath(path) for path in paths]
 
 
-def _matches(name: str, folder: Path) -> Iterator[str]:
+def _matches(name: str, key: str, folder: Path) -> Iterator[str]:
     if os.path.exists(folder / name):  # noqa: PTH110
         yield name
     elif matches := glob.glob(name, root_dir=folder):  # noqa: PTH207 (Path's refuses an absolute pattern)
         yield from sorted(matches)
     else:
-        raise InputError(f"There is no {folder / name} to copy. {_near(folder / name)}")
+        raise InputError(f"There is no {folder / name} to {key}. {_near(folder / name)}")
 
 
 def _own_place(name: str, folder: Path) -> Path:
@@ -135,18 +168,14 @@ def _near(path: Path) -> str:
     return suggestion(path.name, names) if names else "Paths in a config are relative to the config."
 
 
-def content_digest(original: Original) -> str:
-    if original.content is not None:
-        return hashlib.sha256(original.content).hexdigest()[:16]
+def content_digest(path: Path, content: bytes | None = None) -> str:
+    if content is not None:
+        return hashlib.sha256(content).hexdigest()[:16]
     try:
-        with original.path.open("rb") as file:
+        with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()[:16]
     except OSError as error:
         raise _unreadable(error) from None
-
-
-def _size(pair: tuple[os.stat_result, Path]) -> int:
-    return pair[0].st_size
 
 
 def _unreadable(error: OSError) -> InputError:

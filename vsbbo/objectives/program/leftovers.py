@@ -13,8 +13,7 @@ from vsbbo.errors import WorkError
 
 class Outcome(NamedTuple):
     value: Any  # a float, or the failure
-    written: set[Path]  # the user's files whose stand-ins the program wrote to
-    changed_links: frozenset[Path] = frozenset()  # the files behind links that changed meanwhile
+    written: set[Path]  # the user's files whose copies the program wrote to
 
 
 class _Witness(NamedTuple):

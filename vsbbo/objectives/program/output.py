@@ -4,7 +4,6 @@ import json
 import math
 import os
 import re
-from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,32 +11,25 @@ from typing import IO, Any
 
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.program.inputs import inner_path
-from vsbbo.objectives.program.template import encoding_of
+from vsbbo.objectives.program.numerals import NoValue, parse_number
+from vsbbo.objectives.program.pattern import Mismatch, Pattern, checked_pattern
 
 _TAIL_BYTES = 16_384
 _SEARCHED_BYTES = 2**28
 _KEYS = ("file", "pattern", "key")
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-# Fortran writes D or Q for E, and no letter at all before an exponent of three digits.
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[edq]([-+]?\d+)|([-+]\d{3}))?", re.IGNORECASE)
 _END_OF_LINE = re.compile(r"[ \t]*$", re.MULTILINE)
-_EXPONENT = re.compile(r"[edq][-+]?\d+|[-+]\d{3}(?![\d.])", re.IGNORECASE)
 _JSON_LINE = re.compile(r"^([ \t]*)([{\[].*)", re.MULTILINE)  # Fortran begins each line with a space.
-
-
-class NoValue(Exception):
-    """Its text says what the program did, as in "printed nothing"."""
 
 
 @dataclass(frozen=True)
 class Output:
     file: Path | None = None  # or else stdout
-    pattern: re.Pattern[str] | None = None
+    pattern: Pattern | None = None
     key: str | None = None
 
     def to_config(self) -> dict[str, str]:
-        given = (self.file, self.pattern and self.pattern.pattern, self.key)
+        given = (self.file, self.pattern and self.pattern.regex.pattern, self.key)
         return {key: str(value) for key, value in zip(_KEYS, given, strict=True) if value is not None}
 
     def value_in(self, stream: IO[bytes]) -> float:
@@ -47,7 +39,7 @@ class Output:
         if self.pattern:
             word, where = (
                 self._match(self.pattern, text),
-                f"where the pattern '{self.pattern.pattern}' matches",
+                f"where the pattern '{self.pattern.regex.pattern}' matches",
             )
         elif self.key:
             word, where = self._entry(self.key, text), f"under the key '{self.key}'"
@@ -61,18 +53,18 @@ class Output:
     def _did(self, what: str) -> str:
         return f"printed {what}" if self.file is None else f"wrote {what} to {self.file}"
 
-    def _match(self, pattern: re.Pattern[str], text: str) -> str:
-        """The last one, since a program that iterates prints its final value last."""
-        for found in deque(pattern.finditer(text), maxlen=1):
-            group = min(pattern.groups, 1)
-            # A pattern that was written for 1.5 must not read 1.5D-03 as that.
-            word, exponent = found[group] or "", _EXPONENT.match(text, found.end(group))
-            is_cut = exponent and (exponent[0][0].isalpha() or re.fullmatch(r"[-+]?\d*\.\d+", word))
-            return word + exponent[0] if exponent and is_cut else word
-        raise NoValue(
-            f"{self._did('no line')} that matches the pattern '{pattern.pattern}'; the last is "
-            f"{_last_line(text)[:200]!r}"
-        )
+    def _match(self, pattern: Pattern, text: str) -> str:
+        named = f"the pattern '{pattern.regex.pattern}'"
+        try:
+            word = pattern.word_in(text)
+        except Mismatch as mismatch:
+            line, cause = mismatch.args
+            raise NoValue(f"{self._did(repr(line))}, where {named} {cause}") from None
+        if word is None:
+            raise NoValue(
+                f"{self._did('no line')} that matches {named}; the last is {_last_line(text)[:200]!r}"
+            )
+        return word
 
     def _entry(self, key: str, text: str) -> str:
         entry = self._json(text)
@@ -98,7 +90,7 @@ class Output:
             if start < end or indent > most_indent:
                 continue
             # A broken object is the result's remains, so an earlier one does not count.
-            before, entry = entry, None if text[start] == "{" else entry
+            entry = None if text[start] == "{" else entry
             if not _may_open_json(found[2]):
                 continue
             try:
@@ -106,7 +98,7 @@ class Output:
             except (ValueError, RecursionError):
                 entry, most_indent = None, indent  # nor do its parts
             else:
-                entry = candidate if _END_OF_LINE.match(text, end) else before
+                entry = candidate if _END_OF_LINE.match(text, end) else entry
         if entry is None:
             raise NoValue(f"{self._did('no complete JSON')}; the last line is {_last_line(text)[:200]!r}")
         return entry
@@ -129,7 +121,7 @@ def checked_output(output: Any) -> Output:
         raise InputError(f"The key of output must be a name such as error or fit.error, not {key!r}.")
     return Output(
         None if file in (None, "stdout") else inner_path(file, "The output file"),
-        None if pattern is None else _checked_pattern(pattern),
+        None if pattern is None else checked_pattern(pattern),
         None if key is None else str(key),
     )
 
@@ -137,41 +129,10 @@ def checked_output(output: Any) -> Output:
 def tail(stream: IO[bytes], most_bytes: int = _TAIL_BYTES) -> str:
     """The end of a file of any size, as text."""
     stream.seek(0)
-    opening = stream.read(4)
+    encoding = json.detect_encoding(stream.read(4))  # which of the UTFs
     stream.seek(max(0, stream.seek(0, os.SEEK_END) - most_bytes))
-    raw = stream.read()
-    # Only UTF-16 has zero bytes throughout. Other output may begin with its mark by chance.
-    is_wide = raw.count(0) > len(raw) // 3 and (encoding := encoding_of(opening)).startswith("utf-16")
-    if is_wide:
-        text = raw.decode(encoding, errors="replace").lstrip("\ufeff")
-    else:
-        text = raw.decode("utf-8-sig", errors="surrogateescape")
-        text = _NOT_UTF8.sub(lambda found: chr(ord(found[0]) - 0xDC00), text)  # Latin-1, then
-    return (
-        _COLOUR.sub("", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a").rstrip().lstrip("\n")
-    )
-
-
-def parse_number(line: str) -> float | None:
-    """The number that is all of the line. A line with more on it may be about something else."""
-    found = _NUMBER.fullmatch(line.strip().replace("\N{MINUS SIGN}", "-"))
-    return None if found is None else float(f"{found[1]}e{found[2] or found[3] or 0}")
-
-
-def _checked_pattern(pattern: Any) -> re.Pattern[str]:
-    text, flags = (pattern.pattern, pattern.flags) if isinstance(pattern, re.Pattern) else (pattern, 0)
-    if not (isinstance(text, str) and text):
-        raise InputError(f"The pattern must be a regular expression such as 'error = (\\S+)', not {text!r}.")
-    try:
-        compiled = re.compile(text, flags | re.MULTILINE)
-    except re.error as error:
-        raise InputError(f"The pattern '{text}' is no regular expression: {error}.") from None
-    if compiled.groups > 1:
-        raise InputError(
-            f"The pattern '{text}' has {compiled.groups} groups, and only the number may be in one. Write "
-            "the others as (?:…), and a bracket that the program prints as \\(."
-        )
-    return compiled
+    text = _COLOUR.sub("", stream.read().decode(encoding, errors="replace"))
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a").rstrip().lstrip("\n")
 
 
 def _may_open_json(line: str) -> bool:

@@ -1,11 +1,9 @@
 """All that decides a program's value at a point: its command, its input files, and where the value stands."""
 
-import math
-import os
-import re
 import shlex
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +11,29 @@ from vsbbo.cache import digest
 from vsbbo.codec import Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.objectives.program.command import Command, checked_command, never_told
-from vsbbo.objectives.program.inputs import Inputs, checked_copies, checked_templates
+from vsbbo.objectives.program.copies import Entry, Original
+from vsbbo.objectives.program.inputs import (
+    OUR_PREFIX,
+    Inputs,
+    checked_links,
+    checked_paths,
+    checked_templates,
+)
+from vsbbo.objectives.program.named_files import location
+from vsbbo.objectives.program.neighbours import neighbours_of
 from vsbbo.objectives.program.output import Output, checked_output
-from vsbbo.objectives.program.placeholders import Values, are_named, check_formats, check_names, names_in
-from vsbbo.variables import Variable
+from vsbbo.objectives.program.placeholders import (
+    Range,
+    Text,
+    Values,
+    are_named,
+    check_formats,
+    check_names,
+    names_in,
+)
+from vsbbo.runs.checks import is_whole
 
-POINT_FILE = Path("point.txt")
-OUR_PREFIX = "vsbbo-"  # of the folders in which evaluations work
-FAILURE_LOG = "failures.log"
+POINT_FILE = Path(f"{OUR_PREFIX}point.txt")
 _MOST_SHOWN_LINES = 200
 
 
@@ -29,29 +42,49 @@ class Recipe:
     command: Command
     inputs: Inputs
     output: Output
+    exit_codes: tuple[int, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Without the neighbours, which each machine lists for itself."""
+        return Recipe, (self.command, self.inputs, self.output, self.exit_codes)
+
+    @cached_property
+    def neighbours(self) -> dict[Path, Entry]:
+        """The files that the command names, and those around them. Raises InputError if they are too many."""
+        inputs = self.inputs
+        replaced = (*inputs.templates, *inputs.link_paths.values(), *filter(None, [self.output.file]))
+        return neighbours_of(
+            self.command.files.values(), self.command.folder, set(map(self.location, replaced))
+        )
+
+    @cached_property
+    def originals(self) -> list[Original]:
+        """All that each evaluation gets a copy of."""
+        entries = (*self.inputs.copies.values(), *self.neighbours.values())
+        return [entry for entry in entries if isinstance(entry, Original)]
+
+    @property
+    def texts(self) -> list[Text]:
+        return [self.command.text, *(template.text for template in self.inputs.templates.values())]
+
+    def location(self, path: Path) -> Path:
+        return location(path, self.command.folder)
 
     def refreshed(self) -> "Recipe":
         """With the files as they are now."""
-        return replace(self, inputs=self.inputs.as_on_disk(_is_a_by_product, self.output.file))
+        return replace(self, inputs=self.inputs.as_on_disk(self.output.file))
 
-    def check(self, points: Iterable[Values]) -> None:
-        """That these can be filled in, and that the program learns every value."""
+    def check(self, points: Iterable[Values], ranges: Mapping[str, Range]) -> None:
+        """That these can be filled in, that the program learns each value, and that its files are few."""
         for number, values in enumerate(points):
-            self.command.filled(values, POINT_FILE)
-            self.command.check_scripts(values)
-            for template in self.inputs.templates.values():
-                template.filled_bytes(values)
             if number == 0:
                 self._check_names(values)
-
-    def check_ranges(self, variables: Iterable[Variable]) -> None:
-        """That the program can tell the ends of each range apart."""
-        ranges = {
-            each.name: (each.low, each.high)
-            for each in variables
-            if not (each.choices or each.integer) and -math.inf < each.low < each.high < math.inf
-        }
-        check_formats([self.command.text, *(each.text for each in self.inputs.templates.values())], ranges)
+                check_formats(self.texts, values, ranges)
+            self.command.filled(values, POINT_FILE)
+            self.command.check(values)
+            for template in self.inputs.templates.values():
+                template.filled_bytes(values)
+        _ = self.neighbours
 
     def digests(self, ignored: Collection[Path] = ()) -> dict[str, str]:
         """Of all but the command. It is empty for a program that has nothing else."""
@@ -59,40 +92,44 @@ class Recipe:
         return self.inputs.digests(ignored) | ({"output": digest(repr(output))} if output else {})
 
     def to_config(self) -> dict[str, Any]:
-        """A full path in the command would ask for the user's own file, so names stay as they were given."""
         inputs, folder = self.inputs, self.command.folder
         parts = {
             "templates": {str(name): _from(folder, path) for name, path in inputs.template_paths.items()},
             "copy": [_from(folder, path) for path in inputs.copy_paths.values()],
+            "link": [_from(folder, path) for path in inputs.link_paths.values()],
             "output": self.output.to_config(),
+            "exit_codes": self.exit_codes != (0,) and list(self.exit_codes),
         }
-        config = {"command": self.command.as_given} | {key: part for key, part in parts.items() if part}
-        has_paths = self.command.files or self.command.in_place or inputs.template_paths or inputs.copy_paths
+        config = {"command": list(self.command.given)} | {key: part for key, part in parts.items() if part}
+        has_paths = (
+            self.command.needs_folder or inputs.template_paths or inputs.copy_paths or inputs.link_paths
+        )
         return config | ({"folder": str(folder)} if has_paths else {})
 
     def preview(self, values: Values) -> Iterator[str]:
         """Lines that show the command and the templates, filled in."""
+        if self.originals:
+            size = sum(original.size for original in self.originals)
+            yield f"Files that each evaluation copies: {len(self.originals):,}, of {size:,} bytes."
         yield "The first command:"
         yield f"    {shlex.join(self.command.filled(values, POINT_FILE))}"
         for target, template in self.inputs.templates.items():
-            lines = template.filled(values).lstrip("\ufeff").splitlines()
+            lines = template.filled(values).splitlines()
             if len(lines) <= _MOST_SHOWN_LINES:
                 yield f"The first {target}:"
             else:
-                fixed = set(template.text.content.lstrip("\ufeff").splitlines())
+                fixed = set(template.text.content.splitlines())
                 yield f"Of the {len(lines):,} lines of the first {target}, those that are filled in:"
                 lines = [line for line in lines if line not in fixed]
-            yield from (f"    {line.expandtabs()}" for line in lines)
+            yield from (f"    {line.expandtabs().encode(errors='replace').decode()}" for line in lines)
 
     def _check_names(self, values: Values) -> None:
-        texts = [template.text for template in self.inputs.templates.values()]
-        used = self.command.names_used(list(values)).union(*(names_in(text.content) for text in texts))
-        if are_named(values):
-            check_names([self.command.text, *texts], values, used)
-        elif not used & values.keys():
+        used = self.command.names_used(values) | {
+            name for text in self.texts for _, name in text.uses(values)
+        }
+        if not (used or are_named(values) or self.inputs.templates):
             raise never_told()
-        elif texts:
-            check_names([], values, used)
+        check_names(self.texts, values, used)
 
 
 def checked_recipe(
@@ -100,36 +137,43 @@ def checked_recipe(
     folder: Path,
     templates: Any = None,
     copy: Any = None,
+    link: Any = None,
     output: Any = None,
+    exit_codes: Any = None,
     at: Place = nowhere,
 ) -> Recipe:
+    with at("exit_codes"):
+        codes = _checked_exit_codes(exit_codes)
+    with at("templates"):
+        template_paths = checked_templates(templates, folder)
     with at("output"):
         reading = checked_output(output)
-    with at("copy"):
-        copy_paths = checked_copies(copy, folder)
-    with at("templates"):
-        inputs = Inputs(checked_templates(templates, folder), copy_paths)
-        inputs = inputs.as_on_disk(_is_a_by_product, reading.file)
-    with at("output"):
-        if reading.file in {*inputs.templates, POINT_FILE}:
+        if reading.file in {*template_paths, POINT_FILE}:
             raise InputError(f"{reading.file} is an input, so it cannot be the output too. Rename one.")
-    given = [*inputs.templates, *inputs.copies, *filter(None, [reading.file])]
+    with at("copy"):
+        copy_paths = checked_paths(copy, "copy", folder)
+    written = [*template_paths, *filter(None, [reading.file])]
+    with at("link"):
+        link_paths = checked_links(link, folder, written, copy_paths)
+    with at("templates"):
+        inputs = Inputs(template_paths, copy_paths, link_paths).as_on_disk(reading.file)
+    own = {each for path in (*written, *inputs.copies) for each in (path, *path.parents)} | link_paths.keys()
     with at("command"):
-        words = checked_command(command, folder, {each for path in given for each in (path, *path.parents)})
-        if not inputs.templates and not any(names_in(word) - {"folder"} for word in words.words):
+        words = checked_command(command, folder, own, link_paths | copy_paths)
+        if not inputs.templates and not names_in(words.text.content) - {"folder"}:
             raise never_told()
-    return Recipe(words, inputs, reading)
+    return Recipe(words, inputs, reading, codes)
 
 
-def is_workplace(path: Path) -> bool:
-    """Whether evaluations work there. That may be among the user's files."""
-    return bool(re.fullmatch(rf"{OUR_PREFIX}(copies-)?\w{{8}}", path.name))
-
-
-def _is_a_by_product(path: Path) -> bool:
-    """Within a copied folder. These change as the work goes on."""
-    is_result_folder = os.path.exists(path / "vsbbo.json")  # noqa: PTH110
-    return is_result_folder or is_workplace(path) or path.name in ("__pycache__", FAILURE_LOG)
+def _checked_exit_codes(given: Any) -> tuple[int, ...]:
+    codes = (
+        [0] if given is None else list(given) if isinstance(given, list | tuple | set | range) else [given]
+    )
+    if not (codes and all(is_whole(code) and 0 <= code <= 255 for code in codes)):
+        raise InputError(
+            f"exit_codes must list the statuses from 0 to 255 that mean success, as in [0, 4], not {given!r}."
+        )
+    return tuple(sorted({int(code) for code in codes}))
 
 
 def _from(folder: Path, path: Path) -> str:

@@ -2,29 +2,31 @@
 
 import errno
 import math
+import multiprocessing
 import os
+import re
 import shlex
 import signal
-import tempfile
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.codec import Codec
-from vsbbo.errors import InputError, WorkError, warn
+from vsbbo.errors import InputError, WorkError
 from vsbbo.native.struct import Vector
-from vsbbo.objectives.program.inputs import MOST_TRAVELLING_BYTES
-from vsbbo.objectives.program.isolation import Isolation
+from vsbbo.objectives.program.inputs import FAILURE_LOG, MOST_TRAVELLING_BYTES
 from vsbbo.objectives.program.leftovers import Leftovers, Outcome
-from vsbbo.objectives.program.output import NoValue, tail
-from vsbbo.objectives.program.placeholders import Values, are_named
-from vsbbo.objectives.program.recipe import FAILURE_LOG, checked_recipe
+from vsbbo.objectives.program.numerals import NoValue
+from vsbbo.objectives.program.output import tail
+from vsbbo.objectives.program.placeholders import Range, Values, are_named
+from vsbbo.objectives.program.recipe import checked_recipe
 from vsbbo.objectives.program.workspace import Workspace
 from vsbbo.runs.checks import checked_seconds
 from vsbbo.runs.failures import Outage, Streak
@@ -32,6 +34,7 @@ from vsbbo.systems import require_process_groups
 
 PathLike = str | os.PathLike[str]
 _LAST_LINES = 10
+_MISSING_FILE = re.compile(r"(?i)No such file|No module named|not found|(cannot|can't|could not) open")
 
 
 @dataclass(frozen=True)
@@ -71,17 +74,20 @@ class Program:
     Args:
         command: A list of words, or a string that is split into them. `{name}` stands for a named variable,
             `{x}` for all of the point's values, `{x[0]}` for the first, `{file}` for a file with one on each
-            line, and `{folder}` for `folder`. A word that names a file there stands for a private view of it.
+            line, and `{folder}` for `folder`. A file that it names is copied with its whole folder,
+            unless it is listed under `copy` or `link`.
         timeout: Seconds after which an evaluation fails, and the program is killed with its children.
         folder: What paths are relative to; by default the current folder.
         work_dir: Where each evaluation gets its working folder, and failures are logged; by default the
             system's temporary folder, with no log.
         templates: The files to write into the working folder, each with its template, as in
             `{"deck.inp": "deck.tpl"}`. There `{name}`, `{name:12.5e}` or `{x[0]}` is filled in.
-        copy: Files and folders to copy there.
+        copy: Files and folders of which each evaluation gets its own copy there.
+        link: Files and folders that are linked there, and so shared. The program must only read them.
         output: Where the value stands: a mapping with the `file` that the program writes, by default stdout,
             and either a `pattern` whose group matches the number or the `key` of an entry in JSON. With
             neither, the value is the last line.
+        exit_codes: The exit statuses that mean success; by default 0.
         keep_failed: Whether to leave the working folder of a failed evaluation, with what it printed.
 
     Attributes:
@@ -100,7 +106,9 @@ class Program:
         *,
         templates: Mapping[Any, PathLike] | Sequence[PathLike] | None = None,
         copy: Sequence[PathLike] | PathLike | None = None,
+        link: Sequence[PathLike] | PathLike | None = None,
         output: Mapping[str, Any] | PathLike | None = None,
+        exit_codes: Sequence[int] | int | None = None,
         keep_failed: bool = False,
     ) -> None:
         require_process_groups("Running a program", "Or call it from a Python function of your own.")
@@ -110,19 +118,13 @@ class Program:
         if keep_failed not in (True, False):
             raise InputError(f"keep_failed must be true or false, not {keep_failed!r}.")
         self.keep_failed = keep_failed
-        self.recipe = checked_recipe(command, self.folder, templates, copy, output)
+        self.recipe = checked_recipe(command, self.folder, templates, copy, link, output, exit_codes)
         self.command = self.recipe.command.with_full_paths
         self.failures: list[Failure] = []
         self.last_failures = 0  # since it last worked
         self.has_worked = False
-        self._isolation, self._leftovers = Isolation(self.work_dir), Leftovers()
-        self._has_warned = False
+        self._leftovers = Leftovers()
         self._checked_names: list[str] = []
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if "recipe" not in state:  # pickled by the first release
-            Program.__init__(self, state["command"], folder=state["folder"], work_dir=state["work_dir"])
-        vars(self).update(state)
 
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r})"
@@ -158,7 +160,7 @@ class Program:
         """
         point = _values_of(x)
         if list(point) != self._checked_names:
-            self.recipe.check([point])
+            self.recipe.check([point], {})
             self._checked_names = list(point)
         try:
             outcome = self._leftovers.value_at(point, self._run, partial(self._run, may_keep=False))
@@ -166,51 +168,42 @@ class Program:
                 return outcome
             self._log(outcome)
         except OSError as error:
-            remedy = _REMEDIES.get(error.errno, "")
-            if any(each and str(each.path) == error.filename for each in self.recipe.inputs.copies.values()):
-                remedy = (
-                    f"Copied files beyond the first {MOST_TRAVELLING_BYTES:,} bytes must be on each node."
-                )
-                remedy *= self.recipe.inputs.has_travelled
-            raise WorkError(f"{self!r} cannot be run: {error}. {remedy}".strip()) from None
+            raise WorkError(f"{self!r} cannot be run: {error}. {self._remedy(error)}".strip()) from None
         raise ProgramError(outcome)
 
     def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
-        return self._isolation.outcome_of(self.recipe, partial(self._run_once, values, withheld, may_keep))
-
-    def _run_once(
-        self, values: Values, withheld: frozenset[Path], may_keep: bool, space: Workspace
-    ) -> Outcome:
-        with space, tempfile.TemporaryFile() as stdout, tempfile.TemporaryFile() as stderr:
-            words = space.prepare(values, withheld)
-            where = {"cwd": space.cwd, "env": os.environ | {"PWD": str(space.cwd)}}
-            status = space.run(words, self.timeout, stdout=stdout, stderr=stderr, **where)
-            self._warn_of_lost_files(space)
+        # A worker of the user's own pool lives on when its driver is killed.
+        driver = multiprocessing.parent_process() if self.recipe.inputs.has_travelled else None
+        space = Workspace(self.recipe, self.work_dir)
+        with space, TemporaryFile() as stdout, TemporaryFile() as stderr:
+            words, streams = space.prepare(values, withheld), {"stdout": stdout, "stderr": stderr}
+            status = space.group.run(words, space.cwd, streams, self.timeout, driver.pid if driver else None)
+            has_failed = status not in self.recipe.exit_codes
             try:
-                if status != 0:
+                if has_failed:
                     raise NoValue(_ending(status, self.timeout))
-                return space.outcome(space.value(stdout))
+                return Outcome(space.value(stdout), space.written())
             except NoValue as reason:
                 complaint = tail(stderr).strip()
                 # Many simulators print their errors on stdout.
-                printed = tail(stdout).splitlines()[-_LAST_LINES:] if status != 0 and not complaint else []
-                space.check_complaint("\n".join([complaint, *printed]))
-                streams = {"stdout": stdout, "stderr": stderr}
+                printed = tail(stdout).splitlines()[-_LAST_LINES:] if has_failed and not complaint else []
                 kept = self.keep_failed and may_keep and space.keep(words, streams)
                 params = dict(values) if are_named(values) else None
                 point, folder = tuple(values.values()), str(kept) if kept else None
-                failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
-                return space.outcome(failure)
+                return Outcome(
+                    Failure(point, str(reason), complaint, params, folder, "\n".join(printed)), set()
+                )
 
-    def _warn_of_lost_files(self, space: Workspace) -> None:
-        script = self.recipe.command.script
-        if script and not self._has_warned and (names := space.written_beside(script)):
-            self._has_warned, name = True, os.path.normpath(script.name)
-            warn(
-                f"{name} writes {names[0]} beside itself. Each evaluation has its own copy of that "
-                f"folder, which is then removed. To write to yours, run {{folder}}/{name}.",
-                UserWarning,
-            )
+    def _remedy(self, error: OSError) -> str:
+        recipe = self.recipe
+        named = (file.original for file in recipe.command.files.values())
+        theirs = (*named, *recipe.inputs.link_paths.values(), *(each.path for each in recipe.originals))
+        if error.errno == errno.ENOSPC or error.filename not in map(str, theirs):
+            return _REMEDIES.get(error.errno, "")
+        return recipe.inputs.has_travelled * (
+            f"Only templates and the first {MOST_TRAVELLING_BYTES:,} bytes under `copy` are sent along. "
+            "Other files must be on each node."
+        )
 
     def _log(self, failure: Failure) -> None:
         if self.work_dir is not None:
@@ -224,12 +217,18 @@ def checked_timeout(timeout: Any) -> float | None:
     return None if seconds is None or seconds > threading.TIMEOUT_MAX else seconds
 
 
-def make_ready(program: Program, codec: Codec | None, n: int) -> None:
+def make_ready(program: Program, codec: Codec | None, n: int, bounds: tuple[Vector, Vector] | None) -> None:
     """Before a run: read its files anew, and see that they suit the variables."""
     program.recipe, program._leftovers = program.recipe.refreshed(), Leftovers()
-    program._isolation.look_again()
-    program.recipe.check(codec.samples() if codec else [_values_of(np.zeros(n))])
-    program.recipe.check_ranges(codec.variables if codec else ())
+    points = list(codec.samples()) if codec else [_values_of(np.zeros(n))]
+    low, high = codec.ends if codec else bounds or (np.full(n, -np.inf), np.full(n, np.inf))
+    choices = {each.name for each in codec.variables if each.choices} if codec else set()
+    ranges = {
+        name: Range(float(low[index]), float(high[index]), isinstance(value, int))
+        for index, (name, value) in enumerate(points[0].items())
+        if name not in choices
+    }
+    program.recipe.check(points, ranges)
 
 
 def config_of(program: Program) -> dict[str, Any]:
@@ -250,14 +249,18 @@ def enter_outcome(program: Program, outcome: float | ProgramError) -> float:
     program.failures.append(outcome.args[0])
     program.last_failures += 1
     if program.streak.never_works:
-        raise Outage(f"{program!r} failed at all {len(program.failures)} points tried. {outcome}") from None
+        hint = _OWN_FOLDER if _MISSING_FILE.search(str(outcome)) else ""
+        raise Outage(
+            f"{program!r} failed at all {len(program.failures)} points tried. {outcome}{hint}"
+        ) from None
     return math.inf
 
 
+_OWN_FOLDER = "\nIt runs in a new folder. List any file that it misses there under `copy` or `link`."
 _REMEDIES: dict[int | None, str] = {
     errno.E2BIG: "Pass the point as {file}.",
-    errno.ENOSPC: "Choose a work_dir with more room, or give a large input as {folder}/its-name.",
-    errno.EACCES: "If it is a copied script or a template, run chmod +x on that.",
+    errno.ENOSPC: "Choose a work_dir with more room, or list a large input under `link` in place of `copy`.",
+    errno.EACCES: "Run chmod +x on a copied script or template, or choose a work_dir where programs may run.",
     errno.ENOEXEC: "A script needs a first line such as #!/bin/sh.",
     errno.ENOENT: "If it is a script, check its #! line, and that its lines do not end in CR LF.",
 }

@@ -1,79 +1,70 @@
-"""The files of one evaluation: its working folder, and beside that its stand-ins for the user's files."""
+"""The files of one evaluation: its working folder, and beside that the copies of what its command names."""
 
+import errno
 import os
 import shlex
 import shutil
 import tempfile
-from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Self
 
-from vsbbo.codec import value_text
-from vsbbo.objectives.program.command import NamedFile
-from vsbbo.objectives.program.copies import Copier, Copy
-from vsbbo.objectives.program.group import run_group
-from vsbbo.objectives.program.leftovers import Outcome
-from vsbbo.objectives.program.mirror import entries_of
-from vsbbo.objectives.program.output import NoValue
+from vsbbo.objectives.program.copies import Alias, Entry, below, real_path
+from vsbbo.objectives.program.fields import field_text
+from vsbbo.objectives.program.group import Group
+from vsbbo.objectives.program.inputs import OUR_PREFIX, WORKING_FOLDER
+from vsbbo.objectives.program.numerals import NoValue
 from vsbbo.objectives.program.placeholders import Values
-from vsbbo.objectives.program.recipe import OUR_PREFIX, POINT_FILE, Recipe
+from vsbbo.objectives.program.recipe import POINT_FILE, Recipe
+
+Stamp = tuple[int, ...] | None
 
 
-class Workspace(ABC):
+class Workspace:
     """It is removed at the end of its `with` block, unless it is kept."""
 
-    def __init__(self, recipe: Recipe, work_dir: Path | None, copier: Copier) -> None:
+    def __init__(self, recipe: Recipe, work_dir: Path | None) -> None:
         if work_dir is not None:
             work_dir.mkdir(parents=True, exist_ok=True)
-        self._root = Path(tempfile.mkdtemp(prefix=OUR_PREFIX, dir=work_dir))
-        self._recipe, self._copier, self._is_kept = recipe, copier, False
-        self._copies: list[Copy] = []
-        self._files = recipe.command.files  # the words that lead to stand-ins
-        self._placed: set[Path] = set()  # the originals whose stand-ins were there from the start
-        self.cwd = self._root / "run"
+        self.root = Path(tempfile.mkdtemp(prefix=OUR_PREFIX, dir=work_dir))
+        self.cwd, self._files = self.root / WORKING_FOLDER, self.root / "files"
+        self.group = Group(self.root)
+        self._recipe, self._is_kept = recipe, False
+        self._folders: set[str] = set()  # that have been made
+        self._copies: list[tuple[str, Path, Stamp]] = []  # each with its original
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for copy in self._copies:
-            if copy.is_unchanged and self._copier.take_back(copy) and self._is_kept:
-                copy.path.symlink_to(copy.original)
-        if not self._is_kept:
-            _remove(self._root)
+        with closing(self.group):
+            if not self._is_kept:
+                _remove(self.root)
 
     def prepare(self, values: Values, withheld: Collection[Path]) -> list[str]:
         """Write the files, but for the user's that are withheld. Returns the words of the command."""
-        recipe, inputs = self._recipe, self._recipe.inputs
-        numbers = "".join(f"{value_text(value)}\n" for value in values.values())
-        self._fresh(POINT_FILE).write_text(numbers, encoding="utf-8")
-        needs_point_file = "{file}" in recipe.command.text.content
-        for target, original in inputs.copies.items():
-            if original is None:
-                self._fresh(target).mkdir(exist_ok=True)
-            elif original.path not in withheld and not (target == POINT_FILE and needs_point_file):
-                self._copies.append(self._copier.place(original, self._fresh(target)))
+        command, inputs = self._recipe.command, self._recipe.inputs
+        self._check_room()
+        self.cwd.mkdir()
+        for target, entry in inputs.copies.items():
+            self._place(entry, f"{self.cwd}/{target}", withheld)
+        for original, entry in self._recipe.neighbours.items():
+            with suppress(FileNotFoundError):  # It has gone since the run began.
+                self._place(entry, f"{self._files}{original}", withheld)
+        if command.needs_point_file:
+            lines = "".join(f"{field_text(value)}\n" for value in values.values())
+            (self.cwd / POINT_FILE).write_text(lines, encoding="utf-8")
         for target, template in inputs.templates.items():
-            self._fresh(target).write_bytes(template.filled_bytes(values))
+            _with_folder(self.cwd / target).write_bytes(template.filled_bytes(values))
             (self.cwd / target).chmod(template.mode | 0o600)
-        if recipe.output.file:
-            self._fresh(recipe.output.file)
-        if self._files:
-            self._show_users_files(withheld)
-            for name in inputs.templates:
-                self._stand_in(self._original(name)).symlink_to(self.cwd / name)
-        for file in recipe.command.files.values():
-            self._link_by_name(file)
+        if self._recipe.output.file:
+            _with_folder(self.cwd / self._recipe.output.file)
+        self._make_links()
         stand_ins = {
-            place: file.word_for(self._stand_in(file.original)) for place, file in self._files.items()
+            place: file.word_for(self._stand_in(file.original)) for place, file in command.files.items()
         }
-        return recipe.command.filled(values, self.cwd / POINT_FILE, stand_ins)
-
-    def run(self, words: list[str], timeout: float | None, **where: Any) -> int | None:
-        """The exit status, or None after the timeout."""
-        return run_group(words, timeout, **where)
+        return command.filled(values, self.cwd / POINT_FILE, stand_ins)
 
     def value(self, stdout: IO[bytes]) -> float:
         """Raises NoValue."""
@@ -81,29 +72,16 @@ class Workspace(ABC):
         if output.file is None:
             return output.value_in(stdout)
         # A program may write its output beside its input.
-        for path in (self.cwd / output.file, self._stand_in(self._original(output.file))):
+        for path in (self.cwd / output.file, self._stand_in(self._recipe.location(output.file))):
             if path.is_file():
                 with path.open("rb") as file:
                     return output.value_in(file)
         there = sorted(path.name for path in (self.cwd / output.file).parent.glob("*"))[:20]
         raise NoValue(f"wrote no {output.file} (its folder holds: {', '.join(there) or 'nothing'})")
 
-    def check_complaint(self, complaint: str) -> None:  # noqa: B027
-        """Raises if what a failed program has said shows that the fault lies with this kind of workspace."""
-
-    @abstractmethod
-    def outcome(self, value: Any) -> Outcome: ...
-
-    def written_beside(self, script: NamedFile) -> list[str]:
-        """The names of the files that the program has made or changed beside the stand-in for its script."""
-        if script not in self._files.values():
-            return []
-        homes = {script.original.parent, script.original.resolve().parent}
-        there = {home / path.name for home in homes for path in entries_of(self._stand_in(home))}
-        written = (there - self._placed - self._replaced()) | (there & self._written_copies())
-        # Nobody is surprised by job.out beside job.inp.
-        told = {file.original.stem for file in self._files.values() if file != script} | {"__pycache__"}
-        return sorted({path.name for path in written if not (path.stem in told or self._is_as_it_was(path))})
+    def written(self) -> set[Path]:
+        """The user's files whose copies the program has changed."""
+        return {original for path, original, stamp in self._copies if _stamp_of(path) != stamp}
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
@@ -116,46 +94,57 @@ class Workspace(ABC):
                 shutil.copyfileobj(stream, file)
         return self.cwd
 
-    @abstractmethod
-    def _show_users_files(self, withheld: Collection[Path]) -> None: ...
+    def _check_room(self) -> None:
+        needed = sum(original.size for original in self._recipe.originals)
+        if needed and needed > shutil.disk_usage(self.root).free:
+            raise OSError(errno.ENOSPC, f"No room in {self.root.parent} for {needed:,} bytes of copies")
 
-    def _written_copies(self) -> set[Path]:
-        return {copy.original for copy in self._copies if not copy.is_unchanged}
+    def _place(self, entry: Entry, path: str, withheld: Collection[Path]) -> None:
+        """It takes text, since a `Path` for each of many small files would add half to their cost."""
+        if (folder := path if entry is None else path.rpartition("/")[0]) not in self._folders:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            self._folders.add(folder)
+        if isinstance(entry, Alias):
+            Path(path).symlink_to(entry.target)
+        elif entry and entry.path not in withheld:
+            entry.copy_to(path)
+            self._copies.append((path, entry.path, _stamp_of(path)))
 
-    def _is_as_it_was(self, original: Path) -> bool:
-        """An overlay copies a file that is only opened for writing, and keeps its time."""
-        with suppress(OSError):
-            old, new = original.stat(), self._stand_in(original).lstat()
-            return (old.st_size, old.st_mtime_ns) == (new.st_size, new.st_mtime_ns)
-        return False
-
-    def _fresh(self, name: Path) -> Path:
-        (path := self.cwd / name).parent.mkdir(parents=True, exist_ok=True)
-        return path
-
-    def _original(self, name: Path) -> Path:
-        return original_of(name, self._recipe)
+    def _make_links(self) -> None:
+        """Last of all, and their folders first, so that nothing is written through one."""
+        recipe, named = self._recipe, [file.original for file in self._recipe.command.files.values()]
+        shared = recipe.inputs.link_paths
+        for source in (*shared.values(), *named):
+            source.stat()  # It may be missing on this node.
+        links = {self.cwd / target: source for target, source in shared.items()}
+        if named:
+            beside = {source: source for source in shared.values()}
+            beside |= {target: self.cwd / target for target in recipe.inputs.templates}
+            links |= {self._stand_in(recipe.location(path)): source for path, source in beside.items()}
+        # A program may be told a name, and also use it unasked. Both must lead to one file.
+        folder = real_path(recipe.command.folder)
+        for name in below(folder, named):
+            if not os.path.lexists(self.cwd / name) and not any(each.is_relative_to(name) for each in shared):
+                links.setdefault(self.cwd / name, self._stand_in(folder / name))
+        outermost = [_with_folder(path) for path in links if links.keys().isdisjoint(path.parents)]
+        for path in outermost:
+            path.symlink_to(links[path])
 
     def _stand_in(self, original: Path) -> Path:
-        return self._root / "files" / original.relative_to(original.anchor)
-
-    def _replaced(self) -> set[Path]:
-        """The user's folder may hold an old form of a template, or an old output. Neither is shown."""
-        names = (*self._recipe.inputs.templates, self._recipe.output.file)
-        return {self._original(name) for name in names if name}
-
-    def _link_by_name(self, file: NamedFile) -> None:
-        """A program may be told a name, and also use it unasked. Both must lead to one file."""
-        name = Path(os.path.normpath(file.name))
-        is_inside = name.parts and name.parts[0] != ".."
-        if is_inside and not any((self.cwd / each).is_symlink() for each in name.parents):
-            with suppress(FileExistsError, NotADirectoryError):
-                self._fresh(name).symlink_to(self._stand_in(file.original))
+        return Path(f"{self._files}{original}")
 
 
-def original_of(name: Path, recipe: Recipe) -> Path:
-    path = recipe.command.folder / name
-    return path.parent.resolve() / path.name
+def _with_folder(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def _stamp_of(path: str) -> Stamp:
+    try:
+        found = os.lstat(path)
+    except OSError:
+        return None
+    return found.st_ino, found.st_size, found.st_mtime_ns
 
 
 def _remove(root: Path) -> None:

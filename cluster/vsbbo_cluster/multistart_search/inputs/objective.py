@@ -94,7 +94,7 @@ def _program_objective(
     if args:
         raise InputError("A program takes no args. Put them in its command.")
     program, codec = copy.copy(program), settings.codec
-    make_ready(program, codec, len(settings.bounds[0]))
+    make_ready(program, codec, len(settings.bounds[0]), settings.bounds)
     if settings.timeout is not None:
         program.timeout = checked_timeout(settings.timeout)
     return PortableObjective(

@@ -1,0 +1,84 @@
+"""Which words of a command name files of the user's, and which of those are installed programs."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from vsbbo.objectives.program.copies import real_path, start_of
+
+_SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk"}
+_COMPILED = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")  # for Linux, and for macOS
+_INTERPRETER = re.compile(r"(ba|da|z|k|t?c)?sh|(python|pypy|perl|ruby|lua|tclsh)[\d.]*|node|julia|Rscript")
+
+
+@dataclass(frozen=True)
+class NamedFile:
+    """A word that names a file or a folder, perhaps after an `--option=`."""
+
+    option: str
+    name: str
+    original: Path
+    is_script: bool
+
+    def word_for(self, path: Path) -> str:
+        prefix = "" if path.is_absolute() else os.curdir + os.sep
+        return f"{self.option}{prefix}{path}{os.sep * self.name.endswith(os.sep)}"
+
+    @property
+    def installed_path(self) -> Path:
+        """The Python of a virtual environment is a link, and must be run as that."""
+        return self.original if _is_in_environment(self.original) else real_path(self.original)
+
+    def is_installed(self, folder: Path) -> bool:
+        """Whether it works only in its place, as a tool in a virtual environment does, or a pipe."""
+        real = real_path(self.original)
+        if not real.is_file():
+            return not real.is_dir()
+        if not (self.is_script or os.access(real, os.X_OK)):
+            return False
+        if any(_is_in_environment(path) for path in (self.original, real)):
+            return True
+        if real.is_relative_to(real_path(folder)):
+            return False
+        if self.is_script:
+            on_path = {real_path(Path(each)) for each in os.get_exec_path() if Path(each).is_absolute()}
+            return real.parent in on_path or not os.access(real.parent, os.W_OK)
+        return self.original.is_symlink() and start_of(real, 4) in _COMPILED
+
+
+def named_file(word: str, before: Sequence[str], folder: Path) -> NamedFile | None:
+    """A full path asks for the file itself, unless it names a script, which may write beside itself."""
+    option, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
+    path = folder / name.replace("{folder}", str(folder))
+    if not (name and os.path.exists(path)):  # noqa: PTH110 (Path's raises for a long word)
+        return None
+    runner = next((each for each in reversed(before) if not each.startswith("-")), "")
+    is_run = not option and _INTERPRETER.fullmatch(Path(runner).name) and not {"-c", "-m"} & {*before[-1:]}
+    is_script = path.is_file() and bool(
+        is_run or path.suffix.lower() in _SCRIPTS or start_of(path, 2) == b"#!"
+    )
+    if name.startswith((os.sep, "{folder}")):
+        is_named = is_script
+    else:  # A bare word, such as `run` or `2`, may be the name of something in the folder by chance.
+        is_named = os.sep in name or (path.is_file() and bool("." in name or is_run))
+    return NamedFile(option + equals, name, location(path, folder), is_script) if is_named else None
+
+
+def location(path: Path, folder: Path) -> Path:
+    """The one spelling of a path by which its copy is placed. Links within the folder stay in it."""
+    path = folder / path
+    if path.is_relative_to(folder) and os.pardir not in (inner := path.relative_to(folder)).parts:
+        return real_path(folder) / inner
+    return real_path(path) if path.name == os.pardir else real_path(path.parent) / path.name
+
+
+def is_environment(folder: Path) -> bool:
+    """Of Python or conda."""
+    return any(os.path.exists(folder / mark) for mark in ("pyvenv.cfg", "conda-meta"))  # noqa: PTH110
+
+
+def _is_in_environment(path: Path) -> bool:
+    """A project may itself be the root of an environment, so only its installed parts count."""
+    return any(each.name in ("bin", "lib") and is_environment(each.parent) for each in path.parents)

@@ -1,0 +1,67 @@
+"""What comes along with the files that a command names: the folder in which each lies."""
+
+import os
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
+from vsbbo.errors import InputError
+from vsbbo.objectives.program.copies import Alias, Entry, Original, below, real_path, start_of, tree_of
+from vsbbo.objectives.program.inputs import is_ours
+from vsbbo.objectives.program.named_files import NamedFile, is_environment
+
+MOST_ENTRIES, MOST_BYTES = 5000, 256 * 10**6  # Each evaluation pays for them, and nobody has asked.
+_JOURNAL = b'{"vsbbo_journal"'
+
+
+def neighbours_of(
+    named: Collection[NamedFile], folder: Path, replaced: Collection[Path]
+) -> dict[Path, Entry]:
+    """By their locations, with the named files themselves. Something else will stand for the `replaced`."""
+    folder = real_path(folder)
+    # Python, and `readlink -f`, look for the neighbours of a script where its link leads.
+    targets = {
+        file: real_path(file.original) for file in named if file.is_script and file.original.is_symlink()
+    }
+    roots: dict[Path, NamedFile] = {}
+    for file, path in (*((file, file.original) for file in named), *targets.items()):
+        wanted = [path] if path.is_dir() else [path, path.parent]
+        roots = dict.fromkeys(wanted + [folder] * path.is_relative_to(folder), file) | roots
+    entries: dict[Path, Entry] = {}
+    counts, sizes, size = Counter[Path](), Counter[Path](), 0
+    for root in sorted(roots):
+        is_aliased = any(isinstance(entries.get(each), Alias) for each in root.parents)
+        if root in entries or is_aliased or any(each in replaced for each in root.parents):
+            continue
+        for place, entry in tree_of(root, _is_left_out, below(root, replaced)):
+            entries[root / place], part = entry, root.joinpath(*place.parts[:1])
+            counts[part] += 1
+            if len(entries) > MOST_ENTRIES:
+                raise _too_much(roots[root], root, f"{MOST_ENTRIES:,} files", counts)
+            if isinstance(entry, Original):
+                sizes[part] += entry.size
+                if (size := size + entry.size) > MOST_BYTES:
+                    raise _too_much(roots[root], root, f"{MOST_BYTES // 10**6} MB", sizes)
+    links = {file.original: Alias.between(file.original, path) for file, path in targets.items()}
+    return entries | {path: alias for path, alias in links.items() if path in entries}
+
+
+def _is_left_out(path: Path) -> bool:
+    if os.path.isdir(path):  # noqa: PTH112 (Path's raises without permission)
+        return path.name.startswith(".") or is_environment(path) or is_ours(path)
+    if not os.path.isfile(path):  # noqa: PTH113
+        return False
+    if not os.access(path, os.R_OK) or is_ours(path):
+        return True
+    is_empty = path.stat().st_size == 0  # as in /proc, where reading may never end
+    return not is_empty and start_of(path, len(_JOURNAL)) == _JOURNAL
+
+
+def _too_much(file: NamedFile, root: Path, limit: str, parts: Counter[Path]) -> InputError:
+    [(largest, amount)] = parts.most_common(1)
+    where = f", mostly {largest.name}" if 2 * amount > parts.total() and largest != root else ""
+    return InputError(
+        f"The command names {file.name}, so each evaluation would get a copy of {root}. That is more than "
+        f"{limit}{where}. List what the program only reads under `link`, which shares it. Or list "
+        f"{file.name} and the files that it needs under `copy`, and the rest of the folder is left out."
+    )
