@@ -19,7 +19,7 @@ from vsbbo.errors import InputError, suggestion
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import is_number
 from vsbbo.solver import Lattice
-from vsbbo.variables import Variable, is_among, parse_variable
+from vsbbo.variables import Variable, check_exact, is_among, parse_variable
 
 Mask = NDArray[np.bool_]
 Params = dict[str, Any]
@@ -168,6 +168,8 @@ def rounding_codec(integrality: Any, bounds: tuple[Vector, Vector]) -> Codec | N
             f"{reprlib.repr(integrality)}."
         )
     discrete = np.broadcast_to(np.array(flags, dtype=bool), lower.shape).copy()
+    for at in np.flatnonzero(discrete).tolist():
+        check_exact(f"x[{at}]", lower[at], upper[at], "Narrow them, or give None for an end without a limit.")
     ends = np.where(discrete, np.ceil(lower) + 0.0, lower), np.where(discrete, np.floor(upper), upper)
     for index in np.flatnonzero(ends[0] > ends[1])[:1]:
         raise InputError(f"x[{index}] is an integer, but there is none in [{lower[index]}, {upper[index]}].")

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +15,7 @@ from vsbbo.runs.checks import as_flag, is_number, is_whole
 
 _KEYS = ("low", "high", "log", "integer", "choices", "start", "only_with")
 _FORM = "Write [low, high], {low: 1, high: 100, log: true, integer: true} or {choices: [a, b]}."
+_LARGEST_INTEGER = 2**53
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Variable:
         if self.choices:
             return self.choices[0]
         middle = math.sqrt(self.low) * math.sqrt(self.high) if self.log else self.low / 2 + self.high / 2
-        return round(middle) if self.integer else middle
+        return min(max(round(middle), self.low), self.high) if self.integer else middle
 
     def holds(self, value: Any) -> bool:
         if self.choices:
@@ -104,6 +106,16 @@ def check_condition(variable: Variable, declared: Mapping[str, Variable]) -> Non
         met.append(name)
 
 
+def check_exact(name: str, low: float, high: float, remedy: str) -> None:
+    """The search holds an integer as a float, and beyond 2⁵³ a float skips some. An end may be open."""
+    for end in (low, high):
+        if _LARGEST_INTEGER < abs(end) < math.inf or low >= _LARGEST_INTEGER or high <= -_LARGEST_INTEGER:
+            raise InputError(
+                f"{name} is an integer, so its bounds must lie within ±2**53 = ±{_LARGEST_INTEGER:,}, where "
+                f"floating-point numbers hold every integer. {remedy}"
+            )
+
+
 def _number(name: str, entry: Mapping[str, Any]) -> dict[str, Any]:
     low, high = entry.get("low"), entry.get("high")
     log, integer = (_flag(name, key, entry.get(key, False)) for key in ("log", "integer"))
@@ -115,6 +127,12 @@ def _number(name: str, entry: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"{name} has a log scale, so low must be above 0, not {low!r}.")
     if integer and not (is_whole(low) and is_whole(high)):
         raise InputError(f"{name} is an integer, so low and high must be whole, not {low!r} and {high!r}.")
+    if integer:
+        check_exact(
+            name, low, high, "Narrow its range, or leave out 'integer' and round it in the objective."
+        )
+    elif max(-low, high) > sys.float_info.max or float(low) == float(high):
+        raise InputError(f"{name} has a range that floating-point numbers cannot hold. Rescale it.")
     kind = int if integer else float
     return {"low": kind(low), "high": kind(high), "log": log, "integer": integer}
 
