@@ -11,7 +11,9 @@ from typing import Any
 
 import cloudpickle
 
+from vsbbo.workers.definitions import forget_definitions
 from vsbbo.workers.packing import dumps, portable_error
+from vsbbo.workers.task import unpack_task
 from vsbbo_cluster.calls import CallFailure, Cause
 from vsbbo_cluster.module_files import ModuleFile, import_from
 from vsbbo_cluster.sources import Source, offer_sources
@@ -35,6 +37,8 @@ class Assignment:
         with suppress(OSError):  # Another node need not have the folder.
             os.chdir(self.folder)
         sys.path.extend([entry for entry in self.import_path if entry not in sys.path])
+        forget_definitions()
+        unpack_task.cache_clear()
         import_from(self.module_files)
         offer_sources(self.sources)
         if self.environment is not None:

@@ -13,11 +13,12 @@ from contextlib import contextmanager, suppress
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
 from vsbbo.errors import InputError, WorkError, warn
+from vsbbo.workers.definitions import Definitions, adopt, this_process
 
 PACKAGES = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning")
 ON_EVERY_NODE = sys.stdlib_module_names | {*PACKAGES, "__main__"}
@@ -36,7 +37,7 @@ class Packer:
     def pack(self, thing: Any) -> bytes:
         try:
             with _by_value(self._modules):
-                return _dumps(thing, self._namespaces)
+                return _dumps(_Parcel(thing), self._namespaces)
         except Exception as error:
             with _by_value(self._modules):
                 self._hindrance = self._hindrance or _hindrance(thing, error)
@@ -55,7 +56,7 @@ class Packer:
     def _pack_with_imports(self, thing: Any) -> bytes:
         with _by_value(module for module in self._modules if not _is_importable(module)):
             try:
-                return _dumps(thing, self._namespaces)
+                return _dumps(_Parcel(thing), self._namespaces)
             except Exception as error:
                 raise InputError(
                     f"The function cannot be sent to the workers: {_hindrance(thing, error)} Create that "
@@ -85,12 +86,30 @@ def package_of(module_name: str) -> str:
     return module_name.partition(".")[0]
 
 
+class _Parcel(NamedTuple):
+    """It unpickles as `thing`, and gives the definitions within that their names."""
+
+    thing: Any
+
+
+class _Collected:
+    """Stands for the definitions that have been pickled before it."""
+
+
 class _Pickler(cloudpickle.Pickler):
     def __init__(self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]]) -> None:
         super().__init__(file)
         self._namespaces = namespaces
+        self._definitions: Definitions = {}
+        self._by_value = _modules_by_value()
 
     def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, _Parcel):
+            return adopt, (thing.thing, _Collected(), this_process())
+        if isinstance(thing, _Collected):
+            return dict, ({name: dict(defined) for name, defined in self._definitions.items()},)
+        if isinstance(thing, type | FunctionType | _CachedFunction) and thing.__module__ in self._by_value:
+            self._note(thing)
         if isinstance(thing, CodeType):  # cloudpickle would drop its file name, which tracebacks need
             return marshal.loads, (marshal.dumps(thing),)
         if isinstance(thing, _CachedFunction) and _travels_by_value(thing.__wrapped__):
@@ -106,11 +125,21 @@ class _Pickler(cloudpickle.Pickler):
             raise TypeError("cannot pickle a ctypes library")
         return super().reducer_override(thing)
 
+    def _note(self, thing: Any) -> None:
+        """A class within a class is found through the outer one."""
+        name = thing.__qualname__.partition(".")[0]
+        found = getattr(sys.modules.get(thing.__module__), "__dict__", {}).get(name)
+        if found is thing or (isinstance(thing, type) and getattr(found, thing.__name__, None) is thing):
+            self._definitions.setdefault(thing.__module__, {})[name] = found
+
+
+def _modules_by_value() -> set[str]:
+    return {"__main__", *cloudpickle.cloudpickle.list_registry_pickle_by_value()}
+
 
 def _travels_by_value(function: Any) -> bool:
-    by_value = {"__main__", *cloudpickle.cloudpickle.list_registry_pickle_by_value()}
     return isinstance(function, FunctionType) and (
-        function.__module__ in by_value or "<locals>" in function.__qualname__
+        function.__module__ in _modules_by_value() or "<locals>" in function.__qualname__
     )
 
 

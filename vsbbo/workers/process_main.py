@@ -9,6 +9,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Client, Connection
+from types import ModuleType
 
 from vsbbo.objectives.program.group import Supervisor
 from vsbbo.systems import kill_descendants, kill_group
@@ -62,6 +63,7 @@ def _serve(pipe: Connection, read_lifeline: Callable[[], object], end_all: Calla
 
 
 if __name__ == "__main__":
+    sys.modules[__name__] = ModuleType(__name__)  # for the definitions of the user's script
     if sys.argv[1:]:
         serve_as_group_leader(Connection(int(sys.argv[1])), int(sys.argv[2]))
     else:

@@ -12,6 +12,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.objectives.program import Program
 from vsbbo.solver.values import as_value
+from vsbbo.workers.definitions import forget_definitions
 from vsbbo.workers.packing import Packer, dumps, portable_error
 
 
@@ -66,6 +67,7 @@ class Task:
 
 @lru_cache(maxsize=1)
 def unpack_task(packed: bytes) -> Task:
+    forget_definitions()
     return Task(**pickle.loads(packed))
 
 
