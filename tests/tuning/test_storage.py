@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import traceback
 from pathlib import Path
 
 import optuna
@@ -14,6 +15,7 @@ from click.testing import CliRunner
 from vsbbo.cli import main
 from vsbbo.config import dump_yaml
 from vsbbo.errors import InputError
+from vsbbo_tuning import tune
 
 PASSWORD = "hunter2-s3cret"
 
@@ -124,6 +126,7 @@ def test_a_wrong_password_is_reported_but_not_shown(postgres, small, tmp_path):
         ("storage: postgresql://me:{}@127.0.0.1/db: oops", "seed=0", 2),
         ("storage: [postgresql://me:{}@127.0.0.1/db]", "seed=0", 2),
         ("storage:postgresql://me:{}@127.0.0.1/db", "seed=0", 2),
+        ("storage:\n  me:{}: oops: db", "seed=0", 2),
         ("", "storag=postgresql://me:{}@127.0.0.1/db", 2),
         ("", "storage=postgres ql://me:{}@127.0.0.1/db", 2),
         ("", "trials=postgresql://me:{}@127.0.0.1/db", 2),
@@ -134,3 +137,36 @@ def test_neither_a_dry_run_nor_a_mistake_shows_the_password(tmp_path, line, sett
     arguments = ["tune", str(tmp_path / "c.yaml"), "--dry-run", "--set", setting.format(PASSWORD)]
     result = CliRunner().invoke(main, arguments)
     assert result.exit_code == status and "s3cret" not in result.output
+
+
+MALFORMED = [
+    "postgresql:me:{}@127.0.0.1/db",
+    "postgresql//me:{}@127.0.0.1/db",
+    "postgresql:///me:{}@127.0.0.1/db",
+    "me:{}@127.0.0.1/db",
+    "postgresql://me:{}/db",
+    "postgresql://me;{}@127.0.0.1/db",
+    "postgresql://me/{}@127.0.0.1/db",
+    "postgresql://me:x@{}?y@127.0.0.1/db",
+    "postgresql://127.0.0.1/db;password={}",
+    "host=127.0.0.1 password={}",
+    "{{user: me, key: {}}}",
+    "'postgresql://me:{}",
+]
+
+
+@pytest.mark.parametrize("form", MALFORMED)
+def test_a_malformed_storage_is_refused_without_its_password(tmp_path, form):
+    storage, path = form.format(PASSWORD), tmp_path / "c.yaml"
+    for line, words in (
+        (f"storage: {storage}", []),
+        ("", ["--set", f"storage={storage}"]),
+        ("", [f"storage={storage}"]),
+    ):
+        path.write_text(f"problems: BEALE\nheld_out: seeds\n{line}\n")
+        result = CliRunner().invoke(main, ["tune", str(path), "--dry-run", *words])
+        assert result.exit_code == 2 and "s3cret" not in result.output
+    with pytest.raises(InputError) as refusal:
+        tune({"problems": "BEALE", "held_out": "seeds", "storage": storage}, tmp_path / "out")
+    assert "s3cret" not in "".join(traceback.format_exception(refusal.value))
+    assert not (tmp_path / "out").exists()

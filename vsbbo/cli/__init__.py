@@ -36,6 +36,12 @@ class _Commands(click.Group):
         try:
             with _plain_warnings():
                 return super().invoke(ctx)
+        except click.UsageError as error:
+            from vsbbo.config.passwords import without_passwords
+
+            if (shown := without_passwords(error.message)) != error.message:  # as where --set was left out
+                raise click.UsageError(shown, error.ctx) from None
+            raise
         except InputError as error:
             _leave(f"Error: {error}", BAD_INPUT)
         except WorkError as error:

@@ -146,5 +146,7 @@ def _shown(finding: ErrorDetails) -> str:
     value = finding["input"]
     if value is None:
         return "empty"
+    if finding["loc"][:1] == ("storage",):
+        return f"a {type(value).__name__}"
     text = str(value).lower() if isinstance(value, bool) else without_passwords(repr(value))
     return text if len(text) <= 60 else text[:59] + "…"

@@ -9,7 +9,7 @@ from typing import Any
 import yaml
 
 from vsbbo.config.document import Document, Key, Origin
-from vsbbo.config.passwords import without_passwords
+from vsbbo.config.passwords import HIDDEN, names_storage, without_passwords
 from vsbbo.config.scalars import interpret
 from vsbbo.config.text import UNDECODED, read_text
 from vsbbo.errors import InputError
@@ -227,9 +227,12 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
     problem = error.problem
     if error.context_mark is not None and error.context_mark.line < index:
         problem = f"{problem}, {error.context} that starts on line {error.context_mark.line + 1}"
+    # The line may go on with the value of a key above it, or be that of a --set.
+    key_line = next((line for line in lines[index::-1] if line[:1].isalpha()), "")
+    is_hidden = names_storage(source) or (key_line != lines[index] and names_storage(key_line))
     return InputError(
         f"{Origin(source, index + 1)}: not valid YAML ({problem}). {_remedy(lines[index])}\n"
-        f"    {without_passwords(lines[index])[:120]}"
+        f"    {HIDDEN if is_hidden else without_passwords(lines[index])[:120]}"
     )
 
 
