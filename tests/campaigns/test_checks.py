@@ -1,5 +1,6 @@
 """A resume evaluates a user's problems and solvers again, and refuses those that have changed."""
 
+import itertools
 import random
 import subprocess
 import sys
@@ -137,6 +138,16 @@ def test_a_solver_that_ignores_its_seed_is_not_refused(own_problem, own_solver, 
     check = start_of_a_run(solver, own_problem(bowl, [0.0, 0.0]), PROTOCOL)
     time.sleep(1.0 * (seed_of() > 1))
     assert check.change_in(solver) is None
+
+
+def test_an_edit_of_a_solver_that_ignores_its_seed_is_seen(own_problem, own_solver):
+    seeds = itertools.count()
+    solver, edited = (
+        own_solver(lambda fun, x0, step: walk(fun, x0, next(seeds), step), step=s) for s in (0.1, 1)
+    )
+    check = start_of_a_run(solver, own_problem(bowl, [0.0, 0.0]), PROTOCOL)
+    assert [check.change_in(solver) for _ in range(20)] == [None] * 20
+    assert "all now differ" in check.change_in(edited)
 
 
 def test_a_solver_that_no_longer_stops_is_seen(own_problem, own_solver):

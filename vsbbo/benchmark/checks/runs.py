@@ -24,6 +24,8 @@ MOST_EVALS, SECONDS, FEWEST_EVALS = 3000, 2.0, 30
 MAX_TIME = 60.0  # of a run on the test function, in case it hangs
 REPEATS = 3
 _KEPT_VALUES = 32
+# Of a solver that ignores its seed. Two such samples lie apart by chance once in 90,000 times.
+_SHORT_RUNS = 10
 _ROUNDING = 1e-9
 
 
@@ -83,11 +85,18 @@ class SolverCheck:
     evals: int = 0
     values: list[float] = field(default_factory=list)
     is_whole: bool = False
+    short_runs: list[list[float]] = field(default_factory=list)  # their measures, if no two are alike
 
     def change_in(self, solver: UserSolver) -> str | None:
         if self.bounds is not None and not solver.takes_bounds:
             return "it took bounds, and now does not"
-        change = StoredRun(self.evals, self.values, self.is_whole).change_in(self.run_of(solver))
+        run = self.run_of(solver)
+        if self.short_runs and len(fresh := _short_runs(run, math.inf)):
+            stored = np.array(self.short_runs)
+            lie_apart = (fresh.min(axis=0) > stored.max(axis=0)) | (fresh.max(axis=0) < stored.min(axis=0))
+            change = "its runs vary, but all now differ from all the stored ones" if lie_apart.any() else None
+        else:
+            change = StoredRun(self.evals, self.values, self.is_whole).change_in(run)
         return change and f"on a test function, {change}"
 
     def run_of(self, solver: Solver) -> RunSpec:
@@ -107,7 +116,20 @@ def start_of_a_run(
     record, values, is_cut = _course_of(check.run_of(solver), MOST_EVALS, SECONDS)
     places = np.unique(np.geomspace(1, len(values), _KEPT_VALUES).round().astype(int) - 1)
     is_whole = not is_cut and record.status in (Status.STOPPED, Status.MAX_EVALS)
-    return replace(check, evals=record.evals, values=[values[at] for at in places], is_whole=is_whole)
+    kept, short_runs = [values[at] for at in places], _short_runs(check.run_of(solver), SECONDS).tolist()
+    return replace(check, evals=record.evals, values=kept, is_whole=is_whole, short_runs=short_runs)
+
+
+def _short_runs(run: RunSpec, seconds: float) -> np.ndarray:
+    """For each, the usual change of the value and its lowest. None if two are alike, or the time runs out."""
+    courses: list[list[float]] = []
+    due = time.monotonic() + seconds
+    while len(courses) < _SHORT_RUNS:
+        values = _course_of(run, FEWEST_EVALS).values
+        if values in courses or len(values) < 2 or not np.isfinite(values).all() or time.monotonic() > due:
+            return np.empty(0)
+        courses.append(values)
+    return np.array([[np.median(abs(np.diff(values))), min(values)] for values in courses])
 
 
 def _valley(x: Vector, x0: Vector) -> float:
