@@ -368,6 +368,20 @@ def test_a_config_takes_link_and_exit_codes(command):
     assert json.loads(solve("again.yaml --max-evals 1 --json").stdout)["fun"] == 3
 
 
+@pytest.mark.parametrize("source", ["--command 'sh case/sim.sh {x}' --x0 0", "case/fit.yaml"])
+def test_so_does_the_command_line(source):
+    write("case/sim.sh", "cat a b | tr -d '\\n'; [ -L a -o ! -L b ] || exit 4")
+    write("case/fit.yaml", "command: sh sim.sh {x}\nx0: [0]\nexit_codes: 1")
+    write("a", "1")
+    write("b", "2")
+    assert (
+        json.loads(solve(f"{source} --copy a --link b --exit-codes 3,4 --max-evals 1 --json").stdout)["fun"]
+        == 12
+    )
+    assert "--link goes with --command" in solve("ROSENBR --link b").stderr
+    assert "exit_codes must list" in solve(f"{source} --exit-codes ok").stderr
+
+
 def test_a_placeholder_in_a_list_needs_no_quotes():
     write("fit.yaml", "command: [echo, 1.50, {k}, {k:.2f}]\nvariables: {k: [0, 3]}")
     assert "#     echo 1.50 1.5 1.50\n" in solve("fit.yaml --dry-run").stdout

@@ -106,6 +106,7 @@ def program_in(loaded: Loaded[Any], **changes: Any) -> Program:
         if files[key] and config.folder is None and loaded.folder_of(key) != folder:
             files[key] = _from(loaded.folder_of(key), files[key])
     parts: dict[str, Any] = files | {"output": config.output, "exit_codes": config.exit_codes}
+    parts |= {key: changes.pop(key) for key in parts.keys() & changes.keys()}
     recipe = checked_recipe(config.command, folder, **parts, at=loaded.at)  # for the places of its errors
     with loaded.at("command"):
         _ = recipe.neighbours

@@ -63,6 +63,16 @@ import click
     metavar="DIR",
     help="Where a program runs, and its failures are logged.  [default: a temporary folder]",
 )
+@click.option(
+    "--copy",
+    multiple=True,
+    metavar="PATH",
+    help="Copy this for each evaluation of a program. May be repeated.",
+)
+@click.option(
+    "--link", multiple=True, metavar="PATH", help="Share this, which a program only reads. May be repeated."
+)
+@click.option("--exit-codes", metavar="0,4,…", help="A program's statuses that mean success.  [default: 0]")
 @click.option("--keep-failed", is_flag=True, help="Leave the folder of a program's failed evaluation.")
 @click.option(
     "--set",

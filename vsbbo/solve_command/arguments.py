@@ -1,6 +1,7 @@
 """Read the objective, the start, the bounds and the options from the words of a command line."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,9 @@ def read_objective(name: str | None, command: str | None, program_terms: dict[st
     if name is None:
         return Program(str(command), **program_terms)
     if program_terms:
-        raise InputError(
-            "--timeout, --work-dir and --keep-failed go with --command. --max-time limits the whole run."
-        )
+        option = next(iter(program_terms)).replace("_", "-")
+        remedy = " --max-time limits the whole run." * (option == "timeout")
+        raise InputError(f"--{option} goes with --command.{remedy}")
     if is_reference(name):
         return load_attribute(name)
     if "/" in name or "{" in name:
@@ -38,6 +39,17 @@ def read_objective(name: str | None, command: str | None, program_terms: dict[st
     if colon and not (size.isdecimal() and len(size) < 10):
         raise InputError(f"'{name}' is not a problem. Write it like ROSENBR, ARWHEAD:100 or model.py:loss.")
     return cutest.load(problem, int(size) if colon else None, shift)
+
+
+def take_program_terms(options: dict[str, Any]) -> dict[str, Any]:
+    """Move those that were given for a `Program` out of the options. Paths start in the current folder."""
+    terms: dict[str, Any] = {name: options.pop(name) for name in ("timeout", "work_dir") if name in options}
+    for name in ("copy", "link"):
+        if paths := options.pop(name):
+            terms[name] = [Path(path).expanduser().absolute() for path in paths]
+    if "exit_codes" in options:
+        terms["exit_codes"] = [interpret(word) for word in _words(options.pop("exit_codes"))]
+    return terms | ({"keep_failed": True} if options.pop("keep_failed") else {})
 
 
 def is_of_cutest(objective: Any) -> bool:

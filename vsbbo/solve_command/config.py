@@ -76,7 +76,9 @@ def _objective(
     config = loaded.config
     if objective_key(loaded) == "objective":
         if program_terms or config.timeout is not None:
-            remedy = "takes no timeout, work_dir or keep_failed in one run. max_time limits the whole run."
+            remedy = (
+                "takes neither a timeout nor a program's options in one run. max_time limits the whole run."
+            )
             raise loaded.error("objective", remedy)
         with loaded.at("objective"):
             return problem or load_attribute(str(config.objective), loaded.folder_of("objective"))

@@ -21,7 +21,7 @@ from vsbbo.evaluations.files import JOURNAL
 from vsbbo.minimiser.function import run_to_end
 from vsbbo.objectives.program.runner import Program, make_ready
 from vsbbo.runs.folder import ResultFolder
-from vsbbo.solve_command.arguments import read_bounds, read_numbers, read_options
+from vsbbo.solve_command.arguments import read_bounds, read_numbers, read_options, take_program_terms
 from vsbbo.solve_command.display import result_json, result_text, write_result
 from vsbbo.solve_command.request import Request, request_in_options
 from vsbbo.solver import Ending
@@ -90,15 +90,13 @@ def _request(
     command: str | None,
     overrides: Sequence[str],
     journal: Path | None,
-    keep_failed: bool,
     no_shift: bool,
     **options: Any,
 ) -> Request:
     terms = {name: value for name, value in options.items() if value is not None}
     if not terms["known"]:
         del terms["known"]
-    program_terms: dict[str, Any] = {"keep_failed": True} if keep_failed else {}
-    program_terms |= {name: terms.pop(name) for name in ("timeout", "work_dir") if name in terms}
+    program_terms = take_program_terms(terms)
     readers: dict[str, Callable[[Any], Any]] = {
         "x0": read_numbers,
         "bounds": read_bounds,
