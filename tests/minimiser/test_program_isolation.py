@@ -96,6 +96,31 @@ def test_no_name_leads_to_a_file_of_the_users(project, tmp_path, name):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_a_tangle_of_links_reads_as_it_is_and_stays_as_it_is(project, tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    folders = ["project/a", "project/a/b", "project/c", "up", "up/d", "project/.store"]
+    files = [f"{each}/file" for each in folders]
+    script = (
+        'cd "$(dirname "$0")"; sum=$(cat "$@" | paste -sd+); for f; do echo 0 > "$f"; done; echo $(($sum))'
+    )
+    folder = project(
+        {f"../{name}": f"{10**place}\n" for place, name in enumerate(files)} | {"sim.sh": script}
+    )
+    names = []
+    for number in range(6):
+        link, target = folder / rng.choice([".", "a", "a/b", "c"]) / f"l{number}", rng.choice(folders + files)
+        link.symlink_to(
+            tmp_path / target if rng.random() < 0.5 else os.path.relpath(tmp_path / target, link.parent)
+        )
+        names.append(link.relative_to(folder) / ("file" * (target in folders)))
+    copy = [None, ".", "*"][seed % 3]
+    Path(folder, "sim.sh").write_text(f"set -- {' '.join(map(str, names))}; {script}")
+    before, expected = contents(tmp_path), sum(int((folder / name).read_text()) for name in names)
+    assert Program(["sh", "sim.sh", "{x}", names[0]], folder=folder, copy=copy)([0]) == expected
+    assert contents(tmp_path) == before
+
+
 def test_nor_is_one_deleted_moved_or_closed(project):
     script = 'cd "$(dirname "$0")"; rm -r runs; mv old new; chmod 0 data; mkdir runs && echo $1'
     folder = project({"sim.sh": script, "data": "", "old": "", "runs/a/old": ""})
