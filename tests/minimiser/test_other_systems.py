@@ -97,6 +97,7 @@ def test_a_killed_run_leaves_no_worker_and_no_lock(start_without_posix):
     """)
     family = [psutil.Process(int(pid)) for pid in process.stdout.readline().split()]
     process.kill()
+    process.wait()
     wait_until(lambda: not any(map(is_alive, family)))
     resumed = start_without_posix("""
         import vsbbo

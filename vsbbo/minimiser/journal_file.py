@@ -3,13 +3,14 @@
 import codecs
 import json
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from vsbbo.errors import InputError, WorkError
-from vsbbo.minimiser.journal_lock import lock
+from vsbbo.locks import lock_open_file
 
 
 class JournalFile:
@@ -20,6 +21,7 @@ class JournalFile:
         self.path, self._opening = path, opening
         self._sound_bytes = 0
         self._is_repaired = False
+        self._lost = threading.Event()
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             if path.exists() and not path.is_file():
@@ -28,10 +30,12 @@ class JournalFile:
         except OSError as error:
             raise InputError(f"The journal {path} cannot be opened ({error.strerror}).") from None
         try:
-            self._release = lock(path, self._file)
-        except BlockingIOError:
+            self._release = lock_open_file(path, self._file, on_loss=self._lost.set)
+        except OSError as error:
             self._file.close()
-            raise InputError(f"Another run is using the journal {path}. Give each run its own.") from None
+            if isinstance(error, TimeoutError):
+                raise InputError(f"Another run is using the journal {path}. Give each run its own.") from None
+            raise InputError(f"The journal {path} cannot be locked ({error.strerror}).") from None
 
     def close(self) -> None:
         self._release()
@@ -61,6 +65,8 @@ class JournalFile:
     def append(self, entry: dict[str, Any]) -> None:
         """Returns once the entry is on the disk."""
         line = json.dumps(entry, allow_nan=False).encode() + b"\n"
+        if self._lost.is_set():
+            raise WorkError(f"Another run has taken over the journal {self.path} while this one stood still.")
         try:
             if not self._is_repaired:
                 self._repair()
