@@ -47,4 +47,4 @@ def test_it_recovers_the_planted_values_and_repeats_nothing_after_a_kill(tmp_pat
     result = json.loads(CliRunner().invoke(main, words, catch_exceptions=False).stdout)
 
     assert result["params"] == pytest.approx(PLANTED, rel=0.01, abs=0) and result["success"]
-    assert 14 <= finished < result["nfev"] == finished + len(calls.read_text()) - before
+    assert 14 <= finished < result["nfev"] == finished + len(calls.read_text()) - before - 4  # checks

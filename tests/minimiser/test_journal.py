@@ -3,11 +3,14 @@ import functools
 import json
 import os
 import signal
+import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from vsbbo import InputError, WorkError, minimize
+from vsbbo.evaluations import executors
 from vsbbo.minimiser import settings
 from vsbbo.solver import SOLVER_VERSION, load_preset
 
@@ -29,7 +32,8 @@ def path(tmp_path):
 
 @pytest.fixture
 def run(path):
-    return functools.partial(minimize, x0=X0, max_evals=80, seed=0, journal=path)
+    """Without the checks of stored values, so that every call of the objective is one of the run's."""
+    return functools.partial(minimize, x0=X0, max_evals=80, seed=0, journal=path, verify=False)
 
 
 def evaluations(path):
@@ -46,6 +50,17 @@ def test_each_evaluation_is_on_disk_before_the_next(run, path, logged, synced):
     fun = logged(checked)
     run(fun)
     assert [entry["f"] for entry in evaluations(path)] == fun.values
+
+
+@pytest.mark.parametrize("workers", [None, map])
+def test_each_evaluation_has_its_start_and_its_duration(run, path, workers):
+    entered = []
+    run(lambda x: entered.append(time.time()) or x @ x, max_evals=6, batch=2, workers=workers)
+    for entry, inside in zip(evaluations(path), entered, strict=True):
+        assert entry["began"] <= inside and entry["seconds"] > 0
+    assert all(
+        entry["began"] >= before for entry, before in zip(evaluations(path)[1:], entered, strict=False)
+    )
 
 
 @pytest.mark.parametrize("stop", [1, 2, 37, 80])
@@ -75,7 +90,7 @@ def test_it_resumes_after_a_kill(start_python, tmp_path, logged):
     assert start_python(script).wait() == -signal.SIGKILL
     fun = logged(lambda x: abs(x - 0.3).sum())
     result = minimize(fun, [1, 2], max_evals=50, journal=tmp_path / "run.jsonl")
-    assert len(fun.points) == 21
+    assert len(fun.points) == 4 + 21  # the checks, and the rest of the run
     assert repr(result) == repr(minimize(fun, [1, 2], max_evals=50, seed=result.seed))
 
 
@@ -109,7 +124,8 @@ def test_a_call_without_a_budget_converges_at_the_best_point_on_record(run, logg
     assert repr(run(pytest.fail, max_evals=None, **start)) == repr(result)
 
 
-def test_a_file_cut_at_any_byte_is_mended(run, path, logged):
+def test_a_file_cut_at_any_byte_is_mended(run, path, logged, monkeypatch):
+    monkeypatch.setattr(executors, "time", SimpleNamespace(time=lambda: 1.5, perf_counter=lambda: 0.0))
     run(logged(), max_evals=4)
     whole = path.read_bytes()
     for size in range(len(whole)):

@@ -14,6 +14,10 @@ from scipy import optimize
 
 import vsbbo
 from vsbbo.cli import main
+from vsbbo.evaluations.broker import Broker
+from vsbbo.evaluations.executors import in_turn
+from vsbbo.evaluations.known import read_known
+from vsbbo.evaluations.log import Log
 
 BOX = [(-2, 2)] * 2
 VARIABLES = {
@@ -67,7 +71,9 @@ def test_the_table_does_not_depend_on_the_workers():
 def test_a_journal_gives_the_table_by_name_with_what_it_replayed(tmp_path):
     calls = Calls(spring)
     for budget in (10, 25):
-        result = vsbbo.minimize(calls, variables=VARIABLES, max_evals=budget, journal=tmp_path / "j", seed=0)
+        result = vsbbo.minimize(
+            calls, variables=VARIABLES, max_evals=budget, journal=tmp_path / "j", seed=0, verify=False
+        )
     assert result.evaluations.dtype.names == ("k", "coils", "f_", "f")
     assert result.evaluations.tolist() == calls and result.evaluations["coils"].dtype == np.int64
 
@@ -83,15 +89,16 @@ def test_an_exception_carries_the_table():
     st.integers(0, 99), st.integers(1, 60), st.integers(1, 60), st.sampled_from([None, 3, 8]), st.booleans()
 )
 @settings(max_examples=20, derandomize=True, deadline=None)
-def test_known_points_are_used_never_repeated_and_not_counted(seed, before, budget, batch, is_named):
+def test_known_points_are_checked_used_and_not_counted(seed, before, budget, batch, is_named):
     terms = {"variables": VARIABLES} if is_named else {"x0": [-1.2, 1], "bounds": BOX}
     terms |= {"seed": seed, "batch": batch, "keep": True}
-    first, second = (Calls(spring if is_named else optimize.rosen) for _ in range(2))
+    first, calls = (Calls(spring if is_named else optimize.rosen) for _ in range(2))
     earlier = vsbbo.minimize(first, max_evals=before, **terms)
-    result = vsbbo.minimize(second, max_evals=budget, known=earlier.evaluations, **terms)
-    assert first.points().isdisjoint(second.points())
-    assert result.nfev == len(second) == budget and result.evaluations.tolist() == second
-    lowest = np.minimum.accumulate([earlier.fun, *(row[-1] for row in second)])
+    result = vsbbo.minimize(calls, max_evals=budget, known=earlier.evaluations, **terms)
+    checks, second = calls[:-budget], calls[-budget:]
+    assert len(checks) == min(4, len(first.points())) and checks[0][-1] == pytest.approx(earlier.fun)
+    assert result.nfev == budget and result.evaluations.tolist() == second
+    lowest = np.minimum.accumulate([min(row[-1] for row in checks), *(row[-1] for row in second)])
     assert result.history.tolist() == [(at, f) for at, f in enumerate(lowest) if f not in lowest[:at]]
     assert result.fun == lowest[-1] == pytest.approx(first.fun(result.get("params", result.x)))
 
@@ -101,7 +108,15 @@ def test_a_warm_start_saves_evaluations():
     cold = vsbbo.minimize(optimize.rosen, keep=True, **terms)
     warm = vsbbo.minimize(optimize.rosen, known=cold.evaluations[: -cold.nfev // 10], **terms)
     assert warm.success and warm.nfev < cold.nfev / 2
-    assert vsbbo.minimize(pytest.fail, known=cold, **terms).nfev == 0
+    assert vsbbo.minimize(optimize.rosen, known=cold, **terms).fun == cold.fun
+
+
+def test_a_known_value_is_free_once_and_a_repeat_is_paid_for():
+    points = [[float(a)] for a in range(4)]
+    known = read_known((points, [3, 2, 0, 1]), None, 1, None).recaller()
+    broker = Broker(log := Log(True), in_turn(lambda x: 10 + x[0], lambda: None), known, 9, batch=3)
+    broker.answer(np.array([[2.0], [2.0], [7.0]]), values := np.empty(3))
+    assert values.tolist() == [0, 12, 17] and [each.value for each in log.evaluations] == [12, 17]
 
 
 def test_a_start_that_beats_the_known_points_is_where_the_run_goes_on():
@@ -116,7 +131,7 @@ def test_a_start_that_beats_the_known_points_is_where_the_run_goes_on():
 
 
 @pytest.mark.parametrize("batch", [None, 4])
-@pytest.mark.parametrize("stop", [1, 2, 23])
+@pytest.mark.parametrize("stop", [1, 2, 5, 6, 23])
 def test_a_journal_and_a_pickle_resume_to_the_same_points(tmp_path, batch, stop):
     terms = {"x0": [0, 0], "bounds": BOX, "known": sample(), "seed": 0, "batch": batch, "max_evals": 50}
     expected = vsbbo.minimize(whole := Calls(), **terms)
@@ -124,7 +139,8 @@ def test_a_journal_and_a_pickle_resume_to_the_same_points(tmp_path, batch, stop)
     with pytest.raises(ZeroDivisionError):
         vsbbo.minimize(cut, journal=tmp_path / "j", **terms)
     resumed = vsbbo.minimize(rest := Calls(), journal=tmp_path / "j", **terms)
-    assert cut + rest == whole and repr(resumed) == repr(expected)
+    run, done = whole[4:], cut[4:]  # Each call begins with four checks.
+    assert done + rest[4:] == run and repr(resumed) == repr(expected)
 
     optimizer, told = vsbbo.Optimizer(**terms), Calls()
     while not optimizer.done:
@@ -139,11 +155,7 @@ def test_a_journal_takes_up_a_better_point_that_has_become_known(tmp_path):
     terms = {"x0": [-1.2, 1], "journal": tmp_path / "j", "seed": 0}
     vsbbo.minimize(first := Calls(), max_evals=20, known=sample(), **terms)
     result = vsbbo.minimize(second := Calls(), max_evals=30, known=[sample(), ([[1, 1]], [0])], **terms)
-    assert (result.fun, result.nfev, len(second)) == (
-        0,
-        30,
-        10,
-    ) and result.evaluations.tolist() == first + second
+    assert (result.fun, result.nfev) == (0, 30) and result.evaluations.tolist() == first[4:] + second[-10:]
     with pytest.raises(vsbbo.InputError, match="both the journal and known"):
         vsbbo.minimize(optimize.rosen, known=tmp_path / "j", **terms)
 
@@ -151,8 +163,11 @@ def test_a_journal_takes_up_a_better_point_that_has_become_known(tmp_path):
 def test_a_run_ends_where_every_point_is_known():
     points = [{"a": a} for a in range(4)]
     variables = {"a": {"low": 0, "high": 3, "integer": True}}
-    result = vsbbo.minimize(pytest.fail, variables=variables, known=(points, [3, 2, 0, 1]), max_evals=50)
-    assert (result.params, result.fun, result.nfev) == ({"a": 2}, 0, 0)
+    values = [3, 2, 0, 1]
+    result = vsbbo.minimize(
+        lambda p: values[p["a"]], variables=variables, known=(points, values), max_evals=50
+    )
+    assert (result.params, result.fun) == ({"a": 2}, 0) and result.nfev < 25
 
 
 @pytest.mark.parametrize("batch", [None, 4])

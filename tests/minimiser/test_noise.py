@@ -113,7 +113,9 @@ def test_a_journal_and_a_pickle_keep_the_estimate(tmp_path):
     straight = minimize(noisy(bowl, 0, 0.1), [4, 4], max_evals=400, **terms)
     fun = noisy(bowl, 0, 0.1)
     for budget in (150, 400):
-        journalled = minimize(fun, [4, 4], max_evals=budget, journal=tmp_path / "run.jsonl", **terms)
+        journalled = minimize(
+            fun, [4, 4], max_evals=budget, journal=tmp_path / "run.jsonl", verify=False, **terms
+        )
     fun, optimizer = noisy(bowl, 0, 0.1), Optimizer([4, 4], max_evals=400, **terms)
     for count in range(400):
         optimizer = pickle.loads(pickle.dumps(optimizer)) if count == 150 else optimizer

@@ -116,7 +116,6 @@ def test_the_search_goes_on_around_failures(script, preset):
     assert [program([-1]) for _ in range(30)] == [np.inf] * 30
 
 
-@pytest.mark.filterwarnings("ignore:The file my simulator has changed")
 def test_a_program_that_always_fails_stops_early_and_starts_afresh_once_mended(script, tmp_path):
     settings = {"x0": [2], "max_evals": 40, "seed": 0}
     broken = script("echo no licence >&2; exit 1")
@@ -125,21 +124,24 @@ def test_a_program_that_always_fails_stops_early_and_starts_afresh_once_mended(s
         minimize(broken, journal=tmp_path / "run", **settings)
     expected = repr(minimize(script(PARABOLA), **settings))
     assert repr(minimize(script(PARABOLA), journal=tmp_path / "run", **settings)) == expected
-    assert repr(minimize(script("exit 1"), journal=tmp_path / "run", **settings)) == expected
+    assert repr(minimize(script("exit 1"), journal=tmp_path / "run", verify=False, **settings)) == expected
 
 
-@pytest.mark.filterwarnings("ignore:The file my simulator has changed")
 @pytest.mark.parametrize("max_evals", [None, 40])
 def test_a_program_that_stops_working_is_no_success_and_resumes_once_mended(script, tmp_path, max_evals):
-    def run(program, journal=tmp_path / "run", max_evals=max_evals):
-        return minimize(program, [2], max_evals=max_evals, target=1e-9, seed=0, journal=journal)
+    def run(program, journal=tmp_path / "run", max_evals=max_evals, verify=True):
+        return minimize(
+            program, [2], max_evals=max_evals, target=1e-9, seed=0, journal=journal, verify=verify
+        )
 
     run(script(PARABOLA), max_evals=2)
-    result = run(script("echo licence expired >&2; exit 1"))
+    with pytest.raises(InputError, match=r"now fails \(exited with status 1: licence expired\)"):
+        run(script("echo licence expired >&2; exit 1"))
+    result = run(script("echo licence expired >&2; exit 1"), verify=False)
     assert not result.success
     assert "stopped working" in result.message and "licence expired" in result.message
     expected = repr(run(script(PARABOLA), journal=None))
-    assert repr(run(script(PARABOLA))) == expected == repr(run(script("exit 1")))
+    assert repr(run(script(PARABOLA))) == expected == repr(run(script("exit 1"), verify=False))
 
 
 @pytest.mark.parametrize(("codes", "values"), [(None, "0"), ([0, 4], "04"), (4, "4")])

@@ -12,7 +12,6 @@ from click.testing import CliRunner
 
 from vsbbo import InputError, Program, WorkError, minimize
 from vsbbo.cli import main
-from vsbbo.errors import InputWarning
 from vsbbo.objectives.program import inputs
 
 SPRING = {
@@ -303,11 +302,11 @@ def test_a_config_is_solved_and_resumed_until_a_file_is_edited(project):
     assert result["params"] == pytest.approx({"stiffness": 2500, "coils": 6}, rel=1e-3)
     assert (result["nfev"], result["fun"]) == (30, pytest.approx(2))
     assert (project / "result.txt").read_text() == "error = -1\n"
-    for name, named in [("deck.tpl", "template deck.tpl"), ("data/base.txt", "copied file data/base.txt")]:
+    for name in ("deck.tpl", "data/base.txt"):
         before = (project / name).read_text()
-        write(project / name, before + "0")
+        write(project / name, "7" + before)
         refused = solve(words)
-        assert (refused.exit_code, named in refused.stderr) == (2, True)
+        assert (refused.exit_code, "no longer hold" in refused.stderr) == (2, True)
         write(project / name, before)
     assert solve(words).exit_code == 0
 
@@ -326,18 +325,16 @@ def resume(folder, words=""):
     return minimize(program, [3], max_evals=2, seed=0, journal=Path(folder, "run.jsonl"))
 
 
-@pytest.mark.parametrize(
-    ("words", "edited", "named"),
-    [("--fine", "notes.txt", "command"), ("", "sim.sh", "file sim.sh"), ("", "mesh.dat", "file mesh.dat")],
-)
-def test_a_journal_warns_of_another_command_script_or_input(words, edited, named):
-    write("case/sim.sh", "echo $1")
+@pytest.mark.parametrize("edited", ["sim.sh", "mesh.dat"])
+def test_a_journal_is_refused_after_an_edit_only_if_that_changes_values(edited):
+    write("case/sim.sh", '. "$2"; echo $1')
     write("case/mesh.dat", "")
     first = resume("case")
-    write(f"case/{edited}", "echo 0")
-    for _ in range(2):
-        with pytest.warns(InputWarning, match=f"The {named} has changed"):
-            assert resume("case", words).fun == first.fun > 0
+    write(f"case/{edited}", "# a remark\n" + Path("case", edited).read_text())
+    assert 0 < resume("case", "--verbose").fun == first.fun <= 3
+    write(f"case/{edited}", "echo 0; exit")
+    with pytest.raises(InputError, match="no longer hold"):
+        resume("case")
 
 
 @pytest.mark.filterwarnings("error")
@@ -348,7 +345,7 @@ def test_a_journal_is_silent_on_a_move_a_log_or_a_script_that_never_worked():
     write("case/sim.sh", 'echo $1 | tee -a "$3"')
     first = resume("case")
     assert resume(Path("case").rename("moved")).fun == first.fun <= 3
-    assert len(Path("moved/calls.log").read_text().split()) == 2
+    assert len(Path("moved/calls.log").read_text().split()) == 2 + 2  # with the checks
 
 
 def test_a_dry_run_shows_the_first_input_and_is_a_config_itself(project):

@@ -202,7 +202,7 @@ def test_a_broken_round_keeps_its_values_and_resumes(logged, tmp_path, error, fa
             vsbbo.minimize(objective, START, journal=journal, **terms)
         if fail_at > 1:
             objective.assert_is_best(caught.value.vsbbo_result)
-    assert facts(vsbbo.minimize(second, START, journal=journal, **terms)) == facts(expected)
+    assert facts(vsbbo.minimize(second, START, journal=journal, verify=False, **terms)) == facts(expected)
     assert first.points + second.points == whole.points
 
 
@@ -210,7 +210,7 @@ def test_a_broken_round_keeps_its_values_and_resumes(logged, tmp_path, error, fa
 def test_a_journal_goes_on_with_a_larger_budget_and_any_batch(logged, tmp_path, later):
     objective, journal = logged(), tmp_path / "run.jsonl"
     vsbbo.minimize(objective, START, batch=8, seed=0, max_evals=61, journal=journal)
-    result = vsbbo.minimize(objective, START, seed=0, max_evals=150, journal=journal, **later)
+    result = vsbbo.minimize(objective, START, seed=0, max_evals=150, journal=journal, verify=False, **later)
     objective.assert_is_best(result)
     lines = map(json.loads, journal.read_text().splitlines())
     assert [line["x"] for line in lines if "f" in line] == objective.points

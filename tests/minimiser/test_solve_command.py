@@ -71,8 +71,9 @@ def test_a_folder_does_not_lend_its_values_to_another_cutest_problem(solve, word
 
 
 def test_a_journal_that_names_no_cutest_problem_resumes(solve):
-    vsbbo.minimize(lambda x: 0.0, [-1.2, 1], max_evals=1, journal="old.jsonl")
-    assert json.loads(solve("ROSENBR --journal old.jsonl --max-evals 1 --json").stdout)["fun"] == 0
+    problem = cutest.load("ROSENBR")
+    vsbbo.minimize(lambda x: problem(x), problem.x0, max_evals=2, journal="old.jsonl")
+    assert json.loads(solve("ROSENBR --journal old.jsonl --max-evals 3 --json").stdout)["nfev"] == 3
 
 
 @pytest.mark.parametrize("words", ["solved_model.py:loss --x0 1,2 --no-shift", "own.yaml"])
@@ -112,7 +113,7 @@ def test_a_program_resumes_from_its_journal(solve):
     Path("model.sh").write_text('echo >> "$2/calls"; [ $1 = 0.5 ] && echo oops >&2 || echo $1')
     words = "--command 'sh model.sh {x} {folder}' --bounds 0:1 --journal run.jsonl --json --max-evals"
     assert json.loads(solve(f"{words} 3").stdout)["failures"][0]["stderr"] == "oops"
-    assert json.loads(solve(f"{words} 6").stdout)["nfev"] == len(Path("calls").read_text()) == 6
+    assert json.loads(solve(f"{words} 6 --no-verify").stdout)["nfev"] == len(Path("calls").read_text()) == 6
 
 
 def test_termination_stops_the_program_and_prints_the_best_point(solve):

@@ -208,7 +208,7 @@ def bowl(x):
     return (x[0] - 1.0) ** 2 + (x[1] * x[2]) ** 2
 
 try:
-    print(vsbbo.minimize(bowl, {START}, workers=2, journal="run.jsonl", **{TERMS}).fun)
+    print(vsbbo.minimize(bowl, {START}, workers=2, journal="run.jsonl", verify=False, **{TERMS}).fun)
 except KeyboardInterrupt as error:
     print(error.vsbbo_result.nfev)
 """

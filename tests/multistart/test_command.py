@@ -75,7 +75,7 @@ def test_a_program_that_fails_in_places(vsbbo, tmp_path):
 
     (project / "simulate").write_text(SIMULATOR.replace("+ 2", "+ 3"))
     refused = vsbbo("multistart", "my project/fit.yaml", "--out", "out", "--set", "max_evals=300")
-    assert (refused.exit_code, "where this one gives" in refused.stderr) == (2, True)
+    assert (refused.exit_code, "no longer hold" in refused.stderr) == (2, True)
 
 
 def test_an_exception_is_shown_with_its_line_and_the_mended_file_resumes(vsbbo, tmp_path):

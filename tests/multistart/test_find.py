@@ -134,7 +134,7 @@ def test_a_round_that_is_broken_off_keeps_its_values(multistart, search_here, lo
     terms = {"bounds": [(-5, 5)] * 5, "find": "best", "max_evals": 100}
     with pytest.raises(KeyError):
         multistart(logged(bowl), out=tmp_path / "out", **terms)
-    result = multistart(logged(bowl), out=tmp_path / "out", **terms)
+    result = multistart(logged(bowl), out=tmp_path / "out", verify=False, **terms)
     assert len(logged.calls()) == 100
     assert outcome(result) == outcome(search_here(bowl, **terms))
 

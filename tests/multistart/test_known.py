@@ -20,7 +20,7 @@ def rows(table):
 
 
 def test_a_folder_has_every_call_and_a_second_search_repeats_none(multistart, logged, himmelblau, tmp_path):
-    fun, terms = logged(himmelblau), {"bounds": BOX, "runs": 8}
+    fun, terms = logged(himmelblau), {"bounds": BOX, "runs": 8, "verify": False}
     multistart(fun, max_evals=150, out=tmp_path / "first", **terms)
     first = multistart(fun, max_evals=400, out=tmp_path / "first", **terms)
     table = pd.DataFrame(np.genfromtxt(tmp_path / "first/evaluations.csv", delimiter=",", names=True))
@@ -52,7 +52,7 @@ def test_a_known_point_leads_to_a_narrow_minimum_in_hosted_rounds(multistart, lo
 
     known = ([[4.001, 4], [1, 1]], [needle(np.array([4.001, 4])), 2])
     result = multistart(
-        logged(needle), BOX, find="best", max_evals=100, known=known, keep=True, on_error="skip"
+        logged(needle), BOX, find="best", max_evals=100, known=known, keep=True, on_error="skip", verify=False
     )
     assert result.fun < -4.5 and result.nfev == len(result.evaluations) == 100
     failed = sorted((*each.x, np.inf) for each in result.failures)
@@ -62,7 +62,9 @@ def test_a_known_point_leads_to_a_narrow_minimum_in_hosted_rounds(multistart, lo
 def test_a_search_ends_where_every_point_is_known(multistart):
     variables = {"run": {"low": 0, "high": 2, "integer": True}}
     known = ([{"run": each} for each in range(3)], [2, 0, 1])
-    result = multistart(lambda p: 1 / 0, variables=variables, known=known, runs=2, max_evals=30, keep=True)
+    result = multistart(
+        lambda p: known[1][p["run"]], variables=variables, known=known, runs=2, max_evals=30, keep=True
+    )
     assert (result.params, result.nfev) == ({"run": 1}, 0)
     assert result.evaluations.dtype.names == ("run_", "f", "run")
 

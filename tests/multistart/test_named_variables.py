@@ -77,7 +77,7 @@ def test_a_program_with_files(pool, tmp_path, monkeypatch):
     assert search().exit_code == 0
     (tmp_path / "model.tpl").write_text("BEGIN { print {a} + {n} + 99 }")
     refused = search("--set", "max_evals=40")
-    assert (refused.exit_code, "another objective" in refused.stderr) == (2, True)
+    assert (refused.exit_code, "no longer hold" in refused.stderr) == (2, True)
 
 
 def test_an_integer_on_a_log_scale_has_starts_and_minima_in_every_decade(multistart):
@@ -130,7 +130,7 @@ def test_shared_points_survive_a_stop(multistart, logged, tmp_path):
         multistart(fragile, **GRID, out=tmp_path / "out")
     stored, before = set(stop.value.result.evaluations[["x0", "x1"]].tolist()), len(logged.calls())
     (tmp_path / "fragile").unlink()
-    resumed = multistart(fragile, **GRID, out=tmp_path / "out")
+    resumed = multistart(fragile, **GRID, verify=False, out=tmp_path / "out")
     assert [(run.nfev, run.fun) for run in resumed.runs] == [(run.nfev, run.fun) for run in whole.runs]
     assert len(resumed.evaluations) == whole.nfev
     assert stored and stored.isdisjoint(tuple(row[:2]) for row in logged.calls()[before:])

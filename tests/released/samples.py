@@ -16,6 +16,7 @@ from vsbbo.cli import main
 from vsbbo_tuning import tune
 
 FORMATS = Path(__file__).with_name("formats")
+CHECKS = 4  # the evaluations with which a resume begins
 
 # For each sample, the call that wrote it. The same call continues it.
 FOLDERS = {
@@ -63,10 +64,10 @@ def report_of(folder):
 
 
 def continue_journal(path, fun=objectives.valley):
-    """The result, and the number of evaluations that it took."""
-    calls = []
+    """The result, and the number of evaluations that it took beside the checks of stored values."""
+    calls, checks = [], CHECKS * Path(path).exists()
     result = vsbbo.minimize(lambda x: calls.append(x) or fun(x), journal=path, **work.MINIMISATION)
-    return result, len(calls)
+    return result, len(calls) - checks
 
 
 def load_optimizer(path):

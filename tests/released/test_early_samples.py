@@ -3,6 +3,7 @@
 import json
 
 from click.testing import CliRunner
+from released.samples import CHECKS
 
 import vsbbo
 from vsbbo.cli import main
@@ -49,5 +50,5 @@ def test_a_journal_is_replayed_and_continued(sample):
         return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
 
     result = vsbbo.minimize(bowl, [0, 0], preset="paper", max_evals=8, journal=sample("journal.jsonl"))
-    assert (result.nfev, result.seed, len(points)) == (8, 0, 2)
+    assert (result.nfev, result.seed, len(points)) == (8, 0, CHECKS + 2)
     assert result.fun <= 1

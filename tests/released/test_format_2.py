@@ -17,7 +17,7 @@ import pytest
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from released import objectives
-from released.samples import FORMATS, copy_sample, load_optimizer, report_of
+from released.samples import CHECKS, FORMATS, copy_sample, load_optimizer, report_of
 from released.work import MINIMISATION, PAPER_STUDY
 
 import vsbbo
@@ -67,7 +67,7 @@ def test_a_search_in_mid_round_goes_on(tmp_path):
     before = json.loads((folder / "summary.json").read_bytes())
     result = in_mid_round(folder)
     assert result.nfev == 90 and result.fun <= before["fun"]
-    assert (tmp_path / "calls").stat().st_size <= 90 - before["nfev"]
+    assert (tmp_path / "calls").stat().st_size <= CHECKS + 90 - before["nfev"]
 
 
 def test_a_half_told_optimizer_takes_the_rest():
@@ -86,7 +86,7 @@ def test_a_journal_in_rounds_goes_on(tmp_path):
     vsbbo.minimize(
         lambda x: calls.append(x) or objectives.valley(x), journal=journal, batch=4, **MINIMISATION
     )
-    assert len(calls) == 150 - 30
+    assert len(calls) == CHECKS + 150 - 30
 
 
 def in_parts(out, trials=14):

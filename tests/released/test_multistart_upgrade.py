@@ -15,7 +15,7 @@ from vsbbo.config import read_yaml
 from vsbbo_cluster import multistart
 from vsbbo_cluster.multistart_search.inputs import settings
 from vsbbo_cluster.multistart_search.rounds import summary as summary_rules
-from vsbbo_cluster.multistart_search.rounds.workers import Workers
+from vsbbo_cluster.multistart_search.scheduling.search import Search
 
 pytestmark = pytest.mark.usefixtures("pool")
 
@@ -64,7 +64,7 @@ def test_a_finished_search_reports_and_ends_as_it_did(sample, monkeypatch, name)
     files = {path: path.read_bytes() for path in folder.glob("*.csv")}
     assert set(recorded(name)["report"]["rows"]) <= set(report_of(folder)["rows"])
     before = stored_values(folder)
-    monkeypatch.setattr(Workers, "run_round", lambda *_: pytest.fail("It evaluates again."))
+    monkeypatch.setattr(Search, "run", lambda *_: pytest.fail("It searches again."))
     monkeypatch.setattr(summary_rules, "_STRAY_SHARE", -1)  # by which every minimum would lie at an edge
     FOLDERS[name](folder)
     assert stored_values(folder) == before

@@ -87,11 +87,13 @@ def test_an_optimizer_takes_the_points_that_it_asked_for_and_goes_on(name, path,
 @samples("solve")
 def test_a_folder_of_one_run_goes_on(name, path, expected):
     before = evaluations_in(path / "journal.jsonl")
+    failures = summary_in(path)["failures"] if (path / "summary.json").exists() else []
     assert release.run(name).exit_code == 0
     if repeats_exactly(name):
         keys = ("x", "fun", "nfev", "history")
         assert all(summary_in(path)[key] == expected["continued"]["summary.json"][key] for key in keys)
     assert release.run(name, factor=2).exit_code == 0
+    assert summary_in(path)["failures"][: len(failures)] == failures and bool(failures) == ("program" in name)
     assert evaluations_in(path / "journal.jsonl")[: len(before)] == before
     assert len(rows_in(path / "evaluations.csv")) == summary_in(path)["nfev"] == 2 * EVALS
 

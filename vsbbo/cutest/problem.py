@@ -18,7 +18,6 @@ _UNCHECKED = ctypes.CFUNCTYPE(ctypes.c_double)
 _ALL_CHANGED = ctypes.c_int64.from_param(-1)
 
 
-# Its name and those of its methods are in the fingerprint of a user's problem that is built on it.
 class Problem:
     """F(x) = f(x + ξ), to be minimised from `x0`. Threads may share it; it pickles as its name and size.
 

@@ -1,9 +1,8 @@
-"""Evaluations that were made before a run, and are not made again."""
+"""Evaluations that were made before a run, whose values it gets for nothing once a few have been checked."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +10,18 @@ import numpy as np
 
 from vsbbo.cache import digest
 from vsbbo.codec import Codec
-from vsbbo.errors import InputError, warn
+from vsbbo.errors import InputError, InputWarning, warn
 from vsbbo.evaluations.cells import numbers_in
+from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.record import Evaluation
 from vsbbo.evaluations.sources import rereadable, sheets_in
 from vsbbo.evaluations.table import Evaluations, table_of
+from vsbbo.evaluations.verification import Check, repeater
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Box
 
 KNOWN = "known.csv"  # in a result folder
+STALE = "The known values did not hold, so only their points were used."
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +29,69 @@ class Known:
     """Distinct points within the bounds, best first, whatever their order was."""
 
     points: Matrix  # in the user's units
-    values: Vector  # inf where the point failed
+    values: Vector  # inf where the point failed, and NaN where its value is not to be used
     codec: Codec | None
+    identity: str  # of what was given
+    rows: Matrix  # all that was given, also repeats: a point and its value in each
     files: tuple[Path, ...] = ()
+    is_stale: bool = False
 
     def __len__(self) -> int:
         return len(self.values)
 
-    @cached_property
-    def identity(self) -> str:
-        return f"{len(self)} points, {digest(self.points.tobytes(), self.values.tobytes())[:12]}"
+    @property
+    def best(self) -> Evaluation:
+        return Evaluation(self.coordinates(0), float(self.values[0]))
+
+    def verified(self, execute: Executor, batch: int, done: list[Evaluation], noisy: bool | None) -> "Known":
+        """After a check, whose evaluations so far are `done`. The best value is then a fresh one."""
+        rows, codec, earlier = self.rows, self.codec, len(done)
+        if not (codec and codec.discrete.any()):  # A run hardly ever meets such a failed point again.
+            rows = rows[rows[:, -1] < math.inf]
+        if not len(rows):
+            return self
+        repeat = repeater(execute, batch, done)
+        check = Check(
+            rows[:, :-1],
+            rows[:, -1],
+            lambda points: repeat(
+                np.reshape([*map(codec.encode, points)], points.shape) if codec else points
+            ),
+            noisy,
+            is_known=True,
+        )
+        if change := check.find_change():
+            # The best row may be the only wrong one.
+            check.evaluate(
+                [
+                    row
+                    for row in range(min(2, len(rows)))
+                    if row not in check.fresh and rows[row, -1] < math.inf
+                ]
+            )
+        if change and len(done) > earlier:
+            warn(
+                f"The known values do not hold: {change.describe(codec, rows[change.row, :-1])}. "
+                "They may be rounded, from another column or from another objective. The run uses their "
+                "points without their values.",
+                InputWarning,
+            )
+        return self._with_fresh_values(rows, check, change is not None)
+
+    def _with_fresh_values(self, rows: Matrix, check: Check, is_stale: bool) -> "Known":
+        # Under noise, a known value is one draw, and the lowest ones are lucky.
+        values = np.full(len(self), math.nan) if is_stale or check.is_noisy else self.values.copy()
+        fresh: dict[int, float] = {}
+        for row, evaluations in check.fresh.items():
+            place = int(np.argmax((self.points == rows[row, :-1]).all(axis=1)))
+            fresh.setdefault(place, min(evaluations, key=lambda each: each.f == math.inf).f)
+            if rows[row, -1] == math.inf > fresh[place]:
+                values[values == math.inf] = math.nan
+        best = min(fresh, key=fresh.__getitem__, default=0)
+        values[values <= fresh.get(best, -math.inf)] = math.nan  # No unchecked value may become the result.
+        values[list(fresh)] = list(fresh.values())
+        order = np.r_[best, :best, best + 1 : len(self)]
+        return replace(self, points=self.points[order], values=values[order], is_stale=is_stale)
 
     def table(self) -> Evaluations:
         return table_of(self.codec, self.points, self.values)
@@ -45,11 +101,12 @@ class Known:
 
     def recaller(self, reached: Callable[[Vector], Vector] = lambda z: z) -> "Recaller":
         """`reached` is what becomes of a point that a solver is told to start from."""
-        values = dict(zip(map(point_key, self.points), self.values.tolist(), strict=True))
+        usable = np.flatnonzero(~np.isnan(self.values))
+        values = dict(zip(map(point_key, self.points[usable]), self.values[usable].tolist(), strict=True))
         recaller = Recaller(values, self.codec)
-        for row, value in enumerate(self.values.tolist()):
+        for row in usable.tolist():
             # The way to a logarithm and back may change the last digit.
-            values.setdefault(recaller.key(reached(self.coordinates(row))), value)
+            values.setdefault(recaller.key(reached(self.coordinates(row))), float(self.values[row]))
         return recaller
 
 
@@ -90,12 +147,16 @@ def read_known(known: Any, codec: Codec | None, n: int | None, bounds: Box | Non
         warn(message, UserWarning)
     if not np.isfinite(rows[:, -1]).any():
         warn("No known point has a value, so they all count as failed, and are not evaluated.", UserWarning)
-    points, values = points[is_inside], rows[is_inside, -1]
-    order = np.lexsort([*points.T, values])
+    if not is_inside.any():
+        return None
+    rows = np.column_stack([points, rows[:, -1]])[is_inside]
+    rows = rows[np.lexsort(rows.T)]
     # Of several values at one point, the lowest counts, as it does in a run.
-    order = order[np.sort(np.unique(points[order], axis=0, return_index=True)[1])]
+    distinct = rows[np.sort(np.unique(rows[:, :-1], axis=0, return_index=True)[1])]
+    points, values = distinct[:, :-1].copy(), distinct[:, -1].copy()
+    identity = f"{len(values)} points, {digest(points.tobytes(), values.tobytes())[:12]}"
     files = tuple(Path(sheet.source).resolve() for sheet in sheets if sheet.lines)
-    return Known(points[order], values[order], codec, files) if len(order) else None
+    return Known(points, values, codec, identity, rows, files)
 
 
 def _onto(points: Matrix, lower: Any, upper: Any) -> Matrix:

@@ -1,27 +1,24 @@
 """`vsbbo.minimize`."""
 
-import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
 from typing import Any
 
 from numpy.typing import ArrayLike
-from scipy.optimize import OptimizeResult
 
+from vsbbo.evaluations.executors import Executor, in_order_of_rows, in_turn
+from vsbbo.evaluations.log import Log
 from vsbbo.minimiser.callback import Callback, Listener, as_listener, as_observer
-from vsbbo.minimiser.evaluation import in_order_of_rows, in_turn
+from vsbbo.minimiser.failures import Failures
 from vsbbo.minimiser.journal import Journal
-from vsbbo.minimiser.kept import KeptRecord, with_table
-from vsbbo.minimiser.minimisation import Minimisation
+from vsbbo.minimiser.minimisation import LoggedMinimisation, Minimisation
 from vsbbo.minimiser.result import MinimizeResult, note_result
 from vsbbo.minimiser.settings import Settings, checked_settings
-from vsbbo.minimiser.warm import recorded_minimisation
 from vsbbo.minimiser.watcher import Watcher
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.objectives.program.runner import Program, make_ready
-from vsbbo.runs.replay import Record
-from vsbbo.solver import Ending, Options
+from vsbbo.solver import Options
 from vsbbo.workers.task import Task
 from vsbbo.workers.team import Team, Workers, checked_workers
 
@@ -49,6 +46,7 @@ def minimize(
     known: Any = None,
     keep: bool = False,
     progress: bool = False,
+    verify: bool = True,
 ) -> MinimizeResult:
     """Minimise `fun(x, *args)` from `x0`, without derivatives.
 
@@ -87,9 +85,11 @@ def minimize(
         integrality: For variables without names, whether each is an integer, as in SciPy.
         known: Earlier evaluations: `(points, values)`, a result's `evaluations` or another table, the path of
             a journal, a CSV file or a result folder, or a list of these. The run starts at their best point,
-            or at `x0` if that is better. They are not repeated, and not counted in `nfev` or `max_evals`.
+            or at `x0` if that is better. They are not counted in `nfev` or `max_evals`.
         keep: Whether the result has `evaluations`, as it does with a journal.
         progress: Whether to show progress: in a notebook's cell, or else on stderr.
+        verify: Whether a few points of a journal or of `known` are first evaluated again, to see that their
+            values still hold. These checks count in neither `nfev` nor `max_evals`.
 
     Returns:
         The best point evaluated as `x` and `fun`, with `success`, `status`, `message`, `nfev`, `nit`,
@@ -100,7 +100,7 @@ def minimize(
             of every point and its value `f`, which `pandas.DataFrame` takes. `plot()` draws the convergence.
 
     Raises:
-        InputError: An argument is bad, or the journal is of another problem.
+        InputError: An argument is bad, or the journal is of another problem, or its values no longer hold.
         WorkError: A program fails at its first 20 points, or the journal cannot be written.
         TypeError: `fun` returns something other than a real number.
     """
@@ -121,6 +121,7 @@ def minimize(
         variables=variables,
         integrality=integrality,
         known=known,
+        verify=verify,
     )
     return run_to_end(fun, args, settings, as_listener(callback), journal, workers, keep, progress)
 
@@ -136,21 +137,6 @@ def run_to_end(
     progress: bool = False,
 ) -> MinimizeResult:
     """`minimize` for checked settings."""
-
-    def execute(minimisation: Minimisation, record: Record | None = None) -> MinimizeResult:
-        if progress:
-            stack.enter_context(Watcher(settings)).follow(minimisation)
-        try:
-            result = with_table(minimisation.execute(as_observer(listener, minimisation)), record)
-        except BaseException as error:
-            note_result(error, with_table(minimisation.result(), record))
-            raise
-        if isinstance(fun, Program):
-            _report_outage(fun, result)
-        if team and team.crashes:
-            result.message += f" {len(team.crashes):,} of its points failed; the last {team.crashes[-1]}."
-        return result
-
     n, codec = len(settings.x0), settings.codec
     prepared = prepare(fun, args, n)
     objective = in_coordinates(prepared, codec)
@@ -158,37 +144,42 @@ def run_to_end(
         make_ready(program, codec, n, settings.bounds)
     workers = workers if callable(workers) else min(workers or 1, settings.batch)
     team = None if workers == 1 else Team(Task(fun, args, n, codec), prepared, workers)
+    failures = Failures(program, team, codec)
     with ExitStack() as stack:
         if team:
             stack.callback(team.close)
+        log: Log | None = None
         if journal is None and not keep and settings.known is None:
-            return execute(Minimisation(objective, settings, team.evaluate if team else None))
-        evaluate = team.evaluate if team else in_turn(as_function(objective))
-        if journal is None:
-            record = KeptRecord(settings) if keep else Record()
-            return execute(recorded_minimisation(in_order_of_rows(evaluate), settings, record), record)
-        label = getattr(fun, "_journal_label", None)
-        record = stack.enter_context(closing(Journal(journal, settings, program, label)))
-        if program:
-            _retry_outage(program, record)
-        return execute(recorded_minimisation(evaluate, record.settings, record), record)
+            minimisation = Minimisation(objective, settings, team.evaluate if team else None)
+        else:
+            execute = team.evaluate if team else in_turn(as_function(objective), failures.last)
+            check = failures.unlisted(execute)
+            if journal is None:
+                log, execute = Log(keep), in_order_of_rows(execute) if team else execute
+            else:
+                label = getattr(fun, "_journal_label", None)
+                log = stack.enter_context(closing(opened := Journal(journal, settings, label)))
+                settings = opened.settings
+            minimisation = LoggedMinimisation(execute, settings, log, check)
+        if progress:
+            stack.enter_context(Watcher(settings)).follow(minimisation)
+        try:
+            if isinstance(log, Journal):
+                _take_up(log, check, failures)
+            result = minimisation.execute(as_observer(listener, minimisation))
+        except BaseException as error:
+            note_result(error, minimisation.result())
+            raise
+    failures.report(result)
+    return result
 
 
-def _report_outage(program: Program, result: OptimizeResult) -> None:
-    """To the solver, a program that has stopped working looks like a minimum: no other point is better."""
-    if result.fun == math.inf and program.failures:
-        result.message += f" {program.failures[-1]}"
-    elif program.streak.is_too_long and result.status != Ending.TARGET:
-        result.success = False
-        result.message = (
-            f"The last {program.last_failures:,} evaluations failed, so the program may have stopped "
-            f"working. {program.failures[-1]}"
-        )
-
-
-def _retry_outage(program: Program, journal: Journal) -> None:
-    """The program may have been mended since, and then those failures say nothing about their points."""
-    streak = journal.streak
-    if streak.is_worth_repeating:
-        journal.forget_failures(streak.length)
-    program.has_worked |= streak.has_worked
+def _take_up(journal: Journal, check: Executor, failures: Failures) -> None:
+    """The objective may have been mended since, and then its last failures say nothing about their points."""
+    streak, verify = journal.streak, journal.settings.verify
+    outage = streak.length if streak.is_worth_repeating and (verify or failures.program) else 0
+    if verify:
+        journal.verify(check, ignored=outage)
+    if outage:
+        journal.forget_failures(outage)
+    failures.restore(journal)

@@ -1,4 +1,4 @@
-"""A record on disk: a header that identifies the problem, then a line for each leg and each evaluation."""
+"""A log on disk: a header that identifies the problem, then a line for each leg and each evaluation."""
 
 import math
 import os
@@ -9,60 +9,68 @@ from typing import Any
 import numpy as np
 
 from vsbbo.box import parse_bounds
-from vsbbo.errors import InputError, InputWarning, warn
+from vsbbo.errors import InputError
+from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
 from vsbbo.evaluations.files import JOURNAL_MARK as _MARK
+from vsbbo.evaluations.log import Leg, Log
+from vsbbo.evaluations.record import Evaluation
+from vsbbo.evaluations.verification import Check, refusal, repeater
 from vsbbo.minimiser.journal_file import JournalFile
-from vsbbo.minimiser.kept import KeptRecord
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
-from vsbbo.objectives.program import Program
 from vsbbo.runs.identity import check_format, differences
-from vsbbo.runs.replay import Leg
 
 
-class Journal(KeptRecord):
-    def __init__(
-        self, path: Any, settings: Settings, program: Program | None = None, label: str | None = None
-    ) -> None:
+class Journal(Log):
+    def __init__(self, path: Any, settings: Settings, label: str | None = None) -> None:
         """Reads the file, or starts it. `self.settings` has the journal's seed if the caller gave none.
 
         `label` names a CUTEst problem, whose siblings and unshifted form have the same start.
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}.")
-        super().__init__(settings)
-        self._labelled = {"cutest": label} if label else {}
+        super().__init__(keeps_points=True)
+        self.settings, self._labelled = settings, {"cutest": label} if label else {}
         path = Path(path).expanduser()
         if settings.known and path.resolve() in settings.known.files:
             raise InputError(
                 f"{path} is both the journal and known. A journal resumes by itself; drop known."
             )
-        self._digests = program.recipe.digests(ignored=[path.resolve()]) if program else {}
-        self._stored_digests: dict[str, str] = {}
-        self._stored_command: dict[str, str] = {}
         self._file = JournalFile(path, opening=f'{{"{_MARK}"'.encode())
         try:
             self._read()
-            if program:
-                self._claim()
-                self._note_command(program.recipe.command.digests())
         except BaseException:
             self.close()
             raise
+        # Unless its own values can vouch for the objective, known ones are checked anew.
+        is_same_known = self.leg and settings.known and self.leg.known == settings.known.identity
+        if not (is_same_known and self.best.f < math.inf):
+            self.checks = []
 
     def close(self) -> None:
         self._file.close()
 
+    def verify(self, execute: Executor, ignored: int) -> None:
+        """Raises an InputError if its values no longer hold. So many failures at its end are left out."""
+        settings, path = self.settings, self._file.path
+        if not (stored := self.evaluations[: len(self) - ignored]):
+            return
+        stored += self.checks
+        points, values = np.array([each.x for each in stored]), np.array([each.f for each in stored])
+        check = Check(points, values, repeater(execute, settings.batch, []), settings.noisy)
+        if change := check.find_change():
+            x = settings.codec.decode(points[change.row]) if settings.codec else points[change.row]
+            afresh = f"use a new journal or folder, with known={str(path)!r} to start from these points"
+            raise refusal(f"the journal {path}", change.describe(settings.codec, x), afresh)
+
     def begin(self, leg: Leg) -> None:
         super().begin(leg)
-        self._file.append(leg.to_dict())
+        self._file.append(leg.to_dict() | {"checks": [*map(self._entry, self.checks)]})
 
-    def add(self, x: Vector, value: float) -> None:
-        super().add(x, value)
-        codec = self.settings.codec
-        point = {"x": codec.decode(x).tolist(), "z": x.tolist()} if codec else {"x": x.tolist()}
-        self._file.append({"f": value if math.isfinite(value) else str(value), **point})
+    def add(self, evaluation: Evaluation) -> None:
+        super().add(evaluation)
+        self._file.append(self._entry(evaluation))
 
     def forget_failures(self, count: int) -> None:
         self._file.append({"forgotten": count})
@@ -84,44 +92,23 @@ class Journal(KeptRecord):
                     "run goes on from the best of the others."
                 ) from None
 
-    def _claim(self) -> None:
-        """For a program's files, which may change until it has given a value."""
-        if changes := differences(self._stored_digests, self._digests):
-            if self.best_x is not None:
-                key, before, now = changes[0]
-                what = "has been added" if before is None else "is gone" if now is None else "has changed"
-                raise InputError(
-                    f"The journal {self._file.path} holds the values of another program: the {key} {what} "
-                    "since. Undo that to resume, or give a new journal."
-                )
-            self._file.append({"program": self._digests})
-
-    def _note_command(self, digests: dict[str, str]) -> None:
-        """Only a warning: a mended script or another number of threads leaves the values as they are."""
-        stored = self._stored_command
-        if not stored or self.best_x is None:
-            if digests != stored:
-                self._file.append({"command": digests})
-        elif changed := [key for key in digests if stored.get(key, digests[key]) != digests[key]]:
-            warn(
-                f"The {changed[0]} has changed since the journal {self._file.path} got its first value. The "
-                "stored values are used as they are. If the change alters them, give a new journal.",
-                InputWarning,
-            )
-
     def _load(self, entry: Any) -> None:
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
             terms = entry.get("batch", 1), entry.get("known")
             super().begin(Leg(entry["solver_version"], entry["parameters"], start, *terms))
+            self.checks = [*map(self._evaluation, entry.get("checks", ()))]
         elif "forgotten" in entry:
             super().forget_failures(entry["forgotten"])
-        elif "program" in entry:
-            self._stored_digests = dict(entry["program"])
-        elif "command" in entry:
-            self._stored_command = dict(entry["command"])
-        else:
-            super().add(self._point(entry["z" if self.settings.codec else "x"]), float(entry["f"]))
+        elif "program" not in entry and "command" not in entry:  # digests, which earlier releases wrote
+            super().add(self._evaluation(entry))
+
+    def _entry(self, evaluation: Evaluation) -> dict[str, Any]:
+        codec, z = self.settings.codec, evaluation.x
+        return evaluation.to_dict() | ({"x": codec.decode(z).tolist(), "z": z.tolist()} if codec else {})
+
+    def _evaluation(self, entry: Any) -> Evaluation:
+        return Evaluation.from_dict({**entry, "x": self._point(entry["z" if self.settings.codec else "x"])})
 
     def _point(self, numbers: Any) -> Vector:
         point = np.array(numbers, dtype=np.float64)

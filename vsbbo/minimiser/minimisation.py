@@ -1,17 +1,21 @@
-"""A run as the caller sees it: straight through, or resumed from a record."""
+"""A run as the caller sees it: straight through, or with a log of its evaluations."""
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from vsbbo.minimiser.evaluation import Evaluate, in_order_of_arrival, value_at
+from vsbbo.evaluations.broker import Broker
+from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.known import STALE
+from vsbbo.evaluations.log import Leg, Log
+from vsbbo.evaluations.record import Evaluation, digest_of
+from vsbbo.evaluations.table import decoded, table_of
 from vsbbo.minimiser.result import MinimizeResult, as_result
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Matrix, Vector
-from vsbbo.runs.replay import Diverged, Leg, Record, Replay, point_key
+from vsbbo.runs.replay import Diverged
 from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Outcome, Run, solver_version
 
 Observer = Callable[[], None] | None
@@ -20,12 +24,15 @@ Observer = Callable[[], None] | None
 class Minimisation:
     """Its state can be read during the run, and after it has raised."""
 
-    def __init__(self, objective: Objective, settings: Settings, evaluate: Evaluate | None = None) -> None:
-        """`evaluate` takes the place of the objective."""
+    def __init__(self, objective: Objective, settings: Settings, execute: Executor | None = None) -> None:
+        """`execute` takes the place of the objective."""
         self.settings = settings
-        self.run = self._new_run(partial(value_at, evaluate) if evaluate else objective, settings.x0)
-        if evaluate and settings.batch > 1:
-            self.run.evaluate_rounds_by(lambda points, values: evaluate(points, values.__setitem__))
+        if execute is None:
+            self.run = _new_run(objective, settings)
+        else:
+            self.run = _answered_run(
+                lambda points, values: execute(points, lambda row, each: values.put(row, each.f)), settings
+            )
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
         return as_result(self.run.execute(observer), self.settings)
@@ -37,147 +44,164 @@ class Minimisation:
     def evals(self) -> int:
         return self.run.gate.evals
 
-    def _new_run(self, objective: Objective, start: Vector) -> Run:
-        settings = self.settings
-        return Run(
-            objective,
-            start,
-            settings.options,
-            settings.seed,
-            settings.limits,
-            settings.bounds,
-            settings.noisy,
-            units=settings.codec.units if settings.codec else None,
-            batch=settings.batch,
-            lattice=settings.codec.lattice if settings.codec else None,
-        )
 
+class LoggedMinimisation(Minimisation):
+    """Replays the log, then adds to it. If it cannot be replayed, a new leg starts at the best point."""
 
-class RecordedMinimisation(Minimisation):
-    """Replays the record, then adds to it. If it cannot be replayed, a new leg starts at its best point."""
-
-    def __init__(self, evaluate: Evaluate, settings: Settings, record: Record) -> None:
-        self.settings, self._evaluate, self._record = settings, evaluate, record
-        leg = record.leg
-        if leg is None or leg != self._leg_from(leg.start):
-            leg = self._begin_leg()
-        self._rewind(leg)
+    def __init__(
+        self, execute: Executor, settings: Settings, log: Log, check: Executor | None = None
+    ) -> None:
+        """`check` evaluates known points again. Until that is done, the result is that of an empty run."""
+        self.settings, self._execute, self._check, self._log = settings, execute, check or execute, log
+        self._known = settings.known
+        self._x0 = np.clip(settings.x0, *settings.bounds) if settings.bounds else settings.x0.copy()
+        self._broker: Broker | None = None
+        self.run = _answered_run(self._answer, settings)
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
+        self._begin()
         while self.evals < self.settings.limits.max_evals:
             try:
                 outcome = self.run.execute(observer)
-                # Without a budget, the replay may come to rest before the record's restarts found better.
+                # Without a budget, the replay may come to rest before the log's restarts found better.
                 if not outcome.ending.is_at_rest or self._has_caught_up(outcome):
                     return self.result()
             except Diverged:
                 pass
-            self._rewind(self._begin_leg())
+            self._begin_leg()
         self.run.stop(Ending.MAX_EVALS)
         return self.result()
 
     def result(self) -> MinimizeResult:
-        outcome, record, unreplayed = self._outcome(), self._record, self._unreplayed
-        # A budget below what is on record gives the result that it would have given afresh.
-        is_cut = self.evals < len(record.values) and outcome.ending == Ending.MAX_EVALS
-        # The gate has seen a round's values in the order of its points, and not in that of their arrival.
-        has_seen_all = self.settings.batch > 1 and outcome.evals == len(record.values)
-        if not unreplayed and (is_cut or has_seen_all):
-            return as_result(outcome, self.settings)
-        result = as_result(self._with_record(outcome), self.settings)
-        if unreplayed:
+        log, codec, n = self._log, self.settings.codec, len(self._x0)
+        result = as_result(self._outcome(), self.settings)
+        if self._known and self._known.is_stale:
+            result.message += f" {STALE}"
+        if self._broker and self._unreplayed:
             result.message += (
-                f" The first {unreplayed:,} evaluations could not be replayed by this solver, so it went "
-                "on from their best point."
+                f" The first {self._unreplayed:,} evaluations could not be replayed by this solver, so it "
+                "went on from their best point."
             )
+        if log.keeps_points:
+            shown = log.evaluations[: result.nfev]
+            points = decoded(codec, [each.x for each in shown], n)
+            result.evaluations = table_of(codec, points, [each.value for each in shown])
         return result
-
-    def _outcome(self) -> Outcome:
-        return self.run.outcome()
-
-    def _with_record(self, outcome: Outcome) -> Outcome:
-        record, batch = self._record, self.settings.batch
-        evals, values = record.improvements()
-        trace = np.zeros(len(evals), TRACE_DTYPE)  # times are not recorded
-        trace["evals"], trace["f"] = evals, values
-        return replace(
-            outcome,
-            x=outcome.x if record.best_x is None else record.best_x.copy(),
-            f=record.best_f,
-            evals=len(record.values),
-            trace=trace,
-            rounds=outcome.rounds + math.ceil(record.earlier / batch) if batch > 1 else len(record.values),
-            converged=outcome.converged and self._has_caught_up(outcome),
-        )
-
-    @property
-    def _unreplayed(self) -> int:
-        return self._record.earlier
 
     @property
     def evals(self) -> int:
-        return self._evals
+        return self._broker.evals if self._broker else 0
+
+    def _begin(self) -> None:
+        settings, log = self.settings, self._log
+        if self._known and (settings.verify or log.checks):
+            self._known = self._known.verified(self._check, settings.batch, log.checks, settings.noisy)
+        self._recaller = self._known.recaller() if self._known else None
+        is_open = settings.limits.target < self._best_known.f < math.inf
+        if self._recaller and is_open and settings.has_start and not log and self._recaller(self._x0) is None:
+            self._begin_leg()
+            # The caller's guess may beat all that is known.
+            self._execute(self._x0[None].copy(), lambda _, evaluation: log.add(evaluation))
+            self._begin_leg()
+        elif log.leg is None or log.leg != self._leg_from(log.leg.start) or (self._known and not log):
+            self._begin_leg()
+        else:
+            self._rewind(log.leg)
+
+    def _begin_leg(self) -> None:
+        best = self._best
+        self._log.begin(leg := self._leg_from((best.x if best.f < math.inf else self.settings.x0).tolist()))
+        self._rewind(leg)
+
+    def _leg_from(self, start: list[float]) -> Leg:
+        options, known = self.settings.options, self._known.identity if self._known else None
+        return Leg(solver_version(options), options.changes(), start, self.settings.batch, known)
+
+    def _rewind(self, leg: Leg) -> None:
+        settings = self.settings
+        broker = Broker(self._log, self._execute, self._recaller, settings.limits.max_evals, leg.batch)
+        limits = replace(settings.limits, max_evals=broker.allowance)
+        self.run = _answered_run(self._answer, replace(settings, x0=np.array(leg.start), limits=limits))
+        self._broker = broker
+
+    def _answer(self, points: Matrix, values: Vector) -> None:
+        broker = self._broker
+        assert broker
+        allowance = broker.allowance
+        broker.answer(points, values)
+        if broker.allowance > allowance:
+            self.run.gate.max_evals += broker.allowance - allowance
+
+    def _outcome(self) -> Outcome:
+        """The gate has seen one leg and its free values. The caller is told of the whole log instead."""
+        outcome, broker, batch = self.run.outcome(), self._broker, self.settings.batch
+        if broker is None:
+            return outcome
+        values, best = broker.all_values(), self._best
+        if (
+            outcome.ending == Ending.MAX_EVALS
+            and outcome.evals
+            and not (broker.has_caught_up or self._unreplayed)
+        ):
+            # A budget below what is in the log gives the result that it would have given afresh.
+            values, best = broker.counted, self._best_known
+        elif not self._has_caught_up(outcome):
+            outcome = replace(outcome, converged=False)
+        if best.f < outcome.f:
+            outcome = replace(outcome, x=best.x.copy(), f=best.f)
+        # The best known value stands in the history at 0 evaluations. Times are left out.
+        lowest = np.minimum.accumulate([math.inf, self._best_known.f, *values])
+        steps = np.flatnonzero(lowest[1:] < lowest[:-1])
+        trace = np.zeros(len(steps), TRACE_DTYPE)
+        trace["evals"], trace["f"] = steps, lowest[steps + 1]
+        rounds = max(0, outcome.rounds - broker.free_rounds) + math.ceil(self._log.earlier / batch)
+        return replace(outcome, evals=len(values), trace=trace, rounds=rounds if batch > 1 else len(values))
+
+    @property
+    def _best_known(self) -> Evaluation:
+        return self._known.best if self._known else Evaluation(self._x0, math.inf)
+
+    @property
+    def _best(self) -> Evaluation:
+        return min(self._log.best, self._best_known, key=lambda each: each.f)
+
+    @property
+    def _unreplayed(self) -> int:
+        log = self._log
+        return (
+            0 if self._known and log.earlier == 1 and log.digests[0] == digest_of(self._x0) else log.earlier
+        )
 
     def _has_caught_up(self, outcome: Outcome) -> bool:
         """A lucky draw of an earlier leg may stay the lowest for ever."""
-        return outcome.f <= self._record.best_f or (outcome.estimate is not None and not self._replay)
+        assert self._broker
+        return outcome.f <= self._best.f or (outcome.estimate is not None and self._broker.has_caught_up)
 
-    def _best_x(self) -> Vector | None:
-        return self._record.best_x
 
-    def _begin_leg(self) -> Leg:
-        best = self._best_x()
-        leg = self._leg_from((self.settings.x0 if best is None else best).tolist())
-        self._record.begin(leg)
-        return leg
+def _answered_run(answer: Callable[[Matrix, Vector], None], settings: Settings) -> Run:
+    """`answer` gets each round's points as rows, and fills in their values."""
+    one_value = np.empty(1)
 
-    def _leg_from(self, start: list[float]) -> Leg:
-        options = self.settings.options
-        return Leg(solver_version(options), options.changes(), start, self.settings.batch)
+    def objective(x: Vector) -> float:
+        answer(x[None], one_value)
+        return one_value.item()
 
-    def _rewind(self, leg: Leg) -> None:
-        record = self._record
-        self._evals = record.earlier
-        # Of a noisy function's values at one point, the least is the one that counts as its best.
-        paid = zip(record.keys[: record.earlier], record.values, strict=False)
-        self._paid_earlier = dict(sorted(paid, reverse=True))
-        self._replay = Replay(record.values[record.earlier :], record.keys[record.earlier :])
-        self.run = self._new_run(self._answer, np.array(leg.start))
-        if leg.batch > 1:
-            self.run.gate.max_evals -= record.earlier
-            self.run.evaluate_rounds_by(self._answer_round)
+    run = _new_run(objective, settings)
+    if settings.batch > 1:
+        run.evaluate_rounds_by(answer)
+    return run
 
-    def _answer(self, x: Vector) -> float:
-        record = self._record
-        if self._paid_earlier and (key := point_key(x)) in self._paid_earlier:
-            return self._paid_earlier.pop(key)
-        if self._replay:
-            value = self._replay.answer(x)
-        else:
-            self._evaluate(x[None].copy(), lambda _, value: record.add(x, value))
-            value = record.values[-1]
-        self._evals += 1
-        if self._evals >= self.settings.limits.max_evals:  # the gate counts this leg only
-            self.run.stop(Ending.MAX_EVALS)
-        return value
 
-    def _answer_round(self, points: Matrix, values: Vector) -> None:
-        rows = []
-        for row, x in enumerate(points):
-            if self._paid_earlier and (key := point_key(x)) in self._paid_earlier:
-                values[row] = self._paid_earlier.pop(key)
-                self.run.gate.max_evals += 1  # it has been counted
-            else:
-                rows.append(row)
-        known = self._replay.answer_round(points[rows], self.settings.batch) if self._replay else {}
-        values[[rows[index] for index in known]] = list(known.values())
-        self._evals += len(known)
-        rows = [row for index, row in enumerate(rows) if index not in known]
-
-        def keep(index: int, value: float) -> None:
-            self._record.add(points[rows[index]], value)
-            values[rows[index]] = self._record.values[-1]
-            self._evals += 1
-
-        if rows:
-            self._evaluate(points[rows], in_order_of_arrival(points[rows], keep))
+def _new_run(objective: Objective, settings: Settings) -> Run:
+    return Run(
+        objective,
+        settings.x0,
+        settings.options,
+        settings.seed,
+        settings.limits,
+        settings.bounds,
+        settings.noisy,
+        units=settings.codec.units if settings.codec else None,
+        batch=settings.batch,
+        lattice=settings.codec.lattice if settings.codec else None,
+    )

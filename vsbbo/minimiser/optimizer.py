@@ -1,30 +1,29 @@
 """`vsbbo.Optimizer`."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.errors import InputError
-from vsbbo.minimiser.kept import KeptRecord, with_table
-from vsbbo.minimiser.minimisation import RecordedMinimisation
+from vsbbo.evaluations.log import NO_POINT, Leg, Log
+from vsbbo.evaluations.record import Evaluation, places_by
+from vsbbo.minimiser.minimisation import LoggedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import checked_settings
 from vsbbo.minimiser.suspension import Suspension
-from vsbbo.minimiser.warm import recorded_minimisation
+from vsbbo.minimiser.telling import rows_meant
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.identity import check_format
-from vsbbo.runs.replay import Leg, Record, places_by
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 
-# 1 has no rounds, 2 no declared variables, and 3 no known or kept evaluations.
-# The lowest that serves is written.
-PICKLE_FORMAT = 4
+# 1 has no rounds, 2 no declared variables, 3 no known or kept evaluations, and 4 no checks of known ones.
+PICKLE_FORMAT = 5
 
 
 class Optimizer:
@@ -53,8 +52,10 @@ class Optimizer:
             `low`, `high`, `log` and `integer` or with `choices`, and perhaps a `start`. A point is then
             a dict of their values, and a round is a list of those.
         integrality: For variables without names, whether each is an integer, as in SciPy.
-        known: Earlier evaluations, as for `minimize`. They are not asked for, and a pickle holds them.
+        known: Earlier evaluations, as for `minimize`. A pickle holds them.
         keep: Whether the result has `evaluations`. A pickle then holds every point.
+        verify: Whether a few known points are asked for first, to see that their values still hold. These
+            checks count in neither `nfev` nor `max_evals`.
 
     Raises:
         InputError: An argument is bad.
@@ -77,6 +78,7 @@ class Optimizer:
         integrality: ArrayLike | None = None,
         known: Any = None,
         keep: bool = False,
+        verify: bool = True,
     ) -> None:
         self._settings = checked_settings(
             x0,
@@ -92,11 +94,13 @@ class Optimizer:
             variables=variables,
             integrality=integrality,
             known=known,
+            verify=verify,
         )
-        self._record = KeptRecord(self._settings) if keep else Record()
+        self._log = Log(keeps_points=bool(keep))
         self._has_rounds = batch is not None
         self._asked: list[Vector] = []  # and not yet told
-        self._suspension: Suspension[RecordedMinimisation] | None = None
+        self._told: list[Vector] = []  # of the same round
+        self._suspension: Suspension[LoggedMinimisation] | None = None
 
     @property
     def done(self) -> bool:
@@ -106,7 +110,7 @@ class Optimizer:
     @property
     def result(self) -> MinimizeResult:
         """As from `minimize`; before the end, the result so far."""
-        return with_table(self._solver().solver.result(), self._record)
+        return self._solver().solver.result()
 
     def ask(self) -> Any:
         """The next point, or with `batch` the round's open points as rows. Each stays until it is told.
@@ -129,42 +133,33 @@ class Optimizer:
         """Give the value at the point from `ask`; with `batch`, at one or more of its points.
 
         Args:
-            x: That point, unchanged; or those points as rows.
+            x: That point, or those points as rows. They may be rounded, if it stays clear which are meant.
             value: The objective's value there, or one for each row: NaN or inf if it failed.
 
         Raises:
             InputError: A point is not one that was asked for, or the run has ended. Nothing is taken then.
             TypeError: A value is not a real number.
         """
-        pairs, solver, told, outdated = self._pairs(x, value), self._solver(), [], []
-        open_places = places_by(self._as_told, () if solver.points is None else solver.points)
-        asked_places = places_by(self._as_told, self._asked)
-        for point, number in pairs:
-            places, asked = open_places[point], asked_places[point]
-            if places:
-                told.append((places.pop(), number))
-            elif asked:
-                outdated.append((self._asked[asked[-1]], number))
-            else:
-                self._open_points()
-                raise InputError(
-                    "tell takes the point from the last ask, unchanged and once. If the objective changes "
-                    "its argument, give it a copy."
-                )
-            del asked[-1:]
-        if told:
+        pairs, solver = self._pairs(x, value), self._solver()
+        wanted = [] if solver.points is None else list(solver.points)
+        # Points that an older solver asked for, before the pickle, are taken too.
+        waiting = wanted + _without(self._asked, wanted)
+        if pairs and not waiting:
+            self._open_points()
+        rows = rows_meant([point for point, _ in pairs], waiting, self._asked, self._told, self._settings)
+        answers = {
+            row: Evaluation(waiting[row], number) for row, (_, number) in zip(rows, pairs, strict=True)
+        }
+        if told := [(row, each) for row, each in answers.items() if row < len(wanted)]:
             solver.resume(told)
-        if outdated:
-            # Asked for by an older solver, before the pickle. The next leg starts with these values known.
-            solver.close()
-            for asked_x, number in outdated:
-                self._record.add(asked_x, number)
-            self._record.leg = None
-        left = sorted(place for places in asked_places.values() for place in places)
-        self._asked = [self._asked[place] for place in left] if self._has_rounds else []
-
-    def _as_told(self, z: Vector) -> tuple[Any, ...]:
-        return _numbers(self._settings.codec.decode(z) if self._settings.codec else z)
+        if outdated := [each for row, each in answers.items() if row >= len(wanted)]:
+            solver.close()  # The next leg starts with these values known.
+            for each in outdated:
+                self._log.add(each)
+            self._log.leg = None
+        points = [each.x for each in answers.values()]
+        self._asked = _without(self._asked, points) if self._has_rounds else []
+        self._told = self._told + points if self._asked else []
 
     def _pairs(self, x: Any, value: Any) -> list[tuple[tuple[Any, ...], float]]:
         if (codec := self._settings.codec) and codec.variables:
@@ -189,71 +184,81 @@ class Optimizer:
             raise InputError(f"The run has ended; check `done` first. {self.result.message}")
         return points
 
-    def _solver(self) -> Suspension[RecordedMinimisation]:
+    def _solver(self) -> Suspension[LoggedMinimisation]:
         if self._suspension is None or not self._suspension.is_usable:
-            self._suspension = Suspension(
-                lambda ask: recorded_minimisation(ask, self._settings, self._record)
-            )
+            self._suspension = Suspension(lambda ask: LoggedMinimisation(ask, self._settings, self._log))
         return self._suspension
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain data, which later releases can read whatever becomes of the classes."""
-        settings, record, limits = self._settings, self._record, self._settings.limits
-        asked, known = [x.tolist() for x in self._asked], settings.known
-        kept = {"kept": record.kept} if isinstance(record, KeptRecord) else {}
+        settings, log, limits = self._settings, self._log, self._settings.limits
         return {
-            "format": PICKLE_FORMAT
-            if known or kept
-            else 3
-            if settings.codec
-            else 2
-            if self._has_rounds
-            else 1,
+            "format": PICKLE_FORMAT,
             "batch": settings.batch if self._has_rounds else None,
             **settings.domain_config(),
-            **({"known": [known.points.tolist(), known.values.tolist()]} if known else {}),
-            **({"has_start": settings.has_start} if known else {}),
-            **kept,
+            "known": settings.known
+            and [settings.known.rows[:, :-1].tolist(), settings.known.rows[:, -1].tolist()],
+            "has_start": settings.has_start,
+            "verify": settings.verify,
             "max_evals": None if limits.until_converged else limits.max_evals,
             "target": limits.target,
             "seed": settings.seed,
             "noisy": settings.noisy,
             "options": settings.options.changes(),
-            "values": list(record.values),
-            "keys": list(record.keys),
-            "best_x": _listed(record.best_x),
-            "leg": record.leg and record.leg.to_dict(),
-            "earlier": record.earlier,
-            "asked": asked if self._has_rounds else next(iter(asked), None),
+            "values": [each.value for each in log.evaluations],
+            "points": [each.x.tolist() for each in log.evaluations] if log.keeps_points else None,
+            "keys": list(log.digests),
+            "best_x": log.best.x.tolist(),
+            "leg": log.leg and log.leg.to_dict(),
+            "earlier": log.earlier,
+            "checks": [each.to_dict() for each in log.checks],
+            "asked": [x.tolist() for x in self._asked],
+            "told": [x.tolist() for x in self._told],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
+        state = state if state["format"] == PICKLE_FORMAT else _migrated(state)
         names = ("x0", "bounds", "variables", "integrality", "max_evals", "target", "seed", "noisy", "batch")
-        arguments: dict[str, Any] = {name: state.get(name) for name in names}
-        settings = checked_settings(preset=Options(state["options"]), known=state.get("known"), **arguments)
-        self._settings = replace(settings, has_start=state.get("has_start", True))
-        new_record = partial(KeptRecord, self._settings, state["kept"]) if "kept" in state else Record
-        self._record = new_record(
-            values=state["values"],
-            keys=state["keys"],
-            best_x=_vector(state["best_x"]),
-            best_f=min(state["values"], default=np.inf),
-            leg=state["leg"] and Leg(**state["leg"]),
-            earlier=state["earlier"],
+        arguments: dict[str, Any] = {name: state.get(name) for name in (*names, "known", "verify")}
+        settings = checked_settings(preset=Options(state["options"]), **arguments)
+        self._settings = replace(settings, has_start=state["has_start"])
+        self._log = log = Log(keeps_points=state["points"] is not None)
+        points = map(np.array, state["points"]) if log.keeps_points else [NO_POINT] * len(state["values"])
+        log.evaluations, log.digests = [*map(Evaluation, points, state["values"])], list(state["keys"])
+        log.best = Evaluation(
+            np.array(state["best_x"]), min([math.inf, *(each.f for each in log.evaluations)])
         )
+        log.leg, log.earlier = state["leg"] and Leg(**state["leg"]), state["earlier"]
+        log.checks = [*map(Evaluation.from_dict, state["checks"])]
         self._has_rounds, self._suspension = arguments["batch"] is not None, None
-        asked = state["asked"] if self._has_rounds else [state["asked"]]
-        self._asked = [np.array(x) for x in asked if x is not None]
+        self._asked, self._told = ([*map(np.array, state[name])] for name in ("asked", "told"))
+
+
+def _migrated(state: dict[str, Any]) -> dict[str, Any]:
+    """From formats 1 to 4. Such a run has begun without checks, and the caller waits with its points."""
+    asked = state["asked"] if state.get("batch") is not None else [state["asked"]]
+    numbers, values = state.get("kept", (None, state["values"]))
+    n = len(state.get("variables") or state["x0"])
+    return state | {
+        "has_start": state.get("has_start", True),
+        "verify": False,
+        "values": values,
+        "points": None if numbers is None else np.reshape(numbers, (-1, n)).tolist(),
+        "best_x": state["best_x"] or [],
+        "checks": [],
+        "asked": [x for x in asked if x is not None],
+        "told": [],
+    }
+
+
+def _without(points: list[Vector], others: list[Vector]) -> list[Vector]:
+    """A point may stand in both more than once."""
+    places = places_by(_numbers, points)
+    for x in others:
+        del places[_numbers(x)][-1:]
+    return [points[place] for place in sorted(place for left in places.values() for place in left)]
 
 
 def _numbers(point: ArrayLike) -> tuple[Any, ...]:
     return tuple(np.ravel(point).tolist())
-
-
-def _listed(x: Vector | None) -> list[float] | None:
-    return None if x is None else x.tolist()
-
-
-def _vector(numbers: list[float] | None) -> Vector | None:
-    return None if numbers is None else np.array(numbers)

@@ -28,6 +28,7 @@ _OURS = (
     "workers",
     "integrality",
     "known",
+    "verify",
 )
 _OF_THE_RUN = ("journal", "workers", "keep", "progress")
 _OF_SCIPY = ("maxfev", "maxfun", "maxiter", "ftol", "fatol", "disp")

@@ -10,6 +10,7 @@ import numpy as np
 from vsbbo.codec import Codec, Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known
+from vsbbo.evaluations.verification import checked_verify
 from vsbbo.minimiser.domain import checked_domain
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import (
@@ -49,6 +50,7 @@ class Settings:
     codec: Codec | None = None
     known: Known | None = None
     has_start: bool = True  # The caller chose `x0`.
+    verify: bool = True
 
     def domain_config(self) -> dict[str, Any]:
         """Plain data from which `checked_settings` makes the same start, bounds and codec."""
@@ -78,6 +80,7 @@ def checked_settings(
     variables: Any = None,
     integrality: Any = None,
     known: Any = None,
+    verify: Any = True,
     at: Place = nowhere,
 ) -> Settings:
     start, box, codec, earlier = checked_domain(x0, bounds, variables, integrality, known, at)
@@ -109,6 +112,7 @@ def checked_settings(
         codec=codec,
         known=earlier,
         has_start=x0 is not None or bool(codec and any(each.has_start for each in codec.variables)),
+        verify=checked_verify(verify),
     )
 
 

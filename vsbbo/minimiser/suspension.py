@@ -5,14 +5,14 @@ import threading
 import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
-from vsbbo.minimiser.evaluation import Evaluate
 from vsbbo.native.struct import Matrix
-from vsbbo.workers.team import Keep
 
 Requests = SimpleQueue[Matrix | BaseException | None]
-Told = list[tuple[int, float]]  # rows of the open points, with their values
+Told = list[tuple[int, Any]]  # rows of the open points, with their answers
+Keep = Callable[[int, Any], None]
+Ask = Callable[[Matrix, Keep], None]  # It passes each row's number and answer to `Keep`, as they are told.
 
 
 class _Abandoned(BaseException):
@@ -29,7 +29,7 @@ Solver = TypeVar("Solver", bound=_Executable)
 class Suspension(Generic[Solver]):
     """The thread holds no reference to this object, and ends when it is closed or collected."""
 
-    def __init__(self, new_solver: Callable[[Evaluate], Solver]) -> None:
+    def __init__(self, new_solver: Callable[[Ask], Solver]) -> None:
         requests: Requests = SimpleQueue()
         answers: SimpleQueue[Told | None] = SimpleQueue()
 
@@ -69,7 +69,7 @@ class Suspension(Generic[Solver]):
                 raise request
             self.points = request
         except BaseException:
-            self.close()  # after Ctrl-C, only the record is sure to be whole
+            self.close()  # after Ctrl-C, only the log is sure to be whole
             self._thread.join()
             raise
         if request is None:

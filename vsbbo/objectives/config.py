@@ -58,6 +58,7 @@ class ObjectiveConfig(StrictModel):
     integrality: Numbers = None
     x0: Numbers = None
     known: list[str] | str | None = None
+    verify: bool = True
     max_evals: Annotated[int | None, BeforeValidator(none_if_infinite)] = None
     target: float | None = None
     seed: int | None = 0

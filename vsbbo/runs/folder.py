@@ -60,6 +60,7 @@ class ResultFolder:
     def __init__(self, path: str | os.PathLike[str], kind: str) -> None:
         self.path = Path(path)
         self.kind = kind
+        self._marker: dict[str, Any] | None = None  # that is yet to be written
 
     def __enter__(self) -> Self:
         self._acquire()
@@ -91,6 +92,7 @@ class ResultFolder:
         return self.write(name, format_csv(header, rows))
 
     def write(self, name: str, content: str | bytes) -> Path:
+        self._write_marker()
         write_atomically(self.path / name, content)
         return self.path / name
 
@@ -133,9 +135,15 @@ class ResultFolder:
             )
         current = software_versions()
         if current not in info.versions:
-            self.write_json(
-                MARKER, {"format": FORMAT, "kind": self.kind, "versions": [*info.versions, current]}
-            )
+            self._marker = {"format": FORMAT, "kind": self.kind, "versions": [*info.versions, current]}
+        if not info.versions:
+            self._write_marker()
+
+    def _write_marker(self) -> None:
+        """In a folder with work in it, not before something else is written: a refusal changes nothing."""
+        marker, self._marker = self._marker, None
+        if marker:
+            self.write_json(MARKER, marker)
 
 
 def software_versions() -> dict[str, str]:

@@ -56,6 +56,11 @@ import click
     metavar="PATH",
     help="Earlier evaluations: a journal, a CSV file or a result folder. May be repeated.",
 )
+@click.option(
+    "--verify/--no-verify",
+    default=None,
+    help="Whether a few stored or known points are first evaluated again.  [default: verify]",
+)
 @click.option("--timeout", type=float, metavar="SECONDS", help="The limit for one evaluation of a program.")
 @click.option(
     "--work-dir",

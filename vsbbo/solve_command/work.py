@@ -133,7 +133,7 @@ def _pool(workers: Workers, address: str | None, resources: Any) -> AbstractCont
 
 def _save(folder: ResultFolder | None, request: Request, result: OptimizeResult) -> None:
     """Only once the journal has been accepted, so that the files are all of one run."""
-    if folder is not None:
+    if folder is not None and (result.nfev or result.history.size):
         folder.save_config(request.saved_config(result.seed))
         write_result(folder, result, request.fun)
 

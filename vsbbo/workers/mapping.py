@@ -6,7 +6,7 @@ from typing import Any
 from vsbbo.errors import InputError
 from vsbbo.native.struct import Matrix
 from vsbbo.solver.values import as_value
-from vsbbo.workers.task import Answer, Crashed, Raised, Task
+from vsbbo.workers.task import Answer, Crashed, Raised, Task, Timed
 
 
 class Mapping:
@@ -34,7 +34,7 @@ class Mapping:
             if isinstance(answer, Raised) and isinstance(answer.error, Exception):
                 errors.append((count - 1, answer))
             else:
-                yield count - 1, answer if isinstance(answer, Raised | Crashed) else as_value(answer)
+                yield count - 1, answer if isinstance(answer, Timed | Raised | Crashed) else as_value(answer)
         yield from errors
         if count < len(points):
             raise wrong

@@ -2,6 +2,7 @@
 
 import pickle
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -15,13 +16,22 @@ from vsbbo.solver.values import as_value
 from vsbbo.workers.definitions import forget_definitions
 from vsbbo.workers.packing import Packer, dumps, portable_error
 
+Times = tuple[float | None, float | None]  # when an evaluation began, and its seconds
+
+
+class Timed(float):
+    """A value with its times. To a user's map, it is a number."""
+
+    times: Times
+
 
 @dataclass(frozen=True)
 class Raised:
     error: BaseException
+    times: Times = (None, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack_raised, (dumps(portable_error(self.error)),)
+        return _unpack_raised, (dumps(portable_error(self.error)), self.times)
 
 
 @dataclass(frozen=True)
@@ -42,12 +52,15 @@ class Task:
         self._own = threading.local()
 
     def __call__(self, x: Vector) -> Answer:
+        began, clock = time.time(), time.perf_counter()
         try:
             if not hasattr(self._own, "function"):
                 self._own.function = self._new_function()
-            return as_value(self._own.function(x.copy()))
+            value = Timed(as_value(self._own.function(x.copy())))
         except BaseException as error:
-            return Raised(error)
+            return Raised(error, (began, time.perf_counter() - clock))
+        value.times = began, time.perf_counter() - clock
+        return value
 
     def _new_function(self) -> Callable[[Vector], Any]:
         objective = prepare(*self.terms)
@@ -71,5 +84,5 @@ def unpack_task(packed: bytes) -> Task:
     return Task(**pickle.loads(packed))
 
 
-def _unpack_raised(packed: bytes) -> Raised:
-    return Raised(pickle.loads(packed))
+def _unpack_raised(packed: bytes, times: Times) -> Raised:
+    return Raised(pickle.loads(packed), times)

@@ -5,10 +5,12 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from vsbbo.errors import InputError
+from vsbbo.evaluations.executors import Keep
+from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.objective import Compiled
-from vsbbo.native.struct import Matrix
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.objectives.program import Program, ProgramError
-from vsbbo.objectives.program.runner import enter_outcome
+from vsbbo.objectives.program.runner import Failure, enter_outcome
 from vsbbo.runs.checks import MOST_BATCH, is_whole
 from vsbbo.runs.failures import Outage, Streak
 from vsbbo.workers.cpus import available_cpus
@@ -18,7 +20,6 @@ from vsbbo.workers.task import Answer, Crashed, Raised, Task
 from vsbbo.workers.threads import Threads
 
 Workers = int | Callable[..., Any] | None
-Keep = Callable[[int, float], None]
 
 
 class _Pool(Protocol):
@@ -51,7 +52,7 @@ class Team:
         """`objective` is the task's, as prepared in this process."""
         self._program = objective if isinstance(objective, Program) else None
         self.crashes: list[str] = []  # why each point failed that killed its workers
-        self._has_worked = False
+        self.has_worked = False
         if callable(workers):
             self._pool: _Pool = Mapping(task, workers)
         elif isinstance(objective, Program | Compiled):
@@ -60,28 +61,41 @@ class Team:
             self._pool = Processes(task, workers)
 
     def evaluate(self, points: Matrix, keep: Keep) -> None:
-        """`keep` gets each row with its value. After an exception, it has got all that had arrived."""
+        """`keep` gets each row with its evaluation. After an exception, it has got all that had arrived."""
         try:
             for row, answer in self._pool.answers(points):
-                keep(row, self._value_in(answer))
+                keep(row, self._evaluation(points[row], answer))
         except BaseException:
             for row, answer in self._pool.arrived():
                 if isinstance(answer, float):
-                    keep(row, answer)
+                    keep(row, self._evaluation(points[row], answer))
             raise
 
     def close(self) -> None:
         self._pool.close()
 
+    def _evaluation(self, x: Vector, answer: Answer) -> Evaluation:
+        value, failure = float(self._value_in(answer)), None
+        if isinstance(answer, Crashed):
+            failure = {"reason": answer.reason}
+        elif isinstance(answer, Raised):
+            failure = reason_of(answer.error.args[0])
+        return Evaluation(x, value, failure, *getattr(answer, "times", ()))
+
     def _value_in(self, answer: Answer) -> float:
         if isinstance(answer, Crashed):
             self.crashes.append(answer.reason)
-            if Streak(count := len(self.crashes), self._has_worked).never_works:
+            if Streak(count := len(self.crashes), self.has_worked).never_works:
                 raise Outage(f"The objective failed at all {count} points tried. The last {answer.reason}.")
             return math.inf
         if isinstance(answer, Raised):
             if self._program and isinstance(answer.error, ProgramError):
                 return enter_outcome(self._program, answer.error)
             raise answer.error
-        self._has_worked = True
+        self.has_worked = True
         return enter_outcome(self._program, answer) if self._program else answer
+
+
+def reason_of(failure: Failure) -> dict[str, str]:
+    """As an evaluation holds it: the texts, without the point."""
+    return {name: text for name, text in vars(failure).items() if isinstance(text, str) and text}

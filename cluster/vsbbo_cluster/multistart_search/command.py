@@ -20,6 +20,7 @@ _PRINTED_VARIABLES = 4
 
 @click.command()
 @config_options
+@click.option("--no-verify", is_flag=True, help="Use stored and known values without evaluating a few again.")
 def multistart(
     config: str,
     out: Path | None,
@@ -27,6 +28,7 @@ def multistart(
     address: str | None,
     overrides: tuple[str, ...],
     dry_run: bool,
+    no_verify: bool,
 ) -> None:
     """Search for the minima of a function or a program.
 
@@ -36,7 +38,7 @@ def multistart(
     from vsbbo.page import plain
     from vsbbo_cluster.multistart_search.inputs.config import read_search
 
-    search = read_search(config, overrides, out)
+    search = read_search(config, [*overrides, *["verify=false"] * no_verify], out)
     settings = search.settings
     if dry_run:
         click.echo(dump_yaml(search.objective.config | settings.to_config()), nl=False)

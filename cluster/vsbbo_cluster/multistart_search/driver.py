@@ -4,8 +4,9 @@ import math
 import os
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from vsbbo.cli.progress import Progress, say
@@ -24,8 +25,8 @@ from vsbbo_cluster.multistart_search.scheduling import new_search
 from vsbbo_cluster.multistart_search.storage.finished import UNFINISHED, Verdict, final_verdict
 from vsbbo_cluster.multistart_search.storage.outputs import write_outputs
 from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
-from vsbbo_cluster.multistart_search.storage.spot_check import check_stored_values
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
+from vsbbo_cluster.multistart_search.storage.verification import verified
 from vsbbo_cluster.multistart_search.storage.warm_start import snapshot_of, warm_start
 from vsbbo_cluster.pool import Pool
 
@@ -39,7 +40,7 @@ def run_search(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> MultistartResult:
-    """`connect` is called only if a value is needed that the folder does not hold."""
+    """`connect` is called only once something is to be evaluated."""
     with ExitStack() as stack:
         folder = (
             None if out is None else stack.enter_context(ResultFolder(Path(out).expanduser(), "multistart"))
@@ -48,21 +49,24 @@ def run_search(
         if settings.seed_was_drawn and (identity := store.fact("identity")):
             settings = replace(settings, seed=identity["seed"])
         store.claim(settings.identity())
-        runner = SegmentRunner(objective.function, settings)
-        workers = stack.enter_context(Workers(runner, objective.timeout, connect, folder is not None))
+        connection = stack.enter_context(ExitStack())
+        pool = cache(lambda: connection.enter_context(connect()))
+
+        def new_workers(settings: SearchSettings, has_folder: bool = False) -> Workers:
+            runner = SegmentRunner(objective.function, settings)
+            return Workers(runner, objective.timeout, lambda: nullcontext(pool()), has_folder)
+
+        if folder and progress and store.evals:
+            say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
+        given = settings.known
+        settings = verified(settings, store, folder.path if folder else None, new_workers)
+        workers = stack.enter_context(new_workers(settings, folder is not None))
         verdict = None
         if folder:
             verdict = final_verdict(folder.path, settings.to_config(), store.evals)
-            if store.fact("objective") != (fingerprint := objective.fingerprint()):
-                check_stored_values(store, settings, workers)
-                store.set_fact("objective", fingerprint)
-            if settings.known:  # so that the config serves wherever they came from
-                write_table(folder, settings.known.table(), KNOWN)
-            folder.save_config(
-                objective.config | settings.to_config() | ({"known": KNOWN} if settings.known else {})
-            )
-            if progress and store.evals:
-                say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
+            if given:  # so that the config serves wherever they came from
+                write_table(folder, given.table(), KNOWN)
+            folder.save_config(objective.config | settings.to_config() | ({"known": KNOWN} if given else {}))
         driver = _Driver(settings, store, workers, folder, progress)
         return driver.recall(verdict) if verdict else driver.run()
 

@@ -41,6 +41,7 @@ def multistart(
     integrality: Any = None,
     known: Any = None,
     keep: bool = False,
+    verify: bool = True,
 ) -> MultistartResult:
     """Find the minima of `fun(x, *args)` by many local runs on Ray. The result does not depend on `workers`.
 
@@ -77,15 +78,17 @@ def multistart(
             then gets a dict of their values.
         integrality: for variables without names, whether each is an integer, as in SciPy.
         known: earlier evaluations, as for `vsbbo.minimize`. Further runs start at the best of them. They are
-            not repeated, and not counted in `nfev` or `max_evals`.
+            not counted in `nfev` or `max_evals`.
         keep: whether to keep every point in `evaluations`. With `out`, that is done unasked, except for a
             compiled objective, and beyond 100,000 quick evaluations.
+        verify: whether a few points of the folder or of `known` are first evaluated again, to see that their
+            values still hold. These checks count in neither `nfev` nor `max_evals`.
 
     Returns:
         The best point, the distinct minima, and every run.
 
     Raises:
-        InputError: for a bad argument, or a folder that holds another search.
+        InputError: for a bad argument, or a folder that holds another search, or values that no longer hold.
         WorkError: if the objective fails everywhere, or Ray or the disk does.
     """
     settings = checked_settings(
@@ -108,6 +111,7 @@ def multistart(
         integrality=integrality,
         known=known,
         keep=keep,
+        verify=verify,
     )
     objective = objective_from(fun, args, settings)
     pool = partial(connect, workers, address, Resources.of(resources))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vsbbo.codec import Params
+from vsbbo.evaluations.known import STALE
 from vsbbo.evaluations.table import Evaluations, decoded, table_of
 from vsbbo.native.struct import Vector
 from vsbbo.page import Facts, Note
@@ -199,7 +200,7 @@ class MultistartResult:
 
 def result_of(search: Search, why_unfinished: str | None = None) -> MultistartResult:
     ledger, basins = search.ledger, search.archive.basins
-    point_at = search.settings.point_at
+    point_at, known = search.settings.point_at, search.settings.known
     places = {run: place for place, basin in enumerate(basins) for run in basin.runs}
     runs = [job for job in ledger.jobs if job.origin != JobOrigin.SURVEY and job.evals]
     unassigned = sum(
@@ -213,7 +214,7 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
         fun=ledger.lowest,
         nfev=ledger.spent,
         success=success,
-        message=message,
+        message=f"{message} {STALE}" if known and known.is_stale else message,
         unseen=search.archive.unseen_share(unassigned) if search.samples_basins else 1.0,
         seed=search.settings.seed,
         minima=[

@@ -9,9 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from vsbbo.cache import digest
 from vsbbo.errors import InputError
-from vsbbo.objectives.program.inputs import content_digest
 from vsbbo.objectives.program.named_files import NamedFile, location, named_file
 from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values, names_in
 
@@ -45,14 +43,6 @@ class Command:
     @property
     def needs_folder(self) -> bool:
         return bool(self.files) or self.words != self.given or "folder" in names_in(self.text.content)
-
-    def digests(self) -> dict[str, str]:
-        """Of its words and the files that they name. They stay the same when the folder is moved."""
-        digests = {"command": digest(repr([word.removeprefix("./") for word in self.given]))}
-        for file in self.files.values():
-            if file.original.is_file():
-                digests[f"file {os.path.normpath(file.name)}"] = content_digest(file.original)
-        return digests
 
     def filled(self, values: Values, file: Path, stand_ins: Mapping[int, str] | None = None) -> list[str]:
         """`{x}` alone becomes one word for each value; inside a word, commas join them."""

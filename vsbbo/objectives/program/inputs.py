@@ -1,7 +1,6 @@
 """The templates, copies and links in each working folder. A pickle takes the first two along."""
 
 import glob
-import hashlib
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping
@@ -9,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from vsbbo.cache import digest
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.program.copies import Alias, Entry, Original, below, real_path, tree_of
 from vsbbo.objectives.program.template import Template
@@ -44,17 +42,6 @@ class Inputs:
                 copies |= {target / place: entry for place, entry in tree}
         templates = {target: Template.read(path) for target, path in self.template_paths.items()}
         return replace(self, templates=templates, copies=copies)
-
-    def digests(self, ignored: Collection[Path] = ()) -> dict[str, str]:
-        """Of each file's content, under a name that a message can give."""
-        digests = {
-            f"template {each.text.title} for {target}": digest(each.text.content, each.encoding)
-            for target, each in self.templates.items()
-        }
-        for target, original in self.copies.items():
-            if isinstance(original, Original) and original.path.resolve() not in ignored:
-                digests[f"copied file {target}"] = content_digest(original.path, original.content)
-        return digests
 
     def __getstate__(self) -> dict[str, Any]:
         """The smallest files go first. Any for which there is no room must be on the worker's disk."""
@@ -166,16 +153,6 @@ def _own_place(name: str, folder: Path) -> Path:
 def _near(path: Path) -> str:
     names = sorted(each.name for each in path.parent.glob("[!.]*"))
     return suggestion(path.name, names) if names else "Paths in a config are relative to the config."
-
-
-def content_digest(path: Path, content: bytes | None = None) -> str:
-    if content is not None:
-        return hashlib.sha256(content).hexdigest()[:16]
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-    except OSError as error:
-        raise _unreadable(error) from None
 
 
 def _unreadable(error: OSError) -> InputError:

@@ -1,13 +1,12 @@
 """All that decides a program's value at a point: its command, its input files, and where the value stands."""
 
 import shlex
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from vsbbo.cache import digest
 from vsbbo.codec import Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.objectives.program.command import Command, checked_command, never_told
@@ -85,11 +84,6 @@ class Recipe:
             for template in self.inputs.templates.values():
                 template.filled_bytes(values)
         _ = self.neighbours
-
-    def digests(self, ignored: Collection[Path] = ()) -> dict[str, str]:
-        """Of all but the command. It is empty for a program that has nothing else."""
-        output = self.output.to_config()
-        return self.inputs.digests(ignored) | ({"output": digest(repr(output))} if output else {})
 
     def to_config(self) -> dict[str, Any]:
         inputs, folder = self.inputs, self.command.folder

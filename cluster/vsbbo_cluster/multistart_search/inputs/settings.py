@@ -14,6 +14,7 @@ from vsbbo.box import parse_bounds, parse_start
 from vsbbo.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known, Recaller, read_known
+from vsbbo.evaluations.verification import checked_verify
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.config import MOST_VARIABLES
 from vsbbo.runs.checks import (
@@ -65,6 +66,7 @@ class SearchSettings:
     codec: Codec | None = None
     known: Known | None = None
     keep: bool = False
+    verify: bool = True
 
     @property
     def has_names(self) -> bool:
@@ -198,6 +200,7 @@ def checked_settings(
     integrality: Any = None,
     known: Any = None,
     keep: bool = False,
+    verify: Any = True,
     at: Place = nowhere,
 ) -> SearchSettings:
     """`at(key)` gives the errors in its block their place in a config."""
@@ -257,6 +260,7 @@ def checked_settings(
         codec=codec,
         known=placed("known", read_known, known, codec, len(box[0]), box),
         keep=bool(keep),
+        verify=placed("verify", checked_verify, verify),
     )
 
 

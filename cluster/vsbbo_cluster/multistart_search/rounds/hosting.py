@@ -7,8 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from vsbbo.minimiser.evaluation import Evaluate
-from vsbbo.minimiser.suspension import Suspension
+from vsbbo.minimiser.suspension import Ask, Suspension
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending
@@ -23,7 +22,7 @@ _MOST_IDLE_HOSTS = 64  # Each holds a thread, and saves a replay.
 class _Resumed:
     """The segment's run, which gets its known values and then asks for new ones."""
 
-    def __init__(self, segment: Segment, settings: SearchSettings, ask: Evaluate) -> None:
+    def __init__(self, segment: Segment, settings: SearchSettings, ask: Ask) -> None:
         assert isinstance(segment.plan, Descent)
         self._known, self._last, self._ask = segment.known, segment.last, ask
         self._run = segment.plan.new_run(self._value_at, settings, segment.target)
@@ -54,7 +53,7 @@ class _Resumed:
 class _Surveyed:
     """A survey's remaining points, asked for as one round."""
 
-    def __init__(self, points: Matrix, ask: Evaluate) -> None:
+    def __init__(self, points: Matrix, ask: Ask) -> None:
         self._points, self._ask = points, ask
         self.ending = Ending.RUNNING
 
@@ -63,7 +62,7 @@ class _Surveyed:
         self.ending = Ending.MAX_EVALS
 
 
-def _solver_of(segment: Segment, settings: SearchSettings, ask: Evaluate) -> _Resumed | _Surveyed:
+def _solver_of(segment: Segment, settings: SearchSettings, ask: Ask) -> _Resumed | _Surveyed:
     if isinstance(segment.plan, Survey):
         return _Surveyed(segment.plan.points[len(segment.known) :], ask)
     return _Resumed(segment, settings, ask)

@@ -45,7 +45,7 @@ class Starts:
         known, space, starts = self._known, self._space, list[Vector]()
         if known is None or any(job.origin == JobOrigin.KNOWN for job in self._ledger.jobs):
             return []
-        for row in np.flatnonzero(known.values[:_MOST_KNOWN] < math.inf).tolist():
+        for row in np.flatnonzero(known.values[:_MOST_KNOWN] != math.inf).tolist():
             z = space.clip(space.to_z(known.coordinates(row)))
             if not starts or space.distance(np.array(starts), z).min() > _KNOWN_APART * math.sqrt(space.n):
                 starts.append(z)

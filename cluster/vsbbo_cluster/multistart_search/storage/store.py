@@ -49,8 +49,9 @@ class ValueStore(Database):
         super().__init__(None if folder is None else folder / STORE, will_write=True)
 
     def _prepare(self, will_write: bool) -> None:
-        with self.transaction() as database:
-            database.executescript(_TABLES)
+        # What an older store lacks is committed with the first write, so that a refusal changes nothing.
+        with self._clear_errors():
+            self._connection.executescript(f"BEGIN; {_TABLES}")
         check_format(self._place, self.fact("format") or FORMAT, FORMAT)
 
     @property
@@ -63,7 +64,7 @@ class ValueStore(Database):
 
     @property
     def rechecks(self) -> int:
-        """Evaluations that went into checking stored values after an edit, and belong to no job."""
+        """Evaluations that belong to no job. Earlier releases charged their checks of stored values."""
         return self.fact("rechecks") or 0
 
     def claim(self, identity: Mapping[str, Any]) -> None:

@@ -1,0 +1,87 @@
+"""Before a search, see that the values in its folder and its known values still hold."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from vsbbo.codec import point_fields
+from vsbbo.evaluations.executors import Executor, Keep
+from vsbbo.evaluations.record import Evaluation
+from vsbbo.evaluations.table import EVALUATIONS
+from vsbbo.evaluations.verification import Check, refusal, repeater
+from vsbbo.native.struct import Matrix, Vector
+from vsbbo.runs.checks import MOST_BATCH
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.rounds.jobs import JobOrigin
+from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.rounds.workers import Workers
+from vsbbo_cluster.multistart_search.storage.store import ValueStore
+
+
+def verified(
+    settings: SearchSettings,
+    store: ValueStore,
+    folder: Path | None,
+    new_workers: Callable[[SearchSettings], Workers],
+) -> SearchSettings:
+    """With what is left of `known`. Raises an InputError if the folder's values no longer hold."""
+    bare = replace(settings, max_evals=MOST_BATCH, target=-math.inf, known=None, keep=False)
+    with new_workers(bare) as workers:
+        execute = _executor(bare, workers)
+        if settings.verify and folder and store.evals:
+            _check_store(store, folder, settings, execute)
+        # A resumed search must use the same known values, so their check is stored.
+        done = [*map(Evaluation.from_dict, store.fact("checks") or ())]
+        if not (settings.known and (settings.verify or done)):
+            return settings
+        known = settings.known.verified(execute, MOST_BATCH, done, settings.noisy)
+    store.set_fact("checks", [each.to_dict() for each in done])
+    return replace(settings, known=known)
+
+
+def _check_store(store: ValueStore, folder: Path, settings: SearchSettings, execute: Executor) -> None:
+    points, values = _stored(store, settings)
+    if not len(values):
+        return
+    if change := Check(points, values, repeater(execute, MOST_BATCH, []), settings.noisy).find_change():
+        afresh = "use a new folder"
+        if (folder / EVALUATIONS).exists():
+            afresh += f", with known={str(folder)!r} to start from these points"
+        x = point_fields(settings.codec, points[change.row])["x"]
+        raise refusal(folder, change.describe(settings.codec, x), afresh)
+
+
+def _stored(store: ValueStore, settings: SearchSettings) -> tuple[Matrix, Vector]:
+    """The values whose points are at hand: the best, and those kept, or else the starts and failures."""
+    to_x, starts = settings.space.to_x, store.starts()
+    advances = [*store.advances(warm_start=True), *store.advances(warm_start=False)]
+    rows: list[Matrix] = [np.empty((0, len(settings.bounds[0]) + 1))]
+    for job, first, advance in advances:
+        origin, start = starts[job]
+        if advance.paid is not None:
+            rows.append(advance.paid)
+            continue
+        if first == 0 and advance.evals and not (advance.summary and origin == JobOrigin.SURVEY):
+            rows.append(np.append(to_x(start), advance.values[0]))
+        rows += [np.append(to_x(z), math.inf) for z, _ in advance.failures]
+    stored = np.vstack(rows)
+    bests = [(float(each.values.min()), each.best) for *_, each in advances if each.best is not None]
+    if bests and (best := min(bests, key=lambda pair: pair[0]))[0] < stored[:, -1].min(initial=math.inf):
+        stored = np.vstack([stored, np.append(to_x(best[1]), best[0])])
+    return stored[:, :-1], stored[:, -1]
+
+
+def _executor(settings: SearchSettings, workers: Workers) -> Executor:
+    def execute(points: Matrix, keep: Keep) -> None:
+        with ValueStore(None) as nowhere:
+            ledger = Ledger(settings, lambda ledger, goals: workers.run_round(ledger, goals, nowhere))
+            ledger.shares_points = False
+            ledger.advance({ledger.new_survey(settings.space.to_z(x)[None]): 1 for x in points})
+        for row, job in enumerate(ledger.jobs):
+            failure = {"reason": job.failures[0][1]} if job.failures else None
+            keep(row, Evaluation(points[row], job.lowest_f, failure))
+
+    return execute

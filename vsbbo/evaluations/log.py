@@ -1,0 +1,63 @@
+"""The evaluations so far. A run is a pure function of their values, so they are its checkpoint."""
+
+import math
+from dataclasses import asdict, dataclass
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from vsbbo.evaluations.record import Evaluation, digest_of
+from vsbbo.runs.failures import Streak
+
+NO_POINT = np.empty(0)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A stretch of evaluations that one solver asked for. Another solver cannot replay it."""
+
+    solver_version: int
+    parameters: dict[str, Any]  # as `Options.changes` gives them
+    start: list[float]
+    batch: int = 1
+    known: str | None = None  # the identity of the earlier evaluations that it drew on
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+class Log:
+    """In memory. A store is a subclass that also writes down each change."""
+
+    def __init__(self, keeps_points: bool) -> None:
+        self.keeps_points = keeps_points  # Else only the best evaluation has its point.
+        self.evaluations: list[Evaluation] = []  # in the order of their arrival
+        self.digests: list[int] = []  # of their points
+        self.best = Evaluation(NO_POINT, math.inf)
+        self.leg: Leg | None = None  # the last one
+        self.earlier = 0  # evaluations before it
+        self.checks: list[Evaluation] = []  # of its known values. They are no part of the run.
+
+    def __len__(self) -> int:
+        return len(self.evaluations)
+
+    def begin(self, leg: Leg) -> None:
+        self.leg, self.earlier = leg, len(self)
+
+    def add(self, evaluation: Evaluation) -> None:
+        self.digests.append(digest_of(evaluation.x))
+        self.evaluations.append(evaluation if self.keeps_points else Evaluation(NO_POINT, *evaluation[1:]))
+        if -math.inf < evaluation.value < self.best.value:
+            self.best = evaluation
+
+    @property
+    def streak(self) -> Streak:
+        failures = takewhile(lambda each: each.f == math.inf, reversed(self.evaluations))
+        return Streak(sum(1 for _ in failures), self.best.f < math.inf)
+
+    def forget_failures(self, count: int) -> None:
+        """Drop that many of the last failures."""
+        kept = len(self) - min(count, self.streak.length)
+        del self.evaluations[kept:], self.digests[kept:]
+        self.earlier = min(self.earlier, kept)
