@@ -233,3 +233,17 @@ def test_a_full_disk_stops_the_run_and_keeps_the_best_point(run, logged, monkeyp
     with pytest.raises(WorkError, match="No space") as caught:
         run(fun)
     fun.assert_is_best(caught.value.vsbbo_result)
+
+
+def test_a_noisy_journal_of_an_older_solver_gives_no_lucky_draw(run, path, monkeypatch):
+    errors, rng = [], np.random.default_rng(0)
+    for seed in range(10):
+        path.unlink(missing_ok=True)
+        for version in (SOLVER_VERSION, SOLVER_VERSION + 1):
+            monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", version)
+            result = run(lambda x: x @ x + rng.normal(), max_evals=400, seed=seed)
+        assert result.noise == pytest.approx(1, rel=0.7)
+        errors.append(result.fun - result.x @ result.x)
+        run(lambda x: x @ x + rng.normal(), max_evals=401, seed=seed)
+        assert evaluations(path)[-1]["x"] == result.x.tolist()
+    assert abs(np.mean(errors)) < 0.8  # The lowest of 400 draws is off by 2 or more.

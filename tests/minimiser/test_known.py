@@ -14,10 +14,6 @@ from scipy import optimize
 
 import vsbbo
 from vsbbo.cli import main
-from vsbbo.evaluations.broker import Broker
-from vsbbo.evaluations.executors import in_turn
-from vsbbo.evaluations.known import read_known
-from vsbbo.evaluations.log import Log
 
 BOX = [(-2, 2)] * 2
 VARIABLES = {
@@ -109,14 +105,6 @@ def test_a_warm_start_saves_evaluations():
     warm = vsbbo.minimize(optimize.rosen, known=cold.evaluations[: -cold.nfev // 10], **terms)
     assert warm.success and warm.nfev < cold.nfev / 2
     assert vsbbo.minimize(optimize.rosen, known=cold, **terms).fun == cold.fun
-
-
-def test_a_known_value_is_free_once_and_a_repeat_is_paid_for():
-    points = [[float(a)] for a in range(4)]
-    known = read_known((points, [3, 2, 0, 1]), None, 1, None).recaller()
-    broker = Broker(log := Log(True), in_turn(lambda x: 10 + x[0], lambda: None), known, 9, batch=3)
-    broker.answer(np.array([[2.0], [2.0], [7.0]]), values := np.empty(3))
-    assert values.tolist() == [0, 12, 17] and [each.value for each in log.evaluations] == [12, 17]
 
 
 def test_a_start_that_beats_the_known_points_is_where_the_run_goes_on():

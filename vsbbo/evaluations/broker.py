@@ -1,11 +1,13 @@
 """Answer a solver's requests: from earlier values, from the log, or else by evaluating."""
 
 import math
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.known import Recaller
 from vsbbo.evaluations.log import Log
-from vsbbo.evaluations.record import Evaluation, digest_of, places_by
+from vsbbo.evaluations.record import Evaluation, digest_of
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
 
@@ -18,22 +20,30 @@ class Broker:
     """
 
     def __init__(
-        self, log: Log, execute: Executor, known: Recaller | None, max_evals: int, batch: int
+        self,
+        log: Log,
+        execute: Executor,
+        known: Recaller | None,
+        max_evals: int,
+        batch: int,
+        recalls_earlier: bool = True,
     ) -> None:
-        self._log, self._execute, self._known, self._batch = log, execute, known, batch
-        earlier = [each.f for each in log.evaluations[: log.earlier]]
-        self.counted = earlier  # the values that count in the budget, in the order of the requests
+        self._log, self._execute, self._known = log, execute, known
+        self._max_evals, self._batch = max_evals, batch
+        # The values that count in the budget, in the order of the requests.
+        self.counted = [each.f for each in log.evaluations[: log.earlier]]
         self.allowance = max(0, max_evals - log.earlier)  # of requests, the free ones included
-        self.free_rounds = 0
-        # Of a noisy function's values at one point, the least is the one that counts as its best.
-        self._earlier = {key: f for f, key in sorted(zip(earlier, log.digests, strict=False), reverse=True)}
+        self.extra_rounds = math.ceil(log.earlier / batch)  # to be added to those of the solver
+        # Of several values at one point, the least is the one that counts as its best.
+        by_value = sorted(zip(self.counted, log.digests, strict=False), reverse=True)
+        self._earlier = {digest: f for f, digest in by_value} if recalls_earlier else {}
         self._recalled: set[bytes] = set()
         self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
-        self._arrived: list[float] = []  # in the round under way
+        self._answers: dict[int, float] = {}  # by their rows in the round under way
 
     @property
     def evals(self) -> int:
-        return len(self.counted) + len(self._arrived)
+        return len(self.counted) + len(self._answers)
 
     @property
     def has_caught_up(self) -> bool:
@@ -41,59 +51,79 @@ class Broker:
 
     def all_values(self) -> list[float]:
         """Those of the log, as far as possible in the order of the requests."""
-        return [
-            *self.counted,
-            *self._arrived,
-            *(self._log.evaluations[at].f for at in reversed(self._unread)),
-        ]
+        unread = (self._log.evaluations[place].f for place in reversed(self._unread))
+        return [*self.counted, *self._answers.values(), *unread]
 
     def answer(self, points: Matrix, values: Vector) -> None:
         """Fill in the values of a round. Raises `Diverged` if the log has other points."""
         rows = self._recall(points, values) if self._known or self._earlier else range(len(points))
-        waiting = (
-            places_by(digest_of, (points[row] for row in rows)) if len(rows) > 1 or self._unread else None
-        )
-        answers: dict[int, float] = {}  # by their place in `rows`
-
-        def take(index: int, f: float) -> None:
-            answers[index] = values[rows[index]] = f
-            self._arrived.append(f)
-
-        def keep(_: int, evaluation: Evaluation) -> None:
-            # Where a round repeats a point, the first value goes to its first row, as it will in a replay.
-            take(0 if waiting is None else waiting[digest_of(evaluation.x)].pop(), evaluation.f)
-            self._log.add(evaluation)
-
         try:
-            # A round's evaluations are in the log in the order of their arrival.
-            for place in reversed(range(max(0, len(self._unread) - self._batch), len(self._unread))):
-                if waiting is not None and (open_ := waiting[self._log.digests[self._unread[place]]]):
-                    take(open_.pop(), self._log.evaluations[self._unread.pop(place)].f)
-            if new := [row for index, row in enumerate(rows) if index not in answers]:
-                if self._unread:
+            if rows and self._unread:
+                rows = self._replay(points, rows)
+            if rows and self._unread:
+                self._pass_over_repeats(len(rows))
+                if (rows := self._replay(points, rows)) and self._unread:
                     raise Diverged
-                self._execute(points.take(new, axis=0), keep)
+            if rows:
+                self._pay(points, rows)
         finally:
-            self._arrived = []
-            self.counted += [answers[index] for index in sorted(answers)]
+            answers, self._answers = self._answers, {}
+            for row in sorted(answers):
+                values[row] = answers[row]
+                self.counted.append(answers[row])
 
     def _recall(self, points: Matrix, values: Vector) -> list[int]:
         """Returns the rows that are not free."""
         rows = []
         for row, x in enumerate(points):
-            free = [self._earlier.pop(digest_of(x), None) if self._earlier else None]
-            if (
-                self._known
-                and (key := self._known.key(x)) in self._known.values
-                and key not in self._recalled
-            ):
-                self._recalled.add(key)
-                free.append(self._known.values[key])
-            value = min((each for each in free if each is not None), default=math.nan)
-            if math.isnan(value):
-                rows.append(row)
-            else:
-                values[row] = value
+            if free := [*self._free_values(x)]:
+                values[row] = min(free)
                 self.allowance += 1
-        self.free_rounds += not rows
+            else:
+                rows.append(row)
+        self.extra_rounds -= not rows
         return rows
+
+    def _free_values(self, x: Vector) -> Iterator[float]:
+        if self._earlier and (digest := digest_of(x)) in self._earlier:
+            yield self._earlier.pop(digest)
+        if self._known and (key := self._known.key(x)) in self._known.values and key not in self._recalled:
+            self._recalled.add(key)
+            yield self._known.values[key]
+
+    def _replay(self, points: Matrix, rows: Sequence[int]) -> list[int]:
+        """A round is in the log in the order of its arrival. Returns the rows that it lacks."""
+        waiting, unread = _rows_by_digest(points, rows), self._unread
+        for place in reversed(range(max(0, len(unread) - self._batch), len(unread))):
+            if own := waiting.get(self._log.digests[unread[place]]):
+                self._answers[own.pop()] = self._log.evaluations[unread.pop(place)].f
+        return [row for row in rows if row not in self._answers]
+
+    def _pass_over_repeats(self, wanted: int) -> None:
+        """A noisy run ends with repeats of its answer, which it does not ask for once it may go further."""
+        log, unread = self._log, self._unread
+        places = [*takewhile(lambda place: log.digests[place] == log.digests[unread[-1]], reversed(unread))]
+        if len(places) < 2 or self.evals + len(places) + wanted > self._max_evals:
+            raise Diverged
+        del unread[-len(places) :]
+        self.counted += [log.evaluations[place].f for place in places]
+        self.allowance -= len(places)
+        self.extra_rounds += math.ceil(len(places) / self._batch)
+
+    def _pay(self, points: Matrix, rows: Sequence[int]) -> None:
+        waiting = _rows_by_digest(points, rows) if len(rows) > 1 else None
+
+        def keep(_: int, evaluation: Evaluation) -> None:
+            # Where a round repeats a point, the first value goes to its first row, as it will in a replay.
+            self._answers[waiting[digest_of(evaluation.x)].pop() if waiting else rows[0]] = evaluation.f
+            self._log.add(evaluation)
+
+        self._execute(points.copy() if len(rows) == len(points) else points[list(rows)], keep)
+
+
+def _rows_by_digest(points: Matrix, rows: Sequence[int]) -> dict[int, list[int]]:
+    """Last first."""
+    by_digest: dict[int, list[int]] = {}
+    for row in reversed(rows):
+        by_digest.setdefault(digest_of(points[row]), []).append(row)
+    return by_digest

@@ -150,7 +150,8 @@ class Check:
                 return None
             if not set(near) <= set(suspects):
                 ties = _MORE_TIES if len(suspects) > 1 else _MOST_TIES
-        return self._change(suspects[0]) if self._tie(suspects, min(ties, 2 * len(self._values))) else None
+        ties = min(ties, max(_FEW_TIES, 2 * len(self._values)))  # A few stored values are not worth more.
+        return self._change(suspects[0]) if self._tie(suspects, ties) else None
 
     def _tie(self, rows: list[int], count: int) -> bool:
         """Whether so many repeats in all, of these rows in turn, show no noise."""
@@ -195,7 +196,8 @@ class Check:
         stored, low, high = float(self._values[row]), min(values), max(values)
         gap = max(stored - high, low - stored) if self._apart(stored, min(max(stored, low), high)) else 0.0
         spread = high - low
-        return gap > 0 and stored > high, gap > 0 and stored < low, gap > spread, gap > _GROSS * spread > 0
+        gross = spread * (_GROSS if len(self._finite) > 1 else _GROSS**2)
+        return gap > 0 and stored > high, gap > 0 and stored < low, gap > spread, gap > gross > 0
 
     def _mended_failure(self) -> Change | None:
         """A failure by chance works now too. A change shows in failures that hid lower values."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsbbo.evaluations.broker import Broker
+from vsbbo.evaluations.estimate import estimate_in
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.known import STALE
 from vsbbo.evaluations.log import Leg, Log
@@ -17,6 +18,8 @@ from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Outcome, Run, solver_version
+from vsbbo.solver.inert import can_average
+from vsbbo.solver.outcome import Answer
 
 Observer = Callable[[], None] | None
 
@@ -109,9 +112,14 @@ class LoggedMinimisation(Minimisation):
             self._rewind(log.leg)
 
     def _begin_leg(self) -> None:
-        best = self._best
+        best = self._estimate(len(self._log)) or self._best
         self._log.begin(leg := self._leg_from((best.x if best.f < math.inf else self.settings.x0).tolist()))
         self._rewind(leg)
+
+    def _estimate(self, count: int) -> Answer | None:
+        """Under noise, the lowest of the log's first values is a lucky draw."""
+        knows_noise = self.settings.noisy is not False and can_average(self.settings.options)
+        return estimate_in(self._log, count) if knows_noise else None
 
     def _leg_from(self, start: list[float]) -> Leg:
         options, known = self.settings.options, self._known.identity if self._known else None
@@ -119,7 +127,9 @@ class LoggedMinimisation(Minimisation):
 
     def _rewind(self, leg: Leg) -> None:
         settings = self.settings
-        broker = Broker(self._log, self._execute, self._recaller, settings.limits.max_evals, leg.batch)
+        self._earlier_estimate = self._estimate(self._log.earlier)
+        terms = self._recaller, settings.limits.max_evals, leg.batch
+        broker = Broker(self._log, self._execute, *terms, recalls_earlier=not self._earlier_estimate)
         limits = replace(settings.limits, max_evals=broker.allowance)
         self.run = _answered_run(self._answer, replace(settings, x0=np.array(leg.start), limits=limits))
         self._broker = broker
@@ -129,7 +139,7 @@ class LoggedMinimisation(Minimisation):
         assert broker
         allowance = broker.allowance
         broker.answer(points, values)
-        if broker.allowance > allowance:
+        if broker.allowance != allowance:
             self.run.gate.max_evals += broker.allowance - allowance
 
     def _outcome(self) -> Outcome:
@@ -149,12 +159,14 @@ class LoggedMinimisation(Minimisation):
             outcome = replace(outcome, converged=False)
         if best.f < outcome.f:
             outcome = replace(outcome, x=best.x.copy(), f=best.f)
+        if self._earlier_estimate and not outcome.estimate:
+            outcome = replace(outcome, estimate=self._earlier_estimate, converged=False)
         # The best known value stands in the history at 0 evaluations. Times are left out.
         lowest = np.minimum.accumulate([math.inf, self._best_known.f, *values])
         steps = np.flatnonzero(lowest[1:] < lowest[:-1])
         trace = np.zeros(len(steps), TRACE_DTYPE)
         trace["evals"], trace["f"] = steps, lowest[steps + 1]
-        rounds = max(0, outcome.rounds - broker.free_rounds) + math.ceil(self._log.earlier / batch)
+        rounds = outcome.rounds + broker.extra_rounds
         return replace(outcome, evals=len(values), trace=trace, rounds=rounds if batch > 1 else len(values))
 
     @property

@@ -1,0 +1,49 @@
+"""The broker by itself, with requests and answers worked out by hand."""
+
+import numpy as np
+import pytest
+
+from vsbbo.evaluations.broker import Broker
+from vsbbo.evaluations.executors import in_turn
+from vsbbo.evaluations.known import read_known
+from vsbbo.evaluations.log import Log
+from vsbbo.evaluations.record import Evaluation
+from vsbbo.runs.replay import Diverged
+
+
+def broker_of(logged=(), known=None, max_evals=20, batch=1):
+    """A logged point has its own number as its value, and a new one 100 more."""
+    log = Log(keeps_points=True)
+    for number in logged:
+        log.add(Evaluation(np.array([float(number)]), number))
+    recaller = known and read_known(known, None, 1, None).recaller()
+    return Broker(log, in_turn(lambda x: 100 + x[0], lambda: None), recaller, max_evals, batch), log
+
+
+def answers(broker, *numbers):
+    broker.answer(np.array(numbers, dtype=float)[:, None], values := np.empty(len(numbers)))
+    return values.tolist()
+
+
+def test_a_known_value_is_free_once_and_a_repeat_is_paid_for():
+    broker, log = broker_of(known=([[2]], [0]), batch=3)
+    assert answers(broker, 2, 2, 7) == [0, 102, 107]
+    assert (broker.evals, len(log), broker.allowance) == (2, 2, 21)
+
+
+def test_a_round_is_replayed_in_any_order_and_completed():
+    broker, _ = broker_of([3, 1, 2, 6, 4], batch=3)
+    assert answers(broker, 1, 2, 3) + answers(broker, 4, 5, 6) == [1, 2, 3, 4, 105, 6] == broker.counted
+
+
+def test_another_point_than_the_logs_is_noticed():
+    with pytest.raises(Diverged):
+        answers(broker_of([1, 2])[0], 2)
+
+
+def test_repeats_that_closed_a_run_count_but_do_not_stop_its_replay():
+    broker, log = broker_of([1, 9, 9, 9, 2, 8, 8])
+    assert [answers(broker, number)[0] for number in (1, 2, 3)] == [1, 2, 103]
+    assert (broker.evals, len(log), broker.allowance) == (8, 8, 15)
+    with pytest.raises(Diverged):  # The budget has no room for a further point.
+        answers(broker_of([9, 9, 9], max_evals=3)[0], 2)

@@ -1,0 +1,40 @@
+"""What the repeats in a log say of a noisy objective, where the solver that made them cannot be replayed."""
+
+import math
+import statistics
+from collections import defaultdict
+
+from vsbbo.evaluations.log import Log
+from vsbbo.evaluations.record import digest_of
+from vsbbo.solver.outcome import Answer
+
+_ROUNDING = 1e-12  # of a value. A sum in another order is no noise.
+_MARGIN = 3.0  # in standard errors
+_BEYOND_LUCK = 10.0  # in standard deviations: a value so far below a mean is that of a better point
+
+
+def estimate_in(log: Log, count: int) -> Answer | None:
+    """The point whose mean is most surely low, among the first evaluations. None if they show no noise."""
+    values: defaultdict[int, list[float]] = defaultdict(list)
+    points = {digest_of(log.best.x): log.best.x}  # Without the others, it is the only choice.
+    for digest, each in zip(log.digests, log.evaluations[:count], strict=False):
+        if each.f < math.inf:
+            values[digest].append(each.f)
+            if log.keeps_points:
+                points[digest] = each.x
+    varied = [own for own in values.values() if not math.isclose(min(own), max(own), rel_tol=_ROUNDING)]
+    if not varied:
+        return None
+    noise = statistics.median(map(statistics.stdev, varied))
+
+    def highest_mean(digest: int) -> float:
+        half = values[digest][::2]
+        margin = _MARGIN if len(values[digest]) > 1 else _BEYOND_LUCK
+        return statistics.fmean(half) + margin * noise / math.sqrt(len(half))
+
+    # One half of a point's values picks it, so that the other half is a fair sample.
+    best = min((digest for digest in values if digest in points), key=highest_mean, default=None)
+    if best is None:
+        return None
+    fair = values[best][1::2] or values[best]
+    return Answer(points[best], statistics.fmean(fair), noise, noise / math.sqrt(len(fair)))
