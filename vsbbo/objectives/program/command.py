@@ -26,13 +26,6 @@ class Command:
     folder: Path
 
     @property
-    def with_full_paths(self) -> tuple[str, ...]:
-        paths = {place: file.word_for(self.folder / file.name) for place, file in self.files.items()}
-        return tuple(
-            paths.get(place, word) if "{" not in word else word for place, word in enumerate(self.words)
-        )
-
-    @property
     def text(self) -> Text:
         return Text("The command", " ".join(self.words), is_command=True)
 

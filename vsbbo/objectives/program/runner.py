@@ -119,7 +119,7 @@ class Program:
             raise InputError(f"keep_failed must be true or false, not {keep_failed!r}.")
         self.keep_failed = keep_failed
         self.recipe = checked_recipe(command, self.folder, templates, copy, link, output, exit_codes)
-        self.command = self.recipe.command.with_full_paths
+        self.command = self.recipe.command.given
         self.failures: list[Failure] = []
         self.last_failures = 0  # since it last worked
         self.has_worked = False
