@@ -80,7 +80,7 @@ def test_an_edited_data_file_exits_with_2(pool, write, tmp_path):
     assert CliRunner().invoke(main, command).exit_code == 0
     write("data.txt", "2")
     result = CliRunner().invoke(main, command)
-    assert result.exit_code == 2 and "had the value 1 at a point where it now gives 2" in result.stderr
+    assert result.exit_code == 2 and "the stored value is 1, but the objective now gives 2" in result.stderr
 
 
 @pytest.mark.needs("cc")

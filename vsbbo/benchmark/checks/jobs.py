@@ -18,7 +18,7 @@ from vsbbo.benchmark.solvers.kinds import Solver, UserSolver
 Check = PointCheck | SolverCheck
 Checks = dict[str, list[Check]]  # by what a message calls the problem or the solver
 
-_REPEATS_OF_A_POINT = 20  # more than a comparison makes
+_TIMES_AS_LONG = 50  # A comparison may take so much longer than it took to note its points.
 
 
 class Job(NamedTuple):
@@ -71,7 +71,7 @@ def comparing(
     for problem in problems:
         key, seconds = problem_key(problem.name, problem.n), seconds_of_a_run(problem, protocol)
         jobs += [
-            Job(key, partial(check.change_in, problem), _REPEATS_OF_A_POINT * seconds)  # type: ignore[arg-type]
+            Job(key, partial(check.change_in, problem), _TIMES_AS_LONG * seconds)  # type: ignore[arg-type]
             for check in checks.get(key, ())
         ]
     for solver in solvers:

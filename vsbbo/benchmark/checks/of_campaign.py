@@ -71,8 +71,9 @@ class CampaignChecks:
         """The start's value is known even from the runs of a solver that cannot be run any more."""
         unmoved = {variant.name for variant in self._campaign.variants if not variant.move_start}
         runs = self._store.runs_on(problem.name, problem.n)
-        values = [run.f0 for run in runs if run.variant in unmoved and math.isfinite(run.f0)][:1]
-        start = {problem_key(problem.name, problem.n): [PointCheck([problem.load()[1].tolist()], values)]}
+        values = [run.f0 for run in runs if run.variant in unmoved and math.isfinite(run.f0)]
+        check = PointCheck([problem.load()[1].tolist()] * len(values), values)
+        start = {problem_key(problem.name, problem.n): [check]}
         found = jobs.comparing(start, [problem], [], self._campaign.protocol) if values else []
         return found + [self._repeating(run) for run in self._runs_on(problem)[:1]]
 

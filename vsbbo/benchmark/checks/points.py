@@ -2,64 +2,72 @@
 
 import math
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from vsbbo.benchmark.overtime import Overtime, call_within
 from vsbbo.benchmark.problems.problem import ProblemSpec
-from vsbbo.native.struct import Vector
+from vsbbo.evaluations.record import Evaluation
+from vsbbo.evaluations.verification import Check
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.objectives.function import as_function
 from vsbbo.solver.values import as_value
 
 _REACH_FROM_START = 0.5  # in units of max(1, |x0ᵢ|)
 _REACH_FROM_BEST = 0.1  # of the way from the start
+_MORE_UNDER_NOISE = 6  # points, since one draw at each must then tell
+_CONFIRMATIONS = 4  # of a change. One false alarm among hundreds of problems would refuse them all.
+# For values that cannot be evaluated again:
 _ROUNDING = 1e-9
-_BEYOND_NOISE = 50  # times the range of a point's values
+_BEYOND_NOISE = 50  # times the largest difference of two values at one point
 
 
 @dataclass(frozen=True)
 class PointCheck:
-    """The centre comes first, and three times, which shows noise. A point that failed is left out."""
+    """The centre comes first. A point that is there twice shows the noise. One that failed is left out."""
 
     points: list[list[float]]
     values: list[float]
 
     def change_in(self, problem: ProblemSpec) -> str | None:
         """What shows that the problem has changed, if anything does."""
-        evaluate = partial(_value_at, as_function(problem.load()[0]))
-        for point, stored in zip(self.points, self.values, strict=True):
-            if math.isclose(first := evaluate(np.array(point)), stored, rel_tol=_ROUNDING):
-                continue
-            fresh = [first, *(evaluate(np.array(point)) for _ in range(7))]
-            finite = [value for value in fresh if value < math.inf]
-            if not (finite and abs(finite[0] - stored) <= _BEYOND_NOISE * np.ptp(finite)):
-                return f"it had the value {stored:.10g} at a point where it now gives {fresh[0]:.10g}"
-        return None
+        function, points = as_function(problem.load()[0]), np.array(self.points)
+
+        def repeat(rows: Matrix) -> list[Evaluation]:
+            return [_evaluation(function, x) for x in rows]
+
+        for _ in range(_CONFIRMATIONS):
+            # As for known values, a difference at a single point counts.
+            change = Check(points, np.array(self.values), repeat, noisy=None, is_known=True).find_change()
+            if change is None:
+                return None
+        return change and change.describe(None, points[change.row])
 
     def contradicts(self, other: "PointCheck") -> bool:
         """Whether the two, which are around the same start, show different problems."""
-        theirs = {tuple(point): value for point, value in zip(other.points, other.values, strict=True)}
-        noise = self._noise + other._noise
-        count = 1 if noise else len(self.points)  # Elsewhere its size is not known.
+        ours, theirs, noise = self._by_point(), other._by_point(), self.noise + other.noise
         return not all(
-            math.isclose(
-                value, theirs.get(tuple(point), value), rel_tol=_ROUNDING, abs_tol=_BEYOND_NOISE * noise
-            )
-            for point, value in zip(self.points[:count], self.values, strict=False)
+            math.isclose(ours[x][0], theirs[x][0], rel_tol=_ROUNDING, abs_tol=_BEYOND_NOISE * noise)
+            for x in ours.keys() & theirs.keys()
         )
 
     @property
-    def _noise(self) -> float:
-        at_centre = [value for at, value in enumerate(self.values) if self.points[at] == self.points[0]]
-        return max(at_centre) - min(at_centre)
+    def noise(self) -> float:
+        return max((max(values) - min(values) for values in self._by_point().values()), default=0.0)
+
+    def _by_point(self) -> dict[tuple[float, ...], list[float]]:
+        by_point = defaultdict(list)
+        for point, value in zip(self.points, self.values, strict=True):
+            by_point[tuple(point)].append(value)
+        return by_point
 
 
 def points_around(problem: ProblemSpec, best: Vector | None, seconds: float) -> PointCheck:
-    """Evaluate the start, or else the best point of a run, and a point on either side of it.
+    """Evaluate the start or a run's best point, three points beside it, and one farther off.
 
     The best point is evaluated anew, since under noise the run's value for it is a lucky one.
     """
@@ -68,26 +76,30 @@ def points_around(problem: ProblemSpec, best: Vector | None, seconds: float) -> 
         centre, reach = x0, _REACH_FROM_START * np.maximum(1, abs(x0))
     else:
         centre, reach = best, _REACH_FROM_BEST * abs(best - x0)
-    generator = np.random.default_rng(0)
-    step = reach * generator.uniform(0.5, 1, problem.n) * generator.choice([-1, 1], problem.n)
-    wanted = np.clip(
-        [centre, centre, centre, centre + step, centre - step], *problem.bounds or (-np.inf, np.inf)
-    )
+    generator, shape = np.random.default_rng(0), (2 + _MORE_UNDER_NOISE, problem.n)
+    step, other, *more = reach * generator.uniform(0.5, 1, shape) * generator.choice([-1, 1], shape)
+    farther = centre + 2 * other if best is None else (x0 + best) / 2
     check = PointCheck([], [])
 
-    def evaluate() -> None:
-        for point in wanted:
-            if math.isfinite(value := _value_at(as_function(objective), point)):
-                check.points.append(point.tolist())
+    def note(points: list[Vector]) -> None:
+        for x in np.clip(points, *problem.bounds or (-np.inf, np.inf)):
+            if (value := _evaluation(as_function(objective), x).f) < math.inf:
+                check.points.append(x.tolist())
                 check.values.append(value)
 
+    def note_all() -> None:
+        note([centre, centre + step, centre - step, centre - other, farther] * 2)
+        if check.noise:
+            note([centre + each for each in more])
+
     with suppress(Overtime):
-        call_within(evaluate, seconds, cpu_time=False)
+        call_within(note_all, seconds, cpu_time=False)
     return check
 
 
-def _value_at(function: Callable[[Vector], object], point: Vector) -> float:
-    """inf where it fails."""
-    with suppress(Exception, SystemExit), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        return value if math.isfinite(value := as_value(function(point.copy()))) else math.inf
-    return math.inf
+def _evaluation(function: Callable[[Vector], object], x: Vector) -> Evaluation:
+    try:
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+            return Evaluation(x, as_value(function(x.copy())))
+    except (Exception, SystemExit) as error:
+        return Evaluation(x, math.nan, {"reason": f"{type(error).__name__}: {error}"})
