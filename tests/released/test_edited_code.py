@@ -27,7 +27,6 @@ def contents(folder):
         ("campaign-finished", SOLVER, "solver 'model.py:walk'"),
         ("study-own-finished", SOLVER, "solver 'start'"),
         ("study-own-killed", PROBLEM, "problem 'valley"),
-        ("study-default-finished", ("1.0 + k", "2.0 + k"), "problem 'valley"),
     ],
 )
 def test_an_edit_is_refused_before_the_migration_and_after_it(name, edit, subject, tmp_path, monkeypatch):

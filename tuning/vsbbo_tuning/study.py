@@ -163,6 +163,8 @@ def _as_it_was(folder: ResultFolder, summary: dict[str, Any], store: StudyStore)
         f"This study was finished with solver version {store.history.versions[-1].solver_version} and stays "
         f"as it was; extend it to go on with version {store.solver_version}."
     )
+    if store.code and not store.code.checks and any(case.problem.own for case in store.spec.cases):
+        say("It holds no values of your problems to check. If you have edited them, choose another --out.")
     if not (folder.path / REPORT).exists():
         folder.write(REPORT, render_report(folder.path))
     read = load_preset if isinstance(store.spec.space, ParameterSpace) else read_yaml

@@ -126,10 +126,9 @@ def _stored_runs(
     start = spec.start_solver
     lists = [distinct_runs(start, members) for store in stores for members in phase_members(store.spec)]
     others = scouting_runs(spec.cases, spec.scouts) + missing_runs(spec.cases, spec.field, spec.protocol)
-    # A peer's library may have changed.
-    lists += sorted(
-        filter(None, others), key=lambda runs: (runs[0].solver != start, isinstance(runs[0].solver, Peer))
-    )
+    # A study does not record the versions of its peers, whose runs may have changed since.
+    others = [runs for runs in others if runs and not isinstance(runs[0].solver, Peer)]
+    lists += sorted(others, key=lambda runs: runs[0].solver != start)
     for runs in lists:
         for run, result in zip(runs, files.read(files.name_of(runs)), strict=False):
             yield run, StoredRun(result.evals, [result.f], cost=result.cost)
