@@ -1,11 +1,15 @@
 """A search checks its folder and its known values by evaluating."""
 
+from pathlib import Path
+
 import numba
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from released import objectives
 from released.samples import FOLDERS, copy_sample
 
+from vsbbo.cli import main
 from vsbbo.errors import InputError, InputWarning
 
 BOX = [(-5, 5)] * 2
@@ -88,3 +92,21 @@ def test_a_resume_keeps_the_reasons_of_failures(multistart, tmp_path):
     )
     assert first and first == again and set(first) <= set(longer)
     assert all(error in (tmp_path / "failures.csv").read_text() for error in first)
+
+
+def test_an_exception_in_the_check_carries_an_empty_result(multistart):
+    with pytest.raises(ZeroDivisionError) as caught:
+        multistart(lambda x: 1 / 0, BOX, known=([[1, 1]], [0]))
+    assert (caught.value.vsbbo_result.fun, caught.value.vsbbo_result.nfev) == (np.inf, 0)
+
+
+def test_the_command_skips_the_checks_once_when_asked(pool, tmp_path, monkeypatch):
+    def search(config, *words):
+        return CliRunner().invoke(main, ["multistart", config, "--out", "out", *words]).exit_code
+
+    monkeypatch.chdir(tmp_path)
+    config = "command: echo {}\nbounds: [[1, 2]]\nmax_evals: 6\nruns: 2"
+    Path("fit.yaml").write_text(config.format("{x}"))
+    assert search("fit.yaml") == 0
+    Path("fit.yaml").write_text(config.format("1{x}"))
+    assert [search("fit.yaml", "--no-verify"), search("out/config.yaml")] == [0, 2]

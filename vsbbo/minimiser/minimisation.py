@@ -47,6 +47,11 @@ class Minimisation:
     def evals(self) -> int:
         return self.run.gate.evals
 
+    @property
+    def is_checking(self) -> bool:
+        """Whether stored values are being evaluated again, before the run."""
+        return False
+
 
 class LoggedMinimisation(Minimisation):
     """Replays the log, then adds to it. If it cannot be replayed, a new leg starts at the best point."""
@@ -94,6 +99,10 @@ class LoggedMinimisation(Minimisation):
     @property
     def evals(self) -> int:
         return self._broker.evals if self._broker else 0
+
+    @property
+    def is_checking(self) -> bool:
+        return self._broker is None
 
     def _begin(self) -> None:
         settings, log = self.settings, self._log

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -254,10 +255,13 @@ def _migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 def _without(points: list[Vector], others: list[Vector]) -> list[Vector]:
     """A point may stand in both more than once."""
-    places = places_by(_numbers, points)
-    for x in others:
-        del places[_numbers(x)][-1:]
-    return [points[place] for place in sorted(place for left in places.values() for place in left)]
+    left, removed = [], Counter(x.tobytes() for x in others)
+    for x in points:
+        if removed[key := x.tobytes()]:
+            removed[key] -= 1
+        else:
+            left.append(x)
+    return left
 
 
 def _numbers(point: ArrayLike) -> tuple[Any, ...]:

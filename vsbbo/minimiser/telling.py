@@ -39,10 +39,10 @@ def rows_meant(
     Only a point that has been `asked` for can have been rounded. `told` has the others of its round.
     """
     n = len(settings.x0)
-    shown = decoded(settings.codec, [*waiting, *told], n)
-    exact = places_by(lambda x: tuple(x.tolist()), shown[: len(waiting)])
+    exact = places_by(lambda z: tuple((settings.codec.decode(z) if settings.codec else z).tolist()), waiting)
     rows = {index: exact[point].pop() for index, point in enumerate(points) if exact[point]}
     if len(rows) < len(points):
+        shown = decoded(settings.codec, [*waiting, *told], n)
         keys, taken = {z.tobytes() for z in asked}, set(rows.values())
         is_open = [row not in taken and z.tobytes() in keys for row, z in enumerate(waiting)] + [False] * len(
             told

@@ -39,4 +39,5 @@ class Watcher(ExitStack):
         run = minimisation.run
         estimate = estimate_of(run.search)
         best = estimate.f if estimate else run.gate.best_f
-        self._progress.update(minimisation.evals, f"best {best:.10g}" if best < math.inf else "no value yet")
+        waiting = "checking stored values" if minimisation.is_checking else "no value yet"
+        self._progress.update(minimisation.evals, f"best {best:.10g}" if best < math.inf else waiting)

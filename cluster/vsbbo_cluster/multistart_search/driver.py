@@ -59,7 +59,11 @@ def run_search(
         if folder and progress and store.evals:
             say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
         given = settings.known
-        settings = verified(settings, store, folder.path if folder else None, new_workers)
+        try:
+            settings = verified(settings, store, folder.path if folder else None, new_workers)
+        except BaseException as error:
+            _attach(error, _empty_result(settings))
+            raise
         workers = stack.enter_context(new_workers(settings, folder is not None))
         verdict = None
         if folder:
@@ -69,6 +73,13 @@ def run_search(
             folder.save_config(objective.config | settings.to_config() | ({"known": KNOWN} if given else {}))
         driver = _Driver(settings, store, workers, folder, progress)
         return driver.recall(verdict) if verdict else driver.run()
+
+
+def _empty_result(settings: SearchSettings) -> MultistartResult:
+    """Until stored values have been checked, none of them is a result."""
+    search = new_search(replace(settings, known=None), lambda ledger, goals: None)
+    search.ledger.new_survey(settings.space.centre[None])
+    return result_of(search, f"{UNFINISHED}was stopped while it checked stored values.")
 
 
 def _attach(error: BaseException, result: MultistartResult) -> None:
