@@ -289,3 +289,17 @@ def test_a_resume_keeps_the_reasons_of_crashes():
 
     first = run(fragile, max_evals=4, workers=2).message
     assert "exit status 7" in first and run(fragile, max_evals=4, workers=2, verify=False).message == first
+
+
+@pytest.mark.parametrize("improved", "uvwxyz")
+def test_a_change_to_one_choice_is_seen(improved):
+    def cost(p, bonus):
+        return (p["a"] - 1) ** 2 + "uvwxyz".index(p["c"]) - bonus * (p["c"] == improved)
+
+    terms = {"x0": None, "variables": {"a": [-5, 5], "c": {"choices": list("uvwxyz")}}}
+    run(cost, args=(0,), **terms)
+    with pytest.raises(InputError, match=f"c = {improved}"):
+        run(cost, args=(10,), **terms)
+    with pytest.warns(InputWarning, match="do not hold"):
+        result = run(cost, args=(10,), journal=None, known="run.jsonl", **terms)
+    assert result.params == {"a": pytest.approx(1, abs=1e-4), "c": improved}

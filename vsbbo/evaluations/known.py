@@ -58,6 +58,7 @@ class Known:
                 np.reshape([*map(codec.encode, points)], points.shape) if codec else points
             ),
             noisy,
+            codec,
             is_known=True,
         )
         if change := check.find_change():

@@ -21,6 +21,7 @@ from vsbbo.native.struct import Matrix, Vector
 Repeat = Callable[[Matrix], list[Evaluation]]
 
 _POINTS = 4  # with a value: the best, the first, and those farthest from these
+_MOST_POINTS = 24  # with the best one of each choice, which often has code or data of its own
 # A sum in another order differs by a share of its value, or where its terms cancel, of the usual values.
 _OF_VALUE, _OF_USUAL = 1e-12, 1e-13
 _MOST_USUAL = 1e3  # times the best value, or 1. Larger values may be penalties.
@@ -73,8 +74,17 @@ class Check:
     """`values` has inf for a failure. `is_known` says that they come from elsewhere, not from this run."""
 
     def __init__(
-        self, points: Matrix, values: Vector, repeat: Repeat, noisy: bool | None, is_known: bool = False
+        self,
+        points: Matrix,
+        values: Vector,
+        repeat: Repeat,
+        noisy: bool | None,
+        codec: Codec | None = None,
+        is_known: bool = False,
     ) -> None:
+        self._choices = np.rint(
+            points[:, [i for i, v in enumerate(codec.variables if codec else ()) if v.choices]]
+        )
         self._points, self._values, self._repeat, self._is_known = points, values, repeat, is_known
         self.fresh: defaultdict[int, list[Evaluation]] = defaultdict(list)  # by row
         self._finite = np.flatnonzero(values < math.inf)
@@ -127,6 +137,10 @@ class Check:
             farthest = int(np.argmax(of_others if of_others.any() else distances))
             picks.append(self._best if not picks else 0 if distances[0] else farthest)
             distances = np.minimum(distances, self._distances(picks[-1]))
+        rest = self._finite[np.argsort(self._values[self._finite], kind="stable")]
+        for choices in self._choices.T:
+            while len(picks) < _MOST_POINTS and len(new := rest[~np.isin(choices[rest], choices[picks])]):
+                picks.append(int(new[0]))
         return picks
 
     def _works(self, row: int) -> bool:

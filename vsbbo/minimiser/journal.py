@@ -58,7 +58,7 @@ class Journal(Log):
             return
         stored += self.checks
         points, values = np.array([each.x for each in stored]), np.array([each.f for each in stored])
-        check = Check(points, values, repeater(execute, settings.batch, []), settings.noisy)
+        check = Check(points, values, repeater(execute, settings.batch, []), settings.noisy, settings.codec)
         if change := check.find_change():
             x = settings.codec.decode(points[change.row]) if settings.codec else points[change.row]
             afresh = f"use a new journal or folder, with known={str(path)!r} to start from these points"

@@ -46,7 +46,8 @@ def _check_store(store: ValueStore, folder: Path, settings: SearchSettings, exec
     points, values = _stored(store, settings)
     if not len(values):
         return
-    if change := Check(points, values, repeater(execute, MOST_BATCH, []), settings.noisy).find_change():
+    check = Check(points, values, repeater(execute, MOST_BATCH, []), settings.noisy, settings.codec)
+    if change := check.find_change():
         afresh = "use a new folder"
         if (folder / EVALUATIONS).exists():
             afresh += f", with known={str(folder)!r} to start from these points"
