@@ -171,6 +171,7 @@ PATTERNS = [
 BROKEN = [
     *("", "NaN", "-inf", "****", "0,5", "1,234.5", "1.234,5", "1.2.3", "1.#INF", "1.5e", "1.5E-", "1.5E 03"),
     *("1'000", "1:30", "1/3", "0x1F", "2^10", "1.5 x 10^3", "diverged", "1.0-1000", "1_000"),
+    *("4.7k", "900u", "2.2Meg"),
 ]
 
 
@@ -204,6 +205,8 @@ def test_a_number_is_read_whole_or_not_at_all(pattern):
         (r"([\d.]+) seconds", "1.5 seconds\nNaN seconds", "'NaN seconds'"),
         (r"^\s*([\d.]+)$", " 1.5\n *****\ndone", "'*****'"),
         (r"[\d.]+", "1.5\nnan", "'nan'"),
+        (r"iter\s+\d+ e (\S+)", "iter 999 e 5\niter1000 e 3", "'iter1000 e 3'"),
+        (r"iter \d+ e (\S+)", "iter 999 e 5\niter *** e 3", "'iter *** e 3'"),
         (r"Final\n.*\ne = (\S+)", "Final\n-\ne = 1\nFinal\n-", "'Final'"),
         (r"(?s)Final.*e = (\d+)", "Final\ne = 1\ne = NaN", "'e = NaN'"),
         (r"(?:e = (\d+)|failed)", "e = 1\nfailed", "''"),
@@ -233,6 +236,9 @@ def test_the_reason_has_the_line(pattern, text, said):
         (r"loss (?=\S+ on test)(\S+)", "loss 2 on test\nloss 1 on train", 2),
         (r"^\d+,([^,]+),\d", "3,125,7", 125),
         (r"(\d+)/10", "7/10 right", 7),
+        (r"l = ([\d.]+)m", "l = 1.5m", 1.5),
+        (r"t = ([\d.]+)", "t = 1.5ms", 1.5),
+        (r"^\s*\d+\s+(\S+)", " 1 1.5\n**** END ****", 1.5),
         (r"L2:(\S+)", "L2:0.5", 0.5),
         (r"^.{7}(.{7})", " 1.2345-2.3456", -2.3456),
         (r"(\S+) seconds", "1.5 seconds\ndone", 1.5),

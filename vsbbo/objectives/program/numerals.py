@@ -11,6 +11,7 @@ _JOINERS = ",:/'’_\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"  
 _GOES_ON = re.compile(
     r"\.?(\d|#|[edq](?![a-z]))|x[\da-f]|(\^|\*\*)[-+(\d]| ?[x×*·] ?10(?![\d.])", re.IGNORECASE
 )
+_SCALE = re.compile(r"([fpnuµμmkMGT]|(?i:meg))(?![\w/])")  # as in SPICE's 4.7k
 _HAS_BEGUN = re.compile(r"(\d\.?|(?<![\w.])\.|\d\.?[edq][-+]?|\d(\^|\*\*)[-+]?|\d[-+])\Z", re.IGNORECASE)
 _SIGN_OF_EXPONENT = re.compile(r"(\d\.?[edq]|\d\^)[-+].*|\.\d*[-+]\d{3}", re.IGNORECASE)
 _WITH_COMMAS = re.compile(r"\d+,\d+|\d{1,3}(,\d{3})+\.?\d*|\d{1,3}(\.\d{3})+,\d+")
@@ -44,6 +45,8 @@ def whole_number(found: re.Match[str], takes_sign: bool) -> str | None:
     if (exponent := _REST_OF_EXPONENT.match(after)) and parse_number(word + exponent[0]) is not None:
         word, after = word + exponent[0], after[exponent.end() :]
     if _GOES_ON.match(after) or ("." in word and re.match(r"[-+]\d+(?![\d.])", after)):
+        return None
+    if _SCALE.match(after) and found.end() <= end:
         return None
     if word[0] in "+-\N{MINUS SIGN}":
         joined = before + _with_ascii_signs(word)

@@ -69,6 +69,7 @@ def checked_pattern(pattern: Any) -> Pattern:
             "the others as (?:…), and a bracket that the program prints as \\(."
         )
     before, after = _around_number(_TOKEN.findall(text))
+    before = _with_overflow(before)
     breaks = [place for place, token in enumerate(before) if token in ("\\n", "\n")]
     first_line = before[: min(breaks, default=len(before))]
     label = _LAST_SPACES.sub("", whole := "".join(first_line))
@@ -100,6 +101,18 @@ def _around_number(tokens: list[str]) -> tuple[list[str], list[str]]:
     if tokens[0] == "(?<=":
         return tokens[1 : closing(0)], []
     return ["^"] * (tokens[0] == "^"), ["$"] * (tokens[-1] == "$")
+
+
+def _with_overflow(tokens: list[str]) -> list[str]:
+    """A counter after a word may fill its field, as in `iter1000`, and then turn into `iter****`."""
+    loosened: list[str] = []
+    for token in tokens:
+        if token in (r"\d", "[0-9]") and (lead := _LAST_SPACES.sub("", "".join(loosened))):
+            word = _TOKEN.findall(lead)
+            if any(map(str.isalpha, word)):
+                loosened, token = word + [r"[ \t]", "*"] * (word != loosened), r"[\d*]"
+        loosened.append(token)
+    return loosened
 
 
 def _depth(tokens: list[str]) -> int:
