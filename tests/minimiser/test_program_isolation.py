@@ -383,6 +383,27 @@ def test_a_value_that_came_from_an_old_output_ends_the_run_once_that_shows(proje
         program([1])
 
 
+def test_the_old_lines_of_a_log_are_not_read(project):
+    script = 'cd "$(dirname "$0")"; echo start >> log; case $1 in -*) ;; *) echo e=$1 >> log;; esac; cat log'
+    folder = project({"sim.sh": script, "log": "e=99\n"})
+
+    def values(*points):
+        program = Program("sh sim.sh {x}", folder=folder, output={"pattern": r"e=(\S+)"})
+        return [program([x]) for x in points]
+
+    assert values(1, -1, 2) == [1, np.inf, 2]
+    assert values(1, 2, -1) == [1, 2, np.inf]
+    with pytest.raises(WorkError, match=r"value 99\.0 came from .*log"):
+        values(-1, -2, 1)
+
+
+@pytest.mark.parametrize("reading", ["p += $1", "p = NR > 1 ? p * $1 : $1"])
+def test_an_input_that_the_program_appends_to_stays(project, reading):
+    script = f"echo $1 >> deck; awk '{{ {reading} }} END {{ print p }}' deck"
+    program = Program("sh sim.sh {x}", folder=project({"sim.sh": script, "deck": "5\n"}), copy="deck")
+    assert [program([x]) for x in (0, 1, 2)] == ([5, 6, 7] if "+" in reading else [0, 5, 10])
+
+
 def test_an_old_file_that_no_value_came_from_does_no_harm(project):
     script = 'case $1 in -*) ;; *) echo a > "$2"; cat "$3" || exit; echo b >> "$3";; esac; echo $1'
     folder = project({"sim.sh": script, "notes.log": "old", "state.dat": "needed\n"})

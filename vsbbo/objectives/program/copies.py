@@ -32,6 +32,11 @@ class Original:
         os.chmod(path, self.mode)  # noqa: PTH101
         os.utime(path, ns=(modified, modified))
 
+    def is_start_of(self, path: Path) -> bool:
+        """Whether that file has all of this one, and more."""
+        start = start_of(path, self.size + 1)
+        return len(start) > self.size > 0 and start[:-1] == (self.content or start_of(self.path, self.size))
+
 
 @dataclass(frozen=True)
 class Alias:

@@ -1,7 +1,8 @@
 """Tell the old outputs among the user's files from the inputs, so that no value is read from one.
 
 A file that the program writes at one point and leaves alone at another is suspect. It is an output if the
-program gives the same value at the first point without it. From then on it is withheld.
+program gives the same value at the first point without it. From then on it is withheld. A file that the
+program appends to is suspect too, since its old lines may be read where no new ones have come.
 """
 
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from vsbbo.errors import WorkError
 class Outcome(NamedTuple):
     value: Any  # a float, or the failure
     written: set[Path]  # the user's files whose copies the program wrote to
+    appended: set[Path]  # those of them that it only added to
 
 
 class _Witness(NamedTuple):
@@ -48,7 +50,10 @@ class Leftovers:
         suspects = untouched | {path for path in outcome.written if path in self._untouched}
         for path in sorted(suspects - self._inputs - self._outputs):
             self._judge(path, probe)
-        if untouched & self._outputs:
+        if self._first and self._first.value != witness.value:
+            for path in sorted(outcome.appended - self._inputs - self._outputs):
+                self._judge_appended(path, self._first, witness, probe)
+        if (untouched | outcome.appended) & self._outputs:
             return attempt(point, self._outputs).value
         self._first = self._first or witness
         return outcome.value
@@ -65,8 +70,21 @@ class Leftovers:
         if earlier := self._untouched.get(path):
             again = probe(earlier.point, self._outputs).value
             if not isinstance(again, float) or (again != earlier.value and not is_noisy):
-                raise WorkError(
-                    f"The earlier value {earlier.value!r} came from {path}, an old output that the program "
-                    "did not write at that point. Delete the file, and start again with a new journal or "
-                    "result folder."
-                )
+                raise _came_from(path, earlier)
+
+    def _judge_appended(self, path: Path, first: _Witness, latest: _Witness, probe: Attempt) -> None:
+        """It is an output if, without it, one point keeps its value and the other does so or fails."""
+        without = [(probe(each.point, self._outputs | {path}).value, each.value) for each in (first, latest)]
+        if {new == old for new, old in without if isinstance(new, float)} != {True}:
+            self._inputs |= {path}
+            return
+        self._outputs |= {path}
+        if not isinstance(without[0][0], float):
+            raise _came_from(path, first)
+
+
+def _came_from(path: Path, earlier: _Witness) -> WorkError:
+    return WorkError(
+        f"The earlier value {earlier.value!r} came from {path}, an old output to which the program wrote no "
+        "value at that point. Delete the file, and start again with a new journal or result folder."
+    )

@@ -182,7 +182,7 @@ class Program:
             try:
                 if has_failed:
                     raise NoValue(_ending(status, self.timeout))
-                return Outcome(space.value(stdout), space.written())
+                return Outcome(space.value(stdout), *space.written())
             except NoValue as reason:
                 complaint = tail(stderr).strip()
                 # Many simulators print their errors on stdout.
@@ -190,9 +190,8 @@ class Program:
                 kept = self.keep_failed and may_keep and space.keep(words, streams)
                 params = dict(values) if are_named(values) else None
                 point, folder = tuple(values.values()), str(kept) if kept else None
-                return Outcome(
-                    Failure(point, str(reason), complaint, params, folder, "\n".join(printed)), set()
-                )
+                failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
+                return Outcome(failure, set(), set())
 
     def _remedy(self, error: OSError) -> str:
         recipe = self.recipe

@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO, Self
 
-from vsbbo.objectives.program.copies import Alias, Entry, below, real_path
+from vsbbo.objectives.program.copies import Alias, Entry, Original, below, real_path
 from vsbbo.objectives.program.fields import field_text
 from vsbbo.objectives.program.group import Group
 from vsbbo.objectives.program.inputs import OUR_PREFIX, WORKING_FOLDER
@@ -32,7 +32,7 @@ class Workspace:
         self.group = Group(self.root)
         self._recipe, self._is_kept = recipe, False
         self._folders: set[str] = set()  # that have been made
-        self._copies: list[tuple[str, Path, Stamp]] = []  # each with its original
+        self._copies: list[tuple[str, Original, Stamp]] = []  # each with its original
 
     def __enter__(self) -> Self:
         return self
@@ -79,9 +79,11 @@ class Workspace:
         there = sorted(path.name for path in (self.cwd / output.file).parent.glob("*"))[:20]
         raise NoValue(f"wrote no {output.file} (its folder holds: {', '.join(there) or 'nothing'})")
 
-    def written(self) -> set[Path]:
-        """The user's files whose copies the program has changed."""
-        return {original for path, original, stamp in self._copies if _stamp_of(path) != stamp}
+    def written(self) -> tuple[set[Path], set[Path]]:
+        """The user's files whose copies the program has changed, and those to which it has only added."""
+        changed = [(path, original) for path, original, stamp in self._copies if _stamp_of(path) != stamp]
+        appended = {original.path for path, original in changed if original.is_start_of(Path(path))}
+        return {original.path for _, original in changed}, appended
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
@@ -108,7 +110,7 @@ class Workspace:
             Path(path).symlink_to(entry.target)
         elif entry and entry.path not in withheld:
             entry.copy_to(path)
-            self._copies.append((path, entry.path, _stamp_of(path)))
+            self._copies.append((path, entry, _stamp_of(path)))
 
     def _make_links(self) -> None:
         """Last of all, and their folders first, so that nothing is written through one."""
