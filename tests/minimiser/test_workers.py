@@ -169,15 +169,18 @@ def locked(x):
 """
 
 
-def test_changes_to_a_module_reach_the_workers_or_are_warned_of(tmp_path, monkeypatch):
+def test_changes_to_a_module_reach_the_workers_or_are_refused(tmp_path, monkeypatch):
     (tmp_path / "changed_model.py").write_text(MODEL)
     monkeypatch.syspath_prepend(tmp_path)
     model = importlib.import_module("changed_model")
     monkeypatch.setitem(sys.modules, "changed_model", sys.modules.pop("changed_model"))
     model.CENTRE = 3.0
     assert vsbbo.minimize(model.cached, [1], workers=2, target=1e-9).x == pytest.approx([3], abs=1e-4)
+    with pytest.warns(RuntimeWarning), pytest.raises(vsbbo.InputError, match=r"'lock'.*afresh"):
+        vsbbo.minimize(model.locked, [1], workers=2, target=1e-9)
+    model.CENTRE = 0.0
     with pytest.warns(RuntimeWarning, match="'lock'.*afresh"):
-        vsbbo.minimize(model.locked, [1], workers=2, max_evals=2)
+        assert vsbbo.minimize(model.locked, [1], workers=2, target=1e-9).success
 
 
 @pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])

@@ -1,6 +1,8 @@
 """Objectives as people write them, and as they fail."""
 
+import importlib
 import os
+import sys
 import threading
 import time
 
@@ -138,3 +140,18 @@ def test_a_program_that_always_fails_stops_the_search_early(multistart):
 def test_bad_input_names_its_cause(multistart, arguments, said):
     with pytest.raises(InputError, match=said):
         multistart(**{"fun": sum, "bounds": BOX} | arguments)
+
+
+@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
+def test_a_change_that_the_workers_miss_is_refused(multistart, tmp_path, monkeypatch):
+    (tmp_path / "locked_model.py").write_text(
+        "import threading\nCENTRE, lock = 0.0, threading.Lock()\n"
+        "def loss(x):\n    with lock:\n        return (x[0] - CENTRE) ** 2"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    model = importlib.import_module("locked_model")
+    monkeypatch.setitem(sys.modules, "locked_model", sys.modules.pop("locked_model"))
+    assert multistart(model.loss, [(-5, 5)], runs=2, max_evals=40).x == pytest.approx([0], abs=1e-4)
+    model.CENTRE = 3.0
+    with pytest.raises(InputError, match=r"'lock'.*afresh"):
+        multistart(model.loss, [(-5, 5)], runs=2, max_evals=40)

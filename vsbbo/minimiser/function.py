@@ -1,5 +1,6 @@
 """`vsbbo.minimize`."""
 
+import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
@@ -19,6 +20,7 @@ from vsbbo.minimiser.watcher import Watcher
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.objectives.program.runner import Program, make_ready
 from vsbbo.solver import Options
+from vsbbo.workers.imported import check_imported
 from vsbbo.workers.task import Task
 from vsbbo.workers.team import Team, Workers, checked_workers
 
@@ -143,7 +145,8 @@ def run_to_end(
     if program := fun if isinstance(fun, Program) else None:
         make_ready(program, codec, n, settings.bounds)
     workers = workers if callable(workers) else min(workers or 1, settings.batch)
-    team = None if workers == 1 else Team(Task(fun, args, n, codec), prepared, workers)
+    task = Task(fun, args, n, codec)
+    team = None if workers == 1 else Team(task, prepared, workers)
     failures = Failures(program, team, codec)
     with ExitStack() as stack:
         if team:
@@ -167,6 +170,9 @@ def run_to_end(
             if isinstance(log, Journal):
                 _take_up(log, check, failures)
             result = minimisation.execute(as_observer(listener, minimisation))
+            if task.hindrance and settings.verify and math.isfinite(result.fun) and not result.noise:
+                z = codec.encode(result.x) if codec else result.x
+                check_imported(lambda: as_function(objective)(z.copy()), result.fun, task.hindrance)
         except BaseException as error:
             note_result(error, minimisation.result())
             raise

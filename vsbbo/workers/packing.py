@@ -32,7 +32,7 @@ class Packer:
     def __init__(self) -> None:
         self._modules = _user_modules()
         self._namespaces: dict[int, dict[str, Any]] = {}  # the globals of the functions packed so far
-        self._hindrance: str | None = None  # why some of those modules were left for the workers to import
+        self.hindrance: str | None = None  # why some of those modules were left for the workers to import
 
     def pack(self, thing: Any) -> bytes:
         try:
@@ -40,15 +40,15 @@ class Packer:
                 return _dumps(_Parcel(thing), self._namespaces)
         except Exception as error:
             with _by_value(self._modules):
-                self._hindrance = self._hindrance or _hindrance(thing, error)
+                self.hindrance = self.hindrance or _hindrance(thing, error)
             # A module that holds, say, a ctypes library cannot travel, but a worker can import it.
             return self._pack_with_imports(thing)
 
     def warn_of_imports(self) -> None:
         """If something packed so far could not take the user's modules along."""
-        if self._hindrance:
+        if self.hindrance:
             warn(
-                f"Your modules cannot be copied to the workers: {self._hindrance} So the workers import "
+                f"Your modules cannot be copied to the workers: {self.hindrance} So the workers import "
                 "them afresh, and miss what has been changed in them since. Pass such values in args.",
                 RuntimeWarning,
             )

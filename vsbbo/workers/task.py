@@ -50,6 +50,7 @@ class Task:
     def __init__(self, fun: Any, args: Any, n: int, codec: Codec | None = None) -> None:
         self.terms, self._codec = (fun, args, n), codec
         self._own = threading.local()
+        self.hindrance: str | None = None  # why workers have had to import the user's modules
 
     def __call__(self, x: Vector) -> Answer:
         began, clock = time.time(), time.perf_counter()
@@ -72,6 +73,7 @@ class Task:
         packer = Packer()
         packed = packer.pack(dict(zip(("fun", "args", "n"), self.terms, strict=True), codec=self._codec))
         packer.warn_of_imports()
+        self.hindrance = packer.hindrance
         return packed
 
     def __reduce__(self) -> tuple[Any, ...]:
