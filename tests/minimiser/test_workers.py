@@ -4,6 +4,7 @@ import importlib
 import json
 import multiprocessing
 import os
+import random
 import signal
 import sys
 import threading
@@ -20,6 +21,7 @@ import pytest
 from waiting import wait_until
 
 import vsbbo
+from vsbbo.workers.task import Task, unpack_task
 from vsbbo_cluster import ray_map
 
 START = [3.0, -2.0, 0.5]
@@ -236,3 +238,26 @@ def test_a_stop_in_mid_round_loses_only_what_is_under_way(start_python, tmp_path
 def test_each_worker_draws_its_own_global_noise():
     result = vsbbo.minimize(lambda x: x @ x + np.random.normal(), START, workers=2, max_evals=600, seed=0)
     assert result.noise == pytest.approx(1, rel=0.5)
+
+
+@pytest.mark.parametrize(
+    "draw", [np.random.default_rng(0).random, np.random.RandomState(0).rand, random.Random(0).random]
+)
+def test_copies_of_a_generator_give_the_same_data_but_other_noise(draw):
+    packed = Task(lambda x: draw(), (), 1).packed
+    copies = [unpack_task.__wrapped__(packed) for _ in range(2)]
+    one, other = ([task(np.zeros(1)) for _ in range(3)] for task in copies)
+    assert one[0] == other[0] == draw()
+    assert len({*one, *other}) == 5
+
+
+@pytest.mark.parametrize("module", [random, np.random])
+def test_an_imported_random_function_heeds_its_modules_seed(module):
+    draw, name = module.random, module.__name__
+
+    def seeded(x):
+        importlib.import_module(name).seed(5)
+        return draw()
+
+    copy = unpack_task.__wrapped__(Task(seeded, (), 1).packed)
+    assert copy(np.zeros(1)) == copy(np.zeros(1)) == seeded(None)

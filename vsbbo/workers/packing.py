@@ -5,6 +5,7 @@ import inspect
 import io
 import marshal
 import pickle
+import random
 import sys
 import threading
 import traceback
@@ -16,9 +17,11 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
+from numpy.random import RandomState
 
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.workers.definitions import Definitions, adopt, this_process
+from vsbbo.workers.generators import Generator, global_generator
 
 PACKAGES = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning")
 ON_EVERY_NODE = sys.stdlib_module_names | {*PACKAGES, "__main__"}
@@ -32,12 +35,13 @@ class Packer:
     def __init__(self) -> None:
         self._modules = _user_modules()
         self._namespaces: dict[int, dict[str, Any]] = {}  # the globals of the functions packed so far
+        self.generators: list[Generator] = []  # the random ones that have been packed so far
         self.hindrance: str | None = None  # why some of those modules were left for the workers to import
 
     def pack(self, thing: Any) -> bytes:
         try:
             with _by_value(self._modules):
-                return _dumps(_Parcel(thing), self._namespaces)
+                return _dumps(_Parcel(thing), self._namespaces, self.generators)
         except Exception as error:
             with _by_value(self._modules):
                 self.hindrance = self.hindrance or _hindrance(thing, error)
@@ -56,7 +60,7 @@ class Packer:
     def _pack_with_imports(self, thing: Any) -> bytes:
         with _by_value(module for module in self._modules if not _is_importable(module)):
             try:
-                return _dumps(_Parcel(thing), self._namespaces)
+                return _dumps(_Parcel(thing), self._namespaces, self.generators)
             except Exception as error:
                 raise InputError(
                     f"The function cannot be sent to the workers: {_hindrance(thing, error)} Create that "
@@ -79,7 +83,7 @@ def portable_error(error: BaseException) -> BaseException:
 
 def dumps(thing: Any) -> bytes:
     """For what a worker sends back."""
-    return _dumps(thing, {})
+    return _dumps(thing, {}, [])
 
 
 def package_of(module_name: str) -> str:
@@ -97,9 +101,11 @@ class _Collected:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]]) -> None:
+    def __init__(
+        self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]], generators: list[Generator]
+    ) -> None:
         super().__init__(file)
-        self._namespaces = namespaces
+        self._namespaces, self._generators = namespaces, generators
         self._definitions: Definitions = {}
         self._by_value = _modules_by_value()
 
@@ -120,6 +126,12 @@ class _Pickler(cloudpickle.Pickler):
         is_numbas = str(type(thing).__module__).startswith("numba.")
         if isinstance(function := getattr(thing, "py_func", None) if is_numbas else thing, FunctionType):
             self._namespaces[id(function.__globals__)] = function.__globals__
+        # After `from random import gauss`, a copy would not heed `random.seed`.
+        for module in ("random", "numpy.random"):
+            if isinstance(thing, random.Random | RandomState) and thing is global_generator(module):
+                return global_generator, (module,)
+        if isinstance(thing, Generator) and thing not in self._generators:
+            self._generators.append(thing)
         # It would pickle without complaint, and then fail to load.
         if isinstance(thing, ctypes.CDLL):
             raise TypeError("cannot pickle a ctypes library")
@@ -158,9 +170,9 @@ def _exception(kind: type[BaseException], arguments: tuple[Any, ...]) -> BaseExc
     return error
 
 
-def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]]) -> bytes:
+def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]], generators: list[Generator]) -> bytes:
     with io.BytesIO() as file:
-        _Pickler(file, namespaces).dump(thing)
+        _Pickler(file, namespaces, generators).dump(thing)
         return file.getvalue()
 
 
@@ -227,7 +239,7 @@ def _path_to_unpicklable(thing: Any, seen: set[int]) -> list[str]:
         if id(part) in seen:
             continue
         try:
-            _dumps(part, {})
+            _dumps(part, {}, [])
         except Exception:
             return [name, *_path_to_unpicklable(part, seen)]
     return []

@@ -14,6 +14,7 @@ from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.objectives.program import Program
 from vsbbo.solver.values import as_value
 from vsbbo.workers.definitions import forget_definitions
+from vsbbo.workers.generators import CopiedGenerators
 from vsbbo.workers.packing import Packer, dumps, portable_error
 
 Times = tuple[float | None, float | None]  # when an evaluation began, and its seconds
@@ -50,6 +51,7 @@ class Task:
     def __init__(self, fun: Any, args: Any, n: int, codec: Codec | None = None) -> None:
         self.terms, self._codec = (fun, args, n), codec
         self._own = threading.local()
+        self._generators = CopiedGenerators([])
         self.hindrance: str | None = None  # why workers have had to import the user's modules
 
     def __call__(self, x: Vector) -> Answer:
@@ -58,6 +60,7 @@ class Task:
             if not hasattr(self._own, "function"):
                 self._own.function = self._new_function()
             value = Timed(as_value(self._own.function(x.copy())))
+            self._generators.reseed_moved()
         except BaseException as error:
             return Raised(error, (began, time.perf_counter() - clock))
         value.times = began, time.perf_counter() - clock
@@ -71,7 +74,9 @@ class Task:
     @cached_property
     def packed(self) -> bytes:
         packer = Packer()
-        packed = packer.pack(dict(zip(("fun", "args", "n"), self.terms, strict=True), codec=self._codec))
+        terms = dict(zip(("fun", "args", "n"), self.terms, strict=True), codec=self._codec)
+        # The list comes last, since it is filled while the rest is packed.
+        packed = packer.pack(terms | {"generators": packer.generators})
         packer.warn_of_imports()
         self.hindrance = packer.hindrance
         return packed
@@ -83,7 +88,11 @@ class Task:
 @lru_cache(maxsize=1)
 def unpack_task(packed: bytes) -> Task:
     forget_definitions()
-    return Task(**pickle.loads(packed))
+    terms = pickle.loads(packed)
+    generators = CopiedGenerators(terms.pop("generators"))
+    task = Task(**terms)
+    task._generators = generators
+    return task
 
 
 def _unpack_raised(packed: bytes, times: Times) -> Raised:

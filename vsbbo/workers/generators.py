@@ -1,0 +1,32 @@
+"""Copies of one random generator would give every worker the same draws, which would hide noise."""
+
+import pickle
+import random
+from importlib import import_module
+
+import numpy as np
+
+Generator = np.random.BitGenerator | random.Random
+
+
+class CopiedGenerators:
+    """One is reseeded only after it has moved, so that data drawn from it once are the same everywhere."""
+
+    def __init__(self, generators: list[Generator]) -> None:
+        self._unmoved = [(each, pickle.dumps(each)) for each in generators]
+
+    def reseed_moved(self) -> None:
+        unmoved = []
+        for generator, state in self._unmoved:
+            if pickle.dumps(generator) == state:
+                unmoved.append((generator, state))
+            elif isinstance(generator, random.Random):
+                generator.seed()
+            else:
+                generator.state = type(generator)().state
+        self._unmoved = unmoved
+
+
+def global_generator(module: str) -> object:
+    """The one behind the functions of `random` or `numpy.random`."""
+    return import_module(module).random.__self__
