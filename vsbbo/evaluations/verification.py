@@ -132,16 +132,22 @@ class Check:
         """Other values than those picked come first, since a constant penalty tells little."""
         picks: list[int] = []
         distances = np.where(self._values < math.inf, math.inf, 0.0)
-        while len(picks) < _POINTS and distances.any():
-            of_others = np.where(np.isin(self._values, self._values[picks]), 0.0, distances)
-            farthest = int(np.argmax(of_others if of_others.any() else distances))
-            picks.append(self._best if not picks else 0 if distances[0] else farthest)
+        while distances.any() and len(picks) < _MOST_POINTS:
+            if not picks or distances[0]:
+                picks.append(0 if picks else self._best)
+            elif len(rows := self._of_other_choices(picks)):
+                picks.append(int(rows[np.argmin(self._values[rows])]))
+            elif len(picks) < _POINTS:
+                of_others = np.where(np.isin(self._values, self._values[picks]), 0.0, distances)
+                picks.append(int(np.argmax(of_others if of_others.any() else distances)))
+            else:
+                break
             distances = np.minimum(distances, self._distances(picks[-1]))
-        rest = self._finite[np.argsort(self._values[self._finite], kind="stable")]
-        for choices in self._choices.T:
-            while len(picks) < _MOST_POINTS and len(new := rest[~np.isin(choices[rest], choices[picks])]):
-                picks.append(int(new[0]))
         return picks
+
+    def _of_other_choices(self, picks: list[int]) -> np.ndarray:
+        is_covered = np.all([np.isin(each[self._finite], each[picks]) for each in self._choices.T], axis=0)
+        return self._finite[~is_covered] if self._choices.size else self._finite[:0]
 
     def _works(self, row: int) -> bool:
         """The more failures are stored, the more tries it takes to rule out chance."""
