@@ -214,7 +214,8 @@ def test_concurrent_runs_have_their_own_folders(script, tmp_path):
     body = (
         'echo $1 > state; touch "$2/$1"; until [ -e "$2/0.0" -a -e "$2/1.0" ]; do sleep 0.01; done; cat state'
     )
-    program = script(body, "{x}", "{folder}", work_dir=tmp_path / "work", timeout=60)
+    (tmp_path / "signals").mkdir()
+    program = script(body, "{x}", "{folder}/signals", link="signals", work_dir=tmp_path / "work", timeout=60)
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(program, [[0], [1]])) == [0, 1]
     assert list((tmp_path / "work").iterdir()) == []

@@ -49,8 +49,11 @@ def write(name, content):
 def filled(template, values):
     """What the program finds in its input file."""
     write("deck.tpl", template)
+    write("seen", "")
     program = Program(
-        ["sh", "-c", 'cp in/deck "$0"; echo 0', "{folder}/seen"], templates={"in/deck": "deck.tpl"}
+        ["sh", "-c", 'cp in/deck "$0"; echo 0', "{folder}/seen"],
+        templates={"in/deck": "deck.tpl"},
+        link="seen",
     )
     assert program(values) == 0
     return Path("seen").read_bytes()
@@ -111,7 +114,7 @@ def test_a_value_stays_text():
     text = r"""a b; $(touch hacked) {k} {folder} \1 \g<0> 'q" deck.tpl"""
     assert filled("{name} {k}", {"name": text, "k": 1}) == f"{text} 1".encode()
     program = Program(
-        ["sh", "-c", 'printf "%s\\n" "$@" > "$0"; echo 0', "{folder}/seen", "{x}", "--k={k:.1f}"]
+        ["sh", "-c", 'printf "%s\\n" "$@" > "$0"; echo 0', "{folder}/seen", "{x}", "--k={k:.1f}"], link="seen"
     )
     program({"x": text, "k": 1})
     assert Path("seen").read_text().splitlines() == [text, "--k=1.0"]
@@ -321,7 +324,10 @@ def test_a_template_that_never_worked_may_be_mended():
 
 
 def resume(folder, words=""):
-    program = Program(f"sh sim.sh {{x}} mesh.dat {{folder}}/calls.log {words}", folder=folder)
+    Path(folder, "calls.log").touch()
+    program = Program(
+        f"sh sim.sh {{x}} mesh.dat {{folder}}/calls.log {words}", folder=folder, link="calls.log"
+    )
     return minimize(program, [3], max_evals=2, seed=0, journal=Path(folder, "run.jsonl"))
 
 

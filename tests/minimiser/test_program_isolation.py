@@ -47,6 +47,12 @@ def contents(folder):
         ("job.inp", "${2%.inp}.out"),
         ("job.inp", '$(dirname "$2")/out/old.txt'),
         ("made.sh", "$2"),
+        ("{folder}/output.txt", "$2"),
+        ("{folder}/job.inp", "${2%.inp}.out"),
+        ("--to={folder}/out/old.txt", '$(dirname "$(readlink -f "${2#--to=}")")/../job.out'),
+        ("TMP/above.txt", "$2"),
+        ("{folder}/out", "$2/old.txt"),
+        ("{folder}", "$2/output.txt"),
     ],
 )
 def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, word, written):
@@ -58,8 +64,8 @@ def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, wor
     names = ("output.txt", "out/old.txt", "../above.txt", "job.inp", "job.out", "made.sh")
     folder = project({"sim.sh": script} | dict.fromkeys(names, "99\n"))
     (signals := tmp_path / "signals").mkdir()
-    before = contents(tmp_path)
-    program = Program(["./sim.sh", "{x}", word, signals], 60, folder, folder / "work")
+    before, word = contents(tmp_path), word.replace("TMP", str(tmp_path))
+    program = Program(["./sim.sh", "{x}", word, signals], 60, folder, folder / "work", link=signals)
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(program, [[0], [1]])) == [0, 1]
     assert {path: path.read_bytes() for path in before} == before
@@ -241,12 +247,13 @@ def test_copies_that_the_disk_cannot_hold_are_not_begun(project, tmp_path):
 
 @pytest.mark.parametrize("copy", [None, "data", "*"])
 @pytest.mark.parametrize("link", ["data/mesh.msh", "data/*.msh"])
-def test_what_is_linked_is_shared_and_its_neighbours_are_not(project, link, copy):
+def test_what_is_linked_is_shared_and_its_neighbours_are_not(project, monkeypatch, link, copy):
     script = """here=$(dirname "$0"); echo 0 > "${2%.msh}.out"
-        for path in "$2" data/mesh.msh "$here/data/mesh.msh"; do [ "$path" -ef "$3" ] || exit; done
+        for path in "$2" "$3" data/mesh.msh "$here/data/mesh.msh"; do [ "$path" -ef "$REAL" ] || exit; done
         echo $1"""
     folder = project({"sim.sh": script, "data/mesh.out": "99"})
     sparse(folder / "data/mesh.msh")
+    monkeypatch.setenv("REAL", str(folder / "data/mesh.msh"))
     program = Program(
         "sh sim.sh {x} data/mesh.msh {folder}/data/mesh.msh", folder=folder, link=link, copy=copy
     )
@@ -320,10 +327,42 @@ def test_a_link_into_a_hidden_folder_is_followed(project):
     assert Program("sh sim.sh {x}", folder=folder)([0]) == 6
 
 
-def test_a_command_may_ask_to_write_to_the_users_files(project):
-    folder = project({"sim.sh": 'echo $1 | tee "$2" "$3"', "a.txt": "", "b.txt": ""})
-    Program(["sh", "sim.sh", "{x}", "{folder}/a.txt", folder / "b.txt"], folder=folder)([2])
-    assert (folder / "a.txt").read_text() == (folder / "b.txt").read_text() == "2.0\n"
+def test_a_log_is_kept_under_link_and_else_gets_that_remedy(project):
+    folder = project({"sim.sh": 'cd /; echo $1 | tee -a "$2" "$3"', "a.log": "", "../up/b.log": ""})
+    logs = [folder / "a.log", folder.parent / "up/b.log"]
+    command = ["sh", "sim.sh", "{x}", "{folder}/a.log", logs[1]]
+    for x in (1, 2):
+        Program(command, folder=folder, link=logs)([x])
+    with pytest.warns(RuntimeWarning, match=r"own copy of .*a\.log.*`link`"):
+        Program(command, folder=folder, link=logs[1])([3])
+    assert [log.read_text().split() for log in logs] == [["1.0", "2.0"], ["1.0", "2.0", "3.0"]]
+
+
+@pytest.mark.parametrize("old", [{}, {"deck": "99", "out": "99"}])
+def test_a_full_path_leads_to_the_evaluations_own_input_and_output(project, old):
+    folder = project({"deck.tpl": "{k}"} | old)
+    before, terms = contents(folder), {"templates": {"deck": "deck.tpl"}, "output": "out"}
+    assert Program("cp {folder}/deck {folder}/out", folder=folder, **terms)({"k": 1}) == 1
+    assert contents(folder) == before
+
+
+def test_a_full_path_to_what_is_not_the_users_is_passed_on(project, tmp_path, monkeypatch):
+    folder = project({".venv/pyvenv.cfg": "", ".venv/lib/table.dat": "", "../closed/table.dat": ""})
+    closed, access = tmp_path / "closed", os.access  # Root may write anywhere.
+    monkeypatch.setattr(os, "access", lambda path, mode: path != closed and access(path, mode))
+    paths = ["/dev/stdout", "/dev/null", "/bin/sh", tmp_path, closed, closed / "table.dat"]
+    words = ["echo", *map(str, paths), f"{folder}/.venv", f"{folder}/.venv/lib/table.dat"]
+    command = Program([*words, "{x}"], folder=folder).recipe.command
+    assert not command.files and list(command.words[:-1]) == words
+
+
+def test_a_variable_may_be_called_folder(project):
+    assert (
+        Program("echo {folder} {k}", folder=project({"a": ""}), output={"pattern": r"^(\S+) "})(
+            {"folder": 3, "k": 1}
+        )
+        == 3
+    )
 
 
 def test_scripts_and_inputs_find_their_neighbours(project):

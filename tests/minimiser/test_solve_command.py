@@ -110,17 +110,19 @@ def test_a_function_in_bounds(solve, words):
 
 
 def test_a_program_resumes_from_its_journal(solve):
-    Path("model.sh").write_text('echo >> "$2/calls"; [ $1 = 0.5 ] && echo oops >&2 || echo $1')
-    words = "--command 'sh model.sh {x} {folder}' --bounds 0:1 --journal run.jsonl --json --max-evals"
+    Path("model.sh").write_text('echo >> "$2"; [ $1 = 0.5 ] && echo oops >&2 || echo $1')
+    Path("calls").touch()
+    words = "--command 'sh model.sh {x} {folder}/calls' --link calls"
+    words += " --bounds 0:1 --journal run.jsonl --json --max-evals"
     assert json.loads(solve(f"{words} 3").stdout)["failures"][0]["stderr"] == "oops"
     assert json.loads(solve(f"{words} 6 --no-verify").stdout)["nfev"] == len(Path("calls").read_text()) == 6
 
 
 def test_termination_stops_the_program_and_prints_the_best_point(solve):
     Path("model.sh").write_text(
-        '[ $1 = 0.0 ] && echo 5 && exit; echo $$ > "$2/pid"; sleep 0.2; kill $PPID; exec sleep 60'
+        '[ $1 = 0.0 ] && echo 5 && exit; echo $$ > "$2"; sleep 0.2; kill $PPID; exec sleep 60'
     )
-    outcome = solve("--command 'sh model.sh {x} {folder}' --x0 0 --journal run.jsonl --json")
+    outcome = solve("--command 'sh model.sh {x} {folder}/pid' --x0 0 --journal run.jsonl --json")
     assert (outcome.exit_code, json.loads(outcome.stdout)["fun"]) == (130, 5)
     assert outcome.stderr.endswith("Interrupted. Run the same command again to resume.\n")
     with pytest.raises(ProcessLookupError):

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,7 @@ from vsbbo.objectives.program.copies import real_path, start_of
 _SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk"}
 _COMPILED = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")  # for Linux, and for macOS
 _INTERPRETER = re.compile(r"(ba|da|z|k|t?c)?sh|(python|pypy|perl|ruby|lua|tclsh)[\d.]*|node|julia|Rscript")
+_OF_THE_SYSTEM = re.compile(r"/(dev/(?!shm/)|proc/|sys/)")  # /dev/stdout may lead to a file of this process
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class NamedFile:
     name: str
     original: Path
     is_script: bool
+
+    @property
+    def has_full_path(self) -> bool:
+        return self.name.startswith((os.sep, "{folder}"))
 
     def word_for(self, path: Path) -> str:
         prefix = "" if path.is_absolute() else os.curdir + os.sep
@@ -48,19 +53,21 @@ class NamedFile:
         return self.original.is_symlink() and start_of(real, 4) in _COMPILED
 
 
-def named_file(word: str, before: Sequence[str], folder: Path) -> NamedFile | None:
-    """A full path asks for the file itself, unless it names a script, which may write beside itself."""
+def named_file(word: str, before: Sequence[str], folder: Path, own: Collection[Path]) -> NamedFile | None:
+    """None for a word that is passed on as it is."""
     option, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
     path = folder / name.replace("{folder}", str(folder))
+    is_full = name.startswith((os.sep, "{folder}"))
     if not (name and os.path.exists(path)):  # noqa: PTH110 (Path's raises for a long word)
-        return None
+        is_written = is_full and Path(os.path.relpath(path, folder)) in own
+        return NamedFile(option + equals, name, location(path, folder), False) if is_written else None
     runner = next((each for each in reversed(before) if not each.startswith("-")), "")
     is_run = not option and _INTERPRETER.fullmatch(Path(runner).name) and not {"-c", "-m"} & {*before[-1:]}
     is_script = path.is_file() and bool(
         is_run or path.suffix.lower() in _SCRIPTS or start_of(path, 2) == b"#!"
     )
-    if name.startswith((os.sep, "{folder}")):
-        is_named = is_script
+    if is_full:
+        is_named = is_script or _is_data_of_the_users(path, folder)
     else:  # A bare word, such as `run` or `2`, may be the name of something in the folder by chance.
         is_named = os.sep in name or (path.is_file() and bool("." in name or is_run))
     return NamedFile(option + equals, name, location(path, folder), is_script) if is_named else None
@@ -77,6 +84,17 @@ def location(path: Path, folder: Path) -> Path:
 def is_environment(folder: Path) -> bool:
     """Of Python or conda."""
     return any(os.path.exists(folder / mark) for mark in ("pyvenv.cfg", "conda-meta"))  # noqa: PTH110
+
+
+def _is_data_of_the_users(path: Path, folder: Path) -> bool:
+    """Not what is installed, nor a folder above the project, such as /tmp, which `link` could not share."""
+    real = real_path(path)
+    if _OF_THE_SYSTEM.match(str(path)) or _is_in_environment(path):
+        return False
+    if real.is_dir():
+        return os.access(real, os.W_OK) and real not in real_path(folder).parents and not is_environment(real)
+    is_in_reach = os.access(path.parent, os.W_OK) or os.access(real.parent, os.W_OK)
+    return real.is_file() and is_in_reach and start_of(real, 4) not in _COMPILED
 
 
 def _is_in_environment(path: Path) -> bool:

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.codec import Codec
-from vsbbo.errors import InputError, WorkError
+from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.program.inputs import FAILURE_LOG, MOST_TRAVELLING_BYTES
 from vsbbo.objectives.program.leftovers import Leftovers, Outcome
@@ -74,8 +74,8 @@ class Program:
     Args:
         command: A list of words, or a string that is split into them. `{name}` stands for a named variable,
             `{x}` for all of the point's values, `{x[0]}` for the first, `{file}` for a file with one on each
-            line, and `{folder}` for `folder`. A file that it names is copied with its whole folder,
-            unless it is listed under `copy` or `link`.
+            line, and `{folder}` for `folder`. A file that it names, by a relative or a full path, is copied
+            with its whole folder, unless it is listed under `copy` or `link`.
         timeout: Seconds after which an evaluation fails, and the program is killed with its children.
         folder: What paths are relative to; by default the current folder.
         work_dir: Where each evaluation gets its working folder, and failures are logged; by default the
@@ -83,7 +83,7 @@ class Program:
         templates: The files to write into the working folder, each with its template, as in
             `{"deck.inp": "deck.tpl"}`. There `{name}`, `{name:12.5e}` or `{x[0]}` is filled in.
         copy: Files and folders of which each evaluation gets its own copy there.
-        link: Files and folders that are linked there, and so shared. The program must only read them.
+        link: Files and folders that are linked there, and so shared: large inputs, a log or a cache.
         output: Where the value stands: a mapping with the `file` that the program writes, by default stdout,
             and either a `pattern` whose group matches the number or the `key` of an entry in JSON. With
             neither, the value is the last line.
@@ -125,6 +125,7 @@ class Program:
         self.has_worked = False
         self._leftovers = Leftovers()
         self._checked_names: list[str] = []
+        self._known_logs: set[Path] = set()
 
     def __repr__(self) -> str:
         return f"Program({shlex.join(self.command)!r})"
@@ -182,7 +183,9 @@ class Program:
             try:
                 if has_failed:
                     raise NoValue(_ending(status, self.timeout))
-                return Outcome(space.value(stdout), *space.written())
+                outcome = Outcome(space.value(stdout), *space.written())
+                self._warn_of_logs(outcome.appended)
+                return outcome
             except NoValue as reason:
                 complaint = tail(stderr).strip()
                 # Many simulators print their errors on stdout.
@@ -192,6 +195,16 @@ class Program:
                 point, folder = tuple(values.values()), str(kept) if kept else None
                 failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
                 return Outcome(failure, set(), set())
+
+    def _warn_of_logs(self, appended: set[Path]) -> None:
+        for file in self.recipe.command.files.values():
+            if file.has_full_path and file.original in appended - self._known_logs:
+                self._known_logs.add(file.original)
+                warn(
+                    f"The program appends to its own copy of {file.original}, which is removed afterwards. "
+                    "To keep what it writes there, list the file under `link`.",
+                    RuntimeWarning,
+                )
 
     def _remedy(self, error: OSError) -> str:
         recipe = self.recipe
