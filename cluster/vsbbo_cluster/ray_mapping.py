@@ -8,6 +8,7 @@ from typing import Any
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo.resources import Resources
+from vsbbo.workers.generators import CopiedGenerators
 from vsbbo.workers.task import Crashed, Raised
 from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Result
@@ -62,7 +63,7 @@ class RayMap:
         if pool is None:  # Ray would start anew by itself, and not on loopback alone
             raise InputError("This ray_map has ended. Use it inside its `with` block.")
         if latest is None or latest[0] is not function:
-            self._latest = latest = function, pool.stream(partial(_timed, function))
+            self._latest = latest = function, pool.stream(partial(_timed, function, CopiedGenerators()))
             self._seconds = None
         calls = [Call(pair) for pair in enumerate(arguments)]
         queue = ((call, self._seconds or pool.batch_seconds) for call in calls)
@@ -90,6 +91,6 @@ def _goes_wrong(result: Result) -> bool:
     return result.failure is not None or isinstance(result.value[0], Raised)
 
 
-def _timed(function: Function, numbered: tuple[int, Any]) -> tuple[Any, float]:
+def _timed(function: Function, generators: CopiedGenerators, numbered: tuple[int, Any]) -> tuple[Any, float]:
     began = time.monotonic()
-    return function(numbered[1]), time.monotonic() - began
+    return generators.call(function, numbered[1]), time.monotonic() - began

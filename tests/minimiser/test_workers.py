@@ -80,6 +80,9 @@ def test_ray_serves(expected):
         with pytest.raises(ZeroDivisionError):
             vsbbo.minimize(lambda x: 1 // 0, START, workers=on_ray, **TERMS)
         assert on_ray(lambda k: k * k, range(5)) == [0, 1, 4, 9, 16]
+        rng = np.random.default_rng(0)
+        draws = on_ray(lambda k: rng.random(), range(20))
+        assert set(draws) & set(rng.random(20)) == {draws[0]}
     with pytest.raises(vsbbo.InputError, match="has ended"):
         on_ray(abs, [1])
 

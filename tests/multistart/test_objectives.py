@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import random
 import sys
 import threading
 import time
@@ -25,6 +26,15 @@ def test_a_closure_with_args_that_changes_its_argument(multistart):
 
     result = multistart(objective, BOX, runs=4, args=(3,))
     assert (*result.x, result.fun) == pytest.approx((1, -2, 3), abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", [np.random.default_rng, random.Random])
+def test_no_worker_repeats_the_noise_of_a_generator_that_it_was_sent(multistart, logged, kind):
+    generator = kind(0)
+    multistart(logged(lambda x: generator.random()), BOX, runs=4, max_evals=100)
+    first, *later = (generator.random() for _ in range(100))
+    draws = logged.calls()[:, -1].tolist()
+    assert first in draws and len(draws) > 50 and set(draws).isdisjoint(later)
 
 
 def test_a_notebook_function(multistart):

@@ -2,7 +2,9 @@
 
 import pickle
 import random
+from collections.abc import Callable, Sequence
 from importlib import import_module
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +12,24 @@ Generator = np.random.BitGenerator | random.Random
 
 
 class CopiedGenerators:
-    """One is reseeded only after it has moved, so that data drawn from it once are the same everywhere."""
+    """Packed after a function, an empty one arrives with the worker's copies of that function's generators.
 
-    def __init__(self, generators: list[Generator]) -> None:
+    One is reseeded only after it has moved, so that data drawn from it once are the same everywhere.
+    """
+
+    def __init__(self, generators: Sequence[Generator] = ()) -> None:
         self._unmoved = [(each, pickle.dumps(each)) for each in generators]
 
-    def reseed_moved(self) -> None:
+    def __bool__(self) -> bool:
+        return bool(self._unmoved)
+
+    def call(self, function: Callable[[Any], Any], argument: Any) -> Any:
+        try:
+            return function(argument)
+        finally:
+            self._reseed_moved()
+
+    def _reseed_moved(self) -> None:
         unmoved = []
         for generator, state in self._unmoved:
             if pickle.dumps(generator) == state:

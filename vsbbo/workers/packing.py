@@ -21,7 +21,7 @@ from numpy.random import RandomState
 
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.workers.definitions import Definitions, adopt, this_process
-from vsbbo.workers.generators import Generator, global_generator
+from vsbbo.workers.generators import CopiedGenerators, Generator, global_generator
 
 PACKAGES = ("vsbbo", "vsbbo_cluster", "vsbbo_tuning")
 ON_EVERY_NODE = sys.stdlib_module_names | {*PACKAGES, "__main__"}
@@ -35,13 +35,12 @@ class Packer:
     def __init__(self) -> None:
         self._modules = _user_modules()
         self._namespaces: dict[int, dict[str, Any]] = {}  # the globals of the functions packed so far
-        self.generators: list[Generator] = []  # the random ones that have been packed so far
         self.hindrance: str | None = None  # why some of those modules were left for the workers to import
 
     def pack(self, thing: Any) -> bytes:
         try:
             with _by_value(self._modules):
-                return _dumps(_Parcel(thing), self._namespaces, self.generators)
+                return _dumps(_Parcel(thing), self._namespaces)
         except Exception as error:
             with _by_value(self._modules):
                 self.hindrance = self.hindrance or _hindrance(thing, error)
@@ -60,7 +59,7 @@ class Packer:
     def _pack_with_imports(self, thing: Any) -> bytes:
         with _by_value(module for module in self._modules if not _is_importable(module)):
             try:
-                return _dumps(_Parcel(thing), self._namespaces, self.generators)
+                return _dumps(_Parcel(thing), self._namespaces)
             except Exception as error:
                 raise InputError(
                     f"The function cannot be sent to the workers: {_hindrance(thing, error)} Create that "
@@ -83,7 +82,7 @@ def portable_error(error: BaseException) -> BaseException:
 
 def dumps(thing: Any) -> bytes:
     """For what a worker sends back."""
-    return _dumps(thing, {}, [])
+    return _dumps(thing, {})
 
 
 def package_of(module_name: str) -> str:
@@ -101,11 +100,10 @@ class _Collected:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(
-        self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]], generators: list[Generator]
-    ) -> None:
+    def __init__(self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]]) -> None:
         super().__init__(file)
-        self._namespaces, self._generators = namespaces, generators
+        self._namespaces = namespaces
+        self._generators: list[Generator] = []  # the random ones that have been pickled so far
         self._definitions: Definitions = {}
         self._by_value = _modules_by_value()
 
@@ -132,6 +130,8 @@ class _Pickler(cloudpickle.Pickler):
                 return global_generator, (module,)
         if isinstance(thing, Generator) and thing not in self._generators:
             self._generators.append(thing)
+        if isinstance(thing, CopiedGenerators):
+            return CopiedGenerators, (self._generators.copy(),)
         # It would pickle without complaint, and then fail to load.
         if isinstance(thing, ctypes.CDLL):
             raise TypeError("cannot pickle a ctypes library")
@@ -170,9 +170,9 @@ def _exception(kind: type[BaseException], arguments: tuple[Any, ...]) -> BaseExc
     return error
 
 
-def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]], generators: list[Generator]) -> bytes:
+def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]]) -> bytes:
     with io.BytesIO() as file:
-        _Pickler(file, namespaces, generators).dump(thing)
+        _Pickler(file, namespaces).dump(thing)
         return file.getvalue()
 
 
@@ -239,7 +239,7 @@ def _path_to_unpicklable(thing: Any, seen: set[int]) -> list[str]:
         if id(part) in seen:
             continue
         try:
-            _dumps(part, {}, [])
+            _dumps(part, {})
         except Exception:
             return [name, *_path_to_unpicklable(part, seen)]
     return []

@@ -51,7 +51,7 @@ class Task:
     def __init__(self, fun: Any, args: Any, n: int, codec: Codec | None = None) -> None:
         self.terms, self._codec = (fun, args, n), codec
         self._own = threading.local()
-        self._generators = CopiedGenerators([])
+        self._generators = CopiedGenerators()
         self.hindrance: str | None = None  # why workers have had to import the user's modules
 
     def __call__(self, x: Vector) -> Answer:
@@ -59,8 +59,7 @@ class Task:
         try:
             if not hasattr(self._own, "function"):
                 self._own.function = self._new_function()
-            value = Timed(as_value(self._own.function(x.copy())))
-            self._generators.reseed_moved()
+            value = Timed(as_value(self._generators.call(self._own.function, x.copy())))
         except BaseException as error:
             return Raised(error, (began, time.perf_counter() - clock))
         value.times = began, time.perf_counter() - clock
@@ -75,8 +74,7 @@ class Task:
     def packed(self) -> bytes:
         packer = Packer()
         terms = dict(zip(("fun", "args", "n"), self.terms, strict=True), codec=self._codec)
-        # The list comes last, since it is filled while the rest is packed.
-        packed = packer.pack(terms | {"generators": packer.generators})
+        packed = packer.pack(terms | {"generators": self._generators})
         packer.warn_of_imports()
         self.hindrance = packer.hindrance
         return packed
@@ -89,7 +87,7 @@ class Task:
 def unpack_task(packed: bytes) -> Task:
     forget_definitions()
     terms = pickle.loads(packed)
-    generators = CopiedGenerators(terms.pop("generators"))
+    generators = terms.pop("generators")
     task = Task(**terms)
     task._generators = generators
     return task

@@ -2,16 +2,18 @@
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vsbbo.codec import Codec
 from vsbbo.errors import InputError
-from vsbbo.objectives.function import in_coordinates, prepare
+from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.objectives.program.runner import Program, checked_timeout, config_of, make_ready
 from vsbbo.solver import Objective
 from vsbbo.usercode import load_attribute, split_reference
+from vsbbo.workers.generators import CopiedGenerators
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 
 
@@ -52,9 +54,11 @@ class _Bound:
     args: tuple[Any, ...]
     n: int
     codec: Codec | None
+    generators: CopiedGenerators = field(default_factory=CopiedGenerators)
 
     def __call__(self) -> Objective:
-        return in_coordinates(prepare(self.fun, self.args, self.n), self.codec)
+        objective = in_coordinates(prepare(self.fun, self.args, self.n), self.codec)
+        return partial(self.generators.call, as_function(objective)) if self.generators else objective
 
 
 def _program_objective(
