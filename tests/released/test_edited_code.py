@@ -25,7 +25,7 @@ def contents(folder):
     [
         ("campaign-finished", PROBLEM, "problem 'valley 0:2'"),
         ("campaign-finished", SOLVER, "solver 'model.py:walk'"),
-        ("study-own-finished", SOLVER, "solver 'start'"),
+        ("study-own-finished", SOLVER, "solver 'model.py:walk'"),
         ("study-own-killed", PROBLEM, "problem 'valley"),
     ],
 )

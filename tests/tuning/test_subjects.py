@@ -139,7 +139,7 @@ def test_its_saved_config_resumes_it_and_an_edit_of_the_solver_is_refused(pool, 
     for config in (first.folder / "config.yaml", mine | {"trials": 5}):
         assert tune(config, first.folder).summary["resumed_trials"] == 5
     (tmp_path / "mine.py").write_text(MODULE.replace("100 if", "1000 if"))
-    with pytest.raises(InputError, match="solver 'start' has changed"):
+    with pytest.raises(InputError, match=r"solver '.*mine\.py:solve' has changed"):
         tune(mine, first.folder)
 
 

@@ -50,7 +50,7 @@ def test_an_edit_is_refused_and_nothing_is_touched(pool, tmp_path):
     for edited, subject in [
         (config(partial(bowl, centre=-3.0)), "problem 'p2:2'"),  # with the same value at the start
         (config(lambda x: bowl(x) + (bowl(x) < 0.5) * 1e-3), "problem 'p2:2'"),  # only near the minimum
-        (config(solver=partial(walk, growth=2)), "solver 'start'"),  # which the start's options do not show
+        (config(solver=partial(walk, growth=2)), "solver 'walk'"),  # which the start's options do not show
     ]:
         with pytest.raises(InputError, match=f"{subject} has changed.*another --out.*verify: false"):
             tune(edited | {"trials": 6}, tmp_path)

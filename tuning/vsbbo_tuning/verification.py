@@ -13,7 +13,7 @@ from vsbbo.benchmark.checks.jobs import Job, seconds_of_a_run, to_json
 from vsbbo.benchmark.checks.points import PointCheck, points_around
 from vsbbo.benchmark.checks.runs import StoredRun
 from vsbbo.benchmark.execution import RunSpec, execute
-from vsbbo.benchmark.names import problem_key
+from vsbbo.benchmark.names import problem_key, solver_key
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Budget, Protocol
 from vsbbo.benchmark.solvers.kinds import Peer, UserSolver, Vsbbo
@@ -21,12 +21,14 @@ from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster.campaign.checking import LazyPool, noted_checks, refuse_changes
+from vsbbo_tuning.config import START
 from vsbbo_tuning.execution.cache import PassFiles
 from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.scoring.blocks import phase_blocks, phase_members
 from vsbbo_tuning.scoring.field import missing_runs, scouting_runs
 from vsbbo_tuning.selection.verdict import distinct_runs
 from vsbbo_tuning.spec.axes import from_unit
+from vsbbo_tuning.spec.declared import DeclaredSpace
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
 from vsbbo_tuning.storage.store import Storage, StudyStore, UsersCode
 
@@ -44,6 +46,7 @@ def refuse_changed_code(
         found = jobs.comparing(code.checks, _own_problems(spec), _own_solvers(spec), spec.protocol)
     else:
         found = _repeating(spec, stores, PassFiles(folder, spec.protocol, code.cases, code.solver))
+    found = [job._replace(subject=_as_named_by_user(job.subject, spec)) for job in found]
     refuse_changes(found, pool, storage.place, f"Undo the change, or choose another {storage.setting}.")
 
 
@@ -69,10 +72,20 @@ def _own_problems(spec: StudySpec) -> list[ProblemSpec]:
 
 
 def _own_solvers(spec: StudySpec) -> list[UserSolver]:
-    """Under names that differ."""
+    """Under the names of their stored checks, which differ."""
     tuned = spec.space.solver(spec.space.start, "tuned")
     solvers = {each.role: each for each in (*spec.field, tuned) if isinstance(each, UserSolver)}
-    return [replace(each, name="start" if each is tuned else each.role) for each in solvers.values()]
+    return [replace(each, name=START if each is tuned else each.role) for each in solvers.values()]
+
+
+def _as_named_by_user(subject: str, spec: StudySpec) -> str:
+    names = {each.role: each.name for each in spec.field if isinstance(each, UserSolver)}
+    if isinstance(spec.space, DeclaredSpace) and spec.space.subject:
+        names[START] = spec.space.subject.name
+    for stored, name in names.items():
+        if subject.endswith(key := solver_key(stored)):
+            return subject.removesuffix(key) + solver_key(name)
+    return subject
 
 
 def _noting(spec: StudySpec) -> Iterator[Job]:
