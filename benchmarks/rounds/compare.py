@@ -17,8 +17,8 @@ from cases import cases
 from peers import PEERS, rounds_needed
 from plot import draw
 
-import vsbbo
 from vsbbo.benchmark.scores import mean_efficiency
+from vsbbo.solver import Limits, Run, load_preset
 
 publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
 
@@ -27,16 +27,11 @@ SEEDS = 2
 
 
 def ours(case, width):
-    result = vsbbo.minimize(
-        case.fun,
-        case.x0,
-        batch=width,
-        max_evals=case.most_rounds(width) * width,
-        target=case.target,
-        seed=case.seed,
-    )
-    is_solved = result.fun <= case.target and result.rounds <= case.most_rounds(width)
-    return result.rounds if is_solved else math.inf
+    """Like the peers, it is counted until its first value at the target, and does not confirm that."""
+    limits = Limits(case.most_rounds(width) * width, target=case.target)
+    outcome = Run(case.fun, case.x0, load_preset("default"), case.seed, limits, batch=width).execute()
+    is_solved = outcome.f <= case.target and outcome.rounds <= case.most_rounds(width)
+    return outcome.rounds if is_solved else math.inf
 
 
 SOLVERS = {"default": ours} | {name: partial(rounds_needed, peer) for name, peer in PEERS.items()}

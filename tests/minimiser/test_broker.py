@@ -43,7 +43,11 @@ def test_another_point_than_the_logs_is_noticed():
 
 def test_repeats_that_closed_a_run_count_but_do_not_stop_its_replay():
     broker, log = broker_of([1, 9, 9, 9, 2, 8, 8])
+    broker.has_noise = lambda: True
     assert [answers(broker, number)[0] for number in (1, 2, 3)] == [1, 2, 103]
     assert (broker.evals, len(log), broker.allowance) == (8, 8, 15)
-    with pytest.raises(Diverged):  # The budget has no room for a further point.
-        answers(broker_of([9, 9, 9], max_evals=3)[0], 2)
+    for has_noise, max_evals in ((True, 3), (False, 20)):  # No room for a further point; or another path.
+        broker = broker_of([9, 9, 9], max_evals=max_evals)[0]
+        broker.has_noise = lambda has_noise=has_noise: has_noise
+        with pytest.raises(Diverged):
+            answers(broker, 2)

@@ -196,7 +196,7 @@ def test_a_budget_only_adds_points(name, logged):
     evals = minimize(free, x0, bounds=bounds, seed=1).nfev
     minimize(budgeted, x0, bounds=bounds, max_evals=3 * evals, seed=1)
     rest = iter(budgeted.points)
-    assert all(point in rest for point in free.points)
+    assert all(point in rest for point in map(list, dict.fromkeys(map(tuple, free.points))))
 
 
 def test_fixed_variables_cost_nothing():

@@ -43,12 +43,15 @@ def test_a_budget_is_spent_and_success_needs_convergence(preset):
     assert "converged" in long.message
 
 
-def test_the_target_ends_the_run_at_once(preset, logged):
+def test_the_target_ends_the_run_once_its_value_has_repeated(preset, logged):
     fun = logged()
     result = minimize(fun, [-1.2, 1], target=0.01, seed=0, preset=preset)
     assert (result.success, result.status) == (True, Ending.TARGET)
-    assert fun.values[-1] <= 0.01 < min(fun.values[:-1])
-    assert minimize(sphere, [0], target=1).nfev == 1
+    first = next(place for place, value in enumerate(fun.values) if value <= 0.01)
+    repeats = fun.points[first + 1 :]
+    assert repeats == [fun.points[first]] * len(repeats)
+    assert len(repeats) in (range(2, 8) if preset == "default" else [0])
+    assert minimize(sphere, [0], target=1, noisy=False).nfev == 1
     assert "target was not reached" in minimize(sphere, [0], target=-1, seed=0, preset=preset).message
 
 

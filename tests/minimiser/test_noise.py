@@ -1,5 +1,6 @@
 """Objectives whose value at one point varies."""
 
+import math
 import pickle
 
 import numpy as np
@@ -108,20 +109,27 @@ def test_told_that_there_is_no_noise_it_repeats_no_point(logged):
     fun.assert_is_best(result)
 
 
-def test_a_journal_and_a_pickle_keep_the_estimate(tmp_path):
-    terms = {"seed": 0, "noisy": True}
-    straight = minimize(noisy(bowl, 0, 0.1), [4, 4], max_evals=400, **terms)
-    fun = noisy(bowl, 0, 0.1)
-    for budget in (150, 400):
-        journalled = minimize(
-            fun, [4, 4], max_evals=budget, journal=tmp_path / "run.jsonl", verify=False, **terms
-        )
-    fun, optimizer = noisy(bowl, 0, 0.1), Optimizer([4, 4], max_evals=400, **terms)
+def test_a_pickle_keeps_the_estimate():
+    terms = {"seed": 0, "noisy": True, "max_evals": 400}
+    straight = minimize(noisy(bowl, 0, 0.1), [4, 4], **terms)
+    fun, optimizer = noisy(bowl, 0, 0.1), Optimizer([4, 4], **terms)
     for count in range(400):
-        optimizer = pickle.loads(pickle.dumps(optimizer)) if count == 150 else optimizer
+        optimizer = pickle.loads(pickle.dumps(optimizer)) if count in (150, 395) else optimizer
         optimizer.tell(x := optimizer.ask(), fun(x))
-    for result in (journalled, optimizer.result):
-        assert (result.x.tolist(), result.fun) == (straight.x.tolist(), straight.fun)
+    assert (optimizer.result.x.tolist(), optimizer.result.fun) == (straight.x.tolist(), straight.fun)
+
+
+@pytest.mark.parametrize("terms", [{}, {"batch": 4}, {"integrality": [True, False]}], ids=str)
+def test_a_journal_goes_on_past_the_fresh_values_of_a_smaller_budget(tmp_path, logged, terms):
+    fun, terms = logged(noisy(bowl, 0, 0.1)), terms | {"seed": 0, "verify": False}
+    budgets, path = (15, 150, 152, 400, 400, 200), tmp_path / "run.jsonl"
+    *grown, again, smaller = (
+        minimize(fun, [4, 4], max_evals=each, journal=path, **terms) for each in budgets
+    )
+    assert [result.nfev for result in grown] == [15, 150, 152, 400] and len(fun.values) == 400
+    assert (again.x.tolist(), again.fun) == (grown[-1].x.tolist(), grown[-1].fun)
+    assert again.fun == pytest.approx(np.mean(fun.values[-20:])) and bowl(again.x) < 0.01
+    assert smaller.nfev <= 200 and path.read_text().count("solver_version") == 1
 
 
 def test_bad_or_idle_use():
@@ -156,7 +164,7 @@ def test_a_rare_low_draw_is_not_taken_for_the_minimum(seed):
     rng = np.random.default_rng(seed)
     result = minimize(lambda x: np.sum((x - 1) ** 2) - (rng.random() < 0.05), [4, 4, 4], seed=seed)
     assert result.success == (result.status == Ending.CONVERGED)
-    assert result.x == pytest.approx([1, 1, 1], abs=0.3)
+    assert bowl(result.x) < math.sqrt(0.05 * 0.95)  # one standard deviation
 
 
 @pytest.mark.parametrize("spread", [0.3, 3, 30])

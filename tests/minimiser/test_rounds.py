@@ -2,7 +2,6 @@
 
 import json
 import pickle
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -214,4 +213,4 @@ def test_a_journal_goes_on_with_a_larger_budget_and_any_batch(logged, tmp_path, 
     objective.assert_is_best(result)
     lines = map(json.loads, journal.read_text().splitlines())
     assert [line["x"] for line in lines if "f" in line] == objective.points
-    assert result.nfev == 150 and max(Counter(map(tuple, objective.points)).values()) <= 2
+    assert result.nfev == 150 and len(set(map(tuple, objective.points))) >= 145  # but for the test for noise

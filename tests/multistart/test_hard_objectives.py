@@ -116,3 +116,32 @@ def test_an_exception_at_the_first_point_carries_a_result_too(multistart):
     with pytest.raises(ZeroDivisionError) as caught:
         multistart(lambda x: 1 // 0, [(-1, 1)])
     assert (caught.value.vsbbo_result.nfev, caught.value.result.success) == (0, False)
+
+
+@pytest.mark.parametrize("integrality", [False, True])
+def test_noise_whose_repeats_often_tie_claims_no_target_and_biases_no_value(search_here, integrality):
+    results = []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        fun = lambda x, rng=rng: x @ x + 2.0 * rng.integers(2) - 1  # noqa: E731
+        terms = {"integrality": integrality, "runs": 4, "max_evals": 300, "seed": seed}
+        results.append(search_here(fun, [(-5, 5)] * 2, target=-0.5, **terms))
+    assert sum(result.success for result in results) <= 1
+    assert np.mean([result.fun - result.x @ result.x for result in results]) == pytest.approx(0, abs=0.2)
+
+
+def test_noise_that_shows_only_near_the_minimum_is_found(search_here):
+    rng = np.random.default_rng(0)
+    result = search_here(lambda x: x @ x + (x @ x < 0.1) * rng.normal(0, 0.01), [(-5, 7)] * 2, max_evals=3000)
+    assert result.noise > 0 and result.fun == pytest.approx(result.x @ result.x, abs=0.005)
+
+
+def test_failures_by_chance_make_no_edge_and_hide_no_point(search_here):
+    rng = np.random.default_rng(0)
+
+    def flaky(x):
+        return np.nan if rng.random() < 0.25 else (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+
+    assert not any(each.edge for each in search_here(flaky, [(-5, 5)] * 2, runs=4, max_evals=3000).minima)
+    for seed in range(8):
+        assert search_here(flaky, [(-5, 5)] * 2, integrality=True, runs=4, seed=seed).fun == 0

@@ -20,7 +20,7 @@ def rows(table):
 
 
 def test_a_folder_has_every_call_and_a_second_search_repeats_none(multistart, logged, himmelblau, tmp_path):
-    fun, terms = logged(himmelblau), {"bounds": BOX, "runs": 8, "verify": False}
+    fun, terms = logged(himmelblau), {"bounds": BOX, "runs": 8, "verify": False, "noisy": False}
     multistart(fun, max_evals=150, out=tmp_path / "first", **terms)
     first = multistart(fun, max_evals=400, out=tmp_path / "first", **terms)
     table = pd.DataFrame(np.genfromtxt(tmp_path / "first/evaluations.csv", delimiter=",", names=True))
@@ -63,7 +63,13 @@ def test_a_search_ends_where_every_point_is_known(multistart):
     variables = {"run": {"low": 0, "high": 2, "integer": True}}
     known = ([{"run": each} for each in range(3)], [2, 0, 1])
     result = multistart(
-        lambda p: known[1][p["run"]], variables=variables, known=known, runs=2, max_evals=30, keep=True
+        lambda p: known[1][p["run"]],
+        variables=variables,
+        known=known,
+        runs=2,
+        max_evals=30,
+        keep=True,
+        noisy=False,
     )
     assert (result.params, result.nfev) == ({"run": 1}, 0)
     assert result.evaluations.dtype.names == ("run_", "f", "run")

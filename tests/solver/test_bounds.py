@@ -75,5 +75,5 @@ def test_the_value_of_a_fixed_variable_does_not_change_the_steps():
 def test_a_fixed_first_variable_does_not_pass_for_noise():
     start, is_free = np.ones(9), np.arange(9) > 0
     box = np.where(is_free, -9.0, 1.0), np.where(is_free, 9.0, 1.0)
-    points = points_of(lambda x: x @ x, start, box, Limits(9))
-    assert np.array_equal(points[1:] != start, np.eye(9, dtype=bool)[1:])  # one difference each
+    points = points_of(lambda x: x @ x, start, box, Limits(7))
+    assert np.array_equal(points[1:] != start, np.eye(9, dtype=bool)[1:7])  # one difference each

@@ -18,6 +18,11 @@ def run(fun, wholes, n, **terms):
     return result, points
 
 
+def repeats_of(points):
+    """They are those of the test for noise: seven, and two more for each later claim."""
+    return len(points) - len(set(points))
+
+
 def rugged(seed, n):
     rng = np.random.default_rng(seed)
     matrix, centre = rng.normal(size=(n, n)) + 2 * np.eye(n), rng.uniform(-3, 3, n)
@@ -27,11 +32,13 @@ def rugged(seed, n):
 @pytest.mark.parametrize("batch", [1, 5])
 @pytest.mark.parametrize("budget", [None, 3000])
 @pytest.mark.parametrize("seed", range(8))
-def test_no_point_is_paid_twice_and_success_means_that_no_neighbour_is_lower(seed, budget, batch):
+def test_few_points_are_repeated_and_success_means_that_no_neighbour_is_lower(seed, budget, batch):
     n = 2 + seed % 4
     fun, wholes = rugged(seed, n), 1 + seed % n
     result, points = run(fun, wholes, n, max_evals=budget, batch=batch)
-    assert len(set(points)) == len(points) == result.nfev
+    assert len(points) == result.nfev and 7 <= repeats_of(points) <= 13
+    exact = run(fun, wholes, n, max_evals=budget and 300, batch=batch, noisy=False)[1]
+    assert repeats_of(exact) == 0
     assert result.success and result.fun == fun(result.x) == min(map(fun, np.array(points)))
     for i, sign in itertools.product(range(n), (-1, 1)):
         neighbour = np.clip(result.x + sign * np.eye(n)[i] * (1 if i < wholes else 1e-3), -5, 5)
@@ -78,7 +85,7 @@ def test_a_wide_range_takes_few_steps(preset):
 
 
 def test_a_bounded_integer_does_not_run_away():
-    result, _ = run(lambda x: abs(x[0] - 5), 1, 1, bounds=[(0, 1e20)])
+    result, _ = run(lambda x: abs(x[0] - 5), 1, 1, bounds=[(0, 2**53)])
     assert (result.x.tolist(), result.success) == ([5], True)
 
 
@@ -92,7 +99,7 @@ def on_log_scale(fun, names="n", **terms):
 @pytest.mark.parametrize("batch", [1, 4])
 @pytest.mark.parametrize("best", [1, 2, 17, 1234, 999_999])
 def test_an_integer_on_a_log_scale_still_reaches_each_value(best, batch):
-    result = on_log_scale(lambda n, m: abs(n - best) + abs(np.log(m / 77)), "nm", batch=batch)
+    result = on_log_scale(lambda n, m: abs(n - best) + abs(np.log(m / 77)), "nm", batch=batch, noisy=False)
     assert (result.params, result.success) == ({"n": best, "m": 77}, True)
     assert len(set(result.evaluations.tolist())) == result.nfev < 150
 
@@ -108,13 +115,14 @@ def test_on_a_log_scale_a_well_is_found_in_any_decade(best, seed):
 
 def test_every_other_choice_is_a_neighbour():
     costs = {"a": 1, "b": 5, "c": 6, "d": 7, "e": 6, "f": 0, "g": 9}
-    result = vsbbo.minimize(lambda p: costs[p["kind"]], variables={"kind": {"choices": list(costs)}}, seed=0)
+    variables = {"kind": {"choices": list(costs)}}
+    result = vsbbo.minimize(lambda p: costs[p["kind"]], variables=variables, seed=0, noisy=False)
     assert (result.params, result.nfev, result.success) == ({"kind": "f"}, 7, True)
 
 
 def test_a_lattice_that_is_used_up_ends_the_run():
     result, points = run(np.sum, 2, 2, bounds=[(0, 2)] * 2, max_evals=10**6)
-    assert (result.fun, result.success, len(points)) == (0, True, 9)
+    assert (result.fun, result.success, len(set(points)), repeats_of(points)) == (0, True, 9, 7)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -124,7 +132,7 @@ def test_a_large_lattice_is_not_taken_for_used_up_when_the_near_points_are(seed)
 
 
 def test_a_budget_or_a_target_ends_the_run_in_any_place_of_a_round():
-    terms = {"x0": [0, -1.2, 1, 3], "batch": 4}
+    terms = {"x0": [0, -1.2, 1, 3], "batch": 4, "noisy": False}
     for budget in range(10, 120):
         result, _ = run(rosen, 1, 4, max_evals=budget, **terms)
         assert (result.status, result.success) == (Ending.MAX_EVALS, False)
@@ -208,7 +216,7 @@ def test_a_long_search_keeps_every_kind_of_variable_on_its_values(batch):
 
     result = vsbbo.minimize(lambda p: fun(**p), variables=variables, max_evals=2000, seed=0, batch=batch)
     assert result.params == {"kind": "b", "count": 40, "switch": 0, "share": pytest.approx(0.2, abs=1e-5)}
-    assert len(set(points)) == len(points) == 2000 and result.success
+    assert len(points) == 2000 and repeats_of(points) < 20 and result.success
     assert all(
         1 <= count <= 10**6 and switch in (0, 1) and 0 <= share <= 1 for _, count, switch, share in points
     )

@@ -76,4 +76,4 @@ def test_memory_is_linear_in_n(preset):
             tracemalloc.stop()
 
     allocated(1)  # loads the solver
-    assert allocated(20_000) < 120 * 8 * 20_000  # 120 vectors
+    assert allocated(20_000) < 125 * 8 * 20_000  # 125 vectors

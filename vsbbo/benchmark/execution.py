@@ -18,6 +18,7 @@ from vsbbo.benchmark.solvers.kinds import Peer, Solver, Vsbbo
 from vsbbo.errors import WorkError
 from vsbbo.objectives.function import as_function
 from vsbbo.solver import Box, Ending, GatedObjective, Limits, Objective, Outcome, Run, RunEnded, library
+from vsbbo.solver.runtime.state import FINE_SPACING
 from vsbbo.solver.values import as_value
 
 MAX_MESSAGE_LENGTH = 500
@@ -67,6 +68,8 @@ class RunSpec:
             max_time=protocol.seconds(n),
             target=min(targets, default=-math.inf),
             milestones=targets,
+            # Without targets, a cost is read from the trace.
+            trace_spacing=FINE_SPACING if fbest is None else Limits.trace_spacing,
             cpu_time=protocol.clock == "cpu",
         )
 

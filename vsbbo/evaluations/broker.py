@@ -1,7 +1,7 @@
 """Answer a solver's requests: from earlier values, from the log, or else by evaluating."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
 
 from vsbbo.evaluations.executors import Executor
@@ -10,6 +10,8 @@ from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import Evaluation, digest_of
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
+
+_MOST_ENDS = 3  # of earlier runs, within one round
 
 
 class Broker:
@@ -39,6 +41,7 @@ class Broker:
         self._earlier = {digest: f for f, digest in by_value} if recalls_earlier else {}
         self._recalled: set[bytes] = set()
         self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
+        self.has_noise: Callable[[], bool] = lambda: False  # as far as the solver knows
         self._answers: dict[int, float] = {}  # by their rows in the round under way
 
     @property
@@ -60,10 +63,12 @@ class Broker:
         try:
             if rows and self._unread:
                 rows = self._replay(points, rows)
+            for _ in range(_MOST_ENDS):
+                if rows and self._unread:
+                    self._pass_over_repeats(len(rows))
+                    rows = self._replay(points, rows)
             if rows and self._unread:
-                self._pass_over_repeats(len(rows))
-                if (rows := self._replay(points, rows)) and self._unread:
-                    raise Diverged
+                raise Diverged
             if rows:
                 self._pay(points, rows)
         finally:
@@ -103,7 +108,7 @@ class Broker:
         """A noisy run ends with repeats of its answer, which it does not ask for once it may go further."""
         log, unread = self._log, self._unread
         places = [*takewhile(lambda place: log.digests[place] == log.digests[unread[-1]], reversed(unread))]
-        if len(places) < 2 or self.evals + len(places) + wanted > self._max_evals:
+        if not self.has_noise() or self.evals + len(places) + wanted > self._max_evals:
             raise Diverged
         del unread[-len(places) :]
         self.counted += [log.evaluations[place].f for place in places]

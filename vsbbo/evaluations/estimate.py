@@ -6,9 +6,9 @@ from collections import defaultdict
 
 from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import digest_of
+from vsbbo.solver.noise_test import differ
 from vsbbo.solver.outcome import Answer
 
-_ROUNDING = 1e-12  # of a value. A sum in another order is no noise.
 _MARGIN = 3.0  # in standard errors
 _BEYOND_LUCK = 10.0  # in standard deviations: a value so far below a mean is that of a better point
 
@@ -22,7 +22,7 @@ def estimate_in(log: Log, count: int) -> Answer | None:
             values[digest].append(each.f)
             if log.keeps_points:
                 points[digest] = each.x
-    varied = [own for own in values.values() if not math.isclose(min(own), max(own), rel_tol=_ROUNDING)]
+    varied = [own for own in values.values() if differ(min(own), max(own))]
     if not varied:
         return None
     noise = statistics.median(map(statistics.stdev, varied))

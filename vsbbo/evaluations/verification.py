@@ -17,13 +17,14 @@ from vsbbo.errors import InputError
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix, Vector
+from vsbbo.solver.noise_test import differ
 
 Repeat = Callable[[Matrix], list[Evaluation]]
 
 _POINTS = 4  # with a value: the best, the first, and those farthest from these
 _MOST_POINTS = 24  # with the best one of each choice, which often has code or data of its own
-# A sum in another order differs by a share of its value, or where its terms cancel, of the usual values.
-_OF_VALUE, _OF_USUAL = 1e-12, 1e-13
+# Where its terms cancel, a sum in another order differs by a share of the usual values.
+_OF_USUAL = 1e-13
 _MOST_USUAL = 1e3  # times the best value, or 1. Larger values may be penalties.
 
 # The repeats of discrete noise often tie. So many must tie before a difference counts as a change:
@@ -252,7 +253,7 @@ class Check:
         return any(self._apart(float(self._values[row]), value) for value in self._fresh_values(row))
 
     def _apart(self, one: float, other: float) -> bool:
-        return not math.isclose(one, other, rel_tol=_OF_VALUE, abs_tol=self._slack)
+        return differ(one, other) and abs(one - other) > self._slack
 
     def _distances(self, row: int) -> Vector:
         return np.linalg.norm(self._scaled - self._scaled[row], axis=1)

@@ -66,7 +66,7 @@ def minimize(
             is an open end. No point outside is evaluated.
         max_evals: A budget of evaluations, which is never exceeded.
         max_time: A budget in seconds. The evaluation under way may finish.
-        target: The run ends at the first value this low, or once noise is known, when the mean surely is.
+        target: The run ends once repeats confirm a value this low; under noise, once the mean surely is.
         seed: A whole number or a NumPy generator, which makes the run repeatable. By default one is drawn.
         preset: The name of a shipped preset, the path of a preset file, or `Options`.
         options: The parameters to change in the preset. One that cannot act gives an `InertOptionWarning`.

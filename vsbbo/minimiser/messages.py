@@ -39,6 +39,8 @@ def message_for(ending: Ending, converged: bool, outcome: Outcome, names: Sequen
             sentences.append(f"The objective is flat there along {_named(outcome.idle_variables, names)}.")
     elif ending in (*_SPENT, Ending.UNCONFIRMED):
         sentences.append(_SHORT_OF_IT.get(outcome.finding) or ("" if noise else _last_gain(outcome)))
+    if outcome.chance_failures:
+        sentences.append("Some points failed by chance: they gave a value when they were tried again.")
     if noise:
         sentences.append(f"Values at one point vary by about {noise:.2g}, so x and fun are estimates.")
     return " ".join(filter(None, sentences))

@@ -75,7 +75,9 @@ class LoggedMinimisation(Minimisation):
                 if not outcome.ending.is_at_rest or self._has_caught_up(outcome):
                     return self.result()
             except Diverged:
-                pass
+                # A budget below what the log holds has no room for the fresh values that end a noisy run.
+                if self.run.is_closing and len(self._log) >= self.settings.limits.max_evals:
+                    break
             self._begin_leg()
         self.run.stop(Ending.MAX_EVALS)
         return self.result()
@@ -141,7 +143,8 @@ class LoggedMinimisation(Minimisation):
         broker = Broker(self._log, self._execute, *terms, recalls_earlier=not self._earlier_estimate)
         limits = replace(settings.limits, max_evals=broker.allowance)
         self.run = _answered_run(self._answer, replace(settings, x0=np.array(leg.start), limits=limits))
-        self._broker = broker
+        repeats = self.run.gate.repeats
+        self._broker, broker.has_noise = broker, lambda: bool(repeats.has_noise)
 
     def _answer(self, points: Matrix, values: Vector) -> None:
         broker = self._broker

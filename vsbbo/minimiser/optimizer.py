@@ -40,7 +40,7 @@ class Optimizer:
         bounds: A (low, high) pair for each variable, one pair for all, or a `scipy.optimize.Bounds`. None
             is an open end. No point outside is asked for.
         max_evals: A budget of evaluations. Without one the run ends on convergence.
-        target: The run ends at the first value this low, or once noise is known, when the mean surely is.
+        target: The run ends once repeats confirm a value this low; under noise, once the mean surely is.
         seed: A whole number or a NumPy generator, which makes the run repeatable. By default one is drawn.
         preset: The name of a shipped preset, the path of a preset file, or `Options`.
         options: The parameters to change in the preset.

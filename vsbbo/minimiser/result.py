@@ -64,7 +64,7 @@ def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
     ending, target, codec = outcome.ending, settings.limits.target, settings.codec
     if ending not in _CUT_SHORT and outcome.f == math.inf:
         ending = Ending.NO_FINITE_VALUE
-    elif ending not in _CUT_SHORT and outcome.f <= target and outcome.estimate is None:
+    elif ending not in _CUT_SHORT and outcome.f <= target and not (outcome.estimate or outcome.is_unrepeated):
         ending = Ending.TARGET
     elif ending not in _CUT_SHORT and outcome.converged and _has_run_out_of_digits(outcome, settings):
         ending = Ending.UNBOUNDED
@@ -72,6 +72,8 @@ def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
     answer, message = outcome.answer, message_for(ending, converged, outcome, codec.names if codec else [])
     if converged and ending != Ending.TARGET and -math.inf < target < answer.f:
         message += " The target was not reached."
+    elif ending not in (*_CUT_SHORT, Ending.TARGET) and answer.f <= target:
+        message += " The value is below the target, but may be so by chance."
     history = np.empty(len(outcome.trace), HISTORY_DTYPE)
     history["nfev"], history["fun"] = outcome.trace["evals"], outcome.trace["f"]
     return MinimizeResult(

@@ -26,10 +26,9 @@ from vsbbo.runs.checks import (
 )
 from vsbbo.solver import Box, Limits, Options, load_preset, preset_names
 from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
+from vsbbo.solver.runtime.state import FINE_SPACING
 from vsbbo.workers.team import Workers
 
-# Every improvement among the first 10,000 evaluations is in the history.
-HISTORY_SPACING = 1e-4
 _LARGEST_GAIN = 0.99  # the paper wants Δmin below 1
 
 
@@ -132,7 +131,7 @@ def _limits(n: int, max_evals: Any, max_time: Any, target: Any, batch: int) -> L
         max_evals=(max_evals or MOST_EVALS) if has_budget else 2 * n**2 + 1000 * (n + batch - 1) + 5000,
         max_time=seconds,
         target=checked_target(target),
-        trace_spacing=HISTORY_SPACING,
+        trace_spacing=FINE_SPACING,
         until_converged=not has_budget,
-        target_is_mean=True,
+        confirms=True,
     )

@@ -13,7 +13,7 @@ from vsbbo.solver.runtime.state import Box, Limits
 
 # Raised whenever the same start, options, seed and values lead to other points than before. Stored runs name
 # only the options that differ from the declared defaults, so a changed default counts too.
-SOLVER_VERSION = 3
+SOLVER_VERSION = 4
 # Bands came with this version, and with them other values of `paper-tuned`.
 BANDED_VERSION = 2
 

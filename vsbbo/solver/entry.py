@@ -5,10 +5,13 @@ from typing import Any
 from numba import types
 
 from vsbbo.native.kernel import StructPointer, export
+from vsbbo.solver.extensions.averaging.generations import average_once
 from vsbbo.solver.extensions.descent import descend_once, explore, minimize_extended
+from vsbbo.solver.extensions.repeats import close_estimate
 from vsbbo.solver.extensions.restarting.jumps import hop_coordinates
 from vsbbo.solver.extensions.restarting.shared_hops import hop_in_rounds
 from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.library import BY_AVERAGING, BY_DESCENT
 from vsbbo.solver.paper.descent import minimize
 from vsbbo.solver.paper.state import Search
 from vsbbo.solver.runtime.gate import evaluate_for_peer
@@ -32,10 +35,18 @@ def run_extended(search: ExtendedSearch) -> None:
     regain_lock(thread)
 
 
-def improve_reals(search: ExtendedSearch, by_hops: int) -> float:
+def close_run(search: ExtendedSearch, draws: int) -> None:
+    thread = release_lock(search.gate.in_python)
+    close_estimate(search, draws)
+    regain_lock(thread)
+
+
+def improve_reals(search: ExtendedSearch, method: int) -> float:
     """For the search with discrete variables, which holds those fixed by their bounds meanwhile."""
-    if not by_hops:
+    if method == BY_DESCENT:
         descend_once(search)
+    elif method == BY_AVERAGING:
+        average_once(search)
     elif search.gate.batch == 1:
         hop_coordinates(search)
     else:
@@ -61,6 +72,7 @@ def compile_entry_points() -> dict[str, Any]:
     return {
         "run_paper": export(types.void(StructPointer(Search)), run_paper),
         "run_extended": export(types.void(StructPointer(ExtendedSearch)), run_extended),
+        "close_run": export(types.void(StructPointer(ExtendedSearch), types.int64), close_run),
         "improve_reals": export(types.float64(StructPointer(ExtendedSearch), types.int64), improve_reals),
         "answer": export(types.float64(StructPointer(Request)), answer),
         "run_survey": export(types.void(StructPointer(Tape)), run_survey),

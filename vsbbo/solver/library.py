@@ -10,11 +10,14 @@ from typing import Any
 
 from vsbbo.cache import cache_dir, digest
 
+BY_DESCENT, BY_HOPS, BY_AVERAGING = range(3)  # the methods of `improve_reals`
+
 
 @dataclass(frozen=True)
 class Library:
     run_paper: Callable[[int], None]
     run_extended: Callable[[int], None]
+    close_run: Callable[[int, int], None]
     answer: Callable[[int], float]
     run_survey: Callable[[int], None]
     improve_reals: int
@@ -40,6 +43,7 @@ def library() -> Library:
     return Library(
         run_paper=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_paper"]),
         run_extended=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_extended"]),
+        close_run=ctypes.PYFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64)(addresses["close_run"]),
         answer=ctypes.PYFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(addresses["answer"]),
         run_survey=ctypes.PYFUNCTYPE(None, ctypes.c_void_p)(addresses["run_survey"]),
         improve_reals=addresses["improve_reals"],

@@ -29,9 +29,10 @@ class Lender:
     def __call__(self) -> None:
         first, gate = self._search, self._search.gate
         explorer = self.explorer = self.explorer or self._new_explorer()
-        before = gate.evals
+        before, repeats = gate.evals, gate.repeats.count
         kept = gate.memo, gate.worst_f, gate.failures, gate.all_failures
-        own = before - first.restarts.lent - first.restarts.spared
+        failed_x = gate.retries.failed_x.copy()
+        own = before - repeats - first.restarts.lent - first.restarts.spared
         loan = int(self._share * own) - first.restarts.lent
         if loan < LEAST_LOAN * first.restarts.lent:
             return
@@ -44,16 +45,17 @@ class Lender:
             self._run(explorer.address)
         finally:
             gate.memo, gate.worst_f, gate.failures, gate.all_failures = kept
+            gate.retries.failed_x[:] = failed_x
             gate.pause_at, self._paused_at = MOST_EVALS, gate.evals
             gate.ending = Ending.RUNNING if gate.ending == PAUSED else gate.ending
-            first.restarts.lent += gate.evals - before
+            first.restarts.lent += gate.evals - before - (gate.repeats.count - repeats)
             first.progress.iterations = explorer.progress.iterations
             first.progress.converged_f = min(first.progress.converged_f, explorer.progress.converged_f)
 
     def _new_explorer(self) -> ExtendedSearch:
         first = self._search
         explorer = new_extended_search(first.gate, first.tune, self._seed + 1, until_converged=False)
-        explorer.restarts.active, explorer.estimate.may_be_noisy = True, False
+        explorer.restarts.active = True
         explorer.shape.units[:], explorer.shape.noise = first.shape.units, first.shape.noise
         explorer.shape.longest[:] = first.shape.longest
         for name in ("start", "box_units", "first_sizes"):

@@ -43,8 +43,11 @@ class Outcome:
         iterations: The iterations finished; 0 for another solver.
         converged: Whether the search came to rest at its answer, whatever ended it afterwards.
         estimate: For a noisy objective, the estimated minimiser `x`, its mean `f` and the `noise` there.
+        has_mean: Whether that mean rests on repeats, and is not merely the lowest value so far.
         finding: What the solver last saw near its best point, such as a kink.
         idle_variables: The indices of the variables that were found to have no effect there.
+        is_unrepeated: Whether it ended before any point was repeated, so that its values may be lucky draws.
+        chance_failures: The points that failed, and gave a value when they were tried again.
         rounds: The rounds of evaluations; as many as `evals` for a serial run.
     """
 
@@ -58,8 +61,11 @@ class Outcome:
     iterations: int = 0
     converged: bool = False
     estimate: Answer | None = None
+    has_mean: bool = False
     finding: Finding = Finding.NONE
     idle_variables: tuple[int, ...] = ()
+    is_unrepeated: bool = False
+    chance_failures: int = 0
     rounds: int = 0
 
     @property
@@ -86,6 +92,8 @@ def search_outcome(search: Search, seconds: float) -> Outcome:
     is_near = progress.converged_f - f <= 1e-9 * max(abs(f), min(1e-9 * (gate.first_f - f), 1e-3))
     converged = outcome.ending.is_at_rest or (progress.converged_f < math.inf and is_near)
     found: dict = {"iterations": progress.iterations, "converged": converged}
+    found["is_unrepeated"] = bool(gate.repeats.tests_noise and not gate.repeats.ties)
+    found["chance_failures"] = gate.retries.recovered
     if isinstance(search, ExtendedSearch):
         found |= _evidence_of(search)
     if gate.worst_f == f and not np.array_equal(gate.lower, gate.upper):  # no two values differ
@@ -95,12 +103,14 @@ def search_outcome(search: Search, seconds: float) -> Outcome:
 
 
 def estimate_of(search: Search) -> Answer | None:
-    if not (isinstance(search, ExtendedSearch) and search.estimate.f < math.inf):
+    gate = search.gate
+    if not (isinstance(search, ExtendedSearch) and gate.repeats.has_noise and gate.best_f < math.inf):
         return None
-    gate, estimate = search.gate, search.estimate
-    is_raw = not (estimate.generation or estimate.is_settled)
-    if is_raw and gate.best_f < estimate.f - _BEYOND_LUCK * estimate.noise:
-        return Answer(gate.best_x.copy(), gate.best_f, estimate.noise, estimate.noise)
+    estimate = search.estimate
+    noise = estimate.noise or gate.repeats.noise * (estimate.f == math.inf)
+    is_beaten = estimate.is_raw and not estimate.is_fresh and gate.best_f < estimate.f - _BEYOND_LUCK * noise
+    if is_beaten or estimate.f == math.inf:
+        return Answer(gate.best_x.copy(), gate.best_f, noise, noise)
     # After a long move the mean is a forecast, which may lie far below every value.
     f = estimate.f if estimate.is_settled else max(estimate.f, gate.best_f)
     return Answer(estimate.x.copy(), f, estimate.noise, math.sqrt(estimate.variance))
@@ -112,7 +122,8 @@ def _evidence_of(search: ExtendedSearch) -> dict:
     finding = Finding(evidence.verdict if is_examined else evidence.finding)
     found = {
         "estimate": estimate,
-        "finding": Finding.JUMP if finding == Finding.EDGE and not search.gate.all_failures else finding,
+        "has_mean": search.estimate.f < math.inf,
+        "finding": Finding.JUMP if finding == Finding.EDGE and not search.gate.retries.lasting else finding,
         "idle_variables": tuple(evidence.idle[: evidence.idle_count].tolist()),
     }
     if estimate is not None:

@@ -10,21 +10,29 @@ from numpy.typing import ArrayLike
 from vsbbo.native.objective import Compiled, NativeObjective, reraise
 from vsbbo.native.struct import Matrix, Struct, Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.state.search import ExtendedTune, new_extended_search
+from vsbbo.solver.extensions.state.search import ExtendedSearch, ExtendedTune, new_extended_search
 from vsbbo.solver.inert import can_average
 from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
 from vsbbo.solver.loans import Lender
 from vsbbo.solver.mixed.library import mixed_library
 from vsbbo.solver.mixed.state import new_mixed
+from vsbbo.solver.noise_test import closing_draws
 from vsbbo.solver.options import Options
-from vsbbo.solver.outcome import Outcome, gate_outcome, search_outcome
+from vsbbo.solver.outcome import Outcome, estimate_of, gate_outcome, search_outcome
 from vsbbo.solver.paper.state import Search, new_search
 from vsbbo.solver.runtime.state import MOST_EVALS, Box, Limits, Request, new_gate, time_on
 from vsbbo.solver.values import as_value
 
 Objective = Compiled | Callable[[Vector], Any]
 RoundEvaluator = Callable[[Matrix, Vector], None]
+
+_WITH_AN_ANSWER = (
+    Ending.MAX_EVALS,
+    Ending.MAX_TIME,
+    Ending.UNCONFIRMED,
+    *(e for e in Ending if e.is_at_rest),
+)
 
 
 class RunEnded(BaseException):
@@ -102,21 +110,24 @@ class Run(_Gated):
         lattice: Lattice | None = None,
     ) -> None:
         super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds, batch)
-        tune, is_extended = _tune(options, len(self.gate.x))
+        tune, is_extended, averages = _tune(options, len(self.gate.x))
         self._lender: Lender | None = None
+        self.is_closing = False  # The search has ended, and its answer gets fresh values.
         self._run = self._library.run_extended if is_extended else self._library.run_paper
+        gate, may_be_noisy = self.gate, averages and noisy is not False
+        may_be_noisy &= bool((gate.lower < gate.upper).any())
+        gate.repeats.has_noise = bool(noisy and may_be_noisy)
+        # With discrete variables, a repeat also gives the first idea of the noise's size.
+        gate.repeats.tests_noise = may_be_noisy and (not noisy or lattice is not None)
         if lattice is not None:
             given = None if units is None else np.array(units, dtype=np.float64)
             mixed = new_mixed(self.gate, tune, seed, lattice, given, limits.until_converged)
-            mixed.may_be_noisy = can_average(options) and noisy is not False
-            self.gate.is_noisy = bool(noisy and mixed.may_be_noisy)
             self.search: Search = mixed.search
             self._state: Struct = mixed
             self._run = mixed_library()
         elif is_extended:
             search = new_extended_search(self.gate, tune, seed, limits.until_converged)
-            search.estimate.may_be_noisy &= noisy is not False
-            self.gate.is_noisy = bool(noisy and search.estimate.may_be_noisy)
+            gate.is_noisy = gate.repeats.has_noise
             if units is not None:
                 search.shape.units[:], search.shape.has_given_units = units, True
             if search.restarts.wanted:
@@ -150,6 +161,8 @@ class Run(_Gated):
         gate.clock.started = self._now()
         try:
             self._run(self._state.address)
+            if gate.repeats.has_noise and gate.repeats.confirms and gate.ending in _WITH_AN_ANSWER:
+                self._close()
         except KeyboardInterrupt:
             gate.ending = Ending.INTERRUPTED
             raise
@@ -158,6 +171,15 @@ class Run(_Gated):
         if gate.ending == Ending.RAISED:
             reraise(self._native, self.gate.x)
         return self.outcome()
+
+    def _close(self) -> None:
+        """The answer under noise was picked for its low values, so it gets fresh ones."""
+        if isinstance(self.search, ExtendedSearch) and (answer := estimate_of(self.search)):
+            estimate = self.search.estimate
+            estimate.x[:], estimate.f, estimate.noise, estimate.is_raw = *answer[:3], False
+            gate, self.is_closing = self.gate, True
+            draws = gate.repeats.reserve if gate.ending == Ending.MAX_EVALS else closing_draws(gate.evals)
+            self._library.close_run(self.search.address, draws)
 
     @property
     def iterations(self) -> int:
@@ -179,8 +201,8 @@ class Run(_Gated):
 
 
 @lru_cache(maxsize=256)
-def _tune(options: Options, n: int) -> tuple[ExtendedTune, bool]:
-    return ExtendedTune(**options.at(n)), options.is_extended
+def _tune(options: Options, n: int) -> tuple[ExtendedTune, bool, bool]:
+    return ExtendedTune(**options.at(n)), options.is_extended, can_average(options)
 
 
 def solve(

@@ -75,7 +75,7 @@ def multistart(
         resources: what one run needs, such as {"cpus": 4, "gpus": 1}. See `connect`.
         out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
         progress: whether to show progress: in a notebook's cell, or else on stderr.
-        noisy: whether the value at one point varies. By default a start is repeated to find out.
+        noisy: whether the value at one point varies. By default the best point is repeated to find out.
         find: "all" lists the good minima, and "best" spends everything on the lowest value. By default "all",
             or with a `target`, "best".
         batch: the most points in a round of each run, so that `parallel_runs` × `batch` workers can be busy.

@@ -17,6 +17,7 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.report import page, view
 from vsbbo_cluster.multistart_search.report.columns import VariableColumns
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.rounds.sharing import has_seen_all
 from vsbbo_cluster.multistart_search.scheduling.search import Search
 
 if TYPE_CHECKING:
@@ -223,7 +224,7 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
                 fun=b.f,
                 hits=max(1, b.sobol_hits),
                 flat=b.flat,
-                edge=b.runs[0].summary()[0].borders_failures,
+                edge=b.runs[0].is_at_edge(search.settings),
             )
             for b in basins
         ],
@@ -266,18 +267,20 @@ def _success_and_message(search: Search) -> tuple[bool, str]:
         and ledger.space.n
         and _has_one_value(ledger.jobs, ledger.lowest)
     ):
-        return False, Ending.FLAT.message
-    if not archive.basins or not archive.are_level(archive.basins[0].f, ledger.lowest):
+        gives_no_more = ledger.best.summary()[0].borders_failures
+        return False, (Ending.NO_FINITE_VALUE if gives_no_more else Ending.FLAT).message
+    is_listed = any(basin.runs[0] is ledger.answer for basin in archive.basins)
+    if not (is_listed or (archive.basins and archive.are_level(archive.basins[0].f, ledger.lowest))):
         if ledger.best.status == JobStatus.UNDEFINED:
             return False, Ending.NO_FINITE_VALUE.message
         return False, "The evaluations ran out before the best run converged; raise max_evals to search on."
-    if ledger.has_seen_all:
+    if has_seen_all(ledger):
         has_target = ledger.target > -math.inf
         return (
             not has_target,
             f"Every point has been evaluated{', and none reaches the target' * has_target}.",
         )
-    if ledger.is_noisy and ledger.best.f <= ledger.target:
+    if ledger.best.f <= ledger.target:
         return False, "The estimate is at the target, but not surely below it; raise max_evals or target."
     if ledger.target > -math.inf:
         return False, "The target was not reached; raise max_evals to search on."

@@ -1,57 +1,91 @@
-"""Find out whether a point's value varies, and keep the best estimate of the minimiser if it does."""
+"""Keep the best estimate of a noisy objective's minimiser, and draw fresh values at it."""
 
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.noise import LEAST_NOISE, MOST_NOISE, NOTABLE_NOISE
-from vsbbo.solver.extensions.state.averaging import Estimate
+from vsbbo.solver.extensions.noise import LEAST_NOISE, MOST_NOISE
+from vsbbo.solver.extensions.state.averaging import Draws, Estimate
 from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.runtime.gate import end, evaluate, evaluate_again
+from vsbbo.solver.noise_test import FIRST_DRAWS, SURE_EQUAL_DRAWS, is_surely_below
+from vsbbo.solver.runtime.accounts import check_limits, evals_left
+from vsbbo.solver.runtime.gate import anchor, end, evaluate, recovers, running
+from vsbbo.solver.runtime.repeats import repeat_best, shows_noise
 from vsbbo.solver.runtime.rounds import announce, begin_announcing, has_no_tickets_left
 from vsbbo.solver.runtime.vectors import copy
 
-REPEATS = 3
-MOST_RETRIES = 2  # of a stray failure
-# In standard errors: how far a rival must lead, a mean lie below the target, or be off the estimate.
-LEAD, TARGET_MARGIN, SURPRISE = 3.0, 2.0, 3.0
+kernel(is_surely_below)
+
+REPEATS, MOST_EQUAL_REPEATS = 3, 24
+# In standard errors: how far a rival must lead, or a mean be off the estimate.
+LEAD, SURPRISE = 3.0, 3.0
 # Noise is slight below these shares of the value and of the run's gain. Fitted.
 SLIGHT_OF_VALUE, SLIGHT_OF_FALL = 1e-3, 1e-4
+PRIOR_FREEDOM = 4.0  # the weight of the noise that was known before, beside that of fresh values
 
 
 @kernel
 def is_noisy(search: ExtendedSearch) -> bool:
-    """Repeat the current point, unless the answer is known. A sum in another order is no noise."""
-    gate, point, estimate = search.gate, search.point, search.estimate
-    if estimate.may_be_noisy and not gate.is_noisy and point.f != estimate.repeated_f:
-        estimate.was_repeated, estimate.repeated_f = True, point.f
-        for _ in range(1 + MOST_RETRIES):
-            change = abs(evaluate_again(gate, point.x) - point.f)
-            if change < math.inf:
-                gate.is_noisy = change > NOTABLE_NOISE * abs(point.f)
-                break
-    return gate.is_noisy != 0
+    """Before a claim."""
+    begin_announcing(search.gate)
+    shows_noise(search.gate)
+    return search.gate.is_noisy != 0
+
+
+@kernel
+def seems_noisy(search: ExtendedSearch) -> bool:
+    """After one more repeat."""
+    begin_announcing(search.gate)
+    repeat_best(search.gate, 1)
+    return search.gate.is_noisy != 0
+
+
+@kernel
+def fails_by_chance(search: ExtendedSearch) -> bool:
+    """Whether the last point that failed gives a value when it is tried again."""
+    begin_announcing(search.gate)
+    anchor(search.gate, search.gate.retries.failed_x)
+    return recovers(search.gate) < math.inf
 
 
 @kernel
 def remeasure(search: ExtendedSearch) -> float:
     """Replace the current value, which was picked for being low, by a fair mean. Returns the noise."""
-    point, estimate = search.point, search.estimate
-    copy(point.x, point.trial)
-    repeats = max(REPEATS, search.gate.batch)
-    mean, squares = fresh_mean_at_trial(search, repeats)
-    if mean == math.inf:
+    point, estimate, draws = search.point, search.estimate, search.estimate.draws
+    if not measure_point(search, max(REPEATS, search.gate.batch)):
         return estimate.noise
-    noise = math.sqrt(squares / (repeats - 1))
+    mean, noise = draws.mean, deviation(draws)
     point.f = mean
     search.shape.noise = max(LEAST_NOISE, min(noise / abs(mean), MOST_NOISE)) if noise > 0.0 else LEAST_NOISE
     if estimate.is_followed or mean + LEAD * max(noise, min(estimate.noise, abs(mean))) < estimate.f:
-        estimate.is_followed = True
+        estimate.is_followed = estimate.is_raw = True
         copy(point.x, estimate.x)
-        estimate.f, estimate.variance, estimate.noise = mean, noise * noise / repeats, noise
+        estimate.f, estimate.variance, estimate.noise = mean, noise * noise / draws.count, noise
         estimate.generation, estimate.is_settled, estimate.needs_descent = 0, False, True
         check_target(search)
     return noise
+
+
+@kernel
+def measure_point(search: ExtendedSearch, count: int) -> bool:
+    """So many draws at the current point, and more while they tie. False if they could not be had."""
+    draws, repeats = search.estimate.draws, search.gate.repeats
+    copy(search.point.x, search.point.trial)
+    if fresh_mean_at_trial(search, count)[0] == math.inf:
+        return False
+    # Ties count for good only as long as no two values have ever differed.
+    most = MOST_EQUAL_REPEATS - (0 if repeats.noise > 0.0 else repeats.ties)
+    while draws.squares == 0.0 and draws.count < most and draws_afresh(search, search.gate.batch):
+        pass
+    repeats.ties += draws.count - 1 if draws.squares == 0.0 else 0
+    repeats.noise = deviation(draws) if draws.squares > 0.0 else repeats.noise
+    return True
+
+
+@kernel
+def deviation(draws: Draws) -> float:
+    return math.sqrt(draws.squares / max(draws.count - 1, 1))
 
 
 @kernel
@@ -63,30 +97,47 @@ def announce_repeats(search: ExtendedSearch, count: int) -> None:
 @kernel
 def fresh_mean_at_trial(search: ExtendedSearch, count: int) -> tuple[float, float]:
     """Like `mean_at_trial`, for values that have not been announced."""
-    if begin_announcing(search.gate):
-        announce_repeats(search, count)
+    begin_announcing(search.gate)
     return mean_at_trial(search, count)
 
 
 @kernel
 def mean_at_trial(search: ExtendedSearch, count: int) -> tuple[float, float]:
     """The mean of so many values, or inf; and the sum of their squared deviations."""
-    done, failures, mean, squares = 0, 0, 0.0, 0.0
-    while done < count:
-        if count - done > 1 and has_no_tickets_left(search.gate):  # there were too many to announce
-            begin_announcing(search.gate)
-            announce_repeats(search, min(count - done, search.gate.batch))
-        value = evaluate(search.gate, search.point.trial)
-        if value < math.inf:
-            done, failures = done + 1, 0
-            change = value - mean
-            mean += change / done
-            squares += change * (value - mean)
-        elif failures == MOST_RETRIES:
-            return math.inf, 0.0
-        else:
-            failures += 1
-    return mean, squares
+    draws = search.estimate.draws
+    draws.count, draws.mean, draws.squares = 0, 0.0, 0.0
+    return (draws.mean, draws.squares) if _draws(search, count) else (math.inf, 0.0)
+
+
+@kernel
+def draws_afresh(search: ExtendedSearch, count: int) -> bool:
+    begin_announcing(search.gate)
+    return _draws(search, count)
+
+
+@kernel
+def _draws(search: ExtendedSearch, count: int) -> bool:
+    """Add so many values at the trial to the draws. False if it fails for good, or the run ends first."""
+    gate, draws = search.gate, search.estimate.draws
+    for left in range(count, 0, -1):
+        if left > 1 and has_no_tickets_left(gate):  # they were not announced, or were too many
+            begin_announcing(gate)
+            announce_repeats(search, min(left, gate.batch))
+        value = evaluate(gate, search.point.trial)
+        if value == math.inf and running(gate):
+            value = recovers(gate)
+        if value == math.inf:
+            return False
+        add_draw(draws, value)
+    return True
+
+
+@kernel
+def add_draw(draws: Draws, value: float) -> None:
+    change = value - draws.mean
+    draws.count += 1
+    draws.mean += change / draws.count
+    draws.squares += change * (value - draws.mean)
 
 
 @kernel
@@ -102,8 +153,53 @@ def update_mean(estimate: Estimate, mean: float, count: int) -> None:
 
 @kernel
 def check_target(search: ExtendedSearch) -> None:
-    if search.estimate.f + TARGET_MARGIN * math.sqrt(search.estimate.variance) <= search.gate.target:
-        end(search.gate, Ending.TARGET)
+    """The estimate was picked for being low, so fresh values decide."""
+    gate, estimate, draws = search.gate, search.estimate, search.estimate.draws
+    began = gate.evals
+    if not (estimate.f + math.sqrt(estimate.variance) <= gate.target and began >= estimate.confirms_at):
+        return
+    copy(estimate.x, search.point.trial)
+    is_drawn = fresh_mean_at_trial(search, max(FIRST_DRAWS, gate.batch))[0] < math.inf
+    while is_drawn:
+        noise = estimate.noise if estimate.noise > 0.0 else gate.repeats.noise
+        if is_surely_below(gate.target, draws.mean, deviation(draws), draws.count, noise):
+            _adopt_draws(search)
+            end(gate, Ending.TARGET)
+            return
+        # In doubt, the search may get further below the target for less than a sure answer costs.
+        most = max(began // 2, SURE_EQUAL_DRAWS * (draws.squares == 0.0))
+        if not draws.mean + deviation(draws) / math.sqrt(draws.count) <= gate.target or draws.count >= most:
+            update_mean(estimate, draws.mean, draws.count)
+            break
+        is_drawn = draws_afresh(search, draws.count)
+    estimate.confirms_at = 2 * gate.evals - began
+
+
+@kernel
+def close_estimate(search: ExtendedSearch, count: int) -> None:
+    """Once the search has ended, give the estimate the mean of values that had no part in choosing it."""
+    gate, draws, ending = search.gate, search.estimate.draws, search.gate.ending
+    gate.repeats.reserve, gate.repeats.time_share, gate.is_noisy = 0, 1.0, True
+    copy(search.estimate.x, search.point.trial)
+    draws.count, draws.mean, draws.squares = 0, 0.0, 0.0
+    gate.ending, gate.pause_at = Ending.RUNNING.value, MOST_EVALS
+    check_limits(gate)
+    is_drawn = True
+    while is_drawn and draws.count < count and running(gate):
+        is_drawn = draws_afresh(search, min(count - draws.count, gate.batch, evals_left(gate)))
+    if draws.count > 0:
+        _adopt_draws(search)
+    if gate.ending != Ending.RAISED.value:
+        gate.ending = ending
+
+
+@kernel
+def _adopt_draws(search: ExtendedSearch) -> None:
+    estimate, draws = search.estimate, search.estimate.draws
+    prior = estimate.noise if estimate.noise > 0.0 else search.gate.repeats.noise
+    variance = (draws.squares + PRIOR_FREEDOM * prior * prior) / (draws.count - 1 + PRIOR_FREEDOM)
+    estimate.f, estimate.noise, estimate.variance = draws.mean, math.sqrt(variance), variance / draws.count
+    estimate.is_fresh = True
 
 
 @kernel

@@ -6,7 +6,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.kinks import classify_near
 from vsbbo.solver.extensions.narrowing import narrow_units
-from vsbbo.solver.extensions.repeats import is_noise_slight, is_noisy, remeasure
+from vsbbo.solver.extensions.repeats import fails_by_chance, is_noise_slight, remeasure
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import fall, unwanted_gain
 from vsbbo.solver.extensions.units import movable_count, reach
@@ -53,7 +53,7 @@ def end_extended_iteration(search: ExtendedSearch) -> None:
         pace.halt = EDGE
     elif pace.halt == NONE and not gain > SMOOTH_FALL * abs(search.restarts.last_f):
         halt_at_kink(search, _sweep_radius(search))
-    if search.gate.is_noisy or (not search.estimate.was_repeated and is_noisy(search)):
+    if search.gate.is_noisy:
         halt_in_noise(search, gain)
     search.restarts.last_f = point.f
 
@@ -71,9 +71,11 @@ def is_hemmed_in(search: ExtendedSearch) -> bool:
         pace.hemmed_in + 1 if failures - pace.failures > HEMMED_SHARE * (evals - pace.evals) else 0
     )
     pace.failures, pace.evals = failures, evals
-    return (
-        pace.hemmed_in >= HEMMED_ITERATIONS and search.tune.evidence != 0 and len(search.evolution.mean) > 1
-    )
+    if not (pace.hemmed_in >= HEMMED_ITERATIONS and search.tune.evidence and len(search.evolution.mean) > 1):
+        return False
+    if fails_by_chance(search):
+        pace.hemmed_in = 0
+    return pace.hemmed_in > 0
 
 
 @kernel
@@ -87,8 +89,8 @@ def halt_in_noise(search: ExtendedSearch, gain: float) -> None:
 
 @kernel
 def own_evals(search: ExtendedSearch) -> int:
-    """Without those lent to restarts, so that the first descent takes the same path with any budget."""
-    return search.gate.evals - search.restarts.lent
+    """Without repeats and loans to restarts, so that the first descent takes one path with any budget."""
+    return search.gate.evals - search.gate.repeats.count - search.restarts.lent
 
 
 @kernel
@@ -124,7 +126,7 @@ def halt_at_kink(search: ExtendedSearch, radius: float) -> bool:
         search.pace.jumps += 1
         if search.pace.jumps >= HEMMED_ITERATIONS:
             search.pace.halt = EDGE
-    elif finding == KINK and (estimate.was_repeated or not is_noisy(search)):
+    elif finding == KINK:
         search.pace.halt, search.pace.radius = KINK, radius
     return search.pace.halt != NONE
 

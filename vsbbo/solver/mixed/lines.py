@@ -13,7 +13,7 @@ from vsbbo.solver.paper.progress import count_iteration, has_run_away
 from vsbbo.solver.runtime.gate import end, running
 from vsbbo.solver.runtime.vectors import copy
 
-GROWTH, SHRINK = 2.0, 0.25  # of a step
+GROWTH, SHRINK, MOST_NOISY_SHRINK = 2.0, 0.25, 0.5  # of a step
 ROUNDED_STEP = 0.1  # On a log scale, a step that rounding has changed by this share still serves a parabola.
 MOST_MOVES = 3  # in a row, along wide variables; the last digits can wait for the others. Fitted.
 MOST_SCANNED = 16  # values of one variable
@@ -35,6 +35,25 @@ def search_lines(mixed: Mixed) -> bool:
         has_moved |= moves > 0
     count_iteration(search)
     return has_moved
+
+
+@kernel
+def search_line(mixed: Mixed, i: int) -> bool:
+    """Along one integer, from single steps on. Whether it has moved."""
+    point, k = mixed.search.point, 0
+    while mixed.discrete[k] != i:
+        k += 1
+    start_f, mixed.steps[i] = point.f, spacing_at(mixed, i, point.x[i])
+    while running(mixed.search.gate) and _poll(mixed, k, k + 1):
+        pass
+    return point.f < start_f
+
+
+@kernel
+def widen_steps(mixed: Mixed) -> None:
+    """Noise can hide a slope from short steps."""
+    for i in mixed.discrete:
+        mixed.steps[i] = max(mixed.steps[i], np.floor(mixed.units[i] / mixed.spacing[i]) * mixed.spacing[i])
 
 
 @kernel
@@ -92,6 +111,8 @@ def _adapt_step(mixed: Mixed, i: int, count: int) -> bool:
     if sides == 2 and 0.0 < rise < math.inf:
         vertex = 0.5 * abs(tilt) / rise  # of the parabola, in steps
         factor = min(abs(vertex - 1.0), GROWTH * GROWTH) if has_gained else vertex
+        if mixed.margin > 0.0 and not has_gained:  # Under noise, a vertex beyond the step is in doubt.
+            factor = min(factor, MOST_NOISY_SHRINK)
     step = factor * mixed.steps[i]
     if not is_logarithmic(mixed, i):
         step = np.floor(step / mixed.spacing[i] + 0.4) * mixed.spacing[i]

@@ -5,8 +5,8 @@ import math
 from vsbbo.native.kernel import address_of, call_address, kernel
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.repeats import go_to_best
 from vsbbo.solver.finding import GAVE_WAY
+from vsbbo.solver.library import BY_AVERAGING, BY_DESCENT, BY_HOPS
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.state import PAUSED
@@ -26,10 +26,17 @@ _OWN_ENDINGS = tuple(
 def descend_briefly(mixed: Mixed, size: float) -> None:
     """With first steps of `size` units."""
     gate = mixed.search.gate
+    is_trailing = mixed.has_budget and mixed.search.point.f > gate.best_f + 2.0 * mixed.margin
+    is_opening_in_noise = gate.repeats.has_noise and mixed.search.estimate.f == math.inf
+    descend_for(mixed, TRAILING_STEPS if is_trailing or is_opening_in_noise else LEADING_STEPS, size)
+
+
+@kernel
+def descend_for(mixed: Mixed, steps: int, size: float) -> None:
+    gate = mixed.search.gate
     mixed.search.evidence.examined_f = -math.inf  # so that it is not examined
-    steps = TRAILING_STEPS if mixed.has_budget and mixed.search.point.f > gate.best_f else LEADING_STEPS
     gate.pause_at = gate.evals + steps * max(mixed.reals + 1, gate.batch)
-    _improve(mixed, size, False)
+    _improve(mixed, size, BY_DESCENT)
     gate.pause_at = MOST_EVALS
 
 
@@ -53,19 +60,30 @@ def descend_fully(mixed: Mixed, size: float) -> int:
     """Returns the ending that a run on the real variables alone would have, or RUNNING if it gave way."""
     search = mixed.search
     search.evidence.examined_f = math.inf
-    ending = _improve(mixed, size, False)
-    while not mixed.has_budget and running(search.gate) and search.pace.halt == GAVE_WAY:
-        ending = _improve(mixed, size, False)
+    ending = _improve(mixed, size, BY_DESCENT)
+    while (
+        not mixed.has_budget
+        and running(search.gate)
+        and search.pace.halt == GAVE_WAY
+        and not search.gate.repeats.has_noise
+    ):
+        ending = _improve(mixed, size, BY_DESCENT)
     return ending
 
 
 @kernel
 def hop(mixed: Mixed) -> None:
-    _improve(mixed, 0.0, True)
+    _improve(mixed, 0.0, BY_HOPS)
 
 
 @kernel
-def _improve(mixed: Mixed, size: float, by_hops: bool) -> int:
+def average(mixed: Mixed) -> None:
+    """One generation, from the estimate."""
+    _improve(mixed, 0.0, BY_AVERAGING)
+
+
+@kernel
+def _improve(mixed: Mixed, size: float, method: int) -> int:
     search, gate, point = mixed.search, mixed.search.gate, mixed.search.point
     if mixed.reals == 0 or not running(gate):
         return Ending.CONVERGED.value
@@ -73,7 +91,7 @@ def _improve(mixed: Mixed, size: float, by_hops: bool) -> int:
         gate.lower[i] = gate.upper[i] = point.x[i]
     best_f, converged_f = gate.best_f, search.progress.converged_f
     search.pace.radius, search.restarts.rival_f, search.progress.unpaid = size, gate.best_f, 0
-    call_address(mixed.improve_reals, (address_of(search), int(by_hops)))
+    call_address(mixed.improve_reals, (address_of(search), method))
     copy(mixed.lower, gate.lower)
     copy(mixed.upper, gate.upper)
     search.progress.converged_f, ending = converged_f, gate.ending  # The neighbours have a say in that.
@@ -82,5 +100,6 @@ def _improve(mixed: Mixed, size: float, by_hops: bool) -> int:
     if running(gate) and not gate.is_noisy:
         point.f = evaluate(gate, point.x)  # known; a pause may have come in the middle of a step
         if gate.best_f < best_f:
-            go_to_best(search)
+            copy(gate.best_x, point.x)
+            point.f = gate.best_f
     return ending

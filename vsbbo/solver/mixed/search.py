@@ -3,64 +3,60 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.repeats import go_to_best
-from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, WINNER_CHARGE
+from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE
 from vsbbo.solver.extensions.tolerance import is_lower
-from vsbbo.solver.mixed.breeding import breed
-from vsbbo.solver.mixed.evolving import evolve
-from vsbbo.solver.mixed.lines import scan_lines, search_lines
-from vsbbo.solver.mixed.noise import has_noise, search_in_noise
-from vsbbo.solver.mixed.reals import descend_briefly, descend_patiently, hop
-from vsbbo.solver.mixed.state import EVOLUTIONS, FRESH_STARTS, KICKS, SCANS, Mixed
-from vsbbo.solver.mixed.surrogate import tries_surrogate
+from vsbbo.solver.mixed.lines import search_lines
+from vsbbo.solver.mixed.noise import search_in_noise
+from vsbbo.solver.mixed.reals import descend_patiently
+from vsbbo.solver.mixed.state import FRESH_STARTS, Mixed
 from vsbbo.solver.mixed.trials import (
-    add_trial,
-    drawn,
     evaluate_draws,
     evaluate_trials,
     moves_to_best,
-    snapped,
 )
+from vsbbo.solver.mixed.turns import FIRST_SIZE, least_spent, relax_neighbours, settle, take_turn
+from vsbbo.solver.mixed.valleys import finds_valley
 from vsbbo.solver.paper.progress import come_to_rest
 from vsbbo.solver.paper.start import ATTEMPTS_PER_VARIABLE, LEAST_ATTEMPTS
-from vsbbo.solver.runtime.gate import end, running
-from vsbbo.solver.runtime.random import uniform
-from vsbbo.solver.runtime.rounds import whole_rounds
+from vsbbo.solver.runtime.gate import end, evaluate_again, running
+from vsbbo.solver.runtime.repeats import shows_noise
+from vsbbo.solver.runtime.rounds import begin_announcing
 from vsbbo.solver.runtime.vectors import copy
 
-FIRST_SIZE = 0.5  # of the first steps in the real variables, in units; fitted
-FRESH_DRAWS = 25  # Fitted.
-MOST_KICKED, NEAR_KICKS = 2, 0.85  # variables; and the share that go to a neighbour. Fitted.
 # After so many turns in a row without a new point, all are fresh starts; and the points seem to be used up.
 MOST_UNPAID_NEARBY, MOST_UNPAID_TURNS = 60, 70
+CONFIRMING_SHARE = 0.1  # Fitted.
 
 
 @kernel
 def minimize_mixed(mixed: Mixed) -> None:
     search, gate = mixed.search, mixed.search.gate
     _find_finite_start(mixed)
-    if has_noise(mixed):
-        search_in_noise(mixed)
-    _settle(mixed, FIRST_SIZE)
+    settle(mixed, FIRST_SIZE)
     unpaid = 0
-    while running(gate):
+    while running(gate) and not gate.repeats.has_noise:
         evals, best_f = gate.evals, gate.best_f
         if mixed.has_budget:
-            _take_turn(mixed, FRESH_STARTS if unpaid >= MOST_UNPAID_NEARBY else _least_spent(mixed))
+            take_turn(mixed, FRESH_STARTS if unpaid >= MOST_UNPAID_NEARBY else least_spent(mixed))
         else:
-            _relax_neighbours(mixed)
+            go_to_best(search)
+            relax_neighbours(mixed)
         is_due = gate.evals == evals or (
             gate.evals >= mixed.resumes_at and not is_lower(search, gate.best_f, best_f)
         )
         if is_due and is_lower(search, gate.best_f, mixed.examined_f):
             _examine(mixed)
+        if _is_worth_confirming(mixed, gate.evals == evals):
+            _confirm(mixed)
         unpaid = unpaid + 1 if gate.evals == evals else 0
         if unpaid >= MOST_UNPAID_TURNS:
-            end(
-                gate,
-                Ending.UNCONFIRMED if is_lower(search, gate.best_f, mixed.examined_f) else Ending.CONVERGED,
-            )
+            is_open = is_lower(search, gate.best_f, mixed.confirmed_f)
+            end(gate, Ending.UNCONFIRMED if is_open else Ending.CONVERGED)
+    if running(gate):
+        search_in_noise(mixed)
 
 
 @kernel
@@ -79,115 +75,52 @@ def _find_finite_start(mixed: Mixed) -> None:
 
 
 @kernel
-def _settle(mixed: Mixed, size: float) -> None:
-    """The discrete variables and the real ones in turn, until the first stay where they are."""
-    search_lines(mixed)
-    descend_briefly(mixed, size)
-    while running(mixed.search.gate) and _moves_discrete(mixed):
-        descend_briefly(mixed, POLISHING_SIZE)
-
-
-@kernel
-def _moves_discrete(mixed: Mixed) -> bool:
-    """Over wide ranges, lines zigzag down a valley for long, so the quadratic does not wait for them."""
-    has_moved = search_lines(mixed)
-    return ((mixed.is_wide or not has_moved) and tries_surrogate(mixed)) or has_moved
-
-
-@kernel
-def _relax_neighbours(mixed: Mixed) -> None:
-    """A neighbour may be better only once the real variables have followed it."""
-    search, gate = mixed.search, mixed.search.gate
-    best_f = gate.best_f
-    for k in range(len(mixed.discrete) if mixed.reals else 0):
-        i = mixed.discrete[k]
-        reach = int((mixed.upper[i] - mixed.lower[i]) / mixed.spacing[i]) if mixed.unordered[i] else 1
-        for offset in range(-reach, reach + 1):
-            go_to_best(search)
-            value = search.point.x[i] + offset * mixed.spacing[i]
-            if snapped(mixed, i, value) == value and add_trial(mixed, 0, i, value):
-                _go_to_trial(mixed)
-                descend_briefly(mixed, POLISHING_SIZE)
-    go_to_best(search)
-    if is_lower(search, gate.best_f, best_f):
-        _settle(mixed, POLISHING_SIZE)
-
-
-@kernel
-def _go_to_trial(mixed: Mixed) -> None:
-    """However high its value, if it has one."""
-    evaluate_trials(mixed, 1)
-    if mixed.values[0] < math.inf:
-        mixed.search.point.f = math.inf
-        moves_to_best(mixed, 1)
-
-
-@kernel
 def _examine(mixed: Mixed) -> None:
     """The best point has converged if its real variables have, and no neighbour is lower."""
     search, gate = mixed.search, mixed.search.gate
+    if gate.repeats.has_noise:
+        return
     go_to_best(search)
     ending = descend_patiently(mixed, POLISHING_SIZE)
     go_to_best(search)
     if search_lines(mixed) or not running(gate) or ending == Ending.RUNNING.value:
         return
-    mixed.examined_f = search.point.f
-    if ending == Ending.POLE.value or ending == Ending.UNCONFIRMED.value:
-        if not mixed.has_budget:
-            gate.ending = ending
-    else:
-        is_early = ending == Ending.MIN_GAIN.value
-        come_to_rest(search, Ending.MIN_GAIN if is_early else Ending.CONVERGED, not mixed.has_budget)
+    mixed.examined_f, mixed.verdict = search.point.f, ending
 
 
 @kernel
-def _least_spent(mixed: Mixed) -> int:
-    kind = 0
-    for other in range(len(mixed.spent)):
-        kind = other if mixed.spent[other] < mixed.spent[kind] else kind
-    return kind
+def _is_worth_confirming(mixed: Mixed, is_idle: bool) -> bool:
+    """With a budget, a better valley may soon outdate it, so it gets only a share of the evaluations."""
+    search, gate, size = mixed.search, mixed.search.gate, len(mixed.valley.variables)
+    if is_lower(search, gate.best_f, mixed.examined_f) or not is_lower(
+        search, gate.best_f, mixed.confirmed_f
+    ):
+        return False
+    is_affordable = mixed.spent_on_confirming + size * (size - 1) <= CONFIRMING_SHARE * gate.evals
+    return is_idle or is_affordable or not mixed.has_budget
 
 
 @kernel
-def _take_turn(mixed: Mixed, kind: int) -> None:
-    search, gate = mixed.search, mixed.search.gate
-    evals, best_f = gate.evals, gate.best_f
+def _confirm(mixed: Mixed) -> None:
+    """Nor may a chance failure hide a lower neighbour, or a valley lead on, or the value be a lucky draw."""
+    search, gate, evals = mixed.search, mixed.search.gate, mixed.search.gate.evals
     go_to_best(search)
-    if kind == SCANS:
-        scan_lines(mixed)
-        hop(mixed)
-    elif kind == KICKS:
-        _kick(mixed)
-    elif kind == EVOLUTIONS:
-        evolve(mixed)
-    elif kind == FRESH_STARTS:
-        _start_afresh(mixed)
+    gate.retries.is_on = True
+    has_moved = search_lines(mixed) or finds_valley(mixed)
+    gate.retries.is_on = False
+    mixed.spent_on_confirming += gate.evals - evals
+    if has_moved:
+        settle(mixed, POLISHING_SIZE)
+        return
+    begin_announcing(gate)
+    if shows_noise(gate) or not running(gate):
+        return
+    if gate.failures >= MOST_FAILURES:  # that may be the edge, or an objective that has stopped working
+        evaluate_again(gate, search.point.x)
+    mixed.confirmed_f = search.point.f
+    if mixed.verdict == Ending.POLE.value or mixed.verdict == Ending.UNCONFIRMED.value:
+        if not mixed.has_budget:
+            gate.ending = mixed.verdict
     else:
-        breed(mixed)
-    if search.point.f < math.inf and ((kind != SCANS and kind != KICKS) or gate.best_f < best_f):
-        _settle(mixed, POLISHING_SIZE)
-    charge = mixed.charges[kind] * (WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0)
-    mixed.spent[kind] += (gate.evals - evals + len(search.point.x)) * charge
-
-
-@kernel
-def _start_afresh(mixed: Mixed) -> None:
-    """At the lowest of some draws. A descent from there can find a valley that the evolutions pass over."""
-    count = whole_rounds(mixed.search.gate, FRESH_DRAWS)
-    evaluate_draws(mixed, count)
-    mixed.search.point.f = math.inf
-    moves_to_best(mixed, count)
-
-
-@kernel
-def _kick(mixed: Mixed) -> None:
-    """Move one discrete variable or two, and let the real ones follow."""
-    search, x = mixed.search, mixed.trials[0]
-    copy(search.point.x, x)
-    for _ in range(min(1 + int(MOST_KICKED * uniform(search.random)), len(mixed.discrete))):
-        i = mixed.discrete[int(uniform(search.random) * len(mixed.discrete))]
-        is_near = uniform(search.random) < NEAR_KICKS and not mixed.unordered[i]
-        step = math.copysign(mixed.spacing[i], uniform(search.random) - 0.5)
-        x[i] = snapped(mixed, i, x[i] + step) if is_near else drawn(mixed, i, x[i])
-    _go_to_trial(mixed)
-    descend_briefly(mixed, POLISHING_SIZE)
+        is_early = mixed.verdict == Ending.MIN_GAIN.value
+        come_to_rest(search, Ending.MIN_GAIN if is_early else Ending.CONVERGED, not mixed.has_budget)

@@ -17,11 +17,13 @@ from vsbbo.solver.extensions.state.restarting import (
 from vsbbo.solver.extensions.state.search import ExtendedSearch, ExtendedTune, new_extended_search
 from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
-from vsbbo.solver.runtime.state import Gate, Memo
+from vsbbo.solver.runtime.state import MOST_HESSIAN_VARIABLES, Gate, Log, Memo
 
 MOST_REMEMBERED = 2**20  # points
 MOST_MODELLED_VARIABLES = 24  # The time of a fit grows with the sixth power.
+MOST_REGRESSION_TERMS, LEAST_LOGGED, LOGGED_PER_TERM = 500, 200, 4
 MANY_VALUES = 100
+FIRST_REPEAT = 3  # evaluations. The first descent in the real variables should know of any noise.
 POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
 FIRST_PATIENCE = 80.0  # gradients or rounds, for each real variable and one more. Enough for most kinks.
 MEMBERS_PER_VARIABLE = 4  # Fitted.
@@ -50,6 +52,53 @@ class Surrogate(Struct):
     minimiser: Vector  # without bounds or rounding, in units from the centre
     beams: Matrix  # partial points: those of one level, and then those of the next
     costs: Vector
+
+
+@struct
+class Regression(Struct):
+    """The surrogate's terms and one for each value of a choice, fitted to the gate's log."""
+
+    count: int  # of its points
+    centre: Vector
+    level: float  # from which heights are taken
+    worst: float
+    noise: float  # the unit of the model's values
+    measured_noise: float  # by repeats alone
+    terms: Vector
+    factor: Matrix
+    whitened: Vector
+    coefficients: Vector  # of one draw
+
+
+@struct
+class Valley(Struct):
+    """Differences about a centre."""
+
+    variables: Integers  # the movable integers, and then any real ones that the surrogate has
+    integers: int
+    places: Integers  # among the surrogate's variables
+    centre: Vector
+    centre_f: float
+    rises: Matrix  # of one step to either side
+    interactions: Matrix
+    sums: Vector
+    follows: Integers
+    move: Vector
+
+
+@struct
+class Refinement(Struct):
+    """How far the comparison of means has got, under noise."""
+
+    first: float  # the noise as the gate first saw it
+    start_f: float
+    repeats: int  # for the next comparison of the neighbours
+    are_reals_settled: bool
+    are_neighbours_settled: bool
+    has_signal: bool  # Some point has proved higher than the estimate.
+    spent_on_reals: int
+    spent_on_neighbours: int
+    spent_on_turns: int
 
 
 @struct
@@ -83,10 +132,12 @@ class Mixed(Struct):
     held: Vector
     is_wide: bool  # An integer has more than `MANY_VALUES`.
     has_budget: bool
-    may_be_noisy: bool
     repeats: int  # of each point, under noise
     margin: float  # by which a mean must then be lower
     examined_f: float
+    verdict: int  # the `Ending` of the real variables there
+    confirmed_f: float
+    spent_on_confirming: int
     patience: float  # the evaluations of the next attempt to converge, with a budget
     resumes_at: int  # the count of evaluations from which it may begin
     charges: Vector  # these two for each kind of turn
@@ -94,6 +145,9 @@ class Mixed(Struct):
     strategy: Evolution
     population: Population
     surrogate: Surrogate
+    regression: Regression
+    valley: Valley
+    noise: Refinement
 
 
 def new_mixed(
@@ -106,6 +160,7 @@ def new_mixed(
     x = np.clip(lattice.nearest(gate.x), lower, upper)
     gate.x[:] = gate.best_x[:] = x
     gate.lower[:], gate.upper[:] = np.where(is_discrete, x, lower), np.where(is_discrete, x, upper)
+    gate.repeats.keeps_memo, gate.repeats.due_at = True, min(gate.repeats.due_at, FIRST_REPEAT)
     search = new_extended_search(gate, tune, seed, until_converged=True)
     with np.errstate(over="ignore"):
         points = float(np.prod(np.where(is_discrete | (lower == upper), (upper - lower) / step + 1, np.inf)))
@@ -118,7 +173,10 @@ def new_mixed(
     discrete, reals = (np.flatnonzero(kind & (lower < upper)) for kind in (is_discrete, ~is_discrete))
     samples = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
     members = min(math.ceil(MEMBERS_PER_VARIABLE * n / gate.batch) * gate.batch, samples)
+    surrogate = _new_surrogate([*reals, *discrete[np.argsort(-counts[discrete], kind="stable")]], n)
+    valley = _new_valley(discrete[~lattice.unordered[discrete]].tolist(), reals.tolist(), surrogate, n)
     rows = samples + gate.batch + int(counts[lattice.unordered].max(initial=0))
+    rows = max(rows, 2 * len(valley.variables))
     is_evolving = 1 < n <= MOST_EVOLVING_VARIABLES
     far_charge = max(FAR_CHARGE * n, 1.0)
     scale = lattice.log_scale((lower, upper))
@@ -143,12 +201,16 @@ def new_mixed(
         has_budget=not until_converged,
         repeats=1,
         examined_f=np.inf,
+        confirmed_f=np.inf,
         patience=FIRST_PATIENCE * (len(reals) + 1) * max(len(reals) + 1, gate.batch),
         charges=np.array([SCAN_CHARGE, KICK_CHARGE, EVOLUTION_CHARGE, far_charge, far_charge]),
         spent=np.array([0.0, 0.0, 0.0 if is_evolving else np.inf, FAR_DELAY * n * n, FAR_DELAY * n * n]),
         strategy=new_evolution(n * is_evolving, samples * is_evolving),
         population=Population(points=np.zeros((members, n)), values=np.zeros(members)),
-        surrogate=_new_surrogate([*reals, *discrete[np.argsort(-counts[discrete], kind="stable")]], n),
+        surrogate=surrogate,
+        regression=_new_regression(gate, surrogate, int(counts[lattice.unordered & (counts > 2)].sum())),
+        valley=valley,
+        noise=Refinement(),
     )
 
 
@@ -182,4 +244,37 @@ def _new_surrogate(variables: list[int], n: int) -> Surrogate:
         minimiser=np.zeros(size),
         beams=np.zeros((2 * BEAM_WIDTH, size)),
         costs=np.zeros(2 * BEAM_WIDTH),
+    )
+
+
+def _new_regression(gate: Gate, surrogate: Surrogate, choices: int) -> Regression:
+    """It gives the gate its log, too."""
+    n, size = len(gate.x), len(surrogate.terms) + choices
+    size *= gate.repeats.tests_noise and len(surrogate.variables) > 0 and size <= MOST_REGRESSION_TERMS
+    logged = size and max(LEAST_LOGGED, LOGGED_PER_TERM * size, LOGGED_PER_TERM * gate.batch)
+    gate.log = Log(points=np.empty((logged, n)), values=np.empty(logged))
+    terms, whitened, coefficients = np.zeros((3, size))
+    return Regression(
+        centre=np.zeros(n),
+        terms=terms,
+        factor=np.empty((size, size)),
+        whitened=whitened,
+        coefficients=coefficients,
+    )
+
+
+def _new_valley(integers: list[int], reals: list[int], surrogate: Surrogate, n: int) -> Valley:
+    modelled = surrogate.variables.tolist()
+    variables = integers + (reals if modelled else []) if 0 < len(integers) <= MOST_HESSIAN_VARIABLES else []
+    size = len(variables)
+    return Valley(
+        variables=np.array(variables, np.int64),
+        integers=min(len(integers), size),
+        places=np.array([modelled.index(i) for i in variables if modelled], np.int64),
+        centre=np.zeros(n),
+        rises=np.zeros((size, 2)),
+        interactions=np.zeros((size, size)),
+        sums=np.zeros(LARGEST_POPULATION),
+        follows=np.zeros(size, np.int64),
+        move=np.zeros(n),
     )

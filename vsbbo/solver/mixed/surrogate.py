@@ -6,7 +6,7 @@ Along a valley that runs across the variables, those may lie many steps away, wh
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.native.struct import Vector
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper
 from vsbbo.solver.mixed.scale import moved, way
 from vsbbo.solver.mixed.state import Mixed, Surrogate
@@ -28,7 +28,14 @@ def tries_surrogate(mixed: Mixed) -> bool:
     if not (is_ready and running(mixed.search.gate)):
         return False
     surrogate.fitted_at = surrogate.count
-    if not (_fits(mixed) and _factorises(mixed)):
+    return _fits(mixed) and tries_lowest_points(mixed)
+
+
+@kernel
+def tries_lowest_points(mixed: Mixed) -> bool:
+    """Of the quadratic that the coefficients describe."""
+    surrogate = mixed.surrogate
+    if not _factorises(mixed):
         return False
     count = min(_search_lattice(mixed), max(PROPOSALS, mixed.search.gate.batch))
     for k in range(count):
@@ -56,10 +63,7 @@ def _fits(mixed: Mixed) -> bool:
         excess = (surrogate.values[k] - least) / typical
         weight = 1.0 / (excess + LEAST_EXCESS) ** 2
         _set_terms(mixed, surrogate.points[k])
-        accumulate(surrogate.coefficients, weight * excess, terms)
-        for row in range(len(terms)):
-            if terms[row] != 0.0:
-                accumulate(gram[row, row:], weight * terms[row], terms[row:])
+        add_equation(gram, surrogate.coefficients, terms, weight, excess)
     for row in range(len(terms)):
         gram[row, row] += RIDGE * gram[row, row] + TINY
     if not cholesky(gram, len(terms)):
@@ -70,13 +74,29 @@ def _fits(mixed: Mixed) -> bool:
 
 
 @kernel
+def add_equation(gram: Matrix, right: Vector, terms: Vector, weight: float, value: float) -> None:
+    """To the normal equations, of which the upper triangle is kept."""
+    accumulate(right, weight * value, terms)
+    for row in range(len(terms)):
+        if terms[row] != 0.0:
+            accumulate(gram[row, row:], weight * terms[row], terms[row:])
+
+
+@kernel
 def _set_terms(mixed: Mixed, x: Vector) -> None:
-    """1, each u, each u² / 2, and the products."""
-    surrogate, terms, size = mixed.surrogate, mixed.surrogate.terms, len(mixed.surrogate.variables)
+    surrogate = mixed.surrogate
+    for a in range(len(surrogate.variables)):
+        i = surrogate.variables[a]
+        surrogate.terms[1 + a] = way(mixed, i, surrogate.centre[i], x[i]) / mixed.units[i]
+    set_quadratic_terms(surrogate.terms, len(surrogate.variables))
+
+
+@kernel
+def set_quadratic_terms(terms: Vector, size: int) -> None:
+    """They are 1, each u, each u² / 2, and the products. The u must be in place."""
     terms[0], place = 1.0, 2 * size + 1
     for a in range(size):
-        i = surrogate.variables[a]
-        u = terms[1 + a] = way(mixed, i, surrogate.centre[i], x[i]) / mixed.units[i]
+        u = terms[1 + a]
         terms[1 + size + a] = 0.5 * u * u
         for b in range(a):
             terms[place] = u * terms[1 + b]

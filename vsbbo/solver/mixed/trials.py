@@ -6,7 +6,7 @@ import numpy as np
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.repeats import fresh_mean_at_trial
+from vsbbo.solver.extensions.repeats import draws_afresh
 from vsbbo.solver.mixed.scale import place_of, place_range, value_at
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.runtime.gate import evaluate
@@ -15,6 +15,7 @@ from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import copy
 
 WIDEST_DRAW = 4.0  # in units, to either side
+SURE = 3.5  # in standard errors
 
 
 @kernel
@@ -47,17 +48,42 @@ def add_trial(mixed: Mixed, count: int, i: int, value: float) -> int:
 
 @kernel
 def evaluate_trials(mixed: Mixed, count: int) -> None:
-    search, gate = mixed.search, mixed.search.gate
-    if mixed.repeats == 1 and begin_announcing(gate):
-        for k in range(count):
-            announce(gate, mixed.trials[k])
+    gate = mixed.search.gate
+    for k in range(count if begin_announcing(gate) else 0):
+        announce(gate, mixed.trials[k])
     for k in range(count):
-        if mixed.repeats == 1:
-            mixed.values[k] = evaluate(gate, mixed.trials[k])
-            _show_surrogate(mixed, mixed.trials[k], mixed.values[k])
-        else:
-            copy(mixed.trials[k], search.point.trial)
-            mixed.values[k] = fresh_mean_at_trial(search, mixed.repeats)[0]
+        mixed.values[k] = evaluate(gate, mixed.trials[k])
+        _show_surrogate(mixed, mixed.trials[k], mixed.values[k])
+    for k in range(count if mixed.repeats > 1 else 0):
+        mixed.values[k] = _raced(mixed, mixed.trials[k], mixed.values[k])
+
+
+@kernel
+def _raced(mixed: Mixed, x: Vector, first: float) -> float:
+    """The mean at x of up to `repeats` values: fewer, once it surely cannot beat the current point."""
+    search, estimate, draws = mixed.search, mixed.search.estimate, mixed.search.estimate.draws
+    if first == math.inf:
+        return first
+    copy(x, search.point.trial)
+    draws.count, draws.mean, draws.squares = 1, first, 0.0
+    while draws.count < mixed.repeats:
+        excess, error = draws.mean - search.point.f, estimate.noise / math.sqrt(draws.count)
+        mixed.noise.has_signal |= excess > 2.0 * mixed.margin + SURE * error
+        if excess + mixed.margin > SURE * error:
+            break
+        count = min(max(draws.count, search.gate.batch), mixed.repeats - draws.count)
+        if not draws_afresh(search, count):
+            return math.inf
+    return draws.mean
+
+
+@kernel
+def goes_to_trial(mixed: Mixed) -> bool:
+    """To the first, however high its value, if it has one."""
+    evaluate_trials(mixed, 1)
+    if mixed.values[0] < math.inf:
+        mixed.search.point.f = math.inf
+    return moves_to_best(mixed, 1)
 
 
 @kernel

@@ -4,11 +4,15 @@ import math
 
 from vsbbo.native.kernel import address_of, bits_of, call_address, kernel
 from vsbbo.native.objective import RAISED_BITS
+from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.runtime.host import seconds_elapsed, signal_handler_raised
-from vsbbo.solver.runtime.records import fingerprint_term, note_change, trace_improvement
+from vsbbo.solver.noise_test import next_repeat
+from vsbbo.solver.runtime.host import observer_raised, seconds_elapsed, signal_handler_raised
+from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, note_change, remember, trace_improvement
 from vsbbo.solver.runtime.state import PAUSED, Gate
 from vsbbo.solver.runtime.vectors import copy
+
+kernel(next_repeat)
 
 SECONDS_BETWEEN_SIGNAL_CHECKS = 0.05
 SECONDS_BETWEEN_READINGS = 2e-5
@@ -43,12 +47,40 @@ def move(gate: Gate, i: int, value: float) -> None:
 
 
 @kernel
+def go_to(gate: Gate, x: Vector) -> None:
+    for i in range(len(x)):
+        move(gate, i, x[i])
+
+
+@kernel
 def call_objective(gate: Gate) -> float:
     unseen = gate.unseen
     arguments = (address_of(gate.x), len(gate.x), address_of(unseen.indices), unseen.count, gate.context)
     value = call_address(gate.function, arguments)
     unseen.count = 0
     return value
+
+
+@kernel
+def evaluate_round(gate: Gate) -> None:
+    """After an exception, the points that have no value yet keep the mark of one."""
+    round_, evals = gate.round, gate.evals
+    copy(gate.x, round_.held_x)
+    if round_.evaluator != 0 and observer_raised(round_.evaluator):
+        gate.ending = Ending.RAISED.value
+    for row in range(round_.count):
+        go_to(gate, round_.points[row])
+        if round_.evaluator == 0 and gate.ending != Ending.RAISED.value:
+            round_.results[row] = call_objective(gate)
+            if bits_of(round_.results[row]) == RAISED_BITS:
+                gate.ending = Ending.RAISED.value
+                copy(gate.x, round_.held_x)  # the caller gets the exception from this point
+        value = round_.results[row] = enter_value(gate, round_.results[row])
+        slot = memo_slot(gate.memo, round_.point_keys[row])
+        if not gate.is_noisy and gate.memo.keys[slot] == 0 and round_.point_keys[row] != 0:
+            remember(gate.memo, slot, round_.point_keys[row], value)
+    go_to(gate, round_.held_x)
+    gate.rounds += gate.evals > evals
 
 
 @kernel
@@ -60,8 +92,12 @@ def enter_value(gate: Gate, value: float) -> float:
             return math.inf
         value = math.inf
         gate.all_failures += 1
+        copy(gate.x, gate.retries.failed_x)
     elif value > gate.worst_f:
         gate.worst_f = value
+    if len(gate.log.values) > 0:
+        copy(gate.x, gate.log.points[gate.evals % len(gate.log.values)])
+        gate.log.values[gate.evals % len(gate.log.values)] = value
     gate.evals += 1
     gate.failures = gate.failures + 1 if value == math.inf else 0
     if gate.evals == 1:
@@ -71,13 +107,23 @@ def enter_value(gate: Gate, value: float) -> float:
         _read_clock(gate)
     if value < gate.best_f:
         _keep_best(gate, value)
-    if gate.evals >= gate.max_evals:
+    check_limits(gate)
+    return value
+
+
+@kernel
+def evals_left(gate: Gate) -> int:
+    return gate.max_evals - gate.repeats.has_noise * gate.repeats.reserve - gate.evals
+
+
+@kernel
+def check_limits(gate: Gate) -> None:
+    if evals_left(gate) <= 0:
         _end_even_if_paused(gate, Ending.MAX_EVALS)
-    if gate.clock.elapsed >= gate.clock.limit:
+    if gate.clock.elapsed >= gate.clock.limit * (gate.repeats.time_share if gate.repeats.has_noise else 1.0):
         end(gate, Ending.MAX_TIME)
     if gate.evals >= gate.pause_at and running(gate):
         gate.ending = PAUSED
-    return value
 
 
 @kernel
@@ -97,7 +143,10 @@ def _keep_best(gate: Gate, value: float) -> None:
         gate.best_x[i] = gate.x[i]
     unsaved.count = 0
     gate.best_f = value
-    if value <= gate.target and not (gate.is_noisy and gate.target_is_mean):
+    if gate.repeats.ties > 0 and gate.ending != Ending.TARGET.value:
+        gate.repeats.due_at = next_repeat(gate.evals, gate.repeats.ties)
+    if value <= gate.target and not (gate.repeats.has_noise and gate.repeats.confirms):
+        gate.repeats.due_at = 0
         gate.clock.elapsed = seconds_elapsed(gate.clock)
         _end_even_if_paused(gate, Ending.TARGET)
     trace_improvement(gate.trace, gate.evals, value, gate.clock.elapsed)

@@ -9,9 +9,11 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.noise_test import RETRIES
 from vsbbo.solver.runtime.accounts import call_objective, clipped, end, enter_value, move, running
 from vsbbo.solver.runtime.host import observer_raised
 from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, remember
+from vsbbo.solver.runtime.repeats import repeat_if_due
 from vsbbo.solver.runtime.rounds import value_in_round
 from vsbbo.solver.runtime.state import MOST_EVALS, Gate, Request
 
@@ -23,11 +25,14 @@ __all__ = [
     "evaluate_again",
     "evaluate_coordinate",
     "evaluate_for_peer",
+    "recovers",
     "running",
     "tell_observer",
 ]
 
 MOST_FREE_REPEATS = 1000  # in a row: a peer's loop may rely on the budget to end
+MOST_RETRIES = 8
+RETRIED = 0x5DEECE66C  # An even number. It turns a point's key into the mark of a lasting failure.
 
 
 @kernel
@@ -49,7 +54,9 @@ def evaluate_again(gate: Gate, x: Vector) -> float:
     if not running(gate):
         return math.inf
     anchor(gate, x)
-    return _pay(gate)
+    value = _pay(gate)
+    _attend(gate)
+    return value
 
 
 @kernel
@@ -105,18 +112,46 @@ def tell_observer(gate: Gate) -> None:
 
 
 @kernel
+def recovers(gate: Gate) -> float:
+    """The value at the gate's x, which has failed, if it gives one when tried again. Else inf."""
+    retries, key = gate.retries, gate.fingerprint | 1
+    if gate.memo.keys[memo_slot(gate.memo, key ^ RETRIED)] != 0 or gate.round.is_rehearsing:
+        return math.inf
+    # Chance failures are taken to be likely once they outnumber the lasting ones.
+    for _ in range(MOST_RETRIES if retries.recovered > retries.lasting else RETRIES):
+        value = _pay(gate) if running(gate) else math.inf
+        if value < math.inf:
+            retries.recovered += 1
+            remember(gate.memo, memo_slot(gate.memo, key), key, value)
+            _attend(gate)
+            return value
+    if running(gate):
+        retries.lasting += 1
+        remember(gate.memo, memo_slot(gate.memo, key ^ RETRIED), key ^ RETRIED, math.inf)
+    return math.inf
+
+
+@kernel
 def _recall_or_pay(gate: Gate) -> float:
     if gate.batch > 1:
-        return value_in_round(gate, False)
-    if gate.is_noisy:
-        return _pay(gate)
-    key = gate.fingerprint | 1
-    slot = memo_slot(gate.memo, key)
-    if gate.memo.keys[slot] == key:
-        return gate.memo.values[slot]
-    value = _pay(gate)
-    remember(gate.memo, slot, key, value)
-    return value
+        value = value_in_round(gate, False)
+    else:
+        key = gate.fingerprint | 1
+        slot = memo_slot(gate.memo, key)
+        if gate.memo.keys[slot] == key and not gate.is_noisy:
+            value = gate.memo.values[slot]
+        else:
+            value = enter_value(gate, call_objective(gate))
+            if not gate.is_noisy:
+                remember(gate.memo, slot, key, value)
+            _attend(gate)
+    return recovers(gate) if value == math.inf and gate.retries.is_on else value
+
+
+@kernel
+def _attend(gate: Gate) -> None:
+    if gate.evals >= gate.repeats.due_at and gate.batch == 1:  # Rounds see to that themselves.
+        repeat_if_due(gate)
 
 
 @kernel

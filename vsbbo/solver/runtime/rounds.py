@@ -6,13 +6,13 @@ of their values is needed. Each gets a ticket, and the gate answers a later requ
 
 import math
 
-from vsbbo.native.kernel import bits_of, float_of, kernel
+from vsbbo.native.kernel import float_of, kernel
 from vsbbo.native.objective import RAISED_BITS
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.runtime.accounts import call_objective, clipped, enter_value, move, running
-from vsbbo.solver.runtime.host import observer_raised
-from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, remember
+from vsbbo.solver.runtime.accounts import clipped, evals_left, evaluate_round, running
+from vsbbo.solver.runtime.records import fingerprint_term, memo_slot
+from vsbbo.solver.runtime.repeats import is_testing, note_repeat, repeat_if_due
 from vsbbo.solver.runtime.state import WAITING, Gate
 from vsbbo.solver.runtime.vectors import copy
 
@@ -111,38 +111,34 @@ def end_rehearsal(gate: Gate) -> None:
 def finish_round(gate: Gate) -> None:
     """Evaluate the waiting points, as far as the budget goes. All count, even if one ends the run."""
     round_ = gate.round
-    count = min(round_.count, gate.max_evals - gate.evals) if running(gate) else 0
+    count = min(round_.count, evals_left(gate)) if running(gate) else 0
     for row in range(round_.count):
         round_.results[row] = float_of(RAISED_BITS) if row < count else math.inf
     if count > 0:
         round_.count = count
-        copy(gate.x, round_.held_x)
-        _evaluate_round(gate)
-        _go_to(gate, round_.held_x)
+        best_f, has_repeat = gate.best_f, _takes_repeat(gate)
+        evaluate_round(gate)
+        if has_repeat:
+            note_repeat(gate, best_f if best_f < math.inf else round_.results[0], round_.results[count])
     for ticket in range(round_.first_waiting, round_.tickets):
         if round_.rows[ticket] >= 0:
             round_.values[ticket], round_.rows[ticket] = round_.results[round_.rows[ticket]], -1
     round_.count, round_.first_waiting = 0, round_.tickets
+    if count > 0 and gate.evals >= gate.repeats.due_at:
+        repeat_if_due(gate)
 
 
 @kernel
-def _evaluate_round(gate: Gate) -> None:
-    """After an exception, the points that have no value yet keep the mark of one."""
-    round_, evals = gate.round, gate.evals
-    if round_.evaluator != 0 and observer_raised(round_.evaluator):
-        gate.ending = Ending.RAISED.value
-    for row in range(round_.count):
-        _go_to(gate, round_.points[row])
-        if round_.evaluator == 0 and gate.ending != Ending.RAISED.value:
-            round_.results[row] = call_objective(gate)
-            if bits_of(round_.results[row]) == RAISED_BITS:
-                gate.ending = Ending.RAISED.value
-                copy(gate.x, round_.held_x)  # the caller gets the exception from this point
-        value = round_.results[row] = enter_value(gate, round_.results[row])
-        slot = memo_slot(gate.memo, round_.point_keys[row])
-        if not gate.is_noisy and gate.memo.keys[slot] == 0:
-            remember(gate.memo, slot, round_.point_keys[row], value)
-    gate.rounds += gate.evals > evals
+def _takes_repeat(gate: Gate) -> bool:
+    """A repeat that is due fills a spare place: the best point, or before there is one, the round's first."""
+    round_, row = gate.round, gate.round.count
+    if not (
+        gate.evals >= gate.repeats.due_at and is_testing(gate) and row < min(gate.batch, evals_left(gate))
+    ):
+        return False
+    copy(gate.best_x if gate.best_f < math.inf else round_.points[0], round_.points[row])
+    round_.point_keys[row], round_.results[row], round_.count = 0, float_of(RAISED_BITS), row + 1
+    return True
 
 
 @kernel
@@ -171,9 +167,3 @@ def _enter(gate: Gate, x: Vector, is_fresh: bool) -> None:
                 return
     round_.rows[ticket], round_.point_keys[round_.count] = round_.count, key
     round_.count += 1
-
-
-@kernel
-def _go_to(gate: Gate, x: Vector) -> None:
-    for i in range(len(x)):
-        move(gate, i, x[i])

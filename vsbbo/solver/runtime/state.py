@@ -12,8 +12,10 @@ from vsbbo.native.objective import NativeObjective
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.noise_test import CLOSING_SHARE, FIRST_REPEAT, reserved_draws
 
 Box = tuple[Vector, Vector]
+FINE_SPACING = 1e-4  # A trace then has every improvement among the first 10,000 evaluations.
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class Limits:
         trace_spacing: Of other improvements this close in relative count, only the last is traced.
         until_converged: End on convergence instead of spending the budget.
         cpu_time: Measure the thread's CPU time, which other work does not stretch.
-        target_is_mean: Once noise is known, only the estimated mean can reach the target, not a lucky draw.
+        confirms: No lucky draw counts. The point that reaches the target is repeated, and under noise, fresh
+            values decide on the target and give the answer its value.
     """
 
     max_evals: int
@@ -38,7 +41,7 @@ class Limits:
     trace_spacing: float = 0.01
     until_converged: bool = False
     cpu_time: bool = False
-    target_is_mean: bool = False
+    confirms: bool = False
 
 
 # In place of an ending, while the solver unwinds from a loan, or from a rehearsal that met a new point.
@@ -93,12 +96,20 @@ class Memo(Struct):
 
 
 @struct
+class Log(Struct):
+    """The latest evaluations, for a search that fits a model to them. The newest replaces the oldest."""
+
+    points: Matrix
+    values: Vector
+
+
+@struct
 class Round(Struct):
     """The points that have been announced, in order, and those of them that wait to be evaluated."""
 
     evaluator: int  # the address of a Python callable that fills `results`, or 0 to go through them in turn
     points: Matrix
-    point_keys: Integers
+    point_keys: Integers  # 0 for a repeat
     results: Vector
     count: int  # of the waiting points
     keys: Integers  # by ticket; 0 once its value has been handed out
@@ -109,6 +120,34 @@ class Round(Struct):
     cursor: int  # the ticket after the last one that was handed out
     held_x: Vector  # the gate's x, while the round's points pass through it
     is_rehearsing: bool
+
+
+@struct
+class Repeats(Struct):
+    """What the best point has shown when it was evaluated again."""
+
+    tests_noise: bool
+    confirms: bool  # as in `Limits`
+    has_noise: bool  # It has been seen, or the caller has said so.
+    keeps_memo: bool  # Noise does not set the gate's `is_noisy`, since the search does that itself.
+    noise: float  # the last standard deviation that was not 0
+    count: int
+    ties: int
+    confirmed_f: float  # the best value when the ties last sufficed for a claim
+    due_at: float  # the count of evaluations from which the next one is due
+    reserve: int  # evaluations that noise sets aside, for the answer's fresh values
+    time_share: float  # of the time limit, that is left to the search then
+    held_x: Vector  # the gate's x meanwhile
+
+
+@struct
+class Retries(Struct):
+    """Of points that have failed, since a failure may have come by chance."""
+
+    is_on: bool
+    recovered: int  # points that then gave a value
+    lasting: int  # and those that never did
+    failed_x: Vector  # the last point that failed
 
 
 @struct
@@ -129,7 +168,6 @@ class Gate(Struct):
     pause_at: int  # the count at which a loan of evaluations ends
     max_evals: int
     target: float
-    target_is_mean: bool
     ending: int
     first_f: float
     worst_f: float  # the greatest finite value
@@ -140,6 +178,9 @@ class Gate(Struct):
     clock: Clock
     trace: Trace
     memo: Memo
+    repeats: Repeats
+    retries: Retries
+    log: Log
     batch: int  # the most points in a round
     rounds: int
     round: Round
@@ -187,7 +228,6 @@ def new_gate(
         max_evals=max_evals,
         pause_at=MOST_EVALS,
         target=limits.target,
-        target_is_mean=limits.target_is_mean,
         ending=Ending.RUNNING if max_evals > 0 else Ending.MAX_EVALS,
         first_f=math.inf,
         worst_f=-math.inf,
@@ -197,6 +237,16 @@ def new_gate(
         clock=new_clock(limits.max_time, limits.cpu_time),
         trace=_new_trace(limits, max_evals),
         memo=new_memo(batch),
+        repeats=Repeats(
+            confirms=limits.confirms,
+            confirmed_f=math.inf,
+            due_at=FIRST_REPEAT if batch == 1 else 0,
+            reserve=reserved_draws(max_evals) * limits.confirms,
+            time_share=1.0 - CLOSING_SHARE * limits.confirms,
+            held_x=np.empty(n),
+        ),
+        retries=Retries(failed_x=np.empty(n)),
+        log=_NO_LOG,
         batch=batch,
         round=_NO_ROUND if batch == 1 else _new_round(n, batch),
     )
@@ -224,6 +274,7 @@ def _new_round(n: int, batch: int) -> Round:
 
 
 _NO_ROUND = _new_round(0, 0)
+_NO_LOG = Log(points=np.empty((0, 0)), values=np.empty(0))
 
 
 def new_clock(seconds: float, cpu_time: bool = False) -> Clock:

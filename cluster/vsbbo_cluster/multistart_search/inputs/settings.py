@@ -93,11 +93,6 @@ class SearchSettings:
     def _recaller(self) -> Recaller | None:
         return self.known.recaller(lambda x: self.space.to_x(self.space.to_z(x))) if self.known else None
 
-    @cached_property
-    def shares_points(self) -> bool:
-        """Whether no point is evaluated twice, by any two runs."""
-        return self.space.is_discrete and not self.noisy
-
     @property
     def finds_best(self) -> bool:
         return self.find == "best" or (self.find is None and self.target > -math.inf)

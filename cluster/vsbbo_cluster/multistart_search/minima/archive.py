@@ -62,6 +62,12 @@ class BasinArchive:
     def add(self, basins: Iterable[Basin]) -> None:
         self.basins = sorted([*self.basins, *basins], key=lambda basin: basin.f)
 
+    def renew_values(self) -> None:
+        """Under noise, a run's estimate may have been replaced by a better one."""
+        for basin in self.basins:
+            basin.z, basin.f = basin.runs[0].z, basin.runs[0].f
+        self.add([])
+
     def merge(self, one: Basin, other: Basin) -> None:
         better, worse = sorted((one.current(), other.current()), key=lambda basin: basin.f)
         if better is worse:

@@ -11,10 +11,10 @@ import numpy as np
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending
-from vsbbo.solver.outcome import Answer
+from vsbbo.solver.outcome import Answer, Outcome
 from vsbbo.solver.taped import TapedObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey
+from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey, fails_by_chance
 from vsbbo_cluster.multistart_search.rounds.segment import Advance, Segment
 from vsbbo_cluster.multistart_search.rounds.summary import Summary, summarise_run, summarise_survey
 
@@ -103,7 +103,8 @@ class Job:
         """In place of its luckiest draw. Until the solver has an estimate, the start's value is fair."""
         if isinstance(self.plan, Descent) and self.lowest_f < math.inf:
             first = Answer(self.start, float(self.values[0])) if self.values[0] < math.inf else None
-            answer = self._estimate(self.plan, settings) or first
+            outcome = self._replayed(self.plan, settings)
+            answer = outcome.estimate if outcome and outcome.has_mean else first
             self.z, self.f, self.noise, self.error = answer or Answer(self.lowest_z, self.lowest_f)
 
     def adopt_mean(self, draws: Vector) -> None:
@@ -113,7 +114,8 @@ class Job:
             self.f, self.noise, self.error = math.inf, 0.0, 0.0
             return
         changes = values - values[0]  # so that equal values give exactly theirs
-        self.f, self.noise = float(values[0] + changes.mean()), float(changes.std(ddof=1))
+        self.f = float(values[0] + changes.mean())
+        self.noise = float(changes.std(ddof=1)) if len(values) > 1 else self.noise
         self.error = self.noise / math.sqrt(len(values))
 
     def take(self, advance: Advance) -> None:
@@ -133,9 +135,16 @@ class Job:
         self.ending = advance.ending
         self.failures += advance.failures
 
-    def _estimate(self, plan: Descent, settings: SearchSettings) -> Answer | None:
-        """What the solver makes of the values of a noisy objective, if it has made anything of them yet."""
+    def is_at_edge(self, settings: SearchSettings) -> bool:
+        """Of a region in which the objective fails, and not merely beside points that failed by chance."""
+        if self._summary or not (isinstance(self.plan, Descent) and self.summary()[0].borders_failures):
+            return self.summary()[0].borders_failures
+        outcome = self._replayed(self.plan, settings)
+        return outcome is None or not fails_by_chance(outcome)
+
+    def _replayed(self, plan: Descent, settings: SearchSettings) -> Outcome | None:
+        """What the solver makes of the values so far."""
         tape = TapedObjective(np.sum, settings.space.embedding, self._known, self._last, most=0)
         with suppress(Diverged):
-            return tape.play(plan.new_run(tape, settings)).estimate
+            return tape.play(plan.new_run(tape, settings))
         return None

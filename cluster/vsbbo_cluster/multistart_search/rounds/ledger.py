@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,14 @@ import numpy as np
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Ending
 from vsbbo.solver.inert import can_average
+from vsbbo.solver.noise_test import (
+    SURE_TIES,
+    TIES_AT_BEST,
+    closing_draws,
+    differ,
+    is_surely_below,
+    reserved_draws,
+)
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
 from vsbbo_cluster.multistart_search.rounds.plans import LOCAL, RESTART, Descent, Survey
@@ -17,13 +26,12 @@ from vsbbo_cluster.multistart_search.rounds.segment import Advance
 # Takes each job as far as `Ledger.is_short` asks, and hands every advance to the ledger.
 Executor = Callable[["Ledger", Mapping[Job, int]], None]
 
-_ROUNDING = 1e-12
-_BESIDE = 1e-6  # in widths of the region
 _RECALLS_FOR_A_POINT = 20
 _LEAD = 3.0  # in standard deviations
 _CONFIRMING_DRAWS = 12  # at first
 _MOST_CONFIRMING_DRAWS = 6144  # A mean that equals the target would stay in doubt for ever.
 _HOPELESS = 2.0  # standard errors above the target
+_REPEATS_SHARE = 0.05  # of the budget, at most, for those that come before any claim
 _LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
 
@@ -32,7 +40,6 @@ class Ledger:
         self.space = settings.space
         self.target = settings.target
         self.budget = settings.budget
-        self.shares_points = settings.shares_points
         self.jobs: list[Job] = []
         self.spent = 0
         self.kept = 0  # evaluations whose points are at hand
@@ -43,37 +50,50 @@ class Ledger:
         self.lowest = math.inf
         self.unbounded = False
         self._execute = execute
-        self.is_noisy = False
+        self._may_be_noisy = (
+            settings.noisy is not False and can_average(settings.options) and self.space.n > 0
+        )
+        self.is_noisy = bool(settings.noisy and self._may_be_noisy)
+        self.wants_fresh_values = False  # Neither known values nor those of other runs may stand in.
         self.noise = 0.0  # at the best estimate
         self._settings = settings
         self._lowest_job: Job | None = None
-        self._confirmed: Job | None = None  # to have reached the target, under noise
+        self.answer: Job | None = None  # whose value has been repeated for a claim, or for the result
+        self._is_confirmed = False  # The answer reaches the target.
+        self._ties, self._first_noise = 0, 0.0
+        self._repeated: tuple[float, int] = (
+            math.inf,
+            0,
+        )  # the last value that was, and the evaluations by then
 
     @property
     def has_reached_target(self) -> bool:
-        return self._confirmed is not None if self.is_noisy else self.lowest <= self.target
+        return self._is_confirmed if self._may_be_noisy else self.lowest <= self.target
 
     @property
     def left(self) -> int:
+        """Under noise, without the evaluations that give the result its value."""
         has_ended = self.has_reached_target or self.unbounded or self._recalls_left <= 0
-        return 0 if has_ended else max(0, self.budget - self.spent)
-
-    @property
-    def has_seen_all(self) -> bool:
-        return self.shares_points and self.kept >= self.space.point_count
+        reserve = reserved_draws(self.budget) if self.is_noisy else 0
+        return 0 if has_ended else max(0, self.budget - reserve - self.spent)
 
     @property
     def recalls(self) -> bool:
         """Under noise, a known value is one draw, and a repeat asks for another."""
-        return self._settings.known is not None and not self.is_noisy
+        return self._settings.known is not None and not (self.is_noisy or self.wants_fresh_values)
+
+    @property
+    def shares_points(self) -> bool:
+        """Whether a point that one run has paid for is free for the others."""
+        return self.space.is_discrete and not (self.is_noisy or self.wants_fresh_values)
 
     @property
     def best(self) -> Job:
         """Under noise, single draws do not compete with estimates, and rough ones need a clear lead."""
         if not self.is_noisy:
             return self._lowest_job or self.jobs[0]
-        if self._confirmed:
-            return self._confirmed
+        if self.answer:
+            return self.answer
         noise = np.median([job.noise for job in self.jobs if job.noise] or [0.0])
         doubts = {job: 0.0 if job.is_at_rest else _LEAD * min(noise, abs(job.f)) for job in self.jobs}
         return min(self.jobs, key=lambda job: (not job.noise, job.f + doubts[job]))
@@ -83,33 +103,54 @@ class Ledger:
         """The value at which a job stops by itself. Under noise, only an estimate can reach the target."""
         return -math.inf if self.is_noisy else self.target
 
-    def detect_noise(self) -> None:
-        """Repeat the best start, unless the user has said. A sum in another order is no noise."""
-        settings = self._settings
-        is_exact = settings.noisy is False or settings.shares_points
-        if is_exact or not can_average(settings.options) or self.lowest == math.inf:
-            return
-        self.is_noisy = bool(settings.noisy)
-        target = self.target
-        if self.best.evals - self.best.recalled == 1:  # A start that reaches it may be a lucky draw.
-            self.target = -math.inf
-        try:
-            if not self.is_noisy and self.left:
-                best = self._paid_for(self.best)
-                self.advance({(repeat := self.new_survey(best.z[None])): 1})
-                self.is_noisy = _ROUNDING * abs(best.f) < abs(repeat.f - best.f) < math.inf
-        finally:
-            self.target = target
-        self._adopt_estimates(self.jobs)
-        self._confirm_target()
+    def test_for_noise(self) -> None:
+        """Repeat the best point: at first, when it is new and the search has doubled, and at the target.
 
-    def _paid_for(self, job: Job) -> Job:
-        """A known point is not repeated, so one beside it serves."""
-        if self._settings.recall(self.space.to_x(job.z)) is None:
-            return job
-        inward = np.where(job.z < self.space.region[1], _BESIDE, -_BESIDE)
-        self.advance({(beside := self.new_survey((job.z + inward * self.space.width_at(job.z))[None])): 1})
-        return beside
+        The runs are told what this shows, and make no repeats of their own.
+        """
+        last_f, spent = self._repeated
+        if self.is_noisy or self._is_confirmed or not self._may_be_noisy or self.lowest == math.inf:
+            return
+        if self.lowest <= self.target:
+            self._repeat_best(max(TIES_AT_BEST, SURE_TIES - self._ties))
+            self._is_confirmed = not self.is_noisy and self._ties > 0
+        elif self.lowest < last_f and self.spent >= 2 * spent:
+            affordable = math.ceil(_REPEATS_SHARE * self.budget)
+            self._repeat_best(max(1, min(SURE_TIES - self._ties, affordable)))
+
+    def _repeat_best(self, count: int) -> None:
+        best_f = self.lowest
+        values = self._draws(self.best.z, min(count, self.budget - self.spent))[1].tolist()
+        self._ties += sum(value < math.inf for value in values)
+        self._repeated = self.lowest, self.spent
+        if any(differ(best_f, value) for value in values):
+            self.is_noisy = True
+            self._first_noise = float(np.std([best_f, *filter(math.isfinite, values)], ddof=1))
+            for job in self.jobs:  # One that has gone on as if there were none will begin again at its best.
+                if isinstance(job.plan, Descent):
+                    job.plan = replace(job.plan, noisy=True)
+            self._adopt_estimates(self.jobs)
+
+    def _draws(self, z: Vector, count: int) -> tuple[list[Job], Vector]:
+        """Fresh values at a point, in one round, and the jobs that made them."""
+        quotas, self.wants_fresh_values = self._new_surveys(np.tile(z, (max(count, 0), 1)), None), True
+        try:
+            if quotas:
+                self._execute(self, quotas)
+        finally:
+            self.wants_fresh_values = False
+        return [*quotas], np.concatenate([np.empty(0), *(job.hand_over_points()[1] for job in quotas)])
+
+    def close(self) -> None:
+        """Under noise, the best estimate was picked for being low. Give it the mean of fresh values."""
+        left = self.budget - self.spent
+        count = left if left <= reserved_draws(self.budget) else min(closing_draws(self.spent), left)
+        if self.is_noisy and not self._is_confirmed and self.lowest < math.inf and not self.unbounded:
+            best = self.best
+            if np.isfinite(values := self._draws(best.z, count)[1]).any():
+                best.adopt_mean(values[np.isfinite(values)])
+                self.answer = best
+            self._adopt_estimates([])
 
     def new_run(self, origin: JobOrigin, start: Vector, **terms: Any) -> Job:
         """`terms` are those of its `Descent`."""
@@ -118,6 +159,7 @@ class Ledger:
             "bounds": self.space.bounds,
             "changes": LOCAL if origin in (JobOrigin.SOBOL, JobOrigin.SAMPLED, JobOrigin.KNOWN) else RESTART,
             "batch": self._settings.batch or 1,
+            "noisy": self.is_noisy,
         }
         self.jobs.append(Job(len(self.jobs), origin, Descent(start, **usual | terms)))
         return self.jobs[-1]
@@ -140,12 +182,14 @@ class Ledger:
         return np.concatenate([part for part, _ in kept]), np.concatenate([values for _, values in kept])
 
     def _survey(self, points: Matrix, keep: int | None) -> dict[Job, int]:
+        self.advance(quotas := self._new_surveys(points, keep))
+        return quotas
+
+    def _new_surveys(self, points: Matrix, keep: int | None) -> dict[Job, int]:
         width = self._settings.width
         count = min(math.ceil(len(points) / (1 + self._settings.grain // width)), width)
         parts = np.array_split(points, count) if count else []
-        quotas = {self.new_survey(part, keep and math.ceil(keep / len(parts))): len(part) for part in parts}
-        self.advance(quotas)
-        return quotas
+        return {self.new_survey(part, keep and math.ceil(keep / len(parts))): len(part) for part in parts}
 
     def advance(self, quotas: Mapping[Job, int]) -> None:
         """One round: give each job so many more evaluations, first come first served."""
@@ -156,6 +200,8 @@ class Ledger:
                 self, {job: min(goal, job.evals + _whole(step, job)) for job, goal in goals.items()}
             )
             self._adopt_estimates(goals)
+            if self.lowest <= self.target:
+                self.test_for_noise()
             if self.is_noisy and self.target > -math.inf:
                 self._confirm_target()
                 goals = self._within_budget(goals)
@@ -169,27 +215,29 @@ class Ledger:
 
     def _confirm_target(self) -> None:
         """Of many estimates the lowest is a lucky one, so the mean of fresh draws takes its place."""
-        while self.is_noisy and self.left >= _CONFIRMING_DRAWS:
+        while self.left >= _CONFIRMING_DRAWS:
             surest = min((job for job in self.jobs if job.noise), key=_highest_mean, default=self.best)
             if _highest_mean(surest) > self.target:
                 return
-            self._draw_until_sure(surest)
-            self._confirmed = surest if _highest_mean(surest) <= self.target else None
+            if self._draws_show_target(surest):
+                self.answer, self._is_confirmed = surest, True
             self._adopt_estimates([])
+            if _highest_mean(surest) <= self.target:
+                return
 
-    def _draw_until_sure(self, job: Job) -> None:
+    def _draws_show_target(self, job: Job) -> bool:
         """Double the draws at its best point while their mean may lie on either side of the target."""
-        jobs, values = [job], np.empty(0)
+        jobs, values, noise = [job], np.empty(0), job.noise or self._first_noise
         while True:
-            count = len(values) or _CONFIRMING_DRAWS
-            jobs.append(draws := self.new_survey(np.tile(job.z, (count, 1))))
-            self._execute(self, {draws: count})
-            values = np.append(values, draws.hand_over_points()[1])
+            draws, new = self._draws(job.z, len(values) or _CONFIRMING_DRAWS)
+            jobs, values = jobs + draws, np.append(values, new)
             for each in jobs:
                 each.adopt_mean(values)
-            is_in_doubt = job.f - _HOPELESS * job.error <= self.target < _highest_mean(job)
+            if is_surely_below(self.target, job.f, job.noise, len(values[values < math.inf]), noise):
+                return True
+            is_in_doubt = job.f - _HOPELESS * job.error <= self.target
             if not is_in_doubt or 2 * len(values) > min(self.left, _MOST_CONFIRMING_DRAWS):
-                return
+                return False
 
     def is_short(self, job: Job, goal: int) -> bool:
         has_arrived = job.ending == Ending.TARGET and job.lowest_f <= self.value_target
@@ -212,7 +260,7 @@ class Ledger:
         if self.is_noisy:
             for job in jobs:
                 job.adopt_estimate(self._settings)
-            self.lowest, self.noise = self.best.f, self.best.noise
+            self.lowest, self.noise = self.best.f, self.best.noise or self._first_noise
 
     def _evals_between_target_checks(self, jobs: int) -> int:
         """Evaluations for each job between two looks at the target.

@@ -46,6 +46,7 @@ class Descent:
     unit: float = SHARE_OF_REGION  # of each variable, relative to the region
     evals: int | None = None  # It restarts by itself until it has made so many. Else it ends on convergence.
     lookout: Lookout | None = None
+    noisy: bool = False
 
     def new_run(self, objective: Objective, settings: SearchSettings, target: float = -math.inf) -> Run:
         limits = Limits(
@@ -53,7 +54,7 @@ class Descent:
         )
         options = settings.options_with(self.changes)
         units = self.unit * settings.space.width_for_run(self.start)
-        terms = self.bounds, settings.noisy, units, self.batch, settings.space.lattice
+        terms = self.bounds, self.noisy, units, self.batch, settings.space.lattice
         return Run(objective, self.start, options, self.seed, limits, *terms)
 
     def observer(self, run: Run) -> Callable[[], None] | None:
@@ -67,6 +68,10 @@ class Survey:
 
     points: Matrix
     keep: int | None = None  # Only so many of the lowest values matter.
+
+
+def fails_by_chance(outcome: Outcome) -> bool:
+    return outcome.chance_failures > 0 and outcome.finding != Finding.EDGE
 
 
 def ending_of(outcome: Outcome) -> Ending:

@@ -16,10 +16,10 @@ from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.objectives.program import ProgramError
 from vsbbo.runs.replay import Diverged
-from vsbbo.solver import Ending, Objective
+from vsbbo.solver import Ending, Objective, Outcome
 from vsbbo.solver.taped import TapedObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey, ending_of
+from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey, ending_of, fails_by_chance
 from vsbbo_cluster.multistart_search.rounds.summary import Summary, summarise_run, summarise_survey
 
 QUICK_SECONDS = 1e-4  # A compiled objective's values are not worth keeping if each takes less.
@@ -100,10 +100,11 @@ class SegmentRunner:
         tape = TapedObjective(
             self.objective, embedding, segment.known, segment.last, most, segment.seconds, on_error
         )
-        began = time.monotonic()
+        began, outcome = time.monotonic(), None
         try:
             try:
-                advance.ending = self._play(tape, segment)
+                outcome = self._play(tape, segment)
+                advance.ending = _ending_of(tape, outcome)
             finally:
                 advance.values, advance.best, advance.last = tape.values, tape.best, tape.last
         except Diverged:
@@ -114,7 +115,7 @@ class SegmentRunner:
         is_quick = tape.is_native and time.monotonic() - began < QUICK_SECONDS * advance.evals
         is_whole = advance.ending not in (Ending.RUNNING, Ending.TARGET) and not len(segment.known)
         if segment.may_summarise and is_quick and is_whole:
-            self._summarise(segment, advance)
+            self._summarise(segment, advance, outcome)
 
     def as_failed(self, segment: Segment, reason: str) -> Advance:
         """The advance in which the segment's next point fails. It does not call the objective."""
@@ -126,20 +127,26 @@ class SegmentRunner:
         replace(self, prepare=lambda: fail).run(replace(segment, most=1), advance)
         return advance
 
-    def _play(self, tape: TapedObjective, segment: Segment) -> Ending:
+    def _play(self, tape: TapedObjective, segment: Segment) -> Outcome | None:
         plan = segment.plan
         if isinstance(plan, Survey):
             tape.survey(plan.points)
-            return Ending.RUNNING if tape.was_paused else Ending.MAX_EVALS
+            return None
         run = plan.new_run(tape, self.settings, segment.target)
-        outcome = tape.play(run, plan.observer(run))
-        return Ending.RUNNING if tape.was_paused else ending_of(outcome)
+        return tape.play(run, plan.observer(run))
 
-    def _summarise(self, segment: Segment, advance: Advance) -> None:
+    def _summarise(self, segment: Segment, advance: Advance, outcome: Outcome | None) -> None:
         if isinstance(segment.plan, Descent):
             advance.summary, advance.values = summarise_run(advance.values, len(segment.last))
+            if outcome and fails_by_chance(outcome):
+                advance.summary = replace(advance.summary, borders_failures=False)
         elif segment.plan.keep:
             advance.summary, advance.values = summarise_survey(advance.values, segment.plan.keep)
+
+
+def _ending_of(tape: TapedObjective, outcome: Outcome | None) -> Ending:
+    """A survey has no outcome."""
+    return Ending.RUNNING if tape.was_paused else ending_of(outcome) if outcome else Ending.MAX_EVALS
 
 
 def _shortened(message: str) -> str:

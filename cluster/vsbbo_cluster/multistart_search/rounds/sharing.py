@@ -4,6 +4,8 @@ All go in step: each runs on over the values at hand, and then the new points ar
 first job to ask for a point pays for it, whatever the timing.
 """
 
+import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
@@ -12,6 +14,7 @@ import numpy as np
 from vsbbo.evaluations.known import point_key
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import MOST_EVALS
+from vsbbo.solver.noise_test import RETRIES
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.rounds.hosting import HostedRun, Hosts
 from vsbbo_cluster.multistart_search.rounds.jobs import Job
@@ -25,12 +28,36 @@ _LEAST_AT_ONCE = 256  # jobs; each run holds a thread
 Evaluate = Callable[[list[Segment]], Iterator[tuple[Segment, Advance]]]
 
 
+class PaidPoints:
+    """The value of each point that has been evaluated."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.values: dict[bytes, float] = {}
+        self._tries = Counter[bytes]()
+        for row in (row for job in ledger.jobs for rows in job.paid for row in rows):
+            self.add(point_key(row[:-1]), float(row[-1]))
+
+    def add(self, key: bytes, value: float) -> None:
+        self.values[key] = min(value, self.values.get(key, math.inf))
+        self._tries[key] += 1
+
+    def is_in_doubt(self, key: bytes) -> bool:
+        """Whether it has failed, but perhaps by chance."""
+        return self.values.get(key) == math.inf and self._tries[key] <= RETRIES
+
+
+def has_seen_all(ledger: Ledger) -> bool:
+    if not (ledger.shares_points and ledger.kept >= ledger.space.point_count):
+        return False
+    paid = PaidPoints(ledger)
+    return len(paid.values) >= ledger.space.point_count and not any(map(paid.is_in_doubt, paid.values))
+
+
 class SharedPoints:
     def __init__(self, settings: SearchSettings, ledger: Ledger, hosts: Hosts, keeper: Keeper) -> None:
         self.ledger = ledger
         self._settings, self._hosts, self._keeper = settings, hosts, keeper
-        paid = (row for job in ledger.jobs for rows in job.paid for row in rows)
-        self._values = {point_key(row[:-1]): float(row[-1]) for row in paid}
+        self._paid = PaidPoints(ledger)
 
     def run_round(self, goals: Mapping[Job, int], evaluate: Evaluate) -> None:
         at_once = max(self._settings.width, _LEAST_AT_ONCE)
@@ -62,7 +89,8 @@ class SharedPoints:
         }
 
     def _close_rounds(self, rounds: Mapping[Job, list[Segment]], unclaimed: dict[bytes, Advance]) -> None:
-        self._values |= {key: float(answer.values[0]) for key, answer in unclaimed.items()}
+        for key, answer in unclaimed.items():
+            self._paid.add(key, float(answer.values[0]))
         advances = [(job, self._closed(self._hosts[job], asked, unclaimed)) for job, asked in rounds.items()]
         self._keeper.add(advances)
         for job, advance in advances:
@@ -78,10 +106,11 @@ class SharedPoints:
         return host.close_round()
 
     def _is_new(self, segment: Segment) -> bool:
-        return self._value(self._x(segment)) is None
+        x = self._x(segment)
+        return self._value(x) is None or self._paid.is_in_doubt(point_key(x))
 
     def _value(self, x: Vector) -> float | None:
-        return self._values.get(point_key(x), self._settings.recall(x))
+        return self._paid.values.get(point_key(x), self._settings.recall(x))
 
     def _x(self, segment: Segment) -> Vector:
         return self._settings.space.to_x(_place_and_point(segment)[1])

@@ -152,7 +152,11 @@ class Workers(ExitStack):
     def _room(self, ledger: Ledger) -> int:
         """For how many more points."""
         settings = self._runner.settings
-        if settings.keep or (self._has_folder and self._seconds_per_value > _SLOW_SECONDS):
+        if (
+            settings.keep
+            or settings.space.is_discrete
+            or (self._has_folder and self._seconds_per_value > _SLOW_SECONDS)
+        ):
             return MOST_EVALS
         usual = min(USUAL_POINTS, _USUAL_NUMBERS // len(settings.bounds[0]))
         return max(0, usual - ledger.kept) if self._has_folder else 0

@@ -35,9 +35,13 @@ class Search:
         if not self.settings.space.n:
             self._evaluate_only_point()
             return
+        if self.ledger.lowest <= self.ledger.target:
+            self.ledger.test_for_noise()
         self._begin()
         while self.ledger.left and self.ledger.lowest < math.inf and not self.settled:
             self._go_on()
+        self.ledger.close()
+        self.archive.renew_values()
 
     def _begin(self) -> None:
         raise NotImplementedError
@@ -59,9 +63,8 @@ class Search:
         new = sorted(self._starts.defined(min(wanted - len(old), affordable)), key=lambda run: run.f)
         if values := sorted(float(run.values[0]) for run in (*old, *new)):
             self.archive.typical_start = values[len(values) // 10]
-        ledger.detect_noise()
-        for basin in self.archive.basins:  # of a warm start
-            basin.z, basin.f = basin.runs[0].z, basin.runs[0].f
+        ledger.test_for_noise()
+        self.archive.renew_values()  # of a warm start
         self._clustering.assign(earlier)
         return old, sorted([*known, *new], key=lambda run: run.f) if known else new
 
@@ -69,8 +72,12 @@ class Search:
         return [job for job in self.ledger.jobs if job.origin not in (JobOrigin.SURVEY, JobOrigin.CHECK)]
 
     def _advance(self, quotas: dict[Job, int]) -> None:
+        was_noisy = self.ledger.is_noisy
         self.ledger.advance(quotas)
         self._watch.check()
+        self.ledger.test_for_noise()
+        if self.ledger.is_noisy and not was_noisy:  # The minima so far may be lucky draws.
+            self.archive.basins = []
         self._clustering.assign(list(quotas))
 
     def _evaluate_only_point(self) -> None:

@@ -28,7 +28,7 @@ def verified(
     new_workers: Callable[[SearchSettings], Workers],
 ) -> SearchSettings:
     """With what is left of `known`. Raises an InputError if the folder's values no longer hold."""
-    bare = replace(settings, max_evals=MOST_BATCH, target=-math.inf, known=None, keep=False)
+    bare = replace(settings, max_evals=MOST_BATCH, target=-math.inf, known=None, keep=False, noisy=False)
     with new_workers(bare) as workers:
         execute = _executor(bare, workers)
         if settings.verify and folder and store.evals:
@@ -60,14 +60,17 @@ def _stored(store: ValueStore, settings: SearchSettings) -> tuple[Matrix, Vector
     to_x, starts = settings.space.to_x, store.starts()
     advances = [*store.advances(warm_start=True), *store.advances(warm_start=False)]
     rows: list[Matrix] = [np.empty((0, len(settings.bounds[0]) + 1))]
+    latest = {job: advance for job, _, advance in advances}
     for job, first, advance in advances:
         origin, start = starts[job]
+        # The failures with which a run broke off may be those of an outage, and say nothing of their points.
+        may_be_outage = advance is latest[job] and first > 0 and advance.values[-1:].tolist() == [math.inf]
         if advance.paid is not None:
-            rows.append(advance.paid)
+            rows.append(advance.paid[advance.paid[:, -1] < math.inf] if may_be_outage else advance.paid)
             continue
         if first == 0 and advance.evals and not (advance.summary and origin == JobOrigin.SURVEY):
             rows.append(np.append(to_x(start), advance.values[0]))
-        rows += [np.append(to_x(z), math.inf) for z, _ in advance.failures]
+        rows += [np.append(to_x(z), math.inf) for z, _ in advance.failures if not may_be_outage]
     stored = np.vstack(rows)
     bests = [(float(each.values.min()), each.best) for *_, each in advances if each.best is not None]
     if bests and (best := min(bests, key=lambda pair: pair[0]))[0] < stored[:, -1].min(initial=math.inf):
@@ -79,7 +82,7 @@ def _executor(settings: SearchSettings, workers: Workers) -> Executor:
     def execute(points: Matrix, keep: Keep) -> None:
         with ValueStore(None) as nowhere:
             ledger = Ledger(settings, lambda ledger, goals: workers.run_round(ledger, goals, nowhere))
-            ledger.shares_points = False
+            ledger.wants_fresh_values = True
             ledger.advance({ledger.new_survey(settings.space.to_z(x)[None]): 1 for x in points})
         for row, job in enumerate(ledger.jobs):
             failure = {"reason": job.failures[0][1]} if job.failures else None

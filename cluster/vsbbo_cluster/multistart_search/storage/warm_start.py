@@ -18,6 +18,7 @@ def snapshot_of(ledger: Ledger, archive: BasinArchive) -> dict[str, Any]:
         "basins": [
             {"runs": [run.number for run in basin.runs], "flat": basin.flat} for basin in archive.basins
         ],
+        "answer": ledger.answer and ledger.answer.number,
         "noises": list(archive.noises),
         "estimates": [
             (job.number, job.z.tolist(), job.f, job.noise)
@@ -47,6 +48,7 @@ def warm_start(ledger: Ledger, archive: BasinArchive, store: ValueStore, with_la
                 job = ledger.jobs[number]
                 job.z, job.f, job.noise = np.array(z), f, noise
             ledger.is_noisy = True
+            ledger.answer = None if snapshot.get("answer") is None else ledger.jobs[snapshot["answer"]]
             ledger.lowest, ledger.noise = ledger.best.f, ledger.best.noise
         for number, status in snapshot["statuses"]:
             if number in starts:

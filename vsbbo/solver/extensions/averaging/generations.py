@@ -61,7 +61,7 @@ def average_once(search: ExtendedSearch) -> None:
         _follow_drift(search)
     if not running(gate):
         return
-    estimate.generation += 1
+    estimate.generation, estimate.is_raw = estimate.generation + 1, False
     _adapt_replicates(estimate, gap)
     copy(estimate.x, search.point.x)
     search.point.f = estimate.f

@@ -25,6 +25,7 @@ from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import clipped, running
 from vsbbo.solver.runtime.rounds import begin_announcing, whole_rounds
+from vsbbo.solver.runtime.state import Gate
 from vsbbo.solver.runtime.vectors import add_scaled, copy
 
 LONGEST = 4.0  # in reaches; a convention
@@ -51,7 +52,7 @@ def fit_line(search: ExtendedSearch) -> tuple[float, float, float]:
     Returns the factor for the line's length, the slope over its standard error, and the curvature.
     """
     estimate, curve = search.estimate, search.estimate.curve
-    low, high = _room(search)
+    low, high = room_along(search.gate, estimate.x, search.step.direction)
     half = min(1.0, 0.5 * (high - low))
     if not half > 0.0:
         return 1.0, 0.0, 0.0
@@ -103,6 +104,8 @@ def _measure(search: ExtendedSearch, middle: float, half: float) -> bool:
     update_growth(estimate, rim, means[0] - means[2], freedom)
     if middle == 0.0:
         update_mean(estimate, means[2], freedom + 1)
+    else:  # Beside a bound, the forecasts of the moves would add up unchecked.
+        update_mean(estimate, _interpolated(means, -middle / half), count)
     noise = max(noise_at(estimate, _rise(means)), ROUNDING * abs(means[2]))
     fit_polynomial(
         estimate.curve, means, noise / math.sqrt(count), estimate.generation < estimate.lopsided_until
@@ -110,6 +113,18 @@ def _measure(search: ExtendedSearch, middle: float, half: float) -> bool:
     if abs(estimate.curve.cubic) > CLEAR_CUBIC * estimate.curve.error:
         estimate.lopsided_until = estimate.generation + CURVED_MEMORY
     return True
+
+
+@kernel
+def _interpolated(means: Vector, position: float) -> float:
+    """By the quartic through them."""
+    value = 0.0
+    for j in range(len(means)):
+        weight = 1.0
+        for k in range(len(means)):
+            weight *= (2.0 * position + 2.0 - k) / (j - k) if k != j else 1.0
+        value += weight * means[j]
+    return value
 
 
 @kernel
@@ -182,9 +197,8 @@ def _rise(means: Vector) -> float:
 
 
 @kernel
-def _room(search: ExtendedSearch) -> tuple[float, float]:
+def room_along(gate: Gate, x: Vector, direction: Vector) -> tuple[float, float]:
     """The positions on the line that lie within the bounds."""
-    gate, x, direction = search.gate, search.estimate.x, search.step.direction
     low, high = -math.inf, math.inf
     for i in range(len(x)):
         if direction[i] != 0.0:

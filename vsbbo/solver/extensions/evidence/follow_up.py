@@ -107,11 +107,14 @@ def _gather_evidence(search: ExtendedSearch) -> int:
     point, evidence = search.point, search.evidence
     while True:
         start_f = point.f
+        search.gate.retries.is_on = True
         evidence.finding = finding = examine(search)
+        search.gate.retries.is_on = finding != EDGE
+        goes_on = pursue(search, finding, 0.0)
+        search.gate.retries.is_on = False
         if finding == SLOPE:
             descend_anew(search, POLISHING_SIZE)
             return SLOPE
-        goes_on = pursue(search, finding, 0.0)
         if has_run_away(point):
             end(search.gate, Ending.UNBOUNDED)
         if not (goes_on and running(search.gate)):
@@ -172,7 +175,7 @@ def _conclude(search: ExtendedSearch) -> None:
         evaluate_again(gate, search.point.x)
     if gate.is_noisy:
         remeasure(search)
-        search.estimate.is_settled = True
+        search.estimate.is_settled, search.estimate.is_raw = True, False
     come_to_rest(search, Ending.MIN_GAIN if search.tune.min_gain > 0.0 else Ending.CONVERGED, is_final)
 
 

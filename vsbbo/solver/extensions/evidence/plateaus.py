@@ -119,7 +119,7 @@ def _rehearse(search: ExtendedSearch, first: int, stop: int) -> None:
                 copy(point.sweep_x, point.x)
                 point.f, units[i], search.evidence.idle_count = f, unit, idle_count
         end_rehearsal(gate)
-        if waiting == 0:
+        if waiting == 0 or gate.is_noisy:
             return
 
 

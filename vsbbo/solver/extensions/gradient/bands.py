@@ -8,6 +8,7 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.lines.minimum import minimize_both_ways
 from vsbbo.solver.extensions.lines.samples import begin_samples
+from vsbbo.solver.extensions.stall import own_evals
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.vectors import add_scaled, copy, fill, is_usable
@@ -32,15 +33,20 @@ def search_bands(search: ExtendedSearch, start_f: float) -> None:
         return
     _assign(search, levels)
     fill(bands.steps, FIRST_STEP * search.line.best * search.secants.initial_scale)
-    line_f, first_evals = point.f, gate.evals
+    line_f, first_evals = point.f, own_evals(search)
     while running(gate):
-        round_f, round_evals = point.f, gate.evals
+        round_f, round_evals = point.f, own_evals(search)
         _search_round(search, 2 * levels)
-        needed = search.tune.band_lead * (gate.evals - round_evals) / n * min(start_f - point.f, abs(point.f))
-        if gate.evals - first_evals >= tune.band_budget * n or not round_f - point.f > needed:
+        needed = (
+            search.tune.band_lead
+            * (own_evals(search) - round_evals)
+            / n
+            * min(start_f - point.f, abs(point.f))
+        )
+        if own_evals(search) - first_evals >= tune.band_budget * n or not round_f - point.f > needed:
             break
     # Steps along bands spoil the conjugacy of the L-BFGS directions, so they must pay.
-    paid = line_f - point.f > (gate.evals - first_evals) / n * min(start_f - line_f, abs(line_f))
+    paid = line_f - point.f > (own_evals(search) - first_evals) / n * min(start_f - line_f, abs(line_f))
     bands.rest = bands.last_rest = 0 if paid else REST_GROWTH * bands.last_rest + FIRST_REST
 
 

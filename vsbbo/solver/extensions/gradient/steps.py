@@ -8,7 +8,7 @@ from vsbbo.solver.extensions.gradient.bands import search_bands
 from vsbbo.solver.extensions.gradient.differences import estimate_gradient
 from vsbbo.solver.extensions.lines.minimum import minimize_downhill
 from vsbbo.solver.extensions.noise import NOTABLE_NOISE, measure_noise, noise_level
-from vsbbo.solver.extensions.stall import is_promising
+from vsbbo.solver.extensions.stall import is_promising, own_evals
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import unwanted_gain
 from vsbbo.solver.extensions.units import movable_count, reach
@@ -31,9 +31,9 @@ def gradient_steps(search: ExtendedSearch) -> None:
     fast_fall = tune.gradient_fast_fall if pace.swept else tune.opening_fast_fall
     steps, rate = 0, 0.0
     while least > 0 and running(gate):
-        start_f, start_evals = point.f, gate.evals
+        start_f, start_evals = point.f, own_evals(search)
         _gradient_step(search)
-        gain, evals = start_f - point.f, gate.evals - start_evals + 1
+        gain, evals = start_f - point.f, own_evals(search) - start_evals + 1
         steps += 1
         if not gain > noise_level(search) + ROUNDING * abs(point.f):
             if _sharpen(search):

@@ -5,7 +5,7 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.noise import measure_noise
-from vsbbo.solver.extensions.repeats import is_noisy, remeasure
+from vsbbo.solver.extensions.repeats import remeasure, seems_noisy
 from vsbbo.solver.extensions.rounds.direction import stride_length
 from vsbbo.solver.extensions.rounds.metric import forget_metric
 from vsbbo.solver.extensions.rounds.scales import set_scales
@@ -161,7 +161,7 @@ def _apply_remedy(search: ExtendedSearch) -> None:
         search.pace.halt = AT_REST
         return
     if stride.remedies == 1:
-        if is_noisy(search):
+        if seems_noisy(search):
             remeasure(search)
         elif _finds_kink(search):
             return
@@ -182,7 +182,7 @@ def _note_setback(search: ExtendedSearch) -> None:
     stride.setbacks += 1
     count = stride.setbacks // SETBACKS_TO_KINK_TEST
     if stride.setbacks % SETBACKS_TO_KINK_TEST == 0 and count & (count - 1) == 0:
-        if not search.estimate.was_repeated and is_noisy(search):
+        if search.gate.repeats.count == 0 and seems_noisy(search):
             _apply_remedy(search)
         else:
             _finds_kink(search)

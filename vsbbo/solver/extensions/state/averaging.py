@@ -29,14 +29,24 @@ class Polynomial(Struct):
 
 
 @struct
+class Draws(Struct):
+    """Values at one point."""
+
+    count: int
+    mean: float
+    squares: float  # the sum of their squared deviations
+
+
+@struct
 class Estimate(Struct):
-    may_be_noisy: bool
-    was_repeated: bool
-    repeated_f: float  # the last value that was
     x: Vector
     f: float  # the mean there, or inf if there is no estimate
     variance: float  # of that mean
     noise: float  # the standard deviation of one value there
+    is_raw: bool  # The search goes on by single values, and may have found a far lower point since.
+    is_fresh: bool  # f is the mean of values that had no part in choosing x.
+    draws: Draws  # the latest
+    confirms_at: int  # the count of evaluations from which the target may be tested again
     is_followed: bool  # the current descent found x
     needs_descent: bool  # that descent gave way before the noise halted it
     is_settled: bool
@@ -64,13 +74,12 @@ class Estimate(Struct):
     drift: float  # the length of the line along their moves, relative to those
 
 
-def new_estimate(n: int, may_be_noisy: bool) -> Estimate:
+def new_estimate(n: int) -> Estimate:
     x, sound_x, old_x, older_x = np.zeros((4, n))
     return Estimate(
-        may_be_noisy=may_be_noisy,
-        repeated_f=np.nan,
         x=x,
         f=np.inf,
+        draws=Draws(),
         model=NoiseModel(),
         means=np.zeros(5),
         curve=Polynomial(),

@@ -176,7 +176,7 @@ def _blank_search(
     search.evolution = new_evolution(evolving_n, population if evolving_n else 0)
     search.frame = _new_frame(n, n if tune.evidence and n <= MOST_HESSIAN_VARIABLES else 0)
     search.evidence = Evidence(examined_x=np.zeros(n), idle=np.zeros(n, np.int64), examined_f=np.inf)
-    search.estimate = new_estimate(n, bool(tune.evidence and tune.averaging and movable))
+    search.estimate = new_estimate(n)
     search.stencil, search.metric, search.stride = new_round_state(*((n, movable) if batch > 1 else (0, 0)))
     search.hops = new_hops(n if batch > 1 or tune.block_hops or tune.landscape_probe else 0, batch)
     return search

@@ -1,0 +1,212 @@
+"""Where noise hides the gains of single steps, a quadratic through all recent values still shows the way.
+
+It is a Bayesian regression, with a term for each value of a choice. Each new point minimises one draw from
+its posterior, as in Thompson sampling. The estimate is the evaluated point that is most surely low.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.repeats import check_target, deviation, go_to_best, measure_point
+from vsbbo.solver.mixed.scale import moved, way
+from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.surrogate import add_equation, set_quadratic_terms
+from vsbbo.solver.mixed.trials import evaluate_trials, snapped
+from vsbbo.solver.paper.progress import count_iteration
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.random import fill_normal
+from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill
+
+# All fitted.
+LEAST_POINTS, POINTS_PER_TERM = 100, 4  # that one use evaluates
+TERMS_PER_POINT = 30  # A larger model gives several points for each fit, which is then slow.
+POINTS_PER_MEASUREMENT = 25  # of the noise
+MISFIT = 0.3  # The quadratic may err by this share of a value's height above the best.
+# The prior's widths, relative to the mean height: of the constant, and of a product of two variables.
+CONSTANT_PRIOR, PRODUCT_PRIOR = 10.0, 0.3
+SWITCH_SCALE = 4.0  # A variable with two values spans as many units as a range does.
+RADIUS, LEAST_MOVE, MOST_SWEEPS = 1.5, 1e-3, 12  # of the search for a draw's minimiser; in units
+MOST_LUCK = 2.5  # in standard deviations. The model may put a point no further below its value.
+MEASURED_FREEDOM, MOST_MISFIT_IN_NOISE = 2.0, 4.0  # The residuals correct the measured noise within these.
+
+
+@kernel
+def regress(mixed: Mixed) -> None:
+    """From the estimate, which it moves."""
+    search, gate, model = mixed.search, mixed.search.gate, mixed.regression
+    if len(model.terms) == 0:
+        return
+    count = max(gate.batch, len(model.terms) // TERMS_PER_POINT)
+    began = measured_at = gate.evals
+    model.noise = model.measured_noise = search.estimate.noise
+    while _fits(mixed):
+        _choose_estimate(mixed)
+        count_iteration(search)
+        check_target(search)
+        go_to_best(search)
+        points = max(LEAST_POINTS, POINTS_PER_TERM * len(model.terms))
+        if not running(gate) or gate.evals - began >= points:
+            return
+        if gate.evals - measured_at >= POINTS_PER_MEASUREMENT * gate.batch and measure_point(search, 2):
+            model.measured_noise = math.hypot(model.measured_noise, deviation(search.estimate.draws)) / 2**0.5
+            measured_at = gate.evals
+        for k in range(count):
+            _draw_point(mixed, mixed.trials[k])
+        evaluate_trials(mixed, count)
+
+
+@kernel
+def _fits(mixed: Mixed) -> bool:
+    """About the estimate. Leaves the Cholesky factor R of the precision, and R times the coefficients."""
+    gate, model, log = mixed.search.gate, mixed.regression, mixed.search.gate.log
+    model.count = min(gate.evals, len(log.values))
+    copy(mixed.search.estimate.x, model.centre)
+    model.level, model.worst, height = math.inf, -math.inf, 0.0
+    for k in range(model.count):
+        model.level = min(model.level, log.values[k] + model.noise)
+        model.worst = max(model.worst, log.values[k]) if log.values[k] < math.inf else model.worst
+    if not (model.level < math.inf and model.noise > 0.0):
+        return False
+    for k in range(model.count):
+        height += max(_height(mixed, k), 0.0) / model.count
+    _set_prior(mixed, max(height / model.noise, 2.0))
+    for k in range(model.count):
+        _set_terms(mixed, log.points[k])
+        add_equation(
+            model.factor, model.whitened, model.terms, _weight(mixed, k), _height(mixed, k) / model.noise
+        )
+    if not cholesky(model.factor, len(model.terms)):
+        return False
+    solve_transposed(model.factor, len(model.terms), model.whitened)
+    return True
+
+
+@kernel
+def _height(mixed: Mixed, k: int) -> float:
+    """A point that failed counts as the highest, so that the model leads away from it."""
+    return min(mixed.search.gate.log.values[k], mixed.regression.worst) - mixed.regression.level
+
+
+@kernel
+def _weight(mixed: Mixed, k: int) -> float:
+    return 1.0 / (1.0 + (MISFIT * max(_height(mixed, k), 0.0) / mixed.regression.noise) ** 2)
+
+
+@kernel
+def _set_prior(mixed: Mixed, height: float) -> None:
+    """It expects a bowl that rises by about this many times the noise over a unit."""
+    model, size = mixed.regression, len(mixed.surrogate.variables)
+    for row in range(len(model.terms)):
+        is_square, is_product = size < row <= 2 * size, 2 * size < row < len(mixed.surrogate.terms)
+        width = height * (CONSTANT_PRIOR if row == 0 else PRODUCT_PRIOR if is_product else 1.0)
+        fill(model.factor[row], 0.0)
+        model.factor[row, row] = 1.0 / (width * width)
+        is_bowl = is_square and _is_range(mixed, mixed.surrogate.variables[row - size - 1])
+        model.whitened[row] = height * model.factor[row, row] if is_bowl else 0.0
+
+
+@kernel
+def _is_range(mixed: Mixed, i: int) -> bool:
+    return not (mixed.unordered[i] or mixed.upper[i] - mixed.lower[i] == mixed.spacing[i])
+
+
+@kernel
+def _set_terms(mixed: Mixed, x: Vector) -> None:
+    """Those of the surrogate, and then one for each value of a choice."""
+    model, variables, place = mixed.regression, mixed.surrogate.variables, len(mixed.surrogate.terms)
+    fill(model.terms[place:], 0.0)
+    for a in range(len(variables)):
+        i = variables[a]
+        model.terms[1 + a] = way(mixed, i, model.centre[i], x[i]) / mixed.units[i]
+        if mixed.upper[i] - mixed.lower[i] == mixed.spacing[i]:
+            model.terms[1 + a] = SWITCH_SCALE * (x[i] - model.centre[i]) / mixed.spacing[i]
+        elif mixed.unordered[i]:
+            model.terms[1 + a] = 0.0
+            model.terms[place + int((x[i] - mixed.lower[i]) / mixed.spacing[i])] = x[i] != model.centre[i]
+            place += int((mixed.upper[i] - mixed.lower[i]) / mixed.spacing[i]) + 1
+    set_quadratic_terms(model.terms, len(variables))
+    for a in range(len(variables)):
+        model.terms[1 + len(variables) + a] *= _is_range(mixed, variables[a])
+
+
+@kernel
+def _choose_estimate(mixed: Mixed) -> None:
+    """By the model's value plus its standard error. The residuals also correct the noise."""
+    model, log, estimate = mixed.regression, mixed.search.gate.log, mixed.search.estimate
+    least, squares, freedom = math.inf, MEASURED_FREEDOM * model.measured_noise**2, MEASURED_FREEDOM
+    for k in range(model.count):
+        _set_terms(mixed, log.points[k])
+        solve_transposed(model.factor, len(model.terms), model.terms)
+        mean, variance = model.noise * dot(model.terms, model.whitened), dot(model.terms, model.terms)
+        weight, height = _weight(mixed, k), _height(mixed, k)
+        bound = max(mean + model.noise * math.sqrt(variance), height - MOST_LUCK * model.noise)
+        if log.values[k] < math.inf:
+            squares += weight * weight * (height - mean) ** 2
+            freedom += weight * weight * max(1.0 - weight * variance, 0.0)
+        if log.values[k] < math.inf and bound < least:
+            least, estimate.f, estimate.variance = bound, model.level + mean, variance * model.noise**2
+            copy(log.points[k], estimate.x)
+    model.noise = estimate.noise = min(
+        math.sqrt(squares / freedom), MOST_MISFIT_IN_NOISE * model.measured_noise
+    )
+    estimate.is_raw = False
+
+
+@kernel
+def _draw_point(mixed: Mixed, x: Vector) -> None:
+    model = mixed.regression
+    fill_normal(mixed.search.random, model.coefficients)
+    accumulate(model.coefficients, 1.0, model.whitened)
+    solve_upper(model.factor, len(model.terms), model.coefficients)
+    copy(model.centre, x)
+    _descend_on_draw(mixed, x, False)  # Whole steps alone would stick in a valley across the variables.
+    for i in mixed.discrete:
+        x[i] = snapped(mixed, i, x[i])
+    _descend_on_draw(mixed, x, True)
+
+
+@kernel
+def _descend_on_draw(mixed: Mixed, x: Vector, is_whole: bool) -> None:
+    for _ in range(MOST_SWEEPS):
+        has_moved = False
+        for i in mixed.surrogate.variables:
+            before = x[i]
+            x[i] = _lowest_in_range(mixed, x, i) if _is_range(mixed, i) else _lowest_choice(mixed, x, i)
+            x[i] = snapped(mixed, i, x[i]) if is_whole else x[i]
+            has_moved |= abs(x[i] - before) > LEAST_MOVE * mixed.units[i]
+        if not has_moved:
+            return
+
+
+@kernel
+def _lowest_in_range(mixed: Mixed, x: Vector, i: int) -> float:
+    centre, unit = mixed.regression.centre[i], mixed.units[i]
+    middle = _drawn_value(mixed, x, i, centre)
+    behind = _drawn_value(mixed, x, i, moved(mixed, i, centre, -unit))
+    ahead = _drawn_value(mixed, x, i, moved(mixed, i, centre, unit))
+    slope, bend = 0.5 * (ahead - behind), ahead + behind - 2.0 * middle
+    low = max(moved(mixed, i, centre, -RADIUS * unit), mixed.lower[i])
+    high = min(moved(mixed, i, centre, RADIUS * unit), mixed.upper[i])
+    if bend > 0.0:
+        return max(low, min(moved(mixed, i, centre, -slope / bend * unit), high))
+    return low if _drawn_value(mixed, x, i, low) < _drawn_value(mixed, x, i, high) else high
+
+
+@kernel
+def _lowest_choice(mixed: Mixed, x: Vector, i: int) -> float:
+    best, least = x[i], math.inf
+    for k in range(int((mixed.upper[i] - mixed.lower[i]) / mixed.spacing[i]) + 1):
+        value = _drawn_value(mixed, x, i, mixed.lower[i] + k * mixed.spacing[i])
+        if value < least:
+            best, least = x[i], value
+    return best
+
+
+@kernel
+def _drawn_value(mixed: Mixed, x: Vector, i: int, value: float) -> float:
+    """After giving variable i of x this value."""
+    x[i] = value
+    _set_terms(mixed, x)
+    return dot(mixed.regression.terms, mixed.regression.coefficients)

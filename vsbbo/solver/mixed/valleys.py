@@ -1,0 +1,284 @@
+"""Look for a valley that runs across the integers. No single step follows it, so each neighbour is higher."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE
+from vsbbo.solver.mixed.lines import search_line
+from vsbbo.solver.mixed.reals import LEADING_STEPS, descend_for
+from vsbbo.solver.mixed.scale import way
+from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.surrogate import tries_lowest_points
+from vsbbo.solver.mixed.trials import add_trial, evaluate_trials, goes_to_trial, moves_to_best, snapped
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.random import uniform
+from vsbbo.solver.runtime.vectors import copy, fill
+
+PROBES = 8  # of all variables at once. A kink between two of them hides from every other probe.
+COUPLED = 0.5  # An interaction counts from this share of a neighbour's rise. Fitted.
+LEAST_INTERACTION = 3.0  # in standard deviations of any noise
+MOST_STEPS, MOST_PASSES = 12, 3  # of the integer that leads; and of those that follow, after each step
+MOST_CLIMBS = 3  # steps in a row, each to a higher point
+CLOSE, PATIENT_STEPS = 0.1, 40  # a share of the first rise; and gradients. Fitted.
+PATTERN_GROWTH = 2.0
+REAL_STEP, NOISY_REAL_STEP = 0.02, 0.25  # in units; fitted
+
+
+@kernel
+def finds_valley(mixed: Mixed) -> bool:
+    """Whether it has moved the current point to a lower one."""
+    point, valley = mixed.search.point, mixed.valley
+    if len(valley.variables) < 2:
+        return False
+    copy(point.x, valley.centre)
+    valley.centre_f = point.f
+    _measure_rises(mixed)
+    if len(valley.variables) * (len(valley.variables) - 1) > 2 * PROBES and _rises_add_up(mixed):
+        return _has_gained(mixed)
+    _measure_interactions(mixed)
+    if not _has_gained(mixed) and _sets_quadratic(mixed):
+        tries_lowest_points(mixed)
+    for leader in range(valley.integers):
+        for side in range(2):
+            if not _has_gained(mixed) and running(mixed.search.gate):
+                _follow(mixed, leader, side)
+    if _has_gained(mixed):
+        _extrapolate(mixed)
+    return _has_gained(mixed)
+
+
+@kernel
+def _has_gained(mixed: Mixed) -> bool:
+    return mixed.search.point.f < mixed.valley.centre_f - mixed.margin
+
+
+@kernel
+def _step(mixed: Mixed, a: int, side: int) -> float:
+    """Side 0 is the way up, unless a bound blocks that."""
+    i = mixed.valley.variables[a]
+    is_open = mixed.valley.centre[i] + _size(mixed, i) <= mixed.upper[i]
+    return _size(mixed, i) * (1.0 if is_open == (side == 0) else -1.0)
+
+
+@kernel
+def _size(mixed: Mixed, i: int) -> float:
+    if mixed.spacing[i] > 0.0:
+        return mixed.spacing[i]
+    share = NOISY_REAL_STEP if mixed.margin > 0.0 else REAL_STEP
+    return share * min(mixed.units[i], mixed.upper[i] - mixed.lower[i])
+
+
+@kernel
+def _place(mixed: Mixed, row: int, a: int, side: int) -> None:
+    i = mixed.valley.variables[a]
+    mixed.trials[row, i] = snapped(mixed, i, mixed.valley.centre[i] + _step(mixed, a, side))
+
+
+@kernel
+def _sides(mixed: Mixed, a: int) -> int:
+    i = mixed.valley.variables[a]
+    x, size = mixed.valley.centre[i], _size(mixed, i)
+    return 2 if mixed.lower[i] <= x - size and x + size <= mixed.upper[i] else 1
+
+
+@kernel
+def _measure_rises(mixed: Mixed) -> None:
+    """Without noise, these values are known."""
+    valley = mixed.valley
+    for a in range(len(valley.variables)):
+        for side in range(_sides(mixed, a)):
+            copy(valley.centre, mixed.trials[side])
+            _place(mixed, side, a, side)
+        evaluate_trials(mixed, _sides(mixed, a))
+        for side in range(2):
+            valley.rises[a, side] = mixed.values[min(side, _sides(mixed, a) - 1)] - valley.centre_f
+
+
+@kernel
+def _least_rise(mixed: Mixed, a: int) -> float:
+    return min(mixed.valley.rises[a, 0], mixed.valley.rises[a, 1])
+
+
+@kernel
+def _rises_add_up(mixed: Mixed) -> bool:
+    """Then the variables act apart, and their pairs need not be tried."""
+    valley, least = mixed.valley, math.inf
+    for row in range(PROBES):
+        copy(valley.centre, mixed.trials[row])
+        valley.sums[row] = valley.centre_f
+        for a in range(len(valley.variables)):
+            side = int(uniform(mixed.search.random) * _sides(mixed, a))
+            _place(mixed, row, a, side)
+            valley.sums[row] += valley.rises[a, side]
+            least = min(least, valley.rises[a, 0] + valley.rises[a, 1])
+    evaluate_trials(mixed, PROBES)
+    moves_to_best(mixed, PROBES)
+    slack = max(
+        0.5 * COUPLED * least,
+        LEAST_INTERACTION * mixed.search.estimate.noise * math.sqrt(len(valley.variables)),
+    )
+    are_additive = True
+    for row in range(PROBES):
+        are_additive &= abs(mixed.values[row] - valley.sums[row]) <= slack
+    return are_additive
+
+
+@kernel
+def _measure_interactions(mixed: Mixed) -> None:
+    """For each pair, by how much two steps together differ from their sum; at two corners, for a kink."""
+    valley = mixed.valley
+    for a in range(len(valley.variables)):
+        count = 0
+        for b in range(a):
+            for corner in range(max(_sides(mixed, a), _sides(mixed, b))):
+                copy(valley.centre, mixed.trials[count])
+                _place(mixed, count, a, corner if _sides(mixed, b) == 1 else 0)
+                _place(mixed, count, b, corner if _sides(mixed, b) == 2 else 0)
+                count += 1
+        evaluate_trials(mixed, count)
+        row = 0
+        for b in range(a):
+            corners = max(_sides(mixed, a), _sides(mixed, b))
+            valley.interactions[a, b] = valley.interactions[b, a] = 0.0
+            for corner in range(corners):
+                one, other = (corner, 0) if _sides(mixed, b) == 1 else (0, corner)
+                excess = mixed.values[row] - valley.centre_f - valley.rises[a, one] - valley.rises[b, other]
+                signs = math.copysign(1.0, _step(mixed, a, one) * _step(mixed, b, other))
+                # Below the diagonal the mixed second difference, and above it the largest excess.
+                valley.interactions[a, b] += signs * excess / corners
+                size = abs(excess) if math.isfinite(excess) else math.inf
+                valley.interactions[b, a] = max(valley.interactions[b, a], size)
+                row += 1
+        moves_to_best(mixed, count)
+
+
+@kernel
+def _sets_quadratic(mixed: Mixed) -> bool:
+    """The surrogate's, from these differences. It holds the choices still. False if a point failed."""
+    surrogate, valley = mixed.surrogate, mixed.valley
+    size, coefficients, total = len(surrogate.variables), surrogate.coefficients, 0.0
+    if size == 0:
+        return False
+    copy(valley.centre, surrogate.centre)
+    fill(coefficients, 0.0)
+    for a in range(len(valley.variables)):
+        p, length = valley.places[a], _length(mixed, a)
+        slope, bend = _slope_and_bend(mixed, a)
+        coefficients[1 + p], coefficients[1 + size + p] = slope / length, bend / length**2
+        total += abs(coefficients[1 + size + p])
+        for b in range(a):
+            q = valley.places[b]
+            product = 1 + 2 * size + max(p, q) * (max(p, q) - 1) // 2 + min(p, q)
+            coefficients[product] = valley.interactions[a, b] / (length * _length(mixed, b))
+            total += abs(coefficients[product])
+    for p in range(size):
+        i = surrogate.variables[p]
+        if mixed.unordered[i]:
+            coefficients[1 + size + p] = total * (1.0 + mixed.units[i]) ** 2
+    return 0.0 < total < math.inf
+
+
+@kernel
+def _length(mixed: Mixed, a: int) -> float:
+    """Of one step, in the surrogate's units."""
+    i = mixed.valley.variables[a]
+    x = mixed.valley.centre[i]
+    return way(mixed, i, x, x + _size(mixed, i)) / mixed.units[i]
+
+
+@kernel
+def _slope_and_bend(mixed: Mixed, a: int) -> tuple[float, float]:
+    """On a bound, from a second step inward."""
+    valley, step = mixed.valley, _step(mixed, a, 0)
+    i, rise = valley.variables[a], valley.rises[a, 0]
+    bend = rise + valley.rises[a, 1]
+    if _sides(mixed, a) == 1 and mixed.upper[i] - mixed.lower[i] > mixed.spacing[i]:
+        add_trial(mixed, 0, i, valley.centre[i] + 2.0 * step)
+        evaluate_trials(mixed, 1)
+        bend = mixed.values[0] - valley.centre_f - 2.0 * rise
+    return math.copysign(1.0, step) * (rise - 0.5 * bend), bend
+
+
+@kernel
+def _follow(mixed: Mixed, leader: int, side: int) -> None:
+    """Step one integer on, for as long as those that are coupled to it make up for some of its rise."""
+    point, valley = mixed.search.point, mixed.valley
+    i, step = valley.variables[leader], _step(mixed, leader, side)
+    for b in range(len(valley.follows)):
+        valley.follows[b] = 0
+    if not _enlists(mixed, leader):
+        return
+    last_f, climbs = valley.centre_f, 0
+    has_integers = False
+    for b in range(valley.integers):
+        has_integers |= valley.follows[b] != 0
+    for _ in range(MOST_STEPS if has_integers else 1):
+        if not add_trial(mixed, 0, i, point.x[i] + step):
+            break
+        goes_to_trial(mixed)
+        for _ in range(MOST_PASSES):
+            if not _followers_move(mixed, leader):
+                break
+        _reals_follow(mixed, valley.rises[leader, side])
+        if _has_gained(mixed):
+            return
+        last_f, climbs = point.f, climbs + 1 if point.f > last_f else 0
+        if climbs == MOST_CLIMBS or not point.f - valley.centre_f < valley.rises[leader, side] - mixed.margin:
+            break
+    copy(valley.centre, point.x)
+    point.f = valley.centre_f
+
+
+@kernel
+def _enlists(mixed: Mixed, a: int) -> bool:
+    """The variables that a step of this one may move. Returns whether there are any."""
+    valley, noise, has_any = mixed.valley, mixed.search.estimate.noise, False
+    for b in range(len(valley.variables)):
+        excess = valley.interactions[min(a, b), max(a, b)]
+        # A real variable can take any part of its step.
+        rise = (
+            _least_rise(mixed, b)
+            if b < valley.integers
+            else min(_least_rise(mixed, a), _least_rise(mixed, b))
+        )
+        if b != a and excess > max(COUPLED * rise, LEAST_INTERACTION * noise):
+            valley.follows[b], has_any = 1, True
+    return has_any
+
+
+@kernel
+def _followers_move(mixed: Mixed, leader: int) -> bool:
+    valley, has_moved = mixed.valley, False
+    for b in range(valley.integers):
+        if valley.follows[b] and b != leader and search_line(mixed, valley.variables[b]):
+            has_moved = True
+            _enlists(mixed, b)
+    return has_moved
+
+
+@kernel
+def _reals_follow(mixed: Mixed, rise: float) -> None:
+    """To the end if they come close, since beside a kink they gain little at each step."""
+    search, valley, are_coupled = mixed.search, mixed.valley, False
+    for b in range(valley.integers, len(valley.variables)):
+        are_coupled |= valley.follows[b] != 0
+    if are_coupled and not search.gate.is_noisy:
+        descend_for(mixed, LEADING_STEPS, POLISHING_SIZE)
+        if 0.0 <= search.point.f - valley.centre_f < CLOSE * rise:
+            descend_for(mixed, PATIENT_STEPS, POLISHING_SIZE)
+
+
+@kernel
+def _extrapolate(mixed: Mixed) -> None:
+    """Along the move, with growing steps and then with shrinking ones."""
+    point, move, factor, growth = mixed.search.point, mixed.valley.move, 1.0, PATTERN_GROWTH
+    for i in range(len(move)):
+        move[i] = point.x[i] - mixed.valley.centre[i]
+    while factor >= 1.0 and running(mixed.search.gate):
+        for i in range(len(move)):
+            mixed.trials[0, i] = snapped(mixed, i, point.x[i] + factor * move[i])
+            mixed.trials[1, i] = snapped(mixed, i, point.x[i] - factor * move[i])
+        count = 1 if growth > 1.0 else 2
+        evaluate_trials(mixed, count)
+        growth = growth if moves_to_best(mixed, count) else 1.0 / PATTERN_GROWTH
+        factor *= growth
