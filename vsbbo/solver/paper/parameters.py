@@ -35,7 +35,7 @@ PARAMETERS = by_name(
     Real("gain_reduction", ("Q",), "divides Δ after a sweep without a large gain",
          2.0, above=1, search=Span(1.1, 100, log=True)),
     Real("min_gain", ("Δmin", "Deltamin"), "the run ends once Δ is this small",
-         0.0, least=0, below=1, search=Span(1e-40, 1e-12, log=True)),
+         0.0, least=0, search=Span(1e-40, 1e-12, log=True)),
     Real("initial_gain", ("Δmax", "Deltamax"), "Δ until the scales are estimated",
          1e-6, least=0, search=Span(1e-14, 1, log=True)),
     Real("step_factor", ("γδ", "gammadelta"), "δ = √(γδ Δ / λ)",
