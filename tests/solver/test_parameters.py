@@ -84,7 +84,7 @@ EXTENSION_CASES = {
     "model_cubic_weight": (0.1, 4, rosen),
     "model_quartic_weight": (1e-3, 4, rosen),
     "model_shape_rate": (0.2, 4, rosen),
-    "opening_steps": (3, 8, rosen),
+    "opening_steps": (3, 12, rosen),
     "opening_min_n": (4, 4, rosen),
     "gradient_memory": (2, 20, rosen),
     "gradient_patience": (50, 20, rosen),
@@ -129,7 +129,7 @@ def test_a_constant_changes_a_run(name):
         rng = np.random.default_rng(0)
         yield points(rugged, options, 4, 3000)
         yield points(rosen, options.replace({"descent_allowance": 100}), 20, 3000)
-        yield points(ramp, options, 20, 3000)
+        yield points(ramp, options.replace({"band_budget": 9}), 20, 3000)
         yield points(lambda x: abs(np.cumsum(x) - 1).max(), options.replace({"restarts": False}), 4, 3000)
         yield points(lambda x: rosen(x) + 0.1 * rng.normal(), options, 4, 3000)
         yield points(lambda x: (x - 30) @ (x - 30) + 50 * rng.normal(), options)

@@ -11,6 +11,7 @@ _AT_THE_MINIMUM = {
     Finding.KINK: "It lies on a kink.",
     Finding.EDGE: "It lies at the edge of a region where the objective fails.",
     Finding.JUMP: "It lies beside a jump in the value.",
+    Finding.WALL: "It lies on a kink or at a steep wall, such as a penalty's.",
     Finding.STEPS: "It lies on a flat step of the objective.",
 }
 _SHORT_OF_IT = {
@@ -18,6 +19,7 @@ _SHORT_OF_IT = {
     Finding.KINK: "It was at a kink; a smooth objective would take far fewer evaluations.",
     Finding.EDGE: "It was at the edge of a failing region; bounds or a smooth penalty are quicker.",
     Finding.JUMP: "It was beside a jump in the value; a smooth objective is quicker.",
+    Finding.WALL: "It was at a steep wall; if that is a penalty, try the least weight that holds the limits.",
     Finding.STEPS: "It was on a flat step of the objective.",
     Finding.POLE: Ending.POLE.message,
     Finding.FLAT: Ending.FLAT.message,

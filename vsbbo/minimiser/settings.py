@@ -116,9 +116,11 @@ def checked_settings(
 
 
 def _tolerance(tol: Any, base: Options) -> dict[str, float]:
-    """Δ must start near `tol` too, or a descent would end only after Δ had been lowered to it."""
+    """Without the evidence, Δ must start near `tol` too, or the run would go on until Δ fell to it."""
     if not (is_number(tol) and 0 <= tol < math.inf):
         raise InputError(f"The tolerance must be a number of at least 0, not {tol!r}.")
+    if base["evidence"]:
+        return {"min_gain": tol}
     gain = min(tol, _LARGEST_GAIN)
     return {"min_gain": gain, "gain_factor": max(gain, base["gain_factor"])}
 

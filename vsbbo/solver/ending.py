@@ -11,7 +11,7 @@ class Ending(IntEnum):
         TARGET: A value reached the target.
         MAX_EVALS: The evaluations are spent.
         MAX_TIME: The time is up.
-        MIN_GAIN: The gain threshold Δ fell to `min_gain`.
+        MIN_GAIN: Less than `tol`, or `min_gain`, is left to gain.
         FLAT: The best points all have one value.
         UNBOUNDED: The objective seems to be unbounded below.
         NO_FINITE_VALUE: The objective gives no finite value, or no more.
@@ -20,7 +20,7 @@ class Ending(IntEnum):
         INTERRUPTED: Ctrl-C stopped the run.
         RUNNING: The run has not ended.
         POLE: The value falls without limit towards the best point.
-        UNCONFIRMED: The search is stuck at a kink or an edge that it cannot follow.
+        UNCONFIRMED: The search is stuck at a kink, a steep wall or an edge that it cannot follow.
     """
 
     CONVERGED = 0

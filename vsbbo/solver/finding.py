@@ -19,7 +19,10 @@ class Finding(IntEnum):
     FLAT = 10  # no two values differ
     NOISE = 11
     JUMP = 12  # how an outcome names an edge if no point failed
+    WALL = 13  # a steep rise on one side, as of a penalty
 
 
 # Kernels store and compare plain numbers.
-NONE, GAVE_WAY, AT_REST, SMOOTH, SLOPE, VALLEY, KINK, POLE, EDGE, STEPS, FLAT, NOISE, _ = map(int, Finding)
+NONE, GAVE_WAY, AT_REST, SMOOTH, SLOPE, VALLEY, KINK, POLE, EDGE, STEPS, FLAT, NOISE, _, WALL = map(
+    int, Finding
+)

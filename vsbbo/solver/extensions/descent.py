@@ -129,6 +129,8 @@ def _iterate(search: ExtendedSearch) -> bool:
     start_f = point.f
     if search.tune.gradient_steps:
         gradient_steps(search)
+        if search.pace.halt == AT_REST:
+            return False
     sweep_evals = own_evals(search)
     good = sweep(search)
     search.pace.swept = True

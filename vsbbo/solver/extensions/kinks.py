@@ -3,12 +3,24 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.frame import announce_along, centre_frame, try_trial, value_along
+from vsbbo.solver.extensions.frame import (
+    announce_along,
+    centre_frame,
+    length_in_reaches,
+    try_trial,
+    value_along,
+)
 from vsbbo.solver.extensions.noise import noise_level
+from vsbbo.solver.extensions.roughness import FINEST, WIDEST, finds_error
 from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.tolerance import NOISE_MARGIN, least_gain, least_gain_at_kink
+from vsbbo.solver.extensions.tolerance import (
+    NOISE_MARGIN,
+    least_gain_at_kink,
+    least_visible_gain,
+    unwanted_gain,
+)
 from vsbbo.solver.extensions.units import reach
-from vsbbo.solver.finding import EDGE, KINK, SMOOTH
+from vsbbo.solver.finding import EDGE, KINK, SLOPE, SMOOTH
 from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.rounds import begin_announcing
 from vsbbo.solver.runtime.vectors import copy, is_usable
@@ -19,30 +31,37 @@ BOWL_GROWTH, JUMP_GROWTH = 15.0, 2.0
 # During a descent the distances are long, so the signs must be clearer. Fitted.
 KINK_GROWTH, JUMP_MARGIN = 10.0, 0.3
 WIDEST_TEST = 0.1  # in reaches
+FINE_SPACING = 3e-3  # of the points that tell an error from a kink, relative to the test's; a convention
 # At rest the nearer points lie this many of the frame's lengths away, but at most this many reaches. Guards.
 DISTANCE, MOST_DISTANCE = 100.0, 1e-4
 CLEARANCE = 100.0  # of a rise over the least gain; a guard
+BEND_MARGIN = 15.0  # of a second difference over the noise: the centre was picked for being low
 ADDITIVITY = 0.1  # the share of the least rise by which their sum may err; a convention
 
 
 @kernel
 def classify_rest(search: ExtendedSearch) -> int:
-    """At the frame's centre, whose coordinates have been spanned."""
+    """At the frame's centre, whose coordinates have been spanned. SLOPE if a new error has shown."""
     gate, frame, direction = search.gate, search.frame, search.step.direction
+    farthest = max(MOST_DISTANCE, min(math.sqrt(search.shape.noise), WIDEST_TEST / RATIO))
     for i in range(len(direction)):
-        length = min(DISTANCE * max(frame.lengths[i], 0.0), MOST_DISTANCE * reach(search, i))
+        length = min(DISTANCE * max(frame.lengths[i], 0.0), farthest * reach(search, i))
         room = min(gate.upper[i] - frame.centre[i], frame.centre[i] - gate.lower[i])
         direction[i] = min(length, room / RATIO) * random_weight(search)
     if is_usable(direction):
         _announce_bends(search)
-        near, far = _bend(search, 1.0), _bend(search, RATIO)
+        near, far, spacing = _bend(search, 1.0), _bend(search, RATIO), length_in_reaches(search, direction)
         if max(near, far) == math.inf:
             return EDGE
-        if far < JUMP_GROWTH * near and near > CLEARANCE * least_gain(search):
-            return EDGE
-        if BOWL_GROWTH * (near - NOISE_MARGIN * noise_level(search)) > far and near > 0.0:
-            return KINK
-    return KINK if _has_kink_at_bounds(search) else SMOOTH
+        if far < JUMP_GROWTH * near and near > CLEARANCE * least_visible_gain(search):
+            return SLOPE if finds_error(search, near, spacing, WIDEST) else EDGE
+        noise = noise_level(search)
+        if BOWL_GROWTH * (near - BEND_MARGIN * noise) > far and near > spacing * unwanted_gain(search):
+            if not finds_error(search, near, FINE_SPACING * spacing, spacing):
+                return KINK
+            return SLOPE if noise_level(search) > 2.0 * noise else SMOOTH
+    # An error needs such long steps that they never add up.
+    return KINK if search.shape.error == 0.0 and _has_kink_at_bounds(search) else SMOOTH
 
 
 @kernel
@@ -62,7 +81,13 @@ def classify_near(search: ExtendedSearch, radius: float) -> int:
     if not CLEARANCE * max(search.estimate.noise, least_gain_at_kink(search)) < near < math.inf:
         return SMOOTH
     growth = _bend(search, RATIO) / near
-    return EDGE if abs(growth - 1.0) < JUMP_MARGIN else KINK if growth < KINK_GROWTH else SMOOTH
+    if not growth < KINK_GROWTH:
+        return SMOOTH
+    is_jump = abs(growth - 1.0) < JUMP_MARGIN
+    spacing = max(FINE_SPACING * length_in_reaches(search, direction), FINEST)
+    if finds_error(search, near, spacing, WIDEST if growth < JUMP_GROWTH else spacing):
+        return SMOOTH
+    return EDGE if is_jump else KINK
 
 
 @kernel

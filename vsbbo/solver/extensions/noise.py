@@ -26,40 +26,53 @@ LEAST_REACH = 1e-3  # relative to |x|
 @kernel
 def noise_level(search: ExtendedSearch) -> float:
     """The noise in values near the current one."""
-    return search.shape.noise * abs(search.point.f)
+    return max(search.shape.noise * abs(search.point.f), _known_error(search))
+
+
+@kernel
+def _known_error(search: ExtendedSearch) -> float:
+    """It may be relative, so it is taken to shrink with the value."""
+    shape, size = search.shape, abs(search.point.f)
+    return shape.error if size >= abs(shape.error_f) else shape.error * size / abs(shape.error_f)
+
+
+@kernel
+def set_noise(search: ExtendedSearch, noise: float) -> None:
+    share = max(noise, _known_error(search)) / abs(search.point.f)
+    if math.isfinite(noise) and math.isfinite(share):
+        search.shape.noise = max(LEAST_NOISE, min(share, MOST_NOISE))
 
 
 @kernel
 def measure_noise(search: ExtendedSearch) -> None:
     """From second differences over steps so short that a smooth function is straight."""
     start_f = search.point.f
-    _point_inward(search)
+    point_inward(search)
     spacing = FIRST_SPACING
     if begin_announcing(search.gate):
         for count in (1.0, 2.0, 3.0):
             add_scaled(search.point.x, count * spacing, search.step.direction, search.point.trial)
             announce(search.gate, search.point.trial)
-    first = _value_at(search, spacing)
+    first = value_at(search, spacing)
     while first == start_f and spacing < LAST_SPACING:
         spacing *= SPACING_GROWTH
-        first = _value_at(search, spacing)
+        first = value_at(search, spacing)
     if spacing > FIRST_SPACING:  # a staircase, of which this difference spans a few steps
         noise = STAIR_SHARE * abs(first - start_f)
     else:
-        second = _value_at(search, 2.0 * spacing)
+        second = value_at(search, 2.0 * spacing)
         bend = second - 2.0 * first + start_f
         noise = abs(bend)
         if noise > NOTABLE_NOISE * abs(start_f):
-            next_bend = _value_at(search, 3.0 * spacing) - 2.0 * second + first
+            next_bend = value_at(search, 3.0 * spacing) - 2.0 * second + first
             # Two that agree are curvature.
             noise = min(max(noise, abs(next_bend)), DISAGREEMENT * abs(next_bend - bend))
         noise /= math.sqrt(BEND_VARIANCE)
-    if math.isfinite(noise / start_f):
-        search.shape.noise = max(LEAST_NOISE, min(noise / abs(start_f), MOST_NOISE))
+    set_noise(search, noise)
 
 
 @kernel
-def _point_inward(search: ExtendedSearch) -> None:
+def point_inward(search: ExtendedSearch) -> None:
     gate, x, curvatures = search.gate, search.point.x, search.shape.curvatures
     for i in range(len(x)):
         size = min(reach(search, i), gate.upper[i] - gate.lower[i])
@@ -71,6 +84,6 @@ def _point_inward(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _value_at(search: ExtendedSearch, position: float) -> float:
+def value_at(search: ExtendedSearch, position: float) -> float:
     add_scaled(search.point.x, position, search.step.direction, search.point.trial)
     return evaluate(search.gate, search.point.trial)

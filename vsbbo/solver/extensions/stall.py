@@ -6,10 +6,12 @@ from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.kinks import classify_near
 from vsbbo.solver.extensions.narrowing import narrow_units
+from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.repeats import fails_by_chance, is_noise_slight, remeasure
 from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.tolerance import fall, unwanted_gain
+from vsbbo.solver.extensions.tolerance import fall, stops_by_tol, unwanted_gain, value_size
 from vsbbo.solver.extensions.units import movable_count, reach
+from vsbbo.solver.extensions.walls import is_at_wall, is_near_zero
 from vsbbo.solver.finding import AT_REST, EDGE, GAVE_WAY, KINK, NOISE, NONE, SLOPE
 from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, has_advanced, note_progress, steps_have_shrunk
 from vsbbo.solver.runtime.gate import running
@@ -29,6 +31,7 @@ LEAST_GAIN_IN_NOISE = 50.0  # of an iteration, or averaging takes over
 SMOOTH_FALL = 0.3  # An iteration that takes this share off |f| is not worth a test for a kink. Fitted.
 # Fitted. An allowance is steady only if it gains this share of the value; so much of it then earns no loan.
 LEAST_STEADY_SHARE, SPARED_SHARE = 3e-4, 0.9
+WATCHED_SHARE = 0.5  # of an allowance, after which a search that has gained little looks for a wall; fitted
 MOST_KINKED_VARIABLES = 100  # with more, ridge steps cost so much that they wait until the descent is at rest
 
 
@@ -51,6 +54,8 @@ def end_extended_iteration(search: ExtendedSearch) -> None:
         pace.halt = GAVE_WAY
     elif is_at_edge:
         pace.halt = EDGE
+    elif pace.halt == NONE and crawls(search) and meets_wall(search):
+        pace.halt = AT_REST
     elif pace.halt == NONE and not gain > SMOOTH_FALL * abs(search.restarts.last_f):
         halt_at_kink(search, _sweep_radius(search))
     if search.gate.is_noisy:
@@ -79,6 +84,33 @@ def is_hemmed_in(search: ExtendedSearch) -> bool:
 
 
 @kernel
+def crawls(search: ExtendedSearch) -> bool:
+    """Whether the search has gained little of late, and planes could take over. It is judged at intervals."""
+    pace, evals = search.pace, own_evals(search)
+    if evals < pace.watched_evals + WATCHED_SHARE * search.tune.descent_allowance:
+        return False
+    is_slow = 0.0 <= pace.watched_f - search.point.f < search.tune.brisk_fall * value_size(search)
+    pace.watched_evals, pace.watched_f = evals, search.point.f
+    return is_slow and len(search.planes.values) > 0 and not is_near_zero(search)
+
+
+@kernel
+def meets_wall(search: ExtendedSearch) -> bool:
+    """The next examination is told, since its own test could miss it."""
+    search.evidence.has_met_wall = is_at_wall(search)
+    return search.evidence.has_met_wall != 0
+
+
+@kernel
+def halt_for_tol(search: ExtendedSearch, gain: float) -> bool:
+    """If the last few steps have gained this little. The evidence shows whether that was too soon."""
+    may_halt = stops_by_tol(search) and not (search.restarts.active or search.gate.is_noisy)
+    if may_halt and 0.0 < gain <= unwanted_gain(search):
+        search.pace.halt = AT_REST
+    return search.pace.halt == AT_REST
+
+
+@kernel
 def halt_in_noise(search: ExtendedSearch, gain: float) -> None:
     noise = remeasure(search)
     # No two noisy runs take the same path, so even the first descent may give way.
@@ -97,7 +129,8 @@ def own_evals(search: ExtendedSearch) -> int:
 def has_hessian(search: ExtendedSearch) -> bool:
     """Whether the evidence includes the Hessian: if its n² / 2 evaluations are few beside the run's."""
     n = len(search.frame.axes)
-    return n > 0 and (n <= SMALL_N or n * n <= HESSIAN_SHARE * own_evals(search))
+    is_needed = search.shape.error > 0.0 and len(search.planes.values) > 0  # an error stops other steps early
+    return n > 0 and (n <= SMALL_N or is_needed or n * n <= HESSIAN_SHARE * own_evals(search))
 
 
 @kernel
@@ -185,7 +218,7 @@ def _is_trifling(search: ExtendedSearch) -> bool:
     """Whether the gain since the last progress is noise, or a tiny step towards an exact 0."""
     point, progress = search.point, search.progress
     gain = progress.f - point.f
-    if gain <= max(search.shape.noise * abs(point.f), unwanted_gain(search)):
+    if gain <= max(noise_level(search), unwanted_gain(search)):
         return True
     for i in range(len(point.x)):
         if abs(point.x[i] - progress.x[i]) > TRIFLING_STEP * search.shape.units[i]:

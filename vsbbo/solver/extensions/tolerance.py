@@ -11,11 +11,14 @@ MOST_FALLS, ROUNDING = 100.0, 1e-15
 SHARE_OF_FALL, MOST_ABSOLUTE = 1e-20, 1e-14
 # Beside a kink the value is linear in the distance, so that x has its digits at a much larger gain.
 KINK_SHARE_OF_FALL, KINK_MOST_ABSOLUTE = 1e-12, 1e-10
+LOOSE_TOL = 1e-5  # relative to the value
 EDGE_FACTOR = 100.0  # evolution pays more for a digit
 NOISE_MARGIN = 5.0
+# A pursuit that gains less than this times the least gain has confirmed its start. A convention.
+CONFIRMATION = 100.0
 # Values are alike if they differ by this share, as two descents into one minimum do, or by this much noise.
 LIKE_VALUE, LIKE_NOISE = 1e-9, 3.0
-# A step gains only a part of what is left, and at a kink or an edge a small one. Fitted.
+# A step gains only a part of what is left. At a kink or an edge, with no model to bound the rest, a tiny one.
 SHARE_OF_MIN_GAIN, KINK_SHARE_OF_MIN_GAIN = 0.1, 1e-7
 
 
@@ -28,20 +31,44 @@ def fall(search: ExtendedSearch) -> float:
 
 
 @kernel
+def value_size(search: ExtendedSearch) -> float:
+    """Without a constant far above the run's gain."""
+    return min(abs(search.point.f), MOST_FALLS * fall(search))
+
+
+@kernel
+def wanted_accuracy(search: ExtendedSearch) -> float:
+    """The caller's `min_gain`, which shrinks with an objective whose values are all small."""
+    tol = search.tune.min_gain
+    return min(tol, min(tol, 1.0) * fall(search)) if search.tune.evidence and tol > 0.0 else 0.0
+
+
+@kernel
 def unwanted_gain(search: ExtendedSearch) -> float:
-    """By the caller's `min_gain`, which shrinks with an objective whose values are all small."""
-    if not search.tune.evidence:
-        return 0.0
-    return SHARE_OF_MIN_GAIN * search.tune.min_gain * min(1.0, fall(search))
+    """A gain so small that it is time to test whether the wanted accuracy has been reached."""
+    return SHARE_OF_MIN_GAIN * wanted_accuracy(search) / search.evidence.strictness
+
+
+@kernel
+def stops_by_tol(search: ExtendedSearch) -> bool:
+    """Otherwise only rounding or noise ends a descent."""
+    return unwanted_gain(search) > least_visible_gain(search)
+
+
+@kernel
+def stops_at_kink_by_tol(search: ExtendedSearch) -> bool:
+    """Only planes can show that `tol` holds there, and only if it is loose."""
+    has_planes = len(search.planes.values) > 0 and search.tune.ridge_steps != 0
+    return has_planes and stops_by_tol(search) and wanted_accuracy(search) > LOOSE_TOL * value_size(search)
 
 
 @kernel
 def least_gain(search: ExtendedSearch) -> float:
-    return max(_least_visible_gain(search), unwanted_gain(search))
+    return max(least_visible_gain(search), unwanted_gain(search))
 
 
 @kernel
-def _least_visible_gain(search: ExtendedSearch) -> float:
+def least_visible_gain(search: ExtendedSearch) -> float:
     rounding = max(_last_digits(search), min(SHARE_OF_FALL * fall(search), MOST_ABSOLUTE))
     return max(rounding, NOISE_MARGIN * noise_level(search))
 
@@ -49,7 +76,7 @@ def _least_visible_gain(search: ExtendedSearch) -> float:
 @kernel
 def least_gain_at_kink(search: ExtendedSearch) -> float:
     unwanted = KINK_SHARE_OF_MIN_GAIN / SHARE_OF_MIN_GAIN * unwanted_gain(search)
-    return max(_least_visible_gain(search), _rounding_at_kink(search), unwanted)
+    return max(least_visible_gain(search), _rounding_at_kink(search), unwanted)
 
 
 @kernel
@@ -59,8 +86,7 @@ def _rounding_at_kink(search: ExtendedSearch) -> float:
 
 @kernel
 def _last_digits(search: ExtendedSearch) -> float:
-    size = abs(search.point.f)
-    return max(SHARE_OF_VALUE * min(size, MOST_FALLS * fall(search)), ROUNDING * size)
+    return max(SHARE_OF_VALUE * value_size(search), ROUNDING * abs(search.point.f))
 
 
 @kernel

@@ -26,9 +26,11 @@ from vsbbo.solver.runtime.vectors import accumulate, add_scaled, fill, scale
 MOST_PASSES, MOST_LENGTHS = 4, 6
 COUPLING = 1e-3  # a correlation that is left alone
 WEAK = 1e-2  # a curvature, relative to those of the axes that it came from
+WEAK_IN_ERROR = 0.1  # the same under a repeatable error, whose longer steps measure less exactly
 LEAST_STRETCH, MOST_STRETCH, MOST_SHRINK = 2.0, 1e3, 0.03
 LONGEST = 0.3  # in reaches
 BACKTRACK = 0.2
+ACROSS = 0.3  # the width of a difference across a valley, in lengths of its axis
 DEGENERATE = 1e-3  # the share of |f| by which a whole reach along an axis must raise it
 
 
@@ -54,6 +56,10 @@ def finds_valley(search: ExtendedSearch) -> bool:
         square = length_in_reaches(search, frame.axes[k]) ** 2
         search.evidence.is_degenerate |= frame.bends[k] < DEGENERATE * square * abs(frame.centre_f)
     _try_newton_step(search)
+    if search.shape.error > 0.0 and frame.size > 1:
+        for side in (1.0, -1.0):
+            if not frame.centre_f - search.point.f > least_gain(search):
+                _try_around_bend(search, side)
     return frame.centre_f - search.point.f > least_gain(search)
 
 
@@ -112,12 +118,12 @@ def _usual_bend(search: ExtendedSearch) -> float:
 def _stretch_weak_axes(search: ExtendedSearch) -> bool:
     """Lengthen them until they show the usual rise. Returns whether any could be."""
     frame, usual = search.frame, _usual_bend(search)
-    stretched = False
+    stretched, weak = False, (WEAK_IN_ERROR if search.shape.error > 0.0 else WEAK) * usual
     for k in range(frame.size):
         axis, bend = frame.axes[k], frame.hessian[k, k]
         frame.bends[k], frame.lengths[k] = bend, 0.0
         factor = min(math.sqrt(usual / abs(bend)), MOST_STRETCH, LONGEST / length_in_reaches(search, axis))
-        for _ in range(MOST_LENGTHS if bend < WEAK * usual and factor > LEAST_STRETCH else 0):
+        for _ in range(MOST_LENGTHS if bend < weak and factor > LEAST_STRETCH else 0):
             scale(axis, factor)
             if begin_announcing(search.gate):
                 announce_along(search, axis, 1.0)
@@ -153,3 +159,44 @@ def _try_newton_step(search: ExtendedSearch) -> None:
         if value_along(search, direction, position) < frame.centre_f:
             return
         position *= BACKTRACK
+
+
+@kernel
+def _try_around_bend(search: ExtendedSearch, side: float) -> None:
+    """In a curved valley, an error hides all that a straight step can gain.
+
+    So go along the weakest axis, and back to the valley's floor by a Newton step along the others.
+    """
+    frame, move, weakest = search.frame, search.step.direction, 0
+    for k in range(frame.size):
+        if _curvature(search, k) < _curvature(search, weakest):
+            weakest = k
+    fill(move, 0.0)
+    accumulate(move, side, frame.axes[weakest])
+    for k in range(frame.size if begin_announcing(search.gate) else 0):
+        for position in (ACROSS, -ACROSS):
+            if k != weakest:
+                _place_beside(search, k, position)
+                announce(search.gate, search.point.trial)
+    for k in range(frame.size):
+        frame.last_slopes[k] = 0.0
+        for position in (ACROSS, -ACROSS):
+            if k != weakest:
+                _place_beside(search, k, position)
+                frame.last_slopes[k] += 0.5 * (try_trial(search) - frame.centre_f) / position
+    for k in range(frame.size):
+        if frame.bends[k] > 0.0 and math.isfinite(frame.last_slopes[k]):
+            accumulate(move, -frame.last_slopes[k] / frame.bends[k], frame.axes[k])
+    value_along(search, move, 1.0)
+
+
+@kernel
+def _curvature(search: ExtendedSearch, k: int) -> float:
+    return search.frame.bends[k] / length_in_reaches(search, search.frame.axes[k]) ** 2
+
+
+@kernel
+def _place_beside(search: ExtendedSearch, k: int, position: float) -> None:
+    """As the trial: the end of the direction, moved along axis k."""
+    add_scaled(search.frame.centre, 1.0, search.step.direction, search.point.trial)
+    accumulate(search.point.trial, position, search.frame.axes[k])

@@ -6,7 +6,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.averaging.generations import average_until_settled, trifle
-from vsbbo.solver.extensions.evidence.examination import can_pursue, examine, least_gain_for, pursue
+from vsbbo.solver.extensions.evidence.examination import examine, negligible_gain, pursue
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
 from vsbbo.solver.extensions.repeats import go_to_best, is_noise_slight, is_noisy, remeasure
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, descend_anew
@@ -23,6 +23,7 @@ from vsbbo.solver.finding import (
     GAVE_WAY,
     KINK,
     NOISE,
+    NONE,
     POLE,
     SLOPE,
     SMOOTH,
@@ -36,8 +37,6 @@ from vsbbo.solver.runtime.vectors import copy
 # from too near, the steps hug a curved ridge and crawl.
 KINK_WIDENING, LEAST_KINK_RADIUS, MOST_KINK_RADIUS = 10.0, 0.01, 0.5
 EDGE_RADIUS, RETRY_RADIUS = 0.2, 0.01  # in reaches
-# A pursuit that gains less than this times the least gain has confirmed its start. A convention.
-CONFIRMATION = 100.0
 EXACT_FIT = 1e-14  # a value this near 0 is not worth a second attempt
 
 
@@ -103,26 +102,30 @@ def _averages(search: ExtendedSearch) -> bool:
 
 @kernel
 def _gather_evidence(search: ExtendedSearch) -> int:
-    """Examine and pursue in turn. Returns AT_REST, SLOPE if a new descent has begun, or GAVE_WAY."""
+    """Examine and pursue in turn. Returns AT_REST, SLOPE if a descent should go on, or GAVE_WAY."""
     point, evidence = search.point, search.evidence
     while True:
         start_f = point.f
         search.gate.retries.is_on = True
         evidence.finding = finding = examine(search)
         search.gate.retries.is_on = finding != EDGE
-        goes_on = pursue(search, finding, 0.0)
+        goes_on = finding == SLOPE or finding == NONE or pursue(search, finding, 0.0)
         search.gate.retries.is_on = False
         if finding == SLOPE:
             descend_anew(search, POLISHING_SIZE)
+            return SLOPE
+        if finding == NONE:
+            search.pace.halt, search.progress.idle = NONE, 0
             return SLOPE
         if has_run_away(point):
             end(search.gate, Ending.UNBOUNDED)
         if not (goes_on and running(search.gate)):
             return GAVE_WAY
-        margin = CONFIRMATION * least_gain_for(search, finding)
+        margin = negligible_gain(search, finding)
         if finding == POLE or (finding != VALLEY and not start_f - point.f > margin):
             copy(point.x, evidence.examined_x)
             evidence.examined_f, evidence.verdict, evidence.margin = point.f, finding, margin
+            evidence.strictness = 1.0
             return AT_REST
 
 
@@ -185,5 +188,4 @@ def _doubt(search: ExtendedSearch, verdict: int) -> Ending:
         return Ending.FLAT
     if verdict == POLE:
         return Ending.POLE
-    is_stuck = (verdict == KINK or verdict == EDGE) and not can_pursue(search, verdict)
-    return Ending.UNCONFIRMED if is_stuck else Ending.CONVERGED
+    return Ending.UNCONFIRMED if search.evidence.is_in_doubt else Ending.CONVERGED

@@ -6,6 +6,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.frame import try_trial
 from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import NOISE_MARGIN, stops_by_tol, unwanted_gain, wanted_accuracy
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.finding import EDGE, SLOPE, SMOOTH, STEPS
 from vsbbo.solver.paper.start import scatter
@@ -24,9 +25,12 @@ from vsbbo.solver.runtime.vectors import copy
 CLEARANCE, LEAST_RISE = 1e4, 1e-11
 # Under heavy noise it makes do with this share of the value, but never with less than this times the noise.
 MOST_RISE, LEAST_CLEARANCE = 1e-2, 100.0
+SHARE_OF_ACCURACY = 1e-2  # the rise under `tol`, relative to it; fitted
+ERROR_CLEARANCE = 1e3  # or this times a repeatable error; fitted
 LEVEL = 0.01  # a change of less than this share of the wanted rise counts as none
 # Guards on a first step: relative to |x| or, near 0, to a share of the unit; and in reaches.
 SHORTEST, SHARE_OF_UNIT, LONGEST, BLIND = 1e-10, 1e-3, 1e-3, 1e-6
+NOISY_LENGTH, NOISY_LONGEST = 3.0, 0.1  # noise allows this times its root, up to so many reaches
 # Conventions. A step that sees no change grows by this factor, up to so many reaches.
 WIDENING, FARTHEST = 8.0, 1e3
 NARROWEST_STAIR, WIDEST_STAIR = 0.003, 4.0  # in reaches; between these a step only doubles
@@ -44,8 +48,25 @@ def wanted_rise(search: ExtendedSearch) -> float:
     return max(
         min(CLEARANCE * noise_level(search), MOST_RISE * size),
         LEAST_RISE * size,
-        LEAST_CLEARANCE * noise_level(search),
+        (ERROR_CLEARANCE if search.shape.error > 0.0 else LEAST_CLEARANCE) * noise_level(search),
     )
+
+
+@kernel
+def modelled_rise(search: ExtendedSearch) -> float:
+    """With `tol`, longer steps do no harm, and give the model more digits."""
+    share = SHARE_OF_ACCURACY if stops_by_tol(search) else 0.0
+    return max(wanted_rise(search), share * wanted_accuracy(search))
+
+
+@kernel
+def longest_difference(search: ExtendedSearch, i: int) -> float:
+    return max(LONGEST, min(NOISY_LENGTH * math.sqrt(search.shape.noise), NOISY_LONGEST)) * reach(search, i)
+
+
+@kernel
+def _level(search: ExtendedSearch) -> float:
+    return max(LEVEL * wanted_rise(search), NOISE_MARGIN * noise_level(search))
 
 
 @kernel
@@ -126,9 +147,9 @@ def _rehearse(search: ExtendedSearch, first: int, stop: int) -> None:
 @kernel
 def _span(search: ExtendedSearch, i: int) -> int:
     gate, frame = search.gate, search.frame
-    x, step, level = frame.centre[i], _first_step(search, i), LEVEL * wanted_rise(search)
+    x, step, level = frame.centre[i], _first_step(search, i), _level(search)
     ahead, behind = _rise(search, i, x + step), _rise(search, i, x - step)
-    while max(abs(ahead), abs(behind)) <= level and step * WIDENING < LONGEST * reach(search, i):
+    while max(abs(ahead), abs(behind)) <= level and step * WIDENING < longest_difference(search, i):
         step *= WIDENING
         ahead, behind = _rise(search, i, x + step), _rise(search, i, x - step)
     if max(ahead, behind) == math.inf:
@@ -138,14 +159,17 @@ def _span(search: ExtendedSearch, i: int) -> int:
     if flat_ahead != flat_behind and open_ahead and open_behind and min(abs(ahead), abs(behind)) > 0.0:
         flat_ahead = flat_behind = False  # the minimum lies half a step away
     if flat_ahead or flat_behind:
-        return _span_plateau(search, i, step, flat_ahead, flat_behind, ahead == 0.0 or behind == 0.0)
+        is_exact = (flat_ahead and ahead == 0.0) or (flat_behind and behind == 0.0)
+        return _span_plateau(search, i, step, flat_ahead, flat_behind, is_exact)
     if open_ahead and open_behind:
         frame.lengths[i], frame.slopes[i], frame.bends[i] = step, 0.5 * (ahead - behind), ahead + behind
     else:
         frame.lengths[i], frame.bends[i] = -step, ahead if open_ahead else behind
         if frame.bends[i] < -level:
             _leave_bound(search, i, step if open_ahead else -step, frame.bends[i])
-            return SLOPE
+            # Newton steps take a gain that is too small for a new descent.
+            if not (stops_by_tol(search) and frame.centre_f - search.point.f < unwanted_gain(search)):
+                return SLOPE
     return SMOOTH
 
 
@@ -160,13 +184,13 @@ def _leave_bound(search: ExtendedSearch, i: int, step: float, rise: float) -> No
 
 @kernel
 def _first_step(search: ExtendedSearch, i: int) -> float:
-    curvature, far = search.shape.curvatures[i], reach(search, i)
-    step = (
-        min(math.sqrt(2.0 * wanted_rise(search) / curvature), LONGEST * far)
-        if curvature > 0.0
-        else BLIND * far
-    )
-    return max(step, SHORTEST * max(abs(search.frame.centre[i]), SHARE_OF_UNIT * search.shape.units[i]))
+    gate, x, curvature = search.gate, search.frame.centre[i], search.shape.curvatures[i]
+    step, longest = BLIND * reach(search, i), longest_difference(search, i)
+    if curvature > 0.0:
+        is_inside = gate.lower[i] < x - longest and x + longest < gate.upper[i]
+        rise = modelled_rise(search) if is_inside else wanted_rise(search)
+        step = min(math.sqrt(2.0 * rise / curvature), longest)
+    return max(step, SHORTEST * max(abs(x), SHARE_OF_UNIT * search.shape.units[i]))
 
 
 @kernel
@@ -174,7 +198,7 @@ def _span_plateau(
     search: ExtendedSearch, i: int, step: float, ahead: bool, behind: bool, is_exact: bool
 ) -> int:
     """Widen on the sides that are flat. One that is flat only within the level is a weak, smooth variable."""
-    frame, units, level = search.frame, search.shape.units, LEVEL * wanted_rise(search)
+    frame, units, level = search.frame, search.shape.units, _level(search)
     x = frame.centre[i]
     width = _widen(search, i, step, level) if ahead else step
     width += _widen(search, i, -step, level) if behind and not _has_gained(search) else step
@@ -190,6 +214,8 @@ def _span_plateau(
         return STEPS
     rise, fall = _rise(search, i, x + width), _rise(search, i, x - width)
     frame.slopes[i], frame.bends[i] = 0.5 * (rise - fall), rise + fall
+    if not search.gate.lower[i] < x < search.gate.upper[i]:
+        frame.lengths[i] = -width
     return SMOOTH
 
 
@@ -210,7 +236,7 @@ def _widen(search: ExtendedSearch, i: int, step: float, level: float) -> float:
         far = clipped(gate, i, far)
         rise = _rise(search, i, far)
         if abs(rise) > level:
-            for _ in range(EDGE_BISECTIONS if rise > 0.0 else 0):
+            for _ in range(EDGE_BISECTIONS if rise > level / LEVEL else 0):
                 middle = 0.5 * (near + far)
                 rise = _rise(search, i, middle)
                 if rise < -level:
@@ -223,7 +249,7 @@ def _widen(search: ExtendedSearch, i: int, step: float, level: float) -> float:
 
 @kernel
 def _has_gained(search: ExtendedSearch) -> bool:
-    return search.frame.centre_f - search.point.f > LEVEL * wanted_rise(search)
+    return search.frame.centre_f - search.point.f > _level(search)
 
 
 @kernel

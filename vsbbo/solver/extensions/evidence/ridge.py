@@ -11,9 +11,14 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import TINY
 from vsbbo.solver.extensions.frame import align_frame, centre_frame, length_in_reaches, try_trial
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.stall import is_promising
+from vsbbo.solver.extensions.stall import crawls, is_promising, meets_wall
 from vsbbo.solver.extensions.state.search import ExtendedSearch, Frame
-from vsbbo.solver.extensions.tolerance import least_gain, least_gain_at_kink
+from vsbbo.solver.extensions.tolerance import (
+    least_gain,
+    least_gain_at_kink,
+    stops_at_kink_by_tol,
+    unwanted_gain,
+)
 from vsbbo.solver.extensions.units import mirror, reach
 from vsbbo.solver.paper.progress import count_iteration, has_run_away
 from vsbbo.solver.runtime.gate import running
@@ -28,6 +33,7 @@ NARROWEST_BRACKET = 1.01
 BLIND_SHRINK, MOST_LEVELS = 0.3, 5  # in rounds, so many trials are announced before any value is known
 KINK_WINDOW, VALLEY_WINDOW = 4, 3  # steps without gain that end it; at a kink, n / 2 more
 # Guards:
+MOST_SETBACKS = 20  # windows in a row that end above an earlier one
 MOST_TRIALS = 30
 LONGEST_STEP, WIDEST_DIFFERENCE = 10.0, 0.01  # in reaches
 SHORTEST_DIFFERENCE = 1e-13  # relative to x
@@ -73,6 +79,7 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
     gate, frame, direction = search.gate, search.frame, search.step.direction
     window = frame.size // 2 + KINK_WINDOW if at_kink else VALLEY_WINDOW
     steps, window_f, window_evals, length = 0, frame.centre_f, gate.evals, _norm(frame.slopes, frame.size)
+    record, setbacks = math.inf, 0
     while running(gate) and not has_run_away(search.point):
         fill(direction, 0.0)
         for k in range(frame.size):
@@ -95,12 +102,30 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
         steps += 1
         if steps % window == 0:
             gain = window_f - frame.centre_f
-            if not abs(gain) > (least_gain_at_kink(search) if at_kink else least_gain(search)):
+            if not abs(gain) > _least_gain(search, at_kink):
+                break
+            setbacks = 0 if frame.centre_f < record else setbacks + 1
+            record = min(record, frame.centre_f)
+            if setbacks == MOST_SETBACKS or _yields_to_planes(search, at_kink):
                 break
             if not is_promising(search, gain / (gate.evals - window_evals + 1)):
                 return False
             window_f, window_evals = frame.centre_f, gate.evals
     return True
+
+
+@kernel
+def _least_gain(search: ExtendedSearch, at_kink: bool) -> float:
+    if at_kink and stops_at_kink_by_tol(search):
+        return max(least_gain_at_kink(search), unwanted_gain(search))
+    return least_gain_at_kink(search) if at_kink else least_gain(search)
+
+
+@kernel
+def _yields_to_planes(search: ExtendedSearch, at_kink: bool) -> bool:
+    if search.evidence.is_in_doubt or not crawls(search):  # in doubt, they have been tried
+        return False
+    return (at_kink and stops_at_kink_by_tol(search)) or meets_wall(search)
 
 
 @kernel

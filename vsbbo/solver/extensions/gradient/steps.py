@@ -8,7 +8,7 @@ from vsbbo.solver.extensions.gradient.bands import search_bands
 from vsbbo.solver.extensions.gradient.differences import estimate_gradient
 from vsbbo.solver.extensions.lines.minimum import minimize_downhill
 from vsbbo.solver.extensions.noise import NOTABLE_NOISE, measure_noise, noise_level
-from vsbbo.solver.extensions.stall import is_promising, own_evals
+from vsbbo.solver.extensions.stall import halt_for_tol, is_promising, own_evals
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import unwanted_gain
 from vsbbo.solver.extensions.units import movable_count, reach
@@ -40,6 +40,8 @@ def gradient_steps(search: ExtendedSearch) -> None:
                 continue
             return
         count_iteration(search)
+        if steps > 1 and halt_for_tol(search, gain + pace.last_gain):
+            return
         pace.last_gain = gain
         rate = gain / evals if steps == 1 else 0.5 * (rate + gain / evals)
         keeps_up = pace.swept and rate > tune.gradient_patience * pace.sweep_rate

@@ -8,7 +8,7 @@ from vsbbo.solver.extensions.frame import length_in_reaches
 from vsbbo.solver.extensions.model.fit import drop_points_off, fit_model, keep_point
 from vsbbo.solver.extensions.model.trust_region import diagonalize, minimize_in_box, reshape, zoom
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.stall import halt_at_kink, is_promising
+from vsbbo.solver.extensions.stall import halt_at_kink, halt_for_tol, is_promising
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import unwanted_gain
 from vsbbo.solver.paper.progress import count_iteration
@@ -38,7 +38,7 @@ def model_steps(search: ExtendedSearch) -> None:
         return
     size = search.model.size + 2
     failures, failed, misses, most_misses = 0, False, 0, MISSES_BEFORE_KINK_TEST * size
-    tested_f = point.f
+    tested_f, marked_f, unmarked = point.f, point.f, 0
     while True:
         round_f, round_evals, round_misses = point.f, gate.evals, 0
         for _ in range(STEPS_IN_A_ROUND * size):
@@ -54,6 +54,11 @@ def model_steps(search: ExtendedSearch) -> None:
             failures = 0 if gained and not doubtful else failures + 1
             misses += failures > 0
             round_misses += failures > 0
+            unmarked += 1
+            if marked_f - point.f > unwanted_gain(search):
+                marked_f, unmarked = point.f, 0
+            elif unmarked >= size and halt_for_tol(search, marked_f - point.f):
+                return
             if misses > most_misses:
                 misses, most_misses = 0, MISSES_BEFORE_KINK_TEST * most_misses
                 is_brisk, tested_f = tested_f - point.f > SMOOTH_FALL * abs(tested_f), point.f

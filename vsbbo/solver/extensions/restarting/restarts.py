@@ -95,7 +95,7 @@ def descend_anew(search: ExtendedSearch, size: float) -> None:
 def begin_descent(search: ExtendedSearch) -> None:
     keep_point(search.fit, search.point.x, search.point.f)
     renew_allowance(search)
-    search.pace.jumps = 0
+    search.pace.jumps, search.evidence.has_met_wall = 0, False
     search.pace.halt, search.pace.hemmed_in, search.progress.idle, search.progress.f = NONE, 0, 0, math.inf
     search.restarts.last_f, search.progress.evals = search.point.f, search.gate.evals
 

@@ -11,12 +11,15 @@ from vsbbo.solver.extensions.rounds.metric import forget_metric
 from vsbbo.solver.extensions.rounds.scales import set_scales
 from vsbbo.solver.extensions.rounds.step import measure_here, take_step
 from vsbbo.solver.extensions.stall import (
+    crawls,
     descending,
     halt_at_kink,
+    halt_for_tol,
     halt_in_noise,
     has_hessian,
     is_hemmed_in,
     is_promising,
+    meets_wall,
 )
 from vsbbo.solver.extensions.state.rounds import BENDS, SLOPES
 from vsbbo.solver.extensions.state.search import ExtendedSearch
@@ -95,9 +98,9 @@ def descend_in_rounds(search: ExtendedSearch) -> None:
             pace.halt = AT_REST
         elif is_hemmed_in(search):
             pace.halt = EDGE
-        elif search.progress.idle > 0:
+        elif search.progress.idle > 0 and not halt_for_tol(search, gain):
             _judge_idle_step(search)
-        elif ratio < SETBACK:
+        elif pace.halt == NONE and ratio < SETBACK:
             _note_setback(search)
         if gate.is_noisy:
             halt_in_noise(search, gain)
@@ -105,13 +108,15 @@ def descend_in_rounds(search: ExtendedSearch) -> None:
             if not is_promising(search, (window_f - point.f) / (gate.evals - window_evals + 1)):
                 pace.halt = GAVE_WAY
             window_f, window_evals = point.f, gate.evals
-        if pace.halt == NONE and _crawls(search, steps):
+        if pace.halt == NONE and (
+            _outlasts_differences(search, steps) or (crawls(search) and meets_wall(search))
+        ):
             pace.halt = AT_REST
     stride.has_direction = False
 
 
 @kernel
-def _crawls(search: ExtendedSearch, steps: int) -> bool:
+def _outlasts_differences(search: ExtendedSearch, steps: int) -> bool:
     """In a narrow valley, differences along the coordinates err too much. The evidence has better ones."""
     most = STEPS_PER_VARIABLE * (len(search.stencil.movable) + STEPS_PLUS)
     return search.tune.ridge_steps != 0 and steps > most and has_hessian(search)

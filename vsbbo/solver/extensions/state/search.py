@@ -8,6 +8,7 @@ from vsbbo.native.blueprint import built
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
 from vsbbo.solver.extensions.parameters import EXTENSIONS
 from vsbbo.solver.extensions.state.averaging import Estimate, new_estimate
+from vsbbo.solver.extensions.state.evidence import MOST_MODELLED_VARIABLES, Planes, Polyhedron, new_models
 from vsbbo.solver.extensions.state.model import Fit, Model, new_fit, new_model
 from vsbbo.solver.extensions.state.restarting import (
     LARGEST_POPULATION,
@@ -54,6 +55,8 @@ class Shape(Struct):
     longest: Vector  # of its steps, if it acts only within a range far narrower than its size; else inf
     curvatures: Vector  # along each coordinate, or 0
     noise: float  # relative to |f|
+    error: float  # the size of a repeatable one, or 0
+    error_f: float  # the value beside which that was measured
     noise_checked: bool
     has_given_units: bool
 
@@ -68,6 +71,8 @@ class Pace(Struct):
     jumps: int  # that tests for a kink have met
     hemmed_in: int  # iterations in a row in which many points failed
     radius: float  # of the last steps, in reaches
+    watched_evals: int  # when it was last judged whether the search crawls
+    watched_f: float
     swept: bool
     sweep_rate: float  # gain per evaluation
     last_gain: float
@@ -118,6 +123,12 @@ class Evidence(Struct):
     is_degenerate: bool  # some direction has no curvature
     has_retried: bool
     margin: float  # the gain that it takes for negligible
+    strictness: float  # how many times smaller than at first the gains must be before `tol` is tested
+    is_firm: Integers  # for each variable: whether its slope holds it on a bound beyond doubt
+    has_met_wall: bool  # since the last examination
+    has_no_foot: bool  # what seemed a wall beside a value near 0 was a plain kink
+    wall_f: float  # the last value that was confirmed at a wall
+    is_in_doubt: bool  # the last pursuit could not confirm its end
 
 
 @struct
@@ -135,6 +146,8 @@ class ExtendedSearch(Search):
     evolution: Evolution
     frame: Frame
     evidence: Evidence
+    polyhedron: Polyhedron
+    planes: Planes
     estimate: Estimate
     stencil: Stencil
     metric: Metric
@@ -164,7 +177,7 @@ def _blank_search(
         units=np.ones(n), longest=np.full(n, np.inf), curvatures=np.zeros(n), noise=float_info.epsilon
     )
     search.secants = new_pairs(n, tune.gradient_memory)
-    search.pace = Pace(widths=np.zeros(n))
+    search.pace = Pace(widths=np.zeros(n), watched_f=np.inf)
     search.active = ActiveSet(slopes=np.zeros(n * has_bounds), holds=np.zeros(n * has_bounds, np.int64))
     search.bands = Bands(membership=np.zeros(n, np.int64), steps=np.zeros(MOST_BANDS), origin=np.zeros(n))
     search.model = new_model(model_n, n)
@@ -175,7 +188,12 @@ def _blank_search(
     population = max(LARGEST_POPULATION // batch, 1) * batch
     search.evolution = new_evolution(evolving_n, population if evolving_n else 0)
     search.frame = _new_frame(n, n if tune.evidence and n <= MOST_HESSIAN_VARIABLES else 0)
-    search.evidence = Evidence(examined_x=np.zeros(n), idle=np.zeros(n, np.int64), examined_f=np.inf)
+    modelled_n = n if tune.evidence and n <= MOST_MODELLED_VARIABLES else 0
+    idle, is_firm = np.zeros(n, np.int64), np.zeros(modelled_n, np.int64)
+    search.evidence = Evidence(
+        examined_x=np.zeros(n), idle=idle, is_firm=is_firm, examined_f=np.inf, wall_f=np.inf, strictness=1.0
+    )
+    search.polyhedron, search.planes = new_models(modelled_n)
     search.estimate = new_estimate(n)
     search.stencil, search.metric, search.stride = new_round_state(*((n, movable) if batch > 1 else (0, 0)))
     search.hops = new_hops(n if batch > 1 or tune.block_hops or tune.landscape_probe else 0, batch)

@@ -1,0 +1,213 @@
+"""Follow steep walls by cutting planes, in a level method (Lemaréchal, Nemirovskii and Nesterov, 1995).
+
+A plane from beyond a wall tells where the wall stands, however steep it is. Each step goes to the nearest
+point at which all planes promise half of what they allow, and keeps as clear of the walls as it can. Walls
+curve, so only planes from nearby count.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.evidence.planes import add_plane, drop_plane, height, shift_centre
+from vsbbo.solver.extensions.evidence.polyhedron import finds_nearest
+from vsbbo.solver.extensions.frame import centre_frame
+from vsbbo.solver.extensions.stall import is_promising
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import least_visible_gain, stops_by_tol, value_size, wanted_accuracy
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.extensions.walls import STEEP, is_near_zero
+from vsbbo.solver.finding import AT_REST, GAVE_WAY, KINK, NONE
+from vsbbo.solver.paper.progress import count_iteration, has_run_away
+from vsbbo.solver.runtime.gate import clipped, running
+from vsbbo.solver.runtime.vectors import copy, dot, fill
+
+# All are fitted. Radii are in reaches, and other lengths in radii.
+FIRST_RADIUS, LEAST_RADIUS, MOST_RADIUS = 0.03, 1e-9, 0.3
+GROWTH, SHRINK, BLOCKED_SHRINK = 2.0, 0.5, 0.05
+MEMORY = 3.0  # the distance from which a plane counts
+LEVEL = 0.5  # the share of the possible gain at which a step aims
+MOST_CLEARANCE, LEAST_CLEARANCE = 0.3, 1e-5
+FEW_MISSES = 2  # steps in a row without gain
+# The radius shrinks if the gain is below this share of what curved walls could hide, and lies so far inside.
+CURVED_SHARE, INNER_SHARE = 0.1, 0.3
+SLACK = 0.1  # of the gain aimed at, by which planes may contradict each other
+# At a minimum, the planes leave this share of the gentlest slope, which counts as at least that share of |f|.
+SLOPE_LEFT, LEAST_SLOPE = 1e-4, 1e-3
+SHARE_OF_ACCURACY = 0.1  # with `tol`, they leave this share of it over a reach
+# With `tol`, the tilt counts in full if some slope is this times the gentlest, and at least by that share.
+FULL_TILT_SLOPE, LEAST_TILT_SHARE = 1e4, 0.01
+PLANES_TO_FOOT = 2  # times n + 5: the steps within which the foot of a wall is met
+WINDOW = 10  # steps over which the rate of gain is judged
+
+
+@kernel
+def follow_walls(search: ExtendedSearch) -> int:
+    """Returns AT_REST if the planes show a minimum, KINK if they show no wall, GAVE_WAY, or else NONE."""
+    gate, point, planes = search.gate, search.point, search.planes
+    if len(planes.values) == 0:
+        return NONE
+    planes.count, radius, misses = 0, FIRST_RADIUS, 0
+    gentlest = math.inf
+    steps, window_f, window_evals = 0, point.f, gate.evals
+    while radius > LEAST_RADIUS and running(gate) and not has_run_away(point):
+        _describe_planes(search, radius)
+        if planes.count == 0:
+            shift_centre(search, radius / math.sqrt(len(point.x)))
+            radius *= 1.0 if add_plane(search, radius, 0.0)[1] else SHRINK
+            continue
+        gentlest = min(gentlest, _gentlest_slope(search))
+        if steps > PLANES_TO_FOOT * (len(point.x) + 5) and _has_no_foot(search, gentlest):
+            return KINK
+        if stops_by_tol(search) and _shows_tol(search):
+            return AT_REST
+        negligible = (
+            SHARE_OF_ACCURACY * wanted_accuracy(search) if stops_by_tol(search) else _most_tilt(search)
+        )
+        gain = _possible_gain(search, radius, max(least_visible_gain(search), 0.25 * negligible * radius))
+        steepness, tilt = _steepness(search)
+        # A wall's plane is tilted by about its distance, which can hide a slope.
+        if gain <= negligible * radius and _tilt_share(search) * tilt <= _most_tilt(search):
+            return AT_REST
+        start_f = point.f
+        if gain == 0.0:
+            radius, misses = BLOCKED_SHRINK * radius, 0
+            continue
+        is_hemmed_in = LEVEL * gain < CURVED_SHARE * steepness * radius * radius
+        is_hemmed_in = is_hemmed_in and _allows(search, INNER_SHARE * radius, gain, 0.0)
+        length = _choose_step(search, radius, LEVEL * gain)
+        value, has_plane = add_plane(search, radius, SLACK * LEVEL * gain)
+        if start_f - value > 0.5 * LEVEL * gain and length > 0.5 and misses <= FEW_MISSES:
+            radius = min(GROWTH * radius, MOST_RADIUS)
+        misses = 0 if value < start_f else misses + 1
+        if misses > len(point.x) + FEW_MISSES or not has_plane:
+            radius, misses = SHRINK * radius, 0
+        elif is_hemmed_in:
+            radius *= SHRINK
+        count_iteration(search)
+        steps += 1
+        if steps % WINDOW == 0:
+            if not is_promising(search, (window_f - point.f) / (gate.evals - window_evals + 1)):
+                return GAVE_WAY
+            window_f, window_evals = point.f, gate.evals
+    return KINK if _has_no_foot(search, gentlest) else NONE
+
+
+@kernel
+def _has_no_foot(search: ExtendedSearch, gentlest: float) -> bool:
+    """Beside a value near 0, any kink seems steep. But a wall has a gentle slope at its foot."""
+    return is_near_zero(search) and gentlest > STEEP * value_size(search) and not stops_by_tol(search)
+
+
+@kernel
+def _shows_tol(search: ExtendedSearch) -> bool:
+    """Whether the planes leave little to gain within a whole reach, as they do near a vertex."""
+    if _allows(search, 1.0, SHARE_OF_ACCURACY * wanted_accuracy(search), 0.0):
+        return False
+    return _tilt_share(search) * _steepness(search)[1] <= wanted_accuracy(search)
+
+
+@kernel
+def _describe_planes(search: ExtendedSearch, radius: float) -> None:
+    """Drop those from afar. The others, and then the bounds, become the polyhedron's rows, in reaches."""
+    gate, x, planes, polyhedron = search.gate, search.point.x, search.planes, search.polyhedron
+    lengths = search.frame.lengths
+    centre_frame(search)
+    for i in range(len(x)):
+        lengths[i] = min(reach(search, i), gate.upper[i] - gate.lower[i])
+    for k in range(planes.count - 1, -1, -1):
+        square = 0.0
+        for i in range(len(x)):
+            square += ((planes.points[k, i] - x[i]) / lengths[i]) ** 2 if lengths[i] > 0.0 else 0.0
+        planes.distances[k] = math.sqrt(square)
+        if square > (MEMORY * radius) ** 2:
+            drop_plane(planes, k)
+    for k in range(planes.count):
+        normal = polyhedron.normals[k]
+        for i in range(len(x)):
+            normal[i] = planes.gradients[k, i] * lengths[i]
+        planes.norms[k] = math.sqrt(dot(normal, normal))
+        planes.depths[k] = max(search.point.f - height(planes, k, x), 0.0)
+        for i in range(len(x)):
+            normal[i] /= planes.norms[k]
+    polyhedron.count = planes.count
+    for i in range(len(x)):
+        for side in (-1.0, 1.0):
+            room = gate.upper[i] - x[i] if side > 0.0 else x[i] - gate.lower[i]
+            if room < radius * lengths[i]:
+                fill(polyhedron.normals[polyhedron.count], 0.0)
+                polyhedron.normals[polyhedron.count, i] = side
+                polyhedron.offsets[polyhedron.count] = room / lengths[i]
+                polyhedron.count += 1
+
+
+@kernel
+def _allows(search: ExtendedSearch, radius: float, gain: float, clearance: float) -> bool:
+    """Whether each plane promises this gain at a point within the radius, and out to so far around it."""
+    planes = search.planes
+    for k in range(planes.count):
+        search.polyhedron.offsets[k] = (planes.depths[k] - gain) / planes.norms[k] - clearance * radius
+    return finds_nearest(search.polyhedron, radius)
+
+
+@kernel
+def _possible_gain(search: ExtendedSearch, radius: float, least: float) -> float:
+    """To within a factor of 2, or 0 if it is below `least`."""
+    planes, high = search.planes, math.inf
+    if not _allows(search, radius, least, 0.0):
+        return 0.0
+    for k in range(planes.count):
+        high = min(high, planes.depths[k] + planes.norms[k] * radius)
+    low = least
+    while high > 2.0 * low > 0.0:
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (middle, high) if _allows(search, radius, middle, 0.0) else (low, middle)
+    return low
+
+
+@kernel
+def _steepness(search: ExtendedSearch) -> tuple[float, float]:
+    """The mean slope of the planes that limit the gain, and the mean of slope times distance."""
+    planes, weights = search.planes, search.polyhedron.weights
+    slopes = shares = tilts = 0.0
+    for k in range(planes.count):
+        slopes, shares = slopes + weights[k], shares + weights[k] / planes.norms[k]
+        tilts += weights[k] * planes.distances[k]
+    return (slopes / shares, tilts / shares) if shares > 0.0 else (0.0, math.inf)
+
+
+@kernel
+def _gentlest_slope(search: ExtendedSearch) -> float:
+    gentlest = math.inf
+    for k in range(search.planes.count):
+        gentlest = min(gentlest, search.planes.norms[k])
+    return gentlest
+
+
+@kernel
+def _most_tilt(search: ExtendedSearch) -> float:
+    size = value_size(search)
+    gentlest = min(size, _gentlest_slope(search))
+    return max(wanted_accuracy(search), SLOPE_LEFT * max(gentlest, LEAST_SLOPE * size))
+
+
+@kernel
+def _tilt_share(search: ExtendedSearch) -> float:
+    """At a plain kink, a slope that the tilt hides soon ends. Along a steep wall it may go on."""
+    if not stops_by_tol(search):
+        return 1.0
+    steepest, gentlest = 0.0, min(value_size(search), _gentlest_slope(search))
+    for k in range(search.planes.count):
+        steepest = max(steepest, search.planes.norms[k])
+    return max(LEAST_TILT_SHARE, min(steepest / (FULL_TILT_SLOPE * gentlest), 1.0))
+
+
+@kernel
+def _choose_step(search: ExtendedSearch, radius: float, gain: float) -> float:
+    """Move the frame's centre by it. Returns its length, in radii."""
+    frame, nearest, clearance = search.frame, search.polyhedron.nearest, MOST_CLEARANCE
+    while not _allows(search, radius, gain, clearance) and clearance > 0.0:
+        clearance = 0.5 * clearance if clearance > LEAST_CLEARANCE else 0.0
+    copy(search.point.x, frame.centre)
+    for i in range(len(nearest)):
+        frame.centre[i] = clipped(search.gate, i, frame.centre[i] + nearest[i] * frame.lengths[i])
+    return math.sqrt(dot(nearest, nearest)) / radius

@@ -1,0 +1,336 @@
+"""Show that less than `tol` is left to gain. Small gains do not: they are as small in a narrow valley.
+
+The minimum of a quadratic model within the bounds does. The model is in units of the frame's lengths, and its
+Hessian is measured once and then kept up by BFGS updates.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.evidence.plateaus import longest_difference, modelled_rise
+from vsbbo.solver.extensions.evidence.polyhedron import finds_nearest
+from vsbbo.solver.extensions.frame import announce_along, try_trial, value_along
+from vsbbo.solver.extensions.kinks import random_weight
+from vsbbo.solver.extensions.noise import noise_level
+from vsbbo.solver.extensions.stall import SMALL_N, own_evals
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import NOISE_MARGIN, least_visible_gain, wanted_accuracy
+from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.paper.progress import count_iteration
+from vsbbo.solver.runtime.gate import clipped, running
+from vsbbo.solver.runtime.rounds import announce, begin_announcing
+from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
+
+# Beside the floor of a curved valley, the Hessian overrates the curvature along it. So the model may promise
+# only this share of the accuracy. Fitted.
+PROMISED_SHARE = 1e-3
+LINEAR_SHARE = 0.2  # of what the slopes alone allow: hardly ever does each variable go a whole reach
+CHECKED_SHARE = 0.1  # of the lengths, at which the model must predict one more value; a convention
+FIRM = 20.0  # a variable stays on its bound if the others would have to gain half this times `tol` to free it
+WEAK = 1e-2  # a second difference below this share of the wanted rise is measured again, over a longer step
+# Relative to the diagonal. What is added to it covers errors up to the second; more means a saddle. Guards.
+LEAST_DAMPING, MOST_DAMPING, DAMPING_GROWTH = 1e-13, 1e-4, 4.0
+FORWARD_SHARE, NOISE_CLEARANCE = 1e-2, 1e4  # the width of a later difference, and its least rise; guards
+STEPS_PER_VARIABLE, STEPS_PLUS = 2, 10  # a guard
+TRIALS, BACKTRACK, GROWTH, EXCELLING = 5, 0.25, 2.5, 1.4  # of a line search; conventions
+
+
+@kernel
+def gap_bound(search: ExtendedSearch) -> float:
+    """After `span_coordinates`: what may be left to gain within a reach. Takes Newton steps to lower that."""
+    frame, accuracy = search.frame, wanted_accuracy(search)
+    n = len(frame.centre)
+    _measure_coordinates(search)
+    bound = LINEAR_SHARE * _linear_gain(search, frame.slopes)
+    if n > SMALL_N and (
+        bound <= accuracy or len(search.polyhedron.nearest) == 0 or n * n > own_evals(search)
+    ):
+        return bound
+    if not (math.isfinite(bound) and _measures_hessian(search)):
+        return math.inf
+    damping = _damp(search)
+    for _ in range(STEPS_PER_VARIABLE * n + STEPS_PLUS):
+        promised = _minimise_model(search)
+        if not (math.isfinite(promised) and running(search.gate)):
+            break
+        if promised <= max(PROMISED_SHARE * accuracy, least_visible_gain(search)):
+            bound = promised + _hidden_gain(search, damping)
+            if bound <= accuracy:
+                return bound if _predicts_nearby(search) else math.inf
+        if not _steps(search, promised):
+            break
+        count_iteration(search)
+    return math.inf
+
+
+@kernel
+def _linear_gain(search: ExtendedSearch, slopes: Vector) -> float:
+    """Within a reach and the bounds. A convex function gains no more."""
+    frame, total = search.frame, 0.0
+    for i in range(len(slopes)):
+        if frame.lengths[i] != 0.0:
+            slope = slopes[i] / frame.lengths[i]
+            total += abs(slope) * _room(search, i, -slope)
+    return total
+
+
+@kernel
+def _room(search: ExtendedSearch, i: int, side: float) -> float:
+    gate, x = search.gate, search.frame.centre[i]
+    return min(gate.upper[i] - x if side > 0.0 else x - gate.lower[i], reach(search, i))
+
+
+@kernel
+def _measure_coordinates(search: ExtendedSearch) -> None:
+    """Slopes and bends, mostly from known points. Each length gets the sign of the side with more room."""
+    gate, frame, rise = search.gate, search.frame, modelled_rise(search)
+    for is_again in (False, True):
+        for i in range(len(frame.centre)):
+            length = abs(frame.lengths[i])
+            if is_again and abs(frame.bends[i]) < WEAK * rise:
+                longer = length * math.sqrt(rise / (abs(frame.bends[i]) + TINY))
+                length = max(length, min(longer, longest_difference(search, i)))
+            length = min(length, 0.25 * (gate.upper[i] - gate.lower[i]))
+            frame.lengths[i] = length if _room(search, i, 1.0) >= _room(search, i, -1.0) else -length
+        for i in range(len(frame.centre) if begin_announcing(gate) else 0):
+            _announce_moved(search, i, 1.0, i, 0.0)
+            _announce_moved(search, i, _second_position(search, i), i, 0.0)
+        for i in range(len(frame.centre)):
+            position = _second_position(search, i)
+            first, second = _rise(search, i, 1.0, i, 0.0), _rise(search, i, position, i, 0.0)
+            frame.bends[i] = 2.0 * (second / position - first) / (position - 1.0)
+            frame.slopes[i] = first - 0.5 * frame.bends[i]
+
+
+@kernel
+def _second_position(search: ExtendedSearch, i: int) -> float:
+    behind = search.frame.centre[i] - search.frame.lengths[i]
+    return -1.0 if behind == clipped(search.gate, i, behind) else 2.0
+
+
+@kernel
+def _is_firm(search: ExtendedSearch, i: int) -> bool:
+    """Whether the variable needs no place in the Hessian."""
+    frame = search.frame
+    if frame.lengths[i] == 0.0:
+        return True
+    is_pressed = frame.slopes[i] > 0.0 and _room(search, i, -frame.lengths[i]) == 0.0
+    return is_pressed and frame.slopes[i] ** 2 > FIRM * wanted_accuracy(search) * frame.bends[i]
+
+
+@kernel
+def _measures_hessian(search: ExtendedSearch) -> bool:
+    frame, is_firm = search.frame, search.evidence.is_firm
+    hessian, bends, slopes, n = frame.hessian, frame.bends, frame.slopes, len(frame.centre)
+    for i in range(n):
+        is_firm[i] = _is_firm(search, i)
+    for i in range(n if begin_announcing(search.gate) else 0):
+        for j in range(i):
+            if not (is_firm[i] or is_firm[j]):
+                _announce_moved(search, i, 1.0, j, 1.0)
+    for i in range(n):
+        fill(hessian[i], 0.0)
+        hessian[i, i] = max(abs(slopes[i]), modelled_rise(search)) if is_firm[i] else bends[i]
+        for j in range(i):
+            if not (is_firm[i] or is_firm[j]):
+                apart = slopes[i] + slopes[j] + 0.5 * (bends[i] + bends[j])
+                hessian[i, j] = hessian[j, i] = _rise(search, i, 1.0, j, 1.0) - apart
+        if not math.isfinite(dot(hessian[i], hessian[i])):
+            return False
+    return True
+
+
+@kernel
+def _damp(search: ExtendedSearch) -> float:
+    """Add to the diagonal until the Hessian is positive definite. Returns the share that was added."""
+    frame, added, damping = search.frame, 0.0, LEAST_DAMPING
+    while damping < 1.0 / LEAST_DAMPING:
+        for i in range(len(frame.centre)):
+            frame.hessian[i, i] += (damping - added) * _diagonal_size(search, i)
+        if _factorises(search):
+            break
+        added, damping = damping, DAMPING_GROWTH * damping
+    for i in range(len(frame.centre)):
+        if not search.evidence.is_firm[i]:
+            curvature = (frame.axes[i, i] * reach(search, i) / frame.lengths[i]) ** 2
+            search.evidence.is_degenerate |= curvature < PROMISED_SHARE * wanted_accuracy(search)
+    return damping
+
+
+@kernel
+def _diagonal_size(search: ExtendedSearch, i: int) -> float:
+    return max(abs(search.frame.bends[i]), NOISE_MARGIN * noise_level(search) / MOST_DAMPING, TINY)
+
+
+@kernel
+def _factorises(search: ExtendedSearch) -> bool:
+    frame = search.frame
+    for i in range(len(frame.centre)):
+        copy(frame.hessian[i], frame.axes[i])
+    return cholesky(frame.axes, len(frame.centre))
+
+
+@kernel
+def _hidden_gain(search: ExtendedSearch, damping: float) -> float:
+    """From the slopes that the damping leaves at the model's minimum."""
+    move, left = search.step.direction, search.frame.last_slopes
+    for i in range(len(move)):
+        if search.evidence.is_firm[i] and move[i] != 0.0:
+            return math.inf
+        left[i] = -damping * _diagonal_size(search, i) * move[i]
+    return _linear_gain(search, left) if damping <= MOST_DAMPING else math.inf
+
+
+@kernel
+def _predicts_nearby(search: ExtendedSearch) -> bool:
+    """A kink within the differences passes for a large curvature, but not at a shorter distance."""
+    frame, move, is_firm = search.frame, search.step.direction, search.evidence.is_firm
+    for i in range(len(move)):
+        side = math.copysign(CHECKED_SHARE, _forward_position(search, i))
+        move[i] = 0.0 if is_firm[i] else side * abs(random_weight(search))
+    predicted = curved = 0.0
+    for i in range(len(move)):
+        predicted += move[i] * (frame.slopes[i] + 0.5 * dot(frame.hessian[i], move))
+        curved += 0.5 * frame.hessian[i, i] * move[i] ** 2
+    for i in range(len(move)):
+        move[i] *= frame.lengths[i]
+    misfit = abs(value_along(search, move, 1.0) - frame.centre_f - predicted)
+    return misfit <= 0.5 * curved + least_visible_gain(search)
+
+
+@kernel
+def _minimise_model(search: ExtendedSearch) -> float:
+    """Within a reach and the bounds. Returns its gain, and leaves its move as the direction.
+
+    With the Hessian RᵀR, the model rises by ½‖Rd‖² over a move d from its minimum without bounds.
+    """
+    frame, polyhedron, move = search.frame, search.polyhedron, search.step.direction
+    n = len(move)
+    if not _factorises(search):
+        return math.inf
+    copy(frame.slopes, move)
+    scale(move, -1.0)
+    solve_transposed(frame.axes, n, move)
+    solve_upper(frame.axes, n, move)
+    polyhedron.count = 2 * n
+    for row in range(2 * n):
+        i, side, normal = row // 2, 1.0 - 2.0 * (row % 2), polyhedron.normals[row]
+        fill(normal, 0.0)
+        normal[i] = side
+        solve_transposed(frame.axes, n, normal)
+        length = math.sqrt(dot(normal, normal))
+        scale(normal, 1.0 / length)
+        polyhedron.offsets[row] = (_most_move(search, i, side) - side * move[i]) / length
+    if not finds_nearest(polyhedron, math.inf):
+        return math.inf
+    solve_upper(frame.axes, n, polyhedron.nearest)
+    accumulate(move, 1.0, polyhedron.nearest)
+    for k in range(polyhedron.size):
+        i, side = polyhedron.active[k] // 2, 1.0 - 2.0 * (polyhedron.active[k] % 2)
+        move[i] = side * _most_move(search, i, side)
+    gain = 0.0
+    for i in range(n):
+        gain -= move[i] * (frame.slopes[i] + 0.5 * dot(frame.hessian[i], move))
+    return abs(gain)  # only rounding makes it negative
+
+
+@kernel
+def _most_move(search: ExtendedSearch, i: int, side: float) -> float:
+    length = search.frame.lengths[i]
+    return _room(search, i, side * length) / abs(length) if length != 0.0 else 1.0
+
+
+@kernel
+def _steps(search: ExtendedSearch, promised: float) -> bool:
+    """Move the centre along the direction, and learn from the slopes there. False if that gains nothing."""
+    frame, direction, trial = search.frame, search.step.direction, search.point.trial
+    for i in range(len(direction)):
+        direction[i] *= frame.lengths[i]
+    position, value = _search_line(search, promised)
+    if position == 0.0:
+        return False
+    for i in range(len(direction)):
+        trial[i] = clipped(search.gate, i, frame.centre[i] + position * direction[i])
+        direction[i] = (trial[i] - frame.centre[i]) / frame.lengths[i] if frame.lengths[i] != 0.0 else 0.0
+    copy(trial, frame.centre)
+    frame.centre_f = value
+    copy(frame.slopes, frame.last_slopes)
+    for i in range(len(direction) if begin_announcing(search.gate) else 0):
+        _announce_moved(search, i, _forward_position(search, i), i, 0.0)
+    for i in range(len(direction)):
+        position = _forward_position(search, i)
+        frame.slopes[i] = _rise(search, i, position, i, 0.0) / position - 0.5 * frame.bends[i] * position
+    _update_hessian(search)
+    return math.isfinite(dot(frame.slopes, frame.slopes))
+
+
+@kernel
+def _search_line(search: ExtendedSearch, promised: float) -> tuple[float, float]:
+    """The best position, or 0, and its value."""
+    direction, f = search.step.direction, search.frame.centre_f
+    if begin_announcing(search.gate):
+        for k in range(min(TRIALS, search.gate.batch)):
+            announce_along(search, direction, BACKTRACK**k)
+    best, best_f, position = 0.0, f, 1.0
+    for _ in range(TRIALS):
+        value = value_along(search, direction, position)
+        if value < best_f:
+            best, best_f = position, value
+            if position < 1.0 or f - value < EXCELLING * promised * position:
+                break
+        elif best > 0.0:
+            break
+        position *= GROWTH if best > 0.0 else BACKTRACK
+    return best, best_f
+
+
+@kernel
+def _forward_position(search: ExtendedSearch, i: int) -> float:
+    share = min(max(FORWARD_SHARE, NOISE_CLEARANCE * noise_level(search) / modelled_rise(search)), 1.0)
+    length = search.frame.lengths[i]
+    return share if _room(search, i, length) >= abs(length) else -share
+
+
+@kernel
+def _update_hessian(search: ExtendedSearch) -> None:
+    """By the BFGS formula, for the move in the direction."""
+    frame, move, change, product = (
+        search.frame,
+        search.step.direction,
+        search.frame.last_slopes,
+        search.point.trial,
+    )
+    for i in range(len(move)):
+        change[i] = 0.0 if search.evidence.is_firm[i] and move[i] == 0.0 else frame.slopes[i] - change[i]
+        product[i] = dot(frame.hessian[i], move)
+    measured, modelled = dot(change, move), dot(product, move)
+    if 0.0 < measured < math.inf and modelled > 0.0:
+        for i in range(len(move)):
+            accumulate(frame.hessian[i], change[i] / measured, change)
+            accumulate(frame.hessian[i], -product[i] / modelled, product)
+
+
+@kernel
+def _place(search: ExtendedSearch, i: int, position: float, j: int, other: float) -> None:
+    """The centre as the trial, with two variables moved by so many lengths."""
+    frame, trial = search.frame, search.point.trial
+    copy(frame.centre, trial)
+    trial[i] += position * frame.lengths[i]
+    trial[j] += other * frame.lengths[j]
+
+
+@kernel
+def _announce_moved(search: ExtendedSearch, i: int, position: float, j: int, other: float) -> None:
+    if search.frame.lengths[i] != 0.0:
+        _place(search, i, position, j, other)
+        announce(search.gate, search.point.trial)
+
+
+@kernel
+def _rise(search: ExtendedSearch, i: int, position: float, j: int, other: float) -> float:
+    if search.frame.lengths[i] == 0.0:
+        return 0.0
+    _place(search, i, position, j, other)
+    return try_trial(search) - search.frame.centre_f

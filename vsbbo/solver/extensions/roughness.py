@@ -1,0 +1,128 @@
+"""Measure an error that is a function of the point, such as a solver's tolerance.
+
+It passes for a kink or a jump, and those pass for it. But an error is everywhere, and is the same at every
+spacing. So it is measured off the current point, by high differences as Moré and Wild (2011) do, and twice.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.noise import NOTABLE_NOISE, noise_level, point_inward, set_noise, value_at
+from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.tolerance import fall
+from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.rounds import announce, begin_announcing
+from vsbbo.solver.runtime.vectors import add_scaled
+
+# Conventions. The points of a line lie at these multiples of its spacing, which grows from line to line.
+FIRST_POINT, POINTS, SPACING_GROWTH = 3, 10, 5.0
+FINEST, FINE, WIDEST = 1e-9, 1e-6, 0.02  # spacings, in reaches
+UNEVENNESS, GOLDEN_SHARE = 0.5, (math.sqrt(5.0) - 1.0) / 2.0
+LIKENESS = 3.5  # two measurements of one error differ by less than this factor
+MOST_PAIRS = 3  # of lines that are compared
+EXPLAINED = 30.0  # an error explains a second difference of up to this times its size
+CLEAR_BEND = 0.2  # a second difference that has a sign, relative to the error
+# What shows only at wider spacings is an error below one of these shares of the value and of the run's gain.
+SHARE_OF_VALUE, SHARE_OF_FALL = 3e-3, 1e-4
+FLAT_FACTOR, FLAT_SHARE_OF_FALL = 0.3, 1e-7  # less, if the objective is flat between its jumps
+NOTABLE = 0.01  # a smaller share of that is not pursued
+HARMLESS_NOISE = 1e-10  # relative to |f|
+SMOOTH = 3e-4  # a line ends at its first third difference if that is below this share of what is sought
+
+
+@kernel
+def finds_error(search: ExtendedSearch, size: float, spacing: float, widest: float) -> bool:
+    """Whether one explains a second difference of this size. Any that is found becomes the noise."""
+    if search.gate.is_noisy or not search.tune.noise_estimate:
+        return False
+    seed, last, pairs = search.random.state, 0.0, 0
+    point_inward(search)
+    search.random.state = seed
+    while running(search.gate) and pairs < MOST_PAIRS and (spacing <= widest or last > 0.0):
+        error = _roughness(search, spacing, SMOOTH * size if last == 0.0 else 0.0)
+        is_alike = last / LIKENESS < error < LIKENESS * last
+        if is_alike and _bends_both_ways(search, spacing / SPACING_GROWTH, last):
+            if spacing > FINE and _may_be_steps(search, error):
+                return False
+            search.shape.error, search.shape.error_f = math.sqrt(0.5 * (last**2 + error**2)), search.point.f
+            set_noise(search, search.shape.error)
+            return size < EXPLAINED * search.shape.error
+        pairs += last > 0.0
+        last = error if NOTABLE * size < error < math.inf else 0.0
+        spacing *= SPACING_GROWTH
+    return False
+
+
+@kernel
+def was_noise_underrated(search: ExtendedSearch) -> bool:
+    """Measure it with care. A quick measurement across a kink is far too high, and hides every gain."""
+    shape, f = search.shape, search.point.f
+    if shape.noise < HARMLESS_NOISE or search.gate.is_noisy:
+        return False
+    if shape.error > 0.0 and abs(f - shape.error_f) < max(0.5 * abs(f), EXPLAINED * shape.error):
+        shape.error_f = f
+        set_noise(search, shape.error)
+        return False
+    size, shape.error = noise_level(search), 0.0
+    shape.noise = NOTABLE_NOISE
+    return finds_error(search, size, FINEST, WIDEST) and shape.error > LIKENESS * size
+
+
+@kernel
+def _may_be_steps(search: ExtendedSearch, error: float) -> bool:
+    """Large jumps are the objective's own, and the lowest step is wanted."""
+    size = min(abs(search.point.f), fall(search))
+    if value_at(search, FIRST_POINT * FINEST) == value_at(search, 2.0 * FIRST_POINT * FINEST):
+        return error > max(FLAT_FACTOR * SHARE_OF_VALUE * size, FLAT_SHARE_OF_FALL * fall(search))
+    return error > max(SHARE_OF_VALUE * abs(search.point.f), SHARE_OF_FALL * fall(search))
+
+
+@kernel
+def _roughness(search: ExtendedSearch, spacing: float, least: float) -> float:
+    """The standard deviation of the error along the direction."""
+    if begin_announcing(search.gate):
+        for k in range(max(4, min(POINTS, search.gate.batch))):
+            _announce(search, _position(k) * spacing)
+    if abs(_difference(search, 0, 3, spacing)) < least:
+        return 0.0
+    for k in range(4, POINTS if begin_announcing(search.gate) else 0):
+        _announce(search, _position(k) * spacing)
+    squares = 0.0
+    for first in range(POINTS - 3):
+        squares += _difference(search, first, 3, spacing) ** 2
+    return math.sqrt(squares / (POINTS - 3))
+
+
+@kernel
+def _bends_both_ways(search: ExtendedSearch, spacing: float, error: float) -> bool:
+    """Many kinks make a line rough too, but leave it convex."""
+    lowest = highest = 0.0
+    for first in range(POINTS - 2):
+        bend = _difference(search, first, 2, spacing)
+        lowest, highest = min(lowest, bend), max(highest, bend)
+    return min(-lowest, highest) > CLEAR_BEND * error
+
+
+@kernel
+def _difference(search: ExtendedSearch, first: int, order: int, spacing: float) -> float:
+    """Scaled so that it varies as much as one value. The gate remembers the points that are used again."""
+    total = squares = 0.0
+    for k in range(first, first + order + 1):
+        weight = 1.0
+        for other in range(first, first + order + 1):
+            weight /= _position(k) - _position(other) if other != k else 1.0
+        total += weight * (value_at(search, _position(k) * spacing) - search.point.f)
+        squares += weight * weight
+    return total / math.sqrt(squares)
+
+
+@kernel
+def _position(k: int) -> float:
+    """In spacings. At even ones, a periodic error can look smooth."""
+    return FIRST_POINT + k + UNEVENNESS * (k * k * GOLDEN_SHARE % 1.0)
+
+
+@kernel
+def _announce(search: ExtendedSearch, position: float) -> None:
+    add_scaled(search.point.x, position, search.step.direction, search.point.trial)
+    announce(search.gate, search.point.trial)
