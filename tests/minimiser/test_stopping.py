@@ -1,0 +1,120 @@
+"""A success without random noise is true, and comes soon. The problems are the benchmark's quick members."""
+
+import runpy
+import sys
+from functools import partial
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+
+from vsbbo import Ending, Optimizer, minimize
+
+FOLDER = Path(__file__).parents[2] / "benchmarks" / "trust"
+batches = pytest.mark.parametrize("batch", [1, 8])
+
+
+@pytest.fixture(scope="module")
+def suite():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(FOLDER)
+        names = runpy.run_path(str(FOLDER / "stopping.py"))
+    return SimpleNamespace(**(vars(sys.modules.pop("designs")) | names))
+
+
+def penalised(suite, name, weight, power=1):
+    design = getattr(suite, name)
+    box = (suite.BOXES["design"] | suite.BOXES["published"])[design]
+    return partial(suite.penalised, design, weight, power), np.array(box, dtype=float)
+
+
+@batches
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("family", "n", "tol"),
+    [("exponentials", 20, 1e-2), ("ellipsoid", 20, 1e-3), ("l1_fit", 5, 0.1), ("l1_fit", 10, 1e-3)],
+)
+def test_tol_holds_on_an_ill_conditioned_fit_in_a_box(suite, family, n, tol, seed, batch):
+    fun, x0, bounds, gap = getattr(suite, family)(n, np.random.default_rng(seed))
+    result = minimize(fun, x0, bounds=bounds, tol=tol, seed=seed, batch=batch)
+    assert result.success
+    assert gap(result.x) < tol
+
+
+def test_tol_does_not_end_a_run_on_a_saddle():
+    result = minimize(lambda x: 100 * (x[0] * x[1] + 0.45 * x @ x + (x**4).sum()), [0, 0], tol=1e-3, seed=0)
+    assert result.fun == pytest.approx(-0.125, abs=1e-3)
+
+
+@pytest.mark.parametrize(("factor", "tol"), [(10, 0.1), (1e4, 100)])
+def test_a_run_ends_soon_after_it_is_within_tol(factor, tol):
+    overruns = []
+    for seed in range(5):
+        result = minimize(lambda x: factor * (2 + rosen(x)), np.full(6, -1.0), tol=tol, seed=seed)
+        overruns.append(result.nfev / next(evals for evals, f in result.history if f < 2 * factor + tol))
+    assert np.median(overruns) < 1.3
+
+
+# The minima are the published ones.
+@batches
+@pytest.mark.parametrize(("weight", "power"), [(1e3, 1), (1e6, 1), (1e9, 1), (1e9, 2)])
+@pytest.mark.parametrize(
+    ("name", "least"), [("welded_beam", 1.724852), ("three_bar_truss", 263.89584), ("rosen_suzuki", -44)]
+)
+def test_a_steep_penalty_is_followed_to_the_minimum(suite, name, least, weight, power, batch):
+    fun, box = penalised(suite, name, weight, power)
+    result = minimize(fun, bounds=box, seed=0, batch=batch)
+    assert (result.fun, result.success) == (pytest.approx(least, rel=1e-5), True)
+
+
+@pytest.mark.parametrize(("factor", "tol"), [(1, None), (1e-6, None), (1, 1e-5)])
+def test_the_narrow_wedge_of_the_spring_is_followed(suite, factor, tol):
+    fun, box = penalised(suite, "spring", 1e9)
+    result = minimize(lambda x: factor * fun(x), bounds=box, tol=tol, seed=0)
+    assert result.fun / factor == pytest.approx(0.01266523, abs=tol or 1e-7)
+
+
+def test_a_wall_in_many_variables_is_followed():
+    costs = np.linspace(1, 2, 20)
+    result = minimize(lambda x: costs @ x + 1e6 * max(x @ x - 1, 0), np.zeros(20), seed=0)
+    assert (result.fun, result.success) == (pytest.approx(-np.linalg.norm(costs)), True)
+
+
+def test_an_optimizer_follows_a_wall(suite):
+    fun, box = penalised(suite, "welded_beam", 1e6)
+    optimizer = Optimizer(bounds=box, seed=0)
+    while not optimizer.done:
+        x = optimizer.ask()
+        optimizer.tell(x, fun(x))
+    assert (optimizer.result.fun, optimizer.result.success) == (pytest.approx(1.724852), True)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_equality_that_cannot_be_followed_is_no_success(suite, seed):
+    fun, box = penalised(suite, "on_a_sphere", 1e9)
+    result = minimize(fun, [1, 0.5, -0.3], bounds=box, seed=seed)
+    assert result.fun > 3 - 14**0.5 / 4 + 1e-3
+    assert (result.success, "steep wall" in result.message) == (False, True)
+    assert result.status in (Ending.UNCONFIRMED, Ending.MAX_EVALS)
+
+
+@batches
+@pytest.mark.parametrize("pattern", range(4))
+@pytest.mark.parametrize("size", [1e-8, 1e-4])
+def test_a_repeatable_error_beside_active_bounds_costs_little(suite, size, pattern, batch):
+    fun, x0, bounds, gap = suite.regression(6, np.random.default_rng(0))
+
+    def erring(x):
+        return suite.with_error(lambda x: 100 + fun(x), suite.PATTERNS[pattern], size, True, x)
+
+    results = [minimize(erring, x0, bounds=bounds, seed=seed, batch=batch) for seed in range(5)]
+    assert all(result.success and gap(result.x) < 30 * size * result.fun for result in results)
+    assert np.median([result.nfev for result in results]) < 1500
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_steps_of_the_objective_are_not_taken_for_an_error(seed):
+    design = np.random.default_rng(0).normal(size=(20, 10))
+    assert minimize(lambda x: 1 + np.floor(10 * np.abs(design @ x)).sum(), np.full(10, 3), seed=seed).fun == 1
