@@ -10,8 +10,7 @@ from vsbbo.solver.extensions.descent import descend_once, explore, minimize_exte
 from vsbbo.solver.extensions.repeats import close_estimate
 from vsbbo.solver.extensions.restarting.jumps import hop_coordinates
 from vsbbo.solver.extensions.restarting.shared_hops import hop_in_rounds
-from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.library import BY_AVERAGING, BY_DESCENT
+from vsbbo.solver.extensions.state.search import BY_AVERAGING, BY_DESCENT, ExtendedSearch
 from vsbbo.solver.paper.descent import minimize
 from vsbbo.solver.paper.state import Search
 from vsbbo.solver.runtime.gate import evaluate_for_peer

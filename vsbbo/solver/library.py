@@ -10,8 +10,6 @@ from typing import Any
 
 from vsbbo.cache import cache_dir, digest
 
-BY_DESCENT, BY_HOPS, BY_AVERAGING = range(3)  # the methods of `improve_reals`
-
 
 @dataclass(frozen=True)
 class Library:

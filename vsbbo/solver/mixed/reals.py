@@ -5,8 +5,8 @@ import math
 from vsbbo.native.kernel import address_of, call_address, kernel
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.state.search import BY_AVERAGING, BY_DESCENT, BY_HOPS
 from vsbbo.solver.finding import GAVE_WAY
-from vsbbo.solver.library import BY_AVERAGING, BY_DESCENT, BY_HOPS
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.runtime.gate import evaluate, running
 from vsbbo.solver.runtime.state import PAUSED

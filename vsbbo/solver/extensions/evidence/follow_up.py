@@ -8,7 +8,7 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.averaging.generations import average_until_settled, trifle
 from vsbbo.solver.extensions.evidence.examination import examine, negligible_gain, pursue
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
-from vsbbo.solver.extensions.repeats import go_to_best, is_noise_slight, is_noisy, remeasure
+from vsbbo.solver.extensions.repeats import go_to_best, is_noise_slight, is_noisy, remeasure, seems_noisy
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, descend_anew
 from vsbbo.solver.extensions.stall import SMALL_N
 from vsbbo.solver.extensions.state.search import ExtendedSearch
@@ -29,6 +29,7 @@ from vsbbo.solver.finding import (
     SMOOTH,
     VALLEY,
 )
+from vsbbo.solver.noise_test import TIES_AT_BEST
 from vsbbo.solver.paper.progress import come_to_rest, has_run_away
 from vsbbo.solver.runtime.gate import end, evaluate_again, running
 from vsbbo.solver.runtime.vectors import copy
@@ -55,11 +56,18 @@ def follow_up(search: ExtendedSearch) -> bool:
     if search.restarts.active and (is_lower(search, gate.best_f, point.f) or not is_new):
         return False  # only a new best point is worth the evidence
     if is_new:
-        if not gate.is_noisy and is_noisy(search) and _averages(search):
+        if (
+            not gate.is_noisy
+            and gate.repeats.ties < TIES_AT_BEST
+            and seems_noisy(search)
+            and _averages(search)
+        ):
             return False
         finding = _gather_evidence(search)
         if finding != AT_REST:
             return finding == SLOPE
+        if not gate.is_noisy and _shows_noise(search) and _averages(search):
+            return False
         if _returns_to_best(search) or _retries(search):
             return True
     elif point.f > evidence.examined_f:
@@ -81,6 +89,17 @@ def _follow_halt(search: ExtendedSearch) -> bool:
         search.evidence.finding = EDGE
         return pursue(search, EDGE, EDGE_RADIUS)
     return halt != GAVE_WAY
+
+
+@kernel
+def _shows_noise(search: ExtendedSearch) -> bool:
+    """A smooth bowl around the point has shown what many repeats would, so one is enough there."""
+    evidence, has_bowl = search.evidence, False
+    for i in range(len(search.point.x)):
+        has_bowl |= search.gate.lower[i] < search.point.x[i] < search.gate.upper[i]
+    if has_bowl and evidence.verdict == SMOOTH and evidence.idle_count == 0:
+        return seems_noisy(search)
+    return is_noisy(search)
 
 
 @kernel

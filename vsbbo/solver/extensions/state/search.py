@@ -25,6 +25,7 @@ from vsbbo.solver.paper.state import Pairs, Search, Tune, blank_search, new_pair
 from vsbbo.solver.parameter_kinds import field_types
 from vsbbo.solver.runtime.state import MOST_HESSIAN_VARIABLES, Gate
 
+BY_DESCENT, BY_HOPS, BY_AVERAGING = range(3)  # how the search with discrete variables improves the real ones
 # Guards that bound the memory and the own time:
 MOST_LINE_POINTS = 40
 MOST_BANDS = 32
