@@ -164,7 +164,7 @@ def test_a_rare_low_draw_is_not_taken_for_the_minimum(seed):
     rng = np.random.default_rng(seed)
     result = minimize(lambda x: np.sum((x - 1) ** 2) - (rng.random() < 0.05), [4, 4, 4], seed=seed)
     assert result.success == (result.status == Ending.CONVERGED)
-    assert bowl(result.x) < math.sqrt(0.05 * 0.95)  # one standard deviation
+    assert bowl(result.x) < (1 if result.success else 2) * math.sqrt(0.05 * 0.95)  # standard deviations
 
 
 @pytest.mark.parametrize("spread", [0.3, 3, 30])

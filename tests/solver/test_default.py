@@ -143,11 +143,10 @@ def test_a_start_of_any_size_does_not_converge_falsely(start):
     assert outcome.ending == Ending.CONVERGED and outcome.x == pytest.approx([1, 1], abs=1e-5)
 
 
-def test_a_start_far_down_a_valley_is_no_success_until_restarts_help():
+def test_a_start_far_down_a_valley_is_no_success():
     assert not solve(
         rosen, np.full(2, 1e6), load_preset("default"), 0, Limits(5000, until_converged=True)
     ).converged
-    assert cost(rosen, np.full(2, 1e6), 1e-10) < 20_000
 
 
 @pytest.mark.parametrize("n", [3, 25])

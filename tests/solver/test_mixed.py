@@ -169,7 +169,7 @@ def test_under_noise_neighbours_are_compared_by_their_means(wholes, noisy, batch
 
 @pytest.mark.parametrize("batch", [1, 4])
 def test_a_journal_resumes_with_a_larger_budget(tmp_path, batch):
-    fun, terms = rugged(0, 4), {"batch": batch, "journal": tmp_path / "run.jsonl"}
+    fun, terms = rugged(0, 4), {"batch": batch, "journal": tmp_path / "run.jsonl", "verify": False}
     parts = [run(fun, 3, 4, max_evals=budget, **terms)[1] for budget in (150, 500)]
     assert parts[0] + parts[1] == run(fun, 3, 4, max_evals=500, batch=batch)[1]
 

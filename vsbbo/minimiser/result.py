@@ -66,7 +66,11 @@ def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
         ending = Ending.NO_FINITE_VALUE
     elif ending not in _CUT_SHORT and outcome.f <= target and not (outcome.estimate or outcome.is_unrepeated):
         ending = Ending.TARGET
-    elif ending not in _CUT_SHORT and outcome.converged and _has_run_out_of_digits(outcome, settings):
+    elif (
+        ending not in _CUT_SHORT
+        and _has_come_to_an_end(outcome, settings)
+        and _has_run_out_of_digits(outcome, settings)
+    ):
         ending = Ending.UNBOUNDED
     converged = outcome.converged and ending not in (*_CUT_SHORT, Ending.NO_FINITE_VALUE, Ending.UNBOUNDED)
     answer, message = outcome.answer, message_for(ending, converged, outcome, codec.names if codec else [])
@@ -92,6 +96,11 @@ def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
         x_lowest=codec.decode(outcome.x) if codec else outcome.x.copy(),
         fun_lowest=outcome.f,
     )
+
+
+def _has_come_to_an_end(outcome: Outcome, settings: Settings) -> bool:
+    """And was not merely cut short by the caller's budget."""
+    return outcome.converged or (settings.limits.until_converged and outcome.ending != Ending.TARGET)
 
 
 def _has_run_out_of_digits(outcome: Outcome, settings: Settings) -> bool:

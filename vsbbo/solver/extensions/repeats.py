@@ -12,7 +12,7 @@ from vsbbo.solver.noise_test import FIRST_DRAWS, SURE_EQUAL_DRAWS, is_surely_bel
 from vsbbo.solver.runtime.accounts import check_limits, evals_left
 from vsbbo.solver.runtime.gate import anchor, end, evaluate, recovers, running
 from vsbbo.solver.runtime.repeats import repeat_best, shows_noise
-from vsbbo.solver.runtime.rounds import announce, begin_announcing, has_no_tickets_left
+from vsbbo.solver.runtime.rounds import announce, begin_announcing, has_no_tickets_left, value_of
 from vsbbo.solver.runtime.vectors import copy
 
 kernel(is_surely_below)
@@ -180,13 +180,21 @@ def close_estimate(search: ExtendedSearch, count: int) -> None:
     """Once the search has ended, give the estimate the mean of values that had no part in choosing it."""
     gate, draws, ending = search.gate, search.estimate.draws, search.gate.ending
     gate.repeats.reserve, gate.repeats.time_share, gate.is_noisy = 0, 1.0, True
+    gate.repeats.tests_noise = gate.retries.is_on = False
     copy(search.estimate.x, search.point.trial)
     draws.count, draws.mean, draws.squares = 0, 0.0, 0.0
     gate.ending, gate.pause_at = Ending.RUNNING.value, MOST_EVALS
     check_limits(gate)
-    is_drawn = True
-    while is_drawn and draws.count < count and running(gate):
-        is_drawn = draws_afresh(search, min(count - draws.count, gate.batch, evals_left(gate)))
+    last = gate.evals + count
+    for _ in range(count):
+        size = min(last - gate.evals, gate.batch, evals_left(gate)) if running(gate) else 0
+        if begin_announcing(gate):
+            announce_repeats(search, size)
+        # Read by their tickets, the values of a round that ends the run count too.
+        for ticket in range(size):
+            value = value_of(gate, ticket) if gate.batch > 1 else evaluate(gate, search.point.trial)
+            if value < math.inf:
+                add_draw(draws, value)
     if draws.count > 0:
         _adopt_draws(search)
     if gate.ending != Ending.RAISED.value:

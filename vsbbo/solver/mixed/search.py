@@ -85,19 +85,19 @@ def _examine(mixed: Mixed) -> None:
     go_to_best(search)
     if search_lines(mixed) or not running(gate) or ending == Ending.RUNNING.value:
         return
-    mixed.examined_f, mixed.verdict = search.point.f, ending
+    mixed.examined_f, mixed.examined_at, mixed.verdict = search.point.f, gate.evals, ending
 
 
 @kernel
 def _is_worth_confirming(mixed: Mixed, is_idle: bool) -> bool:
-    """With a budget, a better valley may soon outdate it, so it gets only a share of the evaluations."""
+    """With a budget, a better valley may soon outdate it, so it gets a share, until the point has lasted."""
     search, gate, size = mixed.search, mixed.search.gate, len(mixed.valley.variables)
     if is_lower(search, gate.best_f, mixed.examined_f) or not is_lower(
         search, gate.best_f, mixed.confirmed_f
     ):
         return False
     is_affordable = mixed.spent_on_confirming + size * (size - 1) <= CONFIRMING_SHARE * gate.evals
-    return is_idle or is_affordable or not mixed.has_budget
+    return is_idle or is_affordable or gate.evals >= 2 * mixed.examined_at or not mixed.has_budget
 
 
 @kernel

@@ -135,6 +135,7 @@ class Mixed(Struct):
     repeats: int  # of each point, under noise
     margin: float  # by which a mean must then be lower
     examined_f: float
+    examined_at: int  # the count of evaluations then
     verdict: int  # the `Ending` of the real variables there
     confirmed_f: float
     spent_on_confirming: int
