@@ -1,5 +1,6 @@
 """What a result claims under noise, beside chance failures and on a lattice, against the true means."""
 
+import itertools
 import math
 import time
 
@@ -157,3 +158,65 @@ def test_a_valley_across_the_integers_is_followed_before_a_success(steps, power,
 
     result = minimize(fun, bounds=[(1, 1000)] * n, integrality=np.arange(n) >= reals, seed=0, batch=batch)
     assert result.fun < 1e-6 or (reals and power == 1 and not result.success)
+
+
+@pytest.mark.parametrize(("n", "batch"), [(2, 4), (5, 7), (6, 8)])
+def test_a_start_that_fails_once_in_its_round_is_no_minimum(n, batch):
+    calls = itertools.count()
+    result = minimize(
+        lambda x: (x - 1) @ (x - 1) if next(calls) else math.nan, np.full(n, 4), batch=batch, seed=0
+    )
+    assert result.success and result.fun < 1e-10
+
+
+@pytest.mark.parametrize(
+    "terms", [{"integrality": True, "bounds": (-9, 9)}, {"batch": 8, "noisy": True}], ids=str
+)
+@pytest.mark.parametrize("max_evals", [None, 300])
+def test_an_objective_that_stops_working_has_no_success(terms, max_evals):
+    for last in range(2, 16):
+        calls, rng = itertools.count(), np.random.default_rng(last)
+
+        def fun(x, calls=calls, last=last, rng=rng):
+            return bowl(x) + ("noisy" in terms) * rng.normal() if next(calls) < last else math.nan
+
+        assert not minimize(fun, [7, 8], max_evals=max_evals, seed=0, **terms).success
+
+
+def test_a_tie_at_the_start_confirms_no_other_point():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        fun = lambda x, rng=rng: bowl(x) + (bowl(x) < 2) * rng.normal()  # noqa: E731
+        assert not minimize(fun, [4, 4], bounds=(-5, 5), batch=8, target=0.5, max_evals=20, seed=seed).success
+
+
+def test_a_rare_event_that_has_not_come_yet_reaches_no_target():
+    def claims(seed):
+        rng = np.random.default_rng(seed)
+        terms = {"target": 0.02, "max_evals": 300, "seed": seed}
+        return minimize(lambda x: float(rng.random() < 0.1), [4, 4], **terms).status == Ending.TARGET
+
+    assert not any(map(claims, range(40)))
+
+
+@pytest.mark.parametrize("batch", [1, 8])
+def test_tol_under_slight_noise_does_not_end_in_a_narrow_valley(batch):
+    design = 100 * np.vander(np.linspace(0, 1, 30), 8)
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        data = design @ rng.uniform(-0.9, 0.9, 8)
+
+        def misfit(x, data=data):
+            return np.sum((design @ x - data) ** 2)
+
+        fun = lambda x, rng=rng, misfit=misfit: misfit(x) + rng.normal(0, 1e-3)  # noqa: E731
+        result = minimize(fun, np.zeros(8), bounds=(-1, 1), tol=0.01, seed=seed, batch=batch)
+        assert misfit(result.x) < 0.1 or not result.success
+
+
+def test_a_real_variable_follows_an_integer_along_a_steep_penalty():
+    def cost(x):
+        return x[0] + 1.3 * x[1] + 1e6 * max(0, 2000 - x[0] * x[1])
+
+    result = minimize(cost, [90, 90], bounds=(1, 100), integrality=[True, False], seed=0)
+    assert result.fun == pytest.approx(min(k + 1.3 * 2000 / k for k in range(20, 101))) and result.success

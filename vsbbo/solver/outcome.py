@@ -11,6 +11,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.finding import Finding
+from vsbbo.solver.noise_test import differ
 from vsbbo.solver.paper.state import Search
 from vsbbo.solver.runtime.state import PAUSED, WAITING, Gate
 
@@ -46,7 +47,7 @@ class Outcome:
         has_mean: Whether that mean rests on repeats, and is not merely the lowest value so far.
         finding: What the solver last saw near its best point, such as a kink.
         idle_variables: The indices of the variables that were found to have no effect there.
-        is_unrepeated: Whether it ended before any point was repeated, so that its values may be lucky draws.
+        is_unrepeated: Whether it ended before its best point was repeated, so that it may be a lucky draw.
         chance_failures: The points that failed, and gave a value when they were tried again.
         rounds: The rounds of evaluations; as many as `evals` for a serial run.
     """
@@ -87,12 +88,12 @@ def gate_outcome(gate: Gate, seconds: float) -> Outcome:
 
 def search_outcome(search: Search, seconds: float) -> Outcome:
     gate, progress = search.gate, search.progress
-    outcome, f = gate_outcome(gate, seconds), gate.best_f
+    outcome, f, tied_f = gate_outcome(gate, seconds), gate.best_f, gate.repeats.tied_f
     # Later restarts may end a few digits lower in the same minimum.
     is_near = progress.converged_f - f <= 1e-9 * max(abs(f), min(1e-9 * (gate.first_f - f), 1e-3))
     converged = outcome.ending.is_at_rest or (progress.converged_f < math.inf and is_near)
     found: dict = {"iterations": progress.iterations, "converged": converged}
-    found["is_unrepeated"] = bool(gate.repeats.tests_noise and not gate.repeats.ties)
+    found["is_unrepeated"] = bool(gate.repeats.tests_noise) and (tied_f == math.inf or differ(tied_f, f))
     found["chance_failures"] = gate.retries.recovered
     if isinstance(search, ExtendedSearch):
         found |= _evidence_of(search)

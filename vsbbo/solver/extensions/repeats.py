@@ -8,7 +8,7 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.noise import LEAST_NOISE, MOST_NOISE
 from vsbbo.solver.extensions.state.averaging import Draws, Estimate
 from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.noise_test import FIRST_DRAWS, SURE_EQUAL_DRAWS, is_surely_below
+from vsbbo.solver.noise_test import FIRST_DRAWS, RETRIES, SURE_EQUAL_DRAWS, SURE_TIES, is_surely_below
 from vsbbo.solver.runtime.accounts import check_limits, evals_left
 from vsbbo.solver.runtime.gate import anchor, end, evaluate, recovers, running
 from vsbbo.solver.runtime.repeats import repeat_best, shows_noise
@@ -29,7 +29,7 @@ PRIOR_FREEDOM = 4.0  # the weight of the noise that was known before, beside tha
 def is_noisy(search: ExtendedSearch) -> bool:
     """Before a claim."""
     begin_announcing(search.gate)
-    shows_noise(search.gate)
+    shows_noise(search.gate, SURE_TIES)
     return search.gate.is_noisy != 0
 
 
@@ -161,7 +161,7 @@ def check_target(search: ExtendedSearch) -> None:
     copy(estimate.x, search.point.trial)
     is_drawn = fresh_mean_at_trial(search, max(FIRST_DRAWS, gate.batch))[0] < math.inf
     while is_drawn:
-        noise = estimate.noise if estimate.noise > 0.0 else gate.repeats.noise
+        noise = max(estimate.noise, gate.repeats.noise * (draws.squares == 0.0))
         if is_surely_below(gate.target, draws.mean, deviation(draws), draws.count, noise):
             _adopt_draws(search)
             end(gate, Ending.TARGET)
@@ -197,6 +197,8 @@ def close_estimate(search: ExtendedSearch, count: int) -> None:
                 add_draw(draws, value)
     if draws.count > 0:
         _adopt_draws(search)
+    elif gate.evals > last - count + RETRIES:  # The objective has stopped working.
+        search.estimate.is_settled, ending = False, Ending.NO_FINITE_VALUE.value
     if gate.ending != Ending.RAISED.value:
         gate.ending = ending
 

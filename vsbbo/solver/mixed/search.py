@@ -3,7 +3,6 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.repeats import go_to_best
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE
@@ -19,6 +18,7 @@ from vsbbo.solver.mixed.trials import (
 )
 from vsbbo.solver.mixed.turns import FIRST_SIZE, least_spent, relax_neighbours, settle, take_turn
 from vsbbo.solver.mixed.valleys import finds_valley
+from vsbbo.solver.noise_test import RETRIES, SURE_TIES
 from vsbbo.solver.paper.progress import come_to_rest
 from vsbbo.solver.paper.start import ATTEMPTS_PER_VARIABLE, LEAST_ATTEMPTS
 from vsbbo.solver.runtime.gate import end, evaluate_again, running
@@ -113,10 +113,12 @@ def _confirm(mixed: Mixed) -> None:
         settle(mixed, POLISHING_SIZE)
         return
     begin_announcing(gate)
-    if shows_noise(gate) or not running(gate):
+    if shows_noise(gate, SURE_TIES) or not running(gate):
         return
-    if gate.failures >= MOST_FAILURES:  # that may be the edge, or an objective that has stopped working
-        evaluate_again(gate, search.point.x)
+    if gate.failures > RETRIES and evaluate_again(gate, search.point.x) == math.inf:
+        if not mixed.has_budget:  # The objective has stopped working.
+            end(gate, Ending.NO_FINITE_VALUE)
+        return
     mixed.confirmed_f = search.point.f
     if mixed.verdict == Ending.POLE.value or mixed.verdict == Ending.UNCONFIRMED.value:
         if not mixed.has_budget:

@@ -4,6 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE
+from vsbbo.solver.finding import SMOOTH
 from vsbbo.solver.mixed.lines import search_line
 from vsbbo.solver.mixed.reals import LEADING_STEPS, descend_for
 from vsbbo.solver.mixed.scale import way
@@ -258,13 +259,14 @@ def _followers_move(mixed: Mixed, leader: int) -> bool:
 
 @kernel
 def _reals_follow(mixed: Mixed, rise: float) -> None:
-    """To the end if they come close, since beside a kink they gain little at each step."""
+    """For longer if they come close, or lie on a kink, where they gain little at each step."""
     search, valley, are_coupled = mixed.search, mixed.valley, False
     for b in range(valley.integers, len(valley.variables)):
         are_coupled |= valley.follows[b] != 0
     if are_coupled and not search.gate.is_noisy:
         descend_for(mixed, LEADING_STEPS, POLISHING_SIZE)
-        if 0.0 <= search.point.f - valley.centre_f < CLOSE * rise:
+        gap, is_smooth = search.point.f - valley.centre_f, search.evidence.verdict == SMOOTH
+        if gap >= 0.0 and (gap < CLOSE * rise or not is_smooth):
             descend_for(mixed, PATIENT_STEPS, POLISHING_SIZE)
 
 

@@ -76,9 +76,14 @@ def evaluate_round(gate: Gate) -> None:
                 gate.ending = Ending.RAISED.value
                 copy(gate.x, round_.held_x)  # the caller gets the exception from this point
         value = round_.results[row] = enter_value(gate, round_.results[row])
-        slot = memo_slot(gate.memo, round_.point_keys[row])
-        if not gate.is_noisy and gate.memo.keys[slot] == 0 and round_.point_keys[row] != 0:
-            remember(gate.memo, slot, round_.point_keys[row], value)
+        key = gate.fingerprint | 1
+        slot = memo_slot(gate.memo, key)
+        if (
+            gate.memo.keys[slot] == key and gate.memo.values[slot] == math.inf
+        ):  # It may have failed by chance.
+            gate.memo.values[slot] = value
+        elif not gate.is_noisy and gate.memo.keys[slot] == 0 and round_.point_keys[row] != 0:
+            remember(gate.memo, slot, key, value)
     go_to(gate, round_.held_x)
     gate.rounds += gate.evals > evals
 
@@ -93,8 +98,10 @@ def enter_value(gate: Gate, value: float) -> float:
         value = math.inf
         gate.all_failures += 1
         copy(gate.x, gate.retries.failed_x)
-    elif value > gate.worst_f:
-        gate.worst_f = value
+    else:
+        is_new = value != gate.best_f and value != gate.worst_f
+        gate.repeats.has_three_values |= is_new and gate.best_f < gate.worst_f
+        gate.worst_f = max(gate.worst_f, value)
     if len(gate.log.values) > 0:
         copy(gate.x, gate.log.points[gate.evals % len(gate.log.values)])
         gate.log.values[gate.evals % len(gate.log.values)] = value

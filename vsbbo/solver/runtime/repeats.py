@@ -5,7 +5,7 @@ import math
 from vsbbo.native.kernel import float_of, kernel
 from vsbbo.native.objective import RAISED_BITS
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.noise_test import SURE_TIES, TIES_AT_BEST, differ, next_repeat
+from vsbbo.solver.noise_test import TIES_AT_BEST, differ, next_repeat, ties_for_target
 from vsbbo.solver.runtime.accounts import (
     call_objective,
     check_limits,
@@ -19,6 +19,7 @@ from vsbbo.solver.runtime.state import MOST_EVALS, Gate
 from vsbbo.solver.runtime.vectors import copy
 
 kernel(differ)
+kernel(ties_for_target)
 
 MOST_FAILED_REPEATS = 6
 ROUNDS_WITHOUT_ROOM = 2  # after which a repeat that is due gets a round of its own
@@ -42,10 +43,10 @@ def is_testing(gate: Gate) -> bool:
 
 
 @kernel
-def shows_noise(gate: Gate) -> bool:
-    """Repeat the best point until its value has varied, or has tied often enough for a claim."""
+def shows_noise(gate: Gate, ties: int) -> bool:
+    """Repeat the best point until its value has varied, or so many repeats in the run have tied."""
     repeats, pause_at = gate.repeats, gate.pause_at
-    wanted = max(SURE_TIES, repeats.ties + TIES_AT_BEST * (gate.best_f != repeats.confirmed_f))
+    wanted = max(ties, repeats.ties + TIES_AT_BEST * (gate.best_f != repeats.confirmed_f))
     last_count = repeats.count + wanted - repeats.ties + MOST_FAILED_REPEATS
     gate.pause_at = MOST_EVALS
     while repeats.ties < wanted and repeats.count < last_count and _can_repeat(gate):
@@ -81,7 +82,8 @@ def repeat_best(gate: Gate, most: int) -> None:
 def note_repeat(gate: Gate, first: float, again: float) -> None:
     repeats = gate.repeats
     repeats.count += 1
-    repeats.ties += max(first, again) < math.inf and not differ(first, again)
+    if max(first, again) < math.inf and not differ(first, again):
+        repeats.ties, repeats.tied_f = repeats.ties + 1, first
     repeats.due_at = next_repeat(gate.evals, max(repeats.ties, repeats.count - MOST_FAILED_REPEATS))
     if gate.ending == Ending.TARGET.value:  # by another point of the round
         repeats.due_at = 0
@@ -100,9 +102,11 @@ def _can_repeat(gate: Gate) -> bool:
 
 @kernel
 def _confirm_target(gate: Gate) -> None:
-    """If a limit cuts the repeats short, the ties so far must do."""
+    """If a limit cuts the repeats short, one tie at this point must do."""
     gate.ending = Ending.RUNNING.value
-    if not shows_noise(gate) and gate.repeats.ties > 0 and (running(gate) or _has_met_limit(gate)):
+    best_f = gate.best_f
+    has_noise = shows_noise(gate, ties_for_target(best_f, gate.worst_f, gate.repeats.has_three_values != 0))
+    if not has_noise and gate.repeats.tied_f <= best_f and (running(gate) or _has_met_limit(gate)):
         gate.ending = Ending.TARGET.value
     check_limits(gate)
 

@@ -133,6 +133,8 @@ class Repeats(Struct):
     noise: float  # the last standard deviation that was not 0
     count: int
     ties: int
+    tied_f: float  # the last value that has tied
+    has_three_values: bool  # or more, in the whole run
     confirmed_f: float  # the best value when the ties last sufficed for a claim
     due_at: float  # the count of evaluations from which the next one is due
     reserve: int  # evaluations that noise sets aside, for the answer's fresh values
@@ -239,6 +241,7 @@ def new_gate(
         memo=new_memo(batch),
         repeats=Repeats(
             confirms=limits.confirms,
+            tied_f=math.inf,
             confirmed_f=math.inf,
             due_at=FIRST_REPEAT if batch == 1 else 0,
             reserve=reserved_draws(max_evals) * limits.confirms,

@@ -17,6 +17,7 @@ from vsbbo.solver.noise_test import (
     differ,
     is_surely_below,
     reserved_draws,
+    ties_for_target,
 )
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
@@ -112,8 +113,15 @@ class Ledger:
         if self.is_noisy or self._is_confirmed or not self._may_be_noisy or self.lowest == math.inf:
             return
         if self.lowest <= self.target:
-            self._repeat_best(max(TIES_AT_BEST, SURE_TIES - self._ties))
-            self._is_confirmed = not self.is_noisy and self._ties > 0
+            seen = {
+                f
+                for job in self.jobs
+                if job.lowest_f < math.inf
+                for f in (job.lowest_f, job.summary()[0].highest)
+            }
+            ties, wanted = self._ties, ties_for_target(min(seen), max(seen), len(seen) > 2)
+            self._repeat_best(max(TIES_AT_BEST, wanted - ties))
+            self._is_confirmed = not self.is_noisy and self._ties > ties
         elif self.lowest < last_f and self.spent >= 2 * spent:
             affordable = math.ceil(_REPEATS_SHARE * self.budget)
             self._repeat_best(max(1, min(SURE_TIES - self._ties, affordable)))

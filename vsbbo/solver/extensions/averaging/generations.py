@@ -71,7 +71,7 @@ def average_once(search: ExtendedSearch) -> None:
         end(gate, Ending.UNBOUNDED)
     check_target(search)
     count_iteration(search)
-    estimate.is_settled |= max(gap, abs(start_f - estimate.f)) < trifle(search)
+    estimate.is_settled |= max(gap, abs(start_f - estimate.f)) < _rounding(search)
     _settle_or_turn(search, gap)
     if is_walled_in(search) and running(gate) and evolve_past_walls(search):
         _begin(search)
@@ -79,8 +79,14 @@ def average_once(search: ExtendedSearch) -> None:
 
 @kernel
 def trifle(search: ExtendedSearch) -> float:
-    rounding = max(min(TRIFLE_OF_FALL * fall(search), TRIFLE), TRIFLE_OF_VALUE * abs(search.estimate.f))
-    return max(rounding, unwanted_gain(search))
+    """Noise below this needs no averaging."""
+    return max(_rounding(search), unwanted_gain(search))
+
+
+@kernel
+def _rounding(search: ExtendedSearch) -> float:
+    """Only gains below this settle the estimate at once. Those below `tol` may come from a narrow valley."""
+    return max(min(TRIFLE_OF_FALL * fall(search), TRIFLE), TRIFLE_OF_VALUE * abs(search.estimate.f))
 
 
 @kernel

@@ -8,6 +8,7 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.averaging.generations import average_until_settled, trifle
 from vsbbo.solver.extensions.evidence.examination import examine, negligible_gain, pursue
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
+from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.repeats import go_to_best, is_noise_slight, is_noisy, remeasure, seems_noisy
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, descend_anew
 from vsbbo.solver.extensions.stall import SMALL_N
@@ -28,6 +29,7 @@ from vsbbo.solver.finding import (
     SLOPE,
     SMOOTH,
     VALLEY,
+    WALL,
 )
 from vsbbo.solver.noise_test import TIES_AT_BEST
 from vsbbo.solver.paper.progress import come_to_rest, has_run_away
@@ -38,6 +40,7 @@ from vsbbo.solver.runtime.vectors import copy
 # from too near, the steps hug a curved ridge and crawl.
 KINK_WIDENING, LEAST_KINK_RADIUS, MOST_KINK_RADIUS = 10.0, 0.01, 0.5
 EDGE_RADIUS, RETRY_RADIUS = 0.2, 0.01  # in reaches
+ROUGH = 1e-8  # an error relative to the value; a convention
 EXACT_FIT = 1e-14  # a value this near 0 is not worth a second attempt
 
 
@@ -55,6 +58,8 @@ def follow_up(search: ExtendedSearch) -> bool:
     is_new = is_lower(search, point.f, evidence.examined_f)
     if search.restarts.active and (is_lower(search, gate.best_f, point.f) or not is_new):
         return False  # only a new best point is worth the evidence
+    if point.f == math.inf:
+        return _returns_to_a_value(search)
     if is_new:
         if (
             not gate.is_noisy
@@ -89,6 +94,16 @@ def _follow_halt(search: ExtendedSearch) -> bool:
         search.evidence.finding = EDGE
         return pursue(search, EDGE, EDGE_RADIUS)
     return halt != GAVE_WAY
+
+
+@kernel
+def _returns_to_a_value(search: ExtendedSearch) -> bool:
+    """The point has failed when it was measured again."""
+    if search.gate.failures >= MOST_FAILURES or search.progress.unpaid > 1:
+        end(search.gate, Ending.NO_FINITE_VALUE)
+    go_to_best(search)
+    descend_anew(search, search.tune.first_step)
+    return True
 
 
 @kernel
@@ -141,11 +156,24 @@ def _gather_evidence(search: ExtendedSearch) -> int:
         if not (goes_on and running(search.gate)):
             return GAVE_WAY
         margin = negligible_gain(search, finding)
+        if (finding == KINK or finding == WALL) and not start_f - point.f > margin:
+            _evolve_if_rough(search)
+            if not running(search.gate):
+                return GAVE_WAY
         if finding == POLE or (finding != VALLEY and not start_f - point.f > margin):
             copy(point.x, evidence.examined_x)
             evidence.examined_f, evidence.verdict, evidence.margin = point.f, finding, margin
             evidence.strictness = 1.0
             return AT_REST
+
+
+@kernel
+def _evolve_if_rough(search: ExtendedSearch) -> None:
+    """Rounded values blur the slopes beside a kink. Evolution needs only their order."""
+    is_in_doubt, is_rough = search.evidence.is_in_doubt, noise_level(search) > ROUGH * abs(search.point.f)
+    if is_rough and len(search.point.x) <= SMALL_N and not search.gate.is_noisy:
+        pursue(search, EDGE, EDGE_RADIUS)
+        search.evidence.is_in_doubt = is_in_doubt
 
 
 @kernel
@@ -197,6 +225,10 @@ def _conclude(search: ExtendedSearch) -> None:
         evaluate_again(gate, search.point.x)
     if gate.is_noisy:
         remeasure(search)
+        if gate.failures > 0:  # so that the point has given no mean
+            if is_final:
+                end(gate, Ending.NO_FINITE_VALUE)
+            return
         search.estimate.is_settled, search.estimate.is_raw = True, False
     come_to_rest(search, Ending.MIN_GAIN if search.tune.min_gain > 0.0 else Ending.CONVERGED, is_final)
 
