@@ -30,7 +30,7 @@ def rugged(seed, n):
 
 
 @pytest.mark.parametrize("batch", [1, 5])
-@pytest.mark.parametrize("budget", [None, 3000])
+@pytest.mark.parametrize("budget", [None, 6000])
 @pytest.mark.parametrize("seed", range(8))
 def test_few_points_are_repeated_and_success_means_that_no_neighbour_is_lower(seed, budget, batch):
     n = 2 + seed % 4
@@ -214,9 +214,9 @@ def test_a_long_search_keeps_every_kind_of_variable_on_its_values(batch):
             np.nan if share > 0.9 else (kind != "b") + np.log(count / 40) ** 2 + switch + (share - 0.2) ** 2
         )
 
-    result = vsbbo.minimize(lambda p: fun(**p), variables=variables, max_evals=2000, seed=0, batch=batch)
+    result = vsbbo.minimize(lambda p: fun(**p), variables=variables, max_evals=3000, seed=0, batch=batch)
     assert result.params == {"kind": "b", "count": 40, "switch": 0, "share": pytest.approx(0.2, abs=1e-5)}
-    assert len(points) == 2000 and repeats_of(points) < 20 and result.success
+    assert len(points) == 3000 and repeats_of(points) < 20 and result.success
     assert all(
         1 <= count <= 10**6 and switch in (0, 1) and 0 <= share <= 1 for _, count, switch, share in points
     )

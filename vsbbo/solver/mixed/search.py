@@ -9,7 +9,7 @@ from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE
 from vsbbo.solver.extensions.tolerance import is_lower
 from vsbbo.solver.mixed.lines import search_lines
 from vsbbo.solver.mixed.noise import search_in_noise
-from vsbbo.solver.mixed.reals import descend_patiently
+from vsbbo.solver.mixed.reals import LEADING_STEPS, descend_patiently
 from vsbbo.solver.mixed.state import FRESH_STARTS, Mixed
 from vsbbo.solver.mixed.trials import (
     evaluate_draws,
@@ -96,8 +96,12 @@ def _is_worth_confirming(mixed: Mixed, is_idle: bool) -> bool:
         search, gate.best_f, mixed.confirmed_f
     ):
         return False
-    is_affordable = mixed.spent_on_confirming + size * (size - 1) <= CONFIRMING_SHARE * gate.evals
-    return is_idle or is_affordable or gate.evals >= 2 * mixed.examined_at or not mixed.has_budget
+    cost = size * (size - 1)
+    if mixed.reals > 0:  # In rounds, each step with which they follow an integer fills a round.
+        cost += 2 * mixed.valley.integers * LEADING_STEPS * (gate.batch - 1)
+    is_affordable = mixed.spent_on_confirming + cost <= CONFIRMING_SHARE * gate.evals
+    has_lasted = gate.evals - mixed.examined_at >= max(mixed.examined_at, 2 * cost)
+    return is_idle or is_affordable or has_lasted or not mixed.has_budget
 
 
 @kernel
