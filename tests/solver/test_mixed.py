@@ -216,7 +216,8 @@ def test_a_long_search_keeps_every_kind_of_variable_on_its_values(batch):
 
     result = vsbbo.minimize(lambda p: fun(**p), variables=variables, max_evals=3000, seed=0, batch=batch)
     assert result.params == {"kind": "b", "count": 40, "switch": 0, "share": pytest.approx(0.2, abs=1e-5)}
-    assert len(points) == 3000 and repeats_of(points) < 20 and result.success
+    assert len(points) == 3000 and result.success
+    assert repeats_of([point for point in points if point[3] <= 0.9]) < 20  # Failures are tried again too.
     assert all(
         1 <= count <= 10**6 and switch in (0, 1) and 0 <= share <= 1 for _, count, switch, share in points
     )

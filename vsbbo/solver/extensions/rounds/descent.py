@@ -26,6 +26,7 @@ from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_gain
 from vsbbo.solver.extensions.units import guess_units
 from vsbbo.solver.finding import AT_REST, EDGE, GAVE_WAY, NONE
+from vsbbo.solver.noise_test import SURE_TIES
 from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, note_progress
 from vsbbo.solver.paper.start import (
     ATTEMPTS_PER_VARIABLE,
@@ -166,7 +167,7 @@ def _apply_remedy(search: ExtendedSearch) -> None:
         search.pace.halt = AT_REST
         return
     if stride.remedies == 1:
-        if seems_noisy(search):
+        if search.gate.is_noisy or (search.gate.repeats.ties < SURE_TIES and seems_noisy(search)):
             remeasure(search)
         elif _finds_kink(search):
             return
