@@ -197,7 +197,7 @@ def test_a_journal_is_read_by_name_while_it_is_written(tmp_path):
         calls.append((p["k"], p["coils"], p["metal"], math.inf if len(calls) == 3 else p["k"] + p["coils"]))
         return calls[-1][-1]
 
-    vsbbo.minimize(fun, variables=other, journal=path, max_evals=20, seed=0)
+    vsbbo.minimize(fun, variables=other, journal=path, max_evals=20, seed=0, noisy=False)
     with path.open("a") as file:
         file.write('{"f": "nan", "x": [0, 5, 5]}\n{"forgotten": 1}\n{"f": 0.0, "x": [0, 5')
     assert set(read(path)) == set(calls)

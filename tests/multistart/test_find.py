@@ -135,7 +135,7 @@ def test_a_round_that_is_broken_off_keeps_its_values(multistart, search_here, lo
     with pytest.raises(KeyError):
         multistart(logged(bowl), out=tmp_path / "out", **terms)
     result = multistart(logged(bowl), out=tmp_path / "out", verify=False, **terms)
-    assert len(logged.calls()) in (100, 101)  # The worker that raised may have begun its next point.
+    assert 100 <= len(logged.calls()) < 108  # Points of that round of 8 may still have been under way.
     assert outcome(result) == outcome(search_here(bowl, **terms))
 
 

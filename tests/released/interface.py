@@ -199,6 +199,8 @@ def breaches(old, new, place=""):
 
 
 def _keeps(key, old, new):
+    if key == "valid":  # A range may lose its upper end.
+        return old == new or old.startswith(f"{new} and <")
     if key in ("columns", "bases"):
         return is_subsequence(old, new)
     return _takes_the_same_calls(old, new) if key == "parameters" else old == new
