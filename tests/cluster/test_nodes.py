@@ -41,6 +41,7 @@ def test_a_campaign_waits_for_nodes_and_survives_the_loss_of_a_worker_and_a_node
 ):
     project.hold("run")
     options = ["--address", cluster.address, "--set", "resources.custom.late=1"]
+    options += ["--set", "verify=false"]  # Or the few tasks of the checks would wait in place of the runs.
     driver = cluster.start("-m", "vsbbo", *project.arguments("run", "late"), *options)
     wait_until(lambda: cluster.waiting_tasks() >= 20, driver)
 
