@@ -62,10 +62,8 @@ class Ledger:
         self.answer: Job | None = None  # whose value has been repeated for a claim, or for the result
         self._is_confirmed = False  # The answer reaches the target.
         self._ties, self._first_noise = 0, 0.0
-        self._repeated: tuple[float, int] = (
-            math.inf,
-            0,
-        )  # the last value that was, and the evaluations by then
+        self._repeated_f = math.inf  # the last value that was repeated
+        self._repeated_at = 0  # and the evaluations spent by then
 
     @property
     def has_reached_target(self) -> bool:
@@ -109,7 +107,6 @@ class Ledger:
 
         The runs are told what this shows, and make no repeats of their own.
         """
-        last_f, spent = self._repeated
         if self.is_noisy or self._is_confirmed or not self._may_be_noisy or self.lowest == math.inf:
             return
         if self.lowest <= self.target:
@@ -122,7 +119,7 @@ class Ledger:
             ties, wanted = self._ties, ties_for_target(min(seen), max(seen), len(seen) > 2)
             self._repeat_best(max(TIES_AT_BEST, wanted - ties))
             self._is_confirmed = not self.is_noisy and self._ties > ties
-        elif self.lowest < last_f and self.spent >= 2 * spent:
+        elif self.lowest < self._repeated_f and self.spent >= 2 * self._repeated_at:
             affordable = math.ceil(_REPEATS_SHARE * self.budget)
             self._repeat_best(max(1, min(SURE_TIES - self._ties, affordable)))
 
@@ -130,7 +127,7 @@ class Ledger:
         best_f = self.lowest
         values = self._draws(self.best.z, min(count, self.budget - self.spent))[1].tolist()
         self._ties += sum(value < math.inf for value in values)
-        self._repeated = self.lowest, self.spent
+        self._repeated_f, self._repeated_at = self.lowest, self.spent
         if any(differ(best_f, value) for value in values):
             self.is_noisy = True
             self._first_noise = float(np.std([best_f, *filter(math.isfinite, values)], ddof=1))
@@ -151,14 +148,15 @@ class Ledger:
 
     def close(self) -> None:
         """Under noise, the best estimate was picked for being low. Give it the mean of fresh values."""
-        left = self.budget - self.spent
+        if not self.is_noisy or self._is_confirmed or self.lowest == math.inf or self.unbounded:
+            return
+        best, left = self.best, self.budget - self.spent
         count = left if left <= reserved_draws(self.budget) else min(closing_draws(self.spent), left)
-        if self.is_noisy and not self._is_confirmed and self.lowest < math.inf and not self.unbounded:
-            best = self.best
-            if np.isfinite(values := self._draws(best.z, count)[1]).any():
-                best.adopt_mean(values[np.isfinite(values)])
-                self.answer = best
-            self._adopt_estimates([])
+        draws = self._draws(best.z, count)[1]
+        if len(values := draws[np.isfinite(draws)]):
+            best.adopt_mean(values)
+            self.answer = best
+        self._adopt_estimates([])
 
     def new_run(self, origin: JobOrigin, start: Vector, **terms: Any) -> Job:
         """`terms` are those of its `Descent`."""
