@@ -21,6 +21,9 @@ def script(tmp_path):
         path = tmp_path / "my simulator"
         path.write_text(f"#!/bin/sh\n{body}\n")
         path.chmod(0o755)
+        for name in settings.get("link", ()):
+            if not (tmp_path / name).exists():
+                (tmp_path / name).touch()
         return Program(["./my simulator", *(words or ["{x}"])], folder=tmp_path, **settings)
 
     return program
@@ -49,6 +52,7 @@ def test_placeholders_carry_exact_numbers_and_no_shell_reads_them(script, tmp_pa
         "{file}",
         "{folder}/seen",
         *words,
+        link=["seen"],
     )
     assert program([0.1 + 0.2, -1e-300]) == 0
     numbers = ["0.30000000000000004", "-1.0e-300"]
@@ -169,7 +173,7 @@ def family_in(path, count=8):
 
 @pytest.mark.needs("setsid", "timeout")
 def test_the_timeout_kills_the_program_and_its_children(script, tmp_path):
-    program = script(FAMILY, "{folder}/pids", "{x}", timeout=1)
+    program = script(FAMILY, "{folder}/pids", "{x}", timeout=1, link=["pids"])
     assert program([0]) == np.inf
     assert "timeout of 1 s" in program.failures[0].reason
     assert all(map(has_ended, family_in(tmp_path / "pids", 1))) and not (tmp_path / "pids.late").exists()
@@ -177,7 +181,7 @@ def test_the_timeout_kills_the_program_and_its_children(script, tmp_path):
 
 def test_nothing_runs_on_in_the_background(script, tmp_path):
     before = set(psutil.Process().children())
-    assert script('sleep 60 & echo $! > "$1"; echo 1', "{folder}/child", "{x}")([0]) == 1
+    assert script('sleep 60 & echo $! > "$1"; echo 1', "{folder}/child", "{x}", link=["child"])([0]) == 1
     assert has_ended(int((tmp_path / "child").read_text())) and set(psutil.Process().children()) <= before
 
 
@@ -192,10 +196,10 @@ def test_nothing_runs_on_in_the_background(script, tmp_path):
     ],
 )
 def test_a_killed_driver_leaves_neither_processes_nor_folders(script, start_python, tmp_path, call):
-    script(FAMILY)
+    script(FAMILY, link=["pids"])
     driver = start_python(f"""
         import multiprocessing, vsbbo
-        program = vsbbo.Program(["./my simulator", "{{folder}}/pids", "{{x}}"], work_dir="work")
+        program = vsbbo.Program(["./my simulator", "{{folder}}/pids", "{{x}}"], work_dir="work", link="pids")
         {call}
     """)
     wait_until(lambda: family_in(tmp_path / "pids"), driver)
@@ -215,7 +219,9 @@ def test_concurrent_runs_have_their_own_folders(script, tmp_path):
         'echo $1 > state; touch "$2/$1"; until [ -e "$2/0.0" -a -e "$2/1.0" ]; do sleep 0.01; done; cat state'
     )
     (tmp_path / "signals").mkdir()
-    program = script(body, "{x}", "{folder}/signals", link="signals", work_dir=tmp_path / "work", timeout=60)
+    program = script(
+        body, "{x}", "{folder}/signals", link=["signals"], work_dir=tmp_path / "work", timeout=60
+    )
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(program, [[0], [1]])) == [0, 1]
     assert list((tmp_path / "work").iterdir()) == []

@@ -123,7 +123,8 @@ def test_a_value_stays_text():
 
 
 def test_an_integer_without_a_name_is_written_as_one():
-    program = Program(["sh", "-c", 'echo "$@" > "$0"; echo 0', "{folder}/seen", "{x}"])
+    write("seen", "")
+    program = Program(["sh", "-c", 'echo "$@" > "$0"; echo 0', "{folder}/seen", "{x}"], link="seen")
     minimize(program, [3, 3], integrality=[True, False], max_evals=1)
     assert Path("seen").read_text() == "3 3.0\n"
 
@@ -256,7 +257,9 @@ def test_the_folder_of_a_failure_can_be_kept():
 def test_a_slip_in_a_placeholder_is_named_before_anything_runs(template, words, cause):
     write("deck.tpl", template)
     with pytest.raises(InputError, match=cause):
-        minimize(Program(f"touch {{folder}}/ran {words}", templates={"deck": "deck.tpl"}), variables=SPRING)
+        minimize(
+            Program(f"sh -c 'touch {{folder}}/ran' {words}", templates={"deck": "deck.tpl"}), variables=SPRING
+        )
     assert not Path("ran").exists()
 
 

@@ -53,6 +53,11 @@ def contents(folder):
         ("TMP/above.txt", "$2"),
         ("{folder}/out", "$2/old.txt"),
         ("{folder}", "$2/output.txt"),
+        ("{folder}/new.txt", "$2"),
+        ("--to={folder}/out/new file", "${2#--to=}"),
+        ("{folder}/new_{x[0]:.1f}", "${2%_*}"),
+        ("{folder}/job", "$2.out"),
+        ("TMP/new.txt", "$2"),
     ],
 )
 def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, word, written):
@@ -68,7 +73,33 @@ def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, wor
     program = Program(["./sim.sh", "{x}", word, signals], 60, folder, folder / "work", link=signals)
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(program, [[0], [1]])) == [0, 1]
-    assert {path: path.read_bytes() for path in before} == before
+    assert {path: text for path, text in contents(tmp_path).items() if signals not in path.parents} == before
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        """sh -c 'cat "$0.inp"' {folder}/job {k}""",
+        """sh -c 'cat "$0.inp"' TMP/up/job {k}""",
+        "cat TMP/up/{k}/job.inp",
+        "sh -c '{folder}/sim.sh {k}'",
+        """sh -c 'mkdir -p "$0" && echo 7 > "$0"/a && cat "$0"a' {folder}/new/{k}/""",
+        "awk '/^7/ { print }' {folder}/job.inp k={k}",
+    ],
+)
+def test_a_full_path_need_not_be_that_of_a_file(project, tmp_path, command):
+    names = ("job.inp", "../up/job.inp", "../up/1/job.inp")
+    folder = project({"sim.sh": "#!/bin/sh\necho 7"} | dict.fromkeys(names, "7"))
+    assert Program(command.replace("TMP", str(tmp_path)), folder=folder)({"k": 1}) == 7
+
+
+def test_a_new_file_elsewhere_brings_no_copies_and_is_not_lost_unsaid(project, tmp_path):
+    sparse(tmp_path / "up/large")
+    program = Program(
+        ["sh", "-c", 'echo $1 | tee "$0"', tmp_path / "up/new", "{x}"], folder=project({"a": ""})
+    )
+    with pytest.warns(RuntimeWarning, match=r"own .*up/new.*`link`"):
+        assert program([1]) == 1
 
 
 # It makes up the name that it writes to, so that no reading of the script can tell.
@@ -203,13 +234,13 @@ def sparse(path, size=10**9):
 
 def test_an_ordinary_folder_works_and_its_ballast_is_left_out(project, monkeypatch):
     script = 'cd "$(dirname "$0")"; find . -type f | sort > "$2"; echo $1'
-    folder = project({"sim.sh": script, ".env": "", "data/a.csv": "", "vsbbo-examples/b": ""})
+    folder = project({"../seen": "", "sim.sh": script, ".env": "", "data/a.csv": "", "vsbbo-examples/b": ""})
     project({"env/pyvenv.cfg": "", "conda/conda-meta/history": "", "results/fit/vsbbo.json": ""})
     for name in (".git", ".cache", "env", "conda", "results/fit"):
         sparse(folder / name / "large")
     os.mkfifo(folder / "pipe")
     monkeypatch.setenv("HOME", str(folder))
-    program = Program("sh sim.sh {x} {folder}/../seen", folder="~", work_dir=folder)
+    program = Program("sh sim.sh {x} {folder}/../seen", folder="~", work_dir=folder, link="../seen")
     for count in (2, 4):
         assert minimize(program, [1], max_evals=count, journal=folder / "run").nfev == count
     seen = (folder.parent / "seen").read_text().split()
@@ -422,6 +453,43 @@ def test_a_value_that_came_from_an_old_output_ends_the_run_once_that_shows(proje
         program([1])
 
 
+@pytest.mark.parametrize("old", ["error = 0.0123457\ndone\n", "error = 1.234570D-02"])
+def test_an_old_output_is_not_read_at_the_first_point(project, old):
+    script = """case $1 in -*) ;; *) echo "error = $1" > "$2";; esac; awk '/error/ { print $3 }' "$2\""""
+    folder = project({"sim.sh": script, "job.out": old})
+    assert [Program("sh sim.sh {x} job.out", folder=folder)([x]) for x in (-1, 2)] == [np.inf, 2]
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        'cat "$2"',  # The simulator never works.
+        '[ -e "$2" ] || echo $1 > "$2"; awk "{ print 2 * \\$1 }" "$2"',  # It overwrites nothing.
+    ],
+)
+def test_an_old_output_that_is_never_written_gives_no_result(project, script):
+    program = Program("sh sim.sh {x} job.out", folder=project({"sim.sh": script, "job.out": "99\n"}))
+    with pytest.raises(WorkError, match=r"came from .*job\.out"):
+        minimize(program, [1], seed=0, max_evals=10)
+
+
+def test_a_plateau_and_a_record_of_the_same_value_are_no_old_outputs(project):
+    script = 'cd "$(dirname "$0")"; read a b < limits || exit; case $1 in -*) echo $a;; *) echo $1;; esac'
+    folder = project({"sim.sh": script, "limits": "1000000 5\n", "notes": "0.123456 1000000"})
+    for points in ([-1, -2, -3, 4], [0.123456, -1]):
+        program = Program("sh sim.sh {x}", folder=folder)
+        assert [program([x]) for x in points] == [x if x > 0 else 1e6 for x in points]
+
+
+@pytest.mark.parametrize(
+    ("command", "start"), [("./sim", "#!/bin/sh\n"), ("sh sim", ""), ("./sh -c 'echo 5'", "")]
+)
+def test_nor_is_a_program_whose_values_are_level(project, command, start):
+    shutil.copy("/bin/sh", (folder := project({"sim": f"{start}echo 5"})) / "sh")
+    program = Program(command + " {x}", folder=folder)
+    assert [program([x]) for x in range(4)] == [5] * 4
+
+
 def test_the_old_lines_of_a_log_are_not_read(project):
     script = 'cd "$(dirname "$0")"; echo start >> log; case $1 in -*) ;; *) echo e=$1 >> log;; esac; cat log'
     folder = project({"sim.sh": script, "log": "e=99\n"})
@@ -468,9 +536,9 @@ def test_a_program_starts_as_it_would_from_a_shell(project, monkeypatch):
     for name in ("LC_ALL", "LC_CTYPE", "LANG"):
         monkeypatch.delenv(name, raising=False)
     script = "#!/bin/sh\n{ id -u; id -g; echo $LC_CTYPE; ls /dev/fd/; sh -c 'kill -PIPE $$'; echo $?; } > $2"
-    folder = project({"sim.sh": script + "; echo 0"})
+    folder = project({"sim.sh": script + "; echo 0", "seen": ""})
     subprocess.run([folder / "sim.sh", "0", folder / "expected"], env=os.environ, stdout=subprocess.PIPE)
-    assert Program("./sim.sh {x} {folder}/seen", folder=folder)([0]) == 0
+    assert Program("./sim.sh {x} {folder}/seen", folder=folder, link="seen")([0]) == 0
     assert (folder / "seen").read_text() == (folder / "expected").read_text()
 
 

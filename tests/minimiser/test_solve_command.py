@@ -122,7 +122,8 @@ def test_termination_stops_the_program_and_prints_the_best_point(solve):
     Path("model.sh").write_text(
         '[ $1 = 0.0 ] && echo 5 && exit; echo $$ > "$2"; sleep 0.2; kill $PPID; exec sleep 60'
     )
-    outcome = solve("--command 'sh model.sh {x} {folder}/pid' --x0 0 --journal run.jsonl --json")
+    Path("pid").touch()
+    outcome = solve("--command 'sh model.sh {x} {folder}/pid' --link pid --x0 0 --journal run.jsonl --json")
     assert (outcome.exit_code, json.loads(outcome.stdout)["fun"]) == (130, 5)
     assert outcome.stderr.endswith("Interrupted. Run the same command again to resume.\n")
     with pytest.raises(ProcessLookupError):

@@ -3,13 +3,25 @@
 A file that the program writes at one point and leaves alone at another is suspect. It is an output if the
 program gives the same value at the first point without it. From then on it is withheld. A file that the
 program appends to is suspect too, since its old lines may be read where no new ones have come.
+
+An old output that is never written shows in the value, which stands in the file or is the same everywhere.
 """
 
-from collections.abc import Callable
+import io
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from vsbbo.errors import WorkError
+from vsbbo.objectives.program.copies import Original
+from vsbbo.objectives.program.numerals import parse_number
+from vsbbo.objectives.program.output import tail
+
+_LEVEL_POINTS = 3  # If the first so many have one value, the program may be ignoring them.
+_MOST_SUSPECTS = 4  # Each costs a run.
+_RARE_DIGITS = 6  # A value with so many stands in no file by chance.
 
 
 class Outcome(NamedTuple):
@@ -33,10 +45,11 @@ class Leftovers:
         self._written: dict[Path, _Witness] = {}
         self._untouched: dict[Path, _Witness] = {}  # Their values have been handed out.
         self._first: _Witness | None = None
+        self._level: list[Any] | None = []  # the points so far, while all have one value
         self._inputs: frozenset[Path] = frozenset()
         self._outputs: frozenset[Path] = frozenset()
 
-    def value_at(self, point: Any, attempt: Attempt, probe: Attempt) -> Any:
+    def value_at(self, point: Any, attempt: Attempt, probe: Attempt, files: Sequence[Original]) -> Any:
         """`probe` is for the attempts whose failures are nobody's concern."""
         withheld = self._outputs
         outcome = attempt(point, withheld)
@@ -53,10 +66,41 @@ class Leftovers:
         if self._first and self._first.value != witness.value:
             for path in sorted(outcome.appended - self._inputs - self._outputs):
                 self._judge_appended(path, self._first, witness, probe)
-        if (untouched | outcome.appended) & self._outputs:
+        unwritten = self._judge_unwritten(witness, outcome.written, probe, files)
+        if (untouched | outcome.appended | unwritten) & self._outputs:
             return attempt(point, self._outputs).value
         self._first = self._first or witness
         return outcome.value
+
+    def _judge_unwritten(
+        self, latest: _Witness, written: set[Path], probe: Attempt, files: Sequence[Original]
+    ) -> set[Path]:
+        """At the first point, and if the first few have one value. Returns the outputs that it finds."""
+        first, level = self._first, self._level
+        if level is None or (first and first.value != latest.value):
+            self._level = None
+            return set()
+        if latest.point not in level:
+            level.append(latest.point)
+        is_level = len(level) >= _LEVEL_POINTS
+        if is_level:
+            self._level = None
+        elif first or not _is_rare(latest.value):
+            return set()
+        judged = written | self._inputs | self._outputs
+        files = sorted((each for each in files if each.path not in judged), key=_modified, reverse=True)
+        sources = [each for each in files if _holds(each, latest.value)]
+        for file in [*dict.fromkeys(sources + files * is_level)][:_MOST_SUSPECTS]:
+            try:
+                without = probe(latest.point, self._outputs | {file.path})
+            except OSError:  # It is the program itself.
+                continue
+            if without.value != latest.value and (file in sources or file.path in without.written):
+                self._outputs |= {file.path}
+                if first:
+                    raise _came_from(file.path, first)
+                return {file.path}
+        return set()
 
     def _judge(self, path: Path, probe: Attempt) -> None:
         (point, value), others = self._written[path], self._outputs
@@ -83,8 +127,31 @@ class Leftovers:
             raise _came_from(path, first)
 
 
+def _is_rare(value: float) -> bool:
+    digits = re.sub(r"e.*|\D", "", repr(value)).strip("0")
+    return len(digits) >= _RARE_DIGITS and len(set(digits)) > 2
+
+
+def _holds(file: Original, value: float) -> bool:
+    """Near its end. A common number, such as 0 or 1e9, counts only if it is the last."""
+    with (
+        suppress(OSError),
+        file.path.open("rb") if file.content is None else io.BytesIO(file.content) as stream,
+    ):
+        words = re.findall(r"[-+.\d][-+.\w]*", tail(stream))
+        return value in map(parse_number, words if _is_rare(value) else words[-1:])
+    return False
+
+
+def _modified(file: Original) -> float:
+    with suppress(OSError):
+        return file.path.stat().st_mtime
+    return 0.0
+
+
 def _came_from(path: Path, earlier: _Witness) -> WorkError:
     return WorkError(
         f"The earlier value {earlier.value!r} came from {path}, an old output to which the program wrote no "
-        "value at that point. Delete the file, and start again with a new journal or result folder."
+        "value at that point. Delete the file, and start again with a new journal or result folder. If it is "
+        "an input, list it under `link`."
     )

@@ -18,7 +18,7 @@ from vsbbo.objectives.program.inputs import (
     checked_paths,
     checked_templates,
 )
-from vsbbo.objectives.program.named_files import location
+from vsbbo.objectives.program.named_files import is_script, location
 from vsbbo.objectives.program.neighbours import neighbours_of
 from vsbbo.objectives.program.output import Output, checked_output
 from vsbbo.objectives.program.placeholders import (
@@ -61,6 +61,12 @@ class Recipe:
         """All that each evaluation gets a copy of."""
         entries = (*self.inputs.copies.values(), *self.neighbours.values())
         return [entry for entry in entries if isinstance(entry, Original)]
+
+    @cached_property
+    def data_files(self) -> list[Original]:
+        """Those of the originals that are no code, and so may be old outputs."""
+        run = {file.original for file in self.command.files.values() if file.is_script}
+        return [each for each in self.originals if not (each.path in run or is_script(each.path))]
 
     @property
     def texts(self) -> list[Text]:

@@ -164,7 +164,8 @@ class Program:
             self.recipe.check([point], {})
             self._checked_names = list(point)
         try:
-            outcome = self._leftovers.value_at(point, self._run, partial(self._run, may_keep=False))
+            probe = partial(self._run, may_keep=False)
+            outcome = self._leftovers.value_at(point, self._run, probe, self.recipe.data_files)
             if isinstance(outcome, float):
                 return outcome
             self._log(outcome)
@@ -184,7 +185,7 @@ class Program:
                 if has_failed:
                     raise NoValue(_ending(status, self.timeout))
                 outcome = Outcome(space.value(stdout), *space.written())
-                self._warn_of_logs(outcome.appended)
+                self._warn_of_logs(outcome.appended, space.created())
                 return outcome
             except NoValue as reason:
                 complaint = tail(stderr).strip()
@@ -196,15 +197,15 @@ class Program:
                 failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
                 return Outcome(failure, set(), set())
 
-    def _warn_of_logs(self, appended: set[Path]) -> None:
-        for file in self.recipe.command.files.values():
-            if file.has_full_path and file.original in appended - self._known_logs:
-                self._known_logs.add(file.original)
-                warn(
-                    f"The program appends to its own copy of {file.original}, which is removed afterwards. "
-                    "To keep what it writes there, list the file under `link`.",
-                    RuntimeWarning,
-                )
+    def _warn_of_logs(self, appended: set[Path], created: set[Path]) -> None:
+        named = {file.original for file in self.recipe.command.files.values() if file.has_full_path}
+        for path in sorted((appended & named | created) - self._known_logs):
+            self._known_logs.add(path)
+            warn(
+                f"The program writes to its own copy of {path}, which is removed afterwards. To keep what "
+                f"it writes there, {'create it and ' * (path in created)}list it under `link`.",
+                RuntimeWarning,
+            )
 
     def _remedy(self, error: OSError) -> str:
         recipe = self.recipe

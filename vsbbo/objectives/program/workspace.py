@@ -61,6 +61,9 @@ class Workspace:
         if self._recipe.output.file:
             _with_folder(self.cwd / self._recipe.output.file)
         self._make_links()
+        for file in command.files.values():
+            if file.new_part:
+                self._stand_in(file.original).mkdir(parents=True, exist_ok=True)
         stand_ins = {
             place: file.word_for(self._stand_in(file.original)) for place, file in command.files.items()
         }
@@ -80,10 +83,15 @@ class Workspace:
         raise NoValue(f"wrote no {output.file} (its folder holds: {', '.join(there) or 'nothing'})")
 
     def written(self) -> tuple[set[Path], set[Path]]:
-        """The user's files whose copies the program has changed, and those to which it has only added."""
-        changed = [(path, original) for path, original, stamp in self._copies if _stamp_of(path) != stamp]
-        appended = {original.path for path, original in changed if original.is_start_of(Path(path))}
-        return {original.path for _, original in changed}, appended
+        """The user's files whose copies the program has written, and those to which it has only added."""
+        changed = [(path, original, old) for path, original, old in self._copies if _stamp_of(path) != old]
+        appended = {each.path for path, each, old in changed if old and each.is_start_of(Path(path))}
+        return {original.path for _, original, _ in changed}, appended
+
+    def created(self) -> set[Path]:
+        """The full paths in the command that led to nothing, and that the program has written to."""
+        new = (file.original / file.new_part for file in self._recipe.command.files.values() if file.new_part)
+        return {path for path in new if _stamp_of(str(self._stand_in(path)))}
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
@@ -108,8 +116,9 @@ class Workspace:
             self._folders.add(folder)
         if isinstance(entry, Alias):
             Path(path).symlink_to(entry.target)
-        elif entry and entry.path not in withheld:
-            entry.copy_to(path)
+        elif entry:
+            if entry.path not in withheld:
+                entry.copy_to(path)
             self._copies.append((path, entry, _stamp_of(path)))
 
     def _make_links(self) -> None:
