@@ -23,7 +23,7 @@ def rounded(point, digits):
     return {name: float(f"{v:.{digits}g}") if isinstance(v, float) else v for name, v in point.items()}
 
 
-@pytest.mark.parametrize(("batch", "digits"), [(None, 4), (None, 15), (4, 12), (4, 15)])
+@pytest.mark.parametrize(("batch", "digits"), [(None, 15), (4, 15)])
 def test_rounded_points_lead_to_the_same_run(batch, digits):
     terms = {"variables": VARIABLES, "seed": 0, "batch": batch, "max_evals": 60}
     optimizer = Optimizer(**terms)
@@ -33,6 +33,18 @@ def test_rounded_points_lead_to_the_same_run(batch, digits):
         for point in reversed(points) if batch else [points]:
             optimizer.tell(rounded(point, digits), taste(point))
     assert repr(optimizer.result) == repr(minimize(taste, **terms))
+
+
+@pytest.mark.parametrize(("batch", "digits"), [(None, 3), (None, 4), (4, 12)])
+def test_a_result_has_the_points_that_gave_its_values(batch, digits):
+    optimizer = Optimizer(variables=VARIABLES, seed=0, batch=batch, max_evals=60, keep=True)
+    while not optimizer.done:
+        for point in optimizer.ask() if batch else [optimizer.ask()]:
+            optimizer.tell(told := rounded(point, digits), taste(told))
+    result = pickle.loads(pickle.dumps(optimizer)).result
+    assert result.fun == pytest.approx(taste(result.params), abs=1e-13)
+    assert result.x.tolist() == result.x_lowest.tolist() and result.x[0] == result.params["salt"]
+    assert result.evaluations["f"] == pytest.approx([taste(row) for row in result.evaluations], rel=1e-13)
 
 
 @pytest.mark.parametrize("one_by_one", [False, True])
@@ -68,4 +80,4 @@ def test_another_point_is_not_taken_for_a_rounded_one(told, cause):
     with pytest.raises(InputError, match=cause):
         optimizer.tell(told, 1.0)
     optimizer.tell([0.37, 1.23e-7], 1.0)
-    assert optimizer.result.x.tolist() == [0.3704, 1.2345e-7]
+    assert optimizer.result.x.tolist() == [0.37, 1.23e-7]

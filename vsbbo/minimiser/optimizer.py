@@ -17,7 +17,7 @@ from vsbbo.minimiser.minimisation import LoggedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import checked_settings
 from vsbbo.minimiser.suspension import Suspension
-from vsbbo.minimiser.telling import rows_meant
+from vsbbo.minimiser.telling import Rounded, rows_meant
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.identity import check_format
 from vsbbo.solver import Options
@@ -101,6 +101,7 @@ class Optimizer:
         self._has_rounds = batch is not None
         self._asked: list[Vector] = []  # and not yet told
         self._told: list[Vector] = []  # of the same round
+        self._rounded = Rounded(self._settings)
         self._suspension: Suspension[LoggedMinimisation] | None = None
 
     @property
@@ -111,7 +112,7 @@ class Optimizer:
     @property
     def result(self) -> MinimizeResult:
         """As from `minimize`; before the end, the result so far."""
-        return self._solver().solver.result()
+        return self._rounded.applied_to(self._solver().solver.result(), self._log)
 
     def ask(self) -> Any:
         """The next point, or with `batch` the round's open points as rows. Each stays until it is told.
@@ -135,6 +136,7 @@ class Optimizer:
 
         Args:
             x: That point, or those points as rows. They may be rounded, if it stays clear which are meant.
+                The result then has the rounded ones.
             value: The objective's value there, or one for each row: NaN or inf if it failed.
 
         Raises:
@@ -151,6 +153,8 @@ class Optimizer:
         answers = {
             row: Evaluation(waiting[row], number) for row, (_, number) in zip(rows, pairs, strict=True)
         }
+        for row, (point, _) in zip(rows, pairs, strict=True):
+            self._rounded.note(waiting[row], point)
         if told := [(row, each) for row, each in answers.items() if row < len(wanted)]:
             solver.resume(told)
         if outdated := [each for row, each in answers.items() if row >= len(wanted)]:
@@ -215,6 +219,7 @@ class Optimizer:
             "checks": [each.to_dict() for each in log.checks],
             "asked": [x.tolist() for x in self._asked],
             "told": [x.tolist() for x in self._told],
+            "rounded": [[*map(list, pair)] for pair in self._rounded.told.items()],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -234,6 +239,9 @@ class Optimizer:
         log.checks = [*map(Evaluation.from_dict, state["checks"])]
         self._has_rounds, self._suspension = arguments["batch"] is not None, None
         self._asked, self._told = ([*map(np.array, state[name])] for name in ("asked", "told"))
+        self._rounded = Rounded(
+            self._settings, {tuple(asked): tuple(told) for asked, told in state.get("rounded", ())}
+        )
 
 
 def _migrated(state: dict[str, Any]) -> dict[str, Any]:

@@ -1,14 +1,17 @@
 """Which of the points that were asked for a told one is, although a spreadsheet may have rounded it."""
 
 import math
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from vsbbo.errors import InputError
+from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import places_by
-from vsbbo.evaluations.table import decoded
+from vsbbo.evaluations.table import VALUE, decoded, table_of
+from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.checks import is_number
@@ -25,6 +28,33 @@ _TOO_ROUNDED = (
     "tell takes each point once. One is told twice, or has been rounded so much that it is not clear which "
     "is meant. Keep at least 15 digits, since the points of a round may lie very close together."
 )
+
+
+@dataclass
+class Rounded:
+    """The solver takes a value for that of the point it asked for. The user is shown the point they told."""
+
+    settings: Settings
+    told: dict[tuple[float, ...], tuple[float, ...]] = field(default_factory=dict)  # by the point asked for
+
+    def note(self, z: Vector, point: tuple[Any, ...]) -> None:
+        [asked], told = decoded(self.settings.codec, z, len(z)), tuple(map(float, point))
+        if not np.allclose(asked, told, rtol=_SPREADSHEET, atol=0.0):
+            self.told[tuple(asked.tolist())] = told
+
+    def applied_to(self, result: MinimizeResult, log: Log) -> MinimizeResult:
+        codec, n = self.settings.codec, len(result.x)
+        if self.told:
+            result.x, result.x_lowest = self._as_told(np.array([result.x, result.x_lowest]))
+            if codec and codec.variables:
+                result.params = codec.params(result.x)
+            if log.keeps_points:
+                points = decoded(codec, [each.x for each in log.evaluations[: result.nfev]], n)
+                result.evaluations = table_of(codec, self._as_told(points), result.evaluations[VALUE])
+        return result
+
+    def _as_told(self, points: Matrix) -> Matrix:
+        return np.reshape([self.told.get(tuple(x), x) for x in points.tolist()], points.shape)
 
 
 def rows_meant(
