@@ -145,3 +145,9 @@ def test_failures_by_chance_make_no_edge_and_hide_no_point(search_here):
     assert not any(each.edge for each in search_here(flaky, [(-5, 5)] * 2, runs=4, max_evals=3000).minima)
     for seed in range(8):
         assert search_here(flaky, [(-5, 5)] * 2, integrality=True, runs=4, seed=seed).fun == 0
+
+
+def test_closing_draws_that_all_fail_leave_no_success(search_here):
+    noisy, calls = with_noise(lambda x: x @ x, 1.0), iter(range(2000))
+    result = search_here(lambda x: noisy(x) if next(calls) < 1910 else np.nan, [(-2, 2)] * 2, max_evals=2000)
+    assert not result.success and "may be too low" in result.message

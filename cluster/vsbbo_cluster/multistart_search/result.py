@@ -260,6 +260,11 @@ def _success_and_message(search: Search) -> tuple[bool, str]:
         return True, Ending.TARGET.message
     if ledger.unbounded:
         return False, Ending.UNBOUNDED.message
+    if ledger.has_failed_at_close:
+        return False, (
+            "The objective failed at every repeat of the best point; check it. So fun is only the lowest of "
+            "the runs' estimates, and may be too low."
+        )
     if ledger.best.status == JobStatus.UNCONFIRMED:
         return False, ledger.best.ending.message
     if (

@@ -60,6 +60,7 @@ class Ledger:
         self._settings = settings
         self._lowest_job: Job | None = None
         self.answer: Job | None = None  # whose value has been repeated for a claim, or for the result
+        self.has_failed_at_close = False  # None of the fresh values for the result was finite.
         self._is_confirmed = False  # The answer reaches the target.
         self._ties, self._first_noise = 0, 0.0
         self._repeated_f = math.inf  # the last value that was repeated
@@ -156,6 +157,7 @@ class Ledger:
         if len(values := draws[np.isfinite(draws)]):
             best.adopt_mean(values)
             self.answer = best
+        self.has_failed_at_close = len(draws) > 0 and not len(values)
         self._adopt_estimates([])
 
     def new_run(self, origin: JobOrigin, start: Vector, **terms: Any) -> Job:
