@@ -121,6 +121,14 @@ class Stream:
         self._launch_waiting()
         return results
 
+    def wind_up(self) -> list[Result]:
+        """Start nothing more, and return the results of the batches that are about to end."""
+        slow, results = set(_still_running(list(self._running))), []
+        while ended := [task for task in self._running if task not in slow]:
+            results += self._receive(ended[0])
+        self._waiting.clear()
+        return results
+
     def cancel(self) -> None:
         """Drop every unfinished call, and stop those that are running."""
         self._waiting.clear()

@@ -135,7 +135,7 @@ def test_a_round_that_is_broken_off_keeps_its_values(multistart, search_here, lo
     with pytest.raises(KeyError):
         multistart(logged(bowl), out=tmp_path / "out", **terms)
     result = multistart(logged(bowl), out=tmp_path / "out", verify=False, **terms)
-    assert 100 <= len(logged.calls()) < 108  # Points of that round of 8 may still have been under way.
+    assert len(logged.calls()) == 100
     assert outcome(result) == outcome(search_here(bowl, **terms))
 
 

@@ -126,7 +126,7 @@ class Workers(ExitStack):
             begun, due = due[:count], due[count:]
             self._submit([each for job in begun for each in self._segments(job, goals[job], ledger, keeper)])
             ready = [job for job in begun if job in self._hosted and not self._hosted[job].is_waiting]
-            results = [] if ready else self._stream.collect()
+            results = [] if ready else self._collect()
             advances = [(job, self._hosted[job].close_round()) for job in ready]
             advances += self._advances_in(results, ledger, keeper)
             useful = [pair for pair in advances if pair[1].evals or pair[1].ending != Ending.RUNNING]
@@ -139,12 +139,18 @@ class Workers(ExitStack):
             _raise_errors(results)
             due += [job for job, _ in advances if ledger.is_short(job, goals[job])]
 
+    def _collect(self) -> list[Result]:
+        """An exception ends the search, but the values that arrive just after it are kept too."""
+        results = self._stream.collect()
+        has_raised = any(each.failure.error if each.failure else each.value.raised for each in results)
+        return results + self._stream.wind_up() if has_raised else results
+
     def _answers(self, ledger: Ledger, segments: list[Segment]) -> Iterator[tuple[Segment, Advance]]:
         """To segments of one point each, as they arrive."""
         if segments:
             self._submit(segments)
         while segments and self._stream.pending:
-            results = self._stream.collect()
+            results = self._collect()
             answers = ((result.argument, self._advance_in(result, ledger)) for result in results)
             yield from (pair for pair in answers if pair[1].evals)
             _raise_errors(results)
