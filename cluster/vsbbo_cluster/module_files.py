@@ -8,17 +8,18 @@ import importlib
 import sys
 from collections.abc import Mapping
 from importlib.abc import MetaPathFinder
-from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec, SourceFileLoader
+from importlib.machinery import EXTENSION_SUFFIXES, ModuleSpec
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from typing import NamedTuple
 
 from vsbbo.workers.packing import package_of
+from vsbbo_cluster.sources import TextLoader
 
 
 class ModuleFile(NamedTuple):
     path: Path
-    modified: int  # in nanoseconds, on the caller's disk
+    text: bytes  # when the work began, so that a worker that starts after an edit has the code of the others
 
 
 class _FileFinder(MetaPathFinder):
@@ -29,14 +30,7 @@ class _FileFinder(MetaPathFinder):
         file = self.files.get(fullname)
         if file is None or not file.path.is_file():  # Another node need not have it.
             return None
-        return spec_from_file_location(fullname, file.path, loader=_UncachedLoader(fullname, str(file.path)))
-
-
-class _UncachedLoader(SourceFileLoader):
-    """Cached bytecode misses an edit made within the same second."""
-
-    def path_stats(self, path: str) -> Mapping[str, float]:
-        raise OSError
+        return spec_from_file_location(fullname, file.path, loader=TextLoader(str(file.path), file.text))
 
 
 _finder = _FileFinder()

@@ -33,7 +33,7 @@ class Packer(packing.Packer):
         for name, path in paths.items():
             if path.suffix == ".py":
                 with suppress(OSError):
-                    files[name] = ModuleFile(path, path.stat().st_mtime_ns)
+                    files[name] = ModuleFile(path, path.read_bytes())
         return files
 
 

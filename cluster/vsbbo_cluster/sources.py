@@ -79,10 +79,10 @@ class _Finder(MetaPathFinder):
             return None
         if source.text is None:
             return ModuleSpec(fullname, None, is_package=True)
-        return spec_from_file_location(fullname, source.path, loader=_Loader(source.path, source.text))
+        return spec_from_file_location(fullname, source.path, loader=TextLoader(source.path, source.text))
 
 
-class _Loader(SourceLoader):
+class TextLoader(SourceLoader):
     def __init__(self, path: str, text: bytes) -> None:
         self._path, self._text = path, text
 

@@ -1,6 +1,9 @@
 """Campaigns and studies of problems and solvers that have no file."""
 
+import importlib
+import sys
 from functools import partial
+from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
@@ -10,6 +13,7 @@ from vsbbo.benchmark import Problem
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.config import read_yaml
 from vsbbo_cluster import run_campaign
+from vsbbo_cluster.calls import Call
 from vsbbo_tuning import tune
 
 CELL = """
@@ -85,6 +89,39 @@ def test_a_study_tunes_a_function_and_gives_an_entry_for_a_campaign(pool, tmp_pa
         tune(config(cell(CELL.replace("rate * gap", "rate * 2 * gap"))), tmp_path)
     with pytest.raises(InputError, match="was given from memory"):
         tune(tmp_path / "config.yaml", tmp_path)
+
+
+@pytest.fixture
+def locked(tmp_path, monkeypatch):
+    """The cell as a module that cannot be pickled."""
+    text = CELL.replace("    return x - centre", "    with lock:\n        return x - centre")
+    (tmp_path / "locked_cell.py").write_text(f"import threading\nlock = threading.Lock()\n{text}")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield importlib.import_module("locked_cell")
+    del sys.modules["locked_cell"]
+
+
+@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
+def test_a_change_that_the_workers_miss_is_refused(pool, locked, tmp_path):
+    own, solver = {"problems": problems(vars(locked))}, {"problems": "BEALE", "solvers": [locked.shrink]}
+    assert run_campaign(solver | own | {"max_evals": 50}, tmp_path / "same").summary["faults"] == 0
+    locked.centre = locked.centre + 1
+    for work, config, name in [
+        (run_campaign, own | {"solvers": "paper"}, "problem 'bowl 0:2'"),
+        (run_campaign, solver, "solver 'shrink'"),
+        (tune, own | {"trials": 2}, "problem 'bowl 0:2'"),
+    ]:
+        with pytest.raises(InputError, match=f"{name}.*'lock'.*afresh"):
+            work(config | {"max_evals": 50}, tmp_path / work.__name__)
+
+
+@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
+def test_a_worker_that_starts_after_an_edit_has_the_code_of_the_others(pool, locked):
+    path = Path(locked.__file__)
+    with pool.stream(locked.bowl) as stream:
+        path.write_text(path.read_text().replace("2.0]", "7.0]"))
+        stream.submit([Call(locked.centre)])
+        assert [result.value for result in stream] == [0]
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ from vsbbo.benchmark.solvers.kinds import Peer, UserSolver, Vsbbo
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.cache import digest
 from vsbbo.runs.folder import ResultFolder
-from vsbbo_cluster.campaign.checking import LazyPool, noted_checks, refuse_changes
+from vsbbo_cluster.campaign.checking import LazyPool, noted_checks, refuse_changes, refuse_missed_changes
 from vsbbo_tuning.config import START
 from vsbbo_tuning.execution.cache import PassFiles
 from vsbbo_tuning.execution.runs import RunRequest
@@ -39,8 +39,11 @@ def refuse_changed_code(
     spec: StudySpec, stores: Sequence[StudyStore], storage: Storage, folder: ResultFolder, pool: LazyPool
 ) -> None:
     """Where trials were stored without checks, one stored run on each case is repeated."""
-    code = _stored_code(stores)
-    if code is None or not spec.config.verify or not (_own_problems(spec) or _own_solvers(spec)):
+    if not spec.config.verify or not (_own_problems(spec) or _own_solvers(spec)):
+        return
+    problems = list(dict.fromkeys(case.problem for case in spec.cases))
+    refuse_missed_changes(problems, _own_solvers(spec), spec.protocol, pool)
+    if (code := _stored_code(stores)) is None:
         return
     if code.checks:
         found = jobs.comparing(code.checks, _own_problems(spec), _own_solvers(spec), spec.protocol)

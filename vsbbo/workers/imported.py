@@ -20,8 +20,14 @@ def check_imported(evaluate_here: Callable[[], object], theirs: float, hindrance
             return
     except Exception:  # It may work on the workers' machines only.
         return
-    raise InputError(
-        f"The objective gave {theirs!r} at the best point on a worker, but gives {ours!r} in this process. "
-        f"Your modules cannot be copied to the workers: {hindrance} So the workers import them afresh, "
-        "without what you have changed in them since. Pass such values in args, and start anew."
+    raise missed_change(
+        f"The objective gave {theirs!r} at the best point on a worker, but gives {ours!r} in this process.",
+        hindrance,
+    )
+
+
+def missed_change(finding: str, hindrance: str) -> InputError:
+    return InputError(
+        f"{finding} Your modules cannot be copied to the workers: {hindrance} So the workers import them "
+        "afresh, without what you have changed in them since. Pass such values in args, and start anew."
     )

@@ -23,7 +23,13 @@ from vsbbo.config import ConfigSource
 from vsbbo.page import Facts
 from vsbbo.page.fragment import render_fragment
 from vsbbo.runs.folder import REPORT, ResultFolder
-from vsbbo_cluster.campaign.checking import LazyPool, noted_checks, on_demand, refuse_changes
+from vsbbo_cluster.campaign.checking import (
+    LazyPool,
+    noted_checks,
+    on_demand,
+    refuse_changes,
+    refuse_missed_changes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,6 +162,7 @@ def _verified_checks(campaign: Campaign, store: ResultStore, plan: ResumePlan, p
     checks = CampaignChecks(campaign, store, plan)
     if not campaign.verify:
         return checks.stored
+    refuse_missed_changes(campaign.problems, campaign.solvers, campaign.protocol, pool)
     remedy = "Undo the change, give it a new name, or choose another folder with --out."
     refuse_changes(checks.comparing(), pool, store.path.parent, remedy)
     return checks.stored | noted_checks(checks.noting(), pool)
