@@ -71,14 +71,15 @@ class Suite:
         found = {key: [*self.results(key[0], NOISES[key[1]])] for key in itertools.product(WAYS, NOISES)}
         table("Successes", NOISES, lambda *key: share(result.success for result, _ in found[key]))
         table(
-            "False successes: 1 σ above the minimum, or with noise 0",
+            "False successes: 1 σ above the minimum",
             NOISES,
-            lambda *key: share(r.success and (mean > 2 or r.noise == 0) for r, mean in found[key]),
+            lambda *key: share(r.success and mean > 2 for r, mean in found[key]),
         )
+        table("The noise was not seen", NOISES, lambda *key: share(r.noise == 0 for r, _ in found[key]))
         table("Median evaluations", NOISES, lambda *key: f"{np.median([r.nfev for r, _ in found[key]]):.0f}")
 
     def values(self):
-        ends = {f"{budget} evaluations": {"max_evals": budget} for budget in (10, 30, 100, 1000)}
+        ends = {f"{budget} evaluations": {"max_evals": budget} for budget in (5, 10, 30, 100, 1000)}
         ends |= {"converged": {}, "target 3": {"target": 3}}
 
         def bias(way, end):

@@ -29,10 +29,11 @@ class Logged:
         self.values.append(self.fun(x))
         return self.values[-1]
 
-    def assert_is_best(self, result):
+    def assert_is_best(self, result, withdrawn=0):
+        """A journal that goes on with a larger budget withdraws the repeat that ended the smaller one."""
         best = int(np.argmin(np.where(np.isfinite(self.values), self.values, np.inf)))
         assert (result.fun, result.x.tolist()) == (self.values[best], self.points[best])
-        assert result.nfev == len(self.values)
+        assert result.nfev == len(self.values) - withdrawn
 
 
 @pytest.fixture

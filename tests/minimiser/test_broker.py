@@ -20,8 +20,10 @@ def broker_of(logged=(), known=None, max_evals=20, batch=1):
     return Broker(log, in_turn(lambda x: 100 + x[0], lambda: None), recaller, max_evals, batch), log
 
 
-def answers(broker, *numbers):
-    broker.answer(np.array(numbers, dtype=float)[:, None], values := np.empty(len(numbers)))
+def answers(broker, *numbers, has_noise=False, is_closing=False):
+    broker.answer(
+        np.array(numbers, dtype=float)[:, None], values := np.empty(len(numbers)), has_noise, is_closing
+    )
     return values.tolist()
 
 
@@ -43,11 +45,25 @@ def test_another_point_than_the_logs_is_noticed():
 
 def test_repeats_that_closed_a_run_count_but_do_not_stop_its_replay():
     broker, log = broker_of([1, 9, 9, 9, 2, 8, 8])
-    broker.has_noise = lambda: True
-    assert [answers(broker, number)[0] for number in (1, 2, 3)] == [1, 2, 103]
+    assert [answers(broker, number, has_noise=True)[0] for number in (1, 2, 3)] == [1, 2, 103]
     assert (broker.evals, len(log), broker.allowance) == (8, 8, 15)
     for has_noise, max_evals in ((True, 3), (False, 20)):  # No room for a further point; or another path.
         broker = broker_of([9, 9, 9], max_evals=max_evals)[0]
-        broker.has_noise = lambda has_noise=has_noise: has_noise
         with pytest.raises(Diverged):
-            answers(broker, 2)
+            answers(broker, 2, has_noise=has_noise)
+
+
+def test_a_last_repeat_that_tied_is_withdrawn_and_one_that_differed_is_not():
+    broker, log = broker_of([1, 2, 1])
+    assert [answers(broker, number)[0] for number in (1, 2, 3)] == [1, 2, 103] == broker.counted
+    assert [each.f for each in log.evaluations] == [1, 2, 103]
+    broker, log = broker_of([1, 2, 1])
+    log.evaluations[2] = log.evaluations[2]._replace(value=5)
+    with pytest.raises(Diverged):
+        [answers(broker, number) for number in (1, 2, 3)]
+
+
+def test_a_log_that_goes_beyond_the_budget_answers_the_last_repeat():
+    broker, log = broker_of([1, 2, 3, 4], max_evals=3)
+    assert answers(broker, 1) + answers(broker, 2) + answers(broker, 1, is_closing=True) == [1, 2, 1]
+    assert len(log) == 4

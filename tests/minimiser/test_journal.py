@@ -99,7 +99,7 @@ def test_the_budget_may_change(run, logged, preset):
     for max_evals in (30, 200, 50, 200):
         expected = run(logged(), max_evals=max_evals, preset=preset, journal=None)
         assert repr(run(fun, max_evals=max_evals, preset=preset)) == repr(expected)
-    assert len(fun.points) == 200
+    assert len(fun.points) == 200 + (preset == "default")  # The first budget ended with a repeat.
 
 
 def test_a_converged_run_goes_on_with_a_budget(run, logged, preset):
@@ -111,7 +111,7 @@ def test_a_converged_run_goes_on_with_a_budget(run, logged, preset):
     fun.assert_is_best(result)
 
 
-def test_a_call_without_a_budget_converges_at_the_best_point_on_record(run, logged):
+def test_a_call_without_a_budget_converges_at_the_best_point_on_record(run, path, logged):
     fun = logged(lambda x: min(np.sum((x - 1) ** 2) + 1, 0.01 * logged.valley(x - [-3, 4])))
     start = {"x0": [1.1, 1.1]}
     unfinished = next(
@@ -120,18 +120,18 @@ def test_a_call_without_a_budget_converges_at_the_best_point_on_record(run, logg
     result = run(fun, max_evals=None, **start)
     assert (unfinished.success, result.success) == (False, True)
     assert result.x == pytest.approx([-2, 5], abs=1e-4)
-    fun.assert_is_best(result)
+    fun.assert_is_best(result, withdrawn=path.read_text().count("forgotten"))
     assert repr(run(pytest.fail, max_evals=None, **start)) == repr(result)
 
 
 def test_a_file_cut_at_any_byte_is_mended(run, path, logged, monkeypatch):
     monkeypatch.setattr(executors, "time", SimpleNamespace(time=lambda: 1.5, perf_counter=lambda: 0.0))
-    run(logged(), max_evals=4)
+    run(logged(), max_evals=4, noisy=False)
     whole = path.read_bytes()
     for size in range(len(whole)):
         path.write_bytes(whole[:size] + b"\0" * (size % 3))
         fun = logged()
-        run(fun, max_evals=5)
+        run(fun, max_evals=5, noisy=False)
         assert len(fun.points) == 5 - max(0, whole[: size + 1].count(b"\n") - 2)
         assert path.read_bytes().startswith(whole)
         assert len(evaluations(path)) == 5
@@ -142,7 +142,7 @@ def test_a_journal_saved_by_an_editor_reads_the_same(run, path, logged):
     path.write_bytes(b"\xef\xbb\xbf" + path.read_bytes().replace(b"\n", b"\r\n") + b"\r\n")
     fun = logged()
     assert repr(run(fun)) == repr(run(pytest.fail)) == repr(run(logged(), journal=None))
-    assert len(fun.points) == 40
+    assert len(fun.points) == 40 + 1
 
 
 @pytest.mark.parametrize(
@@ -208,7 +208,7 @@ def test_a_journal_of_an_older_release_goes_on_from_its_best_point(run, path, lo
     assert run(pytest.fail).fun == best.fun
     run(fun, max_evals=150)
     result = run(fun, max_evals=300)
-    fun.assert_is_best(result)
+    fun.assert_is_best(result, withdrawn=1)
     assert (result.nfev, path.read_bytes().startswith(old)) == (300, True)
     assert result.history[: len(best.history)].tolist() == best.history.tolist()
     assert result.fun < best.fun

@@ -71,7 +71,8 @@ def test_a_journal_gives_the_table_by_name_with_what_it_replayed(tmp_path):
             calls, variables=VARIABLES, max_evals=budget, journal=tmp_path / "j", seed=0, verify=False
         )
     assert result.evaluations.dtype.names == ("k", "coils", "f_", "f")
-    assert result.evaluations.tolist() == calls and result.evaluations["coils"].dtype == np.int64
+    assert result.evaluations.tolist() == calls[:9] + calls[10:]  # without the repeat that ended the first
+    assert result.evaluations["coils"].dtype == np.int64
 
 
 def test_an_exception_carries_the_table():
@@ -195,7 +196,8 @@ def test_solve_fills_a_folder_that_resumes_and_serves_as_known(tmp_path, monkeyp
     first = (tmp_path / "out/evaluations.csv").read_text()
     printed = solve("out/config.yaml", "--out", "out", "--max-evals", "12")
     text = (tmp_path / "out/evaluations.csv").read_text()
-    assert text.startswith(first) and text.count("\n") == 13 and ",'=cmd()," in text and ",=" not in text
+    assert text.splitlines()[:5] == first.splitlines()[:5]
+    assert text.count("\n") == 13 and ",'=cmd()," in text and ",=" not in text
     assert json.loads((tmp_path / "out/summary.json").read_text()) == printed | {"kind": "solve"}
     lowest = pd.read_csv(tmp_path / "out/evaluations.csv")["f"].min()
     for known in ("out", "out/evaluations.csv"):

@@ -83,7 +83,7 @@ def test_a_journal_resumes_and_knows_the_declaration(tmp_path):
     journal, points = tmp_path / "run.jsonl", []
     minimize(watched(points), max_evals=15, journal=journal, **TERMS)
     resumed = minimize(watched(points), max_evals=40, journal=journal, verify=False, **TERMS)
-    assert (repr(resumed), len(points)) == (repr(minimize(spring, max_evals=40, **TERMS)), 40)
+    assert (repr(resumed), len(points)) == (repr(minimize(spring, max_evals=40, **TERMS)), 41)
     assert json.loads(journal.read_text().splitlines()[2])["x"] == [1234.5, 5, 0, 0]
     for other, cause in [
         (VARIABLES | {"material": {"choices": ["brass", "steel", None]}}, "differ in material"),

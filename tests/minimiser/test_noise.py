@@ -132,6 +132,17 @@ def test_a_journal_goes_on_past_the_fresh_values_of_a_smaller_budget(tmp_path, l
     assert smaller.nfev <= 200 and path.read_text().count("solver_version") == 1
 
 
+@pytest.mark.parametrize("max_evals", [4, 25])
+@pytest.mark.parametrize("terms", [{}, {"batch": 8}, {"integrality": [True, False]}], ids=str)
+def test_a_short_run_gives_a_fresh_value_even_if_most_repeats_tie(logged, terms, max_evals):
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        fun = logged(lambda x, rng=rng: bowl(x) - 3 * (rng.random() < 0.1))
+        result = minimize(fun, [4, 4], max_evals=max_evals, seed=seed, **terms)
+        assert result.nfev == max_evals and fun.points[-1] == result.x.tolist()
+        assert result.fun in (pytest.approx(fun.values[-1]), pytest.approx(np.mean(fun.values[-2:])))
+
+
 def test_bad_or_idle_use():
     with pytest.raises(InputError, match="noisy must be true, false"):
         minimize(bowl, [0], noisy=0.1)

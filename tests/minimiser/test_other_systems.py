@@ -81,7 +81,7 @@ def test_a_run_with_a_journal_and_workers_gives_the_same_result(start_without_po
     assert "Another run is using" in said["lock"] and "WSL" in said["program"]
     assert process.wait() == 0
     assert [path.name for path in tmp_path.glob("run*")] == ["run.jsonl"]
-    assert len([json.loads(line) for line in (tmp_path / "run.jsonl").read_text().splitlines()]) == 2 + 40
+    assert len([json.loads(line) for line in (tmp_path / "run.jsonl").read_text().splitlines()]) == 2 + 40 + 2
 
 
 def test_a_killed_run_leaves_no_worker_and_no_lock(start_without_posix):

@@ -210,7 +210,7 @@ def test_a_journal_goes_on_with_a_larger_budget_and_any_batch(logged, tmp_path, 
     objective, journal = logged(), tmp_path / "run.jsonl"
     vsbbo.minimize(objective, START, batch=8, seed=0, max_evals=61, journal=journal)
     result = vsbbo.minimize(objective, START, seed=0, max_evals=150, journal=journal, verify=False, **later)
-    objective.assert_is_best(result)
+    objective.assert_is_best(result, withdrawn=later == {"batch": 8})
     lines = map(json.loads, journal.read_text().splitlines())
     assert [line["x"] for line in lines if "f" in line] == objective.points
-    assert result.nfev == 150 and len(set(map(tuple, objective.points))) >= 145  # but for the test for noise
+    assert result.nfev == 150 and len(set(map(tuple, objective.points))) >= 143  # but for the test for noise

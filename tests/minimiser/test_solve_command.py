@@ -115,7 +115,8 @@ def test_a_program_resumes_from_its_journal(solve):
     words = "--command 'sh model.sh {x} {folder}/calls' --link calls"
     words += " --bounds 0:1 --journal run.jsonl --json --max-evals"
     assert json.loads(solve(f"{words} 3").stdout)["failures"][0]["stderr"] == "oops"
-    assert json.loads(solve(f"{words} 6 --no-verify").stdout)["nfev"] == len(Path("calls").read_text()) == 6
+    assert json.loads(solve(f"{words} 6 --no-verify").stdout)["nfev"] == 6
+    assert len(Path("calls").read_text()) == 6 + 1  # with the repeat that ended the first call
 
 
 def test_termination_stops_the_program_and_prints_the_best_point(solve):

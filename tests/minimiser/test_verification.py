@@ -80,7 +80,7 @@ def test_the_checks_are_few_and_change_nothing(logged, terms):
     expected = run(whole, max_evals=60, journal=None, **terms)
     best = run(part, max_evals=24, **terms).x
     assert repr(run(rest, max_evals=60, **terms)) == repr(expected)
-    assert part.points + rest.points[4:] == whole.points
+    assert part.points[:-1] + rest.points[4:] == whole.points and part.points[-1] == best.tolist()
     assert rest.points[0] == best.tolist() and all(x in part.points for x in rest.points[:4])
 
 

@@ -128,8 +128,12 @@ def unpickled(name):
 
 def evaluations_in(journal):
     """The point and the value of each, read without vsbbo."""
-    entries = map(json.loads, journal.read_bytes().splitlines())
-    return [[*entry["x"], str(float(entry["f"]))] for entry in entries if "f" in entry]
+    found = []
+    for entry in map(json.loads, journal.read_bytes().splitlines()):
+        if "f" in entry:
+            found.append([*entry["x"], str(float(entry["f"]))])
+        del found[len(found) - entry.get("forgotten", 0) :]
+    return found
 
 
 def summary_in(folder):

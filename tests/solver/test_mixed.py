@@ -171,7 +171,7 @@ def test_under_noise_neighbours_are_compared_by_their_means(wholes, noisy, batch
 def test_a_journal_resumes_with_a_larger_budget(tmp_path, batch):
     fun, terms = rugged(0, 4), {"batch": batch, "journal": tmp_path / "run.jsonl", "verify": False}
     parts = [run(fun, 3, 4, max_evals=budget, **terms)[1] for budget in (150, 500)]
-    assert parts[0] + parts[1] == run(fun, 3, 4, max_evals=500, batch=batch)[1]
+    assert parts[0][:-1] + parts[1] == run(fun, 3, 4, max_evals=500, batch=batch)[1]
 
 
 def narrow_and_wide(x):

@@ -1,7 +1,7 @@
 """Answer a solver's requests: from earlier values, from the log, or else by evaluating."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
 from vsbbo.evaluations.executors import Executor
@@ -10,6 +10,7 @@ from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import Evaluation, digest_of
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
+from vsbbo.solver.noise_test import differ
 
 _MOST_ENDS = 3  # of earlier runs, within one round
 
@@ -41,7 +42,6 @@ class Broker:
         self._earlier = {digest: f for f, digest in by_value} if recalls_earlier else {}
         self._recalled: set[bytes] = set()
         self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
-        self.has_noise: Callable[[], bool] = lambda: False  # as far as the solver knows
         self._answers: dict[int, float] = {}  # by their rows in the round under way
 
     @property
@@ -57,15 +57,21 @@ class Broker:
         unread = (self._log.evaluations[place].f for place in reversed(self._unread))
         return [*self.counted, *self._answers.values(), *unread]
 
-    def answer(self, points: Matrix, values: Vector) -> None:
-        """Fill in the values of a round. Raises `Diverged` if the log has other points."""
+    def answer(self, points: Matrix, values: Vector, has_noise: bool, is_closing: bool) -> None:
+        """Fill in the values of a round. Raises `Diverged` if the log has other points.
+
+        The flags say whether the solver knows of noise, and whether it has ended and repeats its answer.
+        """
         rows = self._recall(points, values) if self._known or self._earlier else range(len(points))
         try:
             if rows and self._unread:
                 rows = self._replay(points, rows)
+            if rows and self._unread and is_closing and not has_noise:
+                # The log goes beyond the budget, so its value stands for the repeat that ends the run.
+                self._answers[0], rows = self._first_value(digest_of(points[0])), []
             for _ in range(_MOST_ENDS):
                 if rows and self._unread:
-                    self._pass_over_repeats(len(rows))
+                    self._pass_over_repeats(len(rows), has_noise)
                     rows = self._replay(points, rows)
             if rows and self._unread:
                 raise Diverged
@@ -104,16 +110,32 @@ class Broker:
                 self._answers[own.pop()] = self._log.evaluations[unread.pop(place)].f
         return [row for row in rows if row not in self._answers]
 
-    def _pass_over_repeats(self, wanted: int) -> None:
-        """A noisy run ends with repeats of its answer, which it does not ask for once it may go further."""
+    def _pass_over_repeats(self, wanted: int, has_noise: bool) -> None:
+        """A run ends with repeats of its answer, which it does not ask for once it may go further."""
         log, unread = self._log, self._unread
+        if len(unread) == 1 and not has_noise and self._is_idle_repeat(unread[0]):
+            unread.clear()
+            log.forget(1)  # so that the search gets as far as if it had never stopped
+            return
         places = [*takewhile(lambda place: log.digests[place] == log.digests[unread[-1]], reversed(unread))]
-        if not self.has_noise() or self.evals + len(places) + wanted > self._max_evals:
+        if not has_noise or self.evals + len(places) + wanted > self._max_evals:
             raise Diverged
         del unread[-len(places) :]
         self.counted += [log.evaluations[place].f for place in places]
         self.allowance -= len(places)
         self.extra_rounds += math.ceil(len(places) / self._batch)
+
+    def _is_idle_repeat(self, place: int) -> bool:
+        """Whether the log ends with it, and it has shown no noise."""
+        log, digest = self._log, self._log.digests[place]
+        is_repeat = log.digests.index(digest) < place == len(log) - 1
+        return is_repeat and not differ(self._first_value(digest), log.evaluations[place].f)
+
+    def _first_value(self, digest: int) -> float:
+        own = (
+            each.f for at, each in zip(self._log.digests, self._log.evaluations, strict=True) if at == digest
+        )
+        return next((f for f in own if f < math.inf), math.inf)
 
     def _pay(self, points: Matrix, rows: Sequence[int]) -> None:
         waiting = _rows_by_digest(points, rows) if len(rows) > 1 else None

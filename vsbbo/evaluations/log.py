@@ -56,8 +56,8 @@ class Log:
         failures = takewhile(lambda each: each.f == math.inf, reversed(self.evaluations))
         return Streak(sum(1 for _ in failures), self.best.f < math.inf)
 
-    def forget_failures(self, count: int) -> None:
-        """Drop that many of the last failures."""
-        kept = len(self) - min(count, self.streak.length)
+    def forget(self, count: int) -> None:
+        """Drop that many of the last evaluations: failures, or one repeat."""
+        kept = len(self) - min(count, max(self.streak.length, 1))
         del self.evaluations[kept:], self.digests[kept:]
         self.earlier = min(self.earlier, kept)

@@ -187,5 +187,5 @@ def _take_up(journal: Journal, check: Executor, failures: Failures) -> None:
     if verify:
         journal.verify(check, ignored=outage)
     if outage:
-        journal.forget_failures(outage)
+        journal.forget(outage)
     failures.restore(journal)

@@ -72,9 +72,9 @@ class Journal(Log):
         super().add(evaluation)
         self._file.append(self._entry(evaluation))
 
-    def forget_failures(self, count: int) -> None:
+    def forget(self, count: int) -> None:
         self._file.append({"forgotten": count})
-        super().forget_failures(count)
+        super().forget(count)
 
     def _read(self) -> None:
         entries = self._file.entries()
@@ -99,7 +99,7 @@ class Journal(Log):
             super().begin(Leg(entry["solver_version"], entry["parameters"], start, *terms))
             self.checks = [*map(self._evaluation, entry.get("checks", ()))]
         elif "forgotten" in entry:
-            super().forget_failures(entry["forgotten"])
+            super().forget(entry["forgotten"])
         elif "program" not in entry and "command" not in entry:  # digests, which earlier releases wrote
             super().add(self._evaluation(entry))
 

@@ -143,14 +143,13 @@ class LoggedMinimisation(Minimisation):
         broker = Broker(self._log, self._execute, *terms, recalls_earlier=not self._earlier_estimate)
         limits = replace(settings.limits, max_evals=broker.allowance)
         self.run = _answered_run(self._answer, replace(settings, x0=np.array(leg.start), limits=limits))
-        repeats = self.run.gate.repeats
-        self._broker, broker.has_noise = broker, lambda: bool(repeats.has_noise)
+        self._broker = broker
 
     def _answer(self, points: Matrix, values: Vector) -> None:
         broker = self._broker
         assert broker
         allowance = broker.allowance
-        broker.answer(points, values)
+        broker.answer(points, values, bool(self.run.gate.repeats.has_noise), self.run.is_closing)
         if broker.allowance != allowance:
             self.run.gate.max_evals += broker.allowance - allowance
 

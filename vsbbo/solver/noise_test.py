@@ -57,4 +57,4 @@ def closing_draws(evals: int) -> int:
 
 def reserved_draws(budget: int) -> int:
     """How many of those a budget sets aside."""
-    return min(closing_draws(budget), max(math.ceil(CLOSING_SHARE * budget), 2), budget // 2)
+    return min(closing_draws(budget), max(math.ceil(CLOSING_SHARE * budget), 2), (budget - 1) // 2)

@@ -1,5 +1,6 @@
 """Start the compiled solver, or lend its gate to another solver, and read the outcome."""
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -161,7 +162,7 @@ class Run(_Gated):
         gate.clock.started = self._now()
         try:
             self._run(self._state.address)
-            if gate.repeats.has_noise and gate.repeats.confirms and gate.ending in _WITH_AN_ANSWER:
+            if gate.repeats.confirms and gate.ending in _WITH_AN_ANSWER:
                 self._close()
         except KeyboardInterrupt:
             gate.ending = Ending.INTERRUPTED
@@ -173,13 +174,21 @@ class Run(_Gated):
         return self.outcome()
 
     def _close(self) -> None:
-        """The answer under noise was picked for its low values, so it gets fresh ones."""
-        if isinstance(self.search, ExtendedSearch) and (answer := estimate_of(self.search)):
-            estimate = self.search.estimate
+        """The answer was picked for its low values, so it gets fresh ones unless noise is ruled out."""
+        gate, search = self.gate, self.search
+        if not isinstance(search, ExtendedSearch):
+            return
+        is_spent = gate.ending == Ending.MAX_EVALS
+        if answer := estimate_of(search):
+            estimate = search.estimate
             estimate.x[:], estimate.f, estimate.noise, estimate.is_raw = *answer[:3], False
-            gate, self.is_closing = self.gate, True
-            draws = gate.repeats.reserve if gate.ending == Ending.MAX_EVALS else closing_draws(gate.evals)
-            self._library.close_run(self.search.address, draws)
+            draws = gate.repeats.reserve if is_spent else closing_draws(gate.evals)
+        elif is_spent and gate.evals < gate.max_evals and gate.best_f < math.inf:
+            search.estimate.x[:], draws = gate.best_x, 1
+        else:
+            return
+        self.is_closing = True
+        self._library.close_run(search.address, draws)
 
     @property
     def iterations(self) -> int:

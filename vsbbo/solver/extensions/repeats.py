@@ -11,7 +11,7 @@ from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.noise_test import FIRST_DRAWS, RETRIES, SURE_EQUAL_DRAWS, SURE_TIES, is_surely_below
 from vsbbo.solver.runtime.accounts import check_limits, evals_left
 from vsbbo.solver.runtime.gate import anchor, end, evaluate, recovers, running
-from vsbbo.solver.runtime.repeats import repeat_best, shows_noise
+from vsbbo.solver.runtime.repeats import note_repeat, repeat_best, shows_noise
 from vsbbo.solver.runtime.rounds import announce, begin_announcing, has_no_tickets_left, value_of
 from vsbbo.solver.runtime.vectors import copy
 
@@ -177,10 +177,13 @@ def check_target(search: ExtendedSearch) -> None:
 
 @kernel
 def close_estimate(search: ExtendedSearch, count: int) -> None:
-    """Once the search has ended, give the estimate the mean of values that had no part in choosing it."""
-    gate, draws, ending = search.gate, search.estimate.draws, search.gate.ending
+    """Once the search has ended, give the estimate the mean of values that had no part in choosing it.
+
+    If no noise has been seen, the best point gets one such value, which counts only if it differs.
+    """
+    gate, draws, ending, best_f = search.gate, search.estimate.draws, search.gate.ending, search.gate.best_f
     gate.repeats.reserve, gate.repeats.time_share, gate.is_noisy = 0, 1.0, True
-    gate.repeats.tests_noise = gate.retries.is_on = False
+    tests_noise, gate.repeats.tests_noise, gate.retries.is_on = gate.repeats.tests_noise, False, False
     copy(search.estimate.x, search.point.trial)
     draws.count, draws.mean, draws.squares = 0, 0.0, 0.0
     gate.ending, gate.pause_at = Ending.RUNNING.value, MOST_EVALS
@@ -195,10 +198,13 @@ def close_estimate(search: ExtendedSearch, count: int) -> None:
             value = value_of(gate, ticket) if gate.batch > 1 else evaluate(gate, search.point.trial)
             if value < math.inf:
                 add_draw(draws, value)
-    if draws.count > 0:
+    if draws.count > 0 and not gate.repeats.has_noise:
+        note_repeat(gate, best_f, draws.mean)
+    if draws.count > 0 and gate.repeats.has_noise:
         _adopt_draws(search)
     elif gate.evals > last - count + RETRIES:  # The objective has stopped working.
         search.estimate.is_settled, ending = False, Ending.NO_FINITE_VALUE.value
+    gate.repeats.tests_noise = tests_noise
     if gate.ending != Ending.RAISED.value:
         gate.ending = ending
 

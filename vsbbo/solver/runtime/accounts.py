@@ -6,7 +6,7 @@ from vsbbo.native.kernel import address_of, bits_of, call_address, kernel
 from vsbbo.native.objective import RAISED_BITS
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.noise_test import next_repeat
+from vsbbo.solver.noise_test import SURE_TIES, next_repeat
 from vsbbo.solver.runtime.host import observer_raised, seconds_elapsed, signal_handler_raised
 from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, note_change, remember, trace_improvement
 from vsbbo.solver.runtime.state import PAUSED, Gate
@@ -120,7 +120,13 @@ def enter_value(gate: Gate, value: float) -> float:
 
 @kernel
 def evals_left(gate: Gate) -> int:
-    return gate.max_evals - gate.repeats.has_noise * gate.repeats.reserve - gate.evals
+    """To the search. Noise needs fresh values at the end, and while it is not ruled out, one is kept."""
+    repeats = gate.repeats
+    if repeats.has_noise:
+        return gate.max_evals - repeats.reserve - gate.evals
+    may_have_answer = gate.best_f < math.inf or gate.evals == 0  # The first round may be the only one.
+    is_in_doubt = repeats.tests_noise != 0 and repeats.ties < SURE_TIES and may_have_answer
+    return gate.max_evals - (is_in_doubt and repeats.reserve > 0) - gate.evals
 
 
 @kernel
