@@ -242,7 +242,7 @@ def _enlists(mixed: Mixed, a: int) -> bool:
             if b < valley.integers
             else min(_least_rise(mixed, a), _least_rise(mixed, b))
         )
-        if b != a and excess > max(COUPLED * rise, LEAST_INTERACTION * noise):
+        if b != a and excess > max(COUPLED * rise, noise):
             valley.follows[b], has_any = 1, True
     return has_any
 
