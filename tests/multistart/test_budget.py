@@ -62,7 +62,7 @@ def test_poor_restarts_get_less_than_promising_ones(search_here, landscapes):
 
 
 def test_starts_are_spread_as_sobol_points_are(multistart, himmelblau):
-    starts = np.array([run.x0 for run in multistart(himmelblau, BOX, runs=16, max_evals=64).runs[:16]])
+    starts = np.array([run.x0 for run in multistart(himmelblau, BOX, runs=16, max_evals=80).runs[:16]])
     assert np.histogram2d(*starts.T, bins=4, range=BOX)[0].tolist() == [[1] * 4] * 4
 
 

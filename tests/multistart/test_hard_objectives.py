@@ -130,6 +130,17 @@ def test_noise_whose_repeats_often_tie_claims_no_target_and_biases_no_value(sear
     assert np.mean([result.fun - result.x @ result.x for result in results]) == pytest.approx(0, abs=0.2)
 
 
+def test_noise_that_shows_only_in_the_last_repeat_gives_fun_its_value(search_here, himmelblau):
+    calls = []
+
+    def fun(x):
+        calls.append(x.tolist())
+        return himmelblau(x) + (len(calls) == 60)
+
+    result = search_here(fun, [(-5, 5)] * 2, max_evals=60, seed=0)
+    assert result.x.tolist() == calls[-1] and result.fun == himmelblau(result.x) + 1 and result.noise > 0
+
+
 def test_noise_that_shows_only_near_the_minimum_is_found(search_here):
     rng = np.random.default_rng(0)
     result = search_here(lambda x: x @ x + (x @ x < 0.1) * rng.normal(0, 0.01), [(-5, 7)] * 2, max_evals=3000)

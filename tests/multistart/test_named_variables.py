@@ -115,7 +115,7 @@ def test_with_no_real_variable_no_two_runs_pay_for_one_point(multistart, logged,
 
 def test_a_search_that_has_seen_every_point_says_so(multistart):
     result = multistart(rugged_grid, [(0, 3), (0, 2)], integrality=True, target=-2)
-    assert (result.nfev, result.success) == (12 + 7, False)  # with the test for noise
+    assert (result.nfev, result.success) == (12 + 8, False)  # with the test for noise
     assert result.message == "Every point has been evaluated, and none reaches the target."
 
 

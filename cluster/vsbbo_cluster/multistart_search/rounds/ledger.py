@@ -72,9 +72,9 @@ class Ledger:
 
     @property
     def left(self) -> int:
-        """Under noise, without the evaluations that give the result its value."""
+        """Without the evaluations that give the result a fresh value."""
         has_ended = self.has_reached_target or self.unbounded or self._recalls_left <= 0
-        reserve = reserved_draws(self.budget) if self.is_noisy else 0
+        reserve = reserved_draws(self.budget) if self.is_noisy else self._may_be_noisy and self.budget > 2
         return 0 if has_ended else max(0, self.budget - reserve - self.spent)
 
     @property
@@ -122,11 +122,12 @@ class Ledger:
             self._is_confirmed = not self.is_noisy and self._ties > ties
         elif self.lowest < self._repeated_f and self.spent >= 2 * self._repeated_at:
             affordable = math.ceil(_REPEATS_SHARE * self.budget)
-            self._repeat_best(max(1, min(SURE_TIES - self._ties, affordable)))
+            self._repeat_best(min(max(1, SURE_TIES - self._ties), affordable, self.left))
 
-    def _repeat_best(self, count: int) -> None:
+    def _repeat_best(self, count: int) -> Vector:
         best_f = self.lowest
-        values = self._draws(self.best.z, min(count, self.budget - self.spent))[1].tolist()
+        draws = self._draws(self.best.z, min(count, self.budget - self.spent))[1]
+        values = draws.tolist()
         self._ties += sum(value < math.inf for value in values)
         self._repeated_f, self._repeated_at = self.lowest, self.spent
         if any(differ(best_f, value) for value in values):
@@ -136,6 +137,7 @@ class Ledger:
                 if isinstance(job.plan, Descent):
                     job.plan = replace(job.plan, noisy=True)
             self._adopt_estimates(self.jobs)
+        return draws
 
     def _draws(self, z: Vector, count: int) -> tuple[list[Job], Vector]:
         """Fresh values at a point, in one round, and the jobs that made them."""
@@ -148,12 +150,18 @@ class Ledger:
         return [*quotas], np.concatenate([np.empty(0), *(job.hand_over_points()[1] for job in quotas)])
 
     def close(self) -> None:
-        """Under noise, the best estimate was picked for being low. Give it the mean of fresh values."""
-        if not self.is_noisy or self._is_confirmed or self.lowest == math.inf or self.unbounded:
+        """The best point was picked for being low. Under noise, give it the mean of fresh values."""
+        if not (self.is_noisy or self._may_be_noisy) or self._is_confirmed or self.lowest == math.inf or self.unbounded:
             return
         best, left = self.best, self.budget - self.spent
-        count = left if left <= reserved_draws(self.budget) else min(closing_draws(self.spent), left)
-        draws = self._draws(best.z, count)[1]
+        if self.is_noisy:
+            count = left if left <= reserved_draws(self.budget) else min(closing_draws(self.spent), left)
+            draws = self._draws(best.z, count)[1]
+        else:
+            z, draws = best.z, self._repeat_best(1)
+            best.z = z  # News of noise has moved each job to its estimate.
+        if not self.is_noisy:
+            return
         if len(values := draws[np.isfinite(draws)]):
             best.adopt_mean(values)
             self.answer = best
