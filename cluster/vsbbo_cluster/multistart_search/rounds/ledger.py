@@ -151,7 +151,7 @@ class Ledger:
 
     def close(self) -> None:
         """The best point was picked for being low. Under noise, give it the mean of fresh values."""
-        if not (self.is_noisy or self._may_be_noisy) or self._is_confirmed or self.lowest == math.inf or self.unbounded:
+        if not self._may_be_noisy or self._is_confirmed or self.lowest == math.inf or self.unbounded:
             return
         best, left = self.best, self.budget - self.spent
         if self.is_noisy:
