@@ -105,6 +105,26 @@ def sine_valley(n, rng, bounds=None):
     return _nonlinear_fit(residuals, rng.uniform(-0.5, 0.5, n), bounds, 5)
 
 
+def circular_valley(n, rng, bounds=None):
+    """Along a sphere, through a right angle."""
+    goal = np.full(n, 2 / np.sqrt(n))
+
+    def residuals(x):
+        return np.append(20 * (x @ x - 4), x - goal)
+
+    start = goal * (-1) ** np.arange(n) + rng.uniform(-0.2, 0.2, n)
+    return _nonlinear_fit(residuals, start, bounds, 5)
+
+
+def hyperbolic_valley(n, rng, bounds=(0.1, 8)):
+    """The data fix the products of neighbours well, and the first variable poorly."""
+
+    def residuals(x):
+        return np.append(40 * (x[1:] * x[:-1] - 2), 1.5 * (x[0] - 4))
+
+    return _nonlinear_fit(residuals, rng.uniform(0.5, 1.5, n), bounds, 5)
+
+
 def decays(n, rng, bounds=(0.01, 30)):
     """Amplitudes and rates."""
     times, half = np.linspace(0, 4, 10 * n), n // 2
@@ -175,11 +195,13 @@ MILD = {
     "design": {
         "Rosenbrock": (rosenbrock, (2, 4, 6, 10, 20)),
         "round ellipsoid in a box": (partial(ellipsoid, decades=1.5), (2, 6, 10, 20)),
+        "sine valley in a box": (partial(sine_valley, bounds=(-0.9, 3)), (2, 4, 6)),
     },
     "published": {
         "regression in a box": (regression, (2, 6, 10, 20)),
         "regression": (_free(regression), (2, 6, 10, 20)),
-        "sine valley in a box": (partial(sine_valley, bounds=(-0.9, 3)), (2, 4, 6)),
+        "circular valley": (circular_valley, (2, 4, 6)),
+        "hyperbolic valley in a box": (hyperbolic_valley, (2, 4, 6)),
     },
 }
 
