@@ -5,8 +5,9 @@
 The solver was designed on one half of the families. The other half is the default.
 
 A run is right, and its success true, if an independent method gains at most ten times the allowed gap from
-its answer. That gap is `tol`; or 10⁻⁵ of a penalised value; or three times a repeatable error. "Overrun" is
-the median of a run's evaluations over those that it took to come within `tol`.
+its answer. That gap is `tol`; or 10⁻⁵ of a penalised value; or three times a repeatable error or
+the last printed digit. "Overrun" is the median of a run's evaluations over those that it took to come within
+`tol`.
 """
 
 import argparse
@@ -300,10 +301,27 @@ def penalty_cases(half, seed):
             yield Case(design.__name__, f"power={power} weight={weight:g}", fun, x0, box, gap, 1e-5)
 
 
+def printed(fun, x):
+    return float(f"{fun(x):.3e}")
+
+
+def gap_in_last_digits(fun, relative_gap, x):
+    size = abs(fun(x))
+    return relative_gap(x) * size / 10 ** (np.floor(np.log10(size)) - 3)
+
+
+def printed_cases(half, seed):
+    """The penalised values, printed with 4 digits."""
+    for case in penalty_cases(half, seed):
+        gap = partial(gap_in_last_digits, case.fun, case.gap)
+        yield case._replace(fun=partial(printed, case.fun), gap=gap, allowed=3)
+
+
 KINDS = {
     "tol": partial(tol_cases, ILL_CONDITIONED, (1e-1, 1e-3, 1e-6)),
     "penalty": penalty_cases,
     "error": error_cases,
+    "printed": printed_cases,
     "loose": partial(tol_cases, MILD, (1e-1, 1e-3)),
 }
 

@@ -54,7 +54,19 @@ def test_a_run_ends_soon_after_it_is_within_tol(factor, tol):
     for seed in range(5):
         result = minimize(lambda x: factor * (2 + rosen(x)), np.full(6, -1.0), tol=tol, seed=seed)
         overruns.append(result.nfev / next(evals for evals, f in result.history if f < 2 * factor + tol))
-    assert np.median(overruns) < 1.3
+    assert np.median(overruns) < 1.25
+
+
+@batches
+def test_a_loose_tol_saves_evaluations_on_an_easy_fit(suite, batch):
+    loose = tight = 0
+    for seed in range(5):
+        fun, x0, bounds, gap = suite.ellipsoid(4, np.random.default_rng(seed), decades=1.5)
+        result = minimize(fun, x0, bounds=bounds, tol=0.1, seed=seed, batch=batch)
+        assert (result.success, gap(result.x) < 0.1) == (True, True)
+        loose += result.nfev
+        tight += minimize(fun, x0, bounds=bounds, seed=seed, batch=batch).nfev
+    assert loose < 0.7 * tight
 
 
 # The minima are the published ones.
@@ -112,6 +124,44 @@ def test_a_repeatable_error_beside_active_bounds_costs_little(suite, size, patte
     results = [minimize(erring, x0, bounds=bounds, seed=seed, batch=batch) for seed in range(5)]
     assert all(result.success and gap(result.x) < 30 * size * result.fun for result in results)
     assert np.median([result.nfev for result in results]) < 1500
+
+
+@batches
+@pytest.mark.parametrize("pattern", range(4))
+@pytest.mark.parametrize(("n", "seed"), [(2, 1), (4, 0), (4, 1)])
+def test_a_curved_valley_is_followed_through_a_repeatable_error(suite, n, seed, pattern, batch):
+    fun, x0, bounds, gap = suite.sine_valley(n, np.random.default_rng([seed, n]), (-0.9, 3))
+    erring = partial(suite.with_error, lambda x: 100 + fun(x), suite.PATTERNS[pattern], 1e-3, True)
+    result = minimize(erring, x0, bounds=bounds, seed=seed, batch=batch)
+    assert gap(result.x) < 0.03 * result.fun
+
+
+@pytest.mark.parametrize(("pattern", "size"), [(1, 1e-7), (2, 1e-8)])
+def test_an_error_that_is_smooth_over_short_steps_is_noticed(suite, pattern, size):
+    fun, x0, _, gap = suite.rosenbrock(2, np.random.default_rng([0, 2]), steepness=60)
+    erring = partial(suite.with_error, lambda x: 100 + fun(x), suite.PATTERNS[pattern], size, True)
+    result = minimize(erring, x0, seed=0, batch=8)
+    assert gap(result.x) < 30 * size * result.fun
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("power", [1, 2])
+def test_a_penalty_that_is_printed_with_four_digits_gives_no_false_success(suite, power, seed):
+    fun, box = penalised(suite, "three_bar_truss", 1e6, power)
+    assert minimize(partial(suite.printed, fun), bounds=box, seed=seed).fun < 264.5
+    fun, box = penalised(suite, "on_a_sphere", 1e9, power)
+    result = minimize(partial(suite.printed, fun), [1, 0.5, -0.3], bounds=box, seed=seed)
+    assert result.fun < 3 - 14**0.5 / 4 + 0.03 or not result.success
+
+
+@batches
+@pytest.mark.parametrize(
+    "fun", [lambda x: (x[0] - x[1]) ** 2 - x[0] - x[1], lambda x: abs(x[0] - x[1]) - 0.1 * x[0]]
+)
+def test_an_endless_trough_is_named_soon(fun, batch):
+    results = [minimize(fun, [1, 2], seed=seed, batch=batch) for seed in range(5)]
+    assert {result.status for result in results} == {Ending.UNBOUNDED}
+    assert max(result.nfev for result in results) < 2500
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -13,6 +13,7 @@ from vsbbo.minimiser.messages import message_for
 from vsbbo.minimiser.settings import Settings
 from vsbbo.runs.failures import attach_result
 from vsbbo.solver import Ending, Outcome
+from vsbbo.solver.ending import RUNAWAY_FACTOR
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +25,6 @@ _CUT_SHORT = (Ending.CALLBACK, Ending.RAISED, Ending.INTERRUPTED, Ending.RUNNING
 
 _IF_ASKED_FOR = {"evaluations": "keep=True", "params": "variables"}
 
-_RUNAWAY_FACTOR = 1e10
 _SINGLE_OVERFLOW = float(np.finfo(np.float32).min)
 
 
@@ -107,12 +107,12 @@ def _has_run_out_of_digits(outcome: Outcome, settings: Settings) -> bool:
     """Down an endless slope, rounding or a float32 overflow can halt the search before the solver notices."""
     if _SINGLE_OVERFLOW <= outcome.f < 0.99 * _SINGLE_OVERFLOW:
         return True
-    if outcome.f > -_RUNAWAY_FACTOR * max(1.0, abs(float(outcome.trace["f"][0]))):
+    if outcome.f > -RUNAWAY_FACTOR * max(1.0, abs(float(outcome.trace["f"][0]))):
         return False
     lower, upper = settings.bounds or (-np.inf, np.inf)
     is_open = np.isinf(np.where(outcome.x < 0, lower, upper))
     start_size = max(1.0, np.abs(np.clip(settings.x0, lower, upper)).max())
-    return bool((is_open & (np.abs(outcome.x) / _RUNAWAY_FACTOR > start_size)).any())
+    return bool((is_open & (np.abs(outcome.x) / RUNAWAY_FACTOR > start_size)).any())
 
 
 def note_result(error: BaseException, result: OptimizeResult) -> None:

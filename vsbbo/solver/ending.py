@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+RUNAWAY_FACTOR = 1e10  # A search that halts after x and -f have grown so much is on an endless slope.
+
 
 class Ending(IntEnum):
     """Why a run ended. `Ending(result.status)` names the status of a result.

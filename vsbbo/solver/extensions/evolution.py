@@ -9,7 +9,7 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import add_rows
-from vsbbo.solver.extensions.stall import lend_if_slow
+from vsbbo.solver.extensions.stall import has_run_far, lend_if_slow
 from vsbbo.solver.extensions.state.restarting import SHARE_OF_BOX, Evolution
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_gain_at_edge
@@ -91,8 +91,14 @@ def evolve_locally(search: ExtendedSearch, scales: Vector, patience: float, popu
         if best == math.inf:
             copy(search.point.x, strategy.mean)
             strategy.sigma *= 0.5
-        elif quartile - search.point.f <= least_gain_at_edge(search):
+        elif quartile - search.point.f <= least_gain_at_edge(search) or has_run_far(search):
             break
+
+
+@kernel
+def last_lowest(strategy: Evolution) -> float:
+    """Of the last generation."""
+    return _ranked_value(strategy, 0)
 
 
 @kernel

@@ -15,6 +15,7 @@ from vsbbo.solver.extensions.roughness import FINEST, WIDEST, finds_error
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import (
     NOISE_MARGIN,
+    least_gain,
     least_gain_at_kink,
     least_visible_gain,
     unwanted_gain,
@@ -36,6 +37,7 @@ FINE_SPACING = 3e-3  # of the points that tell an error from a kink, relative to
 DISTANCE, MOST_DISTANCE = 100.0, 1e-4
 CLEARANCE = 100.0  # of a rise over the least gain; a guard
 BEND_MARGIN = 15.0  # of a second difference over the noise: the centre was picked for being low
+MISFIT_OF_ERROR = 40.0  # the standard deviation of that misfit under independent errors of size 1
 ADDITIVITY = 0.1  # the share of the least rise by which their sum may err; a convention
 
 
@@ -60,6 +62,12 @@ def classify_rest(search: ExtendedSearch) -> int:
             if not finds_error(search, near, FINE_SPACING * spacing, spacing):
                 return KINK
             return SLOPE if noise_level(search) > 2.0 * noise else SMOOTH
+        # Between its jumps or within a ripple, an error is smooth. But no parabola fits these five points.
+        misfit = abs(far - RATIO**2 * near) / MISFIT_OF_ERROR
+        if search.shape.error == 0.0 and misfit > least_gain(search):
+            finds_error(search, misfit, FINE_SPACING * spacing, spacing)
+            if search.shape.error > 0.0:
+                return SLOPE
     # An error needs such long steps that they never add up.
     return KINK if search.shape.error == 0.0 and _has_kink_at_bounds(search) else SMOOTH
 

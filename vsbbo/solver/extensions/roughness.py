@@ -25,6 +25,7 @@ CLEAR_BEND = 0.2  # a second difference that has a sign, relative to the error
 # What shows only at wider spacings is an error below one of these shares of the value and of the run's gain.
 SHARE_OF_VALUE, SHARE_OF_FALL = 3e-3, 1e-4
 FLAT_FACTOR, FLAT_SHARE_OF_FALL = 0.3, 1e-7  # less, if the objective is flat between its jumps
+FAR_LARGER = 3.0  # the values of a line, relative to the current one
 NOTABLE = 0.01  # a smaller share of that is not pursued
 HARMLESS_NOISE = 1e-10  # relative to |f|
 SMOOTH = 3e-4  # a line ends at its first third difference if that is below this share of what is sought
@@ -44,7 +45,8 @@ def finds_error(search: ExtendedSearch, size: float, spacing: float, widest: flo
         if is_alike and _bends_both_ways(search, spacing / SPACING_GROWTH, last):
             if spacing > FINE and _may_be_steps(search, error):
                 return False
-            search.shape.error, search.shape.error_f = math.sqrt(0.5 * (last**2 + error**2)), search.point.f
+            error = _at_current_value(search, math.sqrt(0.5 * (last**2 + error**2)), spacing)
+            search.shape.error, search.shape.error_f = error, search.point.f
             set_noise(search, search.shape.error)
             return size < EXPLAINED * search.shape.error
         pairs += last > 0.0
@@ -66,6 +68,13 @@ def was_noise_underrated(search: ExtendedSearch) -> bool:
     size, shape.error = noise_level(search), 0.0
     shape.noise = NOTABLE_NOISE
     return finds_error(search, size, FINEST, WIDEST) and shape.error > LIKENESS * size
+
+
+@kernel
+def _at_current_value(search: ExtendedSearch, error: float, spacing: float) -> float:
+    """Up a steep wall the values are far larger, and so is a relative error. Near 0 it may be absolute."""
+    size, level = abs(search.point.f), abs(value_at(search, _position(POINTS // 2) * spacing))
+    return error * size / level if level > FAR_LARGER * size and size > EXPLAINED * error else error
 
 
 @kernel

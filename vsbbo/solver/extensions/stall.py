@@ -3,7 +3,7 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.ending import Ending
+from vsbbo.solver.ending import RUNAWAY_FACTOR, Ending
 from vsbbo.solver.extensions.kinks import classify_near
 from vsbbo.solver.extensions.narrowing import narrow_units
 from vsbbo.solver.extensions.noise import noise_level
@@ -13,7 +13,13 @@ from vsbbo.solver.extensions.tolerance import fall, stops_by_tol, unwanted_gain,
 from vsbbo.solver.extensions.units import movable_count, reach
 from vsbbo.solver.extensions.walls import is_at_wall, is_near_zero
 from vsbbo.solver.finding import AT_REST, EDGE, GAVE_WAY, KINK, NOISE, NONE, SLOPE
-from vsbbo.solver.paper.progress import MOST_UNPAID_SWEEPS, has_advanced, note_progress, steps_have_shrunk
+from vsbbo.solver.paper.progress import (
+    MOST_UNPAID_SWEEPS,
+    has_advanced,
+    has_run_away,
+    note_progress,
+    steps_have_shrunk,
+)
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.host import observer_raised
 
@@ -32,6 +38,7 @@ SMOOTH_FALL = 0.3  # An iteration that takes this share off |f| is not worth a t
 # Fitted. An allowance is steady only if it gains this share of the value; so much of it then earns no loan.
 LEAST_STEADY_SHARE, SPARED_SHARE = 3e-4, 0.9
 WATCHED_SHARE = 0.5  # of an allowance, after which a search that has gained little looks for a wall; fitted
+MOST_FAILED_TESTS = 3  # a convention
 MOST_KINKED_VARIABLES = 100  # with more, ridge steps cost so much that they wait until the descent is at rest
 
 
@@ -102,10 +109,32 @@ def meets_wall(search: ExtendedSearch) -> bool:
 
 
 @kernel
+def has_run_far(search: ExtendedSearch) -> bool:
+    """Down an endless trough, the rounding of x makes the floor rough long before anything overflows."""
+    gate, x, start_size, farthest = search.gate, search.point.x, 1.0, 0.0
+    for i in range(len(x)):
+        start_size = max(start_size, abs(search.restarts.start[i]))
+        if math.isinf(gate.lower[i] if x[i] < 0.0 else gate.upper[i]):
+            farthest = max(farthest, abs(x[i]))
+    has_fallen = search.point.f < -RUNAWAY_FACTOR * max(1.0, abs(gate.first_f))
+    is_far = has_fallen and farthest > RUNAWAY_FACTOR * start_size
+    return (is_far and search.progress.until_converged != 0) or has_run_away(search.point)
+
+
+@kernel
+def expects_smoothness(search: ExtendedSearch) -> bool:
+    """Until something else has been found, or the test of `tol` has failed too often."""
+    return search.evidence.finding == NONE and search.evidence.failed_tests < MOST_FAILED_TESTS
+
+
+@kernel
 def halt_for_tol(search: ExtendedSearch, gain: float) -> bool:
-    """If the last few steps have gained this little. The evidence shows whether that was too soon."""
+    """If the last few steps have gained this little. The evidence shows whether that was too soon.
+
+    At a kink, no gain at all only means that the steps are stuck.
+    """
     may_halt = stops_by_tol(search) and not (search.restarts.active or search.gate.is_noisy)
-    if may_halt and 0.0 < gain <= unwanted_gain(search):
+    if may_halt and (gain > 0.0 or expects_smoothness(search)) and gain <= unwanted_gain(search):
         search.pace.halt = AT_REST
     return search.pace.halt == AT_REST
 

@@ -16,10 +16,11 @@ EDGE_FACTOR = 100.0  # evolution pays more for a digit
 NOISE_MARGIN = 5.0
 # A pursuit that gains less than this times the least gain has confirmed its start. A convention.
 CONFIRMATION = 100.0
+CONFIRMATION_IN_ERROR = 2.0  # the same where a repeatable error sets the least gain, and few digits are left
 # Values are alike if they differ by this share, as two descents into one minimum do, or by this much noise.
 LIKE_VALUE, LIKE_NOISE = 1e-9, 3.0
 # A step gains only a part of what is left. At a kink or an edge, with no model to bound the rest, a tiny one.
-SHARE_OF_MIN_GAIN, KINK_SHARE_OF_MIN_GAIN = 0.1, 1e-7
+SHARE_OF_MIN_GAIN, KINK_SHARE_OF_MIN_GAIN = 0.3, 1e-7
 
 
 @kernel
@@ -92,6 +93,13 @@ def _last_digits(search: ExtendedSearch) -> float:
 @kernel
 def least_gain_at_edge(search: ExtendedSearch) -> float:
     return max(EDGE_FACTOR * _rounding_at_kink(search), least_gain_at_kink(search))
+
+
+@kernel
+def confirming_gain(search: ExtendedSearch, least: float) -> float:
+    """A pursuit that ends at this least gain, and gains no more than the result, has confirmed its start."""
+    is_error = search.shape.error > 0.0 and least <= NOISE_MARGIN * noise_level(search)
+    return (CONFIRMATION_IN_ERROR if is_error else CONFIRMATION) * least
 
 
 @kernel

@@ -43,6 +43,12 @@ def is_near_zero(search: ExtendedSearch) -> bool:
 
 
 @kernel
+def has_error_in_digits(search: ExtendedSearch) -> bool:
+    """A repeatable one, beside a value that is clearly not 0."""
+    return 0.0 < search.shape.error < abs(search.point.f) / CLEARANCE and not is_near_zero(search)
+
+
+@kernel
 def _probe(search: ExtendedSearch) -> tuple[bool, bool]:
     """Whether the value rises steeply along a random line, and whether it does so as no parabola does."""
     gate, x, f, direction = search.gate, search.point.x, search.point.f, search.step.direction

@@ -38,6 +38,7 @@ SHORTEST = 1e-13  # relative to x
 CALM, STORMY = 3.0, 10.0  # means of (slope / its error)² below and above which the replicates change
 REPLICATE_GROWTH, MOST_BLIND_GENERATIONS = 1.5, 5
 SHORTEST_DRIFT, LONGEST_DRIFT = 0.5, 8.0
+SHARE_OF_UNWANTED = 0.03  # of the gain that `tol` spares; more noise blurs the evidence. Fitted.
 
 
 @kernel
@@ -80,7 +81,7 @@ def average_once(search: ExtendedSearch) -> None:
 @kernel
 def trifle(search: ExtendedSearch) -> float:
     """Noise below this needs no averaging."""
-    return max(_rounding(search), unwanted_gain(search))
+    return max(_rounding(search), SHARE_OF_UNWANTED * unwanted_gain(search))
 
 
 @kernel

@@ -8,6 +8,7 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.algebra import TINY
 from vsbbo.solver.extensions.evidence.plateaus import wanted_rise
+from vsbbo.solver.extensions.evidence.valley_floor import walk_floor
 from vsbbo.solver.extensions.frame import (
     align_frame,
     announce_along,
@@ -16,8 +17,10 @@ from vsbbo.solver.extensions.frame import (
     try_trial,
     value_along,
 )
+from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_gain
+from vsbbo.solver.extensions.walls import has_error_in_digits
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import accumulate, add_scaled, fill, scale
@@ -30,7 +33,12 @@ WEAK_IN_ERROR = 0.1  # the same under a repeatable error, whose longer steps mea
 LEAST_STRETCH, MOST_STRETCH, MOST_SHRINK = 2.0, 1e3, 0.03
 LONGEST = 0.3  # in reaches
 BACKTRACK = 0.2
-ACROSS = 0.3  # the width of a difference across a valley, in lengths of its axis
+LIKE_CURVATURE = 10.0  # an axis within this factor of the weakest is as weak
+BROKEN_PROMISE = 10.0  # a model that promises this times the least gain in vain is not to be trusted
+# In a curved valley whose sides have the curvature c, a straight step of (e / c)^¼ rises by the error e, and
+# gains about its own length, all in reaches and relative to the value. So a large c e³ hides that gain.
+NARROW = 1e-8
+VALLEY_RATIO = 1e-3  # of the curvatures along a valley and across it
 DEGENERATE = 1e-3  # the share of |f| by which a whole reach along an axis must raise it
 
 
@@ -39,13 +47,14 @@ def finds_valley(search: ExtendedSearch) -> bool:
     """After `span_coordinates`. Leaves the axes conjugate, each with a second difference in `bends`."""
     frame = search.frame
     align_frame(frame)
-    k = 0
+    k, rows = 0, _add_axes_off_bounds(search)
     for i in range(len(frame.lengths)):
         if frame.lengths[i] > 0.0:
             frame.slopes[k], frame.bends[k] = frame.slopes[i], frame.bends[i]
             k += 1
     for k in range(frame.size):
         frame.lengths[k] = 1.0  # from here on: whether the axis is new
+    steepest = _curvatures(search)[1]
     for _ in range(MOST_PASSES):
         if not (running(search.gate) and _measure_hessian(search)):
             break
@@ -55,12 +64,32 @@ def finds_valley(search: ExtendedSearch) -> bool:
     for k in range(frame.size):
         square = length_in_reaches(search, frame.axes[k]) ** 2
         search.evidence.is_degenerate |= frame.bends[k] < DEGENERATE * square * abs(frame.centre_f)
-    _try_newton_step(search)
-    if search.shape.error > 0.0 and frame.size > 1:
-        for side in (1.0, -1.0):
-            if not frame.centre_f - search.point.f > least_gain(search):
-                _try_around_bend(search, side)
-    return frame.centre_f - search.point.f > least_gain(search)
+    promised = _try_newton_step(search)
+    for k in range(frame.size):  # a saddle promises a gain too
+        promised = max(promised, -0.5 * frame.bends[k])
+    is_misled = promised > BROKEN_PROMISE * least_gain(search)
+    search.evidence.is_blurred = has_error_in_digits(search) and (
+        is_misled or _is_too_narrow(search, steepest)
+    )
+    if search.shape.error > 0.0:
+        _walk_floors(search, rows)
+    return _has_gained(search)
+
+
+@kernel
+def _curvatures(search: ExtendedSearch) -> tuple[float, float]:
+    """The least and the largest along the axes."""
+    least, most = math.inf, 0.0
+    for k in range(search.frame.size):
+        least, most = min(least, _curvature(search, k)), max(most, _curvature(search, k))
+    return least, most
+
+
+@kernel
+def _is_too_narrow(search: ExtendedSearch, across: float) -> bool:
+    """Whether the axes show a valley with sides of this curvature, along which the error hides any gain."""
+    size, along = abs(search.frame.centre_f), _curvatures(search)[0]
+    return along < VALLEY_RATIO * across and across / size * (noise_level(search) / size) ** 3 > NARROW
 
 
 @kernel
@@ -145,7 +174,8 @@ def _stretch_weak_axes(search: ExtendedSearch) -> bool:
 
 
 @kernel
-def _try_newton_step(search: ExtendedSearch) -> None:
+def _try_newton_step(search: ExtendedSearch) -> float:
+    """Returns the gain that it promised."""
     frame, direction = search.frame, search.step.direction
     fill(direction, 0.0)
     promised = 0.0
@@ -157,46 +187,42 @@ def _try_newton_step(search: ExtendedSearch) -> None:
     position = min(1.0, 1.0 / length_in_reaches(search, direction))
     while position * promised > least_gain(search) and running(search.gate):
         if value_along(search, direction, position) < frame.centre_f:
-            return
+            break
         position *= BACKTRACK
+    return promised
 
 
 @kernel
-def _try_around_bend(search: ExtendedSearch, side: float) -> None:
-    """In a curved valley, an error hides all that a straight step can gain.
+def _add_axes_off_bounds(search: ExtendedSearch) -> int:
+    """In the rows after the frame's own, one for each variable on a bound. Returns the number of all rows."""
+    gate, frame, rows = search.gate, search.frame, search.frame.size
+    for i in range(len(frame.lengths)):
+        if frame.lengths[i] < 0.0:
+            is_low = frame.centre[i] - gate.lower[i] < gate.upper[i] - frame.centre[i]
+            fill(frame.axes[rows], 0.0)
+            frame.axes[rows, i] = -frame.lengths[i] if is_low else frame.lengths[i]
+            rows += 1
+    return rows
 
-    So go along the weakest axis, and back to the valley's floor by a Newton step along the others.
-    """
-    frame, move, weakest = search.frame, search.step.direction, 0
-    for k in range(frame.size):
-        if _curvature(search, k) < _curvature(search, weakest):
-            weakest = k
-    fill(move, 0.0)
-    accumulate(move, side, frame.axes[weakest])
-    for k in range(frame.size if begin_announcing(search.gate) else 0):
-        for position in (ACROSS, -ACROSS):
-            if k != weakest:
-                _place_beside(search, k, position)
-                announce(search.gate, search.point.trial)
-    for k in range(frame.size):
-        frame.last_slopes[k] = 0.0
-        for position in (ACROSS, -ACROSS):
-            if k != weakest:
-                _place_beside(search, k, position)
-                frame.last_slopes[k] += 0.5 * (try_trial(search) - frame.centre_f) / position
-    for k in range(frame.size):
-        if frame.bends[k] > 0.0 and math.isfinite(frame.last_slopes[k]):
-            accumulate(move, -frame.last_slopes[k] / frame.bends[k], frame.axes[k])
-    value_along(search, move, 1.0)
+
+@kernel
+def _walk_floors(search: ExtendedSearch, rows: int) -> None:
+    """Both ways along the weakest axes, and away from each bound, until one walk gains."""
+    frame = search.frame
+    least, most = _curvatures(search)
+    weak = max(least, min(LIKE_CURVATURE * least, WEAK * most))
+    for k in range(rows if rows > 1 and frame.size > 0 else 0):
+        for side in (1.0, -1.0):
+            is_wanted = _curvature(search, k) <= weak if k < frame.size else side > 0.0
+            if is_wanted and not _has_gained(search):
+                walk_floor(search, k, side)
+
+
+@kernel
+def _has_gained(search: ExtendedSearch) -> bool:
+    return search.frame.centre_f - search.point.f > least_gain(search)
 
 
 @kernel
 def _curvature(search: ExtendedSearch, k: int) -> float:
     return search.frame.bends[k] / length_in_reaches(search, search.frame.axes[k]) ** 2
-
-
-@kernel
-def _place_beside(search: ExtendedSearch, k: int, position: float) -> None:
-    """As the trial: the end of the direction, moved along axis k."""
-    add_scaled(search.frame.centre, 1.0, search.step.direction, search.point.trial)
-    accumulate(search.point.trial, position, search.frame.axes[k])

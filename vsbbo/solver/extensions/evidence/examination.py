@@ -15,10 +15,10 @@ from vsbbo.solver.extensions.kinks import classify_rest
 from vsbbo.solver.extensions.narrowing import narrow_units
 from vsbbo.solver.extensions.noise import LEAST_NOISE
 from vsbbo.solver.extensions.roughness import was_noise_underrated
-from vsbbo.solver.extensions.stall import has_hessian
+from vsbbo.solver.extensions.stall import SMALL_N, expects_smoothness, has_hessian
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import (
-    CONFIRMATION,
+    confirming_gain,
     fall,
     least_gain,
     least_gain_at_edge,
@@ -67,7 +67,7 @@ def examine(search: ExtendedSearch) -> int:
     if was_noise_underrated(search):
         return SLOPE
     centre_frame(search)
-    search.evidence.is_degenerate = search.evidence.has_met_wall = False
+    search.evidence.is_degenerate = search.evidence.is_blurred = search.evidence.has_met_wall = False
     finding = span_coordinates(search)
     is_flat = gate.worst_f == search.point.f
     if finding == SMOOTH and search.evidence.idle_count > (0 if is_flat else 1):
@@ -75,6 +75,8 @@ def examine(search: ExtendedSearch) -> int:
             return SLOPE
         if gate.worst_f == search.point.f:
             return FLAT
+    if finding == SMOOTH and not (has_met_wall or may_be_pole) and _trusts_model(search):
+        return SMOOTH if _is_within_tol(search) else NONE
     if finding == SMOOTH:
         finding = classify_rest(search)
     if finding != SLOPE and (finding != SMOOTH or may_be_pole) and is_pole(search):
@@ -91,6 +93,12 @@ def examine(search: ExtendedSearch) -> int:
 
 
 @kernel
+def _trusts_model(search: ExtendedSearch) -> bool:
+    """The quadratic for `tol` checks its own fit, which saves the tests for a kink and a wall."""
+    return stops_by_tol(search) and expects_smoothness(search) and len(search.point.x) <= SMALL_N
+
+
+@kernel
 def _is_within_tol(search: ExtendedSearch) -> bool:
     start_f, accuracy = search.frame.centre_f, wanted_accuracy(search)
     excess = gap_bound(search) / accuracy
@@ -98,6 +106,7 @@ def _is_within_tol(search: ExtendedSearch) -> bool:
         # Gains fall with the square of the slopes.
         factor = min(max(excess * excess, LEAST_TIGHTENING), MOST_TIGHTENING)
         search.evidence.strictness *= factor if excess < math.inf else LEAST_TIGHTENING
+    search.evidence.failed_tests += not excess <= 1.0
     return excess <= 1.0
 
 
@@ -181,7 +190,8 @@ def _can_pursue(search: ExtendedSearch, finding: int) -> bool:
 def negligible_gain(search: ExtendedSearch, finding: int) -> float:
     """An examination and its pursuit that gain no more have confirmed their start."""
     if finding == SMOOTH:
-        return max(CONFIRMATION * least_visible_gain(search), wanted_accuracy(search))
-    margin = CONFIRMATION * (least_gain_at_edge(search) if finding == EDGE else least_gain_at_kink(search))
+        return max(confirming_gain(search, least_visible_gain(search)), wanted_accuracy(search))
+    least = least_gain_at_edge(search) if finding == EDGE else least_gain_at_kink(search)
+    margin = confirming_gain(search, least)
     has_planes = (finding == KINK or finding == WALL) and stops_at_kink_by_tol(search)
     return max(margin, wanted_accuracy(search)) if has_planes else margin

@@ -8,15 +8,17 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.averaging.generations import average_until_settled, trifle
 from vsbbo.solver.extensions.evidence.examination import examine, negligible_gain, pursue
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
+from vsbbo.solver.extensions.evolution import last_lowest
 from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.repeats import go_to_best, is_noise_slight, is_noisy, remeasure, seems_noisy
 from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, descend_anew
-from vsbbo.solver.extensions.stall import SMALL_N
+from vsbbo.solver.extensions.stall import SMALL_N, has_run_far
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import (
     fall,
     is_lower,
 )
+from vsbbo.solver.extensions.walls import has_error_in_digits
 from vsbbo.solver.finding import (
     AT_REST,
     EDGE,
@@ -40,6 +42,7 @@ from vsbbo.solver.runtime.vectors import copy
 # from too near, the steps hug a curved ridge and crawl.
 KINK_WIDENING, LEAST_KINK_RADIUS, MOST_KINK_RADIUS = 10.0, 0.01, 0.5
 EDGE_RADIUS, RETRY_RADIUS = 0.2, 0.01  # in reaches
+DECISIVE = 2  # evolutions that come back to a value, or that do not; one may do either by chance
 ROUGH = 1e-8  # an error relative to the value; a convention
 EXACT_FIT = 1e-14  # a value this near 0 is not worth a second attempt
 
@@ -139,6 +142,8 @@ def _gather_evidence(search: ExtendedSearch) -> int:
     """Examine and pursue in turn. Returns AT_REST, SLOPE if a descent should go on, or GAVE_WAY."""
     point, evidence = search.point, search.evidence
     while True:
+        if search.gate.is_noisy:  # the noise need not have shrunk with the value
+            remeasure(search)
         start_f = point.f
         search.gate.retries.is_on = True
         evidence.finding = finding = examine(search)
@@ -151,13 +156,14 @@ def _gather_evidence(search: ExtendedSearch) -> int:
         if finding == NONE:
             search.pace.halt, search.progress.idle = NONE, 0
             return SLOPE
-        if has_run_away(point):
+        if has_run_away(point) or (finding != SMOOTH and has_run_far(search)):
             end(search.gate, Ending.UNBOUNDED)
         if not (goes_on and running(search.gate)):
             return GAVE_WAY
         margin = negligible_gain(search, finding)
-        if (finding == KINK or finding == WALL) and not start_f - point.f > margin:
-            _evolve_if_rough(search)
+        is_blurred = finding == KINK or finding == WALL or (finding == SMOOTH and evidence.is_blurred)
+        if is_blurred and not start_f - point.f > margin:
+            _evolve_if_rough(search, margin)
             if not running(search.gate):
                 return GAVE_WAY
         if finding == POLE or (finding != VALLEY and not start_f - point.f > margin):
@@ -168,12 +174,25 @@ def _gather_evidence(search: ExtendedSearch) -> int:
 
 
 @kernel
-def _evolve_if_rough(search: ExtendedSearch) -> None:
-    """Rounded values blur the slopes beside a kink. Evolution needs only their order."""
-    is_in_doubt, is_rough = search.evidence.is_in_doubt, noise_level(search) > ROUGH * abs(search.point.f)
-    if is_rough and len(search.point.x) <= SMALL_N and not search.gate.is_noisy:
+def _evolve_if_rough(search: ExtendedSearch, margin: float) -> None:
+    """Rounded values blur the slopes beside a kink or a wall. Evolution needs only their order.
+
+    It starts from afar, so under a repeatable error it confirms the point only by coming back to its value.
+    """
+    point, start_f = search.point, search.point.f
+    is_in_doubt, is_rough = search.evidence.is_in_doubt, noise_level(search) > ROUGH * abs(point.f)
+    if not (is_rough and len(point.x) <= SMALL_N and not search.gate.is_noisy):
+        return
+    if not has_error_in_digits(search):
         pursue(search, EDGE, EDGE_RADIUS)
         search.evidence.is_in_doubt = is_in_doubt
+        return
+    returns = misses = 0
+    while max(returns, misses) < DECISIVE and running(search.gate) and not start_f - point.f > margin:
+        pursue(search, EDGE, EDGE_RADIUS)
+        has_returned = last_lowest(search.evolution) - point.f <= margin
+        returns, misses = returns + has_returned, misses + (not has_returned)
+    search.evidence.is_in_doubt = returns < DECISIVE
 
 
 @kernel

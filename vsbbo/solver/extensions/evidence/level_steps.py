@@ -11,13 +11,13 @@ from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.evidence.planes import add_plane, drop_plane, height, shift_centre
 from vsbbo.solver.extensions.evidence.polyhedron import finds_nearest
 from vsbbo.solver.extensions.frame import centre_frame
-from vsbbo.solver.extensions.stall import is_promising
+from vsbbo.solver.extensions.stall import has_run_far, is_promising
 from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_visible_gain, stops_by_tol, value_size, wanted_accuracy
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.extensions.walls import STEEP, is_near_zero
 from vsbbo.solver.finding import AT_REST, GAVE_WAY, KINK, NONE
-from vsbbo.solver.paper.progress import count_iteration, has_run_away
+from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import clipped, running
 from vsbbo.solver.runtime.vectors import copy, dot, fill
 
@@ -49,7 +49,7 @@ def follow_walls(search: ExtendedSearch) -> int:
     planes.count, radius, misses = 0, FIRST_RADIUS, 0
     gentlest = math.inf
     steps, window_f, window_evals = 0, point.f, gate.evals
-    while radius > LEAST_RADIUS and running(gate) and not has_run_away(point):
+    while radius > LEAST_RADIUS and running(gate) and not has_run_far(search):
         _describe_planes(search, radius)
         if planes.count == 0:
             shift_centre(search, radius / math.sqrt(len(point.x)))

@@ -24,8 +24,9 @@ from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
 
 # Beside the floor of a curved valley, the Hessian overrates the curvature along it. So the model may promise
-# only this share of the accuracy. Fitted.
-PROMISED_SHARE = 1e-3
+# only a share of the accuracy, which falls with the root of the curvature across the valley. Fitted.
+PROMISE_FACTOR, LEAST_PROMISE, MOST_PROMISE = 5.0, 1e-3, 0.05
+DEGENERATE = 1e-3  # a reach along an axis that raises the model by less than this share of it is flat
 LINEAR_SHARE = 0.2  # of what the slopes alone allow: hardly ever does each variable go a whole reach
 CHECKED_SHARE = 0.1  # of the lengths, at which the model must predict one more value; a convention
 FIRM = 20.0  # a variable stays on its bound if the others would have to gain half this times `tol` to free it
@@ -50,12 +51,12 @@ def gap_bound(search: ExtendedSearch) -> float:
         return bound
     if not (math.isfinite(bound) and _measures_hessian(search)):
         return math.inf
-    damping = _damp(search)
+    damping, allowed = _damp(search), _allowed_promise(search)
     for _ in range(STEPS_PER_VARIABLE * n + STEPS_PLUS):
         promised = _minimise_model(search)
         if not (math.isfinite(promised) and running(search.gate)):
             break
-        if promised <= max(PROMISED_SHARE * accuracy, least_visible_gain(search)):
+        if promised <= max(allowed, least_visible_gain(search)):
             bound = promised + _hidden_gain(search, damping)
             if bound <= accuracy:
                 return bound if _predicts_nearby(search) else math.inf
@@ -63,6 +64,15 @@ def gap_bound(search: ExtendedSearch) -> float:
             break
         count_iteration(search)
     return math.inf
+
+
+@kernel
+def _allowed_promise(search: ExtendedSearch) -> float:
+    frame, accuracy, steepest = search.frame, wanted_accuracy(search), TINY
+    for i in range(len(frame.centre)):
+        if not search.evidence.is_firm[i]:
+            steepest = max(steepest, frame.bends[i] * (reach(search, i) / frame.lengths[i]) ** 2)
+    return accuracy * min(max(PROMISE_FACTOR * math.sqrt(accuracy / steepest), LEAST_PROMISE), MOST_PROMISE)
 
 
 @kernel
@@ -155,7 +165,7 @@ def _damp(search: ExtendedSearch) -> float:
     for i in range(len(frame.centre)):
         if not search.evidence.is_firm[i]:
             curvature = (frame.axes[i, i] * reach(search, i) / frame.lengths[i]) ** 2
-            search.evidence.is_degenerate |= curvature < PROMISED_SHARE * wanted_accuracy(search)
+            search.evidence.is_degenerate |= curvature < DEGENERATE * wanted_accuracy(search)
     return damping
 
 

@@ -54,8 +54,8 @@ def wanted_rise(search: ExtendedSearch) -> float:
 
 @kernel
 def modelled_rise(search: ExtendedSearch) -> float:
-    """With `tol`, longer steps do no harm, and give the model more digits."""
-    share = SHARE_OF_ACCURACY if stops_by_tol(search) else 0.0
+    """With `tol`, longer steps give the model more digits, unless they made it fail."""
+    share = SHARE_OF_ACCURACY / search.evidence.strictness**2 if stops_by_tol(search) else 0.0
     return max(wanted_rise(search), share * wanted_accuracy(search))
 
 
@@ -210,7 +210,7 @@ def _span_plateau(
         search.evidence.idle_count += 1
         return SMOOTH
     frame.lengths[i] = width
-    if is_exact:
+    if is_exact and search.shape.error == 0.0:  # rounding makes steps too
         return STEPS
     rise, fall = _rise(search, i, x + width), _rise(search, i, x - width)
     frame.slopes[i], frame.bends[i] = 0.5 * (rise - fall), rise + fall

@@ -11,7 +11,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import TINY
 from vsbbo.solver.extensions.frame import align_frame, centre_frame, length_in_reaches, try_trial
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.stall import crawls, is_promising, meets_wall
+from vsbbo.solver.extensions.stall import crawls, has_run_far, is_promising, meets_wall
 from vsbbo.solver.extensions.state.search import ExtendedSearch, Frame
 from vsbbo.solver.extensions.tolerance import (
     least_gain,
@@ -20,7 +20,7 @@ from vsbbo.solver.extensions.tolerance import (
     unwanted_gain,
 )
 from vsbbo.solver.extensions.units import mirror, reach
-from vsbbo.solver.paper.progress import count_iteration, has_run_away
+from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
@@ -80,7 +80,7 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
     window = frame.size // 2 + KINK_WINDOW if at_kink else VALLEY_WINDOW
     steps, window_f, window_evals, length = 0, frame.centre_f, gate.evals, _norm(frame.slopes, frame.size)
     record, setbacks = math.inf, 0
-    while running(gate) and not has_run_away(search.point):
+    while running(gate) and not has_run_far(search):
         fill(direction, 0.0)
         for k in range(frame.size):
             accumulate(direction, -frame.slopes[k], frame.axes[k])

@@ -122,9 +122,11 @@ class Evidence(Struct):
     examined_x: Vector
     examined_f: float
     is_degenerate: bool  # some direction has no curvature
+    is_blurred: bool  # an error may hide a descent from the quadratic model
     has_retried: bool
     margin: float  # the gain that it takes for negligible
     strictness: float  # how many times smaller than at first the gains must be before `tol` is tested
+    failed_tests: int  # of `tol`
     is_firm: Integers  # for each variable: whether its slope holds it on a bound beyond doubt
     has_met_wall: bool  # since the last examination
     has_no_foot: bool  # what seemed a wall beside a value near 0 was a plain kink
