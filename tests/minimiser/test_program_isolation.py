@@ -53,11 +53,6 @@ def contents(folder):
         ("TMP/above.txt", "$2"),
         ("{folder}/out", "$2/old.txt"),
         ("{folder}", "$2/output.txt"),
-        ("{folder}/new.txt", "$2"),
-        ("--to={folder}/out/new file", "${2#--to=}"),
-        ("{folder}/new_{x[0]:.1f}", "${2%_*}"),
-        ("{folder}/job", "$2.out"),
-        ("TMP/new.txt", "$2"),
     ],
 )
 def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, word, written):
@@ -93,13 +88,12 @@ def test_a_full_path_need_not_be_that_of_a_file(project, tmp_path, command):
     assert Program(command.replace("TMP", str(tmp_path)), folder=folder)({"k": 1}) == 7
 
 
-def test_a_new_file_elsewhere_brings_no_copies_and_is_not_lost_unsaid(project, tmp_path):
-    sparse(tmp_path / "up/large")
+def test_a_new_file_that_the_command_names_by_its_full_path_is_kept(project, tmp_path):
     program = Program(
-        ["sh", "-c", 'echo $1 | tee "$0"', tmp_path / "up/new", "{x}"], folder=project({"a": ""})
+        ["sh", "-c", 'echo $1 | tee "$0"', tmp_path / "new_{k}", "{k}"], folder=project({"a": ""})
     )
-    with pytest.warns(RuntimeWarning, match=r"own .*up/new.*`link`"):
-        assert program([1]) == 1
+    assert [program({"k": k}) for k in (1, 2)] == [1, 2]
+    assert [path.read_text() for path in sorted(tmp_path.glob("new_*"))] == ["1\n", "2\n"]
 
 
 # It makes up the name that it writes to, so that no reading of the script can tell.

@@ -185,7 +185,7 @@ class Program:
                 if has_failed:
                     raise NoValue(_ending(status, self.timeout))
                 outcome = Outcome(space.value(stdout), *space.written())
-                self._warn_of_logs(outcome.appended, space.created())
+                self._warn_of_logs(outcome.appended)
                 return outcome
             except NoValue as reason:
                 complaint = tail(stderr).strip()
@@ -197,13 +197,13 @@ class Program:
                 failure = Failure(point, str(reason), complaint, params, folder, "\n".join(printed))
                 return Outcome(failure, set(), set())
 
-    def _warn_of_logs(self, appended: set[Path], created: set[Path]) -> None:
+    def _warn_of_logs(self, appended: set[Path]) -> None:
         named = {file.original for file in self.recipe.command.files.values() if file.has_full_path}
-        for path in sorted((appended & named | created) - self._known_logs):
+        for path in sorted((appended & named) - self._known_logs):
             self._known_logs.add(path)
             warn(
-                f"The program writes to its own copy of {path}, which is removed afterwards. To keep what "
-                f"it writes there, {'create it and ' * (path in created)}list it under `link`.",
+                f"The program appends to its own copy of {path}, which is removed afterwards. To keep what "
+                "it writes there, list the file under `link`.",
                 RuntimeWarning,
             )
 

@@ -61,9 +61,6 @@ class Workspace:
         if self._recipe.output.file:
             _with_folder(self.cwd / self._recipe.output.file)
         self._make_links()
-        for file in command.files.values():
-            if file.new_part:
-                self._stand_in(file.original).mkdir(parents=True, exist_ok=True)
         stand_ins = {
             place: file.word_for(self._stand_in(file.original)) for place, file in command.files.items()
         }
@@ -87,11 +84,6 @@ class Workspace:
         changed = [(path, original, old) for path, original, old in self._copies if _stamp_of(path) != old]
         appended = {each.path for path, each, old in changed if old and each.is_start_of(Path(path))}
         return {original.path for _, original, _ in changed}, appended
-
-    def created(self) -> set[Path]:
-        """The full paths in the command that led to nothing, and that the program has written to."""
-        new = (file.original / file.new_part for file in self._recipe.command.files.values() if file.new_part)
-        return {path for path in new if _stamp_of(str(self._stand_in(path)))}
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
