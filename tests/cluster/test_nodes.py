@@ -158,18 +158,17 @@ def test_templates_and_copies_reach_a_node_that_cannot_see_them(cluster, license
 
 def test_a_program_on_a_node_ends_when_its_driver_is_killed(cluster, licensed_node):
     pids, work = cluster.folder / "pids", cluster.folder / "work"
+    pids.touch()
     (cluster.project / "sleeper.yaml").write_text(f"""
         command: [sh, -c, 'timeout 600 sleep 600 & echo $$ $! > "$0"; wait', {pids}, "{{x}}"]
         bounds: [[0, 1]]
+        link: [{pids}]
         work_dir: {work}
         resources: {{custom: {{licence: 1}}}}
     """)
     driver = cluster.start(
         "-m", "vsbbo", "solve", "sleeper.yaml", "--address", cluster.address, "--batch", "1"
     )
-    family = [
-        psutil.Process(int(pid))
-        for pid in wait_until(lambda: pids.exists() and pids.read_text().split(), driver)
-    ]
+    family = [psutil.Process(int(pid)) for pid in wait_until(lambda: pids.read_text().split(), driver)]
     driver.kill()
     wait_until(lambda: not (any(map(is_alive, family)) or any(work.iterdir())), seconds=90)

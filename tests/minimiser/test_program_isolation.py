@@ -53,6 +53,10 @@ def contents(folder):
         ("TMP/above.txt", "$2"),
         ("{folder}/out", "$2/old.txt"),
         ("{folder}", "$2/output.txt"),
+        ("{folder}/new.txt", "$2"),
+        ("--to={folder}/out/new file", "${2#--to=}"),
+        ("{folder}/job", "$2.out"),
+        ("TMP/new.txt", "$2"),
     ],
 )
 def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, word, written):
@@ -68,7 +72,7 @@ def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, wor
     program = Program(["./sim.sh", "{x}", word, signals], 60, folder, folder / "work", link=signals)
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(program, [[0], [1]])) == [0, 1]
-    assert {path: text for path, text in contents(tmp_path).items() if signals not in path.parents} == before
+    assert {path: path.read_bytes() for path in before} == before
 
 
 @pytest.mark.parametrize(
@@ -88,12 +92,15 @@ def test_a_full_path_need_not_be_that_of_a_file(project, tmp_path, command):
     assert Program(command.replace("TMP", str(tmp_path)), folder=folder)({"k": 1}) == 7
 
 
-def test_a_new_file_that_the_command_names_by_its_full_path_is_kept(project, tmp_path):
-    program = Program(
-        ["sh", "-c", 'echo $1 | tee "$0"', tmp_path / "new_{k}", "{k}"], folder=project({"a": ""})
-    )
-    assert [program({"k": k}) for k in (1, 2)] == [1, 2]
-    assert [path.read_text() for path in sorted(tmp_path.glob("new_*"))] == ["1\n", "2\n"]
+@pytest.mark.parametrize(
+    ("name", "kept"), [("new", {"new": "1\n2\n"}), ("new_{k}", {"new_1": "1\n", "new_2": "2\n"})]
+)
+def test_a_new_file_elsewhere_brings_no_copies_and_is_kept(project, tmp_path, name, kept):
+    sparse(tmp_path / "up/large")
+    words = ["sh", "-c", '[ $1 = 3 ] || echo $1 > "$0"; cat "$0"', tmp_path / "up" / name, "{k}"]
+    program = Program(words, folder=project({"a": ""}))
+    assert [program({"k": k}) for k in (1, 2, 3)] == [1, 2, np.inf]
+    assert {path.name: path.read_text() for path in tmp_path.glob("up/new*")} == kept
 
 
 # It makes up the name that it writes to, so that no reading of the script can tell.
@@ -447,11 +454,12 @@ def test_a_value_that_came_from_an_old_output_ends_the_run_once_that_shows(proje
         program([1])
 
 
-@pytest.mark.parametrize("old", ["error = 0.0123457\ndone\n", "error = 1.234570D-02"])
-def test_an_old_output_is_not_read_at_the_first_point(project, old):
-    script = """case $1 in -*) ;; *) echo "error = $1" > "$2";; esac; awk '/error/ { print $3 }' "$2\""""
-    folder = project({"sim.sh": script, "job.out": old})
-    assert [Program("sh sim.sh {x} job.out", folder=folder)([x]) for x in (-1, 2)] == [np.inf, 2]
+def test_an_input_that_holds_the_first_value_stays(project):
+    script = """awk -v a=$1 '{ print $1 - a }' data.txt"""
+    program = Program(
+        "sh sim.sh {x}", folder=project({"sim.sh": script, "data.txt": "1.23456"}), copy="data.txt"
+    )
+    assert [program([x]) for x in (0, 1)] == [1.23456, 0.23456]
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from vsbbo.objectives.program.output import checked_output
 @pytest.fixture(autouse=True)
 def in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("seen").touch()
 
 
 @pytest.fixture(params=["command", "template"])
@@ -24,9 +25,11 @@ def telling(request):
 
     def program(text):
         if request.param == "command":
-            return Program(["sh", "-c", 'printf %s "$1" > "$0"; echo 0', "{folder}/seen", text])
+            return Program(["sh", "-c", 'printf %s "$1" > "$0"; echo 0', "{folder}/seen", text], link="seen")
         Path("deck.tpl").write_text(text)
-        return Program("""sh -c 'cp deck "$0"; echo 0' {folder}/seen""", templates={"deck": "deck.tpl"})
+        return Program(
+            """sh -c 'cp deck "$0"; echo 0' {folder}/seen""", templates={"deck": "deck.tpl"}, link="seen"
+        )
 
     return program
 
@@ -57,7 +60,9 @@ def test_a_format_is_filled_in_and_a_real_number_has_a_point(telling, names, spe
 
 def test_the_whole_point_takes_a_format_and_has_points():
     script = 'file=$1; shift; echo "$@" $(cat "$file") > "$0"; echo 0'
-    program = Program(["sh", "-c", script, "{folder}/seen", "{file}", "{x:.1f}", "-a={x:.0e}", "{x[1]:.2f}"])
+    program = Program(
+        ["sh", "-c", script, "{folder}/seen", "{file}", "{x:.1f}", "-a={x:.0e}", "{x[1]:.2f}"], link="seen"
+    )
     for point in ([1e-7, 2], {"a": 1e-7, "b": 2.0}):
         program(point)
         assert Path("seen").read_text() == "0.0 2.0 -a=1.0e-07,2.0e+00 2.00 1.0e-07 2.0\n"
@@ -115,7 +120,7 @@ def test_a_placeholder_that_a_space_splits_is_refused():
 def test_a_value_that_can_outgrow_its_field_is_refused_beforehand(telling, text, terms):
     with pytest.raises(InputError, match=rf"{re.escape(text)} has \d+ columns"):
         minimize(telling(text), **terms, max_evals=1)
-    assert not Path("seen").exists()
+    assert not Path("seen").read_text()
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,8 @@ class Command:
         stand_ins = {**own, **(stand_ins or {})}
         for place, word in enumerate(self.words):
             if place in stand_ins and not ("folder" in values and "{folder}" in word):
-                words.append(stand_ins[place])
+                named = self.files.get(place) or self.full_paths[place][0]
+                words.append(stand_ins[place] + named.new_part)
             elif (found := PLACEHOLDER.fullmatch(word)) and found[1] == "x":
                 words += text.words_for(found, values)
             else:

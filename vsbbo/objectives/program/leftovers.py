@@ -4,7 +4,7 @@ A file that the program writes at one point and leaves alone at another is suspe
 program gives the same value at the first point without it. From then on it is withheld. A file that the
 program appends to is suspect too, since its old lines may be read where no new ones have come.
 
-An old output that is never written shows in the value, which stands in the file or is the same everywhere.
+An old output that is never written shows in the value, which is the same everywhere.
 """
 
 import io
@@ -66,41 +66,36 @@ class Leftovers:
         if self._first and self._first.value != witness.value:
             for path in sorted(outcome.appended - self._inputs - self._outputs):
                 self._judge_appended(path, self._first, witness, probe)
-        unwritten = self._judge_unwritten(witness, outcome.written, probe, files)
-        if (untouched | outcome.appended | unwritten) & self._outputs:
+        self._judge_unwritten(witness, outcome.written, probe, files)
+        if (untouched | outcome.appended) & self._outputs:
             return attempt(point, self._outputs).value
         self._first = self._first or witness
         return outcome.value
 
     def _judge_unwritten(
         self, latest: _Witness, written: set[Path], probe: Attempt, files: Sequence[Original]
-    ) -> set[Path]:
-        """At the first point, and if the first few have one value. Returns the outputs that it finds."""
+    ) -> None:
+        """If the first few points have one value. An input may look the same, so none is left out unsaid."""
         first, level = self._first, self._level
         if level is None or (first and first.value != latest.value):
             self._level = None
-            return set()
+            return
         if latest.point not in level:
             level.append(latest.point)
-        is_level = len(level) >= _LEVEL_POINTS
-        if is_level:
-            self._level = None
-        elif first or not _is_rare(latest.value):
-            return set()
+        if not first or len(level) < _LEVEL_POINTS:
+            return
+        self._level = None
         judged = written | self._inputs | self._outputs
         files = sorted((each for each in files if each.path not in judged), key=_modified, reverse=True)
         sources = [each for each in files if _holds(each, latest.value)]
-        for file in [*dict.fromkeys(sources + files * is_level)][:_MOST_SUSPECTS]:
+        for file in [*dict.fromkeys(sources + files)][:_MOST_SUSPECTS]:
             try:
                 without = probe(latest.point, self._outputs | {file.path})
             except OSError:  # It is the program itself.
                 continue
             if without.value != latest.value and (file in sources or file.path in without.written):
                 self._outputs |= {file.path}
-                if first:
-                    raise _came_from(file.path, first)
-                return {file.path}
-        return set()
+                raise _came_from(file.path, first)
 
     def _judge(self, path: Path, probe: Attempt) -> None:
         (point, value), others = self._written[path], self._outputs

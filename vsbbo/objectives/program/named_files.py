@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vsbbo.objectives.program.copies import real_path, start_of
+from vsbbo.objectives.program.placeholders import PLACEHOLDER
 
 _SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk"}
 _COMPILED = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")  # for Linux, and for macOS
@@ -16,20 +17,31 @@ _OF_THE_SYSTEM = re.compile(r"/(dev/(?!shm/)|proc/|sys/)")  # /dev/stdout may le
 
 @dataclass(frozen=True)
 class NamedFile:
-    """A word that names a file or a folder, perhaps after an `--option=`."""
+    """A word that names a file or a folder, perhaps after an `--option=`.
+
+    For a full path that leads to nothing yet, `original` is the folder up to which it exists.
+    """
 
     option: str
     name: str
     original: Path
     is_script: bool
+    new_part: str = ""  # the rest of such a path
 
     @property
     def has_full_path(self) -> bool:
         return self.name.startswith((os.sep, "{folder}"))
 
     def word_for(self, path: Path) -> str:
+        """Without the `new_part`."""
         prefix = "" if path.is_absolute() else os.curdir + os.sep
-        return f"{self.option}{prefix}{path}{os.sep * self.name.endswith(os.sep)}"
+        return f"{self.option}{prefix}{path}{os.sep * (self.name.endswith(os.sep) or bool(self.new_part))}"
+
+    def needs_neighbours(self, folder: Path) -> bool:
+        """A new name elsewhere does only if it may stand for inputs, as `job` does for `job.inp`."""
+        if not self.new_part or self.original.is_relative_to(folder):
+            return True
+        return any(self.original.glob(f"{Path(self.new_part).parts[0].partition('*')[0]}*"))
 
     @property
     def installed_path(self) -> Path:
@@ -59,8 +71,9 @@ def named_file(word: str, before: Sequence[str], folder: Path, own: Collection[P
     path = folder / name.replace("{folder}", str(folder))
     is_full = name.startswith((os.sep, "{folder}"))
     if not (name and os.path.exists(path)):  # noqa: PTH110 (Path's raises for a long word)
-        is_written = is_full and Path(os.path.relpath(path, folder)) in own
-        return NamedFile(option + equals, name, location(path, folder), False) if is_written else None
+        if is_full and Path(os.path.relpath(path, folder)) in own:
+            return NamedFile(option + equals, name, location(path, folder), False)
+        return _new_file(option + equals, name, path, folder) if is_full else None
     runner = next((each for each in reversed(before) if not each.startswith("-")), "")
     is_run = not option and _INTERPRETER.fullmatch(Path(runner).name) and not {"-c", "-m"} & {*before[-1:]}
     is_code = path.is_file() and bool(is_run or is_script(path))
@@ -69,6 +82,22 @@ def named_file(word: str, before: Sequence[str], folder: Path, own: Collection[P
     else:  # A bare word, such as `run` or `2`, may be the name of something in the folder by chance.
         is_named = os.sep in name or (path.is_file() and bool("." in name or is_run))
     return NamedFile(option + equals, name, location(path, folder), is_code) if is_named else None
+
+
+def _new_file(option: str, name: str, path: Path, folder: Path) -> NamedFile | None:
+    """None for what only begins as a path does: a script for `sh -c`, a list of paths, or `/pattern/`.
+
+    Also for a name with a placeholder, which points do not share.
+    """
+    home = next(each for each in path.parents if os.path.isdir(each))  # noqa: PTH112
+    rest = str(path.relative_to(home))
+    is_list = (first := re.split(r"[\s:;,]", rest)[0]) != rest and os.path.exists(home / first)  # noqa: PTH110
+    is_the_users = os.access(home, os.W_OK) and not (
+        home == home.parent or _OF_THE_SYSTEM.match(str(path)) or _is_in_environment(path)
+    )
+    new_part = rest + os.sep * name.endswith(os.sep)
+    file = NamedFile(option, name, location(home, folder), False, new_part)
+    return file if is_the_users and not (is_list or PLACEHOLDER.search(rest)) else None
 
 
 def location(path: Path, folder: Path) -> Path:

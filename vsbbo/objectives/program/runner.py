@@ -180,6 +180,7 @@ class Program:
         with space, TemporaryFile() as stdout, TemporaryFile() as stderr:
             words, streams = space.prepare(values, withheld), {"stdout": stdout, "stderr": stderr}
             status = space.group.run(words, space.cwd, streams, self.timeout, driver.pid if driver else None)
+            space.deliver()
             has_failed = status not in self.recipe.exit_codes
             try:
                 if has_failed:

@@ -1,6 +1,7 @@
 """The files of one evaluation: its working folder, and beside that the copies of what its command names."""
 
 import errno
+import glob
 import os
 import shlex
 import shutil
@@ -61,6 +62,9 @@ class Workspace:
         if self._recipe.output.file:
             _with_folder(self.cwd / self._recipe.output.file)
         self._make_links()
+        for file in command.files.values():
+            if file.new_part:
+                self._stand_in(file.original).mkdir(parents=True, exist_ok=True)
         stand_ins = {
             place: file.word_for(self._stand_in(file.original)) for place, file in command.files.items()
         }
@@ -84,6 +88,17 @@ class Workspace:
         changed = [(path, original, old) for path, original, old in self._copies if _stamp_of(path) != old]
         appended = {each.path for path, each, old in changed if old and each.is_start_of(Path(path))}
         return {original.path for _, original, _ in changed}, appended
+
+    def deliver(self) -> None:
+        """Append the new files with full paths in the command to the real ones. `job` names `job.log`."""
+        named = self._recipe.command.files.values()
+        for path in {file.original / file.new_part for file in named if file.new_part}:
+            copies, own = {Path(each) for each, _, _ in self._copies}, self._stand_in(path)
+            for new in {*own.parent.glob(f"{glob.escape(own.name)}*"), *own.rglob("*")} - copies:
+                real = path.parent / new.relative_to(own.parent)
+                if new.is_file() and not new.is_symlink() and real_path(new) != real_path(real):
+                    with new.open("rb") as source, _with_folder(real).open("ab") as target:
+                        shutil.copyfileobj(source, target)
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
