@@ -20,9 +20,9 @@ def broker_of(logged=(), known=None, max_evals=20, batch=1):
     return Broker(log, in_turn(lambda x: 100 + x[0], lambda: None), recaller, max_evals, batch), log
 
 
-def answers(broker, *numbers, has_noise=False, is_closing=False):
+def answers(broker, *numbers, has_noise=False, stand_in=None):
     broker.answer(
-        np.array(numbers, dtype=float)[:, None], values := np.empty(len(numbers)), has_noise, is_closing
+        np.array(numbers, dtype=float)[:, None], values := np.empty(len(numbers)), has_noise, stand_in
     )
     return values.tolist()
 
@@ -63,7 +63,8 @@ def test_a_last_repeat_that_tied_is_withdrawn_and_one_that_differed_is_not():
         [answers(broker, number) for number in (1, 2, 3)]
 
 
-def test_a_log_that_goes_beyond_the_budget_answers_the_last_repeat():
+def test_a_log_that_goes_beyond_the_budget_does_not_get_the_last_repeat():
     broker, log = broker_of([1, 2, 3, 4], max_evals=3)
-    assert answers(broker, 1) + answers(broker, 2) + answers(broker, 1, is_closing=True) == [1, 2, 1]
+    fresh = in_turn(lambda x: 7, lambda: None)
+    assert answers(broker, 1) + answers(broker, 2) + answers(broker, 1, stand_in=fresh) == [1, 2, 7]
     assert len(log) == 4

@@ -122,14 +122,17 @@ def test_a_pickle_keeps_the_estimate():
 @pytest.mark.parametrize("terms", [{}, {"batch": 4}, {"integrality": [True, False]}], ids=str)
 def test_a_journal_goes_on_past_the_fresh_values_of_a_smaller_budget(tmp_path, logged, terms):
     fun, terms = logged(noisy(bowl, 0, 0.1)), terms | {"seed": 0, "verify": False}
-    budgets, path = (15, 150, 152, 400, 400, 200), tmp_path / "run.jsonl"
-    *grown, again, smaller = (
-        minimize(fun, [4, 4], max_evals=each, journal=path, **terms) for each in budgets
-    )
+    budgets, path = (15, 150, 152, 400, 400), tmp_path / "run.jsonl"
+    *grown, again = (minimize(fun, [4, 4], max_evals=each, journal=path, **terms) for each in budgets)
     assert [result.nfev for result in grown] == [15, 150, 152, 400] and len(fun.values) == 400
     assert (again.x.tolist(), again.fun) == (grown[-1].x.tolist(), grown[-1].fun)
     assert again.fun == pytest.approx(np.mean(fun.values[-20:])) and bowl(again.x) < 0.01
-    assert smaller.nfev <= 200 and path.read_text().count("solver_version") == 1
+    stored = path.read_text()
+    for budget in (12, 200):  # A smaller one gets fresh values too, off the record.
+        del fun.values[:]
+        smaller = minimize(fun, [4, 4], max_evals=budget, journal=path, **terms)
+        assert smaller.nfev == budget and smaller.fun == pytest.approx(np.mean(fun.values))
+    assert path.read_text() == stored and stored.count("solver_version") == 1
 
 
 @pytest.mark.parametrize("max_evals", [4, 25])

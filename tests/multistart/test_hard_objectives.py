@@ -83,6 +83,8 @@ def test_a_noisy_search_resumes_past_its_fresh_draws(multistart, himmelblau, tmp
     lower = multistart(noisy, [(-5, 5)] * 2, **terms | {"target": -0.2, "max_evals": first.nfev + 200})
     assert (first.success, again.success, again.fun, again.nfev) == (True, True, first.fun, first.nfev)
     assert (lower.success, lower.nfev) == (False, first.nfev + 200)
+    smaller = multistart(noisy, [(-5, 5)] * 2, **terms | {"target": -0.2, "max_evals": 100})
+    assert (smaller.fun, smaller.noise) == (lower.fun, lower.noise) and smaller.fun > smaller.fun_lowest
 
 
 def test_under_noise_the_true_value_reaches_the_target(search_here, himmelblau):

@@ -41,6 +41,7 @@ class Broker:
         by_value = sorted(zip(self.counted, log.digests, strict=False), reverse=True)
         self._earlier = {digest: f for f, digest in by_value} if recalls_earlier else {}
         self._recalled: set[bytes] = set()
+        self._lowest_free = math.inf
         self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
         self._answers: dict[int, float] = {}  # by their rows in the round under way
 
@@ -57,18 +58,19 @@ class Broker:
         unread = (self._log.evaluations[place].f for place in reversed(self._unread))
         return [*self.counted, *self._answers.values(), *unread]
 
-    def answer(self, points: Matrix, values: Vector, has_noise: bool, is_closing: bool) -> None:
+    def answer(self, points: Matrix, values: Vector, has_noise: bool, stand_in: Executor | None) -> None:
         """Fill in the values of a round. Raises `Diverged` if the log has other points.
 
-        The flags say whether the solver knows of noise, and whether it has ended and repeats its answer.
+        `has_noise` is what the solver knows. `stand_in` is given once the search has ended and repeats its
+        answer. It gives those values, off the record, if the log goes on beyond the budget instead.
         """
         rows = self._recall(points, values) if self._known or self._earlier else range(len(points))
         try:
             if rows and self._unread:
                 rows = self._replay(points, rows)
-            if rows and self._unread and is_closing and not has_noise:
-                # The log goes beyond the budget, so its value stands for the repeat that ends the run.
-                self._answers[0], rows = self._first_value(digest_of(points[0])), []
+            if rows and self._unread and stand_in and len(self._log) >= self._max_evals:
+                stand_in(points[list(rows)], lambda k, each: self._answers.update({rows[k]: each.f}))
+                return
             for _ in range(_MOST_ENDS):
                 if rows and self._unread:
                     self._pass_over_repeats(len(rows), has_noise)
@@ -89,6 +91,7 @@ class Broker:
         for row, x in enumerate(points):
             if free := [*self._free_values(x)]:
                 values[row] = min(free)
+                self._lowest_free = min(self._lowest_free, *free)
                 self.allowance += 1
             else:
                 rows.append(row)
@@ -126,16 +129,10 @@ class Broker:
         self.extra_rounds += math.ceil(len(places) / self._batch)
 
     def _is_idle_repeat(self, place: int) -> bool:
-        """Whether the log ends with it, and it has shown no noise."""
-        log, digest = self._log, self._log.digests[place]
-        is_repeat = log.digests.index(digest) < place == len(log) - 1
-        return is_repeat and not differ(self._first_value(digest), log.evaluations[place].f)
-
-    def _first_value(self, digest: int) -> float:
-        own = (
-            each.f for at, each in zip(self._log.digests, self._log.evaluations, strict=True) if at == digest
-        )
-        return next((f for f in own if f < math.inf), math.inf)
+        """Whether the log ends with it, and it has the lowest value once more, or none."""
+        lowest = min(self._lowest_free, *self.counted, *self._answers.values(), math.inf)
+        is_last = place == len(self._log) - 1
+        return is_last and lowest < math.inf and not differ(lowest, self._log.evaluations[place].f)
 
     def _pay(self, points: Matrix, rows: Sequence[int]) -> None:
         waiting = _rows_by_digest(points, rows) if len(rows) > 1 else None

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from vsbbo.evaluations.broker import Broker
 from vsbbo.evaluations.estimate import estimate_in
-from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.executors import Executor, Keep
 from vsbbo.evaluations.known import STALE
 from vsbbo.evaluations.log import Leg, Log
 from vsbbo.evaluations.record import Evaluation, digest_of
@@ -69,15 +70,11 @@ class LoggedMinimisation(Minimisation):
     def execute(self, observer: Observer = None) -> MinimizeResult:
         self._begin()
         while self.evals < self.settings.limits.max_evals:
-            try:
+            with suppress(Diverged):
                 outcome = self.run.execute(observer)
                 # Without a budget, the replay may come to rest before the log's restarts found better.
                 if not outcome.ending.is_at_rest or self._has_caught_up(outcome):
                     return self.result()
-            except Diverged:
-                # A budget below what the log holds has no room for the fresh values that end a noisy run.
-                if self.run.is_closing and len(self._log) >= self.settings.limits.max_evals:
-                    break
             self._begin_leg()
         self.run.stop(Ending.MAX_EVALS)
         return self.result()
@@ -148,10 +145,17 @@ class LoggedMinimisation(Minimisation):
     def _answer(self, points: Matrix, values: Vector) -> None:
         broker = self._broker
         assert broker
-        allowance = broker.allowance
-        broker.answer(points, values, bool(self.run.gate.repeats.has_noise), self.run.is_closing)
+        allowance, stand_in = broker.allowance, self._close_early if self.run.is_closing else None
+        broker.answer(points, values, bool(self.run.gate.repeats.has_noise), stand_in)
         if broker.allowance != allowance:
             self.run.gate.max_evals += broker.allowance - allowance
+
+    def _close_early(self, points: Matrix, keep: Keep) -> None:
+        """For a budget below what the log holds. Only noise makes it worth evaluating."""
+        if self._estimate(len(self._log)) or self.run.gate.repeats.has_noise:
+            self._check(points, keep)
+        else:
+            keep(0, Evaluation(points[0], self.run.gate.best_f))
 
     def _outcome(self) -> Outcome:
         """The gate has seen one leg and its free values. The caller is told of the whole log instead."""

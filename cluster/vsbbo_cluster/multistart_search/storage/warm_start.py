@@ -43,7 +43,8 @@ def warm_start(ledger: Ledger, archive: BasinArchive, store: ValueStore, with_la
     for number, _, advance in advances:
         ledger.record(ledger.jobs[number], advance)
     if snapshot := store.latest_snapshot() if with_latest else store.warm_start_snapshot():
-        if with_latest and (estimates := snapshot.get("estimates")):
+        # With evaluations left, the search finds any noise again.
+        if (with_latest or ledger.spent >= ledger.budget) and (estimates := snapshot.get("estimates")):
             for number, z, f, noise in estimates:
                 job = ledger.jobs[number]
                 job.z, job.f, job.noise = np.array(z), f, noise
