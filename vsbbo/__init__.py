@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from vsbbo.minimiser.function import minimize
     from vsbbo.minimiser.optimizer import Optimizer
     from vsbbo.minimiser.scipy_protocol import scipy_method
-    from vsbbo.objectives.program import Program
+    from vsbbo.program import Program
     from vsbbo.solver import Ending
 
 __all__ = ["Ending", "InputError", "Optimizer", "Program", "WorkError", "minimize", "scipy_method"]
@@ -18,7 +18,7 @@ __getattr__, __dir__ = lazy_names(
     __name__,
     Ending="solver",
     Optimizer="minimiser.optimizer",
-    Program="objectives.program",
+    Program="program",
     minimize="minimiser.function",
     scipy_method="minimiser.scipy_protocol",
     __version__="version",

@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from vsbbo.benchmark import Problem
-from vsbbo.usercode import load_attribute
+from vsbbo.config.usercode import load_attribute
 
 CONFIGS = Path(__file__).resolve().parents[2] / "configs"
 

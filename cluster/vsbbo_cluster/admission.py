@@ -11,7 +11,7 @@ from typing import Any
 
 import ray
 
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.errors import WorkError
 from vsbbo.workers.packing import PACKAGES
 

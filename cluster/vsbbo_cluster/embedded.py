@@ -21,7 +21,7 @@ from ray._private import ray_constants, services
 from ray._private.node import Node
 from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-defined]
 
-from vsbbo.cache import warn_if_read_only
+from vsbbo.disk.cache import warn_if_read_only
 from vsbbo.errors import WorkError
 from vsbbo.workers.cpus import ONE_THREAD
 from vsbbo_cluster import janitor

@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 import psutil
 
-from vsbbo.cache import cache_dir
+from vsbbo.disk.cache import cache_dir
 
 PRIVATE_NETWORK = ["unshare", "--map-root-user", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 

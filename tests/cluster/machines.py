@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cluster.hosts import environment_without_ray, kill_family
 
-from vsbbo.cache import cache_dir
+from vsbbo.disk.cache import cache_dir
 
 ADDRESSES = {"first": "10.9.0.1", "second": "10.9.0.2"}
 

@@ -18,7 +18,7 @@ from cluster.hosts import (
 from cluster.projects import COMMANDS, Project
 from waiting import wait_until
 
-from vsbbo.cache import cache_dir
+from vsbbo.disk.cache import cache_dir
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 
-from vsbbo.usercode import load_attribute
+from vsbbo.config.usercode import load_attribute
 from vsbbo_cluster.calls import Call
 from vsbbo_cluster.shipping import Packer, user_sources
 

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import vsbbo
-from vsbbo.usercode import load_attribute
+from vsbbo.config.usercode import load_attribute
 from vsbbo_cluster import ray_map
 
 SAVER = """

@@ -10,7 +10,7 @@ import pytest
 from waiting import wait_until
 
 from vsbbo import Ending, InputError, Program, WorkError, minimize
-from vsbbo.objectives.program import ProgramError
+from vsbbo.program import ProgramError
 
 PARABOLA = """awk -v x="$1" 'BEGIN { printf "%.17g\\n", (x - 0.3) ^ 2 }'"""
 

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 from vsbbo import InputError, Program, WorkError, minimize
 from vsbbo.cli import main
-from vsbbo.objectives.program import inputs
+from vsbbo.program import inputs
 
 SPRING = {
     "stiffness": {"low": 1e2, "high": 1e6, "log": True},

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from vsbbo import InputError, Program, WorkError, minimize
-from vsbbo.objectives.program import neighbours
+from vsbbo.program import neighbours
 
 PYTHON = f"{sys.executable} -S"
 

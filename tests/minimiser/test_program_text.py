@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from vsbbo import InputError, Program, minimize
-from vsbbo.objectives.program.fields import field_text, long_values
-from vsbbo.objectives.program.numerals import NoValue
-from vsbbo.objectives.program.output import checked_output
+from vsbbo.program.fields import field_text, long_values
+from vsbbo.program.numerals import NoValue
+from vsbbo.program.output import checked_output
 
 
 @pytest.fixture(autouse=True)

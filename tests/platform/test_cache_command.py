@@ -4,8 +4,8 @@ import time
 import pytest
 from click.testing import CliRunner
 
-from vsbbo.cache import cached_bytes, digest
-from vsbbo.cache_command import cache
+from vsbbo.disk.cache import cached_bytes, digest
+from vsbbo.disk.cache_command import cache
 
 OLD, USED, NEW = (
     f"solver/{digest('a')}-{digest('b')}.code",

@@ -8,8 +8,9 @@ import sys
 
 import pytest
 
-from vsbbo import locks, minimize
-from vsbbo.cache import cached_bytes
+from vsbbo import minimize
+from vsbbo.disk import locks
+from vsbbo.disk.cache import cached_bytes
 from vsbbo.errors import InputError
 from vsbbo.runs.folder import ResultFolder
 
@@ -23,8 +24,8 @@ def refuse(*_):
 
 fcntl.flock = refuse
 from pathlib import Path
-from vsbbo import locks
-from vsbbo.cache import cached_bytes
+from vsbbo.disk import locks
+from vsbbo.disk.cache import cached_bytes
 from vsbbo.minimiser.journal_file import JournalFile
 from vsbbo.runs.folder import ResultFolder
 

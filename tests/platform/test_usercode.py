@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
+from vsbbo.config.usercode import is_reference, load_attribute
 from vsbbo.errors import InputError
-from vsbbo.usercode import is_reference, load_attribute
 
 
 def project(folder, **files):

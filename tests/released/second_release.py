@@ -14,7 +14,7 @@ from released.work import PAPER_STUDY
 
 import vsbbo
 from vsbbo.cli import main
-from vsbbo.usercode import load_attribute
+from vsbbo.config.usercode import load_attribute
 from vsbbo_cluster import multistart, run_campaign
 from vsbbo_tuning import tune
 

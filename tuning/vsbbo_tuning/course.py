@@ -11,8 +11,8 @@ from typing import TypeVar
 import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
-from vsbbo.cache import digest
 from vsbbo.cli.progress import Progress
+from vsbbo.disk.cache import digest
 from vsbbo_cluster.pool import Pool
 from vsbbo_tuning.execution.cache import CachedRunner, PassFiles
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler, all_of, scheduling

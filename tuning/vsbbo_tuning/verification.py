@@ -18,7 +18,7 @@ from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Budget, Protocol
 from vsbbo.benchmark.solvers.kinds import Peer, UserSolver, Vsbbo
 from vsbbo.benchmark.solvers.names import resolve_solver
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster.campaign.checking import LazyPool, noted_checks, refuse_changes, refuse_missed_changes
 from vsbbo_tuning.config import START

@@ -13,9 +13,9 @@ from vsbbo.benchmark.protocol import PAPER_BUDGET, Clock, Protocol
 from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.rules import BudgetRule, TimeLimit, Tolerances
 from vsbbo.config import StrictModel
+from vsbbo.config.usercode import is_reference
 from vsbbo.errors import InputError
 from vsbbo.resources import Resources
-from vsbbo.usercode import is_reference
 
 Name = Annotated[str, AfterValidator(check_name)]
 SolverSource = Annotated[str, *or_object(callable)]

@@ -5,10 +5,10 @@ import sys
 import click
 
 from vsbbo import cutest
-from vsbbo.cache import cache_dir, is_cached
 from vsbbo.cli.progress import Progress
 from vsbbo.cutest.catalogue import MAX_N, Instance, of_other_kind
 from vsbbo.cutest.families import SPLITS
+from vsbbo.disk.cache import cache_dir, is_cached
 from vsbbo.errors import InputError, WorkError
 from vsbbo.page import Column, Table, csv_text, print_table
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 
-from vsbbo.cache import cached_bytes, digest
 from vsbbo.cutest import s2mpj
 from vsbbo.cutest.translation.circuit import Circuit, Floats, Indices
 from vsbbo.cutest.translation.expression import Expression
@@ -16,6 +15,7 @@ from vsbbo.cutest.translation.groups import build_circuit
 from vsbbo.cutest.translation.kernels import driver_address, kernel_address
 from vsbbo.cutest.translation.plans import Plans, make_plans
 from vsbbo.cutest.translation.setup import set_up
+from vsbbo.disk.cache import cached_bytes, digest
 from vsbbo.native.objective import NativeObjective
 
 _OPEN_END = 1e20  # CUTEst's word for no bound

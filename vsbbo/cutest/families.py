@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import cycle
 from typing import Literal, get_args
 
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 
 Split = Literal["train", "validation", "test"]
 SPLITS: tuple[Split, ...] = ("train", "validation", "test")

@@ -18,7 +18,7 @@ from vsbbo.minimiser.result import MinimizeResult, note_result
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.minimiser.watcher import Watcher
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
-from vsbbo.objectives.program.runner import Program, make_ready
+from vsbbo.program.runner import Program, make_ready
 from vsbbo.solver import Options
 from vsbbo.workers.imported import check_imported
 from vsbbo.workers.task import Task

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from vsbbo.disk.locks import lock_open_file
 from vsbbo.errors import InputError, WorkError
-from vsbbo.locks import lock_open_file
 
 
 class JournalFile:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.codec import Codec, Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known
 from vsbbo.evaluations.verification import checked_verify
@@ -27,6 +26,7 @@ from vsbbo.runs.checks import (
 from vsbbo.solver import Box, Limits, Options, load_preset, preset_names
 from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
 from vsbbo.solver.runtime.state import FINE_SPACING
+from vsbbo.space.codec import Codec, Place, nowhere
 from vsbbo.workers.team import Workers
 
 _LARGEST_GAIN = 0.99  # the paper wants Δmin below 1

@@ -14,7 +14,7 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 
-from vsbbo.cache import cached_bytes, digest
+from vsbbo.disk.cache import cached_bytes, digest
 
 # An engine owns its code, so it is kept for the life of the process.
 _loaded: dict[str, tuple[llvm.ExecutionEngine, dict[str, int]]] = {}

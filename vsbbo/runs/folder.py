@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from vsbbo.config import dump_yaml
+from vsbbo.disk.locks import acquired
 from vsbbo.errors import InputError, WorkError
-from vsbbo.locks import acquired
 from vsbbo.page import format_csv
 from vsbbo.runs.identity import check_format
 

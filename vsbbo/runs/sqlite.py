@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
+from vsbbo.disk.locks import lacks_record_locks
 from vsbbo.errors import InputError, WorkError
-from vsbbo.locks import lacks_record_locks
 
 _SECONDS_FOR_A_LOCK = 60  # a report may be reading while the driver writes
 

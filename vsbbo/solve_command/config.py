@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.config import Loaded, load_config
+from vsbbo.config.usercode import load_attribute
 from vsbbo.errors import InertOptionWarning, warn
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.objectives.config import ObjectiveConfig, objective_key, path_in, program_in, settings_in
-from vsbbo.objectives.program.runner import checked_timeout, make_ready
+from vsbbo.program.runner import checked_timeout, make_ready
 from vsbbo.solve_command.arguments import ONLY_CUTEST_IS_SHIFTED, read_objective, terms_of_problem
 from vsbbo.solve_command.request import Request
-from vsbbo.usercode import load_attribute
 from vsbbo.workers.team import Workers
 
 _OF_MULTISTART = ("radius", "runs", "parallel_runs", "on_error", "find", "keep")

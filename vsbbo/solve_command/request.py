@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vsbbo.config.usercode import is_reference, split_reference
 from vsbbo.minimiser.settings import Settings, checked_settings
-from vsbbo.objectives.program.runner import Program, config_of
+from vsbbo.program.runner import Program, config_of
 from vsbbo.solve_command.arguments import default_start, is_of_cutest, read_objective, terms_of_problem
-from vsbbo.usercode import is_reference, split_reference
 from vsbbo.workers.team import Workers
 
 

@@ -19,7 +19,7 @@ from vsbbo.config import dump_yaml
 from vsbbo.errors import InputError, WorkError
 from vsbbo.evaluations.files import JOURNAL
 from vsbbo.minimiser.function import run_to_end
-from vsbbo.objectives.program.runner import Program, make_ready
+from vsbbo.program.runner import Program, make_ready
 from vsbbo.runs.folder import ResultFolder
 from vsbbo.solve_command.arguments import read_bounds, read_numbers, read_options, take_program_terms
 from vsbbo.solve_command.display import result_json, result_text, write_result

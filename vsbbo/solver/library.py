@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from vsbbo.cache import cache_dir, digest
+from vsbbo.disk.cache import cache_dir, digest
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from multiprocessing.connection import Client, Connection
 from types import ModuleType
 
-from vsbbo.objectives.program.group import Supervisor
+from vsbbo.program.group import Supervisor
 from vsbbo.systems import kill_descendants, kill_group
 from vsbbo.workers.task import Raised, unpack_task
 

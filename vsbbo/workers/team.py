@@ -9,8 +9,8 @@ from vsbbo.evaluations.executors import Keep
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Matrix, Vector
-from vsbbo.objectives.program import Program, ProgramError
-from vsbbo.objectives.program.runner import Failure, enter_outcome
+from vsbbo.program import Program, ProgramError
+from vsbbo.program.runner import Failure, enter_outcome
 from vsbbo.runs.checks import MOST_BATCH, is_whole
 from vsbbo.runs.failures import Outage, Streak
 from vsbbo.workers.cpus import available_cpus

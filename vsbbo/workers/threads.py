@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 
 from vsbbo.native.struct import Matrix
-from vsbbo.objectives.program import Program
-from vsbbo.objectives.program.group import Supervisor
+from vsbbo.program import Program
+from vsbbo.program.group import Supervisor
 from vsbbo.workers.task import Answer, Task
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.results.migration import DIGEST_OF_CODE
 from vsbbo.benchmark.solvers.kinds import Solver, UserSolver, meaning_in_study
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Scheduler, Task, all_of

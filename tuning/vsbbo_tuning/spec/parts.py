@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from statistics import median_low
 
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.errors import InputError
 from vsbbo_tuning.spec.parameters import ParameterSpace
 from vsbbo_tuning.spec.resolve import StudySpec, bands_of, within

@@ -14,8 +14,8 @@ from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Band, Protocol
 from vsbbo.benchmark.solvers.kinds import BOUNDS_HINT, Solver, UserSolver
 from vsbbo.benchmark.solvers.names import resolve_solver
-from vsbbo.cache import digest
 from vsbbo.config import Loaded
+from vsbbo.disk.cache import digest
 from vsbbo.solver import Options
 from vsbbo_tuning.config import START, TuneConfig
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS

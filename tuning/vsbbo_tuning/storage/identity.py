@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import vsbbo.solver
 from vsbbo.benchmark.results.migration import is_digest
 from vsbbo.benchmark.solvers.kinds import UserSolver, Vsbbo, meaning_in_study
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.runs.identity import differences
 from vsbbo.solver import EXTENSIONS, Options, solver_version
 from vsbbo.solver.bands import FROM_N
 from vsbbo.solver.parameter_kinds import Flag
 from vsbbo.solver.parameters import DECLARED
-from vsbbo.variables import parse_variable
+from vsbbo.space.variables import parse_variable
 from vsbbo_tuning.spec.parameters import ParameterSpace, acting, with_range
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
 from vsbbo_tuning.spec.space import Space

@@ -16,7 +16,7 @@ import numpy as np
 
 from vsbbo.benchmark.features.state import Features, Frame
 from vsbbo.benchmark.features.variant import Variant
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.native.machine_code import load_functions
 from vsbbo.native.objective import NativeObjective
 from vsbbo.native.struct import Vector

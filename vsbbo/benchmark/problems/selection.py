@@ -16,10 +16,10 @@ from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.problems.user_file import is_problem, problem_in_memory, read_problems
 from vsbbo.benchmark.suites import SUITES, Suite, members
 from vsbbo.config import StrictModel
+from vsbbo.config.usercode import is_reference
 from vsbbo.cutest.catalogue import MAX_N, full_pattern, is_listed
 from vsbbo.cutest.families import SPLITS, Split
 from vsbbo.errors import InputError, suggestion
-from vsbbo.usercode import is_reference
 
 
 def listed(value: Any) -> Any:

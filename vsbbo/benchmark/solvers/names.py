@@ -10,10 +10,10 @@ from vsbbo.benchmark.solvers.kinds import Peer, Solver, UserSolver, Vsbbo
 from vsbbo.benchmark.solvers.peer_options import peer_options
 from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.config import read_yaml
+from vsbbo.config.usercode import is_reference, load_attribute, split_reference
 from vsbbo.errors import InputError, suggestion
 from vsbbo.solver import Limits, load_preset, preset_names
 from vsbbo.solver.presets import locate_preset
-from vsbbo.usercode import is_reference, load_attribute, split_reference
 
 
 class StandIn(NamedTuple):

@@ -4,8 +4,8 @@ import struct
 from functools import cache
 from pathlib import Path
 
-from vsbbo.cache import digest
 from vsbbo.cutest.translation.expression import LIBRARY_FUNCTIONS, Expression, numbers_of, parts
+from vsbbo.disk.cache import digest
 from vsbbo.native.machine_code import load_ir
 
 _KERNEL = """

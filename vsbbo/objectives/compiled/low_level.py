@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.errors import InputError
 from vsbbo.native.machine_code import load_ir
 from vsbbo.native.objective import NativeObjective

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from vsbbo.cache import digest
+from vsbbo.disk.cache import digest
 from vsbbo.solver.library import kernel_sources, say_compiling
 
 

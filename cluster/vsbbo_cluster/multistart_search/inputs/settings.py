@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.box import parse_bounds, parse_start
-from vsbbo.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known, Recaller, read_known
 from vsbbo.evaluations.verification import checked_verify
@@ -28,6 +26,8 @@ from vsbbo.runs.checks import (
 )
 from vsbbo.solver import Box, Options, load_preset
 from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
+from vsbbo.space.box import parse_bounds, parse_start
+from vsbbo.space.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 
 MOST_RUNS = 100_000

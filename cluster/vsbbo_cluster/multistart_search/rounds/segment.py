@@ -14,7 +14,7 @@ import numpy as np
 
 from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Matrix, Vector
-from vsbbo.objectives.program import ProgramError
+from vsbbo.program import ProgramError
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending, Objective, Outcome
 from vsbbo.solver.taped import TapedObjective

@@ -1,5 +1,5 @@
 """Another program as the objective."""
 
-from vsbbo.objectives.program.runner import Failure, Program, ProgramError
+from vsbbo.program.runner import Failure, Program, ProgramError
 
 __all__ = ["Failure", "Program", "ProgramError"]

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from vsbbo.errors import WorkError
-from vsbbo.objectives.program.copies import Original
-from vsbbo.objectives.program.numerals import parse_number
-from vsbbo.objectives.program.output import tail
+from vsbbo.program.copies import Original
+from vsbbo.program.numerals import parse_number
+from vsbbo.program.output import tail
 
 _LEVEL_POINTS = 3  # If the first so many have one value, the program may be ignoring them.
 _MOST_SUSPECTS = 4  # Each costs a run.

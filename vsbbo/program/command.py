@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.errors import InputError
-from vsbbo.objectives.program.named_files import NamedFile, location, named_file
-from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values, names_in
+from vsbbo.program.named_files import NamedFile, location, named_file
+from vsbbo.program.placeholders import PLACEHOLDER, Text, Values, names_in
 
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh", "csh", "tcsh"}
 _SHELL_WORDS = {"|", "||", "&&", ">", ">>", "<", "2>", "2>&1"}

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from vsbbo.errors import InputError, suggestion
-from vsbbo.objectives.program.inputs import inner_path
-from vsbbo.objectives.program.numerals import NoValue, parse_number
-from vsbbo.objectives.program.pattern import Mismatch, Pattern, checked_pattern
+from vsbbo.program.inputs import inner_path
+from vsbbo.program.numerals import NoValue, parse_number
+from vsbbo.program.pattern import Mismatch, Pattern, checked_pattern
 
 _TAIL_BYTES = 16_384
 _SEARCHED_BYTES = 2**28

@@ -6,9 +6,9 @@ from collections.abc import Collection
 from pathlib import Path
 
 from vsbbo.errors import InputError
-from vsbbo.objectives.program.copies import Alias, Entry, Original, below, real_path, start_of, tree_of
-from vsbbo.objectives.program.inputs import is_ours
-from vsbbo.objectives.program.named_files import NamedFile, is_environment
+from vsbbo.program.copies import Alias, Entry, Original, below, real_path, start_of, tree_of
+from vsbbo.program.inputs import is_ours
+from vsbbo.program.named_files import NamedFile, is_environment
 
 MOST_ENTRIES, MOST_BYTES = 5000, 256 * 10**6  # Each evaluation pays for them, and nobody has asked.
 _JOURNAL = b'{"vsbbo_journal"'

@@ -47,7 +47,7 @@ def cached_bytes(name: str, build: Callable[[], bytes]) -> bytes:
     path = cache_dir() / name
     if (content := _read(path)) is not None:
         return content
-    from vsbbo.locks import acquired  # slow to import, and a hit does not need it
+    from vsbbo.disk.locks import acquired  # slow to import, and a hit does not need it
 
     with ExitStack() as held:
         # The lock only saves work: writes are atomic without it.

@@ -7,21 +7,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from vsbbo.codec import Place, nowhere
 from vsbbo.errors import InputError
-from vsbbo.objectives.program.command import Command, checked_command, never_told
-from vsbbo.objectives.program.copies import Entry, Original
-from vsbbo.objectives.program.inputs import (
+from vsbbo.program.command import Command, checked_command, never_told
+from vsbbo.program.copies import Entry, Original
+from vsbbo.program.inputs import (
     OUR_PREFIX,
     Inputs,
     checked_links,
     checked_paths,
     checked_templates,
 )
-from vsbbo.objectives.program.named_files import is_script, location
-from vsbbo.objectives.program.neighbours import neighbours_of
-from vsbbo.objectives.program.output import Output, checked_output
-from vsbbo.objectives.program.placeholders import (
+from vsbbo.program.named_files import is_script, location
+from vsbbo.program.neighbours import neighbours_of
+from vsbbo.program.output import Output, checked_output
+from vsbbo.program.placeholders import (
     Range,
     Text,
     Values,
@@ -31,6 +30,7 @@ from vsbbo.objectives.program.placeholders import (
     names_in,
 )
 from vsbbo.runs.checks import is_whole
+from vsbbo.space.codec import Place, nowhere
 
 POINT_FILE = Path(f"{OUR_PREFIX}point.txt")
 _MOST_SHOWN_LINES = 200

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import click
 
-from vsbbo.cache import cache_dir
+from vsbbo.disk.cache import cache_dir
 from vsbbo.errors import WorkError
 from vsbbo.page import Cell, Column, Table, print_table
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vsbbo.errors import InputError
-from vsbbo.objectives.program.numerals import whole_number
+from vsbbo.program.numerals import whole_number
 
 _TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?P<\w+>|\(\?<?[=!]|\(\?|.", re.DOTALL)
 _LAST_SPACES = re.compile(r"(?:(?:\\[st ]|[ \t]|\[(?:\\[st]|[ \t])+\])(?:[*+?]|\{[\d,]*\})*)+\Z")

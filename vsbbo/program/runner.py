@@ -18,18 +18,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsbbo.codec import Codec
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
-from vsbbo.objectives.program.inputs import FAILURE_LOG, MOST_TRAVELLING_BYTES
-from vsbbo.objectives.program.leftovers import Leftovers, Outcome
-from vsbbo.objectives.program.numerals import NoValue
-from vsbbo.objectives.program.output import tail
-from vsbbo.objectives.program.placeholders import Range, Values, are_named
-from vsbbo.objectives.program.recipe import checked_recipe
-from vsbbo.objectives.program.workspace import Workspace
+from vsbbo.program.inputs import FAILURE_LOG, MOST_TRAVELLING_BYTES
+from vsbbo.program.leftovers import Leftovers, Outcome
+from vsbbo.program.numerals import NoValue
+from vsbbo.program.output import tail
+from vsbbo.program.placeholders import Range, Values, are_named
+from vsbbo.program.recipe import checked_recipe
+from vsbbo.program.workspace import Workspace
 from vsbbo.runs.checks import checked_seconds
 from vsbbo.runs.failures import Outage, Streak
+from vsbbo.space.codec import Codec
 from vsbbo.systems import require_process_groups
 
 PathLike = str | os.PathLike[str]

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
 from vsbbo.errors import InputError
-from vsbbo.objectives.program.fields import field_text, long_values, width_of
+from vsbbo.program.fields import field_text, long_values, width_of
 
 # ${name} belongs to a script, and {name: 1} to YAML or the like.
 PLACEHOLDER = re.compile(

@@ -6,8 +6,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from vsbbo.objectives.program.copies import real_path, start_of
-from vsbbo.objectives.program.placeholders import PLACEHOLDER
+from vsbbo.program.copies import real_path, start_of
+from vsbbo.program.placeholders import PLACEHOLDER
 
 _SCRIPTS = {".py", ".sh", ".bash", ".r", ".jl", ".m", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk"}
 _COMPILED = (b"\x7fELF", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")  # for Linux, and for macOS

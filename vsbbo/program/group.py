@@ -15,7 +15,7 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from vsbbo.objectives.program import warden
+from vsbbo.program import warden
 from vsbbo.systems import kill_group
 
 # It reads the program's process id, and then a line that dismisses it. If its input ends before that, we

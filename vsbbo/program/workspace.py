@@ -11,13 +11,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO, Self
 
-from vsbbo.objectives.program.copies import Alias, Entry, Original, below, real_path
-from vsbbo.objectives.program.fields import field_text
-from vsbbo.objectives.program.group import Group
-from vsbbo.objectives.program.inputs import OUR_PREFIX, WORKING_FOLDER
-from vsbbo.objectives.program.numerals import NoValue
-from vsbbo.objectives.program.placeholders import Values
-from vsbbo.objectives.program.recipe import POINT_FILE, Recipe
+from vsbbo.program.copies import Alias, Entry, Original, below, real_path
+from vsbbo.program.fields import field_text
+from vsbbo.program.group import Group
+from vsbbo.program.inputs import OUR_PREFIX, WORKING_FOLDER
+from vsbbo.program.numerals import NoValue
+from vsbbo.program.placeholders import Values
+from vsbbo.program.recipe import POINT_FILE, Recipe
 
 Stamp = tuple[int, ...] | None
 

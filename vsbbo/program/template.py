@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Self
 
 from vsbbo.errors import InputError
-from vsbbo.objectives.program.placeholders import PLACEHOLDER, Text, Values
+from vsbbo.program.placeholders import PLACEHOLDER, Text, Values
 
 _UNDECODED = re.compile("[\udc80-\udcff]")
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.errors import InputError, suggestion
-from vsbbo.objectives.program.copies import Alias, Entry, Original, below, real_path, tree_of
-from vsbbo.objectives.program.template import Template
+from vsbbo.program.copies import Alias, Entry, Original, below, real_path, tree_of
+from vsbbo.program.template import Template
 
 MOST_TRAVELLING_BYTES = 256 * 10**6  # every worker holds them in memory
 OUR_PREFIX, WORKING_FOLDER = "vsbbo-", "run"  # of the folder of an evaluation, and within that
