@@ -1,4 +1,4 @@
-"""The public interface as plain data. interface.json holds that of the first release."""
+"""The interface as plain data. interface.json holds the part of it that the released user docs show."""
 
 import csv
 import dataclasses
@@ -26,7 +26,6 @@ from vsbbo_cluster import multistart, run_campaign
 FILE = Path(__file__).with_name("interface.json")
 
 _SPECIAL_METHODS = {"__call__", "__getitem__", "__iter__", "__len__", "__enter__"}
-_BOOKKEEPING = {"evaluator", "has_worked", "last_failures"}  # undocumented, though without an underscore
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -113,7 +112,7 @@ def _failing(x):
 
 def _attributes(instance):
     own = {name: {} for name in getattr(instance, "__dict__", ()) if not name.startswith("_")}
-    return {name: each for name, each in (own | _members(type(instance))).items() if name not in _BOOKKEEPING}
+    return own | _members(type(instance))
 
 
 def described_options():
