@@ -13,14 +13,11 @@ from vsbbo.benchmark.report import build_report
 from vsbbo.benchmark.report.outputs import Report
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo_cluster.campaign.driver import CampaignResult
-from vsbbo_cluster.search import result
+from vsbbo_cluster.multistart_search import result
 
 PUBLIC = [
-    *(
-        getattr(module, name)
-        for module in (vsbbo_cluster, benchmark, cutest, result)
-        for name in module.__all__
-    ),
+    *(result.FailedPoint, result.Minimum, result.MultistartResult, result.RunSummary),
+    *(getattr(module, name) for module in (vsbbo_cluster, benchmark, cutest) for name in module.__all__),
     *(
         thing
         for name, thing in vars(scores).items()

@@ -16,8 +16,8 @@ def broker_of(logged=(), known=None, max_evals=20, batch=1):
     log = Log(keeps_points=True)
     for number in logged:
         log.add(Evaluation(np.array([float(number)]), number))
-    recaller = known and read_known(known, None, 1, None).recaller()
-    return Broker(log, in_turn(lambda x: 100 + x[0], lambda: None), recaller, max_evals, batch), log
+    cache = known and read_known(known, None, 1, None).cache()
+    return Broker(log, in_turn(lambda x: 100 + x[0], lambda: None), cache, max_evals, batch), log
 
 
 def answers(broker, *numbers, has_noise=False, stand_in=None):

@@ -41,7 +41,7 @@ def test_a_config_takes_them_too(tmp_path, line, resolved):
     assert resolved in result.stdout.splitlines()
 
 
-def test_an_exception_has_the_result_under_both_names(multistart):
+def test_an_exception_has_the_result_so_far(multistart):
     def objective(x):
         if x @ x < 1e-3:
             raise OSError("power cut")
@@ -49,8 +49,7 @@ def test_an_exception_has_the_result_under_both_names(multistart):
 
     with pytest.raises(OSError, match="power cut") as caught:
         multistart(objective, BOX, runs=4)
-    assert caught.value.vsbbo_result is caught.value.result
-    assert caught.value.result.nfev >= 4
+    assert caught.value.vsbbo_result.nfev >= 4
 
 
 def test_an_exception_keeps_its_own_result(multistart):
@@ -61,7 +60,7 @@ def test_an_exception_keeps_its_own_result(multistart):
 
     with pytest.raises(OSError, match="power cut") as caught:
         multistart(objective, BOX, runs=1)
-    assert (caught.value.own_result, caught.value.result.nfev) == ("the log", 0)
+    assert (caught.value.result, caught.value.vsbbo_result.nfev) == ("the log", 0)
 
 
 def test_an_objective_that_takes_no_dict_is_told_so(multistart):

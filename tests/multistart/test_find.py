@@ -99,7 +99,7 @@ def test_a_search_for_the_best_notices_an_outage_and_resumes(multistart, logged,
     terms = {"find": "best", "max_evals": 2000, "on_error": "skip", "out": tmp_path / "out"}
     with pytest.raises(vsbbo.WorkError, match="stopped working") as caught:
         multistart(logged(simulator), [(-5, 4)] * 4, **terms)
-    assert caught.value.result.nfev < 1000
+    assert caught.value.vsbbo_result.nfev < 1000
     mended.touch()
     assert multistart(logged(simulator), [(-5, 4)] * 4, **terms).nfev == 2000
     assert len(logged.calls()) > 1500

@@ -117,7 +117,7 @@ def test_neither_a_constant_nor_a_pole_is_a_success(multistart, fun, word):
 def test_an_exception_at_the_first_point_carries_a_result_too(multistart):
     with pytest.raises(ZeroDivisionError) as caught:
         multistart(lambda x: 1 // 0, [(-1, 1)])
-    assert (caught.value.vsbbo_result.nfev, caught.value.result.success) == (0, False)
+    assert (caught.value.vsbbo_result.nfev, caught.value.vsbbo_result.success) == (0, False)
 
 
 @pytest.mark.parametrize("integrality", [False, True])

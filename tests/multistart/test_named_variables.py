@@ -129,7 +129,7 @@ def test_shared_points_survive_a_stop(multistart, logged, tmp_path):
     (tmp_path / "fragile").touch()
     with pytest.raises(OSError, match="gone") as stop:
         multistart(fragile, **GRID, out=tmp_path / "out")
-    stored, before = set(stop.value.result.evaluations[["x0", "x1"]].tolist()), len(logged.calls())
+    stored, before = set(stop.value.vsbbo_result.evaluations[["x0", "x1"]].tolist()), len(logged.calls())
     (tmp_path / "fragile").unlink()
     resumed = multistart(fragile, **GRID, verify=False, out=tmp_path / "out")
     assert [(run.nfev, run.fun) for run in resumed.runs] == [(run.nfev, run.fun) for run in whole.runs]

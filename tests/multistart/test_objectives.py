@@ -93,8 +93,8 @@ def test_an_exception_keeps_its_type_traceback_and_the_best_point(multistart, fr
     with pytest.raises(ZeroDivisionError, match="too far right") as caught:
         multistart(fragile, BOX, x0=[1, 1], radius=4, workers=1)
     assert "in objective" in caught.value.__notes__[-1]
-    assert caught.value.result.fun <= 2
-    assert not caught.value.result.success
+    assert caught.value.vsbbo_result.fun <= 2
+    assert not caught.value.vsbbo_result.success
 
 
 def test_skipped_exceptions_are_failed_points(multistart, fragile):

@@ -37,7 +37,7 @@ def stopped(multistart, stoppable, out, tmp_path):
     with pytest.raises(OSError, match="power cut") as caught:
         multistart(stoppable, BOX, runs=16, out=out, workers=1)
     (tmp_path / "stop").unlink()
-    return caught.value.result
+    return caught.value.vsbbo_result
 
 
 def test_a_stopped_search_ends_as_an_unbroken_one_does(multistart, stoppable, stopped, logged, out, outcome):
@@ -121,8 +121,8 @@ def test_an_outage_stops_the_search_and_its_failures_are_repeated(multistart, hi
 
     with pytest.raises(WorkError, match=r"stopped working.*no licence") as caught:
         multistart(objective, BOX, runs=4, on_error="skip", out=out, workers=1)
-    assert sum(run.failures > 0 for run in caught.value.result.runs) > 1
-    assert caught.value.result.nfev < 1000
+    assert sum(run.failures > 0 for run in caught.value.vsbbo_result.runs) > 1
+    assert caught.value.vsbbo_result.nfev < 1000
     stop.unlink()
     resumed = multistart(objective, BOX, runs=4, on_error="skip", out=out)
     assert sum(run.failures > 0 for run in resumed.runs) <= 1  # the one whose quota the outage cut in two

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
+from vsbbo.evaluations.cache import Cache
 from vsbbo.evaluations.executors import Executor
-from vsbbo.evaluations.known import Recaller
 from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import Evaluation, digest_of
 from vsbbo.native.struct import Matrix, Vector
@@ -26,12 +26,12 @@ class Broker:
         self,
         log: Log,
         execute: Executor,
-        known: Recaller | None,
+        known: Cache | None,
         max_evals: int,
         batch: int,
         recalls_earlier: bool = True,
     ) -> None:
-        self._log, self._execute, self._known = log, execute, known
+        self._log, self._execute, self._known = log, execute, known and known.copy()
         self._max_evals, self._batch = max_evals, batch
         # The values that count in the budget, in the order of the requests.
         self.counted = [each.f for each in log.evaluations[: log.earlier]]
@@ -40,7 +40,6 @@ class Broker:
         # Of several values at one point, the least is the one that counts as its best.
         by_value = sorted(zip(self.counted, log.digests, strict=False), reverse=True)
         self._earlier = {digest: f for f, digest in by_value} if recalls_earlier else {}
-        self._recalled: set[bytes] = set()
         self._lowest_free = math.inf
         self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
         self._answers: dict[int, float] = {}  # by their rows in the round under way
@@ -101,9 +100,8 @@ class Broker:
     def _free_values(self, x: Vector) -> Iterator[float]:
         if self._earlier and (digest := digest_of(x)) in self._earlier:
             yield self._earlier.pop(digest)
-        if self._known and (key := self._known.key(x)) in self._known.values and key not in self._recalled:
-            self._recalled.add(key)
-            yield self._known.values[key]
+        if self._known and (f := self._known.take(x)) is not None:
+            yield f
 
     def _replay(self, points: Matrix, rows: Sequence[int]) -> list[int]:
         """A round is in the log in the order of its arrival. Returns the rows that it lacks."""

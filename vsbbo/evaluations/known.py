@@ -10,6 +10,7 @@ import numpy as np
 
 from vsbbo.disk.cache import digest
 from vsbbo.errors import InputError, InputWarning, warn
+from vsbbo.evaluations.cache import Cache
 from vsbbo.evaluations.cells import numbers_in
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.record import Evaluation
@@ -100,33 +101,15 @@ class Known:
     def coordinates(self, row: int) -> Vector:
         return self.codec.encode(self.points[row]) if self.codec else self.points[row].copy()
 
-    def recaller(self, reached: Callable[[Vector], Vector] = lambda z: z) -> "Recaller":
+    def cache(self, reached: Callable[[Vector], Vector] = lambda z: z) -> Cache:
         """`reached` is what becomes of a point that a solver is told to start from."""
-        usable = np.flatnonzero(~np.isnan(self.values))
-        values = dict(zip(map(point_key, self.points[usable]), self.values[usable].tolist(), strict=True))
-        recaller = Recaller(values, self.codec)
-        for row in usable.tolist():
-            # The way to a logarithm and back may change the last digit.
-            values.setdefault(recaller.key(reached(self.coordinates(row))), float(self.values[row]))
-        return recaller
-
-
-@dataclass(frozen=True)
-class Recaller:
-    """Looks up points in the solver's coordinates, by what the objective would get."""
-
-    values: dict[bytes, float]
-    codec: Codec | None
-
-    def key(self, z: Vector) -> bytes:
-        return point_key(self.codec.decode(z) if self.codec else z)
-
-    def __call__(self, z: Vector) -> float | None:
-        return self.values.get(self.key(z))
-
-
-def point_key(x: Vector) -> bytes:
-    return (x + 0.0).tobytes()  # −0 is 0
+        cache, usable = Cache(self.codec), np.flatnonzero(~np.isnan(self.values)).tolist()
+        for row in usable:
+            cache.add_known(self.points[row], float(self.values[row]))
+        for row in usable:  # The way to a logarithm and back may change the last digit.
+            z = reached(self.coordinates(row))
+            cache.add_known(self.codec.decode(z) if self.codec else z, float(self.values[row]))
+        return cache
 
 
 def read_known(known: Any, codec: Codec | None, n: int | None, bounds: Box | None) -> Known | None:

@@ -54,7 +54,7 @@ def minimize(
 
     Without a budget the run ends on convergence, or after 2n² + 1000(n + batch − 1) + 5000 evaluations.
     With one it searches on until that is spent. An exception or Ctrl-C passes through, with the result so
-    far as its attribute `vsbbo_result`, and as `result` unless it has one of its own.
+    far as its attribute `vsbbo_result`.
 
     Args:
         fun: A Python function, a Numba function, a `scipy.LowLevelCallable` or a `vsbbo.Program`. A value

@@ -107,9 +107,9 @@ class LoggedMinimisation(Minimisation):
         settings, log = self.settings, self._log
         if self._known and (settings.verify or log.checks):
             self._known = self._known.verified(self._check, settings.batch, log.checks, settings.noisy)
-        self._recaller = self._known.recaller() if self._known else None
+        self._cache = self._known.cache() if self._known else None
         is_open = settings.limits.target < self._best_known.f < math.inf
-        if self._recaller and is_open and settings.has_start and not log and self._recaller(self._x0) is None:
+        if self._cache and is_open and settings.has_start and not log and self._cache.get(self._x0) is None:
             self._begin_leg()
             # The caller's guess may beat all that is known.
             self._execute(self._x0[None].copy(), lambda _, evaluation: log.add(evaluation))
@@ -136,7 +136,7 @@ class LoggedMinimisation(Minimisation):
     def _rewind(self, leg: Leg) -> None:
         settings = self.settings
         self._earlier_estimate = self._estimate(self._log.earlier)
-        terms = self._recaller, settings.limits.max_evals, leg.batch
+        terms = self._cache, settings.limits.max_evals, leg.batch
         broker = Broker(self._log, self._execute, *terms, recalls_earlier=not self._earlier_estimate)
         limits = replace(settings.limits, max_evals=broker.allowance)
         self.run = _answered_run(self._answer, replace(settings, x0=np.array(leg.start), limits=limits))

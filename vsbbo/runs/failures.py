@@ -37,11 +37,5 @@ class Streak(NamedTuple):
 
 
 def attach_result(error: BaseException, result: Any) -> None:
-    """Keep the result so far on the exception, as `vsbbo_result` and, unless it has its own, as `result`."""
-    attributes = vars(error)  # a frozen dataclass refuses setattr
-    is_from_inner_run = (
-        "vsbbo_result" in attributes and attributes.get("result") is attributes["vsbbo_result"]
-    )
-    if is_from_inner_run or not hasattr(error, "result"):
-        attributes["result"] = result
-    attributes["vsbbo_result"] = result
+    """Keep the result so far on the exception."""
+    vars(error)["vsbbo_result"] = result  # a frozen dataclass refuses setattr

@@ -83,10 +83,7 @@ def _empty_result(settings: SearchSettings) -> MultistartResult:
 
 
 def _attach(error: BaseException, result: MultistartResult) -> None:
-    """Programs rely on `result` being the search's, so an exception's own moves to `own_result`."""
     attach_result(error, result)
-    if (own := getattr(error, "result", result)) is not result:
-        error.result, error.own_result = result, own  # type: ignore[attr-defined]
     note_form_of_point(error, result.params, result.nfev)
 
 

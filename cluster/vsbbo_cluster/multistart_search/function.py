@@ -70,8 +70,8 @@ def multistart(
         preset: the local solver: the name of a shipped preset, or the path of a preset file.
         options: the parameters to change in the preset.
         timeout: seconds after which an evaluation counts as failed.
-        on_error: "raise" stops at an exception, which carries the result so far as `.vsbbo_result` and as
-            `.result`. "skip" counts it as a failed point.
+        on_error: "raise" stops at an exception, which carries the result so far as `.vsbbo_result`.
+            "skip" counts it as a failed point.
         resources: what one run needs, such as {"cpus": 4, "gpus": 1}. See `connect`.
         out: a result folder. The same call resumes from it, and a larger `max_evals` extends it.
         progress: whether to show progress: in a notebook's cell, or else on stderr.

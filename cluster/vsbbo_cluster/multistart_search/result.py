@@ -138,7 +138,7 @@ class MultistartResult:
     fun_lowest: float = field(default=math.inf, repr=False)
     params: Params | None = None
     evaluations: Evaluations | None = field(default=None, repr=False, compare=False)
-    columns: VariableColumns | None = field(default=None, repr=False, compare=False)
+    columns: VariableColumns = field(kw_only=True, repr=False, compare=False)
 
     def tables(self) -> view.Tables:
         """What a result folder has in minima.csv, runs.csv, convergence.csv and failures.csv.
@@ -146,7 +146,7 @@ class MultistartResult:
         Returns:
             By those names, the header and the rows. Minima and runs are numbered from 1.
         """
-        names, cells = self._columns.names, self._columns.cells
+        names, cells = self.columns.names, self.columns.cells
         minima = [[rank, m.fun, m.hits, m.kind, *cells(m.x)] for rank, m in enumerate(self.minima, 1)]
         header = ["run", "origin", "status", "minimum", "evals", "failures", "f"]
         runs: list[list[Any]] = []
@@ -174,7 +174,7 @@ class MultistartResult:
         """
         from vsbbo.page.plotting import plot
 
-        return plot(view.result_charts(self.tables(), self._columns, self.fun), kind, ax)
+        return plot(view.result_charts(self.tables(), self.columns, self.fun), kind, ax)
 
     def _repr_html_(self) -> str:
         facts = Facts(
@@ -191,12 +191,7 @@ class MultistartResult:
             remarks.append(Note(f"{len(self.failures):,} evaluations failed: {self.failures[0].error}"))
         if self.fun < min((minimum.fun for minimum in self.minima), default=math.inf):
             remarks.append(textwrap.shorten(page.best_point_text(self.x, self.params), 400))
-        return view.result_html(facts, remarks, self.tables(), self._columns)
-
-    @property
-    def _columns(self) -> VariableColumns:
-        """A result that an earlier release pickled has none."""
-        return self.columns or VariableColumns(np.full((len(self.x), 2), [-math.inf, math.inf]), None)
+        return view.result_html(facts, remarks, self.tables(), self.columns)
 
 
 def result_of(search: Search, why_unfinished: str | None = None) -> MultistartResult:
@@ -279,7 +274,7 @@ def _success_and_message(search: Search) -> tuple[bool, str]:
         if ledger.best.status == JobStatus.UNDEFINED:
             return False, Ending.NO_FINITE_VALUE.message
         return False, "The evaluations ran out before the best run converged; raise max_evals to search on."
-    if has_seen_all(ledger):
+    if has_seen_all(search.settings, ledger):
         has_target = ledger.target > -math.inf
         return (
             not has_target,

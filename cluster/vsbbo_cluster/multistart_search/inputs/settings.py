@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from vsbbo.errors import InputError
-from vsbbo.evaluations.known import Known, Recaller, read_known
+from vsbbo.evaluations.cache import Cache
+from vsbbo.evaluations.known import Known, read_known
 from vsbbo.evaluations.verification import checked_verify
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.config import MOST_VARIABLES
@@ -85,13 +86,12 @@ class SearchSettings:
         """`x` in the user's units, and for named variables `params`."""
         return point_fields(self.codec, self.space.to_x(z))
 
-    def recall(self, x: Vector) -> float | None:
-        """The value at a point as `space.to_x` gives it, if it is known."""
-        return self._recaller(x) if self._recaller else None
-
     @cached_property
-    def _recaller(self) -> Recaller | None:
-        return self.known.recaller(lambda x: self.space.to_x(self.space.to_z(x))) if self.known else None
+    def known_values(self) -> Cache:
+        """For points as `space.to_x` gives them."""
+        if self.known is None:
+            return Cache(self.codec)
+        return self.known.cache(lambda x: self.space.to_x(self.space.to_z(x)))
 
     @property
     def finds_best(self) -> bool:

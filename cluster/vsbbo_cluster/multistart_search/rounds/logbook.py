@@ -30,7 +30,7 @@ def run_with_logbook(runner: SegmentRunner, segment: Segment, advance: Advance) 
     def recalling(x: Vector) -> Any:
         nonlocal asked
         asked += 1
-        if (value := settings.recall(x)) is None:
+        if (value := settings.known_values.get(x)) is None:
             return noting(x)
         recalled.append(asked - 1)
         return value

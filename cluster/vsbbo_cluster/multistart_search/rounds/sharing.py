@@ -4,17 +4,14 @@ All go in step: each runs on over the values at hand, and then the new points ar
 first job to ask for a point pays for it, whatever the timing.
 """
 
-import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from vsbbo.evaluations.known import point_key
+from vsbbo.evaluations.cache import Cache
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import MOST_EVALS
-from vsbbo.solver.noise_test import RETRIES
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.rounds.hosting import HostedRun, Hosts
 from vsbbo_cluster.multistart_search.rounds.jobs import Job
@@ -28,36 +25,23 @@ _LEAST_AT_ONCE = 256  # jobs; each run holds a thread
 Evaluate = Callable[[list[Segment]], Iterator[tuple[Segment, Advance]]]
 
 
-class PaidPoints:
-    """The value of each point that has been evaluated."""
-
-    def __init__(self, ledger: Ledger) -> None:
-        self.values: dict[bytes, float] = {}
-        self._tries = Counter[bytes]()
-        for row in (row for job in ledger.jobs for rows in job.paid for row in rows):
-            self.add(point_key(row[:-1]), float(row[-1]))
-
-    def add(self, key: bytes, value: float) -> None:
-        self.values[key] = min(value, self.values.get(key, math.inf))
-        self._tries[key] += 1
-
-    def is_in_doubt(self, key: bytes) -> bool:
-        """Whether it has failed, but perhaps by chance."""
-        return self.values.get(key) == math.inf and self._tries[key] <= RETRIES
+def paid_values(settings: SearchSettings, ledger: Ledger) -> Cache:
+    cache = settings.known_values.copy()
+    for row in (row for job in ledger.jobs for rows in job.paid for row in rows):
+        cache.add(row[:-1], float(row[-1]))
+    return cache
 
 
-def has_seen_all(ledger: Ledger) -> bool:
-    if not (ledger.shares_points and ledger.kept >= ledger.space.point_count):
-        return False
-    paid = PaidPoints(ledger)
-    return len(paid.values) >= ledger.space.point_count and not any(map(paid.is_in_doubt, paid.values))
+def has_seen_all(settings: SearchSettings, ledger: Ledger) -> bool:
+    count = ledger.space.point_count
+    return ledger.shares_points and ledger.kept >= count and paid_values(settings, ledger).has_paid_for(count)
 
 
 class SharedPoints:
     def __init__(self, settings: SearchSettings, ledger: Ledger, hosts: Hosts, keeper: Keeper) -> None:
         self.ledger = ledger
         self._settings, self._hosts, self._keeper = settings, hosts, keeper
-        self._paid = PaidPoints(ledger)
+        self._paid = paid_values(settings, ledger)
 
     def run_round(self, goals: Mapping[Job, int], evaluate: Evaluate) -> None:
         at_once = max(self._settings.width, _LEAST_AT_ONCE)
@@ -77,11 +61,11 @@ class SharedPoints:
     def _pay_for(self, rounds: Mapping[Job, list[Segment]], evaluate: Evaluate) -> dict[bytes, Advance]:
         firsts: dict[bytes, Segment] = {}
         for segment in filter(self._is_new, (each for asked in rounds.values() for each in asked)):
-            firsts.setdefault(point_key(self._x(segment)), segment)
+            firsts.setdefault(self._paid.key(self._x(segment)), segment)
         answers = {key: self._keeper.loose(each.job, *_place_and_point(each)) for key, each in firsts.items()}
         for segment, answer in evaluate([firsts[key] for key, answer in answers.items() if answer is None]):
             self._keeper.add_loose(segment.job, _place_and_point(segment)[0], answer)
-            answers[point_key(self._x(segment))] = answer
+            answers[self._paid.key(self._x(segment))] = answer
         return {
             key: replace(answer, paid=np.append(self._x(firsts[key]), answer.values)[None])
             for key, answer in answers.items()
@@ -89,8 +73,10 @@ class SharedPoints:
         }
 
     def _close_rounds(self, rounds: Mapping[Job, list[Segment]], unclaimed: dict[bytes, Advance]) -> None:
-        for key, answer in unclaimed.items():
-            self._paid.add(key, float(answer.values[0]))
+        self._new = {key: float(answer.values[0]) for key, answer in unclaimed.items()}
+        for answer in unclaimed.values():
+            assert answer.paid is not None
+            self._paid.add(answer.paid[0, :-1], float(answer.values[0]))
         advances = [(job, self._closed(self._hosts[job], asked, unclaimed)) for job, asked in rounds.items()]
         self._keeper.add(advances)
         for job, advance in advances:
@@ -102,15 +88,14 @@ class SharedPoints:
         for segment in asked:
             (place, z), x = _place_and_point(segment), self._x(segment)
             recalled = Advance(np.array([self._value(x)]), last=z, recalled=1)
-            host.take(place, unclaimed.pop(point_key(x), recalled))
+            host.take(place, unclaimed.pop(self._paid.key(x), recalled))
         return host.close_round()
 
     def _is_new(self, segment: Segment) -> bool:
-        x = self._x(segment)
-        return self._value(x) is None or self._paid.is_in_doubt(point_key(x))
+        return self._paid.get(self._x(segment)) is None
 
     def _value(self, x: Vector) -> float | None:
-        return self._paid.values.get(point_key(x), self._settings.recall(x))
+        return self._new.get(self._paid.key(x), self._paid.get(x))
 
     def _x(self, segment: Segment) -> Vector:
         return self._settings.space.to_x(_place_and_point(segment)[1])

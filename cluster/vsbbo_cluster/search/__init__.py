@@ -1,1 +1,0 @@
-"""Former paths of `multistart_search`, which installed entry points and pickled results still name."""
