@@ -135,7 +135,7 @@ if __name__ == "__main__":
     parser.add_argument("--fixed-batches", action="store_true")
     arguments = parser.parse_args()
     if arguments.fixed_batches:
-        SimulatedPool.batch_seconds = SimulatedPool(1, None, 0).batch_seconds
+        SimulatedPool.chunk_seconds = SimulatedPool(1, None, 0).chunk_seconds
     uses = json.loads(USES.read_bytes())
     for name in arguments.scenarios:
         for cores in arguments.cores:

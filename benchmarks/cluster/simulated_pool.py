@@ -69,7 +69,7 @@ class SimulatedPool(Pool):
     def _launch(self, calls):
         self.now += COSTS["batch"] + len(calls) * self._call_cost
         clock = max(self.now + LATENCY, self._free_at[0]) + WORKER_BATCH_SECONDS
-        results, end = [], clock + OVERRUN_FACTOR * self.batch_seconds
+        results, end = [], clock + OVERRUN_FACTOR * self.chunk_seconds
         for call in calls:
             value, seconds = self._replay(call.argument)
             results.append(Result(call.argument, value))

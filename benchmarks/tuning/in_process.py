@@ -13,7 +13,7 @@ class InProcess:
     """Stands in for a pool of one worker, and for its stream."""
 
     workers = capacity = 1
-    batch_seconds = 0.25
+    chunk_seconds = 0.25
 
     def stream(self, function, *_, **__):
         self._function, self._results = function, []

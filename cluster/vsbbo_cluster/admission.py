@@ -37,11 +37,11 @@ def _source_files() -> Iterator[Path]:
 
 
 def checked_task() -> Callable[..., Iterator[Any]]:
-    """`worker.report_batch`, after a first report of (node, versions) if those are not the driver's."""
+    """`worker.report_chunk`, after a first report of (node, versions) if those are not the driver's."""
     expected = installed_versions()
 
     # Nested, so that it is pickled whole and runs on a node with any version of vsbbo, or none.
-    def run_checked_batch(*arguments: Any) -> Iterator[Any]:
+    def run_checked_chunk(*arguments: Any) -> Iterator[Any]:
         try:
             from vsbbo_cluster.admission import installed_versions
 
@@ -52,11 +52,11 @@ def checked_task() -> Callable[..., Iterator[Any]]:
             node_id = ray.get_runtime_context().get_node_id()
             yield f"{socket.gethostname()} ({ray.util.get_node_ip_address()}, ID {node_id[:8]})", found
         if found.get("vsbbo") == expected["vsbbo"]:
-            from vsbbo_cluster.worker import report_batch
+            from vsbbo_cluster.worker import report_chunk
 
-            yield from report_batch(*arguments)
+            yield from report_chunk(*arguments)
 
-    return run_checked_batch
+    return run_checked_chunk
 
 
 def judge_node(node: str, found: Versions) -> None:

@@ -78,7 +78,7 @@ class _Child:
         """Apart from the calls, so that imports do not count towards a deadline."""
         if arguments is not self._arguments:
             if self._arguments is not None:
-                self._pipe.send(None)  # No more calls of the last batch.
+                self._pipe.send(None)  # No more calls of the last chunk.
             self._pipe.send((self._unsent, arguments))
             self._unsent, self._arguments = None, arguments
             if failure := pickle.loads(self._receive(None)):
@@ -127,13 +127,13 @@ def _serve(pipe: Connection) -> None:
             try:
                 if assignment is not None:
                     function = assignment.take_up()
-                batch = pickle.loads(arguments)
+                chunk = pickle.loads(arguments)
             except Exception as error:
                 pipe.send(failure_from(error).message)
                 return
             pipe.send(None)
             while (place := pipe.recv()) is not None:
-                pipe.send_bytes(function(batch[place]))
+                pipe.send_bytes(function(chunk[place]))
 
 
 if __name__ == "__main__":

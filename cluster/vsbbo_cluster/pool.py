@@ -19,15 +19,15 @@ from vsbbo_cluster.assignment import Assignment
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.shipping import Packer, user_sources
 from vsbbo_cluster.stream import Stream, Task
-from vsbbo_cluster.worker import report_batch, run_batch
+from vsbbo_cluster.worker import report_chunk, run_chunk
 
 _RECOUNT_SECONDS = 2.0
 # An autoscaler adds nodes for the tasks that wait, so even a cluster with no worker yet must be given some.
 _LEAST_BACKLOG = 32
-# A batch costs the driver about 2 ms. So batches take a quarter of its time, up to 1,000 workers.
-_BATCH_SECONDS_PER_WORKER = 0.008
-_LEAST_BATCH_SECONDS = 0.25
-_MOST_BATCH_SECONDS = 8.0  # Longer ones leave most workers idle at the end.
+# A chunk costs the driver about 2 ms. So chunks take a quarter of its time, up to 1,000 workers.
+_CHUNK_SECONDS_PER_WORKER = 0.008
+_LEAST_CHUNK_SECONDS = 0.25
+_MOST_CHUNK_SECONDS = 8.0  # Longer ones leave most workers idle at the end.
 
 
 class Pool:
@@ -53,8 +53,8 @@ class Pool:
             max_calls=0,  # Or Ray ends a worker after each task that had a GPU.
             **surroundings,
         )
-        self._reporting_task = as_task(report_batch if embedded else checked_task())
-        self._silent_task = as_task(run_batch)  # It costs a third less.
+        self._reporting_task = as_task(report_chunk if embedded else checked_task())
+        self._silent_task = as_task(run_chunk)  # It costs a third less.
 
     @property
     def workers(self) -> int:
@@ -63,16 +63,16 @@ class Pool:
 
     @property
     def capacity(self) -> int:
-        """How many batches Ray gets at once: a spare for each worker, unless idle CPUs could start it."""
+        """How many chunks Ray gets at once: a spare for each worker, unless idle CPUs could start it."""
         places = self._count_places()
         if self._limit and (self._limit < places or not self._embedded):
             return self._limit
         return places + (places if self._embedded else max(places, _LEAST_BACKLOG))
 
     @property
-    def batch_seconds(self) -> float:
-        """How long batches should take, if the driver is to keep up with the workers."""
-        return min(max(_LEAST_BATCH_SECONDS, _BATCH_SECONDS_PER_WORKER * self.workers), _MOST_BATCH_SECONDS)
+    def chunk_seconds(self) -> float:
+        """How long chunks should take, if the driver is to keep up with the workers."""
+        return min(max(_LEAST_CHUNK_SECONDS, _CHUNK_SECONDS_PER_WORKER * self.workers), _MOST_CHUNK_SECONDS)
 
     def stream(
         self,
@@ -113,13 +113,13 @@ class Pool:
     def map(
         self,
         function: Callable[[Any], Any],
-        batches: Iterable[Sequence[Call]],
+        chunks: Iterable[Sequence[Call]],
         prepare: Callable[[], object] | None = None,
     ) -> Iterator[Result]:
-        """The result of every call, as it finishes. A batch is drawn only when there is room for it."""
+        """The result of every call, as it finishes. A chunk is drawn only when there is room for it."""
         with self.stream(function, prepare) as stream:
-            for batch in batches:
-                stream.submit(batch)
+            for chunk in chunks:
+                stream.submit(chunk)
                 while not stream.has_room:
                     yield from stream.collect()
             yield from stream

@@ -10,8 +10,8 @@ from vsbbo.errors import InputError, WorkError
 from vsbbo.resources import Resources
 from vsbbo.workers.generators import CopiedGenerators
 from vsbbo.workers.task import Crashed, Raised
-from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Result
+from vsbbo_cluster.chunks import next_chunk
 from vsbbo_cluster.connection import connect
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
@@ -66,9 +66,9 @@ class RayMap:
             self._latest = latest = function, pool.stream(partial(_timed, function, CopiedGenerators()))
             self._seconds = None
         calls = [Call(pair) for pair in enumerate(arguments)]
-        queue = ((call, self._seconds or pool.batch_seconds) for call in calls)
+        queue = ((call, self._seconds or pool.chunk_seconds) for call in calls)
         with latest[1] as stream:
-            while batch := next_batch(queue, pool.batch_seconds, fair_count=len(calls) / pool.workers):
+            while batch := next_chunk(queue, pool.chunk_seconds, fair_count=len(calls) / pool.workers):
                 stream.submit(batch)
             while stream.pending:
                 # An exception must not lose the values that arrive beside it.

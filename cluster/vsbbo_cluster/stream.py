@@ -1,4 +1,4 @@
-"""Stream batches of calls through Ray. Every call gets one result, whatever happens to its worker."""
+"""Stream chunks of calls through Ray. Every call gets one result, whatever happens to its worker."""
 
 import pickle
 import re
@@ -17,11 +17,11 @@ from vsbbo_cluster.admission import judge_node
 from vsbbo_cluster.calls import Call, CallFailure, Cause, Result
 
 POLL_SECONDS = 0.25
-# A batch that takes this many times as long as batches should is broken off, and its rest is shared out.
+# A chunk that takes this many times as long as chunks should is broken off, and its rest is shared out.
 OVERRUN_FACTOR = 2
 _MOST_SHARES = 8
 _MOST_SETTLING_SECONDS = 1.0
-# A guard cannot protect a worker from a call that exhausts the node's memory. So a batch that keeps losing
+# A guard cannot protect a worker from a call that exhausts the node's memory. So a chunk that keeps losing
 # workers is split into single calls, and a call that still does so is given up.
 _LOSSES_TO_SPLIT = 2
 _LOSSES_TO_GIVE_UP = 5
@@ -36,11 +36,11 @@ _PROCESS_LOST = (
 
 Task: TypeAlias = ray.ObjectRefGenerator | ray.ObjectRef  # with word of its start, or without
 Launch = Callable[[Sequence[Call], bool, float], Task]
-"""Starts a batch: under a Guard or not, and for so many seconds."""
+"""Starts a chunk: under a Guard or not, and for so many seconds."""
 
 
 @dataclass
-class _Batch:
+class _Chunk:
     calls: list[Call]
     losses: int = 0  # Workers that died or went silent on it.
     ran_out_of_memory: bool = False  # Ray does not always know why a worker died.
@@ -66,17 +66,17 @@ class Capacity(Protocol):
     def capacity(self) -> int: ...
 
     @property
-    def batch_seconds(self) -> float: ...
+    def chunk_seconds(self) -> float: ...
 
 
 class Stream:
-    """Calls of one function: `submit` batches at any time, and `collect` or iterate over the results."""
+    """Calls of one function: `submit` chunks at any time, and `collect` or iterate over the results."""
 
     def __init__(self, pool: Capacity, launch: Launch) -> None:
         self._pool = pool
         self._launch = launch
-        self._waiting: deque[_Batch] = deque()
-        self._running: dict[Task, _Batch] = {}
+        self._waiting: deque[_Chunk] = deque()
+        self._running: dict[Task, _Chunk] = {}
         self._has_faults = False  # A function that crashed or hung once is likely to do so again.
 
     def __enter__(self) -> Self:
@@ -91,18 +91,18 @@ class Stream:
 
     @property
     def pending(self) -> int:
-        """The number of unfinished batches."""
+        """The number of unfinished chunks."""
         return len(self._waiting) + len(self._running)
 
     @property
     def has_room(self) -> bool:
-        """Whether another batch is needed to keep the workers busy."""
+        """Whether another chunk is needed to keep the workers busy."""
         return self.pending < self._pool.capacity
 
     def submit(self, calls: Sequence[Call], seconds: float = 0.0) -> None:
-        """Queue calls for one worker, with their time if it is more than a batch's usual. Never blocks."""
+        """Queue calls for one worker, with their time if it is more than a chunk's usual. Never blocks."""
         if calls:
-            self._waiting.append(_Batch(list(calls), seconds=seconds))
+            self._waiting.append(_Chunk(list(calls), seconds=seconds))
             self._launch_waiting()
 
     def collect(self, waits: bool = True) -> list[Result]:
@@ -115,14 +115,14 @@ class Stream:
             ready, _ = ray.wait(tasks, num_returns=len(tasks), timeout=0)
         now = time.monotonic()
         results = [result for task in ready for result in self._receive(task)]
-        for task in [task for task, batch in self._running.items() if batch.is_overdue(now)]:
+        for task in [task for task, chunk in self._running.items() if chunk.is_overdue(now)]:
             ray.cancel(task, force=True)
             results += self._retry(self._running.pop(task))
         self._launch_waiting()
         return results
 
     def wind_up(self) -> list[Result]:
-        """Start nothing more, and return the results of the batches that are about to end."""
+        """Start nothing more, and return the results of the chunks that are about to end."""
         slow, results = set(_still_running(list(self._running))), []
         while ended := [task for task in self._running if task not in slow]:
             results += self._receive(ended[0])
@@ -139,13 +139,13 @@ class Stream:
 
     def _launch_waiting(self) -> None:
         while self._waiting and len(self._running) < self._pool.capacity:
-            batch = self._waiting.popleft()
-            batch.guarded = self._has_faults or batch.losses > 0
-            batch.most_seconds = OVERRUN_FACTOR * max(self._pool.batch_seconds, batch.seconds)
-            self._running[self._launch(batch.calls, batch.guarded, batch.most_seconds)] = batch
+            chunk = self._waiting.popleft()
+            chunk.guarded = self._has_faults or chunk.losses > 0
+            chunk.most_seconds = OVERRUN_FACTOR * max(self._pool.chunk_seconds, chunk.seconds)
+            self._running[self._launch(chunk.calls, chunk.guarded, chunk.most_seconds)] = chunk
 
     def _receive(self, task: Task) -> list[Result]:
-        batch = self._running[task]
+        chunk = self._running[task]
         try:
             report: Any = ray.get(task if isinstance(task, ray.ObjectRef) else next(task))
         except (StopIteration, *_PROCESS_LOST) as ending:
@@ -159,32 +159,32 @@ class Stream:
             judge_node(*report)
             return []
         if not report:
-            batch.started = time.monotonic()
+            chunk.started = time.monotonic()
             return []
         del self._running[task]
         results = [
             Result(call.argument, *pickle.loads(pair))
-            for call, pair in zip(batch.calls, report, strict=False)
+            for call, pair in zip(chunk.calls, report, strict=False)
         ]
         if any(result.failure and result.failure.cause is not Cause.RAISED for result in results):
             self._has_faults = True
-        rest = shares_of(batch.calls[len(report) :], self._pool.workers)
-        self._waiting.extendleft(_Batch(calls, min(batch.losses, 1)) for calls in rest)
+        rest = shares_of(chunk.calls[len(report) :], self._pool.workers)
+        self._waiting.extendleft(_Chunk(calls, min(chunk.losses, 1)) for calls in rest)
         return results
 
-    def _retry(self, batch: _Batch, out_of_memory: bool = False) -> list[Result]:
-        losses, out_of_memory = batch.losses + 1, out_of_memory or batch.ran_out_of_memory
+    def _retry(self, chunk: _Chunk, out_of_memory: bool = False) -> list[Result]:
+        losses, out_of_memory = chunk.losses + 1, out_of_memory or chunk.ran_out_of_memory
         if losses == _LOSSES_TO_GIVE_UP:
-            if batch.started is None:
+            if chunk.started is None:
                 why = "as their node is out of memory" if out_of_memory else "perhaps for want of memory"
                 raise WorkError(
                     f"Ray's workers keep dying before they start their work, {why}. {_LESS_MEMORY} {_RESUME}"
                 )
             cause = f"crashed its worker or node {losses} times, perhaps for want of memory"
             cause = f"ran out of memory {losses} times" if out_of_memory else cause
-            return [Result(batch.calls[0].argument, failure=CallFailure(Cause.CRASHED, cause))]
-        parts = [[call] for call in batch.calls] if losses == _LOSSES_TO_SPLIT else [batch.calls]
-        self._waiting.extendleft(_Batch(calls, losses, out_of_memory) for calls in reversed(parts))
+            return [Result(chunk.calls[0].argument, failure=CallFailure(Cause.CRASHED, cause))]
+        parts = [[call] for call in chunk.calls] if losses == _LOSSES_TO_SPLIT else [chunk.calls]
+        self._waiting.extendleft(_Chunk(calls, losses, out_of_memory) for calls in reversed(parts))
         return []
 
 

@@ -12,13 +12,13 @@ import ray
 from vsbbo_cluster.guard import Guard
 
 
-def run_batch(*terms: Any) -> list[bytes]:
-    """The last part of `report_batch`."""
-    _, outcomes = report_batch(*terms)
+def run_chunk(*terms: Any) -> list[bytes]:
+    """The last part of `report_chunk`."""
+    _, outcomes = report_chunk(*terms)
     return outcomes
 
 
-def report_batch(
+def report_chunk(
     assignment: list[ray.ObjectRef],
     arguments: bytes,
     most_seconds: float,
@@ -27,7 +27,7 @@ def report_batch(
     """Yield an empty list on starting, and then the pickled (value, failure) pairs of the first calls.
 
     No call starts after `most_seconds`. With deadlines, the calls are made under a Guard. The reference comes
-    in a list so that Ray does not fetch it again for every batch.
+    in a list so that Ray does not fetch it again for every chunk.
     """
     # Ray turns SIGTERM into SystemExit, which would pass for a failure of the call under way.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)

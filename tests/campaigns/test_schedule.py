@@ -9,7 +9,7 @@ def batches_of(solver, problems, seeds, seconds, **more):
     campaign, _ = read_campaign({"problems": problems, "solvers": solver, "seeds": seeds, **more})
     schedule = Schedule(campaign, [Cell(at, 0, 0, list(range(seeds))) for at in range(len(problems))])
     batches = []
-    while batch := schedule.next_batch(workers=2, batch_seconds=0.3):
+    while batch := schedule.next_chunk(workers=2, chunk_seconds=0.3):
         batches.append(batch)
         for cell in batch:
             schedule.observe(cell, seconds)
@@ -26,7 +26,7 @@ def test_every_run_comes_once_and_first_one_of_each_cell_the_longest_first():
 def test_runs_that_turn_out_long_share_no_batch_with_each_other():
     campaign, _ = read_campaign({"problems": ["TRIDIA:100", "ROSENBR"], "solvers": "paper", "seeds": 200})
     schedule, seconds = Schedule(campaign, [Cell(at, 0, 0, list(range(200))) for at in (0, 1)]), []
-    while batch := schedule.next_batch(workers=8, batch_seconds=0.3):
+    while batch := schedule.next_chunk(workers=8, chunk_seconds=0.3):
         seconds.append(sum(0.001 + cell.problem for cell in batch))
         for cell in batch:
             schedule.observe(cell, 0.001 + cell.problem)

@@ -29,7 +29,7 @@ def project(folder, model, constant):
 
 
 def answers(pool, folder):
-    """From enough batches to meet both workers."""
+    """From enough chunks to meet both workers."""
     results = pool.map(load_attribute("model.py:f", folder), [[Call(0)]] * 6)
     return {result.failure or result.value for result in results}
 

@@ -48,17 +48,17 @@ def import_written(tmp_path, monkeypatch):
         sys.modules.pop(file.stem, None)
 
 
-def test_100_000_calls_stream_with_few_batches_drawn_ahead(pool):
+def test_100_000_calls_stream_with_few_chunks_drawn_ahead(pool):
     drawn = 0
 
-    def batches():
+    def chunks():
         nonlocal drawn
         for first in range(0, 100_000, 1000):
             drawn += 1
             yield [Call(number) for number in range(first, first + 1000)]
 
     seen = np.zeros(100_000, dtype=int)
-    for count, result in enumerate(pool.map(lambda number: -number, batches())):
+    for count, result in enumerate(pool.map(lambda number: -number, chunks())):
         assert result.value == -result.argument
         assert drawn - count // 1000 <= 4
         seen[result.argument] += 1
@@ -77,7 +77,7 @@ def test_a_stream_takes_calls_that_depend_on_results(pool):
     assert path == [6, 3, 10, 5, 16, 8, 4, 2, 1]
 
 
-def test_a_batch_that_runs_long_is_shared_out(pool, tmp_path):
+def test_a_chunk_that_runs_long_is_shared_out(pool, tmp_path):
     def meet(name):
         """The last two can end only if they run at the same time."""
         if name == "slow":
@@ -88,8 +88,8 @@ def test_a_batch_that_runs_long_is_shared_out(pool, tmp_path):
                 time.sleep(0.01)
         return name
 
-    batch = [Call(name, deadline=60) for name in ("slow", "one", "other")]
-    assert sorted(result.value for result in pool.map(meet, [batch])) == ["one", "other", "slow"]
+    chunk = [Call(name, deadline=60) for name in ("slow", "one", "other")]
+    assert sorted(result.value for result in pool.map(meet, [chunk])) == ["one", "other", "slow"]
 
 
 def test_a_crash_or_a_native_hang_fails_that_call_alone_with_its_cause(pool, tmp_path):
@@ -103,8 +103,8 @@ def test_a_crash_or_a_native_hang_fails_that_call_alone_with_its_cause(pool, tmp
             ctypes.PyDLL(None).sleep(3600)  # Holds the GIL.
         return how
 
-    batch = [Call(how, deadline=1) for how in ["a", "fault", "b", "hang", "c", "exit", "d"]]
-    results = list(pool.map(misbehave, [batch]))
+    chunk = [Call(how, deadline=1) for how in ["a", "fault", "b", "hang", "c", "exit", "d"]]
+    results = list(pool.map(misbehave, [chunk]))
     assert sorted(r.value for r in results if not r.failure) == ["a", "b", "c", "d"]
     assert {r.argument: (r.failure.cause, r.failure.message) for r in results if r.failure} == {
         "fault": (Cause.CRASHED, "crashed its process with SIGSEGV (segmentation fault)"),

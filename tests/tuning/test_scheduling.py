@@ -11,7 +11,7 @@ from vsbbo_tuning import study as studies
 class Lockstep:
     """A pool whose workers each finish one batch in a step. A run counts as one second."""
 
-    batch_seconds = 0.25
+    chunk_seconds = 0.25
 
     def __init__(self, workers):
         self.workers = self.capacity = workers

@@ -47,7 +47,7 @@ def _arrivals(
         while (
             sent < _BATCHES_IN_A_ROW
             and stream.has_room
-            and (batch := schedule.next_batch(pool.workers, pool.batch_seconds))
+            and (batch := schedule.next_chunk(pool.workers, pool.chunk_seconds))
         ):
             stream.submit([runner.call(cell) for cell in batch])
             sent += 1

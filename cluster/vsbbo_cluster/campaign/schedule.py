@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.resume import Cell, ignores_seed
 from vsbbo.benchmark.solvers.kinds import Vsbbo
-from vsbbo_cluster.batching import next_batch
+from vsbbo_cluster.chunks import next_chunk
 
 BATCHES_PER_WORKER = 4  # at least, of the work that is left, so that the workers finish together
 LEAST_BATCH_SHARE = 1 / 16  # of the usual length; shorter batches would cost more than they balance
@@ -50,11 +50,11 @@ class Schedule:
         self._known_seconds = self._given_seconds = 0.0
         self._measured: dict[int, tuple[float, float]] = {}  # by solver: seconds taken, and seconds feared
 
-    def next_batch(self, workers: int, batch_seconds: float) -> list[Cell]:
+    def next_chunk(self, workers: int, chunk_seconds: float) -> list[Cell]:
         """Cells that take one run each. Empty once all have been handed out."""
         share, seconds_left = (
             BATCHES_PER_WORKER * workers,
-            self._known_seconds + self._awaited_runs * batch_seconds,
+            self._known_seconds + self._awaited_runs * chunk_seconds,
         )
         driver_lags = self._runs_left / max(self._runs, 1) > seconds_left / (
             seconds_left + self._given_seconds or 1
@@ -63,10 +63,10 @@ class Schedule:
         if self._untried:
             queue, fair = self._first_runs(), {"fair_count": len(self._untried) // share}
         elif self._awaited and not (self._known and driver_lags):
-            queue, fair = self._awaited_run(batch_seconds), {}
+            queue, fair = self._awaited_run(chunk_seconds), {}
         else:
             queue, fair = self._known_runs(0 if driver_lags else -1), {"fair_seconds": seconds_left / share}
-        batch = next_batch(queue, batch_seconds, **fair, shortest=LEAST_BATCH_SHARE)
+        batch = next_chunk(queue, chunk_seconds, **fair, shortest=LEAST_BATCH_SHARE)
         self._runs_left -= len(batch)
         return batch
 

@@ -13,8 +13,8 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.solvers.kinds import Solver
-from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Result
+from vsbbo_cluster.chunks import next_chunk
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 from vsbbo_tuning.execution.queue import Queued, RunQueue
@@ -81,7 +81,7 @@ class Scheduler:
 
     @property
     def wants_work(self) -> bool:
-        return self._queues[Need.NOW].seconds < self.pool.capacity * self.pool.batch_seconds
+        return self._queues[Need.NOW].seconds < self.pool.capacity * self.pool.chunk_seconds
 
     @property
     def can_speculate(self) -> bool:
@@ -153,8 +153,8 @@ class Scheduler:
         for need, queue in self._queues.items():
             most = _FILLS_UP_TO.get(need, math.inf) * self.pool.workers
             while queue and self._stream.has_room and self._stream.pending + 1 <= most:
-                usual, fair = self.pool.batch_seconds, queue.seconds / self.pool.capacity
-                batch = next_batch(self._calls(queue), usual, fair_seconds=fair, shortest=_SHORTEST_BATCH)
+                usual, fair = self.pool.chunk_seconds, queue.seconds / self.pool.capacity
+                batch = next_chunk(self._calls(queue), usual, fair_seconds=fair, shortest=_SHORTEST_BATCH)
                 self._stream.submit(batch)
 
     def _calls(self, queue: RunQueue[Task[Any]]) -> Iterator[tuple[Call, float]]:

@@ -15,8 +15,8 @@ from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Ending, library
 from vsbbo.solver.mixed.library import mixed_library
 from vsbbo.workers.packing import dumps, portable_error
-from vsbbo_cluster.batching import next_batch
 from vsbbo_cluster.calls import Call, Cause, Result
+from vsbbo_cluster.chunks import next_chunk
 from vsbbo_cluster.multistart_search.rounds.hosting import Hosts
 from vsbbo_cluster.multistart_search.rounds.jobs import Job
 from vsbbo_cluster.multistart_search.rounds.keeper import JobAdvances, Keeper
@@ -220,17 +220,17 @@ class Workers(ExitStack):
     def _submit(self, segments: list[Segment]) -> None:
         """The longest go first. Slow segments go alone, and quick ones in a batch for each worker."""
         segments.sort(key=lambda segment: -segment.most)
-        costs = [self._timing.expected_seconds(segment, self.pool.batch_seconds) for segment in segments]
+        costs = [self._timing.expected_seconds(segment, self.pool.chunk_seconds) for segment in segments]
         queue = zip(
             (Call(segment, self._deadline(segment)) for segment in segments), costs.copy(), strict=True
         )
         fair_seconds = 0.999 * sum(costs) / self.pool.workers  # rounding must not leave a worker out
-        is_fast, usual = self._seconds_per_value < _SLOW_SECONDS, self.pool.batch_seconds
+        is_fast, usual = self._seconds_per_value < _SLOW_SECONDS, self.pool.chunk_seconds
         while costs:
             # Long batches cost less, and short ones at the end let the workers finish together.
             seconds = max(usual, min(0.5 * sum(costs) / self.pool.workers, _LONGEST_SECONDS * is_fast))
             shortest = _SHORTEST_SECONDS / seconds * is_fast
-            batch = next_batch(queue, seconds, fair_seconds=fair_seconds, shortest=shortest)
+            batch = next_chunk(queue, seconds, fair_seconds=fair_seconds, shortest=shortest)
             self._stream.submit(batch, seconds)
             del costs[: len(batch)]
 

@@ -1,4 +1,4 @@
-"""How many calls go to a worker at once. Batches decide how well the time is used, never a result."""
+"""How many calls go to a worker at once. Chunks decide how well the time is used, never a result."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
-def next_batch(
+def next_chunk(
     queue: Iterator[tuple[Item, float]],
     usual_seconds: float,
     *,
@@ -17,14 +17,14 @@ def next_batch(
 ) -> list[Item]:
     """Take items, each given with its expected seconds, until they fill the usual time. Empty at the end.
 
-    When little work is left, a batch ends at its fair part of that, in seconds or in items, so that the
+    When little work is left, a chunk ends at its fair part of that, in seconds or in items, so that the
     workers finish together. But it lasts the share `shortest` of the usual time, to be worth sending.
     """
-    batch, seconds = [], 0.0
+    chunk, seconds = [], 0.0
     for item, expected in queue:
-        batch.append(item)
+        chunk.append(item)
         seconds += expected
-        has_fair_part = seconds >= fair_seconds or len(batch) >= fair_count
+        has_fair_part = seconds >= fair_seconds or len(chunk) >= fair_count
         if seconds >= usual_seconds * (shortest if has_fair_part else 1):
             break
-    return batch
+    return chunk
