@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
+from tools.cutest_reference.__main__ import main
+from tools.cutest_reference.derivatives import Differentiable
+from tools.cutest_reference.findings import Found
+from tools.cutest_reference.search import ReferenceSearch
+from tools.cutest_reference.table import write_catalogue
 from vsbbo import cutest
 from vsbbo.cutest import s2mpj
 from vsbbo.cutest.catalogue import read_instances
-from vsbbo.cutest.reference.__main__ import main
-from vsbbo.cutest.reference.derivatives import Differentiable
-from vsbbo.cutest.reference.findings import Found
-from vsbbo.cutest.reference.search import ReferenceSearch
-from vsbbo.cutest.reference.table import write_catalogue
 
 
 def reference(data, *arguments):

@@ -7,14 +7,14 @@ from itertools import cycle
 
 import numpy as np
 
+from tools.cutest_reference.annealing import anneal
+from tools.cutest_reference.derivatives import Differentiable
+from tools.cutest_reference.descent import newton, quasi_newton
+from tools.cutest_reference.findings import Found
+from tools.cutest_reference.offers import LOCAL_PROBLEMS
 from vsbbo.cutest.catalogue import Instance
 from vsbbo.cutest.evaluator import paper_shift
 from vsbbo.cutest.problem import Problem
-from vsbbo.cutest.reference.annealing import anneal
-from vsbbo.cutest.reference.derivatives import Differentiable
-from vsbbo.cutest.reference.descent import newton, quasi_newton
-from vsbbo.cutest.reference.findings import Found
-from vsbbo.cutest.reference.offers import LOCAL_PROBLEMS
 from vsbbo.cutest.translation.circuit import Floats
 from vsbbo.solver import Limits, load_preset, solve
 

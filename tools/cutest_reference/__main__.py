@@ -1,4 +1,4 @@
-"""python -m vsbbo.cutest.reference"""
+"""`python -m tools.cutest_reference`, from the root of a checkout."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,13 +6,13 @@ from typing import Any
 
 import click
 
+from tools.cutest_reference.findings import load_findings, save_finding
+from tools.cutest_reference.offers import read_offers
+from tools.cutest_reference.survey import survey
+from tools.cutest_reference.table import lower_values, write_catalogue
 from vsbbo.cli.progress import Progress
 from vsbbo.cutest import s2mpj
 from vsbbo.cutest.catalogue import BOUNDED, DATA, MAX_N, Instance, matching, read_instances
-from vsbbo.cutest.reference.findings import load_findings, save_finding
-from vsbbo.cutest.reference.offers import read_offers
-from vsbbo.cutest.reference.survey import survey
-from vsbbo.cutest.reference.table import lower_values, write_catalogue
 from vsbbo.errors import InputError
 
 _FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -71,7 +71,7 @@ def search(
     data: Path, patterns: tuple[str, ...], min_n: int, max_n: int, seconds: float, seed: int, points: Path
 ) -> None:
     """Search for lower values, on all problems or on those that match PATTERNS, such as 'DIXMAAN*'."""
-    from vsbbo.cutest.reference.search import ReferenceSearch  # compiles for some seconds
+    from tools.cutest_reference.search import ReferenceSearch  # compiles for some seconds
 
     chosen = [each for each in matching(patterns or ["*"], read_instances(data)) if min_n <= each.n <= max_n]
     with Progress("Instances", len(chosen)) as progress:

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.sparse import diags_array
 from scipy.sparse.linalg import splu
 
-from vsbbo.cutest.reference.derivatives import Differentiable
+from tools.cutest_reference.derivatives import Differentiable
 from vsbbo.cutest.translation.circuit import Floats
 
 _LEAST_DAMPING, _MOST_DAMPING = 1e-20, 1e20

@@ -14,8 +14,8 @@ import numpy as np
 from numba import njit
 from scipy.sparse import csr_array, eye_array
 
+from tools.cutest_reference.calculus import derivative
 from vsbbo.cutest.evaluator import Evaluator
-from vsbbo.cutest.reference.calculus import derivative
 from vsbbo.cutest.translation.circuit import Circuit, Floats, Indices
 from vsbbo.cutest.translation.expression import ZERO, Expression
 from vsbbo.cutest.translation.kernels import compile_kernel, instructions
