@@ -141,7 +141,7 @@ def test_a_table_with_very_many_names(tmp_path):
 
 def test_a_file_past_the_limit_is_refused(tmp_path):
     os.truncate(path := saved(tmp_path, CLEAN), 200_000_001)
-    with pytest.raises(vsbbo.InputError, match="larger than the limit of 200 MB"):
+    with pytest.raises(vsbbo.InputError, match="larger than the limit of 200,000,000 bytes"):
         read(path)
 
 

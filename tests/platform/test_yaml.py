@@ -99,6 +99,15 @@ def test_aliases_and_merges_agree_with_pyyaml():
     assert data["d"]["y"] is not data["a"]["y"]
 
 
+def test_an_alias_means_the_latest_anchor_of_its_name():
+    assert parse("[&a 1, *a, &a 2, *a]") == [1, 1, 2, 2]
+
+
+def test_merges_of_merges_are_read_once():
+    text = "".join(f"k{i}: &k{i} {{<<: [*k{i - 1}, *k{i - 1}]}}\n" for i in range(1, 60))
+    assert parse("k0: &k0 {x: 1}\n" + text)["k59"] == {"x": 1}
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -107,12 +116,14 @@ def test_aliases_and_merges_agree_with_pyyaml():
         ("a:\n\tb: 1\n", "Indent with spaces"),
         ("a: [1, 2\nb: 3\n", "starts on line 1"),
         ('a: "C:\\models\\sim.py"\n', "single quotes"),
-        ("a: 1\n---\nb: 2\n", "line 2: a second document"),
-        ("a: &a [*a]\n", "line 1: *a refers to no finished &a"),
+        ("a: 1\n---\nb: 2\n", "line 3: this is a second document"),
+        ("a: &a [*a]\n", "line 1: nested deeper"),
+        ("a: &a {<<: *a}\n", "nested deeper"),
+        ("a: 1\nb: *ROSEN\n", "line 2: not valid YAML (found undefined alias 'ROSEN'). Define"),
         ("a: {{x}}\n", "a key must be a name"),
         ("a: {<<: 3}\n", "merges mappings only"),
         ("a: 1\nb: \x00\n", "line 2: holds characters that are not text"),
-        ("a: " + "[" * 100_000, "line 1: "),
+        ("a: " + "[" * 100_000, "brackets"),
         ("a: " + "[" * 40 + "]" * 40, f"limit of {MAX_DEPTH} levels"),
     ],
     ids=lambda text: text[:20],

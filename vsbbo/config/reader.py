@@ -1,12 +1,14 @@
-"""Build plain data from YAML's events. No tag constructs an object, so nothing is ever evaluated."""
+"""Build plain data from YAML's nodes. No tag constructs an object, so nothing is ever evaluated."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import yaml
+from yaml import MappingNode, Node, ScalarNode, SequenceNode
 
 from vsbbo.config.document import Document, Key, Origin
 from vsbbo.config.passwords import HIDDEN, names_storage, without_passwords
@@ -20,7 +22,9 @@ MAX_DEPTH = 32
 _PARSER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STANDARD = "tag:yaml.org,2002:"
 _HARMLESS_TAGS = {_STANDARD + name for name in ("str", "int", "float", "bool", "null", "seq", "map")}
-_MERGE = "<<"
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets and the aliases."
+
+Entries = dict[str, tuple[ScalarNode, Node]]  # the nodes of each key and its value
 
 
 def read_yaml(path: str | PathLike[str]) -> Any:
@@ -48,171 +52,113 @@ def read_document(path: str | PathLike[str]) -> Document:
 
 
 def parse_document(text: str, source: str) -> Document:
+    builder = _Builder(source)
     try:
-        root = _Composer(yaml.parse(text, _PARSER), source).root()
+        roots = list(_Composer(text).documents())
+        if len(roots) > 1:
+            raise builder.error(roots[1], "this is a second document. Remove the '---', or split the file.")
+        return Document(builder.value(roots[0], (), roots[0]) if roots else None, source, builder.origins)
     except (yaml.YAMLError, UnicodeError) as error:
         raise _syntax_error(error, text, source) from None
-    document = Document(None, source)
-    if root is not None:
-        document.data = _expand(root, (), document.origins)
-    return document
+    except RecursionError:
+        raise InputError(f"{source}: {_TOO_DEEP}") from None
 
 
-@dataclass(frozen=True)
-class _Node:
-    """A scalar, or a list or dict of nodes. Aliases share nodes, so size and depth are known unexpanded."""
+class _Composer(yaml.composer.Composer, yaml.resolver.BaseResolver):
+    """PyYAML's, on the parser in C. The composer in C would overflow the stack on deep brackets."""
 
-    content: Any
-    origin: Origin
-    size: int = 1
-    depth: int = 0
+    def __init__(self, text: str) -> None:
+        super().__init__()
+        parser = _PARSER(text)
+        self.check_event, self.peek_event = parser.check_event, parser.peek_event
+        self.get_event = parser.get_event
 
-    def moved_to(self, line: int | None) -> "_Node":
-        origin = Origin(self.origin.source, line, self.origin.spelling)
-        return _Node(self.content, origin, self.size, self.depth)
+    def documents(self) -> Iterator[Node]:
+        """Without the empty ones."""
+        while self.check_node():
+            node: Any = self.get_node()
+            if not isinstance(node, ScalarNode) or _scalar(node) is not None:
+                yield node
+
+    def compose_node(self, *place: Any) -> Any:
+        if not self.check_event(yaml.AliasEvent):  # YAML lets an anchor be defined anew, and PyYAML does not.
+            self.anchors.pop(self.peek_event().anchor, None)
+        return super().compose_node(*place)
+
+    def resolve(self, *_: Any) -> None:
+        """A node has a tag only if one was written."""
 
 
-class _Composer:
-    def __init__(self, events: Iterator[Any], source: str) -> None:
-        self._events = events
+class _Builder:
+    """Expands the aliases, and notes where each value was written."""
+
+    def __init__(self, source: str) -> None:
         self._source = source
-        self._anchors: dict[str, _Node] = {}
+        self.origins: dict[Key, Origin] = {}
+        self._entries = cache(self._merged_entries)  # Merges of merges would take exponential time.
 
-    def root(self) -> _Node | None:
-        root = None
-        for event in self._events:
-            if not isinstance(event, yaml.DocumentStartEvent):
-                continue
-            node = self._node(next(self._events), 0)
-            if node.content is None:
-                continue
-            if root is not None:
-                raise self._error(
-                    event, "a second document starts here. Remove the '---', or split the file."
+    def value(self, node: Node, key: Key, place: Node) -> Any:
+        """`place` gives the line: in a mapping, that of the key."""
+        if len(key) > MAX_DEPTH:
+            raise self.error(place, _TOO_DEEP)
+        if len(self.origins) >= MAX_VALUES:
+            raise InputError(
+                f"{self.origins[key[:1]]}: more than the limit of {MAX_VALUES:,} values once aliases are "
+                "expanded. Use fewer."
+            )
+        self._check(node)
+        self.origins[key] = origin = Origin(self._source, _line(place))
+        if isinstance(node, MappingNode):
+            return {
+                name: self.value(each, (*key, name), at) for name, (at, each) in self._entries(node).items()
+            }
+        if isinstance(node, SequenceNode):
+            return [self.value(each, (*key, index), each) for index, each in enumerate(node.value)]
+        value = _scalar(node)
+        if not isinstance(value, str | None):
+            self.origins[key] = replace(origin, spelling=node.value)
+        return value
+
+    def error(self, node: Node, message: str) -> InputError:
+        return InputError(f"{Origin(self._source, _line(node))}: {message}")
+
+    def _merged_entries(self, mapping: MappingNode) -> Entries:
+        """With those that `<<: *a` or `<<: [*a, *b]` brings in. Earlier parents win."""
+        entries: Entries = {}
+        for key, node in mapping.value:
+            if not isinstance(key, ScalarNode):
+                raise self.error(key, "a key must be a name. Put quotes around text that has braces.")
+            self._check(key)
+            if key.value in entries:
+                first = _line(entries[key.value][0])
+                raise self.error(
+                    key, f"the key '{key.value}' is repeated from line {first}. Keep one of the two."
                 )
-            root = node
-        return root
+            entries[key.value] = key, node
+        if "<<" in entries and not entries["<<"][0].style:
+            key, merged = entries.pop("<<")
+            for parent in merged.value if isinstance(merged, SequenceNode) else [merged]:
+                if not isinstance(parent, MappingNode):
+                    raise self.error(key, "'<<' merges mappings only. Write it as '<<: *name'.")
+                entries = self._entries(parent) | entries
+        return entries
 
-    def _node(self, event: Any, level: int) -> _Node:
-        node = self._alias(event) if isinstance(event, yaml.AliasEvent) else self._written(event, level)
-        self._check_depth(event, level + node.depth)
-        return node
-
-    def _alias(self, event: Any) -> _Node:
-        if event.anchor not in self._anchors:
-            raise self._error(
-                event, f"*{event.anchor} refers to no finished &{event.anchor} above. Quote it if it is text."
-            )
-        return self._anchors[event.anchor]
-
-    def _written(self, event: Any, level: int) -> _Node:
-        self._check_tag(event)
-        self._check_depth(event, level)
-        if isinstance(event, yaml.ScalarEvent):
-            node = self._scalar(event)
-        elif isinstance(event, yaml.SequenceStartEvent):
-            node = self._list(event, level)
-        else:
-            node = self._mapping(event, level)
-        if event.anchor:
-            self._anchors[event.anchor] = node
-        return node
-
-    def _scalar(self, event: Any) -> _Node:
-        text = self._text(event)
-        quoted = bool(event.style) and event.tag is None
-        value = text if quoted or event.tag == _STANDARD + "str" else interpret(text)
-        spelling = None if value is None or isinstance(value, str) else text
-        return _Node(value, Origin(self._source, _line(event), spelling))
-
-    def _list(self, start: Any, level: int) -> _Node:
-        items, size = [], 1
-        for event in self._until(yaml.SequenceEndEvent):
-            items.append(self._node(event, level + 1))
-            size = self._checked_size(event, size + items[-1].size)
-        depth = 1 + max((item.depth for item in items), default=0)
-        return _Node(items, Origin(self._source, _line(start)), size, depth)
-
-    def _mapping(self, start: Any, level: int) -> _Node:
-        entries: dict[str, _Node] = {}
-        size, merges = 1, False
-        for event in self._until(yaml.MappingEndEvent):
-            key = self._key(event, entries)
-            merges |= key == _MERGE and not event.style
-            entries[key] = self._node(next(self._events), level + 1).moved_to(_line(event))
-            size = self._checked_size(event, size + entries[key].size)
-        if merges:
-            entries = _inherited(entries.pop(_MERGE)) | entries
-        depth = 1 + max((entry.depth for entry in entries.values()), default=0)
-        return _Node(entries, Origin(self._source, _line(start)), size, depth)
-
-    def _key(self, event: Any, earlier: dict[str, _Node]) -> str:
-        if not isinstance(event, yaml.ScalarEvent):
-            raise self._error(event, "a key must be a name. Put quotes around text that has braces.")
-        self._check_tag(event)
-        key = self._text(event)
-        if key in earlier:
-            first = earlier[key].origin.line
-            raise self._error(event, f"the key '{key}' is repeated from line {first}. Keep one of the two.")
-        return key
-
-    def _text(self, event: Any) -> str:
-        if UNDECODED in event.value:
-            raise self._error(
-                event,
-                f"'{without_passwords(event.value)[:60]}' is in an unknown encoding. Save the file as UTF-8.",
-            )
-        return event.value
-
-    def _until(self, end: type) -> Iterator[Any]:
-        while not isinstance(event := next(self._events), end):
-            yield event
-
-    def _check_tag(self, event: Any) -> None:
-        if event.tag is not None and event.tag not in _HARMLESS_TAGS:
-            tag = event.tag.replace(_STANDARD, "!!")
-            raise self._error(
-                event, f"the tag {tag} is not allowed: nothing here is evaluated. Write a value."
-            )
-
-    def _check_depth(self, event: Any, depth: int) -> None:
-        if depth > MAX_DEPTH:
-            raise self._error(
-                event, f"nested deeper than the limit of {MAX_DEPTH} levels. Check the brackets."
-            )
-
-    def _checked_size(self, event: Any, size: int) -> int:
-        if size > MAX_VALUES:
-            raise self._error(
-                event, f"more than the limit of {MAX_VALUES:,} values once aliases are expanded. Use fewer."
-            )
-        return size
-
-    def _error(self, event: Any, message: str) -> InputError:
-        return InputError(f"{Origin(self._source, _line(event))}: {message}")
+    def _check(self, node: Node) -> None:
+        if node.tag and node.tag not in _HARMLESS_TAGS:
+            tag = node.tag.replace(_STANDARD, "!!")
+            raise self.error(node, f"the tag {tag} is not allowed: nothing here is evaluated. Write a value.")
+        if isinstance(node, ScalarNode) and UNDECODED in node.value:
+            shown = without_passwords(node.value)[:60]
+            raise self.error(node, f"'{shown}' is in an unknown encoding. Save the file as UTF-8.")
 
 
-def _line(event: Any) -> int:
-    return event.start_mark.line + 1
+def _scalar(node: Any) -> Any:
+    is_text = node.tag == _STANDARD + "str" or (node.style and not node.tag)
+    return node.value if is_text else interpret(node.value)
 
 
-def _inherited(merged: _Node) -> dict[str, _Node]:
-    """The entries that `<<: *a` or `<<: [*a, *b]` brings in. Earlier parents win."""
-    entries: dict[str, _Node] = {}
-    for parent in merged.content if isinstance(merged.content, list) else [merged]:
-        if not isinstance(parent.content, dict):
-            raise InputError(f"{merged.origin}: '<<' merges mappings only. Write it as '<<: *name'.")
-        entries = parent.content | entries
-    return entries
-
-
-def _expand(node: _Node, key: Key, origins: dict[Key, Origin]) -> Any:
-    origins[key] = node.origin
-    if isinstance(node.content, dict):
-        return {name: _expand(child, (*key, name), origins) for name, child in node.content.items()}
-    if isinstance(node.content, list):
-        return [_expand(child, (*key, index), origins) for index, child in enumerate(node.content)]
-    return node.content
+def _line(node: Any) -> int:
+    return node.start_mark.line + 1
 
 
 def _syntax_error(error: Exception, text: str, source: str) -> InputError:
@@ -231,14 +177,16 @@ def _syntax_error(error: Exception, text: str, source: str) -> InputError:
     key_line = next((line for line in lines[index::-1] if line[:1].isalpha()), "")
     is_hidden = names_storage(source) or (key_line != lines[index] and names_storage(key_line))
     return InputError(
-        f"{Origin(source, index + 1)}: not valid YAML ({problem}). {_remedy(lines[index])}\n"
+        f"{Origin(source, index + 1)}: not valid YAML ({problem}). {_remedy(error, lines[index])}\n"
         f"    {HIDDEN if is_hidden else without_passwords(lines[index])[:120]}"
     )
 
 
-def _remedy(line: str) -> str:
+def _remedy(error: Exception, line: str) -> str:
     if line.lstrip().startswith("```"):
         return "Remove the lines of backticks, which belong to the page that this was copied from."
+    if isinstance(error, yaml.composer.ComposerError):
+        return "Define its &anchor above, or quote it if it is text."
     if "\t" in line:
         return "Indent with spaces, not tabs."
     if "\\" in line and '"' in line:

@@ -10,6 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from vsbbo.config.text import read_bytes
 from vsbbo.errors import InputError
 from vsbbo.evaluations.delimited import table_in
 from vsbbo.evaluations.sheet import Sheet
@@ -39,7 +40,9 @@ def file_in(path: Path) -> Path:
 def read_sheet(path: Path, names: Sequence[str], n: int | None) -> Sheet:
     from charset_normalizer import from_bytes  # Most runs read no file.
 
-    raw = _bytes(path)
+    raw = read_bytes(path, MOST_BYTES, "Keep only its best rows.")
+    if raw.startswith(_WORKBOOKS):
+        raise InputError(f"{path}: is a workbook or an archive. Save the sheet as CSV.")
     # The first that decodes is wanted. Judged as prose, a table in UTF-8 may pass for Windows-1252.
     text = from_bytes(raw, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS).best()
     if text is None:
@@ -49,23 +52,6 @@ def read_sheet(path: Path, names: Sequence[str], n: int | None) -> Sheet:
     if next(filter(None, map(str.strip, lines())), "").startswith("{"):
         return _journal(path, lines(), has_names=bool(names))
     return table_in(str(path), lines, names, n)
-
-
-def _bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            size = path.stat().st_size  # 0 for a pipe
-            raw = b"" if size > MOST_BYTES else file.read(size or MOST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if max(size, len(raw)) > MOST_BYTES:
-        raise InputError(
-            f"{path}: is larger than the limit of {MOST_BYTES // 10**6} MB. Check that it is the right file, "
-            "and keep only its best rows."
-        )
-    if raw.startswith(_WORKBOOKS):
-        raise InputError(f"{path}: is a workbook or an archive. Save the sheet as CSV.")
-    return raw
 
 
 def _lines(path: Path, raw: bytes, encoding: str) -> Iterator[str]:
