@@ -6,8 +6,8 @@ import vsbbo
 from vsbbo.objectives.function import prepare
 from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 from vsbbo_cluster.multistart_search.result import result_of
-from vsbbo_cluster.multistart_search.rounds.segment import Advance, SegmentRunner
 from vsbbo_cluster.multistart_search.scheduling import new_search
+from vsbbo_cluster.multistart_search.stages.segment import Advance, SegmentRunner
 
 
 def run_minimize(case, preset="default", options=None):

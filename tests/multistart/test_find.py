@@ -1,5 +1,6 @@
 """The two aims of a search, and runs that take several points at a time."""
 
+import json
 import sqlite3
 import time
 from contextlib import closing
@@ -9,8 +10,7 @@ import numpy as np
 import pytest
 
 import vsbbo
-from vsbbo_cluster.multistart_search.rounds import workers
-from vsbbo_cluster.multistart_search.storage.store import ValueStore
+from vsbbo_cluster.multistart_search.stages import workers
 
 BOX = [(-5, 5)] * 2
 
@@ -79,7 +79,7 @@ def test_bad_terms_are_refused(search_here, himmelblau, terms, cause):
 def test_the_result_is_the_same_wherever_a_round_is_evaluated(
     multistart, search_here, outcome, monkeypatch, terms, slow_seconds
 ):
-    monkeypatch.setattr(workers, "_SLOW_SECONDS", slow_seconds)
+    monkeypatch.setattr(workers, "SLOW_SECONDS", slow_seconds)
 
     def holed(x):
         return np.nan if x[0] > 3 else np.sum((x - 1) ** 2 + 2 - 2 * np.cos(3 * (x - 1)))
@@ -150,10 +150,10 @@ def test_the_values_of_a_quick_compiled_function_are_not_all_stored(
         [(whole,)] = database.execute('SELECT total(length("values")) FROM advances')
         [(thinned,)] = database.execute("SELECT total(length(lowest)) FROM thinned")
     assert whole + thinned < 8 * 1_000_000 * {"all": 0.2, "best": 0.05}[find]
-    with ValueStore(tmp_path) as store:
-        assert store.evals == 1_000_000
     assert outcome(multistart(compiled, max_evals=1_000_000, **terms)) == outcome(result)
-    (tmp_path / "summary.json").unlink()  # as after a kill, so that the decisions are made again
+    assert json.loads((tmp_path / "summary.json").read_bytes())["resumed_evals"] == 1_000_000
+    with closing(sqlite3.connect(tmp_path / "values.sqlite")) as database, database:
+        database.execute("DELETE FROM facts WHERE name = 'standing'")  # as after a kill, so that it replays
     assert outcome(multistart(compiled, max_evals=1_000_000, **terms)) == outcome(result)
     longer = multistart(compiled, max_evals=1_100_000, **terms)
     assert longer.nfev == 1_100_000 and longer.fun <= result.fun

@@ -10,7 +10,7 @@ import pytest
 from vsbbo import InputError, cutest
 from vsbbo.config import read_yaml
 from vsbbo_cluster.multistart_search.inputs.config import read_search
-from vsbbo_cluster.multistart_search.rounds import workers
+from vsbbo_cluster.multistart_search.stages import workers
 
 BOX = [(-5, 5)] * 2
 
@@ -84,7 +84,7 @@ def test_noise_is_found_although_the_best_start_is_known(multistart):
 
 def test_quick_objectives_keep_few_points_unless_asked(multistart, himmelblau, tmp_path, monkeypatch):
     monkeypatch.setattr(workers, "USUAL_POINTS", 50)
-    monkeypatch.setattr(workers, "_SLOW_SECONDS", 60.0)
+    monkeypatch.setattr(workers, "SLOW_SECONDS", 60.0)
     terms, compiled = {"bounds": BOX, "runs": 2, "max_evals": 80}, cutest.load("ROSENBR")
     multistart(himmelblau, out=tmp_path / "python", **terms)
     assert json.loads((tmp_path / "python/summary.json").read_text())["kept_evals"] == 50

@@ -14,8 +14,8 @@ import vsbbo.solver
 from vsbbo.config import read_yaml
 from vsbbo_cluster import multistart
 from vsbbo_cluster.multistart_search.inputs import settings
-from vsbbo_cluster.multistart_search.rounds import summary as summary_rules
 from vsbbo_cluster.multistart_search.scheduling.search import Search
+from vsbbo_cluster.multistart_search.stages import summary as summary_rules
 
 pytestmark = pytest.mark.usefixtures("pool")
 

@@ -1,8 +1,10 @@
 """Answer a solver's requests: from earlier values, from the log, or else by evaluating."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import takewhile
+
+import numpy as np
 
 from vsbbo.evaluations.cache import Cache
 from vsbbo.evaluations.executors import Executor
@@ -10,6 +12,7 @@ from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import Evaluation, digest_of
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
+from vsbbo.solver import Objective, Run
 from vsbbo.solver.noise_test import differ
 
 _MOST_ENDS = 3  # of earlier runs, within one round
@@ -43,6 +46,7 @@ class Broker:
         self._lowest_free = math.inf
         self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
         self._answers: dict[int, float] = {}  # by their rows in the round under way
+        self._ends_in_repeats = True
 
     @property
     def evals(self) -> int:
@@ -57,6 +61,21 @@ class Broker:
         unread = (self._log.evaluations[place].f for place in reversed(self._unread))
         return [*self.counted, *self._answers.values(), *unread]
 
+    def serve(self, new_run: Callable[[Objective], Run], stand_in: Executor | None = None) -> Run:
+        """A run whose requests it answers, and whose budget it keeps up to date. See `answer`."""
+
+        def answer(points: Matrix, values: Vector) -> None:
+            allowance = self.allowance
+            self.answer(
+                points, values, bool(run.gate.repeats.has_noise), stand_in if run.is_closing else None
+            )
+            if self.allowance != allowance:
+                run.gate.max_evals += self.allowance - allowance
+
+        run = answered_run(new_run, answer)
+        self._ends_in_repeats = bool(run.gate.repeats.confirms)
+        return run
+
     def answer(self, points: Matrix, values: Vector, has_noise: bool, stand_in: Executor | None) -> None:
         """Fill in the values of a round. Raises `Diverged` if the log has other points.
 
@@ -70,7 +89,7 @@ class Broker:
             if rows and self._unread and stand_in and len(self._log) >= self._max_evals:
                 stand_in(points[list(rows)], lambda k, each: self._answers.update({rows[k]: each.f}))
                 return
-            for _ in range(_MOST_ENDS):
+            for _ in range(_MOST_ENDS * self._ends_in_repeats):
                 if rows and self._unread:
                     self._pass_over_repeats(len(rows), has_noise)
                     rows = self._replay(points, rows)
@@ -105,7 +124,10 @@ class Broker:
 
     def _replay(self, points: Matrix, rows: Sequence[int]) -> list[int]:
         """A round is in the log in the order of its arrival. Returns the rows that it lacks."""
-        waiting, unread = _rows_by_digest(points, rows), self._unread
+        rows, unread = list(rows), self._unread
+        while rows and unread and self._log.digests[unread[-1]] is None:  # of a tape, which is in order
+            self._answers[rows.pop(0)] = self._log.evaluations[unread.pop()].f
+        waiting = _rows_by_digest(points, rows)
         for place in reversed(range(max(0, len(unread) - self._batch), len(unread))):
             if own := waiting.get(self._log.digests[unread[place]]):
                 self._answers[own.pop()] = self._log.evaluations[unread.pop(place)].f
@@ -143,9 +165,23 @@ class Broker:
         self._execute(points.copy() if len(rows) == len(points) else points[list(rows)], keep)
 
 
-def _rows_by_digest(points: Matrix, rows: Sequence[int]) -> dict[int, list[int]]:
+def answered_run(new_run: Callable[[Objective], Run], answer: Callable[[Matrix, Vector], None]) -> Run:
+    """`answer` gets each round's points as rows, and fills in their values."""
+    one_value = np.empty(1)
+
+    def objective(x: Vector) -> float:
+        answer(x[None], one_value)
+        return one_value.item()
+
+    run = new_run(objective)
+    if run.gate.batch > 1:
+        run.evaluate_rounds_by(answer)
+    return run
+
+
+def _rows_by_digest(points: Matrix, rows: Sequence[int]) -> dict[int | None, list[int]]:
     """Last first."""
-    by_digest: dict[int, list[int]] = {}
+    by_digest: dict[int | None, list[int]] = {}
     for row in reversed(rows):
         by_digest.setdefault(digest_of(points[row]), []).append(row)
     return by_digest

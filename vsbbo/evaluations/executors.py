@@ -1,10 +1,9 @@
 """Who evaluates points: a function in turn, or something that takes several at once."""
 
 import math
-import time
 from collections.abc import Callable
 
-from vsbbo.evaluations.record import Evaluation
+from vsbbo.evaluations.record import Evaluation, Stopwatch
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.values import as_value
 
@@ -18,11 +17,11 @@ def in_turn(
 ) -> Executor:
     def execute(points: Matrix, keep: Keep) -> None:
         for row in range(len(points)):
-            x, began, clock = points[row], time.time(), time.perf_counter()
+            x, watch = points[row], Stopwatch()
             returned = function(x.copy())
-            seconds = time.perf_counter() - clock
+            times = watch.read()
             value = float(returned) if isinstance(returned, float) else as_value(returned)
-            keep(row, Evaluation(x, value, None if math.isfinite(value) else last_failure(), began, seconds))
+            keep(row, Evaluation(x, value, None if math.isfinite(value) else last_failure(), *times))
 
     return execute
 

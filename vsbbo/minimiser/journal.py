@@ -85,7 +85,8 @@ class Journal(Log):
         self._accept(first[1])
         for number, entry in entries:
             try:
-                self._load(entry)
+                if (current := _migrated(entry)) is not None:
+                    self._load(current)
             except (KeyError, TypeError, ValueError, OverflowError):
                 raise InputError(
                     f"{self._file.path}, line {number}: the journal is damaged. Delete that line, and the "
@@ -95,12 +96,12 @@ class Journal(Log):
     def _load(self, entry: Any) -> None:
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
-            terms = entry.get("batch", 1), entry.get("known")
+            terms = entry["batch"], entry["known"]
             super().begin(Leg(entry["solver_version"], entry["parameters"], start, *terms))
-            self.checks = [*map(self._evaluation, entry.get("checks", ()))]
+            self.checks = [*map(self._evaluation, entry["checks"])]
         elif "forgotten" in entry:
             super().forget(entry["forgotten"])
-        elif "program" not in entry and "command" not in entry:  # digests, which earlier releases wrote
+        else:
             super().add(self._evaluation(entry))
 
     def _entry(self, evaluation: Evaluation) -> dict[str, Any]:
@@ -142,6 +143,13 @@ class Journal(Log):
                 f"The journal {path} belongs to another problem: {changes[0]}. "
                 "Repeat the call that wrote it, or give a new journal."
             )
+
+
+def _migrated(entry: Any) -> Any:
+    """A line as it is written now, or None for the digest of a program, which earlier releases wrote."""
+    if "solver_version" in entry:
+        return {"batch": 1, "known": None, "checks": []} | entry
+    return None if "program" in entry or "command" in entry else entry
 
 
 def _header(settings: Settings) -> dict[str, Any]:

@@ -4,10 +4,11 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from vsbbo.evaluations.broker import Broker
+from vsbbo.evaluations.broker import Broker, answered_run
 from vsbbo.evaluations.estimate import estimate_in
 from vsbbo.evaluations.executors import Executor, Keep
 from vsbbo.evaluations.known import STALE
@@ -16,7 +17,7 @@ from vsbbo.evaluations.record import Evaluation, digest_of
 from vsbbo.evaluations.table import decoded, table_of
 from vsbbo.minimiser.result import MinimizeResult, as_result
 from vsbbo.minimiser.settings import Settings
-from vsbbo.native.struct import Matrix, Vector
+from vsbbo.native.struct import Matrix
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Outcome, Run, solver_version
 from vsbbo.solver.inert import can_average
@@ -34,8 +35,9 @@ class Minimisation:
         if execute is None:
             self.run = _new_run(objective, settings)
         else:
-            self.run = _answered_run(
-                lambda points, values: execute(points, lambda row, each: values.put(row, each.f)), settings
+            self.run = answered_run(
+                partial(_new_run, settings=settings),
+                lambda points, values: execute(points, lambda row, each: values.put(row, each.f)),
             )
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
@@ -65,7 +67,7 @@ class LoggedMinimisation(Minimisation):
         self._known = settings.known
         self._x0 = np.clip(settings.x0, *settings.bounds) if settings.bounds else settings.x0.copy()
         self._broker: Broker | None = None
-        self.run = _answered_run(self._answer, settings)
+        self.run = _new_run(np.sum, settings)  # It is never executed.
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
         self._begin()
@@ -139,16 +141,9 @@ class LoggedMinimisation(Minimisation):
         terms = self._cache, settings.limits.max_evals, leg.batch
         broker = Broker(self._log, self._execute, *terms, recalls_earlier=not self._earlier_estimate)
         limits = replace(settings.limits, max_evals=broker.allowance)
-        self.run = _answered_run(self._answer, replace(settings, x0=np.array(leg.start), limits=limits))
+        settings = replace(settings, x0=np.array(leg.start), limits=limits)
+        self.run = broker.serve(partial(_new_run, settings=settings), self._close_early)
         self._broker = broker
-
-    def _answer(self, points: Matrix, values: Vector) -> None:
-        broker = self._broker
-        assert broker
-        allowance, stand_in = broker.allowance, self._close_early if self.run.is_closing else None
-        broker.answer(points, values, bool(self.run.gate.repeats.has_noise), stand_in)
-        if broker.allowance != allowance:
-            self.run.gate.max_evals += broker.allowance - allowance
 
     def _close_early(self, points: Matrix, keep: Keep) -> None:
         """For a budget below what the log holds. Only noise makes it worth evaluating."""
@@ -203,20 +198,6 @@ class LoggedMinimisation(Minimisation):
         """A lucky draw of an earlier leg may stay the lowest for ever."""
         assert self._broker
         return outcome.f <= self._best.f or (outcome.estimate is not None and self._broker.has_caught_up)
-
-
-def _answered_run(answer: Callable[[Matrix, Vector], None], settings: Settings) -> Run:
-    """`answer` gets each round's points as rows, and fills in their values."""
-    one_value = np.empty(1)
-
-    def objective(x: Vector) -> float:
-        answer(x[None], one_value)
-        return one_value.item()
-
-    run = _new_run(objective, settings)
-    if settings.batch > 1:
-        run.evaluate_rounds_by(answer)
-    return run
 
 
 def _new_run(objective: Objective, settings: Settings) -> Run:

@@ -23,7 +23,6 @@ from vsbbo.runs.identity import check_format
 from vsbbo.solver import Options
 from vsbbo.solver.values import as_value
 
-# 1 has no rounds, 2 no declared variables, 3 no known or kept evaluations, and 4 no checks of known ones.
 PICKLE_FORMAT = 5
 
 
@@ -224,9 +223,13 @@ class Optimizer:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
-        state = state if state["format"] == PICKLE_FORMAT else _migrated(state)
-        names = ("x0", "bounds", "variables", "integrality", "max_evals", "target", "seed", "noisy", "batch")
-        arguments: dict[str, Any] = {name: state.get(name) for name in (*names, "known", "verify")}
+        state = _migrated(state)
+        arguments: dict[str, Any] = {
+            name: state.get(name) for name in ("x0", "bounds", "variables", "integrality")
+        }
+        arguments |= {
+            name: state[name] for name in ("max_evals", "target", "seed", "noisy", "batch", "known", "verify")
+        }
         settings = checked_settings(preset=Options(state["options"]), **arguments)
         self._settings = replace(settings, has_start=state["has_start"])
         self._log = log = Log(keeps_points=state["points"] is not None)
@@ -240,17 +243,20 @@ class Optimizer:
         self._has_rounds, self._suspension = arguments["batch"] is not None, None
         self._asked, self._told = ([*map(np.array, state[name])] for name in ("asked", "told"))
         self._rounded = Rounded(
-            self._settings, {tuple(asked): tuple(told) for asked, told in state.get("rounded", ())}
+            self._settings, {tuple(asked): tuple(told) for asked, told in state["rounded"]}
         )
 
 
 def _migrated(state: dict[str, Any]) -> dict[str, Any]:
-    """From formats 1 to 4. Such a run has begun without checks, and the caller waits with its points."""
-    asked = state["asked"] if state.get("batch") is not None else [state["asked"]]
+    """1 has no rounds, 2 no declared variables, 3 no known or kept evaluations, and 4 no checks."""
+    state = {"batch": None, "known": None, "has_start": True, "rounded": []} | state
+    if state["format"] == PICKLE_FORMAT:
+        return state
+    # Such a run has begun without checks, and the caller waits with its points.
+    asked = state["asked"] if state["batch"] is not None else [state["asked"]]
     numbers, values = state.get("kept", (None, state["values"]))
     n = len(state.get("variables") or state["x0"])
     return state | {
-        "has_start": state.get("has_start", True),
         "verify": False,
         "values": values,
         "points": None if numbers is None else np.reshape(numbers, (-1, n)).tolist(),

@@ -5,14 +5,14 @@ import threading
 import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
+from vsbbo.evaluations.executors import Executor, Keep
+from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix
 
 Requests = SimpleQueue[Matrix | BaseException | None]
-Told = list[tuple[int, Any]]  # rows of the open points, with their answers
-Keep = Callable[[int, Any], None]
-Ask = Callable[[Matrix, Keep], None]  # It passes each row's number and answer to `Keep`, as they are told.
+Told = list[tuple[int, Evaluation]]  # by their rows among the open points
 
 
 class _Abandoned(BaseException):
@@ -29,7 +29,8 @@ Solver = TypeVar("Solver", bound=_Executable)
 class Suspension(Generic[Solver]):
     """The thread holds no reference to this object, and ends when it is closed or collected."""
 
-    def __init__(self, new_solver: Callable[[Ask], Solver]) -> None:
+    def __init__(self, new_solver: Callable[[Executor], Solver]) -> None:
+        """The solver gets an executor that waits until the values are told."""
         requests: Requests = SimpleQueue()
         answers: SimpleQueue[Told | None] = SimpleQueue()
 

@@ -19,13 +19,15 @@ from vsbbo.runs.folder import ResultFolder
 from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
-from vsbbo_cluster.multistart_search.rounds.segment import SegmentRunner
-from vsbbo_cluster.multistart_search.rounds.workers import Workers
 from vsbbo_cluster.multistart_search.scheduling import new_search
-from vsbbo_cluster.multistart_search.storage.finished import UNFINISHED, Verdict, final_verdict
+from vsbbo_cluster.multistart_search.stages.executor import RayExecutor
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.segment import SegmentRunner
+from vsbbo_cluster.multistart_search.stages.workers import Store, Workers
 from vsbbo_cluster.multistart_search.storage.outputs import write_outputs
 from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
+from vsbbo_cluster.multistart_search.storage.verdict import Verdict
 from vsbbo_cluster.multistart_search.storage.verification import verified
 from vsbbo_cluster.multistart_search.storage.warm_start import snapshot_of, warm_start
 from vsbbo_cluster.pool import Pool
@@ -45,41 +47,37 @@ def run_search(
         folder = (
             None if out is None else stack.enter_context(ResultFolder(Path(out).expanduser(), "multistart"))
         )
-        store = stack.enter_context(ValueStore(None if folder is None else folder.path))
-        if settings.seed_was_drawn and (identity := store.fact("identity")):
-            settings = replace(settings, seed=identity["seed"])
-        store.claim(settings.identity())
-        connection = stack.enter_context(ExitStack())
+        store = stack.enter_context(ValueStore(None if folder is None else folder.path, settings))
+        settings, connection = store.settings, stack.enter_context(ExitStack())
         pool = cache(lambda: connection.enter_context(connect()))
 
-        def new_workers(settings: SearchSettings, has_folder: bool = False) -> Workers:
+        def new_executor(settings: SearchSettings) -> RayExecutor:
             runner = SegmentRunner(objective.function, settings)
-            return Workers(runner, objective.timeout, lambda: nullcontext(pool()), has_folder)
+            return RayExecutor(runner, objective.timeout, lambda: nullcontext(pool()))
 
         if folder and progress and store.evals:
             say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
         given = settings.known
         try:
-            settings = verified(settings, store, folder.path if folder else None, new_workers)
+            with new_executor(replace(settings, known=None)) as execute:
+                settings = verified(store, folder.path if folder else None, execute)
         except BaseException as error:
             _attach(error, _empty_result(settings))
             raise
-        workers = stack.enter_context(new_workers(settings, folder is not None))
-        verdict = None
+        store.commit()
         if folder:
-            verdict = final_verdict(folder.path, settings.to_config(), store.evals)
             if given:  # so that the config serves wherever they came from
                 write_table(folder, given.table(), KNOWN)
             folder.save_config(objective.config | settings.to_config() | ({"known": KNOWN} if given else {}))
-        driver = _Driver(settings, store, workers, folder, progress)
-        return driver.recall(verdict) if verdict else driver.run()
+        driver = _Driver(settings, store, stack.enter_context(new_executor(settings)), folder, progress)
+        return driver.recall(verdict) if (verdict := store.final_verdict()) else driver.run()
 
 
 def _empty_result(settings: SearchSettings) -> MultistartResult:
     """Until stored values have been checked, none of them is a result."""
     search = new_search(replace(settings, known=None), lambda ledger, goals: None)
     search.ledger.new_survey(settings.space.centre[None])
-    return result_of(search, f"{UNFINISHED}was stopped while it checked stored values.")
+    return result_of(search, "The search was stopped while it checked stored values.")
 
 
 def _attach(error: BaseException, result: MultistartResult) -> None:
@@ -92,13 +90,13 @@ class _Driver:
         self,
         settings: SearchSettings,
         store: ValueStore,
-        workers: Workers,
+        executor: RayExecutor,
         folder: ResultFolder | None,
         progress: bool,
     ) -> None:
         self._settings = settings
         self._store = store
-        self._workers = workers
+        self._ray = executor
         self._folder = folder
         self._resumed_evals = store.evals
         self._bar = Progress("evaluations", settings.max_evals, done=self._resumed_evals, quiet=not progress)
@@ -114,7 +112,7 @@ class _Driver:
             if self._search.ledger.jobs and self._executor.has_caught_up:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
-                    _attach(error, self._finish(f"{UNFINISHED}was {cause}."))
+                    _attach(error, self._finish(f"The search was {cause}."))
             if isinstance(error, Outage):
                 self._store.forget_last_failures()
             raise
@@ -130,7 +128,10 @@ class _Driver:
         return result
 
     def _start_over(self) -> None:
-        self._executor = ReplayingExecutor(self._store, self._workers, self._on_progress)
+        def new_workers(ledger: Ledger, store: Store) -> Workers:
+            return Workers(self._settings, ledger, self._ray, store, self._folder is not None)
+
+        self._executor = ReplayingExecutor(self._store, new_workers, self._on_progress)
         self._search = new_search(self._settings, self._executor)
         warm_start(self._search.ledger, self._search.archive, self._store)
 
@@ -148,12 +149,12 @@ class _Driver:
         self._show_progress()
         if self._may_advise:
             self._may_advise = False
-            if (workers := self._workers.pool.workers) > self._settings.width:
+            if (workers := self._ray.pool.workers) > self._settings.width:
                 runs = math.ceil(workers / (self._settings.batch or 1))
                 say(f"Not every worker will be busy. Set parallel_runs to {runs} to use them all.")
         if self._folder and self._search.ledger.spent and (began := time.monotonic()) > self._report_at:
             self._write_outputs(
-                self._folder, result_of(self._search, f"{UNFINISHED}had not ended when this was written.")
+                self._folder, result_of(self._search, "The search had not ended when this was written.")
             )
             self._report_at = began + max(SECONDS_BETWEEN_REPORTS, 20 * (time.monotonic() - began))
 
@@ -166,11 +167,16 @@ class _Driver:
     def _finish(self, why_unfinished: str | None = None) -> MultistartResult:
         result = result_of(self._search, why_unfinished)
         if self._folder and (result.nfev or result.fun < math.inf):
-            self._write_outputs(self._folder, result)
+            verdict = None if why_unfinished else Verdict.of(result, self._settings.to_config())
+            self._write_outputs(self._folder, result, verdict)
             if result.fun == math.inf:
                 self._store.clear()  # Or a mended objective would meet its old failures again.
         return result
 
-    def _write_outputs(self, folder: ResultFolder, result: MultistartResult) -> None:
-        self._store.save_snapshot(snapshot_of(self._search.ledger, self._search.archive))
+    def _write_outputs(
+        self, folder: ResultFolder, result: MultistartResult, verdict: Verdict | None = None
+    ) -> None:
+        self._store.save_snapshot(
+            snapshot_of(self._search.ledger, self._search.archive) | {"verdict": verdict}
+        )
         write_outputs(folder, result, self._resumed_evals)

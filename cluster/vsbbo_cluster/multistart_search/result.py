@@ -12,13 +12,12 @@ from vsbbo.evaluations.table import Evaluations, decoded, table_of
 from vsbbo.native.struct import Vector
 from vsbbo.page import Facts, Note
 from vsbbo.solver import Ending
-from vsbbo.space.codec import Params
+from vsbbo.space.codec import Params, point_fields
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.report import page, view
 from vsbbo_cluster.multistart_search.report.columns import VariableColumns
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.sharing import has_seen_all
 from vsbbo_cluster.multistart_search.scheduling.search import Search
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -225,7 +224,9 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
         ],
         runs=[_summary(run, places.get(run), search.settings) for run in runs],
         failures=[
-            FailedPoint(**point_at(z), error=error) for job in ledger.jobs for z, error in job.failures
+            FailedPoint(**point_fields(search.settings.codec, each.x), error=each.reason)
+            for job in ledger.jobs
+            for each in job.failures
         ],
         noise=ledger.noise,
         x_lowest=point_at(lowest.lowest_z if ledger.is_noisy else best.z)["x"],
@@ -238,7 +239,7 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
 def _evaluations(search: Search, runs: list[Job]) -> Evaluations | None:
     """Job by job, since the order of their arrival depends on the workers."""
     settings, numbers = search.settings, {run: number for number, run in enumerate(runs, 1)}
-    parts = [(numbers.get(job, 0), rows) for job in search.ledger.jobs for rows in job.paid]
+    parts = [(numbers.get(job, 0), each.rows) for job in search.ledger.jobs for each in job.kept]
     if not (parts or settings.keep):
         return None
     n = len(settings.bounds[0])
@@ -274,7 +275,7 @@ def _success_and_message(search: Search) -> tuple[bool, str]:
         if ledger.best.status == JobStatus.UNDEFINED:
             return False, Ending.NO_FINITE_VALUE.message
         return False, "The evaluations ran out before the best run converged; raise max_evals to search on."
-    if has_seen_all(search.settings, ledger):
+    if ledger.has_seen_all:
         has_target = ledger.target > -math.inf
         return (
             not has_target,

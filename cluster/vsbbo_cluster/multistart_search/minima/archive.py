@@ -11,7 +11,7 @@ import numpy as np
 
 from vsbbo.native.struct import Vector
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
 
 # Where the hill-valley test looks, on the way from a point to a better one. The first shows only noise.
 TEST_FRACTIONS = np.array([1e-7, 0.003, 0.05, 0.3, 0.6])

@@ -14,8 +14,8 @@ from vsbbo_cluster.multistart_search.minima.archive import (
     runs_downhill,
 )
 from vsbbo_cluster.multistart_search.minima.flatness import FlatnessChecks
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
 
 # A run is tested for a known basin once it has come this much of the way from its start to that minimum.
 _APPROACH = 0.75

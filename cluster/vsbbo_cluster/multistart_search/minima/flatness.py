@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from vsbbo_cluster.multistart_search.minima.archive import FLAT_DISTANCE, SAME_POINT, Basin, BasinArchive
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
 
 # Not halfway, where a lattice of minima may have one of them.
 _BETWEEN = 0.382

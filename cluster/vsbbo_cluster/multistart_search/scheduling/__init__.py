@@ -1,10 +1,10 @@
 """Choose which runs start and go on, and with how many evaluations."""
 
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.ledger import Executor
 from vsbbo_cluster.multistart_search.scheduling.best import SearchForBest
 from vsbbo_cluster.multistart_search.scheduling.schedule import SearchForAll
 from vsbbo_cluster.multistart_search.scheduling.search import Search
+from vsbbo_cluster.multistart_search.stages.ledger import Executor
 
 
 def new_search(settings: SearchSettings, execute: Executor) -> Search:

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 from vsbbo_cluster.multistart_search.inputs.settings import LEAST_WIDTH, SearchSettings
 from vsbbo_cluster.multistart_search.minima.archive import TEST_FRACTIONS
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.rounds.ledger import Executor
-from vsbbo_cluster.multistart_search.rounds.plans import Descent, roaming
 from vsbbo_cluster.multistart_search.scheduling.search import Search
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.stages.ledger import Executor
+from vsbbo_cluster.multistart_search.stages.plans import Descent, roaming
 
 # The length of a run, in steps of n + 1 evaluations or in rounds. It doubles with each epoch.
 FIRST_STEPS, MOST_STEPS, LEAST_STEPS = 2000, 4000, 20

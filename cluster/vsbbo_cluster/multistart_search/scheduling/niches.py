@@ -15,10 +15,10 @@ from scipy.spatial.distance import cdist
 
 from vsbbo.native.struct import Integers, Matrix, Vector
 from vsbbo_cluster.multistart_search.minima.archive import NEAR, Basin, BasinArchive
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
-from vsbbo_cluster.multistart_search.rounds.lookout import Lookout
-from vsbbo_cluster.multistart_search.rounds.plans import evolving
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.lookout import Lookout
+from vsbbo_cluster.multistart_search.stages.plans import evolving
 
 # Fitted. Of samples:
 FIRST_SAMPLE = 32  # in steps of n + 1 evaluations; it doubles

@@ -11,12 +11,12 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.state.restarting import MOST_EVOLVING_VARIABLES
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.minima.archive import BasinArchive
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
-from vsbbo_cluster.multistart_search.rounds.lookout import Lookout
-from vsbbo_cluster.multistart_search.rounds.plans import Descent, roaming
 from vsbbo_cluster.multistart_search.scheduling.niches import Niches
 from vsbbo_cluster.multistart_search.scheduling.starts import Starts
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.lookout import Lookout
+from vsbbo_cluster.multistart_search.stages.plans import Descent, roaming
 
 
 class _Way(Enum):

@@ -6,12 +6,12 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.minima.archive import Basin
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.ledger import Executor
-from vsbbo_cluster.multistart_search.rounds.lookout import PATIENCE
-from vsbbo_cluster.multistart_search.rounds.plans import Descent
 from vsbbo_cluster.multistart_search.scheduling.restarts import Restarts
 from vsbbo_cluster.multistart_search.scheduling.search import Search
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.stages.ledger import Executor
+from vsbbo_cluster.multistart_search.stages.lookout import PATIENCE
+from vsbbo_cluster.multistart_search.stages.plans import Descent
 
 # All fitted. In steps of n + 1 evaluations, or in rounds of a batched run:
 SHORT_RUN = 3

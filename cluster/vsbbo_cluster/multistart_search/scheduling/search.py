@@ -7,10 +7,10 @@ import numpy as np
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.minima.archive import BasinArchive
 from vsbbo_cluster.multistart_search.minima.clustering import Clustering
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.rounds.ledger import Executor, Ledger
-from vsbbo_cluster.multistart_search.rounds.outage import OutageWatch, stop_if_all_failed
 from vsbbo_cluster.multistart_search.scheduling.starts import Starts
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.stages.ledger import Executor, Ledger
+from vsbbo_cluster.multistart_search.stages.outage import OutageWatch, stop_if_all_failed
 
 STARTS_SHARE = 0.25  # of the budget, at most
 KNOWN_SHARE = 0.25  # runs from known points, for each that is wanted from a Sobol point

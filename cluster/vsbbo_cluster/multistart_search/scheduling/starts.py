@@ -8,9 +8,9 @@ import numpy as np
 from vsbbo.native.struct import Vector
 from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
-from vsbbo_cluster.multistart_search.rounds.outage import stop_if_all_failed
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.outage import stop_if_all_failed
 
 SMALLEST_KICK, LARGEST_KICK = 0.03, 0.4  # for each variable, in widths of the region
 BEST_PARENT = 0.6  # the chance of the best point to be perturbed, then of the next, and so on

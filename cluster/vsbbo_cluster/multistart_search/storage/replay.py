@@ -1,15 +1,14 @@
-"""Run a round: from the store as far as it goes, and then on the workers."""
+"""Run a stage: from the store as far as it goes, and then on the workers."""
 
 import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobStatus
-from vsbbo_cluster.multistart_search.rounds.keeper import JobAdvances
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
-from vsbbo_cluster.multistart_search.rounds.plans import Descent
-from vsbbo_cluster.multistart_search.rounds.workers import Workers
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobStatus
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.plans import Descent
+from vsbbo_cluster.multistart_search.stages.workers import JobAdvances, Store, Workers
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 
@@ -18,13 +17,19 @@ class ScheduleDiverged(Exception):
 
 
 class ReplayingExecutor:
-    def __init__(self, store: ValueStore, workers: Workers, on_progress: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        store: ValueStore,
+        new_workers: Callable[[Ledger, Store], Workers],
+        on_progress: Callable[[], None],
+    ) -> None:
         self._store = store
-        self._workers = workers
+        self._new_workers = new_workers
+        self._workers: Workers | None = None
         self._on_progress = on_progress
-        self.add_loose, self.loose = store.add_loose, store.loose
+        self.add_pending, self.pending = store.add_pending, store.pending
         self._starts = store.starts()
-        self._kept_whole: set[Job] = set()  # runs of a quick compiled objective that a round has cut
+        self._kept_whole: set[Job] = set()  # runs of a quick compiled objective that a stage has cut
         self._unread = {(job, first): advance for job, first, advance in store.advances(warm_start=False)}
 
     @property
@@ -37,7 +42,8 @@ class ReplayingExecutor:
         if any(ledger.is_short(job, goal) for job, goal in goals.items()):
             self.check_caught_up()
             self._thin_stopped_runs(ledger)
-            self._workers.run_round(ledger, goals, self)
+            self._workers = self._workers or self._new_workers(ledger, self)
+            self._workers.run_stage(goals)
 
     def _thin_stopped_runs(self, ledger: Ledger) -> None:
         stopped = [job for job in self._kept_whole if job.status != JobStatus.UNFINISHED or not job.can_go_on]
@@ -61,7 +67,7 @@ class ReplayingExecutor:
 
     def add(self, advances: JobAdvances) -> None:
         self._store.add(advances)
-        if self._workers.is_quick:
+        if self._workers and self._workers.is_quick:
             self._kept_whole.update(
                 job for job, advance in advances if advance.summary is None and isinstance(job.plan, Descent)
             )

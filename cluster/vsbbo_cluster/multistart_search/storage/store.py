@@ -1,42 +1,42 @@
 """Every value that a search has paid for. The same decisions, made again on these, resume it."""
 
 import json
-import math
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vsbbo.errors import InputError
+from vsbbo.evaluations.record import Evaluation, Records
 from vsbbo.native.struct import Vector
 from vsbbo.runs.identity import check_format, differences
 from vsbbo.runs.sqlite import Database
 from vsbbo.solver import Ending
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.rounds.segment import Advance
-from vsbbo_cluster.multistart_search.rounds.summary import Summary
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.stages.segment import Advance
+from vsbbo_cluster.multistart_search.stages.summary import Summary
+from vsbbo_cluster.multistart_search.storage.migration import migrate
+from vsbbo_cluster.multistart_search.storage.verdict import Verdict, limits_in
 
 STORE = "values.sqlite"
 # Covers the tables and the coordinates of `SearchSpace`. The solver and the schedule may change under it.
-# 2 lacks the last table and an origin, and 1 three more and two. It is raised once something is added.
-FORMAT = 3
+FORMAT = 4
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, json TEXT);
 CREATE TABLE IF NOT EXISTS jobs (number INTEGER PRIMARY KEY, origin TEXT, start BLOB);
 CREATE TABLE IF NOT EXISTS advances (
     job INTEGER, first INTEGER, "values" BLOB, best BLOB, last BLOB, ending TEXT, restarted INTEGER,
-    failures TEXT, inherited INTEGER DEFAULT 0);
+    failures TEXT, inherited INTEGER DEFAULT 0, recalled INTEGER DEFAULT 0, kept BLOB, details TEXT);
 CREATE TABLE IF NOT EXISTS summaries (
     job INTEGER PRIMARY KEY, evals INTEGER, places BLOB, highest REAL, borders_failures INTEGER);
-CREATE TABLE IF NOT EXISTS loose (
-    job INTEGER, place INTEGER, point BLOB, value REAL, error TEXT, PRIMARY KEY (job, place));
+CREATE TABLE IF NOT EXISTS pending (job INTEGER, place INTEGER, evaluation TEXT, PRIMARY KEY (job, place));
 CREATE TABLE IF NOT EXISTS thinned (
     job INTEGER, first INTEGER, evals INTEGER, lowest BLOB, PRIMARY KEY (job, first));
-CREATE TABLE IF NOT EXISTS points (
-    job INTEGER, first INTEGER, recalled INTEGER, width INTEGER, paid BLOB, PRIMARY KEY (job, first));
 CREATE INDEX IF NOT EXISTS advances_by_job ON advances (job);
 """
 
@@ -44,22 +44,36 @@ CREATE INDEX IF NOT EXISTS advances_by_job ON advances (job);
 class ValueStore(Database):
     """In a result folder, or with None, nowhere."""
 
-    def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path | None, settings: SearchSettings) -> None:
+        """Refuses a folder of another search. `self.settings` has its seed if the caller gave none."""
+        self._folder, self.settings = folder, settings
         super().__init__(None if folder is None else folder / STORE, will_write=True)
 
     def _prepare(self, will_write: bool) -> None:
-        # What an older store lacks is committed with the first write, so that a refusal changes nothing.
+        # This is committed with the first write, so that a refusal changes nothing.
         with self._clear_errors():
             self._connection.executescript(f"BEGIN; {_TABLES}")
-        check_format(self._place, self.fact("format") or FORMAT, FORMAT)
+        check_format(self._place, found := self.fact("format") or FORMAT, FORMAT)
+        if (identity := self.fact("identity") or {}) and self.settings.seed_was_drawn:
+            self.settings = replace(self.settings, seed=identity["seed"])
+        changes = differences(identity, self.settings.identity())
+        if self._folder and found < FORMAT:
+            with self._clear_errors():  # The points of another search are never read.
+                migrate(self._connection, self._folder, np.asarray if changes else self.settings.space.to_x)
+        if not self.evals:
+            self.clear()
+        elif changes:
+            raise InputError(
+                f"{self._folder}: holds a search with another '{changes[0].key}': {changes[0]}. Restore the "
+                "value in its config.yaml to resume it, or use a new folder."
+            )
 
     @property
     def evals(self) -> int:
         [(values,)] = self.select('SELECT total(length("values")) / 8 FROM advances')
         [(dropped,)] = self.select("SELECT total(evals - length(places) / 4) FROM summaries")
         [(thinned,)] = self.select("SELECT total(evals) FROM thinned")
-        [(recalled,)] = self.select("SELECT total(recalled) FROM points")
+        [(recalled,)] = self.select("SELECT total(recalled) FROM advances")
         return int(values + dropped + thinned - recalled) + self.rechecks
 
     @property
@@ -67,17 +81,10 @@ class ValueStore(Database):
         """Evaluations that belong to no job. Earlier releases charged their checks of stored values."""
         return self.fact("rechecks") or 0
 
-    def claim(self, identity: Mapping[str, Any]) -> None:
-        """Refuse a folder whose values belong to another search."""
-        if not self.evals:
-            self.clear()
-            self.set_fact("format", FORMAT)
-            self.set_fact("identity", identity)
-        if changes := differences(self.fact("identity"), identity):
-            raise InputError(
-                f"{self._folder}: holds a search with another '{changes[0].key}': {changes[0]}. Restore the "
-                "value in its config.yaml to resume it, or use a new folder."
-            )
+    def commit(self) -> None:
+        """A migration, once the folder has been accepted."""
+        with self.transaction():
+            pass
 
     def fact(self, name: str) -> Any:
         rows = self.select("SELECT json FROM facts WHERE name = ?", name)
@@ -89,8 +96,12 @@ class ValueStore(Database):
 
     def clear(self) -> None:
         with self.transaction() as database:
-            for table in ("advances", "summaries", "loose", "thinned", "points", "jobs", "facts"):
+            for table in ("advances", "summaries", "pending", "thinned", "jobs", "facts"):
                 database.execute(f"DELETE FROM {table}")
+            facts = {"format": FORMAT, "identity": self.settings.identity()}
+            database.executemany(
+                "INSERT INTO facts VALUES (?, ?)", [(k, json.dumps(v)) for k, v in facts.items()]
+            )
 
     def forget_last_failures(self) -> None:
         """Drop what came after the last finite value, as if the search had been stopped there."""
@@ -100,8 +111,7 @@ class ValueStore(Database):
                 "rowid > (SELECT max(rowid) FROM advances WHERE best IS NOT NULL)"
             )
             database.execute("DELETE FROM summaries WHERE job NOT IN (SELECT job FROM advances)")
-            database.execute("DELETE FROM points WHERE (job, first) NOT IN (SELECT job, first FROM advances)")
-            database.execute("DELETE FROM loose WHERE value = ?", (math.inf,))
+            database.execute("DELETE FROM pending WHERE json_type(evaluation, '$.f') = 'text'")  # inf or nan
 
     def save_snapshot(self, snapshot: Mapping[str, Any]) -> None:
         """The latest conclusions, which a warm start would take over."""
@@ -109,6 +119,13 @@ class ValueStore(Database):
 
     def latest_snapshot(self) -> dict[str, Any] | None:
         return self.fact("standing")
+
+    def final_verdict(self) -> Verdict | None:
+        """If the search has ended with the stored evaluations, and under the present limits."""
+        if not (fields := (self.latest_snapshot() or {}).get("verdict")):
+            return None
+        verdict, limits = Verdict(*fields), limits_in(self.settings.to_config())
+        return verdict if verdict.nfev == self.evals and verdict.limits == limits else None
 
     def warm_start_snapshot(self) -> dict[str, Any] | None:
         return self.fact("inherited")
@@ -134,20 +151,18 @@ class ValueStore(Database):
             for job, evals, places, highest, is_at_edge in self.select("SELECT * FROM summaries")
         }
         thinned = {(job, first): lowest for job, first, _, lowest in self.select("SELECT * FROM thinned")}
-        points = {
-            (job, first): (recalled, None if paid is None else _vector(paid).reshape(-1, width))
-            for job, first, recalled, width, paid in self.select("SELECT * FROM points")
-        }
-        for job, first, values, best, last, ending, restarted, failures, _ in rows:
+        width = len(self.settings.bounds[0]) + 1
+        for job, first, values, best, last, ending, restarted, failures, _, recalled, kept, details in rows:
             advance = Advance(
                 _vector(zlib.decompress(thinned[job, first]) if (job, first) in thinned else values),
                 None if best is None else _vector(best),
                 None if last is None else _vector(last),
                 Ending[ending],
                 bool(restarted),
-                [(np.array(z), message) for z, message in json.loads(failures)],
+                [*map(Evaluation.from_dict, json.loads(failures))],
                 summaries.get(job),
-                *points.get((job, first), (0, None)) if values or (job, first) in thinned else (0, None),
+                recalled,
+                Records(_vector(kept or b"").reshape(-1, width), dict(json.loads(details or "[]"))),
             )
             yield job, first, advance
 
@@ -161,25 +176,12 @@ class ValueStore(Database):
             for job, advance in advances
             if (each := advance.summary)
         ]
-        points = [
-            (
-                job.number,
-                job.evals,
-                each.recalled,
-                each.paid is not None and each.paid.shape[1],
-                _blob(each.paid),
-            )
-            for job, each in advances
-            if each.recalled or each.paid is not None
-        ]
-        ends = [(job.number, job.evals + advance.evals) for job, advance in advances if job.batch > 1]
+        ends = [(job.number, job.evals + advance.evals) for job, advance in advances]
         with self.transaction() as database:
-            database.execute("REPLACE INTO facts VALUES ('format', ?)", (str(FORMAT),))
             database.executemany("REPLACE INTO summaries VALUES (?, ?, ?, ?, ?)", summaries)
-            database.executemany("DELETE FROM loose WHERE job = ? AND place < ?", ends)
-            database.executemany("REPLACE INTO points VALUES (?, ?, ?, ?, ?)", points)
+            database.executemany("DELETE FROM pending WHERE job = ? AND place < ?", ends)
             database.executemany("REPLACE INTO jobs VALUES (?, ?, ?)", jobs)
-            database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0)", rows)
+            database.executemany("INSERT INTO advances VALUES (?, ?, ?, ?, ?, ?, ?, ?, 0, ?, ?, ?)", rows)
 
     def thin(self, jobs: Sequence[Job]) -> None:
         """Of runs that will not go on, keep the lowest value so far at each place. That packs tightly."""
@@ -197,24 +199,26 @@ class ValueStore(Database):
                 "UPDATE advances SET \"values\" = x'' WHERE job = ? AND first = ?", [row[:2] for row in rows]
             )
 
-    def add_loose(self, job: int, place: int, answer: Advance) -> None:
+    def add_pending(self, job: int, place: int, evaluation: Evaluation) -> None:
         if self._folder is not None:
-            error = next((message for _, message in answer.failures), None)
-            row = job, place, _blob(answer.last), float(answer.values[0]), error and json.dumps(error)
+            row = job, place, json.dumps(evaluation.to_dict())
             with self.transaction() as database:
-                database.execute("REPLACE INTO loose VALUES (?, ?, ?, ?, ?)", row)
+                database.execute("REPLACE INTO pending VALUES (?, ?, ?)", row)
 
-    def loose(self, job: int, place: int, z: Vector) -> Advance | None:
-        query = "SELECT value, error FROM loose WHERE job = ? AND place = ? AND point = ?"
-        for value, error in self.select(query, job, place, _blob(z)):
-            return Advance(np.array([value]), last=z, failures=[(z, json.loads(error))] if error else [])
-        return None
+    def pending(self, job: int, place: int, x: Vector) -> Evaluation | None:
+        rows = self.select("SELECT evaluation FROM pending WHERE job = ? AND place = ?", job, place)
+        stored = Evaluation.from_dict(json.loads(rows[0][0])) if rows else None
+        return stored if stored and np.array_equal(stored.x, x) else None
 
 
 def _fields(advance: Advance) -> tuple[Any, ...]:
-    failures = json.dumps([(z.tolist(), message) for z, message in advance.failures])
+    failures, kept = json.dumps([each.to_dict() for each in advance.failures]), advance.kept
     vectors = map(_blob, (advance.values, advance.best, advance.last))
-    return *vectors, advance.ending.name, advance.restarted, failures
+    records = (
+        _blob(kept.rows) if kept else None,
+        json.dumps([*kept.details.items()]) if kept.details else None,
+    )
+    return *vectors, advance.ending.name, advance.restarted, failures, advance.recalled, *records
 
 
 def _lowest_so_far(values: bytes) -> bytes:

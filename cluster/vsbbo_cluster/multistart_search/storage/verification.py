@@ -1,13 +1,12 @@
 """Before a search, see that the values in its folder and its known values still hold."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from vsbbo.evaluations.executors import Executor, Keep
+from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.evaluations.table import EVALUATIONS
 from vsbbo.evaluations.verification import Check, refusal, repeater
@@ -15,29 +14,20 @@ from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.checks import MOST_BATCH
 from vsbbo.space.codec import point_fields
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.jobs import JobOrigin
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
-from vsbbo_cluster.multistart_search.rounds.workers import Workers
+from vsbbo_cluster.multistart_search.stages.jobs import JobOrigin
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 
-def verified(
-    settings: SearchSettings,
-    store: ValueStore,
-    folder: Path | None,
-    new_workers: Callable[[SearchSettings], Workers],
-) -> SearchSettings:
-    """With what is left of `known`. Raises an InputError if the folder's values no longer hold."""
-    bare = replace(settings, max_evals=MOST_BATCH, target=-math.inf, known=None, keep=False, noisy=False)
-    with new_workers(bare) as workers:
-        execute = _executor(bare, workers)
-        if settings.verify and folder and store.evals:
-            _check_store(store, folder, settings, execute)
-        # A resumed search must use the same known values, so their check is stored.
-        done = [*map(Evaluation.from_dict, store.fact("checks") or ())]
-        if not (settings.known and (settings.verify or done)):
-            return settings
-        known = settings.known.verified(execute, MOST_BATCH, done, settings.noisy)
+def verified(store: ValueStore, folder: Path | None, execute: Executor) -> SearchSettings:
+    """Its settings, with what is left of `known`. Raises an InputError if its values no longer hold."""
+    settings = store.settings
+    if settings.verify and folder and store.evals:
+        _check_store(store, folder, settings, execute)
+    # A resumed search must use the same known values, so their check is stored.
+    done = [*map(Evaluation.from_dict, store.fact("checks") or ())]
+    if not (settings.known and (settings.verify or done)):
+        return settings
+    known = settings.known.verified(execute, MOST_BATCH, done, settings.noisy)
     store.set_fact("checks", [each.to_dict() for each in done])
     return replace(settings, known=known)
 
@@ -65,27 +55,14 @@ def _stored(store: ValueStore, settings: SearchSettings) -> tuple[Matrix, Vector
         origin, start = starts[job]
         # The failures with which a run broke off may be those of an outage, and say nothing of their points.
         may_be_outage = advance is latest[job] and first > 0 and advance.values[-1:].tolist() == [math.inf]
-        if advance.paid is not None:
-            rows.append(advance.paid[advance.paid[:, -1] < math.inf] if may_be_outage else advance.paid)
+        if len(kept := advance.kept.rows):
+            rows.append(kept[kept[:, -1] < math.inf] if may_be_outage else kept)
             continue
         if first == 0 and advance.evals and not (advance.summary and origin == JobOrigin.SURVEY):
             rows.append(np.append(to_x(start), advance.values[0]))
-        rows += [np.append(to_x(z), math.inf) for z, _ in advance.failures if not may_be_outage]
+        rows += [np.append(each.x, math.inf) for each in advance.failures if not may_be_outage]
     stored = np.vstack(rows)
     bests = [(float(each.values.min()), each.best) for *_, each in advances if each.best is not None]
     if bests and (best := min(bests, key=lambda pair: pair[0]))[0] < stored[:, -1].min(initial=math.inf):
         stored = np.vstack([stored, np.append(to_x(best[1]), best[0])])
     return stored[:, :-1], stored[:, -1]
-
-
-def _executor(settings: SearchSettings, workers: Workers) -> Executor:
-    def execute(points: Matrix, keep: Keep) -> None:
-        with ValueStore(None) as nowhere:
-            ledger = Ledger(settings, lambda ledger, goals: workers.run_round(ledger, goals, nowhere))
-            ledger.wants_fresh_values = True
-            ledger.advance({ledger.new_survey(settings.space.to_z(x)[None]): 1 for x in points})
-        for row, job in enumerate(ledger.jobs):
-            failure = {"reason": job.failures[0][1]} if job.failures else None
-            keep(row, Evaluation(points[row], job.lowest_f, failure))
-
-    return execute

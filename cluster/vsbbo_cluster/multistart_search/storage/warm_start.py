@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from vsbbo_cluster.multistart_search.minima.archive import Basin, BasinArchive
-from vsbbo_cluster.multistart_search.rounds.jobs import JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.rounds.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.jobs import JobOrigin, JobStatus
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 

@@ -1,9 +1,10 @@
 """How long a segment will take. That decides how work is sent to the workers, and never a result."""
 
+import math
 from collections.abc import Hashable
 
-from vsbbo_cluster.multistart_search.rounds.plans import Descent
-from vsbbo_cluster.multistart_search.rounds.segment import Advance, Segment
+from vsbbo_cluster.multistart_search.stages.plans import Descent
+from vsbbo_cluster.multistart_search.stages.segment import Point, Segment
 
 _OVERHEAD_SECONDS = 5e-4  # of a segment
 _MEMORY = 0.95  # from one segment to the next
@@ -15,25 +16,22 @@ class Timing:
         self._shares: dict[Hashable, float] = {}  # of their quota that runs of a kind have lately used
 
     @property
-    def seconds_per_value(self) -> float | None:
+    def seconds_per_value(self) -> float:
         """Long segments count most, since short ones measure little but their own set-up."""
-        return self._seconds / self._values if self._values else None
+        return self._seconds / self._values if self._values else math.inf
 
-    def note(self, segment: Segment, advance: Advance, seconds: float) -> None:
-        self._seconds, self._values = (
-            _MEMORY * self._seconds + seconds,
-            _MEMORY * self._values + advance.evals,
-        )
-        kind, share = _kind(segment), advance.evals / segment.most
+    def note(self, segment: Point | Segment, evals: int, seconds: float) -> None:
+        self._seconds, self._values = _MEMORY * self._seconds + seconds, _MEMORY * self._values + evals
+        kind, share = _kind(segment), evals / segment.most
         self._shares[kind] = _MEMORY * self._shares.get(kind, share) + (1 - _MEMORY) * share
 
-    def expected_seconds(self, segment: Segment, unknown: float) -> float:
+    def expected_seconds(self, segment: Point | Segment, unknown: float) -> float:
         """`unknown` stands for the time of a value until one has been timed."""
         values = max(1.0, segment.most * self._shares.get(_kind(segment), 1.0))
-        return _OVERHEAD_SECONDS + values * (self.seconds_per_value or unknown)
+        return _OVERHEAD_SECONDS + values * (self.seconds_per_value if self._values else unknown)
 
 
-def _kind(segment: Segment) -> Hashable:
+def _kind(segment: Point | Segment) -> Hashable:
     """The same quota, to within a factor of 4, and the same settings."""
-    plan = segment.plan
+    plan = segment.plan if isinstance(segment, Segment) else None
     return (plan.changes, segment.most.bit_length() // 2) if isinstance(plan, Descent) else None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.evaluations.cache import Cache
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Ending
 from vsbbo.solver.inert import can_average
@@ -20,9 +21,9 @@ from vsbbo.solver.noise_test import (
     ties_for_target,
 )
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.rounds.plans import LOCAL, RESTART, Descent, Survey
-from vsbbo_cluster.multistart_search.rounds.segment import Advance
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
+from vsbbo_cluster.multistart_search.stages.plans import LOCAL, RESTART, Descent, Survey
+from vsbbo_cluster.multistart_search.stages.segment import Advance
 
 # Takes each job as far as `Ledger.is_short` asks, and hands every advance to the ledger.
 Executor = Callable[["Ledger", Mapping[Job, int]], None]
@@ -86,6 +87,18 @@ class Ledger:
     def shares_points(self) -> bool:
         """Whether a point that one run has paid for is free for the others."""
         return self.space.is_discrete and not (self.is_noisy or self.wants_fresh_values)
+
+    @property
+    def has_seen_all(self) -> bool:
+        count = self.space.point_count
+        return self.shares_points and self.kept >= count and self.values_at_hand().has_paid_for(count)
+
+    def values_at_hand(self) -> Cache:
+        """The known ones, and those whose points were kept."""
+        cache = self._settings.known_values.copy()
+        for each in (each for job in self.jobs for records in job.kept for each in records):
+            cache.add(each.x, each.f)
+        return cache
 
     @property
     def best(self) -> Job:
@@ -266,7 +279,7 @@ class Ledger:
             self._lowest_job = job
         self.spent += advance.evals - advance.recalled
         self._recalls_left += _RECALLS_FOR_A_POINT * (advance.evals - advance.recalled) - advance.recalled
-        self.kept += 0 if advance.paid is None else len(advance.paid)
+        self.kept += len(advance.kept)
         self.failures += len(advance.failures)
         self.lowest = min(self.lowest, job.f)
         self.unbounded = self.unbounded or job.ending == Ending.UNBOUNDED

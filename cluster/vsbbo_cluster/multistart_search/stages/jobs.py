@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.evaluations.record import Evaluation, Records
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending
 from vsbbo.solver.outcome import Answer, Outcome
 from vsbbo.solver.taped import TapedObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey, fails_by_chance
-from vsbbo_cluster.multistart_search.rounds.segment import Advance, Segment
-from vsbbo_cluster.multistart_search.rounds.summary import Summary, summarise_run, summarise_survey
+from vsbbo_cluster.multistart_search.stages.plans import Descent, Survey, fails_by_chance
+from vsbbo_cluster.multistart_search.stages.segment import Advance, Segment
+from vsbbo_cluster.multistart_search.stages.summary import Summary, summarise_run, summarise_survey
 
 _NO_VALUES = np.empty(0)
 
@@ -51,13 +52,14 @@ class Job:
         self.noise = self.error = 0.0  # of one value, and of the estimate
         self.evals = 0
         self.recalled = 0  # of those, which cost nothing
-        self.paid: list[Matrix] = []
+        self.kept: list[Records] = []
         self.values: Vector = _NO_VALUES  # of a job that came summarised, only those that were kept
-        self.failures: list[tuple[Vector, str]] = []
+        self.failures: list[Evaluation] = []
         self.ending = Ending.RUNNING
         self.status = JobStatus.UNFINISHED
         self._summary: Summary | None = None
         self._made: tuple[Summary, Vector] | None = None  # by the driver
+        self._edge: tuple[int, bool] | None = None  # after so many evaluations, since it takes a replay
         self._last = self.start
         self._known = self.values  # the values since the plan's start
 
@@ -97,7 +99,7 @@ class Job:
         return float(self.values[:-count].min(initial=math.inf)) - self.lowest_f
 
     def segment(self, most: int, target: float = -math.inf, **terms: Any) -> Segment:
-        return Segment(self.number, self.plan, self._known, self._last, self.lowest_z, most, target, **terms)
+        return Segment(self.plan, self._known, self._last, self.lowest_z, most, target, **terms)
 
     def adopt_estimate(self, settings: SearchSettings) -> None:
         """In place of its luckiest draw. Until the solver has an estimate, the start's value is fair."""
@@ -126,7 +128,7 @@ class Job:
         self._known = np.concatenate([self._known, advance.values]) if has_restarted else self.values
         self.evals += advance.evals
         self.recalled += advance.recalled
-        self.paid += [] if advance.paid is None else [advance.paid]
+        self.kept += [advance.kept] if advance.kept else []
         self._summary = advance.summary
         if advance.best is not None and (lowest := float(advance.values.min())) < self.lowest_f:
             self.z, self.f = self.lowest_z, self.lowest_f = advance.best, lowest
@@ -139,8 +141,10 @@ class Job:
         """Of a region in which the objective fails, and not merely beside points that failed by chance."""
         if self._summary or not (isinstance(self.plan, Descent) and self.summary()[0].borders_failures):
             return self.summary()[0].borders_failures
-        outcome = self._replayed(self.plan, settings)
-        return outcome is None or not fails_by_chance(outcome)
+        if self._edge is None or self._edge[0] != self.evals:
+            outcome = self._replayed(self.plan, settings)
+            self._edge = self.evals, outcome is None or not fails_by_chance(outcome)
+        return self._edge[1]
 
     def _replayed(self, plan: Descent, settings: SearchSettings) -> Outcome | None:
         """What the solver makes of the values so far."""

@@ -9,18 +9,22 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from vsbbo.evaluations.record import Evaluation, Records, Stopwatch
 from vsbbo.native.objective import Compiled
-from vsbbo.native.struct import Matrix, Vector
+from vsbbo.native.struct import Vector
+from vsbbo.objectives.function import as_function
 from vsbbo.program import ProgramError
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending, Objective, Outcome
 from vsbbo.solver.taped import TapedObjective
+from vsbbo.solver.values import as_value
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.rounds.plans import Descent, Survey, ending_of, fails_by_chance
-from vsbbo_cluster.multistart_search.rounds.summary import Summary, summarise_run, summarise_survey
+from vsbbo_cluster.multistart_search.stages.plans import Descent, Survey, ending_of, fails_by_chance
+from vsbbo_cluster.multistart_search.stages.summary import Summary, summarise_run, summarise_survey
 
 QUICK_SECONDS = 1e-4  # A compiled objective's values are not worth keeping if each takes less.
 _REPLAY_SECONDS = 2e-6  # for each value
@@ -29,8 +33,16 @@ _LONGEST_ERROR = 2000
 
 
 @dataclass(frozen=True)
+class Point:
+    """One evaluation, for a solver in the driver."""
+
+    x: Vector
+    most = 1
+    seconds = 1.0  # as for a segment, since that is part of a deadline
+
+
+@dataclass(frozen=True)
 class Segment:
-    job: int
     plan: Descent | Survey
     known: Vector  # the values so far
     last: Vector  # the point of the last of them
@@ -39,7 +51,6 @@ class Segment:
     target: float = -math.inf
     least_seconds: float = 1.0
     may_summarise: bool = False
-    place: int | None = None  # in its job, if this is one point of a run that the driver hosts
     room: int = 0  # for how many of its points are sent back
     recalls: bool = False  # Known evaluations take the place of the objective.
 
@@ -57,17 +68,20 @@ class Segment:
 
 @dataclass
 class Advance:
-    """What a segment found. A point that failed has the value inf."""
+    """What a segment found. A point that failed has the value inf.
+
+    `best` and `last` are the solver's points z. An evaluation has the objective's x.
+    """
 
     values: Vector = field(default_factory=lambda: np.empty(0))
     best: Vector | None = None
     last: Vector | None = None
     ending: Ending = Ending.RUNNING
     restarted: bool = False  # The run could not be replayed, and began again at its best point.
-    failures: list[tuple[Vector, str]] = field(default_factory=list)
+    failures: list[Evaluation] = field(default_factory=list)
     summary: Summary | None = None  # of a whole job. Then `values` has only those that it keeps.
     recalled: int = 0  # of the values, which were known beforehand
-    paid: Matrix | None = None  # x and the value of the others, as far as there was room
+    kept: Records = field(default_factory=Records)  # the others, as far as there was room
 
     @property
     def evals(self) -> int:
@@ -84,22 +98,48 @@ class SegmentRunner:
         return self.prepare()
 
     @cached_property
-    def is_native(self) -> bool:
+    def is_compiled(self) -> bool:
         return isinstance(self.objective, Compiled)
+
+    @cached_property
+    def _function(self) -> Callable[[Vector], Any]:
+        return as_function(self.objective)
+
+    def evaluate(self, x: Vector) -> Evaluation:
+        function, watch = self._function, Stopwatch()
+        try:
+            value = function(x.copy())
+        except Exception as error:
+            return Evaluation(x, math.inf, self._failure(error), *watch.read())
+        return Evaluation(
+            x, float(value) if isinstance(value, float) else as_value(value), None, *watch.read()
+        )
 
     def run(self, segment: Segment, advance: Advance) -> None:
         """Fill in `advance`, which keeps the values before an exception."""
+        space, kept = self.settings.space, list[Evaluation]()
+        known = self.settings.known_values if segment.recalls else None
 
         def on_error(z: Vector, error: Exception) -> None:
-            is_program = isinstance(error, ProgramError)
-            if not (is_program or self.settings.on_error == "skip"):
-                raise error
-            advance.failures.append((z, _shortened(str(error) if is_program else repr(error))))
+            advance.failures.append(Evaluation(space.to_x(z), math.inf, self._failure(error)))
 
-        most, embedding = min(segment.most, _MOST_VALUES), self.settings.space.embedding
-        tape = TapedObjective(
-            self.objective, embedding, segment.known, segment.last, most, segment.seconds, on_error
-        )
+        def on_record(x: Vector) -> float:
+            if known and (f := known.get(x)) is not None:
+                advance.recalled += 1
+                return f
+            evaluation = self.evaluate(x)
+            if evaluation.failure:
+                advance.failures.append(evaluation)
+            if len(kept) < segment.room:
+                kept.append(evaluation)
+            return evaluation.value
+
+        terms = space.embedding, segment.known, segment.last, min(segment.most, _MOST_VALUES), segment.seconds
+        # A step through Python would cost a compiled objective its speed, so that must be asked for.
+        if known or (segment.room and (self.settings.keep or not self.is_compiled)):
+            tape = TapedObjective(on_record, *terms)
+        else:
+            tape = TapedObjective(self.objective, *terms, on_error)
         began, outcome = time.monotonic(), None
         try:
             try:
@@ -107,6 +147,7 @@ class SegmentRunner:
                 advance.ending = _ending_of(tape, outcome)
             finally:
                 advance.values, advance.best, advance.last = tape.values, tape.best, tape.last
+                advance.kept = Records.of(kept)
         except Diverged:
             if advance.restarted:
                 raise
@@ -118,14 +159,21 @@ class SegmentRunner:
             self._summarise(segment, advance, outcome)
 
     def as_failed(self, segment: Segment, reason: str) -> Advance:
-        """The advance in which the segment's next point fails. It does not call the objective."""
+        """The advance in which the segment's one point fails. It does not call the objective."""
 
         def fail(_: Vector) -> float:
             raise ProgramError(reason)
 
         advance = Advance()
-        replace(self, prepare=lambda: fail).run(replace(segment, most=1), advance)
-        return advance
+        replace(self, prepare=lambda: fail).run(replace(segment, room=0, recalls=False), advance)
+        return replace(advance, kept=Records.of(advance.failures))
+
+    def _failure(self, error: Exception) -> dict[str, str]:
+        """Raises the error, unless it only makes its point count as failed."""
+        is_program = isinstance(error, ProgramError)
+        if not (is_program or self.settings.on_error == "skip"):
+            raise error
+        return {"reason": _shortened(str(error) if is_program else repr(error))}
 
     def _play(self, tape: TapedObjective, segment: Segment) -> Outcome | None:
         plan = segment.plan

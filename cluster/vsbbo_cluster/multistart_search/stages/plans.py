@@ -9,7 +9,7 @@ from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Box, Ending, Limits, Objective, Outcome, Run
 from vsbbo.solver.finding import Finding
 from vsbbo_cluster.multistart_search.inputs.settings import Changes, SearchSettings
-from vsbbo_cluster.multistart_search.rounds.lookout import Lookout
+from vsbbo_cluster.multistart_search.stages.lookout import Lookout
 
 # To the preset. Other runs take the place of a run's second attempt. Steps are in the run's units.
 RESTART: Changes = (("first_step", 1.2), ("second_attempt", False))

@@ -1,0 +1,197 @@
+"""Carry out a stage: quick jobs go to the workers in segments, and the others point by point."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Protocol
+
+from vsbbo.evaluations.cache import Cache
+from vsbbo.evaluations.record import SLOW_SECONDS, Evaluation
+from vsbbo.native.struct import Vector
+from vsbbo.runs.checks import MOST_EVALS
+from vsbbo.solver import Ending
+from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
+from vsbbo_cluster.multistart_search.stages.executor import RayExecutor, Task
+from vsbbo_cluster.multistart_search.stages.hosting import Hosts
+from vsbbo_cluster.multistart_search.stages.jobs import Job
+from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.segment import QUICK_SECONDS, Advance, Point
+
+_NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
+# Of a quick objective, a folder keeps so many points unasked, and so many coordinates.
+USUAL_POINTS, _USUAL_NUMBERS = 100_000, 1_000_000
+_LEAST_IN_STEP = 256  # jobs; each run holds a thread
+
+JobAdvances = list[tuple[Job, Advance]]
+Request = tuple[Job, int, Vector]  # with the row in its open round, and the point
+
+
+class Store(Protocol):
+    """It gets what was found before the ledger does."""
+
+    def add(self, advances: JobAdvances) -> None: ...
+
+    def add_pending(self, job: int, place: int, evaluation: Evaluation) -> None:
+        """Of a round that may never be finished."""
+
+    def pending(self, job: int, place: int, x: Vector) -> Evaluation | None: ...
+
+
+class Workers:
+    def __init__(
+        self, settings: SearchSettings, ledger: Ledger, executor: RayExecutor, store: Store, has_folder: bool
+    ) -> None:
+        self._settings, self._ledger, self._executor, self._store = settings, ledger, executor, store
+        self._has_folder = has_folder
+        self._suspects: set[Job] = set()  # They crashed or hung somewhere in a segment.
+        self._hosts = Hosts(settings)
+        self._shared: Cache | None = None
+        self._arrived: JobAdvances = []
+        executor.callback(self._hosts.dismiss_all)
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether the objective stays in compiled code, and its values are not worth keeping."""
+        return self._is_native and self._executor.timing.seconds_per_value < QUICK_SECONDS
+
+    @property
+    def _is_native(self) -> bool:
+        return self._executor.is_compiled and not (self._settings.keep or self._ledger.recalls)
+
+    @property
+    def _is_slow(self) -> bool:
+        """Else Ray would cost more for single points than it saves."""
+        return self._executor.timing.seconds_per_value > SLOW_SECONDS
+
+    def run_stage(self, goals: Mapping[Job, int]) -> None:
+        """Take the jobs to their goals."""
+        if not self._ledger.shares_points:
+            self._run_apart(goals)
+            return
+        jobs, at_once = list(goals), max(self._settings.width, _LEAST_IN_STEP)
+        for first in range(0, len(jobs), at_once):
+            self._run_in_step({job: goals[job] for job in jobs[first : first + at_once]})
+
+    def _run_apart(self, goals: Mapping[Job, int]) -> None:
+        executor, due = self._executor, self._short_of(goals, goals)
+        self._hosts.make_room(due)
+        while due or executor.is_busy:
+            # Until something has been timed, there is no telling what makes a good chunk.
+            count = len(due) if executor.timing.seconds_per_value < math.inf else executor.free_places
+            begun, due = due[:count], due[count:]
+            executor.submit([task for job in begun for task in self._tasks(job, goals[job])])
+            error = None if self._arrived else executor.collect()
+            arrived, self._arrived = self._arrived, []
+            self._record(arrived)
+            if error:
+                raise error
+            due += self._short_of(goals, (job for job, _ in arrived))
+
+    def _run_in_step(self, goals: Mapping[Job, int]) -> None:
+        """With no real variable, runs meet the same points, and each is paid for once.
+
+        Each run goes on over the values at hand, and then the new points are evaluated together. The first
+        job to ask for a point pays for it, whatever the timing.
+        """
+        cache = self._shared = self._shared or self._ledger.values_at_hand()
+        self._hosts.make_room(goals)
+        while due := self._short_of(goals, goals):
+            requests = [each for job in due for each in self._open_round(job, goals[job], cache)]
+            if not (ready := [job for job in due if not self._hosts[job].is_waiting]):
+                self._pay_once(requests, cache)
+            self._record([(job, self._hosts[job].close_round()) for job in ready or due])
+
+    def _pay_once(self, requests: list[Request], cache: Cache) -> None:
+        firsts: dict[bytes, Request] = {}
+        for request in requests:
+            firsts.setdefault(cache.key(request[2]), request)
+        unpaid = self._unstored(firsts.values())
+        self._executor([x for *_, x in unpaid], lambda index, each: self._keep(unpaid[index], each))
+        values = {key: self._hosts[job].values[row] for key, (job, row, _) in firsts.items()}
+        for key, (*_, x) in firsts.items():
+            cache.add(x, values[key])
+        for job, row, x in requests:
+            self._hosts[job].values[row] = values[cache.key(x)]
+
+    def _tasks(self, job: Job, goal: int) -> list[Task]:
+        ledger, most, is_suspect = self._ledger, goal - job.evals, job in self._suspects
+        is_start = most == 1 and not job.evals
+        if job.batch > 1 and not is_start and (self._is_slow or is_suspect):
+            known = self._settings.known_values if ledger.recalls else None
+            unpaid = self._unstored(self._open_round(job, goal, known))
+            self._close_if_answered(job)
+            return [(Point(request[2]), partial(self._take_evaluation, request)) for request in unpaid]
+        self._hosts.dismiss(job)
+        segment = job.segment(
+            1 if is_suspect else most,
+            ledger.value_target,
+            may_summarise=not ledger.is_noisy,
+            room=self._room(),
+            recalls=ledger.recalls,
+        )
+        if self.is_quick and self._executor.timeout is None:
+            segment = replace(segment, least_seconds=_NATIVE_SECONDS)
+        return [(segment, partial(self._take_advance, job))]
+
+    def _open_round(self, job: Job, goal: int, cache: Cache | None) -> list[Request]:
+        """Returns the points that are not free."""
+        host = self._hosts.of(job, job.segment(goal - job.evals, self._ledger.value_target))
+        points = host.open_round(goal - job.evals)
+        if cache:
+            host.values |= {row: f for row, f in enumerate(map(cache.get, points)) if f is not None}
+        return [(job, row, x) for row, x in enumerate(points) if row not in host.values]
+
+    def _unstored(self, requests: Iterable[Request]) -> list[Request]:
+        """The others are answered from a round that was broken off."""
+        unstored = []
+        for job, row, x in requests:
+            if stored := self._store.pending(job.number, job.evals + row, x):
+                self._hosts[job].take(row, stored)
+            else:
+                unstored.append((job, row, x))
+        return unstored
+
+    def _keep(self, request: Request, evaluation: Evaluation) -> None:
+        job, row, _ = request
+        self._hosts[job].take(row, evaluation)
+        if self._hosts[job].is_waiting or self._ledger.shares_points:
+            self._store.add_pending(job.number, job.evals + row, evaluation)
+
+    def _take_evaluation(self, request: Request, evaluation: Evaluation) -> None:
+        self._keep(request, evaluation)
+        self._close_if_answered(request[0])
+
+    def _close_if_answered(self, job: Job) -> None:
+        if not self._hosts[job].is_waiting:
+            self._arrived.append((job, self._hosts[job].close_round()))
+
+    def _take_advance(self, job: Job, advance: Advance | None) -> None:
+        if advance is None:  # Go over it again value by value, to find the point at fault.
+            self._suspects.add(job)
+        self._arrived.append((job, advance or Advance()))
+
+    def _record(self, advances: JobAdvances) -> None:
+        advances = [(job, each) for job, each in advances if each.evals or each.ending != Ending.RUNNING]
+        room = self._room()
+        for _, advance in advances:  # Segments that were under way together were each offered all the room.
+            advance.kept = advance.kept.first(room)
+            room -= len(advance.kept)
+        self._store.add(advances)
+        for job, advance in advances:
+            self._ledger.record(job, advance)
+            if not job.can_go_on:
+                self._hosts.dismiss(job)
+
+    def _room(self) -> int:
+        """For how many more points."""
+        settings = self._settings
+        if settings.keep or settings.space.is_discrete:
+            return MOST_EVALS
+        if self._is_native or not self._has_folder:
+            return 0
+        usual = min(USUAL_POINTS, _USUAL_NUMBERS // len(settings.bounds[0]))
+        return MOST_EVALS if self._is_slow else max(0, usual - self._ledger.kept)
+
+    def _short_of(self, goals: Mapping[Job, int], jobs: Iterable[Job]) -> list[Job]:
+        return [job for job in jobs if self._ledger.is_short(job, goals[job])]

@@ -1,0 +1,73 @@
+"""Bring a store of format 1, 2 or 3 to format 4. `ValueStore` has already added the missing tables."""
+
+import csv
+import json
+import math
+import sqlite3
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vsbbo.config import read_yaml
+from vsbbo.errors import InputError
+from vsbbo.evaluations.record import Evaluation
+from vsbbo.native.struct import Vector
+from vsbbo.runs.folder import CONFIG, SUMMARY
+from vsbbo_cluster.multistart_search.report.page import MINIMA, read_rows
+from vsbbo_cluster.multistart_search.storage.verdict import Verdict, limits_in
+
+_STATEMENTS = (
+    # The tables that formats 2 and 3 added, and that are gone again.
+    "CREATE TABLE IF NOT EXISTS loose (job, place, point, value, error)",
+    "CREATE TABLE IF NOT EXISTS points (job, first, recalled, width, paid, PRIMARY KEY (job, first))",
+    "ALTER TABLE advances ADD recalled INTEGER DEFAULT 0",
+    "ALTER TABLE advances ADD kept BLOB",
+    "ALTER TABLE advances ADD details TEXT",
+    """UPDATE advances SET (recalled, kept) =
+        (SELECT recalled, paid FROM points WHERE job = advances.job AND first = advances.first)
+    WHERE (job, first) IN (SELECT job, first FROM points)
+        AND (length("values") OR (job, first) IN (SELECT job, first FROM thinned))""",
+    "DROP TABLE points",
+    "REPLACE INTO facts VALUES ('format', '4')",
+)
+
+
+def migrate(database: sqlite3.Connection, folder: Path, to_x: Callable[[Vector], Vector]) -> None:
+    """Within the open transaction."""
+
+    def record(z: Vector, value: float, error: str | None) -> dict[str, Any]:
+        return Evaluation(to_x(z), value, None if error is None else {"reason": error}).to_dict()
+
+    for statement in _STATEMENTS:
+        database.execute(statement)
+    query = "SELECT rowid, failures FROM advances WHERE failures != '[]'"
+    for rowid, pairs in database.execute(query).fetchall():
+        failures = [record(np.array(z), math.inf, error) for z, error in json.loads(pairs)]
+        database.execute("UPDATE advances SET failures = ? WHERE rowid = ?", (json.dumps(failures), rowid))
+    for job, place, z, value, error in database.execute("SELECT * FROM loose").fetchall():
+        entry = record(np.frombuffer(z, "<f8"), value, json.loads(error or "null"))
+        database.execute("INSERT INTO pending VALUES (?, ?, ?)", (job, place, json.dumps(entry)))
+    database.execute("DROP TABLE loose")
+    for (text,) in database.execute("SELECT json FROM facts WHERE name = 'standing'").fetchall():
+        snapshot = json.loads(text) | {"verdict": _verdict_in(folder)}
+        database.execute("REPLACE INTO facts VALUES ('standing', ?)", (json.dumps(snapshot),))
+
+
+def _verdict_in(folder: Path) -> Verdict | None:
+    """These formats left it to the other files, where only the message shows an unfinished search."""
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError, InputError):
+        summary, limits = json.loads((folder / SUMMARY).read_bytes()), limits_in(read_yaml(folder / CONFIG))
+        if not summary["message"].startswith("The search "):
+            facts = {name: summary[name] for name in ("nfev", "success", "message", "unseen")}
+            return Verdict(**facts, edges=_edges_in(folder), limits=limits)
+    return None
+
+
+def _edges_in(folder: Path) -> list[bool]:
+    with suppress(OSError, ValueError, KeyError, csv.Error):
+        rows = sorted(read_rows(folder / MINIMA), key=lambda row: int(row["rank"]))
+        return [row["kind"] == "edge" for row in rows]
+    return []

@@ -1,0 +1,35 @@
+"""How a folder's search has ended. Under the same limits, no later solver takes it further."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+from vsbbo_cluster.multistart_search.result import MultistartResult
+
+_LIMITS = ("max_evals", "target", "runs", "parallel_runs", "find", "batch")
+
+
+class Verdict(NamedTuple):
+    """What it reported that follows from rules, which a later version may have changed."""
+
+    nfev: int
+    success: bool
+    message: str
+    unseen: float
+    edges: list[bool]  # for each minimum
+    limits: dict[str, Any]
+
+    @classmethod
+    def of(cls, result: MultistartResult, config: Mapping[str, Any]) -> Self:
+        edges = [each.edge for each in result.minima]
+        return cls(result.nfev, bool(result.success), result.message, result.unseen, edges, limits_in(config))
+
+    def applied_to(self, result: MultistartResult) -> MultistartResult:
+        minima = result.minima
+        if len(self.edges) == len(minima):
+            minima = [replace(each, edge=edge) for each, edge in zip(minima, self.edges, strict=True)]
+        return replace(result, success=self.success, message=self.message, unseen=self.unseen, minima=minima)
+
+
+def limits_in(config: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: config.get(name) for name in _LIMITS}
