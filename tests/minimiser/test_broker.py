@@ -68,3 +68,14 @@ def test_a_log_that_goes_beyond_the_budget_does_not_get_the_last_repeat():
     fresh = in_turn(lambda x: 7, lambda: None)
     assert answers(broker, 1) + answers(broker, 2) + answers(broker, 1, stand_in=fresh) == [1, 2, 7]
     assert len(log) == 4
+
+
+def test_a_tape_is_replayed_in_order_and_its_last_point_is_checked():
+    def broker():
+        log = Log.of_tape(np.array([7.0, 8.0, 9.0]), last=np.array([3.0]))
+        return Broker(log, in_turn(lambda x: 100 + x[0], lambda: None), None, 20, 2)
+
+    same, other = broker(), broker()
+    assert answers(same, 1, 2) + answers(same, 3, 4) == [7, 8, 9, 104]
+    with pytest.raises(Diverged):
+        answers(other, 1, 2) + answers(other, 5, 4)

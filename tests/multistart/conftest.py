@@ -17,7 +17,7 @@ def multistart(pool):
 
 @pytest.fixture(scope="session")
 def search_here():
-    """The same search in this process, as the benchmarks run it. Its rounds cost next to nothing."""
+    """The same search in this process, as the benchmarks run it. Its stages cost next to nothing."""
     return run_path(str(Path(__file__).parents[2] / "benchmarks" / "multistart" / "ours.py"))["search_here"]
 
 

@@ -160,7 +160,7 @@ def test_the_values_of_a_quick_compiled_function_are_not_all_stored(
 
 
 def test_an_evolution_is_not_stopped_for_lying_at_its_own_start(search_here):
-    """It starts at a known minimum, and may take longer than a round to find a better point."""
+    """It starts at a known minimum, and may take longer than a stage to find a better point."""
     result = search_here(numba.njit(rastrigin), [(-5, 5)] * 3, max_evals=600_000)
     evolved = [run for run in result.runs if run.origin == "evolved"]
     assert evolved

@@ -15,7 +15,7 @@ NO_POINT = np.empty(0)
 
 
 @dataclass(frozen=True)
-class Leg:
+class Phase:
     """A stretch of evaluations that one solver asked for. Another solver cannot replay it."""
 
     solver_version: int
@@ -36,7 +36,7 @@ class Log:
         self.evaluations: list[Evaluation] = []  # in the order of their arrival
         self.digests: list[int | None] = []  # of their points, as far as those were known
         self.best = Evaluation(NO_POINT, math.inf)
-        self.leg: Leg | None = None  # the last one
+        self.phase: Phase | None = None  # the last one
         self.earlier = 0  # evaluations before it
         self.checks: list[Evaluation] = []  # of its known values. They are no part of the run.
 
@@ -51,8 +51,8 @@ class Log:
     def __len__(self) -> int:
         return len(self.evaluations)
 
-    def begin(self, leg: Leg) -> None:
-        self.leg, self.earlier = leg, len(self)
+    def begin(self, phase: Phase) -> None:
+        self.phase, self.earlier = phase, len(self)
 
     def add(self, evaluation: Evaluation) -> None:
         self.digests.append(digest_of(evaluation.x))

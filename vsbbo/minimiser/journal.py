@@ -1,4 +1,4 @@
-"""A log on disk: a header that identifies the problem, then a line for each leg and each evaluation."""
+"""A log on disk: a header that identifies the problem, then a line for each phase and each evaluation."""
 
 import math
 import os
@@ -12,7 +12,7 @@ from vsbbo.errors import InputError
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
 from vsbbo.evaluations.files import JOURNAL_MARK as _MARK
-from vsbbo.evaluations.log import Leg, Log
+from vsbbo.evaluations.log import Log, Phase
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.evaluations.verification import Check, refusal, repeater
 from vsbbo.minimiser.journal_file import JournalFile
@@ -44,7 +44,7 @@ class Journal(Log):
             self.close()
             raise
         # Unless its own values can vouch for the objective, known ones are checked anew.
-        is_same_known = self.leg and settings.known and self.leg.known == settings.known.identity
+        is_same_known = self.phase and settings.known and self.phase.known == settings.known.identity
         if not (is_same_known and self.best.f < math.inf):
             self.checks = []
 
@@ -64,9 +64,9 @@ class Journal(Log):
             afresh = f"use a new journal or folder, with known={str(path)!r} to start from these points"
             raise refusal(f"the journal {path}", change.describe(settings.codec, x), afresh)
 
-    def begin(self, leg: Leg) -> None:
-        super().begin(leg)
-        self._file.append(leg.to_dict() | {"checks": [*map(self._entry, self.checks)]})
+    def begin(self, phase: Phase) -> None:
+        super().begin(phase)
+        self._file.append(phase.to_dict() | {"checks": [*map(self._entry, self.checks)]})
 
     def add(self, evaluation: Evaluation) -> None:
         super().add(evaluation)
@@ -97,7 +97,7 @@ class Journal(Log):
         if "solver_version" in entry:
             start = self._point(entry["start"]).tolist()
             terms = entry["batch"], entry["known"]
-            super().begin(Leg(entry["solver_version"], entry["parameters"], start, *terms))
+            super().begin(Phase(entry["solver_version"], entry["parameters"], start, *terms))
             self.checks = [*map(self._evaluation, entry["checks"])]
         elif "forgotten" in entry:
             super().forget(entry["forgotten"])

@@ -12,7 +12,7 @@ from vsbbo.evaluations.broker import Broker, answered_run
 from vsbbo.evaluations.estimate import estimate_in
 from vsbbo.evaluations.executors import Executor, Keep
 from vsbbo.evaluations.known import STALE
-from vsbbo.evaluations.log import Leg, Log
+from vsbbo.evaluations.log import Log, Phase
 from vsbbo.evaluations.record import Evaluation, digest_of
 from vsbbo.evaluations.table import decoded, table_of
 from vsbbo.minimiser.result import MinimizeResult, as_result
@@ -57,7 +57,7 @@ class Minimisation:
 
 
 class LoggedMinimisation(Minimisation):
-    """Replays the log, then adds to it. If it cannot be replayed, a new leg starts at the best point."""
+    """Replays the log, then adds to it. If it cannot be replayed, a new phase starts at the best point."""
 
     def __init__(
         self, execute: Executor, settings: Settings, log: Log, check: Executor | None = None
@@ -77,7 +77,7 @@ class LoggedMinimisation(Minimisation):
                 # Without a budget, the replay may come to rest before the log's restarts found better.
                 if not outcome.ending.is_at_rest or self._has_caught_up(outcome):
                     return self.result()
-            self._begin_leg()
+            self._begin_phase()
         self.run.stop(Ending.MAX_EVALS)
         return self.result()
 
@@ -112,36 +112,38 @@ class LoggedMinimisation(Minimisation):
         self._cache = self._known.cache() if self._known else None
         is_open = settings.limits.target < self._best_known.f < math.inf
         if self._cache and is_open and settings.has_start and not log and self._cache.get(self._x0) is None:
-            self._begin_leg()
+            self._begin_phase()
             # The caller's guess may beat all that is known.
             self._execute(self._x0[None].copy(), lambda _, evaluation: log.add(evaluation))
-            self._begin_leg()
-        elif log.leg is None or log.leg != self._leg_from(log.leg.start) or (self._known and not log):
-            self._begin_leg()
+            self._begin_phase()
+        elif log.phase is None or log.phase != self._phase_from(log.phase.start) or (self._known and not log):
+            self._begin_phase()
         else:
-            self._rewind(log.leg)
+            self._rewind(log.phase)
 
-    def _begin_leg(self) -> None:
+    def _begin_phase(self) -> None:
         best = self._estimate(len(self._log)) or self._best
-        self._log.begin(leg := self._leg_from((best.x if best.f < math.inf else self.settings.x0).tolist()))
-        self._rewind(leg)
+        self._log.begin(
+            phase := self._phase_from((best.x if best.f < math.inf else self.settings.x0).tolist())
+        )
+        self._rewind(phase)
 
     def _estimate(self, count: int) -> Answer | None:
         """Under noise, the lowest of the log's first values is a lucky draw."""
         knows_noise = self.settings.noisy is not False and can_average(self.settings.options)
         return estimate_in(self._log, count) if knows_noise else None
 
-    def _leg_from(self, start: list[float]) -> Leg:
+    def _phase_from(self, start: list[float]) -> Phase:
         options, known = self.settings.options, self._known.identity if self._known else None
-        return Leg(solver_version(options), options.changes(), start, self.settings.batch, known)
+        return Phase(solver_version(options), options.changes(), start, self.settings.batch, known)
 
-    def _rewind(self, leg: Leg) -> None:
+    def _rewind(self, phase: Phase) -> None:
         settings = self.settings
         self._earlier_estimate = self._estimate(self._log.earlier)
-        terms = self._cache, settings.limits.max_evals, leg.batch
+        terms = self._cache, settings.limits.max_evals, phase.batch
         broker = Broker(self._log, self._execute, *terms, recalls_earlier=not self._earlier_estimate)
         limits = replace(settings.limits, max_evals=broker.allowance)
-        settings = replace(settings, x0=np.array(leg.start), limits=limits)
+        settings = replace(settings, x0=np.array(phase.start), limits=limits)
         self.run = broker.serve(partial(_new_run, settings=settings), self._close_early)
         self._broker = broker
 
@@ -153,7 +155,7 @@ class LoggedMinimisation(Minimisation):
             keep(0, Evaluation(points[0], self.run.gate.best_f))
 
     def _outcome(self) -> Outcome:
-        """The gate has seen one leg and its free values. The caller is told of the whole log instead."""
+        """The gate has seen one phase and its free values. The caller is told of the whole log instead."""
         outcome, broker, batch = self.run.outcome(), self._broker, self.settings.batch
         if broker is None:
             return outcome
@@ -195,7 +197,7 @@ class LoggedMinimisation(Minimisation):
         )
 
     def _has_caught_up(self, outcome: Outcome) -> bool:
-        """A lucky draw of an earlier leg may stay the lowest for ever."""
+        """A lucky draw of an earlier phase may stay the lowest for ever."""
         assert self._broker
         return outcome.f <= self._best.f or (outcome.estimate is not None and self._broker.has_caught_up)
 

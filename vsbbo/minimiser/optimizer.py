@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.errors import InputError
-from vsbbo.evaluations.log import NO_POINT, Leg, Log
+from vsbbo.evaluations.log import NO_POINT, Log, Phase
 from vsbbo.evaluations.record import Evaluation, places_by
 from vsbbo.minimiser.minimisation import LoggedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
@@ -157,10 +157,10 @@ class Optimizer:
         if told := [(row, each) for row, each in answers.items() if row < len(wanted)]:
             solver.resume(told)
         if outdated := [each for row, each in answers.items() if row >= len(wanted)]:
-            solver.close()  # The next leg starts with these values known.
+            solver.close()  # The next phase starts with these values known.
             for each in outdated:
                 self._log.add(each)
-            self._log.leg = None
+            self._log.phase = None
         points = [each.x for each in answers.values()]
         self._asked = _without(self._asked, points) if self._has_rounds else []
         self._told = self._told + points if self._asked else []
@@ -213,7 +213,7 @@ class Optimizer:
             "points": [each.x.tolist() for each in log.evaluations] if log.keeps_points else None,
             "keys": list(log.digests),
             "best_x": log.best.x.tolist(),
-            "leg": log.leg and log.leg.to_dict(),
+            "leg": log.phase and log.phase.to_dict(),
             "earlier": log.earlier,
             "checks": [each.to_dict() for each in log.checks],
             "asked": [x.tolist() for x in self._asked],
@@ -238,7 +238,7 @@ class Optimizer:
         log.best = Evaluation(
             np.array(state["best_x"]), min([math.inf, *(each.f for each in log.evaluations)])
         )
-        log.leg, log.earlier = state["leg"] and Leg(**state["leg"]), state["earlier"]
+        log.phase, log.earlier = state["leg"] and Phase(**state["leg"]), state["earlier"]
         log.checks = [*map(Evaluation.from_dict, state["checks"])]
         self._has_rounds, self._suspension = arguments["batch"] is not None, None
         self._asked, self._told = ([*map(np.array, state[name])] for name in ("asked", "told"))

@@ -21,7 +21,7 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.scheduling import new_search
 from vsbbo_cluster.multistart_search.stages.executor import RayExecutor
-from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.segment import SegmentRunner
 from vsbbo_cluster.multistart_search.stages.workers import Store, Workers
 from vsbbo_cluster.multistart_search.storage.outputs import write_outputs
@@ -75,8 +75,8 @@ def run_search(
 
 def _empty_result(settings: SearchSettings) -> MultistartResult:
     """Until stored values have been checked, none of them is a result."""
-    search = new_search(replace(settings, known=None), lambda ledger, goals: None)
-    search.ledger.new_survey(settings.space.centre[None])
+    search = new_search(replace(settings, known=None), lambda manager, goals: None)
+    search.manager.new_survey(settings.space.centre[None])
     return result_of(search, "The search was stopped while it checked stored values.")
 
 
@@ -109,7 +109,7 @@ class _Driver:
             with self._bar:
                 self._search_to_the_end()
         except BaseException as error:
-            if self._search.ledger.jobs and self._executor.has_caught_up:
+            if self._search.manager.jobs and self._executor.has_caught_up:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
                     _attach(error, self._finish(f"The search was {cause}."))
@@ -122,18 +122,18 @@ class _Driver:
         """The result of a search that has ended, from its stored conclusions."""
         assert self._folder
         search = new_search(self._settings, self._executor)
-        warm_start(search.ledger, search.archive, self._store, with_latest=True)
+        warm_start(search.manager, search.archive, self._store, with_latest=True)
         result = verdict.applied_to(result_of(search))
         write_outputs(self._folder, result, self._resumed_evals)
         return result
 
     def _start_over(self) -> None:
-        def new_workers(ledger: Ledger, store: Store) -> Workers:
-            return Workers(self._settings, ledger, self._ray, store, self._folder is not None)
+        def new_workers(manager: JobManager, store: Store) -> Workers:
+            return Workers(self._settings, manager, self._ray, store, self._folder is not None)
 
         self._executor = ReplayingExecutor(self._store, new_workers, self._on_progress)
         self._search = new_search(self._settings, self._executor)
-        warm_start(self._search.ledger, self._search.archive, self._store)
+        warm_start(self._search.manager, self._search.archive, self._store)
 
     def _search_to_the_end(self) -> None:
         try:
@@ -152,17 +152,17 @@ class _Driver:
             if (workers := self._ray.pool.workers) > self._settings.width:
                 runs = math.ceil(workers / (self._settings.batch or 1))
                 say(f"Not every worker will be busy. Set parallel_runs to {runs} to use them all.")
-        if self._folder and self._search.ledger.spent and (began := time.monotonic()) > self._report_at:
+        if self._folder and self._search.manager.spent and (began := time.monotonic()) > self._report_at:
             self._write_outputs(
                 self._folder, result_of(self._search, "The search had not ended when this was written.")
             )
             self._report_at = began + max(SECONDS_BETWEEN_REPORTS, 20 * (time.monotonic() - began))
 
     def _show_progress(self) -> None:
-        ledger, minima = self._search.ledger, len(self._search.archive.basins)
-        failed = f", failed: {ledger.failures:,}" if ledger.failures else ""
-        best = f"best {ledger.lowest:.9g}" if ledger.lowest < math.inf else "no value yet"
-        self._bar.update(ledger.spent, f"{best}, minima: {minima:,}{failed}")
+        manager, minima = self._search.manager, len(self._search.archive.basins)
+        failed = f", failed: {manager.failures:,}" if manager.failures else ""
+        best = f"best {manager.lowest:.9g}" if manager.lowest < math.inf else "no value yet"
+        self._bar.update(manager.spent, f"{best}, minima: {minima:,}{failed}")
 
     def _finish(self, why_unfinished: str | None = None) -> MultistartResult:
         result = result_of(self._search, why_unfinished)
@@ -177,6 +177,6 @@ class _Driver:
         self, folder: ResultFolder, result: MultistartResult, verdict: Verdict | None = None
     ) -> None:
         self._store.save_snapshot(
-            snapshot_of(self._search.ledger, self._search.archive) | {"verdict": verdict}
+            snapshot_of(self._search.manager, self._search.archive) | {"verdict": verdict}
         )
         write_outputs(folder, result, self._resumed_evals)

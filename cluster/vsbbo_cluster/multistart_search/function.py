@@ -65,7 +65,7 @@ def multistart(
         radius: how far from `x0` the starts lie, as one number or one for each variable. By default half
             the bounds' width, or where they are open, max(|x0|, 1).
         target: a value at which all runs stop.
-        parallel_runs: how many runs go on in a round, and so how many workers can be busy. By default
+        parallel_runs: how many runs go on at once, and so how many workers can be busy. By default
             `runs`, or on a tight budget down to 4, and for the best value to 8.
         preset: the local solver: the name of a shipped preset, or the path of a preset file.
         options: the parameters to change in the preset.

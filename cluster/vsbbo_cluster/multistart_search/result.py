@@ -194,20 +194,20 @@ class MultistartResult:
 
 
 def result_of(search: Search, why_unfinished: str | None = None) -> MultistartResult:
-    ledger, basins = search.ledger, search.archive.basins
+    manager, basins = search.manager, search.archive.basins
     point_at, known = search.settings.point_at, search.settings.known
     places = {run: place for place, basin in enumerate(basins) for run in basin.runs}
-    runs = [job for job in ledger.jobs if job.origin != JobOrigin.SURVEY and job.evals]
+    runs = [job for job in manager.jobs if job.origin != JobOrigin.SURVEY and job.evals]
     unassigned = sum(
         r.origin == JobOrigin.SOBOL and r.status == JobStatus.UNFINISHED and r.evals > 1 for r in runs
     )
-    best = basins[0] if basins and basins[0].f == ledger.lowest else ledger.best
+    best = basins[0] if basins and basins[0].f == manager.lowest else manager.best
     success, message = (False, why_unfinished) if why_unfinished else _success_and_message(search)
-    lowest = min(ledger.jobs, key=lambda job: job.lowest_f) if ledger.is_noisy else ledger.best
+    lowest = min(manager.jobs, key=lambda job: job.lowest_f) if manager.is_noisy else manager.best
     return MultistartResult(
         **point_at(best.z),
-        fun=ledger.lowest,
-        nfev=ledger.spent,
+        fun=manager.lowest,
+        nfev=manager.spent,
         success=success,
         message=f"{message} {STALE}" if known and known.is_stale else message,
         unseen=search.archive.unseen_share(unassigned) if search.samples_basins else 1.0,
@@ -225,11 +225,11 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
         runs=[_summary(run, places.get(run), search.settings) for run in runs],
         failures=[
             FailedPoint(**point_fields(search.settings.codec, each.x), error=each.reason)
-            for job in ledger.jobs
+            for job in manager.jobs
             for each in job.failures
         ],
-        noise=ledger.noise,
-        x_lowest=point_at(lowest.lowest_z if ledger.is_noisy else best.z)["x"],
+        noise=manager.noise,
+        x_lowest=point_at(lowest.lowest_z if manager.is_noisy else best.z)["x"],
         fun_lowest=lowest.lowest_f,
         evaluations=_evaluations(search, runs),
         columns=VariableColumns.of(search.settings.to_config()),
@@ -239,7 +239,7 @@ def result_of(search: Search, why_unfinished: str | None = None) -> MultistartRe
 def _evaluations(search: Search, runs: list[Job]) -> Evaluations | None:
     """Job by job, since the order of their arrival depends on the workers."""
     settings, numbers = search.settings, {run: number for number, run in enumerate(runs, 1)}
-    parts = [(numbers.get(job, 0), each.rows) for job in search.ledger.jobs for each in job.kept]
+    parts = [(numbers.get(job, 0), each.rows) for job in search.manager.jobs for each in job.kept]
     if not (parts or settings.keep):
         return None
     n = len(settings.bounds[0])
@@ -249,41 +249,41 @@ def _evaluations(search: Search, runs: list[Job]) -> Evaluations | None:
 
 
 def _success_and_message(search: Search) -> tuple[bool, str]:
-    ledger, archive = search.ledger, search.archive
-    if ledger.lowest == math.inf:
+    manager, archive = search.manager, search.archive
+    if manager.lowest == math.inf:
         return False, Ending.NO_FINITE_VALUE.message
-    if ledger.has_reached_target:
+    if manager.has_reached_target:
         return True, Ending.TARGET.message
-    if ledger.unbounded:
+    if manager.unbounded:
         return False, Ending.UNBOUNDED.message
-    if ledger.has_failed_at_close:
+    if manager.has_failed_at_close:
         return False, (
             "The objective failed at every repeat of the best point; check it. So fun is only the lowest of "
             "the runs' estimates, and may be too low."
         )
-    if ledger.best.status == JobStatus.UNCONFIRMED:
-        return False, ledger.best.ending.message
+    if manager.best.status == JobStatus.UNCONFIRMED:
+        return False, manager.best.ending.message
     if (
-        ledger.best.status != JobStatus.UNDEFINED
-        and ledger.space.n
-        and _has_one_value(ledger.jobs, ledger.lowest)
+        manager.best.status != JobStatus.UNDEFINED
+        and manager.space.n
+        and _has_one_value(manager.jobs, manager.lowest)
     ):
-        gives_no_more = ledger.best.summary()[0].borders_failures
+        gives_no_more = manager.best.summary()[0].borders_failures
         return False, (Ending.NO_FINITE_VALUE if gives_no_more else Ending.FLAT).message
-    is_listed = any(basin.runs[0] is ledger.answer for basin in archive.basins)
-    if not (is_listed or (archive.basins and archive.are_level(archive.basins[0].f, ledger.lowest))):
-        if ledger.best.status == JobStatus.UNDEFINED:
+    is_listed = any(basin.runs[0] is manager.answer for basin in archive.basins)
+    if not (is_listed or (archive.basins and archive.are_level(archive.basins[0].f, manager.lowest))):
+        if manager.best.status == JobStatus.UNDEFINED:
             return False, Ending.NO_FINITE_VALUE.message
         return False, "The evaluations ran out before the best run converged; raise max_evals to search on."
-    if ledger.has_seen_all:
-        has_target = ledger.target > -math.inf
+    if manager.has_seen_all:
+        has_target = manager.target > -math.inf
         return (
             not has_target,
             f"Every point has been evaluated{', and none reaches the target' * has_target}.",
         )
-    if ledger.best.f <= ledger.target:
+    if manager.best.f <= manager.target:
         return False, "The estimate is at the target, but not surely below it; raise max_evals or target."
-    if ledger.target > -math.inf:
+    if manager.target > -math.inf:
         return False, "The target was not reached; raise max_evals to search on."
     if search.settled:
         return True, "Restarts from the best minima find nothing better."

@@ -135,7 +135,7 @@ class SearchSettings:
 
     @property
     def grain(self) -> int:
-        """Evaluations that are too few to matter beside the budget, and so are not worth a round."""
+        """Evaluations that are too few to matter beside the budget, and so are not worth a stage."""
         return (self.max_evals or 0) // _GRAINS
 
     @property

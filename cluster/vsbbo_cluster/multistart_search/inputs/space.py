@@ -17,7 +17,7 @@ from vsbbo.solver.taped import Embedding
 # The solver's first steps are about 1 long, which suits a region about this wide.
 _REGION_WIDTH = 8.0
 # A box this much wider than the start, or than 1, may only mean "anything" or "positive".
-_LOOSE = 1e4
+_OVERSIZED = 1e4
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class SearchSpace:
     bounds: Box  # in z
     region: Box  # in z: the finite part of the bounds where runs start
     centre: Vector  # in z: the start, or the point of the region nearest to 0
-    least_width: Vector  # of the region around the centre: far below `width` where that is loose
+    least_width: Vector  # of the region around the centre: far below `width` where that is oversized
     lattice: Lattice | None  # in z
 
     @classmethod
@@ -62,7 +62,7 @@ class SearchSpace:
 
         centre = nearest if x0 is None else x0[free]
         size = np.maximum(abs(centre), 1.0) if x0 is None else np.where(centre == 0, 1.0, abs(centre))
-        least = np.where((width > _LOOSE * size) & (not is_exact), _REGION_WIDTH * size, width)
+        least = np.where((width > _OVERSIZED * size) & (not is_exact), _REGION_WIDTH * size, width)
         return cls(
             bounds,
             free,
@@ -84,12 +84,12 @@ class SearchSpace:
         return self.region[1] - self.region[0]
 
     @cached_property
-    def is_loose(self) -> bool:
+    def is_oversized(self) -> bool:
         return bool((self.least_width < 0.5 * self.width).any())
 
     @cached_property
     def _log_scale(self) -> LogScale | None:
-        """Only named variables have one, and their region is never loose."""
+        """Only named variables have one, and their region is never oversized."""
         return (
             self.lattice.log_scale(self.bounds) if self.lattice and self.lattice.zeros is not None else None
         )
@@ -99,10 +99,10 @@ class SearchSpace:
         return self.width if self._log_scale else self.width_at(start)
 
     def width_at(self, z: Vector) -> Vector:
-        """The scale of the search near z. In a loose region it grows with the distance from the centre."""
+        """The scale of the search near z. In an oversized region it grows away from the centre."""
         if self._log_scale:
             return self.width * self._log_scale.slopes(z)
-        if not self.is_loose:
+        if not self.is_oversized:
             return self.width
         return np.clip(2 * abs(z - self.centre), np.minimum(self.least_width, self.width), self.width)
 
@@ -112,7 +112,9 @@ class SearchSpace:
             return self.clip(
                 self._log_scale.points(self._log_scale.places(self.region[0]) + self.width * shares)
             )
-        width = self.least_width * (self.width / self.least_width) ** zoom if self.is_loose else self.width
+        width = (
+            self.least_width * (self.width / self.least_width) ** zoom if self.is_oversized else self.width
+        )
         low = np.clip(
             self.centre - width / 2, self.region[0], np.maximum(self.region[1] - width, self.region[0])
         )
@@ -146,13 +148,13 @@ class SearchSpace:
 
     def even(self, z: Vector) -> Vector:
         """Coordinates in which a width of the region is about 1 everywhere."""
-        if not self.is_loose:
+        if not self.is_oversized:
             return self._places(z) / self.width
         return np.arcsinh(2 * (z - self.centre) / np.minimum(self.least_width, self.width)) / 2
 
     def distance(self, a: Vector, b: Vector) -> Vector:
         """From the point or points `a` to `b`, in widths of the region there."""
-        width = np.minimum(self.width_at(a), self.width_at(b)) if self.is_loose else self.width
+        width = np.minimum(self.width_at(a), self.width_at(b)) if self.is_oversized else self.width
         return np.linalg.norm((self._places(a) - self._places(b)) / width, axis=-1)
 
     def between(self, a: Vector, b: Vector, fractions: Sequence[float] | Vector) -> Vector:

@@ -1,4 +1,4 @@
-"""Hill-valley clustering: which runs of a round have found a new minimum, and which a known one."""
+"""Hill-valley clustering: which runs of a stage have found a new minimum, and which a known one."""
 
 import math
 
@@ -15,7 +15,7 @@ from vsbbo_cluster.multistart_search.minima.archive import (
 )
 from vsbbo_cluster.multistart_search.minima.flatness import FlatnessChecks
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
 
 # A run is tested for a known basin once it has come this much of the way from its start to that minimum.
 _APPROACH = 0.75
@@ -26,16 +26,16 @@ _Approach = tuple[Job, Basin, Matrix | None]
 
 
 class Clustering:
-    def __init__(self, ledger: Ledger, archive: BasinArchive, rng: np.random.Generator) -> None:
+    def __init__(self, manager: JobManager, archive: BasinArchive, rng: np.random.Generator) -> None:
         self._archive = archive
-        self._ledger = ledger
-        self._space = ledger.space
-        self.checks = FlatnessChecks(ledger, self._archive, rng)
+        self._manager = manager
+        self._space = manager.space
+        self.checks = FlatnessChecks(manager, self._archive, rng)
 
     def assign(self, runs: list[Job]) -> None:
         """Give a status to those of the runs that have ended or are not worth going on with."""
         new_basins, under_way, checks = [], [], []
-        self._archive.least_noise = self._ledger.noise
+        self._archive.least_noise = self._manager.noise
         for run in sorted(runs, key=lambda run: run.f):
             if run.status != JobStatus.UNFINISHED or not run.evals:
                 continue
@@ -70,7 +70,7 @@ class Clustering:
     def _values_along(self, ways: list[Matrix | None]) -> list[Vector | None]:
         """As far as the budget goes."""
         wanted = [points for points in ways if points is not None]
-        values = self._ledger.values_at(np.concatenate(wanted)) if wanted else np.empty(0)
+        values = self._manager.values_at(np.concatenate(wanted)) if wanted else np.empty(0)
         rows = (row[~np.isnan(row)] for row in values.reshape(-1, len(TEST_FRACTIONS)))
         return [None if points is None else next(rows) for points in ways]
 
@@ -104,7 +104,7 @@ class Clustering:
 
     def _approaches(self, run: Job, basin: Basin) -> bool:
         now, at_first = (self._space.distance(z, basin.z) for z in (run.z, run.start))
-        # From far outside, in a loose region, every minimum lies downhill.
+        # From far outside, in an oversized region, every minimum lies downhill.
         reach = math.sqrt(self._space.n)
         return run.f >= basin.f and bool(now <= (1 - _APPROACH) * min(float(at_first), reach))
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from vsbbo_cluster.multistart_search.minima.archive import FLAT_DISTANCE, SAME_POINT, Basin, BasinArchive
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
 
 # Not halfway, where a lattice of minima may have one of them.
 _BETWEEN = 0.382
 
 
 class FlatnessChecks:
-    def __init__(self, ledger: Ledger, archive: BasinArchive, rng: np.random.Generator) -> None:
-        self._ledger = ledger
-        self._space = ledger.space
+    def __init__(self, manager: JobManager, archive: BasinArchive, rng: np.random.Generator) -> None:
+        self._manager = manager
+        self._space = manager.space
         self._archive = archive
         self._rng = rng
         self._checked_basins: dict[Job, Basin] = {}
@@ -27,7 +27,7 @@ class FlatnessChecks:
     def begin(self) -> list[Job]:
         """The more copies of a value there are, the more of them are checked."""
         checks: list[Job] = []
-        if self._ledger.noise:  # it would hide the difference between a valley and a bowl
+        if self._manager.noise:  # it would hide the difference between a valley and a bowl
             return checks
         for level in self._archive.levels():
             unchecked = [basin for basin in level if not basin.checked]
@@ -37,7 +37,7 @@ class FlatnessChecks:
 
     def read(self, runs: list[Job]) -> None:
         """Draw the conclusions from those of the checks that have converged."""
-        probes = {}
+        midpoints = {}
         for run in runs:
             if not run.is_at_rest:
                 continue
@@ -46,17 +46,17 @@ class FlatnessChecks:
             if not self._archive.are_level(basin.f, run.f):
                 continue
             if self._stayed_away(run, basin):
-                probes[self._ledger.new_survey(np.array([basin.z + _BETWEEN * (run.z - basin.z)]))] = (
+                midpoints[self._manager.new_survey(np.array([basin.z + _BETWEEN * (run.z - basin.z)]))] = (
                     run,
                     basin,
                 )
             else:
                 basin.current().runs.append(run)
-        self._ledger.advance(dict.fromkeys(probes, 1))
-        for probe, (run, basin) in probes.items():
+        self._manager.advance(dict.fromkeys(midpoints, 1))
+        for midpoint, (run, basin) in midpoints.items():
             # The chord of a curved valley climbs its side, but much less than the kick did.
-            if probe.f - basin.f <= 0.25 * (run.values[0] - basin.f) or self._archive.are_level(
-                basin.f, probe.f
+            if midpoint.f - basin.f <= 0.25 * (run.values[0] - basin.f) or self._archive.are_level(
+                basin.f, midpoint.f
             ):
                 basin.current().flat = True
                 basin.current().runs.append(run)
@@ -71,7 +71,7 @@ class FlatnessChecks:
         kick = min(FLAT_DISTANCE, 0.1 * gap) * space.width_at(basin.z)
         box = space.clip(basin.z - 2 * kick), space.clip(basin.z + 2 * kick)
         start = space.clip(basin.z + kick * direction / np.linalg.norm(direction))
-        run = self._ledger.new_run(JobOrigin.CHECK, start, bounds=box)
+        run = self._manager.new_run(JobOrigin.CHECK, start, bounds=box)
         basin.checked = True
         self._checked_basins[run] = basin
         return run

@@ -4,7 +4,7 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.scheduling.best import SearchForBest
 from vsbbo_cluster.multistart_search.scheduling.schedule import SearchForAll
 from vsbbo_cluster.multistart_search.scheduling.search import Search
-from vsbbo_cluster.multistart_search.stages.ledger import Executor
+from vsbbo_cluster.multistart_search.stages.manager import Executor
 
 
 def new_search(settings: SearchSettings, execute: Executor) -> Search:

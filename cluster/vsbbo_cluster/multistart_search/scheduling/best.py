@@ -11,7 +11,7 @@ from vsbbo_cluster.multistart_search.inputs.settings import LEAST_WIDTH, SearchS
 from vsbbo_cluster.multistart_search.minima.archive import TEST_FRACTIONS
 from vsbbo_cluster.multistart_search.scheduling.search import Search
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.stages.ledger import Executor
+from vsbbo_cluster.multistart_search.stages.manager import Executor
 from vsbbo_cluster.multistart_search.stages.plans import Descent, roaming
 
 # The length of a run, in steps of n + 1 evaluations or in rounds. It doubles with each epoch.
@@ -35,16 +35,16 @@ class SearchForBest(Search):
         self._finished = [run for run in self._earlier_runs() if run.evals > 1 and run.f < math.inf]
         _, self._unused = self._first_starts(sum(self._batches()))
         # A warm start goes on with runs as long as they would be by now.
-        self._epoch = int(math.log2(1 + self.ledger.spent / (FIRST_STEPS * self._step)) / 2)
+        self._epoch = int(math.log2(1 + self.manager.spent / (FIRST_STEPS * self._step)) / 2)
 
     def _go_on(self) -> None:
-        ledger, batches, lowest = self.ledger, self._batches(), self.ledger.lowest
+        manager, batches, lowest = self.manager, self._batches(), self.manager.lowest
         steps = self._steps() * max(self._step, batches[0])
         # The last evaluations are needed to tell the runs' ends from each other, and from earlier ones.
         tests = len(TEST_FRACTIONS) * (len(batches) + bool(self.archive.basins) - 1)
-        left = ledger.left - tests
+        left = manager.left - tests
         if left < LEAST_STEPS * self._step * len(batches):
-            left, batches = ledger.left, [sum(batches)]
+            left, batches = manager.left, [sum(batches)]
         evals = math.ceil(left / len(batches)) if left < 1.5 * steps * len(batches) else steps
         self._finished = sorted(self._finished, key=lambda run: run.f)[:PARENTS]
         runs: dict[Job, int] = {}
@@ -52,18 +52,18 @@ class SearchForBest(Search):
             if quota := min(evals, left):
                 runs[self._new_run(not runs, batch, quota)] = quota
                 left -= quota
-        spent = ledger.spent
+        spent = manager.spent
         self._advance(runs)
         self._check_flatness()
         self._finished += [run for run in runs if run.f < math.inf]
         self._unused, self._epoch = [], self._epoch + 1
-        self._idle_epochs = self._idle_epochs + 1 if self.archive.are_level(ledger.lowest, lowest) else 0
+        self._idle_epochs = self._idle_epochs + 1 if self.archive.are_level(manager.lowest, lowest) else 0
         self.settled = self._idle_epochs >= IDLE_EPOCHS and self.settings.ends_by_itself
-        if ledger.left and ledger.spent == spent:
+        if manager.left and manager.spent == spent:
             self.settled = True
 
     def _check_flatness(self) -> None:
-        while self.ledger.left and (checks := self._clustering.checks.begin()):
+        while self.manager.left and (checks := self._clustering.checks.begin()):
             self._advance(dict.fromkeys(checks, CHECK_STEPS * self._step))
 
     def _steps(self) -> int:
@@ -74,7 +74,7 @@ class SearchForBest(Search):
         """Of this epoch's runs."""
         settings = self.settings
         growth = 1 if settings.ends_by_itself else 1 << min(self._epoch, 20)
-        affordable = max(1, min(growth, self.ledger.left // (self._steps() * self._step)))
+        affordable = max(1, min(growth, self.manager.left // (self._steps() * self._step)))
         if settings.batch:
             count = max(math.ceil(LEAST_WIDTH / settings.batch), min(affordable, settings.slots))
             return [settings.batch] * (settings.parallel_runs or count)
@@ -87,7 +87,7 @@ class SearchForBest(Search):
         self._turns += 1
         is_short = evals < LEAST_STEPS * self._step
         if is_first and self._finished and (self._idle_epochs == 0 or not self._is_best_listed() or is_short):
-            run, growth = self.ledger.new_run(JobOrigin.PERTURBED, self.ledger.best.z), self._epoch
+            run, growth = self.manager.new_run(JobOrigin.PERTURBED, self.manager.best.z), self._epoch
         elif self._unused:
             run, growth = self._unused.pop(0), 0
         elif self._turns % 2:
@@ -100,5 +100,5 @@ class SearchForBest(Search):
 
     def _is_best_listed(self) -> bool:
         return bool(self.archive.basins) and self.archive.are_level(
-            self.archive.basins[0].f, self.ledger.lowest
+            self.archive.basins[0].f, self.manager.lowest
         )

@@ -16,9 +16,9 @@ from scipy.spatial.distance import cdist
 from vsbbo.native.struct import Integers, Matrix, Vector
 from vsbbo_cluster.multistart_search.minima.archive import NEAR, Basin, BasinArchive
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.stages.ledger import Ledger
-from vsbbo_cluster.multistart_search.stages.lookout import Lookout
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.plans import evolving
+from vsbbo_cluster.multistart_search.stages.pruner import Pruner
 
 # Fitted. Of samples:
 FIRST_SAMPLE = 32  # in steps of n + 1 evaluations; it doubles
@@ -48,10 +48,10 @@ class _Funnel:
 
 class Niches:
     def __init__(
-        self, ledger: Ledger, archive: BasinArchive, rng: np.random.Generator, least_sample: int
+        self, manager: JobManager, archive: BasinArchive, rng: np.random.Generator, least_sample: int
     ) -> None:
-        self._ledger, self._archive, self._space, self._rng = ledger, archive, ledger.space, rng
-        self._size = max(FIRST_SAMPLE * (ledger.space.n + 1), least_sample)
+        self._manager, self._archive, self._space, self._rng = manager, archive, manager.space, rng
+        self._size = max(FIRST_SAMPLE * (manager.space.n + 1), least_sample)
         self.repeats = 0  # samples that could not grow, and so show ever less that is new
         self.starts: deque[Vector] = deque()  # best first
         self._stopped: list[Job] = []  # runs that ended in no listed minimum
@@ -66,16 +66,16 @@ class Niches:
 
     def sample(self, good: Matrix) -> None:
         """Draw the next sample, and points bred from the good ones. Those in new niches become `starts`."""
-        ledger, space = self._ledger, self._space
-        size = min(self._size, ledger.left // 4 + 1, MOST_COORDINATES // space.n)
+        manager, space = self._manager, self._space
+        size = min(self._size, manager.left // 4 + 1, MOST_COORDINATES // space.n)
         self.repeats += self._size >= 2 * (MOST_COORDINATES // space.n)
         self._size = 2 * size
-        zooms = self._rng.random((size, 1)) ** 3 if space.is_loose else 1.0
+        zooms = self._rng.random((size, 1)) ** 3 if space.is_oversized else 1.0
         drawn = space.point_at(self._rng.random((size, space.n)), zooms)
-        points, values = ledger.lowest_of(drawn, min(math.ceil(SELECTED_SHARE * size), MOST_SELECTED))
-        if len(good) > 1 and len(values) and ledger.left:
+        points, values = manager.lowest_of(drawn, min(math.ceil(SELECTED_SHARE * size), MOST_SELECTED))
+        if len(good) > 1 and len(values) and manager.left:
             bred = self._bred(good, min(BRED_FOR_A_MINIMUM * len(good), MOST_BRED, size))
-            bred_values = ledger.values_at(bred)
+            bred_values = manager.values_at(bred)
             is_good = bred_values <= np.median(values)
             points, values = np.vstack([points, bred[is_good]]), np.append(values, bred_values[is_good])
         order = np.argsort(values, kind="stable")[: np.count_nonzero(values < math.inf)]
@@ -102,10 +102,10 @@ class Niches:
             * reach
             / math.sqrt(self._space.n)
         )
-        lookout = Lookout(minima=better, width=self._space.width_at(z)) if len(better) else None
+        pruner = Pruner(minima=better, width=self._space.width_at(z)) if len(better) else None
         changes = evolving(doublings)
-        return self._ledger.new_run(
-            JobOrigin.EVOLVED, z, changes=changes, batch=batch, unit=spread, lookout=lookout
+        return self._manager.new_run(
+            JobOrigin.EVOLVED, z, changes=changes, batch=batch, unit=spread, pruner=pruner
         )
 
     def _bred(self, good: Matrix, count: int) -> Matrix:
@@ -141,7 +141,7 @@ class Niches:
         for fractions in _TEST_FRACTIONS:
             rows = np.flatnonzero(~has_hill)
             between = self._space.between(points[rows], better[rows], fractions)
-            heights = self._ledger.values_at(between.reshape(-1, self._space.n)).reshape(between.shape[:2])
+            heights = self._manager.values_at(between.reshape(-1, self._space.n)).reshape(between.shape[:2])
             has_hill[rows] = (heights > values[rows] + 3 * self._archive.noise).any(axis=0)
         return has_hill
 
@@ -157,7 +157,7 @@ class Niches:
         heads: Integers = np.flatnonzero(
             reaches >= FAR_SHARE * np.sort(reaches)[-min(FAR_RANK, len(reaches))]
         )[:MOST_FUNNELS]
-        best = [head for head in heads if self._archive.are_level(self._ledger.lowest, values[head])]
+        best = [head for head in heads if self._archive.are_level(self._manager.lowest, values[head])]
         evolved = np.reshape(self._evolved[-MOST_KNOWN:], (-1, self._space.n))
         tries = (self._distances(points[heads], evolved) < reaches[heads, None] / 2).sum(axis=1).tolist()
         # Several equal minima are seldom chance, so nothing lower is likely beside them.

@@ -14,9 +14,9 @@ from vsbbo_cluster.multistart_search.minima.archive import BasinArchive
 from vsbbo_cluster.multistart_search.scheduling.niches import Niches
 from vsbbo_cluster.multistart_search.scheduling.starts import Starts
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.stages.ledger import Ledger
-from vsbbo_cluster.multistart_search.stages.lookout import Lookout
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.plans import Descent, roaming
+from vsbbo_cluster.multistart_search.stages.pruner import Pruner
 
 
 class _Way(Enum):
@@ -66,13 +66,13 @@ class Restarts:
     def __init__(
         self,
         settings: SearchSettings,
-        ledger: Ledger,
+        manager: JobManager,
         archive: BasinArchive,
         starts: Starts,
         rng: np.random.Generator,
     ) -> None:
-        self._settings, self._ledger, self._archive, self._starts = settings, ledger, archive, starts
-        self._niches = Niches(ledger, archive, rng, settings.grain)
+        self._settings, self._manager, self._archive, self._starts = settings, manager, archive, starts
+        self._niches = Niches(manager, archive, rng, settings.grain)
         self._step = settings.space.n + 1
         ways = [_Way.PERTURBED]
         if not settings.ends_by_itself:
@@ -98,17 +98,17 @@ class Restarts:
         """`good` has points to start near, best first. Each run may get this quota at once."""
         basins, listed = self._archive.basins, self._settings.runs
         self._cutoff = basins[listed - 1].f if len(basins) >= listed else math.inf
-        self._lowest = self._ledger.lowest
+        self._lowest = self._manager.lowest
         if (account := self._accounts.get(_Way.FRESH)) and not (self._open or account.charged):
-            account.charged = self._ledger.spent  # for the first runs
+            account.charged = self._manager.spent  # for the first runs
         self._charge_runs_under_way()
         runs, closed = list[Job](), set[_Way]()
-        while count > 0 and self._ledger.left:
+        while count > 0 and self._manager.left:
             way = min(self._accounts.keys() - closed, key=lambda way: (self._used(way), way.value))
-            account, spent = self._accounts[way], self._ledger.spent
+            account, spent = self._accounts[way], self._manager.spent
             if way == _Way.SAMPLE:
                 self._niches.sample(self._good_minima())
-                evals = (self._ledger.spent - spent) * (1 + self._niches.repeats)
+                evals = (self._manager.spent - spent) * (1 + self._niches.repeats)
                 account.charged += self._accounts[_Way.SAMPLED].price(evals)
                 closed = closed - {_Way.SAMPLED} | {way}
             elif run := fresh() if way == _Way.FRESH else self._new_run(way, good, quota):
@@ -151,9 +151,9 @@ class Restarts:
     def _new_run(self, way: _Way, good: Sequence[Vector], quota: int) -> Job | None:
         if way == _Way.SAMPLED:
             starts = self._niches.starts
-            return self._ledger.new_run(JobOrigin.SAMPLED, starts.popleft()) if starts else None
+            return self._manager.new_run(JobOrigin.SAMPLED, starts.popleft()) if starts else None
         if way == _Way.EVOLVED:
-            has_time = self._ledger.left > LAST_EVOLUTIONS * self._accounts[way].cost
+            has_time = self._manager.left > LAST_EVOLUTIONS * self._accounts[way].cost
             return self._niches.evolution(self._evolution_batch) if has_time else None
         if way == _Way.ROAMING and quota < LEAST_ROAMING * self._step:
             return None
@@ -168,7 +168,7 @@ class Restarts:
         plan = run.plan
         assert isinstance(plan, Descent)
         if self._cutoff < math.inf and plan.evals is None and run.origin != JobOrigin.EVOLVED:
-            run.plan = replace(plan, lookout=Lookout(self._cutoff))
+            run.plan = replace(plan, pruner=Pruner(self._cutoff))
         return run
 
     def _good_minima(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""List the good minima: many local runs, in rounds."""
+"""List the good minima: many local runs, in stages."""
 
 import math
 
@@ -9,9 +9,9 @@ from vsbbo_cluster.multistart_search.minima.archive import Basin
 from vsbbo_cluster.multistart_search.scheduling.restarts import Restarts
 from vsbbo_cluster.multistart_search.scheduling.search import Search
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.stages.ledger import Executor
-from vsbbo_cluster.multistart_search.stages.lookout import PATIENCE
+from vsbbo_cluster.multistart_search.stages.manager import Executor
 from vsbbo_cluster.multistart_search.stages.plans import Descent
+from vsbbo_cluster.multistart_search.stages.pruner import PATIENCE
 
 # All fitted. In steps of n + 1 evaluations, or in rounds of a batched run:
 SHORT_RUN = 3
@@ -21,10 +21,10 @@ LONG_RUN = 40
 SHORT_RUNS_SHARE = 0.1
 FIRST_RUNS_SHARE = 0.4  # Until this much is spent, even first runs without promise are finished.
 LONG_RUNS_SHARE = 0.08  # the same for long ones
-ROUND_SHARE = 0.2  # of what is left
-# A round may take this share of what has been spent. Then few runs are cut, and few rounds are paid for.
+STAGE_SHARE = 0.2  # of what is left
+# A stage may take this share of what has been spent. Then few runs are cut, and few stages are paid for.
 GROWTH = 0.25
-LEAST_ROUND = 5  # in grains
+LEAST_STAGE = 5  # in grains
 # A slot takes a run for each time that its quota holds so many typical ones, up to a limit.
 RUNS_FOR_A_TURN, MOST_TURNS = 2, 16
 
@@ -34,12 +34,12 @@ RUGGED_RESTARTS = 7  # times as many restarts again where all minima seem unseen
 
 
 class SearchForAll(Search):
-    """Each round, a number of slots hold a run each, and each run gets a quota of evaluations."""
+    """In each stage, a number of slots hold a run each, and each run gets a quota of evaluations."""
 
     def __init__(self, settings: SearchSettings, execute: Executor) -> None:
         super().__init__(settings, execute)
         self._step = max(self._step, settings.batch or 1)
-        self._restarts = Restarts(settings, self.ledger, self.archive, self._starts, self._rng)
+        self._restarts = Restarts(settings, self.manager, self.archive, self._starts, self._rng)
         self._slots = settings.slots
         self._active: list[Job] = []
         self._paused: list[Job] = []
@@ -53,16 +53,16 @@ class SearchForAll(Search):
         old, new = self._first_starts(self.settings.runs)
         self._first_runs = {*old, *new}
         short = SHORT_RUN * self._step
-        count = max(1, int(SHORT_RUNS_SHARE * self.ledger.left) // short)
-        self._run_round(dict.fromkeys(new[:count], short))
+        count = max(1, int(SHORT_RUNS_SHARE * self.manager.left) // short)
+        self._run_stage(dict.fromkeys(new[:count], short))
         unfinished = (run for run in earlier if run.status == JobStatus.UNFINISHED and run.can_go_on)
         self._paused += [*self._active, *new[count:], *unfinished]
         self._active = []
 
     def _go_on(self) -> None:
         self._fill_slots()
-        self.settled = not self._active and self.ledger.left > 0
-        self._run_round(self._quotas())
+        self.settled = not self._active and self.manager.left > 0
+        self._run_stage(self._quotas())
 
     def _fill_slots(self) -> None:
         """Checks come first, then the best paused runs, then new ones."""
@@ -84,29 +84,29 @@ class SearchForAll(Search):
     def _turns(self) -> int:
         if self.settings.parallel_runs:
             return 1
-        typical = max(self.ledger.spent, 1) / (self._restarts.count + len(self._first_runs) + 1)
+        typical = max(self.manager.spent, 1) / (self._restarts.count + len(self._first_runs) + 1)
         return max(1, min(int(self._quota() / (RUNS_FOR_A_TURN * typical)), MOST_TURNS))
 
     def _follow_up(self) -> list[Job]:
         """A survey or a check may come upon a point better than every run's, which then needs a run."""
-        best = self.ledger.best
+        best = self.manager.best
         is_known = self.archive.basins and self.archive.are_level(self.archive.basins[0].f, best.f)
         is_stopped = best.origin == JobOrigin.CHECK or best.ending in (Ending.CALLBACK, Ending.MAX_EVALS)
         has_no_run = best.origin == JobOrigin.SURVEY or (is_stopped and best not in self._active)
-        if is_known or self.ledger.is_noisy or not has_no_run or best.f >= self._followed_up:
+        if is_known or self.manager.is_noisy or not has_no_run or best.f >= self._followed_up:
             return []
         self._followed_up = best.f
-        return [self.ledger.new_run(JobOrigin.PERTURBED, best.z)]
+        return [self.manager.new_run(JobOrigin.PERTURBED, best.z)]
 
     def _must_finish(self, run: Job) -> bool:
         """For the best value alone, only a run that may reach it is worth finishing."""
         is_long = run.evals > LONG_RUN * self._step and not self.settings.ends_by_itself
         share = LONG_RUNS_SHARE if is_long else FIRST_RUNS_SHARE
-        has_time = not self.settings.finds_best and self.ledger.spent < share * self.ledger.budget
+        has_time = not self.settings.finds_best and self.manager.spent < share * self.manager.budget
         return has_time and run in self._first_runs
 
     def _leads(self, run: Job | Basin) -> bool:
-        return self.archive.are_level(self.ledger.lowest, run.f)
+        return self.archive.are_level(self.manager.lowest, run.f)
 
     def _good_points(self) -> list[Vector]:
         good: list[Basin | Job] = [*self.archive.basins[:32], *self._paused[:16], *self._active]
@@ -127,11 +127,11 @@ class SearchForAll(Search):
         return max(1, run.batch // (self.settings.batch or 1))
 
     def _fair_quota(self) -> int:
-        return math.ceil(ROUND_SHARE * self.ledger.left / self._slots)
+        return math.ceil(STAGE_SHARE * self.manager.left / self._slots)
 
     def _quota(self) -> int:
-        least = LEAST_ROUND * self.settings.grain // self._slots
-        usual = max(QUOTA * self._step, int(GROWTH * self.ledger.spent) // self._slots)
+        least = LEAST_STAGE * self.settings.grain // self._slots
+        usual = max(QUOTA * self._step, int(GROWTH * self.manager.spent) // self._slots)
         return max(min(usual, self._fair_quota()), 2 * self._step, least)
 
     def _quotas(self) -> dict[Job, int]:
@@ -141,16 +141,16 @@ class SearchForAll(Search):
         # Long runs get larger quotas, which keeps the cost of replaying them in proportion.
         quotas = {run: max(quota, min(run.evals // 4, fair)) * self._weight(run) for run in runs}
         # Where the budget ends, what may be one of the best minima is finished first.
-        near = self.ledger.lowest + NEAR_BEST * (self.archive.typical_start - self.ledger.lowest)
+        near = self.manager.lowest + NEAR_BEST * (self.archive.typical_start - self.manager.lowest)
         quotas |= {run: max(quotas[run], QUOTA * self._step) for run in runs if run.f <= near}
         if runs and self._leads(runs[0]) and self._slots <= LEADERS_QUOTAS + 1:
             quotas[runs[0]] *= max(1, self._slots - 1)
         return quotas
 
-    def _run_round(self, quotas: dict[Job, int]) -> None:
-        lowest, copies = self.ledger.lowest, len(self.archive.best_level())
+    def _run_stage(self, quotas: dict[Job, int]) -> None:
+        lowest, copies = self.manager.lowest, len(self.archive.best_level())
         self._advance(quotas)
-        if not self.archive.are_level(self.ledger.lowest, lowest) or len(self.archive.best_level()) > copies:
+        if not self.archive.are_level(self.manager.lowest, lowest) or len(self.archive.best_level()) > copies:
             self._failed_restarts = 0
         self._active = []
         for run, quota in quotas.items():
@@ -164,4 +164,4 @@ class SearchForAll(Search):
         is_never_paused = run.origin in (JobOrigin.CHECK, JobOrigin.EVOLVED) or run.plan.evals
         if is_never_paused or self._must_finish(run) or self._leads(run):
             return True
-        return run.f - self.ledger.lowest <= PATIENCE * run.gain_over_last(max(quota // 2, self._step))
+        return run.f - self.manager.lowest <= PATIENCE * run.gain_over_last(max(quota // 2, self._step))

@@ -9,7 +9,7 @@ from vsbbo_cluster.multistart_search.minima.archive import BasinArchive
 from vsbbo_cluster.multistart_search.minima.clustering import Clustering
 from vsbbo_cluster.multistart_search.scheduling.starts import Starts
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.stages.ledger import Executor, Ledger
+from vsbbo_cluster.multistart_search.stages.manager import Executor, JobManager
 from vsbbo_cluster.multistart_search.stages.outage import OutageWatch, stop_if_all_failed
 
 STARTS_SHARE = 0.25  # of the budget, at most
@@ -21,26 +21,26 @@ class Search:
 
     def __init__(self, settings: SearchSettings, execute: Executor) -> None:
         self.settings = settings
-        self.ledger = Ledger(settings, execute)
+        self.manager = JobManager(settings, execute)
         self.archive = BasinArchive(settings.space)
         self.settled = False  # It ended because nothing more turned up.
         self._rng = np.random.default_rng([settings.seed, 1])
-        self._clustering = Clustering(self.ledger, self.archive, self._rng)
-        self._starts = Starts(settings, self.ledger, self._rng)
-        self._watch = OutageWatch(self.ledger)
+        self._clustering = Clustering(self.manager, self.archive, self._rng)
+        self._starts = Starts(settings, self.manager, self._rng)
+        self._watch = OutageWatch(self.manager)
         self._step = settings.space.n + 1  # about the evaluations that a local solver needs for one move
 
     def run(self) -> None:
-        """Search on from whatever the ledger and the archive hold."""
+        """Search on from whatever the manager and the archive hold."""
         if not self.settings.space.n:
             self._evaluate_only_point()
             return
-        if self.ledger.lowest <= self.ledger.target:
-            self.ledger.test_for_noise()
+        if self.manager.lowest <= self.manager.target:
+            self.manager.test_for_noise()
         self._begin()
-        while self.ledger.left and self.ledger.lowest < math.inf and not self.settled:
+        while self.manager.left and self.manager.lowest < math.inf and not self.settled:
             self._go_on()
-        self.ledger.close()
+        self.manager.close()
         self.archive.renew_values()
 
     def _begin(self) -> None:
@@ -54,36 +54,36 @@ class Search:
 
         Runs from known points come on top of the new ones.
         """
-        ledger = self.ledger
+        manager = self.manager
         earlier = self._earlier_runs()
         old = [run for run in earlier if run.origin == JobOrigin.SOBOL and run.f < math.inf][:wanted]
         self._starts.skip_used()
         known = self._starts.known(math.ceil(KNOWN_SHARE * wanted))
-        affordable = max(1, int(STARTS_SHARE * ledger.left))
+        affordable = max(1, int(STARTS_SHARE * manager.left))
         new = sorted(self._starts.defined(min(wanted - len(old), affordable)), key=lambda run: run.f)
         if values := sorted(float(run.values[0]) for run in (*old, *new)):
             self.archive.typical_start = values[len(values) // 10]
-        ledger.test_for_noise()
+        manager.test_for_noise()
         self.archive.renew_values()  # of a warm start
         self._clustering.assign(earlier)
         return old, sorted([*known, *new], key=lambda run: run.f) if known else new
 
     def _earlier_runs(self) -> list[Job]:
-        return [job for job in self.ledger.jobs if job.origin not in (JobOrigin.SURVEY, JobOrigin.CHECK)]
+        return [job for job in self.manager.jobs if job.origin not in (JobOrigin.SURVEY, JobOrigin.CHECK)]
 
     def _advance(self, quotas: dict[Job, int]) -> None:
-        was_noisy = self.ledger.is_noisy
-        self.ledger.advance(quotas)
+        was_noisy = self.manager.is_noisy
+        self.manager.advance(quotas)
         self._watch.check()
-        self.ledger.test_for_noise()
-        if self.ledger.is_noisy and not was_noisy:  # The minima so far may be lucky draws.
+        self.manager.test_for_noise()
+        if self.manager.is_noisy and not was_noisy:  # The minima so far may be lucky draws.
             self.archive.basins = []
         self._clustering.assign(list(quotas))
 
     def _evaluate_only_point(self) -> None:
-        if not self.ledger.jobs:
-            self.ledger.advance({self.ledger.new_survey(np.empty((1, 0))): 1})
-        stop_if_all_failed(self.ledger)
-        if self.ledger.lowest < math.inf:
-            self._clustering.accept(self.ledger.jobs[0])
+        if not self.manager.jobs:
+            self.manager.advance({self.manager.new_survey(np.empty((1, 0))): 1})
+        stop_if_all_failed(self.manager)
+        if self.manager.lowest < math.inf:
+            self._clustering.accept(self.manager.jobs[0])
         self.settled = True

@@ -9,7 +9,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.outage import stop_if_all_failed
 
 SMALLEST_KICK, LARGEST_KICK = 0.03, 0.4  # for each variable, in widths of the region
@@ -23,27 +23,27 @@ _MOST_KNOWN = 2000  # that are looked at
 
 
 class Starts:
-    def __init__(self, settings: SearchSettings, ledger: Ledger, rng: np.random.Generator) -> None:
-        self._ledger = ledger
+    def __init__(self, settings: SearchSettings, manager: JobManager, rng: np.random.Generator) -> None:
+        self._manager = manager
         self._known = settings.known
-        self._space = ledger.space
+        self._space = manager.space
         self._rng = rng
         self._points = sobol_points(settings)
 
     def skip_used(self) -> None:
-        """Do not draw again what the runs in the ledger have started from."""
-        for job in self._ledger.jobs:
+        """Do not draw again what the runs in the manager have started from."""
+        for job in self._manager.jobs:
             if job.origin == JobOrigin.SOBOL:
                 next(self._points)
-        self._rng.bit_generator.advance(len(self._ledger.jobs) << 64)  # type: ignore[attr-defined]
+        self._rng.bit_generator.advance(len(self._manager.jobs) << 64)  # type: ignore[attr-defined]
 
     def fresh(self) -> Job:
-        return self._ledger.new_run(JobOrigin.SOBOL, next(self._points))
+        return self._manager.new_run(JobOrigin.SOBOL, next(self._points))
 
     def known(self, most: int) -> list[Job]:
         """Runs of one value, from the best known points that lie well apart."""
         known, space, starts = self._known, self._space, list[Vector]()
-        if known is None or any(job.origin == JobOrigin.KNOWN for job in self._ledger.jobs):
+        if known is None or any(job.origin == JobOrigin.KNOWN for job in self._manager.jobs):
             return []
         for row in np.flatnonzero(known.values[:_MOST_KNOWN] != math.inf).tolist():
             z = space.clip(space.to_z(known.coordinates(row)))
@@ -51,24 +51,24 @@ class Starts:
                 starts.append(z)
             if len(starts) == most:
                 break
-        runs = [self._ledger.new_run(JobOrigin.KNOWN, z) for z in starts]
-        self._ledger.advance(dict.fromkeys(runs, 1))
+        runs = [self._manager.new_run(JobOrigin.KNOWN, z) for z in starts]
+        self._manager.advance(dict.fromkeys(runs, 1))
         return [run for run in runs if run.f < math.inf]
 
     def defined(self, wanted: int) -> list[Job]:
         """Runs of one evaluation. A start without a finite value is replaced by the next."""
-        ledger, runs = self._ledger, list[Job]()
-        last_draw, reserve = ledger.spent + _DRAWS_PER_START * max(wanted, 16), ledger.left // 2
-        while len(runs) < wanted and ledger.left > (reserve if runs else 0) and ledger.spent < last_draw:
-            count = min(wanted - len(runs), ledger.left)
-            if ledger.failures == ledger.spent:
+        manager, runs = self._manager, list[Job]()
+        last_draw, reserve = manager.spent + _DRAWS_PER_START * max(wanted, 16), manager.left // 2
+        while len(runs) < wanted and manager.left > (reserve if runs else 0) and manager.spent < last_draw:
+            count = min(wanted - len(runs), manager.left)
+            if manager.failures == manager.spent:
                 count = min(count, MOST_FAILURES)
             drawn = [self.fresh() for _ in range(count)]
-            ledger.advance(dict.fromkeys(drawn, 1))
+            manager.advance(dict.fromkeys(drawn, 1))
             for run in drawn:
                 if run.f == math.inf:
                     run.status = JobStatus.UNDEFINED
-            stop_if_all_failed(ledger)
+            stop_if_all_failed(manager)
             runs += [run for run in drawn if run.f < math.inf]
         return runs
 
@@ -84,7 +84,7 @@ class Starts:
             else self._kicked(good, kind > 1 - FEW_VARIABLES)
         )
         # Reflect: clipping alone would start many runs at the same corner.
-        return self._ledger.new_run(JobOrigin.PERTURBED, self._space.clip(2 * self._space.clip(z) - z))
+        return self._manager.new_run(JobOrigin.PERTURBED, self._space.clip(2 * self._space.clip(z) - z))
 
     def _kicked(self, good: Sequence[Vector], few_variables: bool) -> Vector:
         rng, n = self._rng, self._space.n
@@ -113,5 +113,5 @@ def sobol_points(settings: SearchSettings) -> Iterator[Vector]:
     while True:
         for shares in sobol.random(64):
             yield space.point_at(shares, 1.0)
-            if space.is_loose:  # then the box says nothing of the scale, so try smaller ones as often
+            if space.is_oversized:  # then the box says nothing of the scale, so try smaller ones as often
                 yield space.point_at(shares, zooms.random() ** 3)

@@ -9,7 +9,7 @@ from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Box, Ending, Limits, Objective, Outcome, Run
 from vsbbo.solver.finding import Finding
 from vsbbo_cluster.multistart_search.inputs.settings import Changes, SearchSettings
-from vsbbo_cluster.multistart_search.stages.lookout import Lookout
+from vsbbo_cluster.multistart_search.stages.pruner import Pruner
 
 # To the preset. Other runs take the place of a run's second attempt. Steps are in the run's units.
 RESTART: Changes = (("first_step", 1.2), ("second_attempt", False))
@@ -45,7 +45,7 @@ class Descent:
     batch: int = 1
     unit: float = SHARE_OF_REGION  # of each variable, relative to the region
     evals: int | None = None  # It restarts by itself until it has made so many. Else it ends on convergence.
-    lookout: Lookout | None = None
+    pruner: Pruner | None = None
     noisy: bool = False
 
     def new_run(self, objective: Objective, settings: SearchSettings, target: float = -math.inf) -> Run:
@@ -58,8 +58,8 @@ class Descent:
         return Run(objective, self.start, options, self.seed, limits, *terms)
 
     def observer(self, run: Run) -> Callable[[], None] | None:
-        lookout = self.lookout or (Lookout() if self.evals else None)
-        return lookout.watch(run) if lookout else None
+        pruner = self.pruner or (Pruner() if self.evals else None)
+        return pruner.watch(run) if pruner else None
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.stages.executor import RayExecutor, Task
 from vsbbo_cluster.multistart_search.stages.hosting import Hosts
 from vsbbo_cluster.multistart_search.stages.jobs import Job
-from vsbbo_cluster.multistart_search.stages.ledger import Ledger
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.segment import QUICK_SECONDS, Advance, Point
 
 _NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
@@ -28,7 +28,7 @@ Request = tuple[Job, int, Vector]  # with the row in its open round, and the poi
 
 
 class Store(Protocol):
-    """It gets what was found before the ledger does."""
+    """It gets what was found before the manager does."""
 
     def add(self, advances: JobAdvances) -> None: ...
 
@@ -40,9 +40,14 @@ class Store(Protocol):
 
 class Workers:
     def __init__(
-        self, settings: SearchSettings, ledger: Ledger, executor: RayExecutor, store: Store, has_folder: bool
+        self,
+        settings: SearchSettings,
+        manager: JobManager,
+        executor: RayExecutor,
+        store: Store,
+        has_folder: bool,
     ) -> None:
-        self._settings, self._ledger, self._executor, self._store = settings, ledger, executor, store
+        self._settings, self._manager, self._executor, self._store = settings, manager, executor, store
         self._has_folder = has_folder
         self._suspects: set[Job] = set()  # They crashed or hung somewhere in a segment.
         self._hosts = Hosts(settings)
@@ -57,7 +62,7 @@ class Workers:
 
     @property
     def _is_native(self) -> bool:
-        return self._executor.is_compiled and not (self._settings.keep or self._ledger.recalls)
+        return self._executor.is_compiled and not (self._settings.keep or self._manager.recalls)
 
     @property
     def _is_slow(self) -> bool:
@@ -66,7 +71,7 @@ class Workers:
 
     def run_stage(self, goals: Mapping[Job, int]) -> None:
         """Take the jobs to their goals."""
-        if not self._ledger.shares_points:
+        if not self._manager.shares_points:
             self._run_apart(goals)
             return
         jobs, at_once = list(goals), max(self._settings.width, _LEAST_IN_STEP)
@@ -94,7 +99,7 @@ class Workers:
         Each run goes on over the values at hand, and then the new points are evaluated together. The first
         job to ask for a point pays for it, whatever the timing.
         """
-        cache = self._shared = self._shared or self._ledger.values_at_hand()
+        cache = self._shared = self._shared or self._manager.values_at_hand()
         self._hosts.make_room(goals)
         while due := self._short_of(goals, goals):
             requests = [each for job in due for each in self._open_round(job, goals[job], cache)]
@@ -115,20 +120,20 @@ class Workers:
             self._hosts[job].values[row] = values[cache.key(x)]
 
     def _tasks(self, job: Job, goal: int) -> list[Task]:
-        ledger, most, is_suspect = self._ledger, goal - job.evals, job in self._suspects
+        manager, most, is_suspect = self._manager, goal - job.evals, job in self._suspects
         is_start = most == 1 and not job.evals
         if job.batch > 1 and not is_start and (self._is_slow or is_suspect):
-            known = self._settings.known_values if ledger.recalls else None
+            known = self._settings.known_values if manager.recalls else None
             unpaid = self._unstored(self._open_round(job, goal, known))
             self._close_if_answered(job)
             return [(Point(request[2]), partial(self._take_evaluation, request)) for request in unpaid]
         self._hosts.dismiss(job)
         segment = job.segment(
             1 if is_suspect else most,
-            ledger.value_target,
-            may_summarise=not ledger.is_noisy,
+            manager.value_target,
+            may_summarise=not manager.is_noisy,
             room=self._room(),
-            recalls=ledger.recalls,
+            recalls=manager.recalls,
         )
         if self.is_quick and self._executor.timeout is None:
             segment = replace(segment, least_seconds=_NATIVE_SECONDS)
@@ -136,7 +141,7 @@ class Workers:
 
     def _open_round(self, job: Job, goal: int, cache: Cache | None) -> list[Request]:
         """Returns the points that are not free."""
-        host = self._hosts.of(job, job.segment(goal - job.evals, self._ledger.value_target))
+        host = self._hosts.of(job, job.segment(goal - job.evals, self._manager.value_target))
         points = host.open_round(goal - job.evals)
         if cache:
             host.values |= {row: f for row, f in enumerate(map(cache.get, points)) if f is not None}
@@ -155,7 +160,7 @@ class Workers:
     def _keep(self, request: Request, evaluation: Evaluation) -> None:
         job, row, _ = request
         self._hosts[job].take(row, evaluation)
-        if self._hosts[job].is_waiting or self._ledger.shares_points:
+        if self._hosts[job].is_waiting or self._manager.shares_points:
             self._store.add_pending(job.number, job.evals + row, evaluation)
 
     def _take_evaluation(self, request: Request, evaluation: Evaluation) -> None:
@@ -179,7 +184,7 @@ class Workers:
             room -= len(advance.kept)
         self._store.add(advances)
         for job, advance in advances:
-            self._ledger.record(job, advance)
+            self._manager.record(job, advance)
             if not job.can_go_on:
                 self._hosts.dismiss(job)
 
@@ -191,7 +196,7 @@ class Workers:
         if self._is_native or not self._has_folder:
             return 0
         usual = min(USUAL_POINTS, _USUAL_NUMBERS // len(settings.bounds[0]))
-        return MOST_EVALS if self._is_slow else max(0, usual - self._ledger.kept)
+        return MOST_EVALS if self._is_slow else max(0, usual - self._manager.kept)
 
     def _short_of(self, goals: Mapping[Job, int], jobs: Iterable[Job]) -> list[Job]:
-        return [job for job in jobs if self._ledger.is_short(job, goals[job])]
+        return [job for job in jobs if self._manager.is_short(job, goals[job])]

@@ -17,7 +17,7 @@ MOST_FAILURES = 100  # in a row. The objective may have stopped working, which t
 
 
 @dataclass(frozen=True)
-class Lookout:
+class Pruner:
     cutoff: float = math.inf  # A minimum above this is not worth finishing.
     minima: Matrix | None = None  # Nor is one of these.
     width: Vector | None = None  # the unit of distances

@@ -25,19 +25,19 @@ from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
 from vsbbo_cluster.multistart_search.stages.plans import LOCAL, RESTART, Descent, Survey
 from vsbbo_cluster.multistart_search.stages.segment import Advance
 
-# Takes each job as far as `Ledger.is_short` asks, and hands every advance to the ledger.
-Executor = Callable[["Ledger", Mapping[Job, int]], None]
+# Takes each job as far as `JobManager.is_short` asks, and hands every advance to the manager.
+Executor = Callable[["JobManager", Mapping[Job, int]], None]
 
 _RECALLS_FOR_A_POINT = 20
 _LEAD = 3.0  # in standard deviations
 _CONFIRMING_DRAWS = 12  # at first
-_MOST_CONFIRMING_DRAWS = 6144  # A mean that equals the target would stay in doubt for ever.
+_MOST_CONFIRMING_DRAWS = 6144  # A mean that equals the target would stay undecided for ever.
 _HOPELESS = 2.0  # standard errors above the target
 _REPEATS_SHARE = 0.05  # of the budget, at most, for those that come before any claim
 _LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
 
-class Ledger:
+class JobManager:
     def __init__(self, settings: SearchSettings, execute: Executor) -> None:
         self.space = settings.space
         self.target = settings.target
@@ -108,8 +108,8 @@ class Ledger:
         if self.answer:
             return self.answer
         noise = np.median([job.noise for job in self.jobs if job.noise] or [0.0])
-        doubts = {job: 0.0 if job.is_at_rest else _LEAD * min(noise, abs(job.f)) for job in self.jobs}
-        return min(self.jobs, key=lambda job: (not job.noise, job.f + doubts[job]))
+        margins = {job: 0.0 if job.is_at_rest else _LEAD * min(noise, abs(job.f)) for job in self.jobs}
+        return min(self.jobs, key=lambda job: (not job.noise, job.f + margins[job]))
 
     @property
     def value_target(self) -> float:
@@ -153,7 +153,7 @@ class Ledger:
         return draws
 
     def _draws(self, z: Vector, count: int) -> tuple[list[Job], Vector]:
-        """Fresh values at a point, in one round, and the jobs that made them."""
+        """Fresh values at a point, in one stage, and the jobs that made them."""
         quotas, self.wants_fresh_values = self._new_surveys(np.tile(z, (max(count, 0), 1)), None), True
         try:
             if quotas:
@@ -198,7 +198,7 @@ class Ledger:
         return self.jobs[-1]
 
     def values_at(self, points: Matrix) -> Vector:
-        """In one round. NaN where the budget or the target came first."""
+        """In one stage. NaN where the budget or the target came first."""
         values, first = np.full(len(points), np.nan), 0
         for job, size in self._survey(points, None).items():
             values[first : first + job.evals] = job.hand_over_points()[1]
@@ -206,7 +206,7 @@ class Ledger:
         return values
 
     def lowest_of(self, points: Matrix, count: int) -> tuple[Matrix, Vector]:
-        """About so many of the lowest points with their values, in one round. Other values may be dropped."""
+        """About so many of the lowest points with their values, in one stage. Other values may be dropped."""
         kept = [job.hand_over_points() for job in self._survey(points, count)]
         return np.concatenate([part for part, _ in kept]), np.concatenate([values for _, values in kept])
 
@@ -221,7 +221,7 @@ class Ledger:
         return {self.new_survey(part, keep and math.ceil(keep / len(parts))): len(part) for part in parts}
 
     def advance(self, quotas: Mapping[Job, int]) -> None:
-        """One round: give each job so many more evaluations, first come first served."""
+        """One stage: give each job so many more evaluations, first come first served."""
         goals = self._within_budget({job: job.evals + quota for job, quota in quotas.items()})
         while self.left and (goals := {job: goal for job, goal in goals.items() if self.is_short(job, goal)}):
             step = self._evals_between_target_checks(len(goals))
@@ -264,8 +264,8 @@ class Ledger:
                 each.adopt_mean(values)
             if is_surely_below(self.target, job.f, job.noise, len(values[values < math.inf]), noise):
                 return True
-            is_in_doubt = job.f - _HOPELESS * job.error <= self.target
-            if not is_in_doubt or 2 * len(values) > min(self.left, _MOST_CONFIRMING_DRAWS):
+            is_undecided = job.f - _HOPELESS * job.error <= self.target
+            if not is_undecided or 2 * len(values) > min(self.left, _MOST_CONFIRMING_DRAWS):
                 return False
 
     def is_short(self, job: Job, goal: int) -> bool:
@@ -285,7 +285,7 @@ class Ledger:
         self.unbounded = self.unbounded or job.ending == Ending.UNBOUNDED
 
     def _adopt_estimates(self, jobs: Iterable[Job]) -> None:
-        """Between rounds only, so that no decision rests on how a round was cut into segments."""
+        """Between stages only, so that no decision rests on how a stage was cut into segments."""
         if self.is_noisy:
             for job in jobs:
                 job.adopt_estimate(self._settings)
