@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from vsbbo import InputError, WorkError, minimize
-from vsbbo.evaluations import executors
-from vsbbo.minimiser import settings
+from vsbbo.evaluations import record
+from vsbbo.minimiser import terms as shared_terms
 from vsbbo.solver import SOLVER_VERSION, load_preset
 
 X0 = [-1.2, 1, 0.5]
@@ -125,7 +125,7 @@ def test_a_call_without_a_budget_converges_at_the_best_point_on_record(run, path
 
 
 def test_a_file_cut_at_any_byte_is_mended(run, path, logged, monkeypatch):
-    monkeypatch.setattr(executors, "time", SimpleNamespace(time=lambda: 1.5, perf_counter=lambda: 0.0))
+    monkeypatch.setattr(record, "time", SimpleNamespace(time=lambda: 1.5, perf_counter=lambda: 0.0))
     run(logged(), max_evals=4, noisy=False)
     whole = path.read_bytes()
     for size in range(len(whole)):
@@ -204,7 +204,9 @@ def test_a_journal_of_an_older_release_goes_on_from_its_best_point(run, path, lo
     if release == "solver":
         monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", SOLVER_VERSION + 1)
     else:
-        monkeypatch.setattr(settings, "load_preset", lambda name, _=None: load_preset(name, {"memory": 17}))
+        monkeypatch.setattr(
+            shared_terms, "load_preset", lambda name, _=None: load_preset(name, {"memory": 17})
+        )
     assert run(pytest.fail).fun == best.fun
     run(fun, max_evals=150)
     result = run(fun, max_evals=300)

@@ -6,8 +6,8 @@ import pytest
 from released.samples import CHECKS, copy_sample
 
 from vsbbo.errors import InputError, WorkError
+from vsbbo.minimiser import terms
 from vsbbo.solver import load_preset
-from vsbbo_cluster.multistart_search.inputs import settings
 from vsbbo_cluster.multistart_search.report import render_report
 from vsbbo_cluster.multistart_search.scheduling import schedule
 
@@ -85,7 +85,7 @@ def test_a_later_version_keeps_the_values_and_goes_on(
 ):
     if changed == "solver":
         monkeypatch.setattr(
-            settings, "load_preset", lambda *_: load_preset("paper", {"extrapolation_factor": 3})
+            terms, "load_preset", lambda *_: load_preset("paper", {"extrapolation_factor": 3})
         )
     else:
         monkeypatch.setattr(schedule, "SHORT_RUN", 2)

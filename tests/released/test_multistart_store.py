@@ -24,7 +24,11 @@ from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 TERMS = {"bounds": [(-5, 5)] * 3, "find": "best", "max_evals": 90, "on_error": "skip"}
-OLDER = [path.parent for path in sorted(FORMATS.glob("*/*/values.sqlite")) if path.parents[1].name != "4"]
+OLDER = [
+    path.parent
+    for path in sorted(FORMATS.glob("*/multistart-*/values.sqlite"))
+    if path.parents[1].name != "4"
+]
 
 
 def search(out):

@@ -12,8 +12,8 @@ from released.samples import FOLDERS, recorded, report_of
 
 import vsbbo.solver
 from vsbbo.config import read_yaml
+from vsbbo.minimiser import terms as shared_terms
 from vsbbo_cluster import multistart
-from vsbbo_cluster.multistart_search.inputs import settings
 from vsbbo_cluster.multistart_search.scheduling.search import Search
 from vsbbo_cluster.multistart_search.stages import summary as summary_rules
 
@@ -36,7 +36,7 @@ def later_solver(monkeypatch):
         )
 
     monkeypatch.setattr(vsbbo.solver, "SOLVER_VERSION", vsbbo.solver.SOLVER_VERSION + 1)
-    monkeypatch.setattr(settings, "load_preset", load_preset)
+    monkeypatch.setattr(shared_terms, "load_preset", load_preset)
 
 
 def stored_values(folder):

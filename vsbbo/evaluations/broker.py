@@ -21,8 +21,8 @@ _MOST_ENDS = 3  # of earlier runs, within one round
 class Broker:
     """For the log's last phase, whose solver runs from its start.
 
-    A known value, or one of an earlier phase, is free once. The solver remembers values itself, and asks for a
-    point again only when it wants a fresh one.
+    A known value, or one of an earlier phase, is free once. The solver remembers values itself, and asks for
+    a point again only when it wants a fresh one.
     """
 
     def __init__(

@@ -294,9 +294,3 @@ def refusal(place: object, change: str, afresh: str) -> InputError:
         f"The values in {place} no longer hold: {change}. Nothing was changed. To resume, put the objective "
         f"back as it was. Or {afresh}. To use the stored values as they are, give verify=False (--no-verify)."
     )
-
-
-def checked_verify(verify: object) -> bool:
-    if not (isinstance(verify, int | np.bool_) and verify in (0, 1)):
-        raise InputError(f"verify must be true or false, not {verify!r}.")
-    return bool(verify)

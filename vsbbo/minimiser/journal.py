@@ -154,14 +154,12 @@ def _migrated(entry: Any) -> Any:
 
 def _header(settings: Settings) -> dict[str, Any]:
     pairs = np.transpose(settings.bounds or parse_bounds(None, len(settings.x0))).tolist()
-    values = settings.options.to_dict()
-    overrides = {name: values[name] for name in settings.overridden}
     return {
         _MARK: FORMAT,
         **(settings.codec.identity() if settings.codec else {}),
         "x0": settings.x0.tolist(),
         "bounds": [[end if math.isfinite(end) else None for end in pair] for pair in pairs],
         "seed": settings.seed,
-        "preset": settings.preset and {"name": settings.preset, "options": overrides},
+        "preset": settings.preset and {"name": settings.preset, "options": settings.changes},
         "options": settings.options.changes(),
     }

@@ -150,7 +150,7 @@ class _Driver:
         if self._may_advise:
             self._may_advise = False
             if (workers := self._ray.pool.workers) > self._settings.width:
-                runs = math.ceil(workers / (self._settings.batch or 1))
+                runs = math.ceil(workers / self._settings.batch)
                 say(f"Not every worker will be busy. Set parallel_runs to {runs} to use them all.")
         if self._folder and self._search.manager.spent and (began := time.monotonic()) > self._report_at:
             self._write_outputs(

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from vsbbo.config import Loaded, load_config
 from vsbbo.objectives.config import Numbers, ObjectiveConfig, objective_key, program_in, settings_in
@@ -13,10 +14,10 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings, chec
 
 class SearchConfig(ObjectiveConfig):
     radius: Numbers = None
-    runs: int = 32
-    parallel_runs: int | None = None
-    on_error: str = "raise"
-    find: str | None = None
+    runs: Numbers = 32
+    parallel_runs: Numbers = None
+    on_error: Any = "raise"
+    find: Any = None
     keep: bool = False
 
 

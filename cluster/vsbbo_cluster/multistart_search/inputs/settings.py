@@ -1,7 +1,6 @@
 """Check what a search is asked to do, before any work starts."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,20 +12,14 @@ import numpy as np
 from vsbbo.errors import InputError
 from vsbbo.evaluations.cache import Cache
 from vsbbo.evaluations.known import Known, read_known
-from vsbbo.evaluations.verification import checked_verify
+from vsbbo.minimiser.terms import Terms, checked_terms, placed
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.config import MOST_VARIABLES
 from vsbbo.runs.checks import (
-    MOST_BATCH,
     checked_count,
-    checked_limit,
-    checked_noisy,
     checked_seconds,
-    checked_seed,
-    checked_target,
 )
-from vsbbo.solver import Box, Options, load_preset
-from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
+from vsbbo.solver import Box, Options
 from vsbbo.space.box import parse_bounds, parse_start
 from vsbbo.space.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
@@ -44,7 +37,7 @@ Changes = tuple[tuple[str, Any], ...]
 
 
 @dataclass(frozen=True)
-class SearchSettings:
+class SearchSettings(Terms):
     """With a codec, `bounds` and `x0` are in its coordinates."""
 
     bounds: Box
@@ -52,22 +45,14 @@ class SearchSettings:
     radius: Vector | None
     runs: int
     parallel_runs: int | None
-    max_evals: int | None
-    target: float
-    seed: int
-    seed_was_drawn: bool
     preset: str
-    changes: dict[str, Any]  # to the preset
-    options: Options
     timeout: float | None
     on_error: str
-    noisy: bool | None
     find: str | None
-    batch: int | None
+    has_batch: bool  # The caller chose `batch`.
     codec: Codec | None = None
     known: Known | None = None
     keep: bool = False
-    verify: bool = True
 
     @property
     def has_names(self) -> bool:
@@ -131,7 +116,7 @@ class SearchSettings:
     @property
     def width(self) -> int:
         """The most evaluations at a time."""
-        return self.slots * (self.batch or 1)
+        return self.slots * self.batch
 
     @property
     def grain(self) -> int:
@@ -162,7 +147,7 @@ class SearchSettings:
             "on_error": self.on_error,
             "noisy": self.noisy,
             "find": self.find,
-            "batch": self.batch,
+            "batch": self.batch if self.has_batch else None,
             **({"known": list(map(str, self.known.files))} if self.known else {}),
             **({"keep": True} if self.keep else {}),
         }
@@ -181,81 +166,54 @@ def checked_settings(
     radius: Any = None,
     runs: Any = 32,
     parallel_runs: Any = None,
-    max_evals: Any = None,
-    target: Any = None,
-    seed: Any = 0,
-    preset: Any = "default",
-    options: Any = None,
     timeout: Any = None,
     on_error: Any = "raise",
-    noisy: Any = None,
     find: Any = None,
-    batch: Any = None,
     variables: Any = None,
     integrality: Any = None,
     known: Any = None,
     keep: bool = False,
-    verify: Any = True,
     at: Place = nowhere,
+    **given: Any,
 ) -> SearchSettings:
-    """`at(key)` gives the errors in its block their place in a config."""
-
-    def placed(key: str, check: Callable[..., Any], *arguments: Any) -> Any:
-        with at(key):
-            return check(*arguments)
-
+    """`given` are the arguments of `checked_terms`."""
     codec: Codec | None
     if variables is not None:
         codec = named_codec(variables, at, bounds=bounds, x0=x0, radius=radius, integrality=integrality)
         box, x0 = codec.bounds, codec.start if any(each.has_start for each in codec.variables) else None
-        placed("variables", _checked_bounds, np.transpose(box), None)
+        placed(at, "variables", _checked_bounds, np.transpose(box), None)
     else:
         with at("x0"):
             x0 = None if x0 is None else parse_start(x0)
-        box = placed("bounds", _checked_bounds, bounds, x0)
-        if codec := placed("integrality", rounding_codec, integrality, box):
+        box = placed(at, "bounds", _checked_bounds, bounds, x0)
+        if codec := placed(at, "integrality", rounding_codec, integrality, box):
             box, x0 = codec.bounds, None if x0 is None else codec.decode(x0)
         with at("radius"):
             radius = None if radius is None else _checked_radius(radius, x0)
             _region(box, x0, radius)
-    with at("preset"):
-        base = load_preset(preset)
-    with at("options"):
-        solver_options = load_preset(base, options)
     with at("on_error"):
         on_error = _keyword("on_error", on_error, ("raise", "skip"), "'raise' or 'skip'")
     with at("find"):
         meanings = "'all', for the good minima, or 'best', for the lowest"
         find = None if find is None else _keyword("find", find, ("all", "best"), meanings)
-    with at("batch"):
-        batch = None if batch is None else checked_count("batch", batch, MOST_BATCH)
-        check_rounds(batch or 1, solver_options)
-    noisy = placed("noisy", checked_noisy, noisy)
-    warn_if_noise_is_ignored(noisy, solver_options)
+    n = len(box[0])
+    if parallel_runs is not None:
+        parallel_runs = placed(at, "parallel_runs", _checked_runs, "parallel_runs", parallel_runs, n)
     return SearchSettings(
+        **vars(checked_terms(n, at, **{"seed": 0} | given)),
         bounds=box,
         x0=x0,
         radius=radius,
-        runs=placed("runs", _checked_runs, "runs", runs, len(box[0])),
-        parallel_runs=None
-        if parallel_runs is None
-        else placed("parallel_runs", _checked_runs, "parallel_runs", parallel_runs, len(box[0])),
-        max_evals=placed("max_evals", checked_limit, "max_evals", max_evals),
-        target=placed("target", checked_target, target),
-        seed=placed("seed", checked_seed, seed),
-        seed_was_drawn=seed is None,
-        preset=str(preset),
-        changes={name: solver_options.to_dict()[name] for name in options or ()},
-        options=solver_options,
-        timeout=placed("timeout", checked_seconds, "timeout", timeout),
+        runs=placed(at, "runs", _checked_runs, "runs", runs, n),
+        parallel_runs=parallel_runs,
+        preset=str(given.get("preset", "default")),
+        timeout=placed(at, "timeout", checked_seconds, "timeout", timeout),
         on_error=on_error,
-        noisy=noisy,
         find=find,
-        batch=batch,
+        has_batch=given.get("batch") is not None,
         codec=codec,
-        known=placed("known", read_known, known, codec, len(box[0]), box),
+        known=placed(at, "known", read_known, known, codec, n, box),
         keep=bool(keep),
-        verify=placed("verify", checked_verify, verify),
     )
 
 

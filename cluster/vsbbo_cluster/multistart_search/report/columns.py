@@ -75,12 +75,12 @@ class VariableColumns:
         values = self.codec.params(x).values()
         return [value_text(value) if value is None or isinstance(value, bool) else value for value in values]
 
-    def point_in(self, row: Mapping[str, str]) -> Vector:
-        """From a row of a CSV file that `cells` filled."""
+    def point_in(self, row: Mapping[str, Any]) -> Vector:
+        """From a row that `cells` filled, perhaps by way of a CSV file."""
         numbers: list[float] = []
         for index, name in enumerate(self.names):
             spellings = self._spellings[index]
-            numbers.append(spellings[row[name]] if spellings else float(row[name]))
+            numbers.append(spellings[value_text(row[name])] if spellings else float(row[name]))
         return np.array(numbers)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.page import Axis, Chart, Series
 from vsbbo_cluster.multistart_search.report.columns import VariableColumns
 
-Rows = Sequence[dict[str, str]]
+Rows = Sequence[dict[str, Any]]  # of a result's tables, or as text from their files
 
 _MOST_DOTS = 2000
 _MARGIN = 0.04

@@ -1,12 +1,10 @@
 """How a search's result looks in a notebook, and its charts. Both are parts of its report."""
 
-import csv
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from vsbbo.page import Chart, Facts, Note, format_csv
+from vsbbo.page import Chart, Facts, Note
 from vsbbo.page.fragment import MOST_ROWS, ShortBlock, render_fragment
 from vsbbo_cluster.multistart_search.report import page
 from vsbbo_cluster.multistart_search.report.columns import VariableColumns
@@ -39,5 +37,5 @@ def result_charts(tables: Tables, columns: VariableColumns, best: float) -> dict
 
 
 def _rows(tables: Tables, name: str) -> Rows:
-    """As the report reads them from the folder."""
-    return list(csv.DictReader(io.StringIO(format_csv(*tables[name]))))
+    header, rows = tables[name]
+    return [dict(zip(header, row, strict=True)) for row in rows]

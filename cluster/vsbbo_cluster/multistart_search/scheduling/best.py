@@ -75,7 +75,7 @@ class SearchForBest(Search):
         settings = self.settings
         growth = 1 if settings.ends_by_itself else 1 << min(self._epoch, 20)
         affordable = max(1, min(growth, self.manager.left // (self._steps() * self._step)))
-        if settings.batch:
+        if settings.has_batch:
             count = max(math.ceil(LEAST_WIDTH / settings.batch), min(affordable, settings.slots))
             return [settings.batch] * (settings.parallel_runs or count)
         width = settings.parallel_runs or min(settings.slots, LEAST_WIDTH * growth)

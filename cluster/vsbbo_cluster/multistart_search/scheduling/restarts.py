@@ -90,7 +90,9 @@ class Restarts:
         self._open: dict[Job, tuple[_Account, float]] = {}  # with what it has been charged in advance
         has_time = settings.budget > AMPLE_STEPS * self._step * settings.slots
         is_wide = settings.can_roam and not has_time and settings.space.n >= WIDE_FROM
-        self._evolution_batch = settings.batch or (min(EVOLUTION_BATCH, settings.slots) if is_wide else 1)
+        self._evolution_batch = (
+            min(EVOLUTION_BATCH, settings.slots) if is_wide and not settings.has_batch else settings.batch
+        )
         self._cutoff = self._lowest = math.inf
         self.count = 0
 
@@ -115,7 +117,7 @@ class Restarts:
                 runs.append(self._watched(run) if way != _Way.FRESH or not run.evals else run)
                 self._open[run] = account, (advance := account.price(account.cost))
                 account.charged += advance
-                count -= run.batch // (self._settings.batch or 1)
+                count -= run.batch // self._settings.batch
             else:
                 closed.add(way)
         # A way that has nothing to offer saves nothing up.

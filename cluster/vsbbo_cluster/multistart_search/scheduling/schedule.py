@@ -38,7 +38,7 @@ class SearchForAll(Search):
 
     def __init__(self, settings: SearchSettings, execute: Executor) -> None:
         super().__init__(settings, execute)
-        self._step = max(self._step, settings.batch or 1)
+        self._step = max(self._step, settings.batch)
         self._restarts = Restarts(settings, self.manager, self.archive, self._starts, self._rng)
         self._slots = settings.slots
         self._active: list[Job] = []
@@ -124,7 +124,7 @@ class SearchForAll(Search):
 
     def _weight(self, run: Job) -> int:
         """The slots that it takes."""
-        return max(1, run.batch // (self.settings.batch or 1))
+        return max(1, run.batch // self.settings.batch)
 
     def _fair_quota(self) -> int:
         return math.ceil(STAGE_SHARE * self.manager.left / self._slots)

@@ -187,7 +187,7 @@ class JobManager:
             "seed": int(np.random.SeedSequence([self._settings.seed, len(self.jobs)]).generate_state(1)[0]),
             "bounds": self.space.bounds,
             "changes": LOCAL if origin in (JobOrigin.SOBOL, JobOrigin.SAMPLED, JobOrigin.KNOWN) else RESTART,
-            "batch": self._settings.batch or 1,
+            "batch": self._settings.batch,
             "noisy": self.is_noisy,
         }
         self.jobs.append(Job(len(self.jobs), origin, Descent(start, **usual | terms)))
