@@ -2,12 +2,12 @@
 
 import pickle
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
+from vsbbo.evaluations.record import Stopwatch
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.program import Program
@@ -17,7 +17,7 @@ from vsbbo.workers.definitions import forget_definitions
 from vsbbo.workers.generators import CopiedGenerators
 from vsbbo.workers.packing import Packer, dumps, portable_error
 
-Times = tuple[float | None, float | None]  # when an evaluation began, and its seconds
+Times = tuple[Any, ...]  # as a `Stopwatch` reads them
 
 
 class Timed(float):
@@ -29,7 +29,7 @@ class Timed(float):
 @dataclass(frozen=True)
 class Raised:
     error: BaseException
-    times: Times = (None, None)
+    times: Times = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpack_raised, (dumps(portable_error(self.error)), self.times)
@@ -55,14 +55,14 @@ class Task:
         self.hindrance: str | None = None  # why workers have had to import the user's modules
 
     def __call__(self, x: Vector) -> Answer:
-        began, clock = time.time(), time.perf_counter()
+        watch = Stopwatch()
         try:
             if not hasattr(self._own, "function"):
                 self._own.function = self._new_function()
             value = Timed(as_value(self._generators.call(self._own.function, x.copy())))
         except BaseException as error:
-            return Raised(error, (began, time.perf_counter() - clock))
-        value.times = began, time.perf_counter() - clock
+            return Raised(error, watch.read())
+        value.times = watch.read()
         return value
 
     def _new_function(self) -> Callable[[Vector], Any]:
