@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from vsbbo.config import Loaded, StrictModel
 from vsbbo.config.scalars import unquoted
@@ -15,7 +15,6 @@ from vsbbo.program import Program
 from vsbbo.program.recipe import checked_recipe
 from vsbbo.program.runner import values_at
 from vsbbo.resources import Resources
-from vsbbo.runs.checks import as_flag
 from vsbbo.solver.presets import locate_preset
 from vsbbo.space.box import parse_bounds
 from vsbbo.space.codec import Codec
@@ -26,7 +25,6 @@ _OF_A_PROGRAM = ("templates", "copied", "link", "output", "exit_codes", "folder"
 _OF_THE_OBJECTIVE = {"objective", "args", "command", *_OF_A_PROGRAM, "resources"}
 
 Numbers = Annotated[Any, BeforeValidator(unquoted)]
-Flag = Annotated[Numbers, AfterValidator(as_flag)]
 
 
 def _with_placeholders(command: Any) -> Any:
@@ -59,14 +57,14 @@ class ObjectiveConfig(StrictModel):
     integrality: Numbers = None
     x0: Numbers = None
     known: list[str] | str | None = None
-    verify: Flag = True
+    verify: bool = True
     max_evals: Numbers = None
     target: Numbers = None
     seed: Numbers = 0
     preset: str = "default"
     options: dict[str, Any] | None = None
     timeout: float | None = None
-    noisy: Flag = None
+    noisy: bool | None = None
     batch: Numbers = None
     resources: Resources = Resources()
 

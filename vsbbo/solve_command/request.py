@@ -40,7 +40,11 @@ class Request:
         config |= self.terms | self.settings.domain_config()
         if "bounds" in (own := terms_of_problem(self.fun)):  # They move with the shift, which may be changed.
             config = {key: value for key, value in config.items() if key not in own or value != own[key]}
-        config |= {"batch": self.settings.batch, "journal": self.journal}
+        config |= {
+            "max_evals": self.settings.max_evals,
+            "batch": self.settings.batch,
+            "journal": self.journal,
+        }
         config["known"] = [str(file) for file in self.settings.known.files] if self.settings.known else None
         config.pop("verify", None)  # It holds for one command, or a folder's config would never check again.
         config["resources"] = self.resources and self.resources.model_dump(exclude_defaults=True)
