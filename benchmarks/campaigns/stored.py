@@ -3,12 +3,12 @@
 A solver with fewer seeds than another has those that it has used in turn.
 """
 
-import json
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from figures import Figures, with_library
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.results.record import PLAIN
@@ -16,8 +16,8 @@ from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import plan_resume
 from vsbbo.benchmark.scores import Score, mean_efficiency, score
 from vsbbo.benchmark.significance import leads
-from vsbbo.benchmark.solvers.names import resolve_solver
-from vsbbo.benchmark.solvers.peers import METHODS
+
+COLUMNS = ("evals", "milliseconds to solve", "failure")  # The last is the paper's letter, or empty.
 
 
 class Costs(NamedTuple):
@@ -40,47 +40,52 @@ class Comparison:
         return 100 * self.scores[solver].solved / self.problems
 
 
-def adopt(results, measured):
-    """Keep a result folder's runs, in a file for each solver. They replace those of the same problems."""
-    campaign, _ = read_campaign(results / "config.yaml")
+def adopt(folders, measured):
+    """Keep the result folders' runs, in a file for each solver.
+
+    They replace those of the same problems, and all that are stale. The label is renewed once none is left.
+    """
+    made, origins = defaultdict(dict), {}
+    for folder in folders:
+        for solver, runs in _runs_in(folder).items():
+            made[solver] |= runs
+            origins[solver] = folder.name
+    for solver, runs in made.items():
+        name, path = origins[solver], measured / f"{solver.replace(':', '_')}.json"
+        commands = [f"vsbbo run {name}", f"python benchmarks/campaigns/tables.py results/{name}"]
+        kept = Figures.open(path, solver, with_library(solver), commands, COLUMNS)
+        if kept.changes() or kept.cases.keys() <= runs.keys():
+            kept = Figures.new(path, solver, with_library(solver), kept.commands, COLUMNS)
+        # One run stands for all seeds if they are the same.
+        kept.cases |= {key: rows[:1] if rows == rows[:1] * len(rows) else rows for key, rows in runs.items()}
+        kept.save()
+
+
+def _runs_in(folder):
+    """By solver and case."""
+    campaign, _ = read_campaign(folder / "config.yaml")
     made = defaultdict(lambda: defaultdict(list))
-    with ResultStore(results) as store:
+    with ResultStore(folder) as store:
         if plan_resume(campaign, store).renames:
-            raise SystemExit(f"{results} holds another version's runs. Run its config again.")
+            raise SystemExit(f"{folder} holds another version's runs. Run its config again.")
         for _, runs in store.by_problem(campaign.outline()):
             for run in runs:
                 evals, seconds = run.cost() or (run.evals, 0)
-                row = [int(evals), float(f"{1000 * seconds:.3g}") if run.solved else run.status.anomaly]
-                made[run.solver][f"{run.variant} {run.problem}:{run.n}"].append(row)
-    measured.mkdir(parents=True, exist_ok=True)
-    for solver in campaign.solvers:
-        path = measured / f"{solver.source.replace(':', '_')}.json"
-        kept = json.loads(path.read_text()) if path.exists() else {}
-        runs = kept["runs"] if kept.get("version") == solver.version else {}
-        # One run stands for all seeds if they are the same.
-        runs |= {
-            key: rows[:1] if rows == rows[:1] * len(rows) else rows for key, rows in made[solver.name].items()
-        }
-        content = {"solver": solver.source, "version": solver.version, "runs": runs}
-        path.write_text(json.dumps(content, separators=(",", ":")) + "\n")
+                outcome = (float(f"{1000 * seconds:.3g}"), "") if run.solved else (np.inf, run.status.anomaly)
+                made[run.solver][f"{run.variant} {run.problem}:{run.n}"].append([int(evals), *outcome])
+    return {solver.source: made[solver.name] for solver in campaign.solvers}
 
 
-def _costs(evals, outcome):
-    """`outcome` is the milliseconds of a run that solved, or else the letter of its failure."""
-    if isinstance(outcome, str):
-        return Costs(np.inf, np.inf, outcome, evals)
-    return Costs(evals, outcome / 1000, "f", evals)
+def _costs(evals, milliseconds, failure):
+    return Costs(np.inf if failure else evals, milliseconds / 1000, failure or "f", evals)
 
 
 class Stored:
     def __init__(self, measured):
-        self._runs = {}
-        for path in sorted(measured.glob("*.json")):
-            kept = json.loads(path.read_text())
-            solver = kept["solver"]
-            if kept["version"] != (METHODS.get(solver) or resolve_solver(solver)).version:
-                raise SystemExit(f"{path} is of another version of {solver}. Measure it again.")
-            self._runs[solver] = {key: [_costs(*row) for row in rows] for key, rows in kept["runs"].items()}
+        self._runs = {
+            kept.solver: {key: [_costs(*row) for row in rows] for key, rows in kept.cases.items()}
+            for kept in map(Figures.read, sorted(measured.glob("*.json")))
+        }
 
     def compare(self, problems, variant=PLAIN, solvers=None):
         """Of the solvers that have run on all the problems; None if there are fewer than two."""

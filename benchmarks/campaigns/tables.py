@@ -1,16 +1,17 @@
 """Print the tables of docs/benchmarks.md from the stored runs, which the named result folders join first."""
 
 import argparse
+import sys
 from pathlib import Path
-from runpy import run_path
+
+sys.path.append(str(Path(__file__).parents[1]))
 
 import published
+from pages import publish
 from stored import Stored, adopt
 
 from vsbbo import cutest
 from vsbbo.benchmark.protocol import Band
-
-publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
 
 MEASURED = Path(__file__).with_name("measured")
 VARIANTS = ("moved", "rotated", "rescaled", "noisy", "rounded")
@@ -135,7 +136,8 @@ if __name__ == "__main__":
     parser.add_argument("results", type=Path, nargs="*", help="of the configs verdict-* and cutest-*")
     parser.add_argument("--update", type=Path, metavar="PAGE", help="also replace the marked tables in it")
     options = parser.parse_args()
-    for folder in options.results:
-        adopt(folder, MEASURED / ("test" if folder.name.startswith("verdict") else "all"))
+    verdict_folders = [folder for folder in options.results if folder.name.startswith("verdict")]
+    adopt(verdict_folders, MEASURED / "test")
+    adopt([folder for folder in options.results if folder not in verdict_folders], MEASURED / "all")
     stores = Stored(MEASURED / "test"), Stored(MEASURED / "all")
     publish(tables(*stores), options.update)

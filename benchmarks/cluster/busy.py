@@ -7,12 +7,16 @@ time, and the wait for one of this machine's cores.
 
 import argparse
 import os
+import sys
 import tempfile
 import time
 from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from unittest.mock import patch
+
+sys.path.append(str(Path(__file__).parents[1]))
 
 import sleepers
 from simulated_study import PacedPool, tune_on

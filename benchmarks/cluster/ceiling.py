@@ -4,12 +4,17 @@ Ray's own costs are saved for simulate.py.
 """
 
 import json
+import sys
 import tempfile
 import time
 from pathlib import Path
 from unittest.mock import patch
 
 import cloudpickle
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+from figures import Figures
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.resume import Cell
@@ -24,10 +29,10 @@ from vsbbo_tuning import tune
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.spec.cases import StudyBlock
 
-COSTS = Path(__file__).with_name("costs.json")
+COSTS = Path(__file__).with_name("measured") / "costs.json"
 CAMPAIGN = {"problems": {"max_n": 3}, "solvers": ["paper"], "seeds": 200, "max_evals": 200}
 STUDY = {"problems": {"max_n": 2}, "preset": "paper", "trials": 100, "seeds": 1, "max_evals": 200}
-BATCH = 100
+CHUNK = 100
 
 
 def cpu_seconds(work):
@@ -37,11 +42,11 @@ def cpu_seconds(work):
     return time.process_time() - started
 
 
-def per_batch(pool, function, batches):
-    return cpu_seconds(lambda: list(pool.map(function, batches))) / len(batches)
+def per_chunk(pool, function, chunks):
+    return cpu_seconds(lambda: list(pool.map(function, chunks))) / len(chunks)
 
 
-def per_pending_batch(pool, pending=1000, polls=8):
+def per_pending_chunk(pool, pending=1000, polls=8):
     with patch.object(Pool, "capacity", pending), pool.stream(time.sleep) as stream:
         for _ in range(pending):
             stream.submit([Call(3600)])
@@ -50,26 +55,26 @@ def per_pending_batch(pool, pending=1000, polls=8):
 
 
 def per_call(pool, arguments, value):
-    """Pickling a call's argument and unpickling its value, beyond the cost of its batch."""
+    """Pickling a call's argument and unpickling its value, beyond the cost of its chunk."""
     calls = [Call(argument) for argument in arguments]
-    return (per_batch(pool, lambda _: value, [calls] * 100) - per_batch(pool, abs, [[Call(0)]] * 100)) / BATCH
+    return (per_chunk(pool, lambda _: value, [calls] * 100) - per_chunk(pool, abs, [[Call(0)]] * 100)) / CHUNK
 
 
 def measure_ray(pool):
     runner = Runner(read_campaign(CAMPAIGN)[0])
-    jobs = [runner.call(Cell(0, 0, 0, [seed])).argument for seed in range(BATCH)]
+    jobs = [runner.call(Cell(0, 0, 0, [seed])).argument for seed in range(CHUNK)]
     solver = Vsbbo("candidate", load_preset("paper"))
-    runs = [RunRequest(solver, StudyBlock(case, 1000), 500.0) for case in range(BATCH)]
+    runs = [RunRequest(solver, StudyBlock(case, 1000), 500.0) for case in range(CHUNK)]
     record, measured = runner(jobs[0]), Measurement(120, 120, 0.5, seconds=0.01)
-    per_batch(pool, abs, [[Call(0)]] * 20)
+    per_chunk(pool, abs, [[Call(0)]] * 20)
     for name, arguments, value in (("campaign", jobs, record), ("study", runs, measured)):
-        sent, returned = len(Packer().pack(arguments)) / BATCH, len(cloudpickle.dumps((value, None)))
+        sent, returned = len(Packer().pack(arguments)) / CHUNK, len(cloudpickle.dumps((value, None)))
         print(f"A run of a {name}: {sent:.0f} bytes sent, {returned} returned")
     return {
-        "batch": per_batch(pool, abs, [[Call(0)]] * 1000),
+        "chunk": per_chunk(pool, abs, [[Call(0)]] * 1000),
         "campaign_call": per_call(pool, jobs, record),
         "study_call": per_call(pool, runs, measured),
-        "pending_batch": per_pending_batch(pool),
+        "pending_chunk": per_pending_chunk(pool),
     }
 
 
@@ -96,4 +101,6 @@ if __name__ == "__main__":
             measure_study(Path(scratch, sampler), sampler)
         costs = {name: float(f"{seconds:.3g}") for name, seconds in measure_ray(pool).items()}
     print("The driver's CPU seconds for each:", costs)
-    COSTS.write_text(json.dumps(costs, indent=2) + "\n")
+    figures = Figures.new(COSTS, "paper", ["paper", "ray"], ["python benchmarks/cluster/ceiling.py"], costs)
+    figures.cases["CPU seconds"] = [list(costs.values())]
+    figures.save()

@@ -1,23 +1,24 @@
 """Simulated: how much of 64 to 10,000 cores the real schedulers keep busy, with recorded run times.
 
-    simulate.py [--cores N...] [--fixed-batches] [SCENARIO...]
+    simulate.py [--cores N...] [--fixed-chunks] [SCENARIO...]
 
-The results go into uses.json and docs/scale.svg, unless --fixed-batches keeps batches at the length that
-suits a few workers.
+The results go into measured/uses.json and docs/scale.svg, unless --fixed-chunks keeps chunks at
+the length that suits a few workers.
 """
 
 import argparse
-import csv
 import itertools
-import json
 import math
 import random
+import sys
 import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
+sys.path.append(str(Path(__file__).parents[1]))
+
+from figures import Figures
 from record import MAX_N, RUN_TIMES, SOLVER
 from simulated_pool import COSTS, SimulatedPool
 from simulated_study import PacedPool, tune_on
@@ -35,29 +36,15 @@ from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.execution.runs import Measurement
 from vsbbo_tuning.spec.resolve import resolve_spec
 
-USES = Path(__file__).with_name("uses.json")
+USES = Path(__file__).with_name("measured") / "uses.json"
+RENEWAL = [
+    "python benchmarks/cluster/simulate.py campaign small-study",
+    "python benchmarks/cluster/simulate.py large-study fits --cores 1000",
+]
 CHART = Path(__file__).parents[2] / "docs" / "scale.svg"
-
-
-class Recorded(NamedTuple):
-    solved: bool
-    evals: int
-    seconds: float
-
-
-def read_run_times():
-    with RUN_TIMES.open(newline="") as file:
-        return {
-            (row["problem"], int(row["n"])): Recorded(
-                row["solved"] == "1", int(row["evals"]), float(row["seconds"])
-            )
-            for row in csv.DictReader(file)
-        }
-
-
-RECORDED = read_run_times()
+RECORDED = {instance: row for instance, (row,) in Figures.read(RUN_TIMES).cases.items()}
 # One run of SENSORS:1000 lasts until the time limit, and nothing could finish before it.
-PROBLEMS = [f"{name}:{n}" for name, n in RECORDED if (name, n) != ("SENSORS", 1000)]
+PROBLEMS = [instance for instance in RECORDED if instance != "SENSORS:1000"]
 
 
 def campaign(cores, folder, seeds):
@@ -66,7 +53,7 @@ def campaign(cores, folder, seeds):
 
     def replay(job):
         problem, (seed,) = plan.problems[job.cell.problem], job.cell.seeds
-        seconds = RECORDED[problem.name, problem.n].seconds
+        _, _, seconds, _ = RECORDED[f"{problem.name}:{problem.n}"]
         return replace(typical, problem=problem.name, n=problem.n, seed=seed, seconds=seconds), seconds
 
     with ResultStore(folder, create=True) as store:
@@ -81,7 +68,7 @@ def study(cores, _, slowness=1, sizes=range(1, MAX_N + 1), **config):
     problems = [each for each in PROBLEMS if int(each.partition(":")[2]) in sizes]
     config |= {"problems": problems, "preset": SOLVER, "field": SOLVER, "seeds": 1, "held_out": "validation"}
     spec = resolve_spec(load_config(config, TuneConfig))
-    recorded = [RECORDED[case.problem.name, case.problem.n] for case in spec.cases]
+    recorded = [RECORDED[f"{case.problem.name}:{case.problem.n}"] for case in spec.cases]
     budgets = [spec.protocol.budget(case.problem.n) for case in spec.cases]
     generator, candidates = random.Random(0), {spec.space.start: 1}
     luck = itertools.cycle([generator.lognormvariate(0, 0.3) for _ in range(10_007)])
@@ -90,7 +77,7 @@ def study(cores, _, slowness=1, sizes=range(1, MAX_N + 1), **config):
         if (options := run.solver.options) not in candidates:
             candidates[options] = generator.lognormvariate(0.1, 0.2)
         case, factor = run.block.case, candidates[options] * next(luck)
-        solved, evals, seconds = recorded[case]
+        solved, evals, seconds, _ = recorded[case]
         needed = math.ceil(evals * factor)
         spent = math.ceil(min(needed, run.cap, budgets[case]))
         capped = spent < min(needed, budgets[case])
@@ -113,10 +100,10 @@ def fits(cores, _):
 
 
 def curves(uses):
-    lines = []
-    for name, by_cores in uses.items():
-        cores = sorted(map(int, by_cores))
-        lines.append(Series(name, cores, [count * by_cores[str(count)] for count in cores]))
+    lines = [
+        Series(name, [cores for cores, _ in rows], [cores * use for cores, use in rows])
+        for name, rows in uses.cases.items()
+    ]
     return Chart("Simulated", Axis("cores", log=True), Axis("cores kept busy", log=True), lines)
 
 
@@ -132,22 +119,23 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("scenarios", nargs="*", default=SCENARIOS)
     parser.add_argument("--cores", type=int, nargs="+", default=[64, 1000, 10_000])
-    parser.add_argument("--fixed-batches", action="store_true")
+    parser.add_argument("--fixed-chunks", action="store_true")
     arguments = parser.parse_args()
-    if arguments.fixed_batches:
+    if arguments.fixed_chunks:
         SimulatedPool.chunk_seconds = SimulatedPool(1, None, 0).chunk_seconds
-    uses = json.loads(USES.read_bytes())
+    uses = Figures.open(USES, SOLVER, [SOLVER], RENEWAL, ["cores", "share used"])
     for name in arguments.scenarios:
         for cores in arguments.cores:
             with tempfile.TemporaryDirectory() as folder:
                 pool = SCENARIOS[name](cores, Path(folder))
-            uses.setdefault(name, {})[str(cores)] = float(f"{pool.use:.3g}")
+            by_cores = dict(uses.cases.get(name, [])) | {cores: float(f"{pool.use:.3g}")}
+            uses.cases[name] = sorted(by_cores.items())
             print(
                 f"{name}, {cores:,} cores: {pool.use:.1%} used, driver "
                 f"{1 - pool.idle_driver_seconds / pool.now:.0%} busy; {pool.calls:,} runs, "
                 f"{pool.work_seconds / 3600:.2f} core-hours in {pool.now:.0f} s",
                 flush=True,
             )
-    if not arguments.fixed_batches:
-        USES.write_text(json.dumps(uses, indent=2) + "\n")
+    if not arguments.fixed_chunks:
+        uses.save()
         CHART.write_bytes(draw(curves(uses), "svg"))

@@ -1,23 +1,24 @@
 """A pool of any size on a virtual clock, for the real schedulers to drive.
 
 The driver is one core. It is charged the CPU time that the scheduler really takes between its calls to the
-pool, and what ceiling.py measured for each batch and call. Workers take batches in their order.
+pool, and what ceiling.py measured for each chunk and call. Workers take chunks in their order.
 """
 
 import heapq
 import itertools
-import json
 import time
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
+
+from figures import Figures
 
 from vsbbo_cluster.calls import Result
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import OVERRUN_FACTOR, POLL_SECONDS, shares_of
 
-COSTS = json.loads(Path(__file__).with_name("costs.json").read_bytes())
-# Assumed: a message's way through the network, and a worker's own time for each batch and each run.
-LATENCY, WORKER_BATCH_SECONDS, WORKER_CALL_SECONDS = 0.001, 0.002, 0.0002
+COSTS = Figures.read(Path(__file__).with_name("measured") / "costs.json").records("CPU seconds")[0]
+# Assumed: a message's way through the network, and a worker's own time for each chunk and each run.
+LATENCY, WORKER_CHUNK_SECONDS, WORKER_CALL_SECONDS = 0.001, 0.002, 0.0002
 
 
 class SimulatedPool(Pool):
@@ -34,7 +35,7 @@ class SimulatedPool(Pool):
 
     @property
     def use(self):
-        """The share of the cores' time that went into runs, from the first batch to the last result."""
+        """The share of the cores' time that went into runs, from the first chunk to the last result."""
         return self.work_seconds / (self._cores * self.now)
 
     @property
@@ -57,7 +58,7 @@ class SimulatedPool(Pool):
             if self._reports:
                 wait = min(max(self._reports[0][0] - self.now, 0), POLL_SECONDS * waits)
                 self.idle_driver_seconds += wait
-                self.now += wait + self.pending * COSTS["pending_batch"]
+                self.now += wait + self.pending * COSTS["pending_chunk"]
             arrived, results = self.now, []
             while self._reports and self._reports[0][0] <= arrived:
                 *_, reported, rest = heapq.heappop(self._reports)
@@ -67,8 +68,8 @@ class SimulatedPool(Pool):
             return results
 
     def _launch(self, calls):
-        self.now += COSTS["batch"] + len(calls) * self._call_cost
-        clock = max(self.now + LATENCY, self._free_at[0]) + WORKER_BATCH_SECONDS
+        self.now += COSTS["chunk"] + len(calls) * self._call_cost
+        clock = max(self.now + LATENCY, self._free_at[0]) + WORKER_CHUNK_SECONDS
         results, end = [], clock + OVERRUN_FACTOR * self.chunk_seconds
         for call in calls:
             value, seconds = self._replay(call.argument)

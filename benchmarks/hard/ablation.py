@@ -3,12 +3,17 @@
 A cell is the share of runs without a budget that end right, then the share of false successes.
 """
 
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1]))
+
 from compare import SEEDS, SUITES
-from solvers import ours
-from trial import run_trial
+from figures import report_ablation
+from trial import ours, run_trial
 
 SWITCHES = ("evidence", "ridge_steps", "second_attempt", "averaging")
 
@@ -20,11 +25,10 @@ def cell(suite, options):
     return f"{right:.0%}, {false:.1%}"
 
 
-def main():
-    print(f"| Switched off | {' | '.join(SUITES)} |\n|---|{'---:|' * len(SUITES)}")
+def rows():
     for label, options in {"nothing": {}, **{f"`{name}`": {name: False} for name in SWITCHES}}.items():
-        print(f"| {label} | {' | '.join(cell(suite, options) for suite in SUITES.values())} |", flush=True)
+        yield label, [cell(suite, options) for suite in SUITES.values()]
 
 
 if __name__ == "__main__":
-    main()
+    report_ablation(__file__, SUITES, rows())

@@ -7,21 +7,22 @@ Py-BOBYQA take about an hour and a half.
 """
 
 import argparse
-import json
+import sys
 from functools import partial
 from pathlib import Path
-from runpy import run_path
+
+sys.path.append(str(Path(__file__).parents[1]))
 
 import bounded
 import noisy
 import numpy as np
-from solvers import METHODS, ours, peer
-from trial import Trial, run_trial
+from figures import OURS, Figures
+from pages import publish
+from peers.with_answers import DEPENDS_ON, METHODS, peer
+from trial import Trial, ours, run_trial
 
 from vsbbo.benchmark.scores import mean_efficiency
 from vsbbo.benchmark.suites import fits, kinks
-
-publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
 
 SUITES = {"fits": fits, "kinks": kinks, "noisy": noisy, "bounded": bounded}
 EVALS_PER_VARIABLE = {"fits": 1000, "kinks": 1000, "noisy": 500, "bounded": 1000}
@@ -55,16 +56,19 @@ def solvers_for(suite):
     return {"default": ours, "paper": partial(ours, preset="paper"), **peers}
 
 
-def trials(stem, solver, cases, seeds, per_variable):
+def trials(folder, suite, name, cases, per_variable):
     """By case and seed."""
-    path = Path(f"{stem}-{per_variable or 'free'}.json")
-    kept = json.loads(path.read_text()) if path.exists() else {}
-    for case in cases:
-        if case.name not in kept:
-            budget = per_variable and per_variable * case.n
-            kept[case.name] = [run_trial(solver, case, seed, budget) for seed in range(seeds)]
-            path.write_text(json.dumps(kept, default=lambda number: number.item()))
-    rows = np.array([kept[case.name] * (SEEDS // seeds) for case in cases], dtype=float)
+    solver, seeds = solvers_for(suite)[name], 1 if name in ONE_SEED else SEEDS
+    command = f"python benchmarks/hard/compare.py --suites {suite} --solvers {name} --again {name}"
+    path = folder / f"{name}-{suite}-{per_variable or 'free'}.json"
+    kept = Figures.open(path, name, DEPENDS_ON.get(name, [OURS]), [command], Trial._fields)
+
+    def measure(case):
+        return [
+            run_trial(solver, case, seed, per_variable and per_variable * case.n) for seed in range(seeds)
+        ]
+
+    rows = np.array([kept.rows(case.name, measure, case) * (SEEDS // seeds) for case in cases], dtype=float)
     return Trial(*np.moveaxis(rows, -1, 0))
 
 
@@ -92,9 +96,9 @@ def table(title, cases, results):
 
 def measured(folder, suite, cases, names):
     results = {}
-    for name, solver in solvers_for(suite).items():
+    for name in solvers_for(suite):
         if name in names:
-            run = partial(trials, folder / f"{name}-{suite}", solver, cases, 1 if name in ONE_SEED else SEEDS)
+            run = partial(trials, folder, suite, name, cases)
             # Under noise, a peer needs its budget to be set up, or to stop at all.
             free = None if suite == "noisy" and name in METHODS else run(None)
             results[name] = free, run(EVALS_PER_VARIABLE[suite])
@@ -112,7 +116,6 @@ def main():
     arguments = parser.parse_args()
     if arguments.update and (arguments.solvers or arguments.half != "published"):
         parser.error("a page takes the published half, with all solvers")
-    arguments.folder.mkdir(parents=True, exist_ok=True)
     for suite in arguments.suites:
         for name in arguments.again:
             for path in arguments.folder.glob(f"{name}-{suite}-*.json"):

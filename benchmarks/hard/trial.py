@@ -4,7 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from solvers import METHODS, peer
+from peers.with_answers import METHODS, peer
+
+import vsbbo
 
 SOLVED = 1e-6  # of the start's gap
 FIT_ACCURACY, FIT_FLOOR = 1e-4, 1e-12  # of the least misfit, and of the start's gap
@@ -22,6 +24,11 @@ class Trial(NamedTuple):
 
 class _Solved(BaseException):
     pass
+
+
+def ours(fun, case, seed, budget, **arguments):
+    result = vsbbo.minimize(fun, case.x0, bounds=case.bounds, max_evals=budget, seed=seed, **arguments)
+    return result.x, result.success
 
 
 def accuracy(case):

@@ -9,7 +9,7 @@ that it meets only the first.
 """
 
 import argparse
-import json
+import sys
 import tempfile
 from contextlib import chdir, suppress
 from functools import cache, partial
@@ -17,19 +17,32 @@ from pathlib import Path
 
 import cocoex
 import numpy as np
-import peers
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+from figures import OURS, Figures
+from peers import mixed
+from suites import BBOB_TARGETS
+
+import vsbbo
 
 MEASURED = Path(__file__).with_name("measured")
 DIMENSIONS, BUDGETS, INSTANCES = (5, 10, 20), (100, 1000), range(1, 6)
-TARGETS = np.logspace(2, -8, 51)
 MOST_REPEATS = 10**6  # in a row. More are an error, so that no figure comes from a run that was cut short.
+
+
+def ours(fun, x0, bounds, is_whole, budget, seed, batch=1):
+    vsbbo.minimize(fun, x0, bounds=bounds, integrality=is_whole, max_evals=budget, seed=seed, batch=batch)
+
+
 SOLVERS = {
-    "vsbbo": peers.ours,
-    "vsbbo-batch-8": partial(peers.ours, batch=8),
-    "CMAwM": peers.cma_with_margin,
-    "DE": peers.differential_evolution,
-    "TPE": peers.tpe,
+    "vsbbo": ours,
+    "vsbbo-batch-8": partial(ours, batch=8),
+    "CMAwM": mixed.cma_with_margin,
+    "DE": mixed.differential_evolution,
+    "TPE": mixed.tpe,
 }
+LIBRARIES = {"CMAwM": "cmaes", "DE": "scipy", "TPE": "optuna"}
 
 
 class _Ended(BaseException):
@@ -70,28 +83,38 @@ def reached(solver, function, n, instance, budgets=BUDGETS):
 
     def fun(x):
         gaps.append((value := problem(x)) - least)
-        if len(gaps) >= budgets[-1] * n or gaps[-1] <= TARGETS[-1]:
+        if len(gaps) >= budgets[-1] * n or gaps[-1] <= BBOB_TARGETS[-1]:
             raise _Ended
         return value
 
+    bounds = np.column_stack([problem.lower_bounds, problem.upper_bounds])
+    is_whole = np.arange(n) < problem.number_of_integer_variables
     with suppress(_Ended):
-        solver(with_free_repeats(fun), problem, budgets[-1] * n, instance)
-    return [int((min(gaps[: budget * n]) <= TARGETS).sum()) for budget in budgets]
+        solver(with_free_repeats(fun), problem.initial_solution, bounds, is_whole, budgets[-1] * n, instance)
+    return [int((min(gaps[: budget * n]) <= BBOB_TARGETS).sum()) for budget in budgets]
 
 
+def budgets_of(name):
+    return BUDGETS[:1] if name == "TPE" else BUDGETS
+
+
+@cache
 def stored(name):
-    path = MEASURED / f"{name}.json"
-    return json.loads(path.read_text()) if path.exists() else {}
+    """A case has a row for each function."""
+    command = f"python benchmarks/mixint/compare.py --again {name}"
+    columns = [f"targets within {budget}n" for budget in budgets_of(name)]
+    return Figures.open(MEASURED / f"{name}.json", name, [LIBRARIES.get(name, OURS)], [command], columns)
 
 
 def measure(name, again):
-    kept, is_slow = {} if again else stored(name), name == "TPE"
-    for instance in INSTANCES[:1] if is_slow else INSTANCES:
+    def rows(n, instance):
+        return [reached(SOLVERS[name], each, n, instance, budgets_of(name)) for each in range(1, 25)]
+
+    if again:
+        (MEASURED / f"{name}.json").unlink(missing_ok=True)
+    for instance in INSTANCES[:1] if name == "TPE" else INSTANCES:
         for n in DIMENSIONS:
-            if (key := f"n {n}, instance {instance}") not in kept:
-                budgets = BUDGETS[:1] if is_slow else BUDGETS
-                kept[key] = [reached(SOLVERS[name], each, n, instance, budgets) for each in range(1, 25)]
-                (MEASURED / f"{name}.json").write_text(json.dumps(kept) + "\n")
+            stored(name).rows(f"n {n}, instance {instance}", rows, n, instance)
 
 
 def table(title, names, instances, budgets):
@@ -101,9 +124,10 @@ def table(title, names, instances, budgets):
     for name in names:
         with suppress(KeyError):
             runs = {
-                n: np.vstack([stored(name)[f"n {n}, instance {k}"] for k in instances]) for n in DIMENSIONS
+                n: np.vstack([stored(name).cases[f"n {n}, instance {k}"] for k in instances])
+                for n in DIMENSIONS
             }
-            cells = (f"{100 * runs[n][:, place].mean() / len(TARGETS):.1f}" for n, place in columns)
+            cells = (f"{100 * runs[n][:, place].mean() / len(BBOB_TARGETS):.1f}" for n, place in columns)
             print(f"| {name} | {' | '.join(cells)} |")
 
 
@@ -114,7 +138,6 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     if unknown := set(arguments.solvers) - set(SOLVERS):
         parser.error(f"there is no solver {min(unknown)}; choose from {', '.join(SOLVERS)}")
-    MEASURED.mkdir(exist_ok=True)
     for name in arguments.solvers:
         measure(name, arguments.again)
     table("Instances 1 to 5", [name for name in SOLVERS if name != "TPE"], INSTANCES, BUDGETS)

@@ -5,17 +5,18 @@ python benchmarks/multistart/compare.py minimize multistart  measure these again
 """
 
 import argparse
+import sys
 from functools import partial
 from pathlib import Path
-from runpy import run_path
+
+sys.path.append(str(Path(__file__).parents[1]))
 
 import tables
 from cases import BBOB_DIMENSIONS, BBOB_NUMBERS, bbob_cases, outcome_row, published_cases
 from elsewhere import elsewhere_cases
 from ours import OURS
-from peers import PEERS, run_peer
-
-publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
+from pages import publish
+from peers.in_a_box import PEERS, run_peer
 
 SOLVERS = OURS | {name: partial(run_peer, name) for name in PEERS}
 SOLVERS_ELSEWHERE = (*OURS, "dual_annealing", "cma-es")

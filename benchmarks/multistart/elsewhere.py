@@ -1,4 +1,4 @@
-"""Rugged problems of other origins, for compare.py. As a script, it tries `multistart` on 38 atoms.
+"""Rugged problems of other origins, for compare.py.
 
 The clusters' least energies are from the Cambridge Cluster Database (Wales and Doye).
 """
@@ -8,40 +8,21 @@ from functools import partial
 
 import numba
 import numpy as np
-import tables
-from cases import Case, outcome_row
-from ours import run_multistart
+from cases import Case
 
 SEEDS = range(10)
 TIMES = np.linspace(0, 6, 80)
 
 
-def cluster(pair_energy):
-    @numba.njit
-    def energy(x):
-        total = 0.0
-        for i in range(0, len(x), 3):
-            for j in range(0, i, 3):
-                square = (x[i] - x[j]) ** 2 + (x[i + 1] - x[j + 1]) ** 2 + (x[i + 2] - x[j + 2]) ** 2
-                total += pair_energy(square + 1e-30)
-        return total
-
-    return energy
-
-
 @numba.njit
-def morse_pair(square):
-    decay = math.exp(6 * (1 - math.sqrt(square)))
-    return decay * (decay - 2)
-
-
-@numba.njit
-def lennard_jones_pair(square):
-    attraction = 1 / square**3
-    return 4 * attraction * (attraction - 1)
-
-
-MORSE, LENNARD_JONES = cluster(morse_pair), cluster(lennard_jones_pair)
+def morse(x):
+    total = 0.0
+    for i in range(0, len(x), 3):
+        for j in range(0, i, 3):
+            square = (x[i] - x[j]) ** 2 + (x[i + 1] - x[j + 1]) ** 2 + (x[i + 2] - x[j + 2]) ** 2
+            decay = math.exp(6 * (1 - math.sqrt(square + 1e-30)))
+            total += decay * (decay - 2)
+    return total
 
 
 @numba.njit
@@ -61,24 +42,18 @@ def oscillator_case(count, seed):
     return Case(f"{count} damped oscillators", seed, misfit, box.tolist(), 0.0, 1e-6, 2000 * len(box))
 
 
-def cluster_case(name, energy, atoms, minimum, seed, per_variable=2000):
-    reach = 1.5 * (atoms / 13) ** (1 / 3)
-    return Case(name, seed, energy, [(-reach, reach)] * 3 * atoms, minimum, 1e-3, per_variable * 3 * atoms)
+def cluster_case(atoms, minimum, seed):
+    reach, n = 1.5 * (atoms / 13) ** (1 / 3), 3 * atoms
+    return Case(f"Morse, {atoms} atoms", seed, morse, [(-reach, reach)] * n, minimum, 1e-3, 2000 * n)
 
 
 PROBLEMS = [
-    partial(cluster_case, "Morse, 9 atoms", MORSE, 9, -23.417190),
-    partial(cluster_case, "Morse, 13 atoms", MORSE, 13, -42.439863),
+    partial(cluster_case, 9, -23.417190),
+    partial(cluster_case, 13, -42.439863),
     partial(oscillator_case, 2),
     partial(oscillator_case, 4),
 ]
-LJ38 = partial(cluster_case, "LJ38", LENNARD_JONES, 38, -173.928427, per_variable=20_000)
 
 
 def elsewhere_cases():
     return [problem(seed) for problem in PROBLEMS for seed in SEEDS]
-
-
-if __name__ == "__main__":
-    cases = [LJ38(seed) for seed in SEEDS]
-    print(tables.reached({"multistart": [outcome_row(case, *run_multistart(case)) for case in cases]}, cases))

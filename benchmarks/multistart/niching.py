@@ -5,12 +5,21 @@ python benchmarks/multistart/niching.py --composites  other rugged landscapes
 """
 
 import argparse
+import sys
+from pathlib import Path
 
 import ioh
 import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1]))
+
 from composites import composite, composite_arguments
+from figures import OURS, Figures
 from ours import search_here
 
+MEASURED = Path(__file__).with_name("measured")
+# The runs that the manual shows, by their options. Only these are stored.
+PUBLISHED = {(): "niching", ("--composites", "--seeds", "0", "1", "2"): "composites"}
 ACCURACY = 1e-4
 BUDGETS = dict.fromkeys(range(1, 6), 50_000) | dict.fromkeys((6, 7, 10, 11, 12, 13), 200_000)
 LARGE_BUDGET = 400_000
@@ -52,11 +61,17 @@ def main():
         rows = {f"n = {n}": lambda seed, n=n: composite_ratio(n, seed) for n in (2, 3, 5, 10, 20)}
     else:
         rows = {f"F{k}": lambda seed, k=k: peak_ratio(*cec_search(k, seed)) for k in range(1, 21)}
-    shares = []
+    shares = {}
     for name, ratio in rows.items():
-        shares.append(np.mean([ratio(seed) for seed in chosen.seeds]))
-        print(f"{name}: {shares[-1]:.3f}", flush=True)
-    print(f"Mean: {np.mean(shares):.3f}")
+        shares[name] = np.mean([ratio(seed) for seed in chosen.seeds])
+        print(f"{name}: {shares[name]:.3f}", flush=True)
+    shares["Mean"] = np.mean([*shares.values()])
+    print(f"Mean: {shares['Mean']:.3f}")
+    if stem := PUBLISHED.get(tuple(sys.argv[1:])):
+        command = " ".join(["python benchmarks/multistart/niching.py", *sys.argv[1:]])
+        figures = Figures.new(MEASURED / f"{stem}.json", "multistart", [OURS], [command], ["share listed"])
+        figures.cases = {name: [[round(share, 3)]] for name, share in shares.items()}
+        figures.save()
 
 
 if __name__ == "__main__":

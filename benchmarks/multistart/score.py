@@ -4,12 +4,16 @@ The default instances are not the published ones, so that choices made here are 
 """
 
 import argparse
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1]))
 
 import tables
 import yaml
 from cases import BBOB_DIMENSIONS, BBOB_NUMBERS, bbob_cases, outcome_row
 from ours import run_minimize
-from peers import PEERS
+from peers.in_a_box import PEERS
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,31 +1,34 @@
 """The stored outcomes of each solver, and the tables made from them."""
 
-import csv
 from pathlib import Path
 
 import numpy as np
 from cases import BBOB_GROUPS
+from figures import OURS, Figures
+from peers.in_a_box import DEPENDS_ON
+from suites import share_reached
 
 MEASURED = Path(__file__).parent / "measured"
-BBOB_TARGETS = np.logspace(2, -8, 51)
-_COLUMNS = {"problem": str, "n": int, "seed": int, "evals": int, "gap": float}
+_COLUMNS = ("n", "seed", "evals", "gap")
 
 
 def save(solver, rows, folder=MEASURED):
-    folder.mkdir(exist_ok=True)
-    with (folder / f"{solver}.csv").open("w", newline="") as file:
-        writer = csv.DictWriter(file, _COLUMNS, lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    command = f"python benchmarks/multistart/compare.py {solver}"
+    figures = Figures.new(
+        folder / f"{solver}.json", solver, DEPENDS_ON.get(solver, [OURS]), [command], _COLUMNS
+    )
+    for row in rows:
+        figures.cases.setdefault(row["problem"], []).append([row[name] for name in _COLUMNS])
+    figures.save()
 
 
 def load(solvers, folder=MEASURED):
     """The rows of those of the solvers that have been measured."""
     outcomes = {}
     for solver in solvers:
-        if (path := folder / f"{solver}.csv").exists():
-            rows = csv.DictReader(path.read_text().splitlines())
-            outcomes[solver] = [{name: kind(row[name]) for name, kind in _COLUMNS.items()} for row in rows]
+        if (path := folder / f"{solver}.json").exists():
+            kept = Figures.read(path)
+            outcomes[solver] = [row | {"problem": name} for name in kept.cases for row in kept.records(name)]
     return outcomes
 
 
@@ -51,15 +54,15 @@ def bbob(outcomes, dimensions, numbers, each_function=False):
     lines = [_head("BBOB targets reached, %", outcomes)]
     for label, part in parts.items():
         if part[1]:
-            shares = [round(_share_reached(rows, *part), 1) for rows in outcomes.values()]
+            shares = [round(_percent_reached(rows, *part), 1) for rows in outcomes.values()]
             lines.append(_row(label, map(str, shares), shares))
     return "\n".join(lines)
 
 
-def _share_reached(rows, dimensions, numbers):
+def _percent_reached(rows, dimensions, numbers):
     problems = {f"f{number}" for number in numbers}
-    gaps = np.array([row["gap"] for row in rows if row["problem"] in problems and row["n"] in dimensions])
-    return 100 * float((gaps[:, None] <= BBOB_TARGETS).mean())
+    gaps = [row["gap"] for row in rows if row["problem"] in problems and row["n"] in dimensions]
+    return 100 * share_reached(gaps)
 
 
 def _head(title, solvers):

@@ -77,13 +77,19 @@ def rate(search, *arguments, **terms):
     return search(*arguments, **terms).nfev / (cpu_seconds() - began)
 
 
-def row(kind, n, scale):
-    seconds, evals = KINDS[kind][0], int(scale * KINDS[kind][1])
+def prepared(kind, n):
+    """The objective and the terms of a search, once the workers have compiled it."""
+    seconds = KINDS[kind][0]
     function, length = (
         (in_python, seconds) if kind == "Python" else (compiled, int(seconds * cycles_per_second()))
     )
     terms = {"args": (length,), "bounds": [(-5, 5)] * n, "seed": 0}
-    multistart(function, max_evals=2000, **terms)  # for the workers to compile it
+    multistart(function, max_evals=2000, **terms)
+    return function, terms
+
+
+def row(kind, n, scale):
+    (function, terms), evals = prepared(kind, n), int(scale * KINDS[kind][1])
     vsbbo.minimize(function, np.full(n, 3.0), max_evals=10, **terms)
     serial = partial(rate, vsbbo.minimize, function, np.full(n, 3.0), max_evals=evals // 10, **terms)
     rates, ratios = [serial()], []

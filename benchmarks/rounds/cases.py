@@ -1,10 +1,13 @@
 """CUTEst problems with n ≤ 100 from moved starts, and the count of rounds that a solver needs for one."""
 
 import math
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+from suites import cheap_instances
 
 from vsbbo import cutest
 from vsbbo.benchmark.execution import checked_start
@@ -15,7 +18,6 @@ from vsbbo.solver import GatedObjective, Limits, RunEnded
 
 MOVED = Variant("moved", move_start=1.0)
 TOLERANCE = 1e-4
-MOST_OPERATIONS_PER_VARIABLE = 2000  # leaves out a few fits to thousands of points
 SPLITS = {"design": ("train", "validation"), "published": ("test",)}
 
 
@@ -41,14 +43,13 @@ class Case:
 
 
 def cases(half, seeds):
-    for each in cutest.instances(1, 100):
-        if each.split in SPLITS[half] and each.cost <= MOST_OPERATIONS_PER_VARIABLE * each.n:
-            problem = cutest.load(each.name, each.n)
-            for index in range(seeds):
-                seed = run_seed(each.name, each.n, index)
-                x0, f0 = checked_start(problem, problem.x0, MOVED, seed)
-                target = target_value(f0, problem.fbest, TOLERANCE)
-                yield Case(f"{each.name}:{each.n}:{index}", problem, x0, target, seed)
+    for each in cheap_instances(1, 100, SPLITS[half]):
+        problem = cutest.load(each.name, each.n)
+        for index in range(seeds):
+            seed = run_seed(each.name, each.n, index)
+            x0, f0 = checked_start(problem, problem.x0, MOVED, seed)
+            target = target_value(f0, problem.fbest, TOLERANCE)
+            yield Case(f"{each.name}:{each.n}:{index}", problem, x0, target, seed)
 
 
 class Rounds:
@@ -78,3 +79,10 @@ class Rounds:
     def needed(self):
         is_solved = self.gate.best_f <= self.case.target and self.count <= self.case.most_rounds(self.width)
         return self.count if is_solved else math.inf
+
+
+def rounds_needed(peer, case, width):
+    evaluate = Rounds(case, width)
+    with suppress(RunEnded), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        peer(evaluate, case, width, np.random.default_rng(case.seed))
+    return evaluate.needed

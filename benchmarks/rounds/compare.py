@@ -6,21 +6,23 @@ Counts are kept in a folder, and only those that it lacks are measured. The peer
 """
 
 import argparse
-import json
 import math
+import sys
 from functools import partial
 from pathlib import Path
-from runpy import run_path
 
 import numpy as np
-from cases import cases
-from peers import PEERS, rounds_needed
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+from cases import cases, rounds_needed
+from figures import OURS, Figures
+from pages import publish
+from peers.in_rounds import DEPENDS_ON, PEERS
 from plot import draw
 
 from vsbbo.benchmark.scores import mean_efficiency
 from vsbbo.solver import Limits, Run, load_preset
-
-publish = run_path(str(Path(__file__).parents[1] / "pages.py"))["publish"]
 
 WIDTHS = (2, 8, 32, 256)
 SEEDS = 2
@@ -37,14 +39,16 @@ def ours(case, width):
 SOLVERS = {"default": ours} | {name: partial(rounds_needed, peer) for name, peer in PEERS.items()}
 
 
-def counts(folder, name, width, chosen):
-    path = folder / f"{name}-{width}.json"
-    kept = json.loads(path.read_text()) if path.exists() else {}
-    for case in chosen:
-        if case.name not in kept:
-            kept[case.name] = float(SOLVERS[name](case, width))
-            path.write_text(json.dumps(kept))
-    return [kept[case.name] for case in chosen]
+def counts(folder, name, chosen):
+    """By case and width."""
+
+    def measure(case):
+        return [[SOLVERS[name](case, width) for width in WIDTHS]]
+
+    command = f"python benchmarks/rounds/compare.py --again {name}"
+    columns = [f"rounds of {width}" for width in WIDTHS]
+    kept = Figures.open(folder / f"{name}.json", name, DEPENDS_ON.get(name, [OURS]), [command], columns)
+    return [kept.rows(case.name, measure, case)[0] for case in chosen]
 
 
 def table(names, rounds):
@@ -69,15 +73,11 @@ def main():
     arguments = parser.parse_args()
     if arguments.update and (arguments.solvers != list(SOLVERS) or arguments.half != "published"):
         parser.error("a page takes the published half, with all solvers")
-    arguments.folder.mkdir(parents=True, exist_ok=True)
     for name in arguments.again:
-        for path in arguments.folder.glob(f"{name}-*.json"):
-            path.unlink()
+        (arguments.folder / f"{name}.json").unlink(missing_ok=True)
     chosen, names = list(cases(arguments.half, SEEDS)), arguments.solvers
-    rounds = {
-        width: np.transpose([counts(arguments.folder, name, width, chosen) for name in names])
-        for width in WIDTHS
-    }
+    by_solver = np.array([counts(arguments.folder, name, chosen) for name in names], dtype=float)
+    rounds = dict(zip(WIDTHS, by_solver.T, strict=True))
     caption = f"Solved of {len(chosen)} / efficiency in rounds:"
     publish({"rounds": f"{caption}\n\n{table(names, rounds)}"}, arguments.update)
     if arguments.plot:

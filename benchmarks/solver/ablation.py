@@ -4,11 +4,18 @@ A cell is the share solved, and the evaluations relative to the whole solver's: 
 runs that both solve. For BBOB it is the share of COCO's 51 targets reached.
 """
 
+import sys
+from pathlib import Path
+
 import cocoex
 import numpy as np
 
+sys.path.append(str(Path(__file__).parents[1]))
+
+from figures import report_ablation
+from suites import BBOB_TARGETS, cheap_instances, share_reached
+
 import vsbbo
-from vsbbo import cutest
 from vsbbo.benchmark.execution import execute
 from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
 from vsbbo.benchmark.problems.problem import ProblemSpec
@@ -25,17 +32,11 @@ COLUMNS = {
     "noisy": (1, 50, 1000, 1, Variant("noisy", noise=1e-5)),
     "rescaled": (1, 50, 1000, 1, Variant("rescaled", scale_variables=1e3, scale_values=1e-5)),
 }
-MOST_OPERATIONS_PER_VARIABLE = 2000
 BBOB_INSTANCES = (21, 22)
-BBOB_TARGETS = np.logspace(2, -8, 51)
 
 
 def costs(options, min_n, max_n, per_n, seeds, variant):
-    problems = [
-        ProblemSpec.of_instance(each)
-        for each in cutest.instances(min_n, max_n)
-        if each.split != "test" and each.cost <= MOST_OPERATIONS_PER_VARIABLE * each.n
-    ]
+    problems = map(ProblemSpec.of_instance, cheap_instances(min_n, max_n, ("train", "validation")))
     solver, protocol = Vsbbo("ablated", options), Protocol(Budget(per_n=per_n))
     runs = (
         execute(problem, solver, seed, protocol, variant) for problem in problems for seed in range(seeds)
@@ -44,7 +45,7 @@ def costs(options, min_n, max_n, per_n, seeds, variant):
 
 
 def bbob_share(options):
-    reached = []
+    gaps = []
     for n in (2, 5, 10, 20):
         for number in range(1, 25):
             for instance in BBOB_INSTANCES:
@@ -53,8 +54,8 @@ def bbob_share(options):
                 least = function.best_value()
                 limits = {"max_evals": 1000 * n, "target": least + BBOB_TARGETS[-1], "bounds": [(-5, 5)] * n}
                 result = vsbbo.minimize(function, start, seed=instance, preset=options, **limits)
-                reached.append(np.mean(result.fun - least <= BBOB_TARGETS))
-    return np.mean(reached)
+                gaps.append(result.fun - least)
+    return share_reached(gaps)
 
 
 def cell(own, whole):
@@ -62,19 +63,18 @@ def cell(own, whole):
     return f"{np.isfinite(own).mean():.0%}, {np.exp(np.log(own[both] / whole[both]).mean()):.2f}"
 
 
-def main():
-    rows = {"nothing": load_preset("default")}
+def rows():
+    presets = {"nothing": load_preset("default")}
     for name, parameter in EXTENSIONS.items():
-        if isinstance(parameter, Flag) and rows["nothing"][name]:
-            rows[f"`{name}`"] = load_preset("default", {name: False})
-    rows["all: `paper`"] = load_preset("paper")
-    print(f"| Switched off | {' | '.join(COLUMNS)} | BBOB |\n|---|{'---:|' * (len(COLUMNS) + 1)}")
+        if isinstance(parameter, Flag) and presets["nothing"][name]:
+            presets[f"`{name}`"] = load_preset("default", {name: False})
+    presets["all: `paper`"] = load_preset("paper")
     whole = None
-    for label, options in rows.items():
+    for label, options in presets.items():
         own = [costs(options, *column) for column in COLUMNS.values()]
         whole = whole or own
-        print(f"| {label} | {' | '.join(map(cell, own, whole))} | {bbob_share(options):.0%} |", flush=True)
+        yield label, [*map(cell, own, whole), f"{bbob_share(options):.0%}"]
 
 
 if __name__ == "__main__":
-    main()
+    report_ablation(__file__, [*COLUMNS, "BBOB"], rows())

@@ -7,16 +7,22 @@ TPE's runs are stored, and made where they are missing. It answers with its best
 """
 
 import argparse
-import json
 import math
+import sys
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
-import optuna
+
+sys.path.append(str(Path(__file__).parents[1]))
+
+from figures import Figures
+from peers.mixed import tpe_studies
 
 import vsbbo
 
 STORED = Path(__file__).with_name("measured") / "tpe.json"
+RENEWAL = [f"python benchmarks/trust/noisy_mixed.py {option}" for option in ("--again", "--design")]
 BUDGETS, INSTANCES = (40, 100), range(8)
 NOISES = (0.003, 0.02, 0.1)  # as shares of the median value at random points
 FLOOR = 1e-3  # of the noise. A smaller gap counts as this, so that exact hits do not decide a mean.
@@ -97,15 +103,6 @@ def place(declared, value):
     return (scale(value) - scale(low)) / (scale(high) - scale(low))
 
 
-def suggested(trial, name, declared):
-    if isinstance(declared, list):
-        return trial.suggest_float(name, *declared)
-    if "choices" in declared:
-        return trial.suggest_categorical(name, declared["choices"])
-    suggest = trial.suggest_int if "integer" in declared else trial.suggest_float
-    return suggest(name, declared["low"], declared["high"], log="log" in declared)
-
-
 def drawn(declared, rng):
     if isinstance(declared, list):
         return rng.uniform(*declared)
@@ -136,14 +133,8 @@ def problem(family, declarations, instance):
 
 
 def tpe_answers(fun, variables, seed):
-    study, answers = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed)), []
-    for budget in BUDGETS:
-        study.optimize(
-            lambda trial: fun({name: suggested(trial, name, each) for name, each in variables.items()}),
-            n_trials=budget - len(study.trials),
-        )
-        answers.append(study.best_params)
-    return answers
+    trials = enumerate(islice(tpe_studies(fun, variables, seed), max(BUDGETS)), 1)
+    return [study.best_params for count, study in trials if count in BUDGETS]
 
 
 def our_answers(fun, variables, seed, **terms):
@@ -166,13 +157,12 @@ def gaps(solver, family, declarations, share, **terms):
 
 def ratios(families, **terms):
     """Of the median gaps; by family, noise and budget."""
-    stored, found = json.loads(STORED.read_text()) if STORED.exists() else {}, []
+    columns = [f"gap after {budget}" for budget in BUDGETS]
+    stored, found = Figures.open(STORED, "TPE", ["optuna"], RENEWAL, columns), []
     for name, (family, declarations) in families.items():
         for share in NOISES:
-            if (key := f"{name}, noise {share}") not in stored:
-                stored[key] = gaps(tpe_answers, family, declarations, share)
-                STORED.write_text(json.dumps(stored) + "\n")
-            ours, theirs = gaps(our_answers, family, declarations, share, **terms), stored[key]
+            theirs = stored.rows(f"{name}, noise {share}", gaps, tpe_answers, family, declarations, share)
+            ours = gaps(our_answers, family, declarations, share, **terms)
             found.append(np.maximum(np.median(ours, 0), FLOOR) / np.maximum(np.median(theirs, 0), FLOOR))
     return np.reshape(found, (len(families), len(NOISES), len(BUDGETS)))
 
@@ -190,7 +180,9 @@ def print_table(families, found):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--design", action="store_true")
-    families = DESIGN if parser.parse_args().design else HELD_OUT
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    STORED.parent.mkdir(exist_ok=True)
+    parser.add_argument("--again", action="store_true", help="drop TPE's stored runs")
+    chosen = parser.parse_args()
+    if chosen.again:
+        STORED.unlink(missing_ok=True)
+    families = DESIGN if chosen.design else HELD_OUT
     print_table(families, ratios(families))

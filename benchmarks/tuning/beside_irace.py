@@ -8,13 +8,18 @@ evaluations are all but those of its verdict. The stored results of a peer count
 """
 
 import argparse
-import json
 import math
+import sys
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1]))
+
 from classes import CLASSES
+from figures import OURS, Figures, with_library
 from in_process import tune_here
 from irace import irace
 from smac3 import smac3
@@ -31,6 +36,7 @@ from vsbbo_tuning.spec.resolve import resolve_spec
 TRAINING, NEW = 40, 200
 NEW_SEED = 1000  # of the problems that judge
 PEERS = {"irace×2": (irace, 2), "irace×4": (irace, 4), "SMAC3×1": (smac3, 1)}
+LIBRARIES = {irace: "irace", smac3: "smac"}
 
 
 class Problems:
@@ -54,35 +60,51 @@ class Problems:
         return math.log(min(result.cost, self._failure)), result.evals
 
     def judged(self, settings):
+        """The mean logarithm of the cost, and the share solved."""
         costs = np.array([self.run(settings, problem, 0)[0] for problem in range(NEW)])
-        return {"log_cost": costs.mean(), "solved": (costs < math.log(self._failure)).mean()}
+        return [costs.mean(), (costs < math.log(self._failure)).mean()]
 
 
-def measure(name, seeds, peers, path):
-    kept = json.loads(path.read_text()) if path.exists() else {}
+def path_of(folder, name, tuner):
+    return folder / f"{name}-{tuner.replace('×', '-')}.json"
 
-    def keep(key, result):
-        kept[key] = result
-        path.write_text(json.dumps(kept, indent=0, sort_keys=True) + "\n")
 
-    with tempfile.TemporaryDirectory() as folder:
-        new = Problems(name, NEW, NEW_SEED, folder)
-        keep("start", new.judged(new.space.start))
+@cache
+def stored(folder, name, tuner):
+    """A case for each seed. Ours also has the start."""
+    # A study has no version of its own, so that of the solver as a whole stands in.
+    own = OURS if tuner == "ours" else LIBRARIES[PEERS[tuner][0]]
+    peers = "" if tuner == "ours" else f" {tuner}"
+    command = f"python benchmarks/tuning/beside_irace.py {name} --again {tuner} --peers{peers}"
+    columns = ["log_cost", "solved", "evals", *["budget"] * (tuner != "ours")]
+    depends_on = [own, *with_library(CLASSES[name].solver)]
+    return Figures.open(path_of(folder, name, tuner), tuner, depends_on, [command], columns)
+
+
+def by_us(training, new):
+    study = tune_here(training.config)
+    best = study.best if isinstance(study.best, Options) else new.space.read(study.best["options"])
+    spent = study.summary["spent"]
+    return [[*new.judged(best), sum(spent.values()) - spent["verdict"]]]
+
+
+def by_peer(tuner, training, new, budget, seed):
+    best, evals = tuner(training.space, training.run, TRAINING, budget, seed)
+    return [[*new.judged(best), evals, budget]]
+
+
+def measure(name, seeds, peers, folder):
+    with tempfile.TemporaryDirectory() as scratch:
+        new, ours = Problems(name, NEW, NEW_SEED, scratch), stored(folder, name, "ours")
+        ours.rows("start", lambda: [[*new.judged(new.space.start), 0]])
         for seed in seeds:
-            training = Problems(name, TRAINING, seed, folder)
-            if f"ours {seed}" not in kept:
-                study = tune_here(training.config)
-                best = (
-                    study.best if isinstance(study.best, Options) else new.space.read(study.best["options"])
-                )
-                spent = study.summary["spent"]
-                keep(f"ours {seed}", new.judged(best) | {"evals": sum(spent.values()) - spent["verdict"]})
+            training, case = Problems(name, TRAINING, seed, scratch), f"seed {seed}"
+            [[*_, evals]] = ours.rows(case, by_us, training, new)
             for peer in peers:
-                tuner, factor = PEERS[peer]
-                key, wanted = f"{peer} {seed}", factor * kept[f"ours {seed}"]["evals"]
-                if kept.get(key, {}).get("budget", 0) < wanted:
-                    best, evals = tuner(training.space, training.run, TRAINING, wanted, seed)
-                    keep(key, new.judged(best) | {"evals": evals, "budget": wanted})
+                (tuner, factor), theirs = PEERS[peer], stored(folder, name, peer)
+                if case in theirs.cases and theirs.records(case)[0]["budget"] < factor * evals:
+                    del theirs.cases[case]
+                theirs.rows(case, by_peer, tuner, training, new, factor * evals, seed)
 
 
 def table(folder, seeds):
@@ -90,21 +112,22 @@ def table(folder, seeds):
     tuners, gains = ["ours", *PEERS], {}
     print(f"| Class | Start | Our evaluations | {' | '.join(tuners)} |\n|---|{'--:|' * (len(tuners) + 2)}")
     for name in CLASSES:
-        if not (path := folder / f"{name}.json").exists():
+        if not (ours := stored(folder, name, "ours")).cases:
             continue
-        kept, cells = json.loads(path.read_text()), []
+        [start], cells = ours.records("start"), []
         for tuner in tuners:
-            runs = [kept.get(f"{tuner} {seed}") for seed in seeds]
-            if None in runs:
+            kept = stored(folder, name, tuner)
+            if any(f"seed {seed}" not in kept.cases for seed in seeds):
                 cells.append("")
                 continue
-            own = gains[tuner, name] = np.array([kept["start"]["log_cost"] - run["log_cost"] for run in runs])
+            runs = [kept.records(f"seed {seed}")[0] for seed in seeds]
+            own = gains[tuner, name] = np.array([start["log_cost"] - run["log_cost"] for run in runs])
             spread = f"{math.exp(own.min()):.2f} to {math.exp(own.max()):.2f}"
             cells.append(
                 f"{math.exp(own.mean()):.2f} ({spread}), {np.mean([run['solved'] for run in runs]):.0%}"
             )
-        evals = np.mean([kept[key]["evals"] for key in kept if key.startswith("ours")])
-        print(f"| {name} | {kept['start']['solved']:.0%} | {evals / 1e6:.1f} million | {' | '.join(cells)} |")
+        evals = np.mean([ours.records(case)[0]["evals"] for case in ours.cases if case != "start"])
+        print(f"| {name} | {start['solved']:.0%} | {evals / 1e6:.1f} million | {' | '.join(cells)} |")
     for tuner in tuners[1:]:
         if names := [name for name in CLASSES if (tuner, name) in gains]:
             leads = np.mean([gains["ours", name] - gains[tuner, name] for name in names], axis=0)
@@ -118,8 +141,10 @@ if __name__ == "__main__":
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(5)))
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
     parser.add_argument("--folder", type=Path, default=Path(__file__).with_name("measured"))
+    parser.add_argument("--again", nargs="+", choices=["ours", *PEERS], default=[], help="measure these anew")
     chosen = parser.parse_args()
-    chosen.folder.mkdir(exist_ok=True)
     for name in chosen.classes:
-        measure(name, chosen.seeds, chosen.peers, chosen.folder / f"{name}.json")
+        for tuner in chosen.again:
+            path_of(chosen.folder, name, tuner).unlink(missing_ok=True)
+        measure(name, chosen.seeds, chosen.peers, chosen.folder)
     table(chosen.folder, chosen.seeds)

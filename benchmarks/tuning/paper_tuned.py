@@ -15,6 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
+sys.path.append(str(Path(__file__).parents[1]))
+
+from figures import OURS, Figures
+
 from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.protocol import BANDS, band_of
 from vsbbo.config import load_config
@@ -26,9 +30,11 @@ from vsbbo_tuning.scoring.scores import Scales
 from vsbbo_tuning.selection.verdict import Comparison
 from vsbbo_tuning.spec.cases import StudyBlock
 from vsbbo_tuning.spec.resolve import resolve_spec
-from vsbbo_tuning.storage.records import with_failures, without_failures
+from vsbbo_tuning.storage.records import with_failures
 
 STORED = Path(__file__).with_name("measured") / "paper-tuned.json"
+RENEWAL = ["vsbbo tune paper-tuned", "python benchmarks/tuning/paper_tuned.py results/paper-tuned"]
+STUDY_COLUMNS = ("n", "budget", "reference", "baseline", "tuned")
 MOVED = Variant("moved", move_start=1.0)
 SPEC = resolve_spec(load_config("paper-tuned", TuneConfig))
 PLACES = {case.label: place for place, case in enumerate(SPEC.cases)}
@@ -55,17 +61,21 @@ def measure(folder):
         pairs.append([RunRequest(solver, block) for solver in solvers])
     with ProcessPoolExecutor() as pool:
         costs = list(pool.map(costs_from_moved_start, pairs))
-    moved = dict(
-        zip(("moved baseline", "moved tuned"), map(without_failures, np.transpose(costs)), strict=True)
-    )
-    STORED.write_text(json.dumps(runs | moved, separators=(",", ":")) + "\n")
+    columns = [*STUDY_COLUMNS, "moved baseline", "moved tuned"]
+    figures = Figures.new(STORED, "paper-tuned", [OURS], RENEWAL, columns)
+    table = np.column_stack([*(with_failures(runs[key]) for key in STUDY_COLUMNS), costs])
+    for label, cells in zip(runs["case"], table.tolist(), strict=True):
+        figures.cases.setdefault(label, []).append(
+            [int(cell) if cell.is_integer() else cell for cell in cells]
+        )
+    figures.save()
 
 
 def row(title, runs, start="", wanted=lambda problem: True):
-    problems = [SPEC.cases[PLACES[label]].problem for label in runs["case"]]
+    problems = [run["problem"] for run in runs]
     chosen = [at for at, problem in enumerate(problems) if wanted(problem)]
     *scales, baseline, tuned = (
-        with_failures(runs[key])[chosen]
+        np.array([runs[at][key] for at in chosen], dtype=float)
         for key in ("reference", "budget", "n", f"{start}baseline", f"{start}tuned")
     )
     families = [problems[at].family for at in chosen]
@@ -85,7 +95,12 @@ def row(title, runs, start="", wanted=lambda problem: True):
 if __name__ == "__main__":
     if sys.argv[1:]:
         measure(Path(sys.argv[1]))
-    runs = json.loads(STORED.read_bytes())
+    kept = Figures.read(STORED)
+    runs = [
+        run | {"problem": SPEC.cases[PLACES[label]].problem}
+        for label in kept.cases
+        for run in kept.records(label)
+    ]
     print("| | Instances in families | Efficiency | Gain | Fewer evaluations | Runs solved |")
     print("|---|--:|---|---|---|---|")
     row("All", runs)
