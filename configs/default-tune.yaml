@@ -10,7 +10,6 @@ parameters:
   [first_step, sweep_accuracy, model_points, model_cubic_weight, model_shape_rate, opening_steps,
    gradient_memory, gradient_patience, gradient_accuracy, difference_factor, variables_per_band, band_budget,
    extrapolation_factor, cumulative_type, cumulative_bound]
-procedure: 1
 sampler: tpe
 trials: 100
 seeds: 1

@@ -43,7 +43,7 @@ def dry_run(tmp_path):
         ("run", "solvers={name: a, solver: 'scipy:L-BFGS-B', options: {maxcor: '7'}}", None),
         ("tune", "held_out=Folds", "held_out=folds"),
         ("tune", "score=[Efficiency, SOLVED]", "score=[efficiency, solved]"),
-        ("tune", "procedure='1'", None),
+        ("tune", "procedure='2'", None),
         ("run", "solvers={name: a, preset: paper, options: {random_directions: {per_n: '0.5'}}}", None),
         ("multistart", "x0=['1', '2.5'];radius='2'", None),
         ("multistart", "x0=1;on_error=SKIP", "x0=1;on_error=skip"),

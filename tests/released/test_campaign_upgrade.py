@@ -162,20 +162,17 @@ def test_a_relabelling_that_fails_halfway_is_undone(finished):
     assert runs_of(finished, "default") == old
 
 
-def test_each_upgrade_adds_a_label_and_a_return_takes_it_back(finished, upgrade):
+def test_each_upgrade_adds_a_label_and_a_return_is_refused(finished, upgrade):
     first = runs_of(finished, "default")
     second = runs_of(run_campaign(CAMPAIGN, finished).folder, "default")
     upgrade(NEXT + 1)
     result = run_campaign(CAMPAIGN, finished)
     assert list(counts(result))[:3] == ["default", f"default@{NEXT}", "default@1"]
     assert (runs_of(finished, "default@1"), runs_of(finished, f"default@{NEXT}")) == (first, second)
-    third = runs_of(finished, "default")
 
     upgrade(NEXT)
-    assert dry_run(CAMPAIGN, finished)[1].startswith("# 36 of them")
-    assert run_campaign(CAMPAIGN, finished).summary["resumed_runs"] == 36
-    labels = ("default@1", "default", f"default@{NEXT + 1}")
-    assert [runs_of(finished, label) for label in labels] == [first, second, third]
+    with pytest.raises(InputError, match=f"was VSBBO, version {NEXT + 1} and is now VSBBO, version {NEXT}"):
+        run_campaign(CAMPAIGN, finished)
 
 
 def test_a_version_without_runs_leaves_no_label(finished, upgrade):

@@ -42,7 +42,9 @@ def test_an_edit_is_refused_before_the_migration_and_after_it(name, edit, subjec
         release.run(name, factor=2)
 
 
-@pytest.mark.parametrize(("name", "version"), [("campaign-checked", 2), ("study-own-checked", 3)])
+@pytest.mark.parametrize(
+    ("name", "version"), [("campaign-checked", 2), ("study-own-checked", 3), ("study-own-checked", 4)]
+)
 def test_stored_checks_still_hold_and_still_see_an_edit(name, version, tmp_path, monkeypatch):
     """The calls of `second_release` wrote these samples. Only the marker and the store are kept."""
     monkeypatch.chdir(project := shutil.copytree(FORMATS / release.RELEASE / "project", tmp_path / "project"))

@@ -38,15 +38,24 @@ def test_a_campaign_keeps_the_old_runs_apart_and_its_saved_config_resumes_them(t
     assert Counter(run.solver for run in again.runs()) == {"paper": 2, "paper-tuned": 2, "paper-tuned@1": 2}
 
 
-@pytest.mark.parametrize(("key", "versions"), [("preset", 1), ("field", 0)])
-def test_a_study_keeps_its_trials(tmp_path, key, versions):
-    config = PAPER_STUDY | {key: "paper-tuned", "trials": 4}
+def test_a_study_keeps_its_trials(tmp_path):
+    config = PAPER_STUDY | {"preset": "paper-tuned", "trials": 4}
     with first_release():
         first = tune(config, tmp_path / "out")
+    journal = first.folder / "study.journal"
+    journal.write_text(journal.read_text().replace('"format":4', '"format":1'))
     assert tune(config, first.folder).best == first.best
     for trials in (12, 13):
         summary = tune(config | {"trials": trials}, first.folder).summary
-        assert (summary["trials"], len(summary["earlier_versions"])) == (trials, versions)
+        assert (summary["trials"], len(summary["earlier_versions"])) == (trials, 1)
+
+
+def test_a_study_with_it_in_its_field_resumes(tmp_path):
+    config = PAPER_STUDY | {"field": "paper-tuned", "trials": 4}
+    with first_release():
+        tune(config, tmp_path)
+    summary = tune(config | {"trials": 5}, tmp_path).summary
+    assert (summary["resumed_trials"], summary["earlier_versions"]) == (4, [])
 
 
 def test_a_journal_and_a_multistart_go_on(tmp_path):

@@ -30,9 +30,14 @@ def solver_is_unchanged(name):
 
 
 def assert_continued(name, folder):
+    """Only the studies can repeat. Their trials do, and a finished one keeps its winner too."""
     if solver_is_unchanged(name):
-        assert_same(json.loads((folder / "summary.json").read_bytes()), recorded(name)["stored"])
-        assert_same(work.folder_outcome(folder), recorded(name)["continued"])
+        expected = recorded(name)["continued"]
+        assert_same(work.folder_outcome(folder)["trials.csv"], expected["trials.csv"])
+        if name == "study-paper-finished":
+            assert_same(work.folder_outcome(folder), expected)
+        else:
+            assert_same(json.loads((folder / "summary.json").read_bytes()), recorded(name)["stored"])
 
 
 @pytest.mark.parametrize("name", FOLDERS)

@@ -20,6 +20,7 @@ from vsbbo.solver import load_preset, presets
 from vsbbo.solver.parameter_kinds import Span
 from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning import tune
+from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 
 FINISHED, KILLED = "study-default-finished", "study-default-all-tpe-killed"
 OUTPUTS = ("best.yaml", "config.yaml", "details.json", "summary.json", "trials.csv")
@@ -95,15 +96,13 @@ def test_a_finished_folder_stays_as_it_was(sample, upgrade, capsys, saved_config
     upgrade(ranges={"sweep_accuracy": (0.1, 1)}, gain_reduction=7)
     result = tune(folder / "config.yaml" if saved_config else work.DEFAULT_STUDY, folder)
     assert contents(folder, before) == before and samples.report_of(folder) == report
-    assert (result.summary, result.best) == (
-        json.loads(before["summary.json"]),
-        load_preset(folder / "best.yaml"),
-    )
+    stored = json.loads(before["summary.json"])
+    assert (cut_to(result.summary, stored), result.best) == (stored, load_preset(folder / "best.yaml"))
     (line,) = said(capsys)
     assert "finished with solver version 1" in line
 
 
-@pytest.mark.parametrize("name", ["study-paper-finished", "study-paper-killed", *samples.DATABASES])
+@pytest.mark.parametrize("name", ["study-paper-killed", "sql-paper-killed"])
 def test_a_study_of_paper_resumes_exactly(sample, upgrade, capsys, name):
     folder = sample(name)
     upgrade(ranges={"memory": (2, 9), "max_step": (0.5, 5)}, gain_reduction=7)
@@ -112,9 +111,41 @@ def test_a_study_of_paper_resumes_exactly(sample, upgrade, capsys, name):
     else:
         work.sql_study(folder)
         folder /= "folder"
-    expected = recorded(name)["continued"]
-    assert cut_to(work.folder_outcome(folder), expected) == expected
+    expected = recorded(name)["continued"]["trials.csv"]
+    assert cut_to(work.folder_outcome(folder)["trials.csv"], expected) == expected
     assert said(capsys) == [] and "solver_version" not in rows_of(folder)[0]
+
+
+def test_a_study_of_procedure_1_goes_on_with_the_field_and_the_sampler_that_it_had(tmp_path):
+    """No sample leaves its field to that procedure, so a new study is put into format 3 without the key."""
+    config = {key: value for key, value in work.PAPER_STUDY.items() if key != "field"}
+    config |= {"score": "log_ratio", "trials": 3, "problems": f"{tmp_path / 'mine.py'}:bowls", "seeds": 1}
+    (tmp_path / "mine.py").write_text(OWN_PROBLEMS)
+    five = {"field": [*FROZEN_SOLVERS, "start"], "sampler": "cmaes"}
+    journal = tune(config | five, tmp_path / "old").folder / "study.journal"
+    lines = [line for line in journal.read_text().splitlines(keepends=True) if "usual_field" not in line]
+    journal.write_text("".join(lines).replace('"format":4', '"format":3'))
+    for trials, key in ((4, {"procedure": 1}), (5, {})):
+        extended = tune(config | key | {"trials": trials}, journal.parent)
+        assert extended.summary["resumed_trials"] == trials - 1
+    assert rows_of(extended.folder) == rows_of(tune(config | five | {"trials": 5}, tmp_path / "new").folder)
+
+
+@pytest.mark.parametrize("folder", ["new", "."])
+def test_procedure_1_is_refused_for_a_new_study(tmp_path, folder):
+    with pytest.raises(InputError, match="no longer offered.*sampler: cmaes"):
+        tune(work.PAPER_STUDY | {"procedure": 1}, tmp_path / folder)
+
+
+def test_a_migration_that_is_cut_off_is_made_again(sample, tmp_path):
+    whole = sample("study-paper-killed")
+    old_lines = lines_in(whole)
+    tune(work.PAPER_STUDY | {"trials": 12}, whole)
+    for lines in (3, 5):  # before the new identity, and before the new format's number
+        folder = shutil.copytree(whole, tmp_path / str(lines))
+        cut_journal(folder, old_lines + lines)
+        tune(work.PAPER_STUDY | {"trials": 12}, folder)
+        assert work.folder_outcome(folder) == work.folder_outcome(whole)
 
 
 def test_a_study_of_paper_keeps_its_references_when_default_is_in_its_field(upgrade, tmp_path):
@@ -178,7 +209,7 @@ def test_an_extended_study_is_scored_by_the_new_solver_alone(sample, upgrade, tm
     folder = sample(FINISHED)
     before, report = contents(folder), samples.report_of(folder)
     version = upgrade(ranges={"sweep_accuracy": (0.01, 0.2)}, gradient_steps=False, sweep_accuracy=0.1)
-    fresh = tune(work.DEFAULT_STUDY | {"trials": 1, "procedure": 1}, tmp_path / "fresh")
+    fresh = tune(work.DEFAULT_STUDY | {"trials": 1, "sampler": "cmaes"}, tmp_path / "fresh")
     summary = tune(work.DEFAULT_STUDY | {"trials": 25}, folder).summary
     start, carried, _ = rows_of(folder, version)
     assert start == rows_of(fresh.folder)[0] | {"solver_version": str(version)}
@@ -259,7 +290,7 @@ def test_a_carry_over_that_is_cut_off_ends_as_an_unbroken_one(upgrade, tmp_path,
     upgrade(gain_reduction=7)
     tune(config, whole)
     # Within the study's attributes, before its references, among the carried trials, and in the search.
-    for lines in (3, 5, 7, 10, 20):
+    for lines in (3, 8, 11, 21):
         folder = shutil.copytree(whole, tmp_path / str(lines))
         cut_journal(folder, old_lines + lines)
         tune(config, folder)
@@ -273,7 +304,7 @@ def test_a_second_upgrade_loses_no_candidate(sample, upgrade, scored):
     old_lines, second = lines_in(folder), upgrade()
     tune(work.DEFAULT_STUDY | {"trials": 25}, folder)
     carried = {row["first_step"] for row in rows_of(folder, second)[1:]}
-    cut_journal(folder, old_lines + 9 + scored)
+    cut_journal(folder, old_lines + 10 + scored)
     third = upgrade(gain_reduction=7)
     summary = tune(work.DEFAULT_STUDY | {"trials": 25}, folder).summary
     assert [len(rows_of(folder, version)) for version in (1, second, third)] == [24, scored, 3]
@@ -341,7 +372,7 @@ def test_a_finished_folder_does_not_answer_for_another_config(sample, upgrade, c
     before = contents(folder)
     version = upgrade()
     result = tune(work.DEFAULT_STUDY | change, folder)
-    assert result.summary.get("solver_version") == version
+    assert result.summary["solver_version"] == version
     assert contents(folder / "solver-1") == before
 
 

@@ -82,8 +82,8 @@ WORK = {
     "multistart for all minima": all_minima,
     "multistart of paper": partial(best_minimum, preset="paper"),
     "campaign": partial(run_campaign, CAMPAIGN),
-    "study of paper": partial(tune, PAPER_STUDY | {"procedure": 1}),
-    "study of default": partial(tune, DEFAULT_STUDY | {"procedure": 1}),
+    "study of paper": partial(tune, PAPER_STUDY | {"sampler": "cmaes"}),
+    "study of default": partial(tune, DEFAULT_STUDY | {"sampler": "cmaes"}),
     "study by procedure 2": partial(tune, PAPER_STUDY | {"trials": 40}),
 }
 

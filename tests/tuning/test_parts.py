@@ -98,4 +98,4 @@ def test_a_winner_may_not_buy_speed_with_failures():
         Finalist({}, {}, None, (score,), np.where(np.arange(100) < failures, np.inf, 1))
         for score, failures in ((0, 5), (30, 9), (10, 6))
     )
-    assert winner_of([start, quick, sure], procedure=2) is sure
+    assert winner_of([start, quick, sure]) is sure

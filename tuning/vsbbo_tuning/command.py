@@ -73,9 +73,9 @@ def _print(result: "TuningResult") -> None:
     from vsbbo_tuning.report.best import BEST
 
     summary = result.summary
-    shown = [tables.front_table(summary)] if len(summary["score"]) == 2 and not summary.get("bands") else []
+    shown = [tables.front_table(summary)] if len(summary["score"]) == 2 and not summary["bands"] else []
     shown += [tables.path_table(each) for each in tables.by_band(summary) if each["path"]]
-    shown += [tables.folds_table(summary)] if summary.get("folds") else []
+    shown += [tables.folds_table(summary)] if summary["folds"] else []
     for table in [*shown, tables.verdict_table(summary)]:
         print_table(table)
         click.echo()

@@ -70,7 +70,7 @@ class TuneConfig(StrictModel):
     trials: Annotated[int, Field(ge=1, le=1_000_000)] | None = None
     time_limit: Seconds = None
     seed: Annotated[int, Field(ge=0), BeforeValidator(_drawn)] = 0
-    procedure: Literal[1, 2] | None = None
+    procedure: Literal[1, 2] = Field(2, exclude=True)  # Saved configs have it. It sets nothing.
     sampler: Any = None
     racing: bool = True
     in_flight: Annotated[int, Field(ge=1, le=100_000)] | None = None

@@ -108,7 +108,7 @@ class Study:
         }
 
     def _count(self) -> int:
-        return sum(len(store.trials) + len(store.history.trials) for store in self.stores)
+        return sum(store.count for store in self.stores)
 
     def _standing(self) -> str | None:
         if not (trials := max((store.trials for store in self.stores), key=len)):

@@ -70,7 +70,7 @@ class Part:
         entrants = entrants_of(spec, store.trials, self._model)
         with runner.speculating(self._possible_runs(entrants)):
             finalists = yield from run_finalists(spec, entrants, final, runner)
-            winner = winner_of(finalists, spec.procedure)
+            winner = winner_of(finalists)
             ablation = yield from self._ablation(winner)
             solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
             runner.foresee(distinct_runs(solvers[1], held_out.members))
@@ -81,17 +81,14 @@ class Part:
         return Tuning(spec, *facts, finalists, winner, ablation, training, (yield test))
 
     def _ablation(self, winner: Finalist) -> RunCoroutine[Ablation]:
-        spec, mixes = self._spec, self._mixes(winner)
-        is_first = spec.procedure == 1
-        ablation = (
-            yield from mixes.undo_by_halves() if is_first else mixes.fewest_changes(self._gains(winner))
-        )
+        mixes = self._mixes(winner)
+        ablation = yield from mixes.fewest_changes(self._gains(winner))
         # Nothing shows the path of a fold.
-        return ablation if spec.fold else (yield from mixes.with_path(ablation, trims=not is_first))
+        return ablation if self._spec.fold else (yield from mixes.with_path(ablation))
 
     def _possible_runs(self, entrants: Sequence[Entrant]) -> Iterator[list[RunRequest]]:
         """What may follow the finalists, whichever wins."""
-        for entrant in entrants[1:] if self._spec.procedure > 1 else ():
+        for entrant in entrants[1:]:
             mixes = self._mixes(entrant)
             for solver in map(mixes.solver, mixes.shortlist(self._gains(entrant))):
                 yield self._phases.final.runs(solver)

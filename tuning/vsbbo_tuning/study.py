@@ -2,34 +2,29 @@
 
 import os
 from collections.abc import Iterable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vsbbo.benchmark.execution import warm_up
 from vsbbo.cli.progress import say
 from vsbbo.config import ConfigSource, Loaded, load_config, read_yaml
 from vsbbo.runs.folder import REPORT, ResultFolder
 from vsbbo.solver import Options, load_preset
 from vsbbo_cluster.campaign.checking import on_demand
-from vsbbo_cluster.connection import connect
-from vsbbo_cluster.pool import Pool
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.course import Study
 from vsbbo_tuning.execution.cache import PassFiles
 from vsbbo_tuning.report import render_report, view
-from vsbbo_tuning.report.archive import archive_outputs, finished_summary
 from vsbbo_tuning.report.best import BEST, solver_entry
 from vsbbo_tuning.report.outputs import write_outputs
 from vsbbo_tuning.search.proposals import try_out
 from vsbbo_tuning.spec.parameters import ParameterSpace
 from vsbbo_tuning.spec.parts import parts_of
-from vsbbo_tuning.spec.resolve import StudySpec, resolve_spec, review_space, with_settings
+from vsbbo_tuning.spec.resolve import StudySpec, check_new_study, resolve_spec, review_space, with_settings
 from vsbbo_tuning.storage.backend import quiet_optuna
-from vsbbo_tuning.storage.store import Storage, StudyStore
-from vsbbo_tuning.verification import code_of, refuse_changed_code
+from vsbbo_tuning.storage.store import Storage, UsersCode
+from vsbbo_tuning.upgrades import archive_outputs, finished_summary, take_up
+from vsbbo_tuning.verification import completed_code, repeatable_runs, verifier_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,27 +108,33 @@ def tune(
     path = loaded.out_dir(out)
     spec = resolve_spec(loaded, may_be_stored=path.exists() or loaded.config.storage is not None)
     check_spec(loaded, spec)
-    connection = partial(_connect, spec, workers, address)
-    with quiet_optuna(), ResultFolder(path, "tune") as folder, on_demand(connection) as pool:
+    variants = {case.variant for case in spec.cases}
+    with (
+        quiet_optuna(),
+        ResultFolder(path, "tune") as folder,
+        on_demand(workers, address, spec.config.resources, variants) as pool,
+    ):
         storage = Storage(spec, folder.path)
-        spec = with_settings(loaded, spec, storage.settings())
-        stores = [StudyStore(part, storage) for part in parts_of(spec)]
-        first = stores[0]
-        spec = replace(spec, space=first.spec.space)
-        refuse_changed_code(spec, stores, storage, folder, pool)
-        histories = [store.history for store in stores]
-        if first.is_outdated and (summary := finished_summary(folder.path, spec, histories)):
-            return _as_it_was(folder, summary, first)
+        if not (settings := storage.settings()):
+            check_new_study(loaded)
+        asked = with_settings(loaded, spec, settings)
+        stores = [take_up(part, storage) for part in parts_of(asked)]
+        spec = replace(asked, space=stores[0].spec.space)
+        code, verifier = storage.code(), verifier_of(spec, pool)
+        if spec.config.verify:
+            checks, cases, solver = code or UsersCode({}, "", "")
+            runs = repeatable_runs(spec, stores, PassFiles(folder, spec.protocol, cases, solver), verifier)
+            remedy = f"Undo the change, or choose another {storage.setting}."
+            verifier.refuse_changes(checks, runs if code else (), storage.place, remedy)
+        if summary := finished_summary(folder.path, asked, stores):
+            if code and verifier.unchecked(code.checks):
+                say("It holds no values of your problems. If you have edited them, choose another --out.")
+            return _as_it_was(folder, summary, spec)
         review_space(loaded, spec)
-        code = code_of(spec, stores, pool)
+        code = completed_code(spec, code, verifier)
         for store in stores:
             store.begin(code)
-        archive_outputs(folder, first.solver_version)
-        if first.is_outdated:
-            say(
-                f"The solver is now version {first.solver_version}: the {len(first.history.trials):,} "
-                "earlier trials are kept, and the study goes on from the best of them, scored anew."
-            )
+        archive_outputs(folder, stores[0])
         folder.save_config(spec.resolved_config())
         files = PassFiles(folder, spec.protocol, code.cases, code.solver)
         findings = Study(spec, stores, files, pool(), quiet=not progress).run()
@@ -153,19 +154,8 @@ def check_spec(loaded: Loaded[TuneConfig], spec: StudySpec) -> list[StudySpec]:
         return parts_of(spec)
 
 
-def _connect(spec: StudySpec, workers: int | None, address: str | None) -> AbstractContextManager[Pool]:
-    warm_up([], {case.variant for case in spec.cases})  # compiles once, for all workers that share the cache
-    return connect(workers, address, spec.config.resources)
-
-
-def _as_it_was(folder: ResultFolder, summary: dict[str, Any], store: StudyStore) -> TuningResult:
-    say(
-        f"This study was finished with solver version {store.history.versions[-1].solver_version} and stays "
-        f"as it was; extend it to go on with version {store.solver_version}."
-    )
-    if store.code and not store.code.checks and any(case.problem.own for case in store.spec.cases):
-        say("It holds no values of your problems to check. If you have edited them, choose another --out.")
+def _as_it_was(folder: ResultFolder, summary: dict[str, Any], spec: StudySpec) -> TuningResult:
     if not (folder.path / REPORT).exists():
         folder.write(REPORT, render_report(folder.path))
-    read = load_preset if isinstance(store.spec.space, ParameterSpace) else read_yaml
+    read = load_preset if isinstance(spec.space, ParameterSpace) else read_yaml
     return TuningResult(read(folder.path / BEST), summary, folder.path)

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from vsbbo.benchmark.campaign_config import CampaignConfig, SolverEntry
 from vsbbo.benchmark.features.variant import NO_FEATURES, Variant
 from vsbbo.benchmark.in_memory import name_of
-from vsbbo.benchmark.names import check_name, problem_key, settings_label, solver_key
+from vsbbo.benchmark.names import check_name, problem_key, settings_label, solver_key, variant_key
 from vsbbo.benchmark.problems.problem import FUNCTION_KEY, ProblemSpec
 from vsbbo.benchmark.problems.selection import config_entries, select_problems
 from vsbbo.benchmark.protocol import Protocol
@@ -98,7 +98,7 @@ class Campaign:
 def meaning_keys(problems: list[tuple[str, int]], variants: list[str], solvers: list[str]) -> list[str]:
     """The keys of `Campaign.meanings` that runs on these depend on; none if there are no runs."""
     keys = [problem_key(name, n) for name, n in problems]
-    keys += [f"variant '{name}'" for name in variants] + [solver_key(name) for name in solvers]
+    keys += [*map(variant_key, variants), *map(solver_key, solvers)]
     return keys and [PROTOCOL_KEY, *keys]
 
 

@@ -33,5 +33,9 @@ def problem_key(name: str, n: int) -> str:
     return f"problem '{name}:{n}'"
 
 
+def variant_key(name: str) -> str:
+    return f"variant '{name}'"
+
+
 def solver_key(name: str) -> str:
     return f"solver '{name}'"

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
 from vsbbo.benchmark.names import solver_key
-from vsbbo.benchmark.results.migration import migrated
+from vsbbo.benchmark.results.migration import Meaning, completed
 from vsbbo.benchmark.results.outline import Outline
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import FILE_NAME, ResultStore
-from vsbbo.benchmark.solvers.versions import Meaning, StoredSolvers
+from vsbbo.benchmark.upgrades import set_aside, with_earlier_versions
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import Difference, differences
 
@@ -30,7 +30,7 @@ class Cell(NamedTuple):
 class ResumePlan(NamedTuple):
     """The arguments of `ResultStore.declare` that make a store ready for a campaign."""
 
-    outline: Outline  # with the other versions of its solvers that have runs
+    outline: Outline  # with the earlier versions of its solvers that have runs
     meanings: dict[str, str]
     renames: list[tuple[str, str]]
 
@@ -41,29 +41,19 @@ def plan_resume(campaign: Campaign, store: ResultStore) -> ResumePlan:
     binding = set(meaning_keys(problems, variants, names))
     current = campaign.meanings()
     stored = {
-        key: migrated(json.loads(meaning), current.get(key, {}))
+        key: completed(meaning, current.get(key, {}))
         for key, meaning in store.meanings().items()
         if key in binding
     }
     by_name = {name: stored.pop(solver_key(name)) for name in names if solver_key(name) in stored}
     try:
-        solvers = StoredSolvers(by_name, campaign.solvers)
-        stored |= {solver_key(name): meaning for name, meaning in solvers.meanings.items()}
+        by_name, renames = set_aside(by_name, campaign.solvers)
+        stored |= {solver_key(name): meaning for name, meaning in by_name.items()}
         _check_unchanged(stored, current)
     except InputError as error:
         raise InputError(f"{store.path.parent}: {error}") from None
     meanings = {key: json.dumps(meaning) for key, meaning in (stored | current).items()}
-    return ResumePlan(_with_other_versions(campaign.outline(), solvers), meanings, solvers.renames)
-
-
-def _with_other_versions(outline: Outline, stored: StoredSolvers) -> Outline:
-    solvers, superseded = [], []
-    for solver in outline.solvers:
-        solvers.append(solver)
-        for version, label in stored.other_versions(solver.name):
-            solvers.append(solver._replace(name=label, description=f"Version {version} of {solver.name}"))
-            superseded.append(label)
-    return replace(outline, solvers=tuple(solvers), superseded=tuple(superseded))
+    return ResumePlan(with_earlier_versions(campaign.outline(), by_name), meanings, renames)
 
 
 def _check_unchanged(stored: Mapping[str, Meaning], current: Mapping[str, Meaning]) -> None:

@@ -15,7 +15,7 @@ def check_format(place: object, found: Any, known: int) -> None:
 
 
 class Difference(NamedTuple):
-    """A side that lacks the key has None. So a key added to an identity must use None for "as before"."""
+    """A side that lacks the key has None."""
 
     key: str
     stored: Any

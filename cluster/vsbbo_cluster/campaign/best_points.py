@@ -3,8 +3,7 @@
 import math
 
 from vsbbo.benchmark.campaign import Campaign
-from vsbbo.benchmark.checks.jobs import from_json, to_json
-from vsbbo.benchmark.names import problem_key
+from vsbbo.benchmark.checks.stored import from_json, to_json
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo_cluster.calls import Result
@@ -16,7 +15,7 @@ class BestPoints:
 
     def __init__(self, campaign: Campaign, store: ResultStore) -> None:
         self._store, stored = store, store.checks() if campaign.verify else {}
-        self._keys = [problem_key(each.name, each.n) for each in campaign.problems]
+        self._keys = [each.key for each in campaign.problems]
         self._checks = {key: from_json(stored[key]) for key in self._keys if key in stored}
         self._lowest = {key: checks[-1].values[0] for key, checks in self._checks.items()}
 

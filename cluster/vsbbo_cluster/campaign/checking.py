@@ -1,96 +1,210 @@
-"""Make the checks of a campaign or a study on the workers, where the user's code has what it needs."""
+"""Whether a user's problems and solvers are still those that made the runs of a campaign or a study.
 
+The checks are made on the workers, where the user's code has what it needs.
+"""
+
+import math
 import random
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from vsbbo.benchmark.checks.jobs import Checks, Job, comparing, noting_runs, noting_start
-from vsbbo.benchmark.execution import warm_up
+from vsbbo.benchmark.checks.points import PointCheck, points_around
+from vsbbo.benchmark.checks.runs import MAX_TIME, REPEATS, StoredRun, start_of_a_run
+from vsbbo.benchmark.checks.stored import Checks
+from vsbbo.benchmark.execution import RunSpec, execute, warm_up
+from vsbbo.benchmark.features.variant import Variant
 from vsbbo.benchmark.in_memory import is_stand_in
+from vsbbo.benchmark.names import solver_key
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Protocol
-from vsbbo.benchmark.solvers.kinds import Solver, UserSolver
+from vsbbo.benchmark.solvers.kinds import UserSolver
+from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.errors import InputError
+from vsbbo.resources import Resources
 from vsbbo.workers.imported import missed_change
 from vsbbo.workers.packing import Packer
 from vsbbo_cluster.calls import Call, Result
-from vsbbo_cluster.campaign.jobs import deadline_after
+from vsbbo_cluster.campaign.jobs import deadline_after, seconds_of_a_run
 
 if TYPE_CHECKING:
     from vsbbo_cluster.pool import Pool
 
 LazyPool = Callable[[], "Pool"]
 
+_TIMES_AS_LONG = 50  # A comparison may take so much longer than it took to record its points.
+_RUNS_OF_A_SOLVER = 3  # that are repeated, if it has no check
+
+
+class _Job(NamedTuple):
+    subject: str  # the key of a new check, or what a refusal calls the problem or the solver
+    work: Callable[[], Any]
+    seconds: float  # the longest that it may take
+
 
 @contextmanager
-def on_demand(connection: Callable[[], AbstractContextManager["Pool"]]) -> Iterator[LazyPool]:
-    """Ray takes seconds to start, and finished work needs it only to check a user's code."""
+def on_demand(
+    workers: int | None, address: str | None, resources: Resources, variants: Iterable[Variant]
+) -> Iterator[LazyPool]:
+    """Ray takes seconds to import and start, and finished work needs it only to check a user's code."""
+
+    @cache
+    def pool() -> "Pool":
+        from vsbbo_cluster.connection import connect
+
+        warm_up([], variants)  # compiles here, with one notice, for all workers that share the cache
+        return stack.enter_context(connect(workers, address, resources))
+
     with ExitStack() as stack:
-        yield cache(lambda: stack.enter_context(connection()))
+        yield pool
 
 
-def refuse_changes(jobs: Sequence[Job], pool: LazyPool, place: object, remedy: str) -> None:
-    """Raises InputError for the first job that finds a change, or that can no longer be done."""
-    for job, result in _results(jobs, pool):
-        change = f"it can no longer be checked ({result.failure.message})" if result.failure else result.value
-        if change:
-            raise InputError(
-                f"{place}: {job.subject} has changed since the stored runs were made: {change}. {remedy} "
-                "If the difference does not matter, set 'verify: false' to go on without this check."
-            )
+@dataclass(frozen=True)
+class Verifier:
+    """`solvers` has the user's own, by the keys of their checks."""
 
+    problems: Sequence[ProblemSpec]
+    solvers: Mapping[str, UserSolver]
+    protocol: Protocol
+    pool: LazyPool
 
-def refuse_missed_changes(
-    problems: Sequence[ProblemSpec], solvers: Sequence[Solver], protocol: Protocol, pool: LazyPool
-) -> None:
-    """If workers must import the user's modules, what is given from memory must act there as it does here."""
-    own = [each for each in solvers if isinstance(each, UserSolver)]
-    jobs = [noting_start(each, protocol) for each in problems if is_stand_in(each.entry)]
-    jobs += [job for each in own if is_stand_in(each.source) for job in noting_runs(each, problems, protocol)]
-    if not jobs:
-        return
-    packer = Packer()
-    packer.pack([problems, own])
-    if packer.hindrance:
-        for job, result in _results(comparing(_noted_here(jobs), problems, own, protocol), pool):
+    def unchecked(self, checks: Checks) -> list[ProblemSpec]:
+        return [each for each in self.problems if each.own is not None and each.key not in checks]
+
+    def refuse_changes(
+        self,
+        checks: Checks,
+        runs: Iterable[tuple[RunSpec, StoredRun]],
+        place: object,
+        remedy: str,
+        starts: Mapping[str, Sequence[PointCheck]] = {},
+    ) -> None:
+        """Raises InputError for the first check that fails, or that can no longer be made.
+
+        Where a problem or a solver has no check, the first of the stored `runs` that it had a part in are
+        repeated, and a problem's value in `starts` is compared.
+        """
+        self._refuse_missed_changes()
+        jobs = [*self._comparisons({**starts, **checks}), *self._repeats(checks, runs)]
+        for job, result in self._results(jobs):
+            failure = result.failure
+            if change := f"it can no longer be checked ({failure.message})" if failure else result.value:
+                raise InputError(
+                    f"{place}: {job.subject} has changed since the stored runs were made: {change}. {remedy} "
+                    "If the difference does not matter, set 'verify: false' to go on without this check."
+                )
+
+    def completed(
+        self, checks: Checks, seeks_minima: bool = False, variations: Mapping[str, Sequence[dict]] = {}
+    ) -> Checks:
+        """With new ones for what has none. A job that fails leaves none; the runs will record its fault.
+
+        `seeks_minima` adds a check of each problem near its minimum. `variations` has further options with
+        which to check a solver.
+        """
+        jobs = []
+        for problem in self.unchecked(checks):
+            jobs.append(start := self._around_start(problem))
+            if seeks_minima:
+                work = partial(_near_minimum, problem, self.protocol)
+                jobs.append(_Job(problem.key, work, 2 * start.seconds))
+        for key in self.solvers:
+            jobs += self._starts_of_runs(key, variations.get(key, ())) if key not in checks else []
+        return checks | _by_key((job, result.value) for job, result in self._results(jobs))
+
+    def _around_start(self, problem: ProblemSpec) -> _Job:
+        seconds = seconds_of_a_run(problem, self.protocol)
+        return _Job(problem.key, partial(points_around, problem, None, seconds), seconds)
+
+    def _starts_of_runs(self, key: str, variations: Sequence[dict] = ()) -> list[_Job]:
+        """One run like those on the smallest problem, one for the largest, and one for each variation."""
+        solver = self.solvers[key]
+        able = [each for each in self.problems if solver.takes_bounds or not each.has_bounds]
+        able.sort(key=lambda problem: (problem.n, problem.has_bounds))
+        ends = list(dict.fromkeys(able[:1] + able[-1:]))
+        runs = [(problem, None) for problem in ends] + [(ends[0], options) for options in variations if ends]
+        return [
+            _Job(key, partial(start_of_a_run, solver, problem, self.protocol, options), MAX_TIME)
+            for problem, options in runs
+        ]
+
+    def _comparisons(self, checks: Mapping[str, Sequence[Any]]) -> Iterator[_Job]:
+        """Each returns what shows a change, or None."""
+        for problem in self.problems:
+            for check in checks.get(problem.key, ()):
+                seconds = _TIMES_AS_LONG * seconds_of_a_run(problem, self.protocol)
+                yield _Job(problem.key, partial(check.change_in, problem), seconds)
+        for key, solver in self.solvers.items():
+            for check in checks.get(key, ()):
+                seconds = (1 + REPEATS) * MAX_TIME
+                yield _Job(solver_key(solver.name), partial(check.change_in, solver), seconds)
+
+    def _repeats(self, checks: Checks, runs: Iterable[tuple[RunSpec, StoredRun]]) -> Iterator[_Job]:
+        """Either side of a run may be the one that has changed."""
+        wanted = Counter(problem.key for problem in self.unchecked(checks))
+        for key, solver in self.solvers.items():
+            wanted[solver_key(solver.name)] += _RUNS_OF_A_SOLVER * (key not in checks)
+        for run, stored in runs if wanted.total() else ():
+            subjects = [run.problem.key] * (run.problem.own is not None)
+            subjects += [solver_key(run.solver.name)] * isinstance(run.solver, UserSolver)
+            if any(wanted[each] > 0 for each in subjects):
+                wanted.subtract(subjects)
+                seconds = (1 + REPEATS) * seconds_of_a_run(run.problem, run.protocol)
+                yield _Job(" or ".join(subjects), partial(stored.change_in, run), seconds)
+
+    def _refuse_missed_changes(self) -> None:
+        """If workers must import the user's modules, what is given from memory must act there as here."""
+        jobs = [self._around_start(each) for each in self.problems if is_stand_in(each.entry)]
+        for key, solver in self.solvers.items():
+            jobs += self._starts_of_runs(key) if is_stand_in(solver.source) else []
+        if not jobs:
+            return
+        packer = Packer()
+        packer.pack([self.problems, list(self.solvers.values())])
+        if not packer.hindrance:
+            return
+        for job, result in self._results(list(self._comparisons(_made_here(jobs)))):
             if result.value:
                 finding = f"On the workers, {job.subject} is not what it is in this process: {result.value}."
                 raise missed_change(finding, packer.hindrance)
 
+    def _results(self, jobs: Sequence[_Job]) -> list[tuple[_Job, Result]]:
+        if not jobs:
+            return []
+        calls = ([Call(place, deadline_after(job.seconds))] for place, job in enumerate(jobs))
+        results = self.pool().map(partial(_do, jobs), calls, partial(warm_up, [], []))
+        return list(zip(jobs, sorted(results, key=lambda result: result.argument), strict=True))
 
-def _noted_here(jobs: Sequence[Job]) -> Checks:
-    checks: Checks = {}
+
+def _do(jobs: Sequence[_Job], place: int) -> Any:
+    return jobs[place].work()
+
+
+def _near_minimum(problem: ProblemSpec, protocol: Protocol) -> PointCheck:
+    run = execute(problem, resolve_solver("default"), 0, protocol)
+    if not math.isfinite(run.f):
+        return PointCheck([], [])
+    return points_around(problem, run.x, seconds_of_a_run(problem, protocol))
+
+
+def _made_here(jobs: Sequence[_Job]) -> Checks:
     numpys, pythons = np.random.get_state(), random.getstate()  # A run seeds both.
     try:
-        for job in jobs:
-            if (check := job.work()).values:  # It may work on the workers' machines only.
-                checks.setdefault(job.subject, []).append(check)
+        return _by_key((job, job.work()) for job in jobs)
     finally:
         np.random.set_state(numpys)
         random.setstate(pythons)
-    return checks
 
 
-def noted_checks(jobs: Sequence[Job], pool: LazyPool) -> Checks:
-    """A job that fails leaves none. The runs will meet its fault too, and record it."""
+def _by_key(made: Iterable[tuple[_Job, Any]]) -> Checks:
+    """Without those that have no values. Code may fail here, and work on the workers' machines."""
     checks: Checks = {}
-    for job, result in _results(jobs, pool):
-        if result.failure is None and result.value.values:
-            checks.setdefault(job.subject, []).append(result.value)
+    for job, check in made:
+        if check and check.values:
+            checks.setdefault(job.subject, []).append(check)
     return checks
-
-
-def _results(jobs: Sequence[Job], pool: LazyPool) -> list[tuple[Job, Result]]:
-    if not jobs:
-        return []
-    calls = ([Call(place, deadline_after(job.seconds))] for place, job in enumerate(jobs))
-    results = pool().map(partial(_do, jobs), calls, partial(warm_up, [], []))
-    return list(zip(jobs, sorted(results, key=lambda result: result.argument), strict=True))
-
-
-def _do(jobs: Sequence[Job], place: int) -> Any:
-    return jobs[place].work()

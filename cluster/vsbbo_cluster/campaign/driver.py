@@ -2,40 +2,30 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vsbbo.benchmark.campaign import Campaign, read_campaign
-from vsbbo.benchmark.checks.jobs import Checks, to_json
-from vsbbo.benchmark.checks.of_campaign import CampaignChecks
-from vsbbo.benchmark.execution import warm_up
+from vsbbo.benchmark.checks.stored import Checks, from_json, repeatable_runs, start_in_runs, to_json
+from vsbbo.benchmark.names import problem_key, solver_key
 from vsbbo.benchmark.report import build_report
 from vsbbo.benchmark.report.outputs import Report
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.runs_csv import write_runs_csv
 from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import ResumePlan, copy_earlier_runs, count_runs, plan_resume, unfinished_cells
+from vsbbo.benchmark.solvers.kinds import UserSolver
 from vsbbo.cli.progress import Progress, say
 from vsbbo.config import ConfigSource
 from vsbbo.page import Facts
 from vsbbo.page.fragment import render_fragment
 from vsbbo.runs.folder import REPORT, ResultFolder
-from vsbbo_cluster.campaign.checking import (
-    LazyPool,
-    noted_checks,
-    on_demand,
-    refuse_changes,
-    refuse_missed_changes,
-)
+from vsbbo_cluster.campaign.checking import LazyPool, Verifier, on_demand
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-    from vsbbo_cluster.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -120,12 +110,12 @@ def run_campaign(
     with ResultFolder(path, "run") as folder, ResultStore(path, create=True) as store:
         plan = plan_resume(campaign, store)
         outline = plan.outline
-        with on_demand(partial(_connect, campaign, workers, address)) as pool:
+        with on_demand(workers, address, campaign.resources, campaign.variants) as pool:
             checks = _verified_checks(campaign, store, plan, pool)
             store.declare(*plan)
             store.keep_checks({key: to_json(each) for key, each in checks.items()}, only=True)
             for name, label in plan.renames:
-                if progress and label in outline.superseded:
+                if progress:
                     say(f"The stored runs of {name} are of another version. They are kept as {label}.")
             folder.save_config(campaign.resolved_config())
             resumed = _finish(campaign, store, pool, progress)
@@ -150,22 +140,27 @@ def _count_stored_runs(store: ResultStore) -> dict[str, Any]:
     return {"faults": faults, "superseded_runs": superseded}
 
 
-def _connect(campaign: Campaign, workers: int | None, address: str | None) -> AbstractContextManager["Pool"]:
-    from vsbbo_cluster.connection import connect  # Ray takes a while to import, and may not be needed.
-
-    warm_up([], campaign.variants)  # compiles here, with one notice, for all workers that share the cache
-    return connect(workers, address, campaign.resources)
-
-
 def _verified_checks(campaign: Campaign, store: ResultStore, plan: ResumePlan, pool: LazyPool) -> Checks:
     """Those to store. Raises InputError if a user's problem or solver has changed."""
-    checks = CampaignChecks(campaign, store, plan)
+    problems, _, names = store.names_with_runs()
+    current = set(names) - {name for name, _ in plan.renames}
+    with_runs = {*(problem_key(*each) for each in problems), *map(solver_key, current)}
+    checks = {key: from_json(text) for key, text in store.checks().items() if key in with_runs}
     if not campaign.verify:
-        return checks.stored
-    refuse_missed_changes(campaign.problems, campaign.solvers, campaign.protocol, pool)
+        return checks
+    own = {solver_key(each.name): each for each in campaign.solvers if isinstance(each, UserSolver)}
+    verifier = Verifier(campaign.problems, own, campaign.protocol, pool)
+    starts = {
+        each.key: start_in_runs(store, each.name, each.load()[1].tolist())
+        for each in verifier.unchecked(checks)
+        if each.key in with_runs
+    }
+    solvers = {each.name: each for each in campaign.solvers if each.name in current}
     remedy = "Undo the change, give it a new name, or choose another folder with --out."
-    refuse_changes(checks.comparing(), pool, store.path.parent, remedy)
-    return checks.stored | noted_checks(checks.noting(), pool)
+    verifier.refuse_changes(
+        checks, repeatable_runs(campaign, store, solvers), store.path.parent, remedy, starts
+    )
+    return verifier.completed(checks)
 
 
 def _finish(campaign: Campaign, store: ResultStore, pool: LazyPool, show_progress: bool) -> int:

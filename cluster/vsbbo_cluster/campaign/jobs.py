@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from vsbbo.benchmark.campaign import Campaign
-from vsbbo.benchmark.checks.jobs import seconds_of_a_run
 from vsbbo.benchmark.checks.points import PointCheck, points_around
 from vsbbo.benchmark.execution import RunSpec, execute
+from vsbbo.benchmark.overtime import longest_wall_time
 from vsbbo.benchmark.problems.problem import ProblemSpec
+from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.results.record import RunRecord, Status
 from vsbbo.benchmark.resume import Cell, for_seeds
 from vsbbo.native.struct import Vector
@@ -17,6 +18,10 @@ from vsbbo_cluster.calls import Call, Cause, Result
 
 # A run that is this late is stuck in native code, and its process is killed.
 GRACE_SECONDS = 15.0
+
+
+def seconds_of_a_run(problem: ProblemSpec, protocol: Protocol) -> float:
+    return longest_wall_time(protocol.seconds(problem.n), protocol.clock == "cpu")
 
 
 def deadline_after(seconds: float) -> float | None:

@@ -1,17 +1,16 @@
 """The files that a finished study leaves in its folder."""
 
-import json
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import optuna
 
-from vsbbo.runs.folder import REPORT, SUMMARY, ResultFolder
+from vsbbo.runs.folder import REPORT, ResultFolder
 from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.report.best import BEST, best_text
-from vsbbo_tuning.report.page import DETAILS, render_report
+from vsbbo_tuning.report.page import DETAILS, read_summary, render_report
 from vsbbo_tuning.report.summary import summary_of
 from vsbbo_tuning.search.samplers import AdditiveSampler, model_study
 from vsbbo_tuning.spec.resolve import StudySpec
@@ -31,7 +30,7 @@ def write_outputs(findings: Findings, folder: ResultFolder, dashboard: str) -> d
     folder.write_json(DETAILS, _details(findings))
     folder.write_summary(summary)
     folder.write(REPORT, render_report(folder.path))
-    return json.loads((folder.path / SUMMARY).read_bytes())
+    return read_summary(folder.path)
 
 
 def _write_trials(folder: ResultFolder, findings: Findings) -> None:

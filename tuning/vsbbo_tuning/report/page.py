@@ -1,6 +1,7 @@
 """report.html of a study, from the files in its folder alone."""
 
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from vsbbo.runs.folder import SUMMARY
 from vsbbo_tuning.report import tables
 from vsbbo_tuning.report.tables import Summary
 from vsbbo_tuning.scoring.scores import SCORES, Scales
+from vsbbo_tuning.storage.migration import migrated_details, migrated_summary
+from vsbbo_tuning.storage.records import with_failures
 
 DETAILS = "details.json"
 
@@ -26,9 +29,9 @@ Details = dict[str, Any]
 
 
 def render_report(folder: Path) -> str:
-    summary, details = (read_json(folder / name) for name in (SUMMARY, DETAILS))
+    summary, details = read_summary(folder), read_details(folder)
     held_out = held_out_runs(details)
-    searches = list(zip(tables.by_band(summary), [details, *details.get("further_bands", [])], strict=True))
+    searches = list(zip(tables.by_band(summary), [details, *details["further_bands"]], strict=True))
     sections = [
         Section("Verdict", _verdict(summary, details)),
         *(Section(tables.titled("Changes that matter", own), _path(own)) for own, _ in searches),
@@ -40,38 +43,42 @@ def render_report(folder: Path) -> str:
     for own, more in searches:
         sections.append(Section(tables.titled("Search", own), _search(own, details | more)))
         sections.append(Section(tables.titled("Parameters", own), _parameters(own, details | more)))
-    if summary.get("earlier_versions"):
+    if summary["earlier_versions"]:
         shown: list[Block] = [tables.earlier_table(summary), tables.carried_table(summary)]
         sections.append(Section("Earlier solver versions", shown))
     return render_page(f"Tuning: {folder.resolve().name}", sections, f"Starting from {summary['preset']}")
 
 
-def read_json(path: Path) -> Any:
+def read_summary(folder: Path) -> Summary:
+    return _read(folder / SUMMARY, migrated_summary)
+
+
+def read_details(folder: Path) -> Details:
+    return _read(folder / DETAILS, migrated_details)
+
+
+def _read(path: Path, migrated: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
     try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
+        return migrated(json.loads(path.read_bytes()))
+    except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{path}: is missing or damaged. Run `vsbbo tune` again; it resumes.") from None
 
 
 def held_out_runs(details: Details) -> dict[str, np.ndarray]:
-    return {key: _numbers(values) for key, values in details["held_out"].items() if key != "case"}
-
-
-def _numbers(stored: list[float | None]) -> np.ndarray:
-    return np.array([np.inf if value is None else value for value in stored])
+    return {key: with_failures(values) for key, values in details["held_out"].items() if key != "case"}
 
 
 def _verdict(summary: Summary, details: Details) -> list[Block]:
     facts = Facts(
         {
             "trials": summary["trials"],
-            "probes" if details.get("has_probes") else "dropped early": summary["states"]["dropped"],
+            "probes" if details["has_probes"] else "dropped early": summary["states"]["dropped"],
             "evaluations": f"{summary['evals']:,}",
-            "training problems": tables.problem_count(summary, "train"),
-            "held-out problems": tables.problem_count(summary, "test"),
+            "training problems": summary["instances"]["train"],
+            "held-out problems": summary["instances"]["test"],
         }
     )
-    folds = [tables.folds_table(summary)] if summary.get("folds") else []
+    folds = [tables.folds_table(summary)] if summary["folds"] else []
     verdict = summary["verdict"] if summary["significant"] else Note(summary["verdict"])
     return [verdict, *map(Note, tables.caveats(summary)), facts, tables.verdict_table(summary), *folds]
 
@@ -128,7 +135,7 @@ def history_chart(summary: Summary, details: Details) -> Chart:
     caption = (
         "A probe is a short race of values around the model's best guess, so most score below that. "
         "The start and the winner are on fresh seeds."
-        if details.get("has_probes")
+        if details["has_probes"]
         else "A dropped trial's score is an estimate."
     )
     return Chart("History", Axis("trial", whole=True), score, series, caption)
@@ -137,7 +144,7 @@ def history_chart(summary: Summary, details: Details) -> Chart:
 def _progress(summary: Summary, details: Details, x: list[int]) -> list[Series]:
     """`x` has a place for each trial."""
     trials = details["trials"]
-    if not details.get("has_probes"):
+    if not details["has_probes"]:
         scores = [each["values"][0] if each["state"] == "complete" else -np.inf for each in trials]
         return [Series("best so far", x, np.maximum.accumulate(scores), "steps")]
     # The best probe is only the luckiest, and hardly any trial is run in full.
@@ -181,7 +188,7 @@ def _search(summary: Summary, details: Details) -> list[Block]:
 def _by_state(details: Details, x: list[Any]) -> list[Series]:
     """The first score against x, for the trials that have both."""
     trials, series = details["trials"], []
-    names = ("probe", "run in full") if details.get("has_probes") else ("dropped", "complete")
+    names = ("probe", "run in full") if details["has_probes"] else ("dropped", "complete")
     for state, name in zip(("dropped", "complete"), names, strict=True):
         numbers = [at for at, trial in enumerate(trials) if trial["state"] == state and x[at] is not None]
         own_x, y = [float(x[at]) for at in numbers], [trials[at]["values"][0] for at in numbers]
@@ -196,7 +203,7 @@ def _parameters(summary: Summary, details: Details) -> list[Block]:
         caption = (
             "By the sampler's model: how far the score varies over each range. Where little can be gained, "
             "this is mostly noise; the changes that matter were measured on runs of their own."
-            if details.get("has_probes")
+            if details["has_probes"]
             else "By PED-ANOVA: how far the best trials crowd together on each axis. A value that they "
             "merely inherited ranks high too; the changes that matter were measured on runs of their own."
         )
@@ -207,7 +214,7 @@ def _parameters(summary: Summary, details: Details) -> list[Block]:
     keys = sorted(importance or details["log_axes"], key=lambda key: key.partition(".")[0] not in changed)
     for key in keys[:_MOST_SLICES]:
         values, title = [trial["point"].get(key) for trial in trials], key
-        choices = details.get("choices", {}).get(key, [])
+        choices = details["choices"].get(key, [])
         if not all(isinstance(each, int | float) for each in choices):
             values = [
                 choices.index(trial["point"][key]) if key in trial["point"] else None for trial in trials

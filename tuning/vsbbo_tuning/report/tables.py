@@ -16,12 +16,7 @@ def score_titles(summary: Summary) -> list[str]:
 
 def by_band(summary: Summary) -> list[Summary]:
     """The summary with the search of each band in turn."""
-    return [summary | band for band in summary.get("bands") or [{}]]
-
-
-def problem_count(summary: Summary, side: str) -> int:
-    """Each size counts, as in a campaign. The first release stored only the names."""
-    return summary.get("instances", {}).get(side) or len(summary[f"{side}_problems"])
+    return [summary | band for band in summary["bands"] or [{}]]
 
 
 def titled(title: str, summary: Summary) -> str:
@@ -62,7 +57,7 @@ def verdict_table(summary: Summary) -> Table:
     if summary["held_out"] == "seeds":
         title, unit = "Tuned against start, on fresh seeds of the same problems", "seeds"
     else:
-        title = f"Tuned against start, on {problem_count(summary, 'test')} held-out problems"
+        title = f"Tuned against start, on {summary['instances']['test']} held-out problems"
         title += ", each in its fold" if summary["held_out"] == "folds" else ""
         unit = f"their {summary['test_families']} families"
     caption = f"Low to high is a {CONFIDENCE:.0%} interval from resampling {unit}."
@@ -70,7 +65,7 @@ def verdict_table(summary: Summary) -> Table:
         title,
         columns,
         rows,
-        caption + " CUTEst is shifted as in the paper." * summary.get("is_shifted", False),
+        caption + " CUTEst is shifted as in the paper." * summary["is_shifted"],
     )
 
 
@@ -99,16 +94,13 @@ def finalists_table(summary: Summary) -> Table:
     scores = [
         Column(f"{title}, {seeds}", ".1f") for seeds in ("search", "fresh") for title in score_titles(summary)
     ]
-    rows = [
-        [each["trial"], _role(each, summary), *each["search"], *each["fresh"]]
-        for each in summary["finalists"]
-    ]
+    rows = [[each["trial"], _role(each), *each["search"], *each["fresh"]] for each in summary["finalists"]]
     caption = "The fresh seeds decide. The scores of the search include the luck that put a trial on top."
     return Table("Finalists", [Column("trial"), Column("role"), *scores], rows, caption)
 
 
-def _role(finalist: dict[str, Any], summary: Summary) -> str:
-    if finalist.get("won", finalist["trial"] == summary["winner"]):
+def _role(finalist: dict[str, Any]) -> str:
+    if finalist["won"]:
         return "winner"
     return {0: "start", None: "model's guess"}.get(finalist["trial"], "")
 

@@ -39,7 +39,7 @@ class Search:
         self._horizon = 0
         self._rivals: list[Trial] = []
         self._probes: Probes | None = None
-        self._began = time.monotonic() - self._elapsed
+        self._began = time.monotonic() - store.elapsed
 
     @property
     def total(self) -> int | None:
@@ -64,12 +64,9 @@ class Search:
             yield self._racing[0]
             self._record()
 
-    @property
-    def _elapsed(self) -> float:
-        return self._store.trials[-1].elapsed if self._store.trials else self._store.history.elapsed
-
     def _is_wanted(self, number: int) -> bool:
-        may_go_on = self._spec.config.allows_more(len(self._store.history.trials) + number, self._elapsed)
+        store = self._store
+        may_go_on = self._spec.config.allows_more(len(store.history.trials) + number, store.elapsed)
         return number < len(self._plan.given) or (may_go_on and not self._proposer.is_exhausted)
 
     def _see_up_to(self, horizon: int) -> RunCoroutine[None]:

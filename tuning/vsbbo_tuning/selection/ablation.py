@@ -55,33 +55,14 @@ class Mixes:
         )
         return self._ablation(next(good, mixes[-1]))
 
-    def undo_by_halves(self) -> RunCoroutine[Ablation]:
-        """Procedure 1: undo changes, the slightest first, while the result stays as good as the winner."""
-        whole, start = yield from self._costs([self._changed, []])
-        kept = [] if self._is_as_good(start, whole) else self._changed
-        # Only the order is needed, so runs are capped.
-        without_each = [[other for other in kept if other != name] for name in kept]
-        costs = yield from self._costs(without_each, self._blocks.caps([whole]))
-        scores = [self._blocks.points(own)[0].mean() for own in costs]
-        kept = [kept[place] for place in np.argsort(scores, kind="stable")]
-        groups = _halves(kept)
-        while groups:
-            group = groups.pop()
-            rest = [name for name in kept if name not in group]
-            if self._is_as_good((yield from self._costs([rest]))[0], whole):
-                kept = rest
-            else:
-                groups += _halves(group)
-        return self._ablation(kept)
-
-    def with_path(self, ablation: Ablation, trims: bool) -> RunCoroutine[Ablation]:
-        """Add the changes one at a time. `trims` undoes those that alter no run."""
+    def with_path(self, ablation: Ablation) -> RunCoroutine[Ablation]:
+        """Add the changes one at a time, and undo those that alter no run."""
         kept = ablation.kept
         costs = yield from self._costs([kept[:count] for count in range(len(kept) + 1)])
         acting = [at for at in range(len(kept)) if not np.array_equal(costs[at], costs[at + 1])]
         trimmed = self._ablation([kept[at] for at in acting])
         # A change may act only beside a later one.
-        if trims and len(trimmed.kept) == len(acting) < len(kept):
+        if len(trimmed.kept) == len(acting) < len(kept):
             (own,) = yield from self._costs([trimmed.kept])
             if np.array_equal(own, costs[-1]):
                 ablation, costs = trimmed, [costs[0], *(costs[at + 1] for at in acting)]
@@ -93,10 +74,8 @@ class Mixes:
         kept = [name for name in dict.fromkeys(names + self._changed) if name in changed]
         return Ablation(tuned, kept, [name for name in self._changed if name not in kept])
 
-    def _costs(
-        self, mixes: Sequence[Collection[str]], caps: np.ndarray | None = None
-    ) -> RunCoroutine[list[np.ndarray]]:
-        run_lists = [self._blocks.runs(self.solver(names), caps) for names in mixes]
+    def _costs(self, mixes: Sequence[Collection[str]]) -> RunCoroutine[list[np.ndarray]]:
+        run_lists = [self._blocks.runs(self.solver(names)) for names in mixes]
         results = yield from self._runner.measure(run_lists, "selection")
         return list(map(costs_of, results))
 
@@ -104,8 +83,3 @@ class Mixes:
         return is_negligible(
             self._blocks.points(whole, self._scores) - self._blocks.points(own, self._scores)
         )
-
-
-def _halves(names: list[str]) -> list[list[str]]:
-    middle = len(names) // 2
-    return [names[:middle], names[middle:]] if middle else []

@@ -42,7 +42,7 @@ def entrants_of(spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler
     """The start, the model's best guesses, the front, and then those that came furthest in their race."""
     space = spec.space
     entrants = {space.start: Entrant(space.start, trials[0].point, trials[0])}
-    for caution in FINAL_CAUTIONS if spec.procedure > 1 else ():
+    for caution in FINAL_CAUTIONS:
         options, point = space.realise(model.changes(trials, caution))
         entrants.setdefault(options, Entrant(options, point, None))
     # A probe's score is mostly noise, so it counts only while there are too few for the model.
@@ -56,10 +56,9 @@ def entrants_of(spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler
 def run_finalists(
     spec: StudySpec, entrants: Sequence[Entrant], blocks: BlockSet, runner: CachedRunner
 ) -> RunCoroutine[list[Finalist]]:
-    may_be_lucky = spec.is_raced_in_one_order and spec.procedure > 1
     run_lists = [
         _jittered(spec.space, each, blocks, spec.config.seed)
-        if may_be_lucky and each.trial and each.trial.number
+        if spec.is_raced_in_one_order and each.trial and each.trial.number
         else blocks.runs(spec.space.solver(each.options))
         for each in entrants
     ]
@@ -70,12 +69,11 @@ def run_finalists(
     ]
 
 
-def winner_of(finalists: Sequence[Finalist], procedure: int) -> Finalist:
-    """The best by the first score, among those that are no worse than the start by the second."""
+def winner_of(finalists: Sequence[Finalist]) -> Finalist:
+    """The best by the first score, among those that match the start in the second and in runs solved."""
     start = finalists[0]
     fit = [each for each in finalists if each.values[-1] >= start.values[-1]]
-    if procedure > 1:
-        fit = [each for each in fit if solves_as_many(each.solved, start.solved)]
+    fit = [each for each in fit if solves_as_many(each.solved, start.solved)]
     return max(fit, key=lambda each: each.values)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
@@ -119,15 +119,10 @@ def acting(names: Collection[str], start: Mapping[str, Any]) -> list[str]:
 
 def is_drawn(name: str, values: Mapping[str, Any]) -> bool:
     """Whether a point with these values has the parameter's axes: it has, unless its own part is off."""
-    return why_inert(name, values, free=_excluding(name)) is None
-
-
-@cache
-def _excluding(name: str) -> frozenset[str]:
-    """The parameters behind `not_with`. Heeding them point by point would change every stored study."""
-    parameter = DECLARED[name]
-    inherited = _excluding(parameter.only_with[0]) if parameter.only_with else frozenset()
-    return inherited | {other for other, _ in parameter.not_with}
+    if (condition := DECLARED[name].only_with) is None:
+        return True
+    switch, wanted = condition
+    return wanted in in_all_bands(values[switch]) and is_drawn(switch, values)
 
 
 def names_in(group: str) -> list[str]:

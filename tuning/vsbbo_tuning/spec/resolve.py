@@ -28,7 +28,6 @@ from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.spec.subject import resolve_subject
 
 DEFAULT_FOLDS = 5
-LATEST_PROCEDURE = 2
 # Few problems get more seeds, so that a score is a mean of about this many runs.
 _WANTED_BLOCKS, _WANTED_FINAL_BLOCKS = 200, 120
 _MOST_DEFAULT_SEEDS = 20
@@ -56,11 +55,11 @@ class StudySpec:
     test_seeds: int
     database: DatabaseUrl | None
     # These may come from a stored study.
-    procedure: int = LATEST_PROCEDURE
     sampler: SamplerChoice = _RANDOM
     in_flight: int = 1
     scores: Sequence[str] = ()
     field: Sequence[Solver] = ()
+    usual_field: Sequence[str] = ()  # for a config that names none
     # Of a part:
     fold: int | None = None
     band: Band | None = None
@@ -83,8 +82,6 @@ class StudySpec:
 
     @property
     def final_seeds(self) -> int:
-        if self.procedure == 1:
-            return self.config.final_seeds or min(2 * self.seeds, max(self.seeds, _MOST_DEFAULT_SEEDS))
         return self.config.final_seeds or math.ceil(self.seeds * _WANTED_FINAL_BLOCKS / _WANTED_BLOCKS)
 
     @property
@@ -94,7 +91,7 @@ class StudySpec:
     @property
     def scouts(self) -> list[Solver]:
         """They find the lowest value of a problem that lacks one. The start alone might miss it."""
-        is_alone = self.config.field is None and len(self.field) == 1 and self.procedure > 1
+        is_alone = self.config.field is None and len(self.field) == 1
         others = list(map(resolve_solver, FROZEN_SOLVERS)) if is_alone else self.field
         return [*others, self.start_solver]
 
@@ -103,18 +100,16 @@ class StudySpec:
         config = self.config
         left_out = {"sampler", "verify"}  # The next resume is checked again.
         written = config.model_dump(mode="json", exclude_none=True, exclude=_SPACE_KEYS | left_out)
-        unused = [key for key, nothing in (("batch", 1), ("bands", [])) if written[key] == nothing]
-        keeps_field = config.field is not None or len(self.field) > 1 or self.procedure == 1
+        keeps_field = config.field is not None or len(self.field) > 1
         field = [START if solver.name == START else solver.source for solver in self.field]
         return (
             self._space_config()
-            | {key: written[key] for key in written if key not in unused}
+            | written
             | {
                 "problems": config_entries(self.problems),
                 "features": [entry.model_dump(exclude_defaults=True) for entry in config.features],
                 "score": list(self.scores),
                 **({"field": field} if keeps_field else {}),
-                "procedure": self.procedure,
                 "sampler": self.sampler.entry,
                 "in_flight": self.in_flight,
                 "seeds": self.seeds,
@@ -151,6 +146,8 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
         raise loaded.error("score", "names one score twice. Give one, or two different ones.")
     if config.folds and config.held_out != "folds":
         raise loaded.error("folds", "acts only with 'held_out: folds'. Add that.")
+    if not may_be_stored:
+        check_new_study(loaded)
     problems = select_problems(config.problems, loaded.folder_of("problems"), partial(loaded.at, "problems"))
     source, space, preset = resolve_subject(loaded, median_low(problem.n for problem in problems))
     if isinstance(space, ParameterSpace) and not may_be_stored:
@@ -215,29 +212,36 @@ def _check_bounds(
 def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[str, Any]) -> StudySpec:
     """What the config leaves open is as in the stored study, or else as suits a new one."""
     config = loaded.config
-    procedure = config.procedure or (stored.get("procedure") or 1 if stored else LATEST_PROCEDURE)
     with loaded.at("sampler"):
-        usual = stored.get("sampler") or ("cmaes" if procedure == 1 else "additive")
+        usual = stored.get("sampler", "additive")
         sampler = choose_sampler(usual if config.sampler is None else config.sampler)
     # On the catalogue, peers set the ceiling of the efficiency. Elsewhere the start often does.
     is_on_catalogue = all(problem.is_of_cutest for problem in spec.problems)
-    has_peers = procedure == 1 or (
-        is_on_catalogue and config.batch == 1 and isinstance(spec.space, ParameterSpace)
-    )
+    has_peers = is_on_catalogue and config.batch == 1 and isinstance(spec.space, ParameterSpace)
     scores = config.score or stored.get("score") or ["efficiency" if has_peers else "log_ratio"]
     needs_peers = has_peers or ("efficiency" in scores and config.batch == 1)
+    usual_field = stored.get("usual_field") or [*FROZEN_SOLVERS * needs_peers, START]
     trials, in_flight = _PROBES_AND_IN_FLIGHT if sampler.name == "additive" else _TRIALS_AND_IN_FLIGHT
     return replace(
         spec,
         config=spec.config.model_copy(
             update={"trials": config.trials or (None if config.time_limit else trials)}
         ),
-        procedure=procedure,
         sampler=sampler,
         in_flight=config.in_flight or stored.get("in_flight") or in_flight,
         scores=scores,
-        field=_field(loaded, config.field or [*FROZEN_SOLVERS * needs_peers, START], spec.space),
+        field=_field(loaded, config.field or usual_field, spec.space),
+        usual_field=usual_field,
     )
+
+
+def check_new_study(loaded: Loaded[TuneConfig]) -> None:
+    if loaded.config.procedure == 1:
+        raise loaded.error(
+            "procedure",
+            "1 is no longer offered for a new study. Remove this key. For the same trials, set "
+            "'sampler: cmaes' and 'score: efficiency', unless the config names others.",
+        )
 
 
 def review_space(loaded: Loaded[TuneConfig], spec: StudySpec) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo import cutest
+from vsbbo.benchmark.names import problem_key
 from vsbbo.benchmark.suites import Member, Suite, members
 from vsbbo.objectives.function import prepare
 from vsbbo.solver import Box
@@ -79,6 +80,10 @@ class ProblemSpec:
         case = member.case
         facts = (float(case.least), member.family, member.split, ASSUMED_COST, f"{case.label}:{case.n}")
         return cls(case.label, case.n, *facts, f"{suite}, f0 = {case.fun(case.x0):.8g}", suite=suite)
+
+    @property
+    def key(self) -> str:
+        return problem_key(self.name, self.n)
 
     @property
     def is_of_cutest(self) -> bool:

@@ -1,24 +1,21 @@
 """Who is compared on what: the solvers of all folders, on the problems and variants that all have."""
 
 import itertools
-import json
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from vsbbo.benchmark.checks.jobs import from_json
 from vsbbo.benchmark.checks.points import PointCheck
-from vsbbo.benchmark.names import problem_key
-from vsbbo.benchmark.problems.problem import FUNCTION_KEY, SHIFTED, UNSHIFTED
+from vsbbo.benchmark.checks.stored import from_json, start_in_runs
+from vsbbo.benchmark.names import problem_key, variant_key
+from vsbbo.benchmark.problems.problem import FUNCTION_KEY, SHIFTED
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.report.wording import listing, number
-from vsbbo.benchmark.results.migration import migrated
+from vsbbo.benchmark.results.migration import Meaning, completed
 from vsbbo.benchmark.results.outline import Outline, ProblemInfo, SolverInfo
 from vsbbo.benchmark.results.store import ResultStore
-from vsbbo.cutest.catalogue import family_of
 from vsbbo.errors import InputError
 
 
@@ -27,7 +24,7 @@ class StoredCampaign:
     folder: Path
     label: str
     outline: Outline
-    meanings: dict[str, str]
+    meanings: dict[str, Meaning]
     starts: dict[str, PointCheck]  # the check around the start of each user's problem
 
 
@@ -47,24 +44,14 @@ class Field:
 
     @cached_property
     def families(self) -> list[str]:
-        """Of each problem. The first release stored none, so a user's problem is then alone in its own."""
         stored = self.campaigns[0].outline.families
-        return [
-            stored.get(f"{name}:{n}") or (family_of(name)[0] if self._is_catalogued(name, n) else name)
-            for name, n, _ in self.problems
-        ]
+        return [stored.get(f"{name}:{n}", name) for name, n, _ in self.problems]
 
     @cached_property
     def shifted(self) -> list[bool]:
         """For each problem, whether it is CUTEst's with the paper's shift."""
-        return [self._fingerprint(name, n).startswith(SHIFTED) for name, n, _ in self.problems]
-
-    def _is_catalogued(self, name: str, n: int) -> bool:
-        return self._fingerprint(name, n).startswith((SHIFTED, UNSHIFTED))
-
-    def _fingerprint(self, name: str, n: int) -> str:
-        meaning = self.campaigns[0].meanings.get(problem_key(name, n), "{}")
-        return json.loads(meaning).get(FUNCTION_KEY, "")
+        meanings = (self.campaigns[0].meanings.get(problem_key(name, n), {}) for name, n, _ in self.problems)
+        return [meaning.get(FUNCTION_KEY, "").startswith(SHIFTED) for meaning in meanings]
 
     @property
     def run_count(self) -> int:
@@ -158,7 +145,7 @@ def _differences(
     if moved := [f"{name}:{n}" for name, n, _ in problems if ours[name, n] != theirs[name, n]]:
         yield f"{one.label} and {other.label} have different values of fbest for {listing(moved)}."
 
-    keys = [f"variant '{name}'" for name in variants]
+    keys = map(variant_key, variants)
     changed = [key for key in keys if one.meanings.get(key) != other.meanings.get(key)]
     changed += [problem_key(*problem) for problem in alike if _is_redefined(one, other, *problem)]
     if changed:
@@ -167,22 +154,14 @@ def _differences(
 
 def _is_redefined(one: StoredCampaign, other: StoredCampaign, name: str, n: int) -> bool:
     key = problem_key(name, n)
-    ours, theirs = (json.loads(each.meanings.get(key, "{}")) for each in (one, other))
-    if migrated(ours, theirs) != migrated(theirs, ours):
+    ours, theirs = (each.meanings.get(key, {}) for each in (one, other))
+    if completed(ours, theirs) != completed(theirs, ours):
         return True
-    noted = [each.starts[key] for each in (one, other) if key in each.starts]
-    if len(noted) == 1:
-        noted += _start_in_runs(other if key in one.starts else one, name, n, noted[0].points[0])
-    return len(noted) == 2 and noted[0].contradicts(noted[1])
-
-
-def _start_in_runs(campaign: StoredCampaign, name: str, n: int, x0: list[float]) -> list[PointCheck]:
-    """For a folder that was stored without checks."""
-    moved = {key for key, meaning in campaign.meanings.items() if "move_start" in json.loads(meaning)}
-    with ResultStore(campaign.folder) as store:
-        runs = [run for run in store.runs_on(name, n) if f"variant '{run.variant}'" not in moved]
-    values = [run.f0 for run in runs if math.isfinite(run.f0)]
-    return [PointCheck([x0] * len(values), values)] if values else []
+    checks = [each.starts[key] for each in (one, other) if key in each.starts]
+    if len(checks) == 1:
+        with ResultStore((other if key in one.starts else one).folder) as unchecked:
+            checks += start_in_runs(unchecked, name, checks[0].points[0])
+    return len(checks) == 2 and checks[0].contradicts(checks[1])
 
 
 def _protocol_differences(one: StoredCampaign, other: StoredCampaign, sizes: Sequence[int]) -> Iterator[str]:

@@ -55,7 +55,7 @@ class Outline:
             solvers=tuple(SolverInfo(*solver) for solver in data["solvers"]),
             seeds=data["seeds"],
             variants=tuple(data["variants"]),
-            superseded=tuple(data.get("superseded", ())),
-            left_out=tuple(data.get("left_out", ())),
-            families=data.get("families", {}),
+            superseded=tuple(data["superseded"]),
+            left_out=tuple(data["left_out"]),
+            families=data["families"],
         )

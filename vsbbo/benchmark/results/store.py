@@ -1,5 +1,6 @@
 """`results.sqlite`: the runs of a campaign. The driver is its only writer."""
 
+import json
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.benchmark.results.migration import Meaning, Tables, migrated
 from vsbbo.benchmark.results.outline import Outline, ProblemInfo
 from vsbbo.benchmark.results.record import TRACE_DTYPE, RunRecord, Status
 from vsbbo.errors import InputError
@@ -15,9 +17,10 @@ from vsbbo.runs.identity import check_format
 from vsbbo.runs.sqlite import Database
 
 FILE_NAME = "results.sqlite"
-FORMAT = 2  # 1 lacks the checks
+FORMAT = 2
 
-_CHECKS = "CREATE TABLE checks (name TEXT PRIMARY KEY, json TEXT NOT NULL)"
+_SMALL_TABLES = ("outline", "meanings", "checks")
+_CHECKS = "CREATE TABLE IF NOT EXISTS checks (name TEXT PRIMARY KEY, json TEXT NOT NULL)"
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE outline (only_row INTEGER PRIMARY KEY, json TEXT NOT NULL);
@@ -47,24 +50,27 @@ class ResultStore(Database):
         super().__init__(self.path, will_write=create)
 
     def outline(self) -> Outline:
-        rows = self.select("SELECT json FROM outline")
-        if not rows:
+        if not (rows := self._tables["outline"]):
             raise self._not_started()
-        return Outline.from_json(rows[0][0])
+        return Outline.from_json(rows[1])
 
-    def meanings(self) -> dict[str, str]:
+    def meanings(self) -> dict[str, Meaning]:
         """What the protocol and each name stood for when the stored runs were made."""
-        return dict(self.select("SELECT name, json FROM meanings"))
+        return {key: self.meaning(key) for key in self._tables["meanings"]}
+
+    def meaning(self, key: str) -> Meaning:
+        return json.loads(self._tables["meanings"].get(key, "{}"))
 
     def checks(self) -> dict[str, str]:
         """What is evaluated again to see whether a user's problem or solver has changed, by its key."""
-        return dict(self.select("SELECT name, json FROM checks")) if self._format() > 1 else {}
+        return dict(self._tables["checks"])
 
     def keep_checks(self, checks: Mapping[str, str], only: bool = False) -> None:
         """With `only`, all others are dropped."""
         with self.transaction() as database:
             database.execute("DELETE FROM checks WHERE ?", (only,))
             database.executemany("REPLACE INTO checks VALUES (?, ?)", checks.items())
+        self._tables["checks"] = dict(checks) if only else {**self._tables["checks"], **checks}
 
     def declare(
         self,
@@ -73,16 +79,17 @@ class ResultStore(Database):
         renames: Iterable[tuple[str, str]] = (),
     ) -> None:
         """`renames` has the old and the new name of stored solvers. They change along with their meanings."""
+        meanings = {**self._tables["meanings"], **(meanings or {})}
         with self.transaction() as database:
             database.execute("BEGIN")
-            if self._format() == 1:
-                database.execute(_CHECKS)
-                database.execute(f"PRAGMA user_version = {FORMAT}")
+            database.execute(_CHECKS)
+            database.execute(f"PRAGMA user_version = {FORMAT}")
             database.executemany(
                 "UPDATE runs SET solver=? WHERE solver=?", ((new, old) for old, new in renames)
             )
             database.execute("REPLACE INTO outline VALUES (1, ?)", (outline.to_json(),))
-            database.executemany("REPLACE INTO meanings VALUES (?, ?)", (meanings or {}).items())
+            database.executemany("REPLACE INTO meanings VALUES (?, ?)", meanings.items())
+        self._read_tables()
 
     def add(self, records: Iterable[RunRecord]) -> None:
         """Store the runs. One that is there already stays as it is."""
@@ -136,6 +143,13 @@ class ResultStore(Database):
                 database.executescript(_SCHEMA)
         else:
             raise self._not_started()
+        self._read_tables()
+
+    def _read_tables(self) -> None:
+        """All but the runs. An older format is migrated in memory, and stays on disk until `declare`."""
+        names = [name for (name,) in self.select("SELECT name FROM sqlite_master WHERE type='table'")]
+        tables = {name: dict(self.select(f"SELECT * FROM {name}")) for name in _SMALL_TABLES if name in names}
+        self._tables: Tables = tables if self._format() == FORMAT else migrated(tables)
 
     def _format(self) -> int:
         return self.select("PRAGMA user_version")[0][0]

@@ -1,7 +1,7 @@
 """The three kinds of solver in a campaign: VSBBO, a library's, and a user's own.
 
 Each has a `meaning`, which is stored with its runs, and a `version`, which a release raises when it changes
-the solver's results. `version_in` reads the version from a stored meaning, or None from another solver's.
+the solver's results.
 """
 
 import inspect
@@ -15,17 +15,11 @@ import numpy as np
 
 from vsbbo.benchmark.solvers.libraries import prima
 from vsbbo.benchmark.solvers.peers import METHODS, PRIMA, RELATIVE_UNITS
-from vsbbo.solver import BANDED_VERSION, EXTENSIONS, Box, Limits, Options, solver_version
+from vsbbo.solver import Box, Limits, Options, solver_version
 
 BOUNDS_HINT = "VSBBO and most peers can, and so can a function with an argument `bounds`."
-_VERSION = ", version "
-CODE, _GATE_VERSION = "its code", "the version of its gate"
-
-
-def _version_in(meaning: Mapping[str, Any], solver: str) -> int | None:
-    """The first version may go without its number."""
-    name, _, number = str(meaning.get("solver")).partition(_VERSION)
-    return int(number or 1) if name == solver else None
+VERSION_MARK = ", version "
+CODE, GATE_VERSION = "its code", "the version of its gate"
 
 
 @dataclass(frozen=True)
@@ -49,14 +43,7 @@ class Vsbbo:
     def meaning(self) -> dict[str, Any]:
         """Everything that its results depend on."""
         width = {"batch": self.batch} if self.batch > 1 else {}
-        return {"solver": f"VSBBO{_VERSION}{self.version}", **self.options.changes(), **width}
-
-    def version_in(self, meaning: Mapping[str, Any]) -> int | None:
-        """To change to the paper's algorithm or from it is to choose another solver."""
-        version = _version_in(meaning, "VSBBO")
-        switches = (name for name, parameter in EXTENSIONS.items() if parameter.only_with is None)
-        was_extended = version not in (1, BANDED_VERSION) or any(map(meaning.get, switches))
-        return version if was_extended == self.options.is_extended else None
+        return {"solver": f"VSBBO{VERSION_MARK}{self.version}", **self.options.changes(), **width}
 
 
 @dataclass(frozen=True)
@@ -89,11 +76,7 @@ class Peer:
         return dict(self.options)
 
     def meaning(self) -> dict[str, Any]:
-        solver = self.source if self.version == 1 else f"{self.source}{_VERSION}{self.version}"
-        return {"solver": solver, **self.options}
-
-    def version_in(self, meaning: Mapping[str, Any]) -> int | None:
-        return _version_in(meaning, self.source)
+        return {"solver": f"{self.source}{VERSION_MARK}{self.version}", **self.options}
 
     def for_variant(self, level: float, is_rescaled: bool) -> "Peer":
         """With the options that suit values with this relative error, and variables of any size."""
@@ -139,10 +122,7 @@ class UserSolver:
         return dict(self.options)
 
     def meaning(self) -> dict[str, Any]:
-        return {CODE: self.role, **self.options, _GATE_VERSION: self.version}
-
-    def version_in(self, meaning: Mapping[str, Any]) -> int | None:
-        return meaning.get(_GATE_VERSION, 1) if CODE in meaning else None
+        return {CODE: self.role, **self.options, GATE_VERSION: self.version}
 
     def keywords(self, seed: int, limits: Limits) -> dict[str, Any]:
         offered = dict(zip(self.OFFERED, (limits.max_evals, limits.max_time, seed), strict=True))
@@ -167,4 +147,4 @@ def meaning_in_study(solver: Solver) -> dict[str, Any]:
     """A study keeps the reference costs that it began with, so a new version of a peer is no change to it."""
     if isinstance(solver, Peer):
         return {"solver": solver.source, **solver.options}
-    return {key: value for key, value in solver.meaning().items() if key != _GATE_VERSION}
+    return {key: value for key, value in solver.meaning().items() if key != GATE_VERSION}

@@ -1,0 +1,214 @@
+"""Taking up a stored study, also after a release has changed the solver.
+
+Scores of two solver versions cannot be compared. A finished study then stays as it was. Any other keeps its
+trials and its outputs, and goes on from its best candidates, which are scored anew.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from vsbbo.benchmark.solvers.kinds import Vsbbo
+from vsbbo.cli.progress import say
+from vsbbo.config import read_yaml
+from vsbbo.errors import InputError
+from vsbbo.runs.folder import CONFIG, MARKER, REPORT, SUMMARY, ResultFolder
+from vsbbo.runs.identity import differences
+from vsbbo.solver import EXTENSIONS, Options
+from vsbbo.solver.parameters import DECLARED
+from vsbbo_tuning.report.best import BEST
+from vsbbo_tuning.report.outputs import TRIALS
+from vsbbo_tuning.report.page import DETAILS, read_summary
+from vsbbo_tuning.spec.axes import AxisValues, parameter_of
+from vsbbo_tuning.spec.parameters import ParameterSpace, acting, with_range
+from vsbbo_tuning.spec.resolve import StudySpec
+from vsbbo_tuning.spec.space import Settings, Space
+from vsbbo_tuning.storage.history import Carried, EarlierVersion, History
+from vsbbo_tuning.storage.identity import (
+    FIELD,
+    RANGES,
+    SOLVER,
+    START,
+    VERSION,
+    Identity,
+    identity_of,
+    installed_version,
+    reachable_extensions,
+)
+from vsbbo_tuning.storage.store import Storage, StoredStudy, StudyStore
+from vsbbo_tuning.trial import EarlierTrial, ranked
+
+# These shape the outputs, and a change to them is not refused after an upgrade.
+_SHAPING_KEYS = ("space", "options", "fixed", "finalists", "test_seeds", "study_name")
+
+
+def take_up(spec: StudySpec, storage: Storage) -> StudyStore:
+    """The store of one part. Raises InputError if the config asks for another study than the stored one."""
+    if not (stored := storage.read(spec.part)):
+        return StudyStore(spec, storage, identity_of(spec)[VERSION], History(), None)
+    last, installed = stored[-1], installed_version(spec)
+    if last.solver_version > installed:
+        raise storage.refusal(
+            f"holds trials of solver version {last.solver_version}, and this vsbbo has version "
+            f"{installed}. Upgrade vsbbo, or choose"
+        )
+    if (space := _resumed_space(last, spec, storage)) is not None:
+        history = History([each.as_earlier() for each in stored[:-1]], last.carried)
+        return StudyStore(replace(spec, space=space), storage, last.solver_version, history, last)
+    versions = [each.as_earlier() for each in stored]
+    carried = _carry_over(versions[-1], spec.space, spec.config.finalists)
+    return StudyStore(spec, storage, installed, History(versions, carried), None)
+
+
+def _resumed_space(last: StoredStudy, spec: StudySpec, storage: Storage) -> Space | None:
+    """That in which the stored trials go on. None if an upgrade has outdated their scores."""
+    space, current = spec.space, identity_of(spec)
+    stored = current | last.meaning
+    changed = [difference.key for difference in differences(stored, current)]
+
+    def refuse_changes(excused: set[str]) -> None:
+        if conflicts := [key for key in changed if key not in excused]:
+            raise storage.conflict([SOLVER] if SOLVER in conflicts else conflicts)
+
+    if SOLVER in changed or last.begun_under >= installed_version(spec):
+        refuse_changes(set())
+        return space
+    if not isinstance(space, ParameterSpace):
+        refuse_changes({VERSION, START, RANGES, FIELD})
+        return None
+
+    # A release may change the declared ranges, and the presets that have extensions or bands.
+    in_field = [solver.options for solver in spec.field if isinstance(solver, Vsbbo)]
+    may_change = any(each.has_bands or EXTENSIONS.keys() & each.changes() for each in in_field)
+    excused = {FIELD} if may_change or (START in changed and space.start in in_field) else set()
+    if last.has_obsolete_start or (_is_extended(stored) and _is_extended(current)):
+        refuse_changes(excused | {VERSION, START, RANGES})
+        return None
+
+    # The paper's algorithm never changes, so its trials hold, in the space that they began with.
+    if _papers_part(stored[START]) == _papers_part(current[START]):
+        excused.add(START)
+    if _asks_for_space(stored[RANGES], spec):
+        excused.add(RANGES)
+    refuse_changes(excused)
+    # The references are stored, but a target that the field found would be found anew.
+    has_new_field = FIELD in changed and any(each.is_extended or each.has_bands for each in in_field)
+    if has_new_field and any(case.problem.fbest is None for case in spec.cases):
+        return None
+    given = {each.name: each for each in space.parameters if each.name in spec.config.space}
+    parameters = (
+        given.get(name) or with_range(DECLARED[name], ends) for name, ends in stored[RANGES].items()
+    )
+    return replace(space, start=Options(stored[START]), parameters=tuple(parameters))
+
+
+def _is_extended(identity: Identity) -> bool:
+    return reachable_extensions(identity[START], identity[RANGES]).is_extended
+
+
+def _papers_part(changes: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in changes.items() if name not in EXTENSIONS}
+
+
+def _asks_for_space(ranges: dict[str, Any], spec: StudySpec) -> bool:
+    """A stored space may hold parameters that cannot act, and ranges that were declared otherwise then."""
+    config, asked = spec.config, spec.space.ranges
+    if not (isinstance(spec.space, ParameterSpace) and ranges.keys() <= DECLARED.keys()):
+        return False
+    began = {name: ranges[name] for name in acting(ranges, spec.space.start)}
+    if config.groups:
+        asked = {name: asked[name] for name in asked if name in began or name in config.named_parameters}
+    return asked.keys() == began.keys() and all(
+        asked[name] == began[name] for name in asked if name in config.ranges
+    )
+
+
+def _carry_over(last: EarlierVersion, space: Space, count: int) -> list[Carried]:
+    """The best `count` candidates of a version, and those that it was cut off before scoring anew."""
+    met: set[Settings] = {space.start}
+
+    def distinct(candidates: Sequence[Carried], most: int) -> list[Carried]:
+        kept: list[Carried] = []
+        for each in candidates:
+            point = space.nearest(each.point)
+            if len(kept) < most and (options := space.realise(point)[0]) not in met:
+                met.add(options)
+                kept.append(each._replace(point=point))
+        return kept
+
+    waiting = last.carried[len(last.trials[1:]) :]
+    best = [
+        Carried(last.solver_version, trial.number, _changed_axes(trial, last.start))
+        for trial in ranked(last.trials)
+    ]
+    return distinct(best, count) + distinct(waiting, len(waiting))
+
+
+def _changed_axes(trial: EarlierTrial, start: dict[str, Any]) -> AxisValues:
+    """The values come from the point, since `changes` lacks one that equalled the declared default."""
+    return {
+        key: value
+        for key, value in trial.point.items()
+        if trial.changes.get(parameter_of(key)) != start.get(parameter_of(key))
+    }
+
+
+def finished_summary(folder: Path, spec: StudySpec, stores: Sequence[StudyStore]) -> dict[str, Any] | None:
+    """The folder's summary, if an earlier release did all that the config asks for. A line then says so."""
+    first = stores[0]
+    if not (first.is_outdated or (first.resumed and first.resumed.has_obsolete_selection)):
+        return None
+    summary = _summary_in(folder)
+    may_go_on = any(spec.config.allows_more(each.count, each.elapsed) for each in stores)
+    if summary is None or summary["trials"] != sum(each.count for each in stores) or may_go_on:
+        return None
+    has_gone_on = (folder / _archive_of(summary)).exists()
+    is_whole = all((folder / name).exists() for name in (CONFIG, BEST, DETAILS))
+    if has_gone_on or not is_whole or not _asks_for_the_same(read_yaml(folder / CONFIG), spec):
+        return None
+    means = f"solver version {summary['solver_version']}" if first.is_outdated else "an earlier release"
+    say(f"This study was finished with {means} and stays as it was. To go on with it, raise 'trials'.")
+    return summary
+
+
+def archive_outputs(folder: ResultFolder, store: StudyStore) -> None:
+    """Copy those of another version into solver-VERSION/, which is then a result folder itself."""
+    summary = _summary_in(folder.path)
+    if summary and summary["solver_version"] != store.solver_version:
+        for name in (MARKER, CONFIG, BEST, TRIALS, DETAILS, SUMMARY, REPORT):
+            copy = f"{_archive_of(summary)}/{name}"
+            if (folder.path / name).exists() and not (folder.path / copy).exists():
+                folder.write(copy, (folder.path / name).read_bytes())
+    if store.is_outdated:
+        say(
+            f"The solver is now version {store.solver_version}: the {store.count:,} earlier trials are kept, "
+            "and the study goes on from the best of them, scored anew."
+        )
+
+
+def _asks_for_the_same(saved: dict[str, Any], spec: StudySpec) -> bool:
+    """By what the user wrote, since the upgrade may have changed what that stands for."""
+    ranges = {name: saved.get("ranges", {}).get(name) for name in saved.get("parameters", ())}
+    return (
+        ("solver" in saved or _asks_for_space(ranges, spec))
+        and spec.config.final_seeds in (None, saved.get("final_seeds"))
+        and _choices_in(saved) == _choices_in(spec.resolved_config())
+    )
+
+
+def _choices_in(config: dict[str, Any]) -> list[Any]:
+    """Files count by their names, so that a project may move."""
+    solvers = [config.get("preset", ""), *config.get("field", ())]
+    return [*map(config.get, _SHAPING_KEYS), *(Path(solver).name for solver in solvers)]
+
+
+def _summary_in(folder: Path) -> dict[str, Any] | None:
+    with suppress(InputError):
+        return read_summary(folder)
+    return None
+
+
+def _archive_of(summary: dict[str, Any]) -> str:
+    return f"solver-{summary['solver_version']}"
