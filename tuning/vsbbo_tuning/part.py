@@ -58,7 +58,7 @@ class Part:
     def __init__(self, store: StudyStore, references: np.ndarray, runner: CachedRunner) -> None:
         self._store, self._spec, self._runner = store, store.spec, runner
         self._phases = phase_blocks(self._spec, references)
-        self._model = AdditiveSampler(space=self._spec.space)
+        self._model = AdditiveSampler(self._spec.space)
         self.search = Search(self._spec, self._phases.search, store, runner)
         self.searching = runner.scheduler.start(self.search.run(), precedence=_precedence(self._spec))
         self.tuning: Task[Tuning] = runner.scheduler.start(self._select())

@@ -104,7 +104,7 @@ def _importance(spec: StudySpec, trials: Sequence[Trial]) -> dict[str, float]:
     if len(values) < _IMPORTANCE_NEEDS or min(values) == max(values):
         return {}
     if spec.has_probes:  # PED-ANOVA looks at the best trials, and the best probes are only the luckiest.
-        return AdditiveSampler(space=spec.space).importance(trials)
+        return AdditiveSampler(spec.space).importance(trials)
     study = model_study(spec.space, trials, len(spec.scores))
     with warnings.catch_warnings(action="ignore"):
         return optuna.importance.get_param_importances(study, target=lambda trial: -trial.values[0])

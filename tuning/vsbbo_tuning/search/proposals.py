@@ -1,6 +1,6 @@
-"""Ask an Optuna sampler for candidates, so that one seed gives one study on any number of workers.
+"""Ask a sampler for candidates, so that one seed gives one study on any number of workers.
 
-The sampler works on a study in memory. That is told of the trials before a horizon, and of no later one,
+One of Optuna's works on a study in memory. That is told of the trials before a horizon, and of no later one,
 however many have finished. A resumed search asks for all its trials again, which restores the sampler.
 """
 
@@ -10,7 +10,6 @@ from typing import Any
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
-from optuna.samplers import BaseSampler
 from optuna.trial import TrialState
 
 from vsbbo.errors import InputError
@@ -36,12 +35,12 @@ class Proposer:
         initial: Sequence[AxisValues] = (),
     ) -> None:
         own_seed = choice.arguments.get("seed", seed) if choice.name in SAMPLERS else seed
-        self.plan = SAMPLERS.get(choice.name, Sampler)(own_seed, space, in_flight, scores, initial)
+        self.plan = SAMPLERS.get(choice.name, Sampler)(space, own_seed, in_flight, scores, initial)
         self.is_exhausted = False
         self._space = space
         self._is_ours = choice.name in SAMPLERS
-        sampler: BaseSampler = self.plan if self._is_ours else choice.made(seed)
-        self._study = model_study(space, [], scores, sampler)
+        if not self._is_ours:
+            self._study = model_study(space, [], scores, choice.made(seed))
         self._asked: dict[int, optuna.Trial] = {}
         self._told = 0
 
@@ -54,17 +53,8 @@ class Proposer:
 
     def propose(self, number: int, seen: Sequence[Trial]) -> Candidate:
         with warnings.catch_warnings(action="ignore"):
-            drawn = self._from_ours(number, seen) if self._is_ours else self._from_theirs(number, seen)
+            drawn = self.plan.propose(number, seen) if self._is_ours else self._from_theirs(number, seen)
         return Candidate(number, *self._space.realise(drawn))
-
-    def _from_ours(self, number: int, seen: Sequence[Trial]) -> AxisValues:
-        """It is given the trials themselves, and tells which parameters it has left alone."""
-        self.plan.seen = seen
-        asked = self._study.ask()
-        asked.set_user_attr("number", number)
-        _suggest(asked, *next(iter(self._space.axes.items())))
-        self._study.tell(asked, state=TrialState.FAIL)
-        return self.plan.drawn
 
     def _from_theirs(self, number: int, seen: Sequence[Trial]) -> AxisValues:
         for trial in seen[self._told :]:

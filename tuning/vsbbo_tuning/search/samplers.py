@@ -7,20 +7,16 @@ same on any number of workers, and a resumed or extended one the same as an unbr
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import optuna
 from cmaes import CMA
-from optuna.distributions import BaseDistribution
-from optuna.trial import FrozenTrial, TrialState
 
 from vsbbo_tuning.search.model import AdditiveModel
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
-from vsbbo_tuning.spec.declared import space_around
-from vsbbo_tuning.spec.sampler_choice import LIBRARY_SEEDS, OwnSampler
+from vsbbo_tuning.spec.sampler_choice import LIBRARY_SEEDS
 from vsbbo_tuning.spec.space import Space
-from vsbbo_tuning.trial import Candidate, State, Trial, front
+from vsbbo_tuning.trial import State, Trial, front
 
 _MODEL_NEEDS = 10  # trials; until then TPE draws at random
 _SHARE_CHANGED = 0.25
@@ -35,35 +31,30 @@ _FIRST_CHECK = 256
 FINAL_CAUTIONS = (0.4, 1.2)
 
 
-class Sampler(OwnSampler):
+class Sampler:
     """Random search: each axis is drawn evenly, on its scale.
 
-    Trial 0 is the start. The `initial` points come next, and all are finished before the first draw. Without
-    a space, it takes that and the start from the first finished trial of a plain Optuna study.
+    Trial 0 is the start. The `initial` points come next, and all are finished before the first draw.
     """
 
     name = "random"
 
     def __init__(
         self,
+        space: Space,
         seed: int = 0,
-        space: Space | None = None,
         in_flight: int = 1,
         scores: int = 1,
         initial: Sequence[AxisValues] = (),
     ) -> None:
-        self.seed, self.in_flight, self.scores = seed, in_flight, scores
+        self.space, self.seed, self.in_flight, self.scores = space, seed, in_flight, scores
         self.given: list[AxisValues] = [{}, *initial]
-        self.seen: Sequence[Trial] = []
-        self.drawn: AxisValues = {}  # for the last trial. What it lacks has exactly its starting value.
-        self._space, self._stands_alone = space, space is None
-        self._met: set[int] = set()  # the numbers of a plain study's trials
-        self._fallback = optuna.samplers.RandomSampler(seed % LIBRARY_SEEDS)
 
-    @property
-    def space(self) -> Space:
-        assert self._space is not None
-        return self._space
+    def propose(self, number: int, seen: Sequence[Trial]) -> AxisValues:
+        """What the point lacks has exactly its starting value."""
+        if number < len(self.given):
+            return self.given[number]
+        return self.draw(number, seen, np.random.default_rng([self.seed, number]))
 
     def horizon(self, number: int) -> int:
         """How many trials must be finished before this one can start."""
@@ -73,54 +64,10 @@ class Sampler(OwnSampler):
         """Whether this trial is the sampler's best guess, which it learns nothing from."""
         return False
 
-    def infer_relative_search_space(
-        self, study: optuna.Study, trial: FrozenTrial
-    ) -> dict[str, BaseDistribution]:
-        if self._stands_alone:  # A study may have been loaded, or given trials.
-            for each in study.get_trials(deepcopy=False):
-                if each.state.is_finished():
-                    self._learn(study, each, each.values if each.state == TrialState.COMPLETE else None)
-        return {} if self._space is None else self._space.axes
-
-    def sample_relative(
-        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        if not search_space:
-            return {}
-        number = len(self.seen) if self._stands_alone else trial.user_attrs["number"]
-        generator = np.random.default_rng([self.seed, trial.number if self._stands_alone else number])
-        is_given = number < len(self.given)
-        self.drawn = self.given[number] if is_given else self._draw(number, self.seen, generator)
-        return self.space.start_point() | self.drawn
-
-    def sample_independent(
-        self, study: optuna.Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
-    ) -> Any:
-        return self._fallback.sample_independent(study, trial, param_name, param_distribution)
-
-    def after_trial(
-        self, study: optuna.Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
-    ) -> None:
-        if self._stands_alone:
-            self._learn(study, trial, values if state == TrialState.COMPLETE else None)
-
-    def _learn(self, study: optuna.Study, trial: FrozenTrial, values: Sequence[float] | None) -> None:
-        if trial.number in self._met:
-            return
-        self._met.add(trial.number)
-        is_scored = values is not None and np.isfinite(values).all()
-        if self._space is None and is_scored:
-            self._space, self.scores = space_around(trial.distributions, trial.params), len(study.directions)
-        if self._space is not None:
-            signs = [1 if each == optuna.study.StudyDirection.MAXIMIZE else -1 for each in study.directions]
-            scores = tuple(np.multiply(signs, values or ()).tolist()) if is_scored else ()
-            candidate = Candidate(len(self.seen), *self.space.realise(self.space.nearest(trial.params)))
-            self.seen = [*self.seen, Trial.scored(candidate, scores)]
-
     def _horizon_of_draw(self, number: int) -> int:
         return max(len(self.given), number + 1 - self.in_flight)
 
-    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
+    def draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         return {key: from_unit(axis, generator.random()) for key, axis in self.space.axes.items()}
 
 
@@ -133,6 +80,11 @@ class AdditiveSampler(Sampler):
     def is_check(self, number: int) -> bool:
         """At 256, 512 and so on."""
         return number >= max(_FIRST_CHECK, len(self.given)) and number & (number - 1) == 0
+
+    def propose(self, number: int, seen: Sequence[Trial]) -> AxisValues:
+        return (
+            self.changes(seen, FINAL_CAUTIONS[0]) if self.is_check(number) else super().propose(number, seen)
+        )
 
     def changes(self, seen: Sequence[Trial], caution: float) -> AxisValues:
         return self._moved(self._model_of(seen).best(caution))
@@ -158,9 +110,7 @@ class AdditiveSampler(Sampler):
         period = max(min(_FIT_PERIOD, self.in_flight), 2 ** latest.bit_length() // (2 * _FITS_TO_A_DOUBLING))
         return max(len(self.given), latest - latest % period)
 
-    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
-        if self.is_check(number) and not self._stands_alone:
-            return self.changes(seen, FINAL_CAUTIONS[0])
+    def draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         return self._moved(self._model_of(seen).draw(generator))
 
     @cached_property
@@ -177,7 +127,7 @@ class AdditiveSampler(Sampler):
             if len(seen) >= _FIT_NEEDS:
                 self._fit(model, seen)
             elif seen and len(self.given) > 1:
-                model.centre_at(self._units(min(seen[: len(self.given)], key=_loss).point))
+                model.centre_at(self._units(min(seen[: len(self.given)], key=loss_of).point))
             self._fitted = len(seen), model
         return self._fitted[1]
 
@@ -186,7 +136,7 @@ class AdditiveSampler(Sampler):
         for trial in seen:
             if trial.number not in self._points:
                 self._points[trial.number] = self._units(trial.point)
-        scores = np.array([-_loss(trial) if trial.merit is None else trial.merit for trial in seen])
+        scores = np.array([-loss_of(trial) if trial.merit is None else trial.merit for trial in seen])
         scores = np.maximum(scores, scores.min(initial=math.inf, where=scores > -_FAILED_LOSS))
         precisions = np.sqrt(np.clip([trial.blocks for trial in seen], 1, _MOST_PRECISION))
         model.fit(np.array([self._points[trial.number] for trial in seen]), scores, precisions)
@@ -222,10 +172,10 @@ class TpeSampler(Sampler):
     def _model(self) -> optuna.Study:
         return model_study(self.space, [], self.scores)
 
-    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
+    def draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         space = self.space
         is_early = sum(trial.state is not State.FAILED for trial in seen) < _MODEL_NEEDS
-        drawn = super()._draw(number, seen, generator) if is_early else self._from_model(seen, generator)
+        drawn = super().draw(number, seen, generator) if is_early else self._from_model(seen, generator)
         leaders = front(seen)
         parent = leaders[generator.integers(len(leaders))].candidate
         changed = space.changed(parent.options)
@@ -273,20 +223,23 @@ class CmaSampler(Sampler):
     def _horizon_of_draw(self, number: int) -> int:
         return number - (number - len(self.given)) % self._size
 
-    def _draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
+    def draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         if self._strategy is None:
             self._first = len(self.given)  # the number of this generation's first trial
-            self._strategy = self._around(min(seen[: self._first], key=_loss))
+            self._strategy = self.around(min(seen[: self._first], key=loss_of))
             self._generation = self._ask(self._strategy)
         while number >= self._first + self._size:
             trials = seen[self._first + 1 : self._first + self._size]
-            self._strategy.tell(list(zip(self._generation[1:], map(_loss, trials), strict=True)))
+            self._strategy.tell(list(zip(self._generation[1:], map(loss_of, trials), strict=True)))
             self._first += self._size
             self._generation = self._ask(self._strategy)
-        units = zip(self.space.axes.items(), _folded(self._generation[number - self._first]), strict=False)
+        return self.point_at(self._generation[number - self._first])
+
+    def point_at(self, sample: np.ndarray) -> AxisValues:
+        units = zip(self.space.axes.items(), _folded(sample), strict=False)
         return {key: from_unit(axis, unit) for (key, axis), unit in units}
 
-    def _around(self, trial: Trial) -> CMA:
+    def around(self, trial: Trial) -> CMA:
         point = self.space.start_point() | trial.point
         centre = [to_unit(axis, point[key]) for key, axis in self.space.axes.items()]
         centre += [0.5] * (_CMA_LEAST_AXES - len(centre))
@@ -299,7 +252,7 @@ class CmaSampler(Sampler):
         return [strategy.mean.copy(), *(strategy.ask() for _ in range(self._size - 1))]
 
 
-def _loss(trial: Trial) -> float:
+def loss_of(trial: Trial) -> float:
     return -sum(trial.values) if trial.values else _FAILED_LOSS
 
 

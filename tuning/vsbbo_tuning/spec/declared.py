@@ -89,19 +89,6 @@ class DeclaredSpace(Space):
         return {each.name: nearest_on(self.axes[each.name], each.start) for each in self.variables}
 
 
-def space_around(axes: Mapping[str, BaseDistribution], start: AxisValues) -> DeclaredSpace:
-    """That of a trial in a plain Optuna study. Axes with a step, or with one value, are left out."""
-    variables = []
-    for name, axis in axes.items():
-        if isinstance(axis, CategoricalDistribution):
-            variables.append(Variable(name, choices=tuple(axis.choices), start=start[name]))
-        elif isinstance(axis, FloatDistribution | IntDistribution) and axis.low < axis.high:
-            is_whole = isinstance(axis, IntDistribution)
-            if axis.step == (1 if is_whole else None):
-                variables.append(Variable(name, axis.low, axis.high, axis.log, is_whole, start=start[name]))
-    return DeclaredSpace(Keywords({each.name: each.start for each in variables}), tuple(variables))
-
-
 def axis_of(variable: Variable) -> BaseDistribution:
     if variable.choices:
         return CategoricalDistribution(variable.choices)
