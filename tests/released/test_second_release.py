@@ -102,7 +102,8 @@ def test_a_folder_of_one_run_goes_on(name, path, expected):
 def test_a_folder_reports_as_it_did(path, expected):
     report, old = report_of(path), expected["report"]
     rows = [row.split("|") for row in report["rows"]]
-    lost = [each for each in old["rows"] if not any(is_subsequence(each.split("|"), row) for row in rows)]
+    old_rows = [each.replace("probes|", "screening trials|") for each in old["rows"]]
+    lost = [each for each in old_rows if not any(is_subsequence(each.split("|"), row) for row in rows)]
     assert (report["status"], lost) == (old["status"], [])
 
 

@@ -9,7 +9,7 @@ from vsbbo.solver import Options, load_preset, preset_names
 from vsbbo_tuning.execution.runs import Measure, Measurement, RunRequest
 from vsbbo_tuning.scoring.blocks import BlockSet, racing_order
 from vsbbo_tuning.scoring.scores import SCORES, Scales
-from vsbbo_tuning.search.race import FIRST_STAGE, race
+from vsbbo_tuning.search.race import FIRST_TEST, race
 from vsbbo_tuning.spec.cases import Case, StudyBlock, costly_among
 from vsbbo_tuning.trial import Candidate, State, front
 
@@ -40,7 +40,7 @@ def raced(costs, *rivals, scores=("efficiency",), lost=()):
 
 def test_a_hopeless_candidate_is_dropped_after_a_few_capped_runs():
     trial = raced(np.inf, raced(200))
-    assert (trial.state, trial.blocks, trial.evals) == (State.DROPPED, FIRST_STAGE, FIRST_STAGE * 2000)
+    assert (trial.state, trial.blocks, trial.evals) == (State.DROPPED, FIRST_TEST, FIRST_TEST * 2000)
 
 
 def test_a_better_candidate_is_not_dropped_for_a_few_bad_runs():

@@ -9,13 +9,13 @@ from vsbbo_tuning import study as studies
 
 
 class Lockstep:
-    """A pool whose workers each finish one batch in a step. A run counts as one second."""
+    """A pool whose workers each finish one chunk in a step. A run counts as one second."""
 
     chunk_seconds = 0.25
 
     def __init__(self, workers):
         self.workers = self.capacity = workers
-        self.steps, self.runs, self._batches = 0, 0, []
+        self.steps, self.runs, self._chunks = 0, 0, []
 
     def stream(self, function, *_, **__):
         self._function = function
@@ -23,17 +23,17 @@ class Lockstep:
 
     @property
     def pending(self):
-        return len(self._batches)
+        return len(self._chunks)
 
     @property
     def has_room(self):
         return self.pending < self.capacity
 
     def submit(self, calls):
-        self._batches.append(calls)
+        self._chunks.append(calls)
 
     def collect(self):
-        runs, self._batches = [call.argument for calls in self._batches for call in calls], []
+        runs, self._chunks = [call.argument for calls in self._chunks for call in calls], []
         self.steps += 1
         self.runs += len(runs)
         return [Result(run, self._function(run)._replace(seconds=1.0)) for run in runs]

@@ -90,13 +90,13 @@ def test_workers_and_a_resume_do_not_change_a_study(pool, mine, tmp_path, sample
     )
 
 
-def test_the_history_of_probes_shows_their_trend_between_start_and_winner(pool, mine, tmp_path):
+def test_the_history_of_screening_trials_shows_their_trend_between_start_and_winner(pool, mine, tmp_path):
     result = tune(mine | {"trials": 60}, tmp_path / "out")
-    probes = [float(row["log_ratio"]) for row in rows_of(result)[1:]]
+    screened = [float(row["log_ratio"]) for row in rows_of(result)[1:]]
     lines = {each.name: each for each in result_charts(result.summary, result.folder)["history"].series}
-    trend = lines["median of the last 20 probes"]
+    trend = lines["median of the last 20 screening trials"]
     assert list(trend.x) == list(range(6, 60))
-    assert list(trend.y) == [median(probes[max(end - 20, 0) : end]) for end in range(6, 60)]
+    assert list(trend.y) == [median(screened[max(end - 20, 0) : end]) for end in range(6, 60)]
     assert list(lines["start"].y) == [0, 0]
     assert lines["winner"].y[0] == max(each["fresh"][0] for each in result.summary["finalists"]) > 100
 
@@ -110,11 +110,11 @@ def test_the_history_of_probes_shows_their_trend_between_start_and_winner(pool, 
     assert all(report.index(f"Slice: {name}") < report.index("Slice: evals") for name in ("rule", "waste"))
 
 
-def test_a_probe_of_a_poor_candidate_is_capped_and_ends_early(pool, mine, tmp_path):
+def test_the_screening_of_a_poor_candidate_is_capped_and_ends_early(pool, mine, tmp_path):
     space = {"waste": {"choices": [90, 1000]}}
     keys = {"space": space, "fixed": {"rule": "quick"}, "max_evals": 2000, "seeds": 2, "trials": 30}
-    probes = rows_of(tune(mine | keys, tmp_path / "out"))[1:]
-    poor, good = ([row for row in probes if row["waste"] == waste] for waste in ("1000", "90"))
+    screened = rows_of(tune(mine | keys, tmp_path / "out"))[1:]
+    poor, good = ([row for row in screened if row["waste"] == waste] for waste in ("1000", "90"))
     # The start costs 101.
     assert poor[0]["blocks"] == "4" and int(poor[0]["evals"]) == pytest.approx(4 * 3 * 101, abs=4)
     assert float(poor[0]["log_ratio"]) == pytest.approx(100 * math.log(101 / math.sqrt(304 * 4000)), abs=0.2)

@@ -17,7 +17,7 @@ from vsbbo_cluster.pool import Pool
 from vsbbo_tuning.execution.cache import CachedRunner, PassFiles
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler, all_of, scheduling
 from vsbbo_tuning.findings import Findings, tuned_of
-from vsbbo_tuning.part import Part, foresee_start
+from vsbbo_tuning.part import Part, prefetch_start
 from vsbbo_tuning.scoring.field import reference_costs, with_best_values
 from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.spec.cases import Case
@@ -37,21 +37,21 @@ class Study:
     quiet: bool = True
 
     def run(self) -> Findings:
-        began, scouting = time.monotonic(), list[CachedRunner]()
-        cases = self._cases_with_targets(scouting)
+        began, pilots = time.monotonic(), list[CachedRunner]()
+        cases = self._cases_with_targets(pilots)
         with self._runner(cases, [*self.spec.field, self.spec.start_solver]) as runner:
             references = self._references(cases, runner)
             parts = [Part(store, references, runner) for store in self.stores]
             usage = self._search(parts, runner.scheduler)
             tunings = self._shown("finalists and verdict", all_of([part.tuning for part in parts]), runner)
-        runners, seconds = [*scouting, runner], time.monotonic() - began
+        runners, seconds = [*pilots, runner], time.monotonic() - began
         busy = sum(each.scheduler.busy_seconds for each in runners) / (seconds * self.pool.workers)
         return Findings(
             spec=self.spec,
             tunings=tunings,
             usage=usage | {"study_seconds": seconds, "study_busy": busy},
             spent={
-                "field": self.stores[0].field_evals() + sum(each.evals_for("field") for each in scouting),
+                "field": self.stores[0].field_evals() + sum(each.evals_for("field") for each in pilots),
                 **{purpose: runner.evals_for(purpose) for purpose in ("selection", "verdict")},
             },
             verdicts=self.stores[0].note_verdict(digest(json.dumps(tuned_of(tunings).changes()))),
@@ -61,8 +61,10 @@ class Study:
     @contextmanager
     def _runner(self, cases: Sequence[Case], solvers: Sequence[Solver]) -> Iterator[CachedRunner]:
         files, declared = self.files, cases_digest(self.spec.cases)
-        if (scouted := cases_digest(cases)) != declared:
-            files = replace(files, cases=scouted if files.cases == declared else f"{files.cases} {scouted}")
+        if (with_targets := cases_digest(cases)) != declared:
+            files = replace(
+                files, cases=with_targets if files.cases == declared else f"{files.cases} {with_targets}"
+            )
         with scheduling(self.pool, cases, self.spec.protocol, solvers) as scheduler:
             yield CachedRunner(scheduler, files)
 
@@ -70,14 +72,16 @@ class Study:
         spec = self.spec
         if all(case.problem.fbest is not None for case in spec.cases):
             return spec.cases
-        with self._runner(spec.cases, spec.scouts) as runner:
+        with self._runner(spec.cases, spec.pilot_solvers) as runner:
             runners.append(runner)
-            return self._shown("lowest values", with_best_values(spec.cases, spec.scouts, runner), runner)
+            return self._shown(
+                "lowest values", with_best_values(spec.cases, spec.pilot_solvers, runner), runner
+            )
 
     def _references(self, cases: Sequence[Case], runner: CachedRunner) -> np.ndarray:
         spec, references = self.spec, self.stores[0].references
         for store in self.stores:
-            foresee_start(store, runner)
+            prefetch_start(store, runner)
         if references is None:
             references = self._shown(
                 "field", reference_costs(cases, spec.field, spec.protocol, runner), runner

@@ -43,13 +43,13 @@ class Tuning:
         return [*earlier, *((self.solver_version, trial) for trial in self.trials)]
 
 
-def foresee_start(store: StudyStore, runner: CachedRunner) -> None:
+def prefetch_start(store: StudyStore, runner: CachedRunner) -> None:
     """The runs of the start depend on nothing else, so they can fill any gap."""
     spec = store.spec
     search, final, held_out = phase_members(spec)
     wanted = [final, held_out] if store.trials or spec.is_raced_in_one_order else [search, final, held_out]
     for members in wanted:
-        runner.foresee(distinct_runs(spec.space.solver(spec.space.start), members))
+        runner.prefetch(distinct_runs(spec.space.solver(spec.space.start), members))
 
 
 class Part:
@@ -73,7 +73,7 @@ class Part:
             winner = winner_of(finalists)
             ablation = yield from self._ablation(winner)
             solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
-            runner.foresee(distinct_runs(solvers[1], held_out.members))
+            runner.prefetch(distinct_runs(solvers[1], held_out.members))
         test = runner.scheduler.start(compare(solvers, held_out, self._groups(held_out), runner, "verdict"))
         training = yield from compare(solvers, final, self._groups(final), runner, "selection")
         store.name_winner(ablation.tuned, final.points(training.tuned).mean(axis=1).tolist())

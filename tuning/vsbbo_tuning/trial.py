@@ -33,7 +33,7 @@ class Trial:
     values: tuple[float, ...]  # one for each score: exact if complete, estimated if dropped, none if failed
     blocks: int  # how many it met
     evals: int
-    costs: np.ndarray = field(compare=False)  # on each block, if it is complete or was probed
+    costs: np.ndarray = field(compare=False)  # on each block, if it is complete or was screened
     faults: int = 0
     first_fault: str = ""
     elapsed: float = field(default=0.0, compare=False)  # seconds of search when it was recorded

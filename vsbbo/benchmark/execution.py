@@ -99,7 +99,7 @@ def execute(
         # Others' code may draw from the global generators, as cma does.
         np.random.seed(own_seed)
         random.seed(own_seed)
-    # Solvers probe where functions overflow, and thousands of runs would each say so.
+    # Solvers try points where functions overflow, and thousands of runs would each say so.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
             x0, f0 = checked_start(objective, x0, variant, own_seed, problem.bounds)

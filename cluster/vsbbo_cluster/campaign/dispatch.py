@@ -17,7 +17,7 @@ from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 
 COMMIT_SECONDS = 1.0  # each commit waits for the disk; a kill loses the runs since the last
-_BATCHES_IN_A_ROW = 64  # Then the schedule learns from what has come back.
+_CHUNKS_IN_A_ROW = 64  # Then the schedule learns from what has come back.
 
 
 def dispatch(
@@ -45,16 +45,16 @@ def _arrivals(
     while True:
         sent = 0
         while (
-            sent < _BATCHES_IN_A_ROW
+            sent < _CHUNKS_IN_A_ROW
             and stream.has_room
-            and (batch := schedule.next_chunk(pool.workers, pool.chunk_seconds))
+            and (chunk := schedule.next_chunk(pool.workers, pool.chunk_seconds))
         ):
-            stream.submit([runner.call(cell) for cell in batch])
+            stream.submit([runner.call(cell) for cell in chunk])
             sent += 1
         if not stream.pending:
             return
         records = []
-        for result in stream.collect(waits=sent < _BATCHES_IN_A_ROW):
+        for result in stream.collect(waits=sent < _CHUNKS_IN_A_ROW):
             if isinstance(result.argument, BestPoint):
                 best.keep(result)
                 continue

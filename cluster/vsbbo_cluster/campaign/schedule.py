@@ -1,4 +1,4 @@
-"""The order of the runs, and their division into batches.
+"""The order of the runs, and their division into chunks.
 
 The first seed of each cell goes first, and shows how long the others will take. Then long runs go out, so
 that the workers finish together. Short ones go beside them, or the driver would have them all at the end.
@@ -15,10 +15,10 @@ from vsbbo.benchmark.resume import Cell, ignores_seed
 from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo_cluster.chunks import next_chunk
 
-BATCHES_PER_WORKER = 4  # at least, of the work that is left, so that the workers finish together
-LEAST_BATCH_SHARE = 1 / 16  # of the usual length; shorter batches would cost more than they balance
+CHUNKS_PER_WORKER = 4  # at least, of the work that is left, so that the workers finish together
+LEAST_CHUNK_SHARE = 1 / 16  # of the usual length; shorter chunks would cost more than they balance
 
-# Rough figures are enough: they set the order, and measurements correct the size of the batches.
+# Rough figures are enough: they set the order, and measurements correct the size of the chunks.
 _SECONDS_PER_OPERATION = 1e-9
 _SECONDS_PER_PYTHON_STEP = 2e-5
 _SECONDS_PER_RUN = 3e-4
@@ -53,7 +53,7 @@ class Schedule:
     def next_chunk(self, workers: int, chunk_seconds: float) -> list[Cell]:
         """Cells that take one run each. Empty once all have been handed out."""
         share, seconds_left = (
-            BATCHES_PER_WORKER * workers,
+            CHUNKS_PER_WORKER * workers,
             self._known_seconds + self._awaited_runs * chunk_seconds,
         )
         driver_lags = self._runs_left / max(self._runs, 1) > seconds_left / (
@@ -66,9 +66,9 @@ class Schedule:
             queue, fair = self._awaited_run(chunk_seconds), {}
         else:
             queue, fair = self._known_runs(0 if driver_lags else -1), {"fair_seconds": seconds_left / share}
-        batch = next_chunk(queue, chunk_seconds, **fair, shortest=LEAST_BATCH_SHARE)
-        self._runs_left -= len(batch)
-        return batch
+        chunk = next_chunk(queue, chunk_seconds, **fair, shortest=LEAST_CHUNK_SHARE)
+        self._runs_left -= len(chunk)
+        return chunk
 
     def observe(self, cell: Cell, seconds: float) -> None:
         if (group := self._groups.get(cell[:3])) is None or not group.measured:

@@ -76,7 +76,7 @@ class CachedRunner:
                 self.scheduler.revise(self._passes[name], Need.NOW, rank)
         return (yield from all_of([self._passes[name] for name in names]))
 
-    def foresee(self, runs: Sequence[RunRequest]) -> None:
+    def prefetch(self, runs: Sequence[RunRequest]) -> None:
         """These will be measured later. Until then they fill gaps in the work."""
         if (task := self._passes[self._begin(runs, Need.LATER)]).need is Need.PERHAPS:
             self.scheduler.revise(task, Need.LATER)

@@ -1,4 +1,4 @@
-"""Keep the pool busy with the runs of many tasks. Timing decides the batches, and never a result."""
+"""Keep the pool busy with the runs of many tasks. Timing decides the chunks, and never a result."""
 
 import itertools
 import math
@@ -14,6 +14,7 @@ from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_cluster.calls import Call, Result
+from vsbbo_cluster.campaign.jobs import deadline_after
 from vsbbo_cluster.chunks import next_chunk
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
@@ -25,10 +26,9 @@ Value = TypeVar("Value")
 RunCoroutine: TypeAlias = Generator["Sequence[RunRequest] | Task[Any] | None", Any, Value]
 """It yields runs and is sent their results; or a task, and is sent its value; or None, to pause."""
 
-# With little queued, batches shrink to this share of the pool's usual length, so that each worker gets one.
-_SHORTEST_BATCH = 1 / 8
+# With little queued, chunks shrink to this share of the pool's usual length, so that each worker gets one.
+_SHORTEST_CHUNK = 1 / 8
 _FIRST_GUESS_SECONDS = 0.02
-_GRACE_SECONDS = 10.0
 
 
 class Need(Enum):
@@ -154,8 +154,8 @@ class Scheduler:
             most = _FILLS_UP_TO.get(need, math.inf) * self.pool.workers
             while queue and self._stream.has_room and self._stream.pending + 1 <= most:
                 usual, fair = self.pool.chunk_seconds, queue.seconds / self.pool.capacity
-                batch = next_chunk(self._calls(queue), usual, fair_seconds=fair, shortest=_SHORTEST_BATCH)
-                self._stream.submit(batch)
+                chunk = next_chunk(self._calls(queue), usual, fair_seconds=fair, shortest=_SHORTEST_CHUNK)
+                self._stream.submit(chunk)
 
     def _calls(self, queue: RunQueue[Task[Any]]) -> Iterator[tuple[Call, float]]:
         for task, (place, run, seconds) in queue.drain():
@@ -197,8 +197,6 @@ def scheduling(
     pool: Pool, cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver]
 ) -> Iterator[Scheduler]:
     """`solvers` has one of each source that will be run."""
-    limit = protocol.seconds(1)
-    deadline = limit + _GRACE_SECONDS if limit < math.inf else None
     prepare = partial(warm_up, solvers, {case.variant for case in cases})
     with pool.stream(Measure(cases, protocol, solvers), prepare, plain_data=True) as stream:
-        yield Scheduler(pool, stream, cases, deadline)
+        yield Scheduler(pool, stream, cases, deadline_after(protocol.seconds(1)))

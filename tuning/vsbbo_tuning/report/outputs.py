@@ -74,7 +74,7 @@ def _details(findings: Findings) -> dict[str, Any]:
         "format": FORMAT,
         "log_axes": {key: getattr(axis, "log", False) for key, axis in spec.space.axes.items()},
         "choices": {key: axis.choices for key, axis in spec.space.axes.items() if hasattr(axis, "choices")},
-        "has_probes": spec.has_probes,
+        "has_probes": spec.has_screening,
         **_search(findings.tunings[0]),
         "further_bands": list(map(_search, findings.on_all_families[1:])),
         "held_out": {
@@ -103,7 +103,7 @@ def _importance(spec: StudySpec, trials: Sequence[Trial]) -> dict[str, float]:
     values = [trial.values[0] for trial in trials if trial.values]
     if len(values) < _IMPORTANCE_NEEDS or min(values) == max(values):
         return {}
-    if spec.has_probes:  # PED-ANOVA looks at the best trials, and the best probes are only the luckiest.
+    if spec.has_screening:  # PED-ANOVA looks at the best trials, which here are only the luckiest.
         return AdditiveSampler(spec.space).importance(trials)
     study = model_study(spec.space, trials, len(spec.scores))
     with warnings.catch_warnings(action="ignore"):

@@ -22,7 +22,7 @@ DETAILS = "details.json"
 _SIDES = {"baseline": "start", "tuned": "tuned"}
 _MOST_SLICES = 12
 _PROFILE_POINTS = 200
-_FEWEST_SMOOTHED, _SMOOTHED_SHARE = 20, 0.1  # of the probes
+_FEWEST_SMOOTHED, _SMOOTHED_SHARE = 20, 0.1  # of the screening trials
 _MOST_MEDIANS = 400
 
 Details = dict[str, Any]
@@ -72,7 +72,7 @@ def _verdict(summary: Summary, details: Details) -> list[Block]:
     facts = Facts(
         {
             "trials": summary["trials"],
-            "probes" if details["has_probes"] else "dropped early": summary["states"]["dropped"],
+            "screening trials" if details["has_probes"] else "dropped early": summary["states"]["dropped"],
             "evaluations": f"{summary['evals']:,}",
             "training problems": summary["instances"]["train"],
             "held-out problems": summary["instances"]["test"],
@@ -133,8 +133,8 @@ def history_chart(summary: Summary, details: Details) -> Chart:
     numbers, score = list(range(len(details["trials"]))), Axis(tables.score_titles(summary)[0])
     series = [*_by_state(details, numbers), *_progress(summary, details, numbers)]
     caption = (
-        "A probe is a short race of values around the model's best guess, so most score below that. "
-        "The start and the winner are on fresh seeds."
+        "A screening trial is a short race of values around the model's best guess, so most score below "
+        "that guess. The start and the winner are on fresh seeds."
         if details["has_probes"]
         else "A dropped trial's score is an estimate."
     )
@@ -147,16 +147,21 @@ def _progress(summary: Summary, details: Details, x: list[int]) -> list[Series]:
     if not details["has_probes"]:
         scores = [each["values"][0] if each["state"] == "complete" else -np.inf for each in trials]
         return [Series("best so far", x, np.maximum.accumulate(scores), "steps")]
-    # The best probe is only the luckiest, and hardly any trial is run in full.
-    probes = [at for at, each in enumerate(trials) if each["state"] == "dropped"]
-    scores = [trials[at]["values"][0] for at in probes]
-    count = max(_FEWEST_SMOOTHED, int(_SMOOTHED_SHARE * len(probes)))
-    ends = range(len(probes), _FEWEST_SMOOTHED // 4, -1 - len(probes) // _MOST_MEDIANS)[::-1]
+    # The best screening trial is only the luckiest, and hardly any trial is run in full.
+    screened = [at for at, each in enumerate(trials) if each["state"] == "dropped"]
+    scores = [trials[at]["values"][0] for at in screened]
+    count = max(_FEWEST_SMOOTHED, int(_SMOOTHED_SHARE * len(screened)))
+    ends = range(len(screened), _FEWEST_SMOOTHED // 4, -1 - len(screened) // _MOST_MEDIANS)[::-1]
     medians = [np.median(scores[max(end - count, 0) : end]) for end in ends]
     start, winner = summary["finalists"][0], next(each for each in summary["finalists"] if each["won"])
     levels = {"start": start} if winner is start else {"start": start, "winner": winner}
     return [
-        Series(f"median of the last {count} probes", [x[probes[end - 1]] for end in ends], medians, colour=2),
+        Series(
+            f"median of the last {count} screening trials",
+            [x[screened[end - 1]] for end in ends],
+            medians,
+            colour=2,
+        ),
         *(
             Series(name, [x[0], x[-1]], [each["fresh"][0]] * 2, colour=colour)
             for colour, (name, each) in enumerate(levels.items(), start=3)
@@ -188,7 +193,7 @@ def _search(summary: Summary, details: Details) -> list[Block]:
 def _by_state(details: Details, x: list[Any]) -> list[Series]:
     """The first score against x, for the trials that have both."""
     trials, series = details["trials"], []
-    names = ("probe", "run in full") if details["has_probes"] else ("dropped", "complete")
+    names = ("screening", "run in full") if details["has_probes"] else ("dropped", "complete")
     for state, name in zip(("dropped", "complete"), names, strict=True):
         numbers = [at for at, trial in enumerate(trials) if trial["state"] == state and x[at] is not None]
         own_x, y = [float(x[at]) for at in numbers], [trials[at]["values"][0] for at in numbers]

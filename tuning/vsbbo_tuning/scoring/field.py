@@ -26,7 +26,7 @@ def with_best_values(
     cases: Sequence[Case], solvers: Sequence[Solver], runner: CachedRunner
 ) -> RunCoroutine[list[Case]]:
     """A problem without `fbest` gets the lowest value that the solvers reach with their whole budget."""
-    results = yield from _by_case(scouting_runs(cases, solvers), runner)
+    results = yield from _by_case(pilot_runs(cases, solvers), runner)
     lowest: dict[object, float] = defaultdict(lambda: math.inf)
     for index, by_solver in results.items():
         problem = cases[index].problem
@@ -37,7 +37,7 @@ def with_best_values(
     ]
 
 
-def scouting_runs(cases: Sequence[Case], solvers: Sequence[Solver]) -> list[list[RunRequest]]:
+def pilot_runs(cases: Sequence[Case], solvers: Sequence[Solver]) -> list[list[RunRequest]]:
     unknown = [StudyBlock(index, 0) for index, case in enumerate(cases) if case.problem.fbest is None]
     return [
         [RunRequest(solver, block) for block in unknown if _can_run(solver, cases[block.case])]

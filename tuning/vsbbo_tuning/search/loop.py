@@ -12,9 +12,9 @@ from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES
-from vsbbo_tuning.search.probes import Probes, merit_of
 from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.search.race import completed, race
+from vsbbo_tuning.search.screening import Screening, merit_of
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.store import StudyStore
 from vsbbo_tuning.trial import Candidate, State, Trial, front
@@ -38,7 +38,7 @@ class Search:
         self._seen: list[Trial] = []
         self._horizon = 0
         self._rivals: list[Trial] = []
-        self._probes: Probes | None = None
+        self._screening: Screening | None = None
         self._began = time.monotonic() - store.elapsed
 
     @property
@@ -90,8 +90,8 @@ class Search:
             return race(candidate, solver, self._blocks, self._rivals if is_raced else [])
         if not is_raced or self._plan.is_check(number):
             return self._in_full(candidate)
-        self._probes = self._probes or Probes(self._blocks, spec.cases, self._seen[0], self._seed)
-        return self._probes.race(candidate, solver, self._seen)
+        self._screening = self._screening or Screening(self._blocks, spec.cases, self._seen[0], self._seed)
+        return self._screening.race(candidate, solver, self._seen)
 
     def _in_full(self, candidate: Candidate) -> RunCoroutine[Trial]:
         """The runs of the start have been made beside the field's."""

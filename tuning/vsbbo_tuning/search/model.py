@@ -63,7 +63,7 @@ class AdditiveModel:
         self._centre = point
 
     def best(self, caution: float) -> np.ndarray:
-        """Where each curve is highest, less so many standard deviations. In doubt, that is the start."""
+        """Where each curve is highest, less so many standard deviations. On a tie, that is the start."""
         places = []
         for grid, basis, own in zip(self._grids, self._bases, self._columns, strict=True):
             variances = np.maximum((basis @ self._covariance[own, own] * basis).sum(axis=1), 0)

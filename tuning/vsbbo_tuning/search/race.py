@@ -16,7 +16,7 @@ from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import upper_bound
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-FIRST_STAGE = 16  # blocks, or this share of a long race, which is meant to tell smaller differences
+FIRST_TEST = 16  # blocks, or this share of a long race, which is meant to tell smaller differences
 _FIRST_SHARE = 1 / 12
 _GROWTH = 1.5
 RISK = 0.1  # of each test
@@ -28,7 +28,7 @@ def race(
     """Without rivals, every block is run in full."""
     runs = blocks.runs(solver, blocks.caps([rival.costs for rival in rivals]) if rivals else None)
     results: list[Measurement] = []
-    for end in _stage_ends(len(blocks)) if rivals else [len(blocks)]:
+    for end in _tests_after(len(blocks)) if rivals else [len(blocks)]:
         results += yield runs[len(results) : end]
         if (ended := _ended(candidate, blocks, rivals, results)) is not None:
             return ended
@@ -55,8 +55,8 @@ def completed(
     return trial_of(candidate, State.COMPLETE, blocks.points(costs).mean(axis=1), len(results), spent, costs)
 
 
-def _stage_ends(blocks: int) -> Iterator[int]:
-    end = max(FIRST_STAGE, _FIRST_SHARE * blocks)
+def _tests_after(blocks: int) -> Iterator[int]:
+    end = max(FIRST_TEST, _FIRST_SHARE * blocks)
     while end < blocks:
         yield int(end)
         end *= _GROWTH

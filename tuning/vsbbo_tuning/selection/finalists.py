@@ -45,10 +45,10 @@ def entrants_of(spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler
     for caution in FINAL_CAUTIONS:
         options, point = space.realise(model.changes(trials, caution))
         entrants.setdefault(options, Entrant(options, point, None))
-    # A probe's score is mostly noise, so it counts only while there are too few for the model.
-    heeds_all = spec.is_raced_in_one_order or len(entrants) == 1
+    # A screening trial's score is mostly noise, so it counts only while there are too few for the model.
+    counts_all = spec.is_raced_in_one_order or len(entrants) == 1
     for trial in ranked(trials):
-        if heeds_all or trial.state is State.COMPLETE:
+        if counts_all or trial.state is State.COMPLETE:
             entrants.setdefault(trial.candidate.options, Entrant(trial.candidate.options, trial.point, trial))
     return list(entrants.values())[: 1 + spec.config.finalists]
 

@@ -1,4 +1,4 @@
-"""VSBBO's start and space as a config gives them, and the warnings for what it names in vain."""
+"""VSBBO's start and space as a config gives them, and the warnings for options that cannot act."""
 
 from dataclasses import replace
 from typing import Any
@@ -90,10 +90,8 @@ def _start(loaded: Loaded[TuneConfig], preset: Options) -> Options:
         return preset.replace(config.options | config.fixed)
 
 
-def warn_of_vain_names(loaded: Loaded[TuneConfig], preset: Any, space: ParameterSpace) -> None:
-    """Warn of each option that the config names in vain, and refuse a study in which none can act."""
+def warn_of_inert_names(loaded: Loaded[TuneConfig], preset: Any, space: ParameterSpace) -> None:
     config, start, searched = loaded.config, space.start, space.names
-    check_not_empty(loaded, space)
     unsearched = [name for name in config.named_parameters if name not in searched]
     # Switching off what is off anyway is no mistake.
     changed = [

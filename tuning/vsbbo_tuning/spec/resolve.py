@@ -22,7 +22,7 @@ from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 from vsbbo_tuning.spec.cases import Case, costly_among, split
 from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
 from vsbbo_tuning.spec.parameters import ParameterSpace
-from vsbbo_tuning.spec.preset_space import check_not_empty, warn_of_vain_names
+from vsbbo_tuning.spec.preset_space import check_not_empty, warn_of_inert_names
 from vsbbo_tuning.spec.sampler_choice import SamplerChoice, choose_sampler
 from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.spec.subject import resolve_subject
@@ -32,7 +32,7 @@ DEFAULT_FOLDS = 5
 _WANTED_BLOCKS, _WANTED_FINAL_BLOCKS = 200, 120
 _MOST_DEFAULT_SEEDS = 20
 _LEAST_TEST_SEEDS = 5
-_TRIALS_AND_IN_FLIGHT, _PROBES_AND_IN_FLIGHT = (200, 8), (400, 48)
+_WITH_FULL_RACES, _WITH_SCREENING = (200, 8), (400, 48)  # the usual trials, and those in flight
 _RANDOM = SamplerChoice("random")
 _SPACE_KEYS = {"preset", "solver", "parameters", "ranges", "space"}
 
@@ -73,11 +73,11 @@ class StudySpec:
 
     @property
     def is_raced_in_one_order(self) -> bool:
-        """Whether trials race the incumbent. Else each is probed on blocks of its own."""
+        """Whether trials race the incumbent. Else each is screened on blocks of its own."""
         return self.sampler.name != "additive"
 
     @property
-    def has_probes(self) -> bool:
+    def has_screening(self) -> bool:
         return self.config.racing and not self.is_raced_in_one_order
 
     @property
@@ -89,7 +89,7 @@ class StudySpec:
         return self.space.solver(self.space.start, START)
 
     @property
-    def scouts(self) -> list[Solver]:
+    def pilot_solvers(self) -> list[Solver]:
         """They find the lowest value of a problem that lacks one. The start alone might miss it."""
         is_alone = self.config.field is None and len(self.field) == 1
         others = list(map(resolve_solver, FROZEN_SOLVERS)) if is_alone else self.field
@@ -221,7 +221,7 @@ def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[s
     scores = config.score or stored.get("score") or ["efficiency" if has_peers else "log_ratio"]
     needs_peers = has_peers or ("efficiency" in scores and config.batch == 1)
     usual_field = stored.get("usual_field") or [*FROZEN_SOLVERS * needs_peers, START]
-    trials, in_flight = _PROBES_AND_IN_FLIGHT if sampler.name == "additive" else _TRIALS_AND_IN_FLIGHT
+    trials, in_flight = _WITH_SCREENING if sampler.name == "additive" else _WITH_FULL_RACES
     return replace(
         spec,
         config=spec.config.model_copy(
@@ -245,9 +245,10 @@ def check_new_study(loaded: Loaded[TuneConfig]) -> None:
 
 
 def review_space(loaded: Loaded[TuneConfig], spec: StudySpec) -> None:
-    """Warn of each option that the config names in vain, and refuse a study in which none can act."""
+    """Warn of each option that the config names but that cannot act, and refuse a study in which none can."""
     if isinstance(spec.space, ParameterSpace):
-        warn_of_vain_names(loaded, spec.preset, spec.space)
+        check_not_empty(loaded, spec.space)
+        warn_of_inert_names(loaded, spec.preset, spec.space)
 
 
 def bands_of(config: TuneConfig) -> list[Band]:

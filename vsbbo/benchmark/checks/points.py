@@ -81,19 +81,19 @@ def points_around(problem: ProblemSpec, best: Vector | None, seconds: float) -> 
     farther = centre + 2 * other if best is None else (x0 + best) / 2
     check = PointCheck([], [])
 
-    def note(points: list[Vector]) -> None:
+    def record(points: list[Vector]) -> None:
         for x in np.clip(points, *problem.bounds or (-np.inf, np.inf)):
             if (value := _evaluation(as_function(objective), x).f) < math.inf:
                 check.points.append(x.tolist())
                 check.values.append(value)
 
-    def note_all() -> None:
-        note([centre, centre + step, centre - step, centre - other, farther] * 2)
+    def record_all() -> None:
+        record([centre, centre + step, centre - step, centre - other, farther] * 2)
         if check.noise:
-            note([centre + each for each in more])
+            record([centre + each for each in more])
 
     with suppress(Overtime):
-        call_within(note_all, seconds, cpu_time=False)
+        call_within(record_all, seconds, cpu_time=False)
     return check
 
 

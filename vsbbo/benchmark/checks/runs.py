@@ -29,7 +29,7 @@ _SHORT_RUNS = 10
 _ROUNDING = 1e-9
 
 
-class _Course(NamedTuple):
+class _Trajectory(NamedTuple):
     record: RunRecord
     values: list[float]  # the problem's, in the order of their evaluation
     is_cut: bool
@@ -47,14 +47,14 @@ class StoredRun:
     def change_in(self, run: RunSpec) -> str | None:
         """What shows that the run has changed. Nothing can, if it takes another course each time."""
         most = self.evals + MAX_HALVINGS + 1
-        first = _course_of(run, most)
+        first = _trajectory_of(run, most)
         if first.record.status is Status.MAX_TIME or (change := self._difference(first)) is None:
             return None
         time.sleep(1)  # A seed that comes from the clock may change only once a second.
-        is_repeatable = all(_course_of(run, most).values == first.values for _ in range(REPEATS))
+        is_repeatable = all(_trajectory_of(run, most).values == first.values for _ in range(REPEATS))
         return change if is_repeatable else None
 
-    def _difference(self, fresh: _Course) -> str | None:
+    def _difference(self, fresh: _Trajectory) -> str | None:
         record, remaining = fresh.record, iter(fresh.values)
         for stored in self.values:
             if not any(math.isclose(value, stored, rel_tol=_ROUNDING) for value in remaining):
@@ -113,7 +113,7 @@ def start_of_a_run(
     bounds = problem.bounds and np.column_stack(problem.bounds).tolist()
     limits = protocol.budget(problem.n), min(protocol.seconds(problem.n), MAX_TIME)
     check = SolverCheck(problem.load()[1].tolist(), bounds, options, *limits)
-    record, values, is_cut = _course_of(check.run_of(solver), MOST_EVALS, SECONDS)
+    record, values, is_cut = _trajectory_of(check.run_of(solver), MOST_EVALS, SECONDS)
     places = np.unique(np.geomspace(1, len(values), _KEPT_VALUES).round().astype(int) - 1)
     is_whole = not is_cut and record.status in (Status.STOPPED, Status.MAX_EVALS)
     kept, short_runs = [values[at] for at in places], _short_runs(check.run_of(solver), SECONDS).tolist()
@@ -122,14 +122,19 @@ def start_of_a_run(
 
 def _short_runs(run: RunSpec, seconds: float) -> np.ndarray:
     """For each, the usual change of the value and its lowest. None if two are alike, or the time runs out."""
-    courses: list[list[float]] = []
+    trajectories: list[list[float]] = []
     due = time.monotonic() + seconds
-    while len(courses) < _SHORT_RUNS:
-        values = _course_of(run, FEWEST_EVALS).values
-        if values in courses or len(values) < 2 or not np.isfinite(values).all() or time.monotonic() > due:
+    while len(trajectories) < _SHORT_RUNS:
+        values = _trajectory_of(run, FEWEST_EVALS).values
+        if (
+            values in trajectories
+            or len(values) < 2
+            or not np.isfinite(values).all()
+            or time.monotonic() > due
+        ):
             return np.empty(0)
-        courses.append(values)
-    return np.array([[np.median(abs(np.diff(values))), min(values)] for values in courses])
+        trajectories.append(values)
+    return np.array([[np.median(abs(np.diff(values))), min(values)] for values in trajectories])
 
 
 def _valley(x: Vector, x0: Vector) -> float:
@@ -138,7 +143,7 @@ def _valley(x: Vector, x0: Vector) -> float:
     return float(np.linspace(1, 2, z.size) @ (1 - z) ** 2 + 100 * np.sum((z[1:] - z[:-1] ** 2) ** 2))
 
 
-def _course_of(run: RunSpec, most: int, seconds: float = math.inf) -> _Course:
+def _trajectory_of(run: RunSpec, most: int, seconds: float = math.inf) -> _Trajectory:
     """The solver is told its usual limits, since it may plan by them."""
     values: list[float] = []
     due, is_cut = time.monotonic() + seconds, False
@@ -158,4 +163,4 @@ def _course_of(run: RunSpec, most: int, seconds: float = math.inf) -> _Course:
 
     problem = Watched(**{part.name: getattr(run.problem, part.name) for part in fields(ProblemSpec)})
     record = execute(problem, run.solver, run.seed, run.protocol, run.variant)
-    return _Course(record, values, is_cut)
+    return _Trajectory(record, values, is_cut)

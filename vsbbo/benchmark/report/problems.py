@@ -107,15 +107,15 @@ def _identity(results: Results, problem: int) -> list[Cell]:
 
 
 def _curve(results: Results, place: Place, corners: int) -> tuple[np.ndarray, list[float]]:
-    """The ends of the curve and the points at which it visibly falls; of those, at most `corners`."""
+    """The ends of the curve and the points at which it visibly drops; of those, at most `corners`."""
     if not results.stored[place].any():
         return np.empty(0), []
     tolerance = results.field.tolerances_at(results.field.problems[place.problem].n)[-1]
     gaps = np.maximum(results.curves[place].astype(float), tolerance)
     evals = curve_evals(results.curve_ends[place])
     levels = np.rint(_LEVELS_IN_A_DECADE * np.log10(gaps))
-    falls = (levels[1:-1] != levels[:-2]) & (evals[1:-1] < evals[-1])
-    kept = np.flatnonzero(np.concatenate(([True], falls, [True])))
+    drops = (levels[1:-1] != levels[:-2]) & (evals[1:-1] < evals[-1])
+    kept = np.flatnonzero(np.concatenate(([True], drops, [True])))
     if len(kept) > corners:
         kept = kept[np.arange(corners) * (len(kept) - 1) // (corners - 1)]
     return evals[kept], [float(f"{gap:.2g}") for gap in gaps[kept].tolist()]

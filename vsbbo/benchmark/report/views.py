@@ -127,20 +127,20 @@ def _complete_parts(
     field, stored = results.field, results.stored[variant, problems]
     is_whole = stored.all(axis=(0, 2))
     yield problems, np.flatnonzero(is_whole), np.arange(field.seeds), []
-    parts = (_largest_block(stored[:, at]) for at in np.flatnonzero(~is_whole & stored.any(axis=(0, 2))))
+    parts = (_largest_part(stored[:, at]) for at in np.flatnonzero(~is_whole & stored.any(axis=(0, 2))))
     for rows, seeds in dict.fromkeys(parts):
         is_in = stored[list(rows)][:, :, list(seeds)].all(axis=(0, 2))
         names = [field.solvers[at].name for at in np.flatnonzero(is_in & ~is_whole).tolist()]
         yield problems[list(rows)], np.flatnonzero(is_in), np.array(seeds), names
 
 
-def _largest_block(stored: np.ndarray) -> tuple[tuple[int, ...], tuple[int, ...]]:
+def _largest_part(stored: np.ndarray) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """The seeds of some problem and all the problems that have those, for the most runs."""
-    blocks = (
+    parts = (
         (tuple(np.flatnonzero(stored[:, seeds].all(axis=1)).tolist()), tuple(np.flatnonzero(seeds).tolist()))
         for seeds in np.unique(stored, axis=0)
     )
-    return max(blocks, key=lambda block: len(block[0]) * len(block[1]))
+    return max(parts, key=lambda part: len(part[0]) * len(part[1]))
 
 
 def variant_label(results: Results, variant: int) -> str:

@@ -1,6 +1,6 @@
-"""A short race on a few blocks of the candidate's own, against how the recent candidates have fared.
+"""Screening trials: a short race on a few blocks of the candidate's own, against the recent candidates.
 
-One such probe says little. A model of many says more than a few long races of the same cost, and since each
+One such trial says little. A model of many says more than a few long races of the same cost, and since each
 meets other problems, no setting is rewarded for its luck on any of them.
 """
 
@@ -20,7 +20,7 @@ from vsbbo_tuning.search.race import has_failed, trial_of
 from vsbbo_tuning.spec.cases import Case, work
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-STAGES = (4, 8)  # in blocks
+TESTS_AFTER = (4, 8)  # blocks
 # Fitted:
 CAP = 3.0  # times the cost that a good candidate is expected to have
 FAILURE_CHARGE = 50.0  # in points, on top of what a failure loses
@@ -31,7 +31,7 @@ _BACKFITS = 3
 
 
 @dataclass(frozen=True)
-class _Standard:
+class _Baseline:
     """Rows are the scores, the merit, and last the logarithm of the cost."""
 
     effects: np.ndarray  # by [row, block]: how far its case lies above the mean of all
@@ -39,40 +39,40 @@ class _Standard:
     scatter: float  # of one run's merit
 
 
-class Probes:
+class Screening:
     """`start` is trial 0, which has met every block."""
 
     def __init__(self, blocks: BlockSet, cases: Sequence[Case], start: Trial, seed: int) -> None:
         self._blocks, self._cases, self._start, self._seed = blocks, cases, start, seed
         self._case_of = np.unique([block.case for block in blocks.members], return_inverse=True)[1]
         self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        self._standard: tuple[int, _Standard] | None = None
+        self._baseline: tuple[int, _Baseline] | None = None
 
     def race(self, candidate: Candidate, solver: Solver, seen: Sequence[Trial]) -> RunCoroutine[Trial]:
-        if self._standard is None or self._standard[0] != len(seen):
-            self._standard = len(seen), self._fitted(seen)
-        return self._race(candidate, solver, self._standard[1])
+        if self._baseline is None or self._baseline[0] != len(seen):
+            self._baseline = len(seen), self._fitted(seen)
+        return self._race(candidate, solver, self._baseline[1])
 
-    def _race(self, candidate: Candidate, solver: Solver, standard: _Standard) -> RunCoroutine[Trial]:
+    def _race(self, candidate: Candidate, solver: Solver, baseline: _Baseline) -> RunCoroutine[Trial]:
         places = self._places(candidate.number)
-        blocks, effects = self._blocks.at(places.tolist()), standard.effects[:, places]
+        blocks, effects = self._blocks.at(places.tolist()), baseline.effects[:, places]
         # Only a run's end tells whether it solves its problem.
         factor = math.inf if list(blocks.scores) == ["solved"] else CAP
-        runs = blocks.runs(solver, np.ceil(factor * np.exp(standard.good[-1] + effects[-1])))
+        runs = blocks.runs(solver, np.ceil(factor * np.exp(baseline.good[-1] + effects[-1])))
         results: list[Measurement] = []
-        for end in STAGES:
+        for end in TESTS_AFTER:
             results += yield runs[len(results) : end]
             if has_failed(results, [self._start.costs[places]]):
                 return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
-            costs = _feared(results, blocks)
+            costs = _imputed_costs(results, blocks)
             means = (_rows(costs, blocks) - effects[:, : len(costs)]).mean(axis=1)
-            if means[-2] < standard.good[-2] - standard.scatter / math.sqrt(len(costs)):
+            if means[-2] < baseline.good[-2] - baseline.scatter / math.sqrt(len(costs)):
                 break
         trial = trial_of(candidate, State.DROPPED, means[:-2], len(results), results, costs)
         return replace(trial, merit=float(means[-2]))
 
     def _places(self, number: int) -> np.ndarray:
-        count = min(STAGES[-1], len(self._blocks))
+        count = min(TESTS_AFTER[-1], len(self._blocks))
         generator = np.random.default_rng([self._seed, number, 1])
         return generator.choice(len(self._blocks), count, replace=False, p=self._chances)
 
@@ -90,10 +90,10 @@ class Probes:
     def _by_case(self, values: np.ndarray) -> np.ndarray:
         return (np.bincount(self._case_of, values) / np.bincount(self._case_of))[self._case_of]
 
-    def _fitted(self, seen: Sequence[Trial]) -> _Standard:
+    def _fitted(self, seen: Sequence[Trial]) -> _Baseline:
         """A run's result is taken for the sum of its candidate's level and its case's effect."""
-        probed = [trial for trial in seen[-_MOST_REMEMBERED:] if trial.state is State.DROPPED]
-        places, rows = zip(*map(self._rows_of, [self._start, *probed]), strict=True)
+        screened = [trial for trial in seen[-_MOST_REMEMBERED:] if trial.state is State.DROPPED]
+        places, rows = zip(*map(self._rows_of, [self._start, *screened]), strict=True)
         trial_of_run = np.repeat(np.arange(len(places)), [len(each) for each in places])
         case_of_run, values = self._case_of[np.concatenate(places)], np.hstack(rows)
         effects = np.zeros((len(values), self._case_of.max() + 1))
@@ -105,7 +105,7 @@ class Probes:
         good = np.quantile(recent, 1 - _GOOD_SHARE, axis=1)
         good[-1] = np.quantile(recent[-1], _GOOD_SHARE)
         offsets = effects[:, self._case_of].mean(axis=1, keepdims=True)
-        return _Standard(effects[:, self._case_of] - offsets, good + offsets[:, 0], scatter)
+        return _Baseline(effects[:, self._case_of] - offsets, good + offsets[:, 0], scatter)
 
     def _rows_of(self, trial: Trial) -> tuple[np.ndarray, np.ndarray]:
         if trial.number not in self._rows:
@@ -119,7 +119,7 @@ def merit_of(costs: np.ndarray, blocks: BlockSet) -> float:
     return float(_rows(costs, blocks)[-2].mean())
 
 
-def _feared(results: Sequence[Measurement], blocks: BlockSet) -> np.ndarray:
+def _imputed_costs(results: Sequence[Measurement], blocks: BlockSet) -> np.ndarray:
     """A capped run is taken to end halfway to a failure on a log scale. Beyond the budget, it fails."""
     costs, budgets = costs_of(results), blocks.scales.budget[: len(results)]
     halfway = np.sqrt(costs * FAILURE_PENALTY * budgets)
