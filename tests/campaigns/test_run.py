@@ -34,6 +34,11 @@ CONFIG = {
 }
 
 
+@pytest.fixture(scope="module")
+def finished(pool, tmp_path_factory):
+    return run_campaign(CONFIG, tmp_path_factory.mktemp("finished")).folder
+
+
 def untimed(runs):
     return [(replace(run, seconds=0), run.trace[["evals", "f"]].tolist()) for run in runs]
 
@@ -110,9 +115,11 @@ def test_the_runs_of_a_users_solver_that_paid_for_repeats_are_kept_apart(write, 
     entry, folder = {"name": "mine", "solver": f"{file}:solve"}, tmp_path / "out"
     config = {"problems": "BEALE", "solvers": [entry]}
     run_campaign(config, folder)
-    with closing(sqlite3.connect(folder / "results.sqlite")) as database, database:  # as the release left it
+    with closing(sqlite3.connect(folder / "results.sqlite")) as database, database:
         database.execute("UPDATE runs SET evals = 3")
-        database.execute("""UPDATE meanings SET json = json_remove(json, '$."the version of its gate"')""")
+        database.execute(
+            """UPDATE meanings SET json = json_replace(json, '$."the version of its gate"', 1)"""
+        )
     for resumed in (0, 1):
         result = run_campaign(config, folder)
         assert {run.solver: run.evals for run in result.runs()} == {"mine": 1, "mine@1": 3}
@@ -144,12 +151,11 @@ def test_a_larger_campaign_runs_only_what_is_new(tmp_path):
         ({"clock": "cpu"}, "clock was wall and is now cpu"),
     ],
 )
-def test_a_changed_meaning_is_refused_and_nothing_is_touched(tmp_path, change, message):
-    run_campaign(CONFIG, tmp_path)
-    before = {path: path.read_bytes() for path in tmp_path.glob("*.*")}
+def test_a_changed_meaning_is_refused_and_nothing_is_touched(finished, change, message):
+    before = {path: path.read_bytes() for path in finished.glob("*.*")}
     with pytest.raises(InputError, match=message):
-        run_campaign(CONFIG | change, tmp_path)
-    assert {path: path.read_bytes() for path in tmp_path.glob("*.*")} == before
+        run_campaign(CONFIG | change, finished)
+    assert {path: path.read_bytes() for path in finished.glob("*.*")} == before
 
 
 def test_what_has_no_runs_yet_may_change(tmp_path):

@@ -81,9 +81,9 @@ def test_a_study_in_which_nothing_can_act_is_refused_in_any_folder(study, tmp_pa
 def test_a_stored_study_keeps_a_parameter_that_cannot_act(study, monkeypatch, names):
     keys = {"parameters": names, "fixed": {"quasi_newton": False}, "trials": 6}
     with monkeypatch.context() as patch:
-        patch.setattr(
-            "vsbbo_tuning.spec.preset_space.acting", lambda names, start: names
-        )  # as in the first release
+        # As in the first release:
+        patch.setattr("vsbbo_tuning.spec.preset_space.acting", lambda names, start: names)
+        patch.setattr("vsbbo.solver.SOLVER_VERSION", 1)
         whole = study("whole", **keys)
         study("parts", **keys | {"trials": 3})
     assert trials_of(study("parts", **keys)) == trials_of(whole)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from vsbbo.config import ConfigSource, Loaded, load_config, read_yaml
 from vsbbo.runs.folder import REPORT, ResultFolder
 from vsbbo.solver import Options, load_preset
 from vsbbo_cluster.campaign.checking import on_demand
+from vsbbo_cluster.connection import connect
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.course import Study
 from vsbbo_tuning.execution.cache import PassFiles
@@ -109,11 +111,8 @@ def tune(
     spec = resolve_spec(loaded, may_be_stored=path.exists() or loaded.config.storage is not None)
     check_spec(loaded, spec)
     variants = {case.variant for case in spec.cases}
-    with (
-        quiet_optuna(),
-        ResultFolder(path, "tune") as folder,
-        on_demand(workers, address, spec.config.resources, variants) as pool,
-    ):
+    connection = on_demand(partial(connect, workers, address, spec.config.resources), variants)
+    with quiet_optuna(), ResultFolder(path, "tune") as folder, connection as pool:
         storage = Storage(spec, folder.path)
         if not (settings := storage.settings()):
             check_new_study(loaded)

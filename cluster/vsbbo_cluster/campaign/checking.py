@@ -7,7 +7,7 @@ import math
 import random
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -26,7 +26,6 @@ from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.solvers.kinds import UserSolver
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.errors import InputError
-from vsbbo.resources import Resources
 from vsbbo.workers.imported import missed_change
 from vsbbo.workers.packing import Packer
 from vsbbo_cluster.calls import Call, Result
@@ -49,16 +48,14 @@ class _Job(NamedTuple):
 
 @contextmanager
 def on_demand(
-    workers: int | None, address: str | None, resources: Resources, variants: Iterable[Variant]
+    connect: Callable[[], AbstractContextManager["Pool"]], variants: Iterable[Variant]
 ) -> Iterator[LazyPool]:
-    """Ray takes seconds to import and start, and finished work needs it only to check a user's code."""
+    """Ray takes seconds to start, and finished work needs it only to check a user's code."""
 
     @cache
     def pool() -> "Pool":
-        from vsbbo_cluster.connection import connect
-
         warm_up([], variants)  # compiles here, with one notice, for all workers that share the cache
-        return stack.enter_context(connect(workers, address, resources))
+        return stack.enter_context(connect())
 
     with ExitStack() as stack:
         yield pool

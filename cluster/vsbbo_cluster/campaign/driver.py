@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +28,8 @@ from vsbbo_cluster.campaign.checking import LazyPool, Verifier, on_demand
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from vsbbo_cluster.pool import Pool
 
 
 @dataclass(frozen=True)
@@ -110,7 +114,7 @@ def run_campaign(
     with ResultFolder(path, "run") as folder, ResultStore(path, create=True) as store:
         plan = plan_resume(campaign, store)
         outline = plan.outline
-        with on_demand(workers, address, campaign.resources, campaign.variants) as pool:
+        with on_demand(partial(_connect, campaign, workers, address), campaign.variants) as pool:
             checks = _verified_checks(campaign, store, plan, pool)
             store.declare(*plan)
             store.keep_checks({key: to_json(each) for key, each in checks.items()}, only=True)
@@ -138,6 +142,12 @@ def _count_stored_runs(store: ResultStore) -> dict[str, Any]:
         else:
             faults += run.status.is_fault
     return {"faults": faults, "superseded_runs": superseded}
+
+
+def _connect(campaign: Campaign, workers: int | None, address: str | None) -> AbstractContextManager["Pool"]:
+    from vsbbo_cluster.connection import connect  # Ray takes a while to import, and may not be needed.
+
+    return connect(workers, address, campaign.resources)
 
 
 def _verified_checks(campaign: Campaign, store: ResultStore, plan: ResumePlan, pool: LazyPool) -> Checks:
