@@ -187,22 +187,22 @@ def test_a_solver_that_was_left_out_is_relabelled_when_it_returns(finished):
     assert counts(run_campaign(CAMPAIGN, finished))["default@1"] == 12
 
 
-@pytest.mark.parametrize(
-    "solver",
-    [
-        {"name": "default", "options": {"memory": 9}},
-        {"name": "default", "preset": "paper"},
-        {"name": "default", "solver": "scipy:BFGS"},
-        {"name": "paper", "preset": "default"},
-        {"name": "paper", "options": {"memory": 9}},
-        {"name": "scipy:Powell", "preset": "default"},
-    ],
-)
-def test_a_users_own_change_is_still_refused(finished, solver):
+CHANGED_SOLVERS = [
+    {"name": "default", "options": {"memory": 9}},
+    {"name": "default", "preset": "paper"},
+    {"name": "default", "solver": "scipy:BFGS"},
+    {"name": "paper", "preset": "default"},
+    {"name": "paper", "options": {"memory": 9}},
+    {"name": "scipy:Powell", "preset": "default"},
+]
+
+
+def test_a_users_own_change_is_still_refused(finished):
     run_campaign(CAMPAIGN, finished)
     stored = (finished / "results.sqlite").read_bytes()
-    with pytest.raises(InputError, match=f"solver '{solver['name']}' has changed"):
-        run_campaign(CAMPAIGN | {"solvers": [solver]}, finished)
+    for solver in CHANGED_SOLVERS:
+        with pytest.raises(InputError, match=f"solver '{solver['name']}' has changed"):
+            run_campaign(CAMPAIGN | {"solvers": [solver]}, finished)
     assert (finished / "results.sqlite").read_bytes() == stored
 
 

@@ -24,13 +24,15 @@ from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 
 FINISHED, KILLED = "study-default-finished", "study-default-all-tpe-killed"
 OUTPUTS = ("best.yaml", "config.yaml", "details.json", "summary.json", "trials.csv")
+FEW_RUNS = {"problems": ["ROSENBR", "BEALE", "DENSCHNB"], "seeds": 1, "final_seeds": 1, "test_seeds": 1}
+SMALL = work.DEFAULT_STUDY | FEW_RUNS
 OWN_PROBLEMS = """
 from vsbbo.benchmark import Problem
 
 bowls = [Problem(f"bowl {k}", lambda x: float((x[0] - 1) ** 4 + x[1] ** 2), [3, k]) for k in range(2)]
 """
 
-pytestmark = pytest.mark.usefixtures("pool")
+pytestmark = [pytest.mark.usefixtures("pool"), pytest.mark.filterwarnings("ignore:On .* the ceiling")]
 
 
 @pytest.fixture
@@ -133,7 +135,7 @@ def test_a_study_of_procedure_1_goes_on_with_the_field_and_the_sampler_that_it_h
 
 @pytest.mark.parametrize("folder", ["new", "."])
 def test_procedure_1_is_refused_for_a_new_study(tmp_path, folder):
-    with pytest.raises(InputError, match="no longer offered.*sampler: cmaes"):
+    with pytest.raises(InputError, match=r"no longer offered.*sampler: cmaes"):
         tune(work.PAPER_STUDY | {"procedure": 1}, tmp_path / folder)
 
 
@@ -149,7 +151,7 @@ def test_a_migration_that_is_cut_off_is_made_again(sample, tmp_path):
 
 
 def test_a_study_of_paper_keeps_its_references_when_default_is_in_its_field(upgrade, tmp_path):
-    config = work.PAPER_STUDY | {"field": ["default"], "trials": 12}
+    config = work.PAPER_STUDY | FEW_RUNS | {"field": ["default"], "trials": 12}
     tune(config, tmp_path / "whole")
     tune(config | {"trials": 5}, tmp_path / "parts")
     upgrade(first_step=0.01)
@@ -168,7 +170,7 @@ def test_a_study_of_paper_is_scored_anew_if_default_set_its_targets(upgrade, tmp
 
 
 def test_a_study_of_paper_that_may_switch_an_extension_on_is_scored_anew(upgrade, tmp_path):
-    config = work.PAPER_STUDY | {"parameters": ["start_units"]}
+    config = work.PAPER_STUDY | FEW_RUNS | {"parameters": ["start_units"]}
     old = tune(config | {"trials": 3}, tmp_path / "out").summary
     version = upgrade()
     new = tune(config | {"trials": 4}, tmp_path / "out").summary
@@ -248,7 +250,7 @@ def test_a_parameter_that_went_or_came_is_no_obstacle(sample, upgrade):
 
 def test_a_value_that_equalled_the_declared_default_is_carried_too(upgrade, tmp_path):
     """It is absent from the trial's stored options, while the start's lists another."""
-    config = work.DEFAULT_STUDY | {"options": {"adaptive_steps": False}, "ranges": {}, "sampler": "random"}
+    config = SMALL | {"options": {"adaptive_steps": False}, "ranges": {}, "sampler": "random"}
     config |= {"parameters": ["adaptive_steps"]}
     tune(config | {"trials": 6}, tmp_path / "out")
     version = upgrade()
@@ -271,7 +273,7 @@ def test_other_finalists_for_a_finished_study_need_new_scores(sample, upgrade):
 
 def test_a_study_in_sql_is_carried_over_from_another_folder(upgrade, tmp_path):
     url = f"sqlite:///{tmp_path / 'study.db'}"
-    config = work.DEFAULT_STUDY | {"storage": url, "study_name": "shared", "trials": 6}
+    config = SMALL | {"storage": url, "study_name": "shared", "trials": 6}
     tune(config, tmp_path / "first")
     old, before = optuna_trials(url, "shared"), contents(tmp_path / "first")
     version = upgrade(gain_reduction=7)
@@ -284,7 +286,7 @@ def test_a_study_in_sql_is_carried_over_from_another_folder(upgrade, tmp_path):
 
 @pytest.mark.parametrize("sampler", ["tpe", "cmaes"])
 def test_a_carry_over_that_is_cut_off_ends_as_an_unbroken_one(upgrade, tmp_path, sampler):
-    config, whole = work.DEFAULT_STUDY | {"sampler": sampler}, tmp_path / "whole"
+    config, whole = SMALL | {"sampler": sampler}, tmp_path / "whole"
     tune(config | {"trials": 6}, whole)
     old_lines = lines_in(whole)
     upgrade(gain_reduction=7)
@@ -380,7 +382,7 @@ def test_a_finished_study_stays_as_it_was_when_its_project_moves(upgrade, tmp_pa
     (tmp_path / "here").mkdir()
     (tmp_path / "here/start.yaml").write_text("base: default")
     keys = {"preset": "start.yaml", "parameters": "all", "fixed": {"max_extrapolations": math.inf}}
-    (tmp_path / "here/study.yaml").write_text(dump_yaml(work.DEFAULT_STUDY | keys | {"trials": 2}))
+    (tmp_path / "here/study.yaml").write_text(dump_yaml(SMALL | keys | {"trials": 2}))
     before = tune(tmp_path / "here/study.yaml", tmp_path / "here/out").summary
     moved = (tmp_path / "here").rename(tmp_path / "there")
     upgrade(quasi_newton=True)

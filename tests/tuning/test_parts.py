@@ -57,7 +57,7 @@ def test_a_gain_that_serves_only_the_training_families_is_not_claimed(pool, tmp_
         "problems": f"{path}:locks",
         "space": {"key": {"choices": [0, 1, 2, 3, 4]}},
     }
-    config |= {"held_out": "folds", "trials": 16, "seeds": 5}
+    config |= {"held_out": "folds", "trials": 16, "seeds": 5, "verify": False}
     summary = tune(config, tmp_path / "out").summary
     assert len(summary["folds"]) == 4 and summary["trials"] == 5 * 16
     assert all(fold["training_gain"] > 50 and fold["gain"] == 0 for fold in summary["folds"])

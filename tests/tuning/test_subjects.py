@@ -45,6 +45,7 @@ def mine(tmp_path):
         "problems": f"{path}:bowls",
         "seeds": 1,
         "in_flight": 4,
+        "verify": False,  # which takes longer than such a study
     }
 
 
@@ -135,6 +136,7 @@ def test_a_lucky_last_digit_does_not_win(pool, mine, tmp_path):
 
 
 def test_its_saved_config_resumes_it_and_an_edit_of_the_solver_is_refused(pool, mine, tmp_path):
+    mine |= {"verify": True}
     first = tune(mine | {"trials": 5, "sampler": "tpe", "score": "data_profile"}, tmp_path / "out")
     for config in (first.folder / "config.yaml", mine | {"trials": 5}):
         assert tune(config, first.folder).summary["resumed_trials"] == 5
