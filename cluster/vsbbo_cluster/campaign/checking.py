@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from vsbbo.benchmark.checks.points import PointCheck, points_around
-from vsbbo.benchmark.checks.runs import MAX_TIME, REPEATS, StoredRun, start_of_a_run
+from vsbbo.benchmark.checks.runs import MAX_TIME, REPEATS, SECONDS, StoredRun, start_of_a_run
 from vsbbo.benchmark.checks.stored import Checks
 from vsbbo.benchmark.execution import RunSpec, execute, warm_up
 from vsbbo.benchmark.features.variant import Variant
@@ -125,10 +125,12 @@ class Verifier:
         able.sort(key=lambda problem: (problem.n, problem.has_bounds))
         ends = list(dict.fromkeys(able[:1] + able[-1:]))
         runs = [(problem, None) for problem in ends] + [(ends[0], options) for options in variations if ends]
-        return [
-            _Job(key, partial(start_of_a_run, solver, problem, self.protocol, options), MAX_TIME)
-            for problem, options in runs
-        ]
+        jobs = []
+        for problem, options in runs:
+            # The check's run is followed by short ones, and the last of those may take as long.
+            seconds = min(2 * seconds_of_a_run(problem, self.protocol) + SECONDS, MAX_TIME)
+            jobs.append(_Job(key, partial(start_of_a_run, solver, problem, self.protocol, options), seconds))
+        return jobs
 
     def _comparisons(self, checks: Mapping[str, Sequence[Any]]) -> Iterator[_Job]:
         """Each returns what shows a change, or None."""
