@@ -60,9 +60,5 @@ def _outcome(function: Callable[[Any], Any], pack: Callable[[Any], bytes], argum
     try:
         return pack((function(argument), None))
     except BaseException as error:
-        return dumps((None, failure_from(error)))
-
-
-def failure_from(error: BaseException) -> CallFailure:
-    """Describe an exception in a form that survives the way to the driver."""
-    return CallFailure(Cause.RAISED, f"{type(error).__name__}: {error}", portable_error(error))
+        failure = CallFailure(Cause.RAISED, f"{type(error).__name__}: {error}", portable_error(error))
+        return dumps((None, failure))

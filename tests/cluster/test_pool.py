@@ -109,7 +109,7 @@ def test_a_crash_or_a_native_hang_fails_that_call_alone_with_its_cause(pool, tmp
     assert {r.argument: (r.failure.cause, r.failure.message) for r in results if r.failure} == {
         "fault": (Cause.CRASHED, "crashed its process with SIGSEGV (segmentation fault)"),
         "hang": (Cause.TIMED_OUT, "did not return within 1 s"),
-        "exit": (Cause.CRASHED, "crashed its process, which exited with status 3"),
+        "exit": (Cause.CRASHED, "crashed its process with exit status 3"),
     }
     (program,) = tmp_path.iterdir()
     wait_until(lambda: has_ended(int(program.name)))
@@ -139,7 +139,7 @@ def test_getting_ready_does_not_count_towards_a_deadline(pool, tmp_path):
 def test_a_call_that_kills_every_worker_is_given_up_alone(pool, monkeypatch):
     def kill_the_worker(wanted):
         if wanted:
-            guarded = "vsbbo_cluster.guard" in sys.orig_argv
+            guarded = "vsbbo.workers.process_main" in sys.orig_argv
             os.kill(os.getppid() if guarded else os.getpid(), signal.SIGKILL)
             time.sleep(3600)
         return "spared"

@@ -148,7 +148,7 @@ def test_a_dead_worker_costs_a_repeat_and_a_second_death_fails_the_point(expecte
     if deaths == 1:
         assert facts(result) == expected
     else:
-        assert "1 of its points failed" in result.message and "signal 9" in result.message
+        assert "1 of its points failed" in result.message and "SIGKILL" in result.message
 
 
 def test_what_cannot_travel_is_named():

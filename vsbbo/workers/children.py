@@ -24,21 +24,15 @@ class GroupLeader:
 
     def __init__(self) -> None:
         self.pipe, theirs = Pipe()
-        lifeline, self._lifeline = os.pipe()
-        inherited = theirs.fileno(), lifeline
-        try:
+        lifeline, self._lifeline = Pipe(duplex=False)
+        with theirs, lifeline:
+            inherited = theirs.fileno(), lifeline.fileno()
             self.process = _start(
                 *map(str, inherited), stdin=subprocess.DEVNULL, pass_fds=inherited, start_new_session=True
             )
-        except OSError:
-            os.close(self._lifeline)
-            raise
-        finally:
-            theirs.close()
-            os.close(lifeline)
 
     def dismiss(self) -> None:
-        os.close(self._lifeline)
+        self._lifeline.close()
 
     def kill(self) -> None:
         kill_group(self.process.pid)

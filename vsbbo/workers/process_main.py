@@ -13,7 +13,7 @@ from types import ModuleType
 
 from vsbbo.program.group import Supervisor
 from vsbbo.systems import kill_descendants, kill_group
-from vsbbo.workers.task import Raised, unpack_task
+from vsbbo.workers.task import Raised
 
 # It ends the process group if `end_with_parent` cannot run, since compiled code holds Python's lock.
 _WATCHDOG = ("/bin/sh", "-c", "read -r _; sleep 1; kill -s KILL 0")
@@ -51,15 +51,15 @@ def _serve(pipe: Connection, read_lifeline: Callable[[], object], end_all: Calla
 
     threading.Thread(target=end_with_parent, daemon=True).start()
     with suppress(EOFError, ConnectionError):
-        sys.argv[:], packed = pipe.recv()
+        sys.argv[:], make_function = pipe.recv()
         try:
-            task = unpack_task(packed)
+            function = make_function()
         except BaseException as error:
             pipe.send(Raised(error))
             return
         pipe.send(None)
         while True:
-            pipe.send(task(pipe.recv()))
+            pipe.send(function(pipe.recv()))
 
 
 if __name__ == "__main__":
