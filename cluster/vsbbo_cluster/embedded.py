@@ -7,11 +7,9 @@ pyproject.toml pins its minor version, and tests/cluster/test_embedded.py watche
 import logging
 import os
 import secrets
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -23,8 +21,8 @@ from ray._raylet import AuthenticationTokenLoader, Config  # type: ignore[attr-d
 
 from vsbbo.disk.cache import warn_if_read_only
 from vsbbo.errors import WorkError
+from vsbbo.program.watchdog import Watchdog
 from vsbbo.workers.cpus import ONE_THREAD
-from vsbbo_cluster import janitor
 
 # Ray adds about 70 bytes to its folder's path to name a socket, and the limit is 103 on macOS.
 _LONGEST_TEMP_PATH = 16
@@ -39,7 +37,7 @@ _SETTINGS = {
     "RAY_task_events_report_interval_ms": "0",
     "RAY_worker_niceness": "0",
     "RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1",  # A crash then shows the Python stack alone.
-    "SPT_NOENV": "1",  # Or a worker's process title overwrites the janitor's mark.
+    "SPT_NOENV": "1",  # Or a worker's process title overwrites the watchdog's mark.
 }
 # Ray's agents for metrics and for runtime environments take half of its start, and a pool needs neither.
 # A raylet must have a process in the place of each, which outlives a Ctrl-C and ends when its stdin does.
@@ -79,9 +77,9 @@ def embedded_ray(cpus: int, with_gpus: bool = False) -> Iterator[None]:
 
 @contextmanager
 def _started(cpus: int, with_gpus: bool) -> Iterator[None]:
-    with private_folder() as folder, on_loopback():
+    with private_folder() as (folder, mark), on_loopback():
         try:
-            _start(cpus, with_gpus, folder)
+            _start(cpus, with_gpus, folder, mark)
             yield
         finally:
             ray.shutdown()
@@ -89,27 +87,26 @@ def _started(cpus: int, with_gpus: bool) -> Iterator[None]:
 
 
 @contextmanager
-def private_folder() -> Iterator[Path]:
-    """For a Ray's files. It is removed afterwards, with the processes that bear its `janitor.MARK`."""
+def private_folder() -> Iterator[tuple[Path, dict[str, str]]]:
+    """For a Ray's files. It is removed afterwards, with the processes that inherit the variable beside it.
+
+    Ray's own processes die with the driver, but not the programs that its workers have started.
+    """
     parent = os.environ.get("RAY_TMPDIR") or tempfile.gettempdir()
     is_short = len(os.fsencode(parent)) <= _LONGEST_TEMP_PATH and Path(parent).is_dir()
-    folder = tempfile.mkdtemp(prefix="vsbbo-", dir=parent if is_short else "/tmp")
-    command = [sys.executable, "-P", janitor.__file__, folder]
-    cleaner = subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True)
+    folder = Path(tempfile.mkdtemp(prefix="vsbbo-", dir=parent if is_short else "/tmp"))
+    watchdog = Watchdog(folder, "RAY_VSBBO_")  # A worker keeps the variables that begin as Ray's do.
     try:
-        yield Path(folder)
+        yield folder, {watchdog.mark: "1"}
     finally:
-        # A byte, since a child that the caller forked would hold the pipe open.
-        with suppress(BrokenPipeError):
-            cleaner.communicate(b".")
+        watchdog.clear()
 
 
-def _start(cpus: int, with_gpus: bool, folder: Path) -> None:
+def _start(cpus: int, with_gpus: bool, folder: Path, mark: dict[str, str]) -> None:
     token = folder / "token"
     token.write_text(secrets.token_hex(32))
-    private = {"RAY_AUTH_TOKEN_PATH": str(token), janitor.MARK: str(folder)}
     with (
-        patch.dict(os.environ, _SETTINGS | ONE_THREAD | private),
+        patch.dict(os.environ, _SETTINGS | ONE_THREAD | mark, RAY_AUTH_TOKEN_PATH=str(token)),
         without_api_server(),
         patch.object(Node, "start_monitor", lambda *_: None),
         patch.object(services, "start_ray_process", _start_without_agents),

@@ -36,13 +36,12 @@ class Guard:
                 child.send(place)
                 if wait_for_any([child], deadline):
                     return child.receive()
-            except Died as ending:
-                failure, self._child = CallFailure(Cause.CRASHED, f"crashed its process with {ending}"), None
-            else:
                 child.kill()
-                failure, self._child = CallFailure(Cause.TIMED_OUT, f"did not return within {deadline:g} s"), None
-                break
-        return pickle.dumps((None, failure))
+                self._child = None
+                return _failed(Cause.TIMED_OUT, f"did not return within {deadline:g} s")
+            except Died as ending:
+                self._child, message = None, f"crashed its process with {ending}"
+        return _failed(Cause.CRASHED, message)
 
     def _ready_child(self, arguments: bytes) -> Worker:
         """Apart from the calls, so that imports do not count towards a deadline."""
@@ -55,6 +54,10 @@ class Guard:
             _wait_until_loaded(self._child)
             self._arguments = arguments
         return self._child
+
+
+def _failed(cause: Cause, message: str) -> bytes:
+    return pickle.dumps((None, CallFailure(cause, message)))
 
 
 def _wait_until_loaded(child: Worker) -> None:

@@ -3,9 +3,7 @@
 import errno
 import math
 import os
-import secrets
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -15,20 +13,9 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
-from vsbbo.program import warden
+from vsbbo.program.watchdog import Watchdog, kill_family
 from vsbbo.systems import kill_group
 
-# It reads the program's process id, and then a line that dismisses it. If its input ends before that, we
-# have died. The work is done in a subshell because Ray kills the direct children of a worker.
-_WARDEN = """
-trap '' HUP INT TERM
-( read -r leader; read -r _ && exit
-  [ "$leader" ] && kill -s STOP -- "-$leader"
-  "$@" "$leader"
-  [ "$leader" ] && kill -s KILL -- "-$leader"
-  rm -rf -- "$0" )
-exit
-"""
 _POLL_SECONDS = 0.2
 
 
@@ -55,70 +42,50 @@ class Supervisor:
 _supervisor: ContextVar[Supervisor] = ContextVar("supervisor")
 
 
-class Group:
-    """The processes of one evaluation. If we die before `close`, they are killed and `folder` removed."""
+def run_command(
+    words: list[str],
+    cwd: Path,
+    streams: Mapping[str, IO[bytes]],
+    watchdog: Watchdog,
+    timeout: float | None,
+    driver: int | None,
+) -> int | None:
+    """The exit status, or None after the timeout. `driver` is another process that wants the value."""
+    supervisor = _supervisor.get(Supervisor())
+    ended, expired = threading.Event(), threading.Event()
+    process = _started(words, cwd=cwd, env=os.environ | {"PWD": str(cwd), watchdog.mark: "1"}, **streams)
+    kill = partial(kill_family, watchdog.mark, process.pid)
 
-    def __init__(self, folder: Path) -> None:
-        self._mark = f"VSBBO_EVALUATION_{secrets.token_hex(8)}"
-        self._warden = subprocess.Popen(
-            ["/bin/sh", "-c", _WARDEN, folder, sys.executable, "-P", warden.__file__, self._mark],
-            bufsize=0,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            # With Ray's variables, it would be ended among Ray's workers.
-            env={name: value for name, value in os.environ.items() if not name.startswith("RAY_")},
-            start_new_session=True,
-        )
-
-    def close(self) -> None:
-        self._warden.communicate(b"\n\n")
-
-    def run(
-        self,
-        words: list[str],
-        cwd: Path,
-        streams: Mapping[str, IO[bytes]],
-        timeout: float | None,
-        driver: int | None,
-    ) -> int | None:
-        """The exit status, or None after the timeout. `driver` is another process that wants the value."""
-        supervisor = _supervisor.get(Supervisor())
-        ended, expired = threading.Event(), threading.Event()
-        process = _started(words, cwd=cwd, env=os.environ | {"PWD": str(cwd), self._mark: "1"}, **streams)
-        kill = partial(warden.kill_family, self._mark, process.pid)
-
-        def watch(deadline: float) -> None:
-            """In a thread, since `wait(timeout)` polls, which would add up to 50 ms to each evaluation."""
-            while not (driver and _is_dead(driver)):
-                if ended.wait(min(_POLL_SECONDS, deadline - time.monotonic())):
-                    return
-                if time.monotonic() >= deadline:
-                    expired.set()
-                    kill()
-                    return
-            supervisor.cancel()
-
-        try:
-            with suppress(BrokenPipeError):
-                os.write(self._warden.stdin.fileno(), b"%d\n" % process.pid)  # type: ignore[union-attr]
-            supervisor.kills.add(kill)
-            if supervisor.has_cancelled:
+    def watch(deadline: float) -> None:
+        """In a thread, since `wait(timeout)` polls, which would add up to 50 ms to each evaluation."""
+        while not (driver and _is_dead(driver)):
+            if ended.wait(min(_POLL_SECONDS, deadline - time.monotonic())):
+                return
+            if time.monotonic() >= deadline:
+                expired.set()
                 kill()
-            if timeout or driver:
-                threading.Thread(target=watch, args=[time.monotonic() + (timeout or math.inf)]).start()
-            process.wait()
-        except BaseException:
+                return
+        supervisor.cancel()
+
+    try:
+        watchdog.watch(process.pid)
+        supervisor.kills.add(kill)
+        if supervisor.has_cancelled:
             kill()
-            raise
-        finally:
-            ended.set()
-            supervisor.kills.discard(kill)
-            kill_group(process.pid)  # what it has left in the background
-            process.wait()
-        if supervisor.has_cancelled and process.returncode < 0:
-            raise Cancelled
-        return None if expired.is_set() and process.returncode < 0 else process.returncode
+        if timeout or driver:
+            threading.Thread(target=watch, args=[time.monotonic() + (timeout or math.inf)]).start()
+        process.wait()
+    except BaseException:
+        kill()
+        raise
+    finally:
+        ended.set()
+        supervisor.kills.discard(kill)
+        kill_group(process.pid)  # what it has left in the background
+        process.wait()
+    if supervisor.has_cancelled and process.returncode < 0:
+        raise Cancelled
+    return None if expired.is_set() and process.returncode < 0 else process.returncode
 
 
 def _is_dead(pid: int) -> bool:

@@ -20,6 +20,7 @@ from numpy.typing import ArrayLike
 
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
+from vsbbo.program.group import run_command
 from vsbbo.program.inputs import FAILURE_LOG, MOST_TRAVELLING_BYTES
 from vsbbo.program.leftovers import Leftovers, Outcome
 from vsbbo.program.numerals import NoValue
@@ -175,11 +176,12 @@ class Program:
 
     def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
         # A worker of the user's own pool lives on when its driver is killed.
-        driver = multiprocessing.parent_process() if self.recipe.inputs.has_travelled else None
+        parent = multiprocessing.parent_process()
+        driver = parent.pid if parent and self.recipe.inputs.has_travelled else None
         space = Workspace(self.recipe, self.work_dir)
         with space, TemporaryFile() as stdout, TemporaryFile() as stderr:
             words, streams = space.prepare(values, withheld), {"stdout": stdout, "stderr": stderr}
-            status = space.group.run(words, space.cwd, streams, self.timeout, driver.pid if driver else None)
+            status = run_command(words, space.cwd, streams, space.watchdog, self.timeout, driver)
             space.deliver()
             has_failed = status not in self.recipe.exit_codes
             try:

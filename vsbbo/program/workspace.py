@@ -7,17 +7,17 @@ import shlex
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Self
 
 from vsbbo.program.copies import Alias, Entry, Original, below, real_path
 from vsbbo.program.fields import field_text
-from vsbbo.program.group import Group
 from vsbbo.program.inputs import OUR_PREFIX, WORKING_FOLDER
 from vsbbo.program.numerals import NoValue
 from vsbbo.program.placeholders import Values
 from vsbbo.program.recipe import POINT_FILE, Recipe
+from vsbbo.program.watchdog import Watchdog
 
 Stamp = tuple[int, ...] | None
 
@@ -30,7 +30,7 @@ class Workspace:
             work_dir.mkdir(parents=True, exist_ok=True)
         self.root = Path(tempfile.mkdtemp(prefix=OUR_PREFIX, dir=work_dir))
         self.cwd, self._files = self.root / WORKING_FOLDER, self.root / "files"
-        self.group = Group(self.root)
+        self.watchdog = Watchdog(self.root, "VSBBO_EVALUATION_")
         self._recipe, self._is_kept = recipe, False
         self._folders: set[str] = set()  # that have been made
         self._copies: list[tuple[str, Original, Stamp]] = []  # each with its original
@@ -39,9 +39,11 @@ class Workspace:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with closing(self.group):
+        try:
             if not self._is_kept:
                 _remove(self.root)
+        finally:
+            self.watchdog.dismiss()
 
     def prepare(self, values: Values, withheld: Collection[Path]) -> list[str]:
         """Write the files, but for the user's that are withheld. Returns the words of the command."""
