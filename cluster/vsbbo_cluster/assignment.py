@@ -16,7 +16,6 @@ from vsbbo.workers.packing import dumps, portable_error
 from vsbbo.workers.task import unpack_task
 from vsbbo_cluster.calls import CallFailure, Cause
 from vsbbo_cluster.module_files import ModuleFile, import_from
-from vsbbo_cluster.sources import Source, offer_sources
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Assignment:
     folder: str
     import_path: list[str]
     module_files: dict[str, ModuleFile]
-    sources: dict[str, Source]
+    sources: dict[str, ModuleFile]
     environment: dict[str, str] | None
 
     def take_up(self) -> Callable[[Any], bytes]:
@@ -39,8 +38,7 @@ class Assignment:
         sys.path.extend([entry for entry in self.import_path if entry not in sys.path])
         forget_definitions()
         unpack_task.cache_clear()
-        import_from(self.module_files)
-        offer_sources(self.sources)
+        import_from(self.module_files, self.sources)
         if self.environment is not None:
             own = {name: value for name, value in os.environ.items() if _is_set_by_ray(name)}
             os.environ.clear()

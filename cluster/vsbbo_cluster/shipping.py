@@ -1,8 +1,9 @@
-"""The files of the user's modules, which workers on other nodes need for their late imports."""
+"""Gather the files of the user's modules, for what reaches a worker by name and not in a pickle."""
 
+import os
 import sys
 import sysconfig
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
@@ -10,7 +11,8 @@ from pathlib import Path
 from vsbbo.workers import packing
 from vsbbo.workers.packing import ON_EVERY_NODE, holds_installed_packages, import_root, package_of
 from vsbbo_cluster.module_files import ModuleFile
-from vsbbo_cluster.sources import Source, modules_in, read_sources
+
+MOST_BYTES = 20 * 10**6
 
 
 class Packer(packing.Packer):
@@ -37,10 +39,15 @@ class Packer(packing.Packer):
         return files
 
 
-def user_sources(files: Mapping[str, ModuleFile]) -> dict[str, Source]:
-    """The modules in the user's folders. `files` decides between those of one name."""
-    modules = modules_in(_user_folders(), ignored=ON_EVERY_NODE)
-    return read_sources((name, files[name].path if name in files else path) for name, path in modules)
+def user_sources(files: Mapping[str, ModuleFile]) -> dict[str, ModuleFile]:
+    """For a node that shares no disk with this one: `files`, and the user's other modules while they fit."""
+    sources, room = dict(files), MOST_BYTES
+    for name, path in _modules_in(_user_folders()):
+        with suppress(OSError):
+            if name not in sources and (size := path.stat().st_size) <= room:
+                sources[name] = ModuleFile(path, None if path.is_dir() else path.read_bytes())
+                room -= size
+    return sources
 
 
 def _files_in(projects: set[Path]) -> dict[str, Path]:
@@ -48,7 +55,7 @@ def _files_in(projects: set[Path]) -> dict[str, Path]:
     folders = _user_folders()
     installed = [entry for entry in sys.path if Path(entry).absolute() not in folders]
     files: dict[str, Path] = {}
-    for name, path in modules_in((folder for folder in folders if folder in projects), ON_EVERY_NODE):
+    for name, path in _modules_in(folder for folder in folders if folder in projects):
         if PathFinder.find_spec(package_of(name), installed) is None:
             files.setdefault(name, path)
     return files
@@ -59,3 +66,32 @@ def _user_folders() -> list[Path]:
     folders = [Path(entry).absolute() for entry in sys.path]
     standard = Path(sysconfig.get_path("stdlib"))
     return [f for f in folders if not f.is_relative_to(standard) and not holds_installed_packages(f)]
+
+
+def _modules_in(folders: Iterable[Path]) -> Iterator[tuple[str, Path]]:
+    """The name and path of each module and package that these folders of the import path hold.
+
+    Level by level, so that a huge package cannot crowd out the objective's neighbours.
+    """
+    level = [("", folder) for folder in folders]
+    while level:
+        below = []
+        for prefix, folder in level:
+            for path in _importable_entries(folder):
+                name = prefix + path.stem
+                if name in ON_EVERY_NODE:
+                    continue
+                is_package = os.path.isfile(path / "__init__.py")  # noqa: PTH113 (Path's may raise)
+                if path.suffix == ".py":
+                    yield name, path
+                elif is_package or (name in sys.modules and path.is_dir()):
+                    yield name, path / "__init__.py" if is_package else path
+                    below.append((f"{name}.", path))
+        level = below
+
+
+def _importable_entries(folder: Path) -> list[Path]:
+    with suppress(OSError):
+        named = (path for path in folder.iterdir() if path.name.removesuffix(".py").isidentifier())
+        return sorted(path for path in named if path.stem != "__init__" and os.access(path, os.R_OK))
+    return []
