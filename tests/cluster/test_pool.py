@@ -36,7 +36,10 @@ def has_ended(pid):
 
 @pytest.fixture
 def import_written(tmp_path, monkeypatch):
+    names = []
+
     def write_and_import(**sources):
+        names.extend(sources)
         for name, source in sources.items():
             (tmp_path / f"{name}.py").write_text(source)
             monkeypatch.delitem(sys.modules, name, raising=False)  # another test's file of this name
@@ -44,8 +47,8 @@ def import_written(tmp_path, monkeypatch):
         return importlib.import_module(next(iter(sources)))
 
     yield write_and_import
-    for file in tmp_path.glob("*.py"):
-        sys.modules.pop(file.stem, None)
+    for name in names:
+        sys.modules.pop(name, None)
 
 
 def test_100_000_calls_stream_with_few_chunks_drawn_ahead(pool):
