@@ -156,7 +156,7 @@ def _sigterm_interrupts() -> Iterator[None]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[None]:
-    is_loopback = address != "auto" and _knock(address)
+    is_loopback = address != "auto" and _check_reachable(address)
     with on_loopback() if is_loopback else nullcontext():
         try:
             _join(address)
@@ -165,12 +165,12 @@ def _cluster(address: str) -> Iterator[None]:
             ray.shutdown()
 
 
-def _knock(address: str) -> bool:
+def _check_reachable(address: str) -> bool:
     """Fail soon if no Ray answers there, where Ray would try for minutes. True if it is on loopback."""
     try:
         with socket.create_connection(_host_and_port(address), timeout=_ANSWER_SECONDS) as connection:
             if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
-                _exchange_greetings(connection)
+                _handshake(connection)
             return ipaddress.ip_address(connection.getpeername()[0]).is_loopback
     except OSError as error:
         raise WorkError(
@@ -179,7 +179,7 @@ def _knock(address: str) -> bool:
         ) from error
 
 
-def _exchange_greetings(connection: socket.socket) -> None:
+def _handshake(connection: socket.socket) -> None:
     """Ray speaks HTTP/2, in which each side opens with a frame of settings. That needs no token."""
     connection.sendall(b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, _SETTINGS_FRAME, 0, 0, 0, 0, 0]))
     with connection.makefile("rb") as reply:

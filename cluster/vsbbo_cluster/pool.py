@@ -130,11 +130,11 @@ class Pool:
             offers = [node["Resources"] for node in ray.nodes() if node["Alive"]]
             places = sum(_places_on(offer, self._needs.demand) for offer in offers)
             if places == 0 and self._places != 0:
-                self._explain_want(offers)
+                self._report_shortage(offers)
             self._places, self._counted = places, time.monotonic()
         return self._places
 
-    def _explain_want(self, offers: Sequence[Mapping[str, float]]) -> None:
+    def _report_shortage(self, offers: Sequence[Mapping[str, float]]) -> None:
         demand = self._needs.demand
         if self._embedded:
             raise InputError(

@@ -8,8 +8,9 @@ from contextlib import suppress
 from importlib.machinery import PathFinder
 from pathlib import Path
 
+from vsbbo.config.usercode import import_root
 from vsbbo.workers import packing
-from vsbbo.workers.packing import ON_EVERY_NODE, holds_installed_packages, import_root, package_of
+from vsbbo.workers.packing import ON_EVERY_NODE, holds_installed_packages, package_of
 from vsbbo_cluster.module_files import ModuleFile
 
 MOST_BYTES = 20 * 10**6

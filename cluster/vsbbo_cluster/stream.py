@@ -154,7 +154,7 @@ class Stream:
             if isinstance(error, exceptions.LocalRayletDiedError):
                 # Ray is about to end this process, before the error can be shown.
                 print(f"Ray has stopped on this node. {_RESUME}", file=sys.stderr, flush=True)
-            raise WorkError(_setback(error)) from error
+            raise WorkError(_error_message(error)) from error
         if isinstance(report, tuple):
             judge_node(*report)
             return []
@@ -205,7 +205,7 @@ def shares_of(calls: list[Call], workers: int) -> list[list[Call]]:
     return [calls[first::count] for first in range(count)]
 
 
-def _setback(error: exceptions.RayError) -> str:
+def _error_message(error: exceptions.RayError) -> str:
     if not isinstance(error, exceptions.RayTaskError):
         return f"Ray could not run the work: {str(error).rstrip('.')}. {_RESUME}"
     place = "".join(f" at {ip}" for ip in re.findall(r"\bip=([^,)]+)", str(error))[:1])

@@ -218,7 +218,7 @@ def test_copies_are_private_and_travel_in_a_pickle(monkeypatch):
     program = Program("./run.sh {x}", folder="here", copy=["run.sh", "data/", "../small.txt"])
     assert [program([1]), program([2])] == [321, 322]
     packed = pickle.dumps(program)
-    monkeypatch.setattr(inputs, "MOST_TRAVELLING_BYTES", 1000)
+    monkeypatch.setattr(inputs, "MOST_SENT_BYTES", 1000)
     packed_in_part = pickle.dumps(program)
     shutil.rmtree("here")
     assert minimize(pickle.loads(packed), [3], max_evals=1).fun == 323

@@ -7,6 +7,7 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -115,8 +116,15 @@ def _home(name: str, module: ModuleType) -> Path | None:
     file = getattr(module, "__dict__", {}).get("__file__")
     if not isinstance(file, str) or name == "__main__" or name.partition(".")[0].startswith("vsbbo"):
         return None
-    levels = name.count(".") + (Path(file).stem == "__init__")
-    return Path(file).parents[levels] if levels < len(Path(file).parents) else None
+    return import_root(name, file)
+
+
+@cache
+def import_root(module_name: str, file: str) -> Path:
+    """The folder that would have to be on sys.path for this file to have this module name."""
+    path = Path(file).absolute()
+    depth = module_name.count(".") + (path.stem == "__init__")
+    return path.parents[min(depth, len(path.parents) - 1)]
 
 
 @contextmanager

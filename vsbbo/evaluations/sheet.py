@@ -104,17 +104,17 @@ def _folded(title: str) -> str:
 
 
 def _named(header: Sequence[str], titles: list[str], names: Sequence[str]) -> list[int]:
-    exact, loose, declared = defaultdict(list), defaultdict(list), set(names)
+    exact, by_folded, declared = defaultdict(list), defaultdict(list), set(names)
     for at, title in enumerate(header):
         exact[title.strip()].append(at)
         if title not in declared:
-            loose[titles[at]].append(at)
+            by_folded[titles[at]].append(at)
     found: dict[str, int] = {}
     taken: set[int] = set()
     for name in sorted(names, key=len):
         # Our tables put an underscore after a name that another column has.
         spellings = [each for each in (f"{name}__", f"{name}_") if each not in declared] + [name]
-        matches = [*(exact[each] for each in spellings), loose[name.casefold()]]
+        matches = [*(exact[each] for each in spellings), by_folded[name.casefold()]]
         columns = next(filter(None, ([at for at in match if at not in taken] for match in matches)), [])
         if len(columns) != 1:
             problem = "several columns" if columns else "no column"

@@ -114,7 +114,7 @@ def checked_command(
     return Command(tuple(given), tuple(words), files, full_paths, folder)
 
 
-def never_told() -> InputError:
+def missing_point_error() -> InputError:
     return InputError(
         "The command is never told the point. Add {x} for its numbers, {file} for a file that holds them, or "
         f"a variable's name in braces, as in {_EXAMPLE}."
@@ -138,7 +138,7 @@ def _program(word: str, folder: Path, own: Collection[Path]) -> str:
     if os.sep not in word and (found := shutil.which(word)):
         # A bare name is looked up again wherever the program runs, which may be another machine.
         return word if Path(found).is_absolute() else str(Path(found).absolute())
-    name = os.path.expanduser(word.replace("{folder}", str(folder)))  # noqa: PTH111 (Path's raises for a stranger)
+    name = os.path.expanduser(word.replace("{folder}", str(folder)))  # noqa: PTH111 (Path's raises for an unknown user)
     path = folder / name
     if Path(os.path.normpath(name)) not in own:
         if not os.path.isfile(path):  # noqa: PTH113 (Path's raises for a long word)

@@ -14,7 +14,7 @@ _TICK_NS = 20_000_000  # File times move in steps, so two writes this close may 
 
 @dataclass(frozen=True)
 class Original:
-    """A file of the user's. One that has travelled to a worker has its content with it."""
+    """A file of the user's. One that was sent to a worker has its content with it."""
 
     path: Path
     size: int

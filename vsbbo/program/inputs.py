@@ -12,7 +12,7 @@ from vsbbo.errors import InputError, suggestion
 from vsbbo.program.copies import Alias, Entry, Original, below, real_path, tree_of
 from vsbbo.program.template import Template
 
-MOST_TRAVELLING_BYTES = 256 * 10**6  # every worker holds them in memory
+MOST_SENT_BYTES = 256 * 10**6  # every worker holds them in memory
 OUR_PREFIX, WORKING_FOLDER = "vsbbo-", "run"  # of the folder of an evaluation, and within that
 FAILURE_LOG = "failures.log"
 
@@ -26,11 +26,11 @@ class Inputs:
     link_paths: dict[Path, Path]
     templates: dict[Path, Template] = field(default_factory=dict)
     copies: dict[Path, Entry] = field(default_factory=dict)
-    has_travelled: bool = False
+    was_sent: bool = False
 
     def as_on_disk(self, output: Path | None) -> "Inputs":
         """Neither an old output nor an old form of a template is copied."""
-        if self.has_travelled:
+        if self.was_sent:
             return self
         replaced = [*self.template_paths, *self.link_paths, *filter(None, [output])]
         copies: dict[Path, Entry] = {}
@@ -45,17 +45,15 @@ class Inputs:
 
     def __getstate__(self) -> dict[str, Any]:
         """The smallest files go first. Any for which there is no room must be on the worker's disk."""
-        copies, room = dict(self.copies), MOST_TRAVELLING_BYTES
+        copies, room = dict(self.copies), MOST_SENT_BYTES
         files = {key: each for key, each in copies.items() if isinstance(each, Original)}
         try:
-            for target, file in (
-                () if self.has_travelled else sorted(files.items(), key=lambda pair: pair[1].size)
-            ):
+            for target, file in () if self.was_sent else sorted(files.items(), key=lambda pair: pair[1].size):
                 if (room := room - file.size) >= 0:
                     copies[target] = replace(file, content=file.path.read_bytes())
         except OSError as error:
             raise _unreadable(error) from None
-        return vars(self) | {"copies": copies, "has_travelled": True}
+        return vars(self) | {"copies": copies, "was_sent": True}
 
 
 def checked_templates(templates: Any, folder: Path) -> dict[Path, Path]:

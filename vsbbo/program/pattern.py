@@ -24,7 +24,7 @@ class Mismatch(Exception):
 class Pattern:
     regex: re.Pattern[str]
     label: re.Pattern[str] | None  # what stands before the number
-    loose: re.Pattern[str] | None  # all of it, with any word in the number's place
+    any_value: re.Pattern[str] | None  # all of it, with any word in the number's place
     takes_sign: bool  # unless it spells out a minus before its group
     spans_lines: bool
 
@@ -49,7 +49,7 @@ class Pattern:
         text = found.string
         if self.label and (later := self.label.search(text, found.end())):
             return later.end()
-        for later in self.loose.finditer(text, found.start()) if self.loose else ():
+        for later in self.any_value.finditer(text, found.start()) if self.any_value else ():
             if text.find("\n", end, later.start(1)) >= 0:
                 return later.start(1)
         return None
@@ -75,13 +75,14 @@ def checked_pattern(pattern: Any) -> Pattern:
     label = _LAST_SPACES.sub("", whole := "".join(first_line))
     # A number that fills its field, or is missing, leaves no space after the label.
     label += r"(?=\s|$|[-+*#?]|\.?\d|(?i:nan|inf))" * (label != whole) + ")" * _depth(first_line)
-    loose = (
-        _telling(f"{''.join(before)}({word}){''.join(after)}", regex.flags) for word in (r"\S*", _ANY_NUMBER)
+    any_value = (
+        _if_selective(f"{''.join(before)}({word}){''.join(after)}", regex.flags)
+        for word in (r"\S*", _ANY_NUMBER)
     )
     return Pattern(
         regex,
-        _telling(label, regex.flags),
-        next(filter(None, loose), None),
+        _if_selective(label, regex.flags),
+        next(filter(None, any_value), None),
         takes_sign=before[-1:] not in (["-"], ["\\-"]),
         spans_lines=bool(breaks or regex.flags & re.DOTALL),
     )
@@ -105,21 +106,21 @@ def _around_number(tokens: list[str]) -> tuple[list[str], list[str]]:
 
 def _with_overflow(tokens: list[str]) -> list[str]:
     """A counter after a word may fill its field, as in `iter1000`, and then turn into `iter****`."""
-    loosened: list[str] = []
+    widened: list[str] = []
     for token in tokens:
-        if token in (r"\d", "[0-9]") and (lead := _LAST_SPACES.sub("", "".join(loosened))):
+        if token in (r"\d", "[0-9]") and (lead := _LAST_SPACES.sub("", "".join(widened))):
             word = _TOKEN.findall(lead)
             if any(map(str.isalpha, word)):
-                loosened, token = word + [r"[ \t]", "*"] * (word != loosened), r"[\d*]"
-        loosened.append(token)
-    return loosened
+                widened, token = word + [r"[ \t]", "*"] * (word != widened), r"[\d*]"
+        widened.append(token)
+    return widened
 
 
 def _depth(tokens: list[str]) -> int:
     return sum(token[0] == "(" for token in tokens) - tokens.count(")")
 
 
-def _telling(text: str, flags: int) -> re.Pattern[str] | None:
+def _if_selective(text: str, flags: int) -> re.Pattern[str] | None:
     with suppress(re.error):
         regex = re.compile(text, flags)
         if not any(map(regex.search, _OTHER_LINES)):

@@ -101,7 +101,7 @@ def names_in(text: str) -> set[str]:
 def check_names(texts: Sequence[Text], names: Collection[str], used: Collection[str]) -> None:
     """That no placeholder is a misspelt name, and that every name is among those used."""
     for text in texts:
-        for found in _strangers(text, names) if are_named(names) else ():
+        for found in _unknown_names(text, names) if are_named(names) else ():
             likeness, name = max((_likeness(found[2], name), name) for name in names)
             if likeness >= (_LIKENESS if name in used else _LIKENESS_IF_UNUSED):
                 raise InputError(
@@ -119,7 +119,7 @@ def check_names(texts: Sequence[Text], names: Collection[str], used: Collection[
 
 def check_formats(texts: Sequence[Text], names: Collection[str], ranges: Mapping[str, Range]) -> None:
     """That no number can outgrow its field, and that none is rounded to one text wherever it stands."""
-    slips, told, checked = {}, set(), set()
+    constant, varying, checked = {}, set(), set()
     for text in texts:
         for found, name in text.uses(names):
             if name not in ranges:
@@ -135,14 +135,14 @@ def check_formats(texts: Sequence[Text], names: Collection[str], ranges: Mapping
                 or low == high
                 or text.formatted(found, low) != text.formatted(found, high)
             ):
-                told.add(name)
+                varying.add(name)
             else:
-                slips[name] = (
+                constant[name] = (
                     f"{text.place(found.start())}: {found[0]} gives {text.formatted(found, low).strip()}"
                 )
-    for name, slip in slips.items():
-        if name not in told:
-            raise InputError(f"{slip} for every value of {name}. Write {{{name}}}, or {{{name}:.10e}}.")
+    for name, complaint in constant.items():
+        if name not in varying:
+            raise InputError(f"{complaint} for every value of {name}. Write {{{name}}}, or {{{name}:.10e}}.")
 
 
 def _check_lookalikes(text: Text, names: Collection[str]) -> None:
@@ -162,7 +162,7 @@ def _check_lookalikes(text: Text, names: Collection[str]) -> None:
             )
 
 
-def _strangers(text: Text, names: Collection[str]) -> Iterator[re.Match[str]]:
+def _unknown_names(text: Text, names: Collection[str]) -> Iterator[re.Match[str]]:
     """Words in braces that are neither variables nor the program's own."""
     own = _own_words(text)
     for found in _BRACED.finditer(text.content):

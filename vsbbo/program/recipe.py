@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.errors import InputError
-from vsbbo.program.command import Command, checked_command, never_told
+from vsbbo.program.command import Command, checked_command, missing_point_error
 from vsbbo.program.copies import Entry, Original
 from vsbbo.program.inputs import (
     OUR_PREFIX,
@@ -128,7 +128,7 @@ class Recipe:
             name for text in self.texts for _, name in text.uses(values)
         }
         if not (used or are_named(values) or self.inputs.templates):
-            raise never_told()
+            raise missing_point_error()
         check_names(self.texts, values, used)
 
 
@@ -161,7 +161,7 @@ def checked_recipe(
     with at("command"):
         words = checked_command(command, folder, own, link_paths | copy_paths)
         if not inputs.templates and not names_in(words.text.content) - {"folder"}:
-            raise never_told()
+            raise missing_point_error()
     return Recipe(words, inputs, reading, codes)
 
 

@@ -21,9 +21,9 @@ from numpy.typing import ArrayLike
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
 from vsbbo.program.group import run_command
-from vsbbo.program.inputs import FAILURE_LOG, MOST_TRAVELLING_BYTES
-from vsbbo.program.leftovers import Leftovers, Outcome
+from vsbbo.program.inputs import FAILURE_LOG, MOST_SENT_BYTES
 from vsbbo.program.numerals import NoValue
+from vsbbo.program.old_outputs import OldOutputs, Outcome
 from vsbbo.program.output import tail
 from vsbbo.program.placeholders import Range, Values, are_named
 from vsbbo.program.recipe import checked_recipe
@@ -124,7 +124,7 @@ class Program:
         self.failures: list[Failure] = []
         self.last_failures = 0  # since it last worked
         self.has_worked = False
-        self._leftovers = Leftovers()
+        self._old_outputs = OldOutputs()
         self._checked_names: list[str] = []
         self._known_logs: set[Path] = set()
 
@@ -146,9 +146,9 @@ class Program:
             WorkError: The program cannot be started, or has failed at all of its first 20 points.
         """
         try:
-            return enter_outcome(self, self.evaluate(x))
+            return record_outcome(self, self.evaluate(x))
         except ProgramError as error:
-            return enter_outcome(self, error)
+            return record_outcome(self, error)
 
     def evaluate(self, x: ArrayLike | Values) -> float:
         """The value at a point, without adding to `failures`.
@@ -165,8 +165,8 @@ class Program:
             self.recipe.check([point], {})
             self._checked_names = list(point)
         try:
-            probe = partial(self._run, may_keep=False)
-            outcome = self._leftovers.value_at(point, self._run, probe, self.recipe.data_files)
+            repeat = partial(self._run, may_keep=False)
+            outcome = self._old_outputs.value_at(point, self._run, repeat, self.recipe.data_files)
             if isinstance(outcome, float):
                 return outcome
             self._log(outcome)
@@ -177,7 +177,7 @@ class Program:
     def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
         # A worker of the user's own pool lives on when its driver is killed.
         parent = multiprocessing.parent_process()
-        driver = parent.pid if parent and self.recipe.inputs.has_travelled else None
+        driver = parent.pid if parent and self.recipe.inputs.was_sent else None
         space = Workspace(self.recipe, self.work_dir)
         with space, TemporaryFile() as stdout, TemporaryFile() as stderr:
             words, streams = space.prepare(values, withheld), {"stdout": stdout, "stderr": stderr}
@@ -216,8 +216,8 @@ class Program:
         theirs = (*named, *recipe.inputs.link_paths.values(), *(each.path for each in recipe.originals))
         if error.errno == errno.ENOSPC or error.filename not in map(str, theirs):
             return _REMEDIES.get(error.errno, "")
-        return recipe.inputs.has_travelled * (
-            f"Only templates and the first {MOST_TRAVELLING_BYTES:,} bytes under `copy` are sent along. "
+        return recipe.inputs.was_sent * (
+            f"Only templates and the first {MOST_SENT_BYTES:,} bytes under `copy` are sent along. "
             "Other files must be on each node."
         )
 
@@ -235,7 +235,7 @@ def checked_timeout(timeout: Any) -> float | None:
 
 def make_ready(program: Program, codec: Codec | None, n: int, bounds: tuple[Vector, Vector] | None) -> None:
     """Before a run: read its files anew, and see that they suit the variables."""
-    program.recipe, program._leftovers = program.recipe.refreshed(), Leftovers()
+    program.recipe, program._old_outputs = program.recipe.refreshed(), OldOutputs()
     points = list(codec.samples()) if codec else [_values_of(np.zeros(n))]
     low, high = codec.ends if codec else bounds or (np.full(n, -np.inf), np.full(n, np.inf))
     choices = {each.name for each in codec.variables if each.choices} if codec else set()
@@ -257,7 +257,7 @@ def values_at(codec: Codec | None, z: Vector) -> Values:
     return codec.params(codec.decode(z)) if codec else _values_of(z)
 
 
-def enter_outcome(program: Program, outcome: float | ProgramError) -> float:
+def record_outcome(program: Program, outcome: float | ProgramError) -> float:
     """Keep account of what `evaluate` gave, here or on a worker. Returns the value, or inf."""
     if not isinstance(outcome, ProgramError):
         program.has_worked, program.last_failures = True, 0

@@ -19,7 +19,7 @@ _COMMAND = (sys.executable, "-u", "-P", "-m", "vsbbo.workers.process_main")
 _SECONDS_BETWEEN_CHECKS = 0.1
 
 
-class GroupLeader:
+class PosixChild:
     """It leads a process group, so that Ctrl-C reaches only the caller, and its children end with it."""
 
     def __init__(self) -> None:
@@ -39,7 +39,7 @@ class GroupLeader:
         self.pipe.close()
 
 
-class Caller:
+class WindowsChild:
     """On Windows a child inherits no descriptors, so it calls back twice: over a named pipe, with a key."""
 
     def __init__(self) -> None:
@@ -79,12 +79,12 @@ class Caller:
                 self._calls.append(self._listener.accept())
 
 
-Child = GroupLeader | Caller
+Child = PosixChild | WindowsChild
 
 
 def new_child() -> Child:
     try:
-        return GroupLeader() if has_process_groups() else Caller()
+        return PosixChild() if has_process_groups() else WindowsChild()
     except OSError as error:
         raise WorkError(f"A worker cannot be started ({error.strerror}). Use fewer workers.") from None
 

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 from numpy.random import RandomState
 
+from vsbbo.config.usercode import import_root
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.workers.definitions import Definitions, adopt, this_process
 from vsbbo.workers.generators import CopiedGenerators, Generator, global_generator
@@ -192,7 +193,7 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
 
 def _user_modules() -> list[ModuleType]:
     """The loaded modules that no installer put there, apart from packages with compiled parts."""
-    loose = [
+    uninstalled = [
         module
         for name, module in list(sys.modules.items())
         if package_of(name) not in ON_EVERY_NODE
@@ -201,16 +202,8 @@ def _user_modules() -> list[ModuleType]:
         and vars(module).get("__file__")
         and not holds_installed_packages(import_root(name, str(module.__file__)))
     ]
-    compiled = {package_of(m.__name__) for m in loose if str(m.__file__).endswith((".so", ".pyd"))}
-    return [module for module in loose if package_of(module.__name__) not in compiled]
-
-
-@cache
-def import_root(module_name: str, file: str) -> Path:
-    """The folder that would have to be on sys.path for this file to have this module name."""
-    path = Path(file).absolute()
-    depth = module_name.count(".") + (path.stem == "__init__")
-    return path.parents[min(depth, len(path.parents) - 1)]
+    compiled = {package_of(m.__name__) for m in uninstalled if str(m.__file__).endswith((".so", ".pyd"))}
+    return [module for module in uninstalled if package_of(module.__name__) not in compiled]
 
 
 @cache

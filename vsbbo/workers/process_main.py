@@ -19,14 +19,14 @@ from vsbbo.workers.task import Raised
 _WATCHDOG = ("/bin/sh", "-c", "read -r _; sleep 1; kill -s KILL 0")
 
 
-def serve_as_group_leader(pipe: Connection, lifeline: int) -> None:
+def serve_on_posix(pipe: Connection, lifeline: int) -> None:
     for descriptor in (pipe.fileno(), lifeline):
         os.set_inheritable(descriptor, False)
     subprocess.Popen(_WATCHDOG, stdin=lifeline, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _serve(pipe, lambda: os.read(lifeline, 1), lambda: kill_group(0))
 
 
-def serve_as_caller() -> None:
+def serve_on_windows() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's affair
     address, key = pickle.load(sys.stdin.buffer)
     pipe, lifeline = (Client(address, authkey=key) for _ in range(2))
@@ -65,6 +65,6 @@ def _serve(pipe: Connection, read_lifeline: Callable[[], object], end_all: Calla
 if __name__ == "__main__":
     sys.modules[__name__] = ModuleType(__name__)  # for the definitions of the user's script
     if sys.argv[1:]:
-        serve_as_group_leader(Connection(int(sys.argv[1])), int(sys.argv[2]))
+        serve_on_posix(Connection(int(sys.argv[1])), int(sys.argv[2]))
     else:
-        serve_as_caller()
+        serve_on_windows()

@@ -10,7 +10,7 @@ from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.program import Program, ProgramError
-from vsbbo.program.runner import Failure, enter_outcome
+from vsbbo.program.runner import Failure, record_outcome
 from vsbbo.runs.checks import MOST_BATCH, is_whole
 from vsbbo.runs.failures import Outage, Streak
 from vsbbo.workers.cpus import available_cpus
@@ -90,10 +90,10 @@ class Team:
             return math.inf
         if isinstance(answer, Raised):
             if self._program and isinstance(answer.error, ProgramError):
-                return enter_outcome(self._program, answer.error)
+                return record_outcome(self._program, answer.error)
             raise answer.error
         self.has_worked = True
-        return enter_outcome(self._program, answer) if self._program else answer
+        return record_outcome(self._program, answer) if self._program else answer
 
 
 def reason_of(failure: Failure) -> dict[str, str]:

@@ -19,7 +19,7 @@ from vsbbo.program.copies import Original
 from vsbbo.program.numerals import parse_number
 from vsbbo.program.output import tail
 
-_LEVEL_POINTS = 3  # If the first so many have one value, the program may be ignoring them.
+_CONSTANT_POINTS = 3  # If the first so many have one value, the program may be ignoring them.
 _MOST_SUSPECTS = 4  # Each costs a run.
 _RARE_DIGITS = 6  # A value with so many stands in no file by chance.
 
@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
     appended: set[Path]  # those of them that it only added to
 
 
-class _Witness(NamedTuple):
+class _Sample(NamedTuple):
     point: Any
     value: float
 
@@ -38,82 +38,82 @@ class _Witness(NamedTuple):
 Attempt = Callable[[Any, frozenset[Path]], Outcome]  # at a point, without some files
 
 
-class Leftovers:
+class OldOutputs:
     """Threads may share it: at worst, two of them judge the same file."""
 
     def __init__(self) -> None:
-        self._written: dict[Path, _Witness] = {}
-        self._untouched: dict[Path, _Witness] = {}  # Their values have been handed out.
-        self._first: _Witness | None = None
-        self._level: list[Any] | None = []  # the points so far, while all have one value
+        self._written: dict[Path, _Sample] = {}
+        self._untouched: dict[Path, _Sample] = {}  # Their values have been handed out.
+        self._first: _Sample | None = None
+        self._constant: list[Any] | None = []  # the points so far, while all have one value
         self._inputs: frozenset[Path] = frozenset()
         self._outputs: frozenset[Path] = frozenset()
 
-    def value_at(self, point: Any, attempt: Attempt, probe: Attempt, files: Sequence[Original]) -> Any:
-        """`probe` is for the attempts whose failures are nobody's concern."""
+    def value_at(self, point: Any, attempt: Attempt, repeat: Attempt, files: Sequence[Original]) -> Any:
+        """`repeat` makes the attempts that test a file, whose failures are not kept."""
         withheld = self._outputs
         outcome = attempt(point, withheld)
         if not isinstance(outcome.value, float):
             return outcome.value
-        witness = _Witness(point, outcome.value)
+        sample = _Sample(point, outcome.value)
         for path in outcome.written:
-            if self._written.setdefault(path, witness) is witness and self._first:
+            if self._written.setdefault(path, sample) is sample and self._first:
                 self._untouched[path] = self._first  # no earlier point has written it
         untouched = set(self._written) - outcome.written - withheld
         suspects = untouched | {path for path in outcome.written if path in self._untouched}
         for path in sorted(suspects - self._inputs - self._outputs):
-            self._judge(path, probe)
-        if self._first and self._first.value != witness.value:
+            self._judge(path, repeat)
+        if self._first and self._first.value != sample.value:
             for path in sorted(outcome.appended - self._inputs - self._outputs):
-                self._judge_appended(path, self._first, witness, probe)
-        self._judge_unwritten(witness, outcome.written, probe, files)
+                self._judge_appended(path, self._first, sample, repeat)
+        self._judge_unwritten(sample, outcome.written, repeat, files)
         if (untouched | outcome.appended) & self._outputs:
             return attempt(point, self._outputs).value
-        self._first = self._first or witness
+        self._first = self._first or sample
         return outcome.value
 
     def _judge_unwritten(
-        self, latest: _Witness, written: set[Path], probe: Attempt, files: Sequence[Original]
+        self, latest: _Sample, written: set[Path], repeat: Attempt, files: Sequence[Original]
     ) -> None:
         """If the first few points have one value. An input may look the same, so none is left out unsaid."""
-        first, level = self._first, self._level
-        if level is None or (first and first.value != latest.value):
-            self._level = None
+        first, constant = self._first, self._constant
+        if constant is None or (first and first.value != latest.value):
+            self._constant = None
             return
-        if latest.point not in level:
-            level.append(latest.point)
-        if not first or len(level) < _LEVEL_POINTS:
+        if latest.point not in constant:
+            constant.append(latest.point)
+        if not first or len(constant) < _CONSTANT_POINTS:
             return
-        self._level = None
+        self._constant = None
         judged = written | self._inputs | self._outputs
         files = sorted((each for each in files if each.path not in judged), key=_modified, reverse=True)
         sources = [each for each in files if _holds(each, latest.value)]
         for file in [*dict.fromkeys(sources + files)][:_MOST_SUSPECTS]:
             try:
-                without = probe(latest.point, self._outputs | {file.path})
+                without = repeat(latest.point, self._outputs | {file.path})
             except OSError:  # It is the program itself.
                 continue
             if without.value != latest.value and (file in sources or file.path in without.written):
                 self._outputs |= {file.path}
                 raise _came_from(file.path, first)
 
-    def _judge(self, path: Path, probe: Attempt) -> None:
+    def _judge(self, path: Path, repeat: Attempt) -> None:
         (point, value), others = self._written[path], self._outputs
-        without = probe(point, others | {path}).value
+        without = repeat(point, others | {path}).value
         # A program whose values vary can only show that it works without the file.
-        is_noisy = isinstance(without, float) and without != value and probe(point, others).value != value
+        is_noisy = isinstance(without, float) and without != value and repeat(point, others).value != value
         if without != value and not is_noisy:
             self._inputs |= {path}
             return
         self._outputs |= {path}
         if earlier := self._untouched.get(path):
-            again = probe(earlier.point, self._outputs).value
+            again = repeat(earlier.point, self._outputs).value
             if not isinstance(again, float) or (again != earlier.value and not is_noisy):
                 raise _came_from(path, earlier)
 
-    def _judge_appended(self, path: Path, first: _Witness, latest: _Witness, probe: Attempt) -> None:
+    def _judge_appended(self, path: Path, first: _Sample, latest: _Sample, repeat: Attempt) -> None:
         """It is an output if, without it, one point keeps its value and the other does so or fails."""
-        without = [(probe(each.point, self._outputs | {path}).value, each.value) for each in (first, latest)]
+        without = [(repeat(each.point, self._outputs | {path}).value, each.value) for each in (first, latest)]
         if {new == old for new, old in without if isinstance(new, float)} != {True}:
             self._inputs |= {path}
             return
@@ -144,7 +144,7 @@ def _modified(file: Original) -> float:
     return 0.0
 
 
-def _came_from(path: Path, earlier: _Witness) -> WorkError:
+def _came_from(path: Path, earlier: _Sample) -> WorkError:
     return WorkError(
         f"The earlier value {earlier.value!r} came from {path}, an old output to which the program wrote no "
         "value at that point. Delete the file, and start again with a new journal or result folder. If it is "
