@@ -1,4 +1,4 @@
-"""Copies of a tree of structs."""
+"""Copies of linked structs."""
 
 import ctypes
 import gc
@@ -47,6 +47,18 @@ def test_compiled_code_and_python_see_one_memory_which_no_other_copy_shares(blue
         [4, 0, 9],
         [4, 0, 9],
     ]
+
+
+def test_a_struct_with_two_owners_stays_one():
+    @struct
+    class Pair(Struct):
+        leaf: Leaf
+        tree: Tree
+
+    leaf = Leaf(weight=1.0)
+    pair = Blueprint(Pair(leaf=leaf, tree=Tree(leaf=leaf))).copy()
+    pair.leaf.weight = 2.0
+    assert (pair.tree.leaf.weight, leaf.weight) == (2.0, 1.0)
 
 
 def test_a_part_outlives_its_tree(blueprint):

@@ -7,37 +7,28 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import LbfgsInvHessProduct, minimize
+from solver.uncompiled import new_state, positive_definite
 
-from vsbbo.native.objective import NativeObjective
-from vsbbo.solver import load_preset
-from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.algebra import cholesky, solve_cholesky
 from vsbbo.solver.extensions.lines.minimum import propose
 from vsbbo.solver.extensions.lines.samples import add_sample
+from vsbbo.solver.extensions.lines.state import MOST_LINE_POINTS
 from vsbbo.solver.extensions.model.fit import fit_model, keep_point
 from vsbbo.solver.extensions.model.trust_region import diagonalize, minimize_in_box
 from vsbbo.solver.extensions.rounds.line import POWERS
-from vsbbo.solver.extensions.state.rounds import MOST_POSITIONS
-from vsbbo.solver.extensions.state.search import MOST_LINE_POINTS, ExtendedTune, new_extended_search
+from vsbbo.solver.extensions.rounds.state import MOST_POSITIONS
 from vsbbo.solver.paper.directions import update_best_points
 from vsbbo.solver.paper.line_search import update_cumulative
 from vsbbo.solver.paper.quasi_newton import enforce_angle, lbfgs_direction, update_pairs
 from vsbbo.solver.paper.state import new_pairs
 from vsbbo.solver.runtime.random import uniform
-from vsbbo.solver.runtime.state import Limits, new_gate
 
 quick = settings(max_examples=30, derandomize=True, deadline=None)
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 
 
-def positive_definite(rng, n):
-    root = rng.normal(size=(n, n))
-    return root @ root.T + 0.1 * np.eye(n)
-
-
 def extended(n):
-    """The state of `default`, whose kernels then run uncompiled. Its parameters may be changed."""
-    tune = ExtendedTune(**load_preset("default").at(n))
-    search = new_extended_search(new_gate(NativeObjective(0), np.zeros(n), Limits(1)), tune, 0, False)
+    search = new_state(np.zeros(n))
     search.point.f, search.model.size = 0.0, n
     return search
 
@@ -121,8 +112,7 @@ def test_the_cholesky_solves_agree_with_numpy(rng):
     matrix, vector = positive_definite(rng, 7), rng.normal(size=7)
     expected = np.linalg.solve(matrix, vector)
     assert cholesky(matrix, 7)
-    solve_transposed(matrix, 7, vector)
-    solve_upper(matrix, 7, vector)
+    solve_cholesky(matrix, 7, vector)
     assert vector == pytest.approx(expected)
     assert not cholesky(-np.eye(2), 2)
 
@@ -135,11 +125,11 @@ def test_the_model_recovers_a_quadratic_and_its_eigenvalues(rng):
     search.tune.model_cubic_weight = search.tune.model_quartic_weight = 0.0
     model.axes[:] = model.inverse[:] = np.eye(3)
     for x in rng.normal(size=(14, 3)):
-        keep_point(search.fit, x, gradient @ x + x @ hessian @ x / 2)
-    assert fit_model(search)
+        keep_point(model.fit, x, gradient @ x + x @ hessian @ x / 2)
+    assert fit_model(search, model)
     assert model.gradient == pytest.approx(gradient, abs=1e-4)
-    assert search.fit.hessian == pytest.approx(hessian, abs=1e-4)
-    diagonalize(model, search.fit.hessian)
+    assert model.fit.hessian == pytest.approx(hessian, abs=1e-4)
+    diagonalize(model, model.fit.hessian)
     assert sorted(model.curvatures) == pytest.approx(np.linalg.eigvalsh(hessian), rel=0.02)
     assert model.gradient @ model.inverse == pytest.approx(gradient, abs=1e-4)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog, nnls
 
 from vsbbo.solver.extensions.evidence.polyhedron import finds_nearest
-from vsbbo.solver.extensions.state.evidence import new_models
+from vsbbo.solver.extensions.evidence.state import new_polyhedron
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -14,7 +14,7 @@ def test_the_nearest_point_is_found_if_there_is_one(seed):
     n, count = rng.integers(1, 6), rng.integers(1, 12)
     normals, offsets = rng.normal(size=(count, n)), rng.normal(size=count)
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    polyhedron, _ = new_models(n)
+    polyhedron = new_polyhedron(n, count)
     polyhedron.normals[:count], polyhedron.offsets[:count], polyhedron.count = normals, offsets, count
     exists = linprog(np.zeros(n), normals, offsets, bounds=(None, None)).success
     assert finds_nearest(polyhedron, np.inf) == exists

@@ -1,4 +1,4 @@
-"""Copies of a tree of structs, each in one block of memory.
+"""Copies of linked structs, each in one block of memory.
 
 A run has about a hundred arrays, and linking them one by one can take longer than solving a small problem.
 """
@@ -34,6 +34,7 @@ class Blueprint(Generic[S]):
         self._kind = type(original)
         self._size = 0
         self._parts: list[tuple[int, np.ndarray]] = []
+        self._starts: dict[int, int] = {}  # by address, so that a struct with several owners is placed once
         pointers: list[int] = []
         self._place_struct(original, pointers)
         places = [(np.flatnonzero(words), start, words) for start, words in self._parts]
@@ -58,8 +59,10 @@ class Blueprint(Generic[S]):
 
     def _place_struct(self, owner: Struct, pointers: list[int]) -> int:
         """Its pointers become offsets in the block."""
+        if owner.address in self._starts:
+            return self._starts[owner.address]
         words = np.frombuffer(bytes(owner), np.int64).copy()
-        start = self._place(words)
+        start = self._starts[owner.address] = self._place(words)
         for name, target in vars(owner).items():
             kind, offset = owner.members[name]
             is_array = isinstance(kind, ArrayKind)

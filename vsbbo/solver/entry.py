@@ -5,12 +5,12 @@ from typing import Any
 from numba import types
 
 from vsbbo.native.kernel import StructPointer, export
+from vsbbo.solver.extensions.averaging.estimate import close_estimate
 from vsbbo.solver.extensions.averaging.generations import average_once
-from vsbbo.solver.extensions.descent import descend_once, explore, minimize_extended
-from vsbbo.solver.extensions.repeats import close_estimate
+from vsbbo.solver.extensions.driver.descent import descend_once, explore, minimize_extended
+from vsbbo.solver.extensions.driver.state import BY_AVERAGING, BY_DESCENT, ExtendedSearch
 from vsbbo.solver.extensions.restarting.jumps import hop_coordinates
 from vsbbo.solver.extensions.restarting.shared_hops import hop_in_rounds
-from vsbbo.solver.extensions.state.search import BY_AVERAGING, BY_DESCENT, ExtendedSearch
 from vsbbo.solver.paper.descent import minimize
 from vsbbo.solver.paper.state import Search
 from vsbbo.solver.runtime.gate import evaluate_for_peer
@@ -27,7 +27,7 @@ def run_paper(search: Search) -> None:
 
 def run_extended(search: ExtendedSearch) -> None:
     thread = release_lock(search.gate.in_python)
-    if search.restarts.active:
+    if search.allowance.is_restarting:
         explore(search)
     else:
         minimize_extended(search)
@@ -36,7 +36,7 @@ def run_extended(search: ExtendedSearch) -> None:
 
 def close_run(search: ExtendedSearch, draws: int) -> None:
     thread = release_lock(search.gate.in_python)
-    close_estimate(search, draws)
+    close_estimate(search, search.estimate, draws)
     regain_lock(thread)
 
 
@@ -45,11 +45,11 @@ def improve_reals(search: ExtendedSearch, method: int) -> float:
     if method == BY_DESCENT:
         descend_once(search)
     elif method == BY_AVERAGING:
-        average_once(search)
+        average_once(search, search.averaging)
     elif search.gate.batch == 1:
-        hop_coordinates(search)
+        hop_coordinates(search, search.restarts.hops)
     else:
-        hop_in_rounds(search)
+        hop_in_rounds(search, search.restarts.hops)
     return search.point.f
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.state.search import ExtendedSearch, new_extended_search
+from vsbbo.solver.extensions.driver.state import ExtendedSearch, new_extended_search
 from vsbbo.solver.runtime.state import PAUSED, Memo, new_memo
 
 # Just below 2, so that a budget of three times a run's evaluations is enough.
@@ -32,9 +32,9 @@ class Lender:
         before, repeats = gate.evals, gate.repeats.count
         kept = gate.memo, gate.worst_f, gate.failures, gate.all_failures
         failed_x = gate.retries.failed_x.copy()
-        own = before - repeats - first.restarts.lent - first.restarts.spared
-        loan = int(self._share * own) - first.restarts.lent
-        if loan < LEAST_LOAN * first.restarts.lent:
+        own = before - repeats - first.allowance.lent - first.allowance.spared
+        loan = int(self._share * own) - first.allowance.lent
+        if loan < LEAST_LOAN * first.allowance.lent:
             return
         gate.memo, gate.pause_at = self._memo, before + loan
         explorer.progress.iterations = first.progress.iterations
@@ -48,17 +48,16 @@ class Lender:
             gate.retries.failed_x[:] = failed_x
             gate.pause_at, self._paused_at = MOST_EVALS, gate.evals
             gate.ending = Ending.RUNNING if gate.ending == PAUSED else gate.ending
-            first.restarts.lent += gate.evals - before - (gate.repeats.count - repeats)
+            first.allowance.lent += gate.evals - before - (gate.repeats.count - repeats)
             first.progress.iterations = explorer.progress.iterations
             first.progress.converged_f = min(first.progress.converged_f, explorer.progress.converged_f)
 
     def _new_explorer(self) -> ExtendedSearch:
         first = self._search
         explorer = new_extended_search(first.gate, first.tune, self._seed + 1, until_converged=False)
-        explorer.restarts.active = True
-        explorer.shape.units[:], explorer.shape.noise = first.shape.units, first.shape.noise
-        explorer.shape.longest[:] = first.shape.longest
-        for name in ("start", "box_units", "first_sizes"):
-            getattr(explorer.restarts, name)[:] = getattr(first.restarts, name)
+        explorer.allowance.is_restarting = True
+        explorer.shape.noise = first.shape.noise
+        for name in ("start", "units", "longest", "box_units", "first_sizes"):
+            getattr(explorer.shape, name)[:] = getattr(first.shape, name)
         self._memo: Memo = new_memo(first.gate.batch)
         return explorer

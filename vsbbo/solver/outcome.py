@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.driver.state import ExtendedSearch
 from vsbbo.solver.finding import Finding
 from vsbbo.solver.noise_test import differ
 from vsbbo.solver.paper.state import Search
@@ -120,12 +120,12 @@ def estimate_of(search: Search) -> Answer | None:
 def _evidence_of(search: ExtendedSearch) -> dict:
     evidence, estimate = search.evidence, estimate_of(search)
     is_examined = evidence.examined_f - search.gate.best_f <= evidence.margin or estimate is not None
-    finding = Finding(evidence.verdict if is_examined else evidence.finding)
+    finding = Finding(search.findings.verdict if is_examined else search.findings.latest)
     found = {
         "estimate": estimate,
         "has_mean": search.estimate.f < math.inf,
         "finding": Finding.JUMP if finding == Finding.EDGE and not search.gate.retries.lasting else finding,
-        "idle_variables": tuple(evidence.idle[: evidence.idle_count].tolist()),
+        "idle_variables": tuple(evidence.plateaus.idle[: evidence.plateaus.idle_count].tolist()),
     }
     if estimate is not None:
         return found | {"converged": bool(search.estimate.is_settled) and estimate.f == search.estimate.f}

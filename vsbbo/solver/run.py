@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from vsbbo.native.objective import Compiled, NativeObjective, reraise
 from vsbbo.native.struct import Matrix, Struct, Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.state.search import ExtendedSearch, ExtendedTune, new_extended_search
+from vsbbo.solver.extensions.context import ExtendedTune
+from vsbbo.solver.extensions.driver.state import ExtendedSearch, new_extended_search
 from vsbbo.solver.inert import can_average
 from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
@@ -131,9 +132,9 @@ class Run(_Gated):
             gate.is_noisy = gate.repeats.has_noise
             if units is not None:
                 search.shape.units[:], search.shape.has_given_units = units, True
-            if search.restarts.wanted:
+            if search.allowance.has_restarts:
                 self._lender = Lender(search, seed, self._library.run_extended)
-                search.restarts.lender = id(self._lender)
+                search.allowance.lender = id(self._lender)
             self.search = self._state = search
         else:
             self.search = self._state = new_search(self.gate, tune, seed, limits.until_converged)

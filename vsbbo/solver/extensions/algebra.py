@@ -78,6 +78,13 @@ def solve_upper(factor: Matrix, size: int, vector: Vector) -> None:
 
 
 @kernel
+def solve_cholesky(factor: Matrix, size: int, vector: Vector) -> None:
+    """vector ← (RᵀR)⁻¹ vector"""
+    solve_transposed(factor, size, vector)
+    solve_upper(factor, size, vector)
+
+
+@kernel
 def diagonalise(matrix: Matrix, size: int, coupling: float, axes: Matrix, vector: Vector) -> None:
     """By Jacobi rotations, until no correlation exceeds `coupling`. The axes and the vector turn along."""
     for _ in range(MOST_JACOBI_SWEEPS):
@@ -85,10 +92,7 @@ def diagonalise(matrix: Matrix, size: int, coupling: float, axes: Matrix, vector
         for p in range(size):
             for q in range(p + 1, size):
                 if abs(matrix[p, q]) > coupling * math.sqrt(abs(matrix[p, p])) * math.sqrt(abs(matrix[q, q])):
-                    cosine, sine = jacobi_angle(matrix, p, q)
-                    rotate_rows(matrix, p, q, cosine, sine)
-                    for k in range(size):
-                        rotate_entries(matrix[k], p, q, cosine, sine)
+                    cosine, sine = jacobi_rotation(matrix, size, p, q)
                     rotate_rows(axes, p, q, cosine, sine)
                     rotate_entries(vector, p, q, cosine, sine)
                     turned = True
@@ -97,12 +101,16 @@ def diagonalise(matrix: Matrix, size: int, coupling: float, axes: Matrix, vector
 
 
 @kernel
-def jacobi_angle(matrix: Matrix, p: int, q: int) -> tuple[float, float]:
-    """Cosine and sine of the rotation that clears entry (p, q) of a symmetric matrix."""
+def jacobi_rotation(matrix: Matrix, size: int, p: int, q: int) -> tuple[float, float]:
+    """Clear entry (p, q) of a symmetric matrix. Returns the cosine and the sine of the rotation."""
     theta = (matrix[q, q] - matrix[p, p]) / (2.0 * matrix[p, q])
     tangent = math.copysign(1.0, theta) / (abs(theta) + math.sqrt(theta * theta + 1.0))
     cosine = 1.0 / math.sqrt(tangent * tangent + 1.0)
-    return cosine, cosine * tangent
+    sine = cosine * tangent
+    rotate_rows(matrix, p, q, cosine, sine)
+    for k in range(size):
+        rotate_entries(matrix[k], p, q, cosine, sine)
+    return cosine, sine
 
 
 @kernel

@@ -1,13 +1,13 @@
 """The probes that Theorem 2.10 assumes, so that it applies whatever the other parts do."""
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.paper.directions import random_direction
 from vsbbo.solver.paper.line_search import begin_line, move_to_best, probe, update_lipschitz
 
 
 @kernel
-def finds_large_gain(search: ExtendedSearch) -> bool:
+def finds_large_gain(search: Context) -> bool:
     """Try random directions of length δ both ways, against the gain Δ."""
     point, gain = search.point, search.step.gain
     search.line.coordinate = -1

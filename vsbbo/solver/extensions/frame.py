@@ -3,7 +3,7 @@
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import diagonalise
-from vsbbo.solver.extensions.state.search import ExtendedSearch, Frame
+from vsbbo.solver.extensions.context import Context, Frame
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import evaluate
 from vsbbo.solver.runtime.rounds import announce
@@ -11,9 +11,9 @@ from vsbbo.solver.runtime.vectors import add_scaled, copy, fill
 
 
 @kernel
-def centre_frame(search: ExtendedSearch) -> None:
-    copy(search.point.x, search.frame.centre)
-    search.frame.centre_f = search.point.f
+def centre_frame(search: Context, frame: Frame) -> None:
+    copy(search.point.x, frame.centre)
+    frame.centre_f = search.point.f
 
 
 @kernel
@@ -28,19 +28,19 @@ def align_frame(frame: Frame) -> None:
 
 
 @kernel
-def value_along(search: ExtendedSearch, direction: Vector, position: float) -> float:
-    add_scaled(search.frame.centre, position, direction, search.point.trial)
+def value_along(search: Context, frame: Frame, direction: Vector, position: float) -> float:
+    add_scaled(frame.centre, position, direction, search.point.trial)
     return try_trial(search)
 
 
 @kernel
-def announce_along(search: ExtendedSearch, direction: Vector, position: float) -> None:
-    add_scaled(search.frame.centre, position, direction, search.point.trial)
+def announce_along(search: Context, frame: Frame, direction: Vector, position: float) -> None:
+    add_scaled(frame.centre, position, direction, search.point.trial)
     announce(search.gate, search.point.trial)
 
 
 @kernel
-def try_trial(search: ExtendedSearch) -> float:
+def try_trial(search: Context) -> float:
     point = search.point
     value = evaluate(search.gate, point.trial)
     if value < point.f:
@@ -50,7 +50,7 @@ def try_trial(search: ExtendedSearch) -> float:
 
 
 @kernel
-def length_in_reaches(search: ExtendedSearch, direction: Vector) -> float:
+def length_in_reaches(search: Context, direction: Vector) -> float:
     longest = 0.0
     for i in range(len(direction)):
         longest = max(longest, abs(direction[i]) / reach(search, i))

@@ -7,12 +7,18 @@ spacing. So it is measured off the current point, by high differences as Moré a
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.noise import NOTABLE_NOISE, noise_level, point_inward, set_noise, value_at
-from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.tolerance import fall
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.noise import (
+    NOTABLE_NOISE,
+    announce_at,
+    noise_level,
+    point_inward,
+    set_noise,
+    value_at,
+)
+from vsbbo.solver.extensions.tolerance import total_decrease
 from vsbbo.solver.runtime.gate import running
-from vsbbo.solver.runtime.rounds import announce, begin_announcing
-from vsbbo.solver.runtime.vectors import add_scaled
+from vsbbo.solver.runtime.rounds import begin_announcing
 
 # Conventions. The points of a line lie at these multiples of its spacing, which grows from line to line.
 FIRST_POINT, POINTS, SPACING_GROWTH = 3, 10, 5.0
@@ -21,10 +27,10 @@ UNEVENNESS, GOLDEN_SHARE = 0.5, (math.sqrt(5.0) - 1.0) / 2.0
 LIKENESS = 3.5  # two measurements of one error differ by less than this factor
 MOST_PAIRS = 3  # of lines that are compared
 EXPLAINED = 30.0  # an error explains a second difference of up to this times its size
-CLEAR_BEND = 0.2  # a second difference that has a sign, relative to the error
+CLEAR_DIFFERENCE = 0.2  # a second difference that has a sign, relative to the error
 # What shows only at wider spacings is an error below one of these shares of the value and of the run's gain.
-SHARE_OF_VALUE, SHARE_OF_FALL = 3e-3, 1e-4
-FLAT_FACTOR, FLAT_SHARE_OF_FALL = 0.3, 1e-7  # less, if the objective is flat between its jumps
+SHARE_OF_VALUE, SHARE_OF_DECREASE = 3e-3, 1e-4
+FLAT_FACTOR, FLAT_SHARE_OF_DECREASE = 0.3, 1e-7  # less, if the objective is flat between its jumps
 FAR_LARGER = 3.0  # the values of a line, relative to the current one
 NOTABLE = 0.01  # a smaller share of that is not pursued
 HARMLESS_NOISE = 1e-10  # relative to |f|
@@ -32,7 +38,7 @@ SMOOTH = 3e-4  # a line ends at its first third difference if that is below this
 
 
 @kernel
-def finds_error(search: ExtendedSearch, size: float, spacing: float, widest: float) -> bool:
+def finds_error(search: Context, size: float, spacing: float, widest: float) -> bool:
     """Whether one explains a second difference of this size. Any that is found becomes the noise."""
     if search.gate.is_noisy or not search.tune.noise_estimate:
         return False
@@ -42,7 +48,7 @@ def finds_error(search: ExtendedSearch, size: float, spacing: float, widest: flo
     while running(search.gate) and pairs < MOST_PAIRS and (spacing <= widest or last > 0.0):
         error = _roughness(search, spacing, SMOOTH * size if last == 0.0 else 0.0)
         is_alike = last / LIKENESS < error < LIKENESS * last
-        if is_alike and _bends_both_ways(search, spacing / SPACING_GROWTH, last):
+        if is_alike and _curves_both_ways(search, spacing / SPACING_GROWTH, last):
             if spacing > FINE and _may_be_steps(search, error):
                 return False
             error = _at_current_value(search, math.sqrt(0.5 * (last**2 + error**2)), spacing)
@@ -56,7 +62,7 @@ def finds_error(search: ExtendedSearch, size: float, spacing: float, widest: flo
 
 
 @kernel
-def was_noise_underrated(search: ExtendedSearch) -> bool:
+def was_noise_underrated(search: Context) -> bool:
     """Measure it with care. A quick measurement across a kink is far too high, and hides every gain."""
     shape, f = search.shape, search.point.f
     if shape.noise < HARMLESS_NOISE or search.gate.is_noisy:
@@ -71,31 +77,33 @@ def was_noise_underrated(search: ExtendedSearch) -> bool:
 
 
 @kernel
-def _at_current_value(search: ExtendedSearch, error: float, spacing: float) -> float:
+def _at_current_value(search: Context, error: float, spacing: float) -> float:
     """Up a steep wall the values are far larger, and so is a relative error. Near 0 it may be absolute."""
     size, level = abs(search.point.f), abs(value_at(search, _position(POINTS // 2) * spacing))
     return error * size / level if level > FAR_LARGER * size and size > EXPLAINED * error else error
 
 
 @kernel
-def _may_be_steps(search: ExtendedSearch, error: float) -> bool:
+def _may_be_steps(search: Context, error: float) -> bool:
     """Large jumps are the objective's own, and the lowest step is wanted."""
-    size = min(abs(search.point.f), fall(search))
+    size = min(abs(search.point.f), total_decrease(search))
     if value_at(search, FIRST_POINT * FINEST) == value_at(search, 2.0 * FIRST_POINT * FINEST):
-        return error > max(FLAT_FACTOR * SHARE_OF_VALUE * size, FLAT_SHARE_OF_FALL * fall(search))
-    return error > max(SHARE_OF_VALUE * abs(search.point.f), SHARE_OF_FALL * fall(search))
+        return error > max(
+            FLAT_FACTOR * SHARE_OF_VALUE * size, FLAT_SHARE_OF_DECREASE * total_decrease(search)
+        )
+    return error > max(SHARE_OF_VALUE * abs(search.point.f), SHARE_OF_DECREASE * total_decrease(search))
 
 
 @kernel
-def _roughness(search: ExtendedSearch, spacing: float, least: float) -> float:
+def _roughness(search: Context, spacing: float, least: float) -> float:
     """The standard deviation of the error along the direction."""
     if begin_announcing(search.gate):
         for k in range(max(4, min(POINTS, search.gate.batch))):
-            _announce(search, _position(k) * spacing)
+            announce_at(search, _position(k) * spacing)
     if abs(_difference(search, 0, 3, spacing)) < least:
         return 0.0
     for k in range(4, POINTS if begin_announcing(search.gate) else 0):
-        _announce(search, _position(k) * spacing)
+        announce_at(search, _position(k) * spacing)
     squares = 0.0
     for first in range(POINTS - 3):
         squares += _difference(search, first, 3, spacing) ** 2
@@ -103,17 +111,17 @@ def _roughness(search: ExtendedSearch, spacing: float, least: float) -> float:
 
 
 @kernel
-def _bends_both_ways(search: ExtendedSearch, spacing: float, error: float) -> bool:
+def _curves_both_ways(search: Context, spacing: float, error: float) -> bool:
     """Many kinks make a line rough too, but leave it convex."""
     lowest = highest = 0.0
     for first in range(POINTS - 2):
-        bend = _difference(search, first, 2, spacing)
-        lowest, highest = min(lowest, bend), max(highest, bend)
-    return min(-lowest, highest) > CLEAR_BEND * error
+        difference = _difference(search, first, 2, spacing)
+        lowest, highest = min(lowest, difference), max(highest, difference)
+    return min(-lowest, highest) > CLEAR_DIFFERENCE * error
 
 
 @kernel
-def _difference(search: ExtendedSearch, first: int, order: int, spacing: float) -> float:
+def _difference(search: Context, first: int, order: int, spacing: float) -> float:
     """Scaled so that it varies as much as one value. The gate remembers the points that are used again."""
     total = squares = 0.0
     for k in range(first, first + order + 1):
@@ -129,9 +137,3 @@ def _difference(search: ExtendedSearch, first: int, order: int, spacing: float) 
 def _position(k: int) -> float:
     """In spacings. At even ones, a periodic error can look smooth."""
     return FIRST_POINT + k + UNEVENNESS * (k * k * GOLDEN_SHARE % 1.0)
-
-
-@kernel
-def _announce(search: ExtendedSearch, position: float) -> None:
-    add_scaled(search.point.x, position, search.step.direction, search.point.trial)
-    announce(search.gate, search.point.trial)

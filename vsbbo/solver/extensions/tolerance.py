@@ -1,17 +1,17 @@
 """How small a gain is not worth another step."""
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 
 # Conventions, a few digits above rounding. Near an exact 0 the gain is compared with the whole run's.
 SHARE_OF_VALUE = 1e-11
 # A value far above the gain holds a constant. Only so many gains of it count, until rounding sets in.
-MOST_FALLS, ROUNDING = 100.0, 1e-15
-SHARE_OF_FALL, MOST_ABSOLUTE = 1e-20, 1e-14
+MOST_DECREASES, ROUNDING = 100.0, 1e-15
+SHARE_OF_DECREASE, MOST_ABSOLUTE = 1e-20, 1e-14
 # Beside a kink the value is linear in the distance, so that x has its digits at a much larger gain.
-KINK_SHARE_OF_FALL, KINK_MOST_ABSOLUTE = 1e-12, 1e-10
-LOOSE_TOL = 1e-5  # relative to the value
+KINK_SHARE_OF_DECREASE, KINK_MOST_ABSOLUTE = 1e-12, 1e-10
+COARSE_TOL = 1e-5  # relative to the value
 EDGE_FACTOR = 100.0  # evolution pays more for a digit
 NOISE_MARGIN = 5.0
 # A pursuit that gains less than this times the least gain has confirmed its start. A convention.
@@ -24,7 +24,7 @@ SHARE_OF_MIN_GAIN, KINK_SHARE_OF_MIN_GAIN = 0.3, 1e-7
 
 
 @kernel
-def fall(search: ExtendedSearch) -> float:
+def total_decrease(search: Context) -> float:
     """What the run has gained, or if its start failed or was the minimum, the range of its values."""
     gate = search.gate
     gain = gate.first_f - search.point.f
@@ -32,76 +32,76 @@ def fall(search: ExtendedSearch) -> float:
 
 
 @kernel
-def value_size(search: ExtendedSearch) -> float:
+def value_size(search: Context) -> float:
     """Without a constant far above the run's gain."""
-    return min(abs(search.point.f), MOST_FALLS * fall(search))
+    return min(abs(search.point.f), MOST_DECREASES * total_decrease(search))
 
 
 @kernel
-def wanted_accuracy(search: ExtendedSearch) -> float:
+def wanted_accuracy(search: Context) -> float:
     """The caller's `min_gain`, which shrinks with an objective whose values are all small."""
     tol = search.tune.min_gain
-    return min(tol, min(tol, 1.0) * fall(search)) if search.tune.evidence and tol > 0.0 else 0.0
+    return min(tol, min(tol, 1.0) * total_decrease(search)) if search.tune.evidence and tol > 0.0 else 0.0
 
 
 @kernel
-def unwanted_gain(search: ExtendedSearch) -> float:
+def unwanted_gain(search: Context) -> float:
     """A gain so small that it is time to test whether the wanted accuracy has been reached."""
-    return SHARE_OF_MIN_GAIN * wanted_accuracy(search) / search.evidence.strictness
+    return SHARE_OF_MIN_GAIN * wanted_accuracy(search) / search.strictness
 
 
 @kernel
-def stops_by_tol(search: ExtendedSearch) -> bool:
+def stops_by_tol(search: Context) -> bool:
     """Otherwise only rounding or noise ends a descent."""
     return unwanted_gain(search) > least_visible_gain(search)
 
 
 @kernel
-def stops_at_kink_by_tol(search: ExtendedSearch) -> bool:
-    """Only planes can show that `tol` holds there, and only if it is loose."""
-    has_planes = len(search.planes.values) > 0 and search.tune.ridge_steps != 0
-    return has_planes and stops_by_tol(search) and wanted_accuracy(search) > LOOSE_TOL * value_size(search)
+def stops_at_kink_by_tol(search: Context) -> bool:
+    """Only planes can show that `tol` holds there, and only if it is coarse."""
+    has_planes = search.has_planes != 0 and search.tune.ridge_steps != 0
+    return has_planes and stops_by_tol(search) and wanted_accuracy(search) > COARSE_TOL * value_size(search)
 
 
 @kernel
-def least_gain(search: ExtendedSearch) -> float:
+def least_gain(search: Context) -> float:
     return max(least_visible_gain(search), unwanted_gain(search))
 
 
 @kernel
-def least_visible_gain(search: ExtendedSearch) -> float:
-    rounding = max(_last_digits(search), min(SHARE_OF_FALL * fall(search), MOST_ABSOLUTE))
+def least_visible_gain(search: Context) -> float:
+    rounding = max(_last_digits(search), min(SHARE_OF_DECREASE * total_decrease(search), MOST_ABSOLUTE))
     return max(rounding, NOISE_MARGIN * noise_level(search))
 
 
 @kernel
-def least_gain_at_kink(search: ExtendedSearch) -> float:
+def least_gain_at_kink(search: Context) -> float:
     unwanted = KINK_SHARE_OF_MIN_GAIN / SHARE_OF_MIN_GAIN * unwanted_gain(search)
     return max(least_visible_gain(search), _rounding_at_kink(search), unwanted)
 
 
 @kernel
-def _rounding_at_kink(search: ExtendedSearch) -> float:
-    return max(_last_digits(search), min(KINK_SHARE_OF_FALL * fall(search), KINK_MOST_ABSOLUTE))
+def _rounding_at_kink(search: Context) -> float:
+    return max(_last_digits(search), min(KINK_SHARE_OF_DECREASE * total_decrease(search), KINK_MOST_ABSOLUTE))
 
 
 @kernel
-def _last_digits(search: ExtendedSearch) -> float:
+def _last_digits(search: Context) -> float:
     return max(SHARE_OF_VALUE * value_size(search), ROUNDING * abs(search.point.f))
 
 
 @kernel
-def least_gain_at_edge(search: ExtendedSearch) -> float:
+def least_gain_at_edge(search: Context) -> float:
     return max(EDGE_FACTOR * _rounding_at_kink(search), least_gain_at_kink(search))
 
 
 @kernel
-def confirming_gain(search: ExtendedSearch, least: float) -> float:
+def confirming_gain(search: Context, least: float) -> float:
     """A pursuit that ends at this least gain, and gains no more than the result, has confirmed its start."""
     is_error = search.shape.error > 0.0 and least <= NOISE_MARGIN * noise_level(search)
     return (CONFIRMATION_IN_ERROR if is_error else CONFIRMATION) * least
 
 
 @kernel
-def is_lower(search: ExtendedSearch, value: float, other: float) -> bool:
+def is_lower(search: Context, value: float, other: float) -> bool:
     return other - value > (LIKE_VALUE + LIKE_NOISE * search.shape.noise) * abs(value)

@@ -4,8 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.state.restarting import LOOSE_BOX, SHARE_OF_BOX
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.context import SHARE_OF_BOX, WIDE_BOX, Context
 from vsbbo.solver.runtime.state import Gate
 
 # A start within this factor of the typical one says nothing about its variable. Fitted.
@@ -16,8 +15,8 @@ UNIT_FROM_SIZE = 0.5  # a jump's unit is at least this share of |x|; fitted
 
 
 @kernel
-def guess_units(search: ExtendedSearch) -> None:
-    gate, x, units = search.gate, search.restarts.start, search.shape.units
+def guess_units(search: Context) -> None:
+    gate, x, units = search.gate, search.shape.start, search.shape.units
     typical = _typical_size(gate, x)
     for i in range(len(x)):
         size = abs(x[i]) if x[i] != 0.0 else typical
@@ -27,11 +26,11 @@ def guess_units(search: ExtendedSearch) -> None:
         width = gate.upper[i] - gate.lower[i]
         if width > 0.0:
             units[i] = min(units[i], SHARE_OF_BOX * width)
-        is_tight = 0.0 < width < LOOSE_BOX * max(units[i], typical)
-        search.restarts.box_units[i] = SHARE_OF_BOX * width if is_tight else units[i]
+        is_tight = 0.0 < width < WIDE_BOX * max(units[i], typical)
+        search.shape.box_units[i] = SHARE_OF_BOX * width if is_tight else units[i]
         search.step.scales[i] = units[i]
         search.step.sizes[i] = search.tune.first_step * units[i]
-        search.restarts.first_sizes[i] = RESTART_STEP * search.restarts.box_units[i]
+        search.shape.first_sizes[i] = RESTART_STEP * search.shape.box_units[i]
 
 
 @kernel
@@ -49,14 +48,14 @@ def movable_count(gate: Gate) -> int:
 
 
 @kernel
-def reach(search: ExtendedSearch, i: int) -> float:
+def reach(search: Context, i: int) -> float:
     """A long step for variable i at the current point."""
     return min(max(abs(search.point.x[i]), search.shape.units[i]), search.shape.longest[i])
 
 
 @kernel
-def jump_unit(search: ExtendedSearch, i: int, centre: float) -> float:
-    return max(search.restarts.box_units[i], min(UNIT_FROM_SIZE * abs(centre), search.shape.longest[i]))
+def jump_unit(search: Context, i: int, centre: float) -> float:
+    return max(search.shape.box_units[i], min(UNIT_FROM_SIZE * abs(centre), search.shape.longest[i]))
 
 
 @kernel

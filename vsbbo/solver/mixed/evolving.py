@@ -3,7 +3,7 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.evolution import adapt, begin_evolution, draw_sample, sort_in
+from vsbbo.solver.extensions.evolution.strategy import adapt, begin_evolution, draw_sample, sort_in
 from vsbbo.solver.mixed.scale import place_of, place_range, spacing_at, value_at
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.mixed.surrogate import tries_surrogate
@@ -18,7 +18,7 @@ FIRST_PAUSE, PAUSE_GROWTH = 0.25, 1.3  # new points between two fits, for each t
 # It ends after 5 + 10 n / λ generations in which neither the best value nor the median has fallen by its
 # share of their distance.
 IDLE_GENERATIONS, IDLE_SAMPLES_PER_VARIABLE = 5.0, 10.0
-BEST_FALL, MEDIAN_FALL = 0.05, 0.3
+BEST_DECREASE, MEDIAN_DECREASE = 0.05, 0.3
 
 
 @kernel
@@ -44,9 +44,8 @@ def evolve(mixed: Mixed) -> None:
             pause = FIRST_PAUSE if tries_surrogate(mixed) else PAUSE_GROWTH * pause
         median = strategy.values[strategy.order[strategy.size // 2]]
         idle += 1
-        if start_f - point.f > BEST_FALL * (median - point.f) or record - median > MEDIAN_FALL * (
-            median - point.f
-        ):
+        spread = median - point.f
+        if start_f - point.f > BEST_DECREASE * spread or record - median > MEDIAN_DECREASE * spread:
             idle, record = 0, min(record, median)
 
 
@@ -56,10 +55,8 @@ def _generation(mixed: Mixed) -> None:
     for k in range(strategy.size):
         draw_sample(mixed.search, strategy, k)
         for i in range(len(strategy.mean)):
-            place, (low, high) = (
-                strategy.mean[i] + strategy.sigma * strategy.moves[k, i],
-                place_range(mixed, i),
-            )
+            place = strategy.mean[i] + strategy.sigma * strategy.moves[k, i]
+            low, high = place_range(mixed, i)
             place += 2.0 * (max(low - place, 0.0) - max(place - high, 0.0))
             mixed.trials[k, i] = snapped(mixed, i, value_at(mixed, i, place))
     evaluate_trials(mixed, strategy.size)

@@ -5,7 +5,7 @@ import math
 from vsbbo.native.kernel import address_of, call_address, kernel
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.state.search import BY_AVERAGING, BY_DESCENT, BY_HOPS
+from vsbbo.solver.extensions.driver.state import BY_AVERAGING, BY_DESCENT, BY_HOPS
 from vsbbo.solver.finding import GAVE_WAY
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.runtime.gate import evaluate, running
@@ -27,14 +27,14 @@ def descend_briefly(mixed: Mixed, size: float) -> None:
     """With first steps of `size` units."""
     gate = mixed.search.gate
     is_trailing = mixed.has_budget and mixed.search.point.f > gate.best_f + 2.0 * mixed.margin
-    is_opening_in_noise = gate.repeats.has_noise and mixed.search.estimate.f == math.inf
+    is_opening_in_noise = gate.repeats.has_noise and mixed.estimate.f == math.inf
     descend_for(mixed, TRAILING_STEPS if is_trailing or is_opening_in_noise else LEADING_STEPS, size)
 
 
 @kernel
 def descend_for(mixed: Mixed, steps: int, size: float) -> None:
     gate = mixed.search.gate
-    mixed.search.evidence.examined_f = -math.inf  # so that it is not examined
+    mixed.real_search.evidence.examined_f = -math.inf  # so that it is not examined
     gate.pause_at = gate.evals + steps * max(mixed.reals + 1, gate.batch)
     _improve(mixed, size, BY_DESCENT)
     gate.pause_at = MOST_EVALS
@@ -58,7 +58,7 @@ def descend_patiently(mixed: Mixed, size: float) -> int:
 @kernel
 def descend_fully(mixed: Mixed, size: float) -> int:
     """Returns the ending that a run on the real variables alone would have, or RUNNING if it gave way."""
-    search = mixed.search
+    search = mixed.real_search
     search.evidence.examined_f = math.inf
     ending = _improve(mixed, size, BY_DESCENT)
     while (
@@ -84,13 +84,13 @@ def average(mixed: Mixed) -> None:
 
 @kernel
 def _improve(mixed: Mixed, size: float, method: int) -> int:
-    search, gate, point = mixed.search, mixed.search.gate, mixed.search.point
+    search, gate, point = mixed.real_search, mixed.search.gate, mixed.search.point
     if mixed.reals == 0 or not running(gate):
         return Ending.CONVERGED.value
     for i in mixed.discrete:
         gate.lower[i] = gate.upper[i] = point.x[i]
     best_f, converged_f = gate.best_f, search.progress.converged_f
-    search.pace.radius, search.restarts.rival_f, search.progress.unpaid = size, gate.best_f, 0
+    search.first_size, search.allowance.rival_f, search.progress.unpaid = size, gate.best_f, 0
     call_address(mixed.improve_reals, (address_of(search), method))
     copy(mixed.lower, gate.lower)
     copy(mixed.upper, gate.upper)

@@ -9,7 +9,7 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
-from vsbbo.solver.extensions.repeats import check_target, deviation, go_to_best, measure_point
+from vsbbo.solver.extensions.averaging.estimate import check_target, deviation, go_to_best, measure_point
 from vsbbo.solver.mixed.scale import moved, way
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.mixed.surrogate import add_equation, set_quadratic_terms
@@ -40,17 +40,18 @@ def regress(mixed: Mixed) -> None:
         return
     count = max(gate.batch, len(model.terms) // TERMS_PER_POINT)
     began = measured_at = gate.evals
-    model.noise = model.measured_noise = search.estimate.noise
+    model.noise = model.measured_noise = mixed.estimate.noise
     while _fits(mixed):
         _choose_estimate(mixed)
         count_iteration(search)
-        check_target(search)
-        go_to_best(search)
+        check_target(search, mixed.estimate)
+        go_to_best(search, mixed.estimate)
         points = max(LEAST_POINTS, POINTS_PER_TERM * len(model.terms))
         if not running(gate) or gate.evals - began >= points:
             return
-        if gate.evals - measured_at >= POINTS_PER_MEASUREMENT * gate.batch and measure_point(search, 2):
-            model.measured_noise = math.hypot(model.measured_noise, deviation(search.estimate.draws)) / 2**0.5
+        is_due = gate.evals - measured_at >= POINTS_PER_MEASUREMENT * gate.batch
+        if is_due and measure_point(search, mixed.estimate, 2):
+            model.measured_noise = math.hypot(model.measured_noise, deviation(mixed.estimate.draws)) / 2**0.5
             measured_at = gate.evals
         for k in range(count):
             _draw_point(mixed, mixed.trials[k])
@@ -62,7 +63,7 @@ def _fits(mixed: Mixed) -> bool:
     """About the estimate. Leaves the Cholesky factor R of the precision, and R times the coefficients."""
     gate, model, log = mixed.search.gate, mixed.regression, mixed.search.gate.log
     model.count = min(gate.evals, len(log.values))
-    copy(mixed.search.estimate.x, model.centre)
+    copy(mixed.estimate.x, model.centre)
     model.level, model.worst, height = math.inf, -math.inf, 0.0
     for k in range(model.count):
         model.level = min(model.level, log.values[k] + model.noise)
@@ -134,7 +135,7 @@ def _set_terms(mixed: Mixed, x: Vector) -> None:
 @kernel
 def _choose_estimate(mixed: Mixed) -> None:
     """By the model's value plus its standard error. The residuals also correct the noise."""
-    model, log, estimate = mixed.regression, mixed.search.gate.log, mixed.search.estimate
+    model, log, estimate = mixed.regression, mixed.search.gate.log, mixed.estimate
     least, squares, freedom = math.inf, MEASURED_FREEDOM * model.measured_noise**2, MEASURED_FREEDOM
     for k in range(model.count):
         _set_terms(mixed, log.points[k])
@@ -186,11 +187,11 @@ def _lowest_in_range(mixed: Mixed, x: Vector, i: int) -> float:
     middle = _drawn_value(mixed, x, i, centre)
     behind = _drawn_value(mixed, x, i, moved(mixed, i, centre, -unit))
     ahead = _drawn_value(mixed, x, i, moved(mixed, i, centre, unit))
-    slope, bend = 0.5 * (ahead - behind), ahead + behind - 2.0 * middle
+    slope, curvature = 0.5 * (ahead - behind), ahead + behind - 2.0 * middle
     low = max(moved(mixed, i, centre, -RADIUS * unit), mixed.lower[i])
     high = min(moved(mixed, i, centre, RADIUS * unit), mixed.upper[i])
-    if bend > 0.0:
-        return max(low, min(moved(mixed, i, centre, -slope / bend * unit), high))
+    if curvature > 0.0:
+        return max(low, min(moved(mixed, i, centre, -slope / curvature * unit), high))
     return low if _drawn_value(mixed, x, i, low) < _drawn_value(mixed, x, i, high) else high
 
 

@@ -4,18 +4,14 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.repeats import go_to_best
-from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE
+from vsbbo.solver.extensions.averaging.estimate import go_to_best
+from vsbbo.solver.extensions.driver.restarts import POLISHING_SIZE
 from vsbbo.solver.extensions.tolerance import is_lower
 from vsbbo.solver.mixed.lines import search_lines
 from vsbbo.solver.mixed.noise import search_in_noise
 from vsbbo.solver.mixed.reals import LEADING_STEPS, descend_patiently
 from vsbbo.solver.mixed.state import FRESH_STARTS, Mixed
-from vsbbo.solver.mixed.trials import (
-    evaluate_draws,
-    evaluate_trials,
-    moves_to_best,
-)
+from vsbbo.solver.mixed.trials import evaluate_draws, evaluate_trials, moves_to_best
 from vsbbo.solver.mixed.turns import FIRST_SIZE, least_spent, relax_neighbours, settle, take_turn
 from vsbbo.solver.mixed.valleys import finds_valley
 from vsbbo.solver.noise_test import RETRIES, SURE_TIES
@@ -42,7 +38,7 @@ def minimize_mixed(mixed: Mixed) -> None:
         if mixed.has_budget:
             take_turn(mixed, FRESH_STARTS if unpaid >= MOST_UNPAID_NEARBY else least_spent(mixed))
         else:
-            go_to_best(search)
+            go_to_best(search, mixed.estimate)
             relax_neighbours(mixed)
         is_due = gate.evals == evals or (
             gate.evals >= mixed.resumes_at and not is_lower(search, gate.best_f, best_f)
@@ -80,9 +76,9 @@ def _examine(mixed: Mixed) -> None:
     search, gate = mixed.search, mixed.search.gate
     if gate.repeats.has_noise:
         return
-    go_to_best(search)
+    go_to_best(search, mixed.estimate)
     ending = descend_patiently(mixed, POLISHING_SIZE)
-    go_to_best(search)
+    go_to_best(search, mixed.estimate)
     if search_lines(mixed) or not running(gate) or ending == Ending.RUNNING.value:
         return
     mixed.examined_f, mixed.examined_at, mixed.verdict = search.point.f, gate.evals, ending
@@ -108,7 +104,7 @@ def _is_worth_confirming(mixed: Mixed, is_idle: bool) -> bool:
 def _confirm(mixed: Mixed) -> None:
     """Nor may a chance failure hide a lower neighbour, or a valley lead on, or the value be a lucky draw."""
     search, gate, evals = mixed.search, mixed.search.gate, mixed.search.gate.evals
-    go_to_best(search)
+    go_to_best(search, mixed.estimate)
     gate.retries.is_on = True
     has_moved = search_lines(mixed) or finds_valley(mixed)
     gate.retries.is_on = False

@@ -6,15 +6,15 @@ import mmap
 import numpy as np
 
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
-from vsbbo.solver.extensions.state.restarting import (
+from vsbbo.solver.extensions.averaging.state import Averaging, Estimate
+from vsbbo.solver.extensions.context import SHARE_OF_BOX, WIDE_BOX, Context, ExtendedTune
+from vsbbo.solver.extensions.driver.state import ExtendedSearch, new_extended_search
+from vsbbo.solver.extensions.evolution.state import (
     LARGEST_POPULATION,
-    LOOSE_BOX,
     MOST_EVOLVING_VARIABLES,
-    SHARE_OF_BOX,
     Evolution,
     new_evolution,
 )
-from vsbbo.solver.extensions.state.search import ExtendedSearch, ExtendedTune, new_extended_search
 from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
 from vsbbo.solver.runtime.state import MOST_HESSIAN_VARIABLES, Gate, Log, Memo
@@ -114,8 +114,11 @@ class Population(Struct):
 
 @struct
 class Mixed(Struct):
-    search: ExtendedSearch  # Its point is the current one. Its own steps move the real variables only.
-    improve_reals: int  # the address of that entry point
+    search: Context  # Its point is the current one.
+    estimate: Estimate
+    averaging: Averaging
+    real_search: ExtendedSearch  # the whole of `search`, whose own steps move the real variables only
+    improve_reals: int  # the address of its entry point
     spacing: Vector
     unordered: Integers
     zeros: Vector  # these two are a `LogScale`
@@ -168,8 +171,8 @@ def new_mixed(
     gate.lower[:], gate.upper[:], gate.memo = lower, upper, _lasting_memo(min(gate.max_evals, points))
 
     units = np.maximum(_guessed_units(x, lower, upper, spacing) if units is None else units, spacing)
-    search.shape.units[:] = search.restarts.box_units[:] = search.restarts.first_sizes[:] = units
-    search.restarts.active = True  # so that a descent may give way, and only the best point is examined
+    search.shape.units[:] = search.shape.box_units[:] = search.shape.first_sizes[:] = units
+    search.allowance.is_restarting = True  # so a descent may give way, and only the best point is examined
     counts = np.where(is_discrete, (upper - lower) / step + 1, np.inf)
     discrete, reals = (np.flatnonzero(kind & (lower < upper)) for kind in (is_discrete, ~is_discrete))
     samples = max(LARGEST_POPULATION // gate.batch, 1) * gate.batch
@@ -183,6 +186,9 @@ def new_mixed(
     scale = lattice.log_scale((lower, upper))
     return Mixed(
         search=search,
+        estimate=search.estimate,
+        averaging=search.averaging,
+        real_search=search,
         improve_reals=library().improve_reals,
         spacing=spacing.astype(np.float64),
         unordered=lattice.unordered.astype(np.int64),
@@ -219,7 +225,7 @@ def _guessed_units(x: Vector, lower: Vector, upper: Vector, spacing: Vector) -> 
     sizes = np.maximum(np.where(x == 0, 1.0, abs(x)), spacing)
     with np.errstate(over="ignore"):
         widths = upper - lower
-    return np.where((widths > 0) & (widths < LOOSE_BOX * np.maximum(sizes, 1)), SHARE_OF_BOX * widths, sizes)
+    return np.where((widths > 0) & (widths < WIDE_BOX * np.maximum(sizes, 1)), SHARE_OF_BOX * widths, sizes)
 
 
 def _lasting_memo(points: float) -> Memo:

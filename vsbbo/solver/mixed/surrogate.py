@@ -7,7 +7,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Matrix, Vector
-from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_cholesky
 from vsbbo.solver.mixed.scale import moved, way
 from vsbbo.solver.mixed.state import Mixed, Surrogate
 from vsbbo.solver.mixed.trials import evaluate_trials, moves_to_best, snapped
@@ -68,8 +68,7 @@ def _fits(mixed: Mixed) -> bool:
         gram[row, row] += RIDGE * gram[row, row] + TINY
     if not cholesky(gram, len(terms)):
         return False
-    solve_transposed(gram, len(terms), surrogate.coefficients)
-    solve_upper(gram, len(terms), surrogate.coefficients)
+    solve_cholesky(gram, len(terms), surrogate.coefficients)
     return True
 
 
@@ -110,8 +109,7 @@ def _factorises(mixed: Mixed) -> bool:
     for _ in range(MOST_SHIFTS):
         largest = _set_hessian(mixed, shift)
         if cholesky(surrogate.hessian, size):
-            solve_transposed(surrogate.hessian, size, surrogate.minimiser)
-            solve_upper(surrogate.hessian, size, surrogate.minimiser)
+            solve_cholesky(surrogate.hessian, size, surrogate.minimiser)
             return True
         shift = max(SHIFT_GROWTH * shift, LEAST_SHIFT * largest)
     return False

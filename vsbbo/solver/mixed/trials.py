@@ -6,7 +6,7 @@ import numpy as np
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.repeats import draws_afresh
+from vsbbo.solver.extensions.averaging.estimate import draws_afresh
 from vsbbo.solver.mixed.scale import place_of, place_range, value_at
 from vsbbo.solver.mixed.state import Mixed
 from vsbbo.solver.runtime.gate import evaluate
@@ -61,7 +61,7 @@ def evaluate_trials(mixed: Mixed, count: int) -> None:
 @kernel
 def _raced(mixed: Mixed, x: Vector, first: float) -> float:
     """The mean at x of up to `repeats` values: fewer, once it surely cannot beat the current point."""
-    search, estimate, draws = mixed.search, mixed.search.estimate, mixed.search.estimate.draws
+    search, estimate, draws = mixed.search, mixed.estimate, mixed.estimate.draws
     if first == math.inf:
         return first
     copy(x, search.point.trial)
@@ -72,7 +72,7 @@ def _raced(mixed: Mixed, x: Vector, first: float) -> float:
         if excess + mixed.margin > SURE * error:
             break
         count = min(max(draws.count, search.gate.batch), mixed.repeats - draws.count)
-        if not draws_afresh(search, count):
+        if not draws_afresh(search, estimate, count):
             return math.inf
     return draws.mean
 

@@ -3,8 +3,9 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.repeats import go_to_best
-from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, WINNER_CHARGE
+from vsbbo.solver.extensions.averaging.estimate import go_to_best
+from vsbbo.solver.extensions.driver.restarts import POLISHING_SIZE
+from vsbbo.solver.extensions.restarting.schedule import WINNER_CHARGE
 from vsbbo.solver.extensions.tolerance import is_lower
 from vsbbo.solver.mixed.breeding import breed
 from vsbbo.solver.mixed.evolving import evolve
@@ -12,14 +13,7 @@ from vsbbo.solver.mixed.lines import scan_lines, search_lines
 from vsbbo.solver.mixed.reals import descend_briefly, hop
 from vsbbo.solver.mixed.state import EVOLUTIONS, FRESH_STARTS, KICKS, SCANS, Mixed
 from vsbbo.solver.mixed.surrogate import tries_surrogate
-from vsbbo.solver.mixed.trials import (
-    add_trial,
-    drawn,
-    evaluate_draws,
-    goes_to_trial,
-    moves_to_best,
-    snapped,
-)
+from vsbbo.solver.mixed.trials import add_trial, drawn, evaluate_draws, goes_to_trial, moves_to_best, snapped
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.rounds import whole_rounds
@@ -89,7 +83,7 @@ def least_spent(mixed: Mixed) -> int:
 def take_turn(mixed: Mixed, kind: int) -> None:
     search, gate = mixed.search, mixed.search.gate
     evals, best_f = gate.evals, gate.best_f
-    go_to_best(search)
+    go_to_best(search, mixed.estimate)
     if kind == SCANS:
         scan_lines(mixed)
         hop(mixed)

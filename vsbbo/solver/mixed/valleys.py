@@ -3,7 +3,7 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE
+from vsbbo.solver.extensions.driver.restarts import POLISHING_SIZE
 from vsbbo.solver.finding import SMOOTH
 from vsbbo.solver.mixed.lines import search_line
 from vsbbo.solver.mixed.reals import LEADING_STEPS, descend_for
@@ -116,7 +116,7 @@ def _rises_add_up(mixed: Mixed) -> bool:
     moves_to_best(mixed, PROBES)
     slack = max(
         0.5 * COUPLED * least,
-        LEAST_INTERACTION * mixed.search.estimate.noise * math.sqrt(len(valley.variables)),
+        LEAST_INTERACTION * mixed.estimate.noise * math.sqrt(len(valley.variables)),
     )
     are_additive = True
     for row in range(PROBES):
@@ -164,8 +164,8 @@ def _sets_quadratic(mixed: Mixed) -> bool:
     fill(coefficients, 0.0)
     for a in range(len(valley.variables)):
         p, length = valley.places[a], _length(mixed, a)
-        slope, bend = _slope_and_bend(mixed, a)
-        coefficients[1 + p], coefficients[1 + size + p] = slope / length, bend / length**2
+        slope, curvature = _slope_and_curvature(mixed, a)
+        coefficients[1 + p], coefficients[1 + size + p] = slope / length, curvature / length**2
         total += abs(coefficients[1 + size + p])
         for b in range(a):
             q = valley.places[b]
@@ -188,16 +188,16 @@ def _length(mixed: Mixed, a: int) -> float:
 
 
 @kernel
-def _slope_and_bend(mixed: Mixed, a: int) -> tuple[float, float]:
+def _slope_and_curvature(mixed: Mixed, a: int) -> tuple[float, float]:
     """On a bound, from a second step inward."""
     valley, step = mixed.valley, _step(mixed, a, 0)
     i, rise = valley.variables[a], valley.rises[a, 0]
-    bend = rise + valley.rises[a, 1]
+    curvature = rise + valley.rises[a, 1]
     if _sides(mixed, a) == 1 and mixed.upper[i] - mixed.lower[i] > mixed.spacing[i]:
         add_trial(mixed, 0, i, valley.centre[i] + 2.0 * step)
         evaluate_trials(mixed, 1)
-        bend = mixed.values[0] - valley.centre_f - 2.0 * rise
-    return math.copysign(1.0, step) * (rise - 0.5 * bend), bend
+        curvature = mixed.values[0] - valley.centre_f - 2.0 * rise
+    return math.copysign(1.0, step) * (rise - 0.5 * curvature), curvature
 
 
 @kernel
@@ -233,7 +233,7 @@ def _follow(mixed: Mixed, leader: int, side: int) -> None:
 @kernel
 def _enlists(mixed: Mixed, a: int) -> bool:
     """The variables that a step of this one may move. Returns whether there are any."""
-    valley, noise, has_any = mixed.valley, mixed.search.estimate.noise, False
+    valley, noise, has_any = mixed.valley, mixed.estimate.noise, False
     for b in range(len(valley.variables)):
         excess = valley.interactions[min(a, b), max(a, b)]
         # A real variable can take any part of its step.
@@ -265,7 +265,7 @@ def _reals_follow(mixed: Mixed, rise: float) -> None:
         are_coupled |= valley.follows[b] != 0
     if are_coupled and not search.gate.is_noisy:
         descend_for(mixed, LEADING_STEPS, POLISHING_SIZE)
-        gap, is_smooth = search.point.f - valley.centre_f, search.evidence.verdict == SMOOTH
+        gap, is_smooth = search.point.f - valley.centre_f, mixed.real_search.findings.verdict == SMOOTH
         if gap >= 0.0 and (gap < CLOSE * rise or not is_smooth):
             descend_for(mixed, PATIENT_STEPS, POLISHING_SIZE)
 

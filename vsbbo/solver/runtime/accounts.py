@@ -6,7 +6,7 @@ from vsbbo.native.kernel import address_of, bits_of, call_address, kernel
 from vsbbo.native.objective import RAISED_BITS
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.noise_test import SURE_TIES, next_repeat
+from vsbbo.solver.noise_test import CLOSING_SHARE, SURE_TIES, next_repeat
 from vsbbo.solver.runtime.host import observer_raised, seconds_elapsed, signal_handler_raised
 from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, note_change, remember, trace_improvement
 from vsbbo.solver.runtime.state import PAUSED, Gate
@@ -62,10 +62,16 @@ def call_objective(gate: Gate) -> float:
 
 
 @kernel
+def evaluate_alone(gate: Gate) -> float:
+    """The gate's x, in a serial run."""
+    return enter_value(gate, call_objective(gate))
+
+
+@kernel
 def evaluate_round(gate: Gate) -> None:
     """After an exception, the points that have no value yet keep the mark of one."""
     round_, evals = gate.round, gate.evals
-    copy(gate.x, round_.held_x)
+    copy(gate.x, gate.held_x)
     if round_.evaluator != 0 and observer_raised(round_.evaluator):
         gate.ending = Ending.RAISED.value
     for row in range(round_.count):
@@ -74,17 +80,15 @@ def evaluate_round(gate: Gate) -> None:
             round_.results[row] = call_objective(gate)
             if bits_of(round_.results[row]) == RAISED_BITS:
                 gate.ending = Ending.RAISED.value
-                copy(gate.x, round_.held_x)  # the caller gets the exception from this point
+                copy(gate.x, gate.held_x)  # the caller gets the exception from this point
         value = round_.results[row] = enter_value(gate, round_.results[row])
         key = gate.fingerprint | 1
         slot = memo_slot(gate.memo, key)
-        if (
-            gate.memo.keys[slot] == key and gate.memo.values[slot] == math.inf
-        ):  # It may have failed by chance.
-            gate.memo.values[slot] = value
+        if gate.memo.keys[slot] == key and gate.memo.values[slot] == math.inf:
+            gate.memo.values[slot] = value  # It may have failed by chance.
         elif not gate.is_noisy and gate.memo.keys[slot] == 0 and round_.point_keys[row] != 0:
             remember(gate.memo, slot, key, value)
-    go_to(gate, round_.held_x)
+    go_to(gate, gate.held_x)
     gate.rounds += gate.evals > evals
 
 
@@ -133,7 +137,8 @@ def evals_left(gate: Gate) -> int:
 def check_limits(gate: Gate) -> None:
     if evals_left(gate) <= 0:
         _end_even_if_paused(gate, Ending.MAX_EVALS)
-    if gate.clock.elapsed >= gate.clock.limit * (gate.repeats.time_share if gate.repeats.has_noise else 1.0):
+    keeps_time = gate.repeats.has_noise and gate.repeats.reserve > 0
+    if gate.clock.elapsed >= gate.clock.limit * (1.0 - CLOSING_SHARE if keeps_time else 1.0):
         end(gate, Ending.MAX_TIME)
     if gate.evals >= gate.pause_at and running(gate):
         gate.ending = PAUSED

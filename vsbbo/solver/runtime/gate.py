@@ -10,7 +10,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.noise_test import RETRIES
-from vsbbo.solver.runtime.accounts import call_objective, clipped, end, enter_value, move, running
+from vsbbo.solver.runtime.accounts import clipped, end, evaluate_alone, move, running
 from vsbbo.solver.runtime.host import observer_raised
 from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, remember
 from vsbbo.solver.runtime.repeats import repeat_if_due
@@ -141,7 +141,7 @@ def _recall_or_pay(gate: Gate) -> float:
         if gate.memo.keys[slot] == key and not gate.is_noisy:
             value = gate.memo.values[slot]
         else:
-            value = enter_value(gate, call_objective(gate))
+            value = evaluate_alone(gate)
             if not gate.is_noisy:
                 remember(gate.memo, slot, key, value)
             _attend(gate)
@@ -156,6 +156,4 @@ def _attend(gate: Gate) -> None:
 
 @kernel
 def _pay(gate: Gate) -> float:
-    if gate.batch > 1:
-        return value_in_round(gate, True)
-    return enter_value(gate, call_objective(gate))
+    return value_in_round(gate, True) if gate.batch > 1 else evaluate_alone(gate)

@@ -7,10 +7,9 @@ from vsbbo.native.objective import RAISED_BITS
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.noise_test import TIES_AT_BEST, differ, next_repeat, ties_for_target
 from vsbbo.solver.runtime.accounts import (
-    call_objective,
     check_limits,
-    enter_value,
     evals_left,
+    evaluate_alone,
     evaluate_round,
     go_to,
     running,
@@ -61,21 +60,21 @@ def repeat_best(gate: Gate, most: int) -> None:
     round_, best_f = gate.round, gate.best_f
     if not _can_repeat(gate):
         return
-    copy(gate.x, gate.repeats.held_x)
-    go_to(gate, gate.best_x)
     if gate.batch == 1:
-        note_repeat(gate, best_f, enter_value(gate, call_objective(gate)))
-    else:
-        round_.count = min(most, gate.batch, evals_left(gate))
-        for row in range(round_.count):
-            copy(gate.x, round_.points[row])
-            round_.point_keys[row], round_.results[row] = 0, float_of(RAISED_BITS)
-        evaluate_round(gate)
-        for row in range(round_.count):
-            note_repeat(gate, best_f, round_.results[row])
-        round_.count = 0
-    if gate.ending != Ending.RAISED.value:  # The caller gets the exception from the gate's point.
-        go_to(gate, gate.repeats.held_x)
+        copy(gate.x, gate.held_x)
+        go_to(gate, gate.best_x)
+        note_repeat(gate, best_f, evaluate_alone(gate))
+        if gate.ending != Ending.RAISED.value:  # The caller gets the exception from the gate's point.
+            go_to(gate, gate.held_x)
+        return
+    round_.count = min(most, gate.batch, evals_left(gate))
+    for row in range(round_.count):
+        copy(gate.best_x, round_.points[row])
+        round_.point_keys[row], round_.results[row] = 0, float_of(RAISED_BITS)
+    evaluate_round(gate)
+    for row in range(round_.count):
+        note_repeat(gate, best_f, round_.results[row])
+    round_.count = 0
 
 
 @kernel

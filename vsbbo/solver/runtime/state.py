@@ -12,7 +12,7 @@ from vsbbo.native.objective import NativeObjective
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.noise_test import CLOSING_SHARE, FIRST_REPEAT, reserved_draws
+from vsbbo.solver.noise_test import FIRST_REPEAT, reserved_draws
 
 Box = tuple[Vector, Vector]
 FINE_SPACING = 1e-4  # A trace then has every improvement among the first 10,000 evaluations.
@@ -118,7 +118,6 @@ class Round(Struct):
     tickets: int
     first_waiting: int  # no earlier ticket waits
     cursor: int  # the ticket after the last one that was handed out
-    held_x: Vector  # the gate's x, while the round's points pass through it
     is_rehearsing: bool
 
 
@@ -137,9 +136,7 @@ class Repeats(Struct):
     has_three_values: bool  # or more, in the whole run
     confirmed_f: float  # the best value when the ties last sufficed for a claim
     due_at: float  # the count of evaluations from which the next one is due
-    reserve: int  # evaluations that noise sets aside, for the answer's fresh values
-    time_share: float  # of the time limit, that is left to the search then
-    held_x: Vector  # the gate's x meanwhile
+    reserve: int  # evaluations that noise sets aside for the answer's fresh values, with a share of the time
 
 
 @struct
@@ -160,6 +157,7 @@ class Gate(Struct):
     observer: int  # the address of a Python callable for the end of each iteration, or 0
     x: Vector  # the point that the objective sees
     fingerprint: int  # of x
+    held_x: Vector  # x, while a repeat or the points of a round pass through it
     moved: int  # the coordinate of the last coordinate trial, or -1
     unseen: Changes  # since the objective's last call
     lower: Vector
@@ -223,6 +221,7 @@ def new_gate(
         function=objective.address,
         context=objective.context,
         x=x0.copy(),
+        held_x=np.empty(n),
         moved=-1,
         unseen=Changes(indices=np.empty(8, np.int64), count=-1),
         lower=np.array(lower, dtype=np.float64),
@@ -245,8 +244,6 @@ def new_gate(
             confirmed_f=math.inf,
             due_at=FIRST_REPEAT if batch == 1 else 0,
             reserve=reserved_draws(max_evals) * limits.confirms,
-            time_share=1.0 - CLOSING_SHARE * limits.confirms,
-            held_x=np.empty(n),
         ),
         retries=Retries(failed_x=np.empty(n)),
         log=_NO_LOG,
@@ -272,7 +269,6 @@ def _new_round(n: int, batch: int) -> Round:
         keys=keys,
         values=np.empty(tickets),
         rows=rows,
-        held_x=np.empty(n),
     )
 
 

@@ -8,7 +8,7 @@ from enum import Enum, auto
 import numpy as np
 
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.state.restarting import MOST_EVOLVING_VARIABLES
+from vsbbo.solver.extensions.evolution.state import MOST_EVOLVING_VARIABLES
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.minima.archive import BasinArchive
 from vsbbo_cluster.multistart_search.scheduling.niches import Niches

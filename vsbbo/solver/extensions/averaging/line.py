@@ -8,6 +8,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.averaging.estimate import announce_repeats, mean_at_trial, update_mean
 from vsbbo.solver.extensions.averaging.noise_model import noise_at, update_growth, update_noise
 from vsbbo.solver.extensions.averaging.polynomial import (
     SIGNIFICANT,
@@ -18,10 +19,9 @@ from vsbbo.solver.extensions.averaging.polynomial import (
     slope_bias_at,
     slope_error_at,
 )
+from vsbbo.solver.extensions.averaging.state import Averaging
+from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.frame import length_in_reaches
-from vsbbo.solver.extensions.repeats import announce_repeats, mean_at_trial, update_mean
-from vsbbo.solver.extensions.state.averaging import Estimate
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.gate import clipped, running
 from vsbbo.solver.runtime.rounds import begin_announcing, whole_rounds
@@ -46,72 +46,71 @@ V_SHAPE, V_SHAPE_MEMORY = -0.45, 4
 
 
 @kernel
-def fit_line(search: ExtendedSearch) -> tuple[float, float, float]:
+def fit_line(search: Context, averaging: Averaging) -> tuple[float, float, float]:
     """Move the estimate along `step.direction`, and add to its gap.
 
     Returns the factor for the line's length, the slope over its standard error, and the curvature.
     """
-    estimate, curve = search.estimate, search.estimate.curve
-    low, high = room_along(search.gate, estimate.x, search.step.direction)
+    curve = averaging.curve
+    low, high = room_along(search.gate, averaging.estimate.x, search.step.direction)
     half = min(1.0, 0.5 * (high - low))
     if not half > 0.0:
         return 1.0, 0.0, 0.0
     middle = max(low + half, min(0.0, high - half))  # near a bound, the line is shifted to fit
-    if not _measure(search, middle, half):
-        estimate.gap, estimate.walls = math.inf, estimate.walls + 1
+    if not _measure(search, averaging, middle, half):
+        averaging.gap, averaging.walls = math.inf, averaging.walls + 1
         return FAILURE_SHRINK, 0.0, 0.0
     here = -middle / half
     slope = slope_at(curve, here)
     score = slope / max(slope_error_at(curve, here), slope_bias_at(curve, here))
     is_blocked = (low > -ON_BOUND and score > 0.0) or (high < ON_BOUND and score < 0.0)
     if not is_blocked:
-        _move(search, half, here, score, (low - middle) / half, (high - middle) / half)
+        _move(search, averaging, half, here, score, (low - middle) / half, (high - middle) / half)
     longest = LONGEST / length_in_reaches(search, search.step.direction)
-    factor, is_faint = _length_factor(estimate, here)
+    factor, is_faint = _length_factor(averaging, here)
     if is_faint and longest < FAINT_GROWTH and _widen_units(search):
         factor, longest = UNIT_GROWTH, LONGEST / length_in_reaches(search, search.step.direction)
-    is_idle = is_faint and (longest < GROWTH or half < 1.0) and estimate.replicates >= SURE_REPLICATES
+    is_idle = is_faint and (longest < GROWTH or half < 1.0) and averaging.replicates >= SURE_REPLICATES
     if not (is_idle or (is_blocked and abs(score) > SIGNIFICANT)):
-        doubt = slope**2 + slope_bias_at(curve, here) ** 2 + slope_error_at(curve, here) ** 2
-        estimate.gap += math.inf if is_faint else doubt / (4.0 * firm_curvature(curve))
-    estimate.has_signal |= not is_faint
-    estimate.is_faint |= is_faint
-    estimate.walls += estimate.was_faint and factor <= QUICK_SHRINK
+        square = slope**2 + slope_bias_at(curve, here) ** 2 + slope_error_at(curve, here) ** 2
+        averaging.gap += math.inf if is_faint else square / (4.0 * firm_curvature(curve))
+    averaging.has_signal |= not is_faint
+    averaging.is_faint |= is_faint
+    averaging.walls += averaging.was_faint and factor <= QUICK_SHRINK
     if curve.quartic < V_SHAPE * abs(curve.curvature):
-        estimate.kinked_until = estimate.generation + V_SHAPE_MEMORY
+        averaging.kinked_until = averaging.estimate.generation + V_SHAPE_MEMORY
     return half * min(factor, longest), 0.0 if is_blocked else score, max(curve.bowl, curve.error) / half**2
 
 
 @kernel
-def _measure(search: ExtendedSearch, middle: float, half: float) -> bool:
+def _measure(search: Context, averaging: Averaging, middle: float, half: float) -> bool:
     """Fit the curve. The middle and one end are always repeated, to show the noise there."""
-    estimate, means = search.estimate, search.estimate.means
-    count = whole_rounds(search.gate, len(means) * int(estimate.replicates)) // len(means)
+    means, estimate = averaging.means, averaging.estimate
+    count = whole_rounds(search.gate, len(means) * int(averaging.replicates)) // len(means)
     freedom, inner, rim = max(count - 1, 1), 0.0, 0.0
     for j in range(len(means) if begin_announcing(search.gate) else 0):
         add_scaled(estimate.x, middle + half * (0.5 * j - 1.0), search.step.direction, search.point.trial)
         announce_repeats(search, freedom + 1 if j == 0 or j == 2 else count)
     for j in range(len(means)):
         add_scaled(estimate.x, middle + half * (0.5 * j - 1.0), search.step.direction, search.point.trial)
-        means[j], squares = mean_at_trial(search, freedom + 1 if j == 0 or j == 2 else count)
+        means[j], squares = mean_at_trial(search, estimate, freedom + 1 if j == 0 or j == 2 else count)
         if means[j] == math.inf:
             if running(search.gate):
-                _keep_value(search)
+                _keep_value(search, averaging)
             return False
         rim, inner = (squares / freedom if j == 0 else rim), (squares / freedom if j == 2 else inner)
-    copy(estimate.x, estimate.sound_x)
-    update_noise(estimate, inner, means[2], freedom)
-    update_growth(estimate, rim, means[0] - means[2], freedom)
+    copy(estimate.x, averaging.sound_x)
+    update_noise(averaging, inner, means[2], freedom)
+    update_growth(averaging, rim, means[0] - means[2], freedom)
     if middle == 0.0:
         update_mean(estimate, means[2], freedom + 1)
     else:  # Beside a bound, the forecasts of the moves would add up unchecked.
         update_mean(estimate, _interpolated(means, -middle / half), count)
-    noise = max(noise_at(estimate, _rise(means)), ROUNDING * abs(means[2]))
-    fit_polynomial(
-        estimate.curve, means, noise / math.sqrt(count), estimate.generation < estimate.lopsided_until
-    )
-    if abs(estimate.curve.cubic) > CLEAR_CUBIC * estimate.curve.error:
-        estimate.lopsided_until = estimate.generation + CURVED_MEMORY
+    noise = max(noise_at(averaging, _rise(means)), ROUNDING * abs(means[2]))
+    expects_cubic = estimate.generation < averaging.cubic_until
+    fit_polynomial(averaging.curve, means, noise / math.sqrt(count), expects_cubic)
+    if abs(averaging.curve.cubic) > CLEAR_CUBIC * averaging.curve.error:
+        averaging.cubic_until = estimate.generation + CURVED_MEMORY
     return True
 
 
@@ -128,22 +127,24 @@ def _interpolated(means: Vector, position: float) -> float:
 
 
 @kernel
-def _keep_value(search: ExtendedSearch) -> None:
+def _keep_value(search: Context, averaging: Averaging) -> None:
     """Until some point has failed, moves are not checked, so the last one may have left the values."""
-    estimate = search.estimate
+    estimate = averaging.estimate
     copy(estimate.x, search.point.trial)
-    if mean_at_trial(search, 1)[0] == math.inf:
-        copy(estimate.sound_x, estimate.x)
+    if mean_at_trial(search, estimate, 1)[0] == math.inf:
+        copy(averaging.sound_x, estimate.x)
 
 
 @kernel
-def _move(search: ExtendedSearch, half: float, here: float, score: float, low: float, high: float) -> None:
+def _move(
+    search: Context, averaging: Averaging, half: float, here: float, score: float, low: float, high: float
+) -> None:
     """Part of the way to the minimiser, so that earlier generations keep their weight."""
-    gate, estimate, curve = search.gate, search.estimate, search.estimate.curve
+    gate, curve, estimate = search.gate, averaging.curve, averaging.estimate
     slope = slope_at(curve, here)
     farthest, least_trust = search.tune.averaging_farthest_move, search.tune.averaging_least_trust
     best = downhill_minimiser(curve, here, max(-farthest, low), min(farthest, high))
-    trust = max(least_trust, 1.0 - 1.0 / estimate.surprise, 1.0 - SIGNIFICANT / (score * score))
+    trust = max(least_trust, 1.0 - 1.0 / averaging.chi_square, 1.0 - SIGNIFICANT / (score * score))
     if slope_bias_at(curve, here) > abs(slope):
         trust *= abs(slope) / slope_bias_at(curve, here)
     is_onto_bound = abs(score) > SIGNIFICANT and not low < best < high
@@ -151,8 +152,8 @@ def _move(search: ExtendedSearch, half: float, here: float, score: float, low: f
     if not math.isfinite(move):
         return
     add_scaled(estimate.x, move * half, search.step.direction, search.point.trial)
-    if gate.all_failures > 0 and mean_at_trial(search, 1)[0] == math.inf:
-        estimate.walls += 1
+    if gate.all_failures > 0 and mean_at_trial(search, estimate, 1)[0] == math.inf:
+        averaging.walls += 1
         return
     gain = -move * (slope + move * curve.curvature)
     estimate.f -= gain
@@ -162,27 +163,27 @@ def _move(search: ExtendedSearch, half: float, here: float, score: float, low: f
 
 
 @kernel
-def _length_factor(estimate: Estimate, here: float) -> tuple[float, bool]:
+def _length_factor(averaging: Averaging, here: float) -> tuple[float, bool]:
     """For the next line along this axis; and whether this one showed too little."""
-    curve = estimate.curve
-    bias, rise = slope_bias_at(curve, here), _rise(estimate.means)
-    widest = math.sqrt(MOST_NOISE_GROWTH * estimate.noise / (estimate.model.growth * rise))
+    curve, estimate = averaging.curve, averaging.estimate
+    bias, rise = slope_bias_at(curve, here), _rise(averaging.means)
+    widest = math.sqrt(MOST_NOISE_GROWTH * estimate.noise / (averaging.model.growth * rise))
     is_faint = max(abs(curve.bowl), abs(curve.slope)) < FAINT * curve.error and not widest < GROWTH
     flattens = curve.quartic < -FLATTENING * max(abs(curve.curvature), abs(curve.slope))
     if is_faint:
         factor = FAINT_GROWTH
     elif flattens or bias > max(MOST_BIAS * curve.error, MOST_BIAS_SHARE * abs(slope_at(curve, here))):
-        estimate.curved_until = estimate.generation + CURVED_MEMORY
+        averaging.curved_until = estimate.generation + CURVED_MEMORY
         factor = SHRINK if bias < HUGE_BIAS * curve.error else QUICK_SHRINK
     else:
-        is_parabola = curve.bowl > CLEAR_BOWL * curve.error and estimate.generation >= estimate.curved_until
+        is_parabola = curve.bowl > CLEAR_BOWL * curve.error and estimate.generation >= averaging.curved_until
         growth = GROWTH if is_parabola else SLOW_GROWTH
         factor = growth if bias < SMALL_BIAS * curve.error and curve.quartic >= 0.0 else 1.0
     return max(widest, MOST_SHRINK) if widest < factor else factor, is_faint
 
 
 @kernel
-def _widen_units(search: ExtendedSearch) -> bool:
+def _widen_units(search: Context) -> bool:
     """A tiny start may stand for 0, not for a tiny unit. Returns whether a unit on this line was below 1."""
     units, has_widened = search.shape.units, False
     for i in range(len(units)):

@@ -4,7 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.algebra import TINY
-from vsbbo.solver.extensions.state.averaging import Estimate
+from vsbbo.solver.extensions.averaging.state import Averaging
 
 # All fitted.
 MEMORY = 6.0  # lines, of the variance at the estimate
@@ -14,8 +14,8 @@ GROWTH_MEMORY, LEAST_EXCESS, OUTLIER = 0.85, 2.0, 0.1
 
 
 @kernel
-def begin_noise_model(estimate: Estimate) -> None:
-    model = estimate.model
+def begin_noise_model(averaging: Averaging) -> None:
+    model, estimate = averaging.model, averaging.estimate
     model.constant_variance = estimate.noise**2
     model.relative_variance = min((estimate.noise / estimate.f) ** 2, 1.0) if estimate.f != 0.0 else 1.0
     model.relative_lead = model.growth = model.excess = model.exposure = 0.0
@@ -23,14 +23,14 @@ def begin_noise_model(estimate: Estimate) -> None:
 
 
 @kernel
-def noise_at(estimate: Estimate, rise: float) -> float:
-    return math.hypot(estimate.noise, estimate.model.growth * rise)
+def noise_at(averaging: Averaging, rise: float) -> float:
+    return math.hypot(averaging.estimate.noise, averaging.model.growth * rise)
 
 
 @kernel
-def update_noise(estimate: Estimate, variance: float, mean: float, freedom: int) -> None:
+def update_noise(averaging: Averaging, variance: float, mean: float, freedom: int) -> None:
     """As a constant or as a share of the value, whichever has lately predicted the variances better."""
-    model, square = estimate.model, mean * mean
+    model, square = averaging.model, mean * mean
     constant, relative = model.constant_variance, model.relative_variance * square
     lead = 0.5 * freedom * (math.log(constant / relative) + variance / constant - variance / relative)
     if not math.isnan(lead):
@@ -40,14 +40,15 @@ def update_noise(estimate: Estimate, variance: float, mean: float, freedom: int)
     model.constant_variance += rate * (variance - constant)
     model.relative_variance += rate * (min(variance / (square + TINY), 1.0) - model.relative_variance)
     is_relative = model.relative_lead > CLEAR_LEAD and model.relative_variance < MOST_RELATIVE_VARIANCE
-    estimate.noise = math.sqrt(model.relative_variance * square if is_relative else model.constant_variance)
+    chosen = model.relative_variance * square if is_relative else model.constant_variance
+    averaging.estimate.noise = math.sqrt(chosen)
 
 
 @kernel
-def update_growth(estimate: Estimate, variance: float, rise: float, freedom: int) -> None:
+def update_growth(averaging: Averaging, variance: float, rise: float, freedom: int) -> None:
     """From the variance at a point that is higher by `rise`."""
-    model = estimate.model
-    ratio, height = variance / estimate.noise**2, max(rise, 0.0) / estimate.noise
+    model = averaging.model
+    ratio, height = variance / averaging.estimate.noise**2, max(rise, 0.0) / averaging.estimate.noise
     weight = 1.0 / max(1.0 + (model.growth * height) ** 2, OUTLIER * ratio)
     if math.isfinite(weight * ratio * height * height):
         model.excess = GROWTH_MEMORY * model.excess + weight * (ratio - 1.0)

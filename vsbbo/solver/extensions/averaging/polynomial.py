@@ -2,7 +2,7 @@
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.state.averaging import Polynomial
+from vsbbo.solver.extensions.averaging.state import Polynomial
 
 # For means at t = −1, −1/2, 0, 1/2, 1 with unit errors: the errors of the fitted terms, and how much of the
 # cubic and of the quartic term a parabola takes for its own.

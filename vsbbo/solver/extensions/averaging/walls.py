@@ -3,9 +3,10 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.evolution import evolve_locally
-from vsbbo.solver.extensions.repeats import LEAD, fresh_mean_at_trial
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.averaging.estimate import LEAD, fresh_mean_at_trial
+from vsbbo.solver.extensions.averaging.state import Averaging
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.evolution.strategy import evolve_locally
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.finding import EDGE
 from vsbbo.solver.runtime.gate import running
@@ -20,28 +21,29 @@ LEAST_EVOLUTIONS = 3  # before one that gains nothing counts as evidence
 
 
 @kernel
-def is_walled_in(search: ExtendedSearch) -> bool:
-    needed = 1 if search.estimate.evolutions else BLOCKED_LINES * search.frame.size
-    return search.estimate.walls >= needed and len(search.evolution.mean) > 0
+def is_walled_in(search: Context, averaging: Averaging) -> bool:
+    needed = 1 if averaging.evolutions else BLOCKED_LINES * averaging.frame.size
+    return averaging.walls >= needed and search.has_evolution != 0
 
 
 @kernel
-def evolve_past_walls(search: ExtendedSearch) -> bool:
+def evolve_past_walls(search: Context, averaging: Averaging) -> bool:
     """From the estimate. Returns whether that clearly gained."""
-    gate, point, estimate, scales = search.gate, search.point, search.estimate, search.step.direction
-    radius = RADIUS * RADIUS_GROWTH ** (estimate.evolutions % RADII)
+    gate, point, scales, estimate = search.gate, search.point, search.step.direction, averaging.estimate
+    radius = RADIUS * RADIUS_GROWTH ** (averaging.evolutions % RADII)
     for i in range(len(scales)):
         scales[i] = min(radius * reach(search, i), RADIUS * (gate.upper[i] - gate.lower[i]))
-    search.evidence.finding = search.evidence.verdict = EDGE
-    evolve_locally(search, scales, 1.0, POPULATION * POPULATION_GROWTH**estimate.evolutions)
-    estimate.walls, estimate.evolutions = 0, estimate.evolutions + 1
+    averaging.findings.latest = averaging.findings.verdict = EDGE
+    population = POPULATION * POPULATION_GROWTH**averaging.evolutions
+    evolve_locally(search, averaging.evolution, scales, 1.0, population)
+    averaging.walls, averaging.evolutions = 0, averaging.evolutions + 1
     copy(estimate.x, point.trial)
-    old_f = fresh_mean_at_trial(search, REPEATS)[0]
-    copy(search.evolution.mean, point.trial)
-    new_f, squares = fresh_mean_at_trial(search, REPEATS)
+    old_f = fresh_mean_at_trial(search, estimate, REPEATS)[0]
+    copy(averaging.evolution.mean, point.trial)
+    new_f, squares = fresh_mean_at_trial(search, estimate, REPEATS)
     if new_f == math.inf:  # the mean lies beyond a hollow edge
         copy(point.x, point.trial)
-        new_f, squares = fresh_mean_at_trial(search, REPEATS)
+        new_f, squares = fresh_mean_at_trial(search, estimate, REPEATS)
     if running(gate) and new_f < old_f:
         copy(point.trial, estimate.x)
         estimate.f, estimate.noise = new_f, math.sqrt(squares / (REPEATS - 1))
@@ -52,6 +54,6 @@ def evolve_past_walls(search: ExtendedSearch) -> bool:
     if running(gate):
         is_level = not has_gained and new_f - old_f < LEAD * estimate.noise
         estimate.is_settled = not has_gained and (
-            estimate.is_settled or (is_level and estimate.evolutions >= LEAST_EVOLUTIONS)
+            estimate.is_settled or (is_level and averaging.evolutions >= LEAST_EVOLUTIONS)
         )
     return has_gained

@@ -7,7 +7,9 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.algebra import TINY
+from vsbbo.solver.extensions.context import Context, Findings, Frame
 from vsbbo.solver.extensions.evidence.plateaus import wanted_rise
+from vsbbo.solver.extensions.evidence.state import Valley
 from vsbbo.solver.extensions.evidence.valley_floor import walk_floor
 from vsbbo.solver.extensions.frame import (
     align_frame,
@@ -17,10 +19,9 @@ from vsbbo.solver.extensions.frame import (
     try_trial,
     value_along,
 )
+from vsbbo.solver.extensions.halting.walls import has_error_in_digits
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import least_gain
-from vsbbo.solver.extensions.walls import has_error_in_digits
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import accumulate, add_scaled, fill, scale
@@ -43,80 +44,83 @@ DEGENERATE = 1e-3  # the share of |f| by which a whole reach along an axis must 
 
 
 @kernel
-def finds_valley(search: ExtendedSearch) -> bool:
-    """After `span_coordinates`. Leaves the axes conjugate, each with a second difference in `bends`."""
-    frame = search.frame
+def finds_valley(search: Context, valley: Valley, findings: Findings) -> bool:
+    """After `span_coordinates`. Leaves the axes conjugate, each with a second difference in `curvatures`."""
+    frame = valley.frame
     align_frame(frame)
-    k, rows = 0, _add_axes_off_bounds(search)
+    k, rows = 0, _add_axes_off_bounds(search, frame)
     for i in range(len(frame.lengths)):
         if frame.lengths[i] > 0.0:
-            frame.slopes[k], frame.bends[k] = frame.slopes[i], frame.bends[i]
+            frame.slopes[k], frame.curvatures[k] = frame.slopes[i], frame.curvatures[i]
             k += 1
     for k in range(frame.size):
-        frame.lengths[k] = 1.0  # from here on: whether the axis is new
-    steepest = _curvatures(search)[1]
+        valley.is_new[k] = True
+    steepest = _curvature_range(search, frame)[1]
     for _ in range(MOST_PASSES):
-        if not (running(search.gate) and _measure_hessian(search)):
+        if not (running(search.gate) and _measure_hessian(search, valley)):
             break
         conjugate_axes(frame, COUPLING)
-        if not _stretch_weak_axes(search):
+        if not _stretch_weak_axes(search, valley):
             break
     for k in range(frame.size):
         square = length_in_reaches(search, frame.axes[k]) ** 2
-        search.evidence.is_degenerate |= frame.bends[k] < DEGENERATE * square * abs(frame.centre_f)
-    promised = _try_newton_step(search)
+        findings.is_degenerate |= frame.curvatures[k] < DEGENERATE * square * abs(frame.centre_f)
+    promised = _try_newton_step(search, frame)
     for k in range(frame.size):  # a saddle promises a gain too
-        promised = max(promised, -0.5 * frame.bends[k])
+        promised = max(promised, -0.5 * frame.curvatures[k])
     is_misled = promised > BROKEN_PROMISE * least_gain(search)
-    search.evidence.is_blurred = has_error_in_digits(search) and (
-        is_misled or _is_too_narrow(search, steepest)
+    findings.is_blurred = has_error_in_digits(search) and (
+        is_misled or _is_too_narrow(search, frame, steepest)
     )
     if search.shape.error > 0.0:
-        _walk_floors(search, rows)
-    return _has_gained(search)
+        _walk_floors(search, valley, rows)
+    return _has_gained(search, frame)
 
 
 @kernel
-def _curvatures(search: ExtendedSearch) -> tuple[float, float]:
+def _curvature_range(search: Context, frame: Frame) -> tuple[float, float]:
     """The least and the largest along the axes."""
     least, most = math.inf, 0.0
-    for k in range(search.frame.size):
-        least, most = min(least, _curvature(search, k)), max(most, _curvature(search, k))
+    for k in range(frame.size):
+        least, most = (
+            min(least, _curvature_in_reaches(search, frame, k)),
+            max(most, _curvature_in_reaches(search, frame, k)),
+        )
     return least, most
 
 
 @kernel
-def _is_too_narrow(search: ExtendedSearch, across: float) -> bool:
+def _is_too_narrow(search: Context, frame: Frame, across: float) -> bool:
     """Whether the axes show a valley with sides of this curvature, along which the error hides any gain."""
-    size, along = abs(search.frame.centre_f), _curvatures(search)[0]
+    size, along = abs(frame.centre_f), _curvature_range(search, frame)[0]
     return along < VALLEY_RATIO * across and across / size * (noise_level(search) / size) ** 3 > NARROW
 
 
 @kernel
-def _measure_hessian(search: ExtendedSearch) -> bool:
+def _measure_hessian(search: Context, valley: Valley) -> bool:
     """Between each new axis and all others. Then the axes are scaled alike, to the wanted rise."""
-    frame = search.frame
-    hessian, bends, slopes = frame.hessian, frame.bends, frame.slopes
+    frame = valley.frame
+    hessian, curvatures, slopes = frame.hessian, frame.curvatures, frame.slopes
     for p in range(frame.size if begin_announcing(search.gate) else 0):
         for q in range(p):
-            if _place_corner(search, p, q):
+            if _place_corner(search, valley, p, q):
                 announce(search.gate, search.point.trial)
     for p in range(frame.size):
         fill(hessian[p], 0.0)
         for q in range(p):
-            if _place_corner(search, p, q):
-                apart = slopes[p] + slopes[q] + 0.5 * (bends[p] + bends[q])
+            if _place_corner(search, valley, p, q):
+                apart = slopes[p] + slopes[q] + 0.5 * (curvatures[p] + curvatures[q])
                 hessian[p, q] = hessian[q, p] = (try_trial(search) - frame.centre_f) - apart
                 if not math.isfinite(hessian[p, q]):
                     return False
-        hessian[p, p] = bends[p]
-    usual = _usual_bend(search)
+        hessian[p, p] = curvatures[p]
+    usual = _usual_curvature(search, frame)
     for p in range(frame.size):
-        factor = math.sqrt(usual / max(abs(bends[p]), WEAK * wanted_rise(search)))
+        factor = math.sqrt(usual / max(abs(curvatures[p]), WEAK * wanted_rise(search, frame)))
         factor = min(factor, LONGEST / length_in_reaches(search, frame.axes[p]))
         scale(frame.axes[p], factor)
         slopes[p] *= factor
-        bends[p] *= factor * factor
+        curvatures[p] *= factor * factor
         for q in range(frame.size):
             hessian[p, q] *= factor
             hessian[q, p] *= factor
@@ -124,10 +128,10 @@ def _measure_hessian(search: ExtendedSearch) -> bool:
 
 
 @kernel
-def _place_corner(search: ExtendedSearch, p: int, q: int) -> bool:
+def _place_corner(search: Context, valley: Valley, p: int, q: int) -> bool:
     """As the trial, if either axis is new."""
-    frame, trial = search.frame, search.point.trial
-    if not frame.lengths[p] + frame.lengths[q] > 0.0:
+    trial, frame = search.point.trial, valley.frame
+    if not (valley.is_new[p] or valley.is_new[q]):
         return False
     add_scaled(frame.centre, 1.0, frame.axes[p], trial)
     accumulate(trial, 1.0, frame.axes[q])
@@ -135,67 +139,65 @@ def _place_corner(search: ExtendedSearch, p: int, q: int) -> bool:
 
 
 @kernel
-def _usual_bend(search: ExtendedSearch) -> float:
+def _usual_curvature(search: Context, frame: Frame) -> float:
     """Their geometric mean."""
-    frame, total = search.frame, 0.0
+    total = 0.0
     for k in range(frame.size):
-        total += math.log(max(abs(frame.bends[k]), wanted_rise(search), TINY)) / frame.size
+        total += math.log(max(abs(frame.curvatures[k]), wanted_rise(search, frame), TINY)) / frame.size
     return math.exp(total)
 
 
 @kernel
-def _stretch_weak_axes(search: ExtendedSearch) -> bool:
+def _stretch_weak_axes(search: Context, valley: Valley) -> bool:
     """Lengthen them until they show the usual rise. Returns whether any could be."""
-    frame, usual = search.frame, _usual_bend(search)
+    frame = valley.frame
+    usual = _usual_curvature(search, frame)
     stretched, weak = False, (WEAK_IN_ERROR if search.shape.error > 0.0 else WEAK) * usual
     for k in range(frame.size):
-        axis, bend = frame.axes[k], frame.hessian[k, k]
-        frame.bends[k], frame.lengths[k] = bend, 0.0
-        factor = min(math.sqrt(usual / abs(bend)), MOST_STRETCH, LONGEST / length_in_reaches(search, axis))
-        for _ in range(MOST_LENGTHS if bend < weak and factor > LEAST_STRETCH else 0):
+        axis, curvature = frame.axes[k], frame.hessian[k, k]
+        frame.curvatures[k], valley.is_new[k] = curvature, False
+        factor = min(
+            math.sqrt(usual / abs(curvature)), MOST_STRETCH, LONGEST / length_in_reaches(search, axis)
+        )
+        for _ in range(MOST_LENGTHS if curvature < weak and factor > LEAST_STRETCH else 0):
             scale(axis, factor)
             if begin_announcing(search.gate):
-                announce_along(search, axis, 1.0)
-                announce_along(search, axis, -1.0)
-            ahead = value_along(search, axis, 1.0) - frame.centre_f
-            behind = value_along(search, axis, -1.0) - frame.centre_f
-            frame.slopes[k], frame.bends[k], frame.lengths[k] = (
-                0.5 * (ahead - behind),
-                ahead + behind,
-                1.0,
-            )
-            stretched = True
+                announce_along(search, frame, axis, 1.0)
+                announce_along(search, frame, axis, -1.0)
+            ahead = value_along(search, frame, axis, 1.0) - frame.centre_f
+            behind = value_along(search, frame, axis, -1.0) - frame.centre_f
+            frame.slopes[k], frame.curvatures[k] = 0.5 * (ahead - behind), ahead + behind
+            valley.is_new[k] = stretched = True
             if not ahead + behind > usual / WEAK:
                 break
-            factor = max(
-                (usual / (ahead + behind)) ** 0.25, MOST_SHRINK
-            )  # the valley bends away from the axis
+            # The valley curves away from the axis.
+            factor = max((usual / (ahead + behind)) ** 0.25, MOST_SHRINK)
     return stretched
 
 
 @kernel
-def _try_newton_step(search: ExtendedSearch) -> float:
+def _try_newton_step(search: Context, frame: Frame) -> float:
     """Returns the gain that it promised."""
-    frame, direction = search.frame, search.step.direction
+    direction = search.step.direction
     fill(direction, 0.0)
     promised = 0.0
     for k in range(frame.size):
-        move = -frame.slopes[k] / max(abs(frame.bends[k]), WEAK * WEAK * wanted_rise(search))
+        move = -frame.slopes[k] / max(abs(frame.curvatures[k]), WEAK * WEAK * wanted_rise(search, frame))
         if math.isfinite(move):
             accumulate(direction, move, frame.axes[k])
             promised -= 0.5 * move * frame.slopes[k]
     position = min(1.0, 1.0 / length_in_reaches(search, direction))
     while position * promised > least_gain(search) and running(search.gate):
-        if value_along(search, direction, position) < frame.centre_f:
+        if value_along(search, frame, direction, position) < frame.centre_f:
             break
         position *= BACKTRACK
     return promised
 
 
 @kernel
-def _add_axes_off_bounds(search: ExtendedSearch) -> int:
+def _add_axes_off_bounds(search: Context, frame: Frame) -> int:
     """In the rows after the frame's own, one for each variable on a bound. Returns the number of all rows."""
-    gate, frame, rows = search.gate, search.frame, search.frame.size
+    gate, rows = search.gate, frame.size
     for i in range(len(frame.lengths)):
         if frame.lengths[i] < 0.0:
             is_low = frame.centre[i] - gate.lower[i] < gate.upper[i] - frame.centre[i]
@@ -206,23 +208,23 @@ def _add_axes_off_bounds(search: ExtendedSearch) -> int:
 
 
 @kernel
-def _walk_floors(search: ExtendedSearch, rows: int) -> None:
+def _walk_floors(search: Context, valley: Valley, rows: int) -> None:
     """Both ways along the weakest axes, and away from each bound, until one walk gains."""
-    frame = search.frame
-    least, most = _curvatures(search)
+    frame = valley.frame
+    least, most = _curvature_range(search, frame)
     weak = max(least, min(LIKE_CURVATURE * least, WEAK * most))
     for k in range(rows if rows > 1 and frame.size > 0 else 0):
         for side in (1.0, -1.0):
-            is_wanted = _curvature(search, k) <= weak if k < frame.size else side > 0.0
-            if is_wanted and not _has_gained(search):
-                walk_floor(search, k, side)
+            is_wanted = _curvature_in_reaches(search, frame, k) <= weak if k < frame.size else side > 0.0
+            if is_wanted and not _has_gained(search, frame):
+                walk_floor(search, valley, k, side)
 
 
 @kernel
-def _has_gained(search: ExtendedSearch) -> bool:
-    return search.frame.centre_f - search.point.f > least_gain(search)
+def _has_gained(search: Context, frame: Frame) -> bool:
+    return frame.centre_f - search.point.f > least_gain(search)
 
 
 @kernel
-def _curvature(search: ExtendedSearch, k: int) -> float:
-    return search.frame.bends[k] / length_in_reaches(search, search.frame.axes[k]) ** 2
+def _curvature_in_reaches(search: Context, frame: Frame, k: int) -> float:
+    return frame.curvatures[k] / length_in_reaches(search, frame.axes[k]) ** 2

@@ -3,34 +3,35 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.context import Context, Findings
 from vsbbo.solver.extensions.evidence.curvature import finds_valley
 from vsbbo.solver.extensions.evidence.level_steps import follow_walls
 from vsbbo.solver.extensions.evidence.newton import gap_bound
 from vsbbo.solver.extensions.evidence.plateaus import scatter_widely, span_coordinates
 from vsbbo.solver.extensions.evidence.poles import is_pole, may_hide_pole
 from vsbbo.solver.extensions.evidence.ridge import follow_kink, follow_valley
-from vsbbo.solver.extensions.evolution import evolve_locally
+from vsbbo.solver.extensions.evidence.state import Evidence, Ridge
+from vsbbo.solver.extensions.evolution.strategy import evolve_locally
 from vsbbo.solver.extensions.frame import centre_frame
-from vsbbo.solver.extensions.kinks import classify_rest
-from vsbbo.solver.extensions.narrowing import narrow_units
+from vsbbo.solver.extensions.halting.kinks import classify_rest
+from vsbbo.solver.extensions.halting.narrowing import narrow_units
+from vsbbo.solver.extensions.halting.stall import SMALL_N, expects_smoothness, has_hessian
+from vsbbo.solver.extensions.halting.walls import is_at_wall
 from vsbbo.solver.extensions.noise import LEAST_NOISE
 from vsbbo.solver.extensions.roughness import was_noise_underrated
-from vsbbo.solver.extensions.stall import SMALL_N, expects_smoothness, has_hessian
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import (
     confirming_gain,
-    fall,
     least_gain,
     least_gain_at_edge,
     least_gain_at_kink,
     least_visible_gain,
     stops_at_kink_by_tol,
     stops_by_tol,
+    total_decrease,
     value_size,
     wanted_accuracy,
 )
 from vsbbo.solver.extensions.units import reach
-from vsbbo.solver.extensions.walls import is_at_wall
 from vsbbo.solver.finding import (
     AT_REST,
     EDGE,
@@ -57,137 +58,143 @@ LEAST_TIGHTENING, MOST_TIGHTENING = 10.0, 1e3  # of the gains, after a test of `
 
 
 @kernel
-def examine(search: ExtendedSearch) -> int:
+def examine(search: Context, evidence: Evidence) -> int:
     """What the objective is like around the current point. That moves to any lower one that is seen.
 
     NONE means that the descent has halted too soon for `tol`.
     """
-    gate, has_met_wall = search.gate, search.evidence.has_met_wall
+    plateaus, frame, findings = evidence.plateaus, evidence.frame, evidence.findings
+    gate, has_met_wall = search.gate, findings.has_met_wall
     may_be_pole = may_hide_pole(search)
     if was_noise_underrated(search):
         return SLOPE
-    centre_frame(search)
-    search.evidence.is_degenerate = search.evidence.is_blurred = search.evidence.has_met_wall = False
-    finding = span_coordinates(search)
+    centre_frame(search, frame)
+    findings.is_degenerate = findings.is_blurred = findings.has_met_wall = False
+    finding = span_coordinates(search, plateaus)
     is_flat = gate.worst_f == search.point.f
-    if finding == SMOOTH and search.evidence.idle_count > (0 if is_flat else 1):
-        if scatter_widely(search):
+    if finding == SMOOTH and plateaus.idle_count > (0 if is_flat else 1):
+        if scatter_widely(search, plateaus):
             return SLOPE
         if gate.worst_f == search.point.f:
             return FLAT
-    if finding == SMOOTH and not (has_met_wall or may_be_pole) and _trusts_model(search):
-        return SMOOTH if _is_within_tol(search) else NONE
+    if finding == SMOOTH and not (has_met_wall or may_be_pole) and _trusts_model(search, findings):
+        return SMOOTH if _is_within_tol(search, evidence) else NONE
     if finding == SMOOTH:
-        finding = classify_rest(search)
-    if finding != SLOPE and (finding != SMOOTH or may_be_pole) and is_pole(search):
+        finding = classify_rest(search, frame)
+    if finding != SLOPE and (finding != SMOOTH or may_be_pole) and is_pole(search, frame):
         return POLE
-    if (finding == SMOOTH or finding == KINK) and (has_met_wall or is_at_wall(search)):
+    if (finding == SMOOTH or finding == KINK) and (has_met_wall or is_at_wall(search, findings)):
         return WALL
     if finding != SMOOTH:
-        return SLOPE if finding != SLOPE and finding != STEPS and narrow_units(search) else finding
+        has_narrowed = finding != SLOPE and finding != STEPS and narrow_units(search, evidence.estimate)
+        return SLOPE if has_narrowed else finding
     if stops_by_tol(search):
-        return SMOOTH if _is_within_tol(search) else NONE
-    if has_hessian(search) and finds_valley(search):
+        return SMOOTH if _is_within_tol(search, evidence) else NONE
+    if has_hessian(search) and finds_valley(search, evidence.valley, findings):
         return VALLEY if search.tune.ridge_steps else SLOPE
-    return SLOPE if search.frame.centre_f - search.point.f > least_gain(search) else SMOOTH
+    return SLOPE if frame.centre_f - search.point.f > least_gain(search) else SMOOTH
 
 
 @kernel
-def _trusts_model(search: ExtendedSearch) -> bool:
+def _trusts_model(search: Context, findings: Findings) -> bool:
     """The quadratic for `tol` checks its own fit, which saves the tests for a kink and a wall."""
-    return stops_by_tol(search) and expects_smoothness(search) and len(search.point.x) <= SMALL_N
+    return stops_by_tol(search) and expects_smoothness(findings) and len(search.point.x) <= SMALL_N
 
 
 @kernel
-def _is_within_tol(search: ExtendedSearch) -> bool:
-    start_f, accuracy = search.frame.centre_f, wanted_accuracy(search)
-    excess = gap_bound(search) / accuracy
+def _is_within_tol(search: Context, evidence: Evidence) -> bool:
+    start_f, accuracy = evidence.frame.centre_f, wanted_accuracy(search)
+    excess = gap_bound(search, evidence.newton, evidence.findings) / accuracy
     if not (excess <= 1.0 or start_f - search.point.f > accuracy):
         # Gains fall with the square of the slopes.
         factor = min(max(excess * excess, LEAST_TIGHTENING), MOST_TIGHTENING)
-        search.evidence.strictness *= factor if excess < math.inf else LEAST_TIGHTENING
-    search.evidence.failed_tests += not excess <= 1.0
+        search.strictness *= factor if excess < math.inf else LEAST_TIGHTENING
+    evidence.findings.failed_tests += not excess <= 1.0
     return excess <= 1.0
 
 
 @kernel
-def pursue(search: ExtendedSearch, finding: int, least_radius: float) -> bool:
+def pursue(search: Context, evidence: Evidence, finding: int, least_radius: float) -> bool:
     """With the method that suits the finding, if any. False if that gave way to a restart."""
-    gate, scales = search.gate, search.frame.lengths
-    search.evidence.is_in_doubt = (finding == KINK or finding == EDGE) and not _can_pursue(search, finding)
+    gate, scales = search.gate, evidence.frame.lengths
+    evidence.findings.is_unconfirmed = (finding == KINK or finding == EDGE) and not _can_pursue(
+        search, finding
+    )
     if finding == WALL or (finding == KINK and stops_at_kink_by_tol(search)):
-        return _pursue_by_planes(search)
+        return _pursue_by_planes(search, evidence)
     if not _can_pursue(search, finding):
         return True
     if finding == VALLEY:
-        return follow_valley(search)
+        return follow_valley(search, evidence.ridge)
     if finding == KINK:
-        return _follow_resting_kink(search, least_radius)
+        return _follow_resting_kink(search, evidence.ridge, least_radius)
     radius = max(EDGE_TEST_RADIUS if finding == EDGE else STEPS_TEST_RADIUS, least_radius)
     for i in range(len(scales)):
         stair = abs(scales[i]) if finding == STEPS else 0.0
         scales[i] = max(radius * min(reach(search, i), gate.upper[i] - gate.lower[i]), stair)
     if finding == EDGE:
-        evolve_locally(search, scales, EDGE_PATIENCE, 1.0)
+        evolve_locally(search, evidence.evolution, scales, EDGE_PATIENCE, 1.0)
     else:
-        evolve_locally(search, scales, 1.0, STEPS_POPULATION)
+        evolve_locally(search, evidence.evolution, scales, 1.0, STEPS_POPULATION)
     return True
 
 
 @kernel
-def _follow_resting_kink(search: ExtendedSearch, least_radius: float) -> bool:
-    clear = min(ROUNDING_CLEARANCE * LEAST_NOISE * abs(search.point.f) / fall(search), STEPS_TEST_RADIUS)
-    return follow_kink(search, max(KINK_TEST_RADIUS, least_radius, clear))
+def _follow_resting_kink(search: Context, ridge: Ridge, least_radius: float) -> bool:
+    clear = min(
+        ROUNDING_CLEARANCE * LEAST_NOISE * abs(search.point.f) / total_decrease(search), STEPS_TEST_RADIUS
+    )
+    return follow_kink(search, ridge, max(KINK_TEST_RADIUS, least_radius, clear))
 
 
 @kernel
-def _pursue_by_planes(search: ExtendedSearch) -> bool:
-    point, evidence = search.point, search.evidence
+def _pursue_by_planes(search: Context, evidence: Evidence) -> bool:
+    point = search.point
     if abs(evidence.wall_f - point.f) <= _like_value(search):
         return True
-    ending = follow_walls(search)
+    ending = follow_walls(search, evidence.planes)
     if ending == KINK:
-        evidence.has_no_foot = True
-        return _follow_resting_kink(search, 0.0)
+        evidence.findings.has_no_foot = True
+        return _follow_resting_kink(search, evidence.ridge, 0.0)
     if ending == NONE:
-        evidence.strictness = math.inf  # small gains prove nothing without planes
-        return _test_return(search)
+        search.strictness = math.inf  # small gains prove nothing without planes
+        return _test_return(search, evidence)
     if ending == AT_REST:
         evidence.wall_f = point.f
     return ending != GAVE_WAY
 
 
 @kernel
-def _test_return(search: ExtendedSearch) -> bool:
+def _test_return(search: Context, evidence: Evidence) -> bool:
     """Where planes cannot tell, as along an equality, ridge steps from afar must end at the same value."""
-    point, evidence, allowed = search.point, search.evidence, _like_value(search)
-    evidence.is_in_doubt = True
+    point, allowed = search.point, _like_value(search)
+    evidence.findings.is_unconfirmed = True
     for _ in range(RETURN_ATTEMPTS):
         start_f = point.f
-        if not follow_kink(search, RETURN_RADIUS):
+        if not follow_kink(search, evidence.ridge, RETURN_RADIUS):
             return False
         if start_f - point.f > allowed:
             break
-        if search.frame.centre_f - start_f <= allowed:
-            evidence.is_in_doubt, evidence.wall_f = False, point.f
+        if evidence.frame.centre_f - start_f <= allowed:
+            evidence.findings.is_unconfirmed, evidence.wall_f = False, point.f
             break
     return True
 
 
 @kernel
-def _like_value(search: ExtendedSearch) -> float:
+def _like_value(search: Context) -> float:
     return max(RETURN_SHARE * value_size(search), negligible_gain(search, WALL))
 
 
 @kernel
-def _can_pursue(search: ExtendedSearch, finding: int) -> bool:
+def _can_pursue(search: Context, finding: int) -> bool:
     if finding == KINK or finding == VALLEY:
-        return search.tune.ridge_steps != 0 and len(search.frame.axes) > 0
-    return (finding == EDGE or finding == STEPS) and len(search.evolution.mean) > 0
+        return search.tune.ridge_steps != 0 and search.has_axes != 0
+    return (finding == EDGE or finding == STEPS) and search.has_evolution != 0
 
 
 @kernel
-def negligible_gain(search: ExtendedSearch, finding: int) -> float:
+def negligible_gain(search: Context, finding: int) -> float:
     """An examination and its pursuit that gain no more have confirmed their start."""
     if finding == SMOOTH:
         return max(confirming_gain(search, least_visible_gain(search)), wanted_accuracy(search))

@@ -8,14 +8,15 @@ curve, so only planes from nearby count.
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.allowance import has_run_far, is_promising
+from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.evidence.planes import add_plane, drop_plane, height, shift_centre
 from vsbbo.solver.extensions.evidence.polyhedron import finds_nearest
+from vsbbo.solver.extensions.evidence.state import Planes
 from vsbbo.solver.extensions.frame import centre_frame
-from vsbbo.solver.extensions.stall import has_run_far, is_promising
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.halting.walls import STEEP, is_near_zero
 from vsbbo.solver.extensions.tolerance import least_visible_gain, stops_by_tol, value_size, wanted_accuracy
 from vsbbo.solver.extensions.units import reach
-from vsbbo.solver.extensions.walls import STEEP, is_near_zero
 from vsbbo.solver.finding import AT_REST, GAVE_WAY, KINK, NONE
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import clipped, running
@@ -41,41 +42,40 @@ WINDOW = 10  # steps over which the rate of gain is judged
 
 
 @kernel
-def follow_walls(search: ExtendedSearch) -> int:
+def follow_walls(search: Context, planes: Planes) -> int:
     """Returns AT_REST if the planes show a minimum, KINK if they show no wall, GAVE_WAY, or else NONE."""
-    gate, point, planes = search.gate, search.point, search.planes
+    gate, point = search.gate, search.point
     if len(planes.values) == 0:
         return NONE
     planes.count, radius, misses = 0, FIRST_RADIUS, 0
     gentlest = math.inf
     steps, window_f, window_evals = 0, point.f, gate.evals
     while radius > LEAST_RADIUS and running(gate) and not has_run_far(search):
-        _describe_planes(search, radius)
+        _describe_planes(search, planes, radius)
         if planes.count == 0:
-            shift_centre(search, radius / math.sqrt(len(point.x)))
-            radius *= 1.0 if add_plane(search, radius, 0.0)[1] else SHRINK
+            shift_centre(search, planes.frame, radius / math.sqrt(len(point.x)))
+            radius *= 1.0 if add_plane(search, planes, radius, 0.0)[1] else SHRINK
             continue
-        gentlest = min(gentlest, _gentlest_slope(search))
+        gentlest = min(gentlest, _gentlest_slope(planes))
         if steps > PLANES_TO_FOOT * (len(point.x) + 5) and _has_no_foot(search, gentlest):
             return KINK
-        if stops_by_tol(search) and _shows_tol(search):
+        if stops_by_tol(search) and _shows_tol(search, planes):
             return AT_REST
-        negligible = (
-            SHARE_OF_ACCURACY * wanted_accuracy(search) if stops_by_tol(search) else _most_tilt(search)
-        )
-        gain = _possible_gain(search, radius, max(least_visible_gain(search), 0.25 * negligible * radius))
-        steepness, tilt = _steepness(search)
+        share_of_tol = SHARE_OF_ACCURACY * wanted_accuracy(search)
+        negligible = share_of_tol if stops_by_tol(search) else _most_tilt(search, planes)
+        gain = _possible_gain(planes, radius, max(least_visible_gain(search), 0.25 * negligible * radius))
+        steepness, tilt = _steepness(planes)
         # A wall's plane is tilted by about its distance, which can hide a slope.
-        if gain <= negligible * radius and _tilt_share(search) * tilt <= _most_tilt(search):
+        if gain <= negligible * radius and _tilt_share(search, planes) * tilt <= _most_tilt(search, planes):
             return AT_REST
         start_f = point.f
         if gain == 0.0:
             radius, misses = BLOCKED_SHRINK * radius, 0
             continue
         is_hemmed_in = LEVEL * gain < CURVED_SHARE * steepness * radius * radius
-        is_hemmed_in = is_hemmed_in and _allows(search, INNER_SHARE * radius, gain, 0.0)
-        length = _choose_step(search, radius, LEVEL * gain)
-        value, has_plane = add_plane(search, radius, SLACK * LEVEL * gain)
+        is_hemmed_in = is_hemmed_in and _allows(planes, INNER_SHARE * radius, gain, 0.0)
+        length = _choose_step(search, planes, radius, LEVEL * gain)
+        value, has_plane = add_plane(search, planes, radius, SLACK * LEVEL * gain)
         if start_f - value > 0.5 * LEVEL * gain and length > 0.5 and misses <= FEW_MISSES:
             radius = min(GROWTH * radius, MOST_RADIUS)
         misses = 0 if value < start_f else misses + 1
@@ -93,25 +93,25 @@ def follow_walls(search: ExtendedSearch) -> int:
 
 
 @kernel
-def _has_no_foot(search: ExtendedSearch, gentlest: float) -> bool:
+def _has_no_foot(search: Context, gentlest: float) -> bool:
     """Beside a value near 0, any kink seems steep. But a wall has a gentle slope at its foot."""
     return is_near_zero(search) and gentlest > STEEP * value_size(search) and not stops_by_tol(search)
 
 
 @kernel
-def _shows_tol(search: ExtendedSearch) -> bool:
+def _shows_tol(search: Context, planes: Planes) -> bool:
     """Whether the planes leave little to gain within a whole reach, as they do near a vertex."""
-    if _allows(search, 1.0, SHARE_OF_ACCURACY * wanted_accuracy(search), 0.0):
+    if _allows(planes, 1.0, SHARE_OF_ACCURACY * wanted_accuracy(search), 0.0):
         return False
-    return _tilt_share(search) * _steepness(search)[1] <= wanted_accuracy(search)
+    return _tilt_share(search, planes) * _steepness(planes)[1] <= wanted_accuracy(search)
 
 
 @kernel
-def _describe_planes(search: ExtendedSearch, radius: float) -> None:
+def _describe_planes(search: Context, planes: Planes, radius: float) -> None:
     """Drop those from afar. The others, and then the bounds, become the polyhedron's rows, in reaches."""
-    gate, x, planes, polyhedron = search.gate, search.point.x, search.planes, search.polyhedron
-    lengths = search.frame.lengths
-    centre_frame(search)
+    gate, x, polyhedron = search.gate, search.point.x, planes.polyhedron
+    lengths = planes.frame.lengths
+    centre_frame(search, planes.frame)
     for i in range(len(x)):
         lengths[i] = min(reach(search, i), gate.upper[i] - gate.lower[i])
     for k in range(planes.count - 1, -1, -1):
@@ -141,33 +141,32 @@ def _describe_planes(search: ExtendedSearch, radius: float) -> None:
 
 
 @kernel
-def _allows(search: ExtendedSearch, radius: float, gain: float, clearance: float) -> bool:
+def _allows(planes: Planes, radius: float, gain: float, clearance: float) -> bool:
     """Whether each plane promises this gain at a point within the radius, and out to so far around it."""
-    planes = search.planes
     for k in range(planes.count):
-        search.polyhedron.offsets[k] = (planes.depths[k] - gain) / planes.norms[k] - clearance * radius
-    return finds_nearest(search.polyhedron, radius)
+        planes.polyhedron.offsets[k] = (planes.depths[k] - gain) / planes.norms[k] - clearance * radius
+    return finds_nearest(planes.polyhedron, radius)
 
 
 @kernel
-def _possible_gain(search: ExtendedSearch, radius: float, least: float) -> float:
+def _possible_gain(planes: Planes, radius: float, least: float) -> float:
     """To within a factor of 2, or 0 if it is below `least`."""
-    planes, high = search.planes, math.inf
-    if not _allows(search, radius, least, 0.0):
+    high = math.inf
+    if not _allows(planes, radius, least, 0.0):
         return 0.0
     for k in range(planes.count):
         high = min(high, planes.depths[k] + planes.norms[k] * radius)
     low = least
     while high > 2.0 * low > 0.0:
         middle = math.sqrt(low) * math.sqrt(high)
-        low, high = (middle, high) if _allows(search, radius, middle, 0.0) else (low, middle)
+        low, high = (middle, high) if _allows(planes, radius, middle, 0.0) else (low, middle)
     return low
 
 
 @kernel
-def _steepness(search: ExtendedSearch) -> tuple[float, float]:
+def _steepness(planes: Planes) -> tuple[float, float]:
     """The mean slope of the planes that limit the gain, and the mean of slope times distance."""
-    planes, weights = search.planes, search.polyhedron.weights
+    weights = planes.polyhedron.weights
     slopes = shares = tilts = 0.0
     for k in range(planes.count):
         slopes, shares = slopes + weights[k], shares + weights[k] / planes.norms[k]
@@ -176,36 +175,36 @@ def _steepness(search: ExtendedSearch) -> tuple[float, float]:
 
 
 @kernel
-def _gentlest_slope(search: ExtendedSearch) -> float:
+def _gentlest_slope(planes: Planes) -> float:
     gentlest = math.inf
-    for k in range(search.planes.count):
-        gentlest = min(gentlest, search.planes.norms[k])
+    for k in range(planes.count):
+        gentlest = min(gentlest, planes.norms[k])
     return gentlest
 
 
 @kernel
-def _most_tilt(search: ExtendedSearch) -> float:
+def _most_tilt(search: Context, planes: Planes) -> float:
     size = value_size(search)
-    gentlest = min(size, _gentlest_slope(search))
+    gentlest = min(size, _gentlest_slope(planes))
     return max(wanted_accuracy(search), SLOPE_LEFT * max(gentlest, LEAST_SLOPE * size))
 
 
 @kernel
-def _tilt_share(search: ExtendedSearch) -> float:
+def _tilt_share(search: Context, planes: Planes) -> float:
     """At a plain kink, a slope that the tilt hides soon ends. Along a steep wall it may go on."""
     if not stops_by_tol(search):
         return 1.0
-    steepest, gentlest = 0.0, min(value_size(search), _gentlest_slope(search))
-    for k in range(search.planes.count):
-        steepest = max(steepest, search.planes.norms[k])
+    steepest, gentlest = 0.0, min(value_size(search), _gentlest_slope(planes))
+    for k in range(planes.count):
+        steepest = max(steepest, planes.norms[k])
     return max(LEAST_TILT_SHARE, min(steepest / (FULL_TILT_SLOPE * gentlest), 1.0))
 
 
 @kernel
-def _choose_step(search: ExtendedSearch, radius: float, gain: float) -> float:
+def _choose_step(search: Context, planes: Planes, radius: float, gain: float) -> float:
     """Move the frame's centre by it. Returns its length, in radii."""
-    frame, nearest, clearance = search.frame, search.polyhedron.nearest, MOST_CLEARANCE
-    while not _allows(search, radius, gain, clearance) and clearance > 0.0:
+    nearest, clearance, frame = planes.polyhedron.nearest, MOST_CLEARANCE, planes.frame
+    while not _allows(planes, radius, gain, clearance) and clearance > 0.0:
         clearance = 0.5 * clearance if clearance > LEAST_CLEARANCE else 0.0
     copy(search.point.x, frame.centre)
     for i in range(len(nearest)):

@@ -8,14 +8,16 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_cholesky, solve_transposed, solve_upper
+from vsbbo.solver.extensions.allowance import own_evals
+from vsbbo.solver.extensions.context import Context, Findings, Frame
 from vsbbo.solver.extensions.evidence.plateaus import longest_difference, modelled_rise
 from vsbbo.solver.extensions.evidence.polyhedron import finds_nearest
+from vsbbo.solver.extensions.evidence.state import Newton
 from vsbbo.solver.extensions.frame import announce_along, try_trial, value_along
-from vsbbo.solver.extensions.kinks import random_weight
+from vsbbo.solver.extensions.halting.kinks import random_weight
+from vsbbo.solver.extensions.halting.stall import SMALL_N
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.stall import SMALL_N, own_evals
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import NOISE_MARGIN, least_visible_gain, wanted_accuracy
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.paper.progress import count_iteration
@@ -39,166 +41,166 @@ TRIALS, BACKTRACK, GROWTH, EXCELLING = 5, 0.25, 2.5, 1.4  # of a line search; co
 
 
 @kernel
-def gap_bound(search: ExtendedSearch) -> float:
+def gap_bound(search: Context, newton: Newton, findings: Findings) -> float:
     """After `span_coordinates`: what may be left to gain within a reach. Takes Newton steps to lower that."""
-    frame, accuracy = search.frame, wanted_accuracy(search)
+    frame = newton.frame
+    accuracy = wanted_accuracy(search)
     n = len(frame.centre)
-    _measure_coordinates(search)
-    bound = LINEAR_SHARE * _linear_gain(search, frame.slopes)
-    if n > SMALL_N and (
-        bound <= accuracy or len(search.polyhedron.nearest) == 0 or n * n > own_evals(search)
-    ):
+    _measure_coordinates(search, frame)
+    bound = LINEAR_SHARE * _linear_gain(search, frame, frame.slopes)
+    if n > SMALL_N and (bound <= accuracy or not search.has_planes or n * n > own_evals(search)):
         return bound
-    if not (math.isfinite(bound) and _measures_hessian(search)):
+    if not (math.isfinite(bound) and _measures_hessian(search, newton)):
         return math.inf
-    damping, allowed = _damp(search), _allowed_promise(search)
+    damping, allowed = _damp(search, newton, findings), _allowed_promise(search, newton)
     for _ in range(STEPS_PER_VARIABLE * n + STEPS_PLUS):
-        promised = _minimise_model(search)
+        promised = _minimise_model(search, newton)
         if not (math.isfinite(promised) and running(search.gate)):
             break
         if promised <= max(allowed, least_visible_gain(search)):
-            bound = promised + _hidden_gain(search, damping)
+            bound = promised + _hidden_gain(search, newton, damping)
             if bound <= accuracy:
-                return bound if _predicts_nearby(search) else math.inf
-        if not _steps(search, promised):
+                return bound if _predicts_nearby(search, newton) else math.inf
+        if not _steps(search, newton, promised):
             break
         count_iteration(search)
     return math.inf
 
 
 @kernel
-def _allowed_promise(search: ExtendedSearch) -> float:
-    frame, accuracy, steepest = search.frame, wanted_accuracy(search), TINY
+def _allowed_promise(search: Context, newton: Newton) -> float:
+    frame = newton.frame
+    accuracy, steepest = wanted_accuracy(search), TINY
     for i in range(len(frame.centre)):
-        if not search.evidence.is_firm[i]:
-            steepest = max(steepest, frame.bends[i] * (reach(search, i) / frame.lengths[i]) ** 2)
+        if not newton.is_firm[i]:
+            steepest = max(steepest, frame.curvatures[i] * (reach(search, i) / frame.lengths[i]) ** 2)
     return accuracy * min(max(PROMISE_FACTOR * math.sqrt(accuracy / steepest), LEAST_PROMISE), MOST_PROMISE)
 
 
 @kernel
-def _linear_gain(search: ExtendedSearch, slopes: Vector) -> float:
+def _linear_gain(search: Context, frame: Frame, slopes: Vector) -> float:
     """Within a reach and the bounds. A convex function gains no more."""
-    frame, total = search.frame, 0.0
+    total = 0.0
     for i in range(len(slopes)):
         if frame.lengths[i] != 0.0:
             slope = slopes[i] / frame.lengths[i]
-            total += abs(slope) * _room(search, i, -slope)
+            total += abs(slope) * _room(search, frame, i, -slope)
     return total
 
 
 @kernel
-def _room(search: ExtendedSearch, i: int, side: float) -> float:
-    gate, x = search.gate, search.frame.centre[i]
+def _room(search: Context, frame: Frame, i: int, side: float) -> float:
+    gate, x = search.gate, frame.centre[i]
     return min(gate.upper[i] - x if side > 0.0 else x - gate.lower[i], reach(search, i))
 
 
 @kernel
-def _measure_coordinates(search: ExtendedSearch) -> None:
-    """Slopes and bends, mostly from known points. Each length gets the sign of the side with more room."""
-    gate, frame, rise = search.gate, search.frame, modelled_rise(search)
+def _measure_coordinates(search: Context, frame: Frame) -> None:
+    """Slopes and curvatures, mostly from known points. Each length points to the side with more room."""
+    gate, rise = search.gate, modelled_rise(search, frame)
     for is_again in (False, True):
         for i in range(len(frame.centre)):
             length = abs(frame.lengths[i])
-            if is_again and abs(frame.bends[i]) < WEAK * rise:
-                longer = length * math.sqrt(rise / (abs(frame.bends[i]) + TINY))
+            if is_again and abs(frame.curvatures[i]) < WEAK * rise:
+                longer = length * math.sqrt(rise / (abs(frame.curvatures[i]) + TINY))
                 length = max(length, min(longer, longest_difference(search, i)))
             length = min(length, 0.25 * (gate.upper[i] - gate.lower[i]))
-            frame.lengths[i] = length if _room(search, i, 1.0) >= _room(search, i, -1.0) else -length
+            goes_up = _room(search, frame, i, 1.0) >= _room(search, frame, i, -1.0)
+            frame.lengths[i] = length if goes_up else -length
         for i in range(len(frame.centre) if begin_announcing(gate) else 0):
-            _announce_moved(search, i, 1.0, i, 0.0)
-            _announce_moved(search, i, _second_position(search, i), i, 0.0)
+            _announce_moved(search, frame, i, 1.0, i, 0.0)
+            _announce_moved(search, frame, i, _second_position(search, frame, i), i, 0.0)
         for i in range(len(frame.centre)):
-            position = _second_position(search, i)
-            first, second = _rise(search, i, 1.0, i, 0.0), _rise(search, i, position, i, 0.0)
-            frame.bends[i] = 2.0 * (second / position - first) / (position - 1.0)
-            frame.slopes[i] = first - 0.5 * frame.bends[i]
+            position = _second_position(search, frame, i)
+            first, second = _rise(search, frame, i, 1.0, i, 0.0), _rise(search, frame, i, position, i, 0.0)
+            frame.curvatures[i] = 2.0 * (second / position - first) / (position - 1.0)
+            frame.slopes[i] = first - 0.5 * frame.curvatures[i]
 
 
 @kernel
-def _second_position(search: ExtendedSearch, i: int) -> float:
-    behind = search.frame.centre[i] - search.frame.lengths[i]
+def _second_position(search: Context, frame: Frame, i: int) -> float:
+    behind = frame.centre[i] - frame.lengths[i]
     return -1.0 if behind == clipped(search.gate, i, behind) else 2.0
 
 
 @kernel
-def _is_firm(search: ExtendedSearch, i: int) -> bool:
+def _is_firm(search: Context, frame: Frame, i: int) -> bool:
     """Whether the variable needs no place in the Hessian."""
-    frame = search.frame
     if frame.lengths[i] == 0.0:
         return True
-    is_pressed = frame.slopes[i] > 0.0 and _room(search, i, -frame.lengths[i]) == 0.0
-    return is_pressed and frame.slopes[i] ** 2 > FIRM * wanted_accuracy(search) * frame.bends[i]
+    is_pressed = frame.slopes[i] > 0.0 and _room(search, frame, i, -frame.lengths[i]) == 0.0
+    return is_pressed and frame.slopes[i] ** 2 > FIRM * wanted_accuracy(search) * frame.curvatures[i]
 
 
 @kernel
-def _measures_hessian(search: ExtendedSearch) -> bool:
-    frame, is_firm = search.frame, search.evidence.is_firm
-    hessian, bends, slopes, n = frame.hessian, frame.bends, frame.slopes, len(frame.centre)
+def _measures_hessian(search: Context, newton: Newton) -> bool:
+    is_firm, frame = newton.is_firm, newton.frame
+    hessian, curvatures, slopes, n = frame.hessian, frame.curvatures, frame.slopes, len(frame.centre)
     for i in range(n):
-        is_firm[i] = _is_firm(search, i)
+        is_firm[i] = _is_firm(search, frame, i)
     for i in range(n if begin_announcing(search.gate) else 0):
         for j in range(i):
             if not (is_firm[i] or is_firm[j]):
-                _announce_moved(search, i, 1.0, j, 1.0)
+                _announce_moved(search, frame, i, 1.0, j, 1.0)
     for i in range(n):
         fill(hessian[i], 0.0)
-        hessian[i, i] = max(abs(slopes[i]), modelled_rise(search)) if is_firm[i] else bends[i]
+        hessian[i, i] = max(abs(slopes[i]), modelled_rise(search, frame)) if is_firm[i] else curvatures[i]
         for j in range(i):
             if not (is_firm[i] or is_firm[j]):
-                apart = slopes[i] + slopes[j] + 0.5 * (bends[i] + bends[j])
-                hessian[i, j] = hessian[j, i] = _rise(search, i, 1.0, j, 1.0) - apart
+                apart = slopes[i] + slopes[j] + 0.5 * (curvatures[i] + curvatures[j])
+                hessian[i, j] = hessian[j, i] = _rise(search, frame, i, 1.0, j, 1.0) - apart
         if not math.isfinite(dot(hessian[i], hessian[i])):
             return False
     return True
 
 
 @kernel
-def _damp(search: ExtendedSearch) -> float:
+def _damp(search: Context, newton: Newton, findings: Findings) -> float:
     """Add to the diagonal until the Hessian is positive definite. Returns the share that was added."""
-    frame, added, damping = search.frame, 0.0, LEAST_DAMPING
+    added, damping, frame = 0.0, LEAST_DAMPING, newton.frame
     while damping < 1.0 / LEAST_DAMPING:
         for i in range(len(frame.centre)):
-            frame.hessian[i, i] += (damping - added) * _diagonal_size(search, i)
-        if _factorises(search):
+            frame.hessian[i, i] += (damping - added) * _diagonal_size(search, frame, i)
+        if _factorises(newton):
             break
         added, damping = damping, DAMPING_GROWTH * damping
     for i in range(len(frame.centre)):
-        if not search.evidence.is_firm[i]:
-            curvature = (frame.axes[i, i] * reach(search, i) / frame.lengths[i]) ** 2
-            search.evidence.is_degenerate |= curvature < DEGENERATE * wanted_accuracy(search)
+        if not newton.is_firm[i]:
+            curvature = (newton.factor[i, i] * reach(search, i) / frame.lengths[i]) ** 2
+            findings.is_degenerate |= curvature < DEGENERATE * wanted_accuracy(search)
     return damping
 
 
 @kernel
-def _diagonal_size(search: ExtendedSearch, i: int) -> float:
-    return max(abs(search.frame.bends[i]), NOISE_MARGIN * noise_level(search) / MOST_DAMPING, TINY)
+def _diagonal_size(search: Context, frame: Frame, i: int) -> float:
+    return max(abs(frame.curvatures[i]), NOISE_MARGIN * noise_level(search) / MOST_DAMPING, TINY)
 
 
 @kernel
-def _factorises(search: ExtendedSearch) -> bool:
-    frame = search.frame
+def _factorises(newton: Newton) -> bool:
+    frame = newton.frame
     for i in range(len(frame.centre)):
-        copy(frame.hessian[i], frame.axes[i])
-    return cholesky(frame.axes, len(frame.centre))
+        copy(frame.hessian[i], newton.factor[i])
+    return cholesky(newton.factor, len(frame.centre))
 
 
 @kernel
-def _hidden_gain(search: ExtendedSearch, damping: float) -> float:
+def _hidden_gain(search: Context, newton: Newton, damping: float) -> float:
     """From the slopes that the damping leaves at the model's minimum."""
-    move, left = search.step.direction, search.frame.last_slopes
+    move, left = search.step.direction, newton.residual
     for i in range(len(move)):
-        if search.evidence.is_firm[i] and move[i] != 0.0:
+        if newton.is_firm[i] and move[i] != 0.0:
             return math.inf
-        left[i] = -damping * _diagonal_size(search, i) * move[i]
-    return _linear_gain(search, left) if damping <= MOST_DAMPING else math.inf
+        left[i] = -damping * _diagonal_size(search, newton.frame, i) * move[i]
+    return _linear_gain(search, newton.frame, left) if damping <= MOST_DAMPING else math.inf
 
 
 @kernel
-def _predicts_nearby(search: ExtendedSearch) -> bool:
+def _predicts_nearby(search: Context, newton: Newton) -> bool:
     """A kink within the differences passes for a large curvature, but not at a shorter distance."""
-    frame, move, is_firm = search.frame, search.step.direction, search.evidence.is_firm
+    move, is_firm, frame = search.step.direction, newton.is_firm, newton.frame
     for i in range(len(move)):
-        side = math.copysign(CHECKED_SHARE, _forward_position(search, i))
+        side = math.copysign(CHECKED_SHARE, _forward_position(search, frame, i))
         move[i] = 0.0 if is_firm[i] else side * abs(random_weight(search))
     predicted = curved = 0.0
     for i in range(len(move)):
@@ -206,40 +208,39 @@ def _predicts_nearby(search: ExtendedSearch) -> bool:
         curved += 0.5 * frame.hessian[i, i] * move[i] ** 2
     for i in range(len(move)):
         move[i] *= frame.lengths[i]
-    misfit = abs(value_along(search, move, 1.0) - frame.centre_f - predicted)
+    misfit = abs(value_along(search, frame, move, 1.0) - frame.centre_f - predicted)
     return misfit <= 0.5 * curved + least_visible_gain(search)
 
 
 @kernel
-def _minimise_model(search: ExtendedSearch) -> float:
+def _minimise_model(search: Context, newton: Newton) -> float:
     """Within a reach and the bounds. Returns its gain, and leaves its move as the direction.
 
     With the Hessian RᵀR, the model rises by ½‖Rd‖² over a move d from its minimum without bounds.
     """
-    frame, polyhedron, move = search.frame, search.polyhedron, search.step.direction
+    move, polyhedron, frame = search.step.direction, newton.polyhedron, newton.frame
     n = len(move)
-    if not _factorises(search):
+    if not _factorises(newton):
         return math.inf
     copy(frame.slopes, move)
     scale(move, -1.0)
-    solve_transposed(frame.axes, n, move)
-    solve_upper(frame.axes, n, move)
+    solve_cholesky(newton.factor, n, move)
     polyhedron.count = 2 * n
     for row in range(2 * n):
         i, side, normal = row // 2, 1.0 - 2.0 * (row % 2), polyhedron.normals[row]
         fill(normal, 0.0)
         normal[i] = side
-        solve_transposed(frame.axes, n, normal)
+        solve_transposed(newton.factor, n, normal)
         length = math.sqrt(dot(normal, normal))
         scale(normal, 1.0 / length)
-        polyhedron.offsets[row] = (_most_move(search, i, side) - side * move[i]) / length
+        polyhedron.offsets[row] = (_most_move(search, frame, i, side) - side * move[i]) / length
     if not finds_nearest(polyhedron, math.inf):
         return math.inf
-    solve_upper(frame.axes, n, polyhedron.nearest)
+    solve_upper(newton.factor, n, polyhedron.nearest)
     accumulate(move, 1.0, polyhedron.nearest)
     for k in range(polyhedron.size):
         i, side = polyhedron.active[k] // 2, 1.0 - 2.0 * (polyhedron.active[k] % 2)
-        move[i] = side * _most_move(search, i, side)
+        move[i] = side * _most_move(search, frame, i, side)
     gain = 0.0
     for i in range(n):
         gain -= move[i] * (frame.slopes[i] + 0.5 * dot(frame.hessian[i], move))
@@ -247,18 +248,18 @@ def _minimise_model(search: ExtendedSearch) -> float:
 
 
 @kernel
-def _most_move(search: ExtendedSearch, i: int, side: float) -> float:
-    length = search.frame.lengths[i]
-    return _room(search, i, side * length) / abs(length) if length != 0.0 else 1.0
+def _most_move(search: Context, frame: Frame, i: int, side: float) -> float:
+    length = frame.lengths[i]
+    return _room(search, frame, i, side * length) / abs(length) if length != 0.0 else 1.0
 
 
 @kernel
-def _steps(search: ExtendedSearch, promised: float) -> bool:
+def _steps(search: Context, newton: Newton, promised: float) -> bool:
     """Move the centre along the direction, and learn from the slopes there. False if that gains nothing."""
-    frame, direction, trial = search.frame, search.step.direction, search.point.trial
+    direction, trial, frame = search.step.direction, search.point.trial, newton.frame
     for i in range(len(direction)):
         direction[i] *= frame.lengths[i]
-    position, value = _search_line(search, promised)
+    position, value = _search_line(search, frame, promised)
     if position == 0.0:
         return False
     for i in range(len(direction)):
@@ -266,26 +267,27 @@ def _steps(search: ExtendedSearch, promised: float) -> bool:
         direction[i] = (trial[i] - frame.centre[i]) / frame.lengths[i] if frame.lengths[i] != 0.0 else 0.0
     copy(trial, frame.centre)
     frame.centre_f = value
-    copy(frame.slopes, frame.last_slopes)
     for i in range(len(direction) if begin_announcing(search.gate) else 0):
-        _announce_moved(search, i, _forward_position(search, i), i, 0.0)
+        _announce_moved(search, frame, i, _forward_position(search, frame, i), i, 0.0)
     for i in range(len(direction)):
-        position = _forward_position(search, i)
-        frame.slopes[i] = _rise(search, i, position, i, 0.0) / position - 0.5 * frame.bends[i] * position
-    _update_hessian(search)
+        position = _forward_position(search, frame, i)
+        slope = _rise(search, frame, i, position, i, 0.0) / position - 0.5 * frame.curvatures[i] * position
+        newton.change[i] = 0.0 if newton.is_firm[i] and direction[i] == 0.0 else slope - frame.slopes[i]
+        frame.slopes[i] = slope
+    _update_hessian(search, newton)
     return math.isfinite(dot(frame.slopes, frame.slopes))
 
 
 @kernel
-def _search_line(search: ExtendedSearch, promised: float) -> tuple[float, float]:
+def _search_line(search: Context, frame: Frame, promised: float) -> tuple[float, float]:
     """The best position, or 0, and its value."""
-    direction, f = search.step.direction, search.frame.centre_f
+    direction, f = search.step.direction, frame.centre_f
     if begin_announcing(search.gate):
         for k in range(min(TRIALS, search.gate.batch)):
-            announce_along(search, direction, BACKTRACK**k)
+            announce_along(search, frame, direction, BACKTRACK**k)
     best, best_f, position = 0.0, f, 1.0
     for _ in range(TRIALS):
-        value = value_along(search, direction, position)
+        value = value_along(search, frame, direction, position)
         if value < best_f:
             best, best_f = position, value
             if position < 1.0 or f - value < EXCELLING * promised * position:
@@ -297,23 +299,17 @@ def _search_line(search: ExtendedSearch, promised: float) -> tuple[float, float]
 
 
 @kernel
-def _forward_position(search: ExtendedSearch, i: int) -> float:
-    share = min(max(FORWARD_SHARE, NOISE_CLEARANCE * noise_level(search) / modelled_rise(search)), 1.0)
-    length = search.frame.lengths[i]
-    return share if _room(search, i, length) >= abs(length) else -share
+def _forward_position(search: Context, frame: Frame, i: int) -> float:
+    share = min(max(FORWARD_SHARE, NOISE_CLEARANCE * noise_level(search) / modelled_rise(search, frame)), 1.0)
+    length = frame.lengths[i]
+    return share if _room(search, frame, i, length) >= abs(length) else -share
 
 
 @kernel
-def _update_hessian(search: ExtendedSearch) -> None:
+def _update_hessian(search: Context, newton: Newton) -> None:
     """By the BFGS formula, for the move in the direction."""
-    frame, move, change, product = (
-        search.frame,
-        search.step.direction,
-        search.frame.last_slopes,
-        search.point.trial,
-    )
+    move, change, product, frame = search.step.direction, newton.change, search.point.trial, newton.frame
     for i in range(len(move)):
-        change[i] = 0.0 if search.evidence.is_firm[i] and move[i] == 0.0 else frame.slopes[i] - change[i]
         product[i] = dot(frame.hessian[i], move)
     measured, modelled = dot(change, move), dot(product, move)
     if 0.0 < measured < math.inf and modelled > 0.0:
@@ -323,24 +319,24 @@ def _update_hessian(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _place(search: ExtendedSearch, i: int, position: float, j: int, other: float) -> None:
+def _place(search: Context, frame: Frame, i: int, position: float, j: int, other: float) -> None:
     """The centre as the trial, with two variables moved by so many lengths."""
-    frame, trial = search.frame, search.point.trial
+    trial = search.point.trial
     copy(frame.centre, trial)
     trial[i] += position * frame.lengths[i]
     trial[j] += other * frame.lengths[j]
 
 
 @kernel
-def _announce_moved(search: ExtendedSearch, i: int, position: float, j: int, other: float) -> None:
-    if search.frame.lengths[i] != 0.0:
-        _place(search, i, position, j, other)
+def _announce_moved(search: Context, frame: Frame, i: int, position: float, j: int, other: float) -> None:
+    if frame.lengths[i] != 0.0:
+        _place(search, frame, i, position, j, other)
         announce(search.gate, search.point.trial)
 
 
 @kernel
-def _rise(search: ExtendedSearch, i: int, position: float, j: int, other: float) -> float:
-    if search.frame.lengths[i] == 0.0:
+def _rise(search: Context, frame: Frame, i: int, position: float, j: int, other: float) -> float:
+    if frame.lengths[i] == 0.0:
         return 0.0
-    _place(search, i, position, j, other)
-    return try_trial(search) - search.frame.centre_f
+    _place(search, frame, i, position, j, other)
+    return try_trial(search) - frame.centre_f

@@ -4,11 +4,11 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.context import Context, Frame
+from vsbbo.solver.extensions.evidence.state import Planes
 from vsbbo.solver.extensions.frame import announce_along, try_trial, value_along
-from vsbbo.solver.extensions.kinks import random_weight
+from vsbbo.solver.extensions.halting.kinks import random_weight
 from vsbbo.solver.extensions.noise import LEAST_NOISE, NOTABLE_NOISE, noise_level
-from vsbbo.solver.extensions.state.evidence import Planes
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import NOISE_MARGIN
 from vsbbo.solver.extensions.units import mirror
 from vsbbo.solver.runtime.gate import clipped
@@ -17,36 +17,36 @@ from vsbbo.solver.runtime.vectors import copy
 
 # The width of a difference, relative to the radius and then in reaches; noise widens it. Guards.
 SHARE_OF_RADIUS, NARROWEST, WIDEST, NOISY_SHARE_OF_RADIUS = 1e-4, 1e-11, 1e-7, 0.01
-# A plane must predict one more value to within this share of its slope, and a parabola to this of its bend.
-SLOPE_ERROR, BEND_ERROR = 1e-3, 1e-2
+# A plane must predict one more value to within a share of its slope; a parabola, of its curvature.
+SLOPE_ERROR, CURVATURE_ERROR = 1e-3, 1e-2
 ATTEMPTS, FIRST_SHIFT, SHIFT_GROWTH = 3, 30.0, 3.0  # away from a kink, in widths; fitted
 
 
 @kernel
-def add_plane(search: ExtendedSearch, radius: float, slack: float) -> tuple[float, bool]:
+def add_plane(search: Context, planes: Planes, radius: float, slack: float) -> tuple[float, bool]:
     """At or near the frame's centre, whose value it returns, and whether there is a plane.
 
     The frame's lengths are the reaches. Older planes go if the new one contradicts them by more than `slack`.
     """
-    frame, width = search.frame, min(max(SHARE_OF_RADIUS * radius, NARROWEST), WIDEST)
+    frame = planes.frame
+    width = min(max(SHARE_OF_RADIUS * radius, NARROWEST), WIDEST)
     if search.shape.noise > NOTABLE_NOISE:
         width = max(width, min(math.sqrt(search.shape.noise), NOISY_SHARE_OF_RADIUS * radius))
     value = math.inf
     for attempt in range(ATTEMPTS):
-        is_found = _measures_gradient(search, width)
+        is_found = _measures_gradient(search, frame, width)
         value = frame.centre_f if attempt == 0 else value
         if is_found:
-            _keep(search, slack)
+            _keep(planes, slack)
             return value, True
         if value == math.inf:
             break
-        shift_centre(search, width * FIRST_SHIFT * SHIFT_GROWTH**attempt)
+        shift_centre(search, frame, width * FIRST_SHIFT * SHIFT_GROWTH**attempt)
     return value, False
 
 
 @kernel
-def shift_centre(search: ExtendedSearch, distance: float) -> None:
-    frame = search.frame
+def shift_centre(search: Context, frame: Frame, distance: float) -> None:
     for i in range(len(frame.centre)):
         moved = frame.centre[i] + distance * frame.lengths[i] * random_weight(search)
         frame.centre[i] = clipped(search.gate, i, mirror(search.gate, i, moved))
@@ -70,9 +70,9 @@ def height(planes: Planes, k: int, x: Vector) -> float:
 
 
 @kernel
-def _keep(search: ExtendedSearch, slack: float) -> None:
+def _keep(planes: Planes, slack: float) -> None:
     """Where the objective is concave, a plane lies above it, and would hide lower points."""
-    planes, frame = search.planes, search.frame
+    frame = planes.frame
     if planes.count == len(planes.values):
         drop_plane(planes, 0)
     copy(frame.centre, planes.points[planes.count])
@@ -86,44 +86,44 @@ def _keep(search: ExtendedSearch, slack: float) -> None:
 
 
 @kernel
-def _measures_gradient(search: ExtendedSearch, width: float) -> bool:
+def _measures_gradient(search: Context, frame: Frame, width: float) -> bool:
     """By forward differences, or central ones if the value curves sharply, as a quadratic penalty does."""
-    frame, direction = search.frame, search.step.direction
+    direction = search.step.direction
     for i in range(len(direction)):
-        direction[i] = _step(search, i, width, True) * abs(random_weight(search))
+        direction[i] = _step(search, frame, i, width, True) * abs(random_weight(search))
     if begin_announcing(search.gate):
-        announce_along(search, direction, 0.0)
-        announce_along(search, direction, 1.0)
-        _announce_steps(search, width, False)
-    frame.centre_f = value_along(search, direction, 0.0)
+        announce_along(search, frame, direction, 0.0)
+        announce_along(search, frame, direction, 1.0)
+        _announce_steps(search, frame, width, False)
+    frame.centre_f = value_along(search, frame, direction, 0.0)
     if frame.centre_f == math.inf:
         return False
-    rise = value_along(search, direction, 1.0) - frame.centre_f
+    rise = value_along(search, frame, direction, 1.0) - frame.centre_f
     for i in range(len(direction)):
-        frame.slopes[i] = _quotient(search, i, width, False)
-    if _predicts(search, rise, width):
+        frame.slopes[i] = _quotient(search, frame, i, width, False)
+    if _predicts(search, frame, rise, width):
         return True
     if begin_announcing(search.gate):
-        announce_along(search, direction, 0.5)
-        announce_along(search, direction, 0.25)
-    half = value_along(search, direction, 0.5) - frame.centre_f
-    quarter = value_along(search, direction, 0.25) - frame.centre_f
+        announce_along(search, frame, direction, 0.5)
+        announce_along(search, frame, direction, 0.25)
+    half = value_along(search, frame, direction, 0.5) - frame.centre_f
+    quarter = value_along(search, frame, direction, 0.25) - frame.centre_f
     slope = 4.0 * half - rise
-    if not abs(slope - 2.0 * (4.0 * quarter - half)) < BEND_ERROR * abs(rise - 2.0 * half):
+    if not abs(slope - 2.0 * (4.0 * quarter - half)) < CURVATURE_ERROR * abs(rise - 2.0 * half):
         return False
     if begin_announcing(search.gate):
-        _announce_steps(search, width, True)
+        _announce_steps(search, frame, width, True)
     for i in range(len(direction)):
-        first, second = _step(search, i, width, False), _step(search, i, width, True)
+        first, second = _step(search, frame, i, width, False), _step(search, frame, i, width, True)
         if first != second:
-            other = _quotient(search, i, width, True)
+            other = _quotient(search, frame, i, width, True)
             frame.slopes[i] = (frame.slopes[i] * second - other * first) / (second - first)
-    return _predicts(search, slope, width)
+    return _predicts(search, frame, slope, width)
 
 
 @kernel
-def _predicts(search: ExtendedSearch, rise: float, width: float) -> bool:
-    frame, direction = search.frame, search.step.direction
+def _predicts(search: Context, frame: Frame, rise: float, width: float) -> bool:
+    direction = search.step.direction
     square = 0.0
     for i in range(len(direction)):
         rise -= frame.slopes[i] * direction[i]
@@ -133,9 +133,9 @@ def _predicts(search: ExtendedSearch, rise: float, width: float) -> bool:
 
 
 @kernel
-def _step(search: ExtendedSearch, i: int, width: float, is_second: bool) -> float:
+def _step(search: Context, frame: Frame, i: int, width: float, is_second: bool) -> float:
     """The first goes where there is more room. The second goes the other way, or else twice as far."""
-    gate, x, step = search.gate, search.frame.centre[i], width * search.frame.lengths[i]
+    gate, x, step = search.gate, frame.centre[i], width * frame.lengths[i]
     step = step if gate.upper[i] - x >= x - gate.lower[i] else -step
     if is_second:
         step *= -1.0 if gate.lower[i] <= x - step <= gate.upper[i] else 2.0
@@ -143,18 +143,18 @@ def _step(search: ExtendedSearch, i: int, width: float, is_second: bool) -> floa
 
 
 @kernel
-def _announce_steps(search: ExtendedSearch, width: float, is_second: bool) -> None:
-    for i in range(len(search.frame.centre)):
-        copy(search.frame.centre, search.point.trial)
-        search.point.trial[i] += _step(search, i, width, is_second)
+def _announce_steps(search: Context, frame: Frame, width: float, is_second: bool) -> None:
+    for i in range(len(frame.centre)):
+        copy(frame.centre, search.point.trial)
+        search.point.trial[i] += _step(search, frame, i, width, is_second)
         announce(search.gate, search.point.trial)
 
 
 @kernel
-def _quotient(search: ExtendedSearch, i: int, width: float, is_second: bool) -> float:
-    step = _step(search, i, width, is_second)
+def _quotient(search: Context, frame: Frame, i: int, width: float, is_second: bool) -> float:
+    step = _step(search, frame, i, width, is_second)
     if step == 0.0:
         return 0.0
-    copy(search.frame.centre, search.point.trial)
+    copy(frame.centre, search.point.trial)
     search.point.trial[i] += step
-    return (try_trial(search) - search.frame.centre_f) / step
+    return (try_trial(search) - frame.centre_f) / step

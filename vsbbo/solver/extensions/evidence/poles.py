@@ -3,11 +3,11 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.context import Context, Frame
 from vsbbo.solver.extensions.frame import announce_along, value_along
-from vsbbo.solver.extensions.kinks import random_weight
+from vsbbo.solver.extensions.halting.kinks import random_weight
 from vsbbo.solver.extensions.noise import NOTABLE_NOISE
-from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.tolerance import fall
+from vsbbo.solver.extensions.tolerance import total_decrease
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.runtime.rounds import begin_announcing
 
@@ -21,15 +21,15 @@ LEAST_DEPTH, STEEP = 0.01, 1e-4  # as shares of the run's gain; conventions
 
 
 @kernel
-def may_hide_pole(search: ExtendedSearch) -> bool:
+def may_hide_pole(search: Context) -> bool:
     """A pole can pass for noise or for rounding, and so for smooth."""
     return search.shape.noise > NOTABLE_NOISE or search.point.f < -DEEP * abs(search.gate.first_f) < 0.0
 
 
 @kernel
-def is_pole(search: ExtendedSearch) -> bool:
+def is_pole(search: Context, frame: Frame) -> bool:
     """At the frame's centre. One side will do: the other may rise without limit, or have no values."""
-    gate, x, direction = search.gate, search.frame.centre, search.step.direction
+    gate, x, direction = search.gate, frame.centre, search.step.direction
     for side in (-1.0, 1.0):
         for i in range(len(x)):
             move = random_weight(search) if side < 0.0 else -math.copysign(1.0, direction[i])
@@ -37,28 +37,28 @@ def is_pole(search: ExtendedSearch) -> bool:
             farthest = move * NEAREST * RATIO**DISTANCES
             is_inside = gate.lower[i] <= x[i] + farthest <= gate.upper[i]
             direction[i] = move if is_inside else -move
-        if _climbs_out(search):
+        if _climbs_out(search, frame):
             return True
     return False
 
 
 @kernel
-def _climbs_out(search: ExtendedSearch) -> bool:
+def _climbs_out(search: Context, frame: Frame) -> bool:
     distance, last_step = NEAREST, math.inf
     if begin_announcing(search.gate):
-        announce_along(search, search.step.direction, -NEAREST)
+        announce_along(search, frame, search.step.direction, -NEAREST)
         for _ in range(DISTANCES - 1):
-            announce_along(search, search.step.direction, distance)
+            announce_along(search, frame, search.step.direction, distance)
             distance *= RATIO
         distance = NEAREST
-    gain = search.frame.centre_f - value_along(search, search.step.direction, -NEAREST)
-    if gain > STEEP * fall(search):  # the pole is still some way off
+    gain = frame.centre_f - value_along(search, frame, search.step.direction, -NEAREST)
+    if gain > STEEP * total_decrease(search):  # the pole is still some way off
         distance *= RATIO * RATIO
-    value = value_along(search, search.step.direction, distance)
+    value = value_along(search, frame, search.step.direction, distance)
     for _ in range(DISTANCES - 1):
         distance *= RATIO
-        step = value_along(search, search.step.direction, distance) - value
+        step = value_along(search, frame, search.step.direction, distance) - value
         if not (0.0 < step < math.inf and LIKE_STEP * step < last_step):
             return False
         value, last_step = value + step, step
-    return value - search.frame.centre_f > LEAST_DEPTH * fall(search)
+    return value - frame.centre_f > LEAST_DEPTH * total_decrease(search)

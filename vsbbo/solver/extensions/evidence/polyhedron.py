@@ -4,7 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.algebra import solve_upper
-from vsbbo.solver.extensions.state.evidence import Polyhedron
+from vsbbo.solver.extensions.evidence.state import Polyhedron
 from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
 
 # Guards against rounding:

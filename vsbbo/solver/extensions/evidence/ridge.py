@@ -9,10 +9,13 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import TINY
+from vsbbo.solver.extensions.allowance import has_run_far, is_promising
+from vsbbo.solver.extensions.context import Context, Frame
+from vsbbo.solver.extensions.evidence.state import Ridge
 from vsbbo.solver.extensions.frame import align_frame, centre_frame, length_in_reaches, try_trial
+from vsbbo.solver.extensions.halting.stall import crawls, meets_wall
+from vsbbo.solver.extensions.halting.state import Pace
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.stall import crawls, has_run_far, is_promising, meets_wall
-from vsbbo.solver.extensions.state.search import ExtendedSearch, Frame
 from vsbbo.solver.extensions.tolerance import (
     least_gain,
     least_gain_at_kink,
@@ -24,7 +27,7 @@ from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
-from vsbbo.solver.runtime.vectors import accumulate, add_scaled, copy, dot, fill, scale
+from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
 
 ARMIJO = 1e-4  # the usual share of what its slope promises that a step must gain
 # Fitted:
@@ -42,41 +45,41 @@ LEAST_CURVATURE = 1e-3
 
 
 @kernel
-def follow_kink(search: ExtendedSearch, radius: float) -> bool:
+def follow_kink(search: Context, ridge: Ridge, radius: float) -> bool:
     """Start about `radius` reaches away, since differences on the kink itself mean nothing."""
-    gate, frame = search.gate, search.frame
-    centre_frame(search)
+    gate, frame = search.gate, ridge.frame
+    centre_frame(search, frame)
     for i in range(len(frame.lengths)):
         frame.lengths[i] = radius * min(reach(search, i), gate.upper[i] - gate.lower[i])
     align_frame(frame)
-    _jiggle(search, 1.0)
-    _differences(search, search.tune.ridge_difference)
+    _perturb(search, frame, 1.0)
+    _differences(search, frame, search.tune.ridge_difference)
     norm = _norm(frame.slopes, frame.size)
     if not 0.0 < norm < math.inf:
         return True
     for k in range(frame.size):  # the first step is one axis long
         scale(frame.axes[k], 1.0 / math.sqrt(norm))
         frame.slopes[k] /= math.sqrt(norm)
-    return _iterate(search, True)
+    return _iterate(search, ridge, True)
 
 
 @kernel
-def follow_valley(search: ExtendedSearch) -> bool:
+def follow_valley(search: Context, ridge: Ridge) -> bool:
     """On the conjugate axes that `finds_valley` left."""
-    frame = search.frame
+    frame = ridge.frame
     gain = frame.centre_f - search.point.f
-    centre_frame(search)
+    centre_frame(search, frame)
     for k in range(frame.size):
-        bend = abs(frame.bends[k])
-        scale(frame.axes[k], 1.0 / math.sqrt(bend if 0.0 < bend < math.inf else gain))
-    _differences(search, _width(search, math.sqrt(gain)))
-    return _iterate(search, False)
+        curvature = abs(frame.curvatures[k])
+        scale(frame.axes[k], 1.0 / math.sqrt(curvature if 0.0 < curvature < math.inf else gain))
+    _differences(search, frame, _width(search, math.sqrt(gain)))
+    return _iterate(search, ridge, False)
 
 
 @kernel
-def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
+def _iterate(search: Context, ridge: Ridge, at_kink: bool) -> bool:
     """Until the steps gain nothing. False if they gave way to a restart first."""
-    gate, frame, direction = search.gate, search.frame, search.step.direction
+    gate, direction, frame = search.gate, search.step.direction, ridge.frame
     window = frame.size // 2 + KINK_WINDOW if at_kink else VALLEY_WINDOW
     steps, window_f, window_evals, length = 0, frame.centre_f, gate.evals, _norm(frame.slopes, frame.size)
     record, setbacks = math.inf, 0
@@ -85,19 +88,19 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
         for k in range(frame.size):
             accumulate(direction, -frame.slopes[k], frame.axes[k])
         norm = _norm(frame.slopes, frame.size)
-        position, beyond, beyond_f = _step_past_kink(search, norm * norm)
-        copy(frame.slopes, frame.last_slopes)
+        position, beyond, beyond_f = _step_past_kink(search, frame, norm * norm)
+        copy(frame.slopes, ridge.last_slopes)
         if beyond > 0.0:
             length = min(beyond, 1.0) * norm
-            _learn_from_wall(search, position, beyond, beyond_f, length)
+            _learn_from_wall(search, ridge, position, beyond, beyond_f, length)
         elif position > 0.0:
             length = min(position, 1.0) * norm
-            _differences(search, _width(search, length))
-            _update_metric(frame, direction, position)
+            _differences(search, frame, _width(search, length))
+            _update_metric(ridge, direction, position)
         else:
             length *= search.tune.ridge_retreat
-            _jiggle(search, search.tune.ridge_retreat * length if at_kink else 0.0)
-            _differences(search, _width(search, length))
+            _perturb(search, frame, search.tune.ridge_retreat * length if at_kink else 0.0)
+            _differences(search, frame, _width(search, length))
         count_iteration(search)
         steps += 1
         if steps % window == 0:
@@ -106,7 +109,7 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
                 break
             setbacks = 0 if frame.centre_f < record else setbacks + 1
             record = min(record, frame.centre_f)
-            if setbacks == MOST_SETBACKS or _yields_to_planes(search, at_kink):
+            if setbacks == MOST_SETBACKS or _yields_to_planes(search, ridge.pace, at_kink):
                 break
             if not is_promising(search, gain / (gate.evals - window_evals + 1)):
                 return False
@@ -115,26 +118,26 @@ def _iterate(search: ExtendedSearch, at_kink: bool) -> bool:
 
 
 @kernel
-def _least_gain(search: ExtendedSearch, at_kink: bool) -> float:
+def _least_gain(search: Context, at_kink: bool) -> float:
     if at_kink and stops_at_kink_by_tol(search):
         return max(least_gain_at_kink(search), unwanted_gain(search))
     return least_gain_at_kink(search) if at_kink else least_gain(search)
 
 
 @kernel
-def _yields_to_planes(search: ExtendedSearch, at_kink: bool) -> bool:
-    if search.evidence.is_in_doubt or not crawls(search):  # in doubt, they have been tried
+def _yields_to_planes(search: Context, pace: Pace, at_kink: bool) -> bool:
+    if pace.findings.is_unconfirmed or not crawls(search, pace):  # if unconfirmed, they have been tried
         return False
-    return (at_kink and stops_at_kink_by_tol(search)) or meets_wall(search)
+    return (at_kink and stops_at_kink_by_tol(search)) or meets_wall(search, pace.findings)
 
 
 @kernel
-def _step_past_kink(search: ExtendedSearch, slope: float) -> tuple[float, float, float]:
+def _step_past_kink(search: Context, frame: Frame, slope: float) -> tuple[float, float, float]:
     """Move to where the value is lower, but no longer falls as at first.
 
     Returns that position, or 0. If the value rises too steeply for that, also one beyond, and its value.
     """
-    frame, direction = search.frame, search.step.direction
+    direction = search.step.direction
     low, low_f, high, high_f = 0.0, frame.centre_f, math.inf, math.inf
     position = min(1.0, LONGEST_STEP / length_in_reaches(search, direction))
     levels = min(int(math.log2(search.gate.batch + 1)), MOST_LEVELS)
@@ -142,8 +145,8 @@ def _step_past_kink(search: ExtendedSearch, slope: float) -> tuple[float, float,
         if not position * slope > noise_level(search):
             break
         if levels > 1 and trial % levels == 0:
-            _announce_trials(search, position, low, high, levels)
-        value = _mirrored_value(search, direction, position)
+            _announce_trials(search, frame, position, low, high, levels)
+        value = _mirrored_value(search, frame, direction, position)
         share = (frame.centre_f - value) / (position * slope)
         if not share > ARMIJO:
             high, high_f = position, value
@@ -171,7 +174,9 @@ def _next_position(low: float, high: float, levels: int) -> float:
 
 
 @kernel
-def _announce_trials(search: ExtendedSearch, first: float, low: float, high: float, levels: int) -> None:
+def _announce_trials(
+    search: Context, frame: Frame, first: float, low: float, high: float, levels: int
+) -> None:
     """Every position that the next few trials may have: each is too short or too long."""
     begin_announcing(search.gate)
     for level in range(levels):
@@ -180,30 +185,31 @@ def _announce_trials(search: ExtendedSearch, first: float, low: float, high: flo
             for earlier in range(level):
                 below, above = (position, above) if outcomes >> earlier & 1 else (below, position)
                 position = _next_position(below, above, levels)
-            _announce_mirrored(search, search.step.direction, position)
+            _announce_mirrored(search, frame, search.step.direction, position)
 
 
 @kernel
 def _learn_from_wall(
-    search: ExtendedSearch, position: float, beyond: float, beyond_f: float, length: float
+    search: Context, ridge: Ridge, position: float, beyond: float, beyond_f: float, length: float
 ) -> None:
     """The far side of the kink is too steep to stand on. Take its slopes for the metric, and stay."""
-    frame, direction = search.frame, search.step.direction
+    direction, frame = search.step.direction, ridge.frame
     f = frame.centre_f
-    copy(frame.centre, frame.lengths)
+    copy(frame.centre, ridge.held_centre)
     accumulate(frame.centre, beyond - position, direction)
     frame.centre_f = beyond_f
-    _differences(search, _width(search, length))
-    _update_metric(frame, direction, beyond)
-    copy(frame.lengths, frame.centre)
+    _differences(search, frame, _width(search, length))
+    _update_metric(ridge, direction, beyond)
+    copy(ridge.held_centre, frame.centre)
     frame.centre_f = f
-    _differences(search, _width(search, length))
+    _differences(search, frame, _width(search, length))
 
 
 @kernel
-def _update_metric(frame: Frame, direction: Vector, position: float) -> None:
+def _update_metric(ridge: Ridge, direction: Vector, position: float) -> None:
     """The product form of the BFGS update, for a step of `position` times the direction."""
-    old, new = frame.last_slopes, frame.slopes
+    frame = ridge.frame
+    old, new = ridge.last_slopes, frame.slopes
     square = along = 0.0
     for k in range(frame.size):
         square += old[k] * old[k]
@@ -220,7 +226,7 @@ def _update_metric(frame: Frame, direction: Vector, position: float) -> None:
 
 
 @kernel
-def _width(search: ExtendedSearch, length: float) -> float:
+def _width(search: Context, length: float) -> float:
     """Of the differences after a step of this length. In the metric, the curvature is about 1."""
     return max(
         search.tune.ridge_difference * length,
@@ -229,22 +235,22 @@ def _width(search: ExtendedSearch, length: float) -> float:
 
 
 @kernel
-def _differences(search: ExtendedSearch, width: float) -> None:
-    frame = search.frame
+def _differences(search: Context, frame: Frame, width: float) -> None:
     for k in range(frame.size if begin_announcing(search.gate) else 0):
-        _announce_mirrored(search, frame.axes[k], _difference_step(search, frame.axes[k], width))
+        step = _difference_step(search, frame, frame.axes[k], width)
+        _announce_mirrored(search, frame, frame.axes[k], step)
     for k in range(frame.size):
         axis = frame.axes[k]
-        step = _difference_step(search, axis, width)
-        slope = (_mirrored_value(search, axis, step) - frame.centre_f) / step
+        step = _difference_step(search, frame, axis, width)
+        slope = (_mirrored_value(search, frame, axis, step) - frame.centre_f) / step
         if not math.isfinite(slope):
-            slope = (frame.centre_f - _mirrored_value(search, axis, -step)) / step
+            slope = (frame.centre_f - _mirrored_value(search, frame, axis, -step)) / step
         frame.slopes[k] = slope if math.isfinite(slope) else 0.0
 
 
 @kernel
-def _difference_step(search: ExtendedSearch, axis: Vector, width: float) -> float:
-    shortest = SHORTEST_DIFFERENCE / _length_in_digits(search.frame, axis)
+def _difference_step(search: Context, frame: Frame, axis: Vector, width: float) -> float:
+    shortest = SHORTEST_DIFFERENCE / _length_in_digits(frame, axis)
     return min(max(width, shortest), WIDEST_DIFFERENCE / length_in_reaches(search, axis))
 
 
@@ -258,37 +264,35 @@ def _length_in_digits(frame: Frame, axis: Vector) -> float:
 
 
 @kernel
-def _jiggle(search: ExtendedSearch, length: float) -> None:
-    frame, direction = search.frame, search.step.direction
+def _perturb(search: Context, frame: Frame, length: float) -> None:
+    direction = search.step.direction
     fill(direction, 0.0)
     for k in range(frame.size):
-        add_scaled(
-            direction, (2.0 * uniform(search.random) - 1.0) / math.sqrt(frame.size), frame.axes[k], direction
-        )
-    value = _mirrored_value(search, direction, length)
+        accumulate(direction, (2.0 * uniform(search.random) - 1.0) / math.sqrt(frame.size), frame.axes[k])
+    value = _mirrored_value(search, frame, direction, length)
     if value < math.inf:
         accumulate(frame.centre, length, direction)
         frame.centre_f = value
 
 
 @kernel
-def _mirrored_value(search: ExtendedSearch, direction: Vector, position: float) -> float:
-    _place_mirrored(search, direction, position)
+def _mirrored_value(search: Context, frame: Frame, direction: Vector, position: float) -> float:
+    _place_mirrored(search, frame, direction, position)
     return try_trial(search)
 
 
 @kernel
-def _announce_mirrored(search: ExtendedSearch, direction: Vector, position: float) -> None:
-    _place_mirrored(search, direction, position)
+def _announce_mirrored(search: Context, frame: Frame, direction: Vector, position: float) -> None:
+    _place_mirrored(search, frame, direction, position)
     announce(search.gate, search.point.trial)
 
 
 @kernel
-def _place_mirrored(search: ExtendedSearch, direction: Vector, position: float) -> None:
+def _place_mirrored(search: Context, frame: Frame, direction: Vector, position: float) -> None:
     """The centre may lie beyond a bound. Mirrored in it, an active bound is one more kink."""
     trial = search.point.trial
     for i in range(len(trial)):
-        trial[i] = mirror(search.gate, i, search.frame.centre[i] + position * direction[i])
+        trial[i] = mirror(search.gate, i, frame.centre[i] + position * direction[i])
 
 
 @kernel

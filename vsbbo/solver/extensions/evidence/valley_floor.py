@@ -7,9 +7,10 @@ The chord is the search's direction.
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.context import Context, Frame
+from vsbbo.solver.extensions.evidence.state import Valley
 from vsbbo.solver.extensions.frame import length_in_reaches, try_trial, value_along
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import accumulate, add_scaled, fill, scale
@@ -23,21 +24,21 @@ MOST_CORRECTIONS, LEAST_CORRECTION = 6, 0.3  # another follows one that took thi
 
 
 @kernel
-def walk_floor(search: ExtendedSearch, along: int, side: float) -> None:
+def walk_floor(search: Context, valley: Valley, along: int, side: float) -> None:
     """Start on this row of the frame's axes, and go on until the floor has clearly risen."""
     chord = search.step.direction
     fill(chord, 0.0)
-    accumulate(chord, side * FIRST_CHORD, search.frame.axes[along])
-    while length_in_reaches(search, chord) < LONGEST_CHORD and _reaches_floor(search, along):
+    accumulate(chord, side * FIRST_CHORD, valley.frame.axes[along])
+    while length_in_reaches(search, chord) < LONGEST_CHORD and _reaches_floor(search, valley, along):
         scale(chord, GROWTH)
 
 
 @kernel
-def _reaches_floor(search: ExtendedSearch, along: int) -> bool:
+def _reaches_floor(search: Context, valley: Valley, along: int) -> bool:
     """Whether the end of the chord can be moved to a value that is not clearly above the best."""
-    value = value_along(search, search.step.direction, 1.0)
+    value = value_along(search, valley.frame, search.step.direction, 1.0)
     for _ in range(MOST_CORRECTIONS):
-        last, value = value, _correct(search, along, value)
+        last, value = value, _correct(search, valley, along, value)
         if value - search.point.f < CLEAR_RISE * noise_level(search):
             return running(search.gate)
         if not last - value > LEAST_CORRECTION * (last - search.point.f):
@@ -46,9 +47,9 @@ def _reaches_floor(search: ExtendedSearch, along: int) -> bool:
 
 
 @kernel
-def _correct(search: ExtendedSearch, along: int, value: float) -> float:
+def _correct(search: Context, valley: Valley, along: int, value: float) -> float:
     """A Newton step along each other axis. It is shortened if the axes are no longer conjugate."""
-    frame, moves = search.frame, search.frame.last_slopes
+    moves, frame = valley.moves, valley.frame
     for k in range(frame.size if begin_announcing(search.gate) else 0):
         for position in (ACROSS, -ACROSS):
             if k != along:
@@ -59,27 +60,27 @@ def _correct(search: ExtendedSearch, along: int, value: float) -> float:
     for k in range(frame.size):
         moves[k] = 0.0
         if k != along:
-            ahead, behind = _value_beside(search, k, ACROSS), _value_beside(search, k, -ACROSS)
+            ahead, behind = _value_beside(search, frame, k, ACROSS), _value_beside(search, frame, k, -ACROSS)
             move = 0.5 * (behind - ahead) / max(ahead + behind - 2.0 * value, clear)
             if math.isfinite(move):
                 moves[k], promised = ACROSS * move, promised + 0.25 * move * (behind - ahead)
-    lowest = _move_chord(search, 1.0)
+    lowest = _move_chord(search, valley, 1.0)
     if value - lowest < 0.5 * promised - clear:
         share = promised / (lowest - value + 2.0 * promised)
-        lowest = _move_chord(search, share - 1.0)
+        lowest = _move_chord(search, valley, share - 1.0)
     return lowest
 
 
 @kernel
-def _value_beside(search: ExtendedSearch, k: int, position: float) -> float:
-    add_scaled(search.frame.centre, 1.0, search.step.direction, search.point.trial)
-    accumulate(search.point.trial, position, search.frame.axes[k])
+def _value_beside(search: Context, frame: Frame, k: int, position: float) -> float:
+    add_scaled(frame.centre, 1.0, search.step.direction, search.point.trial)
+    accumulate(search.point.trial, position, frame.axes[k])
     return try_trial(search)
 
 
 @kernel
-def _move_chord(search: ExtendedSearch, share: float) -> float:
-    frame = search.frame
+def _move_chord(search: Context, valley: Valley, share: float) -> float:
+    frame = valley.frame
     for k in range(frame.size):
-        accumulate(search.step.direction, share * frame.last_slopes[k], frame.axes[k])
-    return value_along(search, search.step.direction, 1.0)
+        accumulate(search.step.direction, share * valley.moves[k], frame.axes[k])
+    return value_along(search, frame, search.step.direction, 1.0)

@@ -3,10 +3,12 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.active_set import is_held, note_slope
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.gradient.active_set import is_held, note_slope
+from vsbbo.solver.extensions.gradient.state import Lbfgs
 from vsbbo.solver.extensions.noise import measure_noise, noise_level
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
+from vsbbo.solver.paper.state import Pairs
 from vsbbo.solver.runtime.gate import anchor, clipped, evaluate_coordinate, running
 
 # Guards against rounding: the least width, relative to |x| or, near 0, to this share of the unit.
@@ -22,30 +24,31 @@ MOST_SHRINK, MOST_GROWTH = 0.1, 10.0  # from one gradient to the next
 
 
 @kernel
-def estimate_gradient(search: ExtendedSearch) -> None:
-    gate, gradient = search.gate, search.secants.gradient
+def estimate_gradient(search: Context, lbfgs: Lbfgs) -> None:
+    secants, active = lbfgs.secants, lbfgs.active
+    gate, gradient = search.gate, secants.gradient
     anchor(gate, search.point.x)
     if search.tune.noise_estimate and not search.shape.noise_checked:
-        _check_noise(search)
+        _check_noise(search, secants)
     for i in range(len(gradient)):
         if not running(gate):
             return
-        if is_held(search, i):
-            gradient[i] = search.active.slopes[i]
-            search.active.holds[i] -= 1
+        if is_held(search, active, i):
+            gradient[i] = active.slopes[i]
+            active.holds[i] -= 1
             continue
-        quotient = _central(search, i) if search.pace.central else _forward(search, i)
+        quotient = _central(search, lbfgs, i) if lbfgs.central else _forward(search, secants, i)
         gradient[i] = quotient if math.isfinite(quotient) else 0.0
-        note_slope(search, i, gradient[i])
+        note_slope(search, active, i, gradient[i])
 
 
 @kernel
-def _check_noise(search: ExtendedSearch) -> None:
+def _check_noise(search: Context, secants: Pairs) -> None:
     """Measure it only if the first difference looks odd. The gate remembers that trial, so it is free."""
     gate, i = search.gate, 0
     while gate.lower[i] == gate.upper[i] and i + 1 < len(gate.x):
         i += 1
-    change = abs(_forward(search, i)) * _width(search, i)
+    change = abs(_forward(search, secants, i)) * _width(search, secants, i)
     if not 0.0 < change < SMOOTH_CHANGE * abs(search.point.f):
         measure_noise(search)
         anchor(gate, search.point.x)
@@ -53,9 +56,9 @@ def _check_noise(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _width(search: ExtendedSearch, i: int) -> float:
+def _width(search: Context, secants: Pairs, i: int) -> float:
     """About √(noise / curvature), where a forward difference errs as much by the one as by the other."""
-    pairs, unit, root = search.secants, search.shape.units[i], math.sqrt(search.shape.noise)
+    pairs, unit, root = secants, search.shape.units[i], math.sqrt(search.shape.noise)
     width = root * unit
     if pairs.count > 0:
         inverse_curvature = pairs.initial_scale * pairs.diagonal[i]
@@ -67,8 +70,8 @@ def _width(search: ExtendedSearch, i: int) -> float:
 
 
 @kernel
-def _forward(search: ExtendedSearch, i: int) -> float:
-    width = _width(search, i)
+def _forward(search: Context, secants: Pairs, i: int) -> float:
+    width = _width(search, secants, i)
     step, rise = _difference(search, i, width)
     if step < 0.5 * width or rise == math.inf:
         step, rise = _difference(search, i, -width)
@@ -76,23 +79,23 @@ def _forward(search: ExtendedSearch, i: int) -> float:
 
 
 @kernel
-def _central(search: ExtendedSearch, i: int) -> float:
-    widths, least = search.pace.widths, _width(search, i)
+def _central(search: Context, lbfgs: Lbfgs, i: int) -> float:
+    widths, least = lbfgs.widths, _width(search, lbfgs.secants, i)
     width = max(widths[i], least) if widths[i] > 0.0 else FIRST_CENTRAL * least
     ahead, rise = _difference(search, i, width)
-    behind, fall = _difference(search, i, -width)
-    forward, backward = rise / ahead, fall / behind
+    behind, back_rise = _difference(search, i, -width)
+    forward, backward = rise / ahead, back_rise / behind
     if not (math.isfinite(forward) and math.isfinite(backward)):
         return forward if math.isfinite(forward) else backward
     # Next time, aim at a second difference that stands well clear of the noise.
-    factor = math.sqrt(CLEARANCE * noise_level(search) / abs(rise + fall))
+    factor = math.sqrt(CLEARANCE * noise_level(search) / abs(rise + back_rise))
     widest = WIDEST_CENTRAL * search.shape.noise ** (1.0 / 3.0) * reach(search, i)
     widths[i] = min(width * (max(MOST_SHRINK, factor) if factor < MOST_GROWTH else MOST_GROWTH), widest)
     return (forward * behind - backward * ahead) / (behind - ahead)
 
 
 @kernel
-def _difference(search: ExtendedSearch, i: int, width: float) -> tuple[float, float]:
+def _difference(search: Context, i: int, width: float) -> tuple[float, float]:
     """The step that the bounds and rounding leave of `width`, and the change of value over it."""
     gate, point = search.gate, search.point
     moved = clipped(gate, i, point.x[i] + width)

@@ -3,20 +3,24 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.active_set import is_blocked, release_all
-from vsbbo.solver.extensions.gradient.bands import search_bands
+from vsbbo.solver.extensions.allowance import is_promising, own_evals
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.frame import length_in_reaches
+from vsbbo.solver.extensions.gradient.active_set import is_blocked, release_all
 from vsbbo.solver.extensions.gradient.differences import estimate_gradient
+from vsbbo.solver.extensions.gradient.scale_groups import search_scale_groups
+from vsbbo.solver.extensions.gradient.state import Lbfgs
+from vsbbo.solver.extensions.halting.stall import halt_for_tol
+from vsbbo.solver.extensions.halting.state import Pace
 from vsbbo.solver.extensions.lines.minimum import minimize_downhill
 from vsbbo.solver.extensions.noise import NOTABLE_NOISE, measure_noise, noise_level
-from vsbbo.solver.extensions.stall import halt_for_tol, is_promising, own_evals
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.tolerance import unwanted_gain
-from vsbbo.solver.extensions.units import movable_count, reach
+from vsbbo.solver.extensions.units import movable_count
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.paper.quasi_newton import lbfgs_direction, update_pairs
 from vsbbo.solver.paper.state import Pairs
 from vsbbo.solver.runtime.gate import running
-from vsbbo.solver.runtime.vectors import dot
+from vsbbo.solver.runtime.vectors import dot, fill
 
 ROUNDING = 1e-14  # a smaller share of |f| is no gain; a guard
 # Fitted:
@@ -25,53 +29,64 @@ NOISE_SURPRISE = 1e4  # with this much more noise than was assumed, wider forwar
 
 
 @kernel
-def gradient_steps(search: ExtendedSearch) -> None:
-    gate, point, pace, tune = search.gate, search.point, search.pace, search.tune
+def gradient_steps(search: Context, lbfgs: Lbfgs, pace: Pace) -> None:
+    gate, point, tune = search.gate, search.point, search.tune
     least = LEAST_STEPS if pace.swept else tune.opening_steps * (movable_count(gate) >= tune.opening_min_n)
-    fast_fall = tune.gradient_fast_fall if pace.swept else tune.opening_fast_fall
+    fast_decrease = tune.gradient_fast_fall if pace.swept else tune.opening_fast_fall
     steps, rate = 0, 0.0
     while least > 0 and running(gate):
         start_f, start_evals = point.f, own_evals(search)
-        _gradient_step(search)
+        _gradient_step(search, lbfgs)
         gain, evals = start_f - point.f, own_evals(search) - start_evals + 1
         steps += 1
         if not gain > noise_level(search) + ROUNDING * abs(point.f):
-            if _sharpen(search):
+            if _sharpen(search, lbfgs):
                 continue
             return
         count_iteration(search)
-        if steps > 1 and halt_for_tol(search, gain + pace.last_gain):
+        if steps > 1 and halt_for_tol(search, pace, gain + lbfgs.last_gain):
             return
-        pace.last_gain = gain
+        lbfgs.last_gain = gain
         rate = gain / evals if steps == 1 else 0.5 * (rate + gain / evals)
         keeps_up = pace.swept and rate > tune.gradient_patience * pace.sweep_rate
         is_wanted = gain > max(search.step.gain, unwanted_gain(search))
-        goes_on = is_wanted and (keeps_up or gain > fast_fall * abs(start_f))
+        goes_on = is_wanted and (keeps_up or gain > fast_decrease * abs(start_f))
         if steps >= least and not (goes_on and is_promising(search, rate)):
             return
 
 
 @kernel
-def _sharpen(search: ExtendedSearch) -> bool:
+def forget_gradients(lbfgs: Lbfgs) -> None:
+    secants = lbfgs.secants
+    fill(secants.diagonal, 1.0)
+    fill(lbfgs.widths, 0.0)
+    release_all(lbfgs.active)
+    lbfgs.central = secants.has_last = False
+    secants.count = lbfgs.groups.rest = lbfgs.groups.last_rest = 0
+    lbfgs.last_gain = 0.0
+
+
+@kernel
+def _sharpen(search: Context, lbfgs: Lbfgs) -> bool:
     """After a step without gain, make the differences more accurate. False if they are at their best."""
-    shape, pace, pairs = search.shape, search.pace, search.secants
+    shape, pairs = search.shape, lbfgs.secants
     assumed = shape.noise
     if search.tune.noise_estimate:
         measure_noise(search)
     pairs.has_last = False
-    release_all(search)
-    if pace.central:
+    release_all(lbfgs.active)
+    if lbfgs.central:
         pairs.count = 0
         return False
-    pace.central = shape.noise < NOISE_SURPRISE * assumed or shape.noise < NOTABLE_NOISE
+    lbfgs.central = shape.noise < NOISE_SURPRISE * assumed or shape.noise < NOTABLE_NOISE
     return True
 
 
 @kernel
-def _gradient_step(search: ExtendedSearch) -> None:
-    gate, point, pairs, direction = search.gate, search.point, search.secants, search.step.direction
+def _gradient_step(search: Context, lbfgs: Lbfgs) -> None:
+    gate, point, pairs, direction = search.gate, search.point, lbfgs.secants, search.step.direction
     x, gradient = point.x, pairs.gradient
-    estimate_gradient(search)
+    estimate_gradient(search, lbfgs)
     for i in range(len(x)):
         if is_blocked(search, i, -gradient[i]):
             gradient[i] = 0.0
@@ -85,9 +100,10 @@ def _gradient_step(search: ExtendedSearch) -> None:
     slope, start_f = dot(gradient, direction), point.f
     if -math.inf < slope < 0.0:
         search.line.coordinate = -1
-        minimize_downhill(search, _first_step(search, slope), slope, search.tune.gradient_accuracy / len(x))
+        first, accuracy = _first_step(search, lbfgs, slope), search.tune.gradient_accuracy / len(x)
+        minimize_downhill(search, lbfgs.samples, first, slope, accuracy)
     if search.tune.band_searches and point.f < start_f:
-        search_bands(search, start_f)
+        search_scale_groups(search, lbfgs.groups, start_f)
 
 
 @kernel
@@ -104,13 +120,10 @@ def initial_scale(pairs: Pairs) -> float:
 
 
 @kernel
-def _first_step(search: ExtendedSearch, slope: float) -> float:
+def _first_step(search: Context, lbfgs: Lbfgs, slope: float) -> float:
     """1 for a quasi-Newton direction. Otherwise a step that would repeat the last gain, or bring f to 0."""
-    direction, last_gain = search.step.direction, search.pace.last_gain
-    longest = 0.0
-    for i in range(len(direction)):
-        longest = max(longest, abs(direction[i]) / reach(search, i))
-    if search.secants.count > 0:
+    longest, last_gain = length_in_reaches(search, search.step.direction), lbfgs.last_gain
+    if lbfgs.secants.count > 0:
         return min(1.0, search.tune.longest_newton_step / longest)
     gain = last_gain if last_gain > 0.0 else abs(search.point.f)
     most = search.tune.longest_blind_step / longest

@@ -6,9 +6,10 @@ A line ends once a parabola promises less than the share `accuracy` of what it h
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.lines.samples import begin_samples, sample
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.lines.samples import begin_samples, parabola_at_best, sample
+from vsbbo.solver.extensions.lines.state import Samples
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state.search import ExtendedSearch, Samples
 from vsbbo.solver.paper.line_search import move_to_best
 
 # The usual safeguards of a backtracking step, as in Dennis and Schnabel. With two trials it may go further.
@@ -19,17 +20,16 @@ MOST_MISSES = 2
 MISS = 0.1  # a trial misses if it gains less than this share of what is negligible
 NEAREST_SECOND, FARTHEST_SECOND, LEAST_GAP = 0.01, 10.0, 0.1  # a second trial, relative to the first
 RETREAT = 0.3  # the share of the way to a point that failed or cannot be passed
-TRIALS_TO_DOUBT_SLOPE = 4
+TRIALS_TO_REJECT_SLOPE = 4
 LEAST_LINEAR, MOST_LINEAR = 0.5, 1.5  # two difference quotients in this ratio look like a line
 
 
 @kernel
-def minimize_downhill(search: ExtendedSearch, first: float, slope: float, accuracy: float) -> None:
+def minimize_downhill(search: Context, samples: Samples, first: float, slope: float, accuracy: float) -> None:
     """Along a line whose slope at 0 is known, and negative."""
-    samples = search.samples
-    begin_samples(search)
+    begin_samples(search, samples)
     position = first
-    while sample(search, position) and samples.best == 0:
+    while sample(search, samples, position) and samples.best == 0:
         position = _backtrack(samples, slope)
         if not -slope * position > noise_level(search) or _looks_uphill(samples):
             return
@@ -37,20 +37,21 @@ def minimize_downhill(search: ExtendedSearch, first: float, slope: float, accura
         excess = samples.values[1] - samples.values[0] - slope * first  # over the tangent
         ratio = min(-0.5 * slope * first / excess, MOST_STRETCH)
         if excess <= 0.0:
-            sample(search, search.tune.extrapolation_factor * first)
-        elif excess * (ratio - 1.0) * (ratio - 1.0) > _negligible(search, accuracy):
-            sample(search, ratio * first)
+            sample(search, samples, search.tune.extrapolation_factor * first)
+        elif excess * (ratio - 1.0) * (ratio - 1.0) > _negligible(search, samples, accuracy):
+            sample(search, samples, ratio * first)
     if samples.best > 0:
-        _refine(search, accuracy)
+        _refine(search, samples, accuracy)
         move_to_best(search)
 
 
 @kernel
-def minimize_both_ways(search: ExtendedSearch, first: float, curvature: float, accuracy: float) -> None:
+def minimize_both_ways(
+    search: Context, samples: Samples, first: float, curvature: float, accuracy: float
+) -> None:
     """After `begin_samples`. A curvature seen earlier, if positive, places the second trial."""
-    samples = search.samples
-    if not sample(search, first):
-        sample(search, -first)
+    if not sample(search, samples, first):
+        sample(search, samples, -first)
     if samples.count == 2:
         k = 1 if samples.positions[0] == 0.0 else 0
         position, rise = samples.positions[k], samples.values[k] - search.point.f
@@ -59,31 +60,30 @@ def minimize_both_ways(search: ExtendedSearch, first: float, curvature: float, a
             ratio = 2.0 if rise < 0.0 else -1.0
         # Where a bound allows no second trial, try within only if the minimum may lie there.
         ends_at_bound = rise < 0.0 or rise > 0.5 * curvature * position * position > 0.0
-        if not (sample(search, ratio * position) or ends_at_bound):
-            sample(search, RETREAT * position)
-    _refine(search, accuracy)
+        if not (sample(search, samples, ratio * position) or ends_at_bound):
+            sample(search, samples, RETREAT * position)
+    _refine(search, samples, accuracy)
     move_to_best(search)
 
 
 @kernel
-def _refine(search: ExtendedSearch, accuracy: float) -> None:
-    samples = search.samples
+def _refine(search: Context, samples: Samples, accuracy: float) -> None:
     misses = 0
     for _ in range(search.tune.max_extrapolations):
         if samples.count < 3 or misses == MOST_MISSES:
             return
         best_f = samples.values[samples.best]
         position, promised = propose(samples, search.tune.extrapolation_factor)
-        if not (promised > _negligible(search, accuracy) and sample(search, position)):
+        if not (promised > _negligible(search, samples, accuracy) and sample(search, samples, position)):
             return
-        if not best_f - samples.values[samples.best] > MISS * _negligible(search, accuracy):
+        if not best_f - samples.values[samples.best] > MISS * _negligible(search, samples, accuracy):
             misses += 1
 
 
 @kernel
-def _negligible(search: ExtendedSearch, accuracy: float) -> float:
+def _negligible(search: Context, samples: Samples, accuracy: float) -> float:
     """A share of the gain so far, or of the value if that is less: near 0, what counts is the ratio."""
-    best_f = search.samples.values[search.samples.best]
+    best_f = samples.values[samples.best]
     return max(accuracy * min(search.point.f - best_f, abs(best_f)), noise_level(search))
 
 
@@ -93,11 +93,9 @@ def propose(samples: Samples, growth: float) -> tuple[float, float]:
     positions, values, best = samples.positions, samples.values, samples.best
     k = max(1, min(best, samples.count - 2))
     left, middle, right, here = positions[k - 1], positions[k], positions[k + 1], positions[best]
-    left_slope = (values[k] - values[k - 1]) / (middle - left)
-    half_curvature = ((values[k + 1] - values[k]) / (right - middle) - left_slope) / (right - left)
+    slope, half_curvature = parabola_at_best(samples)
     if 0.0 < half_curvature < math.inf:
         samples.curvature = 2.0 * half_curvature
-        slope = left_slope + half_curvature * (2.0 * here - left - middle)
         longest = MOST_STRETCH * (right - left)
         move = max(-longest, min(-slope / samples.curvature, longest))
         return here + move, -move * (slope + half_curvature * move)
@@ -130,7 +128,7 @@ def _backtrack(samples: Samples, slope: float) -> float:
 @kernel
 def _looks_uphill(samples: Samples) -> bool:
     """Whether the nearest trials rise about linearly, so that the slope must be wrong."""
-    if samples.count <= TRIALS_TO_DOUBT_SLOPE:
+    if samples.count <= TRIALS_TO_REJECT_SLOPE:
         return False
     positions, values = samples.positions, samples.values
     ratio = (values[1] - values[0]) / (values[2] - values[0]) * positions[2] / positions[1]

@@ -3,10 +3,13 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.halting.state import Pace
 from vsbbo.solver.extensions.lines.minimum import minimize_both_ways
 from vsbbo.solver.extensions.lines.samples import add_sample, begin_samples
+from vsbbo.solver.extensions.lines.state import Samples
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.extensions.units import reach
 from vsbbo.solver.paper.line_search import above_floor, update_cumulative
 
@@ -19,22 +22,22 @@ FLAT = 10.0  # a line whose ends rise by fewer times the noise is flat
 
 
 @kernel
-def parabolic_line_search(search: ExtendedSearch, slot: int, behind: float) -> bool:
+def parabolic_line_search(search: Context, samples: Samples, pace: Pace, slot: int, behind: float) -> bool:
     """In place of `line_search`. A gain is large if it exceeds Δ."""
-    point, step, samples, i = search.point, search.step, search.samples, search.line.coordinate
+    point, step, i = search.point, search.step, search.line.coordinate
     start_f = point.f
-    begin_samples(search)
+    begin_samples(search, samples)
     if behind != 0.0:
         add_sample(samples, behind, point.sweep_f)
     first = step.sizes[slot] if behind == 0.0 else -behind
     curvature = search.shape.curvatures[i] if i >= 0 else 0.0
-    minimize_both_ways(search, first, curvature, search.tune.sweep_accuracy)
-    if i >= 0 and 0.0 < first < TINY_STEP and not search.pace.swept and _is_flat(search):
-        first = _widen(search, first)
+    minimize_both_ways(search, samples, first, curvature, search.tune.sweep_accuracy)
+    if i >= 0 and 0.0 < first < TINY_STEP and not pace.swept and _is_flat(search, samples):
+        first = _widen(search, samples, first)
     if search.tune.cumulative_type == 2:
         update_cumulative(search, first)
 
-    if not _is_flat(search):
+    if not _is_flat(search, samples):
         curvature = samples.curvature
         size = max(abs(search.line.best), MOST_SHRINK * first)
         if curvature > 0.0:  # a shorter step would see only noise
@@ -50,28 +53,26 @@ def parabolic_line_search(search: ExtendedSearch, slot: int, behind: float) -> b
 
 
 @kernel
-def _is_flat(search: ExtendedSearch) -> bool:
-    samples = search.samples
+def _is_flat(search: Context, samples: Samples) -> bool:
     rise = max(samples.values[0], samples.values[samples.count - 1]) - search.point.f
     return rise <= FLAT * noise_level(search)
 
 
 @kernel
-def _widen(search: ExtendedSearch, step: float) -> float:
+def _widen(search: Context, samples: Samples, step: float) -> float:
     """A start such as 1e-20 may stand for 0, not for a tiny unit: try steps up to 1, and return the last."""
-    while step < 1.0 and _is_flat(search):
+    while step < 1.0 and _is_flat(search, samples):
         step = min(WIDENING * step, 1.0)
-        begin_samples(search)
-        minimize_both_ways(search, step, 0.0, search.tune.sweep_accuracy)
-    if not _is_flat(search):
+        begin_samples(search, samples)
+        minimize_both_ways(search, samples, step, 0.0, search.tune.sweep_accuracy)
+    if not _is_flat(search, samples):
         search.shape.units[search.line.coordinate] = max(step, abs(search.line.best))
     return step
 
 
 @kernel
-def precondition(search: ExtendedSearch) -> None:
+def precondition(diagonal: Vector, curvatures: Vector) -> None:
     """Make the L-BFGS diagonal proportional to 1 / curvature. Where none is known, it stays as it is."""
-    curvatures, diagonal = search.shape.curvatures, search.secants.diagonal
     total, count = 0.0, 0
     for i in range(len(diagonal)):
         if curvatures[i] > 0.0:

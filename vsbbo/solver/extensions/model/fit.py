@@ -9,10 +9,10 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_transposed, solve_upper, subtract_products
+from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_cholesky, solve_upper, subtract_products
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.model.state import Fit, Model
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.state.model import Fit, Model
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.vectors import add_scaled, copy, dot, fill, scale
 
 # Guards that keep the matrices positive definite when points coincide or lie in a plane.
@@ -52,11 +52,11 @@ def drop_points_off(fit: Fit, i: int, value: float) -> None:
 
 
 @kernel
-def fit_model(search: ExtendedSearch) -> bool:
+def fit_model(search: Context, model: Model) -> bool:
     """Set `model.gradient`, `fit.hessian` and `fit.precision`. False if the arithmetic breaks down."""
-    fit, model = search.fit, search.model
-    _locate_points(search)
-    _fill_covariance(search)
+    fit = model.fit
+    _locate_points(search, model)
+    _fill_covariance(search, model)
     if not (cholesky(fit.covariance, fit.count) and _fit_gradient(fit, model)):
         return False
     solve_upper(fit.covariance, fit.count, fit.residuals)
@@ -80,9 +80,9 @@ def largest_curvature(model: Model) -> float:
 
 
 @kernel
-def _locate_points(search: ExtendedSearch) -> None:
+def _locate_points(search: Context, model: Model) -> None:
     """Each point's u, and what the old Hessian leaves unexplained of its value."""
-    fit, model, point = search.fit, search.model, search.point
+    point, fit = search.point, model.fit
     for j in range(fit.count):
         add_scaled(fit.points[j], -1.0, point.x, point.trial)
         u, residual = fit.offsets[j], fit.values[j] - point.f
@@ -93,15 +93,15 @@ def _locate_points(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _fill_covariance(search: ExtendedSearch) -> None:
+def _fill_covariance(search: Context, model: Model) -> None:
     """(u · v)² + w₃ (u · v)³ + w₄ (u · v)⁴, as random terms of these degrees would give."""
-    fit, cubic, quartic = search.fit, search.tune.model_cubic_weight, search.tune.model_quartic_weight
-    noise = noise_level(search) / (largest_curvature(search.model) + TINY)
+    cubic, quartic, fit = search.tune.model_cubic_weight, search.tune.model_quartic_weight, model.fit
+    noise = noise_level(search) / (largest_curvature(model) + TINY)
     for i in range(fit.count):
         row = fit.covariance[i]
         for j in range(i, fit.count):
             row[j] = 0.0
-        subtract_products(row, fit.columns, i, fit.columns, search.model.size, i, fit.count)  # −u · v
+        subtract_products(row, fit.columns, i, fit.columns, model.size, i, fit.count)  # −u · v
         for j in range(i, fit.count):
             row[j] *= row[j] * (1.0 - row[j] * (cubic - quartic * row[j]))
         row[i] += RELATIVE_JITTER * row[i] + JITTER + min(NOISE_WEIGHT * noise * noise, 1.0)
@@ -125,8 +125,7 @@ def _fit_gradient(fit: Fit, model: Model) -> bool:
         gradient[k] = row[n]
     if not cholesky(fit.precision, n):
         return False
-    solve_transposed(fit.precision, n, gradient)
-    solve_upper(fit.precision, n, gradient)
+    solve_cholesky(fit.precision, n, gradient)
     for j in range(fit.count):
         residual = whitened[j, n]
         for k in range(n):

@@ -4,9 +4,9 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Matrix, Vector
-from vsbbo.solver.extensions.algebra import TINY, jacobi_angle, rotate_entries, rotate_rows
+from vsbbo.solver.extensions.algebra import TINY, jacobi_rotation, rotate_entries, rotate_rows
 from vsbbo.solver.extensions.model.fit import largest_curvature
-from vsbbo.solver.extensions.state.model import Model
+from vsbbo.solver.extensions.model.state import Model
 from vsbbo.solver.runtime.gate import clipped
 from vsbbo.solver.runtime.state import Gate
 from vsbbo.solver.runtime.vectors import copy, fill, scale
@@ -125,10 +125,7 @@ def _stretch(model: Model, k: int, factor: float) -> None:
 
 @kernel
 def _turn(model: Model, hessian: Matrix, p: int, q: int) -> None:
-    cosine, sine = jacobi_angle(hessian, p, q)
-    rotate_rows(hessian, p, q, cosine, sine)
-    for i in range(model.size):
-        rotate_entries(hessian[i], p, q, cosine, sine)
+    cosine, sine = jacobi_rotation(hessian, model.size, p, q)
     rotate_rows(model.axes, p, q, cosine, sine)
     rotate_rows(model.inverse, p, q, cosine, sine)
     rotate_entries(model.gradient, p, q, cosine, sine)

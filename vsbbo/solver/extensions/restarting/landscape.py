@@ -7,9 +7,16 @@ Variables that act each by itself call for hops.
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.restarting.jumps import near
-from vsbbo.solver.extensions.state.restarting import BLOCKS, EVOLUTION, HOPS, NEAR_BEST, NEAR_START
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.restarting.state import (
+    EVOLUTION,
+    GROUP_HOPS,
+    HOPS,
+    NEAR_BEST,
+    NEAR_START,
+    Restarts,
+)
 from vsbbo.solver.extensions.units import jump_unit
 from vsbbo.solver.runtime.gate import evaluate
 from vsbbo.solver.runtime.random import uniform
@@ -22,31 +29,31 @@ LEAST_RIPPLES = 7  # changes in the sign of the curvature along the scan
 PAIRS, PAIR_RADIUS, ADDITIVE = 4, 1.0, 1e-6
 # Factors of the shares, if the landscape suits the kind and if it does not:
 HOP_FACTORS, EVOLUTION_FACTORS, START_FACTORS = (6.0, 0.2), (2.0, 0.2), (2.0, 0.3)
-NEAR_BEST_FACTOR, RIPPLED_BLOCK_FACTOR = 0.5, 0.1
+NEAR_BEST_FACTOR, RIPPLED_GROUP_FACTOR = 0.5, 0.1
 HOP_RADII = 0.3, 4.0
 EVOLUTION_SIGMA, START_RADIUS = 0.4, 2.0
 
 
 @kernel
-def probe_landscape(search: ExtendedSearch) -> None:
-    restarts, shares = search.restarts, search.restarts.shares
-    restarts.has_probed = True
+def scan_landscape(search: Context, restarts: Restarts) -> None:
+    shares = restarts.shares
+    restarts.has_scanned = True
     is_rippled, is_additive = _ripples(search) >= LEAST_RIPPLES, 2 * _additive_pairs(search) >= PAIRS
     shares[HOPS] *= HOP_FACTORS[0] if is_additive else HOP_FACTORS[1]
     shares[EVOLUTION] *= EVOLUTION_FACTORS[0] if is_rippled else EVOLUTION_FACTORS[1]
     shares[NEAR_START] *= START_FACTORS[1] if is_rippled else START_FACTORS[0]
     shares[NEAR_BEST] *= NEAR_BEST_FACTOR
     if is_rippled:
-        restarts.spent[EVOLUTION], restarts.spent[BLOCKS] = 0.0, len(search.point.x) ** 2
-        shares[BLOCKS] *= RIPPLED_BLOCK_FACTOR
-    restarts.least_hop, restarts.most_hop = HOP_RADII[0], HOP_RADII[1]
+        restarts.spent[EVOLUTION], restarts.spent[GROUP_HOPS] = 0.0, len(search.point.x) ** 2
+        shares[GROUP_HOPS] *= RIPPLED_GROUP_FACTOR
+    restarts.hops.least_radius, restarts.hops.most_radius = HOP_RADII[0], HOP_RADII[1]
     restarts.evolution_sigma, restarts.least_start_radius = EVOLUTION_SIGMA, START_RADIUS
 
 
 @kernel
-def _ripples(search: ExtendedSearch) -> int:
+def _ripples(search: Context) -> int:
     """Along a line towards a random point."""
-    gate, x, trial, step = search.gate, search.point.x, search.point.trial, search.hops.best_x
+    gate, x, trial, step = search.gate, search.point.x, search.point.trial, search.step.direction
     square = 0.0
     for i in range(len(x)):
         step[i] = near(search, i, x[i], SCAN_RADIUS) - x[i]
@@ -55,18 +62,18 @@ def _ripples(search: ExtendedSearch) -> int:
     for k in range(SCAN_POINTS if begin_announcing(gate) else 0):
         add_scaled(x, k + 1.0, step, trial)
         announce(gate, trial)
-    changes, value, slope, bend = 0, search.point.f, math.nan, math.nan
+    changes, value, slope, difference = 0, search.point.f, math.nan, math.nan
     for k in range(SCAN_POINTS):
         add_scaled(x, k + 1.0, step, trial)
         next_value = evaluate(gate, trial)
-        next_bend = next_value - value - slope
-        changes += bend * next_bend < 0.0
-        value, slope, bend = next_value, next_value - value, next_bend
+        next_difference = next_value - value - slope
+        changes += difference * next_difference < 0.0
+        value, slope, difference = next_value, next_value - value, next_difference
     return changes
 
 
 @kernel
-def _additive_pairs(search: ExtendedSearch) -> int:
+def _additive_pairs(search: Context) -> int:
     """Of so many random pairs of variables: those whose long moves change the value by the sum of both."""
     gate, point, seed, count = search.gate, search.point, search.random.state, 0
     for k in range(3 * PAIRS if begin_announcing(gate) else 0):
@@ -84,7 +91,7 @@ def _additive_pairs(search: ExtendedSearch) -> int:
 
 
 @kernel
-def _place_corner(search: ExtendedSearch, corner: int) -> None:
+def _place_corner(search: Context, corner: int) -> None:
     """Move one variable of a pair, the other, or both. Only that uses up the pair's random numbers."""
     x, trial, seed = search.point.x, search.point.trial, search.random.state
     i = int(len(x) * uniform(search.random))

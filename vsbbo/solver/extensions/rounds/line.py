@@ -4,8 +4,10 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
-from vsbbo.solver.extensions.lines.samples import add_sample
-from vsbbo.solver.extensions.state.search import ExtendedSearch, Samples
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.lines.samples import add_sample, parabola_at_best
+from vsbbo.solver.extensions.lines.state import Samples
+from vsbbo.solver.extensions.rounds.state import Stride
 from vsbbo.solver.runtime.gate import clipped
 from vsbbo.solver.runtime.rounds import announce, begin_announcing, value_of
 
@@ -18,33 +20,32 @@ LEAST_BACKTRACK, MOST_GROWTH, MOST_CUBIC_GROWTH = 0.1, 2.0, 4.0
 
 
 @kernel
-def announce_positions(search: ExtendedSearch, count: int) -> None:
+def announce_positions(search: Context, stride: Stride, count: int) -> None:
     """They get the first tickets. After a line without gain, they reach farther down."""
-    stride = search.stride
     begin_announcing(search.gate)
     for k in range(count):
         power = -float(k) * 2.0 if stride.misses > 0 else POWERS[k]
         stride.positions[k] = stride.guess * RATIO**power
-        point_at(search, stride.positions[k], search.point.trial)
+        point_at(search, stride, stride.positions[k], search.point.trial)
         announce(search.gate, search.point.trial)
 
 
 @kernel
-def point_at(search: ExtendedSearch, position: float, result: Vector) -> None:
+def point_at(search: Context, stride: Stride, position: float, result: Vector) -> None:
     for i in range(len(result)):
-        result[i] = clipped(search.gate, i, search.stride.base[i] + position * search.stride.direction[i])
+        result[i] = clipped(search.gate, i, stride.base[i] + position * stride.direction[i])
 
 
 @kernel
-def read_positions(search: ExtendedSearch, count: int) -> None:
+def read_positions(search: Context, stride: Stride, count: int) -> None:
     """Into the samples. The best one becomes the current point."""
-    samples, stride = search.samples, search.stride
+    samples = stride.samples
     samples.count = 0
     add_sample(samples, 0.0, stride.base_f)
     for k in range(count):
         add_sample(samples, stride.positions[k], value_of(search.gate, k))
     if samples.best > 0:
-        point_at(search, samples.positions[samples.best], search.point.x)
+        point_at(search, stride, samples.positions[samples.best], search.point.x)
         search.point.f = samples.values[samples.best]
 
 
@@ -58,23 +59,12 @@ def line_minimiser(samples: Samples, slope: float) -> float:
         excess = samples.values[1] - samples.values[0] - slope * near
         wanted = -0.5 * slope * near * near / excess if excess > 0.0 else math.inf
         return max(LEAST_BACKTRACK * near, min(wanted, MOST_GROWTH * near))
-    here_slope, curvature = parabola_at_best(samples)
-    is_last = best == samples.count - 1
+    here_slope, half_curvature = parabola_at_best(samples)
+    curvature, is_last = 2.0 * half_curvature, best == samples.count - 1
     if not 0.0 < curvature < math.inf:
         return MOST_GROWTH * here if is_last else here
     most = MOST_GROWTH * here if is_last else 0.5 * (here + positions[best + 1])
     return max(0.5 * (here + positions[best - 1]), min(here - here_slope / curvature, most))
-
-
-@kernel
-def parabola_at_best(samples: Samples) -> tuple[float, float]:
-    """Its slope there, and its second derivative. It needs three samples."""
-    positions, values = samples.positions, samples.values
-    k = max(1, min(samples.best, samples.count - 2))
-    left, middle, right = positions[k - 1], positions[k], positions[k + 1]
-    left_slope = (values[k] - values[k - 1]) / (middle - left)
-    half = ((values[k + 1] - values[k]) / (right - middle) - left_slope) / (right - left)
-    return left_slope + half * (2.0 * positions[samples.best] - left - middle), 2.0 * half
 
 
 @kernel

@@ -1,49 +1,52 @@
-"""Keep an estimate of the Hessian: by self-scaling BFGS, by measured bends, or measured whole."""
+"""Keep an estimate of the Hessian: by self-scaling BFGS, by measured curvatures, or measured whole."""
 
 import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.extensions.algebra import TINY, cholesky, diagonalise
+from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.rounds.scales import round_reach
-from vsbbo.solver.extensions.state.rounds import HESSIAN, SLOPES
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.rounds.state import HESSIAN, SLOPES, Metric
 from vsbbo.solver.paper.quasi_newton import update_pairs
-from vsbbo.solver.runtime.vectors import copy, fill, scale
+from vsbbo.solver.runtime.vectors import copy, dot, fill, scale
 
 # Fitted:
 LONGEST_STEP = 4.0  # in reaches
 LEAST_SCALING = 0.01  # of the matrix, in one update
 CONCAVE_SCALING = 0.5  # after a step without positive curvature
-BEND_POWER, MOST_BEND_CHANGE = 0.25, 1e4  # an axis is rescaled by the ratio of its bends to this power
-# Guards, relative to the bends:
+CURVATURE_POWER, MOST_CURVATURE_CHANGE = (
+    0.25,
+    1e4,
+)  # an axis is rescaled by the ratio of its curvatures to this power
+# Guards, relative to the curvatures:
 LEAST_EIGENVALUE, COUPLING = 1e-7, 1e-9
 
 
 @kernel
-def forget_metric(search: ExtendedSearch) -> None:
-    search.metric.is_known = search.secants.has_last = False
-    search.secants.count = 0
+def forget_metric(metric: Metric) -> None:
+    metric.is_known = metric.pairs.has_last = False
+    metric.pairs.count = 0
 
 
 @kernel
-def learn_metric(search: ExtendedSearch) -> None:
+def learn_metric(search: Context, metric: Metric) -> None:
     """From the stencil that has just been read."""
-    stencil, metric, pairs = search.stencil, search.metric, search.secants
+    pairs, stencil = metric.pairs, metric.stencil
     if len(metric.hessian) == 0:
         copy(stencil.gradient, pairs.gradient)
         update_pairs(pairs, stencil.centre)
         metric.is_known = pairs.count > 0
         return
     if pairs.has_last:
-        _update(search)
+        _update(metric)
     copy(stencil.centre, pairs.last_x)
     copy(stencil.gradient, pairs.last_gradient)
     pairs.has_last = True
     if stencil.order > SLOPES and not stencil.has_failed:
-        _rescale(search)
+        _rescale(search, metric)
         if stencil.order == HESSIAN:
-            _adopt_measured(search)
+            _adopt_measured(metric)
 
 
 @kernel
@@ -51,23 +54,20 @@ def multiply(hessian: Matrix, vector: Vector, product: Vector) -> float:
     """Returns vectorᵀ · hessian · vector."""
     square = 0.0
     for p in range(len(hessian)):
-        total = 0.0
-        for q in range(len(hessian)):
-            total += hessian[p, q] * vector[q]
-        product[p] = total
-        square += total * vector[p]
+        product[p] = dot(hessian[p], vector)
+        square += product[p] * vector[p]
     return square
 
 
 @kernel
-def _update(search: ExtendedSearch) -> None:
+def _update(metric: Metric) -> None:
     """As in Oren and Luenberger's method, a matrix that was too stiff shrinks as a whole. None grows."""
-    stencil, metric, pairs = search.stencil, search.metric, search.secants
-    hessian, step, change, product = metric.hessian, metric.work, pairs.last_gradient, metric.product
+    pairs, stencil = metric.pairs, metric.stencil
+    hessian, step, change, product = metric.hessian, metric.work, metric.change, metric.product
     curvature = step_square = change_square = 0.0
-    for k in range(len(hessian)):  # k ≤ i, so `change` overwrites only what has been read
+    for k in range(len(hessian)):
         i = stencil.movable[k]
-        step[k], change[k] = stencil.centre[i] - pairs.last_x[i], stencil.gradient[i] - change[i]
+        step[k], change[k] = stencil.centre[i] - pairs.last_x[i], stencil.gradient[i] - pairs.last_gradient[i]
         curvature += step[k] * change[k]
         step_square += (step[k] / metric.scales[i]) ** 2
         change_square += (change[k] * metric.scales[i]) ** 2
@@ -89,19 +89,18 @@ def _update(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _rescale(search: ExtendedSearch) -> None:
-    """Part of the way to the measured bends. They replace `stencil.bends`, made positive."""
-    stencil, metric = search.stencil, search.metric
-    hessian, factors = metric.hessian, metric.work
+def _rescale(search: Context, metric: Metric) -> None:
+    """Part of the way to the measured curvatures."""
+    hessian, factors, stencil = metric.hessian, metric.work, metric.stencil
     for k in range(len(hessian)):
         i = stencil.movable[k]
-        least = abs(stencil.gradient[i]) / (LONGEST_STEP * round_reach(search, i))
-        bend = stencil.bends[i] = max(abs(stencil.bends[i]), least, math.sqrt(TINY))
+        least = abs(stencil.gradient[i]) / (LONGEST_STEP * round_reach(search, metric, i))
+        curvature = metric.curvatures[k] = max(abs(stencil.curvatures[i]), least, math.sqrt(TINY))
         if not metric.is_known:
             fill(hessian[k], 0.0)
-            hessian[k, k] = bend
-        ratio = max(1.0 / MOST_BEND_CHANGE, min(bend / hessian[k, k], MOST_BEND_CHANGE))
-        factors[k] = ratio**BEND_POWER
+            hessian[k, k] = curvature
+        ratio = max(1.0 / MOST_CURVATURE_CHANGE, min(curvature / hessian[k, k], MOST_CURVATURE_CHANGE))
+        factors[k] = ratio**CURVATURE_POWER
     for p in range(len(hessian)):
         for q in range(len(hessian)):
             hessian[p, q] *= factors[p] * factors[q]
@@ -109,13 +108,13 @@ def _rescale(search: ExtendedSearch) -> None:
 
 
 @kernel
-def _adopt_measured(search: ExtendedSearch) -> None:
+def _adopt_measured(metric: Metric) -> None:
     """With its negative eigenvalues turned positive, so that a step leads away from a saddle."""
-    metric = search.metric
-    hessian, measured, axes, roots = metric.hessian, metric.factor, metric.axes, metric.work
+    stencil = metric.stencil
+    hessian, measured, axes, roots = metric.hessian, stencil.hessian, metric.axes, metric.work
     size = len(hessian)
     for p in range(size):
-        roots[p] = math.sqrt(search.stencil.bends[search.stencil.movable[p]])
+        roots[p] = math.sqrt(metric.curvatures[p])
         copy(measured[p], hessian[p])
         copy(measured[p], axes[p])
     if cholesky(axes, size):

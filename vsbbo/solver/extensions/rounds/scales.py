@@ -3,17 +3,18 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.rounds.state import Metric
 
 # The variance of log(unit) that random starts of one scale show. Fitted.
 CHANCE_VARIANCE = 1.5
 
 
 @kernel
-def set_scales(search: ExtendedSearch) -> None:
+def set_scales(search: Context, metric: Metric) -> None:
     """The units, drawn towards their geometric mean as far as chance explains their spread."""
-    gate, movable, scales = search.gate, search.stencil.movable, search.metric.scales
-    units = search.restarts.box_units if search.restarts.active else search.shape.units
+    gate, movable, scales = search.gate, metric.stencil.movable, metric.scales
+    units = search.shape.box_units if search.allowance.is_restarting else search.shape.units
     mean = variance = 0.0
     for i in movable:
         mean += math.log(units[i]) / len(movable)
@@ -26,7 +27,7 @@ def set_scales(search: ExtendedSearch) -> None:
 
 
 @kernel
-def round_reach(search: ExtendedSearch, i: int) -> float:
+def round_reach(search: Context, metric: Metric, i: int) -> float:
     """A long step for variable i at the current point."""
-    far = min(max(abs(search.point.x[i]), search.metric.scales[i]), search.shape.longest[i])
+    far = min(max(abs(search.point.x[i]), metric.scales[i]), search.shape.longest[i])
     return min(far, search.gate.upper[i] - search.gate.lower[i])

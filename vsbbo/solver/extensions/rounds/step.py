@@ -7,19 +7,20 @@ Schnabel and Shultz (1988) propose. So a good guess makes the line search free.
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.lines.samples import parabola_at_best
 from vsbbo.solver.extensions.rounds.direction import choose_direction, stride_length
 from vsbbo.solver.extensions.rounds.line import (
     POWERS,
     announce_positions,
     cubic_minimiser,
     line_minimiser,
-    parabola_at_best,
     point_at,
     read_positions,
 )
 from vsbbo.solver.extensions.rounds.metric import LONGEST_STEP, learn_metric, multiply
+from vsbbo.solver.extensions.rounds.state import Metric, Stride
 from vsbbo.solver.extensions.rounds.stencil import announce_stencil, plan_stencil, read_stencil, stencil_size
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.rounds import announce, begin_announcing, value_of, whole_rounds
 from vsbbo.solver.runtime.vectors import copy, dot
@@ -33,31 +34,31 @@ RADIUS_GROWTH, RADIUS_SHRINK = 6.0, 0.3  # relative to the last step, and to the
 
 
 @kernel
-def measure_here(search: ExtendedSearch) -> None:
+def measure_here(search: Context, stride: Stride) -> None:
     """A stencil at the current point, whose value may still be unknown."""
-    gate, point, stencil, stride = search.gate, search.point, search.stencil, search.stride
+    gate, point, stencil = search.gate, search.point, stride.stencil
     copy(point.x, stencil.centre)
-    _announce_centred(search)
+    _announce_centred(search, stride.metric)
     point.f = stencil.centre_f = value_of(gate, 0)
     if not (point.f < math.inf and running(gate)):
         return
-    read_stencil(search, 1)
-    learn_metric(search)
+    read_stencil(search, stencil, 1)
+    learn_metric(search, stride.metric)
     copy(stencil.gradient, stride.gradient)
     stride.is_exact = True
-    choose_direction(search)
+    choose_direction(search, stride)
 
 
 @kernel
-def take_step(search: ExtendedSearch) -> float:
+def take_step(search: Context, stride: Stride) -> float:
     """Along the chosen direction, and choose the next. Returns the best position over the guess."""
-    stride, samples = search.stride, search.samples
-    guess, length = stride.guess, stride_length(search)
-    is_short = stencil_size(search, search.stencil.least_order) < search.gate.batch
-    position = _step_in_one_round(search) if is_short else _step_in_several_rounds(search)
+    stencil, samples = stride.stencil, stride.samples
+    guess, length = stride.guess, stride_length(search, stride)
+    is_short = stencil_size(stencil, stencil.least_order) < search.gate.batch
+    position = _step_in_one_round(search, stride) if is_short else _step_in_several_rounds(search, stride)
     best = line_minimiser(samples, stride.slope)
     if samples.count == 2 and position > 0.0:
-        best = cubic_minimiser(samples, stride.slope, dot(search.stencil.gradient, stride.direction))
+        best = cubic_minimiser(samples, stride.slope, dot(stencil.gradient, stride.direction))
     if not search.point.f < stride.base_f:
         stride.misses += 1
         if position == 0.0:
@@ -66,88 +67,84 @@ def take_step(search: ExtendedSearch) -> float:
     else:
         stride.misses, stride.length = 0, best * length
     stride.guess = max(LEAST_GUESS, min(best, MOST_GUESS)) ** MEMORY
-    stride.radius = min(
-        max(RADIUS_GROWTH * best * length, RADIUS_SHRINK * stride.radius),
-        LONGEST_STEP,
-    )
-    stride.has_direction = position > 0.0 and _carry_gradient(search, position)
+    stride.radius = min(max(RADIUS_GROWTH * best * length, RADIUS_SHRINK * stride.radius), LONGEST_STEP)
+    stride.has_direction = position > 0.0 and _carry_gradient(search, stride, position)
     if stride.has_direction:
-        choose_direction(search)
+        choose_direction(search, stride)
     return best / guess
 
 
 @kernel
-def _step_in_one_round(search: ExtendedSearch) -> float:
+def _step_in_one_round(search: Context, stride: Stride) -> float:
     """Returns the position whose stencil was read, or 0."""
-    gate, stencil, stride = search.gate, search.stencil, search.stride
-    size = plan_stencil(search, gate.batch)
+    gate, stencil = search.gate, stride.stencil
+    size = plan_stencil(search, stride.metric, gate.batch)
     stencils = max(1, min((gate.batch - LEAST_POSITIONS) // (size + 1), MOST_STENCILS))
     count, chosen = min(gate.batch - stencils * size, len(POWERS)), 0
-    announce_positions(search, count)
+    announce_positions(search, stride, count)
     for k in range(stencils):
-        point_at(search, stride.positions[k], stencil.centre)
-        announce_stencil(search, 0, size)
-    read_positions(search, count)
+        point_at(search, stride, stride.positions[k], stencil.centre)
+        announce_stencil(search, stencil, 0, size)
+    read_positions(search, stride, count)
     for k in range(stencils):
         chosen = k if value_of(gate, k) < value_of(gate, chosen) else chosen
     position, stencil.centre_f = stride.positions[chosen], value_of(gate, chosen)
-    point_at(search, position, stencil.centre)
-    return _learn(search, position, count + chosen * size)
+    point_at(search, stride, position, stencil.centre)
+    return _learn(search, stride, position, count + chosen * size)
 
 
 @kernel
-def _step_in_several_rounds(search: ExtendedSearch) -> float:
+def _step_in_several_rounds(search: Context, stride: Stride) -> float:
     """The first holds the positions. Unless the guess was good, the stencil begins anew at the best."""
-    gate, point, stencil, stride = search.gate, search.point, search.stencil, search.stride
-    size = plan_stencil(search, 0)
+    gate, point, stencil = search.gate, search.point, stride.stencil
+    size = plan_stencil(search, stride.metric, 0)
     count = min(whole_rounds(gate, size + LEAST_POSITIONS) - size, gate.batch, len(POWERS))
     if stride.misses > 0:
         count = min(gate.batch, len(POWERS))
-    announce_positions(search, count)
-    point_at(search, stride.guess, stencil.centre)
-    announce_stencil(search, 0, gate.batch - count)
-    read_positions(search, count)
-    if search.samples.best == 0:
+    announce_positions(search, stride, count)
+    point_at(search, stride, stride.guess, stencil.centre)
+    announce_stencil(search, stencil, 0, gate.batch - count)
+    read_positions(search, stride, count)
+    if stride.samples.best == 0:
         return 0.0
     position, first_ticket, stencil.centre_f = stride.guess, count, value_of(gate, 0)
     if count < gate.batch and stride.base_f - stencil.centre_f >= GOOD_GUESS * (stride.base_f - point.f):
-        announce_stencil(search, gate.batch - count, size)
+        announce_stencil(search, stencil, gate.batch - count, size)
     else:
-        position, first_ticket = line_minimiser(search.samples, stride.slope), 1
-        point_at(search, position, stencil.centre)
-        _announce_centred(search)
+        position, first_ticket = line_minimiser(stride.samples, stride.slope), 1
+        point_at(search, stride, position, stencil.centre)
+        _announce_centred(search, stride.metric)
         stencil.centre_f = value_of(gate, 0)
     if stencil.centre_f < stride.base_f:
         copy(stencil.centre, point.x)
         point.f = stencil.centre_f
-    return _learn(search, position, first_ticket)
+    return _learn(search, stride, position, first_ticket)
 
 
 @kernel
-def _announce_centred(search: ExtendedSearch) -> None:
+def _announce_centred(search: Context, metric: Metric) -> None:
     """The centre, and the best stencil that takes no more rounds than the least."""
-    gate = search.gate
-    size = plan_stencil(search, whole_rounds(gate, stencil_size(search, search.stencil.least_order) + 1))
+    gate, stencil = search.gate, metric.stencil
+    size = plan_stencil(search, metric, whole_rounds(gate, stencil_size(stencil, stencil.least_order) + 1))
     begin_announcing(gate)
-    announce(gate, search.stencil.centre)
-    announce_stencil(search, 0, size)
+    announce(gate, stencil.centre)
+    announce_stencil(search, stencil, 0, size)
 
 
 @kernel
-def _learn(search: ExtendedSearch, position: float, first_ticket: int) -> float:
+def _learn(search: Context, stride: Stride, position: float, first_ticket: int) -> float:
     """Even a stencil somewhat above the base says much of the curvature."""
-    stride = search.stride
-    if not (search.stencil.centre_f - stride.base_f < -stride.slope * position and running(search.gate)):
+    if not (stride.stencil.centre_f - stride.base_f < -stride.slope * position and running(search.gate)):
         return 0.0
-    read_stencil(search, first_ticket)
-    learn_metric(search)
+    read_stencil(search, stride.stencil, first_ticket)
+    learn_metric(search, stride.metric)
     return position
 
 
 @kernel
-def _carry_gradient(search: ExtendedSearch, position: float) -> bool:
+def _carry_gradient(search: Context, stride: Stride, position: float) -> bool:
     """From the stencil's centre to the current point: by the metric, and as the line's values slope there."""
-    stencil, stride, metric, samples = search.stencil, search.stride, search.metric, search.samples
+    metric, stencil, samples = stride.metric, stride.stencil, stride.samples
     if search.point.f == stencil.centre_f:
         copy(stencil.gradient, stride.gradient)
         stride.is_exact = True
@@ -162,15 +159,12 @@ def _carry_gradient(search: ExtendedSearch, position: float) -> bool:
         metric.work[k] = search.point.x[i] - stencil.centre[i]
         slope += stencil.gradient[i] * metric.work[k]
     curvature = multiply(metric.hessian, metric.work, metric.product)
-    wanted = (
-        parabola_at_best(samples)[0] * (samples.positions[samples.best] - position)
-        if samples.count > 2
-        else math.nan
-    )
+    wanted = math.nan
+    if samples.count > 2:
+        wanted = parabola_at_best(samples)[0] * (samples.positions[samples.best] - position)
     factor = (wanted - slope) / curvature if math.isfinite((wanted - slope) / curvature) else 1.0
     for k in range(len(stencil.movable)):
-        stride.gradient[stencil.movable[k]] = (
-            stencil.gradient[stencil.movable[k]] + factor * metric.product[k]
-        )
+        i = stencil.movable[k]
+        stride.gradient[i] = stencil.gradient[i] + factor * metric.product[k]
     stride.is_exact = False
     return True

@@ -3,6 +3,8 @@
 import numpy as np
 
 from vsbbo.native.struct import Struct, Vector, struct
+from vsbbo.solver.extensions.context import Findings, Frame, vectors
+from vsbbo.solver.extensions.evolution.state import Evolution
 
 
 @struct
@@ -50,17 +52,26 @@ class Estimate(Struct):
     is_followed: bool  # the current descent found x
     needs_descent: bool  # that descent gave way before the noise halted it
     is_settled: bool
+    generation: int  # of the fits that have refined it; 0 makes them begin anew
+
+
+@struct
+class Averaging(Struct):
+    estimate: Estimate
+    frame: Frame  # the axes of its lines
+    corners: Vector  # how far along each axis its interactions are measured
+    evolution: Evolution  # which takes over at a wall
+    findings: Findings
     model: NoiseModel
     means: Vector  # along a line
     curve: Polynomial
-    generation: int
     replicates: float
-    surprise: float  # the last generation's mean of (slope / its standard error)²
-    calm: int  # generations in a row that found no slope
+    chi_square: float  # the last generation's mean of (slope / its standard error)²
+    level_generations: int  # generations in a row that found no slope
     gap: float  # how far the mean may still be above the minimum
     has_signal: bool  # some line of this generation rose above the noise
     curved_until: int  # the generation up to which lines grow slowly
-    lopsided_until: int  # and up to which a cubic term is expected
+    cubic_until: int  # and up to which a cubic term is expected
     kinked_until: int  # the generation up to which a V-shaped line counts
     turned_at: int  # the count of evaluations when the axes were last made conjugate
     turned_generation: int
@@ -74,16 +85,15 @@ class Estimate(Struct):
     drift: float  # the length of the line along their moves, relative to those
 
 
-def new_estimate(n: int) -> Estimate:
-    x, sound_x, old_x, older_x = np.zeros((4, n))
-    return Estimate(
-        x=x,
-        f=np.inf,
-        draws=Draws(),
+def new_averaging(n: int, frame: Frame, evolution: Evolution, findings: Findings) -> Averaging:
+    return Averaging(
+        estimate=Estimate(x=np.zeros(n), f=np.inf, draws=Draws()),
+        frame=frame,
+        evolution=evolution,
+        findings=findings,
         model=NoiseModel(),
         means=np.zeros(5),
         curve=Polynomial(),
-        sound_x=sound_x,
-        old_x=old_x,
-        older_x=older_x,
+        corners=np.zeros(len(frame.axes)),
+        **vectors(n, "sound_x", "old_x", "older_x"),
     )

@@ -4,16 +4,19 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
+from vsbbo.solver.extensions.allowance import own_evals
 from vsbbo.solver.extensions.averaging.generations import average_once
 from vsbbo.solver.extensions.confirmation import finds_large_gain
-from vsbbo.solver.extensions.evidence.follow_up import follow_up
-from vsbbo.solver.extensions.evolution import evolve_over
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.driver.follow_up import follow_up
+from vsbbo.solver.extensions.driver.restarts import POLISHING_SIZE, begin_descent, descend_anew, restart
+from vsbbo.solver.extensions.driver.state import ExtendedSearch
+from vsbbo.solver.extensions.driver.sweep import sweep
+from vsbbo.solver.extensions.evolution.strategy import evolve_over
 from vsbbo.solver.extensions.gradient.steps import gradient_steps
-from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, begin_descent, descend_anew, restart
+from vsbbo.solver.extensions.halting.stall import descending, end_extended_iteration
+from vsbbo.solver.extensions.halting.state import Pace
 from vsbbo.solver.extensions.rounds.descent import begin_in_rounds, descend_in_rounds
-from vsbbo.solver.extensions.stall import descending, end_extended_iteration, own_evals
-from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.sweep import sweep
 from vsbbo.solver.extensions.units import guess_units
 from vsbbo.solver.finding import AT_REST, NONE
 from vsbbo.solver.paper.descent import estimate_scales, reduce_gain
@@ -30,11 +33,11 @@ def minimize_extended(search: ExtendedSearch) -> None:
     if search.tune.start_units:
         guess_units(search)
     if search.gate.batch > 1:
-        begin_in_rounds(search)
+        begin_in_rounds(search, search.stride)
     begin_descent(search)
     tune = search.tune
-    if tune.evolution_first and tune.evolution and tune.restarts and len(search.evolution.mean) > 0:
-        evolve_over(search, search.shape.units, search.tune.first_step)
+    if tune.evolution_first and tune.evolution and tune.restarts and search.has_evolution:
+        evolve_over(search, search.evolution, search.shape.units, search.tune.first_step)
         if search.gate.batch > 1:
             search.stride.has_direction = False
         descend_anew(search, POLISHING_SIZE * search.tune.first_step)
@@ -50,8 +53,8 @@ def explore(search: ExtendedSearch) -> None:
 
 @kernel
 def descend_once(search: ExtendedSearch) -> None:
-    """From the current point, with first steps of `pace.radius` units."""
-    descend_anew(search, search.pace.radius)
+    """From the current point, with first steps of `first_size` units."""
+    descend_anew(search, search.first_size)
     while running(search.gate) and _descends_on(search):
         pass
 
@@ -63,11 +66,11 @@ def _descend_repeatedly(search: ExtendedSearch) -> None:
             continue
         if search.progress.unpaid >= MOST_UNPAID_SWEEPS:
             come_to_rest(search, Ending.CONVERGED, True)
-        elif search.restarts.wanted:
+        elif search.allowance.has_restarts:
             restart(search)
         elif search.estimate.f < math.inf:
             while running(search.gate):
-                average_once(search)
+                average_once(search, search.averaging)
         else:
             search.pace.halt, search.progress.idle = NONE, 0
 
@@ -78,31 +81,33 @@ def _descends_on(search: ExtendedSearch) -> bool:
     if search.gate.batch == 1:
         _descend(search)
     else:
-        descend_in_rounds(search)
+        descend_in_rounds(search, search.stride, search.pace)
     if not search.tune.evidence:
-        _rest(search)
+        _rest(search, search.pace)
     return search.tune.evidence != 0 and running(search.gate) and follow_up(search)
 
 
 @kernel
 def _descend(search: ExtendedSearch) -> None:
     """Algorithms 3.4 and 3.2, until the descent halts."""
-    tune = search.tune
+    tune, pace = search.tune, search.pace
     _set_scales(search)
-    while descending(search):
-        while descending(search) and (_iterate(search) or (tune.confirmation and finds_large_gain(search))):
+    while descending(search, pace):
+        while descending(search, pace) and (
+            _iterate(search) or (tune.confirmation and finds_large_gain(search))
+        ):
             update_best_points(search.best_points, search.point)
-        if search.step.gain <= tune.min_gain and search.pace.halt == NONE:
-            search.pace.halt = AT_REST
+        if search.step.gain <= tune.min_gain and pace.halt == NONE:
+            pace.halt = AT_REST
             if not tune.evidence:
-                come_to_rest(search, ending_by_gain(search), not search.restarts.wanted)
+                come_to_rest(search, ending_by_gain(search), not search.allowance.has_restarts)
         reduce_gain(search)
 
 
 @kernel
-def _rest(search: ExtendedSearch) -> None:
+def _rest(search: Context, pace: Pace) -> None:
     """Without the evidence, a descent that gains no more has converged."""
-    if search.pace.halt == AT_REST:
+    if pace.halt == AT_REST:
         come_to_rest(search, Ending.CONVERGED, search.progress.until_converged != 0)
 
 
@@ -112,7 +117,7 @@ def _set_scales(search: ExtendedSearch) -> None:
     update_best_points(search.best_points, search.point)
     search.progress.scaling = True
     for _ in range(search.tune.scaling_sweeps):
-        if not descending(search):
+        if not descending(search, search.pace):
             return
         _iterate(search)
         update_best_points(search.best_points, search.point)
@@ -125,16 +130,16 @@ def _set_scales(search: ExtendedSearch) -> None:
 @kernel
 def _iterate(search: ExtendedSearch) -> bool:
     """A sweep, after any gradient steps. Returns whether the gain was large."""
-    gate, point = search.gate, search.point
+    gate, point, pace = search.gate, search.point, search.pace
     start_f = point.f
     if search.tune.gradient_steps:
-        gradient_steps(search)
-        if search.pace.halt == AT_REST:
+        gradient_steps(search, search.lbfgs, pace)
+        if pace.halt == AT_REST:
             return False
     sweep_evals = own_evals(search)
     good = sweep(search)
-    search.pace.swept = True
-    search.pace.sweep_rate = (point.sweep_f - point.f) / (own_evals(search) - sweep_evals + 1)
+    pace.swept = True
+    pace.sweep_rate = (point.sweep_f - point.f) / (own_evals(search) - sweep_evals + 1)
     if running(gate):
-        end_extended_iteration(search)
+        end_extended_iteration(search, pace)
     return good or start_f - point.f > search.step.gain

@@ -3,13 +3,16 @@
 import numpy as np
 
 from vsbbo.native.struct import Integers, Matrix, Struct, Vector, struct
+from vsbbo.solver.extensions.context import vectors
+from vsbbo.solver.extensions.lines.state import Samples
+from vsbbo.solver.paper.state import Pairs, new_pairs
 
 # Guards that bound the memory and the own time:
 MOST_DENSE_VARIABLES = 200  # with more, the metric is that of limited-memory BFGS
 MOST_POSITIONS = 19  # on a line: one for each of its powers
 
 # What a stencil measures.
-SLOPES, BENDS, HESSIAN = 1, 2, 3
+SLOPES, CURVATURES, HESSIAN = 1, 2, 3
 
 
 @struct
@@ -17,13 +20,14 @@ class Stencil(Struct):
     """Differences about a centre. Its vectors have an entry for every variable."""
 
     movable: Integers
-    order: int  # SLOPES, BENDS or HESSIAN
+    order: int  # SLOPES, CURVATURES or HESSIAN
     least_order: int
     widths: Vector
     centre: Vector
     centre_f: float
     gradient: Vector
-    bends: Vector  # second derivatives
+    curvatures: Vector  # second derivatives
+    hessian: Matrix  # over the movable variables; empty with too many
     rises: Vector  # over the first step of each variable
     has_failed: bool  # some point had no value
 
@@ -40,6 +44,10 @@ class Metric(Struct):
     free: Integers  # the rows of those that no bound holds
     work: Vector
     product: Vector
+    curvatures: Vector  # the last measured ones, made positive
+    change: Vector  # of the gradient
+    pairs: Pairs  # the last gradient; with too many variables, all that L-BFGS keeps
+    stencil: Stencil  # from which it learns
 
 
 @struct
@@ -60,24 +68,27 @@ class Stride(Struct):
     misses: int  # lines in a row without gain
     setbacks: int  # lines whose guess was far too long
     remedies: int  # tried since the last gain
+    metric: Metric
+    stencil: Stencil
+    samples: Samples
 
 
-def new_round_state(n: int, movable: int) -> tuple[Stencil, Metric, Stride]:
-    def vectors(*names: str) -> dict[str, Vector]:
-        return dict(zip(names, np.zeros((len(names), n)), strict=True))
-
+def new_stride(n: int, movable: int, memory: int, samples: Samples) -> Stride:
     size = movable if movable <= MOST_DENSE_VARIABLES else 0
-    hessian, factor, axes = np.zeros((3, size, size))
-    return (
-        Stencil(
-            movable=np.zeros(movable, np.int64), **vectors("widths", "centre", "gradient", "bends", "rises")
-        ),
-        Metric(
-            hessian=hessian,
-            factor=factor,
-            axes=axes,
-            free=np.zeros(size, np.int64),
-            **vectors("scales", "work", "product"),
-        ),
-        Stride(positions=np.zeros(MOST_POSITIONS), **vectors("base", "gradient", "direction")),
+    measured, hessian, factor, axes = np.zeros((4, size, size))
+    stencil = Stencil(
+        movable=np.zeros(movable, np.int64),
+        hessian=measured,
+        **vectors(n, "widths", "centre", "gradient", "curvatures", "rises"),
     )
+    metric = Metric(
+        hessian=hessian,
+        factor=factor,
+        axes=axes,
+        free=np.zeros(size, np.int64),
+        pairs=new_pairs(n, memory),
+        stencil=stencil,
+        **vectors(n, "scales", "work", "product", "curvatures", "change"),
+    )
+    line = vectors(n, "base", "gradient", "direction")
+    return Stride(positions=np.zeros(MOST_POSITIONS), metric=metric, stencil=stencil, samples=samples, **line)

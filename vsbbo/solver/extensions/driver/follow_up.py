@@ -5,20 +5,27 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.runs.failures import MOST_FAILURES
 from vsbbo.solver.ending import Ending
-from vsbbo.solver.extensions.averaging.generations import average_until_settled, trifle
+from vsbbo.solver.extensions.allowance import has_run_far
+from vsbbo.solver.extensions.averaging.estimate import (
+    go_to_best,
+    is_noise_slight,
+    is_noisy,
+    remeasure,
+    seems_noisy,
+)
+from vsbbo.solver.extensions.averaging.generations import average_until_settled, negligible_noise
+from vsbbo.solver.extensions.averaging.state import Estimate
+from vsbbo.solver.extensions.context import Context, Findings
+from vsbbo.solver.extensions.driver.restarts import POLISHING_SIZE, descend_anew
+from vsbbo.solver.extensions.driver.state import ExtendedSearch
 from vsbbo.solver.extensions.evidence.examination import examine, negligible_gain, pursue
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
-from vsbbo.solver.extensions.evolution import last_lowest
+from vsbbo.solver.extensions.evidence.state import Evidence
+from vsbbo.solver.extensions.evolution.strategy import last_lowest
+from vsbbo.solver.extensions.halting.stall import SMALL_N
+from vsbbo.solver.extensions.halting.walls import has_error_in_digits
 from vsbbo.solver.extensions.noise import noise_level
-from vsbbo.solver.extensions.repeats import go_to_best, is_noise_slight, is_noisy, remeasure, seems_noisy
-from vsbbo.solver.extensions.restarting.restarts import POLISHING_SIZE, descend_anew
-from vsbbo.solver.extensions.stall import SMALL_N, has_run_far
-from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.tolerance import (
-    fall,
-    is_lower,
-)
-from vsbbo.solver.extensions.walls import has_error_in_digits
+from vsbbo.solver.extensions.tolerance import is_lower, total_decrease
 from vsbbo.solver.finding import (
     AT_REST,
     EDGE,
@@ -59,17 +66,13 @@ def follow_up(search: ExtendedSearch) -> bool:
     if gate.is_noisy and _averages(search):
         return False
     is_new = is_lower(search, point.f, evidence.examined_f)
-    if search.restarts.active and (is_lower(search, gate.best_f, point.f) or not is_new):
+    if search.allowance.is_restarting and (is_lower(search, gate.best_f, point.f) or not is_new):
         return False  # only a new best point is worth the evidence
     if point.f == math.inf:
         return _returns_to_a_value(search)
     if is_new:
-        if (
-            not gate.is_noisy
-            and gate.repeats.ties < TIES_AT_BEST
-            and seems_noisy(search)
-            and _averages(search)
-        ):
+        is_untested = not gate.is_noisy and gate.repeats.ties < TIES_AT_BEST
+        if is_untested and seems_noisy(search) and _averages(search):
             return False
         finding = _gather_evidence(search)
         if finding != AT_REST:
@@ -81,7 +84,7 @@ def follow_up(search: ExtendedSearch) -> bool:
     elif point.f > evidence.examined_f:
         copy(evidence.examined_x, point.x)
         point.f = evidence.examined_f
-    _conclude(search)
+    _conclude(search, search.estimate, search.findings)
     return False
 
 
@@ -90,12 +93,12 @@ def _follow_halt(search: ExtendedSearch) -> bool:
     """False if the descent, or what took its place, gave way to a restart."""
     halt = search.pace.halt
     if halt == KINK:
-        search.evidence.finding = KINK
+        search.findings.latest = KINK
         radius = max(LEAST_KINK_RADIUS, min(KINK_WIDENING * search.pace.radius, MOST_KINK_RADIUS))
-        return follow_kink(search, radius)
+        return follow_kink(search, search.evidence.ridge, radius)
     if halt == EDGE and not search.gate.is_noisy:
-        search.evidence.finding = EDGE
-        return pursue(search, EDGE, EDGE_RADIUS)
+        search.findings.latest = EDGE
+        return pursue(search, search.evidence, EDGE, EDGE_RADIUS)
     return halt != GAVE_WAY
 
 
@@ -104,7 +107,7 @@ def _returns_to_a_value(search: ExtendedSearch) -> bool:
     """The point has failed when it was measured again."""
     if search.gate.failures >= MOST_FAILURES or search.progress.unpaid > 1:
         end(search.gate, Ending.NO_FINITE_VALUE)
-    go_to_best(search)
+    go_to_best(search, search.estimate)
     descend_anew(search, search.tune.first_step)
     return True
 
@@ -112,10 +115,10 @@ def _returns_to_a_value(search: ExtendedSearch) -> bool:
 @kernel
 def _shows_noise(search: ExtendedSearch) -> bool:
     """A smooth bowl around the point has shown what many repeats would, so one is enough there."""
-    evidence, has_bowl = search.evidence, False
+    has_bowl = False
     for i in range(len(search.point.x)):
         has_bowl |= search.gate.lower[i] < search.point.x[i] < search.gate.upper[i]
-    if has_bowl and evidence.verdict == SMOOTH and evidence.idle_count == 0:
+    if has_bowl and search.findings.verdict == SMOOTH and search.evidence.plateaus.idle_count == 0:
         return seems_noisy(search)
     return is_noisy(search)
 
@@ -124,14 +127,14 @@ def _shows_noise(search: ExtendedSearch) -> bool:
 def _averages(search: ExtendedSearch) -> bool:
     """Let averaging take over, unless the noise has shrunk with a value that has reached 0."""
     estimate = search.estimate
-    noise = estimate.noise if search.pace.halt == NOISE else remeasure(search)
-    if not (search.restarts.active or noise > trifle(search)):
+    noise = estimate.noise if search.pace.halt == NOISE else remeasure(search, estimate)
+    if not (search.allowance.is_restarting or noise > negligible_noise(search, estimate)):
         return False
-    search.evidence.finding = search.evidence.verdict = NOISE
+    search.findings.latest = search.findings.verdict = NOISE
     estimate.needs_descent = estimate.needs_descent and search.point.f != estimate.f
     # Under slight noise, restarts may gain more. Averaging then gets its turns among them.
-    if not (search.restarts.wanted and is_noise_slight(search)):
-        average_until_settled(search)
+    if not (search.allowance.has_restarts and is_noise_slight(search, estimate)):
+        average_until_settled(search, search.averaging)
         if search.progress.until_converged:
             end(search.gate, Ending.CONVERGED)
     return True
@@ -140,15 +143,15 @@ def _averages(search: ExtendedSearch) -> bool:
 @kernel
 def _gather_evidence(search: ExtendedSearch) -> int:
     """Examine and pursue in turn. Returns AT_REST, SLOPE if a descent should go on, or GAVE_WAY."""
-    point, evidence = search.point, search.evidence
+    point, findings, evidence = search.point, search.findings, search.evidence
     while True:
         if search.gate.is_noisy:  # the noise need not have shrunk with the value
-            remeasure(search)
+            remeasure(search, search.estimate)
         start_f = point.f
         search.gate.retries.is_on = True
-        evidence.finding = finding = examine(search)
+        findings.latest = finding = examine(search, evidence)
         search.gate.retries.is_on = finding != EDGE
-        goes_on = finding == SLOPE or finding == NONE or pursue(search, finding, 0.0)
+        goes_on = finding == SLOPE or finding == NONE or pursue(search, evidence, finding, 0.0)
         search.gate.retries.is_on = False
         if finding == SLOPE:
             descend_anew(search, POLISHING_SIZE)
@@ -161,49 +164,48 @@ def _gather_evidence(search: ExtendedSearch) -> int:
         if not (goes_on and running(search.gate)):
             return GAVE_WAY
         margin = negligible_gain(search, finding)
-        is_blurred = finding == KINK or finding == WALL or (finding == SMOOTH and evidence.is_blurred)
+        is_blurred = finding == KINK or finding == WALL or (finding == SMOOTH and findings.is_blurred)
         if is_blurred and not start_f - point.f > margin:
-            _evolve_if_rough(search, margin)
+            _evolve_if_rough(search, evidence, margin)
             if not running(search.gate):
                 return GAVE_WAY
         if finding == POLE or (finding != VALLEY and not start_f - point.f > margin):
             copy(point.x, evidence.examined_x)
-            evidence.examined_f, evidence.verdict, evidence.margin = point.f, finding, margin
-            evidence.strictness = 1.0
+            evidence.examined_f, findings.verdict, evidence.margin = point.f, finding, margin
+            search.strictness = 1.0
             return AT_REST
 
 
 @kernel
-def _evolve_if_rough(search: ExtendedSearch, margin: float) -> None:
+def _evolve_if_rough(search: Context, evidence: Evidence, margin: float) -> None:
     """Rounded values blur the slopes beside a kink or a wall. Evolution needs only their order.
 
     It starts from afar, so under a repeatable error it confirms the point only by coming back to its value.
     """
-    point, start_f = search.point, search.point.f
-    is_in_doubt, is_rough = search.evidence.is_in_doubt, noise_level(search) > ROUGH * abs(point.f)
+    point, start_f, findings = search.point, search.point.f, evidence.findings
+    is_unconfirmed, is_rough = findings.is_unconfirmed, noise_level(search) > ROUGH * abs(point.f)
     if not (is_rough and len(point.x) <= SMALL_N and not search.gate.is_noisy):
         return
     if not has_error_in_digits(search):
-        pursue(search, EDGE, EDGE_RADIUS)
-        search.evidence.is_in_doubt = is_in_doubt
+        pursue(search, evidence, EDGE, EDGE_RADIUS)
+        findings.is_unconfirmed = is_unconfirmed
         return
     returns = misses = 0
     while max(returns, misses) < DECISIVE and running(search.gate) and not start_f - point.f > margin:
-        pursue(search, EDGE, EDGE_RADIUS)
-        has_returned = last_lowest(search.evolution) - point.f <= margin
+        pursue(search, evidence, EDGE, EDGE_RADIUS)
+        has_returned = last_lowest(evidence.evolution) - point.f <= margin
         returns, misses = returns + has_returned, misses + (not has_returned)
-    search.evidence.is_in_doubt = returns < DECISIVE
+    findings.is_unconfirmed = returns < DECISIVE
 
 
 @kernel
 def _returns_to_best(search: ExtendedSearch) -> bool:
     """A difference may have met a much lower value: a narrow dip, or a rare draw of a noisy objective."""
-    restarts = search.restarts
-    if restarts.active or restarts.lent > 0 or search.gate.is_noisy:
+    if search.allowance.is_restarting or search.allowance.lent > 0 or search.gate.is_noisy:
         return False
     if not search.point.f - search.gate.best_f > search.evidence.margin:
         return False
-    go_to_best(search)
+    go_to_best(search, search.estimate)
     descend_anew(search, POLISHING_SIZE)
     return True
 
@@ -211,51 +213,52 @@ def _returns_to_best(search: ExtendedSearch) -> bool:
 @kernel
 def _retries(search: ExtendedSearch) -> bool:
     """A fit whose parameters have merged or run out of range has left its valley. Start once more, gently."""
-    point, evidence = search.point, search.evidence
-    is_degenerate = evidence.verdict == SMOOTH and (evidence.is_degenerate or evidence.idle_count > 0)
+    point = search.point
+    is_degenerate = search.findings.is_degenerate or search.evidence.plateaus.idle_count > 0
     may_retry = (
         search.tune.ridge_steps
         and search.tune.second_attempt
-        and not (search.restarts.active or evidence.has_retried)
+        and not (search.allowance.is_restarting or search.evidence.has_retried)
     )
-    if not (may_retry and is_degenerate and len(point.x) <= SMALL_N):
+    if not (may_retry and search.findings.verdict == SMOOTH and is_degenerate and len(point.x) <= SMALL_N):
         return False
-    if abs(point.f) < EXACT_FIT * min(fall(search), 1.0) or search.gate.first_f == math.inf:
+    if abs(point.f) < EXACT_FIT * min(total_decrease(search), 1.0) or search.gate.first_f == math.inf:
         return False
-    evidence.has_retried = True
-    copy(search.restarts.start, point.x)
+    search.evidence.has_retried = True
+    copy(search.shape.start, point.x)
     point.f = search.gate.first_f
-    follow_kink(search, RETRY_RADIUS)  # its steps move all variables at once, and start short
+    # Its steps move all variables at once, and start short.
+    follow_kink(search, search.evidence.ridge, RETRY_RADIUS)
     descend_anew(search, POLISHING_SIZE)
     return True
 
 
 @kernel
-def _conclude(search: ExtendedSearch) -> None:
-    gate, verdict = search.gate, search.evidence.verdict
+def _conclude(search: Context, estimate: Estimate, findings: Findings) -> None:
+    gate, verdict = search.gate, findings.verdict
     is_final = search.progress.until_converged != 0
-    search.evidence.finding = verdict
-    doubt = _doubt(search, verdict)
-    if doubt != Ending.CONVERGED:
+    findings.latest = verdict
+    ending = _ending_for(findings, verdict)
+    if ending != Ending.CONVERGED:
         if is_final:
-            end(gate, doubt)
+            end(gate, ending)
         return
     if gate.failures >= MOST_FAILURES:  # that may be the edge, or an objective that has stopped working
         evaluate_again(gate, search.point.x)
     if gate.is_noisy:
-        remeasure(search)
+        remeasure(search, estimate)
         if gate.failures > 0:  # so that the point has given no mean
             if is_final:
                 end(gate, Ending.NO_FINITE_VALUE)
             return
-        search.estimate.is_settled, search.estimate.is_raw = True, False
+        estimate.is_settled, estimate.is_raw = True, False
     come_to_rest(search, Ending.MIN_GAIN if search.tune.min_gain > 0.0 else Ending.CONVERGED, is_final)
 
 
 @kernel
-def _doubt(search: ExtendedSearch, verdict: int) -> Ending:
+def _ending_for(findings: Findings, verdict: int) -> Ending:
     if verdict == FLAT:
         return Ending.FLAT
     if verdict == POLE:
         return Ending.POLE
-    return Ending.UNCONFIRMED if search.evidence.is_in_doubt else Ending.CONVERGED
+    return Ending.UNCONFIRMED if findings.is_unconfirmed else Ending.CONVERGED

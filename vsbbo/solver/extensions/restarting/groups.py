@@ -7,76 +7,75 @@ in the wrong place makes a local minimum that no single variable can leave.
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.lines.minimum import minimize_both_ways
 from vsbbo.solver.extensions.lines.samples import begin_samples
 from vsbbo.solver.extensions.restarting.jumps import near
-from vsbbo.solver.extensions.state.restarting import LEAST_BLOCKS
-from vsbbo.solver.extensions.state.search import ExtendedSearch
+from vsbbo.solver.extensions.restarting.state import LEAST_GROUPS, Hops
 from vsbbo.solver.runtime.gate import clipped, evaluate
 from vsbbo.solver.runtime.random import uniform
 
 SIZES = (3, 2, 4)
 # All fitted:
-AMONG_PEERS = 0.75  # the share of hops that land where the other blocks are
+AMONG_PEERS = 0.75  # the share of hops that land where the other groups are
 MARGIN = 0.2  # beyond their range, relative to it
 FAR_RADIUS = 3.0  # of the other hops, in units
 SWEEPS = 2
 FIRST_STEP, STEP_SHRINK, ACCURACY = 0.15, 0.4, 0.3  # of their lines; the first relative to the range
 NEW_VALLEY_DISTANCE = 0.1  # relative to the range
-CONTESTANTS = 6
+TOURNAMENT_SIZE = 6
 
 
 @kernel
-def next_block_size(search: ExtendedSearch) -> int:
+def next_group_size(search: Context, hops: Hops) -> int:
     """The sizes take turns: those that divide n, if any does."""
-    n, hops = len(search.point.x), search.hops
+    n = len(search.point.x)
     for attempt in range(2 * len(SIZES)):
         size = SIZES[hops.turns % len(SIZES)]
         hops.turns += 1
-        if n >= LEAST_BLOCKS * size and (n % size == 0 or attempt >= len(SIZES)):
+        if n >= LEAST_GROUPS * size and (n % size == 0 or attempt >= len(SIZES)):
             return size
     return 2
 
 
 @kernel
-def choose_block(search: ExtendedSearch) -> int:
-    """The first variable of one. A block that lost little elsewhere is likely out of place."""
-    hops, chosen = search.hops, -1
-    for _ in range(CONTESTANTS):
+def choose_group(search: Context, hops: Hops) -> int:
+    """The first variable of one. A group that lost little elsewhere is likely out of place."""
+    chosen = -1
+    for _ in range(TOURNAMENT_SIZE):
         first = hops.size * int(len(hops.origin) // hops.size * uniform(search.random))
         chosen = first if chosen < 0 or hops.best_f[first] < hops.best_f[chosen] else chosen
     return chosen
 
 
 @kernel
-def hop_block(search: ExtendedSearch, first: int) -> bool:
-    """From the origin, and then downhill within the block. Returns whether it ends in another valley."""
-    gate, point, origin = search.gate, search.point, search.hops.origin
+def hop_group(search: Context, hops: Hops, first: int) -> bool:
+    """From the origin, and then downhill within the group. Returns whether it ends in another valley."""
+    gate, point, origin = search.gate, search.point, hops.origin
     is_among_peers = uniform(search.random) < AMONG_PEERS
-    block = range(first, first + search.hops.size)
-    for i in block:
-        low, width = _range_of_peers(search, i)
+    group = range(first, first + hops.size)
+    for i in group:
+        low, width = _range_of_peers(search, hops, i)
         among_peers = clipped(gate, i, low + width * ((1.0 + 2.0 * MARGIN) * uniform(search.random) - MARGIN))
         point.x[i] = among_peers if is_among_peers else near(search, i, origin[i], FAR_RADIUS)
     point.f = evaluate(gate, point.x)
     distance = 0.0
     for sweep in range(SWEEPS if point.f < math.inf else 0):
-        for i in block:
+        for i in group:
             search.line.coordinate = i
-            begin_samples(search)
-            minimize_both_ways(
-                search, FIRST_STEP * STEP_SHRINK**sweep * _range_of_peers(search, i)[1], 0.0, ACCURACY
-            )
-    for i in block:
-        distance = max(distance, abs(point.x[i] - origin[i]) / _range_of_peers(search, i)[1])
+            begin_samples(search, hops.samples)
+            step = FIRST_STEP * STEP_SHRINK**sweep * _range_of_peers(search, hops, i)[1]
+            minimize_both_ways(search, hops.samples, step, 0.0, ACCURACY)
+    for i in group:
+        distance = max(distance, abs(point.x[i] - origin[i]) / _range_of_peers(search, hops, i)[1])
     return distance > NEW_VALLEY_DISTANCE
 
 
 @kernel
-def _range_of_peers(search: ExtendedSearch, i: int) -> tuple[float, float]:
-    """The least value and the spread of the variables that have the place of variable i in their blocks."""
-    origin, size = search.hops.origin, search.hops.size
+def _range_of_peers(search: Context, hops: Hops, i: int) -> tuple[float, float]:
+    """The least value and the spread of the variables that have the place of variable i in their groups."""
+    origin, size = hops.origin, hops.size
     low = high = origin[i]
     for peer in range(i % size, len(origin), size):
         low, high = min(low, origin[peer]), max(high, origin[peer])
-    return low, high - low if high > low else search.restarts.box_units[i]
+    return low, high - low if high > low else search.shape.box_units[i]

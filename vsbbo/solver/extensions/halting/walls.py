@@ -3,13 +3,12 @@
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.kinks import random_weight
-from vsbbo.solver.extensions.noise import noise_level, value_at
-from vsbbo.solver.extensions.state.search import ExtendedSearch
-from vsbbo.solver.extensions.tolerance import CONFIRMATION, fall, least_gain_at_kink, value_size
+from vsbbo.solver.extensions.context import Context, Findings
+from vsbbo.solver.extensions.halting.kinks import random_weight
+from vsbbo.solver.extensions.noise import announce_at, noise_level, value_at
+from vsbbo.solver.extensions.tolerance import CONFIRMATION, least_gain_at_kink, total_decrease, value_size
 from vsbbo.solver.extensions.units import movable_count, reach
-from vsbbo.solver.runtime.rounds import announce, begin_announcing
-from vsbbo.solver.runtime.vectors import add_scaled
+from vsbbo.solver.runtime.rounds import begin_announcing
 
 DISTANCE, NEARER = 1e-3, 0.25  # in reaches, and relative to that; fitted
 STEEP = 30.0  # a wall's rise over a reach, relative to the value; fitted
@@ -21,13 +20,13 @@ DIRECTIONS = 2  # two walls can look like one parabola along the first
 
 
 @kernel
-def is_at_wall(search: ExtendedSearch) -> bool:
+def is_at_wall(search: Context, findings: Findings) -> bool:
     """It moves no point and uses up no random number, so the path stays as it was."""
     gate = search.gate
-    if gate.is_noisy or not search.tune.ridge_steps or len(search.frame.axes) == 0 or movable_count(gate) < 2:
+    if gate.is_noisy or not (search.tune.ridge_steps and search.has_axes) or movable_count(gate) < 2:
         return False
     is_zero = not abs(search.point.f) > CONFIRMATION * least_gain_at_kink(search)
-    if is_zero or (search.evidence.has_no_foot and is_near_zero(search)):
+    if is_zero or (findings.has_no_foot and is_near_zero(search)):
         return False
     seed, is_steep, is_wall = search.random.state, True, False
     for _ in range(DIRECTIONS):
@@ -38,18 +37,18 @@ def is_at_wall(search: ExtendedSearch) -> bool:
 
 
 @kernel
-def is_near_zero(search: ExtendedSearch) -> bool:
-    return abs(search.point.f) < NEAR_ZERO * min(1.0, fall(search))
+def is_near_zero(search: Context) -> bool:
+    return abs(search.point.f) < NEAR_ZERO * min(1.0, total_decrease(search))
 
 
 @kernel
-def has_error_in_digits(search: ExtendedSearch) -> bool:
+def has_error_in_digits(search: Context) -> bool:
     """A repeatable one, beside a value that is clearly not 0."""
     return 0.0 < search.shape.error < abs(search.point.f) / CLEARANCE and not is_near_zero(search)
 
 
 @kernel
-def _probe(search: ExtendedSearch) -> tuple[bool, bool]:
+def _probe(search: Context) -> tuple[bool, bool]:
     """Whether the value rises steeply along a random line, and whether it does so as no parabola does."""
     gate, x, f, direction = search.gate, search.point.x, search.point.f, search.step.direction
     for i in range(len(x)):
@@ -57,8 +56,7 @@ def _probe(search: ExtendedSearch) -> tuple[bool, bool]:
         direction[i] = min(DISTANCE * reach(search, i), room) * random_weight(search)
     if begin_announcing(gate):
         for position in (1.0, -1.0, NEARER, -NEARER):
-            add_scaled(x, position, direction, search.point.trial)
-            announce(gate, search.point.trial)
+            announce_at(search, position)
     ahead, behind = value_at(search, 1.0) - f, value_at(search, -1.0) - f
     rise = ahead + behind
     if not STEEP * DISTANCE * value_size(search) < rise < math.inf:

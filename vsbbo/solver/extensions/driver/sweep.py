@@ -1,11 +1,11 @@
 """The paper's sweep with parabolic line searches, and with model steps after its coordinates."""
 
 from vsbbo.native.kernel import kernel
-from vsbbo.solver.extensions.active_set import is_held
+from vsbbo.solver.extensions.driver.state import ExtendedSearch
+from vsbbo.solver.extensions.gradient.active_set import is_held
+from vsbbo.solver.extensions.halting.stall import descending, has_progressed
 from vsbbo.solver.extensions.lines.parabolic import parabolic_line_search, precondition
 from vsbbo.solver.extensions.model.steps import model_steps
-from vsbbo.solver.extensions.stall import descending, has_progressed
-from vsbbo.solver.extensions.state.search import ExtendedSearch
 from vsbbo.solver.paper.quasi_newton import update_pairs
 from vsbbo.solver.paper.sweep import (
     begin_sweep,
@@ -21,6 +21,7 @@ from vsbbo.solver.runtime.gate import running
 @kernel
 def sweep(search: ExtendedSearch) -> bool:
     """Whether any line gave a large gain."""
+    pace = search.pace
     if not search.tune.parabolic_steps:
         return multi_line_search(search)
     good = False
@@ -32,17 +33,17 @@ def sweep(search: ExtendedSearch) -> bool:
             break
         start_f = search.point.f
         first_step = choose_coordinate(search)
-        if not (may_skip and is_held(search, search.line.coordinate)):
-            good |= parabolic_line_search(search, search.line.coordinate, 0.0)
+        if not (may_skip and is_held(search, search.lbfgs.active, search.line.coordinate)):
+            good |= parabolic_line_search(search, search.samples, pace, search.line.coordinate, 0.0)
         update_gradient(search, start_f, first_step)
     update_pairs(search.pairs, search.point.x)
-    precondition(search)
+    precondition(search.lbfgs.secants.diagonal, search.shape.curvatures)
     if len(search.model.move) > 0:
-        model_steps(search)
+        model_steps(search, search.model, pace, search.lbfgs.secants.diagonal)
     first, stop = direction_span(search.tune)
     for t in range(first, stop):
-        if not descending(search):
+        if not descending(search, pace):
             break
         behind = choose_direction(search, t)
-        good |= parabolic_line_search(search, len(search.point.x) + t, behind)
+        good |= parabolic_line_search(search, search.samples, pace, len(search.point.x) + t, behind)
     return good

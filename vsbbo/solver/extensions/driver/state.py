@@ -1,0 +1,77 @@
+"""The state of all methods together."""
+
+import numpy as np
+
+from vsbbo.native.blueprint import built
+from vsbbo.native.struct import struct
+from vsbbo.solver.extensions.averaging.state import Averaging, Estimate, new_averaging
+from vsbbo.solver.extensions.context import Allowance, Context, ExtendedTune, Findings, new_frame, new_shape
+from vsbbo.solver.extensions.evidence.state import MOST_MODELLED_VARIABLES, Evidence, new_evidence
+from vsbbo.solver.extensions.evolution.state import (
+    LARGEST_POPULATION,
+    MOST_EVOLVING_VARIABLES,
+    Evolution,
+    new_evolution,
+)
+from vsbbo.solver.extensions.gradient.state import Lbfgs, new_lbfgs
+from vsbbo.solver.extensions.halting.state import Pace
+from vsbbo.solver.extensions.lines.state import Samples, new_samples
+from vsbbo.solver.extensions.model.state import Model, model_size, new_model
+from vsbbo.solver.extensions.restarting.state import Restarts, new_restarts
+from vsbbo.solver.extensions.rounds.state import Stride, new_stride
+from vsbbo.solver.paper.state import blank_search, started
+from vsbbo.solver.runtime.state import MOST_HESSIAN_VARIABLES, Gate
+
+BY_DESCENT, BY_HOPS, BY_AVERAGING = range(3)  # how the search with discrete variables improves the real ones
+
+
+@struct
+class ExtendedSearch(Context):
+    findings: Findings
+    estimate: Estimate
+    pace: Pace
+    samples: Samples
+    model: Model
+    lbfgs: Lbfgs
+    stride: Stride
+    evolution: Evolution
+    averaging: Averaging
+    evidence: Evidence
+    restarts: Restarts
+    first_size: float  # the argument of `descend_once`, whose entry point takes only integers
+
+
+def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool) -> ExtendedSearch:
+    movable = np.flatnonzero(gate.lower < gate.upper)
+    model_n = model_size(gate, tune, len(movable))
+    has_bounds = bool(np.isfinite(gate.lower).any() or np.isfinite(gate.upper).any())
+    blank = built(_blank_search, len(gate.x), tune, len(movable), model_n, gate.batch, has_bounds)
+    search = started(blank, gate, tune, seed, until_converged)
+    search.shape.start[:], search.allowance.has_restarts = gate.x, tune.restarts and not until_converged
+    if gate.batch > 1:
+        search.stride.stencil.movable[:] = movable
+    return search
+
+
+def _blank_search(
+    n: int, tune: ExtendedTune, movable: int, model_n: int, batch: int, has_bounds: bool
+) -> ExtendedSearch:
+    search = blank_search(n, tune, ExtendedSearch)
+    search.shape, search.strictness = new_shape(n), 1.0
+    search.allowance = Allowance(rival_f=np.inf, catch_f=np.inf)
+    search.has_axes = tune.evidence and n <= MOST_HESSIAN_VARIABLES
+    search.has_planes = tune.evidence and n <= MOST_MODELLED_VARIABLES
+    search.has_evolution = evolves = (tune.evolution or tune.evidence) and n <= MOST_EVOLVING_VARIABLES
+    frame, search.findings = new_frame(n, n * search.has_axes), Findings()
+    search.model = new_model(model_n, n, tune)
+    search.samples = samples = new_samples(search.model.fit)
+    in_rounds = batch > 1
+    search.lbfgs = new_lbfgs(0 if in_rounds else n, tune.gradient_memory, has_bounds, samples)
+    search.stride = new_stride(n * in_rounds, movable * in_rounds, tune.gradient_memory, samples)
+    search.evolution = new_evolution(n * evolves, max(LARGEST_POPULATION // batch, 1) * batch * evolves)
+    search.averaging = new_averaging(n, frame, search.evolution, search.findings)
+    search.estimate = search.averaging.estimate
+    search.pace = Pace(watched_f=np.inf, findings=search.findings, frame=frame, estimate=search.estimate)
+    search.evidence = new_evidence(n, n * search.has_planes, search.pace, search.evolution)
+    search.restarts = new_restarts(n, tune, batch, tune.evolution and evolves, samples)
+    return search

@@ -1,1 +1,0 @@
-"""What the extensions keep between their steps, and how it is allocated."""
