@@ -14,19 +14,17 @@ from vsbbo.solver.runtime.state import Box, Limits
 # Raised whenever the same start, options, seed and values lead to other points than before. Stored runs name
 # only the options that differ from the declared defaults, so a changed default counts too.
 SOLVER_VERSION = 4
-# Bands came with this version, and with them other values of `paper-tuned`.
-BANDED_VERSION = 2
 
 
 def solver_version(options: Options) -> int:
     """The version of the solver that some options run. The paper's algorithm alone never changes.
 
-    It has version 1, or with bands version 2.
+    It has version 1, or with size bands version 2.
 
     Args:
         options: The solver's parameters.
     """
-    return SOLVER_VERSION if options.is_extended else BANDED_VERSION if options.has_bands else 1
+    return SOLVER_VERSION if options.is_extended else 2 if options.has_bands else 1
 
 
 __all__ = [

@@ -14,7 +14,7 @@ from vsbbo.solver.options import Options, checked_value
 from vsbbo.solver.paper.parameters import PARAMETERS
 from vsbbo.solver.parameters import DECLARED
 
-FORMAT = 2  # 1 has no bands, and is written unless there are any
+FORMAT = 2  # 1 had no size bands, and reads as it is
 _SHIPPED = Path(__file__).parent.parent / "presets"
 _KEYS = ("format", "base", "options", "notes")
 
@@ -88,7 +88,7 @@ def preset_text(options: Options, notes: Mapping[str, Any] | None = None) -> str
         options: The parameters.
         notes: Plain data to keep beside them, such as how they were found.
     """
-    content = {"format": FORMAT if options.has_bands else 1, "options": options.to_dict()}
+    content = {"format": FORMAT, "options": options.to_dict()}
     return dump_yaml(content | ({"notes": dict(notes)} if notes else {}))
 
 
