@@ -6,7 +6,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.tolerance import is_lower
 from vsbbo.solver.mixed.scale import place_of, place_range, value_at, way
-from vsbbo.solver.mixed.state import Mixed, Population
+from vsbbo.solver.mixed.state import Population, Trials
 from vsbbo.solver.mixed.trials import drawn, evaluate_draws, evaluate_trials, snapped
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import running
@@ -23,23 +23,22 @@ SETTLED_BEHIND, SETTLED_AHEAD = 0.05, 1e-3
 
 
 @kernel
-def breed(mixed: Mixed) -> None:
+def breed(mixed: Trials, population: Population) -> None:
     """Some generations. It ends at its leader if that is worth a descent, and else at no point."""
-    population, gate, point = mixed.population, mixed.search.gate, mixed.search.point
+    gate, point = mixed.search.gate, mixed.search.point
     best_f = gate.best_f
     if not population.is_alive:
-        _found(mixed)
+        _found(mixed, population)
     for _ in range(GENERATIONS_PER_TURN):
         if population.is_alive and running(gate):
-            _generation(mixed)
-            population.is_alive = not _has_settled(mixed)
+            _generation(mixed, population)
+            population.is_alive = not _has_settled(mixed, population)
     copy(population.points[0], point.x)
     point.f = population.values[0] if gate.best_f < best_f or not population.is_alive else math.inf
 
 
 @kernel
-def _found(mixed: Mixed) -> None:
-    population = mixed.population
+def _found(mixed: Trials, population: Population) -> None:
     population.is_alive, population.idle, population.rival_f = True, 0, mixed.search.gate.best_f
     evaluate_draws(mixed, len(population.values))
     for k in range(len(population.values)):
@@ -47,13 +46,13 @@ def _found(mixed: Mixed) -> None:
 
 
 @kernel
-def _generation(mixed: Mixed) -> None:
+def _generation(mixed: Trials, population: Population) -> None:
     """A child that is lower replaces its parent at once, so the next round can use it."""
-    population, batch, size = mixed.population, mixed.search.gate.batch, len(mixed.population.values)
+    batch, size = mixed.search.gate.batch, len(population.values)
     population.idle += 1
     for first in range(0, size, batch):
         for k in range(batch):
-            _draw_child(mixed, population.points[first + k], mixed.trials[k])
+            _draw_child(mixed, population, population.points[first + k], mixed.trials[k])
         evaluate_trials(mixed, batch)
         for k in range(batch):
             if mixed.values[k] < population.values[first + k]:
@@ -63,8 +62,8 @@ def _generation(mixed: Mixed) -> None:
 
 
 @kernel
-def _draw_child(mixed: Mixed, parent: Vector, child: Vector) -> None:
-    random, points = mixed.search.random, mixed.population.points
+def _draw_child(mixed: Trials, population: Population, parent: Vector, child: Vector) -> None:
+    random, points = mixed.search.random, population.points
     size = len(points)
     leader, k = points[int(uniform(random) * LEADING_SHARE * size)], int(uniform(random) * size)
     start, stop = points[k], points[(k + 1 + int(uniform(random) * (size - 1))) % size]
@@ -94,8 +93,8 @@ def _replace(population: Population, k: int, x: Vector, value: float) -> None:
 
 
 @kernel
-def _has_settled(mixed: Mixed) -> bool:
-    population, search = mixed.population, mixed.search
+def _has_settled(mixed: Trials, population: Population) -> bool:
+    search = mixed.search
     least, median = population.values[0], population.values[len(population.values) // 2]
     near = max(SETTLED_BEHIND * (least - search.gate.best_f), SETTLED_AHEAD * (population.rival_f - least))
     return population.idle >= IDLE_GENERATIONS or not (

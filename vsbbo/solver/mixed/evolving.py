@@ -3,9 +3,10 @@
 import math
 
 from vsbbo.native.kernel import kernel
+from vsbbo.solver.extensions.evolution.state import Evolution
 from vsbbo.solver.extensions.evolution.strategy import adapt, begin_evolution, draw_sample, sort_in
 from vsbbo.solver.mixed.scale import place_of, place_range, spacing_at, value_at
-from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.state import Domain, Trials
 from vsbbo.solver.mixed.surrogate import tries_surrogate
 from vsbbo.solver.mixed.trials import drawn, evaluate_trials, moves_to_best, snapped
 from vsbbo.solver.paper.progress import count_iteration
@@ -22,9 +23,9 @@ BEST_DECREASE, MEDIAN_DECREASE = 0.05, 0.3
 
 
 @kernel
-def evolve(mixed: Mixed) -> None:
+def evolve(mixed: Trials, strategy: Evolution) -> None:
     """From the current point or, every other time, from afar. It ends at its best sample."""
-    search, strategy, point, surrogate = mixed.search, mixed.strategy, mixed.search.point, mixed.surrogate
+    search, point, surrogate = mixed.search, mixed.search.point, mixed.surrogate
     for i in range(len(point.x) if strategy.uses % 2 else 0):
         one, other = drawn(mixed, i, point.x[i]), drawn(mixed, i, point.x[i])
         point.x[i] = value_at(mixed, i, 0.5 * (place_of(mixed, i, one) + place_of(mixed, i, other)))
@@ -39,7 +40,7 @@ def evolve(mixed: Mixed) -> None:
         and idle < IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * len(point.x) / strategy.size
     ):
         start_f = point.f
-        _generation(mixed)
+        _generation(mixed, strategy)
         if surrogate.count - surrogate.fitted_at >= pause * len(surrogate.terms):
             pause = FIRST_PAUSE if tries_surrogate(mixed) else PAUSE_GROWTH * pause
         median = strategy.values[strategy.order[strategy.size // 2]]
@@ -50,8 +51,7 @@ def evolve(mixed: Mixed) -> None:
 
 
 @kernel
-def _generation(mixed: Mixed) -> None:
-    strategy = mixed.strategy
+def _generation(mixed: Trials, strategy: Evolution) -> None:
     for k in range(strategy.size):
         draw_sample(mixed.search, strategy, k)
         for i in range(len(strategy.mean)):
@@ -65,14 +65,14 @@ def _generation(mixed: Mixed) -> None:
         strategy.values[k] = mixed.values[k]
         sort_in(strategy, k)
     adapt(strategy)
-    _keep_spread(mixed)
+    _keep_spread(mixed, strategy)
     count_iteration(mixed.search)
 
 
 @kernel
-def _keep_spread(mixed: Mixed) -> None:
+def _keep_spread(mixed: Domain, strategy: Evolution) -> None:
     """Or a discrete variable would freeze at the first value that is good for a while."""
-    strategy, basis = mixed.strategy, mixed.strategy.basis
+    basis = strategy.basis
     for i in mixed.discrete:
         variance = 0.0
         for row in range(len(basis)):

@@ -7,7 +7,7 @@ import numpy as np
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.mixed.scale import is_logarithmic, moved, spacing_at, way
-from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.state import Trials
 from vsbbo.solver.mixed.trials import add_trial, drawn, evaluate_trials, moves_to_best
 from vsbbo.solver.paper.progress import count_iteration, has_run_away
 from vsbbo.solver.runtime.gate import end, running
@@ -21,7 +21,7 @@ LARGEST_WHOLE = 2.0**52  # steps from 0; beyond, a float cannot hold each neighb
 
 
 @kernel
-def search_lines(mixed: Mixed) -> bool:
+def search_lines(mixed: Trials) -> bool:
     """Along each discrete variable in turn, and in rounds along several. False if no neighbour is lower."""
     search, size = mixed.search, max(mixed.search.gate.batch // 2, 1)
     has_moved = False
@@ -38,7 +38,7 @@ def search_lines(mixed: Mixed) -> bool:
 
 
 @kernel
-def search_line(mixed: Mixed, i: int) -> bool:
+def search_line(mixed: Trials, i: int) -> bool:
     """Along one integer, from single steps on. Whether it has moved."""
     point, k = mixed.search.point, 0
     while mixed.discrete[k] != i:
@@ -50,14 +50,14 @@ def search_line(mixed: Mixed, i: int) -> bool:
 
 
 @kernel
-def widen_steps(mixed: Mixed) -> None:
+def widen_steps(mixed: Trials) -> None:
     """Noise can hide a slope from short steps."""
     for i in mixed.discrete:
         mixed.steps[i] = max(mixed.steps[i], np.floor(mixed.units[i] / mixed.spacing[i]) * mixed.spacing[i])
 
 
 @kernel
-def _poll(mixed: Mixed, first: int, stop: int) -> bool:
+def _poll(mixed: Trials, first: int, stop: int) -> bool:
     """One step to either side in these variables. False once single steps have all failed."""
     point, count = mixed.search.point, 0
     is_open = False
@@ -87,7 +87,7 @@ def _poll(mixed: Mixed, first: int, stop: int) -> bool:
 
 
 @kernel
-def _stepped(mixed: Mixed, i: int, sign: float) -> float:
+def _stepped(mixed: Trials, i: int, sign: float) -> float:
     """At least as far as the neighbour."""
     x = mixed.search.point.x[i]
     value = moved(mixed, i, x, sign * mixed.steps[i])
@@ -95,7 +95,7 @@ def _stepped(mixed: Mixed, i: int, sign: float) -> float:
 
 
 @kernel
-def _adapt_step(mixed: Mixed, i: int, count: int) -> bool:
+def _adapt_step(mixed: Trials, i: int, count: int) -> bool:
     """Returns whether a trial along i gained, and enters its value in `held`."""
     point, lowest, sides, rise, tilt = mixed.search.point, mixed.search.point.f - mixed.margin, 0, 0.0, 0.0
     slack = ROUNDED_STEP * mixed.steps[i] if is_logarithmic(mixed, i) else 0.0
@@ -121,7 +121,7 @@ def _adapt_step(mixed: Mixed, i: int, count: int) -> bool:
 
 
 @kernel
-def _has_run_away(mixed: Mixed, first: int, stop: int) -> bool:
+def _has_run_away(mixed: Trials, first: int, stop: int) -> bool:
     point = mixed.search.point
     for k in range(first, stop):
         i = mixed.discrete[k]
@@ -132,7 +132,7 @@ def _has_run_away(mixed: Mixed, first: int, stop: int) -> bool:
 
 
 @kernel
-def _tries_all(mixed: Mixed, i: int) -> bool:
+def _tries_all(mixed: Trials, i: int) -> bool:
     count = 0
     for k in range(int((mixed.upper[i] - mixed.lower[i]) / mixed.spacing[i]) + 1):
         count = add_trial(mixed, count, i, mixed.lower[i] + k * mixed.spacing[i])
@@ -141,7 +141,7 @@ def _tries_all(mixed: Mixed, i: int) -> bool:
 
 
 @kernel
-def scan_lines(mixed: Mixed) -> None:
+def scan_lines(mixed: Trials) -> None:
     """Look for other valleys along each discrete variable."""
     x = mixed.search.point.x
     for i in mixed.discrete:

@@ -15,7 +15,7 @@ from vsbbo.solver.extensions.averaging.line import room_along
 from vsbbo.solver.mixed.lines import search_lines, widen_steps
 from vsbbo.solver.mixed.reals import average, descend_for
 from vsbbo.solver.mixed.regression import regress
-from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.state import Mixed, Trials
 from vsbbo.solver.mixed.surrogate import tries_surrogate
 from vsbbo.solver.mixed.trials import add_trial, evaluate_trials, moves_to_best, snapped
 from vsbbo.solver.mixed.turns import FIRST_SIZE, least_spent, neighbour_reach, relax_neighbours, take_turn
@@ -46,7 +46,7 @@ def search_in_noise(mixed: Mixed) -> None:
         _search_as_usual(mixed, True)
     while running(gate):
         _use_means(mixed, 1)
-        regress(mixed)
+        regress(mixed, mixed.regression)
         _search_as_usual(mixed, False)
         noise.start_f, noise.repeats = mixed.estimate.f, max(FIRST_REPEATS, gate.batch)
         noise.are_reals_settled, mixed.estimate.generation = mixed.reals == 0, 0
@@ -55,7 +55,7 @@ def search_in_noise(mixed: Mixed) -> None:
 
 
 @kernel
-def _use_single_values(mixed: Mixed) -> None:
+def _use_single_values(mixed: Trials) -> None:
     """The gate remembers them, as without noise."""
     search = mixed.search
     search.gate.is_noisy, mixed.estimate.is_raw, mixed.repeats = False, True, 1
@@ -64,7 +64,7 @@ def _use_single_values(mixed: Mixed) -> None:
 
 
 @kernel
-def _use_means(mixed: Mixed, repeats: int) -> None:
+def _use_means(mixed: Trials, repeats: int) -> None:
     search = mixed.search
     search.gate.is_noisy, mixed.estimate.is_raw, mixed.repeats = True, False, repeats
     mixed.margin = LEAD * mixed.estimate.noise / math.sqrt(repeats)

@@ -11,7 +11,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import cholesky, solve_transposed, solve_upper
 from vsbbo.solver.extensions.averaging.estimate import check_target, deviation, go_to_best, measure_point
 from vsbbo.solver.mixed.scale import moved, way
-from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.state import Domain, Regression, Trials
 from vsbbo.solver.mixed.surrogate import add_equation, set_quadratic_terms
 from vsbbo.solver.mixed.trials import evaluate_trials, snapped
 from vsbbo.solver.paper.progress import count_iteration
@@ -33,16 +33,16 @@ MEASURED_FREEDOM, MOST_MISFIT_IN_NOISE = 2.0, 4.0  # The residuals correct the m
 
 
 @kernel
-def regress(mixed: Mixed) -> None:
+def regress(mixed: Trials, model: Regression) -> None:
     """From the estimate, which it moves."""
-    search, gate, model = mixed.search, mixed.search.gate, mixed.regression
+    search, gate = mixed.search, mixed.search.gate
     if len(model.terms) == 0:
         return
     count = max(gate.batch, len(model.terms) // TERMS_PER_POINT)
     began = measured_at = gate.evals
     model.noise = model.measured_noise = mixed.estimate.noise
-    while _fits(mixed):
-        _choose_estimate(mixed)
+    while _fits(mixed, model):
+        _choose_estimate(mixed, model)
         count_iteration(search)
         check_target(search, mixed.estimate)
         go_to_best(search, mixed.estimate)
@@ -54,14 +54,14 @@ def regress(mixed: Mixed) -> None:
             model.measured_noise = math.hypot(model.measured_noise, deviation(mixed.estimate.draws)) / 2**0.5
             measured_at = gate.evals
         for k in range(count):
-            _draw_point(mixed, mixed.trials[k])
+            _draw_point(mixed, model, mixed.trials[k])
         evaluate_trials(mixed, count)
 
 
 @kernel
-def _fits(mixed: Mixed) -> bool:
+def _fits(mixed: Trials, model: Regression) -> bool:
     """About the estimate. Leaves the Cholesky factor R of the precision, and R times the coefficients."""
-    gate, model, log = mixed.search.gate, mixed.regression, mixed.search.gate.log
+    gate, log = mixed.search.gate, mixed.search.gate.log
     model.count = min(gate.evals, len(log.values))
     copy(mixed.estimate.x, model.centre)
     model.level, model.worst, height = math.inf, -math.inf, 0.0
@@ -71,12 +71,16 @@ def _fits(mixed: Mixed) -> bool:
     if not (model.level < math.inf and model.noise > 0.0):
         return False
     for k in range(model.count):
-        height += max(_height(mixed, k), 0.0) / model.count
-    _set_prior(mixed, max(height / model.noise, 2.0))
+        height += max(_height(mixed, model, k), 0.0) / model.count
+    _set_prior(mixed, model, max(height / model.noise, 2.0))
     for k in range(model.count):
-        _set_terms(mixed, log.points[k])
+        _set_terms(mixed, model, log.points[k])
         add_equation(
-            model.factor, model.whitened, model.terms, _weight(mixed, k), _height(mixed, k) / model.noise
+            model.factor,
+            model.whitened,
+            model.terms,
+            _weight(mixed, model, k),
+            _height(mixed, model, k) / model.noise,
         )
     if not cholesky(model.factor, len(model.terms)):
         return False
@@ -85,20 +89,20 @@ def _fits(mixed: Mixed) -> bool:
 
 
 @kernel
-def _height(mixed: Mixed, k: int) -> float:
+def _height(mixed: Trials, model: Regression, k: int) -> float:
     """A point that failed counts as the highest, so that the model leads away from it."""
-    return min(mixed.search.gate.log.values[k], mixed.regression.worst) - mixed.regression.level
+    return min(mixed.search.gate.log.values[k], model.worst) - model.level
 
 
 @kernel
-def _weight(mixed: Mixed, k: int) -> float:
-    return 1.0 / (1.0 + (MISFIT * max(_height(mixed, k), 0.0) / mixed.regression.noise) ** 2)
+def _weight(mixed: Trials, model: Regression, k: int) -> float:
+    return 1.0 / (1.0 + (MISFIT * max(_height(mixed, model, k), 0.0) / model.noise) ** 2)
 
 
 @kernel
-def _set_prior(mixed: Mixed, height: float) -> None:
+def _set_prior(mixed: Trials, model: Regression, height: float) -> None:
     """It expects a bowl that rises by about this many times the noise over a unit."""
-    model, size = mixed.regression, len(mixed.surrogate.variables)
+    size = len(mixed.surrogate.variables)
     for row in range(len(model.terms)):
         is_square, is_product = size < row <= 2 * size, 2 * size < row < len(mixed.surrogate.terms)
         width = height * (CONSTANT_PRIOR if row == 0 else PRODUCT_PRIOR if is_product else 1.0)
@@ -109,14 +113,14 @@ def _set_prior(mixed: Mixed, height: float) -> None:
 
 
 @kernel
-def _is_range(mixed: Mixed, i: int) -> bool:
+def _is_range(mixed: Domain, i: int) -> bool:
     return not (mixed.unordered[i] or mixed.upper[i] - mixed.lower[i] == mixed.spacing[i])
 
 
 @kernel
-def _set_terms(mixed: Mixed, x: Vector) -> None:
+def _set_terms(mixed: Trials, model: Regression, x: Vector) -> None:
     """Those of the surrogate, and then one for each value of a choice."""
-    model, variables, place = mixed.regression, mixed.surrogate.variables, len(mixed.surrogate.terms)
+    variables, place = mixed.surrogate.variables, len(mixed.surrogate.terms)
     fill(model.terms[place:], 0.0)
     for a in range(len(variables)):
         i = variables[a]
@@ -133,15 +137,15 @@ def _set_terms(mixed: Mixed, x: Vector) -> None:
 
 
 @kernel
-def _choose_estimate(mixed: Mixed) -> None:
+def _choose_estimate(mixed: Trials, model: Regression) -> None:
     """By the model's value plus its standard error. The residuals also correct the noise."""
-    model, log, estimate = mixed.regression, mixed.search.gate.log, mixed.estimate
+    log, estimate = mixed.search.gate.log, mixed.estimate
     least, squares, freedom = math.inf, MEASURED_FREEDOM * model.measured_noise**2, MEASURED_FREEDOM
     for k in range(model.count):
-        _set_terms(mixed, log.points[k])
+        _set_terms(mixed, model, log.points[k])
         solve_transposed(model.factor, len(model.terms), model.terms)
         mean, variance = model.noise * dot(model.terms, model.whitened), dot(model.terms, model.terms)
-        weight, height = _weight(mixed, k), _height(mixed, k)
+        weight, height = _weight(mixed, model, k), _height(mixed, model, k)
         bound = max(mean + model.noise * math.sqrt(variance), height - MOST_LUCK * model.noise)
         if log.values[k] < math.inf:
             squares += weight * weight * (height - mean) ** 2
@@ -156,25 +160,28 @@ def _choose_estimate(mixed: Mixed) -> None:
 
 
 @kernel
-def _draw_point(mixed: Mixed, x: Vector) -> None:
-    model = mixed.regression
+def _draw_point(mixed: Trials, model: Regression, x: Vector) -> None:
     fill_normal(mixed.search.random, model.coefficients)
     accumulate(model.coefficients, 1.0, model.whitened)
     solve_upper(model.factor, len(model.terms), model.coefficients)
     copy(model.centre, x)
-    _descend_on_draw(mixed, x, False)  # Whole steps alone would stick in a valley across the variables.
+    # Whole steps alone would stick in a valley across the variables.
+    _descend_on_draw(mixed, model, x, False)
     for i in mixed.discrete:
         x[i] = snapped(mixed, i, x[i])
-    _descend_on_draw(mixed, x, True)
+    _descend_on_draw(mixed, model, x, True)
 
 
 @kernel
-def _descend_on_draw(mixed: Mixed, x: Vector, is_whole: bool) -> None:
+def _descend_on_draw(mixed: Trials, model: Regression, x: Vector, is_whole: bool) -> None:
     for _ in range(MOST_SWEEPS):
         has_moved = False
         for i in mixed.surrogate.variables:
             before = x[i]
-            x[i] = _lowest_in_range(mixed, x, i) if _is_range(mixed, i) else _lowest_choice(mixed, x, i)
+            if _is_range(mixed, i):
+                x[i] = _lowest_in_range(mixed, model, x, i)
+            else:
+                x[i] = _lowest_choice(mixed, model, x, i)
             x[i] = snapped(mixed, i, x[i]) if is_whole else x[i]
             has_moved |= abs(x[i] - before) > LEAST_MOVE * mixed.units[i]
         if not has_moved:
@@ -182,32 +189,32 @@ def _descend_on_draw(mixed: Mixed, x: Vector, is_whole: bool) -> None:
 
 
 @kernel
-def _lowest_in_range(mixed: Mixed, x: Vector, i: int) -> float:
-    centre, unit = mixed.regression.centre[i], mixed.units[i]
-    middle = _drawn_value(mixed, x, i, centre)
-    behind = _drawn_value(mixed, x, i, moved(mixed, i, centre, -unit))
-    ahead = _drawn_value(mixed, x, i, moved(mixed, i, centre, unit))
+def _lowest_in_range(mixed: Trials, model: Regression, x: Vector, i: int) -> float:
+    centre, unit = model.centre[i], mixed.units[i]
+    middle = _drawn_value(mixed, model, x, i, centre)
+    behind = _drawn_value(mixed, model, x, i, moved(mixed, i, centre, -unit))
+    ahead = _drawn_value(mixed, model, x, i, moved(mixed, i, centre, unit))
     slope, curvature = 0.5 * (ahead - behind), ahead + behind - 2.0 * middle
     low = max(moved(mixed, i, centre, -RADIUS * unit), mixed.lower[i])
     high = min(moved(mixed, i, centre, RADIUS * unit), mixed.upper[i])
     if curvature > 0.0:
         return max(low, min(moved(mixed, i, centre, -slope / curvature * unit), high))
-    return low if _drawn_value(mixed, x, i, low) < _drawn_value(mixed, x, i, high) else high
+    return low if _drawn_value(mixed, model, x, i, low) < _drawn_value(mixed, model, x, i, high) else high
 
 
 @kernel
-def _lowest_choice(mixed: Mixed, x: Vector, i: int) -> float:
+def _lowest_choice(mixed: Trials, model: Regression, x: Vector, i: int) -> float:
     best, least = x[i], math.inf
     for k in range(int((mixed.upper[i] - mixed.lower[i]) / mixed.spacing[i]) + 1):
-        value = _drawn_value(mixed, x, i, mixed.lower[i] + k * mixed.spacing[i])
+        value = _drawn_value(mixed, model, x, i, mixed.lower[i] + k * mixed.spacing[i])
         if value < least:
             best, least = x[i], value
     return best
 
 
 @kernel
-def _drawn_value(mixed: Mixed, x: Vector, i: int, value: float) -> float:
+def _drawn_value(mixed: Trials, model: Regression, x: Vector, i: int, value: float) -> float:
     """After giving variable i of x this value."""
     x[i] = value
-    _set_terms(mixed, x)
-    return dot(mixed.regression.terms, mixed.regression.coefficients)
+    _set_terms(mixed, model, x)
+    return dot(model.terms, model.coefficients)

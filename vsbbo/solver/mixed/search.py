@@ -10,7 +10,7 @@ from vsbbo.solver.extensions.tolerance import is_lower
 from vsbbo.solver.mixed.lines import search_lines
 from vsbbo.solver.mixed.noise import search_in_noise
 from vsbbo.solver.mixed.reals import LEADING_STEPS, descend_patiently
-from vsbbo.solver.mixed.state import FRESH_STARTS, Mixed
+from vsbbo.solver.mixed.state import FRESH_STARTS, Mixed, Trials
 from vsbbo.solver.mixed.trials import evaluate_draws, evaluate_trials, moves_to_best
 from vsbbo.solver.mixed.turns import FIRST_SIZE, least_spent, relax_neighbours, settle, take_turn
 from vsbbo.solver.mixed.valleys import finds_valley
@@ -56,7 +56,7 @@ def minimize_mixed(mixed: Mixed) -> None:
 
 
 @kernel
-def _find_finite_start(mixed: Mixed) -> None:
+def _find_finite_start(mixed: Trials) -> None:
     gate, point = mixed.search.gate, mixed.search.point
     copy(point.x, mixed.trials[0])
     evaluate_trials(mixed, 1)

@@ -113,12 +113,9 @@ class Population(Struct):
 
 
 @struct
-class Mixed(Struct):
-    search: Context  # Its point is the current one.
-    estimate: Estimate
-    averaging: Averaging
-    real_search: ExtendedSearch  # the whole of `search`, whose own steps move the real variables only
-    improve_reals: int  # the address of its entry point
+class Domain(Struct):
+    """The values that the variables can take."""
+
     spacing: Vector
     unordered: Integers
     zeros: Vector  # these two are a `LogScale`
@@ -128,15 +125,34 @@ class Mixed(Struct):
     lower: Vector
     upper: Vector
     units: Vector
+    is_wide: bool  # An integer has more than `MANY_VALUES`.
+
+
+@struct
+class Trials(Domain):
+    """What all steps on the lattice share."""
+
+    search: Context  # Its point is the current one.
+    estimate: Estimate
     steps: Vector  # of the next line along each discrete variable
     trials: Matrix
     values: Vector
     owners: Integers  # the variable in which each trial differs
     held: Vector
-    is_wide: bool  # An integer has more than `MANY_VALUES`.
-    has_budget: bool
     repeats: int  # of each point, under noise
     margin: float  # by which a mean must then be lower
+    surrogate: Surrogate
+    noise: Refinement
+
+
+@struct
+class Mixed(Trials):
+    """The whole state, for the kernels that choose the next step or move the real variables."""
+
+    averaging: Averaging
+    real_search: ExtendedSearch  # the whole of `search`, whose own steps move the real variables only
+    improve_reals: int  # the address of its entry point
+    has_budget: bool
     examined_f: float
     examined_at: int  # the count of evaluations then
     verdict: int  # the `Ending` of the real variables there
@@ -148,10 +164,8 @@ class Mixed(Struct):
     spent: Vector
     strategy: Evolution
     population: Population
-    surrogate: Surrogate
     regression: Regression
     valley: Valley
-    noise: Refinement
 
 
 def new_mixed(

@@ -9,7 +9,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.extensions.algebra import TINY, cholesky, solve_cholesky
 from vsbbo.solver.mixed.scale import moved, way
-from vsbbo.solver.mixed.state import Mixed, Surrogate
+from vsbbo.solver.mixed.state import Surrogate, Trials
 from vsbbo.solver.mixed.trials import evaluate_trials, moves_to_best, snapped
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.vectors import accumulate, copy, fill
@@ -21,7 +21,7 @@ LEAST_SHIFT, SHIFT_GROWTH, MOST_SHIFTS = 1e-9, 3.0, 40  # that make the Hessian 
 
 
 @kernel
-def tries_surrogate(mixed: Mixed) -> bool:
+def tries_surrogate(mixed: Trials) -> bool:
     """Whether that led to a point below the current one."""
     surrogate, size = mixed.surrogate, len(mixed.surrogate.variables)
     is_ready = size > 0 and surrogate.count > max(2 * size, surrogate.fitted_at)
@@ -32,7 +32,7 @@ def tries_surrogate(mixed: Mixed) -> bool:
 
 
 @kernel
-def tries_lowest_points(mixed: Mixed) -> bool:
+def tries_lowest_points(mixed: Trials) -> bool:
     """Of the quadratic that the coefficients describe."""
     surrogate = mixed.surrogate
     if not _factorises(mixed):
@@ -45,7 +45,7 @@ def tries_lowest_points(mixed: Mixed) -> bool:
 
 
 @kernel
-def _fits(mixed: Mixed) -> bool:
+def _fits(mixed: Trials) -> bool:
     """By least squares of relative errors."""
     surrogate, gram, terms = mixed.surrogate, mixed.surrogate.gram, mixed.surrogate.terms
     count, best = min(surrogate.count, len(surrogate.values)), 0
@@ -82,7 +82,7 @@ def add_equation(gram: Matrix, right: Vector, terms: Vector, weight: float, valu
 
 
 @kernel
-def _set_terms(mixed: Mixed, x: Vector) -> None:
+def _set_terms(mixed: Trials, x: Vector) -> None:
     surrogate = mixed.surrogate
     for a in range(len(surrogate.variables)):
         i = surrogate.variables[a]
@@ -103,7 +103,7 @@ def set_quadratic_terms(terms: Vector, size: int) -> None:
 
 
 @kernel
-def _factorises(mixed: Mixed) -> bool:
+def _factorises(mixed: Trials) -> bool:
     """Bring it into the form |R (u − minimiser)|², with a shift of the Hessian if that is needed."""
     surrogate, size, shift = mixed.surrogate, len(mixed.surrogate.variables), 0.0
     for _ in range(MOST_SHIFTS):
@@ -116,7 +116,7 @@ def _factorises(mixed: Mixed) -> bool:
 
 
 @kernel
-def _set_hessian(mixed: Mixed, shift: float) -> float:
+def _set_hessian(mixed: Trials, shift: float) -> float:
     """And the negative gradient, in `minimiser`. Returns the largest entry."""
     surrogate, hessian, size = mixed.surrogate, mixed.surrogate.hessian, len(mixed.surrogate.variables)
     place, largest = 2 * size + 1, 0.0
@@ -143,7 +143,7 @@ def _set_hessian(mixed: Mixed, shift: float) -> float:
 
 
 @kernel
-def _search_lattice(mixed: Mixed) -> int:
+def _search_lattice(mixed: Trials) -> int:
     """Fix one discrete variable after another, keeping the cheapest partial points. Returns their number."""
     surrogate, width, count = mixed.surrogate, len(mixed.surrogate.costs) // 2, 1
     surrogate.costs[0] = 0.0
@@ -191,7 +191,7 @@ def _ideal(surrogate: Surrogate, u: Vector, a: int) -> float:
 
 
 @kernel
-def _complete(mixed: Mixed, u: Vector, x: Vector) -> None:
+def _complete(mixed: Trials, u: Vector, x: Vector) -> None:
     """Give the real variables their best values."""
     surrogate = mixed.surrogate
     copy(surrogate.centre, x)

@@ -8,7 +8,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.averaging.estimate import draws_afresh
 from vsbbo.solver.mixed.scale import place_of, place_range, value_at
-from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.state import Domain, Trials
 from vsbbo.solver.runtime.gate import evaluate
 from vsbbo.solver.runtime.random import uniform
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
@@ -19,7 +19,7 @@ SURE = 3.5  # in standard errors
 
 
 @kernel
-def snapped(mixed: Mixed, i: int, value: float) -> float:
+def snapped(mixed: Domain, i: int, value: float) -> float:
     """The nearest value that variable i can take."""
     if mixed.spacing[i] > 0.0:
         value = np.rint(value / mixed.spacing[i]) * mixed.spacing[i] + 0.0  # the sum turns −0 into 0
@@ -27,7 +27,7 @@ def snapped(mixed: Mixed, i: int, value: float) -> float:
 
 
 @kernel
-def drawn(mixed: Mixed, i: int, centre: float) -> float:
+def drawn(mixed: Trials, i: int, centre: float) -> float:
     """A value of variable i, drawn evenly from around the centre."""
     reach, place = WIDEST_DRAW * mixed.units[i], place_of(mixed, i, centre)
     low, high = place_range(mixed, i)
@@ -36,7 +36,7 @@ def drawn(mixed: Mixed, i: int, centre: float) -> float:
 
 
 @kernel
-def add_trial(mixed: Mixed, count: int, i: int, value: float) -> int:
+def add_trial(mixed: Trials, count: int, i: int, value: float) -> int:
     """The current point with another value of one variable. Returns the new count of trials."""
     x, value = mixed.search.point.x, snapped(mixed, i, value)
     if value == x[i]:
@@ -47,7 +47,7 @@ def add_trial(mixed: Mixed, count: int, i: int, value: float) -> int:
 
 
 @kernel
-def evaluate_trials(mixed: Mixed, count: int) -> None:
+def evaluate_trials(mixed: Trials, count: int) -> None:
     gate = mixed.search.gate
     for k in range(count if begin_announcing(gate) else 0):
         announce(gate, mixed.trials[k])
@@ -59,7 +59,7 @@ def evaluate_trials(mixed: Mixed, count: int) -> None:
 
 
 @kernel
-def _raced(mixed: Mixed, x: Vector, first: float) -> float:
+def _raced(mixed: Trials, x: Vector, first: float) -> float:
     """The mean at x of up to `repeats` values: fewer, once it surely cannot beat the current point."""
     search, estimate, draws = mixed.search, mixed.estimate, mixed.estimate.draws
     if first == math.inf:
@@ -78,7 +78,7 @@ def _raced(mixed: Mixed, x: Vector, first: float) -> float:
 
 
 @kernel
-def goes_to_trial(mixed: Mixed) -> bool:
+def goes_to_trial(mixed: Trials) -> bool:
     """To the first, however high its value, if it has one."""
     evaluate_trials(mixed, 1)
     if mixed.values[0] < math.inf:
@@ -87,7 +87,7 @@ def goes_to_trial(mixed: Mixed) -> bool:
 
 
 @kernel
-def evaluate_draws(mixed: Mixed, count: int) -> None:
+def evaluate_draws(mixed: Trials, count: int) -> None:
     """Of all variables, from around the current point."""
     x = mixed.search.point.x
     for k in range(count):
@@ -97,7 +97,7 @@ def evaluate_draws(mixed: Mixed, count: int) -> None:
 
 
 @kernel
-def moves_to_best(mixed: Mixed, count: int) -> bool:
+def moves_to_best(mixed: Trials, count: int) -> bool:
     """To the best of the trials, if that is lower than the current point."""
     point, best = mixed.search.point, 0
     for k in range(count):
@@ -110,7 +110,7 @@ def moves_to_best(mixed: Mixed, count: int) -> bool:
 
 
 @kernel
-def _show_surrogate(mixed: Mixed, x: Vector, value: float) -> None:
+def _show_surrogate(mixed: Trials, x: Vector, value: float) -> None:
     surrogate = mixed.surrogate
     room = len(surrogate.values)
     if value == math.inf or len(surrogate.variables) == 0:

@@ -11,7 +11,15 @@ from vsbbo.solver.mixed.breeding import breed
 from vsbbo.solver.mixed.evolving import evolve
 from vsbbo.solver.mixed.lines import scan_lines, search_lines
 from vsbbo.solver.mixed.reals import descend_briefly, hop
-from vsbbo.solver.mixed.state import EVOLUTIONS, FRESH_STARTS, KICKS, SCANS, Mixed
+from vsbbo.solver.mixed.state import (
+    EVOLUTIONS,
+    FRESH_STARTS,
+    KICKS,
+    SCANS,
+    Domain,
+    Mixed,
+    Trials,
+)
 from vsbbo.solver.mixed.surrogate import tries_surrogate
 from vsbbo.solver.mixed.trials import add_trial, drawn, evaluate_draws, goes_to_trial, moves_to_best, snapped
 from vsbbo.solver.runtime.gate import running
@@ -34,14 +42,14 @@ def settle(mixed: Mixed, size: float) -> None:
 
 
 @kernel
-def _moves_discrete(mixed: Mixed) -> bool:
+def _moves_discrete(mixed: Trials) -> bool:
     """Over wide ranges, lines zigzag down a valley for long, so the quadratic does not wait for them."""
     has_moved = search_lines(mixed)
     return ((mixed.is_wide or not has_moved) and tries_surrogate(mixed)) or has_moved
 
 
 @kernel
-def neighbour_reach(mixed: Mixed, i: int) -> int:
+def neighbour_reach(mixed: Domain, i: int) -> int:
     """In steps. Each value of a choice is a neighbour of every other."""
     return int((mixed.upper[i] - mixed.lower[i]) / mixed.spacing[i]) if mixed.unordered[i] else 1
 
@@ -90,11 +98,11 @@ def take_turn(mixed: Mixed, kind: int) -> None:
     elif kind == KICKS:
         _kick(mixed)
     elif kind == EVOLUTIONS:
-        evolve(mixed)
+        evolve(mixed, mixed.strategy)
     elif kind == FRESH_STARTS:
         _start_afresh(mixed)
     else:
-        breed(mixed)
+        breed(mixed, mixed.population)
     if search.point.f < math.inf and ((kind != SCANS and kind != KICKS) or gate.best_f < best_f):
         settle(mixed, POLISHING_SIZE)
     charge = mixed.charges[kind] * (WINNER_CHARGE if is_lower(search, gate.best_f, best_f) else 1.0)
@@ -102,7 +110,7 @@ def take_turn(mixed: Mixed, kind: int) -> None:
 
 
 @kernel
-def _start_afresh(mixed: Mixed) -> None:
+def _start_afresh(mixed: Trials) -> None:
     """At the lowest of some draws. A descent from there can find a valley that the evolutions pass over."""
     count = whole_rounds(mixed.search.gate, FRESH_DRAWS)
     evaluate_draws(mixed, count)

@@ -8,7 +8,7 @@ from vsbbo.solver.finding import SMOOTH
 from vsbbo.solver.mixed.lines import search_line
 from vsbbo.solver.mixed.reals import LEADING_STEPS, descend_for
 from vsbbo.solver.mixed.scale import way
-from vsbbo.solver.mixed.state import Mixed
+from vsbbo.solver.mixed.state import Domain, Mixed, Trials, Valley
 from vsbbo.solver.mixed.surrogate import tries_lowest_points
 from vsbbo.solver.mixed.trials import add_trial, evaluate_trials, goes_to_trial, moves_to_best, snapped
 from vsbbo.solver.runtime.gate import running
@@ -33,36 +33,36 @@ def finds_valley(mixed: Mixed) -> bool:
         return False
     copy(point.x, valley.centre)
     valley.centre_f = point.f
-    _measure_rises(mixed)
-    if len(valley.variables) * (len(valley.variables) - 1) > 2 * PROBES and _rises_add_up(mixed):
-        return _has_gained(mixed)
-    _measure_interactions(mixed)
-    if not _has_gained(mixed) and _sets_quadratic(mixed):
+    _measure_rises(mixed, valley)
+    if len(valley.variables) * (len(valley.variables) - 1) > 2 * PROBES and _rises_add_up(mixed, valley):
+        return _has_gained(mixed, valley)
+    _measure_interactions(mixed, valley)
+    if not _has_gained(mixed, valley) and _sets_quadratic(mixed, valley):
         tries_lowest_points(mixed)
     for leader in range(valley.integers):
         for side in range(2):
-            if not _has_gained(mixed) and running(mixed.search.gate):
+            if not _has_gained(mixed, valley) and running(mixed.search.gate):
                 _follow(mixed, leader, side)
-    if _has_gained(mixed):
-        _extrapolate(mixed)
-    return _has_gained(mixed)
+    if _has_gained(mixed, valley):
+        _extrapolate(mixed, valley)
+    return _has_gained(mixed, valley)
 
 
 @kernel
-def _has_gained(mixed: Mixed) -> bool:
-    return mixed.search.point.f < mixed.valley.centre_f - mixed.margin
+def _has_gained(mixed: Trials, valley: Valley) -> bool:
+    return mixed.search.point.f < valley.centre_f - mixed.margin
 
 
 @kernel
-def _step(mixed: Mixed, a: int, side: int) -> float:
+def _step(mixed: Trials, valley: Valley, a: int, side: int) -> float:
     """Side 0 is the way up, unless a bound blocks that."""
-    i = mixed.valley.variables[a]
-    is_open = mixed.valley.centre[i] + _size(mixed, i) <= mixed.upper[i]
+    i = valley.variables[a]
+    is_open = valley.centre[i] + _size(mixed, i) <= mixed.upper[i]
     return _size(mixed, i) * (1.0 if is_open == (side == 0) else -1.0)
 
 
 @kernel
-def _size(mixed: Mixed, i: int) -> float:
+def _size(mixed: Trials, i: int) -> float:
     if mixed.spacing[i] > 0.0:
         return mixed.spacing[i]
     share = NOISY_REAL_STEP if mixed.margin > 0.0 else REAL_STEP
@@ -70,46 +70,45 @@ def _size(mixed: Mixed, i: int) -> float:
 
 
 @kernel
-def _place(mixed: Mixed, row: int, a: int, side: int) -> None:
-    i = mixed.valley.variables[a]
-    mixed.trials[row, i] = snapped(mixed, i, mixed.valley.centre[i] + _step(mixed, a, side))
+def _place(mixed: Trials, valley: Valley, row: int, a: int, side: int) -> None:
+    i = valley.variables[a]
+    mixed.trials[row, i] = snapped(mixed, i, valley.centre[i] + _step(mixed, valley, a, side))
 
 
 @kernel
-def _sides(mixed: Mixed, a: int) -> int:
-    i = mixed.valley.variables[a]
-    x, size = mixed.valley.centre[i], _size(mixed, i)
+def _sides(mixed: Trials, valley: Valley, a: int) -> int:
+    i = valley.variables[a]
+    x, size = valley.centre[i], _size(mixed, i)
     return 2 if mixed.lower[i] <= x - size and x + size <= mixed.upper[i] else 1
 
 
 @kernel
-def _measure_rises(mixed: Mixed) -> None:
+def _measure_rises(mixed: Trials, valley: Valley) -> None:
     """Without noise, these values are known."""
-    valley = mixed.valley
     for a in range(len(valley.variables)):
-        for side in range(_sides(mixed, a)):
+        for side in range(_sides(mixed, valley, a)):
             copy(valley.centre, mixed.trials[side])
-            _place(mixed, side, a, side)
-        evaluate_trials(mixed, _sides(mixed, a))
+            _place(mixed, valley, side, a, side)
+        evaluate_trials(mixed, _sides(mixed, valley, a))
         for side in range(2):
-            valley.rises[a, side] = mixed.values[min(side, _sides(mixed, a) - 1)] - valley.centre_f
+            valley.rises[a, side] = mixed.values[min(side, _sides(mixed, valley, a) - 1)] - valley.centre_f
 
 
 @kernel
-def _least_rise(mixed: Mixed, a: int) -> float:
-    return min(mixed.valley.rises[a, 0], mixed.valley.rises[a, 1])
+def _least_rise(mixed: Domain, valley: Valley, a: int) -> float:
+    return min(valley.rises[a, 0], valley.rises[a, 1])
 
 
 @kernel
-def _rises_add_up(mixed: Mixed) -> bool:
+def _rises_add_up(mixed: Trials, valley: Valley) -> bool:
     """Then the variables act apart, and their pairs need not be tried."""
-    valley, least = mixed.valley, math.inf
+    least = math.inf
     for row in range(PROBES):
         copy(valley.centre, mixed.trials[row])
         valley.sums[row] = valley.centre_f
         for a in range(len(valley.variables)):
-            side = int(uniform(mixed.search.random) * _sides(mixed, a))
-            _place(mixed, row, a, side)
+            side = int(uniform(mixed.search.random) * _sides(mixed, valley, a))
+            _place(mixed, valley, row, a, side)
             valley.sums[row] += valley.rises[a, side]
             least = min(least, valley.rises[a, 0] + valley.rises[a, 1])
     evaluate_trials(mixed, PROBES)
@@ -125,26 +124,25 @@ def _rises_add_up(mixed: Mixed) -> bool:
 
 
 @kernel
-def _measure_interactions(mixed: Mixed) -> None:
+def _measure_interactions(mixed: Trials, valley: Valley) -> None:
     """For each pair, by how much two steps together differ from their sum; at two corners, for a kink."""
-    valley = mixed.valley
     for a in range(len(valley.variables)):
         count = 0
         for b in range(a):
-            for corner in range(max(_sides(mixed, a), _sides(mixed, b))):
+            for corner in range(max(_sides(mixed, valley, a), _sides(mixed, valley, b))):
                 copy(valley.centre, mixed.trials[count])
-                _place(mixed, count, a, corner if _sides(mixed, b) == 1 else 0)
-                _place(mixed, count, b, corner if _sides(mixed, b) == 2 else 0)
+                _place(mixed, valley, count, a, corner if _sides(mixed, valley, b) == 1 else 0)
+                _place(mixed, valley, count, b, corner if _sides(mixed, valley, b) == 2 else 0)
                 count += 1
         evaluate_trials(mixed, count)
         row = 0
         for b in range(a):
-            corners = max(_sides(mixed, a), _sides(mixed, b))
+            corners = max(_sides(mixed, valley, a), _sides(mixed, valley, b))
             valley.interactions[a, b] = valley.interactions[b, a] = 0.0
             for corner in range(corners):
-                one, other = (corner, 0) if _sides(mixed, b) == 1 else (0, corner)
+                one, other = (corner, 0) if _sides(mixed, valley, b) == 1 else (0, corner)
                 excess = mixed.values[row] - valley.centre_f - valley.rises[a, one] - valley.rises[b, other]
-                signs = math.copysign(1.0, _step(mixed, a, one) * _step(mixed, b, other))
+                signs = math.copysign(1.0, _step(mixed, valley, a, one) * _step(mixed, valley, b, other))
                 # Below the diagonal the mixed second difference, and above it the largest excess.
                 valley.interactions[a, b] += signs * excess / corners
                 size = abs(excess) if math.isfinite(excess) else math.inf
@@ -154,23 +152,23 @@ def _measure_interactions(mixed: Mixed) -> None:
 
 
 @kernel
-def _sets_quadratic(mixed: Mixed) -> bool:
+def _sets_quadratic(mixed: Trials, valley: Valley) -> bool:
     """The surrogate's, from these differences. It holds the choices still. False if a point failed."""
-    surrogate, valley = mixed.surrogate, mixed.valley
+    surrogate = mixed.surrogate
     size, coefficients, total = len(surrogate.variables), surrogate.coefficients, 0.0
     if size == 0:
         return False
     copy(valley.centre, surrogate.centre)
     fill(coefficients, 0.0)
     for a in range(len(valley.variables)):
-        p, length = valley.places[a], _length(mixed, a)
-        slope, curvature = _slope_and_curvature(mixed, a)
+        p, length = valley.places[a], _length(mixed, valley, a)
+        slope, curvature = _slope_and_curvature(mixed, valley, a)
         coefficients[1 + p], coefficients[1 + size + p] = slope / length, curvature / length**2
         total += abs(coefficients[1 + size + p])
         for b in range(a):
             q = valley.places[b]
             product = 1 + 2 * size + max(p, q) * (max(p, q) - 1) // 2 + min(p, q)
-            coefficients[product] = valley.interactions[a, b] / (length * _length(mixed, b))
+            coefficients[product] = valley.interactions[a, b] / (length * _length(mixed, valley, b))
             total += abs(coefficients[product])
     for p in range(size):
         i = surrogate.variables[p]
@@ -180,20 +178,20 @@ def _sets_quadratic(mixed: Mixed) -> bool:
 
 
 @kernel
-def _length(mixed: Mixed, a: int) -> float:
+def _length(mixed: Trials, valley: Valley, a: int) -> float:
     """Of one step, in the surrogate's units."""
-    i = mixed.valley.variables[a]
-    x = mixed.valley.centre[i]
+    i = valley.variables[a]
+    x = valley.centre[i]
     return way(mixed, i, x, x + _size(mixed, i)) / mixed.units[i]
 
 
 @kernel
-def _slope_and_curvature(mixed: Mixed, a: int) -> tuple[float, float]:
+def _slope_and_curvature(mixed: Trials, valley: Valley, a: int) -> tuple[float, float]:
     """On a bound, from a second step inward."""
-    valley, step = mixed.valley, _step(mixed, a, 0)
+    step = _step(mixed, valley, a, 0)
     i, rise = valley.variables[a], valley.rises[a, 0]
     curvature = rise + valley.rises[a, 1]
-    if _sides(mixed, a) == 1 and mixed.upper[i] - mixed.lower[i] > mixed.spacing[i]:
+    if _sides(mixed, valley, a) == 1 and mixed.upper[i] - mixed.lower[i] > mixed.spacing[i]:
         add_trial(mixed, 0, i, valley.centre[i] + 2.0 * step)
         evaluate_trials(mixed, 1)
         curvature = mixed.values[0] - valley.centre_f - 2.0 * rise
@@ -204,10 +202,10 @@ def _slope_and_curvature(mixed: Mixed, a: int) -> tuple[float, float]:
 def _follow(mixed: Mixed, leader: int, side: int) -> None:
     """Step one integer on, for as long as those that are coupled to it make up for some of its rise."""
     point, valley = mixed.search.point, mixed.valley
-    i, step = valley.variables[leader], _step(mixed, leader, side)
+    i, step = valley.variables[leader], _step(mixed, valley, leader, side)
     for b in range(len(valley.follows)):
         valley.follows[b] = 0
-    if not _enlists(mixed, leader):
+    if not _enlists(mixed, valley, leader):
         return
     last_f, climbs = valley.centre_f, 0
     has_integers = False
@@ -218,10 +216,10 @@ def _follow(mixed: Mixed, leader: int, side: int) -> None:
             break
         goes_to_trial(mixed)
         for _ in range(MOST_PASSES):
-            if not _followers_move(mixed, leader):
+            if not _followers_move(mixed, valley, leader):
                 break
         _reals_follow(mixed, valley.rises[leader, side])
-        if _has_gained(mixed):
+        if _has_gained(mixed, valley):
             return
         last_f, climbs = point.f, climbs + 1 if point.f > last_f else 0
         if climbs == MOST_CLIMBS or not point.f - valley.centre_f < valley.rises[leader, side] - mixed.margin:
@@ -231,16 +229,16 @@ def _follow(mixed: Mixed, leader: int, side: int) -> None:
 
 
 @kernel
-def _enlists(mixed: Mixed, a: int) -> bool:
+def _enlists(mixed: Trials, valley: Valley, a: int) -> bool:
     """The variables that a step of this one may move. Returns whether there are any."""
-    valley, noise, has_any = mixed.valley, mixed.estimate.noise, False
+    noise, has_any = mixed.estimate.noise, False
     for b in range(len(valley.variables)):
         excess = valley.interactions[min(a, b), max(a, b)]
         # A real variable can take any part of its step.
         rise = (
-            _least_rise(mixed, b)
+            _least_rise(mixed, valley, b)
             if b < valley.integers
-            else min(_least_rise(mixed, a), _least_rise(mixed, b))
+            else min(_least_rise(mixed, valley, a), _least_rise(mixed, valley, b))
         )
         if b != a and excess > max(COUPLED * rise, noise):
             valley.follows[b], has_any = 1, True
@@ -248,12 +246,12 @@ def _enlists(mixed: Mixed, a: int) -> bool:
 
 
 @kernel
-def _followers_move(mixed: Mixed, leader: int) -> bool:
-    valley, has_moved = mixed.valley, False
+def _followers_move(mixed: Trials, valley: Valley, leader: int) -> bool:
+    has_moved = False
     for b in range(valley.integers):
         if valley.follows[b] and b != leader and search_line(mixed, valley.variables[b]):
             has_moved = True
-            _enlists(mixed, b)
+            _enlists(mixed, valley, b)
     return has_moved
 
 
@@ -271,11 +269,11 @@ def _reals_follow(mixed: Mixed, rise: float) -> None:
 
 
 @kernel
-def _extrapolate(mixed: Mixed) -> None:
+def _extrapolate(mixed: Trials, valley: Valley) -> None:
     """Along the move, with growing steps and then with shrinking ones."""
-    point, move, factor, growth = mixed.search.point, mixed.valley.move, 1.0, PATTERN_GROWTH
+    point, move, factor, growth = mixed.search.point, valley.move, 1.0, PATTERN_GROWTH
     for i in range(len(move)):
-        move[i] = point.x[i] - mixed.valley.centre[i]
+        move[i] = point.x[i] - valley.centre[i]
     while factor >= 1.0 and running(mixed.search.gate):
         for i in range(len(move)):
             mixed.trials[0, i] = snapped(mixed, i, point.x[i] + factor * move[i])
