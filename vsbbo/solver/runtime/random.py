@@ -23,7 +23,7 @@ def scramble(word: int) -> int:
 def uniform(random: Random) -> float:
     """From [0, 1)."""
     # Unsigned, because signed overflow is undefined in compiled code.
-    random.state = int(np.int64(np.uint64(random.state) + GOLDEN))
+    random.state = int(np.int64(np.uint64(np.int64(random.state)) + GOLDEN))
     return (scramble(random.state) & (2**53 - 1)) / 2.0**53
 
 

@@ -32,10 +32,7 @@ MOST_CONJUGATE_VARIABLES = 40  # with more, settling does not wait for the n² e
 SHARE_OF_DECREASE, NEGLIGIBLE, SHARE_OF_VALUE = 1e-16, 1e-14, 1e-12
 SHORTEST = 1e-13  # relative to x
 # The rest are fitted.
-LOW_CHI_SQUARE, HIGH_CHI_SQUARE = (
-    3.0,
-    10.0,
-)  # means of (slope / its error)² below and above which the replicates change
+LOW_CHI_SQUARE, HIGH_CHI_SQUARE = 3.0, 10.0  # the replicates grow below the one, and shrink above the other
 REPLICATE_GROWTH, MOST_BLIND_GENERATIONS = 1.5, 5
 SHORTEST_DRIFT, LONGEST_DRIFT = 0.5, 8.0
 SHARE_OF_UNWANTED = 0.03  # of the gain that `tol` spares; more noise blurs the evidence. Fitted.

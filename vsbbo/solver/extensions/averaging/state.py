@@ -67,7 +67,7 @@ class Averaging(Struct):
     curve: Polynomial
     replicates: float
     chi_square: float  # the last generation's mean of (slope / its standard error)²
-    level_generations: int  # generations in a row that found no slope
+    level_generations: int  # in a row, that found no slope
     gap: float  # how far the mean may still be above the minimum
     has_signal: bool  # some line of this generation rose above the noise
     curved_until: int  # the generation up to which lines grow slowly

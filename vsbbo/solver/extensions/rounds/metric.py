@@ -15,10 +15,8 @@ from vsbbo.solver.runtime.vectors import copy, dot, fill, scale
 LONGEST_STEP = 4.0  # in reaches
 LEAST_SCALING = 0.01  # of the matrix, in one update
 CONCAVE_SCALING = 0.5  # after a step without positive curvature
-CURVATURE_POWER, MOST_CURVATURE_CHANGE = (
-    0.25,
-    1e4,
-)  # an axis is rescaled by the ratio of its curvatures to this power
+# An axis is rescaled by the ratio of its curvatures to this power.
+CURVATURE_POWER, MOST_CURVATURE_CHANGE = 0.25, 1e4
 # Guards, relative to the curvatures:
 LEAST_EIGENVALUE, COUPLING = 1e-7, 1e-9
 
