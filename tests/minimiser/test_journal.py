@@ -215,8 +215,8 @@ def test_a_journal_of_an_older_release_goes_on_from_its_best_point(run, path, lo
     assert result.history[: len(best.history)].tolist() == best.history.tolist()
     assert result.fun < best.fun
     assert not any(point in fun.points[:80] for point in fun.points[80:])
-    legs = [json.loads(line) for line in path.read_text().splitlines() if "solver_version" in line]
-    assert [leg["start"] for leg in legs] == [X0, best.x.tolist()]
+    phases = [json.loads(line) for line in path.read_text().splitlines() if "solver_version" in line]
+    assert [phase["start"] for phase in phases] == [X0, best.x.tolist()]
 
 
 def test_two_runs_cannot_share_a_journal(run, logged):

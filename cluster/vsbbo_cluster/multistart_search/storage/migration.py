@@ -51,9 +51,10 @@ def migrate(database: sqlite3.Connection, folder: Path, to_x: Callable[[Vector],
         entry = record(np.frombuffer(z, "<f8"), value, json.loads(error or "null"))
         database.execute("INSERT INTO pending VALUES (?, ?, ?)", (job, place, json.dumps(entry)))
     database.execute("DROP TABLE loose")
-    for (text,) in database.execute("SELECT json FROM facts WHERE name = 'standing'").fetchall():
-        snapshot = json.loads(text) | {"verdict": _verdict_in(folder)}
-        database.execute("REPLACE INTO facts VALUES ('standing', ?)", (json.dumps(snapshot),))
+    query = "SELECT * FROM facts WHERE name IN ('standing', 'inherited')"
+    for name, text in database.execute(query).fetchall():
+        snapshot = {"answer": None, "estimates": [], "verdict": _verdict_in(folder)} | json.loads(text)
+        database.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(snapshot)))
 
 
 def _verdict_in(folder: Path) -> Verdict | None:

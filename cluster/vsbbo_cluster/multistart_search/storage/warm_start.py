@@ -46,12 +46,12 @@ def warm_start(
         manager.record(manager.jobs[number], advance)
     if snapshot := store.latest_snapshot() if with_latest else store.warm_start_snapshot():
         # With evaluations left, the search finds any noise again.
-        if (with_latest or manager.spent >= manager.budget) and (estimates := snapshot.get("estimates")):
+        if (with_latest or manager.spent >= manager.budget) and (estimates := snapshot["estimates"]):
             for number, z, f, noise in estimates:
                 job = manager.jobs[number]
                 job.z, job.f, job.noise = np.array(z), f, noise
             manager.is_noisy = True
-            manager.answer = None if snapshot.get("answer") is None else manager.jobs[snapshot["answer"]]
+            manager.answer = None if snapshot["answer"] is None else manager.jobs[snapshot["answer"]]
             manager.lowest, manager.noise = manager.best.f, manager.best.noise
         for number, status in snapshot["statuses"]:
             if number in starts:
