@@ -249,7 +249,7 @@ class Optimizer:
 
 def _migrated(state: dict[str, Any]) -> dict[str, Any]:
     """1 has no rounds, 2 no declared variables, 3 no known or kept evaluations, and 4 no checks."""
-    state = {"batch": None, "known": None, "has_start": True, "rounded": []} | state
+    state = {"noisy": None, "batch": None, "known": None, "has_start": True, "rounded": []} | state
     if state["format"] == PICKLE_FORMAT:
         return state
     # Such a run has begun without checks, and the caller waits with its points.
