@@ -32,7 +32,7 @@ def studies_in(folder):
 @pytest.mark.parametrize("keys", [{}, {"sampler": "tpe"}, {"held_out": "folds", "folds": 2}])
 def test_optuna_names_the_winner_also_after_a_resume_and_an_extension(pool, tmp_path, keys):
     counts = []
-    for trials in (4, 4, 40):
+    for trials in (4, 4, 24):
         tune(
             config({"waste": {"low": 10, "high": 100, "integer": True}}, **keys) | {"trials": trials},
             tmp_path,

@@ -61,22 +61,18 @@ class Study:
     @contextmanager
     def _runner(self, cases: Sequence[Case], solvers: Sequence[Solver]) -> Iterator[CachedRunner]:
         files, declared = self.files, cases_digest(self.spec.cases)
-        if (with_targets := cases_digest(cases)) != declared:
-            files = replace(
-                files, cases=with_targets if files.cases == declared else f"{files.cases} {with_targets}"
-            )
+        if (actual := cases_digest(cases)) != declared:  # The pilot runs have set targets.
+            files = replace(files, cases=actual if files.cases == declared else f"{files.cases} {actual}")
         with scheduling(self.pool, cases, self.spec.protocol, solvers) as scheduler:
             yield CachedRunner(scheduler, files)
 
     def _cases_with_targets(self, runners: list[CachedRunner]) -> list[Case]:
-        spec = self.spec
-        if all(case.problem.fbest is not None for case in spec.cases):
-            return spec.cases
-        with self._runner(spec.cases, spec.pilot_solvers) as runner:
+        cases = self.spec.cases
+        if all(case.problem.fbest is not None for case in cases):
+            return cases
+        with self._runner(cases, solvers := self.spec.pilot_solvers) as runner:
             runners.append(runner)
-            return self._shown(
-                "lowest values", with_best_values(spec.cases, spec.pilot_solvers, runner), runner
-            )
+            return self._shown("lowest values", with_best_values(cases, solvers, runner), runner)
 
     def _references(self, cases: Sequence[Case], runner: CachedRunner) -> np.ndarray:
         spec, references = self.spec, self.stores[0].references

@@ -147,9 +147,10 @@ class ResultStore(Database):
 
     def _read_tables(self) -> None:
         """All but the runs. An older format is migrated in memory, and stays on disk until `declare`."""
+        is_current = self._format() == FORMAT  # first, since a driver may migrate the file meanwhile
         names = [name for (name,) in self.select("SELECT name FROM sqlite_master WHERE type='table'")]
         tables = {name: dict(self.select(f"SELECT * FROM {name}")) for name in _SMALL_TABLES if name in names}
-        self._tables: Tables = tables if self._format() == FORMAT else migrated(tables)
+        self._tables: Tables = tables if is_current else migrated(tables)
 
     def _format(self) -> int:
         return self.select("PRAGMA user_version")[0][0]
