@@ -96,7 +96,8 @@ def test_an_optimizer_is_unpickled_and_goes_on(name, sample):
 
 
 def test_a_preset_keeps_its_values(sample):
-    assert_same(load_preset(sample("preset.yaml")).to_dict(), recorded("preset.yaml")["stored"])
+    for path in (sample("preset.yaml"), FORMATS / "2" / "preset.yaml"):
+        assert_same(load_preset(path).to_dict(), recorded("preset.yaml")["stored"])
 
 
 def test_a_studys_preset_keeps_its_changes(sample):
