@@ -1,6 +1,6 @@
 # The image for rayjob.yaml. From the root of the repository:
 #
-#   docker build -f cluster/deploy/Dockerfile -t REGISTRY/vsbbo:0.1.0 .
+#   docker build -f cluster/deploy/Dockerfile -t REGISTRY/vsbbo:0.2.0 .
 FROM python:3.12-slim
 
 # KubeRay's health probes call wget.

@@ -29,7 +29,7 @@ spec:
           securityContext: {fsGroup: 1000}
           containers:
             - name: head
-              image: &image registry.example/vsbbo:0.1.0
+              image: &image registry.example/vsbbo:0.2.0
               resources:
                 requests: {cpu: "2", memory: 8Gi}
                 limits: {cpu: "2", memory: 8Gi}
