@@ -109,6 +109,13 @@ def test_a_function_in_bounds(solve, words):
     assert "Evaluations" not in outcome.stderr
 
 
+def test_the_failures_of_a_program_that_has_been_mended_are_not_listed(solve):
+    words = "--command 'sh model.sh {x}' --bounds 0:1 --out out --max-evals 6 --json"
+    for script, count in (("exit 1", 6), ("echo $1", 0)):
+        Path("model.sh").write_text(script)
+        assert len(json.loads(solve(words).stdout)["failures"]) == count
+
+
 def test_a_program_resumes_from_its_journal(solve):
     Path("model.sh").write_text('echo >> "$2"; [ $1 = 0.5 ] && echo oops >&2 || echo $1')
     Path("calls").touch()

@@ -73,8 +73,8 @@ def minimize(
         callback: `callback(x)` or `callback(intermediate_result)`, called with the best point after each
             iteration. It may raise StopIteration to end the run.
         journal: A file that keeps every evaluation. The same call resumes from it.
-        tol: The accuracy wanted of the value. The run ends once less than this is left to gain. By default it
-            goes on to about 11 digits.
+        tol: The accuracy wanted of the value. The run has converged once less than this is left to gain.
+            By default it goes on to about 11 digits.
         noisy: Whether the value at one point varies. By default the solver finds out by repeating a point.
         batch: The most points in a round, which are chosen before any of their values is known. By default
             `workers`, or 1. The points depend on this, and never on `workers`.

@@ -54,9 +54,9 @@ def _named(variables: tuple[int, ...], names: Sequence[str]) -> str:
 
 
 def _last_gain(outcome: Outcome) -> str:
-    """Over the last tenth of the run."""
+    """Over the last tenth of the run, if that is more than its closing repeats."""
     count = outcome.evals // 10
     before = outcome.trace["f"][outcome.trace["evals"] <= outcome.evals - count]
-    if count == 0 or len(before) == 0:
+    if count < 3 or len(before) == 0:
         return ""
     return f"The last {count:,} evaluations gained {before[-1] - outcome.f:.2g}."

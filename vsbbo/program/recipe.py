@@ -111,6 +111,8 @@ class Recipe:
         if self.originals:
             size = sum(original.size for original in self.originals)
             yield f"Files that each evaluation copies: {len(self.originals):,}, of {size:,} bytes."
+        if self.neighbours:
+            yield "The working folder has only the templates, and what is listed under `copy` and `link`."
         yield "The first command:"
         yield f"    {shlex.join(self.command.filled(values, POINT_FILE))}"
         for target, template in self.inputs.templates.items():

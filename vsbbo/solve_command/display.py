@@ -49,12 +49,12 @@ def write_result(folder: ResultFolder, result: OptimizeResult, fun: Any) -> None
 
 def _only_in_summary(folder: ResultFolder, result: OptimizeResult, program: Program) -> list[Failure]:
     """The journals of earlier releases lack the reasons of failures, which only their summary has."""
-    settled = {failure.x for failure in program.failures}
-    settled |= {row[:-1] for row in result.evaluations.tolist() if math.isfinite(row[-1])}
+    unexplained = {row[:-1] for row in result.evaluations.tolist() if not math.isfinite(row[-1])}
+    unexplained -= {failure.x for failure in program.failures}
     with suppress(OSError, ValueError, KeyError, TypeError):
         entries = json.loads((folder.path / SUMMARY).read_bytes())["failures"]
         failures = [Failure(**entry | {"x": tuple(entry["x"])}) for entry in entries]
-        return [failure for failure in failures if failure.x not in settled]
+        return [failure for failure in failures if failure.x in unexplained]
     return []
 
 

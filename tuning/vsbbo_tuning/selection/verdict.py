@@ -114,7 +114,7 @@ def in_words(held_out: Comparison, on_seeds: bool, unit: str = "evaluations") ->
 def _speed(held_out: Comparison, unit: str) -> str:
     value, low, high = held_out.speed_up().values()
     if math.isnan(value):
-        return "no run is solved by both"
+        return "the speeds cannot be compared, since no run is solved by both"
     word, factors = (
         ("fewer", (value, low, high)) if value >= 1 else ("more", (1 / value, 1 / high, 1 / max(low, 1e-300)))
     )
