@@ -18,28 +18,41 @@ nav:
       - Overview: index.md
       - Tutorial: tutorial.md
   - Guides:
-      - One run: minimize.md
-      - Variables: variables.md
-      - Programs: programs.md
-      - Notebooks: notebooks.md
-      - One run on many cores: rounds.md
-      - Multistart: multistart.md
-      - Campaigns: campaigns.md
-      - Reports: reports.md
-      - Tuning: tuning.md
-      - Configs and upgrades: configs.md
-      - Clusters: cluster.md
-      - CUTEst: cutest.md
-  - The solver:
-      - The default solver: default-solver.md
-      - The paper's algorithm: algorithm.md
-      - Theory: theory.md
-      - Hard objectives: hard-objectives.md
-      - Benchmarks: benchmarks.md
-      - Performance: performance.md
+      - Minimising: guides/minimize.md
+      - Variables: guides/variables.md
+      - Programs: guides/programs.md
+      - Parallel runs: guides/parallel.md
+      - Resuming: guides/resuming.md
+      - Multistart: guides/multistart.md
+      - Campaigns: guides/campaigns.md
+      - Tuning: guides/tuning.md
+      - Clusters: guides/cluster.md
+      - Notebooks: guides/notebooks.md
   - Reference:
-      - API: reference.md
-      - Glossary: glossary.md
+      - API: reference/api.md
+      - Commands: reference/commands.md
+      - Configs: reference/config.md
+      - Results: reference/results.md
+      - Rules for programs: reference/programs.md
+      - Objectives and solvers: reference/solvers.md
+      - Stored work: reference/storage.md
+      - Installation and environment: reference/environment.md
+      - CUTEst problems: reference/cutest.md
+      - Glossary: reference/glossary.md
+  - Methods:
+      - The paper's algorithm: methods/algorithm.md
+      - The default solver: methods/default-solver.md
+      - Hard objectives: methods/hard-objectives.md
+      - Rounds: methods/rounds.md
+      - Mixed variables: methods/mixed-variables.md
+      - Multistart: methods/multistart.md
+      - Tuning: methods/tuning.md
+      - Checks of stored values: methods/stored-values.md
+      - Clusters: methods/cluster.md
+      - CUTEst: methods/cutest.md
+      - Benchmarks: methods/benchmarks.md
+      - Performance: methods/performance.md
+      - Theory: methods/theory.md
   - Development:
       - Architecture: architecture.md
       - Contributing: contributing.md

@@ -47,7 +47,7 @@ def contributor(tmp_path_factory):
 def test_the_direction_is_searched_while_its_switch_is_on(contributor):
     switched_on, switched_off = map(int, contributor.python(COUNT_RADIAL_TRIALS).split())
     assert switched_on > 0 == switched_off
-    assert "| `radial_step` |" in (contributor.folder / "docs/default-solver.md").read_text("utf-8")
+    assert "| `radial_step` |" in (contributor.folder / "docs/methods/default-solver.md").read_text("utf-8")
 
 
 def test_the_direction_needs_new_pins_for_default_alone(contributor):

@@ -20,7 +20,7 @@ def is_ours(thing):
 
 
 def referenced():
-    for name in re.findall(r"^::: (\S+)", PAGES["reference.md"].read_text("utf-8"), re.M):
+    for name in re.findall(r"^::: (\S+)", PAGES["reference/api.md"].read_text("utf-8"), re.M):
         thing = pkgutil.resolve_name(name)
         if inspect.ismodule(thing):
             for key, member in vars(thing).items():

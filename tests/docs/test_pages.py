@@ -35,7 +35,7 @@ def test_the_examples_run(page, tmp_path):
 
 
 def test_the_study_of_a_users_solver_runs(pool, tmp_path):
-    for block in blocks("tuning.md"):
+    for block in blocks("guides/tuning.md"):
         if (name := block.text.partition("\n")[0].removeprefix("# ")).startswith("mine."):
             (tmp_path / name).write_text(block.text)
     assert tune(tmp_path / "mine.yaml", tmp_path / "out").best["options"]["rule"] == "fifth"
@@ -60,7 +60,7 @@ def test_the_readmes_figures_are_those_of_the_benchmarks(row, table, column):
         for name, cells in first_table(PAGES["README.md"].read_text("utf-8"), "| Problems |").items()
         if row in name
     )
-    measured = first_table(PAGES["benchmarks.md"].read_text("utf-8"), f"<!-- {table} -->")
+    measured = first_table(PAGES["methods/benchmarks.md"].read_text("utf-8"), f"<!-- {table} -->")
     cells = {
         solver: cell
         for solver, own in measured.items()

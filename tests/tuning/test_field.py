@@ -13,7 +13,7 @@ from vsbbo_tuning.freeze import freeze
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, frozen_field
 from vsbbo_tuning.scoring.field import missing_runs
 
-STALE = "The frozen field is stale. Make it again as docs/tuning.md says."
+STALE = "The frozen field is stale. Make it again as docs/methods/tuning.md says."
 # Well conditioned, so that their costs do not rest on the last digit of a library function.
 SAMPLE = [("ROSENBR", 2), ("BEALE", 2), ("WOODS", 4), ("TRIDIA", 10), ("POWELLSG", 20), ("DIXON3DQ", 100)]
 

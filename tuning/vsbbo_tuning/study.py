@@ -85,7 +85,7 @@ def tune(
 
     Args:
         config: The path of a YAML file, the name of a shipped config such as "quick-tune", or a mapping with
-            the same keys, which docs/tuning.md lists. In a mapping, `seed` may be a NumPy generator,
+            the same keys, listed in docs/reference/config.md. In a mapping, `seed` may be a NumPy generator,
             `sampler` an instance of one of Optuna's, `problems` may hold `vsbbo.benchmark.Problem` objects,
             and `solver` and `field` functions.
         out: The result folder. By default results/NAME, after the config's file, or results/config.
