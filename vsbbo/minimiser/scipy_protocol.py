@@ -56,7 +56,7 @@ def scipy_method(
         callback: `callback(x)` or `callback(intermediate_result)`, called after each iteration.
         **options: The keywords of `vsbbo.minimize`, the solver's parameters, and SciPy's `maxfev` (a cap,
             not a budget to spend), `maxiter`, `disp`, and `ftol` or `fatol` for `tol`.
-            Derivatives and unknown names are ignored with a warning.
+            Derivatives, `variables` and unknown names are ignored with a warning.
 
     Returns:
         The result, as from `vsbbo.minimize`.
