@@ -1,4 +1,4 @@
-# The extended solver; see docs/default-solver.md.
+# The extended solver; see docs/methods/default-solver.md.
 format: 1
 options:
   start_units: true

@@ -1,4 +1,4 @@
-"""What `default` adds to the paper's algorithm. Each part has a switch; docs/default-solver.md has the map.
+"""What `default` adds to the paper. Each part has a switch; see docs/methods/default-solver.md.
 
 Each package is one method, and declares what it keeps in its `state.py`. A kernel takes the `Context` that
 all methods share, and the state that it works on. Only `driver/` takes the whole `ExtendedSearch`.

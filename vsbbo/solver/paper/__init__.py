@@ -1,1 +1,1 @@
-"""The algorithm of Kimiaei and Neumaier, under the paper's numbers. docs/algorithm.md has the map."""
+"""The algorithm of Kimiaei and Neumaier, under the paper's numbers. See docs/methods/algorithm.md."""
