@@ -1,4 +1,4 @@
-"""Print the tables of docs/benchmarks.md from the stored runs, which the named result folders join first."""
+"""Print the tables of docs/methods/benchmarks.md from the stored runs, which the named folders join first."""
 
 import argparse
 import sys

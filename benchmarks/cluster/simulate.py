@@ -2,7 +2,7 @@
 
     simulate.py [--cores N...] [--fixed-chunks] [SCENARIO...]
 
-The results go into measured/uses.json and docs/scale.svg, unless --fixed-chunks keeps chunks at
+The results go into measured/uses.json and docs/methods/scale.svg, unless --fixed-chunks keeps chunks at
 the length that suits a few workers.
 """
 
@@ -41,7 +41,7 @@ RENEWAL = [
     "python benchmarks/cluster/simulate.py campaign small-study",
     "python benchmarks/cluster/simulate.py large-study fits --cores 1000",
 ]
-CHART = Path(__file__).parents[2] / "docs" / "scale.svg"
+CHART = Path(__file__).parents[2] / "docs" / "methods" / "scale.svg"
 RECORDED = {instance: row for instance, (row,) in Figures.read(RUN_TIMES).cases.items()}
 # One run of SENSORS:1000 lasts until the time limit, and nothing could finish before it.
 PROBLEMS = [instance for instance in RECORDED if instance != "SENSORS:1000"]

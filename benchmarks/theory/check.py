@@ -1,4 +1,4 @@
-"""Check the paper's theory by experiment. Prints the tables of docs/theory.md; exits with 1 if a check fails.
+"""Check the paper's theory by experiment, for docs/methods/theory.md. Exits with 1 if a check fails.
 
 python benchmarks/theory/check.py [constant] [growth]
 """
