@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, OptimizeResult, lsq_linear, rosen
 
 import vsbbo
 from vsbbo import Ending, InputError, minimize
-from vsbbo.space.box import parse_bounds
+from vsbbo.box import parse_bounds
 
 INF = np.inf
 

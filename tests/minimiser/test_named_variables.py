@@ -9,7 +9,7 @@ from scipy import optimize
 
 import vsbbo
 from vsbbo import InputError, Optimizer, minimize
-from vsbbo.space.codec import named_codec
+from vsbbo.codec import named_codec
 
 VARIABLES = {
     "stiffness": {"low": 3e2, "high": 7e7, "log": True, "start": 1234.5},

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from vsbbo.errors import InputError
-from vsbbo.space.variables import check_condition, parse_variable
+from vsbbo.variables import check_condition, parse_variable
 
 DECLARED = {
     "offset": [-1, 1],

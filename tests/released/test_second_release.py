@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 
 import numpy as np
@@ -145,3 +146,17 @@ def test_a_study_keeps_its_trials_and_goes_on(name, path, expected):
     earlier = sum(version["trials"] for version in summary.get("earlier_versions", []))
     assert expected["stored"]["resumed_trials"] in (summary["resumed_trials"], earlier)
     assert summary_in(path)["trials"] > expected["stored"]["resumed_trials"]
+
+
+def test_a_pickled_result_of_a_multistart_opens():
+    result = pickle.loads((FORMATS / RELEASE / "result-of-multistart.pkl").read_bytes())
+    assert (result.params["a"], result.fun, result.nfev, len(result.evaluations)) == (0.3, 0, 60, 60)
+    assert "0.3" in result._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["multistart-best-finished"])
+@pytest.mark.usefixtures("pool")
+def test_a_budget_that_was_raised_in_the_folders_config_counts(name, path):
+    config = path / "config.yaml"
+    config.write_text(config.read_text().replace("max_evals: 120", "max_evals: 240"))
+    assert release.run(name, factor=2).nfev == 240

@@ -18,7 +18,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from vsbbo.errors import InputError
 from vsbbo.runs.checks import checked_seed
-from vsbbo.space.variables import Variable
+from vsbbo.variables import Variable
 from vsbbo_tuning.search import samplers
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, nearest_on
 from vsbbo_tuning.spec.declared import DeclaredSpace, Keywords, axis_of

@@ -4,9 +4,9 @@ import math
 from copy import copy
 from typing import Self
 
+from vsbbo.codec import Codec
 from vsbbo.native.struct import Vector
 from vsbbo.solver.noise_test import RETRIES
-from vsbbo.space.codec import Codec
 
 
 class Cache:

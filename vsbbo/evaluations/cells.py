@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.codec import Codec, value_text
 from vsbbo.errors import InputError, suggestion
 from vsbbo.evaluations.numerals import Numerals, is_numeral
 from vsbbo.evaluations.sheet import Sheet, value_column, variable_columns
 from vsbbo.native.struct import Matrix
 from vsbbo.runs.checks import as_flag, is_number
-from vsbbo.space.codec import Codec, value_text
-from vsbbo.space.variables import Variable, is_among
+from vsbbo.variables import Variable, is_among
 
 _FAILED = re.compile(r"\D*|#.*|err:\d+", re.IGNORECASE)  # a blank, a word, or a spreadsheet's #DIV/0!
 

@@ -10,13 +10,13 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from vsbbo.codec import named_codec
 from vsbbo.config.text import read_bytes
 from vsbbo.errors import InputError
 from vsbbo.evaluations.delimited import table_in
 from vsbbo.evaluations.sheet import Sheet
 from vsbbo.evaluations.table import EVALUATIONS, VALUE
 from vsbbo.runs.identity import check_format
-from vsbbo.space.codec import named_codec
 
 JOURNAL_MARK, JOURNAL_FORMAT = "vsbbo_journal", 1
 JOURNAL = "journal.jsonl"  # in a result folder

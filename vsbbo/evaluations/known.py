@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.codec import Codec
 from vsbbo.disk.cache import digest
 from vsbbo.errors import InputError, InputWarning, warn
 from vsbbo.evaluations.cache import Cache
@@ -19,7 +20,6 @@ from vsbbo.evaluations.table import Evaluations, table_of
 from vsbbo.evaluations.verification import Check, repeater
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Box
-from vsbbo.space.codec import Codec
 
 KNOWN = "known.csv"  # in a result folder
 STALE = "The known values did not hold, so only their points were used."

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from vsbbo.codec import Codec, value_text
 from vsbbo.native.struct import Matrix
-from vsbbo.space.codec import Codec, value_text
 
 if TYPE_CHECKING:
     from vsbbo.runs.folder import ResultFolder

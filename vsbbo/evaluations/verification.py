@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from vsbbo.codec import Codec, params_text
 from vsbbo.errors import InputError
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.noise_test import differ
-from vsbbo.space.codec import Codec, params_text
 
 Repeat = Callable[[Matrix], list[Evaluation]]
 

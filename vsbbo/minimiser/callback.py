@@ -6,11 +6,11 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from vsbbo.codec import point_fields
 from vsbbo.errors import InputError
 from vsbbo.minimiser.minimisation import Minimisation, Observer
 from vsbbo.solver import Ending
 from vsbbo.solver.outcome import Answer, estimate_of
-from vsbbo.space.codec import point_fields
 
 Callback = Callable[..., Any]
 Listener = Callable[[OptimizeResult], Any]

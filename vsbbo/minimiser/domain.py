@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from vsbbo.box import parse_bounds, parse_start
+from vsbbo.codec import Codec, Place, named_codec, nowhere, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known, read_known
 from vsbbo.evaluations.sources import rereadable
 from vsbbo.native.struct import Vector
 from vsbbo.solver import Box
-from vsbbo.space.box import parse_bounds, parse_start
-from vsbbo.space.codec import Codec, Place, named_codec, nowhere, rounding_codec
 
 
 class Domain(NamedTuple):

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from scipy.optimize import OptimizeResult
 
+from vsbbo.codec import Codec
 from vsbbo.evaluations.executors import Executor, Keep
 from vsbbo.evaluations.log import Log
 from vsbbo.native.struct import Matrix
 from vsbbo.program.placeholders import are_named
 from vsbbo.program.runner import Failure, Program, values_at
 from vsbbo.solver import Ending
-from vsbbo.space.codec import Codec
 from vsbbo.workers.team import Team, reason_of
 
 

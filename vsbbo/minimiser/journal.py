@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.box import parse_bounds
 from vsbbo.errors import InputError
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
@@ -19,7 +20,6 @@ from vsbbo.minimiser.journal_file import JournalFile
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
 from vsbbo.runs.identity import check_format, differences
-from vsbbo.space.box import parse_bounds
 
 
 class Journal(Log):

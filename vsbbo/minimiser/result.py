@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from vsbbo.codec import Params, point_fields
 from vsbbo.minimiser.messages import message_for
 from vsbbo.minimiser.settings import Settings
 from vsbbo.runs.failures import attach_result
 from vsbbo.solver import Ending, Outcome
 from vsbbo.solver.ending import RUNAWAY_FACTOR
-from vsbbo.space.codec import Params, point_fields
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

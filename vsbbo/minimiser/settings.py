@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.codec import Codec, Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.evaluations.known import Known
 from vsbbo.minimiser.domain import checked_domain
@@ -17,7 +18,6 @@ from vsbbo.runs.checks import (
 )
 from vsbbo.solver import Box, Limits, preset_names
 from vsbbo.solver.runtime.state import FINE_SPACING
-from vsbbo.space.codec import Codec, Place, nowhere
 from vsbbo.workers.team import Workers
 
 

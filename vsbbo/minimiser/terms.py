@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.codec import Place
 from vsbbo.errors import InputError
 from vsbbo.runs.checks import (
     MOST_BATCH,
@@ -19,7 +20,6 @@ from vsbbo.runs.checks import (
 )
 from vsbbo.solver import Options, load_preset
 from vsbbo.solver.inert import check_rounds, warn_if_noise_is_ignored
-from vsbbo.space.codec import Place
 
 _LARGEST_GAIN = 0.99  # the paper wants Δmin below 1
 

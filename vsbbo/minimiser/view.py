@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from vsbbo.codec import value_text
 from vsbbo.errors import InputError
 from vsbbo.page import Axis, Cell, Chart, Column, Facts, Note, Series, Table
 from vsbbo.page.fragment import render_fragment
-from vsbbo.space.codec import value_text
 
 _MOST_DOTS = 5000
 

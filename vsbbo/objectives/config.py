@@ -6,6 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from vsbbo.box import parse_bounds
+from vsbbo.codec import Codec
 from vsbbo.config import Loaded, StrictModel
 from vsbbo.config.scalars import unquoted
 from vsbbo.errors import InputError
@@ -16,8 +18,6 @@ from vsbbo.program.recipe import checked_recipe
 from vsbbo.program.runner import values_at
 from vsbbo.resources import Resources
 from vsbbo.solver.presets import locate_preset
-from vsbbo.space.box import parse_bounds
-from vsbbo.space.codec import Codec
 
 MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 

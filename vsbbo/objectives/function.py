@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vsbbo.codec import Codec
 from vsbbo.errors import InputError
 from vsbbo.native.objective import OBJECTIVE_PROTOTYPE, RAISED_BITS, Compiled, reraise
 from vsbbo.native.struct import Vector
 from vsbbo.program.runner import Program, values_at
-from vsbbo.space.codec import Codec
 
 if TYPE_CHECKING:
     from vsbbo.solver import Objective

@@ -4,7 +4,7 @@ import math
 import re
 from typing import Any
 
-from vsbbo.space.codec import value_text
+from vsbbo.codec import value_text
 
 _FORMAT = re.compile(r"((?:.?[<>=^])?[-+ ]?z?#?0?)(\d*)([,_]?)(?:\.(\d+))?(.*)")
 _END_OF_MANTISSA = re.compile(r"(?<=\d)(?=[eE][-+]|\D*$)")

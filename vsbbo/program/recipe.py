@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from vsbbo.codec import Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.program.command import Command, checked_command, missing_point_error
 from vsbbo.program.copies import Entry, Original
@@ -30,7 +31,6 @@ from vsbbo.program.placeholders import (
     names_in,
 )
 from vsbbo.runs.checks import is_whole
-from vsbbo.space.codec import Place, nowhere
 
 POINT_FILE = Path(f"{OUR_PREFIX}point.txt")
 _MOST_SHOWN_LINES = 200

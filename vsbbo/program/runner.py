@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vsbbo.codec import Codec
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
 from vsbbo.program.group import run_command
@@ -30,7 +31,6 @@ from vsbbo.program.recipe import checked_recipe
 from vsbbo.program.workspace import Workspace
 from vsbbo.runs.checks import checked_seconds
 from vsbbo.runs.failures import Outage, Streak
-from vsbbo.space.codec import Codec
 from vsbbo.systems import require_process_groups
 
 PathLike = str | os.PathLike[str]

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from vsbbo import cutest
+from vsbbo.box import parse_bounds
 from vsbbo.config.reader import parse_document
 from vsbbo.config.scalars import interpret
 from vsbbo.config.usercode import is_reference, load_attribute
 from vsbbo.errors import InputError
 from vsbbo.program import Program
-from vsbbo.space.box import parse_bounds
 
 ONLY_CUTEST_IS_SHIFTED = "Only CUTEst's problems are shifted. Your own objective is taken as it is."
 

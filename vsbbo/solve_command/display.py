@@ -7,12 +7,12 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from vsbbo.codec import params_text
 from vsbbo.evaluations.table import write_table
 from vsbbo.program.runner import Failure, Program
 from vsbbo.runs.folder import SUMMARY, ResultFolder
 from vsbbo.solve_command.arguments import is_of_cutest
 from vsbbo.solver import Ending
-from vsbbo.space.codec import params_text
 
 JSON_FORMAT = 1
 _SHIFT = "As in the paper, this is f(x + s). 'own x' is x + s, and --no-shift gives f itself."

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
+from vsbbo.codec import Codec
 from vsbbo.evaluations.record import Stopwatch
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.program import Program
 from vsbbo.solver.values import as_value
-from vsbbo.space.codec import Codec
 from vsbbo.workers.definitions import forget_definitions
 from vsbbo.workers.generators import CopiedGenerators
 from vsbbo.workers.packing import Packer, dumps, portable_error

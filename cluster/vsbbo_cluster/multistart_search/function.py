@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
+from vsbbo.codec import Codec
 from vsbbo.objectives.function import as_function
 from vsbbo.resources import Resources
 from vsbbo.runs.failures import attach_result
-from vsbbo.space.codec import Codec
 from vsbbo.workers.imported import check_imported
 from vsbbo.workers.packing import Packer
 from vsbbo_cluster.connection import connect

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vsbbo.codec import Params, point_fields
 from vsbbo.evaluations.known import STALE
 from vsbbo.evaluations.table import Evaluations, decoded, table_of
 from vsbbo.native.struct import Vector
 from vsbbo.page import Facts, Note
 from vsbbo.solver import Ending
-from vsbbo.space.codec import Params, point_fields
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.report import page, view
 from vsbbo_cluster.multistart_search.report.columns import VariableColumns

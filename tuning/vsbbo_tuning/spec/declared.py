@@ -10,7 +10,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 from vsbbo.benchmark.solvers.kinds import Peer, UserSolver
 from vsbbo.frozen import FrozenMapping
-from vsbbo.space.variables import Variable, is_among
+from vsbbo.variables import Variable, is_among
 from vsbbo_tuning.spec.axes import AxisValues, nearest_on, rounded
 from vsbbo_tuning.spec.space import Settings, Space
 

@@ -11,7 +11,7 @@ from vsbbo.solver.inert import check_rounds, why_inert
 from vsbbo.solver.options import checked_value
 from vsbbo.solver.parameter_kinds import Choice, Count, Parameter, Real, Span
 from vsbbo.solver.parameters import DECLARED
-from vsbbo.space.variables import Variable, parse_variable
+from vsbbo.variables import Variable, parse_variable
 from vsbbo_tuning.config import GROUPS, TuneConfig
 from vsbbo_tuning.spec.parameters import ParameterSpace, acting, declared, names_in, narrowed, stretched
 

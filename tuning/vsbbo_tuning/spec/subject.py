@@ -16,7 +16,7 @@ from vsbbo.config.usercode import is_reference, load_attribute
 from vsbbo.errors import InputError, suggestion
 from vsbbo.solver import Options
 from vsbbo.solver.presets import locate_preset
-from vsbbo.space.variables import Variable, check_condition, is_among, parse_variable
+from vsbbo.variables import Variable, check_condition, is_among, parse_variable
 from vsbbo_tuning.config import ALL, TuneConfig
 from vsbbo_tuning.spec.declared import DeclaredSpace, Keywords
 from vsbbo_tuning.spec.preset_space import preset_space

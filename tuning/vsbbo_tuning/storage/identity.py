@@ -8,7 +8,7 @@ from vsbbo.benchmark.solvers.kinds import UserSolver, meaning_in_study
 from vsbbo.disk.cache import digest
 from vsbbo.solver import EXTENSIONS, Options, solver_version
 from vsbbo.solver.parameter_kinds import Flag
-from vsbbo.space.variables import parse_variable
+from vsbbo.variables import parse_variable
 from vsbbo_tuning.spec.parameters import ParameterSpace
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
 

@@ -11,12 +11,12 @@ import numpy as np
 from vsbbo.benchmark.in_memory import stand_in
 from vsbbo.benchmark.names import check_name
 from vsbbo.benchmark.problems.problem import ASSUMED_COST, OWN, Problem, ProblemSpec
+from vsbbo.box import parse_bounds
 from vsbbo.config.usercode import load_attribute, split_reference
 from vsbbo.disk.cache import digest
 from vsbbo.errors import InputError, suggestion
 from vsbbo.objectives.function import prepare
 from vsbbo.runs.checks import is_number
-from vsbbo.space.box import parse_bounds
 
 _KEYS = [part.name for part in fields(Problem)]
 # Another kind of object may mean something else by these.

@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from vsbbo.codec import Codec
 from vsbbo.config.usercode import load_attribute, split_reference
 from vsbbo.errors import InputError
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.program.runner import Program, checked_timeout, config_of, make_ready
 from vsbbo.solver import Objective
-from vsbbo.space.codec import Codec
 from vsbbo.workers.generators import CopiedGenerators
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.box import parse_bounds, parse_start
+from vsbbo.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.cache import Cache
 from vsbbo.evaluations.known import Known, read_known
@@ -20,8 +22,6 @@ from vsbbo.runs.checks import (
     checked_seconds,
 )
 from vsbbo.solver import Box, Options
-from vsbbo.space.box import parse_bounds, parse_start
-from vsbbo.space.codec import Codec, Place, named_codec, nowhere, point_fields, rounding_codec
 from vsbbo_cluster.multistart_search.inputs.space import SearchSpace
 
 MOST_RUNS = 100_000

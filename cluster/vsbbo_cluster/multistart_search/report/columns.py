@@ -7,11 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
+from vsbbo.box import parse_bounds
+from vsbbo.codec import Codec, named_codec, rounding_codec, value_text
 from vsbbo.native.struct import Vector
 from vsbbo.page import Cell
 from vsbbo.page.text import spreadsheet_text
-from vsbbo.space.box import parse_bounds
-from vsbbo.space.codec import Codec, named_codec, rounding_codec, value_text
 
 _OTHER_COLUMNS = {
     "rank",

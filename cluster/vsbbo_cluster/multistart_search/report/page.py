@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.codec import Params, params_text
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo.page import Axis, Block, Cell, Chart, Column, Facts, Note, Section, Series, Table, render_page
 from vsbbo.runs.folder import CONFIG, SUMMARY
-from vsbbo.space.codec import Params, params_text
 from vsbbo_cluster.multistart_search.report.columns import VariableColumns
 from vsbbo_cluster.multistart_search.report.minima_map import Rows, minima_map
 

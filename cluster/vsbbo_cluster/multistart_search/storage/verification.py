@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from vsbbo.codec import point_fields
 from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.evaluations.table import EVALUATIONS
 from vsbbo.evaluations.verification import Check, refusal, repeater
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.checks import MOST_BATCH
-from vsbbo.space.codec import point_fields
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.stages.jobs import JobOrigin
 from vsbbo_cluster.multistart_search.storage.store import ValueStore

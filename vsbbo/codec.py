@@ -19,7 +19,7 @@ from vsbbo.errors import InputError, suggestion
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import is_number
 from vsbbo.solver import Lattice
-from vsbbo.space.variables import Variable, check_exact, is_among, parse_variable
+from vsbbo.variables import Variable, check_exact, is_among, parse_variable
 
 Mask = NDArray[np.bool_]
 Params = dict[str, Any]
