@@ -61,7 +61,9 @@ def _verdict_in(folder: Path) -> Verdict | None:
     """These formats left it to the other files, where only the message shows an unfinished search."""
     with suppress(OSError, ValueError, KeyError, TypeError, AttributeError, InputError):
         summary, limits = json.loads((folder / SUMMARY).read_bytes()), limits_in(read_yaml(folder / CONFIG))
-        if not summary["message"].startswith("The search "):
+        # The config may have been edited since, to ask for more.
+        is_raised = "max_evals" in summary["message"] and summary["nfev"] < (limits["max_evals"] or 0)
+        if not (summary["message"].startswith("The search ") or is_raised):
             facts = {name: summary[name] for name in ("nfev", "success", "message", "unseen")}
             return Verdict(**facts, edges=_edges_in(folder), limits=limits)
     return None
