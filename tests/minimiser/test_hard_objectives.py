@@ -1,5 +1,6 @@
 """Objectives that tempt a solver to claim success at a wrong point, with exact or published minima."""
 
+import itertools
 import math
 
 import numpy as np
@@ -217,14 +218,16 @@ def test_fixed_variables_cost_nothing():
     assert fixed < 1.2 * plain
 
 
-@seeds
-def test_tol_sets_the_accuracy_and_the_cost(seed):
-    results = {
-        tol: optimize.minimize(rosen, np.zeros(6), method=vsbbo.scipy_method, tol=tol, options={"seed": seed})
-        for tol in (1e-2, 1e-8)
-    }
-    assert all(result.success and result.fun < tol for tol, result in results.items())
-    assert results[1e-2].nfev < results[1e-8].nfev == minimize(rosen, np.zeros(6), tol=1e-8, seed=seed).nfev
+def test_tol_sets_the_accuracy_and_the_cost():
+    costs = dict.fromkeys((1e-2, 1e-8), 0)  # over the seeds, since tol changes the path of each
+    for tol, seed in itertools.product(costs, range(5)):
+        result = optimize.minimize(
+            rosen, np.zeros(6), method=vsbbo.scipy_method, tol=tol, options={"seed": seed}
+        )
+        assert result.success and result.fun < tol
+        assert result.nfev == minimize(rosen, np.zeros(6), tol=tol, seed=seed).nfev
+        costs[tol] += result.nfev
+    assert costs[1e-2] < 0.95 * costs[1e-8]
 
 
 def test_tol_does_not_end_a_run_whose_values_are_all_small():
