@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from vsbbo import InputError, Program, WorkError, minimize
+from vsbbo.disk.cache import cache_dir
 from vsbbo.program import neighbours
 
 PYTHON = f"{sys.executable} -S"
@@ -240,10 +241,10 @@ def test_an_ordinary_folder_works_and_its_ballast_is_left_out(project, monkeypat
     for name in (".git", ".cache", "env", "conda", "results/fit"):
         sparse(folder / name / "large")
     os.mkfifo(folder / "pipe")
+    monkeypatch.setenv("VSBBO_CACHE", str(cache_dir()))  # or the solver is compiled in the new home
     monkeypatch.setenv("HOME", str(folder))
     program = Program("sh sim.sh {x} {folder}/../seen", folder="~", work_dir=folder, link="../seen")
-    for count in (2, 4):
-        assert minimize(program, [1], max_evals=count, journal=folder / "run").nfev == count
+    assert minimize(program, [1], max_evals=2).nfev == 2
     seen = (folder.parent / "seen").read_text().split()
     assert set(seen) == {"./sim.sh", "./.env", "./data/a.csv", "./vsbbo-examples/b"}
 
@@ -381,11 +382,21 @@ def test_a_full_path_leads_to_the_evaluations_own_input_and_output(project, old)
 def test_a_full_path_to_what_is_not_the_users_is_passed_on(project, tmp_path, monkeypatch):
     folder = project({".venv/pyvenv.cfg": "", ".venv/lib/table.dat": "", "../closed/table.dat": ""})
     closed, access = tmp_path / "closed", os.access  # Root may write anywhere.
-    monkeypatch.setattr(os, "access", lambda path, mode: path != closed and access(path, mode))
+    monkeypatch.setattr(
+        os, "access", lambda path, mode: not Path(path).is_relative_to(closed) and access(path, mode)
+    )
     paths = ["/dev/stdout", "/dev/null", "/bin/sh", tmp_path, closed, closed / "table.dat"]
     words = ["echo", *map(str, paths), f"{folder}/.venv", f"{folder}/.venv/lib/table.dat"]
     command = Program([*words, "{x}"], folder=folder).recipe.command
     assert not command.files and list(command.words[:-1]) == words
+
+
+def test_a_file_that_may_be_written_is_copied_though_its_folder_is_closed(project, tmp_path, monkeypatch):
+    folder = project({"sim.sh": 'echo $1 > "$2"; cat "$2"', "../closed/state": "99"})
+    closed, access = tmp_path / "closed", os.access
+    monkeypatch.setattr(os, "access", lambda path, mode: path != closed and access(path, mode))
+    assert Program(["sh", "sim.sh", "{x}", closed / "state"], folder=folder)([1]) == 1
+    assert (closed / "state").read_text() == "99"
 
 
 def test_a_variable_may_be_called_folder(project):

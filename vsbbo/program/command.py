@@ -21,9 +21,11 @@ _EXAMPLE = '["./simulate", "{x}"]'
 @dataclass(frozen=True)
 class Command:
     given: tuple[str, ...]
-    words: tuple[str, ...]  # with listed files by their names in the working folder, and tools by full paths
-    files: dict[int, NamedFile]  # the others that it names, by their places among the words
-    full_paths: dict[int, tuple[NamedFile, Path]]  # into the working folder, since a program may leave that
+    words: tuple[str, ...]  # with installed programs by their full paths
+    files: dict[
+        int, NamedFile
+    ]  # those that it names and that are not listed, by their places among the words
+    listed: dict[int, tuple[NamedFile, Path]]  # the others, with their names in the working folder
     folder: Path
 
     @property
@@ -36,10 +38,10 @@ class Command:
 
     @property
     def needs_folder(self) -> bool:
-        has_files = bool(self.files or self.full_paths) or self.words != self.given
+        has_files = bool(self.files or self.listed) or self.words != self.given
         return has_files or "folder" in names_in(self.text.content)
 
-    def filled(self, values: Values, file: Path, stand_ins: Mapping[int, str] | None = None) -> list[str]:
+    def filled(self, values: Values, file: Path, stand_ins: Mapping[int, str]) -> list[str]:
         """`{x}` alone becomes one word for each value; inside a word, commas join them."""
         text, paths = self.text, {"file": str(file), "folder": str(self.folder)}
 
@@ -49,12 +51,9 @@ class Command:
             return text.formatted(found, paths[found[1]]) if found[1] in paths else found[0]
 
         words = []
-        own = {place: each.word_for(file.parent / name) for place, (each, name) in self.full_paths.items()}
-        stand_ins = {**own, **(stand_ins or {})}
         for place, word in enumerate(self.words):
             if place in stand_ins and not ("folder" in values and "{folder}" in word):
-                named = self.files.get(place) or self.full_paths[place][0]
-                words.append(stand_ins[place] + named.new_part)
+                words.append(stand_ins[place])
             elif (found := PLACEHOLDER.fullmatch(word)) and found[1] == "x":
                 words += text.words_for(found, values)
             else:
@@ -97,21 +96,18 @@ def checked_command(
             raise InputError(
                 f"The command runs without a shell, so '{word}' cannot work. Put it in a script."
             )
-    words, files, full_paths = [_program(given[0], folder, own), *given[1:]], {}, {}
+    words, files, named = [_program(given[0], folder, own), *given[1:]], {}, {}
     for place, word in enumerate(words):
         file = named_file(word, words[:place], folder, own) if place or os.sep in word else None
         if file is None or Path(os.path.normpath(file.name)) in own:
             continue
-        name = _listed_name(file, folder, listed) or _own_name(file, folder, own)
-        if name and file.has_full_path:
-            full_paths[place] = file, name
-        elif name:
-            words[place] = file.word_for(name)
-        elif file.is_installed(folder):
-            words[place] = file.word_for(file.installed_path)
-        else:
+        if name := _own_name(file, folder, own, listed):
+            named[place] = file, name
+        elif not file.is_installed(folder):
             files[place] = file
-    return Command(tuple(given), tuple(words), files, full_paths, folder)
+        elif not file.has_full_path:
+            words[place] = file.word_for(file.original)
+    return Command(tuple(given), tuple(words), files, named, folder)
 
 
 def missing_point_error() -> InputError:
@@ -150,14 +146,12 @@ def _program(word: str, folder: Path, own: Collection[Path]) -> str:
     return name if os.sep in name else f"./{name}"
 
 
-def _own_name(file: NamedFile, folder: Path, own: Collection[Path]) -> Path | None:
-    """Of a template's target or the output, whether or not an old one lies in `folder`."""
-    name = Path(os.path.relpath(file.original, location(Path(), folder)))
-    return name if file.has_full_path and name in own and not file.original.is_dir() else None
-
-
-def _listed_name(file: NamedFile, folder: Path, listed: Mapping[Path, Path]) -> Path | None:
+def _own_name(
+    file: NamedFile, folder: Path, own: Collection[Path], listed: Mapping[Path, Path]
+) -> Path | None:
+    """Of what is listed, a template's target or the output, whether or not an old one lies in `folder`."""
     for target, source in listed.items():
         if file.original.is_relative_to(home := location(source, folder)):
             return target / file.original.relative_to(home)
-    return None
+    name = Path(os.path.relpath(file.original, location(Path(), folder)))
+    return name if file.has_full_path and name in own and not file.original.is_dir() else None

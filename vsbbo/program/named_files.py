@@ -33,9 +33,8 @@ class NamedFile:
         return self.name.startswith((os.sep, "{folder}"))
 
     def word_for(self, path: Path) -> str:
-        """Without the `new_part`."""
-        prefix = "" if path.is_absolute() else os.curdir + os.sep
-        return f"{self.option}{prefix}{path}{os.sep * (self.name.endswith(os.sep) or bool(self.new_part))}"
+        ending = os.sep + self.new_part if self.new_part or self.name.endswith(os.sep) else ""
+        return f"{self.option}{path}{ending}"
 
     def needs_neighbours(self, folder: Path) -> bool:
         """A new name elsewhere does only if it may stand for inputs, as `job` does for `job.inp`."""
@@ -43,26 +42,27 @@ class NamedFile:
             return True
         return any(self.original.glob(f"{Path(self.new_part).parts[0].partition('*')[0]}*"))
 
-    @property
-    def installed_path(self) -> Path:
-        """The Python of a virtual environment is a link, and must be run as that."""
-        return self.original if _is_in_environment(self.original) else real_path(self.original)
-
     def is_installed(self, folder: Path) -> bool:
-        """Whether it works only in its place, as a tool in a virtual environment does, or a pipe."""
-        real = real_path(self.original)
-        if not real.is_file():
-            return not real.is_dir()
-        if not (self.is_script or os.access(real, os.X_OK)):
-            return False
-        if any(_is_in_environment(path) for path in (self.original, real)):
+        """Whether it is no file of the user's, and so is used in its place."""
+        path, real, folder = self.original, real_path(self.original), real_path(folder)
+        if _OF_THE_SYSTEM.match(self.name) or not (real.is_file() or real.is_dir()):
             return True
-        if real.is_relative_to(real_path(folder)):
+        is_program = real.is_file() and (self.is_script or os.access(real, os.X_OK))
+        if self.new_part or real == folder or not (is_program or self.has_full_path):
             return False
-        if self.is_script:
+        if _is_in_environment(path) or _is_in_environment(real) or is_environment(real):
+            return True
+        is_inside = real.is_relative_to(folder)
+        if start_of(real, 4) in _COMPILED:
+            return self.has_full_path or (path.is_symlink() and not is_inside)
+        if is_inside:
+            return False
+        if real.is_dir():  # `link` could not share one above the project, such as /tmp.
+            return real in folder.parents or not os.access(real, os.W_OK)
+        if is_program:
             on_path = {real_path(Path(each)) for each in os.get_exec_path() if Path(each).is_absolute()}
             return real.parent in on_path or not os.access(real.parent, os.W_OK)
-        return self.original.is_symlink() and start_of(real, 4) in _COMPILED
+        return not any(os.access(each, os.W_OK) for each in (real, real.parent, path.parent))
 
 
 def named_file(word: str, before: Sequence[str], folder: Path, own: Collection[Path]) -> NamedFile | None:
@@ -77,10 +77,8 @@ def named_file(word: str, before: Sequence[str], folder: Path, own: Collection[P
     runner = next((each for each in reversed(before) if not each.startswith("-")), "")
     is_run = not option and _INTERPRETER.fullmatch(Path(runner).name) and not {"-c", "-m"} & {*before[-1:]}
     is_code = path.is_file() and bool(is_run or is_script(path))
-    if is_full:
-        is_named = is_code or _is_data_of_the_users(path, folder)
-    else:  # A bare word, such as `run` or `2`, may be the name of something in the folder by chance.
-        is_named = os.sep in name or (path.is_file() and bool("." in name or is_run))
+    # A bare word, such as `run` or `2`, may be the name of something in the folder by chance.
+    is_named = is_full or os.sep in name or (path.is_file() and bool("." in name or is_run))
     return NamedFile(option + equals, name, location(path, folder), is_code) if is_named else None
 
 
@@ -115,17 +113,6 @@ def is_script(path: Path) -> bool:
 def is_environment(folder: Path) -> bool:
     """Of Python or conda."""
     return any(os.path.exists(folder / mark) for mark in ("pyvenv.cfg", "conda-meta"))  # noqa: PTH110
-
-
-def _is_data_of_the_users(path: Path, folder: Path) -> bool:
-    """Not what is installed, nor a folder above the project, such as /tmp, which `link` could not share."""
-    real = real_path(path)
-    if _OF_THE_SYSTEM.match(str(path)) or _is_in_environment(path):
-        return False
-    if real.is_dir():
-        return os.access(real, os.W_OK) and real not in real_path(folder).parents and not is_environment(real)
-    is_in_reach = os.access(path.parent, os.W_OK) or os.access(real.parent, os.W_OK)
-    return real.is_file() and is_in_reach and start_of(real, 4) not in _COMPILED
 
 
 def _is_in_environment(path: Path) -> bool:

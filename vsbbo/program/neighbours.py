@@ -6,12 +6,11 @@ from collections.abc import Collection
 from pathlib import Path
 
 from vsbbo.errors import InputError
-from vsbbo.program.copies import Alias, Entry, Original, below, real_path, start_of, tree_of
+from vsbbo.program.copies import Alias, Entry, Original, below, real_path, tree_of
 from vsbbo.program.inputs import is_ours
 from vsbbo.program.named_files import NamedFile, is_environment
 
 MOST_ENTRIES, MOST_BYTES = 5000, 256 * 10**6  # Each evaluation pays for them, and nobody has asked.
-_JOURNAL = b'{"vsbbo_journal"'
 
 
 def neighbours_of(
@@ -50,12 +49,7 @@ def neighbours_of(
 def _is_left_out(path: Path) -> bool:
     if os.path.isdir(path):  # noqa: PTH112 (Path's raises without permission)
         return path.name.startswith(".") or is_environment(path) or is_ours(path)
-    if not os.path.isfile(path):  # noqa: PTH113
-        return False
-    if not os.access(path, os.R_OK) or is_ours(path):
-        return True
-    is_empty = path.stat().st_size == 0  # as in /proc, where reading may never end
-    return not is_empty and start_of(path, len(_JOURNAL)) == _JOURNAL
+    return is_ours(path) or (os.path.isfile(path) and not os.access(path, os.R_OK))  # noqa: PTH113
 
 
 def _too_much(file: NamedFile, root: Path, limit: str, parts: Counter[Path]) -> InputError:

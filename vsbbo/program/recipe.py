@@ -85,7 +85,7 @@ class Recipe:
             if number == 0:
                 self._check_names(values)
                 check_formats(self.texts, values, ranges)
-            self.command.filled(values, POINT_FILE)
+            self.command.filled(values, POINT_FILE, {})
             self.command.check(values)
             for template in self.inputs.templates.values():
                 template.filled_bytes(values)
@@ -114,7 +114,7 @@ class Recipe:
         if self.neighbours:
             yield "The working folder has only the templates, and what is listed under `copy` and `link`."
         yield "The first command:"
-        yield f"    {shlex.join(self.command.filled(values, POINT_FILE))}"
+        yield f"    {shlex.join(self.command.filled(values, POINT_FILE, {}))}"
         for target, template in self.inputs.templates.items():
             lines = template.filled(values).splitlines()
             if len(lines) <= _MOST_SHOWN_LINES:

@@ -64,12 +64,11 @@ class Workspace:
         if self._recipe.output.file:
             _with_folder(self.cwd / self._recipe.output.file)
         self._make_links()
-        for file in command.files.values():
+        stand_ins = {place: file.word_for(self.cwd / name) for place, (file, name) in command.listed.items()}
+        for place, file in command.files.items():
+            stand_ins[place] = file.word_for(copy := self._stand_in(file.original))
             if file.new_part:
-                self._stand_in(file.original).mkdir(parents=True, exist_ok=True)
-        stand_ins = {
-            place: file.word_for(self._stand_in(file.original)) for place, file in command.files.items()
-        }
+                copy.mkdir(parents=True, exist_ok=True)
         return command.filled(values, self.cwd / POINT_FILE, stand_ins)
 
     def value(self, stdout: IO[bytes]) -> float:
