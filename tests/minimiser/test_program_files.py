@@ -89,7 +89,7 @@ def test_only_the_variables_are_filled_in():
     assert filled("{x[1]:.1f} {x[0]}", [1, 2]) == b"2.0 1.0"
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "latin-1", "utf-16"])
 def test_a_template_keeps_its_bytes(encoding):
     text = "* 20 °C\r\nlänge={länge}\rtyp={typ}\n\x1a"
     name, choice = ("lange", "Grad") if encoding == "latin-1" else ("länge", "Größe")

@@ -68,8 +68,6 @@ def test_keys_stay_text():
         TEXT.encode(),
         TEXT.encode("utf-8-sig"),
         TEXT.encode("utf-16"),
-        TEXT.encode("utf-16-le"),
-        TEXT.encode("utf-16-be"),
         codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
         TEXT.encode("utf-32"),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
@@ -79,16 +77,17 @@ def test_keys_stay_text():
         f"---\n{TEXT}---\n".encode(),
         "# Größe\n".encode("cp1252") + TEXT.encode(),
     ],
-    ids=range(13),
+    ids=range(11),
 )
 def test_the_way_a_file_was_saved_changes_nothing(tmp_path, raw):
     (tmp_path / "c.yaml").write_bytes(raw)
     assert read_yaml(tmp_path / "c.yaml") == DATA
 
 
-def test_a_value_in_an_unknown_code_page_is_not_guessed(tmp_path):
-    (tmp_path / "c.yaml").write_bytes(TEXT.encode("cp1252"))
-    with pytest.raises(InputError, match=r"line 2: .*Save the file as UTF-8"):
+@pytest.mark.parametrize(("encoding", "line"), [("cp1252", 2), ("utf-16-le", 1), ("utf-16-be", 1)])
+def test_an_encoding_without_a_mark_is_not_guessed(tmp_path, encoding, line):
+    (tmp_path / "c.yaml").write_bytes(TEXT.encode(encoding))
+    with pytest.raises(InputError, match=f"line {line}: .*Save the file as .*UTF-8"):
         read_yaml(tmp_path / "c.yaml")
 
 

@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from vsbbo.codec import named_codec
-from vsbbo.config.text import read_bytes
+from vsbbo.config.text import encoding_of, read_bytes
 from vsbbo.errors import InputError
 from vsbbo.evaluations.delimited import table_in
 from vsbbo.evaluations.sheet import Sheet
@@ -23,7 +22,6 @@ JOURNAL = "journal.jsonl"  # in a result folder
 
 MOST_BYTES = 200_000_000
 _MOST_CHARACTERS = 10_000_000  # in a line
-_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -38,24 +36,17 @@ def file_in(path: Path) -> Path:
 
 
 def read_sheet(path: Path, names: Sequence[str], n: int | None) -> Sheet:
-    from charset_normalizer import from_bytes  # Most runs read no file.
-
     raw = read_bytes(path, MOST_BYTES, "Keep only its best rows.")
     if raw.startswith(_WORKBOOKS):
         raise InputError(f"{path}: is a workbook or an archive. Save the sheet as CSV.")
-    # The first that decodes is wanted. Judged as prose, a table in UTF-8 may pass for Windows-1252.
-    text = from_bytes(raw, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS).best()
-    if text is None:
-        raise InputError(f"{path}: is not text. Save the table as CSV in UTF-8.")
-    lines = partial(_lines, path, raw, text.encoding)
-    del text  # It holds a decoded copy.
+    lines = partial(_lines, path, raw, encoding_of(raw, "cp1252", "latin_1"))
     if next(filter(None, map(str.strip, lines())), "").startswith("{"):
         return _journal(path, lines(), has_names=bool(names))
     return table_in(str(path), lines, names, n)
 
 
 def _lines(path: Path, raw: bytes, encoding: str) -> Iterator[str]:
-    with io.TextIOWrapper(io.BytesIO(raw), encoding) as file:
+    with io.TextIOWrapper(io.BytesIO(raw), encoding, "replace") as file:
         while line := file.readline(_MOST_CHARACTERS + 1):
             if len(line) > _MOST_CHARACTERS:
                 raise InputError(

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from vsbbo.config.text import encoding_of
 from vsbbo.errors import InputError, suggestion
 from vsbbo.program.inputs import inner_path
 from vsbbo.program.numerals import NoValue, parse_number
@@ -129,10 +130,10 @@ def checked_output(output: Any) -> Output:
 def tail(stream: IO[bytes], most_bytes: int = _TAIL_BYTES) -> str:
     """The end of a file of any size, as text."""
     stream.seek(0)
-    encoding = json.detect_encoding(stream.read(4))  # which of the UTFs
+    encoding = encoding_of(stream.read(4))
     stream.seek(max(0, stream.seek(0, os.SEEK_END) - most_bytes))
     text = _COLOUR.sub("", stream.read().decode(encoding, errors="replace"))
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a").rstrip().lstrip("\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\0\x1a").rstrip().lstrip("\n\ufeff")
 
 
 def _may_open_json(line: str) -> bool:

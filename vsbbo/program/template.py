@@ -1,12 +1,12 @@
 """An input file with placeholders. All its other bytes reach the program as they are."""
 
-import json
 import re
 import stat
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from vsbbo.config.text import encoding_of
 from vsbbo.errors import InputError
 from vsbbo.program.placeholders import PLACEHOLDER, Text, Values
 
@@ -23,7 +23,7 @@ class Template:
     def read(cls, path: Path) -> Self:
         try:
             raw, mode = path.read_bytes(), stat.S_IMODE(path.stat().st_mode)
-            encoding = json.detect_encoding(raw)  # which of the UTFs; bytes of any other pass through
+            encoding = encoding_of(raw)  # The bytes of a code page pass through.
             return cls(Text(path.name, raw.decode(encoding, "surrogateescape")), encoding, mode)
         except (OSError, UnicodeError) as error:
             raise InputError(f"The template {path} cannot be read ({error}).") from None
