@@ -54,10 +54,6 @@ def contents(folder):
         ("TMP/above.txt", "$2"),
         ("{folder}/out", "$2/old.txt"),
         ("{folder}", "$2/output.txt"),
-        ("{folder}/new.txt", "$2"),
-        ("--to={folder}/out/new file", "${2#--to=}"),
-        ("{folder}/job", "$2.out"),
-        ("TMP/new.txt", "$2"),
     ],
 )
 def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, word, written):
@@ -79,29 +75,40 @@ def test_evaluations_at_one_time_keep_their_outputs_apart(project, tmp_path, wor
 @pytest.mark.parametrize(
     "command",
     [
-        """sh -c 'cat "$0.inp"' {folder}/job {k}""",
-        """sh -c 'cat "$0.inp"' TMP/up/job {k}""",
         "cat TMP/up/{k}/job.inp",
         "sh -c '{folder}/sim.sh {k}'",
+        "sh -c '{folder}/sim.sh --quiet' {k}",
+        "sh -c 'echo 7' {folder}:TMP/up /dev/absent {k}",
         """sh -c 'mkdir -p "$0" && echo 7 > "$0"/a && cat "$0"a' {folder}/new/{k}/""",
         "awk '/^7/ { print }' {folder}/job.inp k={k}",
     ],
 )
 def test_a_full_path_need_not_be_that_of_a_file(project, tmp_path, command):
-    names = ("job.inp", "../up/job.inp", "../up/1/job.inp")
+    names = ("job.inp", "../up/1/job.inp")
     folder = project({"sim.sh": "#!/bin/sh\necho 7"} | dict.fromkeys(names, "7"))
     assert Program(command.replace("TMP", str(tmp_path)), folder=folder)({"k": 1}) == 7
 
 
+@pytest.mark.parametrize("word", ["{folder}/new", "--to={folder}/a/new file", "{folder}/job", "TMP/new/"])
+def test_a_full_path_that_evaluations_would_create_and_share_is_refused(project, tmp_path, word):
+    with pytest.raises(InputError, match=r"does not exist.*`copy`.*`link`"):
+        Program(["echo", word.replace("TMP", str(tmp_path)), "{x}"], folder=project({"job.inp": ""}))
+
+
 @pytest.mark.parametrize(
-    ("name", "kept"), [("new", {"new": "1\n2\n"}), ("new_{k}", {"new_1": "1\n", "new_2": "2\n"})]
+    ("name", "lists", "kept"),
+    [
+        ("new", {"link": "logs"}, {"new": "1\n2\n"}),
+        ("new", {"copy": "logs"}, {}),
+        ("new_{k}", {}, {"new_1": "1\n", "new_2": "2\n"}),
+    ],
 )
-def test_a_new_file_elsewhere_brings_no_copies_and_is_kept(project, tmp_path, name, kept):
-    sparse(tmp_path / "up/large")
-    words = ["sh", "-c", '[ $1 = 3 ] || echo $1 > "$0"; cat "$0"', tmp_path / "up" / name, "{k}"]
-    program = Program(words, folder=project({"a": ""}))
-    assert [program({"k": k}) for k in (1, 2, 3)] == [1, 2, np.inf]
-    assert {path.name: path.read_text() for path in tmp_path.glob("up/new*")} == kept
+def test_unless_it_lies_in_a_listed_folder_or_has_a_placeholder(project, name, lists, kept):
+    folder = project({"logs/old": ""})
+    words = ["sh", "-c", 'echo $1 >> "$0"; tail -1 "$0"', f"{{folder}}/logs/{name}", "{k}"]
+    program = Program(words, folder=folder, **lists)
+    assert [program({"k": k}) for k in (1, 2)] == [1, 2]
+    assert {path.name: path.read_text() for path in folder.glob("logs/new*")} == kept
 
 
 # It makes up the name that it writes to, so that no reading of the script can tell.

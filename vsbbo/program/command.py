@@ -98,11 +98,17 @@ def checked_command(
             )
     words, files, named = [_program(given[0], folder, own), *given[1:]], {}, {}
     for place, word in enumerate(words):
-        file = named_file(word, words[:place], folder, own) if place or os.sep in word else None
+        file = named_file(word, words[:place], folder) if place or os.sep in word else None
         if file is None or Path(os.path.normpath(file.name)) in own:
             continue
         if name := _own_name(file, folder, own, listed):
             named[place] = file, name
+        elif file.could_be_created:
+            raise InputError(
+                f"The command names {file.name}, which does not exist, and which evaluations would share. "
+                f"To give each its own, write {file.original.name} without the folder, and list any inputs "
+                "under `copy`. To share it, create it or its folder, and list that under `link`."
+            )
         elif not file.is_installed(folder):
             files[place] = file
         elif not file.has_full_path:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,38 +17,37 @@ _OF_THE_SYSTEM = re.compile(r"/(dev/(?!shm/)|proc/|sys/)")  # /dev/stdout may le
 
 @dataclass(frozen=True)
 class NamedFile:
-    """A word that names a file or a folder, perhaps after an `--option=`.
-
-    For a full path that leads to nothing yet, `original` is the folder up to which it exists.
-    """
+    """A word that names a file or a folder, perhaps after an `--option=`."""
 
     option: str
     name: str
     original: Path
     is_script: bool
-    new_part: str = ""  # the rest of such a path
 
     @property
     def has_full_path(self) -> bool:
         return self.name.startswith((os.sep, "{folder}"))
 
     def word_for(self, path: Path) -> str:
-        ending = os.sep + self.new_part if self.new_part or self.name.endswith(os.sep) else ""
-        return f"{self.option}{path}{ending}"
+        return f"{self.option}{path}{os.sep * self.name.endswith(os.sep)}"
 
-    def needs_neighbours(self, folder: Path) -> bool:
-        """A new name elsewhere does only if it may stand for inputs, as `job` does for `job.inp`."""
-        if not self.new_part or self.original.is_relative_to(folder):
-            return True
-        return any(self.original.glob(f"{Path(self.new_part).parts[0].partition('*')[0]}*"))
+    @property
+    def could_be_created(self) -> bool:
+        """False for what only begins as a path does: a script for `sh -c`, a list of paths, `/pattern/`."""
+        path = self.original
+        if os.path.exists(path) or _OF_THE_SYSTEM.match(self.name) or _is_in_environment(path):  # noqa: PTH110
+            return False
+        home = next(each for each in path.parents if os.path.isdir(each))  # noqa: PTH112
+        first = re.split(r"[\s:;,]", str(path.relative_to(home)))[0]
+        return home != home.parent and os.access(home, os.W_OK) and not os.path.exists(home / first)  # noqa: PTH110
 
     def is_installed(self, folder: Path) -> bool:
         """Whether it is no file of the user's, and so is used in its place."""
         path, real, folder = self.original, real_path(self.original), real_path(folder)
-        if _OF_THE_SYSTEM.match(self.name) or not (real.is_file() or real.is_dir()):
+        if _OF_THE_SYSTEM.match(self.name) or not (os.path.isfile(real) or os.path.isdir(real)):  # noqa: PTH112, PTH113
             return True
         is_program = real.is_file() and (self.is_script or os.access(real, os.X_OK))
-        if self.new_part or real == folder or not (is_program or self.has_full_path):
+        if real == folder or not (is_program or self.has_full_path):
             return False
         if _is_in_environment(path) or _is_in_environment(real) or is_environment(real):
             return True
@@ -65,37 +64,21 @@ class NamedFile:
         return not any(os.access(each, os.W_OK) for each in (real, real.parent, path.parent))
 
 
-def named_file(word: str, before: Sequence[str], folder: Path, own: Collection[Path]) -> NamedFile | None:
+def named_file(word: str, before: Sequence[str], folder: Path) -> NamedFile | None:
     """None for a word that is passed on as it is."""
     option, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
     path = folder / name.replace("{folder}", str(folder))
     is_full = name.startswith((os.sep, "{folder}"))
     if not (name and os.path.exists(path)):  # noqa: PTH110 (Path's raises for a long word)
-        if is_full and Path(os.path.relpath(path, folder)) in own:
-            return NamedFile(option + equals, name, location(path, folder), False)
-        return _new_file(option + equals, name, path, folder) if is_full else None
+        # With a placeholder, each point has a path of its own.
+        is_named = is_full and not PLACEHOLDER.search(name.removeprefix("{folder}"))
+        return NamedFile(option + equals, name, location(path, folder), False) if is_named else None
     runner = next((each for each in reversed(before) if not each.startswith("-")), "")
     is_run = not option and _INTERPRETER.fullmatch(Path(runner).name) and not {"-c", "-m"} & {*before[-1:]}
     is_code = path.is_file() and bool(is_run or is_script(path))
     # A bare word, such as `run` or `2`, may be the name of something in the folder by chance.
     is_named = is_full or os.sep in name or (path.is_file() and bool("." in name or is_run))
     return NamedFile(option + equals, name, location(path, folder), is_code) if is_named else None
-
-
-def _new_file(option: str, name: str, path: Path, folder: Path) -> NamedFile | None:
-    """None for what only begins as a path does: a script for `sh -c`, a list of paths, or `/pattern/`.
-
-    Also for a name with a placeholder, which points do not share.
-    """
-    home = next(each for each in path.parents if os.path.isdir(each))  # noqa: PTH112
-    rest = str(path.relative_to(home))
-    is_list = (first := re.split(r"[\s:;,]", rest)[0]) != rest and os.path.exists(home / first)  # noqa: PTH110
-    is_the_users = os.access(home, os.W_OK) and not (
-        home == home.parent or _OF_THE_SYSTEM.match(str(path)) or _is_in_environment(path)
-    )
-    new_part = rest + os.sep * name.endswith(os.sep)
-    file = NamedFile(option, name, location(home, folder), False, new_part)
-    return file if is_the_users and not (is_list or PLACEHOLDER.search(rest)) else None
 
 
 def location(path: Path, folder: Path) -> Path:

@@ -18,7 +18,6 @@ def neighbours_of(
 ) -> dict[Path, Entry]:
     """By their locations, with the named files themselves. Something else will stand for the `replaced`."""
     folder = real_path(folder)
-    named = [file for file in named if file.needs_neighbours(folder)]
     # Python, and `readlink -f`, look for the neighbours of a script where its link leads.
     targets = {
         file: real_path(file.original) for file in named if file.is_script and file.original.is_symlink()

@@ -182,7 +182,6 @@ class Program:
         with space, TemporaryFile() as stdout, TemporaryFile() as stderr:
             words, streams = space.prepare(values, withheld), {"stdout": stdout, "stderr": stderr}
             status = run_command(words, space.cwd, streams, space.watchdog, self.timeout, driver)
-            space.deliver()
             has_failed = status not in self.recipe.exit_codes
             try:
                 if has_failed:

@@ -1,7 +1,6 @@
 """The files of one evaluation: its working folder, and beside that the copies of what its command names."""
 
 import errno
-import glob
 import os
 import shlex
 import shutil
@@ -66,9 +65,7 @@ class Workspace:
         self._make_links()
         stand_ins = {place: file.word_for(self.cwd / name) for place, (file, name) in command.listed.items()}
         for place, file in command.files.items():
-            stand_ins[place] = file.word_for(copy := self._stand_in(file.original))
-            if file.new_part:
-                copy.mkdir(parents=True, exist_ok=True)
+            stand_ins[place] = file.word_for(self._stand_in(file.original))
         return command.filled(values, self.cwd / POINT_FILE, stand_ins)
 
     def value(self, stdout: IO[bytes]) -> float:
@@ -89,17 +86,6 @@ class Workspace:
         changed = [(path, original, old) for path, original, old in self._copies if _stamp_of(path) != old]
         appended = {each.path for path, each, old in changed if old and each.is_start_of(Path(path))}
         return {original.path for _, original, _ in changed}, appended
-
-    def deliver(self) -> None:
-        """Append the new files with full paths in the command to the real ones. `job` names `job.log`."""
-        named = self._recipe.command.files.values()
-        for path in {file.original / file.new_part for file in named if file.new_part}:
-            copies, own = {Path(each) for each, _, _ in self._copies}, self._stand_in(path)
-            for new in {*own.parent.glob(f"{glob.escape(own.name)}*"), *own.rglob("*")} - copies:
-                real = path.parent / new.relative_to(own.parent)
-                if new.is_file() and not new.is_symlink() and real_path(new) != real_path(real):
-                    with new.open("rb") as source, _with_folder(real).open("ab") as target:
-                        shutil.copyfileobj(source, target)
 
     def keep(self, words: list[str], streams: Mapping[str, IO[bytes]]) -> Path:
         """With the command and what it printed, under names that replace none of its files."""
