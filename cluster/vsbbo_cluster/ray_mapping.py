@@ -4,12 +4,14 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import partial
+from itertools import count
 from typing import Any
 
 from vsbbo.errors import InputError, WorkError
+from vsbbo.evaluations.executors import Arrival, Executor, Request
 from vsbbo.resources import Resources
 from vsbbo.workers.generators import CopiedGenerators
-from vsbbo.workers.task import Crashed, Raised
+from vsbbo.workers.task import arrival, crashed
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.chunks import next_chunk
 from vsbbo_cluster.connection import connect
@@ -46,49 +48,65 @@ def ray_map(
 class RayMap:
     def __init__(self, pool: Pool) -> None:
         self._pool: Pool | None = pool
-        self._latest: tuple[Function, Stream] | None = None
-        self._seconds: float | None = None  # of its latest call
 
     def __call__(self, function: Function, arguments: Iterable[Any]) -> list[Any]:
-        self._latest = None  # what it refers to may have changed since
-        values = dict(self.as_completed(function, arguments))
-        for index, value in values.items():
-            if isinstance(value, Crashed):
-                raise WorkError(f"The call with argument number {index} {value.reason}.")
-        return [values[index] for index in range(len(values))]
+        requests, values = list(enumerate(arguments)), dict[int, Any]()
+        with closing(self.executor_for(function)) as executor:
+            executor.submit(requests)
+            while len(values) < len(requests):
+                for (index, _), result in executor.collect():
+                    if failure := result.failure:
+                        crash = WorkError(f"The call with argument number {index} {failure.message}.")
+                        raise failure.error or crash
+                    values[index] = result.value[0]
+        return [values[index] for index, _ in requests]
 
-    def as_completed(self, function: Function, arguments: Iterable[Any]) -> Iterator[tuple[int, Any]]:
-        """Each index with its value, as they arrive. While the function stays the same, it is sent once."""
-        pool, latest = self._pool, self._latest
-        if pool is None:  # Ray would start anew by itself, and not on loopback alone
+    def executor_for(self, function: Function) -> "_OnRay":
+        if self._pool is None:  # Ray would start anew by itself, and not on loopback alone
             raise InputError("This ray_map has ended. Use it inside its `with` block.")
-        if latest is None or latest[0] is not function:
-            self._latest = latest = function, pool.stream(partial(_timed, function, CopiedGenerators()))
-            self._seconds = None
-        calls = [Call(pair) for pair in enumerate(arguments)]
-        queue = ((call, self._seconds or pool.chunk_seconds) for call in calls)
-        with latest[1] as stream:
-            while batch := next_chunk(queue, pool.chunk_seconds, fair_count=len(calls) / pool.workers):
-                stream.submit(batch)
-            while stream.pending:
-                # An exception must not lose the values that arrive beside it.
-                for result in sorted(stream.collect(), key=_goes_wrong):
-                    yield result.argument[0], self._value_in(result)
+        return _OnRay(self._pool, function)
 
     def close(self) -> None:
-        self._pool = self._latest = None
-
-    def _value_in(self, result: Result) -> Any:
-        if result.failure is None:
-            value, self._seconds = result.value
-            return value
-        if result.failure.error:
-            raise result.failure.error
-        return Crashed(result.failure.message)
+        self._pool = None
 
 
-def _goes_wrong(result: Result) -> bool:
-    return result.failure is not None or isinstance(result.value[0], Raised)
+class _OnRay(Executor):
+    """The function is sent once, with the first request."""
+
+    def __init__(self, pool: Pool, function: Function) -> None:
+        self._pool, self._function = pool, function
+        self._stream: Stream | None = None
+        self._open: dict[int, Request] = {}
+        self._numbers = count()
+        self._seconds = pool.chunk_seconds  # of the latest call
+
+    def submit(self, requests: Iterable[Request]) -> None:
+        pool, new = self._pool, {next(self._numbers): request for request in requests}
+        self._stream = self._stream or pool.stream(partial(_timed, self._function, CopiedGenerators()))
+        self._open |= new
+        queue = ((Call((number, argument)), self._seconds) for number, (_, argument) in new.items())
+        while chunk := next_chunk(queue, pool.chunk_seconds, fair_count=len(new) / pool.workers):
+            self._stream.submit(chunk)
+
+    def collect(self) -> list[tuple[Request, Result]]:
+        results = self._stream.collect() if self._stream else []
+        self._seconds = next((each.value[1] for each in results if not each.failure), self._seconds)
+        return [(self._open.pop(each.argument[0]), each) for each in results]
+
+    def wait_for_any(self) -> list[Arrival]:
+        return [_arrival(*each) for each in self.collect()]
+
+    def cancel(self) -> list[Arrival]:
+        if self._stream:
+            self._stream.cancel()
+        self._open.clear()
+        return []
+
+
+def _arrival(request: Request, result: Result) -> Arrival:
+    if (failure := result.failure) is None:
+        return arrival(request, result.value[0])
+    return (request[0], failure.error) if failure.error else crashed(request, failure.message)
 
 
 def _timed(function: Function, generators: CopiedGenerators, numbered: tuple[int, Any]) -> tuple[Any, float]:

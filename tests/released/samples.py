@@ -4,6 +4,7 @@ import json
 import pickle
 import re
 import shutil
+import time
 from functools import partial
 from html import unescape
 from pathlib import Path
@@ -79,3 +80,20 @@ def continue_optimizer(optimizer, until=None):
         x = optimizer.ask()
         optimizer.tell(x, objectives.valley(x))
     return optimizer.result
+
+
+def faulty(function, out, error):
+    """Slow, and counted in the file `calls` beside `out`. With `fault` there, one call after 40 raises."""
+    calls, fault = (Path(out).absolute().with_name(name) for name in ("calls", "fault"))
+
+    def slow(x):
+        time.sleep(0.003)
+        if fault.exists() and calls.stat().st_size >= 40:
+            fault.unlink()
+            time.sleep(0.5)
+            raise error
+        with calls.open("a") as file:
+            file.write(".")
+        return function(x)
+
+    return slow

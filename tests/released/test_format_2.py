@@ -6,7 +6,6 @@ Running this file wrote them. Whatever the solver's version, they must lose noth
 import json
 import pickle
 import sys
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,7 +16,7 @@ import pytest
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from released import objectives
-from released.samples import CHECKS, FORMATS, copy_sample, load_optimizer, report_of
+from released.samples import CHECKS, FORMATS, copy_sample, faulty, load_optimizer, report_of
 from released.work import MINIMISATION, PAPER_STUDY
 
 import vsbbo
@@ -34,19 +33,7 @@ def summarised(out, max_evals=6000):
 
 
 def in_mid_round(out):
-    """If there is a file `fault` beside its folder, one point after the 40th raises."""
-    calls, fault = (Path(out).absolute().with_name(name) for name in ("calls", "fault"))
-
-    def slow(x):
-        time.sleep(0.003)
-        if fault.exists() and calls.stat().st_size >= 40:
-            fault.unlink()
-            time.sleep(0.5)
-            raise OSError("once")
-        with calls.open("a") as file:
-            file.write(".")
-        return objectives.valley(x)
-
+    slow = faulty(objectives.valley, out, OSError("once"))
     return multistart(slow, BOX * 3, find="best", max_evals=90, out=out)
 
 

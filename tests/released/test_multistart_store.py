@@ -6,7 +6,6 @@ Running this file wrote the samples.
 import json
 import sqlite3
 import sys
-import time
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -16,7 +15,7 @@ import pytest
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from released import objectives
-from released.samples import CHECKS, FORMATS, copy_sample
+from released.samples import CHECKS, FORMATS, copy_sample, faulty
 
 from vsbbo.config import read_yaml
 from vsbbo_cluster import multistart
@@ -32,22 +31,12 @@ OLDER = [
 
 
 def search(out):
-    """If there is a file `fault` beside its folder, one point after the 40th stops it."""
-    calls, fault = (Path(out).absolute().with_name(name) for name in ("calls", "fault"))
-
-    def slow(x):
-        time.sleep(0.003)
-        if fault.exists() and calls.stat().st_size >= 40:
-            fault.unlink()
-            time.sleep(0.5)
-            raise SystemExit
-        with calls.open("a") as file:
-            file.write(".")
+    def holed(x):
         if x[0] > 2.5:
             raise OSError("no mesh")
         return objectives.valley(x)
 
-    return multistart(slow, out=out, **TERMS)
+    return multistart(faulty(holed, out, SystemExit()), out=out, **TERMS)
 
 
 def opened(folder):
@@ -83,6 +72,17 @@ def test_an_older_store_keeps_its_points_failures_and_verdict(source, tmp_path):
         assert all(store.pending(job, place, to_x(np.frombuffer(z))).f == f for job, place, z, f in loose)
         has_ended = not any(word in source.name for word in ("killed", "interrupted", "mid-round"))
         assert (store.final_verdict() is not None) == has_ended
+
+
+def test_the_checks_that_an_older_store_charged_count_no_more(tmp_path):
+    folder = copy_sample("multistart-best-finished", tmp_path, "00d0f99")
+    summary = json.loads((folder / "summary.json").read_bytes())
+    limit = read_yaml(folder / "config.yaml")["max_evals"]
+    (folder / "summary.json").write_text(json.dumps(summary | {"nfev": limit + 3}))
+    with closing(sqlite3.connect(folder / "values.sqlite")) as database, database:
+        database.execute("INSERT INTO facts VALUES ('rechecks', '3')")
+    with opened(folder) as store:
+        assert store.evals == store.final_verdict().nfev == limit
 
 
 def test_a_slow_evaluation_is_stored_whole(tmp_path):

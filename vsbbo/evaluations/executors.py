@@ -1,32 +1,80 @@
-"""Who evaluates points: a function in turn, or something that takes several at once."""
+"""Who evaluates points: the caller's thread, or workers that take several at once."""
 
-import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from vsbbo.evaluations.record import Evaluation, Stopwatch
+from vsbbo.evaluations.record import Evaluation, Explain, Function, evaluate
 from vsbbo.native.struct import Matrix, Vector
-from vsbbo.solver.values import as_value
+
+Request = tuple[Any, Vector]  # a tag of the caller's choice, and a point
+Arrival = tuple[Any, Evaluation | BaseException]  # that tag, and the evaluation or what it raised
 
 Keep = Callable[[int, Evaluation], None]
-# Gets points as rows, and passes each row's number and evaluation to `Keep`, in any order.
-Executor = Callable[[Matrix, Keep], None]
+# Evaluates a round: it gets points as rows, and passes each row's number and evaluation on, in any order.
+Execute = Callable[[Matrix, Keep], None]
 
 
-def in_turn(
-    function: Callable[[Vector], object], last_failure: Callable[[], dict[str, str] | None]
-) -> Executor:
-    def execute(points: Matrix, keep: Keep) -> None:
-        for row in range(len(points)):
-            x, watch = points[row], Stopwatch()
-            returned = function(x.copy())
-            times = watch.read()
-            value = float(returned) if isinstance(returned, float) else as_value(returned)
-            keep(row, Evaluation(x, value, None if math.isfinite(value) else last_failure(), *times))
+class Executor(ABC):
+    @abstractmethod
+    def submit(self, requests: Iterable[Request]) -> None:
+        """At any time. It does not wait."""
 
-    return execute
+    @abstractmethod
+    def wait_for_any(self) -> list[Arrival]:
+        """What has arrived. Some request must be open. It may return early, with nothing."""
+
+    @abstractmethod
+    def cancel(self) -> list[Arrival]:
+        """Drop the open requests, and return what has arrived of them."""
+
+    def close(self) -> None:
+        self.cancel()
+
+    def __call__(self, points: Matrix, keep: Keep) -> None:
+        """As `Execute`. An exception loses no value that has arrived."""
+        arrived = deque[Arrival]()
+        try:
+            self.submit(enumerate(points))
+            for _ in range(len(points)):
+                while not arrived:
+                    arrived += self.wait_for_any()
+                row, answer = arrived.popleft()
+                if isinstance(answer, BaseException):
+                    raise answer
+                keep(row, answer)
+        except BaseException:
+            for row, answer in [*arrived, *self.cancel()]:
+                # A failure may come from whatever has stopped the round.
+                if isinstance(answer, Evaluation) and not answer.failure:
+                    keep(row, answer)
+            raise
 
 
-def in_order_of_rows(execute: Executor) -> Executor:
+class Inline(Executor):
+    """The caller's thread evaluates the oldest request when it is told to wait."""
+
+    def __init__(self, function: Function, explain: Explain | None = None) -> None:
+        self._function, self._explain = function, explain
+        self._open = deque[Request]()
+
+    def submit(self, requests: Iterable[Request]) -> None:
+        self._open += requests
+
+    def wait_for_any(self) -> list[Arrival]:
+        tag, x = self._open.popleft()
+        try:
+            return [(tag, evaluate(self._function, x, self._explain))]
+        except Exception as error:
+            return [(tag, error)]
+
+    def cancel(self) -> list[Arrival]:
+        self._open.clear()
+        return []
+
+
+def in_order_of_rows(execute: Execute) -> Execute:
     """Passes a round on once it has ended, so that the order does not depend on the workers."""
 
     def ordered(points: Matrix, keep: Keep) -> None:

@@ -5,13 +5,9 @@ from dataclasses import asdict, dataclass
 from itertools import takewhile
 from typing import Any, Self
 
-import numpy as np
-
-from vsbbo.evaluations.record import Evaluation, digest_of
+from vsbbo.evaluations.record import NO_POINT, Evaluation, digest_of
 from vsbbo.native.struct import Vector
 from vsbbo.runs.failures import Streak
-
-NO_POINT = np.empty(0)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,19 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from vsbbo.native.struct import Matrix, Vector
+from vsbbo.solver.values import as_value
 
-SLOW_SECONDS = 1e-3  # Beside an evaluation that takes longer, it costs little to send and to store it whole.
+NO_POINT = np.empty(0)
+
+Function = Callable[[Vector], object]
+# Why an exception makes its point count as failed. None if it ends the run instead.
+Explain = Callable[[Exception], dict[str, str] | None]
 
 
 class Evaluation(NamedTuple):
@@ -23,6 +29,12 @@ class Evaluation(NamedTuple):
     failure: dict[str, str] | None = None  # its `reason`, and for a program what else `Failure` has
     began: float | None = None  # in seconds since 1970
     seconds: float | None = None
+    closing: bool | None = None  # It repeats the answer of a search that has ended.
+
+    @classmethod
+    def of(cls, x: Vector, returned: object, *details: Any) -> Self:
+        """From what the objective returned, wherever it ran. The details are the fields from `failure` on."""
+        return cls(x, float(returned) if isinstance(returned, float) else as_value(returned), *details)
 
     @property
     def f(self) -> float:
@@ -50,44 +62,45 @@ class Evaluation(NamedTuple):
         )
 
 
-class Stopwatch:
-    """Started where an evaluation is made, just before it."""
-
-    def __init__(self) -> None:
-        self._began, self._clock = time.time(), time.perf_counter()
-
-    def read(self) -> tuple[Any, ...]:
-        """The fields of `Evaluation` from `began` on."""
-        return self._began, time.perf_counter() - self._clock
+def evaluate(function: Function, x: Vector, explain: Explain | None = None) -> Evaluation:
+    began, clock, failure = time.time(), time.perf_counter(), None
+    try:
+        returned = function(x.copy())
+    except Exception as error:
+        returned, failure = math.inf, explain(error) if explain else None
+        if failure is None:
+            raise
+    return Evaluation.of(x, returned, failure, began, time.perf_counter() - clock)
 
 
 @dataclass(frozen=True)
 class Records:
-    """Many evaluations, packed. Quick ones lose their details, which would cost more than they did."""
+    """Many evaluations in columns, which cost little to send and to store."""
 
     rows: Matrix = field(default_factory=lambda: np.empty((0, 0)))  # each has `x`, and then `f`
-    details: dict[int, dict[str, Any]] = field(default_factory=dict)  # by row
+    details: dict[str, Vector | list[Any]] = field(default_factory=dict)  # the other fields that any has
 
     @classmethod
     def of(cls, evaluations: Sequence[Evaluation]) -> Self:
         if not evaluations:
             return cls()
-        rows = np.column_stack([[each.x for each in evaluations], [each.f for each in evaluations]])
-        slow = (pair for pair in enumerate(evaluations) if (pair[1].seconds or math.inf) > SLOW_SECONDS)
-        return cls(rows, {row: details for row, each in slow if (details := each.details)})
+        points, values, *columns = zip(*evaluations, strict=True)
+        details: dict[str, Vector | list[Any]] = {
+            name: np.array(cells) if types == {float} else list(cells)
+            for name, cells in zip(Evaluation._fields[2:], columns, strict=True)
+            if (types := set(map(type, cells))) != {type(None)}
+        }
+        return cls(np.column_stack([points, np.where(np.isfinite(values), values, math.inf)]), details)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __iter__(self) -> Iterator[Evaluation]:
-        for place, row in enumerate(self.rows):
-            yield Evaluation(row[:-1], float(row[-1]), **self.details.get(place, {}))
+        for row, *cells in zip(self.rows, *self.details.values(), strict=True):
+            yield Evaluation(row[:-1], float(row[-1]), **dict(zip(self.details, cells, strict=True)))
 
     def first(self, count: int) -> "Records":
-        if count >= len(self):
-            return self
-        details = {row: each for row, each in self.details.items() if row < count}
-        return Records(self.rows[:count].copy(), details)
+        return self if count >= len(self) else Records.of([*islice(self, count)])
 
 
 def digest_of(x: Vector) -> int:

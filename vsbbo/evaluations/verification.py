@@ -14,7 +14,7 @@ import numpy as np
 
 from vsbbo.codec import Codec, params_text
 from vsbbo.errors import InputError
-from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.executors import Execute
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.noise_test import differ
@@ -268,7 +268,7 @@ class Check:
         )
 
 
-def repeater(execute: Executor, batch: int, done: list[Evaluation]) -> Repeat:
+def repeater(execute: Execute, batch: int, done: list[Evaluation]) -> Repeat:
     """It takes up a check where the evaluations in `done` end, and adds the new ones to them."""
     unused: defaultdict[bytes, deque[Evaluation]] = defaultdict(deque)
     for each in done:
@@ -288,9 +288,14 @@ def repeater(execute: Executor, batch: int, done: list[Evaluation]) -> Repeat:
     return repeat
 
 
-def refusal(place: object, change: str, afresh: str) -> InputError:
-    """`afresh` says how to start anew."""
-    return InputError(
-        f"The values in {place} no longer hold: {change}. Nothing was changed. To resume, put the objective "
-        f"back as it was. Or {afresh}. To use the stored values as they are, give verify=False (--no-verify)."
-    )
+def require_unchanged(
+    rows: Matrix, repeat: Repeat, noisy: bool | None, codec: Codec | None, place: object, afresh: str
+) -> None:
+    """Before a resume. Each row has a point in the solver's coordinates, and then its value."""
+    if len(rows) and (change := Check(rows[:, :-1], rows[:, -1], repeat, noisy, codec).find_change()):
+        x = codec.decode(rows[change.row, :-1]) if codec else rows[change.row, :-1]
+        raise InputError(
+            f"The values in {place} no longer hold: {change.describe(codec, x)}. Nothing was changed. To "
+            f"resume, put the objective back as it was. Or {afresh}. To use the stored values as they are, "
+            "give verify=False (--no-verify)."
+        )

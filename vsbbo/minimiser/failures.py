@@ -1,64 +1,70 @@
-"""The reasons of a run's failures, which a program or the workers list, and a log keeps."""
+"""Keep account of a run's failures, which a program lists and the result's message names."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import Codec
-from vsbbo.evaluations.executors import Executor, Keep
+from vsbbo.evaluations.executors import Execute, Keep
 from vsbbo.evaluations.log import Log
-from vsbbo.native.struct import Matrix
+from vsbbo.evaluations.record import Evaluation
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.program.placeholders import are_named
-from vsbbo.program.runner import Failure, Program, values_at
+from vsbbo.program.runner import Failure, Program, ProgramError, record_outcome, values_at
+from vsbbo.runs.failures import Outage, Streak
 from vsbbo.solver import Ending
-from vsbbo.workers.team import Team, reason_of
 
 
-@dataclass(frozen=True)
+@dataclass
 class Failures:
     program: Program | None
-    team: Team | None
     codec: Codec | None
+    crashes: list[str] = field(default_factory=list)  # why each point of a function killed its workers
+    has_worked: bool = False
 
-    def last(self) -> dict[str, str] | None:
-        """Why the objective has just failed, if it can say."""
-        return reason_of(self.program.failures[-1]) if self.program and self.program.failures else None
+    def watching(self, execute: Execute, is_check: bool = False) -> Execute:
+        """It raises an Outage if nothing ever works. A check is no part of the run, so it lists nothing."""
 
-    def unlisted(self, execute: Executor) -> Executor:
-        """For checks, which are no part of the run."""
-        listed = self.program.failures if self.program else self.team.crashes if self.team else []
+        def watched(points: Matrix, keep: Keep) -> None:
+            def note(row: int, evaluation: Evaluation) -> None:
+                (self.program or self).has_worked |= evaluation.f < math.inf
+                if not is_check:
+                    self._add(evaluation)
+                keep(row, evaluation)
 
-        def check(points: Matrix, keep: Keep) -> None:
-            count, streak = len(listed), self.program.last_failures if self.program else 0
-            try:
-                execute(points, keep)
-            finally:
-                del listed[count:]
-                if self.program:
-                    self.program.last_failures = streak
+            execute(points, note)
 
-        return check
+        return watched
 
     def restore(self, log: Log) -> None:
         """List the failures of an earlier call too."""
+        (self.program or self).has_worked |= log.streak.has_worked
         stored = [(each.x, each.failure) for each in log.evaluations if each.failure]
         if self.program:
-            self.program.has_worked |= log.streak.has_worked
             listed = set(self.program.failures)  # It may be the program of that call.
-            for z, failure in stored:
-                point = dict(values_at(self.codec, z))
-                said = failure["reason"], failure.get("stderr", "")
-                further = failure.get("folder"), failure.get("stdout", "")
-                each = Failure(tuple(point.values()), *said, point if are_named(point) else None, *further)
-                self.program.failures += [each] * (each not in listed)
-        elif self.team:
-            self.team.has_worked |= log.streak.has_worked
-            self.team.crashes += [failure["reason"] for _, failure in stored]
+            self.program.failures += [each for pair in stored if (each := self._whole(*pair)) not in listed]
+        else:
+            self.crashes += [failure["reason"] for _, failure in stored]
+
+    def _add(self, each: Evaluation) -> None:
+        if self.program and each.failure:
+            record_outcome(self.program, ProgramError(self._whole(each.x, each.failure)))
+        elif self.program and each.f < math.inf:
+            record_outcome(self.program, each.value)
+        elif each.failure:
+            self.crashes.append(each.reason)
+            if Streak(count := len(self.crashes), self.has_worked).never_works:
+                raise Outage(f"The objective failed at all {count} points tried. The last {each.reason}.")
+
+    def _whole(self, z: Vector, failure: dict[str, str]) -> Failure:
+        point, said = dict(values_at(self.codec, z)), (failure["reason"], failure.get("stderr", ""))
+        further = failure.get("folder"), failure.get("stdout", "")
+        return Failure(tuple(point.values()), *said, point if are_named(point) else None, *further)
 
     def report(self, result: OptimizeResult) -> None:
         """To the solver, a program that has stopped working looks like a minimum: no point is better."""
-        program, crashes = self.program, self.team.crashes if self.team else []
+        program, crashes = self.program, self.crashes
         if program and result.fun == math.inf and program.failures:
             result.message += f" {program.failures[-1]}"
         elif program and program.streak.is_too_long and result.status != Ending.TARGET:

@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from vsbbo.evaluations.executors import Executor, in_order_of_rows, in_turn
+from vsbbo.evaluations.executors import Execute, Inline, in_order_of_rows
 from vsbbo.evaluations.log import Log
 from vsbbo.minimiser.callback import Callback, Listener, as_listener, as_observer
 from vsbbo.minimiser.failures import Failures
@@ -21,8 +21,8 @@ from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.program.runner import Program, make_ready
 from vsbbo.solver import Options
 from vsbbo.workers.imported import check_imported
-from vsbbo.workers.task import Task
-from vsbbo.workers.team import Team, Workers, checked_workers
+from vsbbo.workers.task import Task, evaluable
+from vsbbo.workers.team import Workers, checked_workers, team_for
 
 
 def minimize(
@@ -146,17 +146,17 @@ def run_to_end(
         make_ready(program, codec, n, settings.bounds)
     workers = workers if callable(workers) else min(workers or 1, settings.batch)
     task = Task(fun, args, n, codec)
-    team = None if workers == 1 else Team(task, prepared, workers)
-    failures = Failures(program, team, codec)
+    team = None if workers == 1 else team_for(task, prepared, workers)
+    failures = Failures(program, codec)
     with ExitStack() as stack:
         if team:
             stack.callback(team.close)
         log: Log | None = None
         if journal is None and not keep and settings.known is None:
-            minimisation = Minimisation(objective, settings, team.evaluate if team else None)
+            minimisation = Minimisation(objective, settings, failures.watching(team) if team else None)
         else:
-            execute = team.evaluate if team else in_turn(as_function(objective), failures.last)
-            check = failures.unlisted(execute)
+            executor = team or Inline(*evaluable(prepared, codec))
+            execute, check = failures.watching(executor), failures.watching(executor, is_check=True)
             if journal is None:
                 log, execute = Log(keep), in_order_of_rows(execute) if team else execute
             else:
@@ -180,7 +180,7 @@ def run_to_end(
     return result
 
 
-def _take_up(journal: Journal, check: Executor, failures: Failures) -> None:
+def _take_up(journal: Journal, check: Execute, failures: Failures) -> None:
     """The objective may have been mended since, and then its last failures say nothing about their points."""
     streak, verify = journal.streak, journal.settings.verify
     outage = streak.length if streak.is_worth_repeating and (verify or failures.program) else 0

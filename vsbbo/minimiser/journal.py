@@ -10,12 +10,12 @@ import numpy as np
 
 from vsbbo.box import parse_bounds
 from vsbbo.errors import InputError
-from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.executors import Execute
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
 from vsbbo.evaluations.files import JOURNAL_MARK as _MARK
 from vsbbo.evaluations.log import Log, Phase
-from vsbbo.evaluations.record import Evaluation
-from vsbbo.evaluations.verification import Check, refusal, repeater
+from vsbbo.evaluations.record import Evaluation, Records
+from vsbbo.evaluations.verification import repeater, require_unchanged
 from vsbbo.minimiser.journal_file import JournalFile
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
@@ -51,18 +51,13 @@ class Journal(Log):
     def close(self) -> None:
         self._file.close()
 
-    def verify(self, execute: Executor, ignored: int) -> None:
+    def verify(self, execute: Execute, ignored: int) -> None:
         """Raises an InputError if its values no longer hold. So many failures at its end are left out."""
         settings, path = self.settings, self._file.path
-        if not (stored := self.evaluations[: len(self) - ignored]):
-            return
-        stored += self.checks
-        points, values = np.array([each.x for each in stored]), np.array([each.f for each in stored])
-        check = Check(points, values, repeater(execute, settings.batch, []), settings.noisy, settings.codec)
-        if change := check.find_change():
-            x = settings.codec.decode(points[change.row]) if settings.codec else points[change.row]
+        if stored := self.evaluations[: len(self) - ignored]:
+            rows, repeat = Records.of(stored + self.checks).rows, repeater(execute, settings.batch, [])
             afresh = f"use a new journal or folder, with known={str(path)!r} to start from these points"
-            raise refusal(f"the journal {path}", change.describe(settings.codec, x), afresh)
+            require_unchanged(rows, repeat, settings.noisy, settings.codec, f"the journal {path}", afresh)
 
     def begin(self, phase: Phase) -> None:
         super().begin(phase)

@@ -10,7 +10,7 @@ import numpy as np
 
 from vsbbo.evaluations.broker import Broker, answered_run
 from vsbbo.evaluations.estimate import estimate_in
-from vsbbo.evaluations.executors import Executor, Keep
+from vsbbo.evaluations.executors import Execute, Keep
 from vsbbo.evaluations.known import STALE
 from vsbbo.evaluations.log import Log, Phase
 from vsbbo.evaluations.record import Evaluation, digest_of
@@ -29,7 +29,7 @@ Observer = Callable[[], None] | None
 class Minimisation:
     """Its state can be read during the run, and after it has raised."""
 
-    def __init__(self, objective: Objective, settings: Settings, execute: Executor | None = None) -> None:
+    def __init__(self, objective: Objective, settings: Settings, execute: Execute | None = None) -> None:
         """`execute` takes the place of the objective."""
         self.settings = settings
         if execute is None:
@@ -59,15 +59,12 @@ class Minimisation:
 class LoggedMinimisation(Minimisation):
     """Replays the log, then adds to it. If it cannot be replayed, a new phase starts at the best point."""
 
-    def __init__(
-        self, execute: Executor, settings: Settings, log: Log, check: Executor | None = None
-    ) -> None:
-        """`check` evaluates known points again. Until that is done, the result is that of an empty run."""
+    def __init__(self, execute: Execute, settings: Settings, log: Log, check: Execute | None = None) -> None:
+        """`check` evaluates known points again. Until that is done, there is no `run`."""
         self.settings, self._execute, self._check, self._log = settings, execute, check or execute, log
         self._known = settings.known
         self._x0 = np.clip(settings.x0, *settings.bounds) if settings.bounds else settings.x0.copy()
         self._broker: Broker | None = None
-        self.run = _new_run(np.sum, settings)  # It is never executed.
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
         self._begin()
@@ -99,7 +96,7 @@ class LoggedMinimisation(Minimisation):
 
     @property
     def evals(self) -> int:
-        return self._broker.evals if self._broker else 0
+        return self._broker.budget.spent if self._broker else 0
 
     @property
     def is_checking(self) -> bool:
@@ -140,25 +137,25 @@ class LoggedMinimisation(Minimisation):
     def _rewind(self, phase: Phase) -> None:
         settings = self.settings
         self._earlier_estimate = self._estimate(self._log.earlier)
-        terms = self._cache, settings.limits.max_evals, phase.batch
-        broker = Broker(self._log, self._execute, *terms, recalls_earlier=not self._earlier_estimate)
+        terms = self._log, self._execute, self._cache, settings.limits.max_evals, phase.batch
+        broker = Broker(*terms, recalls_earlier=not self._earlier_estimate, stand_in=self._close_early)
         limits = replace(settings.limits, max_evals=broker.allowance)
         settings = replace(settings, x0=np.array(phase.start), limits=limits)
-        self.run = broker.serve(partial(_new_run, settings=settings), self._close_early)
+        self.run = broker.serve(partial(_new_run, settings=settings))
         self._broker = broker
 
     def _close_early(self, points: Matrix, keep: Keep) -> None:
         """For a budget below what the log holds. Only noise makes it worth evaluating."""
-        if self._estimate(len(self._log)) or self.run.gate.repeats.has_noise:
+        if self.run.gate.repeats.has_noise or self._estimate(len(self._log)):
             self._check(points, keep)
         else:
             keep(0, Evaluation(points[0], self.run.gate.best_f))
 
     def _outcome(self) -> Outcome:
         """The gate has seen one phase and its free values. The caller is told of the whole log instead."""
-        outcome, broker, batch = self.run.outcome(), self._broker, self.settings.batch
-        if broker is None:
-            return outcome
+        if (broker := self._broker) is None:
+            return Outcome(self._x0, math.inf, math.inf, 0, 0.0, Ending.RUNNING, np.zeros(0, TRACE_DTYPE))
+        outcome, batch = self.run.outcome(), self.settings.batch
         values, best = broker.all_values(), self._best
         if (
             outcome.ending == Ending.MAX_EVALS

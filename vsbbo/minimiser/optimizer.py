@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.errors import InputError
-from vsbbo.evaluations.log import NO_POINT, Log, Phase
+from vsbbo.evaluations.log import Log, Phase
 from vsbbo.evaluations.record import Evaluation, places_by
 from vsbbo.minimiser.minimisation import LoggedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
@@ -21,7 +21,6 @@ from vsbbo.minimiser.telling import Rounded, rows_meant
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.identity import check_format
 from vsbbo.solver import Options
-from vsbbo.solver.values import as_value
 
 PICKLE_FORMAT = 5
 
@@ -149,9 +148,7 @@ class Optimizer:
         if pairs and not waiting:
             self._open_points()
         rows = rows_meant([point for point, _ in pairs], waiting, self._asked, self._told, self._settings)
-        answers = {
-            row: Evaluation(waiting[row], number) for row, (_, number) in zip(rows, pairs, strict=True)
-        }
+        answers = {row: Evaluation.of(waiting[row], told) for row, (_, told) in zip(rows, pairs, strict=True)}
         for row, (point, _) in zip(rows, pairs, strict=True):
             self._rounded.note(waiting[row], point)
         if told := [(row, each) for row, each in answers.items() if row < len(wanted)]:
@@ -165,7 +162,7 @@ class Optimizer:
         self._asked = _without(self._asked, points) if self._has_rounds else []
         self._told = self._told + points if self._asked else []
 
-    def _pairs(self, x: Any, value: Any) -> list[tuple[tuple[Any, ...], float]]:
+    def _pairs(self, x: Any, value: Any) -> list[tuple[tuple[Any, ...], Any]]:
         if (codec := self._settings.codec) and codec.variables:
             is_round = self._has_rounds and isinstance(x, list | tuple)
             x = (
@@ -175,12 +172,12 @@ class Optimizer:
             )
         x = np.asarray(x, dtype=object) if self._has_rounds else x
         if not self._has_rounds or (x.ndim < 2 and x.size == len(self._settings.x0)):
-            return [(_numbers(x), as_value(value))]
+            return [(_numbers(x), value)]
         x, value = np.atleast_1d(x), np.asarray(value) if hasattr(value, "__array__") else value
         values = list(value) if np.iterable(value) else [value]
         if len(values) != len(x):
             raise InputError(f"tell takes a value for each of the {len(x)} points, not {len(values)}.")
-        return [(_numbers(row), as_value(each)) for row, each in zip(x, values, strict=True)]
+        return list(zip(map(_numbers, x), values, strict=True))
 
     def _open_points(self) -> Matrix:
         points = self._solver().points
@@ -209,10 +206,10 @@ class Optimizer:
             "seed": settings.seed,
             "noisy": settings.noisy,
             "options": settings.options.changes(),
-            "values": [each.value for each in log.evaluations],
-            "points": [each.x.tolist() for each in log.evaluations] if log.keeps_points else None,
+            "keep": log.keeps_points,
+            "evaluations": [each.to_dict() for each in log.evaluations],
             "keys": list(log.digests),
-            "best_x": log.best.x.tolist(),
+            "best": log.best.to_dict(),
             "leg": log.phase and log.phase.to_dict(),
             "earlier": log.earlier,
             "checks": [each.to_dict() for each in log.checks],
@@ -232,12 +229,9 @@ class Optimizer:
         }
         settings = checked_settings(preset=Options(state["options"]), **arguments)
         self._settings = replace(settings, has_start=state["has_start"])
-        self._log = log = Log(keeps_points=state["points"] is not None)
-        points = map(np.array, state["points"]) if log.keeps_points else [NO_POINT] * len(state["values"])
-        log.evaluations, log.digests = [*map(Evaluation, points, state["values"])], list(state["keys"])
-        log.best = Evaluation(
-            np.array(state["best_x"]), min([math.inf, *(each.f for each in log.evaluations)])
-        )
+        self._log = log = Log(keeps_points=state["keep"])
+        log.evaluations, log.digests = [*map(Evaluation.from_dict, state["evaluations"])], list(state["keys"])
+        log.best = Evaluation.from_dict(state["best"])
         log.phase, log.earlier = state["leg"] and Phase(**state["leg"]), state["earlier"]
         log.checks = [*map(Evaluation.from_dict, state["checks"])]
         self._has_rounds, self._suspension = arguments["batch"] is not None, None
@@ -256,11 +250,12 @@ def _migrated(state: dict[str, Any]) -> dict[str, Any]:
     asked = state["asked"] if state["batch"] is not None else [state["asked"]]
     numbers, values = state.get("kept", (None, state["values"]))
     n = len(state.get("variables") or state["x0"])
+    points = [[]] * len(values) if numbers is None else np.reshape(numbers, (-1, n)).tolist()
     return state | {
         "verify": False,
-        "values": values,
-        "points": None if numbers is None else np.reshape(numbers, (-1, n)).tolist(),
-        "best_x": state["best_x"] or [],
+        "keep": numbers is not None,
+        "evaluations": [{"x": x, "f": f} for x, f in zip(points, values, strict=True)],
+        "best": {"x": state["best_x"] or [], "f": min(filter(math.isfinite, values), default=math.inf)},
         "checks": [],
         "asked": [x for x in asked if x is not None],
         "told": [],

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Generic, Protocol, TypeVar
 
-from vsbbo.evaluations.executors import Executor, Keep
+from vsbbo.evaluations.executors import Execute, Keep
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix
 
@@ -29,7 +29,7 @@ Solver = TypeVar("Solver", bound=_Executable)
 class Suspension(Generic[Solver]):
     """The thread holds no reference to this object, and ends when it is closed or collected."""
 
-    def __init__(self, new_solver: Callable[[Executor], Solver]) -> None:
+    def __init__(self, new_solver: Callable[[Execute], Solver]) -> None:
         """The solver gets an executor that waits until the values are told."""
         requests: Requests = SimpleQueue()
         answers: SimpleQueue[Told | None] = SimpleQueue()

@@ -36,8 +36,10 @@ class Watcher(ExitStack):
             self._glance(minimisation)
 
     def _glance(self, minimisation: Minimisation) -> None:
+        if minimisation.is_checking:
+            self._progress.update(0, "checking stored values")
+            return
         run = minimisation.run
         estimate = estimate_of(run.search)
         best = estimate.f if estimate else run.gate.best_f
-        waiting = "checking stored values" if minimisation.is_checking else "no value yet"
-        self._progress.update(minimisation.evals, f"best {best:.10g}" if best < math.inf else waiting)
+        self._progress.update(minimisation.evals, f"best {best:.10g}" if best < math.inf else "no value yet")

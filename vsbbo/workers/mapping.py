@@ -1,46 +1,47 @@
 """A user's map-like callable as the workers."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from vsbbo.errors import InputError
-from vsbbo.native.struct import Matrix
-from vsbbo.solver.values import as_value
-from vsbbo.workers.task import Answer, Crashed, Raised, Task, Timed
+from vsbbo.evaluations.executors import Arrival, Executor, Request
+from vsbbo.workers.task import Task, arrival
+
+_END = object()
 
 
-class Mapping:
-    """One with a method `as_completed`, as `ray_map` has, gives each value the moment that it is there."""
+class Mapping(Executor):
+    """Each submission is one call of the map, whose values arrive in their order."""
 
     def __init__(self, task: Task, mapper: Callable[..., Any]) -> None:
         self._task, self._mapper = task, mapper
+        self._calls = deque[Iterator[Arrival]]()
 
-    def answers(self, points: Matrix) -> Iterator[tuple[int, Answer]]:
-        if hasattr(self._mapper, "as_completed"):
-            yield from self._mapper.as_completed(self._task, list(points))
-            return
-        returned, count = self._mapper(self._task, list(points)), 0
-        wrong = InputError(
-            f"workers must return a value for each of the {len(points)} points, as `map` does."
-        )
-        if not hasattr(returned, "__iter__") or (
-            hasattr(returned, "__len__") and len(returned) != len(points)
-        ):
-            raise wrong
-        errors = []  # They wait, since later values may be finished already.
-        for count, answer in enumerate(returned, 1):
-            if count > len(points):
-                raise wrong
-            if isinstance(answer, Raised) and isinstance(answer.error, Exception):
-                errors.append((count - 1, answer))
-            else:
-                yield count - 1, answer if isinstance(answer, Timed | Raised | Crashed) else as_value(answer)
-        yield from errors
-        if count < len(points):
-            raise wrong
+    def submit(self, requests: Iterable[Request]) -> None:
+        self._calls.append(self._mapped(list(requests)))
 
-    def arrived(self) -> list[tuple[int, Answer]]:
+    def wait_for_any(self) -> list[Arrival]:
+        while (first := next(self._calls[0], None)) is None:
+            self._calls.popleft()
+        return [first]
+
+    def cancel(self) -> list[Arrival]:
+        self._calls.clear()
         return []
 
-    def close(self) -> None:
-        """The pool is the caller's."""
+    def _mapped(self, requests: list[Request]) -> Iterator[Arrival]:
+        returned, count = self._mapper(self._task, [x for _, x in requests]), len(requests)
+        wrong = InputError(f"workers must return a value for each of the {count} points, as `map` does.")
+        if not hasattr(returned, "__iter__") or (hasattr(returned, "__len__") and len(returned) != count):
+            raise wrong
+        replies, errors = iter(returned), []  # Errors wait, since later values may be finished already.
+        for number, request in enumerate(requests, 1):
+            reply, is_last = next(replies, _END), number == count
+            if reply is _END or (is_last and next(replies, _END) is not _END):
+                raise wrong
+            if isinstance((each := arrival(request, reply))[1], Exception):
+                errors.append(each)
+            else:
+                yield each
+        yield from errors

@@ -1,48 +1,36 @@
 """One evaluation, as a worker makes it. What goes wrong is returned, so that a map loses no other value."""
 
+import math
 import pickle
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from vsbbo.codec import Codec
-from vsbbo.evaluations.record import Stopwatch
+from vsbbo.evaluations.executors import Arrival, Request
+from vsbbo.evaluations.record import Evaluation, Explain, Function, evaluate
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
-from vsbbo.program import Program
-from vsbbo.solver.values import as_value
+from vsbbo.program import Program, ProgramError
+from vsbbo.solver import Objective
 from vsbbo.workers.definitions import forget_definitions
 from vsbbo.workers.generators import CopiedGenerators
 from vsbbo.workers.packing import Packer, dumps, portable_error
 
-Times = tuple[Any, ...]  # as a `Stopwatch` reads them
 
+class Evaluated(float):
+    """To a user's map, an evaluation is a number."""
 
-class Timed(float):
-    """A value with its times. To a user's map, it is a number."""
-
-    times: Times
+    details: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Raised:
     error: BaseException
-    times: Times = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpack_raised, (dumps(portable_error(self.error)), self.times)
-
-
-@dataclass(frozen=True)
-class Crashed:
-    """The point killed its worker, and then another."""
-
-    reason: str
-
-
-Answer = float | Raised | Crashed
+        return _unpack_raised, (dumps(portable_error(self.error)),)
 
 
 class Task:
@@ -54,21 +42,17 @@ class Task:
         self._generators = CopiedGenerators()
         self.hindrance: str | None = None  # why workers have had to import the user's modules
 
-    def __call__(self, x: Vector) -> Answer:
-        watch = Stopwatch()
+    def __call__(self, x: Vector) -> Evaluated | Raised:
+        own = self._own
         try:
-            if not hasattr(self._own, "function"):
-                self._own.function = self._new_function()
-            value = Timed(as_value(self._generators.call(self._own.function, x.copy())))
+            if not hasattr(own, "function"):
+                own.function, own.explain = evaluable(prepare(*self.terms), self._codec)
+            evaluation = evaluate(partial(self._generators.call, own.function), x, own.explain)
         except BaseException as error:
-            return Raised(error, watch.read())
-        value.times = watch.read()
-        return value
-
-    def _new_function(self) -> Callable[[Vector], Any]:
-        objective = prepare(*self.terms)
-        objective = objective.evaluate if isinstance(objective, Program) else objective
-        return as_function(in_coordinates(objective, self._codec))
+            return Raised(error)
+        reply = Evaluated(evaluation.value)
+        reply.details = evaluation.details
+        return reply
 
     @cached_property
     def packed(self) -> bytes:
@@ -93,5 +77,32 @@ def unpack_task(packed: bytes) -> Task:
     return task
 
 
-def _unpack_raised(packed: bytes, times: Times) -> Raised:
-    return Raised(pickle.loads(packed), times)
+def arrival(request: Request, reply: object) -> Arrival:
+    """From a task's reply, or from the plain value that a user's map gives in its place."""
+    tag, x = request
+    if isinstance(reply, Evaluated):
+        return tag, Evaluation(x, float(reply), **reply.details)
+    return tag, reply.error if isinstance(reply, Raised) else Evaluation.of(x, reply)
+
+
+def crashed(request: Request, reason: str) -> Arrival:
+    """For a point that killed its worker, and then another."""
+    return request[0], Evaluation(request[1], math.inf, {"reason": reason})
+
+
+def evaluable(objective: Objective, codec: Codec | None) -> tuple[Function, Explain | None]:
+    """A prepared objective as `evaluate` takes it. A program then leaves its failures to the caller."""
+    if isinstance(objective, Program) and type(objective).__call__ is Program.__call__:
+        return as_function(in_coordinates(objective.evaluate, codec)), _failure_of_program
+    return as_function(in_coordinates(objective, codec)), None
+
+
+def _failure_of_program(error: Exception) -> dict[str, str] | None:
+    """The texts, without the point."""
+    if not isinstance(error, ProgramError):
+        return None
+    return {name: text for name, text in vars(error.args[0]).items() if isinstance(text, str) and text}
+
+
+def _unpack_raised(packed: bytes) -> Raised:
+    return Raised(pickle.loads(packed))

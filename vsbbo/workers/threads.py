@@ -1,31 +1,40 @@
 """Workers for programs and compiled functions, which need no interpreter of their own."""
 
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from collections.abc import Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
-from vsbbo.native.struct import Matrix
+from vsbbo.evaluations.executors import Arrival, Executor, Request
 from vsbbo.program import Program
 from vsbbo.program.group import Supervisor
-from vsbbo.workers.task import Answer, Task
+from vsbbo.workers.task import Task, arrival
 
 
-class Threads:
+class Threads(Executor):
     def __init__(self, task: Task, count: int) -> None:
         self._task, self._supervisor = task, Supervisor()
         self._executor = ThreadPoolExecutor(count, "vsbbo.worker", self._supervisor.watch_this_thread)
-        self._open: dict[Future[Answer], int] = {}
+        self._open: dict[Future, Request] = {}
+        self._has_left_any = False  # running
 
-    def answers(self, points: Matrix) -> Iterator[tuple[int, Answer]]:
-        self._open = {self._executor.submit(self._task, x): row for row, x in enumerate(points)}
-        for future in as_completed(list(self._open)):
-            yield self._open.pop(future), future.result()
+    def submit(self, requests: Iterable[Request]) -> None:
+        self._open |= {self._executor.submit(self._task, request[1]): request for request in requests}
 
-    def arrived(self) -> list[tuple[int, Answer]]:
-        done = [future for future in self._open if future.done() and not future.cancelled()]
-        return [(self._open.pop(future), future.result()) for future in done if not future.exception()]
+    def wait_for_any(self) -> list[Arrival]:
+        wait(self._open, return_when=FIRST_COMPLETED)
+        return self._arrived()
+
+    def cancel(self) -> list[Arrival]:
+        arrived = self._arrived()
+        while self._open:
+            self._has_left_any |= not self._open.popitem()[0].cancel()
+        return arrived
 
     def close(self) -> None:
         """Machine code cannot be stopped, so its thread is left to end by itself."""
-        self._executor.shutdown(wait=False, cancel_futures=True)
+        self.cancel()
         self._supervisor.cancel()
-        self._executor.shutdown(wait=isinstance(self._task.terms[0], Program) or not self._open)
+        waits = isinstance(self._task.terms[0], Program) or not self._has_left_any
+        self._executor.shutdown(waits, cancel_futures=True)
+
+    def _arrived(self) -> list[Arrival]:
+        return [arrival(self._open.pop(each), each.result()) for each in list(self._open) if each.done()]

@@ -102,7 +102,7 @@ class SearchForAll(Search):
         """For the best value alone, only a run that may reach it is worth finishing."""
         is_long = run.evals > LONG_RUN * self._step and not self.settings.ends_by_itself
         share = LONG_RUNS_SHARE if is_long else FIRST_RUNS_SHARE
-        has_time = not self.settings.finds_best and self.manager.spent < share * self.manager.budget
+        has_time = not self.settings.finds_best and self.manager.spent < share * self.manager.budget.limit
         return has_time and run in self._first_runs
 
     def _leads(self, run: Job | Basin) -> bool:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
-from vsbbo.evaluations.executors import Keep
-from vsbbo.evaluations.record import SLOW_SECONDS, Evaluation
+from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Vector
 from vsbbo.solver import library
 from vsbbo.solver.mixed.library import mixed_library
@@ -22,13 +22,11 @@ from vsbbo_cluster.multistart_search.stages.timing import Timing
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 
+SLOW_SECONDS = 1e-3  # Beside an evaluation that takes longer, it costs little to send its point alone.
 # For chunks of quick evaluations. Sending one costs about 5 ms.
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.04, 1.0
 # A worker's first evaluation may include imports and compilation.
 _GRACE_SECONDS = 1.0
-
-# With who gets the answer. A segment gets None if it crashed or hung, and it is not clear at which point.
-Task = tuple[Point, Callable[[Evaluation], None]] | tuple[Segment, Callable[[Advance | None], None]]
 
 
 @dataclass
@@ -55,7 +53,7 @@ def _work(runner: SegmentRunner, work: Point | Segment) -> _Reply:
     return reply
 
 
-class RayExecutor(ExitStack):
+class RayExecutor(ExitStack, Executor):
     """Ray starts with the first task, and ends with the `with` block."""
 
     def __init__(
@@ -69,7 +67,7 @@ class RayExecutor(ExitStack):
         self.timing = Timing()
         self.is_compiled = False  # as far as the replies have shown
         self._runner, self._connect = runner, connect
-        self._receivers: dict[int, Callable[[Any], None]] = {}  # by the id of the work under way
+        self._tags: dict[int, Any] = {}  # by the id of the work under way
 
     @cached_property
     def pool(self) -> Pool:
@@ -84,67 +82,74 @@ class RayExecutor(ExitStack):
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._receivers)
+        return bool(self._tags)
 
     @property
     def free_places(self) -> int:
         return max(0, self.pool.capacity - self._stream.pending)
 
-    def __call__(self, points: Iterable[Vector], keep: Keep) -> None:
-        self.submit((Point(x), partial(keep, row)) for row, x in enumerate(points))
-        while self.is_busy:
-            if error := self.collect():
-                raise error
-
-    def submit(self, tasks: Iterable[Task]) -> None:
+    def submit(self, requests: Iterable[tuple[Any, Vector | Segment]]) -> None:
         """The longest go first. Slow ones go alone, and quick ones in a chunk for each worker."""
-        if not (tasks := sorted(tasks, key=lambda task: -task[0].most)):
+        tasks = [(tag, work if isinstance(work, Segment) else Point(work)) for tag, work in requests]
+        if not tasks:
             return
-        self._receivers |= {id(work): receiver for work, receiver in tasks}
+        tasks.sort(key=lambda task: -task[1].most)
         is_fast, usual = self.timing.seconds_per_value < SLOW_SECONDS, self.pool.chunk_seconds
-        costs = [self.timing.expected_seconds(work, usual) for work, _ in tasks]
-        queue = zip((Call(work, self._deadline(work)) for work, _ in tasks), costs.copy(), strict=True)
+        costs = [self.timing.expected_seconds(work, usual) for _, work in tasks]
+        queue = zip((Call(work, self._deadline(work)) for _, work in tasks), costs.copy(), strict=True)
         fair_seconds = 0.999 * sum(costs) / self.pool.workers  # rounding must not leave a worker out
+        stream = self._stream
+        self._tags |= {id(work): tag for tag, work in tasks}
         while costs:
             # Long chunks cost less, and short ones at the end let the workers finish together.
             seconds = max(usual, min(0.5 * sum(costs) / self.pool.workers, _LONGEST_SECONDS * is_fast))
             shortest = _SHORTEST_SECONDS / seconds * is_fast
             chunk = next_chunk(queue, seconds, fair_seconds=fair_seconds, shortest=shortest)
-            self._stream.submit(chunk, seconds)
+            stream.submit(chunk, seconds)
             del costs[: len(chunk)]
 
-    def collect(self) -> BaseException | None:
-        """Wait for any answers, and pass them on. Returns the exception that ends the work, if one came."""
+    def wait_for_any(self) -> list[tuple[Any, Any]]:
+        """An exception comes last, and ends all the work.
+
+        A segment's answer is an `Advance`, or None if it crashed or hung and it is not clear at which point.
+        """
         results = self._stream.collect()
         if error := next(filter(None, map(_error_in, results)), None):
             results += self._stream.wind_up()  # The values that arrive just after it are kept too.
-        for result in results:
-            self._deliver(result, self._receivers.pop(id(result.argument)))
+        answered = filter(_has_answer, results)
+        arrived = [(self._tags.pop(id(each.argument)), self._answer_in(each)) for each in answered]
         if error:
-            self._stream.cancel()
-            self._receivers.clear()
-        return error
+            self.cancel()
+        return [*arrived, (None, error)] if error else arrived
 
-    def _deliver(self, result: Result, receiver: Callable[[Any], None]) -> None:
+    def cancel(self) -> list[tuple[Any, Any]]:
+        if self._tags:
+            self._stream.cancel()
+            self._tags.clear()
+        return []
+
+    def _answer_in(self, result: Result) -> Evaluation | Advance | None:
         work, failure = result.argument, result.failure
-        if failure is None and (answer := result.value.answer) is not None:
+        if failure is None:
+            answer, self.is_compiled = result.value.answer, result.value.is_compiled
             evals, recalled = (1, 0) if isinstance(work, Point) else (answer.evals, answer.recalled)
             if evals > recalled:
                 self.timing.note(work, evals, result.value.seconds)
-            self.is_compiled = result.value.is_compiled
-            receiver(answer)
-        elif failure and failure.cause != Cause.RAISED:
-            is_late = failure.cause == Cause.TIMED_OUT
-            what = f"ran past its timeout of {self.timeout:g} s" if is_late else failure.message
-            reason = f"The objective {what}."
-            if isinstance(work, Point):
-                receiver(Evaluation(work.x, math.inf, {"reason": reason}))
-            else:
-                receiver(self._runner.as_failed(work, reason) if work.most == 1 else None)
+            return answer
+        is_late = failure.cause == Cause.TIMED_OUT
+        what = f"ran past its timeout of {self.timeout:g} s" if is_late else failure.message
+        reason = f"The objective {what}."
+        if isinstance(work, Point):
+            return Evaluation(work.x, math.inf, {"reason": reason})
+        return self._runner.as_failed(work, reason) if work.most == 1 else None
 
     def _deadline(self, work: Point | Segment) -> float | None:
         # A segment's last evaluation may start just before its time is up.
         return None if self.timeout is None else self.timeout + work.seconds + _GRACE_SECONDS
+
+
+def _has_answer(result: Result) -> bool:
+    return result.failure.cause != Cause.RAISED if result.failure else result.value.answer is not None
 
 
 def _error_in(result: Result) -> BaseException | None:

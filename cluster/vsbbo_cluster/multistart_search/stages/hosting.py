@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from vsbbo.evaluations.broker import Broker
-from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.executors import Execute
 from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import Evaluation, Records
 from vsbbo.minimiser.suspension import Suspension
@@ -30,7 +30,7 @@ class _Solver:
 
     segment: Segment
     settings: SearchSettings
-    ask: Executor
+    ask: Execute
     ending = Ending.RUNNING
 
     def execute(self) -> None:
@@ -58,8 +58,8 @@ class HostedRun:
             self._restarted = True
             self._suspension = Suspension(partial(_Solver, segment.from_best(), settings))
         self._points: list[Vector] = []  # of the open round
-        self.values: dict[int, float] = {}  # by row; those that are not paid for are free
-        self._paid: dict[int, Evaluation] = {}
+        self.answers: dict[int, Evaluation] = {}  # by row
+        self._paid: set[int] = set()  # The other rows are free.
 
     def can_make(self, segment: Segment) -> bool:
         return segment.plan is self._segment.plan and segment.target == self._segment.target
@@ -67,21 +67,22 @@ class HostedRun:
     def open_round(self, most: int) -> list[Vector]:
         """Its points, as the objective gets them."""
         points = self._suspension.points
-        self._points, self.values, self._paid = [] if points is None else list(points[:most]), {}, {}
+        self._points, self.answers, self._paid = [] if points is None else list(points[:most]), {}, set()
         return [*map(self._to_x, self._points)]
 
     def take(self, row: int, evaluation: Evaluation) -> None:
-        self.values[row], self._paid[row] = evaluation.f, evaluation
+        self.answers[row] = evaluation
+        self._paid.add(row)
 
     @property
     def is_waiting(self) -> bool:
-        return len(self.values) < len(self._points)
+        return len(self.answers) < len(self._points)
 
     def close_round(self) -> Advance:
-        values = [self.values[row] for row in range(len(self._points))]
-        paid = [self._paid[row] for row in sorted(self._paid)]
+        told = [(row, self.answers[row]._replace(x=z)) for row, z in enumerate(self._points)]
+        values, paid = [each.f for _, each in told], [self.answers[row] for row in sorted(self._paid)]
         if values:
-            self._suspension.resume([(row, Evaluation(self._points[row], f)) for row, f in enumerate(values)])
+            self._suspension.resume(told)
         lowest, restarted, self._restarted = min(values, default=math.inf), self._restarted, False
         return Advance(
             np.array(values),

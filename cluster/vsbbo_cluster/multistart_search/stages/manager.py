@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.evaluations.broker import Budget
 from vsbbo.evaluations.cache import Cache
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Ending
@@ -41,13 +42,12 @@ class JobManager:
     def __init__(self, settings: SearchSettings, execute: Executor) -> None:
         self.space = settings.space
         self.target = settings.target
-        self.budget = settings.budget
+        self.budget = Budget(settings.budget)
         self.jobs: list[Job] = []
-        self.spent = 0
         self.kept = 0  # evaluations whose points are at hand
         # Known values cost nothing, so where all points are known, something else must end the search.
-        self._recalls_left = min(self.budget, _RECALLS_FOR_A_POINT * (settings.runs + self.space.point_count))
-        self._recalls_left += 2 * len(settings.known or ())
+        usual = _RECALLS_FOR_A_POINT * (settings.runs + self.space.point_count)
+        self._first_recalls = min(settings.budget, usual) + 2 * len(settings.known or ())
         self.failures = 0
         self.lowest = math.inf
         self.unbounded = False
@@ -68,15 +68,20 @@ class JobManager:
         self._repeated_at = 0  # and the evaluations spent by then
 
     @property
+    def spent(self) -> int:
+        return self.budget.spent
+
+    @property
     def has_reached_target(self) -> bool:
         return self._is_confirmed if self._may_be_noisy else self.lowest <= self.target
 
     @property
     def left(self) -> int:
         """Without the evaluations that give the result a fresh value."""
-        has_ended = self.has_reached_target or self.unbounded or self._recalls_left <= 0
-        reserve = reserved_draws(self.budget) if self.is_noisy else self._may_be_noisy and self.budget > 2
-        return 0 if has_ended else max(0, self.budget - reserve - self.spent)
+        budget = self.budget
+        is_idle = budget.free >= self._first_recalls + _RECALLS_FOR_A_POINT * budget.spent
+        reserve = reserved_draws(budget.limit) if self.is_noisy else self._may_be_noisy and budget.limit > 2
+        return 0 if self.has_reached_target or self.unbounded or is_idle else max(0, budget.left - reserve)
 
     @property
     def recalls(self) -> bool:
@@ -97,7 +102,7 @@ class JobManager:
         """The known ones, and those whose points were kept."""
         cache = self._settings.known_values.copy()
         for each in (each for job in self.jobs for records in job.kept for each in records):
-            cache.add(each.x, each.f)
+            cache.add(each)
         return cache
 
     @property
@@ -134,12 +139,12 @@ class JobManager:
             self._repeat_best(max(TIES_AT_BEST, wanted - ties))
             self._is_confirmed = not self.is_noisy and self._ties > ties
         elif self.lowest < self._repeated_f and self.spent >= 2 * self._repeated_at:
-            affordable = math.ceil(_REPEATS_SHARE * self.budget)
+            affordable = math.ceil(_REPEATS_SHARE * self.budget.limit)
             self._repeat_best(min(max(1, SURE_TIES - self._ties), affordable, self.left))
 
     def _repeat_best(self, count: int) -> Vector:
         best_f = self.lowest
-        draws = self._draws(self.best.z, min(count, self.budget - self.spent))[1]
+        draws = self._draws(self.best.z, min(count, self.budget.left))[1]
         values = draws.tolist()
         self._ties += sum(value < math.inf for value in values)
         self._repeated_f, self._repeated_at = self.lowest, self.spent
@@ -166,9 +171,9 @@ class JobManager:
         """The best point was picked for being low. Under noise, give it the mean of fresh values."""
         if not self._may_be_noisy or self._is_confirmed or self.lowest == math.inf or self.unbounded:
             return
-        best, left = self.best, self.budget - self.spent
+        best, left, reserve = self.best, self.budget.left, reserved_draws(self.budget.limit)
         if self.is_noisy:
-            count = left if left <= reserved_draws(self.budget) else min(closing_draws(self.spent), left)
+            count = left if left <= reserve else min(closing_draws(self.spent), left)
             draws = self._draws(best.z, count)[1]
         else:
             z, draws = best.z, self._repeat_best(1)
@@ -277,8 +282,7 @@ class JobManager:
         best = self._lowest_job
         if best is None or (job.lowest_f, job.number) < (best.lowest_f, best.number):
             self._lowest_job = job
-        self.spent += advance.evals - advance.recalled
-        self._recalls_left += _RECALLS_FOR_A_POINT * (advance.evals - advance.recalled) - advance.recalled
+        self.budget.charge(advance.evals, free=advance.recalled)
         self.kept += len(advance.kept)
         self.failures += len(advance.failures)
         self.lowest = min(self.lowest, job.f)
@@ -296,10 +300,9 @@ class JobManager:
 
         Stopping the others the moment that one reaches it would make the result depend on timing.
         """
-        stops_by_itself = jobs == 1 and not self.is_noisy
-        return (
-            self.budget if self.target == -math.inf or stops_by_itself else max(1, self.spent // (4 * jobs))
-        )
+        if self.target == -math.inf or (jobs == 1 and not self.is_noisy):  # That one stops by itself.
+            return self.budget.limit
+        return max(1, self.spent // (4 * jobs))
 
 
 def _whole(evals: int, job: Job) -> int:

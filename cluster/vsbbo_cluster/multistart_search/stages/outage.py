@@ -6,7 +6,7 @@ from vsbbo_cluster.multistart_search.stages.manager import JobManager
 
 def stop_if_all_failed(manager: JobManager) -> None:
     streak = Streak(manager.failures, has_worked=manager.failures < manager.spent)
-    has_tried_all = manager.spent >= (manager.budget if manager.space.n else 1)
+    has_tried_all = manager.spent >= (manager.budget.limit if manager.space.n else 1)
     if streak.never_works or (has_tried_all and not streak.has_worked):
         first = next(each for job in manager.jobs for each in job.failures)
         raise Outage(f"The objective failed at all {manager.spent} points tried. {first.reason}")

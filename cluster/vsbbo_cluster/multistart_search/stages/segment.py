@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from vsbbo.evaluations.record import Evaluation, Records, Stopwatch
+from vsbbo.evaluations.record import Evaluation, Records, evaluate
 from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Vector
 from vsbbo.objectives.function import as_function
@@ -21,7 +21,6 @@ from vsbbo.program import ProgramError
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import Ending, Objective, Outcome
 from vsbbo.solver.taped import TapedObjective
-from vsbbo.solver.values import as_value
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.stages.plans import Descent, Survey, ending_of, fails_by_chance
 from vsbbo_cluster.multistart_search.stages.summary import Summary, summarise_run, summarise_survey
@@ -106,14 +105,7 @@ class SegmentRunner:
         return as_function(self.objective)
 
     def evaluate(self, x: Vector) -> Evaluation:
-        function, watch = self._function, Stopwatch()
-        try:
-            value = function(x.copy())
-        except Exception as error:
-            return Evaluation(x, math.inf, self._failure(error), *watch.read())
-        return Evaluation(
-            x, float(value) if isinstance(value, float) else as_value(value), None, *watch.read()
-        )
+        return evaluate(self._function, x, self._explain)
 
     def run(self, segment: Segment, advance: Advance) -> None:
         """Fill in `advance`, which keeps the values before an exception."""
@@ -121,13 +113,13 @@ class SegmentRunner:
         known = self.settings.known_values if segment.recalls else None
 
         def on_error(z: Vector, error: Exception) -> None:
-            advance.failures.append(Evaluation(space.to_x(z), math.inf, self._failure(error)))
+            advance.failures.append(Evaluation(space.to_x(z), math.inf, self._explain(error)))
 
         def on_record(x: Vector) -> float:
-            if known and (f := known.get(x)) is not None:
+            if known and (recalled := known.get(x)):
                 advance.recalled += 1
-                return f
-            evaluation = self.evaluate(x)
+                return recalled.value
+            evaluation = evaluate(self._function, x, self._explain)
             if evaluation.failure:
                 advance.failures.append(evaluation)
             if len(kept) < segment.room:
@@ -168,7 +160,7 @@ class SegmentRunner:
         replace(self, prepare=lambda: fail).run(replace(segment, room=0, recalls=False), advance)
         return replace(advance, kept=Records.of(advance.failures))
 
-    def _failure(self, error: Exception) -> dict[str, str]:
+    def _explain(self, error: Exception) -> dict[str, str]:
         """Raises the error, unless it only makes its point count as failed."""
         is_program = isinstance(error, ProgramError)
         if not (is_program or self.settings.on_error == "skip"):

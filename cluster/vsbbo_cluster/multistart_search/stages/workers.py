@@ -3,20 +3,21 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Protocol
 
+import numpy as np
+
 from vsbbo.evaluations.cache import Cache
-from vsbbo.evaluations.record import SLOW_SECONDS, Evaluation
+from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Ending
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
-from vsbbo_cluster.multistart_search.stages.executor import RayExecutor, Task
+from vsbbo_cluster.multistart_search.stages.executor import SLOW_SECONDS, RayExecutor
 from vsbbo_cluster.multistart_search.stages.hosting import Hosts
 from vsbbo_cluster.multistart_search.stages.jobs import Job
 from vsbbo_cluster.multistart_search.stages.manager import JobManager
-from vsbbo_cluster.multistart_search.stages.segment import QUICK_SECONDS, Advance, Point
+from vsbbo_cluster.multistart_search.stages.segment import QUICK_SECONDS, Advance, Segment
 
 _NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
 # Of a quick objective, a folder keeps so many points unasked, and so many coordinates.
@@ -86,7 +87,17 @@ class Workers:
             count = len(due) if executor.timing.seconds_per_value < math.inf else executor.free_places
             begun, due = due[:count], due[count:]
             executor.submit([task for job in begun for task in self._tasks(job, goals[job])])
-            error = None if self._arrived else executor.collect()
+            error = None
+            for tag, answer in () if self._arrived else executor.wait_for_any():
+                if isinstance(answer, BaseException):
+                    error = answer
+                elif isinstance(answer, Evaluation):
+                    self._keep(tag, answer)
+                    self._close_if_answered(tag[0])
+                else:
+                    if answer is None:  # Go over it again value by value, to find the point at fault.
+                        self._suspects.add(tag)
+                    self._arrived.append((tag, answer or Advance()))
             arrived, self._arrived = self._arrived, []
             self._record(arrived)
             if error:
@@ -112,21 +123,21 @@ class Workers:
         for request in requests:
             firsts.setdefault(cache.key(request[2]), request)
         unpaid = self._unstored(firsts.values())
-        self._executor([x for *_, x in unpaid], lambda index, each: self._keep(unpaid[index], each))
-        values = {key: self._hosts[job].values[row] for key, (job, row, _) in firsts.items()}
-        for key, (*_, x) in firsts.items():
-            cache.add(x, values[key])
+        self._executor(np.array([x for *_, x in unpaid]), lambda index, each: self._keep(unpaid[index], each))
+        answers = {key: self._hosts[job].answers[row] for key, (job, row, _) in firsts.items()}
+        for each in answers.values():
+            cache.add(each)
         for job, row, x in requests:
-            self._hosts[job].values[row] = values[cache.key(x)]
+            self._hosts[job].answers[row] = answers[cache.key(x)]
 
-    def _tasks(self, job: Job, goal: int) -> list[Task]:
+    def _tasks(self, job: Job, goal: int) -> list[tuple[Request, Vector]] | list[tuple[Job, Segment]]:
         manager, most, is_suspect = self._manager, goal - job.evals, job in self._suspects
         is_start = most == 1 and not job.evals
         if job.batch > 1 and not is_start and (self._is_slow or is_suspect):
             known = self._settings.known_values if manager.recalls else None
             unpaid = self._unstored(self._open_round(job, goal, known))
             self._close_if_answered(job)
-            return [(Point(request[2]), partial(self._take_evaluation, request)) for request in unpaid]
+            return [(request, request[2]) for request in unpaid]
         self._hosts.dismiss(job)
         segment = job.segment(
             1 if is_suspect else most,
@@ -137,15 +148,15 @@ class Workers:
         )
         if self.is_quick and self._executor.timeout is None:
             segment = replace(segment, least_seconds=_NATIVE_SECONDS)
-        return [(segment, partial(self._take_advance, job))]
+        return [(job, segment)]
 
     def _open_round(self, job: Job, goal: int, cache: Cache | None) -> list[Request]:
         """Returns the points that are not free."""
         host = self._hosts.of(job, job.segment(goal - job.evals, self._manager.value_target))
         points = host.open_round(goal - job.evals)
         if cache:
-            host.values |= {row: f for row, f in enumerate(map(cache.get, points)) if f is not None}
-        return [(job, row, x) for row, x in enumerate(points) if row not in host.values]
+            host.answers |= {row: each for row, each in enumerate(map(cache.get, points)) if each}
+        return [(job, row, x) for row, x in enumerate(points) if row not in host.answers]
 
     def _unstored(self, requests: Iterable[Request]) -> list[Request]:
         """The others are answered from a round that was broken off."""
@@ -163,18 +174,9 @@ class Workers:
         if self._hosts[job].is_waiting or self._manager.shares_points:
             self._store.add_pending(job.number, job.evals + row, evaluation)
 
-    def _take_evaluation(self, request: Request, evaluation: Evaluation) -> None:
-        self._keep(request, evaluation)
-        self._close_if_answered(request[0])
-
     def _close_if_answered(self, job: Job) -> None:
         if not self._hosts[job].is_waiting:
             self._arrived.append((job, self._hosts[job].close_round()))
-
-    def _take_advance(self, job: Job, advance: Advance | None) -> None:
-        if advance is None:  # Go over it again value by value, to find the point at fault.
-            self._suspects.add(job)
-        self._arrived.append((job, advance or Advance()))
 
     def _record(self, advances: JobAdvances) -> None:
         advances = [(job, each) for job, each in advances if each.evals or each.ending != Ending.RUNNING]

@@ -51,9 +51,14 @@ def migrate(database: sqlite3.Connection, folder: Path, to_x: Callable[[Vector],
         entry = record(np.frombuffer(z, "<f8"), value, json.loads(error or "null"))
         database.execute("INSERT INTO pending VALUES (?, ?, ?)", (job, place, json.dumps(entry)))
     database.execute("DROP TABLE loose")
+    # These formats charged their checks of stored values, which now count in no budget.
+    [(checks,)] = database.execute("SELECT total(json) FROM facts WHERE name = 'rechecks'")
+    database.execute("DELETE FROM facts WHERE name = 'rechecks'")
+    verdict = _verdict_in(folder)
+    verdict = verdict and verdict._replace(nfev=verdict.nfev - int(checks))
     query = "SELECT * FROM facts WHERE name IN ('standing', 'inherited')"
     for name, text in database.execute(query).fetchall():
-        snapshot = {"answer": None, "estimates": [], "verdict": _verdict_in(folder)} | json.loads(text)
+        snapshot = {"answer": None, "estimates": [], "verdict": verdict} | json.loads(text)
         database.execute("REPLACE INTO facts VALUES (?, ?)", (name, json.dumps(snapshot)))
 
 

@@ -2,6 +2,7 @@
 
 import json
 import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -74,12 +75,7 @@ class ValueStore(Database):
         [(dropped,)] = self.select("SELECT total(evals - length(places) / 4) FROM summaries")
         [(thinned,)] = self.select("SELECT total(evals) FROM thinned")
         [(recalled,)] = self.select("SELECT total(recalled) FROM advances")
-        return int(values + dropped + thinned - recalled) + self.rechecks
-
-    @property
-    def rechecks(self) -> int:
-        """Evaluations that belong to no job. Earlier releases charged their checks of stored values."""
-        return self.fact("rechecks") or 0
+        return int(values + dropped + thinned - recalled)
 
     def commit(self) -> None:
         """A migration, once the folder has been accepted."""
@@ -162,7 +158,10 @@ class ValueStore(Database):
                 [*map(Evaluation.from_dict, json.loads(failures))],
                 summaries.get(job),
                 recalled,
-                Records(_vector(kept or b"").reshape(-1, width), dict(json.loads(details or "[]"))),
+                Records(
+                    _vector(kept or b"").reshape(-1, width),
+                    json.loads(details or "{}", object_hook=_unpacked),
+                ),
             )
             yield job, first, advance
 
@@ -216,9 +215,17 @@ def _fields(advance: Advance) -> tuple[Any, ...]:
     vectors = map(_blob, (advance.values, advance.best, advance.last))
     records = (
         _blob(kept.rows) if kept else None,
-        json.dumps([*kept.details.items()]) if kept.details else None,
+        json.dumps(kept.details, default=_packed) if kept.details else None,
     )
     return *vectors, advance.ending.name, advance.restarted, failures, advance.recalled, *records
+
+
+def _packed(numbers: Vector) -> dict[str, str]:
+    return {"float64": b64encode(np.asarray(numbers, "<f8").tobytes()).decode()}
+
+
+def _unpacked(entry: dict[str, Any]) -> Any:
+    return _vector(b64decode(entry["float64"])) if "float64" in entry else entry
 
 
 def _lowest_so_far(values: bytes) -> bytes:

@@ -6,23 +6,25 @@ from pathlib import Path
 
 import numpy as np
 
-from vsbbo.codec import point_fields
-from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.executors import Execute
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.evaluations.table import EVALUATIONS
-from vsbbo.evaluations.verification import Check, refusal, repeater
-from vsbbo.native.struct import Matrix, Vector
+from vsbbo.evaluations.verification import repeater, require_unchanged
+from vsbbo.native.struct import Matrix
 from vsbbo.runs.checks import MOST_BATCH
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.stages.jobs import JobOrigin
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 
-def verified(store: ValueStore, folder: Path | None, execute: Executor) -> SearchSettings:
+def verified(store: ValueStore, folder: Path | None, execute: Execute) -> SearchSettings:
     """Its settings, with what is left of `known`. Raises an InputError if its values no longer hold."""
     settings = store.settings
     if settings.verify and folder and store.evals:
-        _check_store(store, folder, settings, execute)
+        has_points = (folder / EVALUATIONS).exists()
+        afresh = "use a new folder" + f", with known={str(folder)!r} to start from these points" * has_points
+        repeat = repeater(execute, MOST_BATCH, [])
+        require_unchanged(_stored(store), repeat, settings.noisy, settings.codec, folder, afresh)
     # A resumed search must use the same known values, so their check is stored.
     done = [*map(Evaluation.from_dict, store.fact("checks") or ())]
     if not (settings.known and (settings.verify or done)):
@@ -32,24 +34,11 @@ def verified(store: ValueStore, folder: Path | None, execute: Executor) -> Searc
     return replace(settings, known=known)
 
 
-def _check_store(store: ValueStore, folder: Path, settings: SearchSettings, execute: Executor) -> None:
-    points, values = _stored(store, settings)
-    if not len(values):
-        return
-    check = Check(points, values, repeater(execute, MOST_BATCH, []), settings.noisy, settings.codec)
-    if change := check.find_change():
-        afresh = "use a new folder"
-        if (folder / EVALUATIONS).exists():
-            afresh += f", with known={str(folder)!r} to start from these points"
-        x = point_fields(settings.codec, points[change.row])["x"]
-        raise refusal(folder, change.describe(settings.codec, x), afresh)
-
-
-def _stored(store: ValueStore, settings: SearchSettings) -> tuple[Matrix, Vector]:
+def _stored(store: ValueStore) -> Matrix:
     """The values whose points are at hand: the best, and those kept, or else the starts and failures."""
-    to_x, starts = settings.space.to_x, store.starts()
+    to_x, starts = store.settings.space.to_x, store.starts()
     advances = [*store.advances(warm_start=True), *store.advances(warm_start=False)]
-    rows: list[Matrix] = [np.empty((0, len(settings.bounds[0]) + 1))]
+    rows: list[Matrix] = [np.empty((0, len(store.settings.bounds[0]) + 1))]
     latest = {job: advance for job, _, advance in advances}
     for job, first, advance in advances:
         origin, start = starts[job]
@@ -65,4 +54,4 @@ def _stored(store: ValueStore, settings: SearchSettings) -> tuple[Matrix, Vector
     bests = [(float(each.values.min()), each.best) for *_, each in advances if each.best is not None]
     if bests and (best := min(bests, key=lambda pair: pair[0]))[0] < stored[:, -1].min(initial=math.inf):
         stored = np.vstack([stored, np.append(to_x(best[1]), best[0])])
-    return stored[:, :-1], stored[:, -1]
+    return stored

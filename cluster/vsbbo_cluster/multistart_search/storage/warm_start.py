@@ -33,7 +33,6 @@ def warm_start(
 ) -> None:
     """Fill a new manager and archive with the store's warm start, if any, or with all that it holds."""
     starts = store.starts()
-    manager.spent += store.rechecks
     advances = [*store.advances(warm_start=True), *(store.advances(warm_start=False) if with_latest else ())]
     for number in range(max((job + 1 for job, _, _ in advances), default=0)):
         # A job that was never evaluated left a gap.
@@ -46,7 +45,7 @@ def warm_start(
         manager.record(manager.jobs[number], advance)
     if snapshot := store.latest_snapshot() if with_latest else store.warm_start_snapshot():
         # With evaluations left, the search finds any noise again.
-        if (with_latest or manager.spent >= manager.budget) and (estimates := snapshot["estimates"]):
+        if (with_latest or manager.budget.left <= 0) and (estimates := snapshot["estimates"]):
             for number, z, f, noise in estimates:
                 job = manager.jobs[number]
                 job.z, job.f, job.noise = np.array(z), f, noise

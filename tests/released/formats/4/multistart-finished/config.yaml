@@ -1,4 +1,4 @@
-objective: search.<locals>.slow
+objective: faulty.<locals>.slow
 bounds:
 - [-5.0, 5.0]
 - [-5.0, 5.0]
