@@ -7,6 +7,7 @@ pyproject.toml pins its minor version, and tests/cluster/test_embedded.py watche
 import logging
 import os
 import secrets
+import signal
 import tempfile
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -40,8 +41,8 @@ _SETTINGS = {
     "SPT_NOENV": "1",  # Or a worker's process title overwrites the watchdog's mark.
 }
 # Ray's agents for metrics and for runtime environments take half of its start, and a pool needs neither.
-# A raylet must have a process in the place of each, which outlives a Ctrl-C and ends when its stdin does.
-_STAND_IN = "sh -c \"trap '' INT; exec cat\""
+# A raylet must have a process in the place of each, which outlives signals and ends when its stdin does.
+_STAND_IN = "sh -c \"trap '' INT TERM; exec cat\""
 _NO_AGENTS = {
     "--dashboard_agent_command": _STAND_IN,
     "--runtime_env_agent_command": _STAND_IN,
@@ -109,7 +110,7 @@ def _start(cpus: int, with_gpus: bool, folder: Path, mark: dict[str, str]) -> No
         patch.dict(os.environ, _SETTINGS | ONE_THREAD | mark, RAY_AUTH_TOKEN_PATH=str(token)),
         without_api_server(),
         patch.object(Node, "start_monitor", lambda *_: None),
-        patch.object(services, "start_ray_process", _start_without_agents),
+        patch.object(services, "start_ray_process", _start_part),
     ):
         for inherited in ("RAY_AUTH_TOKEN", "RAY_JOB_CONFIG_JSON_ENV_VAR"):
             os.environ.pop(inherited, None)
@@ -131,11 +132,22 @@ def _start(cpus: int, with_gpus: bool, folder: Path, mark: dict[str, str]) -> No
             raise WorkError(f"Ray could not start on this machine: {error}") from error
 
 
-def _start_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
+def _start_part(command: list[str], *arguments: Any, **options: Any) -> Any:
+    """Without agents, and with SIGTERM blocked.
+
+    A batch system sends that to every process of a job, whatever its session. If Ray's parts ended first,
+    Ray would end the driver before it has saved. They hold nothing of value, so Ray's own stop kills them.
+    """
     if "--dashboard_agent_command" in (keys := [word.partition("=")[0] for word in command]):
         command = [word for word, key in zip(command, keys, strict=True) if key not in _NO_AGENTS]
         command += [f"{key}={value}" for key, value in _NO_AGENTS.items()]
-    return _start_ray_process(command, *arguments, **options)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
+    try:
+        part = _start_ray_process(command, *arguments, **options)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    part.process.terminate = part.process.kill
+    return part
 
 
 def _reread_settings() -> None:

@@ -31,6 +31,7 @@ def report_chunk(
     """
     # Ray turns SIGTERM into SystemExit, which would pass for a failure of the call under way.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGTERM})  # A private Ray starts with it blocked.
     if guarded_deadlines is None:
         outcomes: Iterable[bytes] = map(_function(assignment[0]), pickle.loads(arguments))
     else:

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -46,8 +47,14 @@ def test_sigterm_saves_and_exits(project, undisturbed, command):
         try:
             wait_until(project.held, driver)
             family = psutil.Process(driver.pid).children(recursive=True)
-            # A batch system signals all of a job's processes, Ray's among them.
-            (os.kill if command == "multistart" else os.killpg)(driver.pid, signal.SIGTERM)
+            # A batch system signals all of a job's processes, and Ray's may be the first to act on it.
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                driver.wait(timeout=2)
+            with suppress(ProcessLookupError):
+                os.killpg(driver.pid, signal.SIGTERM)
             errors = driver.communicate(timeout=120)[1]
         finally:
             project.release()
