@@ -115,6 +115,32 @@ def test_a_change_that_the_workers_miss_is_refused(pool, locked, tmp_path):
             work(config | {"max_evals": 50}, tmp_path / work.__name__)
 
 
+HELPER = """
+import threading
+lock, floor = threading.Lock(), 0.0
+
+def bowl(x):
+    with lock:
+        return max(float(x @ x), floor)
+"""
+
+
+@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
+@pytest.mark.parametrize("work", [run_campaign, tune])
+def test_so_is_a_change_to_the_helper_of_a_file(pool, tmp_path, monkeypatch, work):
+    """It shows only near the minimum."""
+    (tmp_path / "locked_helper.py").write_text(HELPER)
+    (tmp_path / "uses_helper.py").write_text(
+        "from locked_helper import bowl\n"
+        "problems = [{'name': f'b{k}', 'fun': bowl, 'x0': [9, k], 'fbest': 0} for k in range(2)]"
+    )
+    config = {"problems": f"{tmp_path / 'uses_helper.py'}:problems", "max_evals": 100}
+    read_campaign(config | {"solvers": "paper"})
+    monkeypatch.setattr("locked_helper.floor", 0.01)
+    with pytest.raises(InputError, match=r"problem 'b\d:2'.*'lock'.*afresh"):
+        work(config | ({"trials": 2} if work is tune else {"solvers": "paper"}), tmp_path / "out")
+
+
 @pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
 def test_a_worker_that_starts_after_an_edit_has_the_code_of_the_others(pool, locked):
     path = Path(locked.__file__)

@@ -20,12 +20,8 @@ def stand_in(name: str) -> str:
     return f"{_OPENING}{name}>"
 
 
-def is_stand_in(entry: str) -> bool:
-    return entry.strip().startswith(_OPENING)
-
-
 def refuse_stand_in(entry: str) -> None:
-    if is_stand_in(entry):
+    if entry.strip().startswith(_OPENING):
         raise InputError(
             f"'{entry.strip().removeprefix(_OPENING)[:-1]}' was given from memory, and a file cannot hold "
             "it. Repeat the call in Python, or put it in a file and name that here, like model.py:name."

@@ -19,7 +19,6 @@ from vsbbo.benchmark.checks.runs import MAX_TIME, REPEATS, SECONDS, StoredRun, s
 from vsbbo.benchmark.checks.stored import Checks
 from vsbbo.benchmark.execution import RunSpec, execute, warm_up
 from vsbbo.benchmark.features.variant import Variant
-from vsbbo.benchmark.in_memory import is_stand_in
 from vsbbo.benchmark.names import solver_key
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Protocol
@@ -106,17 +105,18 @@ class Verifier:
         """
         jobs = []
         for problem in self.unchecked(checks):
-            jobs.append(start := self._around_start(problem))
-            if seeks_minima:
-                work = partial(_near_minimum, problem, self.protocol)
-                jobs.append(_Job(problem.key, work, 2 * start.seconds))
+            jobs += [self._around(problem), *[self._around_minimum(problem)] * seeks_minima]
         for key in self.solvers:
             jobs += self._starts_of_runs(key, variations.get(key, ())) if key not in checks else []
         return checks | _by_key((job, result.value) for job, result in self._results(jobs))
 
-    def _around_start(self, problem: ProblemSpec) -> _Job:
+    def _around(self, problem: ProblemSpec, best: np.ndarray | None = None) -> _Job:
         seconds = seconds_of_a_run(problem, self.protocol)
-        return _Job(problem.key, partial(points_around, problem, None, seconds), seconds)
+        return _Job(problem.key, partial(points_around, problem, best, seconds), seconds)
+
+    def _around_minimum(self, problem: ProblemSpec) -> _Job:
+        seconds = 2 * seconds_of_a_run(problem, self.protocol)
+        return _Job(problem.key, partial(_near_minimum, problem, self.protocol), seconds)
 
     def _starts_of_runs(self, key: str, variations: Sequence[dict] = ()) -> list[_Job]:
         """One run like those on the smallest problem, one for the largest, and one for each variation."""
@@ -157,16 +157,17 @@ class Verifier:
                 yield _Job(" or ".join(subjects), partial(stored.change_in, run), seconds)
 
     def _refuse_missed_changes(self) -> None:
-        """If workers must import the user's modules, what is given from memory must act there as here."""
-        jobs = [self._around_start(each) for each in self.problems if is_stand_in(each.entry)]
-        for key, solver in self.solvers.items():
-            jobs += self._starts_of_runs(key) if is_stand_in(solver.source) else []
-        if not jobs:
-            return
-        packer = Packer()
-        packer.pack([self.problems, list(self.solvers.values())])
+        """If workers must import the user's modules, the code must act there as it does here."""
+        packer, own = Packer(), self.unchecked({})
+        packer.pack([own, list(self.solvers.values())])
         if not packer.hindrance:
             return
+        # The workers go first. What crashes or hangs them is not tried here, and they find the minima.
+        jobs = [*map(self._around, own), *(job for key in self.solvers for job in self._starts_of_runs(key))]
+        jobs = [job for job, result in self._results(jobs) if not result.failure]
+        for problem, (_, near) in zip(own, self._results(list(map(self._around_minimum, own))), strict=True):
+            if near.value and near.value.points:
+                jobs.append(self._around(problem, np.array(near.value.points[0])))
         for job, result in self._results(list(self._comparisons(_made_here(jobs)))):
             if result.value:
                 finding = f"On the workers, {job.subject} is not what it is in this process: {result.value}."
