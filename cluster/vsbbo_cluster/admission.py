@@ -1,7 +1,6 @@
 """Keep a node that has other code than the driver from contributing results."""
 
 import socket
-import sys
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import metadata
@@ -37,7 +36,7 @@ def _source_files() -> Iterator[Path]:
 
 
 def checked_task() -> Callable[..., Iterator[Any]]:
-    """`worker.report_chunk`, after a first report of (node, versions) if those are not the driver's."""
+    """`worker.report_chunk`, or only a report of (node, versions) if those are not the driver's."""
     expected = installed_versions()
 
     # Nested, so that it is pickled whole and runs on a node with any version of vsbbo, or none.
@@ -51,7 +50,7 @@ def checked_task() -> Callable[..., Iterator[Any]]:
         if found != expected:
             node_id = ray.get_runtime_context().get_node_id()
             yield f"{socket.gethostname()} ({ray.util.get_node_ip_address()}, ID {node_id[:8]})", found
-        if found.get("vsbbo") == expected["vsbbo"]:
+        else:
             from vsbbo_cluster.worker import report_chunk
 
             yield from report_chunk(*arguments)
@@ -59,23 +58,11 @@ def checked_task() -> Callable[..., Iterator[Any]]:
     return run_checked_chunk
 
 
-def judge_node(node: str, found: Versions) -> None:
-    """Refuse another vsbbo, and warn of other libraries."""
-    expected = installed_versions()
-    if found.get("vsbbo") != expected["vsbbo"]:
-        theirs = f"vsbbo {found['vsbbo']}" if found else "no vsbbo that can be imported"
-        raise WorkError(
-            f"The node {node} has {theirs}, but this driver has vsbbo {expected['vsbbo']}. No result of that "
-            "node was used. Install the same vsbbo there, or stop the node, and run the same command again."
-        )
-    for name in _LIBRARIES:
-        if found[name] != expected[name]:
-            _warn_once(
-                f"The node {node} has {name} {found[name]}, and this driver {expected[name]}. "
-                "Results may depend on where a run lands."
-            )
-
-
-@cache
-def _warn_once(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+def refusal_of(node: str, found: Versions) -> WorkError:
+    """With another library, a result would depend on where its run lands."""
+    name, version = next(pair for pair in installed_versions().items() if found.get(pair[0]) != pair[1])
+    theirs = f"{name} {found[name]}" if name in found else f"no {name} that can be imported"
+    return WorkError(
+        f"The node {node} has {theirs}, but this driver has {name} {version}. No result of that node was "
+        f"used. Install the same {name} there, or stop the node, and run the same command again."
+    )

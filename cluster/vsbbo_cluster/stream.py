@@ -13,7 +13,7 @@ import ray
 from ray import exceptions
 
 from vsbbo.errors import WorkError
-from vsbbo_cluster.admission import judge_node
+from vsbbo_cluster.admission import refusal_of
 from vsbbo_cluster.calls import Call, CallFailure, Cause, Result
 
 POLL_SECONDS = 0.25
@@ -156,8 +156,7 @@ class Stream:
                 print(f"Ray has stopped on this node. {_RESUME}", file=sys.stderr, flush=True)
             raise WorkError(_error_message(error)) from error
         if isinstance(report, tuple):
-            judge_node(*report)
-            return []
+            raise refusal_of(*report)
         if not report:
             chunk.started = time.monotonic()
             return []

@@ -13,6 +13,8 @@ from cluster.hosts import Cluster, is_alive, kill_family
 from cluster.projects import Project
 from waiting import wait_until
 
+from vsbbo_cluster.admission import installed_versions, refusal_of
+
 
 @pytest.fixture(scope="module")
 def cluster(temp, undisturbed):
@@ -105,6 +107,11 @@ def test_on_the_callers_own_ray_a_call_gets_its_resources_and_packages(cluster, 
     assert status == 0, errors
     # The node's memory has room for one call, though its CPUs and its GPU have room for two.
     assert json.loads(output) == [1, {"CPU": 2, "GPU": 0.5, "memory": 6e8}, ["1", "2", "0"], 2]
+
+
+def test_another_library_on_a_node_is_named():
+    refusal = refusal_of("there", installed_versions() | {"scipy": "1.0"})
+    assert f"there has scipy 1.0, but this driver has scipy {version('scipy')}." in str(refusal)
 
 
 def test_a_node_with_another_version_is_refused_by_name(cluster, project):
