@@ -1,16 +1,21 @@
 """Parameter tuning with Optuna, on Ray."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from vsbbo.lazy import lazy_names
 
 if TYPE_CHECKING:
-    from vsbbo_tuning.samplers import AdditiveSampler, CmaSampler, TpeSampler
     from vsbbo_tuning.study import TuningResult, tune
 
-__all__ = ["AdditiveSampler", "CmaSampler", "TpeSampler", "TuningResult", "tune"]
+__all__ = ["TuningResult", "tune"]
+
+_load, __dir__ = lazy_names(__name__, TuningResult="study", tune="study")
 
 
-__getattr__, __dir__ = lazy_names(
-    __name__, TuningResult="study", tune="study", **dict.fromkeys(__all__[:3], "samplers")
-)
+def __getattr__(name: str) -> Any:
+    if name in ("AdditiveSampler", "CmaSampler", "TpeSampler"):
+        raise ImportError(
+            f"{name} works only within `tune`, whose config names it: `sampler: additive`, `cmaes` or `tpe`. "
+            "In a plain Optuna study, use one of optuna.samplers."
+        )
+    return _load(name)

@@ -8,7 +8,7 @@ import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any
 
 import cloudpickle
 import optuna
@@ -22,13 +22,6 @@ _OPTUNAS = [
     name for name in optuna.samplers.__all__ if name.endswith("Sampler") and not name.startswith("Base")
 ]
 LIBRARY_SEEDS = 2**32  # Optuna and cmaes take no larger seed.
-
-
-class OwnSampler(BaseSampler):
-    """`name` is one of `OURS`."""
-
-    name: ClassVar[str]
-    seed: int
 
 
 @dataclass(frozen=True)
@@ -67,8 +60,6 @@ class _Copier(cloudpickle.Pickler):
 
 
 def choose_sampler(given: Any) -> SamplerChoice:
-    if isinstance(given, OwnSampler):
-        return SamplerChoice(given.name, {"seed": given.seed} if given.seed else {})
     if isinstance(given, BaseSampler):
         return SamplerChoice(type(given).__name__, instance=given)
     arguments = dict(given) if isinstance(given, Mapping) else {"name": given}
