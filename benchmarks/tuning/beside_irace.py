@@ -15,6 +15,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import ttest_1samp
 
 sys.path.append(str(Path(__file__).parents[1]))
 
@@ -29,7 +30,6 @@ from vsbbo.solver import Options
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.execution.runs import Measure, RunRequest
 from vsbbo_tuning.scoring.scores import FAILURE_PENALTY
-from vsbbo_tuning.scoring.statistics import paired_gain
 from vsbbo_tuning.spec.cases import StudyBlock
 from vsbbo_tuning.spec.resolve import resolve_spec
 
@@ -131,7 +131,7 @@ def table(folder, seeds):
     for tuner in tuners[1:]:
         if names := [name for name in CLASSES if (tuner, name) in gains]:
             leads = np.mean([gains["ours", name] - gains[tuner, name] for name in names], axis=0)
-            lead = np.exp(paired_gain(leads, seeds))
+            lead = np.exp([leads.mean(), *ttest_1samp(leads, 0).confidence_interval()])
             print(f"\nOver {tuner}, on {len(names)} classes: {lead[0]:.2f} ({lead[1]:.2f} to {lead[2]:.2f})")
 
 

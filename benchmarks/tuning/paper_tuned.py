@@ -79,9 +79,7 @@ def row(title, runs, start="", wanted=lambda problem: True):
         for key in ("reference", "budget", "n", f"{start}baseline", f"{start}tuned")
     )
     families = [problems[at].family for at in chosen]
-    result = Comparison(
-        BlockSet(chosen, Scales(*scales), []), baseline, tuned, families, is_cross_validated=True
-    )
+    result = Comparison(BlockSet(chosen, Scales(*scales), []), baseline, tuned, families, "folds")
     cells = [
         f"{len({problems[at] for at in chosen})} in {len(set(families))}",
         "{baseline:.1f} → {tuned:.1f}".format(**result.by("efficiency")),

@@ -5,7 +5,7 @@ from scipy import stats
 from vsbbo.benchmark.scores import data_profiles, mean_efficiency
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES, Scales
-from vsbbo_tuning.scoring.statistics import paired_gain, upper_bound
+from vsbbo_tuning.scoring.statistics import RISK, RISK_WITH_FOLDS, paired_gain, sign_flip_p, upper_bound
 from vsbbo_tuning.selection.verdict import Comparison, in_words
 
 inf = np.inf
@@ -58,23 +58,78 @@ def test_luck_shared_by_a_family_is_seldom_called_a_gain():
     assert np.mean([paired_gain(draw + 25, families).low > 0 for draw in draws]) > 0.9
 
 
-def test_one_family_gives_no_interval():
-    assert paired_gain([5, 6, 7], "aaa", widest=100) == (6, -100, 100)
+@pytest.mark.parametrize("families", ["aaaaaa", "aaabbb", "abcdee"])
+def test_a_few_families_give_no_interval(families):
+    assert paired_gain([6] * 6, list(families), widest=100) == (6, -100, 100)
+    assert paired_gain([6] * 6, range(6), widest=100) == (6, 6, 6)
+
+
+def test_the_exact_test_agrees_with_scipys():
+    generator = np.random.default_rng(3)
+    for _ in range(5):
+        gains = np.append(generator.integers(-40, 100, 8), [100, 0])
+        theirs = stats.permutation_test([gains], np.sum, permutation_type="samples", alternative="greater")
+        assert sign_flip_p(gains) == pytest.approx(theirs.pvalue, abs=0.003)
+
+
+@pytest.mark.parametrize("ties", [0, 3])
+def test_families_that_favour_either_side_by_a_coins_toss_seldom_give_a_claim(ties):
+    """The chance is exact. Student's t alone has 25% with two families, and 6% with seven."""
+    for count in range(1, 41):
+        draws = [np.repeat([1, -1, 0], [wins, count - wins, ties]) for wins in range(count + 1)]
+        claims = [paired_gain(draw, range(count + ties)).low > 0 for draw in draws]
+        assert stats.binom.pmf(range(count + 1), count, 0.5) @ claims <= RISK
+        assert claims[-1] == (count >= 6)
+
+
+@pytest.mark.parametrize("families", [2, 6, 12, 20, 40])
+@pytest.mark.parametrize("candidates", [2, 20, 300])
+def test_folds_that_pick_the_same_lucky_candidate_seldom_give_a_claim(families, candidates):
+    generator, folds, claims = np.random.default_rng(4), np.arange(families) % 5, []
+    for _ in range(600):
+        gains = generator.choice([-1.0, 1.0], (candidates, families))
+        winners = (gains @ (folds[:, None] != folds)).argmax(axis=0)
+        claims.append(
+            paired_gain(gains[winners, range(families)], range(families), risk=RISK_WITH_FOLDS).low > 0
+        )
+    assert np.mean(claims) <= 0.05
+
+
+def twice_as_fast(groups, *terms):
+    costs = np.full(len(groups), 100.0)
+    blocks = BlockSet([None] * len(groups), Scales(costs, 10 * costs, np.full(len(groups), 2)), ["log_ratio"])
+    return Comparison(blocks, costs, costs / 2, groups, *terms)
+
+
+@pytest.mark.parametrize(
+    ("groups", "terms", "words"),
+    [
+        ("ab" * 9, ["test"], "No significant gain, as a verdict takes 6 held-out families, and this has 2."),
+        ("abcdef", ["test"], "Significant gain"),
+        ("abcdef", ["test", 2], "No significant gain, as a verdict takes 8 "),
+        ("abcdef", ["folds"], "No significant gain, as a verdict takes 12 "),
+        ("abab", ["seeds"], "No significant gain: 2.00 times fewer evaluations (1.00 to 2.00)"),
+        ("aaaaaa", ["seeds"], "No significant gain, as a verdict takes 2 seeds"),
+        ("ababab", ["seeds"], "Significant gain"),
+    ],
+)
+def test_the_verdict_says_how_much_evidence_it_takes(groups, terms, words):
+    assert in_words(twice_as_fast(list(groups), *terms)).startswith(words)
 
 
 @pytest.mark.parametrize(
     ("failures", "words"),
     [
-        ([0, 0, 0, 0], "and as many solved."),
-        ([1, 0, 0, 0], "and about as many solved (99.0% against 100.0%)."),
-        ([20, 0, 0, 0], "but fewer solved (80.0% against 100.0%, not significant)."),
-        ([5, 5, 5, 5], "but significantly fewer solved (80.0% against 100.0%)."),
+        ([], "and as many solved."),
+        ([1], "and about as many solved (99.0% against 100.0%)."),
+        ([9], "but fewer solved (91.0% against 100.0%, not significant)."),
+        ([2] * 10, "but significantly fewer solved (80.0% against 100.0%)."),
     ],
 )
 def test_the_verdict_owns_up_to_failures(failures, words):
-    """Four families of 25 runs, each twice as fast unless it fails."""
-    costs = np.full(100, 100.0)
-    blocks = BlockSet([None] * 100, Scales(costs, 10 * costs, np.full(100, 2)), ["log_ratio"])
-    tuned = np.where(np.arange(25) < np.c_[failures], np.inf, 50).ravel()
-    verdict = in_words(Comparison(blocks, costs, tuned, np.arange(100) // 25), False)
+    """Ten families of ten runs, each twice as fast unless it fails."""
+    comparison = twice_as_fast(np.arange(100) // 10)
+    for family, count in enumerate(failures):
+        comparison.tuned[10 * family : 10 * family + count] = inf
+    verdict = in_words(comparison)
     assert f"2.00 times fewer evaluations (2.00 to 2.00), {words}" in verdict

@@ -13,7 +13,7 @@ from vsbbo.cli import main
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError, InputWarning
 from vsbbo_cluster import run_campaign
-from vsbbo_tuning import AdditiveSampler, tune
+from vsbbo_tuning import tune
 from vsbbo_tuning.report.view import result_charts
 from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.spec.sampler_choice import choose_sampler
@@ -27,6 +27,7 @@ def solve(fun, x0, waste=90, rule="slow", extra=1.0, evals=0.5):
     fun(0 * x0)
 
 bowls = [Problem(f"bowl {k}", lambda x, a: a * x @ x, [1.0, k], 0.0, args=k + 1.0) for k in range(8)]
+many = [Problem(f"bowl {k}", lambda x: x @ x, [1.0, k], 0.0) for k in range(24)]
 """
 SPACE = {
     "extra": {"low": 0, "high": 2, "only_with": {"rule": "quick"}},
@@ -55,7 +56,8 @@ def rows_of(result):
 
 
 def test_a_users_solver_is_tuned_and_its_result_runs_in_a_campaign(pool, mine, tmp_path):
-    result = tune(mine | {"trials": 60}, tmp_path / "out")
+    many = mine["problems"].replace(":bowls", ":many")  # A verdict takes six held-out families.
+    result = tune(mine | {"trials": 60, "problems": many}, tmp_path / "out")
     options, summary = result.best["options"], result.summary
     cost = options["waste"] + round(10 * options["extra"]) + 1
     assert options["rule"] == "quick" and cost < 50
@@ -194,12 +196,12 @@ def test_a_condition_may_name_a_fixed_parameter(spec_of, mine):
 
 
 def test_one_of_our_samplers_keeps_its_own_seed(pool, mine, tmp_path):
-    samplers = ["additive", AdditiveSampler(seed=5), {"name": "additive", "seed": 5}]
-    usual, instance, named = (
+    samplers = ["additive", {"name": "additive", "seed": 5}]
+    usual, named = (
         rows_of(tune(mine | {"trials": 6, "sampler": each}, tmp_path / str(at)))
         for at, each in enumerate(samplers)
     )
-    assert usual != instance == named
+    assert usual != named
 
 
 def test_training_runs_may_have_a_lower_budget_than_the_verdict(pool, mine, tmp_path):

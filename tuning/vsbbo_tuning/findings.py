@@ -6,6 +6,7 @@ from functools import cached_property
 
 from vsbbo.solver import Options
 from vsbbo.solver.bands import FROM_N, in_band
+from vsbbo_tuning.config import HeldOut
 from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.selection.verdict import Comparison, joined
 from vsbbo_tuning.spec.resolve import StudySpec
@@ -32,11 +33,13 @@ class Findings:
 
     @cached_property
     def training(self) -> Comparison:
-        return joined([tuning.training for tuning in self.on_all_families])
+        held_out: HeldOut = "seeds" if self.spec.config.held_out == "seeds" else "test"
+        return joined([tuning.training for tuning in self.on_all_families], held_out)
 
     @cached_property
     def test(self) -> Comparison:
-        return joined([each.test for each in self.tunings if each.spec.test], bool(self.spec.config.folds))
+        tests = [each.test for each in self.tunings if each.spec.test]
+        return joined(tests, self.spec.config.held_out, self.verdicts)
 
 
 def tuned_of(tunings: Sequence[Tuning]) -> Settings:

@@ -132,9 +132,9 @@ notes:
         101: "inf"
     scale_cumulative:
       from_n: {1: false, 101: true}
-  verdict: 'Significant gain: 1.23 times fewer evaluations (1.13 to 1.34), and about as many solved (85.7%
-    against 86.0%). Efficiency changes by +5.6 points on the held-out problems (95% interval +2.9 to +8.4).'
-  held_out_efficiency: {baseline: 48.7, tuned: 54.35, gain: 5.65, low: 2.87, high: 8.42}
+  verdict: 'Significant gain: 1.23 times fewer evaluations (1.08 to 1.41), and about as many solved (85.7%
+    against 86.0%). Efficiency changes by +5.6 points on the held-out problems (95% interval +1.3 to +10.0).'
+  held_out_efficiency: {baseline: 48.7, tuned: 54.35, gain: 5.65, low: 1.31, high: 9.98}
   held_out: folds
   problems: {train: 570, test: 584, min_n: 1, max_n: 1000}
   score: [efficiency, log_ratio]

@@ -133,7 +133,7 @@ def caveats(summary: Summary) -> list[str]:
     if summary["verdicts"] > 1:
         notes.append(
             f"This study has now put {summary['verdicts']} different presets to the held-out problems. "
-            "Each further test makes a false gain more likely, and the interval does not account for that."
+            "Each further one must pass a stricter test."
         )
     if summary["tuned_on_test_families"]:
         notes.append("Some of the catalogue's test families were tuned on, so they cannot judge this preset.")

@@ -26,7 +26,7 @@ def verdict_of(findings: Findings) -> str:
         bands = " and ".join(each.spec.band.label for each in blind if each.spec.band)
         reasons.append(f"Nothing could be measured for {bands}: {unmeasured}")
     if any(each.ablation.kept for each in tunings):
-        return " ".join([in_words(findings.test, config.held_out == "seeds", unit), *reasons])
+        return " ".join([in_words(findings.test, unit), *reasons])
     if reasons:
         return " ".join(["No significant gain, so the start is kept.", *reasons])
     return "No significant gain: no candidate clearly beat the start on fresh seeds. Keep it."

@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 CONFIDENCE = 0.95
-# Folds share most of their training families, so they are lucky together. Checked by simulation.
-FOLD_WIDENING = 1.2
+RISK = (1 - CONFIDENCE) / 2  # that an interval lies above the truth, and again that it lies below
+# Folds share most of their training families, so they are lucky together, and the true risk is far above
+# the nominal one. tests/tuning/test_statistics.py simulates it.
+RISK_WITH_FOLDS = 0.00025
+_WEIGHT_STEPS = 100
 
 
 class Gain(NamedTuple):
@@ -39,23 +42,47 @@ def upper_bound(differences: np.ndarray, population: int, risk: float) -> np.nda
     return differences.mean(axis=-1) + stdtrit(max(count - 1, 1), 1 - risk) * error
 
 
+def fewest_families(risk: float) -> int:
+    """Fewer than so many may all favour one side by chance."""
+    return math.ceil(-math.log2(risk))
+
+
 def paired_gain(
-    differences: ArrayLike, families: Sequence[Any], widest: float = math.inf, widening: float = 1.0
+    differences: ArrayLike,
+    groups: Sequence[Any],
+    widest: float = math.inf,
+    risk: float = RISK,
+    by_seed: bool = False,
 ) -> Gain:
-    """The mean of one difference for each run, with an interval from resampling whole families.
+    """The mean of one difference for each run, with an interval from resampling whole families, or seeds.
 
     Sizes and siblings of a problem gain or lose together, so only families count as independent. The
-    resampling is the jackknife with Student's t: a percentile bootstrap is too narrow for a few families.
+    resampling is the jackknife with Student's t. That takes a few families that happen to agree for
+    certainty, so the interval leaves out zero only if an exact test does too.
     """
     differences = np.asarray(differences, dtype=float)
     mean = float(differences.mean())
-    _, family_of, sizes = np.unique(families, return_inverse=True, return_counts=True)
-    if len(sizes) < 2:
+    _, group_of, sizes = np.unique(groups, return_inverse=True, return_counts=True)
+    totals = np.bincount(group_of, weights=differences)
+    independent = differences if by_seed else totals  # Once the problems are given, each run is.
+    if len(sizes) < (2 if by_seed else fewest_families(risk)):
         return Gain(mean, -widest, widest)
-    totals = np.bincount(family_of, weights=differences)
     without_one = (totals.sum() - totals) / (sizes.sum() - sizes)
     error = np.sqrt((len(sizes) - 1) * without_one.var())
     # Kish's effective count: a few large families carry less evidence than their number suggests.
     effective = sizes.sum() ** 2 / (sizes**2).sum()
-    margin = float(widening * error * stdtrit(max(effective - 1, 1), (1 + CONFIDENCE) / 2))
-    return Gain(mean, max(mean - margin, -widest), min(mean + margin, widest))
+    margin = float(error * stdtrit(max(effective - 1, 1), 1 - risk))
+    low, high = max(mean - margin, -widest), min(mean + margin, widest)
+    if margin < abs(mean) and sign_flip_p(np.sign(mean) * independent) > risk:
+        return Gain(mean, min(low, 0.0), max(high, 0.0))
+    return Gain(mean, low, high)
+
+
+def sign_flip_p(gains: np.ndarray) -> float:
+    """Fisher's randomisation test: the chance of a sum as high as theirs, if each sign were a coin's toss."""
+    weights = np.ceil(_WEIGHT_STEPS * (abs(gains) / abs(gains).max())).astype(int)
+    chances = np.ones(1)  # of each sum of the weights that come up positive
+    for weight in np.sort(weights[weights > 0]):
+        gap = np.zeros(weight)
+        chances = (np.append(chances, gap) + np.append(gap, chances)) / 2
+    return float(chances[weights[gains > 0].sum() :].sum())

@@ -8,12 +8,20 @@ from typing import Any
 import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo_tuning.config import HeldOut
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import RunRequest, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES, Scales
-from vsbbo_tuning.scoring.statistics import CONFIDENCE, FOLD_WIDENING, Gain, paired_gain
+from vsbbo_tuning.scoring.statistics import (
+    CONFIDENCE,
+    RISK,
+    RISK_WITH_FOLDS,
+    Gain,
+    fewest_families,
+    paired_gain,
+)
 from vsbbo_tuning.spec.cases import StudyBlock
 
 _ABOUT_AS_MANY = 2.0  # points of the share solved
@@ -29,7 +37,13 @@ class Comparison:
     baseline: np.ndarray  # costs
     tuned: np.ndarray
     groups: Sequence[Any]  # for each block, the unit that is resampled
-    is_cross_validated: bool = False
+    held_out: HeldOut = "test"
+    verdicts: int = 1  # the presets that have met these problems, this one included
+
+    @property
+    def risk(self) -> float:
+        """Over any number of verdicts, the risks add up to less than twice the first."""
+        return (RISK_WITH_FOLDS if self.held_out == "folds" else RISK) / self.verdicts**2
 
     def by(self, score: str) -> dict[str, float]:
         baseline, tuned = (self.blocks.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
@@ -49,7 +63,7 @@ class Comparison:
             return dict(zip(("value", "low", "high"), np.exp(gain).tolist(), strict=True))
 
     def _gain(self, differences: np.ndarray, groups: Sequence[Any], widest: float = math.inf) -> Gain:
-        return paired_gain(differences, groups, widest, FOLD_WIDENING if self.is_cross_validated else 1.0)
+        return paired_gain(differences, groups, widest, self.risk, by_seed=self.held_out == "seeds")
 
 
 def distinct_runs(solver: Solver, members: Sequence[StudyBlock]) -> list[RunRequest]:
@@ -71,7 +85,7 @@ def compare(
     return Comparison(blocks, costs_of(before)[order], costs_of(after)[order], groups)
 
 
-def joined(parts: Sequence[Comparison], is_cross_validated: bool = False) -> Comparison:
+def joined(parts: Sequence[Comparison], held_out: HeldOut, verdicts: int = 1) -> Comparison:
     sets = [part.blocks for part in parts]
     scales = (
         np.concatenate([getattr(each.scales, name) for each in sets]) for name in ("reference", "budget", "n")
@@ -81,21 +95,23 @@ def joined(parts: Sequence[Comparison], is_cross_validated: bool = False) -> Com
         np.concatenate([part.baseline for part in parts]),
         np.concatenate([part.tuned for part in parts]),
         [group for part in parts for group in part.groups],
-        is_cross_validated,
+        held_out,
+        verdicts,
     )
 
 
-def in_words(held_out: Comparison, on_seeds: bool, unit: str = "evaluations") -> str:
+def in_words(held_out: Comparison, unit: str = "evaluations") -> str:
     """For tuned settings that differ from the start."""
-    score = held_out.blocks.scores[0]
+    score, on_seeds = held_out.blocks.scores[0], held_out.held_out == "seeds"
     result, title = held_out.by(score), SCORES[score].title
     place = "on fresh seeds of the same problems" if on_seeds else "on the held-out problems"
     if not np.isfinite([held_out.baseline, held_out.tuned]).any():
         return f"Nothing could be measured {place}: no run there reached its target. {HOW_TO_MEASURE}"
     change = f"{title.capitalize()} changes by {result['gain']:+.1f} points {place}"
-    if len(set(held_out.groups)) < 2:
-        group = "seed" if on_seeds else "family"
-        return f"No significant gain, as one {group} gives no interval. {change}. Hold out more."
+    fewest, groups = (2, "seeds") if on_seeds else (fewest_families(held_out.risk), "held-out families")
+    if (count := len(set(held_out.groups))) < fewest:
+        shortage = f"a verdict takes {fewest} {groups}, and this has {count}"
+        return f"No significant gain, as {shortage}. {change}: {_speed(held_out, unit)}. {_more(held_out)}"
     solved, speed_up = held_out.by("solved"), held_out.speed_up()["value"]
     is_trade = _differs(solved) and solved["gain"] * (speed_up - 1) < 0
     change = (
@@ -106,9 +122,14 @@ def in_words(held_out: Comparison, on_seeds: bool, unit: str = "evaluations") ->
         return f"Significant gain: {change}."
     if result["high"] < 0:
         return f"No significant gain, but a loss: {change}. Keep the start."
-    has_all = on_seeds or held_out.is_cross_validated
-    remedy = "or add problems" if has_all else "add problems, or judge on all of them with 'held_out: folds'"
-    return f"No significant gain: {change}, which may be luck. Keep the start, {remedy}."
+    return f"No significant gain: {change}, which may be luck. Keep the start. {_more(held_out)}"
+
+
+def _more(held_out: Comparison) -> str:
+    remedy = {"seeds": "raise 'test_seeds'", "folds": "add problems"}.get(
+        held_out.held_out, "add problems, or judge on all of them with 'held_out: folds'"
+    )
+    return f"For more evidence, {remedy}."
 
 
 def _speed(held_out: Comparison, unit: str) -> str:
