@@ -14,6 +14,7 @@ from released.pins import cut_to
 from released.samples import FOLDERS, recorded
 
 import vsbbo.solver
+from vsbbo.benchmark.solvers.peers import METHODS
 from vsbbo.config import dump_yaml
 from vsbbo.errors import InertOptionWarning, InputError
 from vsbbo.solver import load_preset, presets
@@ -236,6 +237,21 @@ def test_no_cached_run_of_the_old_solver_is_used(sample, upgrade, tmp_path):
     for folder in (spoilt, intact):
         tune(work.DEFAULT_STUDY | {"trials": 25}, folder)
     assert work.folder_outcome(spoilt) == work.folder_outcome(intact)
+
+
+def test_no_cached_run_of_a_tuned_peers_old_version_is_used(monkeypatch, tmp_path):
+    config = FEW_RUNS | {"solver": "scipy:Powell", "held_out": "seeds", "max_evals": 300}
+
+    def costs_of_the_start(trials):
+        tune(config | {"trials": trials}, tmp_path)
+        return json.loads((tmp_path / "details.json").read_bytes())["held_out"]["baseline"]
+
+    before, powell = costs_of_the_start(2), METHODS["scipy:Powell"]
+    for path in (tmp_path / "passes").iterdir():
+        cached = json.loads(path.read_bytes())
+        path.write_text(json.dumps(cached | {"runs": [[1, *rest] for _, *rest in cached["runs"]]}))
+    monkeypatch.setitem(METHODS, "scipy:Powell", replace(powell, version=powell.version + 1))
+    assert costs_of_the_start(3) == before != [1, 1, 1]
 
 
 def test_a_parameter_that_went_or_came_is_no_obstacle(sample, upgrade):

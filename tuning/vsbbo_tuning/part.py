@@ -19,7 +19,7 @@ from vsbbo_tuning.spec.cases import work
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.history import History
 from vsbbo_tuning.storage.store import StudyStore
-from vsbbo_tuning.trial import EarlierTrial, Trial
+from vsbbo_tuning.trial import Trial
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Tuning:
     test: Comparison
 
     @property
-    def all_trials(self) -> list[tuple[int, Trial | EarlierTrial]]:
+    def all_trials(self) -> list[tuple[int, Trial]]:
         """Each with its solver version. They may be counted together, but their scores not compared."""
         earlier = [(each.solver_version, trial) for each in self.history.versions for trial in each.trials]
         return [*earlier, *((self.solver_version, trial) for trial in self.trials)]

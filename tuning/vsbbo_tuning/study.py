@@ -24,7 +24,8 @@ from vsbbo_tuning.spec.parameters import ParameterSpace
 from vsbbo_tuning.spec.parts import parts_of
 from vsbbo_tuning.spec.resolve import StudySpec, check_new_study, resolve_spec, review_space, with_settings
 from vsbbo_tuning.storage.backend import quiet_optuna
-from vsbbo_tuning.storage.store import Storage, UsersCode
+from vsbbo_tuning.storage.history import UsersCode
+from vsbbo_tuning.storage.store import Storage
 from vsbbo_tuning.upgrades import archive_outputs, finished_summary, take_up
 from vsbbo_tuning.verification import completed_code, repeatable_runs, verifier_of
 
@@ -131,6 +132,8 @@ def tune(
             return _as_it_was(folder, summary, spec)
         review_space(loaded, spec)
         code = completed_code(spec, code, verifier)
+        if stores[0].is_outdated:  # The passes of a peer or a user's solver are not named after its version.
+            code = code._replace(cases=f"{code.cases}@{stores[0].solver_version}")
         for store in stores:
             store.begin(code)
         archive_outputs(folder, stores[0])

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
-from typing import Any, TypeVar
 
 import numpy as np
 
@@ -53,28 +52,9 @@ class Trial:
         return self.candidate.point
 
 
-@dataclass(frozen=True)
-class EarlierTrial:
-    """A trial of an earlier solver version, as it was stored. Its options may no longer be valid."""
-
-    number: int
-    changes: dict[str, Any]  # against the declared defaults of that version
-    point: AxisValues
-    state: State
-    values: tuple[float, ...]
-    blocks: int
-    evals: int
-    faults: int
-    first_fault: str
-    elapsed: float
-
-
-AnyTrial = TypeVar("AnyTrial", Trial, EarlierTrial)
-
-
-def front(trials: Iterable[AnyTrial]) -> list[AnyTrial]:
+def front(trials: Iterable[Trial]) -> list[Trial]:
     """The complete trials that no other beats, best first. With one score that is the incumbent alone."""
-    kept: list[AnyTrial] = []
+    kept: list[Trial] = []
     complete = (trial for trial in trials if trial.state is State.COMPLETE)
     # The sort is stable, so a tie goes to the earlier trial.
     for trial in sorted(complete, key=lambda trial: trial.values, reverse=True):
@@ -83,7 +63,7 @@ def front(trials: Iterable[AnyTrial]) -> list[AnyTrial]:
     return kept
 
 
-def ranked(trials: Sequence[AnyTrial]) -> list[AnyTrial]:
+def ranked(trials: Sequence[Trial]) -> list[Trial]:
     """The front, and then all trials with a score, by how far they came in their race."""
     scored = [trial for trial in trials if trial.state is not State.FAILED]
     return front(trials) + sorted(scored, key=lambda trial: (trial.blocks, trial.values), reverse=True)

@@ -25,7 +25,7 @@ from vsbbo_tuning.spec.axes import AxisValues, parameter_of
 from vsbbo_tuning.spec.parameters import ParameterSpace, acting, with_range
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings, Space
-from vsbbo_tuning.storage.history import Carried, EarlierVersion, History
+from vsbbo_tuning.storage.history import Carried, History, StoredStudy
 from vsbbo_tuning.storage.identity import (
     FIELD,
     RANGES,
@@ -37,8 +37,8 @@ from vsbbo_tuning.storage.identity import (
     installed_version,
     reachable_extensions,
 )
-from vsbbo_tuning.storage.store import Storage, StoredStudy, StudyStore
-from vsbbo_tuning.trial import EarlierTrial, ranked
+from vsbbo_tuning.storage.store import Storage, StudyStore
+from vsbbo_tuning.trial import Trial, ranked
 
 # These shape the outputs, and a change to them is not refused after an upgrade.
 _SHAPING_KEYS = ("space", "options", "fixed", "finalists", "test_seeds", "study_name")
@@ -55,11 +55,10 @@ def take_up(spec: StudySpec, storage: Storage) -> StudyStore:
             f"{installed}. Upgrade vsbbo, or choose"
         )
     if (space := _resumed_space(last, spec, storage)) is not None:
-        history = History([each.as_earlier() for each in stored[:-1]], last.carried)
+        history = History(stored[:-1], last.carried)
         return StudyStore(replace(spec, space=space), storage, last.solver_version, history, last)
-    versions = [each.as_earlier() for each in stored]
-    carried = _carry_over(versions[-1], spec.space, spec.config.finalists)
-    return StudyStore(spec, storage, installed, History(versions, carried), None)
+    carried = _carry_over(last, spec.space, spec.config.finalists)
+    return StudyStore(spec, storage, installed, History(stored, carried), None)
 
 
 def _resumed_space(last: StoredStudy, spec: StudySpec, storage: Storage) -> Space | None:
@@ -125,7 +124,7 @@ def _asks_for_space(ranges: dict[str, Any], spec: StudySpec) -> bool:
     )
 
 
-def _carry_over(last: EarlierVersion, space: Space, count: int) -> list[Carried]:
+def _carry_over(last: StoredStudy, space: Space, count: int) -> list[Carried]:
     """The best `count` candidates of a version, and those that it was cut off before scoring anew."""
     met: set[Settings] = {space.start}
 
@@ -140,18 +139,17 @@ def _carry_over(last: EarlierVersion, space: Space, count: int) -> list[Carried]
 
     waiting = last.carried[len(last.trials[1:]) :]
     best = [
-        Carried(last.solver_version, trial.number, _changed_axes(trial, last.start))
+        Carried(last.solver_version, trial.number, _changed_axes(trial, last.meaning[START]))
         for trial in ranked(last.trials)
     ]
     return distinct(best, count) + distinct(waiting, len(waiting))
 
 
-def _changed_axes(trial: EarlierTrial, start: dict[str, Any]) -> AxisValues:
+def _changed_axes(trial: Trial, start: dict[str, Any]) -> AxisValues:
     """The values come from the point, since `changes` lacks one that equalled the declared default."""
+    changes, point = trial.candidate.options.changes(), trial.point
     return {
-        key: value
-        for key, value in trial.point.items()
-        if trial.changes.get(parameter_of(key)) != start.get(parameter_of(key))
+        key: point[key] for key in point if changes.get(parameter_of(key)) != start.get(parameter_of(key))
     }
 
 

@@ -23,7 +23,8 @@ from vsbbo_tuning.selection.verdict import distinct_runs
 from vsbbo_tuning.spec.axes import from_unit
 from vsbbo_tuning.spec.declared import DeclaredSpace
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
-from vsbbo_tuning.storage.store import StudyStore, UsersCode
+from vsbbo_tuning.storage.history import UsersCode
+from vsbbo_tuning.storage.store import StudyStore
 
 _VARIATIONS = 6  # of the tuned solver's options, or as many as a parameter has choices
 _TUNED = solver_key(START)

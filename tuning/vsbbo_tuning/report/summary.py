@@ -8,8 +8,8 @@ from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.report.wording import verdict_of
 from vsbbo_tuning.scoring.scores import SCORES
-from vsbbo_tuning.storage.history import EarlierVersion
-from vsbbo_tuning.trial import State, front
+from vsbbo_tuning.storage.history import StoredStudy
+from vsbbo_tuning.trial import State, Trial, front
 
 
 def summary_of(findings: Findings) -> dict[str, Any]:
@@ -95,10 +95,7 @@ def _search(tuning: Tuning) -> dict[str, Any]:
             }
             for each in tuning.finalists
         ],
-        "front": [
-            {"trial": each.number, "values": each.values, "options": each.candidate.options.changes()}
-            for each in front(tuning.trials)
-        ],
+        "front": _front(tuning.trials),
     }
 
 
@@ -119,12 +116,13 @@ def _fold(tuning: Tuning) -> dict[str, Any]:
     }
 
 
-def _earlier(version: EarlierVersion) -> dict[str, Any]:
-    return {
-        "solver_version": version.solver_version,
-        "trials": len(version.trials),
-        "front": [
-            {"trial": each.number, "values": each.values, "options": each.changes}
-            for each in front(version.trials)
-        ],
-    }
+def _earlier(version: StoredStudy) -> dict[str, Any]:
+    trials = version.trials
+    return {"solver_version": version.solver_version, "trials": len(trials), "front": _front(trials)}
+
+
+def _front(trials: list[Trial]) -> list[dict[str, Any]]:
+    return [
+        {"trial": each.number, "values": each.values, "options": each.candidate.options.changes()}
+        for each in front(trials)
+    ]

@@ -226,20 +226,17 @@ class CmaSampler(Sampler):
     def draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
         if self._strategy is None:
             self._first = len(self.given)  # the number of this generation's first trial
-            self._strategy = self.around(min(seen[: self._first], key=loss_of))
+            self._strategy = self._around(min(seen[: self._first], key=loss_of))
             self._generation = self._ask(self._strategy)
         while number >= self._first + self._size:
             trials = seen[self._first + 1 : self._first + self._size]
             self._strategy.tell(list(zip(self._generation[1:], map(loss_of, trials), strict=True)))
             self._first += self._size
             self._generation = self._ask(self._strategy)
-        return self.point_at(self._generation[number - self._first])
-
-    def point_at(self, sample: np.ndarray) -> AxisValues:
-        units = zip(self.space.axes.items(), _folded(sample), strict=False)
+        units = zip(self.space.axes.items(), _folded(self._generation[number - self._first]), strict=False)
         return {key: from_unit(axis, unit) for (key, axis), unit in units}
 
-    def around(self, trial: Trial) -> CMA:
+    def _around(self, trial: Trial) -> CMA:
         point = self.space.start_point() | trial.point
         centre = [to_unit(axis, point[key]) for key, axis in self.space.axes.items()]
         centre += [0.5] * (_CMA_LEAST_AXES - len(centre))

@@ -34,7 +34,7 @@ class DeclaredSpace(Space):
 
     start: Keywords
     variables: tuple[Variable, ...]
-    subject: Peer | UserSolver | None = None
+    subject: Peer | UserSolver
 
     @property
     def names(self) -> list[str]:
@@ -49,7 +49,6 @@ class DeclaredSpace(Space):
         return {variable.name: variable.to_dict() for variable in self.variables}
 
     def solver(self, options: Settings, name: str = "candidate") -> Peer | UserSolver:
-        assert self.subject is not None
         return replace(self.subject, name=name, options=options.to_dict())
 
     def read(self, changes: Mapping[str, Any]) -> Keywords:

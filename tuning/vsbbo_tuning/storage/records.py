@@ -1,7 +1,7 @@
 """A trial as Optuna holds it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from vsbbo_tuning.spec.axes import widened
 from vsbbo_tuning.spec.space import Settings, Space
-from vsbbo_tuning.trial import Candidate, EarlierTrial, State, Trial
+from vsbbo_tuning.trial import Candidate, State, Trial
 
 _KEY = "vsbbo"
 _LEAD = 1e-9
@@ -91,22 +91,14 @@ def own_records(records: list[FrozenTrial]) -> list[FrozenTrial]:
     return own
 
 
-def to_trial(record: FrozenTrial, space: Space) -> Trial:
+def to_trial(record: FrozenTrial, read: Callable[[dict[str, Any]], Settings]) -> Trial:
     own, shown = record.system_attrs[_KEY], record.user_attrs
-    candidate = Candidate(own["number"], space.read(shown["options"]), record.params)
-    return Trial(candidate, costs=with_failures(own["costs"]), merit=own.get("merit"), **_outcome(record))
-
-
-def to_earlier_trial(record: FrozenTrial) -> EarlierTrial:
-    number = record.system_attrs[_KEY]["number"]
-    return EarlierTrial(number, record.user_attrs["options"], record.params, **_outcome(record))
-
-
-def _outcome(record: FrozenTrial) -> dict[str, Any]:
-    own = record.system_attrs[_KEY]
-    return {
-        "state": next(state for state, theirs in _STATES.items() if theirs == record.state),
-        "values": tuple(own["values"]),
-        "elapsed": own["elapsed"],
-        **{key: record.user_attrs[key] for key in ("blocks", "evals", "faults", "first_fault")},
-    }
+    return Trial(
+        Candidate(own["number"], read(shown["options"]), record.params),
+        state=next(state for state, theirs in _STATES.items() if theirs == record.state),
+        values=tuple(own["values"]),
+        costs=with_failures(own["costs"]),
+        elapsed=own["elapsed"],
+        merit=own.get("merit"),
+        **{key: shown[key] for key in ("blocks", "evals", "faults", "first_fault")},
+    )

@@ -8,73 +8,25 @@ import json
 import re
 import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import optuna
-from optuna.trial import FrozenTrial
 
-from vsbbo.benchmark.checks.stored import Checks, from_json, to_json
+from vsbbo.benchmark.checks.stored import to_json
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import check_format
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings
 from vsbbo_tuning.storage import records
 from vsbbo_tuning.storage.backend import JOURNAL, clear_errors, open_backend
-from vsbbo_tuning.storage.history import Carried, EarlierVersion, History
-from vsbbo_tuning.storage.identity import START, VERSION, identity_of, installed_version
+from vsbbo_tuning.storage.history import History, StoredStudy, UsersCode
+from vsbbo_tuning.storage.identity import identity_of, installed_version
 from vsbbo_tuning.storage.migration import FORMAT, migrated
 from vsbbo_tuning.trial import Trial
 
 _JOURNAL_STUDY = "vsbbo"
-
-
-class UsersCode(NamedTuple):
-    """What a study knows of the user's problems and solvers that made its runs."""
-
-    checks: Checks
-    cases: str  # This and `solver` go into the names of the passes, which keeps out those of other code.
-    solver: str
-
-
-@dataclass(frozen=True)
-class StoredStudy:
-    """An Optuna study that has trials. The last three fields are those of `Migrated`."""
-
-    study: optuna.Study
-    trials: list[FrozenTrial]
-    attributes: dict[str, Any]
-    has_obsolete_start: bool
-    has_obsolete_selection: bool
-
-    @property
-    def meaning(self) -> dict[str, Any]:
-        return self.attributes["meaning"]
-
-    @property
-    def begun_under(self) -> int:
-        """The `SOLVER_VERSION` at that time, whether or not the study can run an extension."""
-        return self.attributes["begun_under"]
-
-    @property
-    def solver_version(self) -> int:
-        return self.begun_under if "carried" in self.attributes else self.meaning[VERSION]
-
-    @property
-    def carried(self) -> list[Carried]:
-        return [Carried(**each) for each in self.attributes.get("carried", [])]
-
-    @property
-    def code(self) -> UsersCode:
-        code = self.attributes["code"]
-        return UsersCode(**code | {"checks": {key: from_json(own) for key, own in code["checks"].items()}})
-
-    def as_earlier(self) -> EarlierVersion:
-        trials = list(map(records.to_earlier_trial, self.trials))
-        verdicts = len(self.attributes.get("verdicts", []))
-        return EarlierVersion(self.solver_version, self.meaning[START], self.carried, trials, verdicts)
 
 
 class Storage:
@@ -153,7 +105,7 @@ class StudyStore:
         self, spec: StudySpec, storage: Storage, version: int, history: History, resumed: StoredStudy | None
     ) -> None:
         self.spec, self.solver_version, self.history, self.resumed = spec, version, history, resumed
-        self.trials = [records.to_trial(each, spec.space) for each in resumed.trials] if resumed else []
+        self.trials = [records.to_trial(each, spec.space.read) for each in resumed.records] if resumed else []
         references = resumed.attributes.get("references") if resumed else None
         self.references = None if references is None else records.with_failures(references)
         self._storage = storage
@@ -218,7 +170,7 @@ class StudyStore:
             if subject not in subjects:
                 subjects = [*subjects, subject]
                 self._study.set_user_attr("verdicts", subjects)
-        return len(subjects) + sum(version.verdicts for version in self.history.versions)
+        return len(subjects) + sum(len(each.attributes.get("verdicts", [])) for each in self.history.versions)
 
     def _create(self) -> optuna.Study:
         name = self._storage.name_of(self.spec.part) + f"@{self.solver_version}" * self.is_outdated
