@@ -11,6 +11,7 @@ class Call:
 
     argument: Any
     deadline: float | None = None
+    tag: Any = None  # It stays in the driver, and comes back with the result.
 
 
 class Cause(StrEnum):
@@ -35,3 +36,4 @@ class Result:
     argument: Any
     value: Any = None
     failure: CallFailure | None = None
+    tag: Any = None

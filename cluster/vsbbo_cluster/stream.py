@@ -162,8 +162,8 @@ class Stream:
             return []
         del self._running[task]
         results = [
-            Result(call.argument, *pickle.loads(pair))
-            for call, pair in zip(chunk.calls, report, strict=False)
+            Result(call.argument, value, failure, call.tag)
+            for call, (value, failure) in zip(chunk.calls, map(pickle.loads, report), strict=False)
         ]
         if any(result.failure and result.failure.cause is not Cause.RAISED for result in results):
             self._has_faults = True
@@ -181,7 +181,8 @@ class Stream:
                 )
             cause = f"crashed its worker or node {losses} times, perhaps for want of memory"
             cause = f"ran out of memory {losses} times" if out_of_memory else cause
-            return [Result(chunk.calls[0].argument, failure=CallFailure(Cause.CRASHED, cause))]
+            call = chunk.calls[0]
+            return [Result(call.argument, None, CallFailure(Cause.CRASHED, cause), call.tag)]
         parts = [[call] for call in chunk.calls] if losses == _LOSSES_TO_SPLIT else [chunk.calls]
         self._waiting.extendleft(_Chunk(calls, losses, out_of_memory) for calls in reversed(parts))
         return []
