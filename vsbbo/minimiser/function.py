@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -137,8 +138,9 @@ def run_to_end(
     workers: Workers = None,
     keep: bool = False,
     progress: bool = False,
+    folder: Path | None = None,
 ) -> MinimizeResult:
-    """`minimize` for checked settings."""
+    """`minimize` for checked settings. `folder` is the result folder of `vsbbo solve`."""
     n, codec = len(settings.x0), settings.codec
     prepared = prepare(fun, args, n)
     objective = in_coordinates(prepared, codec)
@@ -161,7 +163,7 @@ def run_to_end(
                 log, execute = Log(keep), in_order_of_rows(execute) if team else execute
             else:
                 label = getattr(fun, "_journal_label", None)
-                log = stack.enter_context(closing(opened := Journal(journal, settings, label)))
+                log = stack.enter_context(closing(opened := Journal(journal, settings, label, folder)))
                 settings = opened.settings
             minimisation = LoggedMinimisation(execute, settings, log, check)
         if progress:

@@ -1,7 +1,9 @@
 """A log on disk: a header that identifies the problem, then a line for each phase and each evaluation."""
 
+import json
 import math
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.box import parse_bounds
+from vsbbo.codec import Codec
 from vsbbo.errors import InputError
 from vsbbo.evaluations.executors import Execute
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
@@ -19,14 +22,22 @@ from vsbbo.evaluations.verification import repeater, require_unchanged
 from vsbbo.minimiser.journal_file import JournalFile
 from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Vector
+from vsbbo.program.runner import values_at
+from vsbbo.runs.folder import SUMMARY
 from vsbbo.runs.identity import check_format, differences
+from vsbbo.workers.task import texts_of
+
+Reasons = dict[tuple[Any, ...], dict[str, str]]  # of failures, by the values at their points
 
 
 class Journal(Log):
-    def __init__(self, path: Any, settings: Settings, label: str | None = None) -> None:
+    def __init__(
+        self, path: Any, settings: Settings, label: str | None = None, folder: Path | None = None
+    ) -> None:
         """Reads the file, or starts it. `self.settings` has the journal's seed if the caller gave none.
 
-        `label` names a CUTEst problem, whose siblings and unshifted form have the same start.
+        `label` names a CUTEst problem, whose siblings and unshifted form have the same start. `folder` is the
+        run's result folder.
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}.")
@@ -39,7 +50,7 @@ class Journal(Log):
             )
         self._file = JournalFile(path, opening=f'{{"{_MARK}"'.encode())
         try:
-            self._read()
+            self._read(_reasons_in(folder))
         except BaseException:
             self.close()
             raise
@@ -71,7 +82,7 @@ class Journal(Log):
         self._file.append({"forgotten": count})
         super().forget(count)
 
-    def _read(self) -> None:
+    def _read(self, reasons: Reasons) -> None:
         entries = self._file.entries()
         first = next(entries, None)
         if first is None:
@@ -80,7 +91,7 @@ class Journal(Log):
         self._accept(first[1])
         for number, entry in entries:
             try:
-                if (current := _migrated(entry)) is not None:
+                if (current := _migrated(entry, reasons, self.settings.codec)) is not None:
                     self._load(current)
             except (KeyError, TypeError, ValueError, OverflowError):
                 raise InputError(
@@ -140,11 +151,22 @@ class Journal(Log):
             )
 
 
-def _migrated(entry: Any) -> Any:
+def _migrated(entry: Any, reasons: Reasons, codec: Codec | None) -> Any:
     """A line as it is written now, or None for the digest of a program, which earlier releases wrote."""
     if "solver_version" in entry:
         return {"batch": 1, "known": None, "checks": []} | entry
+    if reasons and "f" in entry and not math.isfinite(float(entry["f"])):
+        point = values_at(codec, np.array(entry["z" if codec else "x"], dtype=np.float64))
+        return {"failure": reasons.get(tuple(point.values()))} | entry
     return None if "program" in entry or "command" in entry else entry
+
+
+def _reasons_in(folder: Path | None) -> Reasons:
+    """Earlier releases kept them in the folder's summary alone."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        failures = json.loads((folder / SUMMARY).read_bytes())["failures"] if folder else ()
+        return {tuple(each["x"]): texts_of(each) for each in failures}
+    return {}
 
 
 def _header(settings: Settings) -> dict[str, Any]:

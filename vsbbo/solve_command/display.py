@@ -2,15 +2,14 @@
 
 import json
 import math
-from contextlib import suppress
 from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import params_text
 from vsbbo.evaluations.table import write_table
-from vsbbo.program.runner import Failure, Program
-from vsbbo.runs.folder import SUMMARY, ResultFolder
+from vsbbo.program.runner import Program
+from vsbbo.runs.folder import ResultFolder
 from vsbbo.solve_command.arguments import is_of_cutest
 from vsbbo.solver import Ending
 
@@ -41,21 +40,8 @@ def result_json(result: OptimizeResult, fun: Any) -> str:
 
 
 def write_result(folder: ResultFolder, result: OptimizeResult, fun: Any) -> None:
-    if isinstance(fun, Program):
-        fun.failures[:0] = _only_in_summary(folder, result, fun)
     write_table(folder, result.evaluations)
     folder.write_summary(_summary(result, fun))
-
-
-def _only_in_summary(folder: ResultFolder, result: OptimizeResult, program: Program) -> list[Failure]:
-    """The journals of earlier releases lack the reasons of failures, which only their summary has."""
-    unexplained = {row[:-1] for row in result.evaluations.tolist() if not math.isfinite(row[-1])}
-    unexplained -= {failure.x for failure in program.failures}
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        entries = json.loads((folder.path / SUMMARY).read_bytes())["failures"]
-        failures = [Failure(**entry | {"x": tuple(entry["x"])}) for entry in entries]
-        return [failure for failure in failures if failure.x in unexplained]
-    return []
 
 
 def _summary(result: OptimizeResult, fun: Any) -> dict[str, Any]:

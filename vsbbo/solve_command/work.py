@@ -63,9 +63,8 @@ def _solve(
     fun, journal = request.fun, request.journal or (folder and folder.path / JOURNAL)
     try:
         with _termination_as_interrupt(), workers as pool, redirect_stdout(sys.stderr):
-            result = run_to_end(
-                fun, tuple(request.args), request.settings, None, journal, pool, progress=not quiet
-            )
+            terms = fun, tuple(request.args), request.settings, None, journal, pool
+            result = run_to_end(*terms, progress=not quiet, folder=folder.path if folder else None)
     except BaseException as error:
         if not hasattr(error, "vsbbo_result"):
             raise

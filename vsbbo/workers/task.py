@@ -97,11 +97,13 @@ def evaluable(objective: Objective, codec: Codec | None) -> tuple[Function, Expl
     return as_function(in_coordinates(objective, codec)), None
 
 
+def texts_of(failure: dict[str, Any]) -> dict[str, str]:
+    """Of the fields of a program's `Failure`, those that an evaluation holds."""
+    return {name: text for name, text in failure.items() if isinstance(text, str) and text}
+
+
 def _failure_of_program(error: Exception) -> dict[str, str] | None:
-    """The texts, without the point."""
-    if not isinstance(error, ProgramError):
-        return None
-    return {name: text for name, text in vars(error.args[0]).items() if isinstance(text, str) and text}
+    return texts_of(vars(error.args[0])) if isinstance(error, ProgramError) else None
 
 
 def _unpack_raised(packed: bytes) -> Raised:
