@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import partial
-from itertools import count
 from typing import Any
 
 from vsbbo.errors import InputError, WorkError
@@ -16,7 +15,6 @@ from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.chunks import next_chunk
 from vsbbo_cluster.connection import connect
 from vsbbo_cluster.pool import Pool
-from vsbbo_cluster.stream import Stream
 
 Function = Callable[[Any], Any]
 
@@ -50,16 +48,16 @@ class RayMap:
         self._pool: Pool | None = pool
 
     def __call__(self, function: Function, arguments: Iterable[Any]) -> list[Any]:
-        requests, values = list(enumerate(arguments)), dict[int, Any]()
+        requests = list(enumerate(arguments))
+        values: list[Any] = [None] * len(requests)
         with closing(self.executor_for(function)) as executor:
             executor.submit(requests)
-            while len(values) < len(requests):
-                for (index, _), result in executor.collect():
-                    if failure := result.failure:
-                        crash = WorkError(f"The call with argument number {index} {failure.message}.")
-                        raise failure.error or crash
-                    values[index] = result.value[0]
-        return [values[index] for index, _ in requests]
+            for result in executor.stream:
+                index, fault = result.tag[0], result.failure
+                if fault:
+                    raise fault.error or WorkError(f"The call with argument number {index} {fault.message}.")
+                values[index] = result.value[0]
+        return values
 
     def executor_for(self, function: Function) -> "_OnRay":
         if self._pool is None:  # Ray would start anew by itself, and not on loopback alone
@@ -71,44 +69,32 @@ class RayMap:
 
 
 class _OnRay(Executor):
-    """The function is sent once, with the first request."""
+    """The function is sent once."""
 
     def __init__(self, pool: Pool, function: Function) -> None:
-        self._pool, self._function = pool, function
-        self._stream: Stream | None = None
-        self._open: dict[int, Request] = {}
-        self._numbers = count()
-        self._seconds = pool.chunk_seconds  # of the latest call
+        self._pool, self._seconds = pool, pool.chunk_seconds  # of the latest call
+        self.stream = pool.stream(partial(_timed, function, CopiedGenerators()))
 
     def submit(self, requests: Iterable[Request]) -> None:
-        pool, new = self._pool, {next(self._numbers): request for request in requests}
-        self._stream = self._stream or pool.stream(partial(_timed, self._function, CopiedGenerators()))
-        self._open |= new
-        queue = ((Call((number, argument)), self._seconds) for number, (_, argument) in new.items())
-        while chunk := next_chunk(queue, pool.chunk_seconds, fair_count=len(new) / pool.workers):
-            self._stream.submit(chunk)
-
-    def collect(self) -> list[tuple[Request, Result]]:
-        results = self._stream.collect() if self._stream else []
-        self._seconds = next((each.value[1] for each in results if not each.failure), self._seconds)
-        return [(self._open.pop(each.argument[0]), each) for each in results]
+        pool, calls = self._pool, [Call(request[1], tag=request) for request in requests]
+        queue = ((call, self._seconds) for call in calls)
+        while chunk := next_chunk(queue, pool.chunk_seconds, fair_count=len(calls) / pool.workers):
+            self.stream.submit(chunk)
 
     def wait_for_any(self) -> list[Arrival]:
-        return [_arrival(*each) for each in self.collect()]
+        return [*map(self._arrival, self.stream.collect())]
 
     def cancel(self) -> list[Arrival]:
-        if self._stream:
-            self._stream.cancel()
-        self._open.clear()
+        self.stream.cancel()
         return []
 
+    def _arrival(self, result: Result) -> Arrival:
+        if failure := result.failure:
+            return (result.tag[0], failure.error) if failure.error else crashed(result.tag, failure.message)
+        reply, self._seconds = result.value
+        return arrival(result.tag, reply)
 
-def _arrival(request: Request, result: Result) -> Arrival:
-    if (failure := result.failure) is None:
-        return arrival(request, result.value[0])
-    return (request[0], failure.error) if failure.error else crashed(request, failure.message)
 
-
-def _timed(function: Function, generators: CopiedGenerators, numbered: tuple[int, Any]) -> tuple[Any, float]:
+def _timed(function: Function, generators: CopiedGenerators, argument: Any) -> tuple[Any, float]:
     began = time.monotonic()
-    return generators.call(function, numbered[1]), time.monotonic() - began
+    return generators.call(function, argument), time.monotonic() - began

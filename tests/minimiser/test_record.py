@@ -15,8 +15,8 @@ from vsbbo.workers.processes import Processes
 from vsbbo.workers.task import Task
 from vsbbo.workers.threads import Threads
 from vsbbo_cluster import multistart, ray_map
+from vsbbo_cluster.multistart_search import workers
 from vsbbo_cluster.multistart_search.inputs import settings as search_settings
-from vsbbo_cluster.multistart_search.stages import workers
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
 from vsbbo_cluster.multistart_search.stages.plans import Survey
 from vsbbo_cluster.multistart_search.stages.segment import Advance

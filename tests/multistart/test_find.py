@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import vsbbo
-from vsbbo_cluster.multistart_search.stages import workers
+from vsbbo_cluster.multistart_search import workers
 
 BOX = [(-5, 5)] * 2
 

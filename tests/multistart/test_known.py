@@ -9,8 +9,8 @@ import pytest
 
 from vsbbo import InputError, cutest
 from vsbbo.config import read_yaml
+from vsbbo_cluster.multistart_search import workers
 from vsbbo_cluster.multistart_search.inputs.config import read_search
-from vsbbo_cluster.multistart_search.stages import workers
 
 BOX = [(-5, 5)] * 2
 

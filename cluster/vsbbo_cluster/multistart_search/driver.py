@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import replace
 from functools import cache
@@ -21,15 +21,16 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.scheduling import new_search
 from vsbbo_cluster.multistart_search.stages.executor import RayExecutor
+from vsbbo_cluster.multistart_search.stages.jobs import Job
 from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.segment import SegmentRunner
-from vsbbo_cluster.multistart_search.stages.workers import Store, Workers
 from vsbbo_cluster.multistart_search.storage.outputs import write_outputs
-from vsbbo_cluster.multistart_search.storage.replay import ReplayingExecutor, ScheduleDiverged
+from vsbbo_cluster.multistart_search.storage.replay import Replay, ScheduleDiverged
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 from vsbbo_cluster.multistart_search.storage.verdict import Verdict
 from vsbbo_cluster.multistart_search.storage.verification import verified
 from vsbbo_cluster.multistart_search.storage.warm_start import snapshot_of, warm_start
+from vsbbo_cluster.multistart_search.workers import Workers
 from vsbbo_cluster.pool import Pool
 
 SECONDS_BETWEEN_REPORTS = 60.0
@@ -109,7 +110,7 @@ class _Driver:
             with self._bar:
                 self._search_to_the_end()
         except BaseException as error:
-            if self._search.manager.jobs and self._executor.has_caught_up:
+            if self._search.manager.jobs and self._replay.has_caught_up:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
                     _attach(error, self._finish(f"The search was {cause}."))
@@ -121,24 +122,27 @@ class _Driver:
     def recall(self, verdict: Verdict) -> MultistartResult:
         """The result of a search that has ended, from its stored conclusions."""
         assert self._folder
-        search = new_search(self._settings, self._executor)
+        search = new_search(self._settings, self._run_stage)
         warm_start(search.manager, search.archive, self._store, with_latest=True)
         result = verdict.applied_to(result_of(search))
         write_outputs(self._folder, result, self._resumed_evals)
         return result
 
     def _start_over(self) -> None:
-        def new_workers(manager: JobManager, store: Store) -> Workers:
-            return Workers(self._settings, manager, self._ray, store, self._folder is not None)
-
-        self._executor = ReplayingExecutor(self._store, new_workers, self._on_progress)
-        self._search = new_search(self._settings, self._executor)
+        self._replay, self._search = Replay(self._store), new_search(self._settings, self._run_stage)
+        self._workers = Workers(self._search.manager, self._ray, self._store, self._on_progress)
         warm_start(self._search.manager, self._search.archive, self._store)
+
+    def _run_stage(self, manager: JobManager, goals: Mapping[Job, int]) -> None:
+        self._replay.run_stage(manager, goals)
+        if any(manager.is_short(job, goal) for job, goal in goals.items()):
+            self._replay.check_caught_up()
+            self._workers.run_stage(goals)
 
     def _search_to_the_end(self) -> None:
         try:
             self._search.run()
-            self._executor.check_caught_up()
+            self._replay.check_caught_up()
         except ScheduleDiverged:
             self._store.begin_warm_start()
             self._start_over()

@@ -4,9 +4,9 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.scheduling.best import SearchForBest
 from vsbbo_cluster.multistart_search.scheduling.schedule import SearchForAll
 from vsbbo_cluster.multistart_search.scheduling.search import Search
-from vsbbo_cluster.multistart_search.stages.manager import Executor
+from vsbbo_cluster.multistart_search.stages.manager import RunStage
 
 
-def new_search(settings: SearchSettings, execute: Executor) -> Search:
+def new_search(settings: SearchSettings, execute: RunStage) -> Search:
     """A solver that cannot roam finds the best value by many local runs too."""
     return (SearchForBest if settings.roams_for_best else SearchForAll)(settings, execute)

@@ -11,7 +11,7 @@ from vsbbo_cluster.multistart_search.inputs.settings import LEAST_WIDTH, SearchS
 from vsbbo_cluster.multistart_search.minima.archive import TEST_FRACTIONS
 from vsbbo_cluster.multistart_search.scheduling.search import Search
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.stages.manager import Executor
+from vsbbo_cluster.multistart_search.stages.manager import RunStage
 from vsbbo_cluster.multistart_search.stages.plans import Descent, roaming
 
 # The length of a run, in steps of n + 1 evaluations or in rounds. It doubles with each epoch.
@@ -25,7 +25,7 @@ CHECK_STEPS = 100
 class SearchForBest(Search):
     samples_basins = False
 
-    def __init__(self, settings: SearchSettings, execute: Executor) -> None:
+    def __init__(self, settings: SearchSettings, execute: RunStage) -> None:
         super().__init__(settings, execute)
         self._epoch = self._idle_epochs = self._turns = 0
         self._unused: list[Job] = []  # starts whose value is known

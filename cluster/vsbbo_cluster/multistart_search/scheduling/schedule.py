@@ -9,7 +9,7 @@ from vsbbo_cluster.multistart_search.minima.archive import Basin
 from vsbbo_cluster.multistart_search.scheduling.restarts import Restarts
 from vsbbo_cluster.multistart_search.scheduling.search import Search
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
-from vsbbo_cluster.multistart_search.stages.manager import Executor
+from vsbbo_cluster.multistart_search.stages.manager import RunStage
 from vsbbo_cluster.multistart_search.stages.plans import Descent
 from vsbbo_cluster.multistart_search.stages.pruner import PATIENCE
 
@@ -36,7 +36,7 @@ RUGGED_RESTARTS = 7  # times as many restarts again where all minima seem unseen
 class SearchForAll(Search):
     """In each stage, a number of slots hold a run each, and each run gets a quota of evaluations."""
 
-    def __init__(self, settings: SearchSettings, execute: Executor) -> None:
+    def __init__(self, settings: SearchSettings, execute: RunStage) -> None:
         super().__init__(settings, execute)
         self._step = max(self._step, settings.batch)
         self._restarts = Restarts(settings, self.manager, self.archive, self._starts, self._rng)

@@ -9,7 +9,7 @@ from vsbbo_cluster.multistart_search.minima.archive import BasinArchive
 from vsbbo_cluster.multistart_search.minima.clustering import Clustering
 from vsbbo_cluster.multistart_search.scheduling.starts import Starts
 from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin
-from vsbbo_cluster.multistart_search.stages.manager import Executor, JobManager
+from vsbbo_cluster.multistart_search.stages.manager import JobManager, RunStage
 from vsbbo_cluster.multistart_search.stages.outage import OutageWatch, stop_if_all_failed
 
 STARTS_SHARE = 0.25  # of the budget, at most
@@ -19,7 +19,7 @@ KNOWN_SHARE = 0.25  # runs from known points, for each that is wanted from a Sob
 class Search:
     samples_basins = True  # Its runs from Sobol points stay in the basins that they start in.
 
-    def __init__(self, settings: SearchSettings, execute: Executor) -> None:
+    def __init__(self, settings: SearchSettings, execute: RunStage) -> None:
         self.settings = settings
         self.manager = JobManager(settings, execute)
         self.archive = BasinArchive(settings.space)

@@ -67,7 +67,6 @@ class RayExecutor(ExitStack, Executor):
         self.timing = Timing()
         self.is_compiled = False  # as far as the replies have shown
         self._runner, self._connect = runner, connect
-        self._tags: dict[int, Any] = {}  # by the id of the work under way
 
     @cached_property
     def pool(self) -> Pool:
@@ -82,7 +81,7 @@ class RayExecutor(ExitStack, Executor):
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._tags)
+        return "_stream" in vars(self) and self._stream.pending > 0
 
     @property
     def free_places(self) -> int:
@@ -96,16 +95,14 @@ class RayExecutor(ExitStack, Executor):
         tasks.sort(key=lambda task: -task[1].most)
         is_fast, usual = self.timing.seconds_per_value < SLOW_SECONDS, self.pool.chunk_seconds
         costs = [self.timing.expected_seconds(work, usual) for _, work in tasks]
-        queue = zip((Call(work, self._deadline(work)) for _, work in tasks), costs.copy(), strict=True)
+        queue = zip((Call(work, self._deadline(work), tag) for tag, work in tasks), costs.copy(), strict=True)
         fair_seconds = 0.999 * sum(costs) / self.pool.workers  # rounding must not leave a worker out
-        stream = self._stream
-        self._tags |= {id(work): tag for tag, work in tasks}
         while costs:
             # Long chunks cost less, and short ones at the end let the workers finish together.
             seconds = max(usual, min(0.5 * sum(costs) / self.pool.workers, _LONGEST_SECONDS * is_fast))
             shortest = _SHORTEST_SECONDS / seconds * is_fast
             chunk = next_chunk(queue, seconds, fair_seconds=fair_seconds, shortest=shortest)
-            stream.submit(chunk, seconds)
+            self._stream.submit(chunk, seconds)
             del costs[: len(chunk)]
 
     def wait_for_any(self) -> list[tuple[Any, Any]]:
@@ -116,16 +113,13 @@ class RayExecutor(ExitStack, Executor):
         results = self._stream.collect()
         if error := next(filter(None, map(_error_in, results)), None):
             results += self._stream.wind_up()  # The values that arrive just after it are kept too.
-        answered = filter(_has_answer, results)
-        arrived = [(self._tags.pop(id(each.argument)), self._answer_in(each)) for each in answered]
-        if error:
             self.cancel()
+        arrived = [(each.tag, self._answer_in(each)) for each in results if _has_answer(each)]
         return [*arrived, (None, error)] if error else arrived
 
     def cancel(self) -> list[tuple[Any, Any]]:
-        if self._tags:
+        if self.is_busy:
             self._stream.cancel()
-            self._tags.clear()
         return []
 
     def _answer_in(self, result: Result) -> Evaluation | Advance | None:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from vsbbo.evaluations.broker import Budget
-from vsbbo.evaluations.cache import Cache
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Ending
 from vsbbo.solver.inert import can_average
@@ -27,7 +26,7 @@ from vsbbo_cluster.multistart_search.stages.plans import LOCAL, RESTART, Descent
 from vsbbo_cluster.multistart_search.stages.segment import Advance
 
 # Takes each job as far as `JobManager.is_short` asks, and hands every advance to the manager.
-Executor = Callable[["JobManager", Mapping[Job, int]], None]
+RunStage = Callable[["JobManager", Mapping[Job, int]], None]
 
 _RECALLS_FOR_A_POINT = 20
 _LEAD = 3.0  # in standard deviations
@@ -39,11 +38,12 @@ _LEAST_ROUNDS = 4  # of a batched run, between two looks at the target
 
 
 class JobManager:
-    def __init__(self, settings: SearchSettings, execute: Executor) -> None:
+    def __init__(self, settings: SearchSettings, execute: RunStage) -> None:
         self.space = settings.space
         self.target = settings.target
         self.budget = Budget(settings.budget)
         self.jobs: list[Job] = []
+        self.cache = settings.known_values.copy()  # With no real variable, it gets the new points too.
         self.kept = 0  # evaluations whose points are at hand
         # Known values cost nothing, so where all points are known, something else must end the search.
         usual = _RECALLS_FOR_A_POINT * (settings.runs + self.space.point_count)
@@ -58,7 +58,7 @@ class JobManager:
         self.is_noisy = bool(settings.noisy and self._may_be_noisy)
         self.wants_fresh_values = False  # Neither known values nor those of other runs may stand in.
         self.noise = 0.0  # at the best estimate
-        self._settings = settings
+        self.settings = settings
         self._lowest_job: Job | None = None
         self.answer: Job | None = None  # whose value has been repeated for a claim, or for the result
         self.has_failed_at_close = False  # None of the fresh values for the result was finite.
@@ -86,7 +86,7 @@ class JobManager:
     @property
     def recalls(self) -> bool:
         """Under noise, a known value is one draw, and a repeat asks for another."""
-        return self._settings.known is not None and not (self.is_noisy or self.wants_fresh_values)
+        return self.settings.known is not None and not (self.is_noisy or self.wants_fresh_values)
 
     @property
     def shares_points(self) -> bool:
@@ -95,15 +95,7 @@ class JobManager:
 
     @property
     def has_seen_all(self) -> bool:
-        count = self.space.point_count
-        return self.shares_points and self.kept >= count and self.values_at_hand().has_paid_for(count)
-
-    def values_at_hand(self) -> Cache:
-        """The known ones, and those whose points were kept."""
-        cache = self._settings.known_values.copy()
-        for each in (each for job in self.jobs for records in job.kept for each in records):
-            cache.add(each)
-        return cache
+        return self.shares_points and self.cache.has_paid_for(self.space.point_count)
 
     @property
     def best(self) -> Job:
@@ -189,10 +181,10 @@ class JobManager:
     def new_run(self, origin: JobOrigin, start: Vector, **terms: Any) -> Job:
         """`terms` are those of its `Descent`."""
         usual: dict[str, Any] = {
-            "seed": int(np.random.SeedSequence([self._settings.seed, len(self.jobs)]).generate_state(1)[0]),
+            "seed": int(np.random.SeedSequence([self.settings.seed, len(self.jobs)]).generate_state(1)[0]),
             "bounds": self.space.bounds,
             "changes": LOCAL if origin in (JobOrigin.SOBOL, JobOrigin.SAMPLED, JobOrigin.KNOWN) else RESTART,
-            "batch": self._settings.batch,
+            "batch": self.settings.batch,
             "noisy": self.is_noisy,
         }
         self.jobs.append(Job(len(self.jobs), origin, Descent(start, **usual | terms)))
@@ -220,8 +212,8 @@ class JobManager:
         return quotas
 
     def _new_surveys(self, points: Matrix, keep: int | None) -> dict[Job, int]:
-        width = self._settings.width
-        count = min(math.ceil(len(points) / (1 + self._settings.grain // width)), width)
+        width = self.settings.width
+        count = min(math.ceil(len(points) / (1 + self.settings.grain // width)), width)
         parts = np.array_split(points, count) if count else []
         return {self.new_survey(part, keep and math.ceil(keep / len(parts))): len(part) for part in parts}
 
@@ -284,6 +276,8 @@ class JobManager:
             self._lowest_job = job
         self.budget.charge(advance.evals, free=advance.recalled)
         self.kept += len(advance.kept)
+        for each in advance.kept if self.space.is_discrete and not self.is_noisy else ():
+            self.cache.add(each)
         self.failures += len(advance.failures)
         self.lowest = min(self.lowest, job.f)
         self.unbounded = self.unbounded or job.ending == Ending.UNBOUNDED
@@ -292,7 +286,7 @@ class JobManager:
         """Between stages only, so that no decision rests on how a stage was cut into segments."""
         if self.is_noisy:
             for job in jobs:
-                job.adopt_estimate(self._settings)
+                job.adopt_estimate(self.settings)
             self.lowest, self.noise = self.best.f, self.best.noise or self._first_noise
 
     def _evals_between_target_checks(self, jobs: int) -> int:

@@ -47,7 +47,7 @@ class ValueStore(Database):
 
     def __init__(self, folder: Path | None, settings: SearchSettings) -> None:
         """Refuses a folder of another search. `self.settings` has its seed if the caller gave none."""
-        self._folder, self.settings = folder, settings
+        self.folder, self.settings = folder, settings
         super().__init__(None if folder is None else folder / STORE, will_write=True)
 
     def _prepare(self, will_write: bool) -> None:
@@ -58,14 +58,14 @@ class ValueStore(Database):
         if (identity := self.fact("identity") or {}) and self.settings.seed_was_drawn:
             self.settings = replace(self.settings, seed=identity["seed"])
         changes = differences(identity, self.settings.identity())
-        if self._folder and found < FORMAT:
+        if self.folder and found < FORMAT:
             with self._clear_errors():  # The points of another search are never read.
-                migrate(self._connection, self._folder, np.asarray if changes else self.settings.space.to_x)
+                migrate(self._connection, self.folder, np.asarray if changes else self.settings.space.to_x)
         if not self.evals:
             self.clear()
         elif changes:
             raise InputError(
-                f"{self._folder}: holds a search with another '{changes[0].key}': {changes[0]}. Restore the "
+                f"{self.folder}: holds a search with another '{changes[0].key}': {changes[0]}. Restore the "
                 "value in its config.yaml to resume it, or use a new folder."
             )
 
@@ -166,7 +166,7 @@ class ValueStore(Database):
             yield job, first, advance
 
     def add(self, advances: Sequence[tuple[Job, Advance]]) -> None:
-        if self._folder is None or not advances:
+        if self.folder is None or not advances:
             return
         jobs = [(job.number, job.origin.value, _blob(job.start)) for job, _ in advances if not job.evals]
         rows = [(job.number, job.evals, *_fields(advance)) for job, advance in advances]
@@ -184,7 +184,7 @@ class ValueStore(Database):
 
     def thin(self, jobs: Sequence[Job]) -> None:
         """Of runs that will not go on, keep the lowest value so far at each place. That packs tightly."""
-        if self._folder is None or not jobs:
+        if self.folder is None or not jobs:
             return
         query = 'SELECT job, first, "values" FROM advances WHERE job = ? AND length("values")'
         rows = [
@@ -199,7 +199,8 @@ class ValueStore(Database):
             )
 
     def add_pending(self, job: int, place: int, evaluation: Evaluation) -> None:
-        if self._folder is not None:
+        """Of a round that may never be finished."""
+        if self.folder is not None:
             row = job, place, json.dumps(evaluation.to_dict())
             with self.transaction() as database:
                 database.execute("REPLACE INTO pending VALUES (?, ?, ?)", row)

@@ -1,23 +1,21 @@
 """Carry out a stage: quick jobs go to the workers in segments, and the others point by point."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
-from vsbbo.evaluations.cache import Cache
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Vector
 from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Ending
-from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.stages.executor import SLOW_SECONDS, RayExecutor
 from vsbbo_cluster.multistart_search.stages.hosting import Hosts
-from vsbbo_cluster.multistart_search.stages.jobs import Job
+from vsbbo_cluster.multistart_search.stages.jobs import Job, JobOrigin, JobStatus
 from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.segment import QUICK_SECONDS, Advance, Segment
+from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 _NATIVE_SECONDS = 30.0  # for a segment of a quick compiled objective, so that it can finish its job
 # Of a quick objective, a folder keeps so many points unasked, and so many coordinates.
@@ -28,36 +26,22 @@ JobAdvances = list[tuple[Job, Advance]]
 Request = tuple[Job, int, Vector]  # with the row in its open round, and the point
 
 
-class Store(Protocol):
-    """It gets what was found before the manager does."""
-
-    def add(self, advances: JobAdvances) -> None: ...
-
-    def add_pending(self, job: int, place: int, evaluation: Evaluation) -> None:
-        """Of a round that may never be finished."""
-
-    def pending(self, job: int, place: int, x: Vector) -> Evaluation | None: ...
-
-
 class Workers:
+    """The store gets what they have found before the manager does."""
+
     def __init__(
-        self,
-        settings: SearchSettings,
-        manager: JobManager,
-        executor: RayExecutor,
-        store: Store,
-        has_folder: bool,
+        self, manager: JobManager, executor: RayExecutor, store: ValueStore, on_progress: Callable[[], None]
     ) -> None:
-        self._settings, self._manager, self._executor, self._store = settings, manager, executor, store
-        self._has_folder = has_folder
+        self._manager, self._executor, self._store = manager, executor, store
+        self._settings, self._on_progress = manager.settings, on_progress
         self._suspects: set[Job] = set()  # They crashed or hung somewhere in a segment.
-        self._hosts = Hosts(settings)
-        self._shared: Cache | None = None
+        self._stored_whole: set[Job] = set()  # runs of a quick compiled objective that a stage has cut
+        self._hosts = Hosts(manager.settings)
         self._arrived: JobAdvances = []
         executor.callback(self._hosts.dismiss_all)
 
     @property
-    def is_quick(self) -> bool:
+    def _is_quick(self) -> bool:
         """Whether the objective stays in compiled code, and its values are not worth keeping."""
         return self._is_native and self._executor.timing.seconds_per_value < QUICK_SECONDS
 
@@ -72,6 +56,7 @@ class Workers:
 
     def run_stage(self, goals: Mapping[Job, int]) -> None:
         """Take the jobs to their goals."""
+        self._thin_stopped_runs()
         if not self._manager.shares_points:
             self._run_apart(goals)
             return
@@ -110,32 +95,26 @@ class Workers:
         Each run goes on over the values at hand, and then the new points are evaluated together. The first
         job to ask for a point pays for it, whatever the timing.
         """
-        cache = self._shared = self._shared or self._manager.values_at_hand()
         self._hosts.make_room(goals)
         while due := self._short_of(goals, goals):
-            requests = [each for job in due for each in self._open_round(job, goals[job], cache)]
+            requests = [each for job in due for each in self._open_round(job, goals[job])]
             if not (ready := [job for job in due if not self._hosts[job].is_waiting]):
-                self._pay_once(requests, cache)
+                self._pay_once(requests)
             self._record([(job, self._hosts[job].close_round()) for job in ready or due])
 
-    def _pay_once(self, requests: list[Request], cache: Cache) -> None:
+    def _pay_once(self, requests: list[Request]) -> None:
         firsts: dict[bytes, Request] = {}
-        for request in requests:
-            firsts.setdefault(cache.key(request[2]), request)
+        payers = [firsts.setdefault(self._manager.cache.key(each[2]), each) for each in requests]
         unpaid = self._unstored(firsts.values())
         self._executor(np.array([x for *_, x in unpaid]), lambda index, each: self._keep(unpaid[index], each))
-        answers = {key: self._hosts[job].answers[row] for key, (job, row, _) in firsts.items()}
-        for each in answers.values():
-            cache.add(each)
-        for job, row, x in requests:
-            self._hosts[job].answers[row] = answers[cache.key(x)]
+        for (job, row, _), (payer, paid_row, _) in zip(requests, payers, strict=True):
+            self._hosts[job].answers[row] = self._hosts[payer].answers[paid_row]
 
     def _tasks(self, job: Job, goal: int) -> list[tuple[Request, Vector]] | list[tuple[Job, Segment]]:
         manager, most, is_suspect = self._manager, goal - job.evals, job in self._suspects
         is_start = most == 1 and not job.evals
         if job.batch > 1 and not is_start and (self._is_slow or is_suspect):
-            known = self._settings.known_values if manager.recalls else None
-            unpaid = self._unstored(self._open_round(job, goal, known))
+            unpaid = self._unstored(self._open_round(job, goal))
             self._close_if_answered(job)
             return [(request, request[2]) for request in unpaid]
         self._hosts.dismiss(job)
@@ -146,15 +125,16 @@ class Workers:
             room=self._room(),
             recalls=manager.recalls,
         )
-        if self.is_quick and self._executor.timeout is None:
+        if self._is_quick and self._executor.timeout is None:
             segment = replace(segment, least_seconds=_NATIVE_SECONDS)
         return [(job, segment)]
 
-    def _open_round(self, job: Job, goal: int, cache: Cache | None) -> list[Request]:
+    def _open_round(self, job: Job, goal: int) -> list[Request]:
         """Returns the points that are not free."""
         host = self._hosts.of(job, job.segment(goal - job.evals, self._manager.value_target))
         points = host.open_round(goal - job.evals)
-        if cache:
+        if self._manager.recalls or self._manager.shares_points:
+            cache = self._manager.cache
             host.answers |= {row: each for row, each in enumerate(map(cache.get, points)) if each}
         return [(job, row, x) for row, x in enumerate(points) if row not in host.answers]
 
@@ -185,17 +165,32 @@ class Workers:
             advance.kept = advance.kept.first(room)
             room -= len(advance.kept)
         self._store.add(advances)
+        self._on_progress()
         for job, advance in advances:
+            if self._is_quick and advance.summary is None and job.origin != JobOrigin.SURVEY:
+                self._stored_whole.add(job)
             self._manager.record(job, advance)
             if not job.can_go_on:
                 self._hosts.dismiss(job)
+
+    def _thin_stopped_runs(self) -> None:
+        manager, whole = self._manager, self._stored_whole
+        stopped = [job for job in whole if job.status != JobStatus.UNFINISHED or not job.can_go_on]
+        whole.difference_update(stopped)
+        # Noise and failures are read from the single values, and so is a plateau, unless job 0 has left it.
+        if (
+            stopped
+            and not manager.is_noisy
+            and manager.lowest < manager.jobs[0].values.max(initial=-math.inf)
+        ):
+            self._store.thin([job for job in stopped if job.number and job.values.max() < math.inf])
 
     def _room(self) -> int:
         """For how many more points."""
         settings = self._settings
         if settings.keep or settings.space.is_discrete:
             return MOST_EVALS
-        if self._is_native or not self._has_folder:
+        if self._is_native or self._store.folder is None:
             return 0
         usual = min(USUAL_POINTS, _USUAL_NUMBERS // len(settings.bounds[0]))
         return MOST_EVALS if self._is_slow else max(0, usual - self._manager.kept)
