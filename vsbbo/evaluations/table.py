@@ -43,7 +43,7 @@ def decoded(codec: Codec | None, points: ArrayLike, n: int) -> Matrix:
 
 
 def write_table(folder: "ResultFolder", table: Evaluations, name: str = EVALUATIONS) -> None:
-    folder.write_csv(name, table.dtype.names or (), _rows(table))
+    folder.write_csv(name, table.dtype.names or (), _rows(table) if table.dtype.hasobject else table.tolist())
 
 
 def _rows(table: Evaluations) -> Iterator[Sequence[Any]]:

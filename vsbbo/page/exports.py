@@ -27,6 +27,8 @@ def format_csv(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
 
 
 def _csv_field(value: object) -> object:
+    if type(value) is float:  # as nearly all cells of a large table are
+        return value
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, bool):
