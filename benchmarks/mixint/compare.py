@@ -9,6 +9,7 @@ that it meets only the first.
 """
 
 import argparse
+import itertools
 import sys
 import tempfile
 from contextlib import chdir, suppress
@@ -76,7 +77,7 @@ def with_free_repeats(fun):
     return recalled
 
 
-def reached(solver, function, n, instance, budgets=BUDGETS):
+def reached(solver, function, n, instance, seed, budgets):
     """How many targets, within each budget."""
     problem = suite().get_problem_by_function_dimension_instance(function, n, instance)
     least, gaps = least_value(problem), []
@@ -90,7 +91,7 @@ def reached(solver, function, n, instance, budgets=BUDGETS):
     bounds = np.column_stack([problem.lower_bounds, problem.upper_bounds])
     is_whole = np.arange(n) < problem.number_of_integer_variables
     with suppress(_Ended):
-        solver(with_free_repeats(fun), problem.initial_solution, bounds, is_whole, budgets[-1] * n, instance)
+        solver(with_free_repeats(fun), problem.initial_solution, bounds, is_whole, budgets[-1] * n, seed)
     return [int((min(gaps[: budget * n]) <= BBOB_TARGETS).sum()) for budget in budgets]
 
 
@@ -100,7 +101,7 @@ def budgets_of(name):
 
 @cache
 def stored(name):
-    """A case has a row for each function."""
+    """A case has a row for each seed and function."""
     command = f"python benchmarks/mixint/compare.py --again {name}"
     columns = [f"targets within {budget}n" for budget in budgets_of(name)]
     return Figures.open(MEASURED / f"{name}.json", name, [LIBRARIES.get(name, OURS)], [command], columns)
@@ -108,7 +109,10 @@ def stored(name):
 
 def measure(name, again):
     def rows(n, instance):
-        return [reached(SOLVERS[name], each, n, instance, budgets_of(name)) for each in range(1, 25)]
+        # With few variables, a run is quick, and one seed's luck moves a cell by 3 points.
+        seeds = range(instance, 1000 if n == 5 and name not in LIBRARIES else 100, 100)
+        runs = itertools.product(seeds, range(1, 25))
+        return [reached(SOLVERS[name], each, n, instance, seed, budgets_of(name)) for seed, each in runs]
 
     if again:
         (MEASURED / f"{name}.json").unlink(missing_ok=True)
