@@ -317,9 +317,108 @@ def printed_cases(half, seed):
         yield case._replace(fun=partial(printed, case.fun), gap=gap, allowed=3)
 
 
+def loose_penalty_cases(half, seed):
+    """The penalised values, with a `tol` of a share of the cost at the start."""
+    for case, share in itertools.product(penalty_cases(half, seed), (1e-2, 1e-4)):
+        tol = share * abs(case.fun.args[0](case.x0.tolist())[0])
+        gap = partial(absolute_gap, case.fun, case.gap)
+        yield case._replace(label=f"{case.label} {share=}", gap=gap, allowed=tol, tol=tol)
+
+
+def absolute_gap(fun, relative_gap, x):
+    return relative_gap(x) * abs(fun.args[0](x.tolist())[0])
+
+
+# Starts from which no single variable leads down, or from which symmetry leads to such a point
+
+
+def coupled_pair(n, rng, bounds=None):
+    weights, coupling = np.exp(rng.uniform(-1, 1, n)), rng.uniform(2.2, 4)
+
+    def energy(x):
+        z = weights * x
+        return 1 + z @ z - coupling * z[0] * z[1] + (z @ z) ** 2
+
+    return energy, np.zeros(n), bounds and [bounds] * n
+
+
+def buckling(n, rng, bounds=None):
+    """A straight beam, beyond its critical load."""
+    load = rng.uniform(1.5, 3) * (np.pi / (n + 1)) ** 2
+
+    def energy(x):
+        return np.sum(np.diff(x, prepend=0, append=0) ** 2) + np.sum(x**4 - load * x**2)
+
+    return energy, np.zeros(n), bounds and [bounds] * n
+
+
+def factorisation(n, rng, bounds=None):
+    """Of a matrix, with a ridge penalty."""
+    matrix = np.outer(*rng.uniform(0.5, 1.5, (2, n // 2))) + 0.1 * rng.normal(size=(n // 2, n // 2))
+
+    def misfit(x):
+        return np.sum((np.outer(x[: n // 2], x[n // 2 :]) - matrix) ** 2) + 0.3 * n * x @ x
+
+    return misfit, np.zeros(n), bounds and [bounds] * n
+
+
+def magnet(n, rng, bounds=None):
+    """Spins with random couplings, in a mean field. Half of the variables are unrelated, and start far off."""
+    half = n // 2
+    couplings = rng.normal(size=(half, half))
+    couplings = np.triu(couplings, 1) + np.triu(couplings, 1).T
+    couplings *= rng.uniform(1.2, 2) / np.linalg.eigvalsh(couplings)[-1]
+
+    def energy(x):
+        spins = x[:half]
+        return spins @ spins - spins @ couplings @ spins + np.sum(spins**4) + np.sum((x[half:] - 1) ** 2)
+
+    return energy, np.zeros(n), bounds and [bounds] * n
+
+
+def network(n, rng, bounds=None):
+    """With one hidden layer and weight decay."""
+    inputs = rng.normal(size=40)
+    data = np.tanh(2 * inputs) + 0.1 * rng.normal(size=40)
+
+    def loss(x):
+        return np.mean((np.tanh(np.outer(inputs, x[: n // 2])) @ x[n // 2 :] - data) ** 2) + 0.2 * x @ x
+
+    return loss, np.zeros(n), bounds and [bounds] * n
+
+
+def twisted_chain(n, rng, bounds=None):
+    """Angles, each of which is drawn to the next and repelled by the one after it."""
+    repulsion = rng.uniform(0.35, 0.6)
+
+    def energy(x):
+        x = np.append([0, 0], x)
+        return repulsion * np.cos(x[2:] - x[:-2]).sum() - np.cos(np.diff(x)).sum()
+
+    return energy, np.zeros(n), bounds and [bounds] * n
+
+
+SADDLES = {"design": (coupled_pair, buckling, magnet), "published": (factorisation, network, twisted_chain)}
+
+
+def saddle_gap(fun, bounds, x):
+    starts = x + 0.01 * np.random.default_rng(0).uniform(0, 1, (2, len(x))) * [[1], [-1]]
+    return fun(x) - min(optimize.minimize(fun, each, method="L-BFGS-B", bounds=bounds).fun for each in starts)
+
+
+def saddle_cases(half, seed):
+    kinds = itertools.product(SADDLES[half], (4, 10, 20, 50), (None, (0, np.inf)), (None, 1e-6))
+    for family, n, bounds, tol in kinds:
+        fun, x0, box = family(n, np.random.default_rng([seed, n]), bounds)
+        name = family.__name__ + (" from a corner" if box else "")
+        yield Case(name, f"{n=} {tol=}", fun, x0, box, partial(saddle_gap, fun, box), 1e-6, tol)
+
+
 KINDS = {
     "tol": partial(tol_cases, ILL_CONDITIONED, (1e-1, 1e-3, 1e-6)),
     "penalty": penalty_cases,
+    "loose-penalty": loose_penalty_cases,
+    "saddle": saddle_cases,
     "error": error_cases,
     "printed": printed_cases,
     "loose": partial(tol_cases, MILD, (1e-1, 1e-3)),

@@ -48,6 +48,30 @@ def test_tol_does_not_end_a_run_on_a_saddle():
     assert result.fun == pytest.approx(-0.125, abs=1e-3)
 
 
+@batches
+@pytest.mark.parametrize("tol", [None, 1e-6])
+@pytest.mark.parametrize(("n", "low"), [(4, None), (20, None), (4, 0), (20, 0)])
+def test_a_run_leaves_the_saddle_on_which_it_starts(n, low, tol, batch):
+    """Along x₀ = x₁ = t / √2 it is t⁴ − t² / 2 above the start. Each variable alone leads up."""
+    result = minimize(
+        lambda x: x @ x - 3 * x[0] * x[1] + (x @ x) ** 2,
+        np.zeros(n),
+        bounds=[(low, None)] * n,
+        tol=tol,
+        seed=0,
+        batch=batch,
+    )
+    assert (result.fun, result.success) == (pytest.approx(-1 / 16, abs=1e-6), True)
+
+
+def test_a_saddle_of_the_real_variables_is_left_beside_an_integer():
+    def energy(x):
+        return (x[0] - 3) ** 2 + x[1:] @ x[1:] - 3 * x[1] * x[2] + (x[1:] @ x[1:]) ** 2
+
+    result = minimize(energy, np.zeros(16), bounds=[(0, 9)] * 16, integrality=np.arange(16) == 0, seed=0)
+    assert (result.fun, result.success) == (pytest.approx(-1 / 16, abs=1e-6), True)
+
+
 @pytest.mark.parametrize(("factor", "tol"), [(10, 0.1), (1e4, 100)])
 def test_a_run_ends_soon_after_it_is_within_tol(factor, tol):
     overruns = []
@@ -86,6 +110,14 @@ def test_the_narrow_wedge_of_the_spring_is_followed(suite, factor, tol):
     fun, box = penalised(suite, "spring", 1e9)
     result = minimize(lambda x: factor * fun(x), bounds=box, tol=tol, seed=0)
     assert result.fun / factor == pytest.approx(0.01266523, abs=tol or 1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loose_tol_is_not_claimed_on_a_wall_that_curves_away(suite, seed):
+    for case in suite.loose_penalty_cases("design", seed):
+        if case.family == "on_a_sphere" and case.label.startswith("power=1"):
+            result = minimize(case.fun, case.x0, bounds=case.bounds, tol=case.tol, seed=seed)
+            assert not result.success or result.fun < 3 - 14**0.5 / 4 + 10 * case.tol
 
 
 def test_a_wall_in_many_variables_is_followed():

@@ -60,6 +60,7 @@ class Context(Search):
     tune: ExtendedTune
     shape: Shape
     allowance: Allowance
+    tol: float  # the caller's, or 0 once the objective has shown that no model can vouch for it
     strictness: float  # how many times smaller than at first the gains must be before `tol` is tested
     # Whether the options and the dimension allow a frame's axes, cutting planes and the evolution strategy.
     has_axes: bool

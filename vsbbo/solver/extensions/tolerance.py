@@ -40,8 +40,7 @@ def value_size(search: Context) -> float:
 @kernel
 def wanted_accuracy(search: Context) -> float:
     """The caller's `min_gain`, which shrinks with an objective whose values are all small."""
-    tol = search.tune.min_gain
-    return min(tol, min(tol, 1.0) * total_decrease(search)) if search.tune.evidence and tol > 0.0 else 0.0
+    return min(search.tol, min(search.tol, 1.0) * total_decrease(search)) if search.tol > 0.0 else 0.0
 
 
 @kernel

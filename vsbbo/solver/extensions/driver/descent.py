@@ -132,7 +132,8 @@ def _iterate(search: ExtendedSearch) -> bool:
     """A sweep, after any gradient steps. Returns whether the gain was large."""
     gate, point, pace = search.gate, search.point, search.pace
     start_f = point.f
-    if search.tune.gradient_steps:
+    # Near a saddle on the bounds, a long gradient step would be projected straight back onto it.
+    if search.tune.gradient_steps and (pace.swept or not search.evidence.is_perturbed):
         gradient_steps(search, search.lbfgs, pace)
         if pace.halt == AT_REST:
             return False

@@ -21,6 +21,7 @@ from vsbbo.solver.extensions.driver.state import ExtendedSearch
 from vsbbo.solver.extensions.evidence.examination import examine, negligible_gain, pursue
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
 from vsbbo.solver.extensions.evidence.state import Evidence
+from vsbbo.solver.extensions.evidence.symmetry import perturbs_start_values
 from vsbbo.solver.extensions.evolution.strategy import last_lowest
 from vsbbo.solver.extensions.halting.stall import SMALL_N
 from vsbbo.solver.extensions.halting.walls import has_error_in_digits
@@ -61,6 +62,10 @@ def follow_up(search: ExtendedSearch) -> bool:
     if search.pace.halt == SLOPE:  # its units were wrong
         descend_anew(search, search.tune.first_step)
         return True
+    if evidence.is_perturbed and not evidence.examined_f - point.f > evidence.margin:
+        evidence.is_perturbed = False
+        _return_to_examined(search, evidence)
+        return _retries_or_concludes(search)
     if not _follow_halt(search):
         return False
     if gate.is_noisy and _averages(search):
@@ -79,11 +84,32 @@ def follow_up(search: ExtendedSearch) -> bool:
             return finding == SLOPE
         if not gate.is_noisy and _shows_noise(search) and _averages(search):
             return False
-        if _returns_to_best(search) or _retries(search):
-            return True
-    elif point.f > evidence.examined_f:
-        copy(evidence.examined_x, point.x)
-        point.f = evidence.examined_f
+        return _returns_to_best(search) or _tests_for_saddle(search) or _retries_or_concludes(search)
+    _return_to_examined(search, evidence)
+    _conclude(search, search.estimate, search.findings)
+    return False
+
+
+@kernel
+def _return_to_examined(search: Context, evidence: Evidence) -> None:
+    if search.point.f > evidence.examined_f:
+        copy(evidence.examined_x, search.point.x)
+        search.point.f = evidence.examined_f
+
+
+@kernel
+def _tests_for_saddle(search: ExtendedSearch) -> bool:
+    if search.gate.is_noisy or search.findings.verdict != SMOOTH or not perturbs_start_values(search):
+        return False
+    descend_anew(search, POLISHING_SIZE)
+    search.evidence.is_perturbed = True
+    return True
+
+
+@kernel
+def _retries_or_concludes(search: ExtendedSearch) -> bool:
+    if _retries(search):
+        return True
     _conclude(search, search.estimate, search.findings)
     return False
 

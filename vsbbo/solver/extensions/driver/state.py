@@ -58,6 +58,7 @@ def _blank_search(
 ) -> ExtendedSearch:
     search = blank_search(n, tune, ExtendedSearch)
     search.shape, search.strictness = new_shape(n), 1.0
+    search.tol = tune.min_gain if tune.evidence else 0.0
     search.allowance = Allowance(rival_f=np.inf, catch_f=np.inf)
     search.has_axes = tune.evidence and n <= MOST_HESSIAN_VARIABLES
     search.has_planes = tune.evidence and n <= MOST_MODELLED_VARIABLES

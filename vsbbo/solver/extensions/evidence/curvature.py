@@ -156,8 +156,10 @@ def _stretch_weak_axes(search: Context, valley: Valley) -> bool:
     for k in range(frame.size):
         axis, curvature = frame.axes[k], frame.hessian[k, k]
         frame.curvatures[k], valley.is_new[k] = curvature, False
+        # Down a saddle, the gain must be clear.
+        wanted = usual if curvature > 0.0 else max(usual, least_gain(search)) / WEAK
         factor = min(
-            math.sqrt(usual / abs(curvature)), MOST_STRETCH, LONGEST / length_in_reaches(search, axis)
+            math.sqrt(wanted / abs(curvature)), MOST_STRETCH, LONGEST / length_in_reaches(search, axis)
         )
         for _ in range(MOST_LENGTHS if curvature < weak and factor > LEAST_STRETCH else 0):
             scale(axis, factor)

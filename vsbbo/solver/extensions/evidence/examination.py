@@ -15,7 +15,7 @@ from vsbbo.solver.extensions.evolution.strategy import evolve_locally
 from vsbbo.solver.extensions.frame import centre_frame
 from vsbbo.solver.extensions.halting.kinks import classify_rest
 from vsbbo.solver.extensions.halting.narrowing import narrow_units
-from vsbbo.solver.extensions.halting.stall import SMALL_N, expects_smoothness, has_hessian
+from vsbbo.solver.extensions.halting.stall import SMALL_N, has_hessian
 from vsbbo.solver.extensions.halting.walls import is_at_wall
 from vsbbo.solver.extensions.noise import LEAST_NOISE
 from vsbbo.solver.extensions.roughness import was_noise_underrated
@@ -97,8 +97,9 @@ def examine(search: Context, evidence: Evidence) -> int:
 
 @kernel
 def _trusts_model(search: Context, findings: Findings) -> bool:
-    """The quadratic for `tol` checks its own fit, which saves the tests for a kink and a wall."""
-    return stops_by_tol(search) and expects_smoothness(findings) and len(search.point.x) <= SMALL_N
+    """The quadratic for `tol` checks its own fit, which saves the tests for a kink and a wall, until it fails."""
+    is_trusted = findings.latest == NONE and findings.failed_tests == 0
+    return is_trusted and stops_by_tol(search) and len(search.point.x) <= SMALL_N
 
 
 @kernel
@@ -157,7 +158,7 @@ def _pursue_by_planes(search: Context, evidence: Evidence) -> bool:
         evidence.findings.has_no_foot = True
         return _follow_resting_kink(search, evidence.ridge, 0.0)
     if ending == NONE:
-        search.strictness = math.inf  # small gains prove nothing without planes
+        search.tol = 0.0  # small gains prove nothing without planes
         return _test_return(search, evidence)
     if ending == AT_REST:
         evidence.wall_f = point.f

@@ -27,7 +27,7 @@ from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
 
 # Beside the floor of a curved valley, the Hessian overrates the curvature along it. So the model may promise
 # only a share of the accuracy, which falls with the root of the curvature across the valley. Fitted.
-PROMISE_FACTOR, LEAST_PROMISE, MOST_PROMISE = 5.0, 1e-3, 0.05
+PROMISE_FACTOR, LEAST_PROMISE, MOST_PROMISE = 5.0, 1e-6, 0.05
 DEGENERATE = 1e-3  # a reach along an axis that raises the model by less than this share of it is flat
 LINEAR_SHARE = 0.2  # of what the slopes alone allow: hardly ever does each variable go a whole reach
 CHECKED_SHARE = 0.1  # of the lengths, at which the model must predict one more value; a convention

@@ -9,7 +9,7 @@ from vsbbo.solver.extensions.evidence.state import Planes
 from vsbbo.solver.extensions.frame import announce_along, try_trial, value_along
 from vsbbo.solver.extensions.halting.kinks import random_weight
 from vsbbo.solver.extensions.noise import LEAST_NOISE, NOTABLE_NOISE, noise_level
-from vsbbo.solver.extensions.tolerance import NOISE_MARGIN
+from vsbbo.solver.extensions.tolerance import NOISE_MARGIN, wanted_accuracy
 from vsbbo.solver.extensions.units import mirror
 from vsbbo.solver.runtime.gate import clipped
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
@@ -20,6 +20,8 @@ SHARE_OF_RADIUS, NARROWEST, WIDEST, NOISY_SHARE_OF_RADIUS = 1e-4, 1e-11, 1e-7, 0
 # A plane must predict one more value to within a share of its slope; a parabola, of its curvature.
 SLOPE_ERROR, CURVATURE_ERROR = 1e-3, 1e-2
 ATTEMPTS, FIRST_SHIFT, SHIFT_GROWTH = 3, 30.0, 3.0  # away from a kink, in widths; fitted
+# Planes bound only a convex function. If one lies this share of `tol` too high, the run goes on without `tol`.
+CONCAVE = 0.1
 
 
 @kernel
@@ -37,7 +39,8 @@ def add_plane(search: Context, planes: Planes, radius: float, slack: float) -> t
         is_found = _measures_gradient(search, frame, width)
         value = frame.centre_f if attempt == 0 else value
         if is_found:
-            _keep(planes, slack)
+            if _keep(planes, slack) > CONCAVE * wanted_accuracy(search):
+                search.tol = 0.0
             return value, True
         if value == math.inf:
             break
@@ -70,9 +73,9 @@ def height(planes: Planes, k: int, x: Vector) -> float:
 
 
 @kernel
-def _keep(planes: Planes, slack: float) -> None:
-    """Where the objective is concave, a plane lies above it, and would hide lower points."""
-    frame = planes.frame
+def _keep(planes: Planes, slack: float) -> float:
+    """Where the objective is concave, a plane lies above it, and would hide lower points. Returns how far."""
+    frame, most = planes.frame, 0.0
     if planes.count == len(planes.values):
         drop_plane(planes, 0)
     copy(frame.centre, planes.points[planes.count])
@@ -81,8 +84,11 @@ def _keep(planes: Planes, slack: float) -> None:
     planes.count += 1
     for k in range(planes.count - 2, -1, -1):
         excess = height(planes, planes.count - 1, planes.points[k]) - planes.values[k]
-        if max(excess, height(planes, k, frame.centre) - frame.centre_f) > slack:
+        excess = max(excess, height(planes, k, frame.centre) - frame.centre_f)
+        most = max(most, excess)
+        if excess > slack:
             drop_plane(planes, k)
+    return most
 
 
 @kernel

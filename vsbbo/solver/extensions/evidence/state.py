@@ -88,6 +88,7 @@ class Evidence(Struct):
     margin: float  # the gain that was negligible there
     wall_f: float  # the last value that was confirmed at a wall
     has_retried: bool  # The second attempt has been made.
+    is_perturbed: bool  # The descent under way tests whether that point is a saddle.
     plateaus: Plateaus
     valley: Valley
     newton: Newton

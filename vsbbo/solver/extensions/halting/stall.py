@@ -102,7 +102,7 @@ def meets_wall(search: Context, findings: Findings) -> bool:
 
 
 @kernel
-def expects_smoothness(findings: Findings) -> bool:
+def _expects_smoothness(findings: Findings) -> bool:
     """Until something else has been found, or the test of `tol` has failed too often."""
     return findings.latest == NONE and findings.failed_tests < MOST_FAILED_TESTS
 
@@ -114,7 +114,7 @@ def halt_for_tol(search: Context, pace: Pace, gain: float) -> bool:
     At a kink, no gain at all only means that the steps are stuck.
     """
     may_halt = stops_by_tol(search) and not (search.allowance.is_restarting or search.gate.is_noisy)
-    if may_halt and (gain > 0.0 or expects_smoothness(pace.findings)) and gain <= unwanted_gain(search):
+    if may_halt and (gain > 0.0 or _expects_smoothness(pace.findings)) and gain <= unwanted_gain(search):
         pace.halt = AT_REST
     return pace.halt == AT_REST
 
