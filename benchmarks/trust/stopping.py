@@ -363,7 +363,7 @@ def factorisation(n, rng, bounds=None):
 
 
 def magnet(n, rng, bounds=None):
-    """Spins with random couplings, in a mean field. Half of the variables are unrelated, and start far off."""
+    """Spins with random couplings, in a mean field. Half of the variables are unrelated to them."""
     half = n // 2
     couplings = rng.normal(size=(half, half))
     couplings = np.triu(couplings, 1) + np.triu(couplings, 1).T

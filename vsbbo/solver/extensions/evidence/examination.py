@@ -97,7 +97,7 @@ def examine(search: Context, evidence: Evidence) -> int:
 
 @kernel
 def _trusts_model(search: Context, findings: Findings) -> bool:
-    """The quadratic for `tol` checks its own fit, which saves the tests for a kink and a wall, until it fails."""
+    """The quadratic for `tol` checks its own fit. Until it fails, that replaces the other tests."""
     is_trusted = findings.latest == NONE and findings.failed_tests == 0
     return is_trusted and stops_by_tol(search) and len(search.point.x) <= SMALL_N
 

@@ -20,7 +20,7 @@ SHARE_OF_RADIUS, NARROWEST, WIDEST, NOISY_SHARE_OF_RADIUS = 1e-4, 1e-11, 1e-7, 0
 # A plane must predict one more value to within a share of its slope; a parabola, of its curvature.
 SLOPE_ERROR, CURVATURE_ERROR = 1e-3, 1e-2
 ATTEMPTS, FIRST_SHIFT, SHIFT_GROWTH = 3, 30.0, 3.0  # away from a kink, in widths; fitted
-# Planes bound only a convex function. If one lies this share of `tol` too high, the run goes on without `tol`.
+# Planes bound only a convex function. If one lies this share of `tol` too high, the run drops `tol`.
 CONCAVE = 0.1
 
 
