@@ -26,7 +26,7 @@ def solve(fun, x0, a, b, c, d): ...
 def problems(families):  # of one to four problems
     return [Problem(f"{k}.{i}", sum, [1.0], 0.0, str(k)) for k in range(families) for i in range(1 + k % 4)]
 
-of_8, of_12, of_24, of_40 = map(problems, (8, 12, 24, 40))
+few, many = problems(12), problems(40)
 """
 
 
@@ -72,8 +72,8 @@ if __name__ == "__main__":
     print("| Families | `held_out` | No effect | A real effect |\n|--:|---|--:|--:|")
     with tempfile.TemporaryDirectory() as folder:
         (module := Path(folder, "made_up.py")).write_text(MODULE)
-        for families in (8, 12, 24, 40):
+        for problems, families in (("few", 12), ("many", 40)):
             for held_out in ("test", "folds"):
-                false = claims(module, f"of_{families}", held_out, 0.0, chosen.studies)
-                true = claims(module, f"of_{families}", held_out, 0.6, chosen.studies // 4)
+                false = claims(module, problems, held_out, 0.0, chosen.studies)
+                true = claims(module, problems, held_out, 0.6, chosen.studies // 4)
                 print(f"| {families} | `{held_out}` | {false:.1%} | {true:.0%} |", flush=True)
