@@ -66,12 +66,11 @@ class Broker:
         self._lowest_free = math.inf
         self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
         self._answers: dict[int, Evaluation] = {}  # by their rows in the round under way
-        self._free: dict[int, Evaluation] = {}
 
     @property
     def allowance(self) -> int:
         """Of the solver's requests, the free ones included."""
-        return max(0, self.budget.limit + self.budget.free - self._unasked)
+        return self.budget.limit + self.budget.free - self._unasked
 
     @property
     def has_caught_up(self) -> bool:
@@ -84,12 +83,14 @@ class Broker:
 
     def serve(self, new_run: Callable[[Objective], Run]) -> Run:
         """A run whose requests it answers, and whose budget it keeps up to date."""
+        allowance = self.allowance
 
         def answer(points: Matrix, values: Vector) -> None:
-            allowance = self.allowance
+            nonlocal allowance
             self.answer(points, values, bool(run.gate.repeats.has_noise), run.is_closing)
             if self.allowance != allowance:
                 run.gate.max_evals += self.allowance - allowance
+                allowance = self.allowance
 
         run = answered_run(new_run, answer)
         return run
@@ -100,7 +101,7 @@ class Broker:
         `has_noise` is what the solver knows. It `is_closing` while it repeats the answer of its search.
         """
         try:
-            rows = self._recall(points) if self._known or self._earlier else range(len(points))
+            rows = self._recall(points, values) if self._known or self._earlier else range(len(points))
             while rows and self._unread and (rows := self._replay(points, rows)) and self._unread:
                 if is_closing and self._stand_in and len(self._log) >= self.budget.limit:
                     self._stand_in(points[rows], lambda place, each: self._count(rows[place], each))
@@ -109,25 +110,28 @@ class Broker:
             if rows:
                 self._pay(points, rows, is_closing)
         finally:
-            answers, free, self._answers, self._free = self._answers, self._free, {}, {}
-            self.counted += [answers[row].f for row in sorted(answers)]
-            for row, each in (answers | free).items():
-                values[row] = each.f
+            answers, self._answers = self._answers, {}
+            for row in sorted(answers):
+                values[row] = f = answers[row].f
+                self.counted.append(f)
 
     def _count(self, row: int, evaluation: Evaluation) -> None:
         self._answers[row] = evaluation
         self.budget.charge(1)
 
-    def _recall(self, points: Matrix) -> list[int]:
+    def _recall(self, points: Matrix, values: Vector) -> list[int]:
         """Returns the rows that are not free."""
+        rows = []
         for row, x in enumerate(points):
             earlier = self._earlier.pop(digest_of(x), None) if self._earlier else None
             if found := [each for each in (earlier, self._known.take(x) if self._known else None) if each]:
-                self._free[row] = min(found, key=lambda each: each.f)
-                self._lowest_free = min(self._lowest_free, self._free[row].f)
+                values[row] = f = min(each.f for each in found)
+                self._lowest_free = min(self._lowest_free, f)
                 self.budget.charge(1, free=1)
-        self.extra_rounds -= len(self._free) == len(points)
-        return [row for row in range(len(points)) if row not in self._free]
+            else:
+                rows.append(row)
+        self.extra_rounds -= not rows
+        return rows
 
     def _replay(self, points: Matrix, rows: Sequence[int]) -> list[int]:
         """A round is in the log in the order of its arrival. Returns the rows that it lacks."""
@@ -160,7 +164,7 @@ class Broker:
         return not differ(lowest, repeat.f)
 
     def _pay(self, points: Matrix, rows: Sequence[int], is_closing: bool) -> None:
-        unpaid = points.copy() if len(rows) == len(points) else points[list(rows)]
+        unpaid = points if len(rows) == len(points) else points[list(rows)]
         waiting = places_by(digest_of, unpaid) if len(rows) > 1 else None
 
         def keep(place: int, evaluation: Evaluation) -> None:

@@ -34,9 +34,9 @@ class Executor(ABC):
 
     def __call__(self, points: Matrix, keep: Keep) -> None:
         """As `Execute`. An exception loses no value that has arrived."""
-        arrived = deque[Arrival]()
+        arrived: deque[Arrival] = deque()
         try:
-            self.submit(enumerate(points))
+            self.submit([(row, points[row]) for row in range(len(points))])  # An array is slow to iterate.
             for _ in range(len(points)):
                 while not arrived:
                     arrived += self.wait_for_any()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import Codec
-from vsbbo.evaluations.executors import Execute, Keep
+from vsbbo.evaluations.executors import Execute, Inline, Keep
 from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix, Vector
@@ -25,6 +25,8 @@ class Failures:
 
     def watching(self, execute: Execute, is_check: bool = False) -> Execute:
         """It raises an Outage if nothing ever works. A check is no part of the run, so it lists nothing."""
+        if isinstance(execute, Inline) and not self.program:  # A function here fails without a reason.
+            return execute
 
         def watched(points: Matrix, keep: Keep) -> None:
             def note(row: int, evaluation: Evaluation) -> None:

@@ -139,7 +139,7 @@ class LoggedMinimisation(Minimisation):
         self._earlier_estimate = self._estimate(self._log.earlier)
         terms = self._log, self._execute, self._cache, settings.limits.max_evals, phase.batch
         broker = Broker(*terms, recalls_earlier=not self._earlier_estimate, stand_in=self._close_early)
-        limits = replace(settings.limits, max_evals=broker.allowance)
+        limits = replace(settings.limits, max_evals=max(0, broker.allowance))
         settings = replace(settings, x0=np.array(phase.start), limits=limits)
         self.run = broker.serve(partial(_new_run, settings=settings))
         self._broker = broker

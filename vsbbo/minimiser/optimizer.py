@@ -2,7 +2,6 @@
 
 import math
 import os
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -264,13 +263,9 @@ def _migrated(state: dict[str, Any]) -> dict[str, Any]:
 
 def _without(points: list[Vector], others: list[Vector]) -> list[Vector]:
     """A point may stand in both more than once."""
-    left, removed = [], Counter(x.tobytes() for x in others)
-    for x in points:
-        if removed[key := x.tobytes()]:
-            removed[key] -= 1
-        else:
-            left.append(x)
-    return left
+    places = places_by(np.ndarray.tobytes, points)
+    removed = {own.pop() for x in others if (own := places[x.tobytes()])}
+    return [x for place, x in enumerate(points) if place not in removed]
 
 
 def _numbers(point: ArrayLike) -> tuple[Any, ...]:
