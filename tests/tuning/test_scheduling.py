@@ -62,3 +62,11 @@ def test_idle_workers_run_ahead_and_only_needed_runs_count_as_busy(on, monkeypat
     monkeypatch.setattr("vsbbo_tuning.execution.scheduler.Scheduler.can_speculate", False)
     assert on(patient, "patient", **keys) == (alone, useful)
     assert many.steps < patient.steps
+
+
+def test_the_seconds_of_all_runs_are_summed_and_survive_a_resume(on):
+    keys, pool = {"field": "default", "max_evals": 200}, Lockstep(1)
+    whole = on(pool, "whole", **keys)[0]["spent_seconds"]
+    assert sum(whole.values()) == pool.runs and all(whole.values())
+    on(Lockstep(1), "parts", **keys, trials=5)
+    assert on(Lockstep(1), "parts", **keys)[0]["spent_seconds"] == whole

@@ -46,14 +46,16 @@ class Study:
             tunings = self._shown("finalists and verdict", all_of([part.tuning for part in parts]), runner)
         runners, seconds = [*pilots, runner], time.monotonic() - began
         busy = sum(each.scheduler.busy_seconds for each in runners) / (seconds * self.pool.workers)
+        costs = {
+            "field": [self.stores[0].field_cost(), *(each.cost_of("field") for each in pilots)],
+            **{purpose: [runner.cost_of(purpose)] for purpose in ("selection", "verdict")},
+        }
         return Findings(
             spec=self.spec,
             tunings=tunings,
             usage=usage | {"study_seconds": seconds, "study_busy": busy},
-            spent={
-                "field": self.stores[0].field_evals() + sum(each.evals_for("field") for each in pilots),
-                **{purpose: runner.evals_for(purpose) for purpose in ("selection", "verdict")},
-            },
+            spent={purpose: sum(evals for evals, _ in own) for purpose, own in costs.items()},
+            spent_seconds={purpose: sum(seconds for _, seconds in own) for purpose, own in costs.items()},
             verdicts=self.stores[0].note_verdict(digest(json.dumps(tuned_of(tunings).changes()))),
             faults=runner.faults,
         )
@@ -82,7 +84,7 @@ class Study:
             references = self._shown(
                 "field", reference_costs(cases, spec.field, spec.protocol, runner), runner
             )
-            self.stores[0].keep_references(references, runner.evals_for("field"))
+            self.stores[0].keep_references(references, *runner.cost_of("field"))
         return references
 
     def _search(self, parts: Sequence[Part], scheduler: Scheduler) -> dict[str, float]:

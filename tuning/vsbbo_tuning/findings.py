@@ -19,6 +19,7 @@ class Findings:
     tunings: list[Tuning]
     usage: dict[str, float]
     spent: dict[str, int]  # evaluations outside the trials, by purpose
+    spent_seconds: dict[str, float]  # of the same runs
     verdicts: int
     faults: list[str]  # outside the trials
 

@@ -61,9 +61,11 @@ class CachedRunner:
         names = sorted(name for name, purpose in self._purposes.items() if purpose != "search")
         return [each.fault for name in names for each in self._passes[name].value if each.fault]
 
-    def evals_for(self, purpose: str) -> int:
+    def cost_of(self, purpose: str) -> tuple[int, float]:
+        """In evaluations and in seconds."""
         names = (name for name, own in self._purposes.items() if own == purpose)
-        return sum(each.evals for name in names for each in self._passes[name].value)
+        measured = [each for name in names for each in self._passes[name].value]
+        return sum(each.evals for each in measured), sum(each.seconds for each in measured)
 
     def measure(
         self, run_lists: Sequence[Sequence[RunRequest]], purpose: str

@@ -44,6 +44,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
         "states": {state.value: states[state] for state in State},
         "evals": evals,
         "spent": {"search": evals, **findings.spent},
+        "spent_seconds": {"search": sum(trial.seconds for trial in trials), **findings.spent_seconds},
         "faults": sum(trial.faults for trial in trials) + len(findings.faults),
         "first_fault": "".join(faults[:1]),
         "usage": findings.usage,

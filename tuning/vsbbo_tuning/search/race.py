@@ -95,6 +95,5 @@ def trial_of(
     faults = [result.fault for result in spent if result.fault]
     evals = sum(result.evals for result in spent)
     kept = np.empty(0) if costs is None else costs
-    return Trial(
-        candidate, state, tuple(values.tolist()), blocks, evals, kept, len(faults), "".join(faults[:1])
-    )
+    facts = state, tuple(values.tolist()), blocks, evals, kept, len(faults), "".join(faults[:1])
+    return Trial(candidate, *facts, seconds=sum(result.seconds for result in spent))

@@ -153,14 +153,17 @@ class StudyStore:
             if record := records.winner_record(tuned, scores, self.spec.space, stored):
                 self._study.add_trial(record)
 
-    def field_evals(self) -> int:
+    def field_cost(self) -> tuple[int, float]:
+        """In evaluations and in seconds."""
         with clear_errors(self.spec.database):
-            return self._study.user_attrs["field_evals"]
+            stored = self._study.user_attrs
+        return stored["field_evals"], stored.get("field_seconds", 0.0)
 
-    def keep_references(self, references: np.ndarray, evals: int) -> None:
-        """`evals` is what they cost."""
+    def keep_references(self, references: np.ndarray, evals: int, seconds: float) -> None:
+        """With what they cost."""
         with clear_errors(self.spec.database):
             self._study.set_user_attr("field_evals", evals)
+            self._study.set_user_attr("field_seconds", seconds)
             self._study.set_user_attr("references", records.without_failures(references))
 
     def note_verdict(self, subject: str) -> int:
