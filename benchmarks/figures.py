@@ -18,7 +18,7 @@ OURS, UNKNOWN = "VSBBO", "unknown"
 
 @cache
 def version_of(name):
-    """Of our solver as a whole, of a solver that a campaign can name, or of a library."""
+    """Of our solver as a whole, of a solver that a campaign can name, of a library or of `deb:PACKAGE`."""
     if name == OURS:
         return vsbbo.solver.SOLVER_VERSION
     if name in METHODS:
@@ -27,6 +27,9 @@ def version_of(name):
         return resolve_solver(name).version
     if name == "irace" and shutil.which("Rscript"):
         command = ["Rscript", "-e", 'cat(format(packageVersion("irace")))']
+        return subprocess.run(command, capture_output=True, text=True).stdout or UNKNOWN
+    if name.startswith("deb:") and shutil.which("dpkg-query"):
+        command = ["dpkg-query", "--show", "--showformat=${Version}", name.removeprefix("deb:")]
         return subprocess.run(command, capture_output=True, text=True).stdout or UNKNOWN
     try:
         return metadata.version(name)
