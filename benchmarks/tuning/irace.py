@@ -1,6 +1,6 @@
 """irace on one of our spaces: the same axes, scales, conditions and start. It needs R's package irace.
 
-Its settings are its defaults. A run's cost is the logarithm that our score uses; its time is evaluations.
+Its settings are its defaults, but for those that the caller gives.
 """
 
 import math
@@ -13,10 +13,19 @@ from optuna.distributions import CategoricalDistribution, IntDistribution
 
 from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning.spec.axes import nearest_on, parameter_of
+from vsbbo_tuning.spec.declared import DeclaredSpace
 
 
 def irace(space, run, problems, evals, seed):
     """The best settings, and the evaluations. `run(settings, problem, seed)` gives cost and evaluations."""
+    return irace_with(space, run, problems, seed, maxTime=evals)
+
+
+def irace_with(space, run, problems, seed, **scenario):
+    """The best settings, and the sum of the runs' times. `scenario` has numbers, under irace's names.
+
+    `run(settings, problem, seed)` gives a cost and a time. With `capping`, it also gets a bound on its time.
+    """
     spent = 0
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -29,7 +38,8 @@ def irace(space, run, problems, evals, seed):
         command = [
             "Rscript",
             Path(__file__).with_suffix(".R").resolve(),
-            *map(str, (problems, evals, seed + 1)),
+            str(problems),
+            *(f"{name}={float(value)}" for name, value in (scenario | {"seed": seed + 1}).items()),
         ]
         with (
             subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL),
@@ -37,11 +47,12 @@ def irace(space, run, problems, evals, seed):
             (folder / "answers").open("w", buffering=1) as answers,
         ):
             for line in requests:
-                problem, own_seed, *words = line.split()
+                problem, own_seed, bound, *words = line.split()
                 settings = space.realise(_point(space, words))[0]
                 if problem == "best":
                     return settings, spent
-                cost, used = run(settings, int(problem) - 1, int(own_seed))
+                limits = [float(bound)] if scenario.get("capping") else []
+                cost, used = run(settings, int(problem) - 1, int(own_seed), *limits)
                 spent += used
                 answers.write(f"{cost} {used}\n")
     raise RuntimeError("irace ended without an answer.")
@@ -73,9 +84,18 @@ def _declaration(space, key):
         values = axis.low, axis.high
     condition = ""
     if space.is_conditional(key):
-        other, value = DECLARED[parameter_of(key)].only_with
-        condition = f' | {other} == "{_written(space.axes[other], value)}"'
+        other, wanted = _condition(space, key)
+        listed = ", ".join(f'"{_written(space.axes[other], value)}"' for value in wanted)
+        condition = f" | {other} %in% c({listed})"
     return f'{_name(key)} "" {kind} ({", ".join(_written(axis, value) for value in values)}){condition}\n'
+
+
+def _condition(space, key):
+    """The parameter that it depends on, and the values with which it acts."""
+    if isinstance(space, DeclaredSpace):
+        return next(each.only_with for each in space.variables if each.name == key)
+    other, value = DECLARED[parameter_of(key)].only_with
+    return other, [value]
 
 
 def _point(space, words):
