@@ -398,7 +398,23 @@ def twisted_chain(n, rng, bounds=None):
     return energy, np.zeros(n), bounds and [bounds] * n
 
 
-SADDLES = {"design": (coupled_pair, buckling, magnet), "published": (factorisation, network, twisted_chain)}
+def phase_retrieval(n, rng, bounds=None):
+    """Only the squares of the measurements are known. A ridge penalty keeps each variable alone at 0."""
+    design = rng.normal(size=(4 * n, n))
+    squares = (design @ rng.uniform(0, 1, n) / np.sqrt(n)) ** 2
+    pulls = 2 * design.T @ (squares[:, None] * design) / len(design)
+    ridge = 0.5 * (pulls.diagonal().max() + np.linalg.eigvalsh(pulls)[-1])
+
+    def misfit(x):
+        return np.mean(((design @ x) ** 2 - squares) ** 2) + ridge * x @ x
+
+    return misfit, np.zeros(n), bounds and [bounds] * n
+
+
+SADDLES = {
+    "design": (coupled_pair, buckling, magnet, twisted_chain),
+    "published": (factorisation, network, phase_retrieval),
+}
 
 
 def saddle_gap(fun, bounds, x):

@@ -133,7 +133,7 @@ def _iterate(search: ExtendedSearch) -> bool:
     gate, point, pace = search.gate, search.point, search.pace
     start_f = point.f
     # Near a saddle on the bounds, a long gradient step would be projected straight back onto it.
-    if search.tune.gradient_steps and (pace.swept or not search.evidence.is_perturbed):
+    if search.tune.gradient_steps and (pace.swept or search.evidence.saddle_test == 0):
         gradient_steps(search, search.lbfgs, pace)
         if pace.halt == AT_REST:
             return False

@@ -62,10 +62,10 @@ def follow_up(search: ExtendedSearch) -> bool:
     if search.pace.halt == SLOPE:  # its units were wrong
         descend_anew(search, search.tune.first_step)
         return True
-    if evidence.is_perturbed and not evidence.examined_f - point.f > evidence.margin:
-        evidence.is_perturbed = False
+    if evidence.saddle_test > 0 and not evidence.examined_f - point.f > evidence.margin:
+        attempts, evidence.saddle_test = evidence.saddle_test, 0
         _return_to_examined(search, evidence)
-        return _retries_or_concludes(search)
+        return _tests_for_saddle(search, attempts) or _retries_or_concludes(search)
     if not _follow_halt(search):
         return False
     if gate.is_noisy and _averages(search):
@@ -84,7 +84,7 @@ def follow_up(search: ExtendedSearch) -> bool:
             return finding == SLOPE
         if not gate.is_noisy and _shows_noise(search) and _averages(search):
             return False
-        return _returns_to_best(search) or _tests_for_saddle(search) or _retries_or_concludes(search)
+        return _returns_to_best(search) or _tests_for_saddle(search, 0) or _retries_or_concludes(search)
     _return_to_examined(search, evidence)
     _conclude(search, search.estimate, search.findings)
     return False
@@ -98,11 +98,13 @@ def _return_to_examined(search: Context, evidence: Evidence) -> None:
 
 
 @kernel
-def _tests_for_saddle(search: ExtendedSearch) -> bool:
-    if search.gate.is_noisy or search.findings.verdict != SMOOTH or not perturbs_start_values(search):
+def _tests_for_saddle(search: ExtendedSearch, attempts: int) -> bool:
+    """A corner without slopes can pass for a kink."""
+    is_suspect = search.findings.verdict == SMOOTH or search.findings.verdict == KINK
+    if search.gate.is_noisy or not (is_suspect and perturbs_start_values(search, attempts)):
         return False
     descend_anew(search, POLISHING_SIZE)
-    search.evidence.is_perturbed = True
+    search.evidence.saddle_test = attempts + 1
     return True
 
 

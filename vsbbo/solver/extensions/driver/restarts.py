@@ -82,7 +82,7 @@ def begin_descent(search: ExtendedSearch) -> None:
     pace = search.pace
     keep_point(search.model.fit, search.point.x, search.point.f)
     renew_allowance(search)
-    pace.jumps, search.findings.has_met_wall, search.evidence.is_perturbed = 0, False, False
+    pace.jumps, search.findings.has_met_wall, search.evidence.saddle_test = 0, False, 0
     pace.halt, pace.hemmed_in, search.progress.idle, search.progress.f = NONE, 0, 0, math.inf
     pace.last_f, search.progress.evals = search.point.f, search.gate.evals
 

@@ -88,7 +88,7 @@ class Evidence(Struct):
     margin: float  # the gain that was negligible there
     wall_f: float  # the last value that was confirmed at a wall
     has_retried: bool  # The second attempt has been made.
-    is_perturbed: bool  # The descent under way tests whether that point is a saddle.
+    saddle_test: int  # if the descent under way tests the examined point for a saddle: which attempt, from 1
     plateaus: Plateaus
     valley: Valley
     newton: Newton

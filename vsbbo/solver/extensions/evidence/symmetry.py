@@ -18,11 +18,13 @@ from vsbbo.solver.runtime.vectors import copy
 
 # Conventions, in reaches.
 UNMOVED, PERTURBATION = 1e-3, 0.1
+# On bounds, the ways down may fill only a narrow cone, which a descent can miss. So it is tried from farther.
+ATTEMPTS_ON_BOUNDS, GROWTH = 4, 2.0
 SLOPE_GROWTH = 3.0  # over twice the step, a slope's rise doubles, and a parabola's grows fourfold
 
 
 @kernel
-def perturbs_start_values(search: Context) -> bool:
+def perturbs_start_values(search: Context, attempt: int) -> bool:
     """Move the current point, so that a descent may follow. False if it has stayed."""
     gate, point, moved = search.gate, search.point, search.step.direction
     for i in range(len(moved) if begin_announcing(gate) else 0):
@@ -31,12 +33,13 @@ def perturbs_start_values(search: Context) -> bool:
                 _place_inward(search, i, steps)
                 announce(gate, point.trial)
     copy(point.x, moved)
-    count = 0
+    size, is_worthwhile = PERTURBATION * GROWTH**attempt, False
     for i in range(len(moved)):
         if _is_unmoved(search, i) and _may_hide_saddle(search, i):
-            wanted = point.x[i] + PERTURBATION * reach(search, i) * random_weight(search)
-            moved[i], count = clipped(gate, i, mirror(gate, i, wanted)), count + 1
-    value = evaluate(gate, moved) if count > 0 else math.inf
+            wanted = point.x[i] + size * reach(search, i) * random_weight(search)
+            moved[i] = clipped(gate, i, mirror(gate, i, wanted))
+            is_worthwhile |= attempt < (1 if _inward_step(search, i) == 0.0 else ATTEMPTS_ON_BOUNDS)
+    value = evaluate(gate, moved) if is_worthwhile else math.inf
     if value < math.inf:
         copy(moved, point.x)
         point.f = value
