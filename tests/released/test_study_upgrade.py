@@ -190,7 +190,7 @@ def test_an_unfinished_study_keeps_its_trials_and_goes_on_from_the_best(sample, 
     assert [float(row["efficiency"]) for row in rows_of(folder, 1)] == [trial.value for trial in old]
     assert [float(row["efficiency"]) for row in rows_of(folder, version)] == [trial.value for trial in new]
     assert (summary["resumed_trials"], summary["trials"]) == (len(old), 24 if name == KILLED else 16)
-    assert summary["front"][0]["values"] == [best_of(new).value]
+    assert summary["front"][0]["values"] == max(trial.user_attrs["scores"] for trial in new)
 
     best_changed = best_of(old[1:])
     assert summary["carried"][0] == {"trial": 1, "from_version": 1, "from_trial": best_changed.number}

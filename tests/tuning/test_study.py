@@ -105,7 +105,8 @@ def test_workers_and_extension_do_not_change_a_study(study):
 
     journal = optuna.storages.JournalStorage(JournalFileBackend(str(whole.folder / "study.journal")))
     stored = optuna.load_study(study_name=None, storage=journal)
-    assert {trial.state.name for trial in stored.trials} == {"COMPLETE", "PRUNED"}
+    assert {trial.state.name for trial in stored.trials} == {"COMPLETE"}
+    assert {row["state"] for row in trials_of(whole)} == {"complete", "dropped"}
     assert stored.best_params == {name: whole.best[name] for name in whole.summary["parameters"]}
 
     saved = (whole.folder / "config.yaml").read_text()

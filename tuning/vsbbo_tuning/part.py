@@ -76,7 +76,8 @@ class Part:
             runner.prefetch(distinct_runs(solvers[1], held_out.members))
         test = runner.scheduler.start(compare(solvers, held_out, self._groups(held_out), runner, "verdict"))
         training = yield from compare(solvers, final, self._groups(final), runner, "selection")
-        store.name_winner(ablation.tuned, final.points(training.tuned).mean(axis=1).tolist())
+        before, after = (final.points(each).mean(axis=1) for each in (training.baseline, training.tuned))
+        store.name_winner(ablation.tuned, after, after - before)
         facts = store.solver_version, store.trials, store.history
         return Tuning(spec, *facts, finalists, winner, ablation, training, (yield test))
 

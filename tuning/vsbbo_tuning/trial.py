@@ -37,6 +37,7 @@ class Trial:
     first_fault: str = ""
     elapsed: float = field(default=0.0, compare=False)  # seconds of search when it was recorded
     merit: float | None = None  # the score with a charge for failures, for a sampler that takes one number
+    errors: tuple[float, ...] = field(default=(), compare=False)  # of the values, as gains over the start
     seconds: float = field(default=0.0, compare=False)  # of its runs
 
     @classmethod

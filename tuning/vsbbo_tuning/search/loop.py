@@ -12,6 +12,7 @@ from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.scoring.statistics import standard_error
 from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.search.race import completed, race
 from vsbbo_tuning.search.screening import Screening, merit_of
@@ -107,6 +108,10 @@ class Search:
                 raise WorkError(f"Every run of the starting preset failed. The first: {trial.first_fault}")
             if not (trial.number or self._spec.fold):
                 _warn_of_ceiling(trial, self._blocks, self._spec.band)
+            if trial.state is State.COMPLETE:
+                start = self._store.trials[0] if trial.number else trial
+                gains = self._blocks.points(trial.costs) - self._blocks.points(start.costs)
+                trial = replace(trial, errors=tuple(standard_error(gains).tolist()))
             self._store.add(replace(trial, elapsed=time.monotonic() - self._began))
 
 

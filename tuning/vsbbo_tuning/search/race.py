@@ -6,6 +6,7 @@ only flatter a candidate, and never drops one. Whoever is still ahead at the end
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.statistics import upper_bound
+from vsbbo_tuning.scoring.statistics import standard_error, upper_bound
 from vsbbo_tuning.trial import Candidate, State, Trial
 
 FIRST_TEST = 16  # blocks, or this share of a long race, which is meant to tell smaller differences
@@ -73,7 +74,8 @@ def _ended(
         differences = own - blocks.points(rival.costs[: len(results)])
         means = differences.mean(axis=1)
         if (means <= 0).all() and (upper_bound(differences, len(blocks), RISK) < 0).any():
-            return trial_of(candidate, State.DROPPED, rival.values + means, len(results), results)
+            trial = trial_of(candidate, State.DROPPED, rival.values + means, len(results), results)
+            return replace(trial, errors=tuple(standard_error(differences).tolist()))
     return None
 
 

@@ -16,6 +16,7 @@ from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import FAILURE_PENALTY
+from vsbbo_tuning.scoring.statistics import standard_error
 from vsbbo_tuning.search.race import has_failed, trial_of
 from vsbbo_tuning.spec.cases import Case, work
 from vsbbo_tuning.trial import Candidate, State, Trial
@@ -65,11 +66,13 @@ class Screening:
             if has_failed(results, [self._start.costs[places]]):
                 return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
             costs = _imputed_costs(results, blocks)
-            means = (_rows(costs, blocks) - effects[:, : len(costs)]).mean(axis=1)
-            if means[-2] < baseline.good[-2] - baseline.scatter / math.sqrt(len(costs)):
+            rows = _rows(costs, blocks) - effects[:, : len(costs)]
+            means, usual_error = rows.mean(axis=1), baseline.scatter / math.sqrt(len(costs))
+            if means[-2] < baseline.good[-2] - usual_error:
                 break
         trial = trial_of(candidate, State.DROPPED, means[:-2], len(results), results, costs)
-        return replace(trial, merit=float(means[-2]))
+        errors = np.maximum(standard_error(rows[:-2]), usual_error)  # So few runs may agree by chance.
+        return replace(trial, merit=float(means[-2]), errors=tuple(errors.tolist()))
 
     def _places(self, number: int) -> np.ndarray:
         count = min(TESTS_AFTER[-1], len(self._blocks))

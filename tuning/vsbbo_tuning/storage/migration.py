@@ -15,6 +15,8 @@ from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.identity import CASES, FIELD, SOLVER, VSBBO
 
 FORMAT = 4
+# Up to format 3, a record has no state but Optuna's.
+OLD_STATES = {"COMPLETE": "complete", "PRUNED": "dropped", "FAIL": "failed"}
 
 Json = dict[str, Any]
 

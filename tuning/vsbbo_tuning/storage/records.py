@@ -1,4 +1,8 @@
-"""A trial as Optuna holds it."""
+"""A trial as Optuna holds it.
+
+Optuna shows only complete trials, and calls the one with the highest value the best. The highest score of
+many short trials is mostly luck, so a trial's value is a lower confidence bound on its score.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,15 +15,17 @@ from optuna.trial import FrozenTrial, TrialState
 
 from vsbbo_tuning.spec.axes import widened
 from vsbbo_tuning.spec.space import Settings, Space
+from vsbbo_tuning.storage.migration import OLD_STATES
 from vsbbo_tuning.trial import Candidate, State, Trial
 
 _KEY = "vsbbo"
 _LEAD = 1e-9
-_STATES = {
-    State.COMPLETE: TrialState.COMPLETE,
-    State.DROPPED: TrialState.PRUNED,
-    State.FAILED: TrialState.FAIL,
-}
+_MARGIN = 4  # standard errors: enough for the luckiest of thousands of trials
+ABOUT_VALUES = (
+    f"A trial's value is its score less {_MARGIN} standard errors, so that luck does not make it the best. "
+    "Its attribute 'scores' has what was measured. The winner has the start's value plus its gain on fresh "
+    "seeds. Higher is better."
+)
 
 
 def without_failures(costs: np.ndarray) -> list[float | None]:
@@ -35,6 +41,7 @@ def to_record(trial: Trial, space: Space) -> FrozenTrial:
     candidate = trial.candidate
     own = {
         "number": candidate.number,
+        "state": trial.state.value,
         "values": trial.values,
         "costs": without_failures(trial.costs),
         "elapsed": trial.elapsed,
@@ -42,17 +49,19 @@ def to_record(trial: Trial, space: Space) -> FrozenTrial:
     } | ({} if trial.merit is None else {"merit": trial.merit})
     shown = {
         "options": candidate.options.changes(),
+        "scores": trial.values,
+        "standard_errors": trial.errors,
         "blocks": trial.blocks,
         "evals": trial.evals,
         "faults": trial.faults,
         "first_fault": trial.first_fault,
     }
     record = optuna.trial.create_trial(
-        state=_STATES[trial.state],
-        values=trial.values or None,
+        state=TrialState.FAIL if trial.state is State.FAILED else TrialState.COMPLETE,
+        values=[value - _MARGIN * error for value, error in zip(trial.values, trial.errors, strict=True)]
+        or None,
         params=candidate.point,
         distributions={key: space.axes[key] for key in candidate.point},
-        intermediate_values={trial.blocks: trial.values[0]} if len(trial.values) == 1 else None,
         user_attrs=shown,
         system_attrs={_KEY: own},
     )
@@ -61,12 +70,13 @@ def to_record(trial: Trial, space: Space) -> FrozenTrial:
 
 
 def winner_record(
-    tuned: Settings, scores: Sequence[float], space: Space, stored: Sequence[FrozenTrial]
+    tuned: Settings, scores: np.ndarray, gains: np.ndarray, space: Space, stored: Sequence[FrozenTrial]
 ) -> FrozenTrial | None:
     """A record that makes these settings Optuna's best trial, unless they are that already.
 
-    Optuna ranks by value alone, and a stored value cannot be changed. So where a trial scored higher on the
-    seeds of the search, the record's first value is put just above that one. `scores` are on fresh seeds.
+    `scores`, and `gains` over the start, are on fresh seeds. A trial may really score higher than the winner,
+    say by solving fewer runs. The dashboard ranks by value alone, whatever the constraints, and a stored
+    value cannot be changed. So the record's first value is then raised, and the record says by how much.
     """
     values = space.coordinates(tuned)
     axes = {key: axis for key, value in values.items() if (axis := widened(space.axes[key], value))}
@@ -75,15 +85,18 @@ def winner_record(
     top = max(record.values[0] for record in complete)
     if all(record.params == params for record in complete if record.values[0] == top):
         return None
+    first, *others = (own_records(stored)[0].values + gains).tolist()
+    raised = max(first, top + _LEAD * max(1, abs(top)))
+    shown = {"options": tuned.changes(), "winner": True, "fresh_scores": scores.tolist()}
     return optuna.trial.create_trial(
-        values=[max(scores[0], top + _LEAD * max(1, abs(top))), *scores[1:]],
+        values=[raised, *others],
         params=params,
         distributions=axes,
-        user_attrs={"options": tuned.changes(), "winner": True, "fresh_scores": list(scores)},
+        user_attrs=shown | ({"value_raised_by": raised - first} if top > first else {}),
     )
 
 
-def own_records(records: list[FrozenTrial]) -> list[FrozenTrial]:
+def own_records(records: Sequence[FrozenTrial]) -> list[FrozenTrial]:
     """Without the winners, and those added by hand or by a second driver that ran the same trial."""
     own: list[FrozenTrial] = []
     for record in records:
@@ -96,11 +109,12 @@ def to_trial(record: FrozenTrial, read: Callable[[dict[str, Any]], Settings]) ->
     own, shown = record.system_attrs[_KEY], record.user_attrs
     return Trial(
         Candidate(own["number"], read(shown["options"]), record.params),
-        state=next(state for state, theirs in _STATES.items() if theirs == record.state),
+        state=State(own.get("state") or OLD_STATES[record.state.name]),
         values=tuple(own["values"]),
         costs=with_failures(own["costs"]),
         elapsed=own["elapsed"],
         merit=own.get("merit"),
+        errors=tuple(shown.get("standard_errors", ())),
         seconds=own.get("seconds", 0.0),
         **{key: shown[key] for key in ("blocks", "evals", "faults", "first_fault")},
     )

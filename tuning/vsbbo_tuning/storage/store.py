@@ -7,7 +7,8 @@ study, NAME@VERSION, and the earlier ones are only read. Each part but the first
 import json
 import re
 import shlex
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ import optuna
 from vsbbo.benchmark.checks.stored import to_json
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import check_format
+from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings
 from vsbbo_tuning.storage import records
@@ -146,11 +148,11 @@ class StudyStore:
             self._study.add_trial(records.to_record(trial, self.spec.space))
         self.trials.append(trial)
 
-    def name_winner(self, tuned: Settings, scores: Sequence[float]) -> None:
+    def name_winner(self, tuned: Settings, scores: np.ndarray, gains: np.ndarray) -> None:
         """Make it what Optuna and its dashboard call the best trial."""
         with clear_errors(self.spec.database):
             stored = self._study.get_trials(deepcopy=False)
-            if record := records.winner_record(tuned, scores, self.spec.space, stored):
+            if record := records.winner_record(tuned, scores, gains, self.spec.space, stored):
                 self._study.add_trial(record)
 
     def field_cost(self) -> tuple[int, float]:
@@ -187,7 +189,13 @@ class StudyStore:
             )
         if len(study.directions) != len(directions):
             raise self._storage.conflict(["score"])
-        attributes: dict[str, Any] = {"begun_under": installed_version(self.spec), "references": None}
+        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+            study.set_metric_names([f"{SCORES[name].title} (conservative)" for name in self.spec.scores])
+        attributes: dict[str, Any] = {
+            "about_values": records.ABOUT_VALUES,
+            "begun_under": installed_version(self.spec),
+            "references": None,
+        }
         if self.is_outdated:
             attributes["carried"] = [each._asdict() for each in self.history.carried]
         for key, value in attributes.items():
