@@ -188,7 +188,9 @@ def test_an_unfinished_study_keeps_its_trials_and_goes_on_from_the_best(sample, 
 
     assert optuna_trials(folder) == old
     assert [float(row["efficiency"]) for row in rows_of(folder, 1)] == [trial.value for trial in old]
-    assert [float(row["efficiency"]) for row in rows_of(folder, version)] == [trial.value for trial in new]
+    assert [float(row["efficiency"]) for row in rows_of(folder, version)] == [
+        trial.user_attrs["scores"][0] for trial in new
+    ]
     assert (summary["resumed_trials"], summary["trials"]) == (len(old), 24 if name == KILLED else 16)
     assert summary["front"][0]["values"] == max(trial.user_attrs["scores"] for trial in new)
 

@@ -134,13 +134,18 @@ def test_another_reference_value_is_refused(pair, campaign, run):
         (["a", "apart"], "have no problem in common"),
         (["a", "study"], "only folders of `vsbbo run` can be compared"),
         (["a", "b", "--out", "b"], "holds the results of `vsbbo run`"),
-        (["study", "--figures", "svg"], "are for folders of `vsbbo run`"),
+        (["study", "--out", "b"], "--out is for folders of `vsbbo run`"),
+        (["search", "--figures", "svg"], "--figures is for folders of `vsbbo run` and `vsbbo tune`"),
         (["future"], "no report for results of kind 'future'"),
     ],
 )
 def test_bad_input_is_refused(pair, campaign, run, arguments, message):
     campaign([run("Q", "s", {9: 0.0})], "apart")
-    with ResultFolder("study", "tune"), ResultFolder("future", "future"):
+    with (
+        ResultFolder("study", "tune"),
+        ResultFolder("search", "multistart"),
+        ResultFolder("future", "future"),
+    ):
         pass
     assert message in report(*arguments, status=2)
 

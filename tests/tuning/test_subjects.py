@@ -103,10 +103,9 @@ def test_the_history_of_screening_trials_shows_their_trend_between_start_and_win
     assert list(lines["start"].y) == [0, 0]
     assert lines["winner"].y[0] == max(each["fresh"][0] for each in result.summary["finalists"]) > 100
 
-    # `rule` moves the cost most, and `evals` not at all.
-    shares = read_yaml(result.folder / "details.json")["importance"]
-    assert next(iter(shares)) == "rule" and shares["evals"] < 0.05 < min(shares["waste"], shares["extra"])
-    assert sum(shares.values()) == pytest.approx(1)
+    # All but `evals` move the cost.
+    effects = {each["parameter"]: each for each in read_yaml(result.folder / "details.json")["effects"]}
+    assert effects.pop("evals")["low"] == 0 < min(each["low"] for each in effects.values())
 
     report = (result.folder / "report.html").read_text()
     assert "best so far" not in report and "dropped early" not in report

@@ -74,10 +74,11 @@ def _print(result: "TuningResult") -> None:
 
     summary = result.summary
     shown = [tables.front_table(summary)] if len(summary["score"]) == 2 and not summary["bands"] else []
-    shown += [tables.path_table(each) for each in tables.by_band(summary) if each["path"]]
-    shown += [tables.folds_table(summary)] if summary["folds"] else []
-    for table in [*shown, tables.verdict_table(summary)]:
-        print_table(table)
+    for block in [*shown, *tables.result_blocks(summary)]:
+        if isinstance(block, str):
+            print_text(block)
+        else:
+            print_table(block)
         click.echo()
     for text in [summary["verdict"], *tables.caveats(summary)]:
         print_text(text)

@@ -38,6 +38,7 @@ class Trial:
     elapsed: float = field(default=0.0, compare=False)  # seconds of search when it was recorded
     merit: float | None = None  # the score with a charge for failures, for a sampler that takes one number
     errors: tuple[float, ...] = field(default=(), compare=False)  # of the values, as gains over the start
+    ceiling: float | None = None  # the first score of a screening trial, had its runs ended at their caps
     seconds: float = field(default=0.0, compare=False)  # of its runs
 
     @classmethod

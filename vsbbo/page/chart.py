@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, with a darker yellow and two more.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#332288", "#444444", "#999933")
+AREA_OPACITY = 0.3
 DASHES = ("solid", "dash", "dot", "dashdot")
 
 
@@ -18,16 +19,18 @@ class Axis:
     limits: tuple[float, float] | None = None
     whole: bool = False
     """Whether its ticks are at whole numbers only."""
+    names: Sequence[str] = ()
+    """If given, they label the places 0, 1, 2, …, and there are no other ticks."""
 
 
 @dataclass(frozen=True)
 class Series:
-    """A NaN in x or y breaks a line, so that many curves can share one series."""
+    """A NaN in x or y breaks a line, so that many curves can share one series. An area is its outline."""
 
     name: str
     x: ArrayLike
     y: ArrayLike
-    style: Literal["line", "steps", "points"] = "line"
+    style: Literal["line", "steps", "points", "area"] = "line"
     labels: Sequence[str] | None = None
     """Shown when the pointer is on a point."""
     sizes: ArrayLike | None = None

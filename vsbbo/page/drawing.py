@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, MaxNLocator
 
-from vsbbo.page.chart import Chart, Series
+from vsbbo.page.chart import AREA_OPACITY, Chart, Series
 from vsbbo.page.text import plain
 
 _LINE_STYLES = {"solid": "-", "dash": "--", "dot": ":", "dashdot": "-."}
@@ -43,7 +43,9 @@ def draw_on(axes: Axes, chart: Chart) -> None:
     axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
     axes.set(xlim=chart.x.limits, ylim=chart.y.limits)
     for axis, drawn in ((chart.x, axes.xaxis), (chart.y, axes.yaxis)):
-        if axis.log:  # Within a decade, labels such as 3×10⁰ would run into each other.
+        if axis.names:
+            drawn.set_ticks(range(len(axis.names)), list(map(plain, axis.names)), parse_math=False)
+        elif axis.log:  # Within a decade, labels such as 3×10⁰ would run into each other.
             drawn.set_minor_formatter(LogFormatter())
         elif axis.whole:
             drawn.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
@@ -66,5 +68,7 @@ def _plot(axes: Axes, series: Series, place: int) -> Artist:
         if series.shades is not None:
             axes.figure.colorbar(dots, ax=axes, location="bottom", shrink=0.6, aspect=30)
         return dots
+    if series.style == "area":
+        return axes.fill(series.x, series.y, color=colour, alpha=AREA_OPACITY, linewidth=0)[0]
     style = "steps-post" if series.style == "steps" else "default"
     return axes.plot(series.x, series.y, color=colour, linestyle=_LINE_STYLES[dash], drawstyle=style)[0]

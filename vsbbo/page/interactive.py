@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsbbo.page.chart import Axis, Chart, Series
+from vsbbo.page.chart import AREA_OPACITY, Axis, Chart, Series
 from vsbbo.page.text import plotly_text
 
 
@@ -40,6 +40,8 @@ def _axis(axis: Axis) -> dict[str, Any]:
     layout["type"] = "log" if axis.log else "linear"
     if axis.whole:
         layout["whole"] = True  # for page.js
+    if axis.names:
+        layout |= {"tickvals": list(range(len(axis.names))), "ticktext": list(map(plotly_text, axis.names))}
     if axis.limits:
         layout["range"] = json_numbers(np.log10(axis.limits) if axis.log else axis.limits)
     return layout
@@ -56,6 +58,9 @@ def _trace(series: Series, place: int) -> dict[str, Any]:
         trace["text"] = [plotly_text(label) for label in series.labels]
     if series.style == "points":
         return trace | {"mode": "markers", "marker": _marker(series, colour)}
+    if series.style == "area":
+        filled = {"fill": "toself", "fillcolor": colour, "opacity": AREA_OPACITY, "hoverinfo": "skip"}
+        return trace | {"mode": "none"} | filled
     shape = "hv" if series.style == "steps" else "linear"
     return trace | {"mode": "lines", "line": {"color": colour, "dash": dash, "shape": shape, "width": 1.8}}
 

@@ -1,5 +1,5 @@
 """What a finished study writes and shows."""
 
-from vsbbo_tuning.report.page import render_report
+from vsbbo_tuning.report.page import render_report, report_charts
 
-__all__ = ["render_report"]
+__all__ = ["render_report", "report_charts"]

@@ -1,25 +1,18 @@
 """The files that a finished study leaves in its folder."""
 
-import warnings
-from collections.abc import Sequence
 from typing import Any
 
-import optuna
-
+from vsbbo.benchmark.report.outputs import write_report_figures
 from vsbbo.runs.folder import REPORT, ResultFolder
 from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.report.best import BEST, best_text
-from vsbbo_tuning.report.page import DETAILS, read_summary, render_report
+from vsbbo_tuning.report.importance import effects_of
+from vsbbo_tuning.report.page import DETAILS, read_summary, render_report, report_charts
 from vsbbo_tuning.report.summary import summary_of
-from vsbbo_tuning.search.samplers import AdditiveSampler, model_study
-from vsbbo_tuning.spec.resolve import StudySpec
-from vsbbo_tuning.trial import Trial
 
 TRIALS = "trials.csv"
 FORMAT = 1
-
-_IMPORTANCE_NEEDS = 20  # trials
 
 
 def write_outputs(findings: Findings, folder: ResultFolder, dashboard: str) -> dict[str, Any]:
@@ -30,6 +23,7 @@ def write_outputs(findings: Findings, folder: ResultFolder, dashboard: str) -> d
     folder.write_json(DETAILS, _details(findings))
     folder.write_summary(summary)
     folder.write(REPORT, render_report(folder.path))
+    write_report_figures(folder.path, (), report_charts(folder.path))
     return read_summary(folder.path)
 
 
@@ -90,21 +84,9 @@ def _details(findings: Findings) -> dict[str, Any]:
 
 def _search(tuning: Tuning) -> dict[str, Any]:
     return {
-        "importance": _importance(tuning.spec, tuning.trials),
+        "effects": effects_of(tuning.spec.space, tuning.trials),
         "trials": [
             {"state": trial.state, "values": trial.values, "evals": trial.evals, "point": trial.point}
             for trial in tuning.trials
         ],
     }
-
-
-def _importance(spec: StudySpec, trials: Sequence[Trial]) -> dict[str, float]:
-    """A share for each axis. Nothing if the trials are few, or all score the same."""
-    values = [trial.values[0] for trial in trials if trial.values]
-    if len(values) < _IMPORTANCE_NEEDS or min(values) == max(values):
-        return {}
-    if spec.has_screening:  # PED-ANOVA looks at the best trials, which here are only the luckiest.
-        return AdditiveSampler(spec.space).importance(trials)
-    study = model_study(spec.space, trials, len(spec.scores))
-    with warnings.catch_warnings(action="ignore"):
-        return optuna.importance.get_param_importances(study, target=lambda trial: -trial.values[0])

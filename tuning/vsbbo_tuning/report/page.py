@@ -1,7 +1,7 @@
 """report.html of a study, from the files in its folder alone."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from vsbbo.errors import InputError
 from vsbbo.page import Axis, Block, Chart, Column, Facts, Note, Section, Series, Table, render_page
 from vsbbo.runs.folder import SUMMARY
 from vsbbo_tuning.report import tables
+from vsbbo_tuning.report.parameters import parameter_blocks
 from vsbbo_tuning.report.tables import Summary
 from vsbbo_tuning.scoring.scores import SCORES, Scales
 from vsbbo_tuning.storage.migration import migrated_details, migrated_summary
@@ -20,7 +21,6 @@ from vsbbo_tuning.storage.records import with_failures
 DETAILS = "details.json"
 
 _SIDES = {"baseline": "start", "tuned": "tuned"}
-_MOST_SLICES = 12
 _PROFILE_POINTS = 200
 _FEWEST_SMOOTHED, _SMOOTHED_SHARE = 20, 0.1  # of the screening trials
 _MOST_MEDIANS = 400
@@ -29,24 +29,38 @@ Details = dict[str, Any]
 
 
 def render_report(folder: Path) -> str:
-    summary, details = read_summary(folder), read_details(folder)
+    summary = read_summary(folder)
+    sections = _sections(summary, read_details(folder))
+    return render_page(f"Tuning: {folder.resolve().name}", sections, f"Starting from {summary['preset']}")
+
+
+def report_charts(folder: Path) -> Iterator[Chart]:
+    for section in _sections(read_summary(folder), read_details(folder)):
+        yield from (block for block in section.blocks if isinstance(block, Chart))
+
+
+def _sections(summary: Summary, details: Details) -> list[Section]:
     held_out = held_out_runs(details)
     searches = list(zip(tables.by_band(summary), [details, *details["further_bands"]], strict=True))
     sections = [
         Section("Verdict", _verdict(summary, details)),
-        *(Section(tables.titled("Changes that matter", own), _path(own)) for own, _ in searches),
-        Section(
-            "Before and after",
-            [*profiles(held_out), _problems(details["held_out"]["case"], held_out, summary["score"][0])],
+        *(
+            Section(tables.titled("Changes that matter", own), _path(own))
+            for own, _ in searches
+            if own["path"]
         ),
     ]
+    if tables.has_changes(summary):
+        problems = _problems(details["held_out"]["case"], held_out, summary["score"][0])
+        sections.append(Section("Before and after", [*profiles(held_out), problems]))
     for own, more in searches:
         sections.append(Section(tables.titled("Search", own), _search(own, details | more)))
-        sections.append(Section(tables.titled("Parameters", own), _parameters(own, details | more)))
+        parameters = parameter_blocks(details | more, tables.score_titles(own)[0], own["changes"])
+        sections.append(Section(tables.titled("Parameters", own), parameters))
     if summary["earlier_versions"]:
         shown: list[Block] = [tables.earlier_table(summary), tables.carried_table(summary)]
         sections.append(Section("Earlier solver versions", shown))
-    return render_page(f"Tuning: {folder.resolve().name}", sections, f"Starting from {summary['preset']}")
+    return sections
 
 
 def read_summary(folder: Path) -> Summary:
@@ -80,19 +94,21 @@ def _verdict(summary: Summary, details: Details) -> list[Block]:
     )
     folds = [tables.folds_table(summary)] if summary["folds"] else []
     verdict = summary["verdict"] if summary["significant"] else Note(summary["verdict"])
-    return [verdict, *map(Note, tables.caveats(summary)), facts, tables.verdict_table(summary), *folds]
+    gains = [tables.verdict_table(summary), *folds] if tables.has_changes(summary) else []
+    return [verdict, *map(Note, tables.caveats(summary)), facts, *gains]
 
 
 def _path(summary: Summary) -> list[Block]:
     path = summary["path"]
-    if not path:
-        return ["No change was kept, so best.yaml has the start's values."]
+    if isinstance(changes := tables.changes_block(summary), str):
+        return [changes]
     scores = [path[0]["score"] - path[0]["step"], *(step["score"] for step in path)]
     labels = ["start", *(step["parameter"] for step in path)]
-    steps = list(range(len(scores)))
-    series = [Series("path", steps, scores), Series("changes", steps, scores, "points", labels, colour=0)]
-    axes = Axis("changes made", whole=True), Axis(tables.score_titles(summary)[0])
-    return [tables.path_table(summary), Chart("From start to tuned", *axes, series, legend=False)]
+    places = list(range(len(scores)))[::-1]
+    series = [Series("path", scores, places), Series("changes", scores, places, "points", labels, colour=0)]
+    score = Axis(f"{tables.score_titles(summary)[0]}, with the changes down to this one")
+    axes = score, Axis("", names=labels[::-1])
+    return [changes, Chart("From start to tuned", *axes, series, legend=False)]
 
 
 def profiles(runs: dict[str, np.ndarray]) -> list[Chart]:
@@ -199,32 +215,3 @@ def _by_state(details: Details, x: list[Any]) -> list[Series]:
         own_x, y = [float(x[at]) for at in numbers], [trials[at]["values"][0] for at in numbers]
         series.append(Series(name, own_x, y, "points", [f"trial {at}" for at in numbers]))
     return series
-
-
-def _parameters(summary: Summary, details: Details) -> list[Block]:
-    importance, trials, score = details["importance"], details["trials"], tables.score_titles(summary)[0]
-    blocks: list[Block] = ["The trials are too few or too alike to tell the parameters' importance."]
-    if importance:
-        caption = (
-            "By the sampler's model: how far the score varies over each range. Where little can be gained, "
-            "this is mostly noise; the changes that matter were measured on runs of their own."
-            if details["has_probes"]
-            else "By PED-ANOVA: how far the best trials crowd together on each axis. A value that they "
-            "merely inherited ranks high too; the changes that matter were measured on runs of their own."
-        )
-        rows = [[key, 100 * share] for key, share in importance.items()]
-        blocks = [Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)]
-    # What changed comes first, since under noise the importance may put an idle parameter on top.
-    changed = [step["parameter"] for step in summary["path"]]
-    keys = sorted(importance or details["log_axes"], key=lambda key: key.partition(".")[0] not in changed)
-    for key in keys[:_MOST_SLICES]:
-        values, title = [trial["point"].get(key) for trial in trials], key
-        choices = details["choices"].get(key, [])
-        if not all(isinstance(each, int | float) for each in choices):
-            values = [
-                choices.index(trial["point"][key]) if key in trial["point"] else None for trial in trials
-            ]
-            title = ", ".join(f"{place}: {choice}" for place, choice in enumerate(choices))
-        axis = Axis(title, log=details["log_axes"][key])
-        blocks.append(Chart(f"Slice: {key}", axis, Axis(score), _by_state(details, values)))
-    return blocks

@@ -1,7 +1,6 @@
 """summary.json of a study."""
 
 from collections import Counter
-from itertools import pairwise
 from typing import Any
 
 from vsbbo_tuning.findings import Findings
@@ -74,16 +73,8 @@ def _search(tuning: Tuning) -> dict[str, Any]:
     return {
         "changes": _changes(tuning),
         "path": [
-            {
-                "parameter": name,
-                "start": start.get(name),
-                "tuned": tuned[name],
-                "score": after,
-                "step": after - before,
-            }
-            for name, (before, after) in zip(
-                tuning.ablation.kept, pairwise(tuning.ablation.path), strict=True
-            )
+            {"parameter": name, "start": start.get(name), "tuned": tuned[name], **step._asdict()}
+            for name, step in zip(tuning.ablation.kept, tuning.ablation.path, strict=True)
         ],
         "undone": tuning.ablation.undone,
         "winner": tuning.winner.trial and tuning.winner.trial.number,

@@ -69,18 +69,56 @@ def verdict_table(summary: Summary) -> Table:
     )
 
 
-def path_table(summary: Summary) -> Table:
-    columns = [*map(Column, ("parameter", "start", "tuned")), Column(score_titles(summary)[0], ".1f")]
-    rows = [
-        [step["parameter"], _shown(step["start"]), _shown(step["tuned"]), step["score"], step["step"]]
-        for step in summary["path"]
-    ]
-    caption = "Each row adds one change to those above it, on the seeds that chose the winner."
-    if summary["undone"]:
+def has_changes(summary: Summary) -> bool:
+    """Whether anything but the start has met the held-out problems. If not, every gain is 0."""
+    return any(each["changes"] for each in [summary, *summary["folds"]])
+
+
+def changes_block(summary: Summary) -> Table | str:
+    """The changes that matter, with a remark on the others. Only the remark if none matters."""
+    path, score = summary["path"], score_titles(summary)[0]
+    others, remarks = [step for step in path if not step["matters"]], []
+    if others:
+        values = ", ".join(f"{step['parameter']} = {_shown(step['tuned'])}" for step in others)
+        total = sum(step["step"] for step in others)
+        verb = "also has" if len(others) < len(path) else "has"
+        gain = "the gain" if len(others) == 1 else "each gain by itself"
+        remarks.append(f"best.yaml {verb} {values}. That adds {total:+.1f} points, but {gain} may be chance.")
+    if len(others) == len(path):
+        return f"{titled('No change clearly matters', summary)}. {remarks[0]}"
+    if count := len(summary["undone"]):
         winner = "the model's best guess" if summary["winner"] is None else f"trial {summary['winner']}"
-        count = len(summary["undone"])
-        caption += f" {count} more change{'s' * (count > 1)} of {winner} did not matter."
-    return Table(titled("Changes that matter", summary), [*columns, Column("step", "+.1f")], rows, caption)
+        remarks.append(f"{count} more change{'s' * (count > 1)} of {winner} did not matter.")
+    if not summary["significant"]:
+        remarks.append("The held-out runs have not confirmed a gain.")
+    columns = [
+        *map(Column, ("parameter", "start", "tuned")),
+        Column(score, ".1f"),
+        *(Column(title, "+.1f") for title in ("gain", "low", "high")),
+    ]
+    rows = [
+        [
+            step["parameter"],
+            _shown(step["start"]),
+            _shown(step["tuned"]),
+            *(step[key] for key in ("score", "step", "low", "high")),
+        ]
+        for step in path
+        if step["matters"]
+    ]
+    caption = (
+        f"The {score} after each change and what it adds, on the seeds that chose the winner. "
+        f"With {CONFIDENCE:.0%} confidence, every gain lies between its low and high."
+    )
+    return Table(titled("Changes that matter", summary), columns, rows, " ".join([caption, *remarks]))
+
+
+def result_blocks(summary: Summary) -> list[Table | str]:
+    """What is shown beside the verdict, outside the report."""
+    changes = [changes_block(each) for each in by_band(summary) if each["path"]]
+    if not has_changes(summary):
+        return changes
+    return [*changes, *([folds_table(summary)] if summary["folds"] else []), verdict_table(summary)]
 
 
 def front_table(summary: Summary) -> Table:

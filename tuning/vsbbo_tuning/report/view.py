@@ -13,8 +13,7 @@ def result_html(summary: Summary, folder: Path) -> str:
     blocks: list[ShortBlock] = [
         summary["verdict"] if summary["significant"] else Note(summary["verdict"]),
         *map(Note, tables.caveats(summary)),
-        *(tables.path_table(each) for each in tables.by_band(summary) if each["path"]),
-        tables.verdict_table(summary),
+        *tables.result_blocks(summary),
         f"Report: {folder / REPORT}",
     ]
     return render_fragment("Tuning", blocks)

@@ -35,7 +35,7 @@ def is_negligible(losses: np.ndarray) -> bool:
     return bool((losses.mean(axis=-1) <= standard_error(losses) * (1 + 1e-9)).all())
 
 
-def upper_bound(differences: np.ndarray, population: int, risk: float) -> np.ndarray:
+def upper_bound(differences: np.ndarray, population: float, risk: float) -> np.ndarray:
     """A paired t-test's bound on the mean of all `population` differences, from the first few of them."""
     count = differences.shape[-1]
     error = standard_error(differences) * math.sqrt(1 - count / population)

@@ -19,6 +19,8 @@ _IGNORED_SHARE = 0.2  # How bad the worst trials are does not count.
 _MEMORY = 20  # A trial's weight grows with its number plus this, as later ones lie nearer to the best.
 _PRIOR_SIZE, _PRIOR_NOISE, _PRIOR_TRIALS, _UPDATES = 1.0, 0.5, 3, 5
 _SHARE_MOVED, _FEWEST_MOVED, _SPREAD, _GREED = 0.4, 5, 0.35, 4.0  # of a proposal
+_VAGUE_PRIOR_SIZE = 100.0
+MOST_PRECISION = 32  # in blocks. Beyond that the model errs more than a trial's score.
 _CAUTION = 0.7  # of the centre of proposals, in standard deviations
 
 
@@ -26,38 +28,52 @@ class AdditiveModel:
     def __init__(self, axes: Sequence[BaseDistribution], start: Sequence[float]) -> None:
         self._axes, self._start = axes, np.array(start)
         self._grids = [_grid(axis, unit) for axis, unit in zip(axes, start, strict=True)]
-        self._bases = [self._features(i, grid) for i, grid in enumerate(self._grids)]
+        self._bases = [self.features(i, grid) for i, grid in enumerate(self._grids)]
         sizes = [basis.shape[1] for basis in self._bases]
-        self._columns = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
+        self.columns = [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]))]
         self._axis_of = np.repeat(np.arange(len(axes)), sizes)
         self._weights = np.zeros(sum(sizes))
         self._covariance = self._root = np.zeros((sum(sizes), sum(sizes)))
         self._centre = self._start
+        self._scatter = 1.0  # of the scores. It is the unit of the weights.
 
     def fit(self, points: np.ndarray, scores: np.ndarray, precisions: np.ndarray) -> None:
         """The trials come in their order."""
-        count = len(scores)
         scores = np.maximum(scores, np.quantile(scores, _IGNORED_SHARE))
-        if not scores.std() > 0:
-            return
-        weights = precisions * (np.arange(count) + _MEMORY)
-        weights /= weights.mean()
-        features = np.hstack([self._features(i, points[:, i]) for i in range(len(self._axes))])
+        if scores.std() > 0:
+            self.regress(points, scores, precisions * (np.arange(len(scores)) + _MEMORY))
+            self._centre = self.best(_CAUTION)
+
+    def regress(
+        self, points: np.ndarray, scores: np.ndarray, weights: np.ndarray, for_intervals: bool = False
+    ) -> np.ndarray:
+        """Returns the residuals.
+
+        For intervals, a curve may be large where no trial was, and the noise may differ between trials.
+        """
+        count, weights, self._scatter = len(scores), weights / weights.mean(), scores.std()
+        features = np.hstack([self.features(i, points[:, i]) for i in range(len(self._axes))])
         features -= weights @ features / count
-        scores = (scores - weights @ scores / count) / scores.std()
+        scores = (scores - weights @ scores / count) / self._scatter
         gram, moments = features.T @ (features * weights[:, None]), features.T @ (scores * weights)
-        prior = _PRIOR_SIZE / len(self._axes)
+        prior = (_VAGUE_PRIOR_SIZE if for_intervals else _PRIOR_SIZE) / len(self._axes)
         sizes, noise = np.full(len(self._axes), 2 * prior), _PRIOR_NOISE
         for _ in range(_UPDATES):
-            covariance = np.linalg.inv(gram / noise + np.diag(1 / sizes[self._axis_of]))
+            penalty, precisions = np.diag(1 / sizes[self._axis_of]), weights / noise
+            covariance = np.linalg.inv(gram / noise + penalty)
             self._weights = covariance @ moments / noise
             determined = np.bincount(self._axis_of, 1 - np.diag(covariance) / sizes[self._axis_of])
             sizes = (np.bincount(self._axis_of, self._weights**2) + prior) / (determined + 1)
             misfit = weights @ (scores - features @ self._weights) ** 2 + _PRIOR_TRIALS * _PRIOR_NOISE
             noise = misfit / (count - determined.sum() + _PRIOR_TRIALS)
+        residuals = scores - features @ self._weights
+        if for_intervals:  # MacKinnon and White's sandwich estimate HC3
+            leverages = precisions * (features @ covariance * features).sum(axis=1)
+            pulls = precisions * residuals / (1 - leverages)
+            covariance = covariance @ (features.T * pulls**2 @ features + penalty) @ covariance
         self._covariance = (covariance + covariance.T) / 2
         self._root = np.linalg.cholesky(self._covariance)
-        self._centre = self.best(_CAUTION)
+        return self._scatter * residuals
 
     def centre_at(self, point: np.ndarray) -> None:
         self._centre = point
@@ -65,20 +81,20 @@ class AdditiveModel:
     def best(self, caution: float) -> np.ndarray:
         """Where each curve is highest, less so many standard deviations. On a tie, that is the start."""
         places = []
-        for grid, basis, own in zip(self._grids, self._bases, self._columns, strict=True):
+        for grid, basis, own in zip(self._grids, self._bases, self.columns, strict=True):
             variances = np.maximum((basis @ self._covariance[own, own] * basis).sum(axis=1), 0)
             places.append(grid[np.argmax(basis @ self._weights[own] - caution * np.sqrt(variances))])
         return np.array(places)
 
     def gains(self, point: np.ndarray) -> np.ndarray:
         """Of each axis over the start, in units of the trials' scatter."""
-        features = np.concatenate([self._features(i, point[i : i + 1])[0] for i in range(len(point))])
+        features = np.concatenate([self.features(i, point[i : i + 1])[0] for i in range(len(point))])
         return np.bincount(self._axis_of, features * self._weights)
 
-    def variances(self) -> np.ndarray:
-        """Of each curve over its axis."""
-        curves = zip(self._bases, self._columns, strict=True)
-        return np.array([(basis @ self._weights[own]).var() for basis, own in curves])
+    def plausible_weights(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        """The posterior's mean, and then so many draws from it, in the units of the scores."""
+        noise = np.vstack([np.zeros(len(self._root)), generator.normal(size=(count, len(self._root)))])
+        return self._scatter * (self._weights + noise @ self._root.T)
 
     def draw(self, generator: np.random.Generator) -> np.ndarray:
         """The centre with some axes moved, to where one draw of the curves is high (Thompson sampling)."""
@@ -89,12 +105,13 @@ class AdditiveModel:
         share = max(_SHARE_MOVED, _FEWEST_MOVED / len(point))
         for i in np.flatnonzero(generator.random(len(point)) < share).tolist():
             grid, is_ordered = self._grids[i], not isinstance(self._axes[i], CategoricalDistribution)
-            odds = _GREED * self._bases[i] @ weights[self._columns[i]]
+            odds = _GREED * self._bases[i] @ weights[self.columns[i]]
             odds -= is_ordered * 0.5 * ((grid - point[i]) / _SPREAD) ** 2
             point[i] = grid[np.argmax(odds + generator.gumbel(size=len(grid)))]
         return point
 
-    def _features(self, i: int, units: np.ndarray) -> np.ndarray:
+    def features(self, i: int, units: np.ndarray) -> np.ndarray:
+        """By [place, feature]. The curve of axis i is their sum, with the weights in `columns[i]`."""
         units, axis = np.append(units, self._start[i]), self._axes[i]
         if isinstance(axis, CategoricalDistribution):
             features = _CHOICE_SIZE * np.eye(len(axis.choices))[(units * len(axis.choices)).astype(int)]

@@ -12,7 +12,7 @@ import numpy as np
 import optuna
 from cmaes import CMA
 
-from vsbbo_tuning.search.model import AdditiveModel
+from vsbbo_tuning.search.model import MOST_PRECISION, AdditiveModel
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
 from vsbbo_tuning.spec.sampler_choice import LIBRARY_SEEDS
 from vsbbo_tuning.spec.space import Space
@@ -25,7 +25,6 @@ _CMA_MARGIN = 0.1
 _CMA_LEAST_AXES = 2  # the library's limit
 _FAILED_LOSS = 1e9
 _FIT_NEEDS, _FIT_PERIOD, _FITS_TO_A_DOUBLING = 12, 8, 16
-_MOST_PRECISION = 32  # in blocks. Beyond that the model errs more than a trial's score.
 _LAG_SHARE = 5  # Trial k may have k / 5 trials in flight, which costs it little knowledge.
 _FIRST_CHECK = 256
 FINAL_CAUTIONS = (0.4, 1.2)
@@ -92,17 +91,11 @@ class AdditiveSampler(Sampler):
     def gains(self, seen: Sequence[Trial], point: AxisValues) -> dict[str, float]:
         """What the model expects of each parameter's value at this point."""
         gains = dict.fromkeys(self.space.names, 0.0)
-        for key, gain in zip(self.space.axes, self._model_of(seen).gains(self._units(point)), strict=True):
+        for key, gain in zip(
+            self.space.axes, self._model_of(seen).gains(self.space.units(point)), strict=True
+        ):
             gains[parameter_of(key)] += gain
         return gains
-
-    def importance(self, seen: Sequence[Trial]) -> dict[str, float]:
-        """Each axis' share of the model's variance, the largest first. Nothing if the model is flat."""
-        variances = self._model_of(seen).variances()
-        if not variances.any():
-            return {}
-        shares = zip(self.space.axes, (variances / variances.sum()).tolist(), strict=True)
-        return dict(sorted(shares, key=lambda pair: -pair[1]))
 
     def _horizon_of_draw(self, number: int) -> int:
         """The model is fitted anew at each horizon, so they lie ever farther apart."""
@@ -115,7 +108,7 @@ class AdditiveSampler(Sampler):
 
     @cached_property
     def _start(self) -> np.ndarray:
-        return self._units({})
+        return self.space.units({})
 
     @cached_property
     def _points(self) -> dict[int, np.ndarray]:
@@ -127,7 +120,7 @@ class AdditiveSampler(Sampler):
             if len(seen) >= _FIT_NEEDS:
                 self._fit(model, seen)
             elif seen and len(self.given) > 1:
-                model.centre_at(self._units(min(seen[: len(self.given)], key=loss_of).point))
+                model.centre_at(self.space.units(min(seen[: len(self.given)], key=loss_of).point))
             self._fitted = len(seen), model
         return self._fitted[1]
 
@@ -135,15 +128,11 @@ class AdditiveSampler(Sampler):
         """A failed trial counts as the worst."""
         for trial in seen:
             if trial.number not in self._points:
-                self._points[trial.number] = self._units(trial.point)
+                self._points[trial.number] = self.space.units(trial.point)
         scores = np.array([-loss_of(trial) if trial.merit is None else trial.merit for trial in seen])
         scores = np.maximum(scores, scores.min(initial=math.inf, where=scores > -_FAILED_LOSS))
-        precisions = np.sqrt(np.clip([trial.blocks for trial in seen], 1, _MOST_PRECISION))
+        precisions = np.sqrt(np.clip([trial.blocks for trial in seen], 1, MOST_PRECISION))
         model.fit(np.array([self._points[trial.number] for trial in seen]), scores, precisions)
-
-    def _units(self, point: AxisValues) -> np.ndarray:
-        values = self.space.start_point() | point
-        return np.array([to_unit(axis, values[key]) for key, axis in self.space.axes.items()])
 
     def _moved(self, units: np.ndarray) -> AxisValues:
         axes = list(zip(self.space.axes.items(), units.tolist(), self._start.tolist(), strict=True))

@@ -72,7 +72,8 @@ class Screening:
                 break
         trial = trial_of(candidate, State.DROPPED, means[:-2], len(results), results, costs)
         errors = np.maximum(standard_error(rows[:-2]), usual_error)  # So few runs may agree by chance.
-        return replace(trial, merit=float(means[-2]), errors=tuple(errors.tolist()))
+        ceiling = means[0] + np.mean(blocks.points(costs_of(results))[0] - blocks.points(costs)[0])
+        return replace(trial, merit=float(means[-2]), errors=tuple(errors.tolist()), ceiling=float(ceiling))
 
     def _places(self, number: int) -> np.ndarray:
         count = min(TESTS_AFTER[-1], len(self._blocks))

@@ -1,7 +1,10 @@
 """Which of the winner's changes matter, and the path from the start through them, one at a time."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,19 +13,29 @@ from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.statistics import is_negligible
+from vsbbo_tuning.scoring.statistics import RISK, is_negligible, upper_bound
 from vsbbo_tuning.selection.finalists import solves_as_many
 from vsbbo_tuning.spec.space import Settings, Space
 
 _FEW_CHANGES = 3  # So few are also tried one by one, in case the model has misjudged them.
 
 
+class Step(NamedTuple):
+    """What one change adds to those before it."""
+
+    score: float  # after it
+    step: float
+    low: float
+    high: float
+    matters: bool  # It gains beyond chance, in a score of the study or in the runs solved.
+
+
 @dataclass(frozen=True)
 class Ablation:
-    tuned: Settings  # the start with the changes that matter
+    tuned: Settings  # the start with as few changes as match the winner
     kept: list[str]  # the weightiest first
     undone: list[str]
-    path: Sequence[float] = ()  # the score of the start, and after each kept change
+    path: Sequence[Step] = ()  # for each kept change
 
 
 class Mixes:
@@ -66,7 +79,17 @@ class Mixes:
             (own,) = yield from self._costs([trimmed.kept])
             if np.array_equal(own, costs[-1]):
                 ablation, costs = trimmed, [costs[0], *(costs[at + 1] for at in acting)]
-        return replace(ablation, path=[float(self._blocks.points(own)[0].mean()) for own in costs])
+        # The risk is shared out, or one of many idle changes would often seem to matter.
+        return replace(
+            ablation, path=[self._step(*pair, RISK / (len(costs) - 1)) for pair in pairwise(costs)]
+        )
+
+    def _step(self, before: np.ndarray, after: np.ndarray, risk: float) -> Step:
+        points = self._blocks.points(after, self._scores)
+        gains = points - self._blocks.points(before, self._scores)
+        lows, highs = -upper_bound(-gains, math.inf, risk), upper_bound(gains, math.inf, risk)
+        figures = points[0].mean(), gains[0].mean(), lows[0], highs[0]
+        return Step._make([*map(float, figures), bool((lows > 0).any())])
 
     def _ablation(self, names: list[str]) -> Ablation:
         tuned = self._space.mixed(self._winner, names)

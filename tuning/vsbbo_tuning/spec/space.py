@@ -4,10 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any, Protocol
 
+import numpy as np
 from optuna.distributions import BaseDistribution
 
 from vsbbo.benchmark.solvers.kinds import Solver
-from vsbbo_tuning.spec.axes import AxisValues, nearest_on, parameter_of
+from vsbbo_tuning.spec.axes import AxisValues, nearest_on, parameter_of, to_unit
 
 
 class Settings(Protocol):
@@ -75,6 +76,11 @@ class Space(ABC):
     def start_point(self) -> AxisValues:
         """The start on every axis, moved into range: a log scale has no 0 or inf."""
         return dict(self._start_point)
+
+    def units(self, point: AxisValues) -> np.ndarray:
+        """The point in the unit cube. Where it lacks an axis, it has the start's value."""
+        values = self.start_point() | point
+        return np.array([to_unit(axis, values[key]) for key, axis in self.axes.items()])
 
     def changed(self, options: Settings) -> list[str]:
         start, own = self.start.to_dict(), options.to_dict()

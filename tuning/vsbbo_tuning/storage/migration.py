@@ -62,15 +62,24 @@ def migrated_summary(summary: Json) -> Json:
         "solver_version": 1,
         "earlier_versions": [],
         "carried": [],
-        "bands": [],
         "folds": [],
         "is_shifted": False,
         "instances": {side: len(summary[f"{side}_problems"]) for side in ("train", "test")},
     }
     finalists = [{"won": each["trial"] == summary["winner"]} | each for each in summary["finalists"]]
-    return added | summary | {"finalists": finalists}
+    bands = [band | _migrated_path(band) for band in summary.get("bands", [])]
+    return added | summary | {"finalists": finalists, "bands": bands} | _migrated_path(summary)
+
+
+def _migrated_path(search: Json) -> Json:
+    return {"path": [{"low": None, "high": None, "matters": True} | step for step in search["path"]]}
 
 
 def migrated_details(details: Json) -> Json:
     """With the keys that details.json has gained."""
-    return {"choices": {}, "has_probes": False, "further_bands": []} | details
+    added: Json = {"effects": []}
+    first, *further = (
+        added | {"shares": search.get("importance")} | search
+        for search in [details, *details.get("further_bands", [])]
+    )
+    return {"choices": {}, "has_probes": False} | first | {"further_bands": further}

@@ -45,6 +45,7 @@ def to_record(trial: Trial, space: Space) -> FrozenTrial:
         "values": trial.values,
         "costs": without_failures(trial.costs),
         "elapsed": trial.elapsed,
+        "ceiling": trial.ceiling,
         "seconds": trial.seconds,
     } | ({} if trial.merit is None else {"merit": trial.merit})
     shown = {
@@ -114,6 +115,7 @@ def to_trial(record: FrozenTrial, read: Callable[[dict[str, Any]], Settings]) ->
         costs=with_failures(own["costs"]),
         elapsed=own["elapsed"],
         merit=own.get("merit"),
+        ceiling=own.get("ceiling"),
         errors=tuple(shown.get("standard_errors", ())),
         seconds=own.get("seconds", 0.0),
         **{key: shown[key] for key in ("blocks", "evals", "faults", "first_fault")},

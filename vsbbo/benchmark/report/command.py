@@ -1,11 +1,12 @@
 """`vsbbo report`.
 
 The page of a folder that is not a campaign's comes from the entry-point group `vsbbo.reports`, which maps
-the folder's kind to a function from its path to HTML.
+the folder's kind to a function from its path to HTML. `report_charts` in the same module gives its figures.
 """
 
 import os
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
 
@@ -30,7 +31,7 @@ COMPARISON = "report"
     "--figures",
     type=click.Choice(["svg", "pdf"], case_sensitive=False),
     multiple=True,
-    help="Also write a campaign's profiles in this format, under figures/. May be repeated.",
+    help="Also write the charts of a campaign or a study in this format, under figures/. May be repeated.",
 )
 @click.option(
     "--allow-differences",
@@ -98,12 +99,12 @@ def _sources(comparison: Path) -> tuple[list[Path], bool]:
 
 
 def _report_other(folder: Path, kind: str, out: Path | None, figures: Sequence[str]) -> Path:
+    from vsbbo.benchmark.report.outputs import write_report_figures
     from vsbbo.runs.folder import REPORT, write_atomically
 
-    if figures or not _is_in_place(folder, out):
+    if not _is_in_place(folder, out):
         raise InputError(
-            f"{folder}: --figures and --out are for folders of `vsbbo run`. Leave them out: report.html is "
-            "rebuilt in place, and each of its charts has a button that saves it as SVG."
+            f"{folder}: --out is for folders of `vsbbo run`. Leave it out: report.html is rebuilt in place."
         )
     if kind == "solve":
         raise InputError(
@@ -112,6 +113,13 @@ def _report_other(folder: Path, kind: str, out: Path | None, figures: Sequence[s
     renderers = entry_points(group="vsbbo.reports")
     if kind not in renderers.names:
         raise InputError(f"{folder}: this vsbbo has no report for results of kind '{kind}'. Upgrade vsbbo.")
+    if charts_of := getattr(import_module(renderers[kind].module), "report_charts", None):
+        write_report_figures(folder, figures, charts_of(folder))
+    elif figures:
+        raise InputError(
+            f"{folder}: --figures is for folders of `vsbbo run` and `vsbbo tune`. Leave it out: each chart "
+            "in report.html has a button that saves it as SVG."
+        )
     write_atomically(folder / REPORT, renderers[kind].load()(folder))
     return folder / REPORT
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -21,7 +22,7 @@ from vsbbo.runs.folder import REPORT, write_atomically
 Item = TypeVar("Item")
 
 _OUR_STEM = re.compile(
-    r"((scores|significant|performance-nf|performance-msec|data)-(all-)?n|problems|unsolved)(-[\w-]+)?"
+    r"((scores|significant|performance-nf|performance-msec|data)-(all-)?n|problems|unsolved|report-chart)(-[\w-]+)?"
 )
 _KINDS = {"performance": "performance-nf", "data": "data", "time": "performance-msec"}
 _TABLES_IN_A_DIGEST = 3
@@ -121,23 +122,15 @@ class Report:
         tables = dict(_with_stems(self._tables()))
         for suffix, text_of in (("csv", csv_text), ("tex", latex_table)):
             _replace_all(folder / "tables", suffix, tables, text_of)
-        drawn = (suffix for suffix in ("svg", "pdf") if _our_files(folder / "figures", suffix))
-        for file_format in {*figures, *drawn}:
-            self._write_figures(folder, file_format)
+        write_figures(folder, figures, self._figures())
         write_atomically(folder / REPORT, self._page())
         return folder / REPORT
 
-    def _write_figures(self, folder: Path, file_format: str) -> None:
-        from vsbbo.page.drawing import draw  # Matplotlib is slow to import
-
+    def _figures(self) -> Iterator[tuple[str, Chart]]:
         solvers = leading_solvers(self._views)
-        charts = (
-            (f"{name} {view.title}", replace(chart, title=f"{chart.title}: {view.title}"))
-            for view in self._views
-            for name, chart in profile_charts(view, solvers).items()
-        )
-        by_stem = dict(_with_stems(charts))
-        _replace_all(folder / "figures", file_format, by_stem, lambda chart: draw(chart, file_format))
+        for view in self._views:
+            for name, chart in profile_charts(view, solvers).items():
+                yield f"{name} {view.title}", replace(chart, title=f"{chart.title}: {view.title}")
 
     def _page(self) -> str:
         campaigns = self._results.field.campaigns
@@ -159,6 +152,23 @@ class Report:
             yield f"problems {label}", problem_table(results, variant, results.finished(variant), everyone)
             yield f"unsolved {label}", unsolved_table(results, variant)
         yield "faults", fault_table(results)
+
+
+def write_figures(folder: Path, formats: Iterable[str], charts: Iterable[tuple[str, Chart]]) -> None:
+    """Draw the named charts under figures/, in these formats and in any that an earlier report left there."""
+    drawn = (suffix for suffix in ("svg", "pdf") if _our_files(folder / "figures", suffix))
+    if not (wanted := {*formats, *drawn}):
+        return
+    from vsbbo.page.drawing import draw  # Matplotlib is slow to import
+
+    by_stem = dict(_with_stems(charts))
+    for suffix in wanted:
+        _replace_all(folder / "figures", suffix, by_stem, partial(draw, file_format=suffix))
+
+
+def write_report_figures(folder: Path, formats: Iterable[str], charts: Iterable[Chart]) -> None:
+    """The same for a report that is not a campaign's, whose charts are named by their titles."""
+    write_figures(folder, formats, ((f"report chart {chart.title}", chart) for chart in charts))
 
 
 def _replace_all(
