@@ -1,9 +1,15 @@
 """What a study does with idle workers changes only how soon it ends."""
 
+import re
 from contextlib import nullcontext
 
 import pytest
+from click.testing import CliRunner
 
+from vsbbo.benchmark import Problem
+from vsbbo.cli import main
+from vsbbo.config import dump_yaml
+from vsbbo.errors import WorkError
 from vsbbo_cluster.calls import Result
 from vsbbo_tuning import study as studies
 
@@ -15,7 +21,7 @@ class Lockstep:
 
     def __init__(self, workers):
         self.workers = self.capacity = workers
-        self.steps, self.runs, self._chunks = 0, 0, []
+        self.steps, self.runs, self._chunks, self.made = 0, 0, [], []
 
     def stream(self, function, *_, **__):
         self._function = function
@@ -36,6 +42,7 @@ class Lockstep:
         runs, self._chunks = [call.argument for calls in self._chunks for call in calls], []
         self.steps += 1
         self.runs += len(runs)
+        self.made += runs
         return [Result(run, self._function(run)._replace(seconds=1.0)) for run in runs]
 
 
@@ -70,3 +77,68 @@ def test_the_seconds_of_all_runs_are_summed_and_survive_a_resume(on):
     assert sum(whole.values()) == pool.runs and all(whole.values())
     on(Lockstep(1), "parts", **keys, trials=5)
     assert on(Lockstep(1), "parts", **keys)[0]["spent_seconds"] == whole
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [{"field": "default"}, {"sampler": "cmaes"}, {"racing": False}, {"held_out": "folds", "folds": 2}],
+    ids=str,
+)
+def test_a_dry_run_bounds_the_runs_of_each_phase(on, small, tmp_path, keys):
+    keys = keys | {"options": {"extrapolation_factor": 1.02}, "max_evals": 200, "trials": 8}
+    (tmp_path / "c.yaml").write_text(dump_yaml(small | keys))
+    line = CliRunner().invoke(main, ["tune", str(tmp_path / "c.yaml"), "--dry-run"]).stdout.splitlines()[-1]
+    total, *phases = (
+        int(each.replace(",", "")) for each in re.findall(r"\d[\d,]*", line.split("at most")[1])
+    )
+    made = on(pool := Lockstep(1), "out", **keys)[0]["spent_seconds"]
+    most = dict(zip(("field", "search", "selection", "verdict"), phases, strict=True))
+    assert all(made[phase] <= most[phase] for phase in most) and made["field"] == most["field"]
+    assert sum(phases) == total and total / 4 < pool.runs <= total
+    assert "racing" not in keys or made["search"] == most["search"]
+
+
+def test_a_log_foretells_the_core_hours(small, tmp_path, monkeypatch, capsys):
+    pool = Lockstep(4)
+    monkeypatch.setattr(studies, "connect", lambda *_: nullcontext(pool))
+    monkeypatch.setattr("vsbbo.cli.progress.Progress._line_is_due", lambda _: True)
+    keys = {"options": {"extrapolation_factor": 1.02}, "max_evals": 200, "resources": {"cpus": 2}}
+    summary = studies.tune(small | keys, tmp_path, progress=True).summary
+    hours = re.findall(r"about \d:\d\d:\d\d left, (\S+) core-hours", capsys.readouterr().err)
+    assert float(hours[0]) == pytest.approx(2 * sum(summary["spent_seconds"].values()) / 3600, rel=0.5)
+
+
+def test_the_search_waits_for_no_held_out_run_and_a_resume_makes_them(on, monkeypatch):
+    keys, pool = {"field": "default", "max_evals": 200}, Lockstep(1)
+    whole = on(Lockstep(1), "whole", **keys)[0]
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr("vsbbo_tuning.part.entrants_of", lambda *_: 1 / 0)
+        on(pool, "parts", **keys)
+    assert max(run.block.case for run in pool.made) < whole["instances"]["train"]
+    assert on(Lockstep(1), "parts", **keys)[0] == whole | {"resumed_trials": 16}
+
+
+def test_a_broken_held_out_problem_stops_a_study_before_its_search(on):
+    def problems(broken):
+        return [
+            Problem(f"p{k}", (lambda x: 1 / 0) if f"p{k}" in broken else (lambda x: x @ x), [k + 1.0], 0.0)
+            for k in range(4)
+        ]
+
+    keys = {"held_out": "test", "max_evals": 50, "trials": 2, "verify": False}
+    (name,) = on(Lockstep(1), "whole", problems=problems([]), **keys)[0]["test_problems"]
+    with pytest.raises(WorkError, match=f"No solver could evaluate {name}"):
+        on(pool := Lockstep(1), "broken", problems=problems([name]), **keys)
+    assert pool.runs <= 1 + 3 * 3
+
+
+def test_the_verdict_of_a_leading_guess_is_made_during_the_search(on, monkeypatch):
+    """With one finalist, and a model that has no guess at the end, the check wins."""
+    for module in ("search.samplers", "cost"):
+        monkeypatch.setattr(f"vsbbo_tuning.{module}.CHECKS", (32,))
+    monkeypatch.setattr("vsbbo_tuning.selection.finalists.FINAL_CAUTIONS", ())
+    monkeypatch.setattr("vsbbo_tuning.part.Part._is_worth_a_guess", lambda *_: True)
+    keys, pool = {"trials": 64, "in_flight": 2, "finalists": 1, "max_evals": 300}, Lockstep(2000)
+    alone = on(Lockstep(1), "one", **keys)
+    assert alone[0]["winner"] == 32 and alone[0]["changes"] and on(pool, "many", **keys) == alone
+    assert pool.made[-1].cap < float("inf")  # a screening trial's

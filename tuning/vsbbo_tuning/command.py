@@ -41,7 +41,7 @@ def tune(
 def _describe(config: str, overrides: tuple[str, ...]) -> None:
     from vsbbo.config import dump_yaml, load_config
     from vsbbo_tuning.config import TuneConfig
-    from vsbbo_tuning.scoring.field import missing_runs
+    from vsbbo_tuning.cost import counts_in_words, most_runs
     from vsbbo_tuning.spec.resolve import resolve_spec, review_space
     from vsbbo_tuning.study import check_spec
 
@@ -49,7 +49,6 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
     spec = resolve_spec(loaded)
     review_space(loaded, spec)
     parts = check_spec(loaded, spec)
-    field = sum(map(len, missing_runs(spec.cases, spec.field, spec.protocol)))
     click.echo(dump_yaml(spec.resolved_config()), nl=False)
     if spec.preset is None:
         # A start may lie outside its range, or be left to the solver.
@@ -60,9 +59,7 @@ def _describe(config: str, overrides: tuple[str, ...]) -> None:
     count = len(spec.space.names)
     click.echo(
         f"# {count} parameter{'s' * (count > 1)}{f', in {len(parts)} tunings' * (len(parts) > 1)}; "
-        f"{field:,} runs for the field, at most "
-        f"{len(spec.train) * spec.seeds:,} in each trial, and "
-        f"{2 * len(spec.test) * spec.test_seeds:,} for the verdict"
+        f"{counts_in_words(most_runs(spec, parts))}"
     )
 
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -14,11 +15,12 @@ from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.cli.progress import Progress
 from vsbbo.disk.cache import digest
 from vsbbo_cluster.pool import Pool
+from vsbbo_tuning.cost import Forecaster
 from vsbbo_tuning.execution.cache import CachedRunner, PassFiles
-from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler, all_of, scheduling
+from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Scheduler, all_of, scheduling
 from vsbbo_tuning.findings import Findings, tuned_of
 from vsbbo_tuning.part import Part, prefetch_start
-from vsbbo_tuning.scoring.field import reference_costs, with_best_values
+from vsbbo_tuning.scoring.field import check_held_out, reference_costs, with_best_values
 from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.spec.cases import Case
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
@@ -35,14 +37,19 @@ class Study:
     files: PassFiles
     pool: Pool
     quiet: bool = True
+    _forecaster: Forecaster | None = None  # once the problems have their targets
 
     def run(self) -> Findings:
         began, pilots = time.monotonic(), list[CachedRunner]()
         cases = self._cases_with_targets(pilots)
         with self._runner(cases, [*self.spec.field, self.spec.start_solver]) as runner:
-            references = self._references(cases, runner)
-            parts = [Part(store, references, runner) for store in self.stores]
+            self._forecaster = Forecaster(self.spec, self.stores, runner.scheduler)
+            references = self._training_references(cases, runner)
+            for_verdict = partial(self._all_references, references, cases, runner)
+            parts = [Part(store, references, for_verdict, runner) for store in self.stores]
+            self._forecaster.note_search()
             usage = self._search(parts, runner.scheduler)
+            self._forecaster.note_search()
             tunings = self._shown("finalists and verdict", all_of([part.tuning for part in parts]), runner)
         runners, seconds = [*pilots, runner], time.monotonic() - began
         busy = sum(each.scheduler.busy_seconds for each in runners) / (seconds * self.pool.workers)
@@ -76,26 +83,45 @@ class Study:
             runners.append(runner)
             return self._shown("lowest values", with_best_values(cases, solvers, runner), runner)
 
-    def _references(self, cases: Sequence[Case], runner: CachedRunner) -> np.ndarray:
-        spec, references = self.spec, self.stores[0].references
-        for store in self.stores:
-            prefetch_start(store, runner)
+    def _training_references(self, cases: Sequence[Case], runner: CachedRunner) -> np.ndarray:
+        """Whatever else does not depend on the search begins beside them."""
+        store, scheduler = self.stores[0], runner.scheduler
+        references, trained = store.references, len(self.spec.train)
         if references is None:
-            references = self._shown(
-                "field", reference_costs(cases, spec.field, spec.protocol, runner), runner
-            )
-            self.stores[0].keep_references(references, *runner.cost_of("field"))
+            check = scheduler.start(check_held_out(cases, self.spec.field, trained, runner))
+            field = scheduler.start(self._field(cases[:trained], runner))
+        if references is None or len(references) < len(cases):
+            scheduler.start(self._field(cases, runner.ahead(Need.LATER)))
+        for each in self.stores:
+            prefetch_start(each, runner)
+        if references is None:
+            references = self._shown("field", all_of([field]), runner)[0]
+            scheduler.finish(check)
+            store.keep_references(references, *runner.cost_of("field"))
         return references
+
+    def _all_references(
+        self, known: np.ndarray, cases: Sequence[Case], runner: CachedRunner
+    ) -> RunCoroutine[np.ndarray]:
+        if len(known) == len(cases):
+            return known
+        references = np.append(known, (yield from self._field(cases, runner))[len(known) :])
+        self.stores[0].keep_references(references, *runner.cost_of("field"))
+        return references
+
+    def _field(self, cases: Sequence[Case], runner: CachedRunner) -> RunCoroutine[np.ndarray]:
+        spec = self.spec
+        return reference_costs(cases, spec.field, spec.protocol, len(spec.train), runner)
 
     def _search(self, parts: Sequence[Part], scheduler: Scheduler) -> dict[str, float]:
         """Until the last part has all its trials. Returns how well the workers were used meanwhile."""
         began, driver_began, busy_before = time.monotonic(), time.process_time(), scheduler.busy_seconds
         resumed, totals = self._count(), [part.search.total or 0 for part in parts]
-        with Progress("trials", sum(totals) or None, done=resumed, quiet=self.quiet) as progress:
+        with self._progress("trials", sum(totals) or None, resumed) as progress:
 
             def show() -> None:
-                if (count := self._count()) > progress.done:
-                    progress.update(count, None if self.quiet else self._standing())
+                is_new = (count := self._count()) > progress.done
+                progress.update(count, self._standing() if is_new and not self.quiet else None)
 
             scheduler.finish(scheduler.start(all_of([part.searching for part in parts])), show)
         seconds, count = time.monotonic() - began, self._count() - resumed
@@ -108,6 +134,9 @@ class Study:
             "driver_seconds": time.process_time() - driver_began,
             "busy": busy / (seconds * self.pool.workers) if count else math.nan,
         }
+
+    def _progress(self, label: str, total: int | None = None, done: int = 0) -> Progress:
+        return Progress(label, total, done=done, quiet=self.quiet, forecast=self._forecaster)
 
     def _count(self) -> int:
         return sum(store.count for store in self.stores)
@@ -123,12 +152,12 @@ class Study:
 
     def _shown(self, label: str, coroutine: RunCoroutine[Value], runner: CachedRunner) -> Value:
         """Count its runs on stderr, if it has to make any."""
-        scheduler, progress = runner.scheduler, Progress(f"{label}, runs", None, quiet=self.quiet)
+        scheduler, progress = runner.scheduler, self._progress(f"{label}, runs")
         before = scheduler.finished_runs
         with ExitStack() as shown:
 
             def show() -> None:
-                if scheduler.finished_runs > before + progress.done:
+                if scheduler.finished_runs > before:
                     if not progress.done:
                         shown.enter_context(progress)
                     progress.update(scheduler.finished_runs - before)

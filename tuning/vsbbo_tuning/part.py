@@ -1,14 +1,17 @@
 """One tuning, from the search to its verdict. A study has one for each fold and each band of n."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo_tuning.cost import USUAL_MIXES
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import RunRequest
-from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
+from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet, phase_blocks, phase_members
 from vsbbo_tuning.search.loop import Search
 from vsbbo_tuning.search.samplers import AdditiveSampler
@@ -19,7 +22,9 @@ from vsbbo_tuning.spec.cases import work
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.history import History
 from vsbbo_tuning.storage.store import StudyStore
-from vsbbo_tuning.trial import Trial
+from vsbbo_tuning.trial import Candidate, Trial
+
+_CHEAP_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -44,22 +49,35 @@ class Tuning:
 
 
 def prefetch_start(store: StudyStore, runner: CachedRunner) -> None:
-    """The runs of the start depend on nothing else, so they can fill any gap."""
+    """The runs of the start depend on nothing else. The search waits for those of trial 0."""
     spec = store.spec
-    search, final, held_out = phase_members(spec)
-    wanted = [final, held_out] if store.trials or spec.is_raced_in_one_order else [search, final, held_out]
-    for members in wanted:
-        runner.prefetch(distinct_runs(spec.space.solver(spec.space.start), members))
+    start, (search, *later) = spec.space.solver(spec.space.start), phase_members(spec)
+    if not (store.trials or spec.is_raced_in_one_order):
+        runner.prefetch(distinct_runs(start, search), Need.NOW)
+    for members in later:
+        runner.prefetch(distinct_runs(start, members))
 
 
 class Part:
-    """It begins at once, beside whatever else the runner's scheduler serves."""
+    """It begins at once, beside whatever else the runner's scheduler serves.
 
-    def __init__(self, store: StudyStore, references: np.ndarray, runner: CachedRunner) -> None:
+    `references` are those of the training cases at least, and `all_references` measures the rest.
+    """
+
+    def __init__(
+        self,
+        store: StudyStore,
+        references: np.ndarray,
+        all_references: Callable[[], RunCoroutine[np.ndarray]],
+        runner: CachedRunner,
+    ) -> None:
+        self._all_references = all_references
         self._store, self._spec, self._runner = store, store.spec, runner
         self._phases = phase_blocks(self._spec, references)
         self._model = AdditiveSampler(self._spec.space)
         self.search = Search(self._spec, self._phases.search, store, runner)
+        self._leader: list[Finalist] = []
+        self.search.on_check = lambda *check: runner.scheduler.start(self._anticipate(*check))
         self.searching = runner.scheduler.start(self.search.run(), precedence=_precedence(self._spec))
         self.tuning: Task[Tuning] = runner.scheduler.start(self._select())
 
@@ -71,35 +89,66 @@ class Part:
         with runner.speculating(self._possible_runs(entrants)):
             finalists = yield from run_finalists(spec, entrants, final, runner)
             winner = winner_of(finalists)
-            ablation = yield from self._ablation(winner)
+            ablation = yield from self._ablation(winner, self._gains(winner), runner)
             solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
             runner.prefetch(distinct_runs(solvers[1], held_out.members))
-        test = runner.scheduler.start(compare(solvers, held_out, self._groups(held_out), runner, "verdict"))
+        test = runner.scheduler.start(self._verdict(solvers))
         training = yield from compare(solvers, final, self._groups(final), runner, "selection")
         before, after = (final.points(each).mean(axis=1) for each in (training.baseline, training.tuned))
         store.name_winner(ablation.tuned, after, after - before)
         facts = store.solver_version, store.trials, store.history
         return Tuning(spec, *facts, finalists, winner, ablation, training, (yield test))
 
-    def _ablation(self, winner: Finalist) -> RunCoroutine[Ablation]:
-        mixes = self._mixes(winner)
-        ablation = yield from mixes.fewest_changes(self._gains(winner))
+    def _verdict(self, solvers: tuple[Solver, Solver]) -> RunCoroutine[Comparison]:
+        runner, held_out = self._runner, self._phases.held_out
+        references = runner.scheduler.start(self._all_references())
+        test = yield from compare(solvers, held_out, self._groups(held_out), runner, "verdict")
+        return replace(test, blocks=phase_blocks(self._spec, (yield references)).held_out)
+
+    def _anticipate(self, check: Candidate, basis: Sequence[Trial]) -> RunCoroutine[None]:
+        """Make the runs that would follow if this guess won the study, provided that it leads so far."""
+        spec, phases, runner = self._spec, self._phases, self._runner.ahead(Need.LIKELY)
+        if not runner.scheduler.can_speculate:
+            return
+        entrants = [Entrant(spec.space.start, {}, None), Entrant(check.options, check.point, None)]
+        start, guess = yield from run_finalists(spec, entrants, phases.final, runner)
+        self._leader = [winner_of([start, *self._leader, guess])]
+        if self._leader[0] is guess and self._is_worth_a_guess(check.number):
+            ablation = yield from self._ablation(guess, self._model.gains(basis, guess.point), runner)
+            runs = distinct_runs(spec.space.solver(ablation.tuned), phases.held_out.members)
+            runner.prefetch(runs, Need.LIKELY)
+
+    def _is_worth_a_guess(self, number: int) -> bool:
+        """Whether what follows a guess is cheap beside the search, and beside the wait that it may spare."""
+        scheduler, workers = self._runner.scheduler, self._runner.scheduler.pool.workers
+        held_out = [block.case for block in dict.fromkeys(self._phases.held_out.members)]
+        final = [block.case for block in self._phases.final.members]
+        cost = scheduler.durations.total(held_out + final * USUAL_MIXES)
+        search = scheduler.busy_seconds * (self.search.total or number) / number
+        wait = scheduler.durations.longest(held_out, unknown=math.inf)
+        return cost < _CHEAP_SHARE * min(search, wait * workers)
+
+    def _ablation(
+        self, winner: Finalist, gains: dict[str, float], runner: CachedRunner
+    ) -> RunCoroutine[Ablation]:
+        mixes = self._mixes(winner, runner)
+        ablation = yield from mixes.fewest_changes(gains)
         # Nothing shows the path of a fold.
         return ablation if self._spec.fold else (yield from mixes.with_path(ablation))
 
     def _possible_runs(self, entrants: Sequence[Entrant]) -> Iterator[list[RunRequest]]:
         """What may follow the finalists, whichever wins."""
         for entrant in entrants[1:]:
-            mixes = self._mixes(entrant)
+            mixes = self._mixes(entrant, self._runner)
             for solver in map(mixes.solver, mixes.shortlist(self._gains(entrant))):
                 yield self._phases.final.runs(solver)
                 yield distinct_runs(solver, self._phases.held_out.members)
 
-    def _mixes(self, entrant: Entrant) -> Mixes:
-        return Mixes(self._spec.space, entrant.options, self._phases.final, self._runner)
+    def _mixes(self, entrant: Entrant, runner: CachedRunner) -> Mixes:
+        return Mixes(self._spec.space, entrant.options, self._phases.final, runner)
 
     def _gains(self, entrant: Entrant) -> dict[str, float]:
-        return self._model.gains(self._store.trials, entrant.point)
+        return self._model.gains(self.search.basis_of(entrant.trial), entrant.point)
 
     def _groups(self, blocks: BlockSet) -> list[Any]:
         spec = self._spec

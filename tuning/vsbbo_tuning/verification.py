@@ -18,7 +18,7 @@ from vsbbo_tuning.config import START
 from vsbbo_tuning.execution.cache import PassFiles
 from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.scoring.blocks import phase_blocks, phase_members
-from vsbbo_tuning.scoring.field import missing_runs, pilot_runs
+from vsbbo_tuning.scoring.field import by_side, missing_runs, pilot_runs
 from vsbbo_tuning.selection.verdict import distinct_runs
 from vsbbo_tuning.spec.axes import from_unit
 from vsbbo_tuning.spec.declared import DeclaredSpace
@@ -81,7 +81,10 @@ def _stored_runs(
     """The most telling first. A pass has a run's best value, and trial 0 only its cost."""
     start = spec.start_solver
     lists = [distinct_runs(start, members) for store in stores for members in phase_members(store.spec)]
-    others = pilot_runs(spec.cases, spec.pilot_solvers) + missing_runs(spec.cases, spec.field, spec.protocol)
+    field = missing_runs(spec.cases, spec.field, spec.protocol)
+    if len(spec.train) < len(spec.cases):  # Up to format 3, one pass had both sides.
+        field += by_side(field, len(spec.train))
+    others = pilot_runs(spec.cases, spec.pilot_solvers) + field
     # A study does not record the versions of its peers, whose runs may have changed since.
     others = [runs for runs in others if runs and not isinstance(runs[0].solver, Peer)]
     lists += sorted(others, key=lambda runs: runs[0].solver != start)

@@ -1,13 +1,16 @@
 """Progress: a bar in a notebook or on a terminal's stderr, and a line now and then in a log."""
 
+import math
 import sys
 import time
+from collections.abc import Callable
 from datetime import timedelta
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 _FIRST_LOG_SECONDS = 5.0
 _LONGEST_LOG_SECONDS = 120.0
 _NOTEBOOK_SECONDS = 0.25
+_FORECAST_SECONDS = 2.0  # between two of them
 
 
 def say(message: str) -> None:
@@ -15,10 +18,35 @@ def say(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-class Progress:
-    """Counts towards `total` (None if unknown), from `done` if earlier work is resumed."""
+class Forecast(NamedTuple):
+    core_seconds: float  # of all the work
+    seconds_left: float
 
-    def __init__(self, label: str, total: int | None, *, done: int = 0, quiet: bool = False) -> None:
+    def __str__(self) -> str:
+        hours = self.core_seconds / 3600
+        shown = f"{hours:,.0f}" if hours >= 10 else f"{hours:.2g}" if hours >= 0.001 else "under 0.001"
+        return f"about {timedelta(seconds=round(self.seconds_left))} left, {shown} core-hours in all"
+
+
+class Progress:
+    """Counts towards `total` (None if unknown), from `done` if earlier work is resumed.
+
+    Attributes:
+        forecast: It is asked now and then, and gives None while it is too early to tell.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        total: int | None,
+        *,
+        done: int = 0,
+        quiet: bool = False,
+        forecast: Callable[[], Forecast | None] | None = None,
+    ) -> None:
+        self.forecast = forecast
+        self._forecast: Forecast | None = None
+        self._forecast_at = -math.inf
         self.label, self.total, self.done = label, total, done
         self._note = ""
         self._quiet = quiet
@@ -39,7 +67,9 @@ class Progress:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.forecast = self._forecast = None
         if self._bar is not None:
+            self._bar.update(self._task, note=self._note)
             self._bar.stop()
         else:
             self._log(has_ended=True)
@@ -52,9 +82,15 @@ class Progress:
         if note is not None:
             self._note = note
         if self._bar is not None:
-            self._bar.update(self._task, completed=done, total=self.total, note=self._note)
+            self._bar.update(self._task, completed=done, total=self.total, note=self._remarks())
         elif done != self.total and self._line_is_due():
             self._log()
+
+    def _remarks(self) -> str:
+        is_stale = self._forecast is None or time.monotonic() - self._forecast_at >= _FORECAST_SECONDS
+        if self.forecast and is_stale:
+            self._forecast, self._forecast_at = self.forecast(), time.monotonic()
+        return "; ".join(str(each) for each in (self._forecast, self._note) if each)
 
     def _line_is_due(self) -> bool:
         # Lines thin out as the work goes on, so that a night's log stays short.
@@ -67,7 +103,7 @@ class Progress:
         if not self._quiet:
             count = f"{self.done:,}" if self.total is None else f"{self.done:,}/{self.total:,}"
             elapsed = timedelta(seconds=round(self._logged - self._started))
-            line = f"{self.label}: {count} [{elapsed}] {self._note}".rstrip()
+            line = f"{self.label}: {count} [{elapsed}] {self._remarks()}".rstrip()
             if self._cell is None:
                 say(line)
             else:

@@ -9,6 +9,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.resume import Cell, ignores_seed
@@ -31,6 +32,7 @@ class _Group:
 
     cell: Cell
     seeds: deque[list[int]]
+    unfinished: int  # those under way too
     seconds: float = math.inf  # the mean of those that have ended
     first_seconds: float = math.inf
     measured: int = 0
@@ -40,9 +42,10 @@ class Schedule:
     """Hands out the cells' runs. Most end long before their limits, so it learns what they really take."""
 
     def __init__(self, campaign: Campaign, cells: Sequence[Cell]) -> None:
+        self.spent_seconds = 0.0
         self._campaign = campaign
         self._untried = deque(map(self._group, sorted(cells, key=self._longest_time, reverse=True)))
-        self._groups = {group.cell[:3]: group for group in self._untried if len(group.seeds) > 1}
+        self._groups = {group.cell[:3]: group for group in self._untried}
         self._awaited: dict[_Group, None] = {}  # Their first run is under way, so they may be long.
         self._known: list[_Group] = []  # shortest first
         self._runs = self._runs_left = sum(len(group.seeds) for group in self._untried)
@@ -70,15 +73,32 @@ class Schedule:
         self._runs_left -= len(chunk)
         return chunk
 
-    def observe(self, cell: Cell, seconds: float) -> None:
-        if (group := self._groups.get(cell[:3])) is None or not group.measured:
+    def work_left(self) -> tuple[float, float]:
+        """The expected seconds of all unfinished runs, and of the longest."""
+        ratios = {solver: taken / feared for solver, (taken, feared) in self._measured.items()}
+        usual, total, longest = fmean(ratios.values() or [0]), 0.0, 0.0
+        for group in self._groups.values():
+            if group.unfinished:
+                seconds = group.seconds
+                if not group.measured:
+                    ratio = ratios.get(group.cell.solver, usual)
+                    seconds = _SECONDS_PER_RUN + ratio * self._longest_time(group.cell)
+                total, longest = total + group.unfinished * seconds, max(longest, seconds)
+        return total, longest
+
+    def observe(self, cell: Cell, seconds: float | None) -> None:
+        """A run has ended. If it took its worker down, it has no seconds."""
+        group = self._groups[cell[:3]]
+        group.unfinished -= 1
+        if seconds is None:
+            return
+        self.spent_seconds += seconds + _SECONDS_PER_RUN
+        if not group.measured:
             taken, feared = self._measured.get(cell.solver, (0.0, 0.0))
             self._measured[cell.solver] = (
                 _MEMORY * taken + seconds,
                 _MEMORY * feared + self._longest_time(cell),
             )
-        if group is None:
-            return
         seconds += _SECONDS_PER_RUN
         group.measured += 1
         group.seconds = (
@@ -93,7 +113,8 @@ class Schedule:
 
     def _group(self, cell: Cell) -> _Group:
         is_one_run = ignores_seed(self._campaign, cell)
-        return _Group(cell, deque([cell.seeds] if is_one_run else ([seed] for seed in cell.seeds)))
+        seeds = deque([cell.seeds] if is_one_run else ([seed] for seed in cell.seeds))
+        return _Group(cell, seeds, len(seeds))
 
     def _first_runs(self) -> Iterator[tuple[Cell, float]]:
         while self._untried:

@@ -1,5 +1,6 @@
 """Fixed lists of runs: the field, the finalists, the verdict. The folder keeps each, so a resume skips it."""
 
+import copy
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -54,6 +55,13 @@ class CachedRunner:
         self._files = files
         self._passes: dict[str, Task[list[Measurement]]] = {}
         self._purposes: dict[str, str] = {}
+        self._need = Need.NOW
+
+    def ahead(self, need: Need) -> "CachedRunner":
+        """One whose `measure` has this need, and does not count. What it makes is there for this one."""
+        other = copy.copy(self)
+        other._need = need
+        return other
 
     @property
     def faults(self) -> list[str]:
@@ -70,18 +78,16 @@ class CachedRunner:
     def measure(
         self, run_lists: Sequence[Sequence[RunRequest]], purpose: str
     ) -> RunCoroutine[list[list[Measurement]]]:
-        rank = self.scheduler.next_rank()
-        names = [self._begin(runs, Need.LATER) for runs in run_lists]
-        for name in names:
+        names = [self._begin(runs, max(self._need, Need.LATER)) for runs in run_lists]
+        for name in names if self._need is Need.NOW else ():
             if name not in self._purposes:
                 self._purposes[name] = purpose
-                self.scheduler.revise(self._passes[name], Need.NOW, rank)
+                self.scheduler.revise(self._passes[name], Need.NOW)
         return (yield from all_of([self._passes[name] for name in names]))
 
-    def prefetch(self, runs: Sequence[RunRequest]) -> None:
-        """These will be measured later. Until then they fill gaps in the work."""
-        if (task := self._passes[self._begin(runs, Need.LATER)]).need is Need.PERHAPS:
-            self.scheduler.revise(task, Need.LATER)
+    def prefetch(self, runs: Sequence[RunRequest], need: Need = Need.LATER) -> None:
+        """These will be measured later."""
+        self._begin(runs, need)
 
     @contextmanager
     def speculating(self, run_lists: Iterable[Sequence[RunRequest]]) -> Iterator[None]:
@@ -97,6 +103,8 @@ class CachedRunner:
     def _begin(self, runs: Sequence[RunRequest], need: Need) -> str:
         if (name := self._files.name_of(runs)) not in self._passes:
             self._passes[name] = self.scheduler.start(self._pass(name, runs), need)
+        elif need < self._passes[name].need:
+            self.scheduler.revise(self._passes[name], need)
         return name
 
     def _pass(self, name: str, runs: Sequence[RunRequest]) -> RunCoroutine[list[Measurement]]:

@@ -2,7 +2,7 @@
 
 import heapq
 import itertools
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
 from vsbbo_tuning.execution.runs import RunRequest
@@ -14,10 +14,11 @@ class Queued(NamedTuple):
     place: int  # among the runs of its owner
     run: RunRequest
     seconds: float  # expected
+    longest: float  # of those like it
 
 
 class RunQueue(Generic[Owner]):
-    """The lowest rank goes first, and within a rank the longest run.
+    """The lowest rank goes first, and within a rank the run that may be longest. Others keep their order.
 
     Attributes:
         seconds: The expected time of all its runs.
@@ -31,18 +32,9 @@ class RunQueue(Generic[Owner]):
     def __bool__(self) -> bool:
         return bool(self._heap)
 
-    def add(self, owner: Owner, runs: Sequence[Queued], rank: float = 0) -> None:
-        for each in runs:
-            heapq.heappush(self._heap, (rank, -each.seconds, next(self._tickets), owner, each))
-            self.seconds += each.seconds
-
-    def remove(self, owner: Owner) -> list[Queued]:
-        removed = [each for *_, own, each in self._heap if own is owner]
-        if removed:
-            self._heap = [entry for entry in self._heap if entry[-2] is not owner]
-            heapq.heapify(self._heap)
-            self.seconds -= sum(each.seconds for each in removed)
-        return removed
+    def add(self, owner: Owner, queued: Queued, rank: float = 0) -> None:
+        heapq.heappush(self._heap, (rank, -queued.longest, next(self._tickets), owner, queued))
+        self.seconds += queued.seconds
 
     def drain(self) -> Iterator[tuple[Owner, Queued]]:
         """Each run is taken out as it is yielded."""

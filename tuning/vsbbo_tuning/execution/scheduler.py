@@ -1,12 +1,11 @@
 """Keep the pool busy with the runs of many tasks. Timing decides the chunks, and never a result."""
 
 import itertools
-import math
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
@@ -18,6 +17,7 @@ from vsbbo_cluster.campaign.jobs import deadline_after
 from vsbbo_cluster.chunks import next_chunk
 from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
+from vsbbo_tuning.execution.durations import Durations
 from vsbbo_tuning.execution.queue import Queued, RunQueue
 from vsbbo_tuning.execution.runs import Measure, Measurement, RunRequest, without_code
 from vsbbo_tuning.spec.cases import Case
@@ -28,20 +28,22 @@ RunCoroutine: TypeAlias = Generator["Sequence[RunRequest] | Task[Any] | None", A
 
 # With little queued, chunks shrink to this share of the pool's usual length, so that each worker gets one.
 _SHORTEST_CHUNK = 1 / 8
-_FIRST_GUESS_SECONDS = 0.02
+_FEWEST_TO_SPECULATE = 3  # workers
+# Runs that are not needed yet go before all others on this share of the workers, and fill gaps on the rest.
+_SHARE_AHEAD = 1 / 16
+# But long ones may hold only this share. They cannot give way when a gap closes, and are better kept for the
+# verdict, which has workers to spare while it waits for its own longest run.
+_SHARE_OF_LONG = 1 / 3
 
 
-class Need(Enum):
-    """When a task's runs are needed."""
+class Need(IntEnum):
+    """When a task's runs are needed, the most pressing first."""
 
     NOW = auto()
-    LATER = auto()  # They fill gaps in the work.
-    PERHAPS = auto()  # They fill wide gaps only, since a run that has begun cannot give way.
+    LATER = auto()
+    LIKELY = auto()  # They are served like those that are needed later.
+    PERHAPS = auto()  # They only get workers that would be idle.
     NEVER = auto()
-
-
-# The share of the workers up to which such runs are sent.
-_FILLS_UP_TO = {Need.LATER: 1.0, Need.PERHAPS: 0.75}
 
 
 @dataclass(eq=False)
@@ -69,41 +71,47 @@ class Scheduler:
         self.pool = pool
         self.busy_seconds = 0.0
         self.finished_runs = 0
+        # A run of unknown length fills a chunk, and so holds up no other.
+        self.durations = Durations(unknown_seconds=pool.chunk_seconds)
         self._stream = stream
         self._cases = cases
         self._deadline = deadline
         self._ranks = itertools.count()
         self._ready: deque[tuple[Task[Any], Any]] = deque()  # with what each is to be sent
         self._resting: list[Task[Any]] = []
-        self._queues = {need: RunQueue[Task[Any]]() for need in (Need.NOW, *_FILLS_UP_TO)}
+        # A run of unknown length fills a chunk, and so holds up no other.
+        self._queues = {(need, is_long): RunQueue[Task[Any]]() for need in Need for is_long in (True, False)}
+        self._urgent = self._queues[Need.NOW, False]
         self._sent: dict[int, tuple[Task[Any], int]] = {}
-        self._seconds: dict[int, float] = {}  # a running mean for each case
+        self._ahead: set[int] = (
+            set()
+        )  # the last run of each chunk that is long or went first, unneeded as yet
+        self._sorted_with: int | None = 0  # so many known durations; None once a need has changed
 
     @property
     def wants_work(self) -> bool:
-        return self._queues[Need.NOW].seconds < self.pool.capacity * self.pool.chunk_seconds
+        return self._urgent.seconds < self.pool.capacity * self.pool.chunk_seconds
+
+    @property
+    def queued_seconds(self) -> float:
+        """Of the runs that are needed and have not been sent."""
+        return sum(queue.seconds for (need, _), queue in self._queues.items() if need <= Need.LATER)
 
     @property
     def can_speculate(self) -> bool:
         """Whether a run that may not be needed can get a worker while others are under way."""
-        return self.pool.workers * _FILLS_UP_TO[Need.PERHAPS] >= 2
-
-    def next_rank(self) -> int:
-        """It comes after all earlier ones."""
-        return next(self._ranks)
+        return self.pool.workers >= _FEWEST_TO_SPECULATE
 
     def start(
         self, coroutine: RunCoroutine[Value], need: Need = Need.NOW, precedence: float = 0
     ) -> Task[Value]:
-        task = Task(coroutine, self.next_rank(), need, precedence)
+        task = Task(coroutine, next(self._ranks), need, precedence)
         self._ready.append((task, None))
         return task
 
-    def revise(self, task: Task[Any], need: Need, rank: int = 0) -> None:
-        """Change the need of a task, for those of its runs that have not been sent."""
-        waiting = self._queues[task.need].remove(task) if task.need in _FILLS_UP_TO else []
-        task.need, task.rank = need, rank
-        self._queue(task, waiting)
+    def revise(self, task: Task[Any], need: Need) -> None:
+        """Change the need of those of its runs that have not been sent, and give it the first rank."""
+        task.need, task.rank, self._sorted_with = need, 0, None
         self._count(task, 0.0)
 
     def finish(self, task: Task[Value], on_progress: Callable[[], None] = lambda: None) -> Value:
@@ -142,25 +150,43 @@ class Scheduler:
         task.results, task.missing = [None] * len(runs), len(runs)
         if not runs:
             self._ready.append((task, []))
-        expected = (self._seconds.get(run.block.case, _FIRST_GUESS_SECONDS) for run in runs)
-        self._queue(task, list(map(Queued, itertools.count(), without_code(runs), expected)))
+        for place, run in enumerate(without_code(runs)):
+            self._queue(task, place, run)
 
-    def _queue(self, task: Task[Any], runs: Sequence[Queued]) -> None:
-        if task.need is not Need.NEVER:
-            self._queues[task.need].add(task, runs, task.rank if task.need is Need.NOW else 0)
+    def _queue(self, task: Task[Any], place: int, run: RunRequest) -> None:
+        queued = Queued(place, run, *self.durations.expected(run))
+        if task.need is Need.NOW:
+            self._urgent.add(task, queued, task.rank)
+        elif task.need is not Need.NEVER:
+            self._queues[task.need, self.durations.is_long(queued.longest)].add(task, queued)
 
     def _submit(self) -> None:
-        for need, queue in self._queues.items():
-            most = _FILLS_UP_TO.get(need, math.inf) * self.pool.workers
-            while queue and self._stream.has_room and self._stream.pending + 1 <= most:
-                usual, fair = self.pool.chunk_seconds, queue.seconds / self.pool.capacity
-                chunk = next_chunk(self._calls(queue), usual, fair_seconds=fair, shortest=_SHORTEST_CHUNK)
-                self._stream.submit(chunk)
+        if self._sorted_with != self.durations.known:
+            self._sorted_with = self.durations.known
+            for task, queued in [each for queue in self._queues.values() for each in queue.drain()]:
+                self._queue(task, queued.place, queued.run)
+        while self._stream.has_room and (chosen := next((each for each in self._choices() if each[0]), None)):
+            queue, is_ahead = chosen
+            usual, fair = self.pool.chunk_seconds, queue.seconds / self.pool.capacity
+            chunk = next_chunk(self._calls(queue), usual, fair_seconds=fair, shortest=_SHORTEST_CHUNK)
+            if is_ahead:
+                self._ahead.add(id(chunk[-1].argument))
+            self._stream.submit(chunk)
+
+    def _choices(self) -> Iterator[tuple[RunQueue[Task[Any]], bool]]:
+        """The queues that may fill the next chunk, best first, and whether it counts as ahead."""
+        workers, queues = self.pool.workers, self._queues.items()
+        if len(self._ahead) + 1 <= _SHARE_AHEAD * workers:
+            yield from ((queue, True) for (need, _), queue in queues if need in (Need.LATER, Need.LIKELY))
+        yield self._urgent, False
+        if self._stream.pending < workers:
+            takes_long = len(self._ahead) < _SHARE_OF_LONG * workers
+            yield from ((queue, is_long) for (_, is_long), queue in queues if takes_long or not is_long)
 
     def _calls(self, queue: RunQueue[Task[Any]]) -> Iterator[tuple[Call, float]]:
-        for task, (place, run, seconds) in queue.drain():
-            self._sent[id(run)] = task, place
-            yield Call(run, self._deadline), seconds
+        for task, queued in queue.drain():
+            self._sent[id(queued.run)] = task, queued.place
+            yield Call(queued.run, self._deadline), queued.seconds
 
     def _count(self, task: Task[Any], seconds: float) -> None:
         task.unclaimed_seconds += seconds
@@ -176,7 +202,8 @@ class Scheduler:
         )
         if measured.fault:
             measured = measured._replace(fault=f"{self._cases[case].label}: {measured.fault}")
-        self._seconds[case] = (self._seconds.get(case, measured.seconds) + measured.seconds) / 2
+        self.durations.observe(result.argument, measured.seconds)
+        self._ahead.discard(id(result.argument))
         self._count(task, measured.seconds)
         self.finished_runs += 1
         task.results[place] = measured

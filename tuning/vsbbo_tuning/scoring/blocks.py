@@ -70,8 +70,9 @@ class PhaseBlocks:
 
 
 def phase_blocks(spec: StudySpec, references: np.ndarray) -> PhaseBlocks:
-    """`references` has the field's cost for each of the study's cases."""
+    """`references` has the field's cost for each of the study's cases, or as yet for the training ones."""
     budget = spec.protocol.budget
+    references = np.append(references, [math.nan] * (len(spec.cases) - len(references)))
 
     def block_set(blocks: list[StudyBlock]) -> BlockSet:
         cases = [block.case for block in blocks]

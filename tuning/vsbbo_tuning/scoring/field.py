@@ -46,9 +46,9 @@ def pilot_runs(cases: Sequence[Case], solvers: Sequence[Solver]) -> list[list[Ru
 
 
 def reference_costs(
-    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol, runner: CachedRunner
+    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol, trained: int, runner: CachedRunner
 ) -> RunCoroutine[np.ndarray]:
-    results = yield from _by_case(missing_runs(cases, field, protocol), runner)
+    results = yield from _by_case(by_side(missing_runs(cases, field, protocol), trained), runner)
     references = []
     for index, case in enumerate(cases):
         shipped = _shipped_costs(case, protocol) or {}
@@ -72,6 +72,32 @@ def missing_runs(
             for seed in range(1 if solver.deterministic and not case.variant.is_random else SEEDS)
         ]
         for solver in field
+    ]
+
+
+def check_held_out(
+    cases: Sequence[Case], field: Sequence[Solver], trained: int, runner: CachedRunner
+) -> RunCoroutine[None]:
+    """One evaluation of each, so that a broken problem stops the study before its search."""
+    yield from _by_case(checking_runs(cases, field, trained), runner)
+
+
+def checking_runs(cases: Sequence[Case], field: Sequence[Solver], trained: int) -> list[list[RunRequest]]:
+    own = [
+        at for at in range(trained, len(cases)) if cases[at].problem.n and not cases[at].problem.is_of_cutest
+    ]
+    return [
+        [RunRequest(solver, StudyBlock(at, 0), cap=1) for at in own if _can_run(solver, cases[at])]
+        for solver in field
+    ]
+
+
+def by_side(run_lists: Sequence[Sequence[RunRequest]], trained: int) -> list[list[RunRequest]]:
+    """The runs on the first `trained` cases apart from the others, which the search does not need."""
+    return [
+        [run for run in runs if (run.block.case >= trained) == is_held_out]
+        for is_held_out in (False, True)
+        for runs in run_lists
     ]
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,9 +26,14 @@ _NEAR_CEILING = 0.9
 
 
 class Search:
-    """Adds trials to the storage until a limit is reached."""
+    """Adds trials to the storage until a limit is reached.
+
+    Attributes:
+        on_check: Is called with each best guess of the sampler, and with the trials that it rests on.
+    """
 
     def __init__(self, spec: StudySpec, blocks: BlockSet, store: StudyStore, runner: CachedRunner) -> None:
+        self.on_check: Callable[[Candidate, Sequence[Trial]], object] = lambda *_: None
         self._spec, self._blocks, self._store, self._runner = spec, blocks, store, runner
         self._seed = store.history.sampler_seed(spec.config.seed)
         carried = [each.point for each in store.history.carried]
@@ -65,6 +71,13 @@ class Search:
             yield self._racing[0]
             self._record()
 
+    def basis_of(self, trial: Trial | None) -> Sequence[Trial]:
+        """The trials that a check rests on. Any other finalist was chosen from all of them."""
+        stored, plan = self._store.trials, self._plan
+        if trial is None or not plan.is_check(trial.number):
+            return stored
+        return [each for each in stored[: plan.horizon(trial.number)] if not plan.is_check(each.number)]
+
     def _is_wanted(self, number: int) -> bool:
         store = self._store
         may_go_on = self._spec.config.allows_more(len(store.history.trials) + number, store.elapsed)
@@ -89,6 +102,8 @@ class Search:
         solver = spec.space.solver(candidate.options)
         if spec.is_raced_in_one_order:
             return race(candidate, solver, self._blocks, self._rivals if is_raced else [])
+        if self._plan.is_check(number):
+            self.on_check(candidate, list(self._seen))
         if not is_raced or self._plan.is_check(number):
             return self._in_full(candidate)
         self._screening = self._screening or Screening(self._blocks, spec.cases, self._seen[0], self._seed)

@@ -26,7 +26,7 @@ _CMA_LEAST_AXES = 2  # the library's limit
 _FAILED_LOSS = 1e9
 _FIT_NEEDS, _FIT_PERIOD, _FITS_TO_A_DOUBLING = 12, 8, 16
 _LAG_SHARE = 5  # Trial k may have k / 5 trials in flight, which costs it little knowledge.
-_FIRST_CHECK = 256
+CHECKS = tuple(2**power for power in range(8, 32))  # the trials that try the best guess: 256, 512 and so on
 FINAL_CAUTIONS = (0.4, 1.2)
 
 
@@ -77,8 +77,7 @@ class AdditiveSampler(Sampler):
     _fitted: tuple[int, AdditiveModel] | None = None  # with the number of its trials
 
     def is_check(self, number: int) -> bool:
-        """At 256, 512 and so on."""
-        return number >= max(_FIRST_CHECK, len(self.given)) and number & (number - 1) == 0
+        return number >= len(self.given) and number in CHECKS
 
     def propose(self, number: int, seen: Sequence[Trial]) -> AxisValues:
         return (

@@ -38,6 +38,12 @@ class Ablation:
     path: Sequence[Step] = ()  # for each kept change
 
 
+def most_mixes(changes: int, with_path: bool) -> int:
+    """An upper bound on those that are run, besides the start."""
+    shortlist = max(changes - 1, 0).bit_length() + min(changes, _FEW_CHANGES)
+    return shortlist + (changes + 1 if with_path else 0)
+
+
 class Mixes:
     """The start with some of the winner's values."""
 

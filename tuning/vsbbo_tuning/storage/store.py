@@ -100,7 +100,8 @@ class StudyStore:
         history: What earlier solver versions left.
         resumed: The stored study that `trials` come from, if its scores still hold.
         trials: The finished trials, in the order of their numbers.
-        references: The field's costs that `trials` were scored against, if there are any.
+        references: The field's costs that `trials` were scored against, if there are any. Those of the
+            held-out cases, which come last, are added before the verdict.
     """
 
     def __init__(

@@ -1,0 +1,64 @@
+"""How long runs take, as learnt from those that have ended."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from vsbbo_tuning.execution.runs import RunRequest
+
+_LONG_TIMES_THE_MEAN = 4
+
+
+@dataclass
+class _Sample:
+    count: int = 0
+    total: float = 0.0
+    longest: float = 0.0
+
+    @property
+    def mean(self) -> float:
+        return self.total / max(self.count, 1)
+
+    def add(self, seconds: float) -> None:
+        self.count += 1
+        self.total += seconds
+        self.longest = max(self.longest, seconds)
+
+
+class Durations:
+    """For each case. Runs with a cap are kept apart, since they hide how long a failure takes."""
+
+    def __init__(self, unknown_seconds: float) -> None:
+        self._unknown_seconds = unknown_seconds
+        self._full: dict[int, _Sample] = defaultdict(_Sample)
+        self._capped: dict[int, _Sample] = defaultdict(_Sample)
+        self._all = _Sample()
+
+    @property
+    def known(self) -> int:
+        """It grows with the first run of each kind on each case."""
+        return len(self._full) + len(self._capped)
+
+    def observe(self, run: RunRequest, seconds: float) -> None:
+        (self._full if run.cap == math.inf else self._capped)[run.block.case].add(seconds)
+        self._all.add(seconds)
+
+    def is_long(self, seconds: float) -> bool:
+        return seconds > _LONG_TIMES_THE_MEAN * self._all.mean
+
+    def expected(self, run: RunRequest) -> tuple[float, float]:
+        """The mean and the longest. A run on a new case may be of any length."""
+        case = run.block.case
+        sample = (run.cap < math.inf and self._capped.get(case)) or self._full.get(case)
+        return (sample.mean, sample.longest) if sample else (self._unknown_seconds, math.inf)
+
+    def total(self, cases: Iterable[int]) -> float:
+        """Of one full run on each. A case that has had none counts as the mean of the others."""
+        means = {case: sample.mean for case, sample in self._full.items()}
+        usual = sum(means.values()) / max(len(means), 1)
+        return sum(means.get(case, usual) for case in cases)
+
+    def longest(self, cases: Iterable[int], unknown: float = 0.0) -> float:
+        """Of the full runs on these. `unknown` stands for a case that has had none."""
+        return max((self._full[at].longest if at in self._full else unknown for at in cases), default=0.0)
