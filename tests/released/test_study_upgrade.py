@@ -76,6 +76,12 @@ def best_of(trials):
     return max((trial for trial in trials if trial.state.name == "COMPLETE"), key=lambda trial: trial.value)
 
 
+def first_trial_after(folder, lines):
+    """How many records come before it."""
+    records = (folder / "study.journal").read_bytes().splitlines()
+    return next(at for at in range(lines, len(records)) if b'"datetime_start"' in records[at])
+
+
 def cut_journal(folder, lines):
     """Leave the folder as a kill would have, after so many records."""
     journal = folder / "study.journal"
@@ -310,7 +316,8 @@ def test_a_carry_over_that_is_cut_off_ends_as_an_unbroken_one(upgrade, tmp_path,
     upgrade(gain_reduction=7)
     tune(config, whole)
     # Within the study's attributes, before its references, among the carried trials, and in the search.
-    for lines in (3, 8, 11, 21):
+    first = first_trial_after(whole, old_lines) - old_lines
+    for lines in (3, first - 2, first + 1, first + 11):
         folder = shutil.copytree(whole, tmp_path / str(lines))
         cut_journal(folder, old_lines + lines)
         tune(config, folder)
@@ -324,7 +331,7 @@ def test_a_second_upgrade_loses_no_candidate(sample, upgrade, scored):
     old_lines, second = lines_in(folder), upgrade()
     tune(work.DEFAULT_STUDY | {"trials": 25}, folder)
     carried = {row["first_step"] for row in rows_of(folder, second)[1:]}
-    cut_journal(folder, old_lines + 10 + scored)
+    cut_journal(folder, first_trial_after(folder, old_lines) + scored)
     third = upgrade(gain_reduction=7)
     summary = tune(work.DEFAULT_STUDY | {"trials": 25}, folder).summary
     assert [len(rows_of(folder, version)) for version in (1, second, third)] == [24, scored, 3]
