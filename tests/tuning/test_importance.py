@@ -13,7 +13,7 @@ from vsbbo_tuning.report import report_charts
 from vsbbo_tuning.report.importance import effects_of
 from vsbbo_tuning.report.tables import changes_block
 from vsbbo_tuning.search.proposals import Proposer
-from vsbbo_tuning.selection.ablation import Mixes
+from vsbbo_tuning.selection.ablation import Mixes, _steps
 from vsbbo_tuning.spec.sampler_choice import choose_sampler
 from vsbbo_tuning.trial import Trial
 
@@ -92,6 +92,13 @@ def test_only_a_change_with_a_gain_is_listed_as_one_that_matters(pool, tmp_path,
     assert step["low"] < 100 * np.log(51 / (step["tuned"] + 1)) < step["high"]
     assert all(f"{each['parameter']} = " in table.caption for each in others)
     assert changes_block(summary | {"path": others}).startswith("No change clearly matters.")
+
+
+def test_a_change_matters_by_a_gain_that_is_sure_and_not_small_in_either_score():
+    noise = np.resize([30.0, -30.0], 20)
+    gains = [(20, 0), (0.1, 0), (5 + noise, 0), (-1, 10)]
+    path = np.cumsum([[np.zeros(20) + each for each in pair] for pair in [(0, 0), *gains]], axis=0)
+    assert [step.matters for step in _steps(path)] == [True, False, False, True]
 
 
 def test_a_study_that_keeps_the_start_shows_no_gains_and_its_figures_stay_current(pool, tmp_path):

@@ -24,6 +24,7 @@ _SIDES = {"baseline": "start", "tuned": "tuned"}
 _PROFILE_POINTS = 200
 _FEWEST_SMOOTHED, _SMOOTHED_SHARE = 20, 0.1  # of the screening trials
 _MOST_MEDIANS = 400
+_MANY_TRIALS = 100  # Their points are smaller, or they would hide the lines.
 
 Details = dict[str, Any]
 
@@ -55,7 +56,8 @@ def _sections(summary: Summary, details: Details) -> list[Section]:
         sections.append(Section("Before and after", [*profiles(held_out), problems]))
     for own, more in searches:
         sections.append(Section(tables.titled("Search", own), _search(own, details | more)))
-        parameters = parameter_blocks(details | more, tables.score_titles(own)[0], own["changes"])
+        changed = [step["parameter"] for step in own["path"] if step["matters"]]
+        parameters = parameter_blocks(details | more, tables.score_titles(own)[0], changed)
         sections.append(Section(tables.titled("Parameters", own), parameters))
     if summary["earlier_versions"]:
         shown: list[Block] = [tables.earlier_table(summary), tables.carried_table(summary)]
@@ -213,5 +215,7 @@ def _by_state(details: Details, x: list[Any]) -> list[Series]:
     for state, name in zip(("dropped", "complete"), names, strict=True):
         numbers = [at for at, trial in enumerate(trials) if trial["state"] == state and x[at] is not None]
         own_x, y = [float(x[at]) for at in numbers], [trials[at]["values"][0] for at in numbers]
-        series.append(Series(name, own_x, y, "points", [f"trial {at}" for at in numbers]))
+        sizes = np.full(len(y), 4) if len(y) > _MANY_TRIALS else None
+        labels = [f"trial {at}" for at in numbers]
+        series += [Series(name, own_x, y, "points", labels, sizes)] * bool(y)
     return series

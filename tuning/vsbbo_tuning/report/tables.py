@@ -79,11 +79,13 @@ def changes_block(summary: Summary) -> Table | str:
     path, score = summary["path"], score_titles(summary)[0]
     others, remarks = [step for step in path if not step["matters"]], []
     if others:
-        values = ", ".join(f"{step['parameter']} = {_shown(step['tuned'])}" for step in others)
+        values = "; ".join(f"{step['parameter']} = {_shown(step['tuned'])}" for step in others)
         total = sum(step["step"] for step in others)
         verb = "also has" if len(others) < len(path) else "has"
-        gain = "the gain" if len(others) == 1 else "each gain by itself"
-        remarks.append(f"best.yaml {verb} {values}. That adds {total:+.1f} points, but {gain} may be chance.")
+        gain = "The gain" if len(others) == 1 else "Each gain"
+        remarks.append(
+            f"best.yaml {verb} {values}, for {total:+.1f} points. {gain} is small or may be chance."
+        )
     if len(others) == len(path):
         return f"{titled('No change clearly matters', summary)}. {remarks[0]}"
     if count := len(summary["undone"]):

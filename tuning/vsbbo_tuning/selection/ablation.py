@@ -18,6 +18,7 @@ from vsbbo_tuning.selection.finalists import solves_as_many
 from vsbbo_tuning.spec.space import Settings, Space
 
 _FEW_CHANGES = 3  # So few are also tried one by one, in case the model has misjudged them.
+_LEAST_SHARE = 0.05  # of the whole gain, for a change to matter
 
 
 class Step(NamedTuple):
@@ -27,7 +28,7 @@ class Step(NamedTuple):
     step: float
     low: float
     high: float
-    matters: bool  # It gains beyond chance, in a score of the study or in the runs solved.
+    matters: bool  # Its gain is neither small nor chance, in a score of the study or in the runs solved.
 
 
 @dataclass(frozen=True)
@@ -85,17 +86,7 @@ class Mixes:
             (own,) = yield from self._costs([trimmed.kept])
             if np.array_equal(own, costs[-1]):
                 ablation, costs = trimmed, [costs[0], *(costs[at + 1] for at in acting)]
-        # The risk is shared out, or one of many idle changes would often seem to matter.
-        return replace(
-            ablation, path=[self._step(*pair, RISK / (len(costs) - 1)) for pair in pairwise(costs)]
-        )
-
-    def _step(self, before: np.ndarray, after: np.ndarray, risk: float) -> Step:
-        points = self._blocks.points(after, self._scores)
-        gains = points - self._blocks.points(before, self._scores)
-        lows, highs = -upper_bound(-gains, math.inf, risk), upper_bound(gains, math.inf, risk)
-        figures = points[0].mean(), gains[0].mean(), lows[0], highs[0]
-        return Step._make([*map(float, figures), bool((lows > 0).any())])
+        return replace(ablation, path=_steps([self._blocks.points(own, self._scores) for own in costs]))
 
     def _ablation(self, names: list[str]) -> Ablation:
         tuned = self._space.mixed(self._winner, names)
@@ -112,3 +103,17 @@ class Mixes:
         return is_negligible(
             self._blocks.points(whole, self._scores) - self._blocks.points(own, self._scores)
         )
+
+
+def _steps(path: Sequence[np.ndarray]) -> list[Step]:
+    """The path has the points by [score, block] of the start, and after each change."""
+    steps, least = [], _LEAST_SHARE * (path[-1] - path[0]).mean(axis=1)
+    for before, after in pairwise(path):
+        # The risk is shared out, or one of many idle changes would often seem to matter.
+        gains, risk = after - before, RISK / (len(path) - 1)
+        lows, highs = -upper_bound(-gains, math.inf, risk), upper_bound(gains, math.inf, risk)
+        matters = bool(((lows > 0) & (gains.mean(axis=1) >= least)).any())
+        steps.append(
+            Step._make([*map(float, (after[0].mean(), gains[0].mean(), lows[0], highs[0])), matters])
+        )
+    return steps
