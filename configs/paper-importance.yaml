@@ -1,4 +1,4 @@
-# Which of the paper's 21 parameters matter? About 10 core-minutes. See "Importance" in report.html.
+# Which of the paper's 21 parameters matter? About six core-minutes. See "Importance" in report.html.
 preset: paper
 problems:
   max_n: 20
