@@ -129,7 +129,7 @@ def test_a_broken_held_out_problem_stops_a_study_before_its_search(on):
     (name,) = on(Lockstep(1), "whole", problems=problems([]), **keys)[0]["test_problems"]
     with pytest.raises(WorkError, match=f"No solver could evaluate {name}"):
         on(pool := Lockstep(1), "broken", problems=problems([name]), **keys)
-    assert pool.runs <= 1 + 3 * 3
+    assert pool.runs <= 4 * 3
 
 
 def test_the_verdict_of_a_leading_guess_is_made_during_the_search(on, monkeypatch):

@@ -78,16 +78,18 @@ def missing_runs(
 def check_held_out(
     cases: Sequence[Case], field: Sequence[Solver], trained: int, runner: CachedRunner
 ) -> RunCoroutine[None]:
-    """One evaluation of each, so that a broken problem stops the study before its search."""
+    """The first evaluation on each, so that a broken problem stops the study before its search."""
     yield from _by_case(checking_runs(cases, field, trained), runner)
 
 
 def checking_runs(cases: Sequence[Case], field: Sequence[Solver], trained: int) -> list[list[RunRequest]]:
+    """With each of the field's seeds, since an objective may fail by chance."""
     own = [
         at for at in range(trained, len(cases)) if cases[at].problem.n and not cases[at].problem.is_of_cutest
     ]
+    blocks = [StudyBlock(at, seed) for at in own for seed in range(SEEDS)]
     return [
-        [RunRequest(solver, StudyBlock(at, 0), cap=1) for at in own if _can_run(solver, cases[at])]
+        [RunRequest(solver, block, cap=1) for block in blocks if _can_run(solver, cases[block.case])]
         for solver in field
     ]
 
