@@ -87,7 +87,6 @@ class Pool:
         """
         packer = Packer()
         packed_function, packed_prepare = packer.pack(function), packer.pack(prepare)
-        packer.warn_of_imports()
         files = packer.module_files()
         assignment = Assignment(
             function=packed_function,

@@ -181,11 +181,10 @@ def test_changes_to_a_module_reach_the_workers_or_are_refused(tmp_path, monkeypa
     monkeypatch.setitem(sys.modules, "changed_model", sys.modules.pop("changed_model"))
     model.CENTRE = 3.0
     assert vsbbo.minimize(model.cached, [1], workers=2, target=1e-9).x == pytest.approx([3], abs=1e-4)
-    with pytest.warns(RuntimeWarning), pytest.raises(vsbbo.InputError, match=r"'lock'.*afresh"):
+    with pytest.raises(vsbbo.InputError, match=r"'lock'.*afresh"):
         vsbbo.minimize(model.locked, [1], workers=2, target=1e-9)
     model.CENTRE = 0.0
-    with pytest.warns(RuntimeWarning, match="'lock'.*afresh"):
-        assert vsbbo.minimize(model.locked, [1], workers=2, target=1e-9).success
+    assert vsbbo.minimize(model.locked, [1], workers=2, target=1e-9).success
 
 
 @pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])

@@ -152,7 +152,6 @@ def test_bad_input_names_its_cause(multistart, arguments, said):
         multistart(**{"fun": sum, "bounds": BOX} | arguments)
 
 
-@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
 def test_a_change_that_the_workers_miss_is_refused(multistart, tmp_path, monkeypatch):
     (tmp_path / "locked_model.py").write_text(
         "import threading\nCENTRE, lock = 0.0, threading.Lock()\n"

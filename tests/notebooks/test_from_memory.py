@@ -101,7 +101,6 @@ def locked(tmp_path, monkeypatch):
     del sys.modules["locked_cell"]
 
 
-@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
 def test_a_change_that_the_workers_miss_is_refused(pool, locked, tmp_path):
     own, solver = {"problems": problems(vars(locked))}, {"problems": "BEALE", "solvers": [locked.shrink]}
     assert run_campaign(solver | own | {"max_evals": 50}, tmp_path / "same").summary["faults"] == 0
@@ -125,7 +124,6 @@ def bowl(x):
 """
 
 
-@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
 @pytest.mark.parametrize("work", [run_campaign, tune])
 def test_so_is_a_change_to_the_helper_of_a_file(pool, tmp_path, monkeypatch, work):
     """It shows only near the minimum."""
@@ -141,7 +139,6 @@ def test_so_is_a_change_to_the_helper_of_a_file(pool, tmp_path, monkeypatch, wor
         work(config | ({"trials": 2} if work is tune else {"solvers": "paper"}), tmp_path / "out")
 
 
-@pytest.mark.filterwarnings("ignore:Your modules cannot be copied")
 def test_a_worker_that_starts_after_an_edit_has_the_code_of_the_others(pool, locked):
     path = Path(locked.__file__)
     with pool.stream(locked.bowl) as stream:

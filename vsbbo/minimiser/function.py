@@ -21,7 +21,7 @@ from vsbbo.minimiser.watcher import Watcher
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
 from vsbbo.program.runner import Program, make_ready
 from vsbbo.solver import Options
-from vsbbo.workers.imported import check_imported
+from vsbbo.workers.imported import check_answer
 from vsbbo.workers.task import Task, evaluable
 from vsbbo.workers.team import Workers, checked_workers, team_for
 
@@ -172,9 +172,9 @@ def run_to_end(
             if isinstance(log, Journal):
                 _take_up(log, check, failures)
             result = minimisation.execute(as_observer(listener, minimisation))
-            if task.hindrance and settings.verify and math.isfinite(result.fun) and not result.noise:
+            if task.hindrance and settings.verify and math.isfinite(result.fun):
                 z = codec.encode(result.x) if codec else result.x
-                check_imported(lambda: as_function(objective)(z.copy()), result.fun, task.hindrance)
+                check_answer(lambda: as_function(objective)(z.copy()), result, task.hindrance)
         except BaseException as error:
             note_result(error, minimisation.result())
             raise

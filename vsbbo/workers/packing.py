@@ -1,6 +1,7 @@
 """Pickle a user's code so that a worker can run it without being able to import it."""
 
 import ctypes
+import dis
 import inspect
 import io
 import marshal
@@ -12,15 +13,16 @@ import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache, partial
+from importlib.machinery import PathFinder
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
 from numpy.random import RandomState
 
 from vsbbo.config.usercode import import_root
-from vsbbo.errors import InputError, WorkError, warn
+from vsbbo.errors import InputError, WorkError
 from vsbbo.workers.definitions import Definitions, adopt, this_process
 from vsbbo.workers.generators import CopiedGenerators, Generator, global_generator
 
@@ -34,38 +36,44 @@ class Packer:
     """Pickles objects together with the code that they need from the user's own modules."""
 
     def __init__(self) -> None:
-        self._modules = _user_modules()
+        self._uninstalled = _uninstalled_modules()
+        self._modules = _without_compiled_packages(self._uninstalled)
         self._namespaces: dict[int, dict[str, Any]] = {}  # the globals of the functions packed so far
-        self.hindrance: str | None = None  # why some of those modules were left for the workers to import
+        self._imports: dict[str, str] = {}  # the packages that a worker will import for them, and why
+        self._unpicklable: str | None = None
+
+    @property
+    def hindrance(self) -> str | None:
+        """Why workers will import some of the user's modules, and so miss what has been changed in memory."""
+        loaded = {package_of(module.__name__) for module in self._uninstalled}
+        causes = (why for name, why in self._imports.items() if name in loaded or _may_be_users(name))
+        return self._unpicklable or next(causes, None)
 
     def pack(self, thing: Any) -> bytes:
         try:
             with _by_value(self._modules):
-                return _dumps(_Parcel(thing), self._namespaces)
+                return _dumps(_Parcel(thing), self._namespaces, self._imports)
         except Exception as error:
             with _by_value(self._modules):
-                self.hindrance = self.hindrance or _hindrance(thing, error)
+                self._unpicklable = self._unpicklable or _hindrance(thing, error)
             # A module that holds, say, a ctypes library cannot travel, but a worker can import it.
             return self._pack_with_imports(thing)
-
-    def warn_of_imports(self) -> None:
-        """If something packed so far could not take the user's modules along."""
-        if self.hindrance:
-            warn(
-                f"Your modules cannot be copied to the workers: {self.hindrance} So the workers import "
-                "them afresh, and miss what has been changed in them since. Pass such values in args.",
-                RuntimeWarning,
-            )
 
     def _pack_with_imports(self, thing: Any) -> bytes:
         with _by_value(module for module in self._modules if not _is_importable(module)):
             try:
-                return _dumps(_Parcel(thing), self._namespaces)
+                return _dumps(_Parcel(thing), self._namespaces, self._imports)
             except Exception as error:
                 raise InputError(
                     f"The function cannot be sent to the workers: {_hindrance(thing, error)} Create that "
                     "object inside the function, or at the top level of a module that the workers can import."
                 ) from error
+
+
+def hindrance_of(thing: Any) -> str | None:
+    packer = Packer()
+    packer.pack(thing)
+    return packer.hindrance
 
 
 def portable_error(error: BaseException) -> BaseException:
@@ -83,7 +91,7 @@ def portable_error(error: BaseException) -> BaseException:
 
 def dumps(thing: Any) -> bytes:
     """For what a worker sends back."""
-    return _dumps(thing, {})
+    return _dumps(thing, {}, {})
 
 
 def package_of(module_name: str) -> str:
@@ -101,9 +109,11 @@ class _Collected:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]]) -> None:
+    def __init__(
+        self, file: io.BytesIO, namespaces: dict[int, dict[str, Any]], imports: dict[str, str]
+    ) -> None:
         super().__init__(file)
-        self._namespaces = namespaces
+        self._namespaces, self._imports = namespaces, imports
         self._generators: list[Generator] = []  # the random ones that have been pickled so far
         self._definitions: Definitions = {}
         self._by_value = _modules_by_value()
@@ -115,7 +125,14 @@ class _Pickler(cloudpickle.Pickler):
             return dict, ({name: dict(defined) for name, defined in self._definitions.items()},)
         if isinstance(thing, type | FunctionType | _CachedFunction) and thing.__module__ in self._by_value:
             self._note(thing)
+        if isinstance(thing, type | FunctionType | ModuleType | BuiltinFunctionType):
+            name = str(thing.__name__ if isinstance(thing, ModuleType) else thing.__module__)
+            if (package := package_of(name)) in sys.modules and not {name, package} & self._by_value:
+                self._imports.setdefault(package, f"'{package}' has compiled parts, or no __init__.py.")
         if isinstance(thing, CodeType):  # cloudpickle would drop its file name, which tracebacks need
+            for package in _imports_in(thing):
+                what = f"'{package}'" if package else "a module"
+                self._imports[package] = f"the function {thing.co_name} imports {what} when it is called."
             return marshal.loads, (marshal.dumps(thing),)
         if isinstance(thing, _CachedFunction) and _travels_by_value(thing.__wrapped__):
             return _cached, (thing.__wrapped__, thing.cache_parameters())
@@ -146,6 +163,28 @@ class _Pickler(cloudpickle.Pickler):
             self._definitions.setdefault(thing.__module__, {})[name] = found
 
 
+def _imports_in(code: CodeType) -> Iterator[str]:
+    """The packages that it imports when it runs. The name is empty if it is relative or computed."""
+    if {"import_module", "__import__"} & {*code.co_names}:
+        yield ""
+    if dis.opmap["IMPORT_NAME"] in code.co_code[::2]:
+        steps = [each for each in dis.get_instructions(code) if each.opname != "EXTENDED_ARG"]
+        for level, step in zip(steps, steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                yield "" if level.argval else package_of(step.argval)
+    for inner in code.co_consts:
+        yield from _imports_in(inner) if isinstance(inner, CodeType) else ()
+
+
+def _may_be_users(package: str) -> bool:
+    """Of one that has no name or has not been loaded, and may in turn import one that has."""
+    if not package or package in sys.modules or package in ON_EVERY_NODE:
+        return not package
+    spec = PathFinder.find_spec(package)
+    places = (spec.submodule_search_locations or [str(spec.origin)]) if spec else []
+    return not all(holds_installed_packages(Path(each).parent) for each in places)
+
+
 def _modules_by_value() -> set[str]:
     return {"__main__", *cloudpickle.cloudpickle.list_registry_pickle_by_value()}
 
@@ -171,9 +210,9 @@ def _exception(kind: type[BaseException], arguments: tuple[Any, ...]) -> BaseExc
     return error
 
 
-def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]]) -> bytes:
+def _dumps(thing: Any, namespaces: dict[int, dict[str, Any]], imports: dict[str, str]) -> bytes:
     with io.BytesIO() as file:
-        _Pickler(file, namespaces).dump(thing)
+        _Pickler(file, namespaces, imports).dump(thing)
         return file.getvalue()
 
 
@@ -191,9 +230,9 @@ def _by_value(modules: Iterable[ModuleType]) -> Iterator[None]:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def _user_modules() -> list[ModuleType]:
-    """The loaded modules that no installer put there, apart from packages with compiled parts."""
-    uninstalled = [
+def _uninstalled_modules() -> list[ModuleType]:
+    """The loaded modules that no installer put there."""
+    return [
         module
         for name, module in list(sys.modules.items())
         if package_of(name) not in ON_EVERY_NODE
@@ -201,9 +240,13 @@ def _user_modules() -> list[ModuleType]:
         and vars(module).get("__name__") == name
         and vars(module).get("__file__")
         and not holds_installed_packages(import_root(name, str(module.__file__)))
+        and not holds_installed_packages(Path(str(module.__file__)).parent)  # One file may hold submodules.
     ]
-    compiled = {package_of(m.__name__) for m in uninstalled if str(m.__file__).endswith((".so", ".pyd"))}
-    return [module for module in uninstalled if package_of(module.__name__) not in compiled]
+
+
+def _without_compiled_packages(modules: list[ModuleType]) -> list[ModuleType]:
+    compiled = {package_of(m.__name__) for m in modules if str(m.__file__).endswith((".so", ".pyd"))}
+    return [module for module in modules if package_of(module.__name__) not in compiled]
 
 
 @cache
@@ -232,7 +275,7 @@ def _path_to_unpicklable(thing: Any, seen: set[int]) -> list[str]:
         if id(part) in seen:
             continue
         try:
-            _dumps(part, {})
+            dumps(part)
         except Exception:
             return [name, *_path_to_unpicklable(part, seen)]
     return []

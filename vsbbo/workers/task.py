@@ -59,7 +59,6 @@ class Task:
         packer = Packer()
         terms = dict(zip(("fun", "args", "n"), self.terms, strict=True), codec=self._codec)
         packed = packer.pack(terms | {"generators": self._generators})
-        packer.warn_of_imports()
         self.hindrance = packer.hindrance
         return packed
 

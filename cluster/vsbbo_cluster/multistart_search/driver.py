@@ -10,12 +10,16 @@ from functools import cache
 from pathlib import Path
 
 from vsbbo.cli.progress import Progress, say
+from vsbbo.codec import Codec
 from vsbbo.errors import WorkError
 from vsbbo.evaluations.known import KNOWN
 from vsbbo.evaluations.table import write_table
 from vsbbo.minimiser.result import note_form_of_point
+from vsbbo.objectives.function import as_function
 from vsbbo.runs.failures import Outage, attach_result
 from vsbbo.runs.folder import ResultFolder
+from vsbbo.workers.imported import check_answer
+from vsbbo.workers.packing import hindrance_of
 from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective
 from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
@@ -71,7 +75,20 @@ def run_search(
                 write_table(folder, given.table(), KNOWN)
             folder.save_config(objective.config | settings.to_config() | ({"known": KNOWN} if given else {}))
         driver = _Driver(settings, store, stack.enter_context(new_executor(settings)), folder, progress)
-        return driver.recall(verdict) if (verdict := store.final_verdict()) else driver.run()
+        result = driver.recall(verdict) if (verdict := store.final_verdict()) else driver.run()
+    if settings.verify and not objective.program and math.isfinite(result.fun):
+        _check_workers(objective, settings.codec, result)
+    return result
+
+
+def _check_workers(objective: PortableObjective, codec: Codec | None, result: MultistartResult) -> None:
+    if hindrance := hindrance_of(objective.function):
+        z = codec.encode(result.x) if codec else result.x
+        try:
+            check_answer(lambda: as_function(objective.function())(z.copy()), result, hindrance)
+        except BaseException as error:
+            attach_result(error, result)
+            raise
 
 
 def _empty_result(settings: SearchSettings) -> MultistartResult:

@@ -1,20 +1,14 @@
 """`multistart`, the Python interface."""
 
-import math
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from vsbbo.codec import Codec
-from vsbbo.objectives.function import as_function
 from vsbbo.resources import Resources
-from vsbbo.runs.failures import attach_result
-from vsbbo.workers.imported import check_imported
-from vsbbo.workers.packing import Packer
 from vsbbo_cluster.connection import connect
 from vsbbo_cluster.multistart_search.driver import run_search
-from vsbbo_cluster.multistart_search.inputs.objective import PortableObjective, objective_from
+from vsbbo_cluster.multistart_search.inputs.objective import objective_from
 from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 from vsbbo_cluster.multistart_search.result import MultistartResult
 
@@ -121,23 +115,4 @@ def multistart(
     )
     objective = objective_from(fun, args, settings)
     pool = partial(connect, workers, address, Resources.of(resources))
-    result = run_search(objective, settings, pool, out, progress)
-    if (
-        verify
-        and not (isinstance(fun, str) or objective.program or result.noise)
-        and math.isfinite(result.fun)
-    ):
-        _check_workers(objective, settings.codec, result)
-    return result
-
-
-def _check_workers(objective: PortableObjective, codec: Codec | None, result: MultistartResult) -> None:
-    packer = Packer()
-    packer.pack(objective.function)
-    if packer.hindrance:
-        z = codec.encode(result.x) if codec else result.x
-        try:
-            check_imported(lambda: as_function(objective.function())(z.copy()), result.fun, packer.hindrance)
-        except BaseException as error:
-            attach_result(error, result)
-            raise
+    return run_search(objective, settings, pool, out, progress)
