@@ -165,11 +165,11 @@ class Broker:
 
     def _pay(self, points: Matrix, rows: Sequence[int], is_closing: bool) -> None:
         unpaid = points if len(rows) == len(points) else points[list(rows)]
-        waiting = places_by(digest_of, unpaid) if len(rows) > 1 else None
+        waiting = places_by(np.ndarray.tobytes, unpaid) if len(rows) > 1 else None
 
         def keep(place: int, evaluation: Evaluation) -> None:
             # Where a round repeats a point, the first value goes to its first row, as it will in a replay.
-            self._count(rows[waiting[digest_of(evaluation.x)].pop() if waiting else place], evaluation)
+            self._count(rows[waiting[evaluation.x.tobytes()].pop() if waiting else place], evaluation)
             self._log.add(evaluation._replace(closing=True) if is_closing else evaluation)
 
         self._execute(unpaid, keep)

@@ -73,6 +73,11 @@ class Inline(Executor):
         self._open.clear()
         return []
 
+    def __call__(self, points: Matrix, keep: Keep) -> None:
+        """Nothing can arrive out of turn, and the queue would cost as much as a step of the solver."""
+        for row in range(len(points)):
+            keep(row, evaluate(self._function, points[row], self._explain))
+
 
 def in_order_of_rows(execute: Execute) -> Execute:
     """Passes a round on once it has ended, so that the order does not depend on the workers."""

@@ -32,9 +32,9 @@ class Evaluation(NamedTuple):
     closing: bool | None = None  # It repeats the answer of a search that has ended.
 
     @classmethod
-    def of(cls, x: Vector, returned: object, *details: Any) -> Self:
-        """From what the objective returned, wherever it ran. The details are the fields from `failure` on."""
-        return cls(x, float(returned) if isinstance(returned, float) else as_value(returned), *details)
+    def of(cls, x: Vector, returned: object) -> Self:
+        """From what the objective returned elsewhere."""
+        return cls(x, _number(returned))
 
     @property
     def f(self) -> float:
@@ -70,7 +70,11 @@ def evaluate(function: Function, x: Vector, explain: Explain | None = None) -> E
         returned, failure = math.inf, explain(error) if explain else None
         if failure is None:
             raise
-    return Evaluation.of(x, returned, failure, began, time.perf_counter() - clock)
+    return Evaluation(x, _number(returned), failure, began, time.perf_counter() - clock)
+
+
+def _number(returned: object) -> float:
+    return float(returned) if isinstance(returned, float) else as_value(returned)
 
 
 @dataclass(frozen=True)

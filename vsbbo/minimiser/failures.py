@@ -30,8 +30,8 @@ class Failures:
 
         def watched(points: Matrix, keep: Keep) -> None:
             def note(row: int, evaluation: Evaluation) -> None:
-                (self.program or self).has_worked |= evaluation.f < math.inf
-                if not is_check:
+                (self.program or self).has_worked |= math.isfinite(evaluation.value)
+                if (self.program or evaluation.failure) and not is_check:
                     self._add(evaluation)
                 keep(row, evaluation)
 

@@ -22,7 +22,7 @@ from vsbbo.workers.packing import Packer, dumps, portable_error
 class Evaluated(float):
     """To a user's map, an evaluation is a number."""
 
-    details: dict[str, Any]
+    fields: tuple[Any, ...]  # all but the point
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,13 @@ class Task:
         own = self._own
         try:
             if not hasattr(own, "function"):
-                own.function, own.explain = evaluable(prepare(*self.terms), self._codec)
-            evaluation = evaluate(partial(self._generators.call, own.function), x, own.explain)
+                function, own.explain = evaluable(prepare(*self.terms), self._codec)
+                own.function = partial(self._generators.call, function) if self._generators else function
+            evaluation = evaluate(own.function, x, own.explain)
         except BaseException as error:
             return Raised(error)
         reply = Evaluated(evaluation.value)
-        reply.details = evaluation.details
+        reply.fields = evaluation[1:]
         return reply
 
     @cached_property
@@ -80,7 +81,7 @@ def arrival(request: Request, reply: object) -> Arrival:
     """From a task's reply, or from the plain value that a user's map gives in its place."""
     tag, x = request
     if isinstance(reply, Evaluated):
-        return tag, Evaluation(x, float(reply), **reply.details)
+        return tag, Evaluation(x, *reply.fields)
     return tag, reply.error if isinstance(reply, Raised) else Evaluation.of(x, reply)
 
 
