@@ -156,3 +156,28 @@ def test_a_damaged_store_is_named(multistart, himmelblau, out):
     (out / "values.sqlite").write_bytes((out / "values.sqlite").read_bytes()[:5000])
     with pytest.raises(InputError, match="damaged"):
         multistart(himmelblau, BOX, max_evals=40, out=out)
+
+
+def test_a_search_of_integers_keeps_the_values_of_its_first_stage(multistart, logged, out, tmp_path, outcome):
+    stop, mark = tmp_path / "stop", tmp_path / "mark"
+
+    def bowl(x, offset):
+        if stop.exists():
+            with mark.open("a") as file:
+                if file.tell() >= 6:
+                    raise OSError("power cut")
+                file.write("x")
+        return (x[0] - 3) ** 2 + abs(x[1] - 5) + offset
+
+    objective = logged(lambda x: bowl(x, 0))
+    settings = {"bounds": [(0, 99)] * 2, "integrality": [True] * 2, "runs": 16, "max_evals": 100}
+    stop.touch()
+    with pytest.raises(OSError, match="power cut"):
+        multistart(objective, out=out, **settings)
+    stop.unlink()
+    with pytest.raises(InputError, match="no longer hold"):
+        multistart(bowl, args=(1,), out=out, **settings)
+    before = len(logged.calls())
+    resumed = multistart(objective, out=out, **settings)
+    assert len(logged.calls()) - before <= CHECKS + resumed.nfev - 6
+    assert outcome(resumed) == outcome(multistart(objective, **settings))

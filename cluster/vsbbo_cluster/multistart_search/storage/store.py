@@ -40,6 +40,7 @@ CREATE TABLE IF NOT EXISTS thinned (
     job INTEGER, first INTEGER, evals INTEGER, lowest BLOB, PRIMARY KEY (job, first));
 CREATE INDEX IF NOT EXISTS advances_by_job ON advances (job);
 """
+_FORGET_PENDING_FAILURES = "DELETE FROM pending WHERE json_type(evaluation, '$.f') = 'text'"  # inf or nan
 
 
 class ValueStore(Database):
@@ -62,6 +63,9 @@ class ValueStore(Database):
             with self._clear_errors():  # The points of another search are never read.
                 migrate(self._connection, self.folder, np.asarray if changes else self.settings.space.to_x)
         if not self.evals:
+            with self._clear_errors():  # The objective may have been mended since.
+                self._connection.execute(_FORGET_PENDING_FAILURES)
+        if not (self.evals or self.all_pending()):
             self.clear()
         elif changes:
             raise InputError(
@@ -107,7 +111,7 @@ class ValueStore(Database):
                 "rowid > (SELECT max(rowid) FROM advances WHERE best IS NOT NULL)"
             )
             database.execute("DELETE FROM summaries WHERE job NOT IN (SELECT job FROM advances)")
-            database.execute("DELETE FROM pending WHERE json_type(evaluation, '$.f') = 'text'")  # inf or nan
+            database.execute(_FORGET_PENDING_FAILURES)
 
     def save_snapshot(self, snapshot: Mapping[str, Any]) -> None:
         """The latest conclusions, which a warm start would take over."""
@@ -204,6 +208,10 @@ class ValueStore(Database):
             row = job, place, json.dumps(evaluation.to_dict())
             with self.transaction() as database:
                 database.execute("REPLACE INTO pending VALUES (?, ?, ?)", row)
+
+    def all_pending(self) -> list[Evaluation]:
+        rows = self.select("SELECT evaluation FROM pending ORDER BY job, place")
+        return [Evaluation.from_dict(json.loads(text)) for (text,) in rows]
 
     def pending(self, job: int, place: int, x: Vector) -> Evaluation | None:
         rows = self.select("SELECT evaluation FROM pending WHERE job = ? AND place = ?", job, place)

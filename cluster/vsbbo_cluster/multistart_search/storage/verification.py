@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from vsbbo.evaluations.executors import Execute
-from vsbbo.evaluations.record import Evaluation
+from vsbbo.evaluations.record import Evaluation, Records
 from vsbbo.evaluations.table import EVALUATIONS
 from vsbbo.evaluations.verification import repeater, require_unchanged
 from vsbbo.native.struct import Matrix
@@ -20,7 +20,7 @@ from vsbbo_cluster.multistart_search.storage.store import ValueStore
 def verified(store: ValueStore, folder: Path | None, execute: Execute) -> SearchSettings:
     """Its settings, with what is left of `known`. Raises an InputError if its values no longer hold."""
     settings = store.settings
-    if settings.verify and folder and store.evals:
+    if settings.verify and folder:
         has_points = (folder / EVALUATIONS).exists()
         afresh = "use a new folder" + f", with known={str(folder)!r} to start from these points" * has_points
         repeat = repeater(execute, MOST_BATCH, [])
@@ -36,6 +36,8 @@ def verified(store: ValueStore, folder: Path | None, execute: Execute) -> Search
 
 def _stored(store: ValueStore) -> Matrix:
     """The values whose points are at hand: the best, and those kept, or else the starts and failures."""
+    if not store.evals:  # Its first stage was broken off.
+        return Records.of(store.all_pending()).rows
     to_x, starts = store.settings.space.to_x, store.starts()
     advances = [*store.advances(warm_start=True), *store.advances(warm_start=False)]
     rows: list[Matrix] = [np.empty((0, len(store.settings.bounds[0]) + 1))]
