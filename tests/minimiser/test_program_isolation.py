@@ -332,16 +332,14 @@ def test_a_wildcard_links_neither_the_output_nor_an_old_input(project):
     assert contents(folder) == before
 
 
-def test_a_file_that_a_node_lacks_is_named(project):
+def test_a_script_is_sent_to_a_node_and_a_missing_link_is_named(project):
     folder = project({"sim.sh": "echo 1", "mesh": ""})
-    packed = [
-        pickle.dumps(Program(words, folder=folder, link=link))
-        for words, link in [("sh sim.sh {x}", None), ("echo {x}", "mesh")]
-    ]
+    sent = pickle.dumps(Program("sh sim.sh {x}", folder=folder))
+    linked = pickle.dumps(Program("echo {x}", folder=folder, link="mesh"))
     shutil.rmtree(folder)
-    for each, name in zip(packed, ["sim.sh", "mesh"], strict=True):
-        with pytest.raises(WorkError, match=f"{name}.*on each node"):
-            pickle.loads(each)([0])
+    assert pickle.loads(sent)([0]) == 1
+    with pytest.raises(WorkError, match=r"mesh.*on each node"):
+        pickle.loads(linked)([0])
 
 
 def test_a_file_that_was_not_listed_gets_its_remedy(project):

@@ -1,5 +1,6 @@
 """What the configs of `vsbbo solve` and `vsbbo multistart` share, and the objective that they name."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,9 +22,6 @@ from vsbbo.solver.presets import locate_preset
 
 MOST_VARIABLES = 20_000  # SciPy's Sobol sequence has few more dimensions.
 
-_OF_A_PROGRAM = ("templates", "copied", "link", "output", "exit_codes", "folder", "work_dir", "keep_failed")
-_OF_THE_OBJECTIVE = {"objective", "args", "command", *_OF_A_PROGRAM, "resources"}
-
 Numbers = Annotated[Any, BeforeValidator(unquoted)]
 
 
@@ -37,11 +35,9 @@ def _with_placeholders(command: Any) -> Any:
     ]
 
 
-class ObjectiveConfig(StrictModel):
-    """Each command's `checked_settings` checks the values of its own keys, for Python callers too."""
+class ProgramConfig(StrictModel):
+    """The keys of a `Program`, but for its timeout."""
 
-    objective: str | None = None
-    args: list[Any] = Field(default_factory=list)
     command: Annotated[list[str] | str | None, BeforeValidator(_with_placeholders)] = None
     templates: dict[str, str] | list[str] | str | None = None
     copied: list[str] | str | None = Field(None, alias="copy")
@@ -51,6 +47,13 @@ class ObjectiveConfig(StrictModel):
     folder: str | None = None
     work_dir: str | None = None
     keep_failed: bool | None = None
+
+
+class ObjectiveConfig(ProgramConfig):
+    """Each command's `checked_settings` checks the values of its own keys, for Python callers too."""
+
+    objective: str | None = None
+    args: list[Any] = Field(default_factory=list)
     bounds: Any = None
     variables: Annotated[int, Field(ge=1, le=MOST_VARIABLES)] | dict[str, Any] | None = None
     """Their declaration. A number lets one pair of bounds hold for so many."""
@@ -71,7 +74,7 @@ class ObjectiveConfig(StrictModel):
 
 def settings_in(loaded: Loaded[Any]) -> dict[str, Any]:
     """All keys but those of the objective, as Python callers would give them."""
-    values = loaded.config.model_dump(exclude=_OF_THE_OBJECTIVE)
+    values = loaded.config.model_dump(exclude={"objective", "args", "resources", *ProgramConfig.model_fields})
     if isinstance(count := values["variables"], int):
         with loaded.at("bounds"):
             values |= {"bounds": np.transpose(parse_bounds(values["bounds"], count)), "variables": None}
@@ -89,15 +92,19 @@ def objective_key(loaded: Loaded[Any]) -> str:
             f"{loaded.document.source}: give either 'objective: model.py:loss' for a Python function, or "
             "'command: [./simulate, \"{x}\"]' for a program."
         )
-    for name in _OF_A_PROGRAM if config.command is None else ():
-        if getattr(config, name) is not None:
-            key = ObjectiveConfig.model_fields[name].alias or name
-            raise loaded.error(key, "goes with a program's 'command', and not with a Python 'objective'.")
+    refuse_program_keys(loaded, "a Python 'objective'")
     return "objective" if config.command is None else "command"
 
 
-def program_in(loaded: Loaded[Any], **changes: Any) -> Program:
-    """`changes` are arguments of `Program` from the command line."""
+def refuse_program_keys(loaded: Loaded[Any], other: str) -> None:
+    """If the config has no command, but `other`."""
+    for name, field in ProgramConfig.model_fields.items() if loaded.config.command is None else ():
+        if getattr(loaded.config, name) is not None:
+            raise loaded.error(field.alias or name, f"goes with a program's 'command', and not with {other}.")
+
+
+def program_in(loaded: Loaded[Any], instances: Sequence[Path] = (), **changes: Any) -> Program:
+    """`instances` are the files of a study. `changes` are arguments of `Program` from the command line."""
     config = loaded.config
     folder = path_in(loaded, "folder") or loaded.folder_of("command")
     files = {"templates": config.templates, "copy": config.copied, "link": config.link}
@@ -108,10 +115,12 @@ def program_in(loaded: Loaded[Any], **changes: Any) -> Program:
     parts: dict[str, Any] = files | {"output": config.output, "exit_codes": config.exit_codes}
     parts |= {key: changes.pop(key) for key in parts.keys() & changes.keys()}
     recipe = checked_recipe(config.command, folder, **parts, at=loaded.at)  # for the places of its errors
-    with loaded.at("command"):
-        _ = recipe.neighbours
     terms: dict[str, Any] = {"work_dir": path_in(loaded, "work_dir"), "keep_failed": bool(config.keep_failed)}
-    return Program(config.command, folder=folder, **parts, **(terms | changes))
+    program = Program(config.command, folder=folder, **parts, **(terms | changes))
+    program.recipe = recipe.with_instances(instances)
+    with loaded.at("command"):
+        _ = program.recipe.neighbours
+    return program
 
 
 def path_in(loaded: Loaded[Any], key: str) -> Path | None:

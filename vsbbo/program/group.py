@@ -11,12 +11,17 @@ from contextlib import suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from vsbbo.program.watchdog import Watchdog, kill_family
 from vsbbo.systems import kill_group
 
-_POLL_SECONDS = 0.2
+_POLL_SECONDS, _TICK_SECONDS = 0.2, 0.01
+
+
+class Exit(NamedTuple):
+    status: int | None  # None if it was killed for its time
+    cpu_seconds: float  # with those of the children that it has waited for
 
 
 class Cancelled(BaseException):
@@ -49,19 +54,22 @@ def run_command(
     watchdog: Watchdog,
     timeout: float | None,
     driver: int | None,
-) -> int | None:
-    """The exit status, or None after the timeout. `driver` is another process that wants the value."""
+    most_cpu: float = math.inf,
+) -> Exit:
+    """`driver` is another process that wants the value."""
     supervisor = _supervisor.get(Supervisor())
-    ended, expired = threading.Event(), threading.Event()
+    ended, expired, used = threading.Event(), threading.Event(), 0.0
     process = _started(words, cwd=cwd, env=os.environ | {"PWD": str(cwd), watchdog.mark: "1"}, **streams)
     kill = partial(kill_family, watchdog.mark, process.pid)
 
     def watch(deadline: float) -> None:
         """In a thread, since `wait(timeout)` polls, which would add up to 50 ms to each evaluation."""
+        nonlocal used
         while not (driver and _is_dead(driver)):
-            if ended.wait(min(_POLL_SECONDS, deadline - time.monotonic())):
+            if ended.wait(min(_POLL_SECONDS, deadline - time.monotonic(), most_cpu - used + _TICK_SECONDS)):
                 return
-            if time.monotonic() >= deadline:
+            used = _cpu_seconds(process.pid) if most_cpu < math.inf else 0.0
+            if time.monotonic() >= deadline or used >= most_cpu:
                 expired.set()
                 kill()
                 return
@@ -72,9 +80,10 @@ def run_command(
         supervisor.kills.add(kill)
         if supervisor.has_cancelled:
             kill()
-        if timeout or driver:
+        if timeout or driver or most_cpu < math.inf:
             threading.Thread(target=watch, args=[time.monotonic() + (timeout or math.inf)]).start()
-        process.wait()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
     except BaseException:
         kill()
         raise
@@ -85,7 +94,18 @@ def run_command(
         process.wait()
     if supervisor.has_cancelled and process.returncode < 0:
         raise Cancelled
-    return None if expired.is_set() and process.returncode < 0 else process.returncode
+    was_killed = expired.is_set() and process.returncode < 0
+    return Exit(None if was_killed else process.returncode, max(usage.ru_utime + usage.ru_stime, used))
+
+
+def _cpu_seconds(pid: int) -> float:
+    import psutil
+
+    seconds = 0.0
+    with suppress(psutil.Error):
+        for process in [leader := psutil.Process(pid), *leader.children(recursive=True)]:
+            seconds += sum(process.cpu_times()[:4])
+    return seconds
 
 
 def _is_dead(pid: int) -> bool:

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,9 @@ from vsbbo.program.template import Template
 MOST_SENT_BYTES = 256 * 10**6  # every worker holds them in memory
 OUR_PREFIX, WORKING_FOLDER = "vsbbo-", "run"  # of the folder of an evaluation, and within that
 FAILURE_LOG = "failures.log"
+INSTANCE = "instance"
+
+Tree = dict[Path, Entry]
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class Inputs:
     copy_paths: dict[Path, Path]
     link_paths: dict[Path, Path]
     templates: dict[Path, Template] = field(default_factory=dict)
-    copies: dict[Path, Entry] = field(default_factory=dict)
+    copies: Tree = field(default_factory=dict)
+    instances: dict[str, Tree] = field(default_factory=dict)  # what is copied for one value of `{instance}`
     was_sent: bool = False
 
     def as_on_disk(self, output: Path | None) -> "Inputs":
@@ -33,7 +37,7 @@ class Inputs:
         if self.was_sent:
             return self
         replaced = [*self.template_paths, *self.link_paths, *filter(None, [output])]
-        copies: dict[Path, Entry] = {}
+        copies: Tree = {}
         for target, source in sorted(self.copy_paths.items()):
             if target not in copies and not any(
                 isinstance(copies.get(each), Alias) for each in target.parents
@@ -44,16 +48,24 @@ class Inputs:
         return replace(self, templates=templates, copies=copies)
 
     def __getstate__(self) -> dict[str, Any]:
-        """The smallest files go first. Any for which there is no room must be on the worker's disk."""
-        copies, room = dict(self.copies), MOST_SENT_BYTES
-        files = {key: each for key, each in copies.items() if isinstance(each, Original)}
-        try:
-            for target, file in () if self.was_sent else sorted(files.items(), key=lambda pair: pair[1].size):
-                if (room := room - file.size) >= 0:
-                    copies[target] = replace(file, content=file.path.read_bytes())
-        except OSError as error:
-            raise _unreadable(error) from None
-        return vars(self) | {"copies": copies, "was_sent": True}
+        if self.was_sent:
+            return vars(self)
+        copies, *trees = with_contents([self.copies, *self.instances.values()])
+        instances = dict(zip(self.instances, trees, strict=True))
+        return vars(self) | {"copies": copies, "instances": instances, "was_sent": True}
+
+
+def with_contents(trees: Sequence[Tree]) -> list[Tree]:
+    """For a pickle, the smallest files first. Any for which there is no room must be on the worker's disk."""
+    sent, room = list(map(dict, trees)), MOST_SENT_BYTES
+    files = [(each, tree, key) for tree in sent for key, each in tree.items() if isinstance(each, Original)]
+    try:
+        for file, tree, key in sorted(files, key=lambda entry: entry[0].size):
+            if (room := room - file.size) >= 0 and file.content is None:
+                tree[key] = replace(file, content=file.path.read_bytes())
+    except OSError as error:
+        raise _unreadable(error) from None
+    return sent
 
 
 def checked_templates(templates: Any, folder: Path) -> dict[Path, Path]:

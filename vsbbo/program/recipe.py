@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,16 @@ from typing import Any
 from vsbbo.codec import Place, nowhere
 from vsbbo.errors import InputError
 from vsbbo.program.command import Command, checked_command, missing_point_error
-from vsbbo.program.copies import Entry, Original
+from vsbbo.program.copies import Entry, Original, real_path, tree_of
 from vsbbo.program.inputs import (
     OUR_PREFIX,
     Inputs,
+    Tree,
     checked_links,
     checked_paths,
     checked_templates,
+    is_ours,
+    with_contents,
 )
 from vsbbo.program.named_files import is_script, location
 from vsbbo.program.neighbours import neighbours_of
@@ -43,15 +46,18 @@ class Recipe:
     output: Output
     exit_codes: tuple[int, ...]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Without the neighbours, which each machine lists for itself."""
-        return Recipe, (self.command, self.inputs, self.output, self.exit_codes)
+    def __getstate__(self) -> dict[str, Any]:
+        """With the neighbours' contents, for a node that shares no disk with this one."""
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        return state | {"neighbours": with_contents([self.neighbours])[0]}
 
     @cached_property
     def neighbours(self) -> dict[Path, Entry]:
         """The files that the command names, and those around them. Raises InputError if they are too many."""
         inputs = self.inputs
-        replaced = (*inputs.templates, *inputs.link_paths.values(), *filter(None, [self.output.file]))
+        instances = (each for tree in inputs.instances.values() for each in tree.values())
+        replaced = [*inputs.templates, *inputs.link_paths.values(), *filter(None, [self.output.file])]
+        replaced += [each.path for each in instances if isinstance(each, Original)]
         return neighbours_of(
             self.command.files.values(), self.command.folder, set(map(self.location, replaced))
         )
@@ -75,9 +81,29 @@ class Recipe:
     def location(self, path: Path) -> Path:
         return location(path, self.command.folder)
 
+    def with_instances(self, paths: Iterable[Path]) -> "Recipe":
+        """An evaluation gets a copy of the one that its `{instance}` names, unless that is listed anyway."""
+        folder, trees = self.command.folder, dict[str, Tree]()
+        listed = {
+            self.location(path): name
+            for name, path in (self.inputs.link_paths | self.inputs.copy_paths).items()
+        }
+        for number, path in enumerate(map(self.location, paths)):
+            if home := next((each for each in (path, *path.parents) if each in listed), None):
+                trees[str(listed[home] / path.relative_to(home))] = {}
+                continue
+            is_inside = path.is_relative_to(real_path(folder))
+            place = (
+                path.relative_to(real_path(folder)) if is_inside else Path(f"{OUR_PREFIX}{number}", path.name)
+            )
+            trees[str(place)] = {place / inner: entry for inner, entry in tree_of(path, is_ours, ())}
+        return replace(self, inputs=replace(self.inputs, instances=trees))
+
     def refreshed(self) -> "Recipe":
         """With the files as they are now."""
-        return replace(self, inputs=self.inputs.as_on_disk(self.output.file))
+        return (
+            self if self.inputs.was_sent else replace(self, inputs=self.inputs.as_on_disk(self.output.file))
+        )
 
     def check(self, points: Iterable[Values], ranges: Mapping[str, Range]) -> None:
         """That these can be filled in, that the program learns each value, and that its files are few."""

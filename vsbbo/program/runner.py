@@ -8,7 +8,7 @@ import re
 import shlex
 import signal
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from vsbbo.codec import Codec
 from vsbbo.errors import InputError, WorkError, warn
 from vsbbo.native.struct import Vector
+from vsbbo.program.copies import Original
 from vsbbo.program.group import run_command
 from vsbbo.program.inputs import FAILURE_LOG, MOST_SENT_BYTES
 from vsbbo.program.numerals import NoValue
@@ -164,9 +165,14 @@ class Program:
         if list(point) != self._checked_names:
             self.recipe.check([point], {})
             self._checked_names = list(point)
+        repeat = partial(self._run, may_keep=False)
+        return self._result(
+            lambda: self._old_outputs.value_at(point, self._run, repeat, self.recipe.data_files)
+        )
+
+    def _result(self, attempt: Callable[[], float | Failure]) -> float:
         try:
-            repeat = partial(self._run, may_keep=False)
-            outcome = self._old_outputs.value_at(point, self._run, repeat, self.recipe.data_files)
+            outcome = attempt()
             if isinstance(outcome, float):
                 return outcome
             self._log(outcome)
@@ -174,19 +180,27 @@ class Program:
             raise WorkError(f"{self!r} cannot be run: {error}. {self._remedy(error)}".strip()) from None
         raise ProgramError(outcome)
 
-    def _run(self, values: Values, withheld: frozenset[Path], may_keep: bool = True) -> Outcome:
+    def _run(
+        self, values: Values, withheld: frozenset[Path], may_keep: bool = True, most_cpu: float | None = None
+    ) -> Outcome:
+        """With `most_cpu`, the value is the CPU time."""
         # A worker of the user's own pool lives on when its driver is killed.
         parent = multiprocessing.parent_process()
         driver = parent.pid if parent and self.recipe.inputs.was_sent else None
         space = Workspace(self.recipe, self.work_dir)
         with space, TemporaryFile() as stdout, TemporaryFile() as stderr:
             words, streams = space.prepare(values, withheld), {"stdout": stdout, "stderr": stderr}
-            status = run_command(words, space.cwd, streams, space.watchdog, self.timeout, driver)
+            limits = self.timeout, driver, most_cpu or math.inf
+            status, seconds = run_command(words, space.cwd, streams, space.watchdog, *limits)
+            if most_cpu and status is None and seconds >= most_cpu:
+                return Outcome(seconds, set(), set())
             has_failed = status not in self.recipe.exit_codes
             try:
                 if has_failed:
                     raise NoValue(_ending(status, self.timeout))
-                outcome = Outcome(space.value(stdout), *space.written())
+                is_read = not most_cpu or self.recipe.output.to_config()
+                value = space.value(stdout) if is_read else None
+                outcome = Outcome(seconds if most_cpu else value, *space.written())
                 self._warn_of_logs(outcome.appended)
                 return outcome
             except NoValue as reason:
@@ -212,12 +226,17 @@ class Program:
     def _remedy(self, error: OSError) -> str:
         recipe = self.recipe
         named = (file.original for file in recipe.command.files.values())
-        theirs = (*named, *recipe.inputs.link_paths.values(), *(each.path for each in recipe.originals))
+        copied = (
+            *recipe.originals,
+            *(each for tree in recipe.inputs.instances.values() for each in tree.values()),
+        )
+        paths = (each.path for each in copied if isinstance(each, Original))
+        theirs = (*named, *recipe.inputs.link_paths.values(), *paths)
         if error.errno == errno.ENOSPC or error.filename not in map(str, theirs):
             return _REMEDIES.get(error.errno, "")
         return recipe.inputs.was_sent * (
-            f"Only templates and the first {MOST_SENT_BYTES:,} bytes under `copy` are sent along. "
-            "Other files must be on each node."
+            f"Only the first {MOST_SENT_BYTES:,} bytes of the files to copy are sent along, and none under "
+            "`link`. Other files must be on each node."
         )
 
     def _log(self, failure: Failure) -> None:
@@ -225,6 +244,14 @@ class Program:
             # One write, so that the entries of concurrent runs do not mix.
             with (self.work_dir / FAILURE_LOG).open("ab", buffering=0) as log:
                 log.write(f"x = {failure.params or list(failure.x)}\n{failure}\n\n".encode(errors="replace"))
+
+
+def cpu_seconds(program: Program, values: Values, most: float) -> float:
+    """Of one run, which is killed once it has used `most`. It raises as `evaluate` does.
+
+    If the program has an `output`, a run that does not give it has failed.
+    """
+    return program._result(lambda: program._run(values, frozenset(), most_cpu=most).value)
 
 
 def checked_timeout(timeout: Any) -> float | None:

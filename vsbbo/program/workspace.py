@@ -12,7 +12,7 @@ from typing import IO, Self
 
 from vsbbo.program.copies import Alias, Entry, Original, below, real_path
 from vsbbo.program.fields import field_text
-from vsbbo.program.inputs import OUR_PREFIX, WORKING_FOLDER
+from vsbbo.program.inputs import INSTANCE, OUR_PREFIX, WORKING_FOLDER
 from vsbbo.program.numerals import NoValue
 from vsbbo.program.placeholders import Values
 from vsbbo.program.recipe import POINT_FILE, Recipe
@@ -49,7 +49,7 @@ class Workspace:
         command, inputs = self._recipe.command, self._recipe.inputs
         self._check_room()
         self.cwd.mkdir()
-        for target, entry in inputs.copies.items():
+        for target, entry in (inputs.copies | inputs.instances.get(values.get(INSTANCE, ""), {})).items():
             self._place(entry, f"{self.cwd}/{target}", withheld)
         for original, entry in self._recipe.neighbours.items():
             with suppress(FileNotFoundError):  # It has gone since the run began.
@@ -119,7 +119,7 @@ class Workspace:
         """Last of all, and their folders first, so that nothing is written through one."""
         recipe, named = self._recipe, [file.original for file in self._recipe.command.files.values()]
         shared = recipe.inputs.link_paths
-        for source in (*shared.values(), *named):
+        for source in (*shared.values(), *(() if recipe.inputs.was_sent else named)):
             source.stat()  # It may be missing on this node.
         links = {self.cwd / target: source for target, source in shared.items()}
         if named:

@@ -86,7 +86,7 @@ def _objective(
         raise loaded.error("args", "A program takes no args. Put them in its command.")
     with loaded.at("timeout"):
         terms = {"timeout": checked_timeout(config.timeout)} | program_terms
-    program = program_in(loaded, **terms)
+    program = program_in(loaded, (), **terms)
     with loaded.at("templates" if config.templates else "command"):
         make_ready(program, settings.codec, len(settings.x0), settings.bounds)
     return program
