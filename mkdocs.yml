@@ -25,7 +25,8 @@ nav:
       - Resuming: guides/resuming.md
       - Multistart: guides/multistart.md
       - Campaigns: guides/campaigns.md
-      - Tuning: guides/tuning.md
+      - Tuning a solver: guides/tuning.md
+      - Tuning a program: guides/tuning-programs.md
       - Clusters: guides/cluster.md
       - Notebooks: guides/notebooks.md
   - Reference:

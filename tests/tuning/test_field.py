@@ -33,7 +33,7 @@ def test_the_field_has_todays_targets():
 
 def test_a_study_up_to_n_100_has_no_field_to_measure(spec_of):
     spec = spec_of(problems={"max_n": 100})
-    assert not any(missing_runs(spec.cases, spec.field, spec.protocol)), STALE
+    assert not any(missing_runs(spec, spec.cases)), STALE
 
 
 @pytest.mark.parametrize(("name", "n"), SAMPLE)
@@ -45,9 +45,7 @@ def test_the_field_has_todays_paper(name, n):
 def test_only_what_is_not_shipped_is_measured(spec_of):
     def measured(**keys):
         spec = spec_of(**keys)
-        return {
-            run.solver.name for runs in missing_runs(spec.cases, spec.field, spec.protocol) for run in runs
-        }
+        return {run.solver.name for runs in missing_runs(spec, spec.cases) for run in runs}
 
     assert measured(max_evals=500) == set()
     assert measured(options={"memory": 9}) == {"start"}

@@ -22,7 +22,7 @@ def tune(
     overrides: tuple[str, ...],
     dry_run: bool,
 ) -> None:
-    """Tune a solver's parameters, and judge the result on held-out problems.
+    """Tune a solver or a program, and judge the result on held-out problems.
 
     CONFIG is a YAML file, or a shipped example such as quick-tune.
     """
@@ -34,7 +34,8 @@ def tune(
 
     result = study.tune(config, out, workers=workers, address=address, overrides=overrides, progress=True)
     _print(result)
-    if result.summary["faults"]:
+    # A program's failures only count against its settings.
+    if result.summary["faults"] and not result.summary["has_target"]:
         raise WorkError("Some runs ended in a fault. trials.csv has the first of each trial.")
 
 

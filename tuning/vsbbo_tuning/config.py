@@ -9,7 +9,7 @@ from vsbbo.benchmark.campaign_config import FeatureEntry, FeatureList, Name, Sol
 from vsbbo.benchmark.problems.selection import ProblemSelection, listed
 from vsbbo.benchmark.protocol import BANDS, PAPER_BUDGET
 from vsbbo.benchmark.rules import BudgetRule
-from vsbbo.config import StrictModel
+from vsbbo.objectives.config import ProgramConfig
 from vsbbo.resources import Resources
 from vsbbo.runs.checks import MOST_BATCH, as_flag, checked_seed, is_generator, none_if_infinite
 
@@ -17,11 +17,17 @@ ALL = "all"
 GROUPS = (ALL, "constants")  # of parameters
 START = "start"
 MAX_SEEDS = 1000
+OF_EVALUATIONS = ("efficiency", "solved", "data_profile", "log_ratio")  # the scores that count them
+# The keys that a command or a function does not take.
+OF_SOLVERS = {
+    *("preset", "solver", "batch", "bands", "problems", "features", "field"),
+    *("max_evals", "training_evals", "tolerance", "max_time"),
+}
 
 HeldOut = Literal["test", "validation", "seeds", "folds"]
 Names = Annotated[list[str], BeforeValidator(listed), Field(min_length=1)]
 Scores = Annotated[
-    list[Literal["efficiency", "solved", "data_profile", "log_ratio"]],
+    list[Literal["efficiency", "solved", "data_profile", "log_ratio", "value", "time"]],
     BeforeValidator(listed),
     Field(min_length=1, max_length=2),
 ]
@@ -42,7 +48,7 @@ def _drawn(seed: Any) -> Any:
     return checked_seed(seed) if is_generator(seed) else seed
 
 
-class TuneConfig(StrictModel):
+class TuneConfig(ProgramConfig):
     """What is None here is worked out for a new study, and taken from a stored one."""
 
     preset: str = "default"
@@ -55,7 +61,11 @@ class TuneConfig(StrictModel):
     space: dict[str, Any] = Field({})
     bands: Annotated[list[Annotated[int, Field(ge=2)]], BeforeValidator(_least_ns)] = Field([])
 
-    problems: ProblemSelection
+    function: SolverSource | None = None
+    instances: Any = None
+    timeout: Seconds = None
+
+    problems: ProblemSelection | None = None
     features: FeatureList = Field([FeatureEntry.model_validate({})])
     held_out: HeldOut = "test"
     folds: Annotated[int, Field(ge=2, le=100)] | None = None
@@ -83,6 +93,11 @@ class TuneConfig(StrictModel):
     study_name: Name | None = None
     resources: Resources = Resources()
     verify: bool = True
+
+    @property
+    def has_target(self) -> bool:
+        """Whether it tunes a command or a function, and not a solver."""
+        return self.command is not None or self.function is not None
 
     @property
     def groups(self) -> list[str]:

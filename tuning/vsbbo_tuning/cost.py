@@ -137,6 +137,6 @@ def _usual_lists(spec: StudySpec) -> int:
 
 
 def _field_runs(spec: StudySpec) -> list[RunRequest]:
-    lists = missing_runs(spec.cases, spec.field, spec.protocol)
+    lists = missing_runs(spec, spec.cases)
     lists += checking_runs(spec.cases, spec.field, len(spec.train))
     return [run for runs in lists for run in runs]

@@ -72,7 +72,9 @@ class Study:
         files, declared = self.files, cases_digest(self.spec.cases)
         if (actual := cases_digest(cases)) != declared:  # The pilot runs have set targets.
             files = replace(files, cases=actual if files.cases == declared else f"{files.cases} {actual}")
-        with scheduling(self.pool, cases, self.spec.protocol, solvers) as scheduler:
+        with scheduling(
+            self.pool, cases, self.spec.protocol, solvers, "value" in self.spec.scores
+        ) as scheduler:
             yield CachedRunner(scheduler, files)
 
     def _cases_with_targets(self, runners: list[CachedRunner]) -> list[Case]:
@@ -89,9 +91,9 @@ class Study:
         references, trained = store.references, len(self.spec.train)
         if references is None:
             check = scheduler.start(check_held_out(cases, self.spec.field, trained, runner))
-            field = scheduler.start(self._field(cases[:trained], runner))
+            field = scheduler.start(reference_costs(self.spec, cases[:trained], runner))
         if references is None or len(references) < len(cases):
-            scheduler.start(self._field(cases, runner.ahead(Need.LATER)))
+            scheduler.start(reference_costs(self.spec, cases, runner.ahead(Need.LATER)))
         for each in self.stores:
             prefetch_start(each, runner)
         if references is None:
@@ -105,13 +107,9 @@ class Study:
     ) -> RunCoroutine[np.ndarray]:
         if len(known) == len(cases):
             return known
-        references = np.append(known, (yield from self._field(cases, runner))[len(known) :])
+        references = np.append(known, (yield from reference_costs(self.spec, cases, runner))[len(known) :])
         self.stores[0].keep_references(references, *runner.cost_of("field"))
         return references
-
-    def _field(self, cases: Sequence[Case], runner: CachedRunner) -> RunCoroutine[np.ndarray]:
-        spec = self.spec
-        return reference_costs(cases, spec.field, spec.protocol, len(spec.train), runner)
 
     def _search(self, parts: Sequence[Part], scheduler: Scheduler) -> dict[str, float]:
         """Until the last part has all its trials. Returns how well the workers were used meanwhile."""

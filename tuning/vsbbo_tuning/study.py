@@ -40,7 +40,8 @@ class TuningResult:
 
     Attributes:
         best: The start with the changes that matter, as in best.yaml. For VSBBO it can be passed as a
-            `preset`. For another solver it is an entry for a campaign's `solvers`.
+            `preset`. For another solver it is an entry for a campaign's `solvers`. For a program or a
+            function it has the values under `options`.
         summary: What summary.json holds. `verdict` is the result in a sentence, `significant` whether the
             gain on the held-out problems is, `test` that gain with its interval, and `changes` the tuned
             values.
@@ -55,7 +56,8 @@ class TuningResult:
         """Draw the trials' scores, and the performance profile of start and tuned on the held-out problems.
 
         Args:
-            kind: Only "history", only "performance", or the "data" profile.
+            kind: Only "history", only "performance", or the "data" profile. The scores `value` and `time`
+                have "runs" in place of the profiles.
             ax: Matplotlib's axes to draw one chart on. By default a new figure is made.
 
         Returns:
@@ -78,7 +80,7 @@ def tune(
     overrides: Iterable[str] = (),
     progress: bool = False,
 ) -> TuningResult:
-    """Tune a solver's parameters on training problems, and judge the result on held-out ones.
+    """Tune a solver, a program or a function on training problems, and judge the result on held-out ones.
 
     The same call resumes a study that was cut off, and a higher `trials` extends one. If the solver has
     changed since, a finished study is returned as it was. Any other keeps its trials and goes on from the
@@ -88,7 +90,7 @@ def tune(
         config: The path of a YAML file, the name of a shipped config such as "quick-tune", or a mapping with
             the same keys, listed in docs/reference/config.md. In a mapping, `seed` may be a NumPy generator,
             `sampler` an instance of one of Optuna's, `problems` may hold `vsbbo.benchmark.Problem` objects,
-            and `solver` and `field` functions.
+            and `solver`, `field` and `function` functions.
         out: The result folder. By default results/NAME, after the config's file, or results/config.
         workers: How many runs are made at a time. By default one for each CPU. It does not change the result.
         address: The address of a running Ray. By default $RAY_ADDRESS, or else a private Ray on this machine.
@@ -111,7 +113,7 @@ def tune(
     path = loaded.out_dir(out)
     spec = resolve_spec(loaded, may_be_stored=path.exists() or loaded.config.storage is not None)
     check_spec(loaded, spec)
-    variants = {case.variant for case in spec.cases}
+    variants = None if spec.target else {case.variant for case in spec.cases}
     connection = on_demand(partial(connect, workers, address, spec.config.resources), variants)
     with quiet_optuna(), ResultFolder(path, "tune") as folder, connection as pool:
         storage = Storage(spec, folder.path)

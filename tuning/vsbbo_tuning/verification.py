@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from vsbbo.benchmark.checks.runs import StoredRun
 from vsbbo.benchmark.checks.stored import to_json
 from vsbbo.benchmark.execution import RunSpec
 from vsbbo.benchmark.names import solver_key
+from vsbbo.benchmark.problems.problem import Problem, ProblemSpec
 from vsbbo.benchmark.protocol import Budget
 from vsbbo.benchmark.solvers.kinds import Peer, UserSolver
 from vsbbo.disk.cache import digest
@@ -23,15 +25,23 @@ from vsbbo_tuning.selection.verdict import distinct_runs
 from vsbbo_tuning.spec.axes import from_unit
 from vsbbo_tuning.spec.declared import DeclaredSpace
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
+from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.storage.history import UsersCode
 from vsbbo_tuning.storage.store import StudyStore
+from vsbbo_tuning.targets.target import Target
 
 _VARIATIONS = 6  # of the tuned solver's options, or as many as a parameter has choices
+# A clock drifts from day to day. Times are blurred by this share, so that only a far larger change shows.
+_DRIFT = 0.2
+_RUNS_TO_A_MINIMUM = 20
 _TUNED = solver_key(START)
 
 
 def verifier_of(spec: StudySpec, pool: LazyPool) -> Verifier:
     """A solver's checks are stored under its role, since two may have one name."""
+    if spec.target:
+        protocol = replace(spec.protocol, budget=Budget(plus=_RUNS_TO_A_MINIMUM))
+        return Verifier([_as_problem(spec, spec.target)], {}, protocol, pool, needs_solver=False)
     own = [each for each in spec.field if isinstance(each, UserSolver) and each.name != START]
     solvers = {solver_key(each.role): each for each in own}
     if isinstance(spec.space, DeclaredSpace) and isinstance(tuned := spec.space.subject, UserSolver):
@@ -45,11 +55,33 @@ def completed_code(spec: StudySpec, stored: UsersCode | None, verifier: Verifier
     if spec.config.verify:
         variations = {_TUNED: _variations(spec)} if _TUNED in verifier.solvers else {}
         # The study's own start may never come near a problem's minimum.
-        checks = verifier.completed(checks, seeks_minima=True, variations=variations)
+        checks = verifier.completed(checks, seeks_minima=not spec.target, variations=variations)
     if stored:
         return stored._replace(checks=checks)
-    cases = cases_digest(spec.cases)
+    cases = cases_digest(spec.cases) + f" {spec.scores[0]}" * (not spec.counts_evaluations)
     return UsersCode(checks, digest(cases, *map(to_json, checks.values())) if checks else cases, "")
+
+
+def _as_problem(spec: StudySpec, target: Target) -> ProblemSpec:
+    """Its cost as a function on the unit cube, whose last variable picks the instance."""
+    names, n = [case.problem.name for case in spec.cases], len(spec.space.axes) + 1
+    name = "the function" if spec.config.command is None else "the program"
+    fun = partial(_cost_at, spec.space, target, names)
+    own = Problem(name, fun, np.full(n, 0.5), bounds=np.tile([0.0, 1.0], (n, 1)))
+    return _CostOfTarget(name, n, None, name, None, 0.0, name, "", own)
+
+
+class _CostOfTarget(ProblemSpec):
+    @property
+    def key(self) -> str:
+        return self.name
+
+
+def _cost_at(space: Space, target: Target, instances: Sequence[str], x: np.ndarray) -> float:
+    point = {key: from_unit(axis, unit) for (key, axis), unit in zip(space.axes.items(), x, strict=False)}
+    instance = instances[min(int(x[-1] * len(instances)), len(instances) - 1)]
+    cost = target(instance, 0, **space.realise(point)[0].to_dict())
+    return cost * np.random.default_rng().lognormal(0, _DRIFT) if target.is_timed else cost
 
 
 def _variations(spec: StudySpec) -> list[dict[str, Any]]:
@@ -64,13 +96,13 @@ def _variations(spec: StudySpec) -> list[dict[str, Any]]:
 def repeatable_runs(
     spec: StudySpec, stores: Sequence[StudyStore], files: PassFiles, verifier: Verifier
 ) -> Iterator[tuple[RunSpec, StoredRun]]:
-    for (solver, block, _), stored in _stored_runs(spec, stores, files):
+    for (solver, block, _), stored in () if spec.target else _stored_runs(spec, stores, files):
         case, protocol = spec.cases[block.case], spec.protocol
         if block.budget:
             protocol = replace(protocol, budget=Budget(plus=block.budget))
         if solver.name == START:
             solver = verifier.solvers.get(_TUNED, solver)
-        if getattr(solver, "batch", 1) > 1:  # whose cost is in rounds
+        if getattr(solver, "batch", 1) > 1 or not spec.counts_evaluations:  # in rounds, or a gap
             stored = replace(stored, cost=None)
         yield RunSpec(case.problem, solver, block.seed, protocol, case.variant), stored
 
@@ -81,7 +113,7 @@ def _stored_runs(
     """The most telling first. A pass has a run's best value, and trial 0 only its cost."""
     start = spec.start_solver
     lists = [distinct_runs(start, members) for store in stores for members in phase_members(store.spec)]
-    field = missing_runs(spec.cases, spec.field, spec.protocol)
+    field = missing_runs(spec, spec.cases)
     if len(spec.train) < len(spec.cases):  # Up to format 3, one pass had both sides.
         field += by_side(field, len(spec.train))
     others = pilot_runs(spec.cases, spec.pilot_solvers) + field
@@ -92,7 +124,7 @@ def _stored_runs(
         for run, result in zip(runs, files.read(files.name_of(runs)), strict=False):
             yield run, StoredRun(result.evals, [result.f], cost=result.cost)
     for store in stores:
-        if store.trials and (references := stores[0].references) is not None:
+        if store.trials and spec.counts_evaluations and (references := stores[0].references) is not None:
             blocks = phase_blocks(store.spec, references).search
             for run, cost, budget in zip(
                 blocks.runs(start), store.trials[0].costs, blocks.scales.budget, strict=True

@@ -47,13 +47,17 @@ class _Job(NamedTuple):
 
 @contextmanager
 def on_demand(
-    connect: Callable[[], AbstractContextManager["Pool"]], variants: Iterable[Variant]
+    connect: Callable[[], AbstractContextManager["Pool"]], variants: Iterable[Variant] | None
 ) -> Iterator[LazyPool]:
-    """Ray takes seconds to start, and finished work needs it only to check a user's code."""
+    """Ray takes seconds to start, and finished work needs it only to check a user's code.
+
+    Without `variants`, nothing is compiled.
+    """
 
     @cache
     def pool() -> "Pool":
-        warm_up([], variants)  # compiles here, with one notice, for all workers that share the cache
+        if variants is not None:
+            warm_up([], variants)  # compiles here, with one notice, for all workers that share the cache
         return stack.enter_context(connect())
 
     with ExitStack() as stack:
@@ -68,6 +72,7 @@ class Verifier:
     solvers: Mapping[str, UserSolver]
     protocol: Protocol
     pool: LazyPool
+    needs_solver: bool = True
 
     def unchecked(self, checks: Checks) -> list[ProblemSpec]:
         return [each for each in self.problems if each.own is not None and each.key not in checks]
@@ -177,7 +182,9 @@ class Verifier:
         if not jobs:
             return []
         calls = ([Call(place, deadline_after(job.seconds))] for place, job in enumerate(jobs))
-        results = self.pool().map(partial(_do, jobs), calls, partial(warm_up, [], []))
+        results = self.pool().map(
+            partial(_do, jobs), calls, partial(warm_up, [], []) if self.needs_solver else None
+        )
         return list(zip(jobs, sorted(results, key=lambda result: result.argument), strict=True))
 
 

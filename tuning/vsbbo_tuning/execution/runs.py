@@ -2,29 +2,32 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from vsbbo.benchmark.execution import execute
+from vsbbo.benchmark.execution import execute, warm_up
 from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.benchmark.protocol import Budget, Protocol
-from vsbbo.benchmark.results.record import Status
+from vsbbo.benchmark.results.record import RunRecord, Status
 from vsbbo.benchmark.solvers.kinds import Solver, UserSolver, Vsbbo
 from vsbbo_tuning.spec.cases import Case, StudyBlock
+from vsbbo_tuning.targets.target import RunFailed, Target
 
 
 class RunRequest(NamedTuple):
     solver: Solver
     block: StudyBlock
-    cap: float = math.inf  # stop after so many evaluations, if that is below the budget
+    cap: float = math.inf  # stop at this cost, if that is below the budget
 
 
 class Measurement(NamedTuple):
-    cost: float = math.inf  # evaluations to the target; if `capped`, the least that it can be
+    cost: float = (
+        math.inf
+    )  # evaluations to the target, seconds, a gap or a value; if `capped`, the least that it can be
     evals: int = 0
     f: float = math.inf
     capped: bool = False
@@ -34,7 +37,7 @@ class Measurement(NamedTuple):
 
 
 def costs_of(results: Sequence[Measurement]) -> np.ndarray:
-    return np.array([result.cost for result in results])
+    return np.array([result.cost for result in results], dtype=float)
 
 
 def without_code(runs: Sequence[RunRequest]) -> list[RunRequest]:
@@ -50,13 +53,25 @@ def _left_behind(*_: object) -> None:
     raise NotImplementedError("The scheduler was not told of this solver.")
 
 
-class Measure:
-    """The function that the workers call."""
+def work_of_runs(
+    cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver], for_gap: bool
+) -> tuple[Callable[[RunRequest], Measurement], Callable[[], object] | None]:
+    """What the workers call for each run, and what they call once before."""
+    if isinstance(target := getattr(solvers[-1], "function", None) if solvers else None, Target):
+        return MeasureTarget(cases, target), None
+    prepare = partial(warm_up, solvers, {case.variant for case in cases})
+    return Measure(cases, protocol, solvers, for_gap), prepare
 
-    def __init__(self, cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver] = ()) -> None:
+
+class Measure:
+    """The run of a solver on a problem."""
+
+    def __init__(
+        self, cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver] = (), for_gap: bool = False
+    ) -> None:
         self._code = {s.role: s.function for s in solvers if isinstance(s, UserSolver)}
         self._cases = [(_LoadedOnce(**vars(case.problem)), case.variant) for case in cases]
-        self._protocol = protocol
+        self._protocol, self._for_gap = protocol, for_gap
 
     def __call__(self, run: RunRequest) -> Measurement:
         started = time.perf_counter()
@@ -74,8 +89,9 @@ class Measure:
         if cost and isinstance(solver, Vsbbo) and solver.batch > 1:
             cost = cost._replace(evals=record.rounds * solver.batch)  # a round takes as long, full or not
         capped = is_cut and cost is None and record.status is Status.MAX_EVALS
+        evals = record.evals + 1 if capped else math.inf if cost is None else cost.evals
         return Measurement(
-            cost=record.evals + 1 if capped else math.inf if cost is None else cost.evals,
+            cost=_gap(record, problem, protocol) if self._for_gap else evals,
             evals=record.evals,
             f=record.f,
             capped=capped,
@@ -83,6 +99,29 @@ class Measure:
             lost=overtime,
             seconds=time.perf_counter() - started,
         )
+
+
+def _gap(record: RunRecord, problem: ProblemSpec, protocol: Protocol) -> float:
+    """Relative to the start's. A run ends at its target, so a gap below the tolerance counts as that."""
+    if record.status.is_fault or problem.fbest is None or not math.isfinite(record.f):
+        return math.inf
+    gap = (record.f - problem.fbest) / (record.f0 - problem.fbest) if record.f0 > problem.fbest else 0.0
+    return max(gap, protocol.tolerances_at(problem.n)[-1])
+
+
+class MeasureTarget:
+    """The run of a command or a function on an instance. It counts as one evaluation."""
+
+    def __init__(self, cases: Sequence[Case], target: Target) -> None:
+        self._instances, self._target = [case.problem.name for case in cases], target
+
+    def __call__(self, run: RunRequest) -> Measurement:
+        started, instance = time.perf_counter(), self._instances[run.block.case]
+        try:
+            cost = self._target(instance, run.block.seed, run.cap, **run.solver.settings())
+        except RunFailed as failure:
+            return Measurement(evals=1, fault=str(failure), seconds=time.perf_counter() - started)
+        return Measurement(cost, 1, cost, capped=cost >= run.cap, seconds=time.perf_counter() - started)
 
 
 class _LoadedOnce(ProblemSpec):

@@ -6,12 +6,11 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import IntEnum, auto
-from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from vsbbo.benchmark.execution import warm_up
 from vsbbo.benchmark.protocol import Protocol
 from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo.errors import WorkError
 from vsbbo_cluster.calls import Call, Result
 from vsbbo_cluster.campaign.jobs import deadline_after
 from vsbbo_cluster.chunks import next_chunk
@@ -19,7 +18,7 @@ from vsbbo_cluster.pool import Pool
 from vsbbo_cluster.stream import Stream
 from vsbbo_tuning.execution.durations import Durations
 from vsbbo_tuning.execution.queue import Queued, RunQueue
-from vsbbo_tuning.execution.runs import Measure, Measurement, RunRequest, without_code
+from vsbbo_tuning.execution.runs import Measurement, RunRequest, without_code, work_of_runs
 from vsbbo_tuning.spec.cases import Case
 
 Value = TypeVar("Value")
@@ -196,6 +195,8 @@ class Scheduler:
 
     def _receive(self, result: Result) -> None:
         task, place = self._sent.pop(id(result.argument))
+        if result.failure and isinstance(result.failure.error, WorkError):  # No candidate is to blame.
+            raise result.failure.error
         case = result.argument.block.case
         measured = (
             result.value if result.failure is None else Measurement(fault=result.failure.message, lost=True)
@@ -221,9 +222,8 @@ def all_of(tasks: Sequence[Task[Value]]) -> RunCoroutine[list[Value]]:
 
 @contextmanager
 def scheduling(
-    pool: Pool, cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver]
+    pool: Pool, cases: Sequence[Case], protocol: Protocol, solvers: Sequence[Solver], for_gap: bool = False
 ) -> Iterator[Scheduler]:
     """`solvers` has one of each source that will be run."""
-    prepare = partial(warm_up, solvers, {case.variant for case in cases})
-    with pool.stream(Measure(cases, protocol, solvers), prepare, plain_data=True) as stream:
+    with pool.stream(*work_of_runs(cases, protocol, solvers, for_gap), plain_data=True) as stream:
         yield Scheduler(pool, stream, cases, deadline_after(protocol.seconds(1)))

@@ -13,6 +13,8 @@ BEST = "best.yaml"
 
 
 def solver_entry(spec: StudySpec, tuned: Settings) -> dict[str, Any]:
+    if spec.target:
+        return {"options": tuned.to_dict()}
     return {"name": "tuned", "solver": spec.source, "options": tuned.to_dict()}
 
 
@@ -24,16 +26,14 @@ def best_text(spec: StudySpec, tuned: Settings, summary: dict[str, Any]) -> str:
 
 
 def _provenance(spec: StudySpec, summary: dict[str, Any]) -> dict[str, Any]:
-    config = spec.config
+    config, score = spec.config, "efficiency" if spec.counts_evaluations else spec.scores[0]
     sizes = [case.problem.n for case in spec.cases]
     return {
         "made_by": f"vsbbo tune {spec.name}",
         "started_from": spec.source,
         "changes": summary["changes"],
         "verdict": summary["verdict"],
-        "held_out_efficiency": {
-            key: round(value, 2) for key, value in summary["test_scores"]["efficiency"].items()
-        },
+        f"held_out_{score}": {key: round(value, 2) for key, value in summary["test_scores"][score].items()},
         "held_out": config.held_out,
         "problems": {
             "train": len(spec.train),

@@ -32,7 +32,8 @@ Details = dict[str, Any]
 def render_report(folder: Path) -> str:
     summary = read_summary(folder)
     sections = _sections(summary, read_details(folder))
-    return render_page(f"Tuning: {folder.resolve().name}", sections, f"Starting from {summary['preset']}")
+    subject = f"{'Of' if summary['has_target'] else 'Starting from'} {summary['preset']}"
+    return render_page(f"Tuning: {folder.resolve().name}", sections, subject)
 
 
 def report_charts(folder: Path) -> Iterator[Chart]:
@@ -41,7 +42,6 @@ def report_charts(folder: Path) -> Iterator[Chart]:
 
 
 def _sections(summary: Summary, details: Details) -> list[Section]:
-    held_out = held_out_runs(details)
     searches = list(zip(tables.by_band(summary), [details, *details["further_bands"]], strict=True))
     sections = [
         Section("Verdict", _verdict(summary, details)),
@@ -52,8 +52,8 @@ def _sections(summary: Summary, details: Details) -> list[Section]:
         ),
     ]
     if tables.has_changes(summary):
-        problems = _problems(details["held_out"]["case"], held_out, summary["score"][0])
-        sections.append(Section("Before and after", [*profiles(held_out), problems]))
+        charts = held_out_charts(summary, details).values()
+        sections.append(Section("Before and after", [*charts, _problems(summary, details)]))
     for own, more in searches:
         sections.append(Section(tables.titled("Search", own), _search(own, details | more)))
         changed = [step["parameter"] for step in own["path"] if step["matters"]]
@@ -80,7 +80,7 @@ def _read(path: Path, migrated: Callable[[Any], dict[str, Any]]) -> dict[str, An
         raise InputError(f"{path}: is missing or damaged. Run `vsbbo tune` again; it resumes.") from None
 
 
-def held_out_runs(details: Details) -> dict[str, np.ndarray]:
+def _held_out_runs(details: Details) -> dict[str, np.ndarray]:
     return {key: with_failures(values) for key, values in details["held_out"].items() if key != "case"}
 
 
@@ -89,15 +89,20 @@ def _verdict(summary: Summary, details: Details) -> list[Block]:
         {
             "trials": summary["trials"],
             "screening trials" if details["has_probes"] else "dropped early": summary["states"]["dropped"],
-            "evaluations": f"{summary['evals']:,}",
-            "training problems": summary["instances"]["train"],
-            "held-out problems": summary["instances"]["test"],
+            _effort(summary): f"{summary['evals']:,}",
+            f"training {tables.cases_of(summary)}": summary["instances"]["train"],
+            f"held-out {tables.cases_of(summary)}": summary["instances"]["test"]
+            * (summary["held_out"] != "seeds"),
         }
     )
     folds = [tables.folds_table(summary)] if summary["folds"] else []
     verdict = summary["verdict"] if summary["significant"] else Note(summary["verdict"])
     gains = [tables.verdict_table(summary), *folds] if tables.has_changes(summary) else []
     return [verdict, *map(Note, tables.caveats(summary)), facts, *gains]
+
+
+def _effort(summary: Summary) -> str:
+    return "runs" if summary["has_target"] else "evaluations"
 
 
 def _path(summary: Summary) -> list[Block]:
@@ -113,12 +118,28 @@ def _path(summary: Summary) -> list[Block]:
     return [changes, Chart("From start to tuned", *axes, series, legend=False)]
 
 
-def profiles(runs: dict[str, np.ndarray]) -> list[Chart]:
+def held_out_charts(summary: Summary, details: Details) -> dict[str, Chart]:
+    runs = _held_out_runs(details)
+    if not tables.counts_evaluations(summary):
+        return {"runs": _pairs(summary, details["held_out"]["case"], runs)}
     least = np.minimum.reduce([runs["reference"], runs["baseline"], runs["tuned"], runs["budget"]])
-    return [
-        _profile("Performance profile", "evaluations / least of the field and the two", runs, least),
-        _profile("Data profile", "evaluations / (n + 1)", runs, runs["n"] + 1),
-    ]
+    return {
+        "performance": _profile(
+            "Performance profile", "evaluations / least of the field and the two", runs, least
+        ),
+        "data": _profile("Data profile", "evaluations / (n + 1)", runs, runs["n"] + 1),
+    }
+
+
+def _pairs(summary: Summary, labels: list[str], runs: dict[str, np.ndarray]) -> Chart:
+    both = np.flatnonzero(np.isfinite(runs["baseline"]) & np.isfinite(runs["tuned"]))
+    x, y = runs["baseline"][both], runs["tuned"][both]
+    ends = [min(x.min(), y.min()), max(x.max(), y.max())] if len(both) else []
+    axes = (Axis(f"{summary['cost']}, {side}", log=bool(ends and ends[0] > 0)) for side in _SIDES.values())
+    series = [Series("runs", x, y, "points", [labels[at] for at in both]), Series("no change", ends, ends)]
+    return Chart(
+        "Held-out runs", next(axes), next(axes), series, "Below the line, the tuned settings are better."
+    )
 
 
 def _profile(title: str, measure: str, runs: dict[str, np.ndarray], unit: np.ndarray) -> Chart:
@@ -131,20 +152,27 @@ def _profile(title: str, measure: str, runs: dict[str, np.ndarray], unit: np.nda
     )
 
 
-def _problems(labels: list[str], runs: dict[str, np.ndarray], score: str) -> Table:
+def _problems(summary: Summary, details: Details) -> Table:
+    labels, runs, rule = details["held_out"]["case"], _held_out_runs(details), SCORES[summary["score"][0]]
     scales = Scales(runs["reference"], runs["budget"], runs["n"])
-    rules = [SCORES[name] for name in dict.fromkeys(["efficiency", score])]
-    gains = [rule.of(runs["tuned"], scales) - rule.of(runs["baseline"], scales) for rule in rules]
-    rows = []
+    gains, is_counted = (
+        rule.of(runs["tuned"], scales) - rule.of(runs["baseline"], scales),
+        tables.counts_evaluations(summary),
+    )
+    sides, rows = ({"reference": "field"} if is_counted else {}) | _SIDES, []
     for label in dict.fromkeys(labels):
         own = np.array(labels) == label
-        medians = [float(np.median(runs[key][own])) for key in ("reference", *_SIDES)]
-        means = (float(each[own].mean()) for each in gains)
-        rows.append([label, *(cost if cost < np.inf else None for cost in medians), *means])
-    columns = [Column("problem"), *(Column(title, ".0f") for title in ("field", *_SIDES.values()))]
-    columns += [Column(f"{rule.title} gain", "+.1f") for rule in rules]
-    caption = "Median evaluations to the target, for each size and variant; a dash if most runs failed."
-    return Table("Held-out problems", columns, rows, caption)
+        medians = [float(np.median(runs[key][own])) for key in sides]
+        rows.append([label, *(cost if cost < np.inf else None for cost in medians), float(gains[own].mean())])
+    columns = [Column(title, ".0f" if is_counted else ".5g") for title in sides.values()]
+    columns = [Column(tables.cases_of(summary)[:-1]), *columns, Column(f"{rule.title} gain", "+.1f")]
+    measure = "evaluations to the target, for each size and variant" if is_counted else summary["cost"]
+    return Table(
+        f"Held-out {tables.cases_of(summary)}",
+        columns,
+        rows,
+        f"Median {measure}; a dash if most runs failed.",
+    )
 
 
 def history_chart(summary: Summary, details: Details) -> Chart:
@@ -192,7 +220,7 @@ def _search(summary: Summary, details: Details) -> list[Block]:
     spent = np.cumsum([each["evals"] for each in trials]).tolist()
     blocks: list[Block] = [
         history_chart(summary, details),
-        Chart("Cost", Axis("evaluations"), Axis(titles[0]), _progress(summary, details, spent)),
+        Chart("Cost", Axis(_effort(summary)), Axis(titles[0]), _progress(summary, details, spent)),
     ]
     if len(titles) == 2:
         first, second = zip(*(each["values"] for each in summary["front"]), strict=True)

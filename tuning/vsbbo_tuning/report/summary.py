@@ -3,10 +3,11 @@
 from collections import Counter
 from typing import Any
 
+from vsbbo_tuning.config import OF_EVALUATIONS
 from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
-from vsbbo_tuning.report.wording import verdict_of
-from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.report.gains import change_of
+from vsbbo_tuning.report.wording import unit_of, verdict_of
 from vsbbo_tuning.storage.history import StoredStudy
 from vsbbo_tuning.trial import State, Trial, front
 
@@ -20,12 +21,18 @@ def summary_of(findings: Findings) -> dict[str, Any]:
     training, testing = ([spec.cases[case] for case in side] for side in (spec.train, spec.test))
     states, evals = Counter(trial.state for trial in trials), sum(trial.evals for trial in trials)
     faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
+    scores = list(dict.fromkeys([*spec.scores, *(OF_EVALUATIONS if spec.counts_evaluations else ["solved"])]))
     return {
         "verdict": verdict_of(findings),
         "significant": bool(kept) and test.by(spec.scores[0])["low"] > 0,
-        "test": test.by("efficiency") | {"speed_up": test.speed_up()},
-        "test_scores": {name: test.by(name) for name in SCORES},
-        "train_scores": {name: findings.training.by(name) for name in SCORES},
+        "test": test.by("efficiency" if spec.counts_evaluations else scores[0])
+        | {"speed_up": test.speed_up()},
+        "test_scores": {name: test.by(name) for name in scores},
+        "train_scores": {name: findings.training.by(name) for name in scores},
+        "has_target": config.has_target,
+        "cost": unit_of(spec),
+        "test_change": change_of(test, unit_of(spec)),
+        "train_change": change_of(findings.training, unit_of(spec)),
         "verdicts": findings.verdicts,
         "preset": spec.source,
         "score": list(spec.scores),
@@ -48,7 +55,8 @@ def summary_of(findings: Findings) -> dict[str, Any]:
         "first_fault": "".join(faults[:1]),
         "usage": findings.usage,
         "held_out": config.held_out,
-        "tuned_on_test_families": any(case.problem.split == "test" for case in training),
+        "tuned_on_test_families": not config.has_target
+        and any(case.problem.split == "test" for case in training),
         "test_families": len({case.problem.family for case in testing}),
         "train_problems": sorted({case.problem.name for case in training + spec.costly}),
         "test_problems": sorted({case.problem.name for case in testing}),

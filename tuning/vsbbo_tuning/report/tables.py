@@ -4,6 +4,7 @@ from typing import Any
 
 from vsbbo.benchmark.names import settings_label
 from vsbbo.page import Column, Table
+from vsbbo_tuning.config import OF_EVALUATIONS
 from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.scoring.statistics import CONFIDENCE
 
@@ -43,30 +44,54 @@ def folds_table(summary: Summary) -> Table:
     return Table("Folds", columns, rows, caption)
 
 
+def counts_evaluations(summary: Summary) -> bool:
+    return summary["score"][0] in OF_EVALUATIONS
+
+
+def cases_of(summary: Summary) -> str:
+    return "instances" if summary["has_target"] else "problems"
+
+
 def verdict_table(summary: Summary) -> Table:
+    if summary["held_out"] == "seeds":
+        place, unit = f"fresh seeds of the same {cases_of(summary)}", "seeds"
+    else:
+        place = f"{summary['instances']['test']} held-out {cases_of(summary)}"
+        place += ", each in its fold" if summary["held_out"] == "folds" else ""
+        unit = "them" if summary["has_target"] else f"their {summary['test_families']} families"
+    interval = f"{CONFIDENCE:.0%} interval from resampling {unit}."
+    if not counts_evaluations(summary):
+        return _changes_table(summary, place, f"In brackets is a {interval}")
     columns = [
         Column("score"),
         *(Column(title, ".1f") for title in ("start", "tuned")),
         *(Column(title, "+.1f") for title in ("gain", "low", "high")),
         Column("training gain", "+.1f", "On the seeds that chose the winner, so on the high side"),
     ]
+    # Another score may be capped where the chosen one gains, and would seem to contradict it.
     rows = [
-        [SCORES[name].title, *result.values(), summary["train_scores"][name]["gain"]]
-        for name, result in summary["test_scores"].items()
+        [SCORES[name].title, *summary["test_scores"][name].values(), summary["train_scores"][name]["gain"]]
+        for name in dict.fromkeys([*summary["score"], "solved"])
     ]
-    if summary["held_out"] == "seeds":
-        title, unit = "Tuned against start, on fresh seeds of the same problems", "seeds"
-    else:
-        title = f"Tuned against start, on {summary['instances']['test']} held-out problems"
-        title += ", each in its fold" if summary["held_out"] == "folds" else ""
-        unit = f"their {summary['test_families']} families"
-    caption = f"Low to high is a {CONFIDENCE:.0%} interval from resampling {unit}."
-    return Table(
-        title,
-        columns,
-        rows,
-        caption + " CUTEst is shifted as in the paper." * summary["is_shifted"],
-    )
+    caption = f"Low to high is a {interval}" + " CUTEst is shifted as in the paper." * summary["is_shifted"]
+    return Table(f"Tuned against start, on {place}", columns, rows, caption)
+
+
+def _changes_table(summary: Summary, place: str, interval: str) -> Table:
+    columns = [
+        Column("on"),
+        Column("change"),
+        *(Column(f"failed, {side}", ".0%") for side in ("start", "tuned")),
+    ]
+    rows = [
+        [
+            name,
+            summary[f"{side}_change"],
+            *(1 - summary[f"{side}_scores"]["solved"][key] / 100 for key in ("baseline", "tuned")),
+        ]
+        for side, name in (("test", place), ("train", "the runs that chose the winner"))
+    ]
+    return Table("Tuned against start", columns, rows, f"{interval} The second row is usually too hopeful.")
 
 
 def has_changes(summary: Summary) -> bool:
@@ -172,12 +197,17 @@ def caveats(summary: Summary) -> list[str]:
     notes = []
     if summary["verdicts"] > 1:
         notes.append(
-            f"This study has now put {summary['verdicts']} different presets to the held-out problems. "
-            "Each further one must pass a stricter test."
+            f"This study has now put {summary['verdicts']} different presets to the held-out "
+            f"{cases_of(summary)}. Each further one must pass a stricter test."
         )
     if summary["tuned_on_test_families"]:
         notes.append("Some of the catalogue's test families were tuned on, so they cannot judge this preset.")
-    if summary["faults"]:
+    if summary["faults"] and summary["has_target"]:
+        notes.append(
+            f"{summary['faults']:,} runs failed, which counted against their settings. The first was on "
+            f"{summary['first_fault']}"
+        )
+    elif summary["faults"]:
         notes.append(
             f"{summary['faults']:,} runs ended in a fault and count as unsolved, and "
             f"{summary['states']['failed']:,} trials failed. The first: {summary['first_fault']}"

@@ -21,5 +21,4 @@ def result_html(summary: Summary, folder: Path) -> str:
 
 def result_charts(summary: Summary, folder: Path) -> dict[str, Chart]:
     details = page.read_details(folder)
-    performance, data = page.profiles(page.held_out_runs(details))
-    return {"history": page.history_chart(summary, details), "performance": performance, "data": data}
+    return {"history": page.history_chart(summary, details), **page.held_out_charts(summary, details)}

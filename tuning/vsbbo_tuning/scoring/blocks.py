@@ -12,7 +12,7 @@ from vsbbo.benchmark.protocol import Budget, run_seed
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.config import MAX_SEEDS
 from vsbbo_tuning.execution.runs import RunRequest
-from vsbbo_tuning.scoring.scores import CAP_FACTOR, SCORES, Scales
+from vsbbo_tuning.scoring.scores import CAP_FACTOR, SCORES, Scales, scales_of_times, scales_of_values
 from vsbbo_tuning.spec.cases import Case, StudyBlock, costly_among, work
 from vsbbo_tuning.spec.resolve import StudySpec
 
@@ -76,13 +76,17 @@ def phase_blocks(spec: StudySpec, references: np.ndarray) -> PhaseBlocks:
 
     def block_set(blocks: list[StudyBlock]) -> BlockSet:
         cases = [block.case for block in blocks]
+        if "value" in spec.scores:
+            return BlockSet(blocks, scales_of_values(references[cases]), spec.scores)
+        if spec.is_timed:
+            return BlockSet(blocks, scales_of_times(references[cases], spec.protocol.seconds(0)), spec.scores)
         sizes = [spec.cases[case].problem.n for case in cases]
         budgets = [block.budget or budget(n) for block, n in zip(blocks, sizes, strict=True)]
         scales = Scales(references[cases], np.array(budgets, float), np.array(sizes))
         return BlockSet(blocks, scales, spec.scores)
 
     search, final, held_out = phase_members(spec)
-    if spec.is_raced_in_one_order:
+    if spec.is_raced_in_one_order and spec.counts_evaluations:
         search = racing_order(search, spec.cases, references, budget)
     return PhaseBlocks(block_set(search), block_set(final), block_set(held_out))
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from vsbbo import cutest
 from vsbbo.benchmark.features.variant import NO_FEATURES
-from vsbbo.benchmark.protocol import PAPER_PROTOCOL, Protocol
+from vsbbo.benchmark.protocol import PAPER_PROTOCOL
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.errors import WorkError
 from vsbbo_tuning.execution.cache import CachedRunner
@@ -18,6 +18,7 @@ from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS, frozen_field
 from vsbbo_tuning.spec.cases import Case, StudyBlock
+from vsbbo_tuning.spec.resolve import StudySpec
 
 SEEDS = 3
 
@@ -26,7 +27,7 @@ def with_best_values(
     cases: Sequence[Case], solvers: Sequence[Solver], runner: CachedRunner
 ) -> RunCoroutine[list[Case]]:
     """A problem without `fbest` gets the lowest value that the solvers reach with their whole budget."""
-    results = yield from _by_case(pilot_runs(cases, solvers), runner)
+    results = yield from _by_case(cases, pilot_runs(cases, solvers), runner)
     lowest: dict[object, float] = defaultdict(lambda: math.inf)
     for index, by_solver in results.items():
         problem = cases[index].problem
@@ -45,33 +46,31 @@ def pilot_runs(cases: Sequence[Case], solvers: Sequence[Solver]) -> list[list[Ru
     ]
 
 
-def reference_costs(
-    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol, trained: int, runner: CachedRunner
-) -> RunCoroutine[np.ndarray]:
-    results = yield from _by_case(by_side(missing_runs(cases, field, protocol), trained), runner)
+def reference_costs(spec: StudySpec, cases: Sequence[Case], runner: CachedRunner) -> RunCoroutine[np.ndarray]:
+    results = yield from _by_case(cases, by_side(missing_runs(spec, cases), len(spec.train)), runner)
     references = []
     for index, case in enumerate(cases):
-        shipped = _shipped_costs(case, protocol) or {}
-        costs = [shipped[solver.name] for solver in field if solver.name in shipped]
+        shipped = _shipped_costs(case, spec) or {}
+        costs = [shipped[solver.name] for solver in spec.field if solver.name in shipped]
         costs += [median(each.cost for each in runs) for runs in results.get(index, [])]
         least = min(costs, default=math.inf)
-        references.append(least if least <= protocol.budget(case.problem.n) else math.inf)
+        is_beyond = spec.counts_evaluations and least > spec.protocol.budget(case.problem.n)
+        references.append(math.inf if is_beyond else least)
     return np.array(references)
 
 
-def missing_runs(
-    cases: Sequence[Case], field: Sequence[Solver], protocol: Protocol
-) -> list[list[RunRequest]]:
+def missing_runs(spec: StudySpec, cases: Sequence[Case]) -> list[list[RunRequest]]:
     """For each solver, the runs that the shipped field does not spare."""
-    is_shipped = [_shipped_costs(case, protocol) is not None for case in cases]
+    is_shipped = [_shipped_costs(case, spec) is not None for case in cases]
+    seeds = 1 if spec.config.has_target else SEEDS  # There it only gives the costs a size.
     return [
         [
             RunRequest(solver, StudyBlock(index, seed))
             for index, case in enumerate(cases)
             if _can_run(solver, case) and not (is_shipped[index] and solver.name in FROZEN_SOLVERS)
-            for seed in range(1 if solver.deterministic and not case.variant.is_random else SEEDS)
+            for seed in range(1 if solver.deterministic and not case.variant.is_random else seeds)
         ]
-        for solver in field
+        for solver in spec.field
     ]
 
 
@@ -79,7 +78,7 @@ def check_held_out(
     cases: Sequence[Case], field: Sequence[Solver], trained: int, runner: CachedRunner
 ) -> RunCoroutine[None]:
     """The first evaluation on each, so that a broken problem stops the study before its search."""
-    yield from _by_case(checking_runs(cases, field, trained), runner)
+    yield from _by_case(cases, checking_runs(cases, field, trained), runner)
 
 
 def checking_runs(cases: Sequence[Case], field: Sequence[Solver], trained: int) -> list[list[RunRequest]]:
@@ -104,12 +103,12 @@ def by_side(run_lists: Sequence[Sequence[RunRequest]], trained: int) -> list[lis
 
 
 def _can_run(solver: Solver, case: Case) -> bool:
-    return solver.takes_bounds or not case.problem.has_bounds
+    return not case.problem.has_bounds or solver.takes_bounds
 
 
-def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:
-    problem, n = case.problem, case.problem.n
-    row = frozen_field().get((problem.name, n))
+def _shipped_costs(case: Case, spec: StudySpec) -> dict[str, float] | None:
+    problem, n, protocol = case.problem, case.problem.n, spec.protocol
+    row = frozen_field().get((problem.name, n)) if spec.counts_evaluations else None
     if row is None or not problem.is_of_cutest or not problem.shift or case.variant != NO_FEATURES:
         return None
     instance = cutest.find(problem.name, n)
@@ -119,7 +118,7 @@ def _shipped_costs(case: Case, protocol: Protocol) -> dict[str, float] | None:
 
 
 def _by_case(
-    runs: Sequence[Sequence[RunRequest]], runner: CachedRunner
+    cases: Sequence[Case], runs: Sequence[Sequence[RunRequest]], runner: CachedRunner
 ) -> RunCoroutine[dict[int, list[list[Measurement]]]]:
     """For each case, the results of each solver that was run on it."""
     grouped: dict[int, dict[str, list[Measurement]]] = defaultdict(lambda: defaultdict(list))
@@ -127,8 +126,9 @@ def _by_case(
     for own, results in zip(runs, measured, strict=True):
         for run, result in zip(own, results, strict=True):
             grouped[run.block.case][run.solver.name].append(result)
-    for by_solver in grouped.values():
+    for index, by_solver in grouped.items():
         everything = [each for results in by_solver.values() for each in results]
-        if all(each.fault and each.f == math.inf for each in everything):
+        # A program's start may fail on an instance that other settings can do.
+        if all(each.fault and each.f == math.inf for each in everything) and cases[index].problem.n:
             raise WorkError(f"No solver could evaluate {everything[0].fault} Mend it, or leave it out.")
     return {index: list(by_solver.values()) for index, by_solver in grouped.items()}

@@ -1,6 +1,7 @@
 """The score of one run, in points. A candidate's score is the mean over its runs, and higher is better.
 
-A cost is the number of evaluations to the target, and inf if the run failed. No score rises with the cost.
+A cost is the number of evaluations to the target. For `time` it is in seconds, and for `value` it is a
+program's value or a solver's gap. It is inf if the run failed.
 """
 
 import math
@@ -13,6 +14,10 @@ import numpy as np
 CAP_FACTOR = 20
 # In the log ratio a failure costs this multiple of the budget.
 FAILURE_PENALTY = 2
+# Values are compared by their ratio, down to this share of the reference, and below that by their difference.
+_LEAST_SHARE = 1e-6
+_FAILURE_LOSS = 700.0  # points of `value`, which a value a thousand times as high loses too
+_ABOVE_ALL, _SLOWEST = 1e3, 30.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,23 @@ class ScoreRule:
     widest: float = 100.0  # no difference of two scores is larger
 
 
+def scales_of_values(references: np.ndarray) -> Scales:
+    """Each reference must give a size. Where the start has failed, any value must be a gain."""
+    sizes = abs(references[np.isfinite(references) & (references != 0)])
+    sizes = sizes if len(sizes) else np.ones(1)
+    references = np.where(references == 0, np.median(sizes), references)
+    references = np.where(np.isinf(references), _ABOVE_ALL * sizes.max(), references)
+    return Scales(references, np.full(len(references), np.inf), np.zeros(len(references)))
+
+
+def scales_of_times(references: np.ndarray, timeout: float) -> Scales:
+    """A run that is far slower than the start counts as a failure does, however long the timeout is."""
+    longest = references.max(initial=0, where=np.isfinite(references)) or 1.0
+    unknown = timeout if timeout < math.inf else _SLOWEST * longest
+    budgets = np.where(np.isinf(references), unknown, np.minimum(_SLOWEST * references, timeout))
+    return Scales(references, budgets, np.zeros(len(references)))
+
+
 def _efficiency(costs: np.ndarray, scales: Scales) -> np.ndarray:
     """The paper's nf efficiency (§5.4), with the candidate added to the field."""
     solved = np.isfinite(costs)
@@ -58,9 +80,22 @@ def _log_ratio(costs: np.ndarray, scales: Scales) -> np.ndarray:
     return 100 * np.log(np.minimum(scales.reference, failure) / np.minimum(costs, failure))
 
 
+def _signed_log(values: np.ndarray, scales: Scales) -> np.ndarray:
+    """Two values of one sign differ in it by the logarithm of their ratio. It is defined through 0."""
+    return np.arcsinh(values / (_LEAST_SHARE * abs(scales.reference)))
+
+
+def _value(costs: np.ndarray, scales: Scales) -> np.ndarray:
+    """A point is about 1% below the start's value on that instance, whatever its sign and its size."""
+    points = 100 * (_signed_log(scales.reference, scales) - _signed_log(costs, scales))
+    return np.maximum(points, -_FAILURE_LOSS)
+
+
 SCORES = {
     "efficiency": ScoreRule("efficiency", _efficiency, lambda rival, scales: CAP_FACTOR * scales.reference),
     "solved": ScoreRule("solved share", _solved, lambda rival, scales: scales.budget),
     "data_profile": ScoreRule("data-profile area", _data_profile, lambda rival, scales: CAP_FACTOR * rival),
     "log_ratio": ScoreRule("log ratio", _log_ratio, lambda rival, scales: CAP_FACTOR * rival, math.inf),
+    "time": ScoreRule("time score", _log_ratio, lambda rival, scales: CAP_FACTOR * rival, math.inf),
+    "value": ScoreRule("value score", _value, lambda rival, _: np.full(len(rival), np.inf), math.inf),
 }

@@ -22,7 +22,7 @@ from vsbbo_tuning.storage.store import StudyStore
 from vsbbo_tuning.trial import Candidate, State, Trial, front
 
 _PROPOSALS_IN_A_ROW = 16  # before the workers are looked after
-_NEAR_CEILING = 0.9
+_NEAR_CEILING, _FEW_SOLVED = 0.9, 0.25
 
 
 class Search:
@@ -38,7 +38,13 @@ class Search:
         self._seed = store.history.sampler_seed(spec.config.seed)
         carried = [each.point for each in store.history.carried]
         self._proposer = Proposer(
-            spec.sampler, spec.space, self._seed, spec.in_flight, len(spec.scores), carried
+            spec.sampler,
+            spec.space,
+            self._seed,
+            spec.in_flight,
+            len(spec.scores),
+            carried,
+            not spec.counts_evaluations,
         )
         self._plan = self._proposer.plan
         self._racing: deque[Task[Trial]] = deque()  # the trials after the stored ones
@@ -120,14 +126,27 @@ class Search:
         while self._racing and self._racing[0].is_done:
             trial = self._racing.popleft().value
             if not trial.number and trial.state is State.FAILED:
-                raise WorkError(f"Every run of the starting preset failed. The first: {trial.first_fault}")
+                raise WorkError(f"Every run of the start failed. The first: {trial.first_fault}")
             if not (trial.number or self._spec.fold):
                 _warn_of_ceiling(trial, self._blocks, self._spec.band)
+                if self._spec.counts_evaluations:
+                    _warn_of_few_solved(trial, self._spec.band)
             if trial.state is State.COMPLETE:
                 start = self._store.trials[0] if trial.number else trial
                 gains = self._blocks.points(trial.costs) - self._blocks.points(start.costs)
                 trial = replace(trial, errors=tuple(standard_error(gains).tolist()))
             self._store.add(replace(trial, elapsed=time.monotonic() - self._began))
+
+
+def _warn_of_few_solved(start: Trial, band: Band | None) -> None:
+    if (share := float(np.isfinite(start.costs).mean())) < _FEW_SOLVED:
+        runs = f"runs with {band.label}" if band else "runs"
+        warn(
+            f"The start reaches its target in only {share:.0%} of the {runs}, so most runs tell the search "
+            "nothing. To tune for the gap that is left when the budget is spent, stop, and set "
+            "'score: value' in a new folder.",
+            InputWarning,
+        )
 
 
 def _warn_of_ceiling(start: Trial, blocks: BlockSet, band: Band | None) -> None:

@@ -33,9 +33,10 @@ class Proposer:
         in_flight: int,
         scores: int,
         initial: Sequence[AxisValues] = (),
+        by_rank: bool = False,
     ) -> None:
         own_seed = choice.arguments.get("seed", seed) if choice.name in SAMPLERS else seed
-        self.plan = SAMPLERS.get(choice.name, Sampler)(space, own_seed, in_flight, scores, initial)
+        self.plan = SAMPLERS.get(choice.name, Sampler)(space, own_seed, in_flight, scores, initial, by_rank)
         self.is_exhausted = False
         self._space = space
         self._is_ours = choice.name in SAMPLERS

@@ -11,6 +11,8 @@ from functools import cached_property
 import numpy as np
 import optuna
 from cmaes import CMA
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from vsbbo_tuning.search.model import MOST_PRECISION, AdditiveModel
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
@@ -45,7 +47,11 @@ class Sampler:
         in_flight: int = 1,
         scores: int = 1,
         initial: Sequence[AxisValues] = (),
+        by_rank: bool = False,
     ) -> None:
+        self.by_rank = (
+            by_rank  # A program's poor settings can lose a hundred times what its good ones differ by.
+        )
         self.space, self.seed, self.in_flight, self.scores = space, seed, in_flight, scores
         self.given: list[AxisValues] = [{}, *initial]
 
@@ -130,6 +136,7 @@ class AdditiveSampler(Sampler):
                 self._points[trial.number] = self.space.units(trial.point)
         scores = np.array([-loss_of(trial) if trial.merit is None else trial.merit for trial in seen])
         scores = np.maximum(scores, scores.min(initial=math.inf, where=scores > -_FAILED_LOSS))
+        scores = ndtri(rankdata(scores) / (len(scores) + 1)) if self.by_rank else scores
         precisions = np.sqrt(np.clip([trial.blocks for trial in seen], 1, MOST_PRECISION))
         model.fit(np.array([self._points[trial.number] for trial in seen]), scores, precisions)
 

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo_tuning.config import OF_EVALUATIONS
 from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
@@ -57,9 +58,10 @@ class Screening:
     def _race(self, candidate: Candidate, solver: Solver, baseline: _Baseline) -> RunCoroutine[Trial]:
         places = self._places(candidate.number)
         blocks, effects = self._blocks.at(places.tolist()), baseline.effects[:, places]
-        # Only a run's end tells whether it solves its problem.
-        factor = math.inf if list(blocks.scores) == ["solved"] else CAP
-        runs = blocks.runs(solver, np.ceil(factor * np.exp(baseline.good[-1] + effects[-1])))
+        # Only a run's end tells whether it solves its problem, or what its value is.
+        factor = math.inf if list(blocks.scores) in (["solved"], ["value"]) else CAP
+        caps = factor * np.exp(baseline.good[-1] + effects[-1])
+        runs = blocks.runs(solver, caps if "time" in blocks.scores else np.ceil(caps))
         results: list[Measurement] = []
         for end in TESTS_AFTER:
             results += yield runs[len(results) : end]
@@ -87,6 +89,7 @@ class Screening:
         costs = self._by_case(np.minimum(self._start.costs, scales.budget))
         cases = (self._cases[block.case] for block in self._blocks.members)
         works = np.array([work(case, cost) for case, cost in zip(cases, costs, strict=True)])
+        works = {"time": costs, "value": np.ones(len(costs))}.get(self._blocks.scores[0], works)
         is_hopeless = np.isinf(scales.reference) & (self._by_case(np.isfinite(self._start.costs)) == 0)
         weights = np.minimum(1, np.sqrt(np.median(works) / works)) * np.where(is_hopeless, _HOPELESS_SHARE, 1)
         return weights / weights.sum()
@@ -97,6 +100,10 @@ class Screening:
     def _fitted(self, seen: Sequence[Trial]) -> _Baseline:
         """A run's result is taken for the sum of its candidate's level and its case's effect."""
         screened = [trial for trial in seen[-_MOST_REMEMBERED:] if trial.state is State.DROPPED]
+        if screened and self._blocks.scores[0] not in OF_EVALUATIONS:
+            # The losses of poor settings vary between cases by far more than good settings differ.
+            middle = np.median([trial.merit or 0.0 for trial in screened])
+            screened = [trial for trial in screened if (trial.merit or 0.0) >= middle]
         places, rows = zip(*map(self._rows_of, [self._start, *screened]), strict=True)
         trial_of_run = np.repeat(np.arange(len(places)), [len(each) for each in places])
         case_of_run, values = self._case_of[np.concatenate(places)], np.hstack(rows)
@@ -126,14 +133,17 @@ def merit_of(costs: np.ndarray, blocks: BlockSet) -> float:
 def _imputed_costs(results: Sequence[Measurement], blocks: BlockSet) -> np.ndarray:
     """A capped run is taken to end halfway to a failure on a log scale. Beyond the budget, it fails."""
     costs, budgets = costs_of(results), blocks.scales.budget[: len(results)]
-    halfway = np.sqrt(costs * FAILURE_PENALTY * budgets)
-    return np.where([each.capped for each in results], np.where(halfway > budgets, np.inf, halfway), costs)
+    capped = np.array([each.capped for each in results])
+    halfway = np.sqrt(costs[capped] * FAILURE_PENALTY * budgets[capped])
+    costs[capped] = np.where(halfway > budgets[capped], np.inf, halfway)
+    return costs
 
 
 def _rows(costs: np.ndarray, blocks: BlockSet) -> np.ndarray:
     points, budgets = blocks.points(costs), blocks.scales.budget[: len(costs)]
     merits = points.mean(axis=0) - FAILURE_CHARGE * np.isinf(costs)
-    return np.vstack([points, merits, np.log(np.minimum(costs, budgets))])
+    efforts = np.ones(len(costs)) if "value" in blocks.scores else np.minimum(costs, budgets)
+    return np.vstack([points, merits, np.log(efforts)])
 
 
 def _means(groups: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -91,7 +91,10 @@ def passed_over(finalists: Sequence[Finalist], winner: Finalist) -> Finalist | N
 def log_speed_ups(own: Finalist, other: Finalist) -> np.ndarray:
     """On each run that both solve."""
     both = own.solved & other.solved
-    return np.log(other.costs[both] / own.costs[both])
+    ours, theirs = (
+        np.sign(each.costs[both]) * np.log(abs(each.costs[both]) + 1e-300) for each in (own, other)
+    )
+    return np.where(np.sign(own.costs[both]) == np.sign(other.costs[both]), theirs - ours, 0.0)
 
 
 def solves_as_many(own: np.ndarray, theirs: np.ndarray) -> bool:

@@ -10,25 +10,17 @@ import numpy as np
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.config import HeldOut
 from vsbbo_tuning.execution.cache import CachedRunner
-from vsbbo_tuning.execution.runs import RunRequest, costs_of
+from vsbbo_tuning.execution.runs import Measurement, RunRequest, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES, Scales
 from vsbbo_tuning.scoring.statistics import (
-    CONFIDENCE,
     RISK,
     RISK_WITH_FOLDS,
     Gain,
-    fewest_families,
     paired_gain,
 )
 from vsbbo_tuning.spec.cases import StudyBlock
-
-_ABOUT_AS_MANY = 2.0  # points of the share solved
-HOW_TO_MEASURE = (
-    "Raise 'max_evals' or loosen 'tolerance' until some runs do, and tune again in a new folder. "
-    "Check too that each problem's fbest can be reached."
-)
 
 
 @dataclass(frozen=True)
@@ -45,20 +37,33 @@ class Comparison:
         """Over any number of verdicts, the risks add up to less than twice the first."""
         return (RISK_WITH_FOLDS if self.held_out == "folds" else RISK) / self.verdicts**2
 
+    @property
+    def both(self) -> np.ndarray:
+        """The places of the blocks on which neither has failed."""
+        return np.flatnonzero(np.isfinite(self.baseline) & np.isfinite(self.tuned))
+
     def by(self, score: str) -> dict[str, float]:
         baseline, tuned = (self.blocks.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
-        gain = self._gain(tuned - baseline, self.groups, SCORES[score].widest)
+        gains = tuned - baseline
+        if (
+            score == "value"
+        ):  # Values have no scale on which a failure could be placed, but that of their gains.
+            wins = np.isfinite(self.tuned).astype(float) - np.isfinite(self.baseline)
+            gains = np.where(wins, wins * (abs(gains[self.both]).max(initial=0) or 1), gains)
+        gain = self._gain(gains, self.groups, SCORES[score].widest)
         means = {"baseline": float(baseline.mean()), "tuned": float(tuned.mean())}
         return means | {"gain": gain.mean, "low": gain.low, "high": gain.high}
 
     def speed_up(self) -> dict[str, float]:
-        """The factor by which evaluations fall: their geometric mean, over the runs that both solve."""
-        both = np.flatnonzero(np.isfinite(self.baseline) & np.isfinite(self.tuned))
-        if not len(both):
+        """The factor by which costs fall: its geometric mean, over the runs that both solve.
+
+        Negative costs fall by growing in size. There is no factor if a cost is 0 or changes its sign.
+        """
+        baseline, tuned = self.baseline[self.both], self.tuned[self.both]
+        if not len(baseline) or (np.sign(baseline) * np.sign(tuned) <= 0).any():
             return dict.fromkeys(("value", "low", "high"), math.nan)
-        gain = self._gain(
-            np.log(self.baseline[both] / self.tuned[both]), [self.groups[at] for at in both.tolist()]
-        )
+        groups = [self.groups[at] for at in self.both.tolist()]
+        gain = self._gain(np.sign(baseline) * np.log(baseline / tuned), groups)
         with np.errstate(over="ignore"):
             return dict(zip(("value", "low", "high"), np.exp(gain).tolist(), strict=True))
 
@@ -79,10 +84,23 @@ def compare(
 ) -> RunCoroutine[Comparison]:
     places = {block: place for place, block in enumerate(dict.fromkeys(blocks.members))}
     order = [places[block] for block in blocks.members]
-    before, after = yield from runner.measure(
-        [distinct_runs(each, blocks.members) for each in solvers], purpose
-    )
+    run_lists = [distinct_runs(each, blocks.members) for each in solvers]
+    if "time" in blocks.scores and purpose == "verdict" and solvers[0] != solvers[1]:
+        before, after = yield from _in_pairs(run_lists, runner, purpose)
+    else:
+        before, after = yield from runner.measure(run_lists, purpose)
     return Comparison(blocks, costs_of(before)[order], costs_of(after)[order], groups)
+
+
+def _in_pairs(
+    run_lists: Sequence[Sequence[RunRequest]], runner: CachedRunner, purpose: str
+) -> RunCoroutine[list[list[Measurement]]]:
+    """The two runs on a block follow each other, in a random order, so that no drift favours one."""
+    count = len(run_lists[0])
+    firsts = np.random.default_rng(run_lists[0][0].block.seed).integers(2, size=count).tolist()
+    runs = [run_lists[side][at] for at, first in enumerate(firsts) for side in (first, 1 - first)]
+    (results,) = yield from runner.measure([runs], purpose)
+    return [[results[2 * at + (side != first)] for at, first in enumerate(firsts)] for side in (0, 1)]
 
 
 def joined(parts: Sequence[Comparison], held_out: HeldOut, verdicts: int = 1) -> Comparison:
@@ -98,67 +116,3 @@ def joined(parts: Sequence[Comparison], held_out: HeldOut, verdicts: int = 1) ->
         held_out,
         verdicts,
     )
-
-
-def in_words(held_out: Comparison, unit: str = "evaluations") -> str:
-    """For tuned settings that differ from the start."""
-    score, on_seeds = held_out.blocks.scores[0], held_out.held_out == "seeds"
-    result, title = held_out.by(score), SCORES[score].title
-    place = "on fresh seeds of the same problems" if on_seeds else "on the held-out problems"
-    if not np.isfinite([held_out.baseline, held_out.tuned]).any():
-        return f"Nothing could be measured {place}: no run there reached its target. {HOW_TO_MEASURE}"
-    change = f"{title.capitalize()} changes by {result['gain']:+.1f} points {place}"
-    fewest, groups = (2, "seeds") if on_seeds else (fewest_families(held_out.risk), "held-out families")
-    if (count := len(set(held_out.groups))) < fewest:
-        shortage = f"a verdict takes {fewest} {groups}, and this has {count}"
-        return f"No significant gain, as {shortage}. {change}: {_speed(held_out, unit)}. {_more(held_out)}"
-    solved, speed_up = held_out.by("solved"), held_out.speed_up()["value"]
-    is_trade = _differs(solved) and solved["gain"] * (speed_up - 1) < 0
-    change = (
-        f"{_speed(held_out, unit)}, {'but' if is_trade else 'and'} {_solved(solved)}. "
-        f"{change} ({CONFIDENCE:.0%} interval {result['low']:+.1f} to {result['high']:+.1f})"
-    )
-    if result["low"] > 0:
-        return f"Significant gain: {change}."
-    if result["high"] < 0:
-        return f"No significant gain, but a loss: {change}. Keep the start."
-    return f"No significant gain: {change}, which may be luck. Keep the start. {_more(held_out)}"
-
-
-def _more(held_out: Comparison) -> str:
-    remedy = {"seeds": "raise 'test_seeds'", "folds": "add problems"}.get(
-        held_out.held_out, "add problems, or judge on all of them with 'held_out: folds'"
-    )
-    return f"For more evidence, {remedy}."
-
-
-def _speed(held_out: Comparison, unit: str) -> str:
-    value, low, high = held_out.speed_up().values()
-    if math.isnan(value):
-        return "the speeds cannot be compared, since no run is solved by both"
-    word, factors = (
-        ("fewer", (value, low, high)) if value >= 1 else ("more", (1 / value, 1 / high, 1 / max(low, 1e-300)))
-    )
-    interval = f" ({factors[1]:.2f} to {factors[2]:.2f})" if factors[2] < 1e6 else ""
-    return f"{factors[0]:.2f} times {word} {unit}{interval}"
-
-
-def _solved(solved: dict[str, float]) -> str:
-    before, after = (f"{solved[side]:.1f}%" for side in ("baseline", "tuned"))
-    if before == after:
-        return "as many solved"
-    word = "more" if solved["gain"] > 0 else "fewer"
-    if _is_significant(solved):
-        return f"significantly {word} solved ({after} against {before})"
-    if _differs(solved):
-        return f"{word} solved ({after} against {before}, not significant)"
-    return f"about as many solved ({after} against {before})"
-
-
-def _is_significant(result: dict[str, float]) -> bool:
-    return result["low"] > 0 or result["high"] < 0
-
-
-def _differs(solved: dict[str, float]) -> bool:
-    """With few families, even a wide gap is not significant."""
-    return _is_significant(solved) or abs(solved["gain"]) > _ABOUT_AS_MANY

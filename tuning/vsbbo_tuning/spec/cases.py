@@ -29,7 +29,7 @@ class Case:
     @property
     def label(self) -> str:
         features = "" if self.variant == NO_FEATURES else f" [{self.variant.name}]"
-        return f"{self.problem.name}:{self.problem.n}{features}"
+        return f"{self.problem.name}:{self.problem.n}{features}" if self.problem.n else self.problem.name
 
 
 class StudyBlock(NamedTuple):

@@ -16,8 +16,10 @@ from vsbbo.benchmark.solvers.kinds import BOUNDS_HINT, Solver, UserSolver
 from vsbbo.benchmark.solvers.names import resolve_solver
 from vsbbo.config import Loaded
 from vsbbo.disk.cache import digest
+from vsbbo.objectives.config import ProgramConfig
+from vsbbo.program.runner import config_of
 from vsbbo.solver import Options
-from vsbbo_tuning.config import START, TuneConfig
+from vsbbo_tuning.config import OF_EVALUATIONS, OF_SOLVERS, START, TuneConfig
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 from vsbbo_tuning.spec.cases import Case, costly_among, split
 from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
@@ -25,7 +27,10 @@ from vsbbo_tuning.spec.parameters import ParameterSpace
 from vsbbo_tuning.spec.preset_space import check_not_empty, warn_of_inert_names
 from vsbbo_tuning.spec.sampler_choice import SamplerChoice, choose_sampler
 from vsbbo_tuning.spec.space import Space
-from vsbbo_tuning.spec.subject import resolve_subject
+from vsbbo_tuning.spec.subject import refuse_clashes, resolve_subject
+from vsbbo_tuning.spec.target import check_keys, resolve_target
+from vsbbo_tuning.targets.instances import FEWEST_TO_SPLIT, config_entry, select_instances
+from vsbbo_tuning.targets.target import CommandTarget, Target
 
 DEFAULT_FOLDS = 5
 # Few problems get more seeds, so that a score is a mean of about this many runs.
@@ -33,6 +38,9 @@ _WANTED_BLOCKS, _WANTED_FINAL_BLOCKS = 200, 120
 _MOST_DEFAULT_SEEDS = 20
 _LEAST_TEST_SEEDS = 5
 _WITH_FULL_RACES, _WITH_SCREENING = (200, 8), (400, 48)  # the usual trials, and those in flight
+# A program's runs are slow, and its costs scatter less than a count of evaluations does.
+_BLOCKS_OF_A_TARGET, _TEST_BLOCKS_OF_A_TARGET, _TRIALS_OF_A_TARGET = 40, 60, (200, 16)
+_LEAST_GAP = 1e-8  # under `score: value`, relative to the start's; it is COCO's last target
 _RANDOM = SamplerChoice("random")
 _SPACE_KEYS = {"preset", "solver", "parameters", "ranges", "space"}
 
@@ -68,8 +76,24 @@ class StudySpec:
     @property
     def protocol(self) -> Protocol:
         config = self.config
-        tolerances = None if config.tolerance is None else (config.tolerance,)
-        return Protocol(config.max_evals, config.max_time or math.inf, tolerances)
+        tolerance = config.tolerance or (_LEAST_GAP if "value" in self.scores else None)
+        seconds = config.timeout or config.max_time or math.inf
+        return Protocol(config.max_evals, seconds, None if tolerance is None else (tolerance,))
+
+    @property
+    def target(self) -> Target | None:
+        """The command or the function, if it is no solver that is tuned."""
+        function = getattr(self.start_solver, "function", None)
+        return function if isinstance(function, Target) else None
+
+    @property
+    def counts_evaluations(self) -> bool:
+        """Whether a run's cost is its evaluations to the target."""
+        return self.scores[0] in OF_EVALUATIONS
+
+    @property
+    def is_timed(self) -> bool:
+        return "time" in self.scores
 
     @property
     def is_raced_in_one_order(self) -> bool:
@@ -99,15 +123,20 @@ class StudySpec:
         """A config for the same study, from any folder. It holds no password."""
         config = self.config
         left_out = {"sampler", "verify"}  # The next resume is checked again.
+        left_out |= {
+            "function",
+            "instances",
+            *ProgramConfig.model_fields,
+            *(OF_SOLVERS if config.has_target else ()),
+        }
         written = config.model_dump(mode="json", exclude_none=True, exclude=_SPACE_KEYS | left_out)
         keeps_field = config.field is not None or len(self.field) > 1
         field = [START if solver.name == START else solver.source for solver in self.field]
         return (
             self._space_config()
             | written
+            | self._cases_config()
             | {
-                "problems": config_entries(self.problems),
-                "features": [entry.model_dump(exclude_defaults=True) for entry in config.features],
                 "score": list(self.scores),
                 **({"field": field} if keeps_field else {}),
                 "sampler": self.sampler.entry,
@@ -118,11 +147,19 @@ class StudySpec:
             }
         )
 
+    def _cases_config(self) -> dict[str, Any]:
+        if self.config.has_target:
+            return {} if self.config.instances is None else {"instances": config_entry(self.problems)}
+        features = [entry.model_dump(exclude_defaults=True) for entry in self.config.features]
+        return {"problems": config_entries(self.problems), "features": features}
+
     def _space_config(self) -> dict[str, Any]:
         config, space = self.config, self.space
         if not isinstance(space, ParameterSpace):
             kept = config.model_dump(mode="json", include=_SPACE_KEYS & config.model_fields_set)
-            return kept | {"solver": self.source}
+            if isinstance(self.target, CommandTarget):
+                return config_of(self.target.program) | kept
+            return kept | {"function" if self.target else "solver": self.source}
         ranges = {name: ends for name, ends in space.ranges.items() if ends and name not in config.space}
         declared = config.model_dump(mode="json", include={"space"}) if config.space else {}
         return {"preset": self.source, "parameters": space.names, "ranges": ranges, **declared}
@@ -148,13 +185,24 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
         raise loaded.error("folds", "acts only with 'held_out: folds'. Add that.")
     if not may_be_stored:
         check_new_study(loaded)
-    problems = select_problems(config.problems, loaded.folder_of("problems"), partial(loaded.at, "problems"))
-    source, space, preset = resolve_subject(loaded, median_low(problem.n for problem in problems))
+    check_keys(loaded)
+    refuse_clashes(loaded)
+    problems: Sequence[ProblemSpec]
+    if config.problems is None:
+        problems = instances = select_instances(loaded)
+        source, space, preset = resolve_target(loaded, instances)
+        is_too_few = len({each.family for each in instances}) < FEWEST_TO_SPLIT
+        if is_too_few and "held_out" not in config.model_fields_set:
+            config = config.model_copy(update={"held_out": "seeds"})
+    else:
+        folder, at = loaded.folder_of("problems"), partial(loaded.at, "problems")
+        problems = select_problems(config.problems, folder, at)
+        source, space, preset = resolve_subject(loaded, median_low(problem.n for problem in problems))
     if isinstance(space, ParameterSpace) and not may_be_stored:
         check_not_empty(loaded, space)
     # The extended solver was designed on the other families, so the test families are kept for its verdicts.
     spares_tests = isinstance(space, ParameterSpace) and space.start.is_extended
-    with loaded.at("problems"):
+    with loaded.at("held_out" if config.has_target else "problems"):
         train, test = split(problems, config.held_out, spares_tests)
     variants = dict.fromkeys(entry.variant() for entry in config.features)
     _check_bounds(loaded, problems, variants, space.solver(space.start))
@@ -170,7 +218,7 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
     training = [case for case in training if case not in costly]
     places = {case: place for place, case in enumerate(dict.fromkeys(training + testing))}
     fewest = min(filter(None, (len(within(band, training)) for band in bands_of(config))))
-    seeds = config.seeds or min(math.ceil(_WANTED_BLOCKS / fewest), _MOST_DEFAULT_SEEDS)
+    seeds, test_seeds = _seeds(config, fewest, len(testing))
     with loaded.at("storage"):
         database = (
             None if config.storage is None else parse_database(config.storage, loaded.folder_of("storage"))
@@ -186,16 +234,25 @@ def resolve_spec(loaded: Loaded[TuneConfig], may_be_stored: bool = False) -> Stu
         source=source,
         preset=preset,
         space=space,
-        problems=problems,
+        problems=list(problems),
         cases=list(places),
         train=[places[case] for case in training],
         test=[places[case] for case in testing],
         costly=costly,
         seeds=seeds,
-        test_seeds=config.test_seeds or max(seeds, _LEAST_TEST_SEEDS),
+        test_seeds=test_seeds,
         database=database,
     )
     return with_settings(loaded, spec, {})
+
+
+def _seeds(config: TuneConfig, training: int, testing: int) -> tuple[int, int]:
+    """For each case: in the search, and in the verdict."""
+    if config.has_target:
+        seeds = config.seeds or math.ceil(_BLOCKS_OF_A_TARGET / training)
+        return seeds, config.test_seeds or max(math.ceil(_TEST_BLOCKS_OF_A_TARGET / testing), 2)
+    seeds = config.seeds or min(math.ceil(_WANTED_BLOCKS / training), _MOST_DEFAULT_SEEDS)
+    return seeds, config.test_seeds or max(seeds, _LEAST_TEST_SEEDS)
 
 
 def _check_bounds(
@@ -218,10 +275,13 @@ def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[s
     # On the catalogue, peers set the ceiling of the efficiency. Elsewhere the start often does.
     is_on_catalogue = all(problem.is_of_cutest for problem in spec.problems)
     has_peers = is_on_catalogue and config.batch == 1 and isinstance(spec.space, ParameterSpace)
-    scores = config.score or stored.get("score") or ["efficiency" if has_peers else "log_ratio"]
-    needs_peers = has_peers or ("efficiency" in scores and config.batch == 1)
+    usual_score = "efficiency" if has_peers else "log_ratio"
+    scores = config.score or (["value"] if config.has_target else stored.get("score") or [usual_score])
+    needs_peers = (has_peers and "value" not in scores) or ("efficiency" in scores and config.batch == 1)
     usual_field = stored.get("usual_field") or [*FROZEN_SOLVERS * needs_peers, START]
     trials, in_flight = _WITH_SCREENING if sampler.name == "additive" else _WITH_FULL_RACES
+    if config.has_target and sampler.name == "additive":
+        trials, in_flight = _TRIALS_OF_A_TARGET
     return replace(
         spec,
         config=spec.config.model_copy(
@@ -259,7 +319,7 @@ def bands_of(config: TuneConfig) -> list[Band]:
 
 
 def within(band: Band, cases: Sequence[Case]) -> list[Case]:
-    return [case for case in cases if band.min_n <= case.problem.n <= band.max_n]
+    return [case for case in cases if band.min_n <= max(case.problem.n, 1) <= band.max_n]
 
 
 def _field(loaded: Loaded[TuneConfig], sources: Sequence[str], space: Space) -> list[Solver]:

@@ -29,10 +29,8 @@ class Subject(NamedTuple):
     preset: Options | None = None  # VSBBO's start before the config's changes
 
 
-def resolve_subject(loaded: Loaded[TuneConfig], typical_n: int) -> Subject:
+def refuse_clashes(loaded: Loaded[TuneConfig]) -> None:
     config = loaded.config
-    if config.solver is not None and "preset" in config.model_fields_set:
-        raise loaded.error("solver", "stands beside 'preset', which is for VSBBO. Keep one of the two.")
     for name in config.fixed.keys() & config.options.keys():
         raise loaded.error(
             ("fixed", name), "is also under 'options', where it would be searched. Keep one of the two."
@@ -41,6 +39,12 @@ def resolve_subject(loaded: Loaded[TuneConfig], typical_n: int) -> Subject:
         raise loaded.error(("fixed", name), "also has a range. Keep one of the two.")
     for name in config.ranges.keys() & config.space.keys():
         raise loaded.error(("ranges", name), "is also under 'space'. Keep one of the two.")
+
+
+def resolve_subject(loaded: Loaded[TuneConfig], typical_n: int) -> Subject:
+    config = loaded.config
+    if config.solver is not None and "preset" in config.model_fields_set:
+        raise loaded.error("solver", "stands beside 'preset', which is for VSBBO. Keep one of the two.")
     if callable(config.solver):
         return _of_function(loaded, config.solver)
     key, name = ("preset", config.preset) if config.solver is None else ("solver", config.solver.strip())
@@ -59,7 +63,7 @@ def resolve_subject(loaded: Loaded[TuneConfig], typical_n: int) -> Subject:
 def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
     config, method = loaded.config, METHODS[source]
     usual = {name: parse_variable(name, entry) for name, entry in method.space.items()}
-    variables = _variables(loaded, usual)
+    variables = declared_variables(loaded, usual)
     starts = {name: each.start for name, each in variables.items() if each.has_start and name in config.space}
     places = {name: each.start for name, each in usual.items() if each.has_start}
     # A library's default that we do not know would take the place of the first choice.
@@ -79,29 +83,34 @@ def _of_peer(loaded: Loaded[TuneConfig], source: str) -> Subject:
         for name, value in start.items()
         if name not in places or value != method.defaults.get(name)
     }
-    return _subject(loaded, Peer(source, source, start), variables, places | own)
+    return declared_subject(loaded, Peer(source, source, start), variables, places | own)
 
 
 def _of_function(loaded: Loaded[TuneConfig], reference: str | Callable[..., object]) -> Subject:
     config, folder = loaded.config, loaded.folder_of("solver")
     if not (config.space or config.ranges):
         raise loaded.error("solver", "needs a 'space' to search, as in space: {step: {low: 0.01, high: 1}}.")
-    variables = _variables(loaded, {})
+    variables = declared_variables(loaded, {})
     for name in variables.keys() & set(UserSolver.OFFERED):
         raise loaded.error(("space", name), "is set by the study for each run. Call the parameter otherwise.")
     with loaded.at("solver"):
-        defaults = _defaults_of(reference if callable(reference) else load_attribute(reference, folder))
-    start = {}
+        start = starts_of(
+            loaded, variables, reference if callable(reference) else load_attribute(reference, folder)
+        )
+        solver = resolve_solver(reference, start, folder=folder)
+    assert isinstance(solver, UserSolver)
+    return declared_subject(loaded, solver, variables, start)
+
+
+def starts_of(loaded: Loaded[TuneConfig], variables: Mapping[str, Variable], function: Any) -> dict[str, Any]:
+    """The options of trial 0. Where the config gives none, the function's defaults count."""
+    start, defaults = {}, _defaults_of(function)
     for name, each in variables.items():
         value = each.start if each.has_start else defaults.get(name, each.middle)
         # A default that cannot be stored, such as inf, is left to the function.
         if _is_plain(value) or each.choices:
             start[name] = value if _is_plain(value) else each.middle
-    start |= config.options | config.fixed
-    with loaded.at("solver"):
-        solver = resolve_solver(reference, start, folder=folder)
-    assert isinstance(solver, UserSolver)
-    return _subject(loaded, solver, variables, start)
+    return start | loaded.config.options | loaded.config.fixed
 
 
 def _defaults_of(function: Any) -> dict[str, Any]:
@@ -116,7 +125,7 @@ def _is_plain(value: Any) -> bool:
     return math.isfinite(value) if isinstance(value, float) else isinstance(value, str | int | None)
 
 
-def _variables(loaded: Loaded[TuneConfig], usual: Mapping[str, Variable]) -> dict[str, Variable]:
+def declared_variables(loaded: Loaded[TuneConfig], usual: Mapping[str, Variable]) -> dict[str, Variable]:
     """A `space` takes the place of the usual one, unless `parameters` asks for more."""
     config, chosen = loaded.config, {}
     if "parameters" in config.model_fields_set or not config.space:
@@ -150,7 +159,7 @@ def _freed(loaded: Loaded[TuneConfig], variable: Variable) -> Variable:
     return replace(variable, only_with=None)
 
 
-def _subject(
+def declared_subject(
     loaded: Loaded[TuneConfig],
     solver: Peer | UserSolver,
     variables: Mapping[str, Variable],

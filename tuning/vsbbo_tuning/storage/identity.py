@@ -41,8 +41,9 @@ def identity_of(spec: StudySpec) -> Identity:
         VERSION: solver_version(reachable_extensions(start, space.ranges)) if is_ours else solver.version,
         START: start,
         RANGES: space.ranges,
-        CASES: cases_digest(spec.cases),
+        "instances" if spec.target else CASES: cases_digest(spec.cases),
         FIELD: digest(json.dumps([meaning_in_study(each) for each in spec.field])),
+        **({"timeout": config.timeout, "command or templates": spec.target.identity} if spec.target else {}),
     }
 
 

@@ -64,6 +64,7 @@ def migrated_summary(summary: Json) -> Json:
         "carried": [],
         "folds": [],
         "is_shifted": False,
+        "has_target": False,
         "instances": {side: len(summary[f"{side}_problems"]) for side in ("train", "test")},
     }
     finalists = [{"won": each["trial"] == summary["winner"]} | each for each in summary["finalists"]]
