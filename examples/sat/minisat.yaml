@@ -15,4 +15,3 @@ space:
 output: {pattern: '^conflicts +: (\d+)'}
 exit_codes: [10, 20]  # satisfiable, and unsatisfiable
 timeout: 10
-trials: 100

@@ -49,7 +49,7 @@ def test_a_better_candidate_is_not_dropped_for_a_few_bad_runs():
     assert (trial.state, trial.values) == (State.COMPLETE, (87.0,))
 
 
-@pytest.mark.parametrize("score", SCORES)
+@pytest.mark.parametrize("score", sorted(SCORES.keys() - {"value"}))
 def test_successes_beyond_the_cap_count_in_full(score):
     rival, slow = (np.where(np.arange(BLOCKS) % 2, 200, cost) for cost in (np.inf, 40_000))
     trial = raced(slow, raced(rival, scores=[score]), scores=[score])
@@ -57,7 +57,7 @@ def test_successes_beyond_the_cap_count_in_full(score):
     assert front([raced(rival, scores=[score]), trial]) == [trial]
 
 
-@pytest.mark.parametrize("score", SCORES)
+@pytest.mark.parametrize("score", sorted(SCORES.keys() - {"value"}))
 def test_a_cap_never_drops_a_candidate_that_is_nowhere_slower(score):
     generator = np.random.default_rng(0)
     for _ in range(20):

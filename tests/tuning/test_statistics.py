@@ -5,7 +5,7 @@ from scipy import stats
 from vsbbo.benchmark.scores import data_profiles, mean_efficiency
 from vsbbo_tuning.report.gains import in_words
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import SCORES, Scales
+from vsbbo_tuning.scoring.scores import SCORES, Scales, scales_of_values
 from vsbbo_tuning.scoring.statistics import RISK, RISK_WITH_FOLDS, paired_gain, sign_flip_p, upper_bound
 from vsbbo_tuning.selection.verdict import Comparison
 
@@ -36,7 +36,9 @@ def test_efficiency_and_profile_area_agree_with_a_campaigns():
 @pytest.mark.parametrize("reference", [1, 100, inf])
 def test_no_score_rises_with_the_cost(name, reference):
     costs = np.append(np.arange(1.0, 3001), inf)
-    assert (np.diff(SCORES[name].of(costs, scales([reference] * len(costs)))) <= 0).all()
+    references = np.full(len(costs), float(reference))
+    against = scales_of_values(references) if name == "value" else scales(references)
+    assert (np.diff(SCORES[name].of(costs, against)) <= 0).all()
 
 
 def test_with_families_of_one_the_statistics_are_students():
