@@ -53,3 +53,15 @@ def test_a_deterministic_run_serves_all_seeds_unless_the_problem_is_random():
     for feature in ("noise", "absolute_noise", "move_start", "scale_variables"):
         assert runs({feature: 2}) == [[0], [1], [2]]
     assert runs({"rotate": True}) == [[0], [1], [2]]
+
+
+def test_the_work_left_is_known_once_each_cell_has_had_a_run():
+    campaign, _ = read_campaign({"problems": ["TRIDIA:100", "ROSENBR"], "solvers": "paper", "seeds": 10})
+    schedule, left = Schedule(campaign, [Cell(at, 0, 0, list(range(10))) for at in (0, 1)]), 10 * (2 + 7)
+    while chunk := schedule.next_chunk(workers=1, chunk_seconds=0.3):
+        for cell in chunk:
+            schedule.observe(cell, seconds := (2, 7)[cell.problem])
+            left -= seconds
+        if left <= 9 * (2 + 7):
+            assert schedule.work_left()[0] == pytest.approx(left, abs=0.01)
+    assert schedule.work_left() == (0, 0) and schedule.spent_seconds == pytest.approx(90, abs=0.01)

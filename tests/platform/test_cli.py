@@ -6,7 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from vsbbo.cli import main
-from vsbbo.cli.progress import Progress
+from vsbbo.cli.progress import Forecast, Progress
 from vsbbo.errors import InputError, WorkError
 
 
@@ -69,3 +69,10 @@ def test_progress_in_a_log_is_a_few_plain_lines(capsys):
     assert stdout == "" and len(lines) < 10
     assert lines[0].startswith("runs: 1,000/2,000")
     assert lines[-1].startswith("runs: 2,000/2,000") and lines[-1].endswith("[red]best")
+
+
+def test_a_log_has_the_forecast_until_the_work_is_done(capsys):
+    with Progress("runs", 2, forecast=lambda: Forecast(core_seconds=5400, seconds_left=3725)) as progress:
+        progress.advance(2)
+    first, last = capsys.readouterr().err.splitlines()
+    assert first.endswith("about 1:02:05 left, 1.5 core-hours in all") and "left" not in last

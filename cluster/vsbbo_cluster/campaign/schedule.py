@@ -83,7 +83,8 @@ class Schedule:
                 if not group.measured:
                     ratio = ratios.get(group.cell.solver, usual)
                     seconds = _SECONDS_PER_RUN + ratio * self._longest_time(group.cell)
-                total, longest = total + group.unfinished * seconds, max(longest, seconds)
+                total += group.unfinished * seconds
+                longest = max(longest, seconds if group.seeds else seconds / 2)  # which is under way
         return total, longest
 
     def observe(self, cell: Cell, seconds: float | None) -> None:

@@ -2,12 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from vsbbo_tuning.execution.runs import RunRequest
+from vsbbo_tuning.spec.cases import Case, work
 
 _LONG_TIMES_THE_MEAN = 4
+_USUAL_EVALS_PER_VARIABLE = 100
 
 
 @dataclass
@@ -29,7 +31,8 @@ class _Sample:
 class Durations:
     """For each case. Runs with a cap are kept apart, since they hide how long a failure takes."""
 
-    def __init__(self, unknown_seconds: float) -> None:
+    def __init__(self, cases: Sequence[Case], unknown_seconds: float) -> None:
+        self._works = [work(case, _USUAL_EVALS_PER_VARIABLE * case.problem.n) for case in cases]
         self._unknown_seconds = unknown_seconds
         self._full: dict[int, _Sample] = defaultdict(_Sample)
         self._capped: dict[int, _Sample] = defaultdict(_Sample)
@@ -54,10 +57,10 @@ class Durations:
         return (sample.mean, sample.longest) if sample else (self._unknown_seconds, math.inf)
 
     def total(self, cases: Iterable[int]) -> float:
-        """Of one full run on each. A case that has had none counts as the mean of the others."""
-        means = {case: sample.mean for case, sample in self._full.items()}
-        usual = sum(means.values()) / max(len(means), 1)
-        return sum(means.get(case, usual) for case in cases)
+        """Of one full run on each. A case that has had none is as the others, in proportion to its work."""
+        means, works = {case: sample.mean for case, sample in self._full.items()}, self._works
+        rate = sum(means.values()) / sum(works[case] for case in means) if means else 0.0
+        return sum(means.get(case, rate * works[case]) for case in cases)
 
     def longest(self, cases: Iterable[int], unknown: float = 0.0) -> float:
         """Of the full runs on these. `unknown` stands for a case that has had none."""

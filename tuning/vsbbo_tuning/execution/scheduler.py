@@ -71,7 +71,7 @@ class Scheduler:
         self.busy_seconds = 0.0
         self.finished_runs = 0
         # A run of unknown length fills a chunk, and so holds up no other.
-        self.durations = Durations(unknown_seconds=pool.chunk_seconds)
+        self.durations = Durations(cases, unknown_seconds=pool.chunk_seconds)
         self._stream = stream
         self._cases = cases
         self._deadline = deadline
