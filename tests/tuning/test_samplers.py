@@ -67,8 +67,3 @@ def test_a_sampler_goes_on_from_the_best_initial_point(spec_of, name):
 def test_one_flag_is_enough(spec_of, name):
     trials = searched(name, spec_of(parameters="scale_subspace").space, 30)
     assert len({trial.candidate.options for trial in trials}) == 2
-
-
-def test_the_use_in_a_plain_optuna_study_is_refused_with_a_remedy():
-    with pytest.raises(ImportError, match=r"sampler: additive.*optuna\.samplers"):
-        from vsbbo_tuning import AdditiveSampler  # noqa: F401

@@ -1,6 +1,6 @@
 """Parameter tuning with Optuna, on Ray."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from vsbbo.lazy import lazy_names
 
@@ -9,13 +9,4 @@ if TYPE_CHECKING:
 
 __all__ = ["TuningResult", "tune"]
 
-_load, __dir__ = lazy_names(__name__, TuningResult="study", tune="study")
-
-
-def __getattr__(name: str) -> Any:
-    if name in ("AdditiveSampler", "CmaSampler", "TpeSampler"):
-        raise ImportError(
-            f"{name} works only within `tune`, whose config names it: `sampler: additive`, `cmaes` or `tpe`. "
-            "In a plain Optuna study, use one of optuna.samplers."
-        )
-    return _load(name)
+__getattr__, __dir__ = lazy_names(__name__, TuningResult="study", tune="study")

@@ -49,9 +49,8 @@ class Sampler:
         initial: Sequence[AxisValues] = (),
         by_rank: bool = False,
     ) -> None:
-        self.by_rank = (
-            by_rank  # A program's poor settings can lose a hundred times what its good ones differ by.
-        )
+        # A program's poor settings can lose a hundred times what its good ones differ by.
+        self.by_rank = by_rank
         self.space, self.seed, self.in_flight, self.scores = space, seed, in_flight, scores
         self.given: list[AxisValues] = [{}, *initial]
 
