@@ -18,6 +18,7 @@ from vsbbo_tuning.storage.store import StudyStore
 
 USUAL_MIXES = 4  # of the winner's changes, that a study runs until it knows which to keep
 _USUAL_FINALISTS = 3  # with screening: two guesses of the model, and its best guess of the search
+_TIMED_AGAIN = 5  # The start runs beside the mixes, the path and the result, which runs twice more.
 _FEWEST_TRIALS = 16  # whose seconds stand for those of the others
 _RECENT_TRIALS = 500
 _USUAL_SHARE_OF_A_RACE = 0.3
@@ -43,6 +44,7 @@ def most_runs(spec: StudySpec, parts: Sequence[StudySpec]) -> RunCounts:
         each = min(TESTS_AFTER[-1], blocks) if part.has_screening else 2 * blocks
         search += trials if trials == math.inf else whole * blocks + (trials - whole) * each
         selection += final * (1 + part.config.finalists + most_mixes(len(part.space.names), not part.fold))
+        selection += final * _TIMED_AGAIN * part.is_timed
         verdict += 2 * held_out
     pilots = sum(map(len, pilot_runs(spec.cases, spec.pilot_solvers)))
     return RunCounts(pilots + len(_field_runs(spec)), search, selection, verdict)

@@ -10,11 +10,11 @@ import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.execution.cache import CachedRunner
-from vsbbo_tuning.execution.runs import costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import RISK, is_negligible, upper_bound
 from vsbbo_tuning.selection.finalists import solves_as_many
+from vsbbo_tuning.selection.rivals import costs_of_rivals
 from vsbbo_tuning.spec.space import Settings, Space
 
 _FEW_CHANGES = 3  # So few are also tried one by one, in case the model has misjudged them.
@@ -96,8 +96,7 @@ class Mixes:
 
     def _costs(self, mixes: Sequence[Collection[str]]) -> RunCoroutine[list[np.ndarray]]:
         run_lists = [self._blocks.runs(self.solver(names)) for names in mixes]
-        results = yield from self._runner.measure(run_lists, "selection")
-        return list(map(costs_of, results))
+        return (yield from costs_of_rivals(run_lists, self._blocks, self._runner, "selection"))
 
     def _is_as_good(self, own: np.ndarray, whole: np.ndarray) -> bool:
         return is_negligible(

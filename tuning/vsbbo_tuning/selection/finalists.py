@@ -7,11 +7,12 @@ import numpy as np
 from optuna.distributions import FloatDistribution
 
 from vsbbo_tuning.execution.cache import CachedRunner
-from vsbbo_tuning.execution.runs import RunRequest, costs_of
+from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import is_negligible
 from vsbbo_tuning.search.samplers import FINAL_CAUTIONS, AdditiveSampler
+from vsbbo_tuning.selection.rivals import costs_of_rivals
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings, Space
@@ -62,7 +63,7 @@ def run_finalists(
         else blocks.runs(spec.space.solver(each.options))
         for each in entrants
     ]
-    costs = map(costs_of, (yield from runner.measure(run_lists, "selection")))
+    costs = yield from costs_of_rivals(run_lists, blocks, runner, "selection")
     return [
         Finalist(**vars(each), values=tuple(blocks.points(own).mean(axis=1).tolist()), costs=own)
         for each, own in zip(entrants, costs, strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.config import HeldOut
 from vsbbo_tuning.execution.cache import CachedRunner
-from vsbbo_tuning.execution.runs import Measurement, RunRequest, costs_of
+from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.scores import SCORES, Scales
@@ -20,6 +20,7 @@ from vsbbo_tuning.scoring.statistics import (
     Gain,
     paired_gain,
 )
+from vsbbo_tuning.selection.rivals import costs_of_rivals
 from vsbbo_tuning.spec.cases import StudyBlock
 
 
@@ -85,22 +86,8 @@ def compare(
     places = {block: place for place, block in enumerate(dict.fromkeys(blocks.members))}
     order = [places[block] for block in blocks.members]
     run_lists = [distinct_runs(each, blocks.members) for each in solvers]
-    if "time" in blocks.scores and purpose == "verdict" and solvers[0] != solvers[1]:
-        before, after = yield from _in_pairs(run_lists, runner, purpose)
-    else:
-        before, after = yield from runner.measure(run_lists, purpose)
-    return Comparison(blocks, costs_of(before)[order], costs_of(after)[order], groups)
-
-
-def _in_pairs(
-    run_lists: Sequence[Sequence[RunRequest]], runner: CachedRunner, purpose: str
-) -> RunCoroutine[list[list[Measurement]]]:
-    """The two runs on a block follow each other, in a random order, so that no drift favours one."""
-    count = len(run_lists[0])
-    firsts = np.random.default_rng(run_lists[0][0].block.seed).integers(2, size=count).tolist()
-    runs = [run_lists[side][at] for at, first in enumerate(firsts) for side in (first, 1 - first)]
-    (results,) = yield from runner.measure([runs], purpose)
-    return [[results[2 * at + (side != first)] for at, first in enumerate(firsts)] for side in (0, 1)]
+    before, after = yield from costs_of_rivals(run_lists, blocks, runner, purpose)
+    return Comparison(blocks, before[order], after[order], groups)
 
 
 def joined(parts: Sequence[Comparison], held_out: HeldOut, verdicts: int = 1) -> Comparison:
