@@ -5,6 +5,7 @@ The times are real CPU times. They drift, and the first run on an instance after
 """
 
 import argparse
+import gc
 import math
 import time
 import warnings
@@ -44,6 +45,7 @@ def spin(effect, instance, seed, **options):
 
 def summaries(score, effect, studies):
     for study in range(studies):
+        gc.collect()  # or the last study's objects are finalised within a timed run
         function = partial({"value": value, "time": spin}[score], effect)
         instances = list(range(study * INSTANCES, (study + 1) * INSTANCES))
         config = {"function": function, "instances": instances, "space": SPACE, "score": score}

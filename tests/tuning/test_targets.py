@@ -128,6 +128,14 @@ def test_a_timed_program_is_stopped_at_its_cap_and_waiting_is_free():
         spec_of(config | {"score": "time", "timeout": 0.1}).target("instance 1", 0, a=0.9)
 
 
+def test_a_function_that_hangs_or_returns_no_number_has_failed():
+    config = {"function": lambda instance, seed, a: time.sleep(a), "space": SPACE, "timeout": 0.2}
+    with pytest.raises(RunFailed, match=r"timeout of 0\.2 s"):
+        spec_of(config).target("instance 1", 0, a=1000)
+    with pytest.raises(RunFailed, match="returned None"):
+        spec_of(config | {"timeout": 100}).target("instance 1", 0, a=0)
+
+
 def test_equal_instances_stay_on_one_side_and_a_few_are_judged_on_seeds():
     config = {"function": lambda instance, seed, a: a, "space": SPACE}
     spec = spec_of(config | {"instances": [*range(14)] * 2})

@@ -17,7 +17,7 @@ ALL = "all"
 GROUPS = (ALL, "constants")  # of parameters
 START = "start"
 MAX_SEEDS = 1000
-OF_EVALUATIONS = ("efficiency", "solved", "data_profile", "log_ratio")  # the scores that count them
+UNCOUNTED = ("value", "time")  # the scores whose cost is no count of evaluations
 # The keys that a command or a function does not take.
 OF_SOLVERS = {
     *("preset", "solver", "batch", "bands", "problems", "features", "field"),

@@ -27,25 +27,34 @@ def longest_wall_time(max_time: float, cpu_time: bool) -> float:
 
 
 def call_within(work: Callable[[], object], max_time: float, cpu_time: bool) -> None:
-    """Call `work`, and raise Overtime inside it if it is late. It needs the main thread and its timer."""
-    allowed = max_time + OVERTIME_SECONDS
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if allowed > _LONGEST_TIMER or not in_main_thread or signal.getitimer(signal.ITIMER_REAL)[0]:
-        work()
-        return
-    clock = time.thread_time if cpu_time else time.monotonic
+    """Call `work`, and raise Overtime inside it if it is late."""
+    allowed, clock = max_time + OVERTIME_SECONDS, time.thread_time if cpu_time else time.monotonic
     due, given_up = clock() + allowed, time.monotonic() + longest_wall_time(max_time, cpu_time)
 
-    def check(_: int, frame: FrameType | None) -> None:
-        if not any(caller.f_code is _interruptible.__code__ for caller, _ in traceback.walk_stack(frame)):
-            return
+    def check() -> None:
         if clock() >= due:
             raise Overtime("Interrupted: it did not come back by the time limit.")
         if time.monotonic() >= given_up:
             raise Overtime("Interrupted: it used next to no CPU, and so would not reach the time limit.")
 
-    previous = signal.signal(signal.SIGALRM, check)
-    signal.setitimer(signal.ITIMER_REAL, allowed, _CHECK_SECONDS)
+    call_watched(work, check, allowed, _CHECK_SECONDS)
+
+
+def call_watched(
+    work: Callable[[], object], check: Callable[[], None], first: float, interval: float
+) -> None:
+    """Call `check` inside `work`, from `first` seconds on. It needs the main thread and its timer."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if first > _LONGEST_TIMER or not in_main_thread or signal.getitimer(signal.ITIMER_REAL)[0]:
+        work()
+        return
+
+    def on_alarm(_: int, frame: FrameType | None) -> None:
+        if any(caller.f_code is _interruptible.__code__ for caller, _ in traceback.walk_stack(frame)):
+            check()
+
+    previous = signal.signal(signal.SIGALRM, on_alarm)
+    signal.setitimer(signal.ITIMER_REAL, first, interval)
     try:
         _interruptible(work)
     finally:

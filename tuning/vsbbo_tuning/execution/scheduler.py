@@ -78,13 +78,11 @@ class Scheduler:
         self._ranks = itertools.count()
         self._ready: deque[tuple[Task[Any], Any]] = deque()  # with what each is to be sent
         self._resting: list[Task[Any]] = []
-        # A run of unknown length fills a chunk, and so holds up no other.
         self._queues = {(need, is_long): RunQueue[Task[Any]]() for need in Need for is_long in (True, False)}
         self._urgent = self._queues[Need.NOW, False]
         self._sent: dict[int, tuple[Task[Any], int]] = {}
-        self._ahead: set[int] = (
-            set()
-        )  # the last run of each chunk that is long or went first, unneeded as yet
+        # The last run of each chunk that is not needed yet, and is long or went first.
+        self._ahead: set[int] = set()
         self._sorted_with: int | None = 0  # so many known durations; None once a need has changed
 
     @property

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vsbbo_tuning.config import UNCOUNTED
 from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.scoring.statistics import CONFIDENCE, fewest_families
 from vsbbo_tuning.selection.verdict import Comparison
@@ -21,7 +22,7 @@ def in_words(held_out: Comparison, unit: str = "evaluations", cases: str = "prob
     score, on_seeds = held_out.blocks.scores[0], held_out.held_out == "seeds"
     result, title = held_out.by(score), SCORES[score].title
     place = f"on fresh seeds of the same {cases}" if on_seeds else f"on the held-out {cases}"
-    is_counted, change = score not in ("value", "time"), change_of(held_out, unit)
+    is_counted, change = score not in UNCOUNTED, change_of(held_out, unit)
     if not np.isfinite([held_out.baseline, held_out.tuned]).any():
         cause = (
             f"no run there reached its target. {HOW_TO_MEASURE}" if is_counted else "every run there failed."

@@ -3,11 +3,12 @@
 from collections import Counter
 from typing import Any
 
-from vsbbo_tuning.config import OF_EVALUATIONS
+from vsbbo_tuning.config import UNCOUNTED
 from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.report.gains import change_of
 from vsbbo_tuning.report.wording import unit_of, verdict_of
+from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.storage.history import StoredStudy
 from vsbbo_tuning.trial import State, Trial, front
 
@@ -21,7 +22,8 @@ def summary_of(findings: Findings) -> dict[str, Any]:
     training, testing = ([spec.cases[case] for case in side] for side in (spec.train, spec.test))
     states, evals = Counter(trial.state for trial in trials), sum(trial.evals for trial in trials)
     faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
-    scores = list(dict.fromkeys([*spec.scores, *(OF_EVALUATIONS if spec.counts_evaluations else ["solved"])]))
+    others = [name for name in SCORES if name not in UNCOUNTED] if spec.counts_evaluations else ["solved"]
+    scores = list(dict.fromkeys([*spec.scores, *others]))
     return {
         "verdict": verdict_of(findings),
         "significant": bool(kept) and test.by(spec.scores[0])["low"] > 0,

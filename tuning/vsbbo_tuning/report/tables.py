@@ -4,7 +4,7 @@ from typing import Any
 
 from vsbbo.benchmark.names import settings_label
 from vsbbo.page import Column, Table
-from vsbbo_tuning.config import OF_EVALUATIONS
+from vsbbo_tuning.config import UNCOUNTED
 from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.scoring.statistics import CONFIDENCE
 
@@ -45,7 +45,7 @@ def folds_table(summary: Summary) -> Table:
 
 
 def counts_evaluations(summary: Summary) -> bool:
-    return summary["score"][0] in OF_EVALUATIONS
+    return summary["score"][0] not in UNCOUNTED
 
 
 def cases_of(summary: Summary) -> str:

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
-from vsbbo_tuning.config import OF_EVALUATIONS
+from vsbbo_tuning.config import UNCOUNTED
 from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
@@ -100,7 +100,7 @@ class Screening:
     def _fitted(self, seen: Sequence[Trial]) -> _Baseline:
         """A run's result is taken for the sum of its candidate's level and its case's effect."""
         screened = [trial for trial in seen[-_MOST_REMEMBERED:] if trial.state is State.DROPPED]
-        if screened and self._blocks.scores[0] not in OF_EVALUATIONS:
+        if screened and self._blocks.scores[0] in UNCOUNTED:
             # The losses of poor settings vary between cases by far more than good settings differ.
             middle = np.median([trial.merit or 0.0 for trial in screened])
             screened = [trial for trial in screened if (trial.merit or 0.0) >= middle]

@@ -19,7 +19,7 @@ from vsbbo.disk.cache import digest
 from vsbbo.objectives.config import ProgramConfig
 from vsbbo.program.runner import config_of
 from vsbbo.solver import Options
-from vsbbo_tuning.config import OF_EVALUATIONS, OF_SOLVERS, START, TuneConfig
+from vsbbo_tuning.config import OF_SOLVERS, START, UNCOUNTED, TuneConfig
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 from vsbbo_tuning.spec.cases import Case, costly_among, split
 from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
@@ -89,7 +89,7 @@ class StudySpec:
     @property
     def counts_evaluations(self) -> bool:
         """Whether a run's cost is its evaluations to the target."""
-        return self.scores[0] in OF_EVALUATIONS
+        return self.scores[0] not in UNCOUNTED
 
     @property
     def is_timed(self) -> bool:

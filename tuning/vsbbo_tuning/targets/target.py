@@ -4,19 +4,18 @@ import json
 import math
 import random
 import resource
-import signal
 import tempfile
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vsbbo.benchmark.overtime import Overtime, call_within
+from vsbbo.benchmark.overtime import call_watched
 from vsbbo.benchmark.protocol import run_seed
 from vsbbo.disk.cache import digest
 from vsbbo.program.copies import Original, tree_of
@@ -28,7 +27,7 @@ from vsbbo_tuning.targets.instances import Instance
 
 SEED = "seed"
 _MOST_SEED = 10**9  # Many programs take only a positive 32-bit integer.
-_LEAST_SECONDS = 1e-6
+_LEAST_SECONDS, _LEAST_INTERVAL = 1e-6, 1e-3
 
 
 class RunFailed(Exception):
@@ -104,26 +103,29 @@ class FunctionTarget(Target):
         return vars(self) | {"values": self.values | sent}
 
     def _cost(self, instance: str, seed: int, cap: float, options: Mapping[str, Any]) -> float:
+        """Native code is stopped only when it returns, or by the pool's deadline."""
         returned = []
+
+        def stop_if_late() -> None:
+            if _cpu_time() - used >= cap or time.monotonic() - began >= self.timeout:
+                raise _Stopped
+
+        def call() -> None:
+            returned.append(self.function(value, seed, **options))
+
         np.random.seed(seed)
         random.seed(seed)
         with _on_this_node(self.values[instance]) as value:
-            began, used = time.monotonic(), _cpu_time()
+            began, used, first = time.monotonic(), _cpu_time(), min(cap, self.timeout)
             try:
-                with _stopped_after(cap):
-                    call_within(
-                        lambda: returned.append(self.function(value, seed, **options)), self.timeout, False
-                    )
-                cost = _cpu_time() - used if self.is_timed else as_value(returned[0])
-            except _Capped:
-                return max(cap, _cpu_time() - used)
+                with suppress(_Stopped):
+                    call_watched(call, stop_if_late, first, max(first / 10, _LEAST_INTERVAL))
+                cost, is_late = _cpu_time() - used, time.monotonic() - began >= self.timeout
+                cost = cost if self.is_timed or is_late else as_value(returned[0])
             except (Exception, SystemExit) as error:
                 raise RunFailed(f"The function raised {type(error).__name__}: {error}") from None
-            except Overtime:
-                if time.monotonic() - began < self.timeout:  # It is a caller's.
-                    raise
-            if time.monotonic() - began >= self.timeout:
-                raise RunFailed(f"The function took longer than its timeout of {self.timeout:g} s.")
+        if is_late:
+            raise RunFailed(f"The function took longer than its timeout of {self.timeout:g} s.")
         if not math.isfinite(cost):
             raise RunFailed(f"The function returned {cost}.")
         return cost
@@ -163,23 +165,5 @@ def _cpu_time() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-class _Capped(BaseException):
+class _Stopped(BaseException):
     """It is no Exception, so that the function's own handlers let it pass."""
-
-
-@contextmanager
-def _stopped_after(cpu_seconds: float) -> Iterator[None]:
-    """Native code is stopped only when it returns."""
-    if cpu_seconds == math.inf:
-        yield
-        return
-
-    def stop(*_: object) -> None:
-        raise _Capped
-
-    signal.signal(signal.SIGPROF, stop)
-    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_PROF, 0)
