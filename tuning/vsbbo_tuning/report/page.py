@@ -53,12 +53,19 @@ def _sections(summary: Summary, details: Details) -> list[Section]:
     ]
     if tables.has_changes(summary):
         charts = held_out_charts(summary, details).values()
-        sections.append(Section("Before and after", [*charts, _problems(summary, details)]))
+        sections.append(
+            Section("Before and after", [*charts, _problems(summary, details, summary["score"][:1])])
+        )
     for own, more in searches:
         sections.append(Section(tables.titled("Search", own), _search(own, details | more)))
         changed = [step["parameter"] for step in own["path"] if step["matters"]]
         parameters = parameter_blocks(details | more, tables.score_titles(own)[0], changed)
         sections.append(Section(tables.titled("Parameters", own), parameters))
+    if tables.has_changes(summary) and tables.counts_evaluations(summary):
+        others: list[Block] = [tables.other_scores_table(summary)]
+        if (score := summary["score"][0]) != "efficiency":
+            others.append(_problems(summary, details, ["efficiency", score]))
+        sections.append(Section("Other scores", others))
     if summary["earlier_versions"]:
         shown: list[Block] = [tables.earlier_table(summary), tables.carried_table(summary)]
         sections.append(Section("Earlier solver versions", shown))
@@ -91,8 +98,7 @@ def _verdict(summary: Summary, details: Details) -> list[Block]:
             "screening trials" if details["has_probes"] else "dropped early": summary["states"]["dropped"],
             _effort(summary): f"{summary['evals']:,}",
             f"training {tables.cases_of(summary)}": summary["instances"]["train"],
-            f"held-out {tables.cases_of(summary)}": summary["instances"]["test"]
-            * (summary["held_out"] != "seeds"),
+            f"held-out {tables.cases_of(summary)}": summary["instances"]["test"],
         }
     )
     folds = [tables.folds_table(summary)] if summary["folds"] else []
@@ -152,27 +158,25 @@ def _profile(title: str, measure: str, runs: dict[str, np.ndarray], unit: np.nda
     )
 
 
-def _problems(summary: Summary, details: Details) -> Table:
-    labels, runs, rule = details["held_out"]["case"], _held_out_runs(details), SCORES[summary["score"][0]]
-    scales = Scales(runs["reference"], runs["budget"], runs["n"])
-    gains, is_counted = (
-        rule.of(runs["tuned"], scales) - rule.of(runs["baseline"], scales),
-        tables.counts_evaluations(summary),
-    )
+def _problems(summary: Summary, details: Details, scores: list[str]) -> Table:
+    labels, runs = details["held_out"]["case"], _held_out_runs(details)
+    scales, rules = Scales(runs["reference"], runs["budget"], runs["n"]), [SCORES[name] for name in scores]
+    gains = [rule.of(runs["tuned"], scales) - rule.of(runs["baseline"], scales) for rule in rules]
+    is_counted, cases = tables.counts_evaluations(summary), tables.cases_of(summary)
     sides, rows = ({"reference": "field"} if is_counted else {}) | _SIDES, []
     for label in dict.fromkeys(labels):
         own = np.array(labels) == label
         medians = [float(np.median(runs[key][own])) for key in sides]
-        rows.append([label, *(cost if cost < np.inf else None for cost in medians), float(gains[own].mean())])
-    columns = [Column(title, ".0f" if is_counted else ".5g") for title in sides.values()]
-    columns = [Column(tables.cases_of(summary)[:-1]), *columns, Column(f"{rule.title} gain", "+.1f")]
+        means = (float(each[own].mean()) for each in gains)
+        rows.append([label, *(cost if cost < np.inf else None for cost in medians), *means])
+    columns = [
+        Column(cases[:-1]),
+        *(Column(title, ".0f" if is_counted else ".5g") for title in sides.values()),
+    ]
+    columns += [Column(f"{rule.title} gain", "+.1f") for rule in rules]
     measure = "evaluations to the target, for each size and variant" if is_counted else summary["cost"]
-    return Table(
-        f"Held-out {tables.cases_of(summary)}",
-        columns,
-        rows,
-        f"Median {measure}; a dash if most runs failed.",
-    )
+    title = f"Held-out {cases}" + ", with the efficiency" * (len(rules) > 1)
+    return Table(title, columns, rows, f"Median {measure}; a dash if most runs failed.")
 
 
 def history_chart(summary: Summary, details: Details) -> Chart:

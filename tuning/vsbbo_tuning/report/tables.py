@@ -62,19 +62,29 @@ def verdict_table(summary: Summary) -> Table:
     interval = f"{CONFIDENCE:.0%} interval from resampling {unit}."
     if not counts_evaluations(summary):
         return _changes_table(summary, place, f"In brackets is a {interval}")
+    caption = f"Low to high is a {interval}" + " CUTEst is shifted as in the paper." * summary["is_shifted"]
+    return _scores_table(summary, [*summary["score"], "solved"], f"Tuned against start, on {place}", caption)
+
+
+def other_scores_table(summary: Summary) -> Table:
+    """They stand apart from the verdict, since a capped one would seem to contradict it."""
+    names = [name for name in summary["test_scores"] if name not in (*summary["score"], "solved")]
+    caption = "The study did not tune for these. The efficiency cannot rise once a run is the field's best."
+    return _scores_table(summary, names, "Other scores", caption)
+
+
+def _scores_table(summary: Summary, names: list[str], title: str, caption: str) -> Table:
     columns = [
         Column("score"),
         *(Column(title, ".1f") for title in ("start", "tuned")),
         *(Column(title, "+.1f") for title in ("gain", "low", "high")),
         Column("training gain", "+.1f", "On the seeds that chose the winner, so on the high side"),
     ]
-    # Another score may be capped where the chosen one gains, and would seem to contradict it.
     rows = [
         [SCORES[name].title, *summary["test_scores"][name].values(), summary["train_scores"][name]["gain"]]
-        for name in dict.fromkeys([*summary["score"], "solved"])
+        for name in dict.fromkeys(names)
     ]
-    caption = f"Low to high is a {interval}" + " CUTEst is shifted as in the paper." * summary["is_shifted"]
-    return Table(f"Tuned against start, on {place}", columns, rows, caption)
+    return Table(title, columns, rows, caption)
 
 
 def _changes_table(summary: Summary, place: str, interval: str) -> Table:
