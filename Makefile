@@ -26,8 +26,10 @@ install: .venv/installed
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
+# uv installs these in a tenth of pip's time.
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable ".[dev,docs,peers,coco,postgres,jobs]"
+	$(BIN)/pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev,docs,peers,coco,postgres,jobs]"
 	@touch $@ .venv/installed
 
 $(BIN)/pip:
