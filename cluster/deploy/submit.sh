@@ -1,5 +1,5 @@
 #!/bin/bash
-# Send the current folder to a running Ray cluster, and run a vsbbo command on its head node:
+# Send the current folder, but for hidden files, to a running Ray cluster, and run a vsbbo command on its head:
 #
 #   RAY_AUTH_TOKEN_PATH=token submit.sh http://HEAD:8265 /data/study tune study.yaml
 #
@@ -15,5 +15,5 @@ dashboard=$1 out=$2
 shift 2
 
 exec ray job submit --address "$dashboard" \
-    --runtime-env-json '{"working_dir": ".", "excludes": ["/results/", ".venv/"]}' \
+    --runtime-env-json '{"working_dir": ".", "excludes": ["/results/", ".?*"]}' \
     -- vsbbo "$@" --out "$out"

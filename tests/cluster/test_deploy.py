@@ -1,15 +1,18 @@
 """What can be checked of cluster/deploy without a scheduler. check_deployments.py runs the scripts."""
 
+import json
 import re
 import shlex
 import subprocess
 import tomllib
 from pathlib import Path
+from zipfile import ZipFile
 
 import pytest
 import ray
 import yaml
 from click.testing import CliRunner
+from ray._private.runtime_env.packaging import create_package
 
 from vsbbo.cli import main
 
@@ -23,6 +26,19 @@ def test_a_script_is_sound_and_explains_its_use(script):
     subprocess.run(["shellcheck", DEPLOY / script], check=True)
     refusal = subprocess.run(["bash", DEPLOY / script], capture_output=True, text=True)
     assert (refusal.returncode, refusal.stderr[:6]) == (2, "Usage:")
+
+
+def test_a_submitted_folder_loses_its_hidden_files_and_its_results(tmp_path):
+    sent = ["study.yaml", "data/a.b.csv"]
+    for name in (*sent, ".env", ".ssh/id", "data/.netrc", "results/old/summary.json"):
+        (tmp_path / "project" / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / "project" / name).write_text("text")
+    excludes = json.loads(re.search(r"'(\{.*\})'", (DEPLOY / "submit.sh").read_text())[1])["excludes"]
+    create_package(
+        str(tmp_path / "project"), tmp_path / "sent.zip", include_gitignore=True, excludes=excludes
+    )
+    with ZipFile(tmp_path / "sent.zip") as package:
+        assert {name for name in package.namelist() if not name.endswith("/")} == set(sent)
 
 
 def test_the_ray_job_names_our_ray_and_a_valid_command():

@@ -253,7 +253,7 @@ def test_an_ordinary_folder_works_and_its_ballast_is_left_out(project, monkeypat
     program = Program("sh sim.sh {x} {folder}/../seen", folder="~", work_dir=folder, link="../seen")
     assert minimize(program, [1], max_evals=2).nfev == 2
     seen = (folder.parent / "seen").read_text().split()
-    assert set(seen) == {"./sim.sh", "./.env", "./data/a.csv", "./vsbbo-examples/b"}
+    assert set(seen) == {"./sim.sh", "./data/a.csv", "./vsbbo-examples/b"}
 
 
 @pytest.mark.parametrize("excess", ["256 MB", "20 files"])
@@ -419,8 +419,8 @@ def test_scripts_and_inputs_find_their_neighbours(project):
         "deck = pathlib.Path(sys.argv[1])\n"
         "print(helper.BASE + sum(float((deck.parent / n).read_text()) for n in deck.read_text().split()))"
     )
-    parts = {"in/a.inc": "1", "in/lib/b.inc": "20", "c.inc": "300", "in/.e": "50000"}
-    deck = "a.inc lib/b.inc ../c.inc .e"
+    parts = {"in/a.inc": "1", "in/lib/b.inc": "20", "c.inc": "300", "in/e": "50000"}
+    deck = "a.inc lib/b.inc ../c.inc e"
     folder = project({"model.py": script, "helper.py": "BASE = 0.5", "in/deck.inp": deck, **parts})
     assert Program([sys.executable, "-S", "model.py", "in/deck.inp", "{x}"], folder=folder)([0]) == 50321.5
 
@@ -598,3 +598,44 @@ def test_a_link_that_is_changed_between_calls_leads_to_its_new_file(project):
     link.unlink()
     link.symlink_to("../new")
     assert program([0]) == 2
+
+
+HIDDEN = (".env", ".ssh/id", "case/.netrc", "case/.git/config", "../.aws/credentials")
+
+
+@pytest.mark.parametrize(
+    ("words", "terms"),
+    [
+        ("", {}),
+        ("case/job.inp", {}),
+        ("case/ .ssh/hosts ../.aws/config", {}),
+        ("", {"copy": "*"}),
+        ("", {"copy": ["case"]}),
+    ],
+)
+def test_a_hidden_file_that_is_not_named_is_neither_copied_nor_sent(project, words, terms):
+    visible = {"case/job.inp": "", ".ssh/hosts": "", "../.aws/config": ""}
+    script = 'cat "$(dirname "$0")/case/job.inp" || cat case/job.inp && grep -Rc "s[e]cret" .. | grep -c :1$'
+    folder = project(dict.fromkeys(HIDDEN, "secret") | visible | {"sim.sh": script})
+    program = Program(f"sh sim.sh {{x}} {words}", folder=folder, exit_codes=[0, 1], **terms)
+    assert program([0]) == 0 and b"secret" not in pickle.dumps(program)
+
+
+@pytest.mark.parametrize(
+    ("command", "copy", "path"),
+    [
+        ("sh sim.sh {x} .env", None, "$2"),
+        ("sh sim.sh {x} .ssh/id", None, "$2"),
+        ("sh sim.sh {x} .ssh/", None, "$2/id"),
+        ("sh .ssh/sim.sh {x}", None, '$(dirname "$0")/id'),
+        ("sh sim.sh {x}", ".env", ".env"),
+        ("sh sim.sh {x}", ".env", '$(dirname "$0")/.env'),
+        ("sh sim.sh {x}", ".ssh", ".ssh/id"),
+        ("sh sim.sh {x}", ["case", "case/.netrc"], "case/.netrc"),
+    ],
+)
+def test_a_hidden_file_that_is_named_reaches_a_node_without_the_disk(project, command, copy, path):
+    folder = project(dict.fromkeys(HIDDEN, "7") | dict.fromkeys(["sim.sh", ".ssh/sim.sh"], f'cat "{path}"'))
+    sent = pickle.dumps(Program(command, folder=folder, copy=copy))
+    shutil.rmtree(folder)
+    assert pickle.loads(sent)([0]) == 7

@@ -119,6 +119,18 @@ def test_the_program_and_its_instances_reach_a_node_without_the_disk(project, tm
         assert [target(name, 0, a=0.7) for name in names] == [100, 10, 5]
 
 
+def test_hidden_files_of_a_program_or_an_instance_are_not_sent(project):
+    def target_of(config):
+        return spec_of(config | {"instances": ["data"]}).target
+
+    for name in (".env", "data/.netrc", "data/.git/config"):
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text("secret")
+    for config in (project, QUICK | {"function": lambda _path, _seed, a: a}):
+        sent = cloudpickle.dumps(target_of(config))
+        assert b"10 x.txt" in sent and b"secret" not in sent
+
+
 def test_a_timed_program_is_stopped_at_its_cap_and_waiting_is_free():
     config = {"command": ["sh", "-c", 'sleep "$0"; while [ "$0" = 0.0 ]; do :; done', "{a}"], "space": SPACE}
     target = spec_of(config | {"score": "time", "timeout": 20}).target

@@ -53,13 +53,19 @@ Entry = Original | Alias | None  # None is a folder
 Filter = Callable[[Path], bool]
 
 
-def tree_of(source: Path, is_left_out: Filter, replaced: Collection[Path]) -> Iterator[tuple[Path, Entry]]:
+def tree_of(
+    source: Path, is_unwanted: Filter = lambda _: False, replaced: Collection[Path] = ()
+) -> Iterator[tuple[Path, Entry]]:
     """The source and all below it, by relative paths. Something else will stand where the `replaced` are.
 
+    What is hidden below the source is left out: it often holds secrets, and a tree is sent to other machines.
     A link to another part of the tree stays a link. Any other is followed, unless it leads back up.
     """
     root = real_path(source)
     replaced = {*replaced, *below(root, [real_path(source / each.parent) / each.name for each in replaced])}
+
+    def is_left_out(path: Path) -> bool:
+        return path.name.startswith(".") or is_unwanted(path)
 
     def is_inside(target: Path) -> bool:
         below = (each for each in (target, *target.parents) if root in each.parents)

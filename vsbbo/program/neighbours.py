@@ -24,7 +24,10 @@ def neighbours_of(
     }
     roots: dict[Path, NamedFile] = {}
     for file, path in (*((file, file.original) for file in named), *targets.items()):
-        wanted = [path] if path.is_dir() else [path, path.parent]
+        way = path.parent.relative_to(os.path.commonpath([folder, path.parent]))
+        # To name ~/.ssh/config is not to name the keys beside it.
+        is_alone = not file.is_script and any(name.startswith(".") for name in way.parts)
+        wanted = [path] if is_alone or path.is_dir() else [path, path.parent]
         roots = dict.fromkeys(wanted + [folder] * path.is_relative_to(folder), file) | roots
     entries: dict[Path, Entry] = {}
     counts, sizes, size = Counter[Path](), Counter[Path](), 0
@@ -47,7 +50,7 @@ def neighbours_of(
 
 def _is_left_out(path: Path) -> bool:
     if os.path.isdir(path):  # noqa: PTH112 (Path's raises without permission)
-        return path.name.startswith(".") or is_environment(path) or is_ours(path)
+        return is_environment(path) or is_ours(path)
     return is_ours(path) or (os.path.isfile(path) and not os.access(path, os.R_OK))  # noqa: PTH113
 
 

@@ -58,9 +58,13 @@ class Recipe:
         instances = (each for tree in inputs.instances.values() for each in tree.values())
         replaced = [*inputs.templates, *inputs.link_paths.values(), *filter(None, [self.output.file])]
         replaced += [each.path for each in instances if isinstance(each, Original)]
-        return neighbours_of(
+        entries = neighbours_of(
             self.command.files.values(), self.command.folder, set(map(self.location, replaced))
         )
+        # A script looks for its .env beside itself, so one that is listed goes there too.
+        hidden = (each for name, each in inputs.copies.items() if name.name.startswith("."))
+        listed = {self.location(each.path): each for each in hidden if isinstance(each, Original)}
+        return entries | {path: each for path, each in listed.items() if path.parent in entries}
 
     @cached_property
     def originals(self) -> list[Original]:
@@ -96,7 +100,7 @@ class Recipe:
             place = (
                 path.relative_to(real_path(folder)) if is_inside else Path(f"{OUR_PREFIX}{number}", path.name)
             )
-            trees[str(place)] = {place / inner: entry for inner, entry in tree_of(path, is_ours, ())}
+            trees[str(place)] = {place / inner: entry for inner, entry in tree_of(path, is_ours)}
         return replace(self, inputs=replace(self.inputs, instances=trees))
 
     def refreshed(self) -> "Recipe":

@@ -77,7 +77,8 @@ class Program:
         command: A list of words, or a string that is split into them. `{name}` stands for a named variable,
             `{x}` for all of the point's values, `{x[0]}` for the first, `{file}` for a file with one on each
             line, and `{folder}` for `folder`. A file that it names, by a relative or a full path, is copied
-            with its whole folder, unless it is listed under `copy` or `link`.
+            with its whole folder, unless it is listed under `copy` or `link`. A hidden file or folder is
+            copied only if it is named itself.
         timeout: Seconds after which an evaluation fails, and the program is killed with its children.
         folder: What paths are relative to; by default the current folder.
         work_dir: Where each evaluation gets its working folder, and failures are logged; by default the

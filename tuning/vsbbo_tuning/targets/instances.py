@@ -16,6 +16,7 @@ from vsbbo.benchmark.problems.problem import ProblemSpec
 from vsbbo.config import Loaded
 from vsbbo.disk.cache import digest
 from vsbbo.errors import InputError
+from vsbbo.program.copies import Original, tree_of
 from vsbbo_tuning.config import TuneConfig
 
 MOST_INSTANCES = 100_000
@@ -102,8 +103,7 @@ def _matches(pattern: str, folder: Path) -> list[Path]:
 def _digest_of(value: Any) -> str:
     try:
         if isinstance(value, Path):
-            files = sorted(each for each in value.rglob("*") if each.is_file()) if value.is_dir() else [value]
-            return digest(*files)
+            return digest(*(each.path for _, each in tree_of(value) if isinstance(each, Original)))
         return digest(cloudpickle.dumps(value))
     except Exception as error:
         raise InputError(f"an instance cannot be sent to the workers: {error}") from None

@@ -98,7 +98,7 @@ class FunctionTarget(Target):
 
     def __getstate__(self) -> dict[str, Any]:
         paths = {name: value for name, value in self.values.items() if isinstance(value, Path)}
-        trees = with_contents([dict(tree_of(path, lambda _: False, ())) for path in paths.values()])
+        trees = with_contents([dict(tree_of(path)) for path in paths.values()])
         sent = {name: _Files(paths[name], tree) for name, tree in zip(paths, trees, strict=True)}
         return vars(self) | {"values": self.values | sent}
 
