@@ -43,7 +43,7 @@ def test_an_edit_is_refused_before_the_migration_and_after_it(name, edit, subjec
 
 
 @pytest.mark.parametrize(
-    ("name", "version"), [("campaign-checked", 2), ("study-own-checked", 3), ("study-own-checked", 4)]
+    ("name", "version"), [("campaign-checked", 2), *(("study-own-checked", each) for each in (3, 4, 5))]
 )
 def test_stored_checks_still_hold_and_still_see_an_edit(name, version, tmp_path, monkeypatch):
     """The calls of `second_release` wrote these samples. Only the marker and the store are kept."""

@@ -43,7 +43,8 @@ def test_a_study_keeps_its_trials(tmp_path):
     with first_release():
         first = tune(config, tmp_path / "out")
     journal = first.folder / "study.journal"
-    journal.write_text(journal.read_text().replace('"format":4', '"format":1'))
+    lines = [line for line in journal.read_text().splitlines(keepends=True) if "follows_releases" not in line]
+    journal.write_text("".join(lines).replace('"format":5', '"format":1'))
     assert tune(config, first.folder).best == first.best
     for trials in (12, 13):
         summary = tune(config | {"trials": trials}, first.folder).summary

@@ -133,7 +133,7 @@ def test_a_study_of_procedure_1_goes_on_with_the_field_and_the_sampler_that_it_h
     five = {"field": [*FROZEN_SOLVERS, "start"], "sampler": "cmaes"}
     journal = tune(config | five, tmp_path / "old").folder / "study.journal"
     lines = [line for line in journal.read_text().splitlines(keepends=True) if "usual_field" not in line]
-    journal.write_text("".join(lines).replace('"format":4', '"format":3'))
+    journal.write_text("".join(lines).replace('"format":5', '"format":3'))
     for trials, key in ((4, {"procedure": 1}), (5, {})):
         extended = tune(config | key | {"trials": trials}, journal.parent)
         assert extended.summary["resumed_trials"] == trials - 1
@@ -148,11 +148,11 @@ def test_procedure_1_is_refused_for_a_new_study(tmp_path, folder):
 
 def test_a_migration_that_is_cut_off_is_made_again(sample, tmp_path):
     whole = sample("study-paper-killed")
-    old_lines = lines_in(whole)
     tune(work.PAPER_STUDY | {"trials": 12}, whole)
-    for lines in (3, 5):  # before the new identity, and before the new format's number
-        folder = shutil.copytree(whole, tmp_path / str(lines))
-        cut_journal(folder, old_lines + lines)
+    records = (whole / "study.journal").read_text().splitlines()
+    for key in ("meaning", "format"):
+        folder = shutil.copytree(whole, tmp_path / key)
+        cut_journal(folder, max(at for at, record in enumerate(records) if f'{{"{key}":' in record))
         tune(work.PAPER_STUDY | {"trials": 12}, folder)
         assert work.folder_outcome(folder) == work.folder_outcome(whole)
 
@@ -358,7 +358,6 @@ def test_each_version_that_was_finished_keeps_its_outputs(sample, upgrade):
         (FINISHED, {"max_evals": 50}, "max_evals"),
         (FINISHED, {"problems": ["ROSENBR", "CUBE"]}, "problems or features"),
         (FINISHED, {"field": ["scipy:Powell"]}, "field"),
-        (FINISHED, {"preset": "paper", "parameters": "memory"}, ".*the starting preset.*"),
         ("study-paper-killed", {"preset": "default"}, ".*the starting preset"),
         ("study-paper-killed", {"options": {"extrapolation_factor": 3}}, "the starting preset"),
         ("study-paper-killed", {"ranges": {"extrapolation_factor": [2, 9]}}, "parameters or ranges"),

@@ -124,7 +124,7 @@ def tune(
         spec = replace(asked, space=stores[0].spec.space)
         code, verifier = storage.code(), verifier_of(spec, pool)
         if spec.config.verify:
-            checks, cases, solver = code or UsersCode({}, "", "")
+            checks, cases, solver = code or UsersCode({}, "", {})
             runs = repeatable_runs(spec, stores, PassFiles(folder, spec.protocol, cases, solver), verifier)
             remedy = f"Undo the change, or choose another {storage.setting}."
             verifier.refuse_changes(checks, runs if code else (), storage.place, remedy)

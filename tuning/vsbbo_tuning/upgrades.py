@@ -32,12 +32,10 @@ from vsbbo_tuning.storage.identity import (
     SOLVER,
     START,
     VERSION,
-    Identity,
     identity_of,
     installed_version,
-    reachable_extensions,
 )
-from vsbbo_tuning.storage.store import Storage, StudyStore
+from vsbbo_tuning.storage.store import SELECTION, Storage, StudyStore
 from vsbbo_tuning.trial import Trial, ranked
 
 # These shape the outputs, and a change to them is not refused after an upgrade.
@@ -82,7 +80,7 @@ def _resumed_space(last: StoredStudy, spec: StudySpec, storage: Storage) -> Spac
     in_field = [solver.options for solver in spec.field if isinstance(solver, Vsbbo)]
     may_change = any(each.has_bands or EXTENSIONS.keys() & each.changes() for each in in_field)
     excused = {FIELD} if may_change or (START in changed and space.start in in_field) else set()
-    if last.has_obsolete_start or (_is_extended(stored) and _is_extended(current)):
+    if last.attributes["follows_releases"]:
         refuse_changes(excused | {VERSION, START, RANGES})
         return None
 
@@ -101,10 +99,6 @@ def _resumed_space(last: StoredStudy, spec: StudySpec, storage: Storage) -> Spac
         given.get(name) or with_range(DECLARED[name], ends) for name, ends in stored[RANGES].items()
     )
     return replace(space, start=Options(stored[START]), parameters=tuple(parameters))
-
-
-def _is_extended(identity: Identity) -> bool:
-    return reachable_extensions(identity[START], identity[RANGES]).is_extended
 
 
 def _papers_part(changes: dict[str, Any]) -> dict[str, Any]:
@@ -156,7 +150,7 @@ def _changed_axes(trial: Trial, start: dict[str, Any]) -> AxisValues:
 def finished_summary(folder: Path, spec: StudySpec, stores: Sequence[StudyStore]) -> dict[str, Any] | None:
     """The folder's summary, if an earlier release did all that the config asks for. A line then says so."""
     first = stores[0]
-    if not (first.is_outdated or (first.resumed and first.resumed.has_obsolete_selection)):
+    if not (first.is_outdated or (first.resumed and first.resumed.attributes["selection"] < SELECTION)):
         return None
     summary = _summary_in(folder)
     may_go_on = any(spec.config.allows_more(each.count, each.elapsed) for each in stores)

@@ -20,13 +20,14 @@ from vsbbo_tuning.config import START
 from vsbbo_tuning.execution.cache import PassFiles
 from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.scoring.blocks import phase_blocks, phase_members
-from vsbbo_tuning.scoring.field import by_side, missing_runs, pilot_runs
+from vsbbo_tuning.scoring.field import pilot_runs
 from vsbbo_tuning.selection.verdict import distinct_runs
 from vsbbo_tuning.spec.axes import from_unit
 from vsbbo_tuning.spec.declared import DeclaredSpace
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
 from vsbbo_tuning.spec.space import Space
 from vsbbo_tuning.storage.history import UsersCode
+from vsbbo_tuning.storage.migration import field_passes
 from vsbbo_tuning.storage.store import StudyStore
 from vsbbo_tuning.targets.target import Target
 
@@ -59,7 +60,7 @@ def completed_code(spec: StudySpec, stored: UsersCode | None, verifier: Verifier
     if stored:
         return stored._replace(checks=checks)
     cases = cases_digest(spec.cases) + f" {spec.scores[0]}" * (not spec.counts_evaluations)
-    return UsersCode(checks, digest(cases, *map(to_json, checks.values())) if checks else cases, "")
+    return UsersCode(checks, digest(cases, *map(to_json, checks.values())) if checks else cases, {})
 
 
 def _as_problem(spec: StudySpec, target: Target) -> ProblemSpec:
@@ -113,10 +114,7 @@ def _stored_runs(
     """The most telling first. A pass has a run's best value, and trial 0 only its cost."""
     start = spec.start_solver
     lists = [distinct_runs(start, members) for store in stores for members in phase_members(store.spec)]
-    field = missing_runs(spec, spec.cases)
-    if len(spec.train) < len(spec.cases):  # Up to format 3, one pass had both sides.
-        field += by_side(field, len(spec.train))
-    others = pilot_runs(spec.cases, spec.pilot_solvers) + field
+    others = pilot_runs(spec.cases, spec.pilot_solvers) + field_passes(spec)
     # A study does not record the versions of its peers, whose runs may have changed since.
     others = [runs for runs in others if runs and not isinstance(runs[0].solver, Peer)]
     lists += sorted(others, key=lambda runs: runs[0].solver != start)

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from vsbbo.benchmark.protocol import Protocol
-from vsbbo.benchmark.results.migration import DIGEST_OF_CODE
-from vsbbo.benchmark.solvers.kinds import Solver, UserSolver, meaning_in_study
+from vsbbo.benchmark.solvers.kinds import CODE, Solver, UserSolver, meaning_in_study
 from vsbbo.disk.cache import digest
 from vsbbo.runs.folder import ResultFolder
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
@@ -27,7 +26,7 @@ class PassFiles:
     folder: ResultFolder
     protocol: Protocol
     cases: str  # stands for the cases
-    solver: str  # stands for the code of the user's solver, if one is tuned
+    solver: dict[str, str]  # stands for the code of the user's solver, if one is tuned
 
     def name_of(self, runs: Sequence[RunRequest]) -> str:
         solvers = list(map(self._meaning, {id(run.solver): run.solver for run in runs}.values()))
@@ -45,7 +44,7 @@ class PassFiles:
 
     def _meaning(self, solver: Solver) -> dict[str, Any]:
         if isinstance(solver, UserSolver) and solver.role == UserSolver.role:
-            return {DIGEST_OF_CODE: self.solver, **solver.options}
+            return {**(self.solver or {CODE: solver.role}), **solver.options}
         return meaning_in_study(solver)
 
 

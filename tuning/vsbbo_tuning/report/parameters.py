@@ -11,6 +11,7 @@ from vsbbo_tuning.scoring.statistics import CONFIDENCE
 _MOST_SHOWN = 12  # parameters, in the charts
 _HIDDEN_SHARE = 0.05  # of the trials, at each end of a slice's scale, so that the curve can be seen
 _JITTER = 0.2  # of the trials around a choice
+_NO_MODEL = "The trials are too few or too alike to tell the parameters' importance."
 
 Details = dict[str, Any]
 
@@ -21,7 +22,8 @@ def parameter_blocks(details: Details, score: str, changed: Collection[str]) -> 
         blocks: list[Block] = [*_importance(effects, score)]
         curves = {key: curve for each in effects for key, curve in each["curves"].items()}
     else:
-        blocks, curves = [_without_model(details)], dict.fromkeys(details["log_axes"])
+        blocks = details["tables"] or [_NO_MODEL]
+        curves = dict.fromkeys(details["log_axes"])
     keys = sorted(curves, key=lambda key: key.partition(".")[0] not in changed)[:_MOST_SHOWN]
     if effects:
         blocks.append(
@@ -29,14 +31,6 @@ def parameter_blocks(details: Details, score: str, changed: Collection[str]) -> 
             f"trial. The scale leaves out the best and the worst {_HIDDEN_SHARE:.0%} of the trials."
         )
     return [*blocks, *(_slice(details, key, curves[key], score) for key in keys)]
-
-
-def _without_model(details: Details) -> Block:
-    if not (shares := details["shares"]):
-        return "The trials are too few or too alike to tell the parameters' importance."
-    rows = [[key, 100 * share] for key, share in shares.items()]
-    caption = "From an earlier release, which gave no intervals. Small shares are mostly noise."
-    return Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)
 
 
 def _importance(effects: list[dict[str, Any]], score: str) -> list[Block]:

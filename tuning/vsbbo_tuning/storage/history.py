@@ -30,18 +30,16 @@ class UsersCode(NamedTuple):
 
     checks: Checks
     cases: str  # This and `solver` go into the names of the passes, which keeps out those of other code.
-    solver: str
+    solver: dict[str, str]
 
 
 @dataclass(frozen=True)
 class StoredStudy:
-    """An Optuna study that has trials. The last three fields are those of `Migrated`."""
+    """An Optuna study that has trials. Its attributes are of the current format."""
 
     study: optuna.Study
     records: list[FrozenTrial]
     attributes: dict[str, Any]
-    has_obsolete_start: bool
-    has_obsolete_selection: bool
 
     @property
     def meaning(self) -> dict[str, Any]:

@@ -38,7 +38,7 @@ def identity_of(spec: StudySpec) -> Identity:
         "bands": sorted(set(config.bands)),
         "space": {name: _scale(entry) for name, entry in config.space.items() if is_ours},
         SOLVER: VSBBO if is_ours else solver.role if isinstance(solver, UserSolver) else solver.source,
-        VERSION: solver_version(reachable_extensions(start, space.ranges)) if is_ours else solver.version,
+        VERSION: solver_version(_reachable_extensions(start, space.ranges)) if is_ours else solver.version,
         START: start,
         RANGES: space.ranges,
         "instances" if spec.target else CASES: cases_digest(spec.cases),
@@ -54,7 +54,12 @@ def installed_version(spec: StudySpec) -> int:
     return vsbbo.solver.SOLVER_VERSION if is_ours else space.solver(space.start).version
 
 
-def reachable_extensions(start: dict[str, Any], searched: dict[str, Any]) -> Options:
+def follows_releases(identity: Identity) -> bool:
+    """Whether a release may change what is tuned. The paper's algorithm never changes."""
+    return identity[SOLVER] != VSBBO or _reachable_extensions(identity[START], identity[RANGES]).is_extended
+
+
+def _reachable_extensions(start: dict[str, Any], searched: dict[str, Any]) -> Options:
     """Options with every extension on that some candidate can have on."""
     switches = (name for name, parameter in EXTENSIONS.items() if isinstance(parameter, Flag))
     return Options({name: True for name in switches if start.get(name) or name in searched})

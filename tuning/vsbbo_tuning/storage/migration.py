@@ -1,44 +1,38 @@
 """What earlier releases stored of a study, in today's form. No other module knows of older formats.
 
 Format 1 has one part, and tunes VSBBO by procedure 1. Up to format 2, a user's code is known by digests of
-its source, which nothing makes now. Up to format 3, an identity has None for what format 1 lacks.
+its source, which nothing makes now. Up to format 3, an identity has None for what format 1 lacks. Up to
+format 4, the attributes lack some keys. Optuna cannot rewrite a trial, so a study of any format may hold
+trials of an earlier one.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
-from vsbbo.benchmark.results.migration import is_digest
+from vsbbo.benchmark.results.migration import DIGEST_OF_CODE, is_digest
 from vsbbo.benchmark.solvers.kinds import UserSolver
+from vsbbo.page import Column, Table
 from vsbbo.solver import Options
-from vsbbo_tuning.config import START
+from vsbbo_tuning import config
+from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
+from vsbbo_tuning.scoring.field import by_side, missing_runs
 from vsbbo_tuning.spec.resolve import StudySpec
-from vsbbo_tuning.storage.identity import CASES, FIELD, SOLVER, VSBBO
+from vsbbo_tuning.storage.identity import CASES, FIELD, SOLVER, VSBBO, follows_releases
 
-FORMAT = 4
-# Up to format 3, a record has no state but Optuna's.
-OLD_STATES = {"COMPLETE": "complete", "PRUNED": "dropped", "FAIL": "failed"}
+FORMAT = 5
 
 Json = dict[str, Any]
 
 
-class Migrated(NamedTuple):
-    attributes: Json  # of the Optuna study
-    has_obsolete_start: bool = False  # A release has given its preset other values.
-    has_obsolete_selection: bool = False  # Its trials hold, but today's steps may pick another winner.
-
-
-def migrated(attributes: Json, spec: StudySpec) -> Migrated:
-    """It may be applied to its own result, in part or whole, since storing that can be cut off."""
+def migrated(attributes: Json, spec: StudySpec) -> Json:
+    """Of an Optuna study. It may be applied to its own result, since storing that can be cut off."""
     if (version := attributes["format"]) == FORMAT:
-        return Migrated(attributes)
+        return attributes
     meaning = dict(attributes["meaning"])
-    is_of_procedure_1 = meaning.pop("procedure", None) is None
-    added = {
-        "begun_under": 1,
-        "field_evals": 0,
-        "usual_field": [*FROZEN_SOLVERS, START] if is_of_procedure_1 else [],
-        "code": {"checks": {}, "cases": meaning[CASES], "solver": meaning.get(SOLVER) or ""},
-    }
+    is_of_procedure_1 = version <= 3 and meaning.pop("procedure", None) is None
+    code = attributes.get("code") or {"checks": {}, "cases": meaning[CASES], "solver": meaning.get(SOLVER)}
+    if not isinstance(code["solver"], dict):
+        code = code | {"solver": {DIGEST_OF_CODE: code["solver"] or ""}}
     for key, usual in {"batch": 1, "bands": [], "space": {}, SOLVER: VSBBO}.items():
         meaning[key] = meaning.get(key) or usual
     if is_digest(meaning[SOLVER]):
@@ -48,12 +42,34 @@ def migrated(attributes: Json, spec: StudySpec) -> Migrated:
         references = attributes.get("references")
         has_as_many_cases = references is None or len(references) == len(spec.cases)
         if has_as_many_cases and any(case.problem.own is not None for case in spec.cases):
-            del meaning[CASES]
+            meaning.pop(CASES, None)
         if any(isinstance(solver, UserSolver) for solver in spec.field):
-            del meaning[FIELD]
+            meaning.pop(FIELD, None)
     # After format 1, `paper-tuned` got bands and other values.
-    has_obsolete_start = version == 1 and isinstance(start := spec.space.start, Options) and start.has_bands
-    return Migrated(added | attributes | {"meaning": meaning}, has_obsolete_start, is_of_procedure_1)
+    was_retuned = version == 1 and isinstance(start := spec.space.start, Options) and start.has_bands
+    added = {
+        "begun_under": 1,
+        "follows_releases": was_retuned or follows_releases(meaning),
+        "selection": 1 if is_of_procedure_1 else 2,
+        "usual_field": [*FROZEN_SOLVERS, config.START] if is_of_procedure_1 else [],
+        "references": None,
+        "field_evals": 0,
+        "field_seconds": 0.0,
+        "verdicts": [],
+    }
+    return added | attributes | {"meaning": meaning, "code": code}
+
+
+def migrated_trial(record: Json, optunas_state: str) -> Json:
+    """With the keys that the record of a trial has gained."""
+    state = {"COMPLETE": "complete", "PRUNED": "dropped", "FAIL": "failed"}[optunas_state]
+    return {"state": state, "merit": None, "ceiling": None, "standard_errors": [], "seconds": 0.0} | record
+
+
+def field_passes(spec: StudySpec) -> list[list[RunRequest]]:
+    """Those that a folder may hold. Up to format 3, one pass had both the training and the held-out cases."""
+    whole = missing_runs(spec, spec.cases)
+    return whole + by_side(whole, len(spec.train)) if len(spec.train) < len(spec.cases) else whole
 
 
 def migrated_summary(summary: Json) -> Json:
@@ -78,9 +94,15 @@ def _migrated_path(search: Json) -> Json:
 
 def migrated_details(details: Json) -> Json:
     """With the keys that details.json has gained."""
-    added: Json = {"effects": []}
     first, *further = (
-        added | {"shares": search.get("importance")} | search
+        {"effects": [], "tables": _importance(search)} | search
         for search in [details, *details.get("further_bands", [])]
     )
     return {"choices": {}, "has_probes": False} | first | {"further_bands": further}
+
+
+def _importance(search: Json) -> list[Table]:
+    """Format 1 has a share for each parameter in place of its effect."""
+    rows = [[key, 100 * share] for key, share in (search.get("importance") or {}).items()]
+    caption = "From an earlier release, which gave no intervals. Small shares are mostly noise."
+    return [Table("Importance", [Column("parameter"), Column("share, %", ".1f")], rows, caption)] * bool(rows)

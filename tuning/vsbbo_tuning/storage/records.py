@@ -15,10 +15,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from vsbbo_tuning.spec.axes import widened
 from vsbbo_tuning.spec.space import Settings, Space
-from vsbbo_tuning.storage.migration import OLD_STATES
+from vsbbo_tuning.storage.migration import migrated_trial
 from vsbbo_tuning.trial import Candidate, State, Trial
 
 _KEY = "vsbbo"
+_PLAIN = ("blocks", "evals", "faults", "first_fault", "elapsed", "merit", "ceiling", "seconds")
 _LEAD = 1e-9
 _MARGIN = 4  # standard errors: enough for the luckiest of thousands of trials
 ABOUT_VALUES = (
@@ -47,7 +48,8 @@ def to_record(trial: Trial, space: Space) -> FrozenTrial:
         "elapsed": trial.elapsed,
         "ceiling": trial.ceiling,
         "seconds": trial.seconds,
-    } | ({} if trial.merit is None else {"merit": trial.merit})
+        "merit": trial.merit,
+    }
     shown = {
         "options": candidate.options.changes(),
         "scores": trial.values,
@@ -107,16 +109,12 @@ def own_records(records: Sequence[FrozenTrial]) -> list[FrozenTrial]:
 
 
 def to_trial(record: FrozenTrial, read: Callable[[dict[str, Any]], Settings]) -> Trial:
-    own, shown = record.system_attrs[_KEY], record.user_attrs
+    own = migrated_trial(record.user_attrs | record.system_attrs[_KEY], record.state.name)
     return Trial(
-        Candidate(own["number"], read(shown["options"]), record.params),
-        state=State(own.get("state") or OLD_STATES[record.state.name]),
+        Candidate(own["number"], read(own["options"]), record.params),
+        state=State(own["state"]),
         values=tuple(own["values"]),
         costs=with_failures(own["costs"]),
-        elapsed=own["elapsed"],
-        merit=own.get("merit"),
-        ceiling=own.get("ceiling"),
-        errors=tuple(shown.get("standard_errors", ())),
-        seconds=own.get("seconds", 0.0),
-        **{key: shown[key] for key in ("blocks", "evals", "faults", "first_fault")},
+        errors=tuple(own["standard_errors"]),
+        **{key: own[key] for key in _PLAIN},
     )

@@ -24,9 +24,11 @@ from vsbbo_tuning.spec.space import Settings
 from vsbbo_tuning.storage import records
 from vsbbo_tuning.storage.backend import JOURNAL, clear_errors, open_backend
 from vsbbo_tuning.storage.history import History, StoredStudy, UsersCode
-from vsbbo_tuning.storage.identity import identity_of, installed_version
+from vsbbo_tuning.storage.identity import follows_releases, identity_of, installed_version
 from vsbbo_tuning.storage.migration import FORMAT, migrated
 from vsbbo_tuning.trial import Trial
+
+SELECTION = 2  # It rises when the same trials may get another winner.
 
 _JOURNAL_STUDY = "vsbbo"
 
@@ -88,7 +90,7 @@ class Storage:
             if trials and not attributes.keys() >= {"format", "meaning"}:
                 raise self.refusal("holds a study of this name that is not vsbbo's. Choose")
             if trials:
-                yield StoredStudy(study, records.own_records(trials), *migrated(attributes, self._spec))
+                yield StoredStudy(study, records.own_records(trials), migrated(attributes, self._spec))
 
 
 class StudyStore:
@@ -109,7 +111,7 @@ class StudyStore:
     ) -> None:
         self.spec, self.solver_version, self.history, self.resumed = spec, version, history, resumed
         self.trials = [records.to_trial(each, spec.space.read) for each in resumed.records] if resumed else []
-        references = resumed.attributes.get("references") if resumed else None
+        references = resumed.attributes["references"] if resumed else None
         self.references = None if references is None else records.with_failures(references)
         self._storage = storage
 
@@ -132,6 +134,7 @@ class StudyStore:
         """The format's number is stored last, so that this may be cut off."""
         resumed = self.resumed.attributes if self.resumed else {}
         last = {
+            "selection": SELECTION,
             "usual_field": list(self.spec.usual_field),
             "code": code._asdict() | {"checks": {key: to_json(own) for key, own in code.checks.items()}},
             "meaning": identity_of(self.spec) | resumed.get("meaning", {}),
@@ -160,7 +163,7 @@ class StudyStore:
         """In evaluations and in seconds."""
         with clear_errors(self.spec.database):
             stored = self._study.user_attrs
-        return stored["field_evals"], stored.get("field_seconds", 0.0)
+        return stored["field_evals"], stored["field_seconds"]
 
     def keep_references(self, references: np.ndarray, evals: int, seconds: float) -> None:
         """With what they cost."""
@@ -172,11 +175,11 @@ class StudyStore:
     def note_verdict(self, subject: str) -> int:
         """How many different presets have met the held-out problems, this one included."""
         with clear_errors(self.spec.database):
-            subjects = self._study.user_attrs.get("verdicts", [])
+            subjects = self._study.user_attrs["verdicts"]
             if subject not in subjects:
                 subjects = [*subjects, subject]
                 self._study.set_user_attr("verdicts", subjects)
-        return len(subjects) + sum(len(each.attributes.get("verdicts", [])) for each in self.history.versions)
+        return len(subjects) + sum(len(each.attributes["verdicts"]) for each in self.history.versions)
 
     def _create(self) -> optuna.Study:
         name = self._storage.name_of(self.spec.part) + f"@{self.solver_version}" * self.is_outdated
@@ -195,7 +198,9 @@ class StudyStore:
         attributes: dict[str, Any] = {
             "about_values": records.ABOUT_VALUES,
             "begun_under": installed_version(self.spec),
+            "follows_releases": follows_releases(identity_of(self.spec)),
             "references": None,
+            "verdicts": [],
         }
         if self.is_outdated:
             attributes["carried"] = [each._asdict() for each in self.history.carried]
