@@ -13,9 +13,9 @@ from figures import Figures, with_library
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.results.record import PLAIN
 from vsbbo.benchmark.results.store import ResultStore
-from vsbbo.benchmark.resume import plan_resume
 from vsbbo.benchmark.scores import Score, mean_efficiency, score
 from vsbbo.benchmark.significance import leads
+from vsbbo.benchmark.upgrades import plan_resume
 
 COLUMNS = ("evals", "milliseconds to solve", "failure")  # The last is the paper's letter, or empty.
 

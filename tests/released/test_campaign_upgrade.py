@@ -171,7 +171,7 @@ def test_each_upgrade_adds_a_label_and_a_return_is_refused(finished, upgrade):
     assert (runs_of(finished, "default@1"), runs_of(finished, f"default@{NEXT}")) == (first, second)
 
     upgrade(NEXT)
-    with pytest.raises(InputError, match=f"was VSBBO, version {NEXT + 1} and is now VSBBO, version {NEXT}"):
+    with pytest.raises(InputError, match=f"results of solver version {NEXT + 1}.*Upgrade vsbbo"):
         run_campaign(CAMPAIGN, finished)
 
 

@@ -357,9 +357,8 @@ def test_each_version_that_was_finished_keeps_its_outputs(sample, upgrade):
         (FINISHED, {"score": "solved"}, "score"),
         (FINISHED, {"max_evals": 50}, "max_evals"),
         (FINISHED, {"problems": ["ROSENBR", "CUBE"]}, "problems or features"),
-        (FINISHED, {"field": ["scipy:Powell"]}, "field"),
-        ("study-paper-killed", {"preset": "default"}, ".*the starting preset"),
-        ("study-paper-killed", {"options": {"extrapolation_factor": 3}}, "the starting preset"),
+        ("study-paper-killed", {"preset": "default"}, ".*the starting preset.*"),
+        ("study-paper-killed", {"options": {"extrapolation_factor": 3}}, "the starting preset, field"),
         ("study-paper-killed", {"ranges": {"extrapolation_factor": [2, 9]}}, "parameters or ranges"),
         ("study-paper-killed", {"parameters": ["memory"]}, "parameters or ranges"),
         ("study-paper-killed", {"field": ["paper"]}, "field"),
@@ -378,7 +377,7 @@ def test_an_older_vsbbo_does_not_add_to_a_later_solvers_trials(sample, upgrade, 
     folder, version = sample(KILLED), upgrade()
     FOLDERS[KILLED](folder)
     monkeypatch.setattr("vsbbo.solver.SOLVER_VERSION", version - 1)
-    with pytest.raises(InputError, match=f"holds trials of solver version {version}.*Upgrade vsbbo"):
+    with pytest.raises(InputError, match=f"holds results of solver version {version}.*Upgrade vsbbo"):
         FOLDERS[KILLED](folder)
 
 
@@ -389,7 +388,8 @@ def test_an_older_vsbbo_does_not_add_to_a_later_solvers_trials(sample, upgrade, 
         {"options": {"gain_reduction": 7}},
         {"parameters": ["gain_reduction"]},
         {"ranges": {"first_step": [0.5, 0.6]}},
-        {"field": ["start"]},
+        {"field": ["scipy:Powell"]},
+        {"preset": "paper", "parameters": ["memory"], "options": {}, "ranges": {}},
     ],
     ids=lambda change: next(iter(change)),
 )

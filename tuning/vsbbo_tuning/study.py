@@ -26,7 +26,7 @@ from vsbbo_tuning.spec.resolve import StudySpec, check_new_study, resolve_spec, 
 from vsbbo_tuning.storage.backend import quiet_optuna
 from vsbbo_tuning.storage.history import UsersCode
 from vsbbo_tuning.storage.store import Storage
-from vsbbo_tuning.upgrades import archive_outputs, finished_summary, take_up
+from vsbbo_tuning.upgrades import finished_summary, go_on, take_up
 from vsbbo_tuning.verification import completed_code, repeatable_runs, verifier_of
 
 if TYPE_CHECKING:
@@ -133,12 +133,7 @@ def tune(
                 say("It holds no values of your problems. If you have edited them, choose another --out.")
             return _as_it_was(folder, summary, spec)
         review_space(loaded, spec)
-        code = completed_code(spec, code, verifier)
-        if stores[0].is_outdated:  # The passes of a peer or a user's solver are not named after its version.
-            code = code._replace(cases=f"{code.cases}@{stores[0].solver_version}")
-        for store in stores:
-            store.begin(code)
-        archive_outputs(folder, stores[0])
+        code = go_on(folder, stores, completed_code(spec, code, verifier))
         folder.save_config(spec.resolved_config())
         files = PassFiles(folder, spec.protocol, code.cases, code.solver)
         findings = Study(spec, stores, files, pool(), quiet=not progress).run()

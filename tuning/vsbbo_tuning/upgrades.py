@@ -15,7 +15,7 @@ from vsbbo.cli.progress import say
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
 from vsbbo.runs.folder import CONFIG, MARKER, REPORT, SUMMARY, ResultFolder
-from vsbbo.runs.identity import differences
+from vsbbo.runs.identity import differences, is_outdated
 from vsbbo.solver import EXTENSIONS, Options
 from vsbbo.solver.parameters import DECLARED
 from vsbbo_tuning.report.best import BEST
@@ -25,75 +25,63 @@ from vsbbo_tuning.spec.axes import AxisValues, parameter_of
 from vsbbo_tuning.spec.parameters import ParameterSpace, acting, with_range
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings, Space
-from vsbbo_tuning.storage.history import Carried, History, StoredStudy
+from vsbbo_tuning.storage.history import Carried, History, StoredStudy, UsersCode
 from vsbbo_tuning.storage.identity import (
     FIELD,
     RANGES,
     SOLVER,
     START,
     VERSION,
+    Identity,
     identity_of,
     installed_version,
 )
 from vsbbo_tuning.storage.store import SELECTION, Storage, StudyStore
 from vsbbo_tuning.trial import Trial, ranked
 
+_OF_THE_SOLVER = {VERSION, START, RANGES, FIELD}  # the keys of an identity that a release may change
 # These shape the outputs, and a change to them is not refused after an upgrade.
 _SHAPING_KEYS = ("space", "options", "fixed", "finalists", "test_seeds", "study_name")
 
 
 def take_up(spec: StudySpec, storage: Storage) -> StudyStore:
     """The store of one part. Raises InputError if the config asks for another study than the stored one."""
+    current, installed = identity_of(spec), installed_version(spec)
     if not (stored := storage.read(spec.part)):
-        return StudyStore(spec, storage, identity_of(spec)[VERSION], History(), None)
-    last, installed = stored[-1], installed_version(spec)
-    if last.solver_version > installed:
-        raise storage.refusal(
-            f"holds trials of solver version {last.solver_version}, and this vsbbo has version "
-            f"{installed}. Upgrade vsbbo, or choose"
-        )
-    if (space := _resumed_space(last, spec, storage)) is not None:
-        history = History(stored[:-1], last.carried)
-        return StudyStore(replace(spec, space=space), storage, last.solver_version, history, last)
-    carried = _carry_over(last, spec.space, spec.config.finalists)
-    return StudyStore(spec, storage, installed, History(stored, carried), None)
+        return StudyStore(spec, storage, current[VERSION], History(), None)
+    last, excused = stored[-1], set[str]()
+    changed = [difference.key for difference in differences(current | last.meaning, current)]
+    if SOLVER in changed:
+        raise storage.conflict([SOLVER])
+    if is_scored_anew := is_outdated(storage.place, last.solver_version, installed) and last.follows_releases:
+        excused = _OF_THE_SOLVER
+    elif not last.follows_releases and last.begun_under < installed:
+        excused = _around_the_paper(last.meaning, spec)
+        # The references are stored, but a target that the field found would be found anew.
+        is_scored_anew = FIELD in changed and any(case.problem.fbest is None for case in spec.cases)
+    if conflicts := [key for key in changed if key not in excused]:
+        raise storage.conflict(conflicts)
+    if is_scored_anew:
+        carried = _carry_over(last, spec.space, spec.config.finalists)
+        return StudyStore(spec, storage, installed, History(stored, carried), None)
+    spec = replace(spec, space=_as_it_began(last.meaning, spec)) if excused else spec
+    return StudyStore(spec, storage, last.solver_version, History(stored[:-1], last.carried), last)
 
 
-def _resumed_space(last: StoredStudy, spec: StudySpec, storage: Storage) -> Space | None:
-    """That in which the stored trials go on. None if an upgrade has outdated their scores."""
-    space, current = spec.space, identity_of(spec)
-    stored = current | last.meaning
-    changed = [difference.key for difference in differences(stored, current)]
-
-    def refuse_changes(excused: set[str]) -> None:
-        if conflicts := [key for key in changed if key not in excused]:
-            raise storage.conflict([SOLVER] if SOLVER in conflicts else conflicts)
-
-    if SOLVER in changed or last.begun_under >= installed_version(spec):
-        refuse_changes(set())
-        return space
-    if not isinstance(space, ParameterSpace):
-        refuse_changes({VERSION, START, RANGES, FIELD})
-        return None
-
-    # A release may change the declared ranges, and the presets that have extensions or bands.
+def _around_the_paper(stored: Identity, spec: StudySpec) -> set[str]:
+    """What a release may have changed in a study of the paper's algorithm, whose trials hold all the same."""
     in_field = [solver.options for solver in spec.field if isinstance(solver, Vsbbo)]
-    may_change = any(each.has_bands or EXTENSIONS.keys() & each.changes() for each in in_field)
-    excused = {FIELD} if may_change or (START in changed and space.start in in_field) else set()
-    if last.attributes["follows_releases"]:
-        refuse_changes(excused | {VERSION, START, RANGES})
-        return None
+    may_differ = {
+        START: _papers_part(stored[START]) == _papers_part(spec.space.start.changes()),
+        RANGES: _asks_for_space(stored[RANGES], spec),
+        FIELD: any(each.has_bands or EXTENSIONS.keys() & each.changes() for each in in_field),
+    }
+    return {key for key in may_differ if may_differ[key]}
 
-    # The paper's algorithm never changes, so its trials hold, in the space that they began with.
-    if _papers_part(stored[START]) == _papers_part(current[START]):
-        excused.add(START)
-    if _asks_for_space(stored[RANGES], spec):
-        excused.add(RANGES)
-    refuse_changes(excused)
-    # The references are stored, but a target that the field found would be found anew.
-    has_new_field = FIELD in changed and any(each.is_extended or each.has_bands for each in in_field)
-    if has_new_field and any(case.problem.fbest is None for case in spec.cases):
-        return None
+
+def _as_it_began(stored: Identity, spec: StudySpec) -> Space:
+    space = spec.space
+    assert isinstance(space, ParameterSpace)
     given = {each.name: each for each in space.parameters if each.name in spec.config.space}
     parameters = (
         given.get(name) or with_range(DECLARED[name], ends) for name, ends in stored[RANGES].items()
@@ -165,19 +153,24 @@ def finished_summary(folder: Path, spec: StudySpec, stores: Sequence[StudyStore]
     return summary
 
 
-def archive_outputs(folder: ResultFolder, store: StudyStore) -> None:
-    """Copy those of another version into solver-VERSION/, which is then a result folder itself."""
-    summary = _summary_in(folder.path)
-    if summary and summary["solver_version"] != store.solver_version:
+def go_on(folder: ResultFolder, stores: Sequence[StudyStore], code: UsersCode) -> UsersCode:
+    """Begin the stores, and copy the outputs of another version into solver-VERSION/, a result folder too."""
+    first, summary = stores[0], _summary_in(folder.path)
+    if first.is_outdated:  # The passes of a peer or a user's solver are not named after its version.
+        code = code._replace(cases=f"{code.cases}@{first.solver_version}")
+    for store in stores:
+        store.begin(code)
+    if summary and summary["solver_version"] != first.solver_version:
         for name in (MARKER, CONFIG, BEST, TRIALS, DETAILS, SUMMARY, REPORT):
             copy = f"{_archive_of(summary)}/{name}"
             if (folder.path / name).exists() and not (folder.path / copy).exists():
                 folder.write(copy, (folder.path / name).read_bytes())
-    if store.is_outdated:
+    if first.is_outdated:
         say(
-            f"The solver is now version {store.solver_version}: the {store.count:,} earlier trials are kept, "
+            f"The solver is now version {first.solver_version}: the {first.count:,} earlier trials are kept, "
             "and the study goes on from the best of them, scored anew."
         )
+    return code
 
 
 def _asks_for_the_same(saved: dict[str, Any], spec: StudySpec) -> bool:

@@ -1,21 +1,15 @@
 """What a result folder already holds of a campaign, and what is left to run."""
 
-import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
-from vsbbo.benchmark.names import solver_key
-from vsbbo.benchmark.results.migration import Meaning, completed
-from vsbbo.benchmark.results.outline import Outline
+from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.store import FILE_NAME, ResultStore
-from vsbbo.benchmark.upgrades import set_aside, with_earlier_versions
-from vsbbo.errors import InputError
-from vsbbo.runs.identity import Difference, differences
+from vsbbo.benchmark.upgrades import plan_resume
 
 
 class Cell(NamedTuple):
@@ -25,52 +19,6 @@ class Cell(NamedTuple):
     variant: int
     solver: int
     seeds: list[int]
-
-
-class ResumePlan(NamedTuple):
-    """The arguments of `ResultStore.declare` that make a store ready for a campaign."""
-
-    outline: Outline  # with the earlier versions of its solvers that have runs
-    meanings: dict[str, str]
-    renames: list[tuple[str, str]]
-
-
-def plan_resume(campaign: Campaign, store: ResultStore) -> ResumePlan:
-    """Nothing is written. Raises InputError if a name has another meaning, unless a release changed it."""
-    problems, variants, names = store.names_with_runs()
-    binding = set(meaning_keys(problems, variants, names))
-    current = campaign.meanings()
-    stored = {
-        key: completed(meaning, current.get(key, {}))
-        for key, meaning in store.meanings().items()
-        if key in binding
-    }
-    by_name = {name: stored.pop(solver_key(name)) for name in names if solver_key(name) in stored}
-    try:
-        by_name, renames = set_aside(by_name, campaign.solvers)
-        stored |= {solver_key(name): meaning for name, meaning in by_name.items()}
-        _check_unchanged(stored, current)
-    except InputError as error:
-        raise InputError(f"{store.path.parent}: {error}") from None
-    meanings = {key: json.dumps(meaning) for key, meaning in (stored | current).items()}
-    return ResumePlan(with_earlier_versions(campaign.outline(), by_name), meanings, renames)
-
-
-def _check_unchanged(stored: Mapping[str, Meaning], current: Mapping[str, Meaning]) -> None:
-    for key, meaning in current.items():
-        if key in stored and (changes := differences(stored[key], meaning)):
-            rename = "" if key == PROTOCOL_KEY else "give it a new name, "
-            raise InputError(
-                f"{key} has changed since the runs in this folder were made ({_in_words(changes)}). "
-                f"Undo the change, {rename}or choose another folder with --out."
-            )
-
-
-def _in_words(changes: list[Difference]) -> str:
-    def shown(value: Any) -> Any:
-        return "not set" if value is None else value
-
-    return "; ".join(f"{key} was {shown(before)} and is now {shown(now)}" for key, before, now in changes[:3])
 
 
 def unfinished_cells(campaign: Campaign, store: ResultStore) -> Iterator[Cell]:

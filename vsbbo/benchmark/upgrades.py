@@ -1,47 +1,68 @@
-"""Going on with a campaign after a release has changed a solver.
+"""Taking up a stored campaign. Outdated runs are kept under a label of their own, such as `default@1`."""
 
-The stored runs of each earlier version are kept under a label of their own, such as `default@1`.
-"""
-
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
-from vsbbo.benchmark.results.migration import Meaning
+from vsbbo.benchmark.campaign import PROTOCOL_KEY, Campaign, meaning_keys
+from vsbbo.benchmark.names import solver_key
+from vsbbo.benchmark.results.migration import Meaning, completed
 from vsbbo.benchmark.results.outline import Outline
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.solvers.kinds import GATE_VERSION, VERSION_MARK, Solver, UserSolver, Vsbbo
 from vsbbo.errors import InputError
+from vsbbo.runs.identity import Difference, differences, is_outdated
 from vsbbo.solver import EXTENSIONS
 
 # In a stored meaning, it marks a label and gives the solver's name. A user's name may hold an @ too.
 _VERSION_OF = "a version of"
 
 
-def set_aside(
-    stored: Mapping[str, Meaning], solvers: Sequence[Solver]
-) -> tuple[dict[str, Meaning], list[tuple[str, str]]]:
-    """The meanings by name once the earlier versions have labels, and each renamed solver with its label."""
-    meanings, renames = dict(stored), []
-    taken = {*stored, *(solver.name for solver in solvers)}
-    for solver in (each for each in solvers if each.name in stored):
-        name, meaning = solver.name, stored[solver.name]
+class ResumePlan(NamedTuple):
+    """The arguments of `ResultStore.declare` that make a store ready for a campaign."""
+
+    outline: Outline  # with the earlier versions of its solvers that have runs
+    meanings: dict[str, str]
+    renames: list[tuple[str, str]]
+
+
+def plan_resume(campaign: Campaign, store: ResultStore) -> ResumePlan:
+    """Nothing is written. Raises InputError if a name has another meaning, unless a release changed it."""
+    problems, variants, names = store.names_with_runs()
+    place, current, renames = store.path.parent, campaign.meanings(), []
+    stored = {
+        key: completed(meaning, current.get(key, {}))
+        for key in meaning_keys(problems, variants, names)
+        if (meaning := store.meaning(key))
+    }
+    for solver in campaign.solvers:
+        meaning = stored.get(key := solver_key(solver.name), {})
         if _VERSION_OF in meaning:
             owner, version = meaning[_VERSION_OF]
             raise InputError(
-                f"the name '{name}' stands for the runs of version {version} of '{owner}' in this folder. "
-                "Give the solver another 'name'."
+                f"{place}: the name '{solver.name}' stands for the runs of version {version} of '{owner}' in "
+                "this folder. Give the solver another 'name'."
             )
-        version = _version_in(meaning, solver)
-        if version is not None and version < solver.version:
+        if (version := _version_in(meaning, solver)) and is_outdated(place, version, solver.version):
             separator = "@"
-            while (label := f"{name}{separator}{version}") in taken:
+            while solver_key(label := f"{solver.name}{separator}{version}") in stored | current:
                 separator += "@"
-            taken.add(label)
-            meanings[label] = meanings.pop(name) | {_VERSION_OF: [name, version]}
-            renames.append((name, label))
-    return meanings, renames
+            stored[solver_key(label)] = stored.pop(key) | {_VERSION_OF: [solver.name, version]}
+            names.append(label)
+            renames.append((solver.name, label))
+    for key, meaning in current.items():
+        if changes := differences(stored.get(key, meaning), meaning):
+            raise InputError(
+                f"{place}: {key} has changed since the runs in this folder were made ({_in_words(changes)}). "
+                f"Undo the change, {'give it a new name, ' * (key != PROTOCOL_KEY)}or choose another folder "
+                "with --out."
+            )
+    outline = _with_labels(campaign.outline(), {name: stored.get(solver_key(name), {}) for name in names})
+    return ResumePlan(outline, {key: json.dumps(each) for key, each in (stored | current).items()}, renames)
 
 
-def with_earlier_versions(outline: Outline, meanings: Mapping[str, Meaning]) -> Outline:
+def _with_labels(outline: Outline, meanings: Mapping[str, Meaning]) -> Outline:
     """Each solver is followed by its labels, the latest first."""
     labels = sorted(
         ((*meaning[_VERSION_OF], label) for label, meaning in meanings.items() if _VERSION_OF in meaning),
@@ -65,3 +86,8 @@ def _version_in(meaning: Meaning, solver: Solver) -> int | None:
         return int(number) if name == solver.source else None
     was_extended = any(meaning.get(key) for key, each in EXTENSIONS.items() if each.only_with is None)
     return int(number) if name == "VSBBO" and was_extended == solver.options.is_extended else None
+
+
+def _in_words(changes: list[Difference]) -> str:
+    shown = (["not set" if part is None else part for part in change] for change in changes[:3])
+    return "; ".join(f"{key} was {before} and is now {now}" for key, before, now in shown)

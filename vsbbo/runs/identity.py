@@ -14,6 +14,20 @@ def check_format(place: object, found: Any, known: int) -> None:
         raise InputError(f"{place}: has format {found!r}, and this vsbbo reads up to {known}. Upgrade vsbbo.")
 
 
+def is_outdated(place: object, stored: int, installed: int) -> bool:
+    """Whether the results of a campaign or a study are of an earlier version of their solver.
+
+    This is the rule of upgrades. Outdated results are kept apart from new ones, and whatever else has changed
+    in that solver is accepted with its version. Results of a later version are refused.
+    """
+    if stored > installed:
+        raise InputError(
+            f"{place}: holds results of solver version {stored}, and this vsbbo has version {installed}. "
+            "Upgrade vsbbo, or begin anew in another place."
+        )
+    return stored < installed
+
+
 class Difference(NamedTuple):
     """A side that lacks the key has None."""
 

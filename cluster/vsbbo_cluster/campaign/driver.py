@@ -16,8 +16,9 @@ from vsbbo.benchmark.report.outputs import Report
 from vsbbo.benchmark.results.record import RunRecord
 from vsbbo.benchmark.results.runs_csv import write_runs_csv
 from vsbbo.benchmark.results.store import ResultStore
-from vsbbo.benchmark.resume import ResumePlan, copy_earlier_runs, count_runs, plan_resume, unfinished_cells
+from vsbbo.benchmark.resume import copy_earlier_runs, count_runs, unfinished_cells
 from vsbbo.benchmark.solvers.kinds import UserSolver
+from vsbbo.benchmark.upgrades import ResumePlan, plan_resume
 from vsbbo.cli.progress import Progress, say
 from vsbbo.config import ConfigSource
 from vsbbo.page import Facts

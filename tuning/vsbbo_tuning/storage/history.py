@@ -51,6 +51,10 @@ class StoredStudy:
         return self.attributes["begun_under"]
 
     @property
+    def follows_releases(self) -> bool:
+        return self.attributes["follows_releases"]
+
+    @property
     def solver_version(self) -> int:
         return self.begun_under if "carried" in self.attributes else self.meaning[VERSION]
 
