@@ -7,7 +7,6 @@ Both tune on the same 40 problems, other ones for each seed, and are judged on 2
 evaluations are all but those of its verdict. The stored results of a peer count while they had enough.
 """
 
-import argparse
 import math
 import sys
 import tempfile
@@ -15,11 +14,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import ttest_1samp
 
 sys.path.append(str(Path(__file__).parents[1]))
 
 from classes import CLASSES
+from comparison import by_tuner, mean_ratio, parser_of, path_of
 from figures import OURS, Figures, with_library
 from in_process import tune_here
 from irace import irace
@@ -29,7 +28,7 @@ from vsbbo.config import load_config
 from vsbbo.solver import Options
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.execution.runs import Measure, RunRequest
-from vsbbo_tuning.scoring.scores import FAILURE_PENALTY
+from vsbbo_tuning.scores import FAILURE_PENALTY
 from vsbbo_tuning.spec.cases import StudyBlock
 from vsbbo_tuning.spec.resolve import resolve_spec
 
@@ -63,10 +62,6 @@ class Problems:
         """The mean logarithm of the cost, and the share solved."""
         costs = np.array([self.run(settings, problem, 0)[0] for problem in range(NEW)])
         return [costs.mean(), (costs < math.log(self._failure)).mean()]
-
-
-def path_of(folder, name, tuner):
-    return folder / f"{name}-{tuner.replace('×', '-')}.json"
 
 
 @cache
@@ -114,36 +109,25 @@ def table(folder, seeds):
     for name in CLASSES:
         if not (ours := stored(folder, name, "ours")).cases:
             continue
-        [start], cells = ours.records("start"), []
-        for tuner in tuners:
-            kept = stored(folder, name, tuner)
-            if any(f"seed {seed}" not in kept.cases for seed in seeds):
-                cells.append("")
-                continue
-            runs = [kept.records(f"seed {seed}")[0] for seed in seeds]
+        [start], cells = ours.records("start"), dict.fromkeys(tuners, "")
+        for tuner, runs in by_tuner(stored, folder, name, tuners, seeds).items():
             own = gains[tuner, name] = np.array([start["log_cost"] - run["log_cost"] for run in runs])
             spread = f"{math.exp(own.min()):.2f} to {math.exp(own.max()):.2f}"
-            cells.append(
-                f"{math.exp(own.mean()):.2f} ({spread}), {np.mean([run['solved'] for run in runs]):.0%}"
-            )
+            solved = np.mean([run["solved"] for run in runs])
+            cells[tuner] = f"{math.exp(own.mean()):.2f} ({spread}), {solved:.0%}"
         evals = np.mean([ours.records(case)[0]["evals"] for case in ours.cases if case != "start"])
-        print(f"| {name} | {start['solved']:.0%} | {evals / 1e6:.1f} million | {' | '.join(cells)} |")
+        print(
+            f"| {name} | {start['solved']:.0%} | {evals / 1e6:.1f} million | {' | '.join(cells.values())} |"
+        )
     for tuner in tuners[1:]:
         if names := [name for name in CLASSES if (tuner, name) in gains]:
-            leads = np.mean([gains["ours", name] - gains[tuner, name] for name in names], axis=0)
-            lead = np.exp([leads.mean(), *ttest_1samp(leads, 0).confidence_interval()])
+            lead = mean_ratio(gains, tuner, names)
             print(f"\nOver {tuner}, on {len(names)} classes: {lead[0]:.2f} ({lead[1]:.2f} to {lead[2]:.2f})")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("classes", nargs="*", help=f"of {', '.join(CLASSES)}")
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(5)))
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=PEERS)
-    parser.add_argument("--folder", type=Path, default=Path(__file__).with_name("measured"))
-    parser.add_argument("--again", nargs="+", choices=["ours", *PEERS], default=[], help="measure these anew")
-    chosen = parser.parse_args()
-    for name in chosen.classes:
+    chosen = parser_of(__doc__, CLASSES, PEERS, PEERS).parse_args()
+    for name in chosen.names:
         for tuner in chosen.again:
             path_of(chosen.folder, name, tuner).unlink(missing_ok=True)
         measure(name, chosen.seeds, chosen.peers, chosen.folder)

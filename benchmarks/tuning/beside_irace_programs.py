@@ -10,7 +10,6 @@ the number of runs, or their CPU seconds if time is tuned. A study's cost is all
 The stored results of irace count while it had enough.
 """
 
-import argparse
 import math
 import sys
 import tempfile
@@ -18,10 +17,10 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import ttest_1samp
 
 sys.path.append(str(Path(__file__).parents[1]))
 
+from comparison import by_tuner, mean_ratio, parser_of, path_of
 from figures import OURS, Figures
 from irace import irace_with
 from programs import PROGRAMS, TRAINING
@@ -80,10 +79,6 @@ def judged(program, settings, instances):
     return [np.log(scores[:, 1] / scores[:, 0]).mean(), failed[:, 1].sum()]
 
 
-def path_of(folder, name, tuner):
-    return folder / f"{name}-{tuner.replace('×', '-')}.json"
-
-
 @cache
 def stored(folder, name, tuner):
     """A case for each seed."""
@@ -120,20 +115,15 @@ def table(folder, seeds):
     tuners, logs = ["ours", *PEERS], {}
     print(f"| Program | Score | {' | '.join(tuners)} |\n|---|---|{'--:|' * len(tuners)}")
     for name, program in PROGRAMS.items():
-        cells = []
-        for tuner in tuners:
-            kept = stored(folder, name, tuner)
-            if any(f"seed {seed}" not in kept.cases for seed in seeds):
-                cells.append("")
-                continue
-            runs = [kept.records(f"seed {seed}")[0] for seed in seeds]
+        cells = dict.fromkeys(tuners, "")
+        for tuner, runs in by_tuner(stored, folder, name, tuners, seeds).items():
             own = logs[tuner, name] = np.array([run["log_ratio"] for run in runs])
             ratios = "{:.3f} ({:.3f} to {:.3f})".format(*np.exp([own.mean(), own.min(), own.max()]))
             cost = np.mean([run["cost"] for run in runs])
-            cells.append(f"{ratios}, {cost:,.0f} {'s' if program.is_timed else 'runs'}")
-        if any(cells):
+            cells[tuner] = f"{ratios}, {cost:,.0f} {'s' if program.is_timed else 'runs'}"
+        if any(cells.values()):
             label = name if program.is_published else f"{name} (design)"
-            print(f"| {label} | {program.config['score']} | {' | '.join(cells)} |")
+            print(f"| {label} | {program.config['score']} | {' | '.join(cells.values())} |")
     for peer in PEERS:
         names = [
             name
@@ -141,23 +131,15 @@ def table(folder, seeds):
             if program.is_published and {("ours", name), (peer, name)} <= logs.keys()
         ]
         if names:
-            gaps = np.mean([logs["ours", name] - logs[peer, name] for name in names], axis=0)
-            ratio, low, high = np.exp([gaps.mean(), *ttest_1samp(gaps, 0).confidence_interval()])
+            ratio, low, high = mean_ratio(logs, peer, names)
             print(f"\nOur score over {peer}'s on {', '.join(names)}: {ratio:.3f} ({low:.3f} to {high:.3f})")
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("programs", nargs="*", help=f"of {', '.join(PROGRAMS)}")
-    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(5)))
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=["irace×2"])
-    parser.add_argument("--folder", type=Path, default=Path(__file__).with_name("measured"))
-    parser.add_argument("--again", nargs="+", choices=["ours", *PEERS], default=[], help="measure these anew")
+    parser = parser_of(__doc__, PROGRAMS, PEERS, ["irace×2"])
     parser.add_argument("--our-cost", type=float, help="measure irace alone, as if a study had cost this")
     chosen = parser.parse_args()
-    if unknown := set(chosen.programs) - set(PROGRAMS):
-        parser.error(f"no such program: {', '.join(sorted(unknown))}")
-    for name in chosen.programs:
+    for name in chosen.names:
         for tuner in chosen.again:
             path_of(chosen.folder, name, tuner).unlink(missing_ok=True)
         measure(name, chosen.seeds, chosen.peers, chosen.folder, chosen.our_cost)

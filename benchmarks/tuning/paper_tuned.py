@@ -25,8 +25,8 @@ from vsbbo.config import load_config
 from vsbbo.solver import Options
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.execution.runs import Measure, RunRequest
+from vsbbo_tuning.scores import Scales
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import Scales
 from vsbbo_tuning.selection.verdict import Comparison
 from vsbbo_tuning.spec.cases import StudyBlock
 from vsbbo_tuning.spec.resolve import resolve_spec
