@@ -7,8 +7,8 @@ from vsbbo.benchmark.solvers.kinds import Vsbbo
 from vsbbo.cutest import instances
 from vsbbo.solver import Options, load_preset, preset_names
 from vsbbo_tuning.execution.runs import Measure, Measurement, RunRequest
+from vsbbo_tuning.scores import SCORES, Scales
 from vsbbo_tuning.scoring.blocks import BlockSet, racing_order
-from vsbbo_tuning.scoring.scores import SCORES, Scales
 from vsbbo_tuning.search.race import FIRST_TEST, race
 from vsbbo_tuning.spec.cases import Case, StudyBlock, costly_among
 from vsbbo_tuning.trial import Candidate, State, front

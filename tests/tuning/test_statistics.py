@@ -4,8 +4,8 @@ from scipy import stats
 
 from vsbbo.benchmark.scores import data_profiles, mean_efficiency
 from vsbbo_tuning.report.gains import in_words
+from vsbbo_tuning.scores import SCORES, Scales, scales_of_values
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import SCORES, Scales, scales_of_values
 from vsbbo_tuning.scoring.statistics import RISK, RISK_WITH_FOLDS, paired_gain, sign_flip_p, upper_bound
 from vsbbo_tuning.selection.verdict import Comparison
 

@@ -16,8 +16,8 @@ from vsbbo.errors import InputError, InputWarning, WorkError
 from vsbbo_tuning import tune
 from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.report.gains import in_words
+from vsbbo_tuning.scores import scales_of_times, scales_of_values
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import scales_of_times, scales_of_values
 from vsbbo_tuning.selection.verdict import Comparison
 from vsbbo_tuning.spec.cases import StudyBlock
 from vsbbo_tuning.spec.resolve import resolve_spec

@@ -17,7 +17,6 @@ ALL = "all"
 GROUPS = (ALL, "constants")  # of parameters
 START = "start"
 MAX_SEEDS = 1000
-UNCOUNTED = ("value", "time")  # the scores whose cost is no count of evaluations
 # The keys that a command or a function does not take.
 OF_SOLVERS = {
     *("preset", "solver", "batch", "bands", "problems", "features", "field"),

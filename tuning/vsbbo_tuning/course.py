@@ -20,8 +20,8 @@ from vsbbo_tuning.execution.cache import CachedRunner, PassFiles
 from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Scheduler, all_of, scheduling
 from vsbbo_tuning.findings import Findings, tuned_of
 from vsbbo_tuning.part import Part, prefetch_start
+from vsbbo_tuning.scores import SCORES
 from vsbbo_tuning.scoring.field import check_held_out, reference_costs, with_best_values
-from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.spec.cases import Case
 from vsbbo_tuning.spec.resolve import StudySpec, cases_digest
 from vsbbo_tuning.storage.store import StudyStore
@@ -75,7 +75,7 @@ class Study:
         with scheduling(
             self.pool, cases, self.spec.protocol, solvers, "value" in self.spec.scores
         ) as scheduler:
-            yield CachedRunner(scheduler, files)
+            yield CachedRunner(scheduler, files, self.spec.is_timed)
 
     def _cases_with_targets(self, runners: list[CachedRunner]) -> list[Case]:
         cases = self.spec.cases

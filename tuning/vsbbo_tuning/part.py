@@ -54,7 +54,7 @@ def prefetch_start(store: StudyStore, runner: CachedRunner) -> None:
     start, (search, *later) = spec.space.solver(spec.space.start), phase_members(spec)
     if not (store.trials or spec.is_raced_in_one_order):
         runner.prefetch(distinct_runs(start, search), Need.NOW)
-    for members in () if spec.is_timed else later:  # A clock drifts, so rivals' runs are made together.
+    for members in later:
         runner.prefetch(distinct_runs(start, members))
 
 
@@ -86,13 +86,12 @@ class Part:
         spec, store, runner = self._spec, self._store, self._runner
         final, held_out = self._phases.final, self._phases.held_out
         entrants = entrants_of(spec, store.trials, self._model)
-        with runner.speculating(() if spec.is_timed else self._possible_runs(entrants)):
+        with runner.speculating(self._possible_runs(entrants)):
             finalists = yield from run_finalists(spec, entrants, final, runner)
             winner = winner_of(finalists)
             ablation = yield from self._ablation(winner, self._gains(winner), runner)
             solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
-            if not spec.is_timed:
-                runner.prefetch(distinct_runs(solvers[1], held_out.members))
+            runner.prefetch(distinct_runs(solvers[1], held_out.members))
         test = runner.scheduler.start(self._verdict(solvers))
         training = yield from compare(solvers, final, self._groups(final), runner, "selection")
         before, after = (final.points(each).mean(axis=1) for each in (training.baseline, training.tuned))
@@ -109,7 +108,7 @@ class Part:
     def _anticipate(self, check: Candidate, basis: Sequence[Trial]) -> RunCoroutine[None]:
         """Make the runs that would follow if this guess won the study, provided that it leads so far."""
         spec, phases, runner = self._spec, self._phases, self._runner.ahead(Need.LIKELY)
-        if spec.is_timed or not runner.scheduler.can_speculate:
+        if not runner.can_speculate:
             return
         entrants = [Entrant(spec.space.start, {}, None), Entrant(check.options, check.point, None)]
         start, guess = yield from run_finalists(spec, entrants, phases.final, runner)

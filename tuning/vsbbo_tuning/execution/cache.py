@@ -49,9 +49,11 @@ class PassFiles:
 
 
 class CachedRunner:
-    def __init__(self, scheduler: Scheduler, files: PassFiles) -> None:
+    """It makes no timed run ahead of its need: a clock drifts, so rivals' runs are made together."""
+
+    def __init__(self, scheduler: Scheduler, files: PassFiles, is_timed: bool) -> None:
         self.scheduler = scheduler
-        self._files = files
+        self._files, self._runs_ahead = files, not is_timed
         self._passes: dict[str, Task[list[Measurement]]] = {}
         self._purposes: dict[str, str] = {}
         self._need = Need.NOW
@@ -61,6 +63,10 @@ class CachedRunner:
         other = copy.copy(self)
         other._need = need
         return other
+
+    @property
+    def can_speculate(self) -> bool:
+        return self._runs_ahead and self.scheduler.can_speculate
 
     @property
     def faults(self) -> list[str]:
@@ -86,14 +92,13 @@ class CachedRunner:
 
     def prefetch(self, runs: Sequence[RunRequest], need: Need = Need.LATER) -> None:
         """These will be measured later."""
-        self._begin(runs, need)
+        if self._runs_ahead or need is Need.NOW:
+            self._begin(runs, need)
 
     @contextmanager
     def speculating(self, run_lists: Iterable[Sequence[RunRequest]]) -> Iterator[None]:
         """Some of these may be measured within the block. Idle workers begin them all meanwhile."""
-        names = {
-            self._begin(runs, Need.PERHAPS) for runs in (run_lists if self.scheduler.can_speculate else ())
-        }
+        names = {self._begin(runs, Need.PERHAPS) for runs in (run_lists if self.can_speculate else ())}
         yield
         for name in names:
             if (task := self._passes.get(name)) and task.need is Need.PERHAPS:

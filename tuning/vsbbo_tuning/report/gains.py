@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from vsbbo_tuning.config import UNCOUNTED
-from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.scores import SCORES, UNCOUNTED
 from vsbbo_tuning.scoring.statistics import CONFIDENCE, fewest_families
 from vsbbo_tuning.selection.verdict import Comparison
 

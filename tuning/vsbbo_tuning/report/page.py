@@ -14,7 +14,7 @@ from vsbbo.runs.folder import SUMMARY
 from vsbbo_tuning.report import tables
 from vsbbo_tuning.report.parameters import parameter_blocks
 from vsbbo_tuning.report.tables import Summary
-from vsbbo_tuning.scoring.scores import SCORES, Scales
+from vsbbo_tuning.scores import SCORES, Scales
 from vsbbo_tuning.storage.migration import migrated_details, migrated_summary
 from vsbbo_tuning.storage.records import with_failures
 

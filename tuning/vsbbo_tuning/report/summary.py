@@ -3,12 +3,11 @@
 from collections import Counter
 from typing import Any
 
-from vsbbo_tuning.config import UNCOUNTED
 from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.report.gains import change_of
 from vsbbo_tuning.report.wording import unit_of, verdict_of
-from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.scores import SCORES, UNCOUNTED
 from vsbbo_tuning.storage.history import StoredStudy
 from vsbbo_tuning.trial import State, Trial, front
 

@@ -4,8 +4,7 @@ from typing import Any
 
 from vsbbo.benchmark.names import settings_label
 from vsbbo.page import Column, Table
-from vsbbo_tuning.config import UNCOUNTED
-from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.scores import SCORES, UNCOUNTED
 from vsbbo_tuning.scoring.statistics import CONFIDENCE
 
 Summary = dict[str, Any]

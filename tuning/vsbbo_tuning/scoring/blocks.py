@@ -12,7 +12,7 @@ from vsbbo.benchmark.protocol import Budget, run_seed
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.config import MAX_SEEDS
 from vsbbo_tuning.execution.runs import RunRequest
-from vsbbo_tuning.scoring.scores import CAP_FACTOR, SCORES, Scales, scales_of_times, scales_of_values
+from vsbbo_tuning.scores import CAP_FACTOR, SCORES, Scales, ScoreRule, scales_of_times, scales_of_values
 from vsbbo_tuning.spec.cases import Case, StudyBlock, costly_among, work
 from vsbbo_tuning.spec.resolve import StudySpec
 
@@ -31,6 +31,10 @@ class BlockSet:
     def __len__(self) -> int:
         return len(self.members)
 
+    @property
+    def rules(self) -> list[ScoreRule]:
+        return [SCORES[name] for name in self.scores]
+
     def at(self, places: Sequence[int]) -> "BlockSet":
         return BlockSet([self.members[place] for place in places], self.scales[list(places)], self.scores)
 
@@ -44,9 +48,7 @@ class BlockSet:
         return np.array([SCORES[name].of(costs, scales) for name in scores or self.scores])
 
     def caps(self, rivals: Sequence[np.ndarray]) -> np.ndarray:
-        return np.max(
-            [SCORES[name].cap(costs, self.scales) for name in self.scores for costs in rivals], axis=0
-        )
+        return np.max([rule.cap(costs, self.scales) for rule in self.rules for costs in rivals], axis=0)
 
 
 class Phase(IntEnum):

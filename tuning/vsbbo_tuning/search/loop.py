@@ -12,7 +12,6 @@ from vsbbo.errors import InputWarning, WorkError, warn
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import SCORES
 from vsbbo_tuning.scoring.statistics import standard_error
 from vsbbo_tuning.search.proposals import Proposer
 from vsbbo_tuning.search.race import completed, race
@@ -150,7 +149,7 @@ def _warn_of_few_solved(start: Trial, band: Band | None) -> None:
 
 
 def _warn_of_ceiling(start: Trial, blocks: BlockSet, band: Band | None) -> None:
-    score = SCORES[blocks.scores[0]]
+    score = blocks.rules[0]
     share = float(np.mean(blocks.points(start.costs)[0] >= _NEAR_CEILING * score.widest))
     if share > 0.5:
         runs = f"runs with {band.label}" if band else "runs"

@@ -12,11 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
-from vsbbo_tuning.config import UNCOUNTED
 from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
+from vsbbo_tuning.scores import FAILURE_PENALTY
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import FAILURE_PENALTY
 from vsbbo_tuning.scoring.statistics import standard_error
 from vsbbo_tuning.search.race import has_failed, trial_of
 from vsbbo_tuning.spec.cases import Case, work
@@ -58,10 +57,9 @@ class Screening:
     def _race(self, candidate: Candidate, solver: Solver, baseline: _Baseline) -> RunCoroutine[Trial]:
         places = self._places(candidate.number)
         blocks, effects = self._blocks.at(places.tolist()), baseline.effects[:, places]
-        # Only a run's end tells whether it solves its problem, or what its value is.
-        factor = math.inf if list(blocks.scores) in (["solved"], ["value"]) else CAP
+        factor = math.inf if all(rule.needs_the_end for rule in blocks.rules) else CAP
         caps = factor * np.exp(baseline.good[-1] + effects[-1])
-        runs = blocks.runs(solver, caps if "time" in blocks.scores else np.ceil(caps))
+        runs = blocks.runs(solver, np.ceil(caps) if blocks.rules[0].counts_evaluations else caps)
         results: list[Measurement] = []
         for end in TESTS_AFTER:
             results += yield runs[len(results) : end]
@@ -85,11 +83,12 @@ class Screening:
     @cached_property
     def _chances(self) -> np.ndarray:
         """Costly and hopeless blocks are met less often."""
-        scales = self._blocks.scales
-        costs = self._by_case(np.minimum(self._start.costs, scales.budget))
-        cases = (self._cases[block.case] for block in self._blocks.members)
-        works = np.array([work(case, cost) for case, cost in zip(cases, costs, strict=True)])
-        works = {"time": costs, "value": np.ones(len(costs))}.get(self._blocks.scores[0], works)
+        scales, rule = self._blocks.scales, self._blocks.rules[0]
+        works = self._by_case(rule.efforts(self._start.costs, scales))
+        if rule.counts_evaluations:
+            works = np.array(
+                list(map(work, (self._cases[each.case] for each in self._blocks.members), works))
+            )
         is_hopeless = np.isinf(scales.reference) & (self._by_case(np.isfinite(self._start.costs)) == 0)
         weights = np.minimum(1, np.sqrt(np.median(works) / works)) * np.where(is_hopeless, _HOPELESS_SHARE, 1)
         return weights / weights.sum()
@@ -100,7 +99,7 @@ class Screening:
     def _fitted(self, seen: Sequence[Trial]) -> _Baseline:
         """A run's result is taken for the sum of its candidate's level and its case's effect."""
         screened = [trial for trial in seen[-_MOST_REMEMBERED:] if trial.state is State.DROPPED]
-        if screened and self._blocks.scores[0] in UNCOUNTED:
+        if screened and not self._blocks.rules[0].counts_evaluations:
             # The losses of poor settings vary between cases by far more than good settings differ.
             middle = np.median([trial.merit or 0.0 for trial in screened])
             screened = [trial for trial in screened if (trial.merit or 0.0) >= middle]
@@ -140,9 +139,8 @@ def _imputed_costs(results: Sequence[Measurement], blocks: BlockSet) -> np.ndarr
 
 
 def _rows(costs: np.ndarray, blocks: BlockSet) -> np.ndarray:
-    points, budgets = blocks.points(costs), blocks.scales.budget[: len(costs)]
+    points, efforts = blocks.points(costs), blocks.rules[0].efforts(costs, blocks.scales[: len(costs)])
     merits = points.mean(axis=0) - FAILURE_CHARGE * np.isinf(costs)
-    efforts = np.ones(len(costs)) if "value" in blocks.scores else np.minimum(costs, budgets)
     return np.vstack([points, merits, np.log(efforts)])
 
 

@@ -12,8 +12,8 @@ from vsbbo_tuning.config import HeldOut
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import RunCoroutine
+from vsbbo_tuning.scores import SCORES, Scales
 from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.scoring.scores import SCORES, Scales
 from vsbbo_tuning.scoring.statistics import (
     RISK,
     RISK_WITH_FOLDS,

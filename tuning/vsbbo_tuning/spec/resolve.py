@@ -19,8 +19,9 @@ from vsbbo.disk.cache import digest
 from vsbbo.objectives.config import ProgramConfig
 from vsbbo.program.runner import config_of
 from vsbbo.solver import Options
-from vsbbo_tuning.config import OF_SOLVERS, START, UNCOUNTED, TuneConfig
+from vsbbo_tuning.config import OF_SOLVERS, START, TuneConfig
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
+from vsbbo_tuning.scores import UNCOUNTED
 from vsbbo_tuning.spec.cases import Case, costly_among, split
 from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
 from vsbbo_tuning.spec.parameters import ParameterSpace

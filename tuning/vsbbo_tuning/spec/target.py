@@ -13,7 +13,8 @@ from vsbbo.objectives.config import program_in, refuse_program_keys
 from vsbbo.program.inputs import INSTANCE
 from vsbbo.program.placeholders import Range
 from vsbbo.variables import Variable
-from vsbbo_tuning.config import OF_SOLVERS, UNCOUNTED, TuneConfig
+from vsbbo_tuning.config import OF_SOLVERS, TuneConfig
+from vsbbo_tuning.scores import UNCOUNTED
 from vsbbo_tuning.spec.subject import Subject, declared_subject, declared_variables, starts_of
 from vsbbo_tuning.targets.instances import Instance
 from vsbbo_tuning.targets.target import SEED, CommandTarget, FunctionTarget

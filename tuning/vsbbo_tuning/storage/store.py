@@ -18,7 +18,7 @@ import optuna
 from vsbbo.benchmark.checks.stored import to_json
 from vsbbo.errors import InputError
 from vsbbo.runs.identity import check_format
-from vsbbo_tuning.scoring.scores import SCORES
+from vsbbo_tuning.scores import SCORES
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings
 from vsbbo_tuning.storage import records

@@ -34,12 +34,19 @@ class Scales:
 
 @dataclass(frozen=True)
 class ScoreRule:
+    """`cap` gives, from a rival's costs, those at which a run has little left to tell."""
+
     title: str
     of: Callable[[np.ndarray, Scales], np.ndarray]
-    cap: Callable[
-        [np.ndarray, Scales], np.ndarray
-    ]  # from a rival's costs: where a run has little left to tell
+    cap: Callable[[np.ndarray, Scales], np.ndarray]
     widest: float = 100.0  # no difference of two scores is larger
+    counts_evaluations: bool = True
+    cost_is_effort: bool = True  # so a costly run is a long one
+    needs_the_end: bool = False  # so a run that is stopped early tells nothing
+
+    def efforts(self, costs: np.ndarray, scales: Scales) -> np.ndarray:
+        """How long the runs were, in evaluations or in seconds. They count alike if that is not known."""
+        return np.minimum(costs, scales.budget) if self.cost_is_effort else np.ones(len(costs))
 
 
 def scales_of_values(references: np.ndarray) -> Scales:
@@ -93,9 +100,20 @@ def _value(costs: np.ndarray, scales: Scales) -> np.ndarray:
 
 SCORES = {
     "efficiency": ScoreRule("efficiency", _efficiency, lambda rival, scales: CAP_FACTOR * scales.reference),
-    "solved": ScoreRule("solved share", _solved, lambda rival, scales: scales.budget),
+    "solved": ScoreRule("solved share", _solved, lambda rival, scales: scales.budget, needs_the_end=True),
     "data_profile": ScoreRule("data-profile area", _data_profile, lambda rival, scales: CAP_FACTOR * rival),
     "log_ratio": ScoreRule("log ratio", _log_ratio, lambda rival, scales: CAP_FACTOR * rival, math.inf),
-    "time": ScoreRule("time score", _log_ratio, lambda rival, scales: CAP_FACTOR * rival, math.inf),
-    "value": ScoreRule("value score", _value, lambda rival, _: np.full(len(rival), np.inf), math.inf),
+    "time": ScoreRule(
+        "time score", _log_ratio, lambda rival, _: CAP_FACTOR * rival, math.inf, counts_evaluations=False
+    ),
+    "value": ScoreRule(
+        "value score",
+        _value,
+        lambda rival, _: np.full(len(rival), np.inf),
+        math.inf,
+        counts_evaluations=False,
+        cost_is_effort=False,
+        needs_the_end=True,
+    ),
 }
+UNCOUNTED = [name for name, rule in SCORES.items() if not rule.counts_evaluations]
