@@ -49,6 +49,7 @@ def campaign(tmp_path):
             "seeds": 1 + max((r.seed for r in runs), default=0),
             "variants": tuple(dict.fromkeys(r.variant for r in runs)) or (PLAIN,),
         }
+        implied["families"] = {f"{each.name}:{each.n}": each.name for each in (implied | outline)["problems"]}
         with ResultFolder(tmp_path / name, "run") as folder, ResultStore(folder.path, create=True) as store:
             store.declare(Outline(name, protocol or Protocol(), **implied | outline), meanings)
             store.add(runs)

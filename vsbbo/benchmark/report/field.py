@@ -45,7 +45,7 @@ class Field:
     @cached_property
     def families(self) -> list[str]:
         stored = self.campaigns[0].outline.families
-        return [stored.get(f"{name}:{n}", name) for name, n, _ in self.problems]
+        return [stored[f"{name}:{n}"] for name, n, _ in self.problems]
 
     @cached_property
     def shifted(self) -> list[bool]:
