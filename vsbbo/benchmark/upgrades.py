@@ -31,10 +31,9 @@ def plan_resume(campaign: Campaign, store: ResultStore) -> ResumePlan:
     """Nothing is written. Raises InputError if a name has another meaning, unless a release changed it."""
     problems, variants, names = store.names_with_runs()
     place, current, renames = store.path.parent, campaign.meanings(), []
+    binding = set(meaning_keys(problems, variants, names))
     stored = {
-        key: completed(meaning, current.get(key, {}))
-        for key in meaning_keys(problems, variants, names)
-        if (meaning := store.meaning(key))
+        key: completed(each, current.get(key, {})) for key, each in store.meanings().items() if key in binding
     }
     for solver in campaign.solvers:
         meaning = stored.get(key := solver_key(solver.name), {})
