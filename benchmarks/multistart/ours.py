@@ -3,6 +3,8 @@
 import numpy as np
 
 import vsbbo
+from vsbbo.evaluations.broker import Broker
+from vsbbo.evaluations.executors import Inline
 from vsbbo.objectives.function import prepare
 from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 from vsbbo_cluster.multistart_search.result import result_of
@@ -28,13 +30,16 @@ def search_here(function, bounds=None, args=(), **terms):
     settings = checked_settings(bounds, **terms)
     runner = SegmentRunner(lambda: prepare(function, args, len(settings.bounds[0])), settings)
 
-    def execute(ledger, goals):
+    def execute(goals):
         for job, goal in goals.items():
-            while ledger.is_short(job, goal):
-                runner.run(job.segment(goal - job.evals, ledger.value_target), advance := Advance())
-                ledger.record(job, advance)
+            while manager.is_short(job, goal):
+                runner.run(job.segment(goal - job.evals, manager.value_target), advance := Advance())
+                broker.charge(advance)
+                manager.record(job, advance)
 
     search = new_search(settings, execute)
+    manager = search.manager
+    broker = Broker(Inline(runner.objective), budget=manager.budget)
     search.run()
     return result_of(search)
 

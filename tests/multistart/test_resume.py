@@ -1,15 +1,22 @@
 """A folder keeps what was paid for."""
 
 import json
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from released.samples import CHECKS, copy_sample
 
 from vsbbo.errors import InputError, WorkError
 from vsbbo.minimiser import terms
 from vsbbo.solver import load_preset
+from vsbbo_cluster.multistart_search.inputs.settings import checked_settings
 from vsbbo_cluster.multistart_search.report import render_report
 from vsbbo_cluster.multistart_search.scheduling import schedule
+from vsbbo_cluster.multistart_search.stages.hosting import HostedRun
+from vsbbo_cluster.multistart_search.stages.jobs import JobOrigin
+from vsbbo_cluster.multistart_search.stages.manager import JobManager
+from vsbbo_cluster.multistart_search.stages.segment import Advance, SegmentRunner
 
 BOX = [(-5, 5)] * 2
 
@@ -181,3 +188,19 @@ def test_a_search_of_integers_keeps_the_values_of_its_first_stage(multistart, lo
     resumed = multistart(objective, out=out, **settings)
     assert len(logged.calls()) - before <= CHECKS + resumed.nfev - 6
     assert outcome(resumed) == outcome(multistart(objective, **settings))
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.5])
+def test_a_hosted_run_goes_on_like_a_segment_and_notices_another_path(himmelblau, shift):
+    settings = checked_settings(BOX)
+    runner, manager = SegmentRunner(lambda: himmelblau, settings), JobManager(settings, None)
+    job = manager.new_run(JobOrigin.SOBOL, np.ones(2), batch=3)
+    runner.run(job.segment(8), first := Advance())
+    job.take(replace(first, last=first.last + shift))
+    host = HostedRun(job.segment(1), settings)
+    request = host.next_round(job, 1)
+    request.fill(0, runner.evaluate(request.points[0]))
+    hosted = host.advance(request)
+    runner.run(job.segment(1), apart := Advance())
+    assert hosted.restarted == apart.restarted == bool(shift)
+    assert (hosted.last.tolist(), hosted.values.tolist()) == (apart.last.tolist(), apart.values.tolist())

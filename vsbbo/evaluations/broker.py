@@ -1,27 +1,33 @@
-"""Answer a solver's requests: from earlier values, from the log, or else by evaluating."""
+"""Answer what runs ask for, and charge their budget.
 
-import math
-from collections.abc import Callable, Sequence
+A point gets the first of these: a known value, that of the same point under way, a stored one, or a new one
+from the executor. A segment, which is a stretch of a run that a worker makes by itself, is either stored or
+goes to the executor.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import takewhile
+from typing import Any, Protocol
 
 import numpy as np
 
 from vsbbo.evaluations.cache import Cache
-from vsbbo.evaluations.executors import Execute
-from vsbbo.evaluations.log import Log
-from vsbbo.evaluations.record import Evaluation, digest_of, places_by
+from vsbbo.evaluations.executors import Arrival, Executor, Request
+from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix, Vector
-from vsbbo.runs.replay import Diverged
+from vsbbo.runs.checks import MOST_EVALS
 from vsbbo.solver import Objective, Run
-from vsbbo.solver.noise_test import differ
+
+Answers = list[tuple[Any, Any]]  # runs, each with its round or with the answer to its segment
+FillIn = Callable[[Matrix, Vector], Any]  # It gets a round's points as rows, and fills in their values.
+Watch = Callable[[Evaluation], object]
 
 
 @dataclass
 class Budget:
     """Of one run, or of all the runs of a multistart."""
 
-    limit: int
+    limit: int = MOST_EVALS
     spent: int = 0
     free: int = 0  # answers that were known, and do not count
 
@@ -29,161 +35,228 @@ class Budget:
     def left(self) -> int:
         return self.limit - self.spent
 
-    def charge(self, answers: int, free: int = 0) -> None:
-        """For so many answers, some of which may have been free."""
-        self.spent += answers - free
-        self.free += free
+
+class Round:
+    """The points that a run has chosen together, and their answers so far."""
+
+    def __init__(self, points: Matrix, values: Vector, run: Any = None) -> None:
+        self.points, self.values, self.run = points, values, run
+        self.open = dict.fromkeys(range(len(points)))  # the rows that lack a value, as an ordered set
+        self.paid: dict[int, Evaluation] = {}  # by row. The other values were free.
+
+    def fill(self, row: int, evaluation: Evaluation) -> None:
+        self.values[row], self.paid[row] = evaluation.f, evaluation
+        del self.open[row]
+
+    @property
+    def evals(self) -> int:
+        return len(self.points) - len(self.open)
+
+    @property
+    def recalled(self) -> int:
+        return self.evals - len(self.paid)
+
+    @property
+    def kept(self) -> list[Evaluation]:
+        return [self.paid[row] for row in sorted(self.paid)]
+
+
+class History:
+    """What earlier calls have paid for, and where new evaluations go. This one keeps nothing."""
+
+    def replay(self, request: Round) -> int:
+        """Fill in its stored answers. Returns the number of stored values that count but are passed over."""
+        return 0
+
+    def add(self, request: Round, row: int, evaluation: Evaluation) -> None:
+        """A new evaluation, as soon as it has arrived."""
+
+    def next_segment(self, run: Any) -> Any:
+        """The stored answer to the run's next segment, if there is one."""
+
+    def check_caught_up(self) -> None:
+        """Raise if segments are stored that no run has asked for."""
+
+
+class Stage(Protocol):
+    """Takes several runs further. Like a `Round`, their answers have `evals`, `recalled` and `kept`."""
+
+    def is_due(self, run: Any) -> bool: ...
+
+    def request(self, run: Any) -> Any:
+        """Its next `Round`, or a segment for the executor."""
+
+    def store(self, answers: Answers) -> Answers:
+        """New ones. Returns them as they are stored."""
+
+    def record(self, run: Any, answer: Any) -> None:
+        """A stored one, once it has been charged."""
 
 
 class Broker:
-    """For the log's last phase, whose solver runs from its start.
-
-    A known value, or one of an earlier phase, is free once. The solver remembers values itself, and asks for
-    a point again only when it wants a fresh one.
-    """
-
     def __init__(
         self,
-        log: Log,
-        execute: Execute,
-        known: Cache | None,
-        max_evals: int,
-        batch: int,
-        recalls_earlier: bool = True,
-        stand_in: Execute | None = None,
+        executor: Executor,
+        history: History | None = None,
+        cache: Cache | None = None,
+        budget: Budget | None = None,
+        watch: Watch | None = None,
     ) -> None:
-        """`stand_in` gives the closing repeats, off the record, if the log goes on beyond the budget."""
-        self._log, self._execute, self._known = log, execute, known and known.copy()
-        self._batch, self._stand_in = batch, stand_in
-        self.budget = Budget(max_evals, spent=log.earlier)
-        # The values that count in the budget, in the order of the requests.
-        self.counted = [each.f for each in log.evaluations[: log.earlier]]
-        self.extra_rounds = math.ceil(log.earlier / batch)  # to be added to those of the solver
-        self._unasked = log.earlier  # of the counted ones, by this solver
-        # Of several values at one point, the least is the one that counts as its best.
-        by_value = sorted(range(log.earlier), key=self.counted.__getitem__, reverse=True)
-        self._earlier = {log.digests[at]: log.evaluations[at] for at in by_value} if recalls_earlier else {}
-        self._lowest_free = math.inf
-        self._unread = list(reversed(range(log.earlier, len(log))))  # places in the log
-        self._answers: dict[int, Evaluation] = {}  # by their rows in the round under way
+        """`watch` sees each new evaluation first. If it raises, that one does not count."""
+        self._executor, self._history, self._cache, self._watch = executor, history or History(), cache, watch
+        self.budget = budget or Budget()
+        self._under_way = 0  # points and segments
 
-    @property
-    def allowance(self) -> int:
-        """Of the solver's requests, the free ones included."""
-        return self.budget.limit + self.budget.free - self._unasked
-
-    @property
-    def has_caught_up(self) -> bool:
-        return not self._unread
-
-    def all_values(self) -> list[float]:
-        """Those of the log, as far as possible in the order of the requests."""
-        unread = (self._log.evaluations[place] for place in reversed(self._unread))
-        return [*self.counted, *(each.f for each in (*self._answers.values(), *unread))]
-
-    def serve(self, new_run: Callable[[Objective], Run]) -> Run:
-        """A run whose requests it answers, and whose budget it keeps up to date."""
-        allowance = self.allowance
-
-        def answer(points: Matrix, values: Vector) -> None:
-            nonlocal allowance
-            self.answer(points, values, bool(run.gate.repeats.has_noise), run.is_closing)
-            if self.allowance != allowance:
-                run.gate.max_evals += self.allowance - allowance
-                allowance = self.allowance
-
-        run = answered_run(new_run, answer)
-        return run
-
-    def answer(self, points: Matrix, values: Vector, has_noise: bool, is_closing: bool) -> None:
-        """Fill in the values of a round. Raises `Diverged` if the log has other points.
-
-        `has_noise` is what the solver knows. It `is_closing` while it repeats the answer of its search.
-        """
+    def answer(self, points: Matrix, values: Vector, run: Any = None) -> Round:
+        """Fill in the values of a lone run's round. After an exception, those that have arrived count."""
+        request = Round(points, values, run)
         try:
-            rows = self._recall(points, values) if self._known or self._earlier else range(len(points))
-            while rows and self._unread and (rows := self._replay(points, rows)) and self._unread:
-                if is_closing and self._stand_in and len(self._log) >= self.budget.limit:
-                    self._stand_in(points[rows], lambda place, each: self._count(rows[place], each))
-                    return
-                self._pass_over_closing(len(rows), has_noise)
-            if rows:
-                self._pay(points, rows, is_closing)
+            self._complete(self._unstored(_recalled(request, self._cache)))
         finally:
-            answers, self._answers = self._answers, {}
-            for row in sorted(answers):
-                values[row] = f = answers[row].f
-                self.counted.append(f)
+            self.charge(request)
+        return request
 
-    def _count(self, row: int, evaluation: Evaluation) -> None:
-        self._answers[row] = evaluation
-        self.budget.charge(1)
-
-    def _recall(self, points: Matrix, values: Vector) -> list[int]:
-        """Returns the rows that are not free."""
-        rows = []
-        for row, x in enumerate(points):
-            earlier = self._earlier.pop(digest_of(x), None) if self._earlier else None
-            if found := [each for each in (earlier, self._known.take(x) if self._known else None) if each]:
-                values[row] = f = min(each.f for each in found)
-                self._lowest_free = min(self._lowest_free, f)
-                self.budget.charge(1, free=1)
+    def serve(self, runs: list[Any], stage: Stage, is_fresh: bool) -> None:
+        """Answer several runs until none is due. If `is_fresh`, no value is free."""
+        for run in runs:
+            while stage.is_due(run) and (stored := self._history.next_segment(run)):
+                self._hand_over([(run, stored)], stage)
+        due, cache = [*filter(stage.is_due, runs)], None if is_fresh else self._cache
+        if due:
+            self._history.check_caught_up()
+        while due or self._under_way:
+            if cache and cache.is_shared:
+                answers = self._in_step([stage.request(run) for run in due], cache)
+                self._hand_over(stage.store(answers), stage)
             else:
-                rows.append(row)
-        self.extra_rounds -= not rows
-        return rows
+                room = self._executor.room
+                due = due[room:] + self._apart(due[:room], stage, cache)
+            due = [*filter(stage.is_due, due)]
 
-    def _replay(self, points: Matrix, rows: Sequence[int]) -> list[int]:
-        """A round is in the log in the order of its arrival. Returns the rows that it lacks."""
-        rows, log, unread = list(rows), self._log, self._unread
-        while rows and unread and log.digests[unread[-1]] is None:  # of a tape, which is in order
-            self._count(rows.pop(0), log.evaluations[unread.pop()])
-        waiting = places_by(digest_of, (points[row] for row in rows))
-        for place in reversed(range(max(0, len(unread) - self._batch), len(unread))):
-            if own := waiting.get(log.digests[unread[place]]):
-                self._count(rows[own.pop()], log.evaluations[unread.pop(place)])
-        return [row for row in rows if row not in self._answers]
+    def charge(self, answer: Any) -> None:
+        free = answer.recalled
+        self.budget.spent += answer.evals - free
+        self.budget.free += free
+        if self._cache and self._cache.is_shared:
+            for each in answer.kept:
+                self._cache.add(each)
 
-    def _pass_over_closing(self, wanted: int, has_noise: bool) -> None:
-        """A run that may now go further does not ask for the repeats with which it once ended."""
-        log, unread = self._log, self._unread
-        closing = [*takewhile(lambda each: each.closing, map(log.evaluations.__getitem__, reversed(unread)))]
-        if closing and has_noise and len(closing) + wanted <= self.budget.left:
-            self.counted += [each.f for each in closing]
-            self.budget.charge(len(closing))
-            self._unasked += len(closing)
-            self.extra_rounds += math.ceil(len(closing) / self._batch)
-        elif closing and not has_noise and unread == [len(log) - 1] and self._ties(closing[0]):
-            log.forget(1)  # so that the search gets as far as if it had never stopped
-        else:
-            raise Diverged
-        del unread[-len(closing) :]
+    def _hand_over(self, stored: Answers, stage: Stage) -> None:
+        for run, answer in stored:
+            self.charge(answer)
+            stage.record(run, answer)
 
-    def _ties(self, repeat: Evaluation) -> bool:
-        lowest = min([self._lowest_free, *self.counted, *(each.f for each in self._answers.values())])
-        return not differ(lowest, repeat.f)
+    def _apart(self, runs: list[Any], stage: Stage, cache: Cache | None) -> list[Any]:
+        """Each run goes on as soon as it has its answer. Returns those that have got one."""
+        tasks: list[Request] = []
+        answers: Answers = []
+        for run in runs:
+            if not isinstance(request := stage.request(run), Round):
+                tasks.append((run, request))
+            elif unstored := self._unstored(_recalled(request, cache)):
+                tasks += unstored
+            else:
+                answers.append((run, request))
+        self._submit(tasks)
+        try:
+            if not answers:
+                self._receive(answers)
+        finally:
+            self._hand_over(stage.store(answers), stage)
+        return [run for run, _ in answers]
 
-    def _pay(self, points: Matrix, rows: Sequence[int], is_closing: bool) -> None:
-        unpaid = points if len(rows) == len(points) else points[list(rows)]
-        waiting = places_by(np.ndarray.tobytes, unpaid) if len(rows) > 1 else None
+    def _in_step(self, rounds: list[Round], cache: Cache) -> Answers:
+        """For runs that meet the same points. The first run to ask for one pays, whatever the timing.
 
-        def keep(place: int, evaluation: Evaluation) -> None:
-            # Where a round repeats a point, the first value goes to its first row, as it will in a replay.
-            self._count(rows[waiting[evaluation.x.tobytes()].pop() if waiting else place], evaluation)
-            self._log.add(evaluation._replace(closing=True) if is_closing else evaluation)
+        So each run goes on over the known values, and then the new points of all are evaluated together.
+        """
+        if known := [(each.run, each) for each in rounds if not _recalled(each, cache).open]:
+            return known
+        under_way: dict[bytes, tuple[Round, int]] = {}
+        shared = []
+        for request in rounds:
+            for row in list(request.open):
+                payer = under_way.setdefault(cache.key(request.points[row]), (request, row))
+                if payer != (request, row):
+                    shared.append((request, row, *payer))
+                    del request.open[row]
+        self._complete([task for request in rounds for task in self._unstored(request)])
+        for request, row, paying, paid_row in shared:
+            request.values[row] = paying.values[paid_row]
+        return [(each.run, each) for each in rounds]
 
-        self._execute(unpaid, keep)
+    def _unstored(self, request: Round) -> list[Request]:
+        """Replay the round, and return the executor's tasks for the rest."""
+        self.budget.spent += self._history.replay(request)
+        # Where a round repeats a point, the first value goes to its first row, as it will in a replay.
+        tasks: list[Request] = []
+        rows_at: dict[bytes, list[int]] = {}
+        for row in request.open:
+            x = request.points[row]
+            (rows := rows_at.setdefault(x.tobytes(), [])).append(row)
+            tasks.append(((request, rows), x))
+        return tasks
+
+    def _complete(self, tasks: list[Request]) -> None:
+        self._submit(tasks)
+        while self._under_way:
+            self._receive([])
+
+    def _submit(self, tasks: list[Request]) -> None:
+        if tasks:
+            self._executor.submit(tasks)
+            self._under_way += len(tasks)
+
+    def _receive(self, answers: Answers) -> None:
+        """Wait once, and add the requests that are now answered. An exception loses no value."""
+        arrived: Iterator[Arrival] = iter(())
+        try:
+            for tag, answer in (arrived := iter(self._executor.wait_for_any())):
+                if isinstance(answer, BaseException):
+                    raise answer
+                self._keep(tag, answer, answers)
+        except BaseException:
+            for tag, answer in [*arrived, *self._executor.cancel()]:
+                # A failure may come from whatever has stopped the work.
+                if isinstance(answer, Evaluation) and not answer.failure:
+                    self._keep(tag, answer, answers)
+            self._under_way = 0
+            raise
+
+    def _keep(self, tag: Any, answer: Evaluation | Any, answers: Answers) -> None:
+        self._under_way -= 1
+        if not isinstance(answer, Evaluation):
+            answers.append((tag, answer))
+            return
+        if self._watch:
+            self._watch(answer)
+        request, row = tag[0], tag[1].pop(0)
+        request.fill(row, answer)
+        self._history.add(request, row, answer)
+        if not request.open:
+            answers.append((request.run, request))
 
 
-def answered_run(new_run: Callable[[Objective], Run], answer: Callable[[Matrix, Vector], None]) -> Run:
-    """`answer` gets each round's points as rows, and fills in their values."""
+def _recalled(request: Round, cache: Cache | None) -> Round:
+    for row, known in enumerate(map(cache.get, request.points) if cache else ()):
+        if known:
+            request.values[row] = known.f
+            del request.open[row]
+    return request
+
+
+def point_by_point(answer: FillIn) -> Callable[[Vector], float]:
     one_value = np.empty(1)
 
     def objective(x: Vector) -> float:
         answer(x[None], one_value)
         return one_value.item()
 
-    run = new_run(objective)
+    return objective
+
+
+def answered_run(new_run: Callable[[Objective], Run], answer: FillIn) -> Run:
+    run = new_run(point_by_point(answer))
     if run.gate.batch > 1:
         run.evaluate_rounds_by(answer)
     return run

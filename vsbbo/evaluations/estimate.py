@@ -16,9 +16,9 @@ _BEYOND_LUCK = 10.0  # in standard deviations: a value so far below a mean is th
 
 def estimate_in(log: Log, count: int) -> Answer | None:
     """The point whose mean is most surely low, among the first evaluations. None if they show no noise."""
-    values: defaultdict[int | None, list[float]] = defaultdict(list)
+    values: defaultdict[int, list[float]] = defaultdict(list)
     # Without the other points, the best is the only choice.
-    points: dict[int | None, Vector] = {digest_of(log.best.x): log.best.x}
+    points: dict[int, Vector] = {digest_of(log.best.x): log.best.x}
     for digest, each in zip(log.digests, log.evaluations[:count], strict=False):
         if each.f < math.inf:
             values[digest].append(each.f)
@@ -29,7 +29,7 @@ def estimate_in(log: Log, count: int) -> Answer | None:
         return None
     noise = statistics.median(map(statistics.stdev, varied))
 
-    def highest_mean(digest: int | None) -> float:
+    def highest_mean(digest: int) -> float:
         half = values[digest][::2]
         margin = _MARGIN if len(values[digest]) > 1 else _BEYOND_LUCK
         return statistics.fmean(half) + margin * noise / math.sqrt(len(half))

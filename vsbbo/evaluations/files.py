@@ -70,7 +70,7 @@ def _journal(path: Path, text: Iterable[str], has_names: bool) -> Sheet:
         try:
             entry = json.loads(line)
             if has_names and (declared := entry.get("variables")):
-                codec = named_codec({name: declared[name] for name in entry.get("names", declared)})
+                codec = named_codec({name: declared[name] for name in entry["names"]})
             for _ in range(entry.get("forgotten", 0)):
                 rows.popitem()
             if VALUE in entry:

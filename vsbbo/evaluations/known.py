@@ -13,7 +13,7 @@ from vsbbo.disk.cache import digest
 from vsbbo.errors import InputError, InputWarning, warn
 from vsbbo.evaluations.cache import Cache
 from vsbbo.evaluations.cells import numbers_in
-from vsbbo.evaluations.executors import Execute
+from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.record import Evaluation
 from vsbbo.evaluations.sources import rereadable, sheets_in
 from vsbbo.evaluations.table import Evaluations, table_of
@@ -44,14 +44,14 @@ class Known:
     def best(self) -> Evaluation:
         return Evaluation(self.coordinates(0), float(self.values[0]))
 
-    def verified(self, execute: Execute, batch: int, done: list[Evaluation], noisy: bool | None) -> "Known":
+    def verified(self, executor: Executor, batch: int, done: list[Evaluation], noisy: bool | None) -> "Known":
         """After a check, whose evaluations so far are `done`. The best value is then a fresh one."""
         rows, codec, earlier = self.rows, self.codec, len(done)
         if not (codec and codec.discrete.any()):  # A run hardly ever meets such a failed point again.
             rows = rows[rows[:, -1] < math.inf]
         if not len(rows):
             return self
-        repeat = repeater(execute, batch, done)
+        repeat = repeater(executor, batch, done)
         check = Check(
             rows[:, :-1],
             rows[:, -1],

@@ -3,10 +3,9 @@
 import math
 from dataclasses import asdict, dataclass
 from itertools import takewhile
-from typing import Any, Self
+from typing import Any
 
 from vsbbo.evaluations.record import NO_POINT, Evaluation, digest_of
-from vsbbo.native.struct import Vector
 from vsbbo.runs.failures import Streak
 
 
@@ -27,22 +26,15 @@ class Phase:
 class Log:
     """In memory. A store is a subclass that also writes down each change."""
 
-    def __init__(self, keeps_points: bool) -> None:
+    def __init__(self, keeps_points: bool, is_in_order: bool = False) -> None:
+        self.is_in_order = is_in_order  # It gets a round at its end, by rows, so that workers do not matter.
         self.keeps_points = keeps_points  # Else only the best evaluation has its point.
-        self.evaluations: list[Evaluation] = []  # in the order of their arrival
-        self.digests: list[int | None] = []  # of their points, as far as those were known
+        self.evaluations: list[Evaluation] = []
+        self.digests: list[int] = []  # of their points
         self.best = Evaluation(NO_POINT, math.inf)
         self.phase: Phase | None = None  # the last one
         self.earlier = 0  # evaluations before it
         self.checks: list[Evaluation] = []  # of its known values. They are no part of the run.
-
-    @classmethod
-    def of_tape(cls, values: Vector, last: Vector) -> Self:
-        """Compiled code keeps the values in the order of the requests, and only the last one's point."""
-        log = cls(keeps_points=False)
-        log.evaluations = [Evaluation(NO_POINT, value) for value in values.tolist()]
-        log.digests = [*[None] * (len(values) - 1), digest_of(last)][: len(values)]
-        return log
 
     def __len__(self) -> int:
         return len(self.evaluations)

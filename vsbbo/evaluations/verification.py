@@ -5,7 +5,7 @@ repeated to tell which.
 """
 
 import math
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
@@ -14,8 +14,9 @@ import numpy as np
 
 from vsbbo.codec import Codec, params_text
 from vsbbo.errors import InputError
-from vsbbo.evaluations.executors import Execute
-from vsbbo.evaluations.record import Evaluation
+from vsbbo.evaluations.broker import Broker, History, Round
+from vsbbo.evaluations.executors import Executor
+from vsbbo.evaluations.record import Evaluation, places_by
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver.noise_test import differ
 
@@ -268,22 +269,24 @@ class Check:
         )
 
 
-def repeater(execute: Execute, batch: int, done: list[Evaluation]) -> Repeat:
-    """It takes up a check where the evaluations in `done` end, and adds the new ones to them."""
-    unused: defaultdict[bytes, deque[Evaluation]] = defaultdict(deque)
-    for each in done:
-        unused[each.x.tobytes()].append(each)
+class _Checks(History):
+    def __init__(self, done: list[Evaluation]) -> None:
+        self._done, self._unread = done, places_by(np.ndarray.tobytes, (each.x for each in done))
 
-    def keep(_: int, evaluation: Evaluation) -> None:
-        done.append(evaluation)
-        unused[evaluation.x.tobytes()].append(evaluation)
+    def replay(self, request: Round) -> int:
+        for row, x in enumerate(request.points):
+            if places := self._unread[x.tobytes()]:
+                request.fill(row, self._done[places.pop()])
+        return 0
+
+
+def repeater(executor: Executor, batch: int, done: list[Evaluation]) -> Repeat:
+    """It takes up a check where the evaluations in `done` end, and adds the new ones to them."""
+    broker = Broker(executor, _Checks(done), watch=done.append)
 
     def repeat(points: Matrix) -> list[Evaluation]:
-        keys = [x.tobytes() for x in points]
-        new = [row for row, key in enumerate(keys) if keys[:row].count(key) >= len(unused[key])]
-        for first in range(0, len(new), batch):
-            execute(points[new[first : first + batch]], keep)
-        return [unused[key].popleft() for key in keys]
+        rounds = (points[first : first + batch] for first in range(0, len(points), batch))
+        return [each for part in rounds for each in broker.answer(part, np.empty(len(part))).kept]
 
     return repeat
 

@@ -1,15 +1,15 @@
 """Keep account of a run's failures, which a program lists and the result's message names."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import Codec
-from vsbbo.evaluations.executors import Execute, Inline, Keep
 from vsbbo.evaluations.log import Log
 from vsbbo.evaluations.record import Evaluation
-from vsbbo.native.struct import Matrix, Vector
+from vsbbo.native.struct import Vector
 from vsbbo.program.placeholders import are_named
 from vsbbo.program.runner import Failure, Program, ProgramError, record_outcome, values_at
 from vsbbo.runs.failures import Outage, Streak
@@ -22,22 +22,23 @@ class Failures:
     codec: Codec | None
     crashes: list[str] = field(default_factory=list)  # why each point of a function killed its workers
     has_worked: bool = False
+    checks: Sequence[Evaluation] = ()  # of known values. They are no part of the run, and are not listed.
 
-    def watching(self, execute: Execute, is_check: bool = False) -> Execute:
-        """It raises an Outage if nothing ever works. A check is no part of the run, so it lists nothing."""
-        if isinstance(execute, Inline) and not self.program:  # A function here fails without a reason.
-            return execute
-
-        def watched(points: Matrix, keep: Keep) -> None:
-            def note(row: int, evaluation: Evaluation) -> None:
-                (self.program or self).has_worked |= math.isfinite(evaluation.value)
-                if (self.program or evaluation.failure) and not is_check:
-                    self._add(evaluation)
-                keep(row, evaluation)
-
-            execute(points, note)
-
-        return watched
+    def watch(self, each: Evaluation) -> None:
+        """Raises an Outage if nothing ever works."""
+        account = self.program or self
+        if each.failure:
+            account.has_worked |= any(check.f < math.inf for check in self.checks)
+        if self.program and each.failure:
+            record_outcome(self.program, ProgramError(self._whole(each.x, each.failure)))
+        elif each.failure:
+            self.crashes.append(each.reason)
+            if Streak(count := len(self.crashes), self.has_worked).never_works:
+                raise Outage(f"The objective failed at all {count} points tried. The last {each.reason}.")
+        elif math.isfinite(each.value):
+            account.has_worked = True
+            if self.program:
+                record_outcome(self.program, each.value)
 
     def restore(self, log: Log) -> None:
         """List the failures of an earlier call too."""
@@ -48,16 +49,6 @@ class Failures:
             self.program.failures += [each for pair in stored if (each := self._whole(*pair)) not in listed]
         else:
             self.crashes += [failure["reason"] for _, failure in stored]
-
-    def _add(self, each: Evaluation) -> None:
-        if self.program and each.failure:
-            record_outcome(self.program, ProgramError(self._whole(each.x, each.failure)))
-        elif self.program and each.f < math.inf:
-            record_outcome(self.program, each.value)
-        elif each.failure:
-            self.crashes.append(each.reason)
-            if Streak(count := len(self.crashes), self.has_worked).never_works:
-                raise Outage(f"The objective failed at all {count} points tried. The last {each.reason}.")
 
     def _whole(self, z: Vector, failure: dict[str, str]) -> Failure:
         point, said = dict(values_at(self.codec, z)), (failure["reason"], failure.get("stderr", ""))

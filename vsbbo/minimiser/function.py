@@ -9,7 +9,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from vsbbo.evaluations.executors import Execute, Inline, in_order_of_rows
+from vsbbo.evaluations.broker import Broker
+from vsbbo.evaluations.executors import Executor, Inline
 from vsbbo.evaluations.log import Log
 from vsbbo.minimiser.callback import Callback, Listener, as_listener, as_observer
 from vsbbo.minimiser.failures import Failures
@@ -155,22 +156,25 @@ def run_to_end(
             stack.callback(team.close)
         log: Log | None = None
         if journal is None and not keep and settings.known is None:
-            minimisation = Minimisation(objective, settings, failures.watching(team) if team else None)
+            broker = Broker(team, watch=failures.watch) if team else None
+            minimisation = Minimisation(objective, settings, broker)
         else:
             executor = team or Inline(*evaluable(prepared, codec))
-            execute, check = failures.watching(executor), failures.watching(executor, is_check=True)
             if journal is None:
-                log, execute = Log(keep), in_order_of_rows(execute) if team else execute
+                log = Log(keep, is_in_order=bool(team))
             else:
                 label = getattr(fun, "_journal_label", None)
                 log = stack.enter_context(closing(opened := Journal(journal, settings, label, folder)))
                 settings = opened.settings
-            minimisation = LoggedMinimisation(execute, settings, log, check)
+            failures.checks = log.checks
+            # A function that runs here fails without a reason.
+            watch = failures.watch if team or program else None
+            minimisation = LoggedMinimisation(executor, settings, log, watch)
         if progress:
             stack.enter_context(Watcher(settings)).follow(minimisation)
         try:
             if isinstance(log, Journal):
-                _take_up(log, check, failures)
+                _take_up(log, executor, failures)
             result = minimisation.execute(as_observer(listener, minimisation))
             if task.hindrance and settings.verify and math.isfinite(result.fun):
                 z = codec.encode(result.x) if codec else result.x
@@ -182,12 +186,12 @@ def run_to_end(
     return result
 
 
-def _take_up(journal: Journal, check: Execute, failures: Failures) -> None:
+def _take_up(journal: Journal, executor: Executor, failures: Failures) -> None:
     """The objective may have been mended since, and then its last failures say nothing about their points."""
     streak, verify = journal.streak, journal.settings.verify
     outage = streak.length if streak.is_worth_repeating and (verify or failures.program) else 0
     if verify:
-        journal.verify(check, ignored=outage)
+        journal.verify(executor, ignored=outage)
     if outage:
         journal.forget(outage)
     failures.restore(journal)

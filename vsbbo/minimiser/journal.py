@@ -13,7 +13,7 @@ import numpy as np
 from vsbbo.box import parse_bounds
 from vsbbo.codec import Codec
 from vsbbo.errors import InputError
-from vsbbo.evaluations.executors import Execute
+from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.files import JOURNAL_FORMAT as FORMAT
 from vsbbo.evaluations.files import JOURNAL_MARK as _MARK
 from vsbbo.evaluations.log import Log, Phase
@@ -62,11 +62,11 @@ class Journal(Log):
     def close(self) -> None:
         self._file.close()
 
-    def verify(self, execute: Execute, ignored: int) -> None:
+    def verify(self, executor: Executor, ignored: int) -> None:
         """Raises an InputError if its values no longer hold. So many failures at its end are left out."""
         settings, path = self.settings, self._file.path
         if stored := self.evaluations[: len(self) - ignored]:
-            rows, repeat = Records.of(stored + self.checks).rows, repeater(execute, settings.batch, [])
+            rows, repeat = Records.of(stored + self.checks).rows, repeater(executor, settings.batch, [])
             afresh = f"use a new journal or folder, with known={str(path)!r} to start from these points"
             require_unchanged(rows, repeat, settings.noisy, settings.codec, f"the journal {path}", afresh)
 

@@ -8,16 +8,18 @@ from functools import partial
 
 import numpy as np
 
-from vsbbo.evaluations.broker import Broker, answered_run
+from vsbbo.evaluations.broker import Broker, Budget, Watch, answered_run
+from vsbbo.evaluations.cache import OneTimeCache
 from vsbbo.evaluations.estimate import estimate_in
-from vsbbo.evaluations.executors import Execute, Keep
+from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.known import STALE
 from vsbbo.evaluations.log import Log, Phase
 from vsbbo.evaluations.record import Evaluation, digest_of
+from vsbbo.evaluations.replay import LogReplay
 from vsbbo.evaluations.table import decoded, table_of
 from vsbbo.minimiser.result import MinimizeResult, as_result
 from vsbbo.minimiser.settings import Settings
-from vsbbo.native.struct import Matrix
+from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.replay import Diverged
 from vsbbo.solver import TRACE_DTYPE, Ending, Objective, Outcome, Run, solver_version
 from vsbbo.solver.inert import can_average
@@ -29,16 +31,10 @@ Observer = Callable[[], None] | None
 class Minimisation:
     """Its state can be read during the run, and after it has raised."""
 
-    def __init__(self, objective: Objective, settings: Settings, execute: Execute | None = None) -> None:
-        """`execute` takes the place of the objective."""
-        self.settings = settings
-        if execute is None:
-            self.run = _new_run(objective, settings)
-        else:
-            self.run = answered_run(
-                partial(_new_run, settings=settings),
-                lambda points, values: execute(points, lambda row, each: values.put(row, each.f)),
-            )
+    def __init__(self, objective: Objective, settings: Settings, broker: Broker | None = None) -> None:
+        """Without a broker, the solver calls the objective itself, and a compiled one in native code."""
+        self.settings, new_run = settings, partial(_new_run, settings=settings)
+        self.run = answered_run(new_run, broker.answer) if broker else new_run(objective)
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
         return as_result(self.run.execute(observer), self.settings)
@@ -59,12 +55,12 @@ class Minimisation:
 class LoggedMinimisation(Minimisation):
     """Replays the log, then adds to it. If it cannot be replayed, a new phase starts at the best point."""
 
-    def __init__(self, execute: Execute, settings: Settings, log: Log, check: Execute | None = None) -> None:
-        """`check` evaluates known points again. Until that is done, there is no `run`."""
-        self.settings, self._execute, self._check, self._log = settings, execute, check or execute, log
+    def __init__(self, executor: Executor, settings: Settings, log: Log, watch: Watch | None = None) -> None:
+        """Until known points have been checked, there is no `run`."""
+        self.settings, self._executor, self._log, self._watch = settings, executor, log, watch
         self._known = settings.known
         self._x0 = np.clip(settings.x0, *settings.bounds) if settings.bounds else settings.x0.copy()
-        self._broker: Broker | None = None
+        self._replay: LogReplay | None = None
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
         self._begin()
@@ -83,7 +79,7 @@ class LoggedMinimisation(Minimisation):
         result = as_result(self._outcome(), self.settings)
         if self._known and self._known.is_stale:
             result.message += f" {STALE}"
-        if self._broker and self._unreplayed:
+        if self._replay and self._unreplayed:
             result.message += (
                 f" The first {self._unreplayed:,} evaluations could not be replayed by this solver, so it "
                 "went on from their best point."
@@ -96,22 +92,23 @@ class LoggedMinimisation(Minimisation):
 
     @property
     def evals(self) -> int:
-        return self._broker.budget.spent if self._broker else 0
+        return self._budget.spent + len(self._replay.arrived) if self._replay else 0
 
     @property
     def is_checking(self) -> bool:
-        return self._broker is None
+        return self._replay is None
 
     def _begin(self) -> None:
         settings, log = self.settings, self._log
         if self._known and (settings.verify or log.checks):
-            self._known = self._known.verified(self._check, settings.batch, log.checks, settings.noisy)
+            self._known = self._known.verified(self._executor, settings.batch, log.checks, settings.noisy)
         self._cache = self._known.cache() if self._known else None
         is_open = settings.limits.target < self._best_known.f < math.inf
         if self._cache and is_open and settings.has_start and not log and self._cache.get(self._x0) is None:
             self._begin_phase()
             # The caller's guess may beat all that is known.
-            self._execute(self._x0[None].copy(), lambda _, evaluation: log.add(evaluation))
+            broker = Broker(self._executor, watch=self._watch)
+            log.add(*broker.answer(self._x0[None].copy(), np.empty(1)).kept)
             self._begin_phase()
         elif log.phase is None or log.phase != self._phase_from(log.phase.start) or (self._known and not log):
             self._begin_phase()
@@ -135,35 +132,47 @@ class LoggedMinimisation(Minimisation):
         return Phase(solver_version(options), options.changes(), start, self.settings.batch, known)
 
     def _rewind(self, phase: Phase) -> None:
-        settings = self.settings
-        self._earlier_estimate = self._estimate(self._log.earlier)
-        terms = self._log, self._execute, self._cache, settings.limits.max_evals, phase.batch
-        broker = Broker(*terms, recalls_earlier=not self._earlier_estimate, stand_in=self._close_early)
-        limits = replace(settings.limits, max_evals=max(0, broker.allowance))
-        settings = replace(settings, x0=np.array(phase.start), limits=limits)
-        self.run = broker.serve(partial(_new_run, settings=settings))
-        self._broker = broker
+        settings, log, max_evals = self.settings, self._log, self.settings.limits.max_evals
+        self._earlier_estimate = self._estimate(log.earlier)
+        places = range(0 if self._earlier_estimate else log.earlier)
+        earlier = [(log.digests[place], log.evaluations[place]) for place in places]
+        cache = OneTimeCache(settings.codec, self._cache, earlier) if self._cache or earlier else None
+        replay = LogReplay(log, max_evals, phase.batch, self._may_be_noisy)
+        budget = Budget(max_evals, spent=log.earlier)
+        broker, extra = Broker(self._executor, replay, cache, budget, self._watch), -replay.unasked
 
-    def _close_early(self, points: Matrix, keep: Keep) -> None:
-        """For a budget below what the log holds. Only noise makes it worth evaluating."""
-        if self.run.gate.repeats.has_noise or self._estimate(len(self._log)):
-            self._check(points, keep)
-        else:
-            keep(0, Evaluation(points[0], self.run.gate.best_f))
+        def answer(points: Matrix, values: Vector) -> None:
+            """The solver counts its requests, the free ones too, and no others."""
+            nonlocal extra
+            try:
+                broker.answer(points, values, run)
+            finally:
+                replay.close_round()
+            if change := budget.free - replay.unasked - extra:
+                run.gate.max_evals += change
+                extra += change
+
+        limits = replace(settings.limits, max_evals=max(0, max_evals + extra))
+        settings = replace(settings, x0=np.array(phase.start), limits=limits)
+        self.run = run = answered_run(partial(_new_run, settings=settings), answer)
+        self._budget, self._replay = budget, replay
+
+    def _may_be_noisy(self) -> bool:
+        return bool(self.run.gate.repeats.has_noise or self._estimate(len(self._log)))
 
     def _outcome(self) -> Outcome:
         """The gate has seen one phase and its free values. The caller is told of the whole log instead."""
-        if (broker := self._broker) is None:
+        if (replay := self._replay) is None:
             return Outcome(self._x0, math.inf, math.inf, 0, 0.0, Ending.RUNNING, np.zeros(0, TRACE_DTYPE))
         outcome, batch = self.run.outcome(), self.settings.batch
-        values, best = broker.all_values(), self._best
+        values, best = replay.all_values(), self._best
         if (
             outcome.ending == Ending.MAX_EVALS
             and outcome.evals
-            and not (broker.has_caught_up or self._unreplayed)
+            and not (replay.has_caught_up or self._unreplayed)
         ):
             # A budget below what is in the log gives the result that it would have given afresh.
-            values, best = broker.counted, self._best_known
+            values, best = replay.counted, self._best_known
         elif not self._has_caught_up(outcome):
             outcome = replace(outcome, converged=False)
         if best.f < outcome.f:
@@ -175,7 +184,7 @@ class LoggedMinimisation(Minimisation):
         steps = np.flatnonzero(lowest[1:] < lowest[:-1])
         trace = np.zeros(len(steps), TRACE_DTYPE)
         trace["evals"], trace["f"] = steps, lowest[steps + 1]
-        rounds = outcome.rounds + broker.extra_rounds
+        rounds = outcome.rounds + replay.extra_rounds
         return replace(outcome, evals=len(values), trace=trace, rounds=rounds if batch > 1 else len(values))
 
     @property
@@ -195,8 +204,8 @@ class LoggedMinimisation(Minimisation):
 
     def _has_caught_up(self, outcome: Outcome) -> bool:
         """A lucky draw of an earlier phase may stay the lowest for ever."""
-        assert self._broker
-        return outcome.f <= self._best.f or (outcome.estimate is not None and self._broker.has_caught_up)
+        assert self._replay
+        return outcome.f <= self._best.f or (outcome.estimate is not None and self._replay.has_caught_up)
 
 
 def _new_run(objective: Objective, settings: Settings) -> Run:

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,18 +11,33 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsbbo.errors import InputError
+from vsbbo.evaluations.executors import Arrival, Queued
 from vsbbo.evaluations.log import Log, Phase
 from vsbbo.evaluations.record import Evaluation, places_by
 from vsbbo.minimiser.minimisation import LoggedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import checked_settings
-from vsbbo.minimiser.suspension import Suspension
+from vsbbo.minimiser.suspension import Ask, Suspension
 from vsbbo.minimiser.telling import Rounded, rows_meant
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.runs.identity import check_format
 from vsbbo.solver import Options
 
 PICKLE_FORMAT = 5
+
+
+class _Caller(Queued):
+    """The executor that is the user: it shows the open points, and is told some of them by their rows."""
+
+    def __init__(self, ask: Ask) -> None:
+        super().__init__()
+        self._ask = ask
+
+    def wait_for_any(self) -> list[Arrival]:
+        shown = list(self._open)
+        told = self._ask(np.array([x for _, x in shown]))
+        self._open = deque(request for row, request in enumerate(shown) if row not in told)
+        return [(shown[row][0], each) for row, each in told.items()]
 
 
 class Optimizer:
@@ -150,7 +166,7 @@ class Optimizer:
         answers = {row: Evaluation.of(waiting[row], told) for row, (_, told) in zip(rows, pairs, strict=True)}
         for row, (point, _) in zip(rows, pairs, strict=True):
             self._rounded.note(waiting[row], point)
-        if told := [(row, each) for row, each in answers.items() if row < len(wanted)]:
+        if told := {row: each for row, each in answers.items() if row < len(wanted)}:
             solver.resume(told)
         if outdated := [each for row, each in answers.items() if row >= len(wanted)]:
             solver.close()  # The next phase starts with these values known.
@@ -186,7 +202,9 @@ class Optimizer:
 
     def _solver(self) -> Suspension[LoggedMinimisation]:
         if self._suspension is None or not self._suspension.is_usable:
-            self._suspension = Suspension(lambda ask: LoggedMinimisation(ask, self._settings, self._log))
+            self._suspension = Suspension(
+                lambda ask: LoggedMinimisation(_Caller(ask), self._settings, self._log)
+            )
         return self._suspension
 
     def __getstate__(self) -> dict[str, Any]:

@@ -5,14 +5,12 @@ import threading
 import weakref
 from collections.abc import Callable
 from queue import SimpleQueue
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
-from vsbbo.evaluations.executors import Execute, Keep
-from vsbbo.evaluations.record import Evaluation
 from vsbbo.native.struct import Matrix
 
 Requests = SimpleQueue[Matrix | BaseException | None]
-Told = list[tuple[int, Evaluation]]  # by their rows among the open points
+Ask = Callable[[Matrix], Any]
 
 
 class _Abandoned(BaseException):
@@ -29,21 +27,16 @@ Solver = TypeVar("Solver", bound=_Executable)
 class Suspension(Generic[Solver]):
     """The thread holds no reference to this object, and ends when it is closed or collected."""
 
-    def __init__(self, new_solver: Callable[[Execute], Solver]) -> None:
-        """The solver gets an executor that waits until the values are told."""
+    def __init__(self, new_solver: Callable[[Ask], Solver]) -> None:
+        """The solver gets a function that shows its points here, and returns what `resume` is told."""
         requests: Requests = SimpleQueue()
-        answers: SimpleQueue[Told | None] = SimpleQueue()
+        answers: SimpleQueue[Any] = SimpleQueue()
 
-        def ask(points: Matrix, keep: Keep) -> None:
-            rows = list(range(len(points)))
-            while rows:
-                requests.put(points[rows])
-                if (told := answers.get()) is None:
-                    raise _Abandoned
-                for place, value in told:
-                    keep(rows[place], value)
-                closed = {place for place, _ in told}
-                rows = [row for place, row in enumerate(rows) if place not in closed]
+        def ask(points: Matrix) -> Any:
+            requests.put(points)
+            if (told := answers.get()) is None:
+                raise _Abandoned
+            return told
 
         self.solver = new_solver(ask)
         self._requests, self._answers, self._process = requests, answers, os.getpid()
@@ -60,7 +53,7 @@ class Suspension(Generic[Solver]):
         """A forked process inherits no threads."""
         return self.close.alive and self._process == os.getpid()
 
-    def resume(self, told: Told | None) -> None:
+    def resume(self, told: Any) -> None:
         """Give the solver values that it waits for, if any, and let it run until it waits again."""
         try:
             if told is not None:
@@ -87,7 +80,7 @@ def _serve(solver: _Executable, requests: Requests) -> None:
         requests.put(error)
 
 
-def _abandon(thread: threading.Thread, answers: SimpleQueue[Told | None]) -> None:
+def _abandon(thread: threading.Thread, answers: SimpleQueue[Any]) -> None:
     answers.put(None)
     # The garbage collector may run on any thread, and while it holds a lock that an ending thread needs.
     if thread.is_alive() and thread is not threading.current_thread():

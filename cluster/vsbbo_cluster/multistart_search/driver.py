@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import replace
 from functools import cache
@@ -25,11 +25,9 @@ from vsbbo_cluster.multistart_search.inputs.settings import SearchSettings
 from vsbbo_cluster.multistart_search.result import MultistartResult, result_of
 from vsbbo_cluster.multistart_search.scheduling import new_search
 from vsbbo_cluster.multistart_search.stages.executor import RayExecutor
-from vsbbo_cluster.multistart_search.stages.jobs import Job
-from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.stages.segment import SegmentRunner
 from vsbbo_cluster.multistart_search.storage.outputs import write_outputs
-from vsbbo_cluster.multistart_search.storage.replay import Replay, ScheduleDiverged
+from vsbbo_cluster.multistart_search.storage.replay import ScheduleDiverged
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 from vsbbo_cluster.multistart_search.storage.verdict import Verdict
 from vsbbo_cluster.multistart_search.storage.verification import verified
@@ -64,8 +62,8 @@ def run_search(
             say(f"Resuming from the {store.evals:,} evaluations in {folder.path}.")
         given = settings.known
         try:
-            with new_executor(replace(settings, known=None)) as execute:
-                settings = verified(store, folder.path if folder else None, execute)
+            with new_executor(replace(settings, known=None)) as executor:
+                settings = verified(store, folder.path if folder else None, executor)
         except BaseException as error:
             _attach(error, _empty_result(settings))
             raise
@@ -93,7 +91,7 @@ def _check_workers(objective: PortableObjective, codec: Codec | None, result: Mu
 
 def _empty_result(settings: SearchSettings) -> MultistartResult:
     """Until stored values have been checked, none of them is a result."""
-    search = new_search(replace(settings, known=None), lambda manager, goals: None)
+    search = new_search(replace(settings, known=None), lambda goals: None)
     search.manager.new_survey(settings.space.centre[None])
     return result_of(search, "The search was stopped while it checked stored values.")
 
@@ -120,14 +118,14 @@ class _Driver:
         self._bar = Progress("evaluations", settings.max_evals, done=self._resumed_evals, quiet=not progress)
         self._may_advise = progress
         self._report_at = time.monotonic() + SECONDS_BETWEEN_REPORTS
-        self._start_over()
 
     def run(self) -> MultistartResult:
+        self._start_over()
         try:
             with self._bar:
                 self._search_to_the_end()
         except BaseException as error:
-            if self._search.manager.jobs and self._replay.has_caught_up:
+            if self._search.manager.jobs and self._workers.replay.has_caught_up:
                 cause = "interrupted" if isinstance(error, KeyboardInterrupt) else f"stopped by {error!r}"
                 with suppress(AttributeError, WorkError):
                     _attach(error, self._finish(f"The search was {cause}."))
@@ -139,27 +137,20 @@ class _Driver:
     def recall(self, verdict: Verdict) -> MultistartResult:
         """The result of a search that has ended, from its stored conclusions."""
         assert self._folder
-        search = new_search(self._settings, self._run_stage)
-        warm_start(search.manager, search.archive, self._store, with_latest=True)
-        result = verdict.applied_to(result_of(search))
+        self._start_over(with_latest=True)
+        result = verdict.applied_to(result_of(self._search))
         write_outputs(self._folder, result, self._resumed_evals)
         return result
 
-    def _start_over(self) -> None:
-        self._replay, self._search = Replay(self._store), new_search(self._settings, self._run_stage)
-        self._workers = Workers(self._search.manager, self._ray, self._store, self._on_progress)
-        warm_start(self._search.manager, self._search.archive, self._store)
-
-    def _run_stage(self, manager: JobManager, goals: Mapping[Job, int]) -> None:
-        self._replay.run_stage(manager, goals)
-        if any(manager.is_short(job, goal) for job, goal in goals.items()):
-            self._replay.check_caught_up()
-            self._workers.run_stage(goals)
+    def _start_over(self, with_latest: bool = False) -> None:
+        self._search = new_search(self._settings, lambda goals: self._workers.run_stage(goals))
+        self._workers: Workers = Workers(self._search.manager, self._ray, self._store, self._on_progress)
+        warm_start(self._search, self._workers.broker, self._store, with_latest)
 
     def _search_to_the_end(self) -> None:
         try:
             self._search.run()
-            self._replay.check_caught_up()
+            self._workers.replay.check_caught_up()
         except ScheduleDiverged:
             self._store.begin_warm_start()
             self._start_over()

@@ -72,11 +72,9 @@ class SearchSettings(Terms):
         return point_fields(self.codec, self.space.to_x(z))
 
     @cached_property
-    def known_values(self) -> Cache:
+    def known_values(self) -> Cache | None:
         """For points as `space.to_x` gives them."""
-        if self.known is None:
-            return Cache(self.codec)
-        return self.known.cache(lambda x: self.space.to_x(self.space.to_z(x)))
+        return self.known.cache(lambda x: self.space.to_x(self.space.to_z(x))) if self.known else None
 
     @property
     def finds_best(self) -> bool:

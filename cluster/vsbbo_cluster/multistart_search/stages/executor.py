@@ -80,18 +80,15 @@ class RayExecutor(ExitStack, Executor):
         return self.enter_context(self.pool.stream(partial(_work, self._runner), library, plain_data=True))
 
     @property
-    def is_busy(self) -> bool:
-        return "_stream" in vars(self) and self._stream.pending > 0
-
-    @property
-    def free_places(self) -> int:
+    def room(self) -> int:
+        """Until something has been timed, there is no telling what makes a good chunk."""
+        if self.timing.seconds_per_value < math.inf:
+            return super().room
         return max(0, self.pool.capacity - self._stream.pending)
 
     def submit(self, requests: Iterable[tuple[Any, Vector | Segment]]) -> None:
         """The longest go first. Slow ones go alone, and quick ones in a chunk for each worker."""
         tasks = [(tag, work if isinstance(work, Segment) else Point(work)) for tag, work in requests]
-        if not tasks:
-            return
         tasks.sort(key=lambda task: -task[1].most)
         is_fast, usual = self.timing.seconds_per_value < SLOW_SECONDS, self.pool.chunk_seconds
         costs = [self.timing.expected_seconds(work, usual) for _, work in tasks]
@@ -106,10 +103,7 @@ class RayExecutor(ExitStack, Executor):
             del costs[: len(chunk)]
 
     def wait_for_any(self) -> list[tuple[Any, Any]]:
-        """An exception comes last, and ends all the work.
-
-        A segment's answer is an `Advance`, or None if it crashed or hung and it is not clear at which point.
-        """
+        """A segment's answer is an `Advance`. An exception comes last, and ends all the work."""
         results = self._stream.collect()
         if error := next(filter(None, map(_error_in, results)), None):
             results += self._stream.wind_up()  # The values that arrive just after it are kept too.
@@ -118,11 +112,11 @@ class RayExecutor(ExitStack, Executor):
         return [*arrived, (None, error)] if error else arrived
 
     def cancel(self) -> list[tuple[Any, Any]]:
-        if self.is_busy:
+        if "_stream" in vars(self):
             self._stream.cancel()
         return []
 
-    def _answer_in(self, result: Result) -> Evaluation | Advance | None:
+    def _answer_in(self, result: Result) -> Evaluation | Advance:
         work, failure = result.argument, result.failure
         if failure is None:
             answer, self.is_compiled = result.value.answer, result.value.is_compiled
@@ -135,7 +129,7 @@ class RayExecutor(ExitStack, Executor):
         reason = f"The objective {what}."
         if isinstance(work, Point):
             return Evaluation(work.x, math.inf, {"reason": reason})
-        return self._runner.as_failed(work, reason) if work.most == 1 else None
+        return self._runner.as_failed(work, reason) if work.most == 1 else Advance(was_lost=True)
 
     def _deadline(self, work: Point | Segment) -> float | None:
         # A segment's last evaluation may start just before its time is up.

@@ -1,4 +1,4 @@
-"""All the jobs of a search, and the budget and target that limit them."""
+"""All the jobs of a search, and their shares of the budget."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from vsbbo.evaluations.broker import Budget
+from vsbbo.evaluations.cache import Cache
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.solver import Ending
 from vsbbo.solver.inert import can_average
@@ -26,7 +27,7 @@ from vsbbo_cluster.multistart_search.stages.plans import LOCAL, RESTART, Descent
 from vsbbo_cluster.multistart_search.stages.segment import Advance
 
 # Takes each job as far as `JobManager.is_short` asks, and hands every advance to the manager.
-RunStage = Callable[["JobManager", Mapping[Job, int]], None]
+RunStage = Callable[[Mapping[Job, int]], None]
 
 _RECALLS_FOR_A_POINT = 20
 _LEAD = 3.0  # in standard deviations
@@ -41,9 +42,10 @@ class JobManager:
     def __init__(self, settings: SearchSettings, execute: RunStage) -> None:
         self.space = settings.space
         self.target = settings.target
-        self.budget = Budget(settings.budget)
         self.jobs: list[Job] = []
-        self.cache = settings.known_values.copy()  # With no real variable, it gets the new points too.
+        # The broker alone changes these two. With no real variable, runs meet the same points.
+        self.budget = Budget(settings.budget)
+        self.cache = Cache(settings.codec, settings.known_values, is_shared=self.space.is_discrete)
         self.kept = 0  # evaluations whose points are at hand
         # Known values cost nothing, so where all points are known, something else must end the search.
         usual = _RECALLS_FOR_A_POINT * (settings.runs + self.space.point_count)
@@ -56,7 +58,7 @@ class JobManager:
             settings.noisy is not False and can_average(settings.options) and self.space.n > 0
         )
         self.is_noisy = bool(settings.noisy and self._may_be_noisy)
-        self.wants_fresh_values = False  # Neither known values nor those of other runs may stand in.
+        self._is_repeating = False
         self.noise = 0.0  # at the best estimate
         self.settings = settings
         self._lowest_job: Job | None = None
@@ -84,14 +86,18 @@ class JobManager:
         return 0 if self.has_reached_target or self.unbounded or is_idle else max(0, budget.left - reserve)
 
     @property
+    def wants_fresh_values(self) -> bool:
+        """Under noise, an earlier value is one draw, and a repeat asks for another."""
+        return self.is_noisy or self._is_repeating
+
+    @property
     def recalls(self) -> bool:
-        """Under noise, a known value is one draw, and a repeat asks for another."""
-        return self.settings.known is not None and not (self.is_noisy or self.wants_fresh_values)
+        return self.settings.known is not None and not self.wants_fresh_values
 
     @property
     def shares_points(self) -> bool:
         """Whether a point that one run has paid for is free for the others."""
-        return self.space.is_discrete and not (self.is_noisy or self.wants_fresh_values)
+        return self.cache.is_shared and not self.wants_fresh_values
 
     @property
     def has_seen_all(self) -> bool:
@@ -151,12 +157,12 @@ class JobManager:
 
     def _draws(self, z: Vector, count: int) -> tuple[list[Job], Vector]:
         """Fresh values at a point, in one stage, and the jobs that made them."""
-        quotas, self.wants_fresh_values = self._new_surveys(np.tile(z, (max(count, 0), 1)), None), True
+        quotas, self._is_repeating = self._new_surveys(np.tile(z, (max(count, 0), 1)), None), True
         try:
             if quotas:
-                self._execute(self, quotas)
+                self._execute(quotas)
         finally:
-            self.wants_fresh_values = False
+            self._is_repeating = False
         return [*quotas], np.concatenate([np.empty(0), *(job.hand_over_points()[1] for job in quotas)])
 
     def close(self) -> None:
@@ -222,9 +228,7 @@ class JobManager:
         goals = self._within_budget({job: job.evals + quota for job, quota in quotas.items()})
         while self.left and (goals := {job: goal for job, goal in goals.items() if self.is_short(job, goal)}):
             step = self._evals_between_target_checks(len(goals))
-            self._execute(
-                self, {job: min(goal, job.evals + _whole(step, job)) for job, goal in goals.items()}
-            )
+            self._execute({job: min(goal, job.evals + _whole(step, job)) for job, goal in goals.items()})
             self._adopt_estimates(goals)
             if self.lowest <= self.target:
                 self.test_for_noise()
@@ -274,10 +278,7 @@ class JobManager:
         best = self._lowest_job
         if best is None or (job.lowest_f, job.number) < (best.lowest_f, best.number):
             self._lowest_job = job
-        self.budget.charge(advance.evals, free=advance.recalled)
         self.kept += len(advance.kept)
-        for each in advance.kept if self.space.is_discrete and not self.is_noisy else ():
-            self.cache.add(each)
         self.failures += len(advance.failures)
         self.lowest = min(self.lowest, job.f)
         self.unbounded = self.unbounded or job.ending == Ending.UNBOUNDED

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.evaluations.broker import Broker, Budget, point_by_point
+from vsbbo.evaluations.executors import Inline
 from vsbbo.evaluations.record import Evaluation, Records, evaluate
 from vsbbo.native.objective import Compiled
 from vsbbo.native.struct import Vector
@@ -81,6 +83,7 @@ class Advance:
     summary: Summary | None = None  # of a whole job. Then `values` has only those that it keeps.
     recalled: int = 0  # of the values, which were known beforehand
     kept: Records = field(default_factory=Records)  # the others, as far as there was room
+    was_lost: bool = False  # It crashed or hung, and it is not clear at which point.
 
     @property
     def evals(self) -> int:
@@ -110,16 +113,11 @@ class SegmentRunner:
     def run(self, segment: Segment, advance: Advance) -> None:
         """Fill in `advance`, which keeps the values before an exception."""
         space, kept = self.settings.space, list[Evaluation]()
-        known = self.settings.known_values if segment.recalls else None
 
         def on_error(z: Vector, error: Exception) -> None:
             advance.failures.append(Evaluation(space.to_x(z), math.inf, self._explain(error)))
 
-        def on_record(x: Vector) -> float:
-            if known and (recalled := known.get(x)):
-                advance.recalled += 1
-                return recalled.value
-            evaluation = evaluate(self._function, x, self._explain)
+        def keep(evaluation: Evaluation) -> float:
             if evaluation.failure:
                 advance.failures.append(evaluation)
             if len(kept) < segment.room:
@@ -127,9 +125,14 @@ class SegmentRunner:
             return evaluation.value
 
         terms = space.embedding, segment.known, segment.last, min(segment.most, _MOST_VALUES), segment.seconds
+        budget = Budget()
+        if segment.recalls:
+            executor, known = Inline(self._function, self._explain), self.settings.known_values
+            broker = Broker(executor, cache=known, budget=budget, watch=keep)
+            tape = TapedObjective(point_by_point(broker.answer), *terms)
         # A step through Python would cost a compiled objective its speed, so that must be asked for.
-        if known or (segment.room and (self.settings.keep or not self.is_compiled)):
-            tape = TapedObjective(on_record, *terms)
+        elif segment.room and (self.settings.keep or not self.is_compiled):
+            tape = TapedObjective(lambda x: keep(self.evaluate(x)), *terms)
         else:
             tape = TapedObjective(self.objective, *terms, on_error)
         began, outcome = time.monotonic(), None
@@ -139,7 +142,7 @@ class SegmentRunner:
                 advance.ending = _ending_of(tape, outcome)
             finally:
                 advance.values, advance.best, advance.last = tape.values, tape.best, tape.last
-                advance.kept = Records.of(kept)
+                advance.kept, advance.recalled = Records.of(kept), budget.free
         except Diverged:
             if advance.restarted:
                 raise

@@ -1,11 +1,11 @@
-"""Answer a stage from the store, as far as that goes."""
-
-from collections.abc import Mapping
+"""The store as the history of a search."""
 
 import numpy as np
 
+from vsbbo.evaluations.broker import History, Round
+from vsbbo.evaluations.record import Evaluation
 from vsbbo_cluster.multistart_search.stages.jobs import Job
-from vsbbo_cluster.multistart_search.stages.manager import JobManager
+from vsbbo_cluster.multistart_search.stages.segment import Advance
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 
@@ -13,9 +13,9 @@ class ScheduleDiverged(Exception):
     """The search does not ask for the stored values: its limits or its version are not those that did."""
 
 
-class Replay:
+class Replay(History):
     def __init__(self, store: ValueStore) -> None:
-        self._starts = store.starts()
+        self._store, self._starts = store, store.starts()
         self._unread = {(job, first): advance for job, first, advance in store.advances(warm_start=False)}
 
     @property
@@ -26,14 +26,21 @@ class Replay:
         if self._unread:
             raise ScheduleDiverged
 
-    def run_stage(self, manager: JobManager, goals: Mapping[Job, int]) -> None:
-        for job, goal in goals.items():
-            origin, start = self._starts.pop(job.number, (job.origin, job.start))
-            if origin != job.origin or not np.array_equal(start, job.start):
-                raise ScheduleDiverged
-            while manager.is_short(job, goal) and (
-                advance := self._unread.pop((job.number, job.evals), None)
-            ):
-                manager.record(job, advance)
-            if job.evals > goal:
-                raise ScheduleDiverged
+    def next_segment(self, job: Job) -> Advance | None:
+        origin, start = self._starts.pop(job.number, (job.origin, job.start))
+        if origin != job.origin or not np.array_equal(start, job.start):
+            raise ScheduleDiverged
+        return self._unread.pop((job.number, job.evals), None)
+
+    def replay(self, request: Round) -> int:
+        """One that was broken off."""
+        job = request.run
+        for row in list(request.open):
+            if stored := self._store.pending(job.number, job.evals + row, request.points[row]):
+                request.fill(row, stored)
+        return 0
+
+    def add(self, request: Round, row: int, evaluation: Evaluation) -> None:
+        """A whole round is stored at once, unless it waits for those of other runs."""
+        if request.open or self._store.settings.space.is_discrete:
+            self._store.add_pending(request.run.number, request.run.evals + row, evaluation)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vsbbo.evaluations.executors import Execute
+from vsbbo.evaluations.executors import Executor
 from vsbbo.evaluations.record import Evaluation, Records
 from vsbbo.evaluations.table import EVALUATIONS
 from vsbbo.evaluations.verification import repeater, require_unchanged
@@ -17,19 +17,19 @@ from vsbbo_cluster.multistart_search.stages.jobs import JobOrigin
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 
-def verified(store: ValueStore, folder: Path | None, execute: Execute) -> SearchSettings:
+def verified(store: ValueStore, folder: Path | None, executor: Executor) -> SearchSettings:
     """Its settings, with what is left of `known`. Raises an InputError if its values no longer hold."""
     settings = store.settings
     if settings.verify and folder:
         has_points = (folder / EVALUATIONS).exists()
         afresh = "use a new folder" + f", with known={str(folder)!r} to start from these points" * has_points
-        repeat = repeater(execute, MOST_BATCH, [])
+        repeat = repeater(executor, MOST_BATCH, [])
         require_unchanged(_stored(store), repeat, settings.noisy, settings.codec, folder, afresh)
     # A resumed search must use the same known values, so their check is stored.
     done = [*map(Evaluation.from_dict, store.fact("checks") or ())]
     if not (settings.known and (settings.verify or done)):
         return settings
-    known = settings.known.verified(execute, MOST_BATCH, done, settings.noisy)
+    known = settings.known.verified(executor, MOST_BATCH, done, settings.noisy)
     store.set_fact("checks", [each.to_dict() for each in done])
     return replace(settings, known=known)
 

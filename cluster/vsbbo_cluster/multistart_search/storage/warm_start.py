@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from vsbbo.evaluations.broker import Broker
 from vsbbo_cluster.multistart_search.minima.archive import Basin, BasinArchive
+from vsbbo_cluster.multistart_search.scheduling.search import Search
 from vsbbo_cluster.multistart_search.stages.jobs import JobOrigin, JobStatus
 from vsbbo_cluster.multistart_search.stages.manager import JobManager
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
@@ -28,10 +30,9 @@ def snapshot_of(manager: JobManager, archive: BasinArchive) -> dict[str, Any]:
     }
 
 
-def warm_start(
-    manager: JobManager, archive: BasinArchive, store: ValueStore, with_latest: bool = False
-) -> None:
-    """Fill a new manager and archive with the store's warm start, if any, or with all that it holds."""
+def warm_start(search: Search, broker: Broker, store: ValueStore, with_latest: bool) -> None:
+    """Fill a new search with the store's warm start, if any, or with all that it holds."""
+    manager, archive = search.manager, search.archive
     starts = store.starts()
     advances = [*store.advances(warm_start=True), *(store.advances(warm_start=False) if with_latest else ())]
     for number in range(max((job + 1 for job, _, _ in advances), default=0)):
@@ -42,6 +43,7 @@ def warm_start(
         else:
             manager.new_run(origin, start)
     for number, _, advance in advances:
+        broker.charge(advance)
         manager.record(manager.jobs[number], advance)
     if snapshot := store.latest_snapshot() if with_latest else store.warm_start_snapshot():
         # With evaluations left, the search finds any noise again.
