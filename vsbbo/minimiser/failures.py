@@ -27,18 +27,15 @@ class Failures:
     def watch(self, each: Evaluation) -> None:
         """Raises an Outage if nothing ever works."""
         account = self.program or self
-        if each.failure:
-            account.has_worked |= any(check.f < math.inf for check in self.checks)
+        account.has_worked = account.has_worked or any(one.f < math.inf for one in (each, *self.checks))
         if self.program and each.failure:
             record_outcome(self.program, ProgramError(self._whole(each.x, each.failure)))
+        elif self.program and each.f < math.inf:
+            record_outcome(self.program, each.value)
         elif each.failure:
             self.crashes.append(each.reason)
             if Streak(count := len(self.crashes), self.has_worked).never_works:
                 raise Outage(f"The objective failed at all {count} points tried. The last {each.reason}.")
-        elif math.isfinite(each.value):
-            account.has_worked = True
-            if self.program:
-                record_outcome(self.program, each.value)
 
     def restore(self, log: Log) -> None:
         """List the failures of an earlier call too."""

@@ -3,7 +3,7 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -72,7 +72,7 @@ def multistart(
                 f"such points as failed. The values so far are kept in {search.out}, for a resume."
             ) from None
         raise
-    _print(result, settings.to_config())
+    _print(result)
     say(f"Report: {search.out / 'report.html'}")
     if result.failures:
         say(
@@ -83,16 +83,14 @@ def multistart(
         raise WorkError(result.message)
 
 
-def _print(result: "MultistartResult", config: dict[str, Any]) -> None:
+def _print(result: "MultistartResult") -> None:
     from vsbbo.page import Cell, Column, Table, print_table, print_text
-    from vsbbo_cluster.multistart_search.report.columns import VariableColumns
     from vsbbo_cluster.multistart_search.report.page import best_point_text
 
-    variables = VariableColumns.of(config)
     shown = len(result.x) if len(result.x) <= _PRINTED_VARIABLES else 0
     columns = [Column("rank"), Column("f", ".10g"), Column("hits"), Column("kind")]
     rows: list[list[Cell]] = [
-        [rank, m.fun, m.hits, m.kind, *variables.cells(m.x)[:shown]]
+        [rank, m.fun, m.hits, m.kind, *result.columns.cells(m.x)[:shown]]
         for rank, m in enumerate(result.minima[:_PRINTED_MINIMA], 1)
     ]
     if rows:
@@ -100,7 +98,7 @@ def _print(result: "MultistartResult", config: dict[str, Any]) -> None:
             "" if shown and len(rows) == len(result.minima) else "minima.csv has every minimum and its point."
         )
         title = f"Distinct minima: {len(result.minima)}"
-        print_table(Table(title, [*columns, *map(Column, variables.names[:shown])], rows, caption))
+        print_table(Table(title, [*columns, *map(Column, result.columns.names[:shown])], rows, caption))
     if result.fun < math.inf:
         print_text(f"Best value {result.fun:.10g} after {result.nfev:,} evaluations. {result.message}")
         print_text(best_point_text(result.x, result.params))
