@@ -5,6 +5,7 @@ from the executor. A segment, which is a stretch of a run that a worker makes by
 goes to the executor.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -41,20 +42,22 @@ class Round:
 
     def __init__(self, points: Matrix, values: Vector, run: Any = None) -> None:
         self.points, self.values, self.run = points, values, run
-        self.open = dict.fromkeys(range(len(points)))  # the rows that lack a value, as an ordered set
-        self.paid: dict[int, Evaluation] = {}  # by row. The other values were free.
+        self.open = dict.fromkeys(range(len(values)))  # the rows that lack a value, as an ordered set
+        self.paid: dict[int, Evaluation] = {}  # by row
+        self.recalled = 0  # values that were free
 
     def fill(self, row: int, evaluation: Evaluation) -> None:
         self.values[row], self.paid[row] = evaluation.f, evaluation
         del self.open[row]
 
-    @property
-    def evals(self) -> int:
-        return len(self.points) - len(self.open)
+    def fill_free(self, row: int, value: float) -> None:
+        self.values[row] = value
+        self.recalled += 1
+        del self.open[row]
 
     @property
-    def recalled(self) -> int:
-        return self.evals - len(self.paid)
+    def evals(self) -> int:
+        return self.recalled + len(self.paid)
 
     @property
     def kept(self) -> list[Evaluation]:
@@ -134,9 +137,8 @@ class Broker:
             due = [*filter(stage.is_due, due)]
 
     def charge(self, answer: Any) -> None:
-        free = answer.recalled
-        self.budget.spent += answer.evals - free
-        self.budget.free += free
+        self.budget.spent += answer.evals - answer.recalled
+        self.budget.free += answer.recalled
         if self._cache and self._cache.is_shared:
             for each in answer.kept:
                 self._cache.add(each)
@@ -179,7 +181,7 @@ class Broker:
                 payer = under_way.setdefault(cache.key(request.points[row]), (request, row))
                 if payer != (request, row):
                     shared.append((request, row, *payer))
-                    del request.open[row]
+                    request.fill_free(row, math.nan)
         self._complete([task for request in rounds for task in self._unstored(request)])
         for request, row, paying, paid_row in shared:
             request.values[row] = paying.values[paid_row]
@@ -238,10 +240,10 @@ class Broker:
 
 
 def _recalled(request: Round, cache: Cache | None) -> Round:
-    for row, known in enumerate(map(cache.get, request.points) if cache else ()):
-        if known:
-            request.values[row] = known.f
-            del request.open[row]
+    if cache:
+        for row, known in enumerate(map(cache.get, request.points)):
+            if known:
+                request.fill_free(row, known.f)
     return request
 
 

@@ -39,7 +39,7 @@ class LogReplay(History):
     def replay(self, request: Round) -> int:
         """Raises `Diverged` if the log has other points."""
         self.arrived, unasked = request.paid, self.unasked
-        if len(request.open) < len(request.points):
+        if request.recalled:
             free = (f for row, f in enumerate(request.values.tolist()) if row not in request.open)
             self._lowest_free = min(self._lowest_free, *free)
             self.extra_rounds -= not request.open
