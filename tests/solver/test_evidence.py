@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import BFGS, linprog, minimize
 from solver.uncompiled import new_state, positive_definite, start_on, without_warnings
 
+from vsbbo.solver.extensions.digits import rounding_error
 from vsbbo.solver.extensions.evidence import level_steps, ridge
 from vsbbo.solver.extensions.evidence.curvature import finds_valley
 from vsbbo.solver.extensions.evidence.newton import gap_bound
@@ -121,3 +122,21 @@ def test_cutting_planes_bound_the_gain_as_a_linear_program_does(monkeypatch, see
     level_steps._describe_planes(search, planes, 1.0)
     least = linprog([0, 0, 1], np.c_[slopes, -np.ones(3)], -np.ones(3), bounds=(None, None)).fun
     assert 0.5 <= level_steps._possible_gain(planes, 1.0, 1e-9) / (search.point.f - least) <= 1
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_rounding_of_printed_values_is_read_off_their_digits(monkeypatch, seed):
+    rng = np.random.default_rng(seed)
+    digits, exponent = int(rng.integers(3, 10)), int(rng.integers(-30, 30))
+    least = (int(rng.integers(10 ** (digits - 2), 10 ** (digits - 1))) * 10 + 7) * 10.0**exponent
+
+    def wall(x):
+        return least * (1 + 1e6 * np.abs(x - 1).sum())
+
+    printed = start_on(monkeypatch, lambda x: float(f"{wall(x):.{digits - 1}e}"), [1, 1], seed=seed)
+    assert rounding_error(printed) == pytest.approx(10.0**exponent / 12**0.5, rel=1e-9, abs=0)
+    assert rounding_error(start_on(monkeypatch, wall, [1, 1], seed=seed)) == 0
+
+
+def test_a_count_is_not_taken_for_a_printed_value(monkeypatch):
+    assert rounding_error(start_on(monkeypatch, lambda x: 1234 + np.ceil(500 * abs(x[0] - 1)), [1])) == 0

@@ -8,6 +8,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.digits import rounding_error
 from vsbbo.solver.extensions.noise import (
     NOTABLE_NOISE,
     announce_at,
@@ -59,6 +60,19 @@ def finds_error(search: Context, size: float, spacing: float, widest: float) -> 
         last = error if NOTABLE * size < error < math.inf else 0.0
         spacing *= SPACING_GROWTH
     return False
+
+
+@kernel
+def finds_rounding(search: Context) -> bool:
+    """Whether the values are printed with few digits, and no such error was known. It becomes the noise."""
+    if search.gate.is_noisy or not search.tune.noise_estimate or search.shape.error > 0.0:
+        return False
+    error = rounding_error(search)
+    if not error > HARMLESS_NOISE * abs(search.point.f) or _may_be_steps(search, error):
+        return False
+    search.shape.error, search.shape.error_f = error, search.point.f
+    set_noise(search, error)
+    return True
 
 
 @kernel

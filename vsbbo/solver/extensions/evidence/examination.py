@@ -18,7 +18,7 @@ from vsbbo.solver.extensions.halting.narrowing import narrow_units
 from vsbbo.solver.extensions.halting.stall import SMALL_N, has_hessian
 from vsbbo.solver.extensions.halting.walls import is_at_wall
 from vsbbo.solver.extensions.noise import LEAST_NOISE
-from vsbbo.solver.extensions.roughness import was_noise_underrated
+from vsbbo.solver.extensions.roughness import finds_rounding, was_noise_underrated
 from vsbbo.solver.extensions.tolerance import (
     confirming_gain,
     least_gain,
@@ -66,7 +66,7 @@ def examine(search: Context, evidence: Evidence) -> int:
     plateaus, frame, findings = evidence.plateaus, evidence.frame, evidence.findings
     gate, has_met_wall = search.gate, findings.has_met_wall
     may_be_pole = may_hide_pole(search)
-    if was_noise_underrated(search):
+    if was_noise_underrated(search) or finds_rounding(search):
         return SLOPE
     centre_frame(search, frame)
     findings.is_degenerate = findings.is_blurred = findings.has_met_wall = False
