@@ -22,7 +22,7 @@ from vsbbo.solver.extensions.evidence.examination import examine, negligible_gai
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
 from vsbbo.solver.extensions.evidence.state import Evidence
 from vsbbo.solver.extensions.evidence.symmetry import perturbs_start_values
-from vsbbo.solver.extensions.evolution.strategy import last_lowest
+from vsbbo.solver.extensions.evolution.strategy import evolve_above_error, last_lowest
 from vsbbo.solver.extensions.halting.stall import SMALL_N
 from vsbbo.solver.extensions.halting.walls import has_error_in_digits
 from vsbbo.solver.extensions.noise import noise_level
@@ -208,22 +208,26 @@ def _gather_evidence(search: ExtendedSearch) -> int:
 def _evolve_if_rough(search: Context, evidence: Evidence, margin: float) -> None:
     """Rounded values blur the slopes beside a kink or a wall. Evolution needs only their order.
 
-    It starts from afar, so under a repeatable error it confirms the point only by coming back to its value.
+    It starts from afar, so under a repeatable error it confirms the point only by coming back to its value,
+    and by then finding no way on.
     """
     point, start_f, findings = search.point, search.point.f, evidence.findings
-    is_unconfirmed, is_rough = findings.is_unconfirmed, noise_level(search) > ROUGH * abs(point.f)
-    if not (is_rough and len(point.x) <= SMALL_N and not search.gate.is_noisy):
+    if search.gate.is_noisy or not noise_level(search) > ROUGH * abs(point.f):
         return
     if not has_error_in_digits(search):
-        pursue(search, evidence, EDGE, EDGE_RADIUS)
+        is_unconfirmed = findings.is_unconfirmed
+        if len(point.x) <= SMALL_N:
+            pursue(search, evidence, EDGE, EDGE_RADIUS)
         findings.is_unconfirmed = is_unconfirmed
         return
-    returns = misses = 0
+    returns, misses = 0, 0 if search.has_planes else DECISIVE  # with more variables, it would cost too much
     while max(returns, misses) < DECISIVE and running(search.gate) and not start_f - point.f > margin:
         pursue(search, evidence, EDGE, EDGE_RADIUS)
         has_returned = last_lowest(evidence.evolution) - point.f <= margin
         returns, misses = returns + has_returned, misses + (not has_returned)
     findings.is_unconfirmed = returns < DECISIVE
+    if not findings.is_unconfirmed:
+        evolve_above_error(search, evidence.evolution)
 
 
 @kernel

@@ -36,6 +36,8 @@ BUDGET_FACTOR, GENERATIONS_PER_VARIABLE = 3, 30
 # It has settled once its values differ by this share of their distance to the rival.
 SETTLED_BEHIND, SETTLED_AHEAD = 0.01, 1e-5
 SETTLED_ROUNDING = 1e-12  # of |f|, a guard
+# Under an error, sigma grows by this factor while the better values differ by less than so many least gains.
+WIDENING, LEAST_SPREAD = 1.3, 0.5
 
 
 @kernel
@@ -47,7 +49,7 @@ def evolve_over(search: Context, evolution: Evolution, scales: Vector, sigma: fl
     point.f = record = math.inf
     idle = 0
     last_eval = gate.evals + max(BUDGET_FACTOR * gate.evals, GENERATIONS_PER_VARIABLE * n * evolution.size)
-    while running(gate) and idle < IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * n / evolution.size:
+    while running(gate) and idle < _idle_window(evolution):
         _generation(search, evolution)
         median = _ranked_value(evolution, evolution.size // 2)
         idle, record = (0, median) if median < record else (idle + 1, record)
@@ -71,8 +73,7 @@ def evolve_locally(
     """Around the current point, until the samples have one value. It needs no slopes, only their order."""
     begin_evolution(search, evolution, scales, 1.0, population)
     idle, record = 0, math.inf
-    window = patience * (IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * len(scales) / evolution.size)
-    while running(search.gate) and idle < window:
+    while running(search.gate) and idle < patience * _idle_window(evolution):
         _generation(search, evolution)
         lend_if_slow(search)
         best, quartile = _ranked_value(evolution, 0), _ranked_value(evolution, evolution.size // 4 + 1)
@@ -82,6 +83,26 @@ def evolve_locally(
             evolution.sigma *= 0.5
         elif quartile - search.point.f <= least_gain_at_edge(search) or has_run_far(search):
             break
+
+
+@kernel
+def evolve_above_error(search: Context, evolution: Evolution) -> None:
+    """Go on, with samples whose values differ by more than the error, so that their order still leads on."""
+    idle, record = 0, search.point.f
+    while running(search.gate) and idle < _idle_window(evolution) and not has_run_far(search):
+        _generation(search, evolution)
+        lend_if_slow(search)
+        least = least_gain_at_edge(search)
+        idle, record = (0, search.point.f) if record - search.point.f > least else (idle + 1, record)
+        spread = _ranked_value(evolution, evolution.size // 2) - _ranked_value(evolution, 0)
+        if not spread > LEAST_SPREAD * least:
+            evolution.sigma *= WIDENING
+
+
+@kernel
+def _idle_window(evolution: Evolution) -> float:
+    """The generations without progress after which it stops."""
+    return IDLE_GENERATIONS + IDLE_SAMPLES_PER_VARIABLE * len(evolution.mean) / evolution.size
 
 
 @kernel
