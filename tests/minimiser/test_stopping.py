@@ -186,6 +186,24 @@ def test_a_penalty_that_is_printed_with_four_digits_gives_no_false_success(suite
     assert result.fun < 3 - 14**0.5 / 4 + 0.03 or not result.success
 
 
+@pytest.mark.parametrize(("power", "seed"), [(1, 7), (1, 10), (2, 7), (2, 14)])
+def test_printed_digits_are_noticed_between_two_steep_walls(suite, power, seed):
+    label = f"on_a_sphere power={power} weight=1e+09"
+    case = next(
+        each for each in suite.printed_cases("design", seed) if f"{each.family} {each.label}" == label
+    )
+    result = minimize(case.fun, case.x0, bounds=case.bounds, seed=seed)
+    assert result.fun < 3 - 14**0.5 / 4 + 0.03 or not result.success
+
+
+@pytest.mark.parametrize("pattern", range(4))
+def test_a_valley_that_leads_into_a_bound_is_followed_through_a_repeatable_error(suite, pattern):
+    fun, x0, bounds, gap = suite.rosenbrock(20, np.random.default_rng([pattern, 20]), (-2, 0.9))
+    erring = partial(suite.with_error, lambda x: 100 + fun(x), suite.PATTERNS[pattern], 1e-3, True)
+    result = minimize(erring, x0, bounds=bounds, seed=pattern)
+    assert gap(result.x) < 0.03 * result.fun or not result.success
+
+
 @batches
 @pytest.mark.parametrize(
     "fun", [lambda x: (x[0] - x[1]) ** 2 - x[0] - x[1], lambda x: abs(x[0] - x[1]) - 0.1 * x[0]]

@@ -198,7 +198,7 @@ def _try_newton_step(search: Context, frame: Frame) -> float:
 
 @kernel
 def _add_axes_off_bounds(search: Context, frame: Frame) -> int:
-    """In the rows after the frame's own, one for each variable on a bound. Returns the number of all rows."""
+    """In the rows after the frame's own, one for each variable at a bound. Returns the number of all rows."""
     gate, rows = search.gate, frame.size
     for i in range(len(frame.lengths)):
         if frame.lengths[i] < 0.0:
@@ -211,13 +211,13 @@ def _add_axes_off_bounds(search: Context, frame: Frame) -> int:
 
 @kernel
 def _walk_floors(search: Context, valley: Valley, rows: int) -> None:
-    """Both ways along the weakest axes, and away from each bound, until one walk gains."""
+    """Both ways along the weakest axes, and along each variable near a bound, until one walk gains."""
     frame = valley.frame
     least, most = _curvature_range(search, frame)
     weak = max(least, min(LIKE_CURVATURE * least, WEAK * most))
     for k in range(rows if rows > 1 and frame.size > 0 else 0):
+        is_wanted = k >= frame.size or _curvature_in_reaches(search, frame, k) <= weak
         for side in (1.0, -1.0):
-            is_wanted = _curvature_in_reaches(search, frame, k) <= weak if k < frame.size else side > 0.0
             if is_wanted and not _has_gained(search, frame):
                 walk_floor(search, valley, k, side)
 

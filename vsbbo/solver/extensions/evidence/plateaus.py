@@ -32,6 +32,8 @@ LEVEL = 0.01  # a change of less than this share of the wanted rise counts as no
 # Guards on a first step: relative to |x| or, near 0, to a share of the unit; and in reaches.
 SHORTEST, SHARE_OF_UNIT, LONGEST, BLIND = 1e-10, 1e-3, 1e-3, 1e-6
 NOISY_LENGTH, NOISY_LONGEST = 3.0, 0.1  # noise allows this times its root, up to so many reaches
+# The long step that an error needs is shortened to fit beside a bound, by at most the first share. Fitted.
+LEAST_ROOM, MOST_ROOM = 0.25, 0.999
 # Conventions. A step that sees no change grows by this factor, up to so many reaches.
 WIDENING, FARTHEST = 8.0, 1e3
 NARROWEST_STAIR, WIDEST_STAIR = 0.003, 4.0  # in reaches; between these a step only doubles
@@ -191,6 +193,9 @@ def _first_step(search: Context, frame: Frame, i: int) -> float:
         is_inside = gate.lower[i] < x - longest and x + longest < gate.upper[i]
         rise = modelled_rise(search, frame) if is_inside else wanted_rise(search, frame)
         step = min(math.sqrt(2.0 * rise / curvature), longest)
+    room = min(x - gate.lower[i], gate.upper[i] - x)
+    if search.shape.error > 0.0 and room > LEAST_ROOM * step:  # or the variable would count as on its bound
+        step = min(step, MOST_ROOM * room)
     return max(step, SHORTEST * max(abs(x), SHARE_OF_UNIT * search.shape.units[i]))
 
 
