@@ -15,6 +15,7 @@ from vsbbo.solver.runtime.vectors import copy
 # A brief descent has the evaluations of so many gradients, or so many rounds: at the best point, and at one
 # that has yet to beat it. Fitted.
 LEADING_STEPS, TRAILING_STEPS = 8, 3
+POINTS_OF_LINE = 4  # A round of so many holds a line search, which is all that one variable needs.
 # After an attempt to converge was cut short, the turns get this times its length; the next is longer.
 REST, PATIENCE_GROWTH = 2.0, 1.5
 _OWN_ENDINGS = tuple(
@@ -28,7 +29,9 @@ def descend_briefly(mixed: Mixed, size: float) -> None:
     gate = mixed.search.gate
     is_trailing = mixed.has_budget and mixed.search.point.f > gate.best_f + 2.0 * mixed.margin
     is_opening_in_noise = gate.repeats.has_noise and mixed.estimate.f == math.inf
-    descend_for(mixed, TRAILING_STEPS if is_trailing or is_opening_in_noise else LEADING_STEPS, size)
+    steps = TRAILING_STEPS if is_trailing or is_opening_in_noise else LEADING_STEPS
+    is_one_line = mixed.reals == 1 and gate.batch >= POINTS_OF_LINE and not gate.repeats.has_noise
+    descend_for(mixed, 1 if is_one_line and mixed.has_budget else steps, size)
 
 
 @kernel

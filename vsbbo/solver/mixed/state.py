@@ -25,7 +25,8 @@ MOST_REGRESSION_TERMS, LEAST_LOGGED, LOGGED_PER_TERM = 500, 200, 4
 MANY_VALUES = 100
 FIRST_REPEAT = 3  # evaluations. The first descent in the real variables should know of any noise.
 POINTS_PER_TERM, BEAM_WIDTH = 3, 48  # Fitted.
-FIRST_PATIENCE = 80.0  # gradients or rounds, for each real variable and one more. Enough for most kinks.
+# The first attempt to converge has so many gradients for each real variable and one more, or rounds. Fitted.
+FIRST_GRADIENTS, FIRST_ROUNDS = 40.0, 20.0
 MEMBERS_PER_VARIABLE = 4  # Fitted.
 SCANS, KICKS, EVOLUTIONS, FRESH_STARTS, BREEDING = range(5)
 # What each kind of turn is charged for an evaluation. A second scan seldom finds more. Fitted.
@@ -223,7 +224,7 @@ def new_mixed(
         repeats=1,
         examined_f=np.inf,
         confirmed_f=np.inf,
-        patience=FIRST_PATIENCE * (len(reals) + 1) * max(len(reals) + 1, gate.batch),
+        patience=max(FIRST_GRADIENTS * (len(reals) + 1) ** 2, FIRST_ROUNDS * gate.batch),
         charges=np.array([SCAN_CHARGE, KICK_CHARGE, EVOLUTION_CHARGE, far_charge, far_charge]),
         spent=np.array([0.0, 0.0, 0.0 if is_evolving else np.inf, FAR_DELAY * n * n, FAR_DELAY * n * n]),
         strategy=new_evolution(n * is_evolving, samples * is_evolving),
