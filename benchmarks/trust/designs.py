@@ -153,6 +153,44 @@ def heat_exchanger(x):
     return a + b + c, [*limits, (1250000 + c * e - 2500 * e) / (c * h) - 1]
 
 
+def hs113(x):
+    a, b, c, d, e, f, g, h, i, j = x
+    cost = a * a + b * b + a * b - 14 * a - 16 * b + (c - 10) ** 2 + 4 * (d - 5) ** 2 + (e - 3) ** 2
+    cost += 2 * (f - 1) ** 2 + 5 * g * g + 7 * (h - 11) ** 2 + 2 * (i - 10) ** 2 + (j - 7) ** 2 + 45
+    return cost, [
+        4 * a + 5 * b - 3 * g + 9 * h - 105,
+        10 * a - 8 * b - 17 * g + 2 * h,
+        2 * b - 8 * a + 5 * i - 2 * j - 12,
+        3 * (a - 2) ** 2 + 4 * (b - 3) ** 2 + 2 * c * c - 7 * d - 120,
+        5 * a * a + 8 * b + (c - 6) ** 2 - 2 * d - 40,
+        a * a + 2 * (b - 2) ** 2 - 2 * a * b + 14 * e - 6 * f,
+        0.5 * (a - 8) ** 2 + 2 * (b - 4) ** 2 + 3 * e * e - f - 30,
+        6 * b - 3 * a + 12 * (i - 8) ** 2 - 7 * j,
+    ]
+
+
+def hs19(x):
+    """The feasible set is a thin crescent."""
+    a, b = x
+    limits = [100 - (a - 5) ** 2 - (b - 5) ** 2, (a - 6) ** 2 + (b - 5) ** 2 - 82.81]
+    return (a - 10) ** 3 + (b - 20) ** 3, limits
+
+
+def hs63(x):
+    """Two equalities."""
+    a, b, c = x
+    sphere, plane = a * a + b * b + c * c - 25, 8 * a + 14 * b + 7 * c - 56
+    return 1000 - a * a - 2 * b * b - c * c - a * b - a * c, [sphere, -sphere, plane, -plane]
+
+
+def i_beam(x):
+    height, width, web, flange = x
+    inner = height - 2 * flange
+    inertia = web * inner**3 + 2 * width * flange * (4 * flange**2 + 3 * height * inner)
+    stress = 180000 * height / inertia + 15000 * width / (inner * web**3 + 2 * flange * width**3)
+    return 60000 / inertia, [(2 * width * flange + web * inner) / 300 - 1, stress / 6 - 1]
+
+
 BOXES = {
     "design": {
         welded_beam: [(0.125, 2), (0.1, 10), (0.1, 10), (0.1, 2)],
@@ -173,5 +211,9 @@ BOXES = {
         hs100: [(-10, 10)] * 7,
         hs71: [(1, 5)] * 4,
         heat_exchanger: [(100, 10000), (1000, 10000), (1000, 10000)] + [(10, 1000)] * 5,
+        hs113: [(-10, 10)] * 10,
+        hs19: [(13, 100), (0, 100)],
+        hs63: [(0, 10)] * 3,
+        i_beam: [(12, 80), (10, 50), (0.9, 5), (0.9, 5)],
     },
 }
