@@ -631,6 +631,8 @@ def test_a_hidden_file_that_is_not_named_is_neither_copied_nor_sent(project, wor
         ("sh sim.sh {x}", ".env", ".env"),
         ("sh sim.sh {x}", ".env", '$(dirname "$0")/.env'),
         ("sh sim.sh {x}", ".ssh", ".ssh/id"),
+        ("sh sim.sh {x}", ".ssh", '$(dirname "$0")/.ssh/id'),
+        ("sh sim.sh {x}", ".ssh/id", '$(dirname "$0")/.ssh/id'),
         ("sh sim.sh {x}", ["case", "case/.netrc"], "case/.netrc"),
     ],
 )

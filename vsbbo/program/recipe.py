@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +62,14 @@ class Recipe:
         entries = neighbours_of(
             self.command.files.values(), self.command.folder, set(map(self.location, replaced))
         )
-        # A script looks for its .env beside itself, so one that is listed goes there too.
-        hidden = (each for name, each in inputs.copies.items() if name.name.startswith("."))
-        listed = {self.location(each.path): each for each in hidden if isinstance(each, Original)}
-        return entries | {path: each for path, each in listed.items() if path.parent in entries}
+        # A script looks for its .env or .config/ beside itself, so one that is listed goes there too.
+        for name, each in inputs.copies.items():
+            hidden = [*dropwhile(lambda part: not part.startswith("."), name.parts)]
+            if hidden and isinstance(each, Original):
+                path = self.location(each.path)
+                if path.parents[len(hidden) - 1] in entries:
+                    entries[path] = each
+        return entries
 
     @cached_property
     def originals(self) -> list[Original]:
