@@ -130,7 +130,7 @@ def tune(
             verifier.refuse_changes(checks, runs if code else (), storage.place, remedy)
         if summary := finished_summary(folder.path, asked, stores):
             if code and verifier.unchecked(code.checks):
-                say("It holds no values of your problems. If you have edited them, choose another --out.")
+                say("Your problems cannot be checked for edits. If you have made any, choose another --out.")
             return _as_it_was(folder, summary, spec)
         review_space(loaded, spec)
         code = go_on(folder, stores, completed_code(spec, code, verifier))
