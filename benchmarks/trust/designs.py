@@ -80,6 +80,19 @@ def on_a_sphere(x):
     return 3 + sum((k + 1) * v for k, v in enumerate(x)) / 4, [excess, -excess]
 
 
+def on_a_circle(x):
+    """Two equalities leave a curve."""
+    a, b, c = x
+    sphere, plane = a * a + b * b + c * c - 9, 3 * a + 5 * b + 2 * c - 12
+    return 200 + a * b - 2 * c * c - a, [sphere, -sphere, plane, -plane]
+
+
+def hs42(x):
+    a, b, c, d = x
+    line, circle = a - 2, c * c + d * d - 2
+    return (a - 1) ** 2 + (b - 2) ** 2 + (c - 3) ** 2 + (d - 4) ** 2, [line, -line, circle, -circle]
+
+
 def pressure_vessel(x):
     shell, head, radius, length = x
     cost = 0.6224 * shell * radius * length + 1.7781 * head * radius**2
@@ -201,6 +214,8 @@ BOXES = {
         rosen_suzuki: [(-5, 5)] * 4,
         outside_a_ball: [(-2, 2)] * 6,
         on_a_sphere: [(-2, 2)] * 3,
+        on_a_circle: [(0, 5)] * 3,
+        hs42: [(-3, 5)] * 4,
     },
     "published": {
         pressure_vessel: [(0.0625, 6), (0.0625, 6), (10, 200), (10, 200)],

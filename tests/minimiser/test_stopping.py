@@ -196,12 +196,25 @@ def test_printed_digits_are_noticed_between_two_steep_walls(suite, power, seed):
     assert result.fun < 3 - 14**0.5 / 4 + 0.03 or not result.success
 
 
-@pytest.mark.parametrize("pattern", range(4))
-def test_a_valley_that_leads_into_a_bound_is_followed_through_a_repeatable_error(suite, pattern):
-    fun, x0, bounds, gap = suite.rosenbrock(20, np.random.default_rng([pattern, 20]), (-2, 0.9))
-    erring = partial(suite.with_error, lambda x: 100 + fun(x), suite.PATTERNS[pattern], 1e-3, True)
-    result = minimize(erring, x0, bounds=bounds, seed=pattern)
-    assert gap(result.x) < 0.03 * result.fun or not result.success
+def test_a_valley_that_leads_into_a_bound_is_mostly_followed_through_a_repeatable_error(suite):
+    """Each variable that reaches its bound gains only six times the error."""
+    right = 0
+    for seed, pattern in enumerate(2 * suite.PATTERNS):
+        fun, x0, bounds, gap = suite.rosenbrock(20, np.random.default_rng([seed, 20]), (-2, 0.9))
+        erring = partial(suite.with_error, lambda x, fun=fun: 100 + fun(x), pattern, 1e-3, True)
+        result = minimize(erring, x0, bounds=bounds, seed=seed)
+        right += gap(result.x) < 0.03 * result.fun
+    assert right >= 6
+
+
+@pytest.mark.parametrize(("power", "weight"), [(1, 1e6), (2, 1e9)])
+@pytest.mark.parametrize("seed", range(6))
+def test_two_equalities_give_no_false_success(suite, seed, power, weight):
+    label = f"on_a_circle {power=} weight={weight:g}"
+    case = next(
+        each for each in suite.penalty_cases("design", seed) if f"{each.family} {each.label}" == label
+    )
+    assert not suite.run_trial(case, seed, batch=8).false_success
 
 
 @batches

@@ -94,7 +94,11 @@ def was_noise_underrated(search: Context) -> bool:
 def _at_current_value(search: Context, error: float, spacing: float) -> float:
     """Up a steep wall the values are far larger, and so is a relative error. Near 0 it may be absolute."""
     size, level = abs(search.point.f), abs(value_at(search, _position(POINTS // 2) * spacing))
-    return error * size / level if level > FAR_LARGER * size and size > EXPLAINED * error else error
+    if not level > FAR_LARGER * size:
+        return error
+    scaled = error * size / level
+    is_relative = size > EXPLAINED * error or scaled < EXPLAINED * rounding_error(search)
+    return scaled if is_relative else error
 
 
 @kernel

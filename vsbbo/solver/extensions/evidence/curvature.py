@@ -22,7 +22,7 @@ from vsbbo.solver.extensions.frame import (
 from vsbbo.solver.extensions.halting.walls import has_error_in_digits
 from vsbbo.solver.extensions.noise import noise_level
 from vsbbo.solver.extensions.tolerance import least_gain
-from vsbbo.solver.runtime.gate import running
+from vsbbo.solver.runtime.gate import clipped, running
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import accumulate, add_scaled, fill, scale
 
@@ -34,6 +34,7 @@ WEAK_IN_ERROR = 0.1  # the same under a repeatable error, whose longer steps mea
 LEAST_STRETCH, MOST_STRETCH, MOST_SHRINK = 2.0, 1e3, 0.03
 LONGEST = 0.3  # in reaches
 BACKTRACK = 0.2
+LEAST_MOVE = 0.01  # towards a bound, in lengths of an axis
 LIKE_CURVATURE = 10.0  # an axis within this factor of the weakest is as weak
 BROKEN_PROMISE = 10.0  # a model that promises this times the least gain in vain is not to be trusted
 # In a curved valley whose sides have the curvature c, a straight step of (e / c)^¼ rises by the error e, and
@@ -62,6 +63,7 @@ def finds_valley(search: Context, valley: Valley, findings: Findings) -> bool:
         conjugate_axes(frame, COUPLING)
         if not _stretch_weak_axes(search, valley):
             break
+        _try_newton_step(search, frame)  # If the valley curves, the next pass may lose its direction.
     for k in range(frame.size):
         square = length_in_reaches(search, frame.axes[k]) ** 2
         findings.is_degenerate |= frame.curvatures[k] < DEGENERATE * square * abs(frame.centre_f)
@@ -218,8 +220,18 @@ def _walk_floors(search: Context, valley: Valley, rows: int) -> None:
     for k in range(rows if rows > 1 and frame.size > 0 else 0):
         is_wanted = k >= frame.size or _curvature_in_reaches(search, frame, k) <= weak
         for side in (1.0, -1.0):
-            if is_wanted and not _has_gained(search, frame):
+            if is_wanted and not _has_gained(search, frame) and _has_room(search, frame, k, side):
                 walk_floor(search, valley, k, side)
+
+
+@kernel
+def _has_room(search: Context, frame: Frame, k: int, side: float) -> bool:
+    """Whether the bounds let any variable move along axis k."""
+    for i in range(len(frame.centre)):
+        moved = frame.centre[i] + LEAST_MOVE * side * frame.axes[k, i]
+        if moved != frame.centre[i] and moved == clipped(search.gate, i, moved):
+            return True
+    return False
 
 
 @kernel

@@ -122,7 +122,7 @@ def pursue(search: Context, evidence: Evidence, finding: int, least_radius: floa
         search, finding
     )
     if finding == WALL or (finding == KINK and stops_at_kink_by_tol(search)):
-        return _pursue_by_planes(search, evidence)
+        return _pursue_by_planes(search, evidence, finding == WALL)
     if not _can_pursue(search, finding):
         return True
     if finding == VALLEY:
@@ -149,11 +149,11 @@ def _follow_resting_kink(search: Context, ridge: Ridge, least_radius: float) -> 
 
 
 @kernel
-def _pursue_by_planes(search: Context, evidence: Evidence) -> bool:
+def _pursue_by_planes(search: Context, evidence: Evidence, at_wall: bool) -> bool:
     point = search.point
     if abs(evidence.wall_f - point.f) <= _like_value(search):
         return True
-    ending = follow_walls(search, evidence.planes)
+    ending = follow_walls(search, evidence.planes, at_wall)
     if ending == KINK:
         evidence.findings.has_no_foot = True
         return _follow_resting_kink(search, evidence.ridge, 0.0)

@@ -37,12 +37,13 @@ SLOPE_LEFT, LEAST_SLOPE = 1e-4, 1e-3
 SHARE_OF_ACCURACY = 0.1  # with `tol`, they leave this share of it over a reach
 # With `tol`, the tilt counts in full if some slope is this times the gentlest, and at least by that share.
 FULL_TILT_SLOPE, LEAST_TILT_SHARE = 1e4, 0.01
+WALLS_ONLY = 300.0  # the gentlest slope, relative to the value, above which no plane is from a wall's foot
 PLANES_TO_FOOT = 2  # times n + 5: the steps within which the foot of a wall is met
 WINDOW = 10  # steps over which the rate of gain is judged
 
 
 @kernel
-def follow_walls(search: Context, planes: Planes) -> int:
+def follow_walls(search: Context, planes: Planes, at_wall: bool) -> int:
     """Returns AT_REST if the planes show a minimum, KINK if they show no wall, GAVE_WAY, or else NONE."""
     gate, point = search.gate, search.point
     if len(planes.values) == 0:
@@ -60,14 +61,14 @@ def follow_walls(search: Context, planes: Planes) -> int:
         if steps > PLANES_TO_FOOT * (len(point.x) + 5) and _has_no_foot(search, gentlest):
             return KINK
         if stops_by_tol(search) and _shows_tol(search, planes):
-            return AT_REST
+            return NONE if at_wall and _is_between_walls(search, gentlest) else AT_REST
         share_of_tol = SHARE_OF_ACCURACY * wanted_accuracy(search)
         negligible = share_of_tol if stops_by_tol(search) else _most_tilt(search, planes)
         gain = _possible_gain(planes, radius, max(least_visible_gain(search), 0.25 * negligible * radius))
         steepness, tilt = _steepness(planes)
         # A wall's plane is tilted by about its distance, which can hide a slope.
         if gain <= negligible * radius and _tilt_share(search, planes) * tilt <= _most_tilt(search, planes):
-            return AT_REST
+            return NONE if at_wall and _is_between_walls(search, gentlest) else AT_REST
         start_f = point.f
         if gain == 0.0:
             radius, misses = BLOCKED_SHRINK * radius, 0
@@ -90,6 +91,12 @@ def follow_walls(search: Context, planes: Planes) -> int:
                 return GAVE_WAY
             window_f, window_evals = point.f, gate.evals
     return KINK if _has_no_foot(search, gentlest) else NONE
+
+
+@kernel
+def _is_between_walls(search: Context, gentlest: float) -> bool:
+    """Along an equality, all planes are those of walls, and their errors can hide the slope between them."""
+    return gentlest > WALLS_ONLY * value_size(search) and not is_near_zero(search)
 
 
 @kernel
