@@ -6,7 +6,7 @@ goes to the executor.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -39,6 +39,8 @@ class Budget:
 
 class Round:
     """The points that a run has chosen together, and their answers so far."""
+
+    __slots__ = ("open", "paid", "points", "recalled", "run", "values")
 
     def __init__(self, points: Matrix, values: Vector, run: Any = None) -> None:
         self.points, self.values, self.run = points, values, run
@@ -211,7 +213,7 @@ class Broker:
 
     def _receive(self, answers: Answers) -> None:
         """Wait once, and add the requests that are now answered. An exception loses no value."""
-        arrived: Iterator[Arrival] = iter(())
+        arrived: Iterable[Arrival] = ()
         try:
             for tag, answer in (arrived := iter(self._executor.wait_for_any())):
                 if isinstance(answer, BaseException):

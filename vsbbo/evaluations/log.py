@@ -30,7 +30,7 @@ class Log:
         self.is_in_order = is_in_order  # It gets a round at its end, by rows, so that workers do not matter.
         self.keeps_points = keeps_points  # Else only the best evaluation has its point.
         self.evaluations: list[Evaluation] = []
-        self.digests: list[int] = []  # of their points
+        self._digests: list[int] = []
         self.best = Evaluation(NO_POINT, math.inf)
         self.phase: Phase | None = None  # the last one
         self.earlier = 0  # evaluations before it
@@ -39,11 +39,18 @@ class Log:
     def __len__(self) -> int:
         return len(self.evaluations)
 
+    @property
+    def digests(self) -> list[int]:
+        """Of the evaluations' points. Those of kept points are made only when they are asked for."""
+        self._digests += (digest_of(each.x) for each in self.evaluations[len(self._digests) :])
+        return self._digests
+
     def begin(self, phase: Phase) -> None:
         self.phase, self.earlier = phase, len(self)
 
     def add(self, evaluation: Evaluation) -> None:
-        self.digests.append(digest_of(evaluation.x))
+        if not self.keeps_points:
+            self._digests.append(digest_of(evaluation.x))
         self.evaluations.append(evaluation if self.keeps_points else Evaluation(NO_POINT, *evaluation[1:]))
         if -math.inf < evaluation.value < self.best.value:
             self.best = evaluation
@@ -56,5 +63,5 @@ class Log:
     def forget(self, count: int) -> None:
         """Drop that many of the last evaluations: failures, or one repeat."""
         kept = len(self) - min(count, max(self.streak.length, 1))
-        del self.evaluations[kept:], self.digests[kept:]
+        del self.evaluations[kept:], self._digests[kept:]
         self.earlier = min(self.earlier, kept)

@@ -247,7 +247,8 @@ class Optimizer:
         settings = checked_settings(preset=Options(state["options"]), **arguments)
         self._settings = replace(settings, has_start=state["has_start"])
         self._log = log = Log(keeps_points=state["keep"])
-        log.evaluations, log.digests = [*map(Evaluation.from_dict, state["evaluations"])], list(state["keys"])
+        log.digests.extend(state["keys"])
+        log.evaluations = [*map(Evaluation.from_dict, state["evaluations"])]
         log.best = Evaluation.from_dict(state["best"])
         log.phase, log.earlier = state["leg"] and Phase(**state["leg"]), state["earlier"]
         log.checks = [*map(Evaluation.from_dict, state["checks"])]
