@@ -84,14 +84,13 @@ class Part:
     def _select(self) -> RunCoroutine[Tuning]:
         yield self.searching
         spec, store, runner = self._spec, self._store, self._runner
-        final, held_out = self._phases.final, self._phases.held_out
+        final = self._phases.final
         entrants = entrants_of(spec, store.trials, self._model)
         with runner.speculating(self._possible_runs(entrants)):
             finalists = yield from run_finalists(spec, entrants, final, runner)
             winner = winner_of(finalists)
-            ablation = yield from self._ablation(winner, self._gains(winner), runner)
-            solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
-            runner.prefetch(distinct_runs(solvers[1], held_out.members))
+            ablation = yield from self._ablation(winner, self._gains(winner), runner, Need.LATER)
+        solvers = spec.space.solver(spec.space.start), spec.space.solver(ablation.tuned)
         test = runner.scheduler.start(self._verdict(solvers))
         training = yield from compare(solvers, final, self._groups(final), runner, "selection")
         before, after = (final.points(each).mean(axis=1) for each in (training.baseline, training.tuned))
@@ -114,9 +113,7 @@ class Part:
         start, guess = yield from run_finalists(spec, entrants, phases.final, runner)
         self._leader = [winner_of([start, *self._leader, guess])]
         if self._leader[0] is guess and self._is_worth_a_guess(check.number):
-            ablation = yield from self._ablation(guess, self._model.gains(basis, guess.point), runner)
-            runs = distinct_runs(spec.space.solver(ablation.tuned), phases.held_out.members)
-            runner.prefetch(runs, Need.LIKELY)
+            yield from self._ablation(guess, self._model.gains(basis, guess.point), runner, Need.LIKELY)
 
     def _is_worth_a_guess(self, number: int) -> bool:
         """Whether what follows a guess is cheap beside the search, and beside the wait that it may spare."""
@@ -129,12 +126,17 @@ class Part:
         return cost < _CHEAP_SHARE * min(search, wait * workers)
 
     def _ablation(
-        self, winner: Finalist, gains: dict[str, float], runner: CachedRunner
+        self, winner: Finalist, gains: dict[str, float], runner: CachedRunner, need: Need
     ) -> RunCoroutine[Ablation]:
-        mixes = self._mixes(winner, runner)
+        """The held-out runs of its result begin with this need, as soon as that is nearly certain."""
+        mixes, solver, held_out = self._mixes(winner, runner), self._spec.space.solver, self._phases.held_out
         ablation = yield from mixes.fewest_changes(gains)
-        # Nothing shows the path of a fold.
-        return ablation if self._spec.fold else (yield from mixes.with_path(ablation))
+        if not self._spec.fold:  # Nothing shows the path of a fold.
+            if runner.can_speculate:
+                runner.prefetch(distinct_runs(solver(ablation.tuned), held_out.members), Need.LIKELY)
+            ablation = yield from mixes.with_path(ablation)
+        runner.prefetch(distinct_runs(solver(ablation.tuned), held_out.members), need)
+        return ablation
 
     def _possible_runs(self, entrants: Sequence[Entrant]) -> Iterator[list[RunRequest]]:
         """What may follow the finalists, whichever wins."""
