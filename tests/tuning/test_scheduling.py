@@ -142,3 +142,23 @@ def test_the_verdict_of_a_leading_guess_is_made_during_the_search(on, monkeypatc
     alone = on(Lockstep(1), "one", **keys)
     assert alone[0]["winner"] == 32 and alone[0]["changes"] and on(pool, "many", **keys) == alone
     assert pool.made[-1].cap < float("inf")  # a screening trial's
+
+
+@pytest.mark.parametrize("score", ["value", "time"])
+def test_a_dry_run_bounds_the_runs_of_a_program(tmp_path, monkeypatch, score):
+    """The program keeps its own count. One call may be repeated, to see whether it reads an old output."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(studies, "connect", lambda *_: nullcontext(Lockstep(1)))
+    for k in range(12):
+        (tmp_path / f"{k}.txt").write_text(str(k))
+    (tmp_path / "solve.sh").write_text(f'echo >> "{tmp_path}/calls"\necho "$2"\n')
+    config = {"command": "sh solve.sh {instance} {a}", "instances": "*.txt", "score": score, "verify": False}
+    config |= {"space": {"a": {"low": 1, "high": 2, "start": 2}}, "trials": 16, "finalists": 2}
+    (tmp_path / "c.yaml").write_text(dump_yaml(config | {"seeds": 2, "final_seeds": 1, "test_seeds": 1}))
+    line = CliRunner().invoke(main, ["tune", "c.yaml", "--dry-run"]).stdout.splitlines()[-1]
+    total, *phases = map(int, re.findall(r"\d+", line.split("at most")[1]))
+    made = studies.tune("c.yaml", "out").summary["spent"]
+    most = dict(zip(("field", "search", "selection", "verdict"), phases, strict=True))
+    assert all(made[phase] <= most[phase] for phase in most) and made["field"] == most["field"]
+    calls = len((tmp_path / "calls").read_text())
+    assert total / 3 < calls <= total and calls - sum(made.values()) in (0, 1)
