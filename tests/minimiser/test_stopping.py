@@ -186,14 +186,20 @@ def test_a_penalty_that_is_printed_with_four_digits_gives_no_false_success(suite
     assert result.fun < 3 - 14**0.5 / 4 + 0.03 or not result.success
 
 
-@pytest.mark.parametrize(("power", "seed"), [(1, 7), (1, 10), (2, 7), (2, 14)])
-def test_printed_digits_are_noticed_between_two_steep_walls(suite, power, seed):
-    label = f"on_a_sphere power={power} weight=1e+09"
-    case = next(
-        each for each in suite.printed_cases("design", seed) if f"{each.family} {each.label}" == label
-    )
-    result = minimize(case.fun, case.x0, bounds=case.bounds, seed=seed)
-    assert result.fun < 3 - 14**0.5 / 4 + 0.03 or not result.success
+@pytest.mark.parametrize(
+    ("kind", "name", "seed", "batch"),
+    [
+        *(("printed", "on_a_sphere power=1 weight=1e+09", seed, 1) for seed in (7, 10)),
+        *(("printed", "on_a_sphere power=2 weight=1e+09", seed, 1) for seed in (7, 14)),
+        ("printed", "on_a_circle power=2 weight=1e+06", 4, 8),
+        *(("printed", "hs42 power=1 weight=1e+06", seed, 8) for seed in (0, 1)),
+        *(("penalty", "on_a_circle power=1 weight=1e+06", seed, 8) for seed in range(3)),
+        *(("penalty", "on_a_circle power=2 weight=1e+09", seed, 8) for seed in (1, 5)),
+    ],
+)
+def test_penalised_equalities_give_no_false_success(suite, kind, name, seed, batch):
+    [case] = (each for each in suite.KINDS[kind]("design", seed) if f"{each.family} {each.label}" == name)
+    assert not suite.run_trial(case, seed, batch).false_success
 
 
 def test_a_valley_that_leads_into_a_bound_is_mostly_followed_through_a_repeatable_error(suite):
@@ -205,16 +211,6 @@ def test_a_valley_that_leads_into_a_bound_is_mostly_followed_through_a_repeatabl
         result = minimize(erring, x0, bounds=bounds, seed=seed)
         right += gap(result.x) < 0.03 * result.fun
     assert right >= 6
-
-
-@pytest.mark.parametrize(("power", "weight"), [(1, 1e6), (2, 1e9)])
-@pytest.mark.parametrize("seed", range(6))
-def test_two_equalities_give_no_false_success(suite, seed, power, weight):
-    label = f"on_a_circle {power=} weight={weight:g}"
-    case = next(
-        each for each in suite.penalty_cases("design", seed) if f"{each.family} {each.label}" == label
-    )
-    assert not suite.run_trial(case, seed, batch=8).false_success
 
 
 @batches

@@ -22,7 +22,8 @@ from vsbbo.solver.extensions.evidence.examination import examine, negligible_gai
 from vsbbo.solver.extensions.evidence.ridge import follow_kink
 from vsbbo.solver.extensions.evidence.state import Evidence
 from vsbbo.solver.extensions.evidence.symmetry import perturbs_start_values
-from vsbbo.solver.extensions.evolution.strategy import evolve_above_error, last_lowest
+from vsbbo.solver.extensions.evolution.strategy import evolve_above_error, has_returned
+from vsbbo.solver.extensions.frame import centre_frame
 from vsbbo.solver.extensions.halting.stall import SMALL_N
 from vsbbo.solver.extensions.halting.walls import has_error_in_digits
 from vsbbo.solver.extensions.noise import noise_level
@@ -220,11 +221,12 @@ def _evolve_if_rough(search: Context, evidence: Evidence, margin: float) -> None
             pursue(search, evidence, EDGE, EDGE_RADIUS)
         findings.is_unconfirmed = is_unconfirmed
         return
+    centre_frame(search, evidence.frame)
     returns, misses = 0, 0 if search.has_planes else DECISIVE  # with more variables, it would cost too much
     while max(returns, misses) < DECISIVE and running(search.gate) and not start_f - point.f > margin:
         pursue(search, evidence, EDGE, EDGE_RADIUS)
-        has_returned = last_lowest(evidence.evolution) - point.f <= margin
-        returns, misses = returns + has_returned, misses + (not has_returned)
+        is_back = has_returned(search, evidence.evolution, evidence.frame.centre, margin)
+        returns, misses = returns + is_back, misses + (not is_back)
     findings.is_unconfirmed = returns < DECISIVE
     if not findings.is_unconfirmed:
         evolve_above_error(search, evidence.evolution)

@@ -12,7 +12,7 @@ from vsbbo.solver.extensions.algebra import add_rows
 from vsbbo.solver.extensions.allowance import has_run_far, lend_if_slow
 from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.evolution.state import Evolution
-from vsbbo.solver.extensions.frame import try_trial
+from vsbbo.solver.extensions.frame import length_in_reaches, try_trial
 from vsbbo.solver.extensions.tolerance import least_gain_at_edge
 from vsbbo.solver.extensions.units import mirror
 from vsbbo.solver.paper.progress import count_iteration
@@ -38,6 +38,7 @@ SETTLED_BEHIND, SETTLED_AHEAD = 0.01, 1e-5
 SETTLED_ROUNDING = 1e-12  # of |f|, a guard
 # Under an error, sigma grows by this factor while the better values differ by less than so many least gains.
 WIDENING, LEAST_SPREAD = 1.3, 0.5
+RETURN_DISTANCE = 30.0  # in lengths of its longest axis; fitted
 
 
 @kernel
@@ -106,9 +107,15 @@ def _idle_window(evolution: Evolution) -> float:
 
 
 @kernel
-def last_lowest(evolution: Evolution) -> float:
-    """Of the last generation."""
-    return _ranked_value(evolution, 0)
+def has_returned(search: Context, evolution: Evolution, start: Vector, margin: float) -> bool:
+    """To the best value, and near the start. Between two walls it lands anywhere, and may tie by chance."""
+    spread, way = 0.0, evolution.path_move
+    for k in range(len(way)):
+        spread = max(spread, evolution.sigma * length_in_reaches(search, evolution.basis[k]))
+    for i in range(len(way)):
+        way[i] = mirror(search.gate, i, evolution.mean[i]) - start[i]
+    is_near = length_in_reaches(search, way) <= RETURN_DISTANCE * spread
+    return is_near and _ranked_value(evolution, 0) - search.point.f <= margin
 
 
 @kernel
