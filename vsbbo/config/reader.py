@@ -85,7 +85,7 @@ class _Composer(yaml.composer.Composer, yaml.resolver.BaseResolver):
             self.anchors.pop(self.peek_event().anchor, None)
         return super().compose_node(*place)
 
-    def resolve(self, *_: Any) -> None:
+    def resolve(self, *_: Any, **__: Any) -> Any:
         """A node has a tag only if one was written."""
 
 
