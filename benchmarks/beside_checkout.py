@@ -15,6 +15,7 @@ from pathlib import Path
 
 from campaigns.throughput import campaign_config
 from multistart.throughput import KINDS, prepared, rate
+from solver.interfaces import per_evaluation
 from solver.own_time import ours, own_microseconds
 
 from vsbbo_cluster import connect, multistart, run_campaign
@@ -48,7 +49,7 @@ def campaign():
         return {"Seconds for a campaign on two workers": time.perf_counter() - began}
 
 
-PARTS = {"own": own, "multistart": multistarts, "campaign": campaign}
+PARTS = {"own": own, "interfaces": per_evaluation, "multistart": multistarts, "campaign": campaign}
 
 
 def measured(checkout, part):

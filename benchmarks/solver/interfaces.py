@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numba
@@ -37,6 +38,16 @@ def microseconds(work, repeats=15):
     return min(times)
 
 
+def own_microseconds(work, repeats=15):
+    """The objective is timed next to each run, since a shared machine's speed drifts."""
+    whole, objective = np.min([[microseconds(work, 1), microseconds(bare, 1)] for _ in range(repeats)], 0)
+    return whole - objective
+
+
+def bare():
+    return len([ellipsoid(X0) for _ in range(EVALS)])
+
+
 def ours(fun=ellipsoid, max_evals=EVALS, **settings):
     return vsbbo.minimize(fun, X0, max_evals=max_evals, seed=0, **settings).nfev
 
@@ -54,16 +65,22 @@ def with_journal():
         return ours(max_evals=300, journal=Path(folder, "run.jsonl"))
 
 
-def main():
-    bare = microseconds(lambda: len([ellipsoid(X0) for _ in range(EVALS)]))
-    per_evaluation = {
-        "`minimize`, Python function": microseconds(ours) - bare,
-        "`minimize`, Numba function (its own time included)": microseconds(lambda: ours(compiled_ellipsoid)),
-        "`Optimizer`": microseconds(ask_and_tell, 3) - bare,
-        "`minimize` with a journal (the wait for the disk excluded)": microseconds(with_journal, 3) - bare,
+def per_evaluation():
+    ways = {
+        "`minimize`, Python function": ours,
+        "`minimize` with `keep=True`": partial(ours, keep=True),
+        "`minimize` with `workers=map, batch=8`": partial(ours, workers=map, batch=8),
+        "`minimize` with a journal (the wait for the disk excluded)": with_journal,
+        "`Optimizer`": ask_and_tell,
     }
+    compiled = microseconds(partial(ours, compiled_ellipsoid))
+    own = {name: own_microseconds(work) for name, work in ways.items()}
+    return {"`minimize`, Numba function (its own time included)": compiled, **own}
+
+
+def main():
     print("| | µs an evaluation |\n|---|---:|")
-    for name, cost in per_evaluation.items():
+    for name, cost in per_evaluation().items():
         print(f"| {name} | {cost:.2f} |")
     call = microseconds(lambda: sum(ours(max_evals=1) for _ in range(100)))
     print(f"\nA call with one evaluation: {call:.0f} µs")
