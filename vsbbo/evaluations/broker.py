@@ -220,7 +220,8 @@ class Broker:
                     raise answer
                 self._keep(tag, answer, answers)
         except BaseException:
-            for tag, answer in [*arrived, *self._executor.cancel()]:
+            cancelled = self._executor.cancel()
+            for tag, answer in [*arrived, *cancelled]:
                 # A failure may come from whatever has stopped the work.
                 if isinstance(answer, Evaluation) and not answer.failure:
                     self._keep(tag, answer, answers)

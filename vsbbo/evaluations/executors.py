@@ -19,8 +19,11 @@ class Executor(ABC):
         """At any time. It does not wait."""
 
     @abstractmethod
-    def wait_for_any(self) -> list[Arrival]:
-        """What has arrived. Some request must be open. It may return early, with nothing."""
+    def wait_for_any(self) -> Iterable[Arrival]:
+        """What has arrived, or an iterator over what arrives until `cancel`. Some request must be open.
+
+        It may return early, with nothing.
+        """
 
     @abstractmethod
     def cancel(self) -> list[Arrival]:

@@ -21,10 +21,12 @@ class Mapping(Executor):
     def submit(self, requests: Iterable[Request]) -> None:
         self._calls.append(self._mapped(list(requests)))
 
-    def wait_for_any(self) -> list[Arrival]:
-        while (first := next(self._calls[0], None)) is None:
-            self._calls.popleft()
-        return [first]
+    def wait_for_any(self) -> Iterator[Arrival]:
+        while self._calls:
+            if (first := next(self._calls[0], None)) is None:
+                self._calls.popleft()
+            else:
+                yield first
 
     def cancel(self) -> list[Arrival]:
         self._calls.clear()
@@ -32,16 +34,19 @@ class Mapping(Executor):
 
     def _mapped(self, requests: list[Request]) -> Iterator[Arrival]:
         returned, count = self._mapper(self._task, [x for _, x in requests]), len(requests)
-        wrong = InputError(f"workers must return a value for each of the {count} points, as `map` does.")
         if not hasattr(returned, "__iter__") or (hasattr(returned, "__len__") and len(returned) != count):
-            raise wrong
+            raise _miscounted(count)
         replies, errors = iter(returned), []  # Errors wait, since later values may be finished already.
         for number, request in enumerate(requests, 1):
             reply, is_last = next(replies, _END), number == count
             if reply is _END or (is_last and next(replies, _END) is not _END):
-                raise wrong
+                raise _miscounted(count)
             if isinstance((each := arrival(request, reply))[1], Exception):
                 errors.append(each)
             else:
                 yield each
         yield from errors
+
+
+def _miscounted(count: int) -> InputError:
+    return InputError(f"workers must return a value for each of the {count} points, as `map` does.")

@@ -22,6 +22,7 @@ from vsbbo.workers.packing import Packer, dumps, portable_error
 class Evaluated(float):
     """To a user's map, an evaluation is a number."""
 
+    __slots__ = ("fields",)
     fields: tuple[Any, ...]  # all but the point
 
 
@@ -81,7 +82,7 @@ def arrival(request: Request, reply: object) -> Arrival:
     """From a task's reply, or from the plain value that a user's map gives in its place."""
     tag, x = request
     if isinstance(reply, Evaluated):
-        return tag, Evaluation(x, *reply.fields)
+        return tag, Evaluation._make((x, *reply.fields))
     return tag, reply.error if isinstance(reply, Raised) else Evaluation.of(x, reply)
 
 
