@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from vsbbo.benchmark.solvers.kinds import Vsbbo
+from vsbbo.benchmark.solvers.kinds import Solver, Vsbbo
 from vsbbo.cli.progress import say
 from vsbbo.config import read_yaml
 from vsbbo.errors import InputError
@@ -33,13 +33,13 @@ from vsbbo_tuning.storage.identity import (
     START,
     VERSION,
     Identity,
+    follows_releases,
     identity_of,
     installed_version,
 )
 from vsbbo_tuning.storage.store import SELECTION, Storage, StudyStore
 from vsbbo_tuning.trial import Trial, ranked
 
-_OF_THE_SOLVER = {VERSION, START, RANGES, FIELD}  # the keys of an identity that a release may change
 # These shape the outputs, and a change to them is not refused after an upgrade.
 _SHAPING_KEYS = ("space", "options", "fixed", "finalists", "test_seeds", "study_name")
 
@@ -54,7 +54,7 @@ def take_up(spec: StudySpec, storage: Storage) -> StudyStore:
     if SOLVER in changed:
         raise storage.conflict([SOLVER])
     if is_scored_anew := is_outdated(storage.place, last.solver_version, installed) and last.follows_releases:
-        excused = _OF_THE_SOLVER
+        excused = _with_the_solver(current, spec)
     elif not last.follows_releases and last.begun_under < installed:
         excused = _around_the_paper(last.meaning, spec)
         # The references are stored, but a target that the field found would be found anew.
@@ -68,13 +68,27 @@ def take_up(spec: StudySpec, storage: Storage) -> StudyStore:
     return StudyStore(spec, storage, last.solver_version, History(stored[:-1], last.carried), last)
 
 
+def _with_the_solver(current: Identity, spec: StudySpec) -> set[str]:
+    """What a release may have changed along with the solver. Any other change is the user's."""
+    start = spec.start_solver
+    may_start_differ = follows_releases(current) or (isinstance(start, Vsbbo) and start.options.has_bands)
+    may_field_differ = not isinstance(start, Vsbbo) or any(map(_may_change, spec.field))
+    return {VERSION, *[START, RANGES] * may_start_differ, *[FIELD] * may_field_differ}
+
+
+def _may_change(solver: Solver) -> bool:
+    """Whether a release may give its preset other values."""
+    return isinstance(solver, Vsbbo) and (
+        solver.options.has_bands or not EXTENSIONS.keys().isdisjoint(solver.options.changes())
+    )
+
+
 def _around_the_paper(stored: Identity, spec: StudySpec) -> set[str]:
     """What a release may have changed in a study of the paper's algorithm, whose trials hold all the same."""
-    in_field = [solver.options for solver in spec.field if isinstance(solver, Vsbbo)]
     may_differ = {
         START: _papers_part(stored[START]) == _papers_part(spec.space.start.changes()),
         RANGES: _asks_for_space(stored[RANGES], spec),
-        FIELD: any(each.has_bands or EXTENSIONS.keys() & each.changes() for each in in_field),
+        FIELD: any(map(_may_change, spec.field)),
     }
     return {key for key in may_differ if may_differ[key]}
 
