@@ -50,7 +50,7 @@ def render_report(folder: Path) -> str:
 
 
 def _page(folder: Path, config: dict[str, Any]) -> str:
-    summary = json.loads((folder / SUMMARY).read_bytes())
+    summary = _migrated(json.loads((folder / SUMMARY).read_bytes()))
     minima, runs, steps, failures = (
         read_rows(folder / name) for name in (MINIMA, RUNS, CONVERGENCE, FAILURES)
     )
@@ -70,6 +70,11 @@ def _page(folder: Path, config: dict[str, Any]) -> str:
         sections.append(Section("Failures", [_failures_table(failures)]))
     subject = config.get("objective") or " ".join(config.get("command", []))
     return render_page(f"Multistart: {folder.resolve().name}", sections, subtitle=subject)
+
+
+def _migrated(summary: dict[str, Any]) -> dict[str, Any]:
+    """With the keys that summary.json has gained."""
+    return {"noise": None} | summary
 
 
 def read_rows(path: Path) -> Rows:
@@ -111,7 +116,7 @@ def _overview(summary: dict[str, Any], runs: Rows) -> list[Any]:
     if summary["fun"] is not None:
         blocks.append(best_point_text(summary["x"], summary.get("params")))
         blocks.append(_unseen_in_words(summary["unseen"]))
-    if summary.get("noise"):
+    if summary["noise"]:
         blocks.append(
             f"Values at one point vary by about {summary['noise']:.2g}, so these are estimated means."
         )

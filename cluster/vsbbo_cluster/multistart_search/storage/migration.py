@@ -74,8 +74,7 @@ def _verdict_in(folder: Path) -> Verdict | None:
     return None
 
 
-def _edges_in(folder: Path) -> list[bool]:
+def _edges_in(folder: Path) -> dict[str, bool]:
     with suppress(OSError, ValueError, KeyError, csv.Error):
-        rows = sorted(read_rows(folder / MINIMA), key=lambda row: int(row["rank"]))
-        return [row["kind"] == "edge" for row in rows]
-    return []
+        return {row["rank"]: row["kind"] == "edge" for row in read_rows(folder / MINIMA)}
+    return {}

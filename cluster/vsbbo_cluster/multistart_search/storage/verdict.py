@@ -16,18 +16,17 @@ class Verdict(NamedTuple):
     success: bool
     message: str
     unseen: float
-    edges: list[bool]  # for each minimum
+    edges: dict[str, bool]  # by the rank of the minimum
     limits: dict[str, Any]
 
     @classmethod
     def of(cls, result: MultistartResult, config: Mapping[str, Any]) -> Self:
-        edges = [each.edge for each in result.minima]
+        edges = {str(rank): each.edge for rank, each in enumerate(result.minima, 1)}
         return cls(result.nfev, bool(result.success), result.message, result.unseen, edges, limits_in(config))
 
     def applied_to(self, result: MultistartResult) -> MultistartResult:
-        minima = result.minima
-        if len(self.edges) == len(minima):
-            minima = [replace(each, edge=edge) for each, edge in zip(minima, self.edges, strict=True)]
+        ranked = enumerate(result.minima, 1)
+        minima = [replace(each, edge=self.edges.get(str(rank), each.edge)) for rank, each in ranked]
         return replace(result, success=self.success, message=self.message, unseen=self.unseen, minima=minima)
 
 
