@@ -43,6 +43,7 @@ class ScoreRule:
     counts_evaluations: bool = True
     cost_is_effort: bool = True  # so a costly run is a long one
     needs_the_end: bool = False  # so a run that is stopped early tells nothing
+    is_timed: bool = False
 
     def efforts(self, costs: np.ndarray, scales: Scales) -> np.ndarray:
         """How long the runs were, in evaluations or in seconds. They count alike if that is not known."""
@@ -104,7 +105,12 @@ SCORES = {
     "data_profile": ScoreRule("data-profile area", _data_profile, lambda rival, scales: CAP_FACTOR * rival),
     "log_ratio": ScoreRule("log ratio", _log_ratio, lambda rival, scales: CAP_FACTOR * rival, math.inf),
     "time": ScoreRule(
-        "time score", _log_ratio, lambda rival, _: CAP_FACTOR * rival, math.inf, counts_evaluations=False
+        "time score",
+        _log_ratio,
+        lambda rival, _: CAP_FACTOR * rival,
+        math.inf,
+        counts_evaluations=False,
+        is_timed=True,
     ),
     "value": ScoreRule(
         "value score",
@@ -116,4 +122,4 @@ SCORES = {
         needs_the_end=True,
     ),
 }
-UNCOUNTED = [name for name, rule in SCORES.items() if not rule.counts_evaluations]
+COUNTED = [name for name, rule in SCORES.items() if rule.counts_evaluations]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from vsbbo_tuning.scores import SCORES, UNCOUNTED
+from vsbbo_tuning.scores import SCORES
 from vsbbo_tuning.scoring.statistics import CONFIDENCE, fewest_families
 from vsbbo_tuning.selection.verdict import Comparison
 
@@ -21,7 +21,7 @@ def in_words(held_out: Comparison, unit: str = "evaluations", cases: str = "prob
     score, on_seeds = held_out.blocks.scores[0], held_out.held_out == "seeds"
     result, title = held_out.by(score), SCORES[score].title
     place = f"on fresh seeds of the same {cases}" if on_seeds else f"on the held-out {cases}"
-    is_counted, change = score not in UNCOUNTED, change_of(held_out, unit)
+    is_counted, change = SCORES[score].counts_evaluations, change_of(held_out, unit)
     if not np.isfinite([held_out.baseline, held_out.tuned]).any():
         cause = (
             f"no run there reached its target. {HOW_TO_MEASURE}" if is_counted else "every run there failed."
@@ -63,7 +63,7 @@ def change_of(comparison: Comparison, unit: str) -> str:
     is_gain = value >= 1
     factors = np.array((value, low, high) if is_gain else (1 / value, 1 / high, 1 / max(low, 1e-300)))
     if score != "value":
-        words = ("slower", "faster") if score == "time" else (f"more {unit}", f"fewer {unit}")
+        words = ("slower", "faster") if SCORES[score].is_timed else (f"more {unit}", f"fewer {unit}")
         return _with_interval(factors, ".2f", f" times {words[is_gain]}")
     word, is_negative = "lower" if is_gain else "higher", np.median(comparison.baseline[both]) < 0
     if factors[0] >= _LARGE_FACTOR and not is_negative:

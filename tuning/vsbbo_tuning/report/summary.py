@@ -7,7 +7,7 @@ from vsbbo_tuning.findings import Findings
 from vsbbo_tuning.part import Tuning
 from vsbbo_tuning.report.gains import change_of
 from vsbbo_tuning.report.wording import unit_of, verdict_of
-from vsbbo_tuning.scores import SCORES, UNCOUNTED
+from vsbbo_tuning.scores import COUNTED
 from vsbbo_tuning.storage.history import StoredStudy
 from vsbbo_tuning.trial import State, Trial, front
 
@@ -21,7 +21,7 @@ def summary_of(findings: Findings) -> dict[str, Any]:
     training, testing = ([spec.cases[case] for case in side] for side in (spec.train, spec.test))
     states, evals = Counter(trial.state for trial in trials), sum(trial.evals for trial in trials)
     faults = [trial.first_fault for trial in trials if trial.faults] + findings.faults
-    others = [name for name in SCORES if name not in UNCOUNTED] if spec.counts_evaluations else ["solved"]
+    others = COUNTED if spec.counts_evaluations else ["solved"]
     scores = list(dict.fromkeys([*spec.scores, *others]))
     return {
         "verdict": verdict_of(findings),

@@ -4,7 +4,7 @@ from typing import Any
 
 from vsbbo.benchmark.names import settings_label
 from vsbbo.page import Column, Table
-from vsbbo_tuning.scores import SCORES, UNCOUNTED
+from vsbbo_tuning.scores import SCORES
 from vsbbo_tuning.scoring.statistics import CONFIDENCE
 
 Summary = dict[str, Any]
@@ -44,7 +44,7 @@ def folds_table(summary: Summary) -> Table:
 
 
 def counts_evaluations(summary: Summary) -> bool:
-    return summary["score"][0] not in UNCOUNTED
+    return SCORES[summary["score"][0]].counts_evaluations
 
 
 def cases_of(summary: Summary) -> str:

@@ -14,7 +14,7 @@ def costs_of_rivals(
     run_lists: Sequence[Sequence[RunRequest]], blocks: BlockSet, runner: CachedRunner, purpose: str
 ) -> RunCoroutine[list[np.ndarray]]:
     """Timed runs on one block follow each other in a random order, so that no drift or cache favours one."""
-    if "time" not in blocks.scores:
+    if not blocks.rules[0].is_timed:
         return list(map(costs_of, (yield from runner.measure(run_lists, purpose))))
     distinct = [runs for at, runs in enumerate(run_lists) if runs not in run_lists[:at]]
     generator = np.random.default_rng(blocks.members[0].seed)

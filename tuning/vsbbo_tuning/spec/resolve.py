@@ -21,7 +21,7 @@ from vsbbo.program.runner import config_of
 from vsbbo.solver import Options
 from vsbbo_tuning.config import OF_SOLVERS, START, TuneConfig
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
-from vsbbo_tuning.scores import UNCOUNTED
+from vsbbo_tuning.scores import SCORES
 from vsbbo_tuning.spec.cases import Case, costly_among, split
 from vsbbo_tuning.spec.database import DatabaseUrl, parse_database
 from vsbbo_tuning.spec.parameters import ParameterSpace
@@ -90,11 +90,11 @@ class StudySpec:
     @property
     def counts_evaluations(self) -> bool:
         """Whether a run's cost is its evaluations to the target."""
-        return self.scores[0] not in UNCOUNTED
+        return SCORES[self.scores[0]].counts_evaluations
 
     @property
     def is_timed(self) -> bool:
-        return "time" in self.scores
+        return SCORES[self.scores[0]].is_timed
 
     @property
     def is_raced_in_one_order(self) -> bool:

@@ -14,7 +14,7 @@ from vsbbo.program.inputs import INSTANCE
 from vsbbo.program.placeholders import Range
 from vsbbo.variables import Variable
 from vsbbo_tuning.config import OF_SOLVERS, TuneConfig
-from vsbbo_tuning.scores import UNCOUNTED
+from vsbbo_tuning.scores import COUNTED
 from vsbbo_tuning.spec.subject import Subject, declared_subject, declared_variables, starts_of
 from vsbbo_tuning.targets.instances import Instance
 from vsbbo_tuning.targets.target import SEED, CommandTarget, FunctionTarget
@@ -44,11 +44,11 @@ def check_keys(loaded: Loaded[TuneConfig]) -> None:
             "'function' with its 'instances'."
         )
     scores = set(config.score or ())
-    if config.has_target and not scores <= {*UNCOUNTED}:
+    if config.has_target and scores & {*COUNTED}:
         raise loaded.error("score", "must be 'value' or 'time' for a command or a function.")
     if "time" in scores and not config.has_target:
         raise loaded.error("score", "'time' is for a command or a function. 'log_ratio' counts evaluations.")
-    if scores & {*UNCOUNTED} and len(scores) > 1:
+    if scores - {*COUNTED} and len(scores) > 1:
         raise loaded.error("score", "'value' and 'time' cannot be joined with another score. Give one.")
 
 
