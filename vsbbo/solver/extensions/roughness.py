@@ -53,9 +53,8 @@ def finds_error(search: Context, size: float, spacing: float, widest: float) -> 
             if spacing > FINE and _may_be_steps(search, error):
                 return False
             error = _at_current_value(search, math.sqrt(0.5 * (last**2 + error**2)), spacing)
-            search.shape.error, search.shape.error_f = error, search.point.f
-            set_noise(search, search.shape.error)
-            return size < EXPLAINED * search.shape.error
+            _take_as_noise(search, error)
+            return size < EXPLAINED * error
         pairs += last > 0.0
         last = error if NOTABLE * size < error < math.inf else 0.0
         spacing *= SPACING_GROWTH
@@ -70,8 +69,7 @@ def finds_rounding(search: Context) -> bool:
     error = rounding_error(search)
     if not error > HARMLESS_NOISE * abs(search.point.f) or _may_be_steps(search, error):
         return False
-    search.shape.error, search.shape.error_f = error, search.point.f
-    set_noise(search, error)
+    _take_as_noise(search, error)
     return True
 
 
@@ -82,12 +80,17 @@ def was_noise_underrated(search: Context) -> bool:
     if shape.noise < HARMLESS_NOISE or search.gate.is_noisy:
         return False
     if shape.error > 0.0 and abs(f - shape.error_f) < max(0.5 * abs(f), EXPLAINED * shape.error):
-        shape.error_f = f
-        set_noise(search, shape.error)
+        _take_as_noise(search, shape.error)
         return False
     size, shape.error = noise_level(search), 0.0
     shape.noise = NOTABLE_NOISE
     return finds_error(search, size, FINEST, WIDEST) and shape.error > LIKENESS * size
+
+
+@kernel
+def _take_as_noise(search: Context, error: float) -> None:
+    search.shape.error, search.shape.error_f = error, search.point.f
+    set_noise(search, error)
 
 
 @kernel

@@ -61,14 +61,14 @@ def follow_walls(search: Context, planes: Planes, at_wall: bool) -> int:
         if steps > PLANES_TO_FOOT * (len(point.x) + 5) and _has_no_foot(search, gentlest):
             return KINK
         if stops_by_tol(search) and _shows_tol(search, planes):
-            return NONE if at_wall and _is_between_walls(search, gentlest) else AT_REST
+            return _at_rest(search, at_wall, gentlest)
         share_of_tol = SHARE_OF_ACCURACY * wanted_accuracy(search)
         negligible = share_of_tol if stops_by_tol(search) else _most_tilt(search, planes)
         gain = _possible_gain(planes, radius, max(least_visible_gain(search), 0.25 * negligible * radius))
         steepness, tilt = _steepness(planes)
         # A wall's plane is tilted by about its distance, which can hide a slope.
         if gain <= negligible * radius and _tilt_share(search, planes) * tilt <= _most_tilt(search, planes):
-            return NONE if at_wall and _is_between_walls(search, gentlest) else AT_REST
+            return _at_rest(search, at_wall, gentlest)
         start_f = point.f
         if gain == 0.0:
             radius, misses = BLOCKED_SHRINK * radius, 0
@@ -94,9 +94,10 @@ def follow_walls(search: Context, planes: Planes, at_wall: bool) -> int:
 
 
 @kernel
-def _is_between_walls(search: Context, gentlest: float) -> bool:
+def _at_rest(search: Context, at_wall: bool, gentlest: float) -> int:
     """Along an equality, all planes are those of walls, and their errors can hide the slope between them."""
-    return gentlest > WALLS_ONLY * value_size(search) and not is_near_zero(search)
+    is_between_walls = at_wall and gentlest > WALLS_ONLY * value_size(search) and not is_near_zero(search)
+    return NONE if is_between_walls else AT_REST
 
 
 @kernel
