@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Collection
+from itertools import dropwhile
 from pathlib import Path
 
 from vsbbo.errors import InputError
@@ -12,11 +13,16 @@ from vsbbo.program.named_files import NamedFile, is_environment
 
 MOST_ENTRIES, MOST_BYTES = 5000, 256 * 10**6  # Each evaluation pays for them, and nobody has asked.
 
+Listed = tuple[Path, Path, Original]  # under `copy`: its name there, its location, and the file
+
 
 def neighbours_of(
-    named: Collection[NamedFile], folder: Path, replaced: Collection[Path]
+    named: Collection[NamedFile], folder: Path, replaced: Collection[Path], listed: Collection[Listed]
 ) -> dict[Path, Entry]:
-    """By their locations, with the named files themselves. Something else will stand for the `replaced`."""
+    """By their locations, with the named files themselves. Something else will stand for the `replaced`.
+
+    Hidden files are left out, but for the `listed` ones: a script looks for its .env beside itself.
+    """
     folder = real_path(folder)
     # Python, and `readlink -f`, look for the neighbours of a script where its link leads.
     targets = {
@@ -44,6 +50,10 @@ def neighbours_of(
                 sizes[part] += entry.size
                 if (size := size + entry.size) > MOST_BYTES:
                     raise _too_much(roots[root], root, f"{MOST_BYTES // 10**6} MB", sizes)
+    for name, path, original in listed:
+        hidden = [*dropwhile(lambda part: not part.startswith("."), name.parts)]
+        if hidden and path.parents[len(hidden) - 1] in entries:
+            entries[path] = original
     links = {file.original: Alias.between(file.original, path) for file, path in targets.items()}
     return entries | {path: alias for path, alias in links.items() if path in entries}
 

@@ -4,7 +4,6 @@ import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -59,17 +58,10 @@ class Recipe:
         instances = (each for tree in inputs.instances.values() for each in tree.values())
         replaced = [*inputs.templates, *inputs.link_paths.values(), *filter(None, [self.output.file])]
         replaced += [each.path for each in instances if isinstance(each, Original)]
-        entries = neighbours_of(
-            self.command.files.values(), self.command.folder, set(map(self.location, replaced))
-        )
-        # A script looks for its .env or .config/ beside itself, so one that is listed goes there too.
-        for name, each in inputs.copies.items():
-            hidden = [*dropwhile(lambda part: not part.startswith("."), name.parts)]
-            if hidden and isinstance(each, Original):
-                path = self.location(each.path)
-                if path.parents[len(hidden) - 1] in entries:
-                    entries[path] = each
-        return entries
+        originals = {name: each for name, each in inputs.copies.items() if isinstance(each, Original)}
+        listed = [(name, self.location(each.path), each) for name, each in originals.items()]
+        named = self.command.files.values()
+        return neighbours_of(named, self.command.folder, set(map(self.location, replaced)), listed)
 
     @cached_property
     def originals(self) -> list[Original]:
