@@ -7,14 +7,15 @@ the length that suits a few workers.
 """
 
 import argparse
-import itertools
 import math
 import random
 import sys
 import tempfile
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
+
+import numpy as np
 
 sys.path.append(str(Path(__file__).parents[1]))
 
@@ -45,6 +46,7 @@ CHART = Path(__file__).parents[2] / "docs" / "methods" / "scale.svg"
 RECORDED = {instance: row for instance, (row,) in Figures.read(RUN_TIMES).cases.items()}
 # One run of SENSORS:1000 lasts until the time limit, and nothing could finish before it.
 PROBLEMS = [instance for instance in RECORDED if instance != "SENSORS:1000"]
+LUCK = np.random.default_rng(0).lognormal(0, 0.3, 10_007).tolist()
 
 
 def campaign(cores, folder, seeds):
@@ -70,13 +72,16 @@ def study(cores, _, slowness=1, sizes=range(1, MAX_N + 1), **config):
     spec = resolve_spec(load_config(config, TuneConfig))
     recorded = [RECORDED[f"{case.problem.name}:{case.problem.n}"] for case in spec.cases]
     budgets = [spec.protocol.budget(case.problem.n) for case in spec.cases]
-    generator, candidates = random.Random(0), {spec.space.start: 1}
-    luck = itertools.cycle([generator.lognormvariate(0, 0.3) for _ in range(10_007)])
+
+    @cache
+    def factor_of(options):
+        """With a key for the luck of its runs. Neither depends on the order of the runs."""
+        generator = random.Random(f"{spec.config.seed} {sorted(options.changes().items())}")
+        return 1 if options == spec.space.start else generator.lognormvariate(0.1, 0.2), generator.random()
 
     def replay(run):
-        if (options := run.solver.options) not in candidates:
-            candidates[options] = generator.lognormvariate(0.1, 0.2)
-        case, factor = run.block.case, candidates[options] * next(luck)
+        case, (factor, key) = run.block.case, factor_of(run.solver.options)
+        factor *= LUCK[hash((key, case, run.block.seed)) % len(LUCK)]
         solved, evals, seconds, _ = recorded[case]
         needed = math.ceil(evals * factor)
         spent = math.ceil(min(needed, run.cap, budgets[case]))
