@@ -13,6 +13,7 @@ import time
 from contextlib import nullcontext
 from functools import partial
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -58,16 +59,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("problems", nargs="*", default=["fits", "catalogue"])
     parser.add_argument("--simulated-only", action="store_true")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
     chosen = parser.parse_args()
     with nullcontext() if chosen.simulated_only else connect(workers=WORKERS) as pool:
-        for name in chosen.problems:
-            config = {"problems": f"{sleepers.__file__}:{name}", "trials": 500}
+        for name, seed in product(chosen.problems, chosen.seeds):
+            config = {"problems": f"{sleepers.__file__}:{name}", "trials": 500, "seed": seed}
             spent, share = simulated(config)
-            print(f"{name}: simulated {share:.0%}; evaluations {spent}", flush=True)
+            print(f"{name}, seed {seed}: simulated {share:.1%}; evaluations {spent}", flush=True)
             if not chosen.simulated_only:
                 start_workers(pool)
                 really_spent, usage = real(config)
                 assert really_spent == spent, "The two studies differ."
                 seconds = usage["study_seconds"]
                 asleep = sum(spent.values()) * sleepers.SECONDS / (WORKERS * seconds)
-                print(f"{name}: real {usage['study_busy']:.0%} in {seconds:.0f} s; {asleep:.0%} asleep")
+                print(f"    real {usage['study_busy']:.1%} in {seconds:.0f} s; {asleep:.0%} asleep")

@@ -13,10 +13,18 @@ from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Task
 from vsbbo_tuning.scoring.blocks import BlockSet, phase_blocks, phase_members
+from vsbbo_tuning.scoring.statistics import is_negligible
 from vsbbo_tuning.search.loop import Search
 from vsbbo_tuning.search.samplers import AdditiveSampler
 from vsbbo_tuning.selection.ablation import Ablation, Mixes
-from vsbbo_tuning.selection.finalists import Entrant, Finalist, entrants_of, run_finalists, winner_of
+from vsbbo_tuning.selection.finalists import (
+    Entrant,
+    Finalist,
+    entrants_of,
+    leader_so_far,
+    run_finalists,
+    winner_of,
+)
 from vsbbo_tuning.selection.verdict import Comparison, compare, distinct_runs
 from vsbbo_tuning.spec.cases import work
 from vsbbo_tuning.spec.resolve import StudySpec
@@ -87,6 +95,8 @@ class Part:
         final = self._phases.final
         entrants = entrants_of(spec, store.trials, self._model)
         with runner.speculating(self._possible_runs(entrants)):
+            if runner.can_speculate:
+                runner.scheduler.at_next_gap(self._follow_the_leader(entrants))
             finalists = yield from run_finalists(spec, entrants, final, runner)
             winner = winner_of(finalists)
             ablation = yield from self._ablation(winner, self._gains(winner), runner, Need.LATER)
@@ -106,22 +116,35 @@ class Part:
 
     def _anticipate(self, check: Candidate, basis: Sequence[Trial]) -> RunCoroutine[None]:
         """Make the runs that would follow if this guess won the study, provided that it leads so far."""
-        spec, phases, runner = self._spec, self._phases, self._runner.ahead(Need.LIKELY)
+        spec, phases, runner = self._spec, self._phases, self._runner.ahead(Need.FOR_A_GUESS)
         if not runner.can_speculate:
             return
         entrants = [Entrant(spec.space.start, {}, None), Entrant(check.options, check.point, None)]
         start, guess = yield from run_finalists(spec, entrants, phases.final, runner)
-        self._leader = [winner_of([start, *self._leader, guess])]
-        if self._leader[0] is guess and self._is_worth_a_guess(check.number):
-            yield from self._ablation(guess, self._model.gains(basis, guess.point), runner, Need.LIKELY)
+        self._leader = [leader := winner_of([start, *self._leader, guess])]
+        if not is_negligible(phases.final.points(leader.costs) - phases.final.points(start.costs)):
+            if leader is guess and self._is_worth_a_guess():
+                yield from self._ablation(guess, self._model.gains(basis, guess.point), runner, Need.LIKELY)
+        elif 2 * check.number >= (self.search.total or math.inf):
+            # The start leads at the last check. If it wins, no other verdict would run beside its long runs.
+            held_out = distinct_runs(spec.space.solver(start.options), phases.held_out.members)
+            runner.prefetch(held_out, Need.NOW)
+            runner.scheduler.start(self._all_references())
 
-    def _is_worth_a_guess(self, number: int) -> bool:
+    def _follow_the_leader(self, entrants: Sequence[Entrant]) -> RunCoroutine[None]:
+        """The finalists' last few runs seldom change their order."""
+        if leader := leader_so_far(self._spec, entrants, self._phases.final, self._runner):
+            mixes = self._mixes(leader, self._runner.ahead(Need.FOR_A_GUESS))
+            yield from mixes.fewest_changes(self._gains(leader))
+
+    def _is_worth_a_guess(self) -> bool:
         """Whether what follows a guess is cheap beside the search, and beside the wait that it may spare."""
         scheduler, workers = self._runner.scheduler, self._runner.scheduler.pool.workers
         held_out = [block.case for block in dict.fromkeys(self._phases.held_out.members)]
         final = [block.case for block in self._phases.final.members]
         cost = scheduler.durations.total(held_out + final * USUAL_MIXES)
-        search = scheduler.busy_seconds * (self.search.total or number) / number
+        ended = max(1, len(self._store.trials))
+        search = scheduler.busy_seconds * (self.search.total or ended) / ended
         wait = scheduler.durations.longest(held_out, unknown=math.inf)
         return cost < _CHEAP_SHARE * min(search, wait * workers)
 

@@ -83,12 +83,16 @@ class CachedRunner:
     def measure(
         self, run_lists: Sequence[Sequence[RunRequest]], purpose: str
     ) -> RunCoroutine[list[list[Measurement]]]:
-        names = [self._begin(runs, max(self._need, Need.LATER)) for runs in run_lists]
+        names = [self._begin(runs, self._need) for runs in run_lists]
         for name in names if self._need is Need.NOW else ():
             if name not in self._purposes:
                 self._purposes[name] = purpose
-                self.scheduler.revise(self._passes[name], Need.NOW)
         return (yield from all_of([self._passes[name] for name in names]))
+
+    def so_far(self, runs: Sequence[RunRequest]) -> dict[int, Measurement]:
+        """Of runs that have been begun, those that have ended, by their places."""
+        task = self._passes[self._files.name_of(runs)]
+        return {place: each for place, each in enumerate(task.value or task.results) if each}
 
     def prefetch(self, runs: Sequence[RunRequest], need: Need = Need.LATER) -> None:
         """These will be measured later."""

@@ -43,6 +43,10 @@ class Durations:
         """It grows with the first run of each kind on each case."""
         return len(self._full) + len(self._capped)
 
+    @property
+    def longest_of_all(self) -> float:
+        return self._all.longest
+
     def observe(self, run: RunRequest, seconds: float) -> None:
         (self._full if run.cap == math.inf else self._capped)[run.block.case].add(seconds)
         self._all.add(seconds)
@@ -52,9 +56,11 @@ class Durations:
 
     def expected(self, run: RunRequest) -> tuple[float, float]:
         """The mean and the longest. A run on a new case may be of any length."""
-        case = run.block.case
-        sample = (run.cap < math.inf and self._capped.get(case)) or self._full.get(case)
+        sample = self._sample(run.block.case, run.cap < math.inf)
         return (sample.mean, sample.longest) if sample else (self._unknown_seconds, math.inf)
+
+    def longest_capped_on(self, cases: Iterable[int]) -> float:
+        return max((sample.longest for case in cases if (sample := self._sample(case, True))), default=0.0)
 
     def total(self, cases: Iterable[int]) -> float:
         """Of one full run on each. A case that has had none is as the others, in proportion to its work."""
@@ -65,3 +71,6 @@ class Durations:
     def longest(self, cases: Iterable[int], unknown: float = 0.0) -> float:
         """Of the full runs on these. `unknown` stands for a case that has had none."""
         return max((self._full[at].longest if at in self._full else unknown for at in cases), default=0.0)
+
+    def _sample(self, case: int, is_capped: bool) -> _Sample | None:
+        return (is_capped and self._capped.get(case)) or self._full.get(case)

@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import math
 from collections.abc import Hashable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
@@ -18,7 +19,7 @@ class Queued(NamedTuple):
 
 
 class RunQueue(Generic[Owner]):
-    """The lowest rank goes first, and within a rank the run that may be longest. Others keep their order.
+    """The run that must begin first, if it is to end when it is due, goes first. Ties keep their order.
 
     Attributes:
         seconds: The expected time of all its runs.
@@ -26,14 +27,19 @@ class RunQueue(Generic[Owner]):
 
     def __init__(self) -> None:
         self.seconds = 0.0
-        self._heap: list[tuple[float, float, int, Owner, Queued]] = []
+        self._heap: list[tuple[float, int, Owner, Queued]] = []
         self._tickets = itertools.count()
 
     def __bool__(self) -> bool:
         return bool(self._heap)
 
-    def add(self, owner: Owner, queued: Queued, rank: float = 0) -> None:
-        heapq.heappush(self._heap, (rank, -queued.longest, next(self._tickets), owner, queued))
+    @property
+    def latest_start(self) -> float:
+        """Of its first run."""
+        return self._heap[0][0] if self._heap else math.inf
+
+    def add(self, owner: Owner, queued: Queued, due: float = 0) -> None:
+        heapq.heappush(self._heap, (due - queued.longest, next(self._tickets), owner, queued))
         self.seconds += queued.seconds
 
     def drain(self) -> Iterator[tuple[Owner, Queued]]:

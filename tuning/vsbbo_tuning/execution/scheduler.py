@@ -1,6 +1,5 @@
 """Keep the pool busy with the runs of many tasks. Timing decides the chunks, and never a result."""
 
-import itertools
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
@@ -39,6 +38,7 @@ class Need(IntEnum):
     """When a task's runs are needed, the most pressing first."""
 
     NOW = auto()
+    FOR_A_GUESS = auto()  # It decides which long runs begin early, so they take their turn as a trial does.
     LATER = auto()
     LIKELY = auto()  # They are served like those that are needed later.
     PERHAPS = auto()  # They only get workers that would be idle.
@@ -48,7 +48,7 @@ class Need(IntEnum):
 @dataclass(eq=False)
 class Task(Generic[Value]):
     coroutine: RunCoroutine[Value]
-    rank: int  # The runs of a lower one are served first.
+    due: float  # when its runs should end, on the scheduler's clock
     need: Need
     precedence: float  # Of the tasks that pause, only those with the highest go on.
     is_done: bool = False
@@ -75,11 +75,13 @@ class Scheduler:
         self._stream = stream
         self._cases = cases
         self._deadline = deadline
-        self._ranks = itertools.count()
+        self._clock = 0.0  # when the workers would end all that has been queued, had they never been idle
         self._ready: deque[tuple[Task[Any], Any]] = deque()  # with what each is to be sent
         self._resting: list[Task[Any]] = []
+        self._for_gap: list[RunCoroutine[None]] = []
         self._queues = {(need, is_long): RunQueue[Task[Any]]() for need in Need for is_long in (True, False)}
-        self._urgent = self._queues[Need.NOW, False]
+        # Long runs have queues of their own, so that no short one waits in their chunks.
+        self._urgent = self._queues[Need.NOW, True], self._queues[Need.NOW, False]
         self._sent: dict[int, tuple[Task[Any], int]] = {}
         # The last run of each chunk that is not needed yet, and is long or went first.
         self._ahead: set[int] = set()
@@ -87,7 +89,9 @@ class Scheduler:
 
     @property
     def wants_work(self) -> bool:
-        return self._urgent.seconds < self.pool.capacity * self.pool.chunk_seconds
+        """The queue is as long as a run may be, so that a long one can begin well before its turn."""
+        pool, queued = self.pool, sum(queue.seconds for queue in self._urgent)
+        return queued < max(pool.capacity * pool.chunk_seconds, pool.workers * self.durations.longest_of_all)
 
     @property
     def queued_seconds(self) -> float:
@@ -102,13 +106,23 @@ class Scheduler:
     def start(
         self, coroutine: RunCoroutine[Value], need: Need = Need.NOW, precedence: float = 0
     ) -> Task[Value]:
-        task = Task(coroutine, next(self._ranks), need, precedence)
+        task = Task(coroutine, self._clock if need is Need.FOR_A_GUESS else 0.0, need, precedence)
         self._ready.append((task, None))
         return task
 
+    def start_in_turn(self, coroutine: RunCoroutine[Value], last_cases: Sequence[int]) -> Task[Value]:
+        """It should end with the work that is queued. Its first runs leave time for those on `last_cases`."""
+        task = self.start(coroutine)
+        task.due = self._clock - self.durations.longest_capped_on(last_cases)
+        return task
+
+    def at_next_gap(self, coroutine: RunCoroutine[None]) -> None:
+        """Start it once a worker has no run that is needed now."""
+        self._for_gap.append(coroutine)
+
     def revise(self, task: Task[Any], need: Need) -> None:
-        """Change the need of those of its runs that have not been sent, and give it the first rank."""
-        task.need, task.rank, self._sorted_with = need, 0, None
+        """Change the need of those of its runs that have not been sent, and make them due at once."""
+        task.need, task.due, self._sorted_with = need, 0.0, None
         self._count(task, 0.0)
 
     def finish(self, task: Task[Value], on_progress: Callable[[], None] = lambda: None) -> Value:
@@ -116,16 +130,24 @@ class Scheduler:
         while True:
             while self._ready:
                 self._resume(*self._ready.popleft())
+            if task.is_done:  # What follows has the first claim on idle workers.
+                on_progress()
+                return task.value
+            if self._for_gap and self._has_gap:
+                self.start(self._for_gap.pop())
+                continue
             self._submit()
             on_progress()
-            if task.is_done:
-                return task.value
             if not (self._resting and self.wants_work):
                 for result in self._stream.collect():
                     self._receive(result)
             highest = max((each.precedence for each in self._resting), default=0)
             self._ready.extend((each, None) for each in self._resting if each.precedence == highest)
             self._resting = [each for each in self._resting if each.precedence != highest]
+
+    @property
+    def _has_gap(self) -> bool:
+        return self._stream.pending < self.pool.workers and not any(self._urgent)
 
     def _resume(self, task: Task[Any], sent: Any) -> None:
         try:
@@ -145,17 +167,18 @@ class Scheduler:
 
     def _enqueue(self, task: Task[Any], runs: Sequence[RunRequest]) -> None:
         task.results, task.missing = [None] * len(runs), len(runs)
+        workers = self.pool.workers
         if not runs:
             self._ready.append((task, []))
         for place, run in enumerate(without_code(runs)):
-            self._queue(task, place, run)
+            self._clock += self._queue(task, place, run).seconds / workers
 
-    def _queue(self, task: Task[Any], place: int, run: RunRequest) -> None:
+    def _queue(self, task: Task[Any], place: int, run: RunRequest) -> Queued:
         queued = Queued(place, run, *self.durations.expected(run))
-        if task.need is Need.NOW:
-            self._urgent.add(task, queued, task.rank)
-        elif task.need is not Need.NEVER:
-            self._queues[task.need, self.durations.is_long(queued.longest)].add(task, queued)
+        if task.need is not Need.NEVER:
+            need = Need.NOW if task.need is Need.FOR_A_GUESS else task.need
+            self._queues[need, self.durations.is_long(queued.longest)].add(task, queued, task.due)
+        return queued
 
     def _submit(self) -> None:
         if self._sorted_with != self.durations.known:
@@ -175,15 +198,17 @@ class Scheduler:
         workers, queues = self.pool.workers, self._queues.items()
         if len(self._ahead) + 1 <= _SHARE_AHEAD * workers:
             yield from ((queue, True) for (need, _), queue in queues if need in (Need.LATER, Need.LIKELY))
-        yield self._urgent, False
-        if self._stream.pending < workers:
+        yield min(self._urgent, key=lambda queue: queue.latest_start), False
+        if self._has_gap:
             takes_long = len(self._ahead) < _SHARE_OF_LONG * workers
             yield from ((queue, is_long) for (_, is_long), queue in queues if takes_long or not is_long)
 
     def _calls(self, queue: RunQueue[Task[Any]]) -> Iterator[tuple[Call, float]]:
+        """Each with the seconds that it takes up in a chunk. A long one takes up all that it may need."""
         for task, queued in queue.drain():
             self._sent[id(queued.run)] = task, queued.place
-            yield Call(queued.run, self._deadline), queued.seconds
+            is_long = self.durations.is_long(queued.longest)
+            yield Call(queued.run, self._deadline), queued.longest if is_long else queued.seconds
 
     def _count(self, task: Task[Any], seconds: float) -> None:
         task.unclaimed_seconds += seconds

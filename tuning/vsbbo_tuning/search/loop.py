@@ -70,7 +70,9 @@ class Search:
                 yield None
                 self._record()
             if self._is_wanted(number):
-                self._racing.append(scheduler.start(self._trial(self._proposer.propose(number, self._seen))))
+                trial = self._trial(self._proposer.propose(number, self._seen))
+                last_cases = self._screening.last_cases(number) if self._screening else []
+                self._racing.append(scheduler.start_in_turn(trial, last_cases))
                 number += 1
         while self._racing:
             yield self._racing[0]

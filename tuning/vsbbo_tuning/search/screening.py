@@ -54,6 +54,10 @@ class Screening:
             self._baseline = len(seen), self._fitted(seen)
         return self._race(candidate, solver, self._baseline[1])
 
+    def last_cases(self, number: int) -> list[int]:
+        """Those that this trial meets if it passes its first test."""
+        return [self._blocks.members[place].case for place in self._places(number)[TESTS_AFTER[0] :]]
+
     def _race(self, candidate: Candidate, solver: Solver, baseline: _Baseline) -> RunCoroutine[Trial]:
         places = self._places(candidate.number)
         blocks, effects = self._blocks.at(places.tolist()), baseline.effects[:, places]
