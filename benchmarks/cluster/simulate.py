@@ -1,9 +1,9 @@
 """Simulated: how much of 64 to 10,000 cores the real schedulers keep busy, with recorded run times.
 
-    simulate.py [--cores N...] [--fixed-chunks] [SCENARIO...]
+    simulate.py [--cores N...] [--seed S] [--fixed-chunks] [SCENARIO...]
 
 The results go into measured/uses.json and docs/methods/scale.svg, unless --fixed-chunks keeps chunks at
-the length that suits a few workers.
+the length that suits a few workers, or --seed gives a study another seed than 0.
 """
 
 import argparse
@@ -95,11 +95,11 @@ def study(cores, _, slowness=1, sizes=range(1, MAX_N + 1), **config):
     return pool
 
 
-def fits(cores, _):
+def fits(cores, _, **config):
     """Fits of three exponentials, as beside irace, with evaluations of 3 ms."""
     pool = PacedPool(cores, 3e-3)
     problems = f"{Path(__file__).parents[1] / 'tuning' / 'classes.py'}:many_decays"
-    config = {"preset": "paper", "problems": problems, "max_evals": 4000, "tolerance": 1e-6}
+    config |= {"preset": "paper", "problems": problems, "max_evals": 4000, "tolerance": 1e-6}
     tune_on(pool, config | {"held_out": "folds", "trials": 3000, "in_flight": max(48, cores // 4)})
     return pool
 
@@ -125,6 +125,7 @@ if __name__ == "__main__":
     parser.add_argument("scenarios", nargs="*", default=SCENARIOS)
     parser.add_argument("--cores", type=int, nargs="+", default=[64, 1000, 10_000])
     parser.add_argument("--fixed-chunks", action="store_true")
+    parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     if arguments.fixed_chunks:
         SimulatedPool.chunk_seconds = SimulatedPool(1, None, 0).chunk_seconds
@@ -132,7 +133,9 @@ if __name__ == "__main__":
     for name in arguments.scenarios:
         for cores in arguments.cores:
             with tempfile.TemporaryDirectory() as folder:
-                pool = SCENARIOS[name](cores, Path(folder))
+                pool = SCENARIOS[name](
+                    cores, Path(folder), **{"seed": arguments.seed} if arguments.seed else {}
+                )
             by_cores = dict(uses.cases.get(name, [])) | {cores: float(f"{pool.use:.3g}")}
             uses.cases[name] = sorted(by_cores.items())
             print(
@@ -141,6 +144,6 @@ if __name__ == "__main__":
                 f"{pool.work_seconds / 3600:.2f} core-hours in {pool.now:.0f} s",
                 flush=True,
             )
-    if not arguments.fixed_chunks:
+    if not (arguments.fixed_chunks or arguments.seed):
         uses.save()
         CHART.write_bytes(draw(curves(uses), "svg"))

@@ -94,7 +94,8 @@ class Part:
         spec, store, runner = self._spec, self._store, self._runner
         final = self._phases.final
         entrants = entrants_of(spec, store.trials, self._model)
-        with runner.speculating(self._possible_runs(entrants)):
+        possible = (runs for each in entrants[1:] for runs in self._possible_runs(each, self._gains(each)))
+        with runner.speculating(possible):
             if runner.can_speculate:
                 runner.scheduler.at_next_gap(self._follow_the_leader(entrants))
             finalists = yield from run_finalists(spec, entrants, final, runner)
@@ -116,18 +117,23 @@ class Part:
 
     def _anticipate(self, check: Candidate, basis: Sequence[Trial]) -> RunCoroutine[None]:
         """Make the runs that would follow if this guess won the study, provided that it leads so far."""
-        spec, phases, runner = self._spec, self._phases, self._runner.ahead(Need.FOR_A_GUESS)
+        spec, final, runner = self._spec, self._phases.final, self._runner.ahead(Need.FOR_A_GUESS)
         if not runner.can_speculate:
             return
         entrants = [Entrant(spec.space.start, {}, None), Entrant(check.options, check.point, None)]
-        start, guess = yield from run_finalists(spec, entrants, phases.final, runner)
-        self._leader = [leader := winner_of([start, *self._leader, guess])]
-        if not is_negligible(phases.final.points(leader.costs) - phases.final.points(start.costs)):
-            if leader is guess and self._is_worth_a_guess():
-                yield from self._ablation(guess, self._model.gains(basis, guess.point), runner, Need.LIKELY)
-        elif 2 * check.number >= (self.search.total or math.inf):
-            # The start leads at the last check. If it wins, no other verdict would run beside its long runs.
-            held_out = distinct_runs(spec.space.solver(start.options), phases.held_out.members)
+        gains = self._model.gains(basis, check.point)
+        is_last = 2 * check.number >= (self.search.total or math.inf)
+        # After the last check, the search may leave no time to take these steps one after the other.
+        is_pressing = is_last and self._is_worth_a_guess()
+        with runner.speculating(self._possible_runs(entrants[1], gains) if is_pressing else ()):
+            start, guess = yield from run_finalists(spec, entrants, final, runner)
+            self._leader = [leader := winner_of([start, *self._leader, guess])]
+            has_gained = not is_negligible(final.points(leader.costs) - final.points(start.costs))
+            if has_gained and leader is guess and self._is_worth_a_guess():
+                yield from self._ablation(guess, gains, runner, Need.LIKELY)
+        if is_last and not has_gained:
+            # If the start wins, there is no other verdict beside which its long runs could be made.
+            held_out = distinct_runs(spec.space.solver(start.options), self._phases.held_out.members)
             runner.prefetch(held_out, Need.NOW)
             runner.scheduler.start(self._all_references())
 
@@ -161,13 +167,12 @@ class Part:
         runner.prefetch(distinct_runs(solver(ablation.tuned), held_out.members), need)
         return ablation
 
-    def _possible_runs(self, entrants: Sequence[Entrant]) -> Iterator[list[RunRequest]]:
-        """What may follow the finalists, whichever wins."""
-        for entrant in entrants[1:]:
-            mixes = self._mixes(entrant, self._runner)
-            for solver in map(mixes.solver, mixes.shortlist(self._gains(entrant))):
-                yield self._phases.final.runs(solver)
-                yield distinct_runs(solver, self._phases.held_out.members)
+    def _possible_runs(self, entrant: Entrant, gains: dict[str, float]) -> Iterator[list[RunRequest]]:
+        """What may follow the finalists if this one wins."""
+        mixes = self._mixes(entrant, self._runner)
+        for solver in map(mixes.solver, mixes.shortlist(gains)):
+            yield self._phases.final.runs(solver)
+            yield distinct_runs(solver, self._phases.held_out.members)
 
     def _mixes(self, entrant: Entrant, runner: CachedRunner) -> Mixes:
         return Mixes(self._spec.space, entrant.options, self._phases.final, runner)

@@ -41,7 +41,7 @@ class Need(IntEnum):
     FOR_A_GUESS = auto()  # It decides which long runs begin early, so they take their turn as a trial does.
     LATER = auto()
     LIKELY = auto()  # They are served like those that are needed later.
-    PERHAPS = auto()  # They only get workers that would be idle.
+    PERHAPS = auto()  # They come after all others.
     NEVER = auto()
 
 
@@ -197,7 +197,7 @@ class Scheduler:
         """The queues that may fill the next chunk, best first, and whether it counts as ahead."""
         workers, queues = self.pool.workers, self._queues.items()
         if len(self._ahead) + 1 <= _SHARE_AHEAD * workers:
-            yield from ((queue, True) for (need, _), queue in queues if need in (Need.LATER, Need.LIKELY))
+            yield from ((queue, True) for (need, _), queue in queues if need >= Need.LATER)
         yield min(self._urgent, key=lambda queue: queue.latest_start), False
         if self._has_gap:
             takes_long = len(self._ahead) < _SHARE_OF_LONG * workers
