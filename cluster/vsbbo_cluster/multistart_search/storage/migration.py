@@ -6,6 +6,7 @@ import math
 import sqlite3
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,9 @@ def _verdict_in(folder: Path) -> Verdict | None:
     return None
 
 
-def _edges_in(folder: Path) -> dict[str, bool]:
+def _edges_in(folder: Path) -> list[bool]:
+    """The table may have been sorted since, or have lost rows. This goes up to the first that it lacks."""
     with suppress(OSError, ValueError, KeyError, csv.Error):
-        return {row["rank"]: row["kind"] == "edge" for row in read_rows(folder / MINIMA)}
-    return {}
+        kinds = {int(row["rank"]): row["kind"] for row in read_rows(folder / MINIMA)}
+        return [kinds[rank] == "edge" for rank in takewhile(kinds.__contains__, count(1))]
+    return []

@@ -16,17 +16,17 @@ class Verdict(NamedTuple):
     success: bool
     message: str
     unseen: float
-    edges: dict[str, bool]  # by the rank of the minimum
+    edges: list[bool]  # for the minima in their order, as far as they were reported
     limits: dict[str, Any]
 
     @classmethod
     def of(cls, result: MultistartResult, config: Mapping[str, Any]) -> Self:
-        edges = {str(rank): each.edge for rank, each in enumerate(result.minima, 1)}
+        edges = [each.edge for each in result.minima]
         return cls(result.nfev, bool(result.success), result.message, result.unseen, edges, limits_in(config))
 
     def applied_to(self, result: MultistartResult) -> MultistartResult:
-        ranked = enumerate(result.minima, 1)
-        minima = [replace(each, edge=self.edges.get(str(rank), each.edge)) for rank, each in ranked]
+        edges = iter(self.edges)
+        minima = [replace(each, edge=next(edges, each.edge)) for each in result.minima]
         return replace(result, success=self.success, message=self.message, unseen=self.unseen, minima=minima)
 
 
