@@ -2,16 +2,24 @@
 
 import re
 from contextlib import nullcontext
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from click.testing import CliRunner
 
 from vsbbo.benchmark import Problem
 from vsbbo.cli import main
 from vsbbo.config import dump_yaml
-from vsbbo.errors import WorkError
+from vsbbo.errors import InputWarning, WorkError
 from vsbbo_cluster.calls import Result
 from vsbbo_tuning import study as studies
+from vsbbo_tuning.execution.runs import Measurement, RunRequest
+from vsbbo_tuning.execution.scheduler import Scheduler, all_of
+from vsbbo_tuning.scores import scales_of_values
+from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.selection.finalists import Entrant, leader_so_far
+from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 
 class Lockstep:
@@ -162,3 +170,55 @@ def test_a_dry_run_bounds_the_runs_of_a_program(tmp_path, monkeypatch, score):
     assert all(made[phase] <= most[phase] for phase in most) and made["field"] == most["field"]
     calls = len((tmp_path / "calls").read_text())
     assert total / 3 < calls <= total and calls - sum(made.values()) in (0, 1)
+
+
+def test_a_start_that_leads_at_the_last_check_has_its_held_out_runs_made_at_once(on, monkeypatch):
+    """The parameter acts on no run, so no guess can lead."""
+    for module in ("search.samplers", "cost"):
+        monkeypatch.setattr(f"vsbbo_tuning.{module}.CHECKS", (32,))
+    keys, pool = {"trials": 64, "in_flight": 16, "max_evals": 1}, Lockstep(3)
+    with pytest.warns(InputWarning, match="reaches its target in only 0%"):
+        summary = on(pool, "out", **keys)[0]
+    trained = summary["instances"]["train"]
+    held_out = [at for at, run in enumerate(pool.made) if run.block.case >= trained]
+    screening = [at for at, run in enumerate(pool.made) if run.cap < float("inf")]
+    assert not summary["changes"] and screening[0] < held_out[0] and held_out[-1] < screening[-1]
+
+
+def test_a_trial_with_a_long_run_begins_before_its_turn():
+    """The long case takes 50 s, and a trial meets it last. Each other run takes 1 s."""
+    cases = [Case(SimpleNamespace(n=2, cost=1))] * 2
+    pool = Lockstep(1)
+    scheduler = Scheduler(pool, pool.stream(lambda _: Measurement()).enter_result, cases, None)
+    for case, seconds in [(0, 1.0)] * 100 + [(1, 50.0)]:
+        scheduler.durations.observe(RunRequest(None, StudyBlock(case, 0), cap=9), seconds)
+
+    def trial(number, last_case):
+        for case in (0, last_case):
+            yield [RunRequest(None, StudyBlock(case, number), cap=9)]
+
+    def search():
+        tasks = []
+        for number in range(80):
+            tasks.append(scheduler.start_in_turn(trial(number, last := int(number == 70)), [last]))
+            yield []  # It queues its first run.
+        yield from all_of(tasks)
+
+    scheduler.finish(scheduler.start(search()))
+    begun = list(dict.fromkeys(run.block.seed for run in pool.made))
+    assert begun.index(70) == pytest.approx(70 - 50, abs=2)
+    assert [number for number in begun if number != 70] == [*range(70), *range(71, 80)]
+
+
+def test_idle_workers_try_the_changes_of_the_finalist_that_leads_so_far():
+    blocks = BlockSet([StudyBlock(case, 0) for case in range(3)], scales_of_values(np.ones(3)), ["value"])
+    spec = SimpleNamespace(is_raced_in_one_order=False, space=SimpleNamespace(solver=lambda name: name))
+
+    def leader(**ended):
+        so_far = {name: {at: Measurement(cost) for at, cost in own.items()} for name, own in ended.items()}
+        runner = SimpleNamespace(so_far=lambda runs: so_far[runs[0].solver])
+        found = leader_so_far(spec, [Entrant(name, {}, None) for name in ended], blocks, runner)
+        return found and found.options
+
+    assert leader(start={0: 5, 2: 5}, a={0: 4, 1: 1e-3, 2: 4}, b={0: 3, 2: 4}) == "b"
+    assert leader(start={0: 5}, a={1: 4}) is None

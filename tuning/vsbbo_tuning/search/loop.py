@@ -64,8 +64,6 @@ class Search:
         self._proposer.catch_up(self._store.trials)
         while self._is_wanted(number):
             yield from self._see_up_to(self._plan.horizon(number))
-            if number % _PROPOSALS_IN_A_ROW == 0:
-                yield None
             while not scheduler.wants_work:
                 yield None
                 self._record()
@@ -74,6 +72,8 @@ class Search:
                 last_cases = self._screening.last_cases(number) if self._screening else []
                 self._racing.append(scheduler.start_in_turn(trial, last_cases))
                 number += 1
+            if number % _PROPOSALS_IN_A_ROW == 0:
+                yield None
         while self._racing:
             yield self._racing[0]
             self._record()
