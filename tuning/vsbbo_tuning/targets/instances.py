@@ -75,7 +75,8 @@ def _values(given: Any, folder: Path) -> list[Any]:
         if len(found := _matches(given, folder)) == 1 and found[0].is_dir() and not glob.has_magic(given):
             found = sorted(found[0].glob("[!.]*"))
         if not found:
-            raise InputError(f"there is no file {folder / given}. For a single value, write [{given}].")
+            advice = "" if glob.has_magic(given) else f" For a single value, write [{given}]."
+            raise InputError(f"there is no file {folder / given}.{advice}")
         return found
     if isinstance(given, dict) or not isinstance(given, Iterable):
         raise InputError(
