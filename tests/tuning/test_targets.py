@@ -207,7 +207,7 @@ SIZES = np.logspace(-5, 5, 8)
             "value",
             [3] * 8,
             [-1] * 8,
-            "Significant gain: the value is lower in 100% of the runs, by a median of 4",
+            "Significant gain: the value is lower in 100% of the runs, by a median of 133% of the start's",
         ),
         ("value", [np.inf] * 7 + [2], [9] * 7 + [2], "0.0% of the runs failed against 87.5% before"),
         ("time", SIZES, SIZES / 1.8, "Significant gain: 1.80 times faster (1.80 to 1.80)"),
@@ -215,6 +215,20 @@ SIZES = np.logspace(-5, 5, 8)
 )
 def test_the_verdict_speaks_in_the_users_terms(score, baseline, tuned, words):
     assert words in in_words(compared(score, baseline, tuned), "value", "instances")
+
+
+@pytest.mark.parametrize("outliers", [1, 2, 3])
+@pytest.mark.parametrize("factor", [-0.3, 0, 1e-9])
+def test_a_few_huge_changes_do_not_hide_one_that_all_instances_share(outliers, factor):
+    better = SIZES * np.linspace(0.4, 0.5, 8)
+    better[:outliers] = factor * SIZES[:outliers]
+    assert in_words(compared("value", SIZES, better), "value", "instances").startswith("Significant gain")
+    assert "but a loss" in in_words(compared("value", better, SIZES, SIZES), "value", "instances")
+
+
+def test_a_huge_loss_on_one_instance_is_not_cut_down():
+    baseline, tuned = np.ones(12), np.array([0.5] * 10 + [-1, 1e6])
+    assert compared("value", baseline, tuned).by("value")["low"] <= 0
 
 
 @pytest.mark.parametrize("offset", [0, 3, -30])
@@ -241,3 +255,12 @@ def test_a_solver_that_misses_its_targets_is_tuned_for_its_gap(study):
 def test_the_example_tunes_minisat(pool, tmp_path):
     summary = tune(EXAMPLE, tmp_path / "out").summary
     assert summary["significant"] and summary["faults"] == 0
+
+
+def test_a_missing_program_or_instance_is_named_once_and_without_false_advice(tmp_path):
+    (tmp_path / "c.yaml").write_text("command: ./missing {a}\nspace: {a: [0, 1]}")
+    with pytest.raises(InputError, match="no program") as raised:
+        tune(tmp_path / "c.yaml", tmp_path / "out")
+    assert str(raised.value).count("c.yaml") == 1
+    with pytest.raises(InputError, match=r"there is no file .*\*\.txt\.$"):
+        tune(tmp_path / "c.yaml", tmp_path / "out", overrides=["instances=none/*.txt"])

@@ -58,8 +58,13 @@ def change_of(comparison: Comparison, unit: str) -> str:
     if math.isnan(value):  # There is no ratio across 0.
         falls = comparison.baseline[both] - comparison.tuned[both]
         word, falls = ("lower", falls) if np.sign(falls).sum() >= 0 else ("higher", -falls)
-        share, size = np.mean(falls > 0), np.median(falls[falls > 0]) if falls.any() else 0
-        return f"the {unit} is {word} in {share:.0%} of the runs, by a median of {size:.3g}"
+        sizes, text = (
+            abs(comparison.baseline[both]),
+            f"the {unit} is {word} in {np.mean(falls > 0):.0%} of the runs",
+        )
+        if not (shown := (falls > 0) & (sizes > 0)).any():
+            return text
+        return f"{text}, by a median of {100 * np.median(falls[shown] / sizes[shown]):.3g}% of the start's"
     is_gain = value >= 1
     factors = np.array((value, low, high) if is_gain else (1 / value, 1 / high, 1 / max(low, 1e-300)))
     if score != "value":

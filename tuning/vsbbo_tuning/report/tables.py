@@ -60,7 +60,7 @@ def verdict_table(summary: Summary) -> Table:
         unit = "them" if summary["has_target"] else f"their {summary['test_families']} families"
     interval = f"{CONFIDENCE:.0%} interval from resampling {unit}."
     if not counts_evaluations(summary):
-        return _changes_table(summary, place, f"In brackets is a {interval}")
+        return _changes_table(summary, place, f"Any range in brackets is a {interval}")
     caption = f"Low to high is a {interval}" + " CUTEst is shifted as in the paper." * summary["is_shifted"]
     return _scores_table(summary, [*summary["score"], "solved"], f"Tuned against start, on {place}", caption)
 

@@ -14,6 +14,7 @@ RISK = (1 - CONFIDENCE) / 2  # that an interval lies above the truth, and again 
 # the nominal one. tests/tuning/test_statistics.py simulates it.
 RISK_WITH_FOLDS = 0.00025
 _WEIGHT_STEPS = 100
+_OUTLIER = 3  # times the median size of a difference
 
 
 class Gain(NamedTuple):
@@ -76,6 +77,22 @@ def paired_gain(
     if margin < abs(mean) and sign_flip_p(np.sign(mean) * independent) > risk:
         return Gain(mean, min(low, 0.0), max(high, 0.0))
     return Gain(mean, low, high)
+
+
+def winsorised_gain(
+    differences: np.ndarray, groups: Sequence[Any], risk: float = RISK, by_seed: bool = False
+) -> Gain:
+    """As `paired_gain`, for differences of which a few may be huge, and so hide a gain that all share.
+
+    If that interval holds 0, the differences on the side of the mean are cut down, which can only weaken the
+    claim. They are then tested again, at half the risk.
+    """
+    gain = paired_gain(differences, groups, math.inf, risk, by_seed)
+    if not (gain.mean and gain.low <= 0 <= gain.high):
+        return gain
+    sign, most = np.sign(gain.mean), _OUTLIER * np.median(abs(differences[differences != 0]))
+    least = paired_gain(np.minimum(sign * differences, most), groups, math.inf, risk / 2, by_seed).low
+    return gain if least <= 0 else gain._replace(low=least) if sign > 0 else gain._replace(high=-least)
 
 
 def sign_flip_p(gains: np.ndarray) -> float:

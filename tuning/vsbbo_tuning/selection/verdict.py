@@ -19,6 +19,7 @@ from vsbbo_tuning.scoring.statistics import (
     RISK_WITH_FOLDS,
     Gain,
     paired_gain,
+    winsorised_gain,
 )
 from vsbbo_tuning.selection.rivals import costs_of_rivals
 from vsbbo_tuning.spec.cases import StudyBlock
@@ -46,9 +47,8 @@ class Comparison:
     def by(self, score: str) -> dict[str, float]:
         baseline, tuned = (self.blocks.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
         gains = tuned - baseline
-        if (
-            score == "value"
-        ):  # Values have no scale on which a failure could be placed, but that of their gains.
+        if score == "value":
+            # Values have no scale on which a failure could be placed, but that of their gains.
             wins = np.isfinite(self.tuned).astype(float) - np.isfinite(self.baseline)
             gains = np.where(wins, wins * (abs(gains[self.both]).max(initial=0) or 1), gains)
         gain = self._gain(gains, self.groups, SCORES[score].widest)
@@ -69,7 +69,10 @@ class Comparison:
             return dict(zip(("value", "low", "high"), np.exp(gain).tolist(), strict=True))
 
     def _gain(self, differences: np.ndarray, groups: Sequence[Any], widest: float = math.inf) -> Gain:
-        return paired_gain(differences, groups, widest, self.risk, by_seed=self.held_out == "seeds")
+        by_seed = self.held_out == "seeds"
+        if "value" in self.blocks.scores and widest == math.inf:  # A value may reach 0, or change its sign.
+            return winsorised_gain(differences, groups, self.risk, by_seed)
+        return paired_gain(differences, groups, widest, self.risk, by_seed)
 
 
 def distinct_runs(solver: Solver, members: Sequence[StudyBlock]) -> list[RunRequest]:
