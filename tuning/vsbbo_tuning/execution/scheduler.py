@@ -106,7 +106,7 @@ class Scheduler:
     def start(
         self, coroutine: RunCoroutine[Value], need: Need = Need.NOW, precedence: float = 0
     ) -> Task[Value]:
-        task = Task(coroutine, self._clock if need is Need.FOR_A_GUESS else 0.0, need, precedence)
+        task = Task(coroutine, self._due(need), need, precedence)
         self._ready.append((task, None))
         return task
 
@@ -121,8 +121,8 @@ class Scheduler:
         self._for_gap.append(coroutine)
 
     def revise(self, task: Task[Any], need: Need) -> None:
-        """Change the need of those of its runs that have not been sent, and make them due at once."""
-        task.need, task.due, self._sorted_with = need, 0.0, None
+        """Change the need of those of its runs that have not been sent."""
+        task.need, task.due, self._sorted_with = need, self._due(need), None
         self._count(task, 0.0)
 
     def finish(self, task: Task[Value], on_progress: Callable[[], None] = lambda: None) -> Value:
@@ -148,6 +148,10 @@ class Scheduler:
     @property
     def _has_gap(self) -> bool:
         return self._stream.pending < self.pool.workers and not any(self._urgent)
+
+    def _due(self, need: Need) -> float:
+        """A guess may be wrong, and must then not hold up what is needed."""
+        return self._clock if need is Need.FOR_A_GUESS else 0.0
 
     def _resume(self, task: Task[Any], sent: Any) -> None:
         try:
