@@ -58,10 +58,8 @@ def change_of(comparison: Comparison, unit: str) -> str:
     if math.isnan(value):  # There is no ratio across 0.
         falls = comparison.baseline[both] - comparison.tuned[both]
         word, falls = ("lower", falls) if np.sign(falls).sum() >= 0 else ("higher", -falls)
-        sizes, text = (
-            abs(comparison.baseline[both]),
-            f"the {unit} is {word} in {np.mean(falls > 0):.0%} of the runs",
-        )
+        text = f"the {unit} is {word} in {np.mean(falls > 0):.0%} of the runs"
+        sizes = abs(comparison.baseline[both])
         if not (shown := (falls > 0) & (sizes > 0)).any():
             return text
         return f"{text}, by a median of {100 * np.median(falls[shown] / sizes[shown]):.3g}% of the start's"
