@@ -38,9 +38,10 @@ class Rounded:
     told: dict[tuple[float, ...], tuple[float, ...]] = field(default_factory=dict)  # by the point asked for
 
     def note(self, z: Vector, point: tuple[Any, ...]) -> None:
-        [asked], told = decoded(self.settings.codec, z, len(z)), tuple(map(float, point))
-        if not np.allclose(asked, told, rtol=_SPREADSHEET, atol=0.0):
-            self.told[tuple(asked.tolist())] = told
+        [row], told = decoded(self.settings.codec, z, len(z)), tuple(map(float, point))
+        asked = tuple(row.tolist())
+        if told != asked and not np.allclose(asked, told, rtol=_SPREADSHEET, atol=0.0):
+            self.told[asked] = told
 
     def applied_to(self, result: MinimizeResult, log: Log) -> MinimizeResult:
         codec, n = self.settings.codec, len(result.x)
