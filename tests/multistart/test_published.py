@@ -38,7 +38,8 @@ def test_shubert_has_eighteen_global_minima(search_here, landscapes, assert_poin
 
 
 def test_seven_atoms_have_four_minima_however_they_are_turned(search_here, landscapes):
-    result = search_here(landscapes.lennard_jones, [(-1.5, 1.5)] * 21)
+    """One start in 14 leads to the second. Which ones do turns on a processor's rounding."""
+    result = search_here(landscapes.lennard_jones, [(-1.5, 1.5)] * 21, runs=96)
     assert [minimum.fun for minimum in result.minima[:4]] == pytest.approx(
         [-16.505384, -15.935043, -15.593211, -15.533060], abs=1e-6
     )
