@@ -4,7 +4,6 @@ import re
 from contextlib import nullcontext
 from types import SimpleNamespace
 
-import numpy as np
 import pytest
 from click.testing import CliRunner
 
@@ -16,9 +15,6 @@ from vsbbo_cluster.calls import Result
 from vsbbo_tuning import study as studies
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.execution.scheduler import Scheduler, all_of
-from vsbbo_tuning.scores import scales_of_values
-from vsbbo_tuning.scoring.blocks import BlockSet
-from vsbbo_tuning.selection.finalists import Entrant, leader_so_far
 from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 
@@ -208,17 +204,3 @@ def test_a_trial_with_a_long_run_begins_before_its_turn():
     begun = list(dict.fromkeys(run.block.seed for run in pool.made))
     assert begun.index(70) == pytest.approx(70 - 50, abs=2)
     assert [number for number in begun if number != 70] == [*range(70), *range(71, 80)]
-
-
-def test_idle_workers_try_the_changes_of_the_finalist_that_leads_so_far():
-    blocks = BlockSet([StudyBlock(case, 0) for case in range(3)], scales_of_values(np.ones(3)), ["value"])
-    spec = SimpleNamespace(is_raced_in_one_order=False, space=SimpleNamespace(solver=lambda name: name))
-
-    def leader(**ended):
-        so_far = {name: {at: Measurement(cost) for at, cost in own.items()} for name, own in ended.items()}
-        runner = SimpleNamespace(so_far=lambda runs: so_far[runs[0].solver])
-        found = leader_so_far(spec, [Entrant(name, {}, None) for name in ended], blocks, runner)
-        return found and found.options
-
-    assert leader(start={0: 5, 2: 5}, a={0: 4, 1: 1e-3, 2: 4}, b={0: 3, 2: 4}) == "b"
-    assert leader(start={0: 5}, a={1: 4}) is None

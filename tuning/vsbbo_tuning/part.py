@@ -17,14 +17,7 @@ from vsbbo_tuning.scoring.statistics import is_negligible
 from vsbbo_tuning.search.loop import Search
 from vsbbo_tuning.search.samplers import AdditiveSampler
 from vsbbo_tuning.selection.ablation import Ablation, Mixes
-from vsbbo_tuning.selection.finalists import (
-    Entrant,
-    Finalist,
-    entrants_of,
-    leader_so_far,
-    run_finalists,
-    winner_of,
-)
+from vsbbo_tuning.selection.finalists import Entrant, Finalist, entrants_of, run_finalists, winner_of
 from vsbbo_tuning.selection.verdict import Comparison, compare, distinct_runs
 from vsbbo_tuning.spec.cases import work
 from vsbbo_tuning.spec.resolve import StudySpec
@@ -96,8 +89,6 @@ class Part:
         entrants = entrants_of(spec, store.trials, self._model)
         possible = (runs for each in entrants[1:] for runs in self._possible_runs(each, self._gains(each)))
         with runner.speculating(possible):
-            if runner.can_speculate:
-                runner.scheduler.at_next_gap(self._follow_the_leader(entrants))
             finalists = yield from run_finalists(spec, entrants, final, runner)
             winner = winner_of(finalists)
             ablation = yield from self._ablation(winner, self._gains(winner), runner, Need.LATER)
@@ -136,12 +127,6 @@ class Part:
             held_out = distinct_runs(spec.space.solver(start.options), self._phases.held_out.members)
             runner.prefetch(held_out, Need.NOW)
             runner.scheduler.start(self._all_references())
-
-    def _follow_the_leader(self, entrants: Sequence[Entrant]) -> RunCoroutine[None]:
-        """The finalists' last few runs seldom change their order."""
-        if leader := leader_so_far(self._spec, entrants, self._phases.final, self._runner):
-            mixes = self._mixes(leader, self._runner.ahead(Need.FOR_A_GUESS))
-            yield from mixes.fewest_changes(self._gains(leader))
 
     def _is_worth_a_guess(self) -> bool:
         """Whether what follows a guess is cheap beside the search, and beside the wait that it may spare."""

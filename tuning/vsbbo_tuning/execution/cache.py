@@ -89,11 +89,6 @@ class CachedRunner:
                 self._purposes[name] = purpose
         return (yield from all_of([self._passes[name] for name in names]))
 
-    def so_far(self, runs: Sequence[RunRequest]) -> dict[int, Measurement]:
-        """Of runs that have been begun, those that have ended, by their places."""
-        task = self._passes[self._files.name_of(runs)]
-        return {place: each for place, each in enumerate(task.value or task.results) if each}
-
     def prefetch(self, runs: Sequence[RunRequest], need: Need = Need.LATER) -> None:
         """These will be measured later."""
         if self._runs_ahead or need is Need.NOW:

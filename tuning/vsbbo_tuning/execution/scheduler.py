@@ -78,7 +78,6 @@ class Scheduler:
         self._clock = 0.0  # when the workers would end all that has been queued, had they never been idle
         self._ready: deque[tuple[Task[Any], Any]] = deque()  # with what each is to be sent
         self._resting: list[Task[Any]] = []
-        self._for_gap: list[RunCoroutine[None]] = []
         self._queues = {(need, is_long): RunQueue[Task[Any]]() for need in Need for is_long in (True, False)}
         # Long runs have queues of their own, so that no short one waits in their chunks.
         self._urgent = self._queues[Need.NOW, True], self._queues[Need.NOW, False]
@@ -116,10 +115,6 @@ class Scheduler:
         task.due = self._clock - self.durations.longest_capped_on(last_cases)
         return task
 
-    def at_next_gap(self, coroutine: RunCoroutine[None]) -> None:
-        """Start it once a worker has no run that is needed now."""
-        self._for_gap.append(coroutine)
-
     def revise(self, task: Task[Any], need: Need) -> None:
         """Change the need of those of its runs that have not been sent."""
         task.need, task.due, self._sorted_with = need, self._due(need), None
@@ -133,9 +128,6 @@ class Scheduler:
             if task.is_done:  # What follows has the first claim on idle workers.
                 on_progress()
                 return task.value
-            if self._for_gap and self._has_gap:
-                self.start(self._for_gap.pop())
-                continue
             self._submit()
             on_progress()
             if not (self._resting and self.wants_work):
@@ -144,10 +136,6 @@ class Scheduler:
             highest = max((each.precedence for each in self._resting), default=0)
             self._ready.extend((each, None) for each in self._resting if each.precedence == highest)
             self._resting = [each for each in self._resting if each.precedence != highest]
-
-    @property
-    def _has_gap(self) -> bool:
-        return self._stream.pending < self.pool.workers and not any(self._urgent)
 
     def _due(self, need: Need) -> float:
         """A guess may be wrong, and must then not hold up what is needed."""
@@ -203,7 +191,7 @@ class Scheduler:
         if len(self._ahead) + 1 <= _SHARE_AHEAD * workers:
             yield from ((queue, True) for (need, _), queue in queues if need >= Need.LATER)
         yield min(self._urgent, key=lambda queue: queue.latest_start), False
-        if self._has_gap:
+        if self._stream.pending < workers:
             takes_long = len(self._ahead) < _SHARE_OF_LONG * workers
             yield from ((queue, is_long) for (_, is_long), queue in queues if takes_long or not is_long)
 

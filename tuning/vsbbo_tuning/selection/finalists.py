@@ -7,7 +7,7 @@ import numpy as np
 from optuna.distributions import FloatDistribution
 
 from vsbbo_tuning.execution.cache import CachedRunner
-from vsbbo_tuning.execution.runs import RunRequest, costs_of
+from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import is_negligible
@@ -57,19 +57,17 @@ def entrants_of(spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler
 def run_finalists(
     spec: StudySpec, entrants: Sequence[Entrant], blocks: BlockSet, runner: CachedRunner
 ) -> RunCoroutine[list[Finalist]]:
-    costs = yield from costs_of_rivals(_run_lists(spec, entrants, blocks), blocks, runner, "selection")
-    return _finalists(entrants, costs, blocks)
-
-
-def leader_so_far(
-    spec: StudySpec, entrants: Sequence[Entrant], blocks: BlockSet, runner: CachedRunner
-) -> Finalist | None:
-    """While `run_finalists` is under way: the winner on the blocks that all have ended."""
-    results = [runner.so_far(runs) for runs in _run_lists(spec, entrants, blocks)]
-    if not (ended := [at for at in range(len(blocks)) if all(at in own for own in results)]):
-        return None
-    costs = [costs_of([own[at] for at in ended]) for own in results]
-    return winner_of(_finalists(entrants, costs, blocks.at(ended)))
+    run_lists = [
+        _jittered(spec.space, each, blocks, spec.config.seed)
+        if spec.is_raced_in_one_order and each.trial and each.trial.number
+        else blocks.runs(spec.space.solver(each.options))
+        for each in entrants
+    ]
+    costs = yield from costs_of_rivals(run_lists, blocks, runner, "selection")
+    return [
+        Finalist(**vars(each), values=tuple(blocks.points(own).mean(axis=1).tolist()), costs=own)
+        for each, own in zip(entrants, costs, strict=True)
+    ]
 
 
 def winner_of(finalists: Sequence[Finalist]) -> Finalist:
@@ -102,22 +100,6 @@ def log_speed_ups(own: Finalist, other: Finalist) -> np.ndarray:
 
 def solves_as_many(own: np.ndarray, theirs: np.ndarray) -> bool:
     return is_negligible(theirs.astype(float) - own)
-
-
-def _run_lists(spec: StudySpec, entrants: Sequence[Entrant], blocks: BlockSet) -> list[list[RunRequest]]:
-    return [
-        _jittered(spec.space, each, blocks, spec.config.seed)
-        if spec.is_raced_in_one_order and each.trial and each.trial.number
-        else blocks.runs(spec.space.solver(each.options))
-        for each in entrants
-    ]
-
-
-def _finalists(entrants: Sequence[Entrant], costs: Sequence[np.ndarray], blocks: BlockSet) -> list[Finalist]:
-    return [
-        Finalist(**vars(each), values=tuple(blocks.points(own).mean(axis=1).tolist()), costs=own)
-        for each, own in zip(entrants, costs, strict=True)
-    ]
 
 
 def _jittered(space: Space, entrant: Entrant, blocks: BlockSet, seed: int) -> list[RunRequest]:
