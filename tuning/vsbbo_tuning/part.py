@@ -124,8 +124,7 @@ class Part:
                 yield from self._ablation(guess, gains, runner, Need.LIKELY)
         if is_last and not has_gained:
             # If the start wins, there is no other verdict beside which its long runs could be made.
-            held_out = distinct_runs(spec.space.solver(start.options), self._phases.held_out.members)
-            runner.prefetch(held_out, Need.NOW)
+            runner.prefetch(self._held_out_runs(spec.space.solver(start.options)), Need.NOW)
             runner.scheduler.start(self._all_references())
 
     def _is_worth_a_guess(self) -> bool:
@@ -143,13 +142,13 @@ class Part:
         self, winner: Finalist, gains: dict[str, float], runner: CachedRunner, need: Need
     ) -> RunCoroutine[Ablation]:
         """The held-out runs of its result begin with this need, as soon as that is nearly certain."""
-        mixes, solver, held_out = self._mixes(winner, runner), self._spec.space.solver, self._phases.held_out
+        mixes, solver = self._mixes(winner, runner), self._spec.space.solver
         ablation = yield from mixes.fewest_changes(gains)
         if not self._spec.fold:  # Nothing shows the path of a fold.
             if runner.can_speculate:
-                runner.prefetch(distinct_runs(solver(ablation.tuned), held_out.members), Need.LIKELY)
+                runner.prefetch(self._held_out_runs(solver(ablation.tuned)), Need.LIKELY)
             ablation = yield from mixes.with_path(ablation)
-        runner.prefetch(distinct_runs(solver(ablation.tuned), held_out.members), need)
+        runner.prefetch(self._held_out_runs(solver(ablation.tuned)), need)
         return ablation
 
     def _possible_runs(self, entrant: Entrant, gains: dict[str, float]) -> Iterator[list[RunRequest]]:
@@ -157,7 +156,10 @@ class Part:
         mixes = self._mixes(entrant, self._runner)
         for solver in map(mixes.solver, mixes.shortlist(gains)):
             yield self._phases.final.runs(solver)
-            yield distinct_runs(solver, self._phases.held_out.members)
+            yield self._held_out_runs(solver)
+
+    def _held_out_runs(self, solver: Solver) -> list[RunRequest]:
+        return distinct_runs(solver, self._phases.held_out.members)
 
     def _mixes(self, entrant: Entrant, runner: CachedRunner) -> Mixes:
         return Mixes(self._spec.space, entrant.options, self._phases.final, runner)

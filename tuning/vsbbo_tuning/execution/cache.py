@@ -85,8 +85,7 @@ class CachedRunner:
     ) -> RunCoroutine[list[list[Measurement]]]:
         names = [self._begin(runs, self._need) for runs in run_lists]
         for name in names if self._need is Need.NOW else ():
-            if name not in self._purposes:
-                self._purposes[name] = purpose
+            self._purposes.setdefault(name, purpose)
         return (yield from all_of([self._passes[name] for name in names]))
 
     def prefetch(self, runs: Sequence[RunRequest], need: Need = Need.LATER) -> None:

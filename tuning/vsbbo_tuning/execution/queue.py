@@ -38,7 +38,7 @@ class RunQueue(Generic[Owner]):
         """Of its first run."""
         return self._heap[0][0] if self._heap else math.inf
 
-    def add(self, owner: Owner, queued: Queued, due: float = 0) -> None:
+    def add(self, owner: Owner, queued: Queued, due: float) -> None:
         heapq.heappush(self._heap, (due - queued.longest, next(self._tickets), owner, queued))
         self.seconds += queued.seconds
 
