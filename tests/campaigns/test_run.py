@@ -17,6 +17,7 @@ from waiting import wait_until
 
 from vsbbo.benchmark.campaign import read_campaign
 from vsbbo.benchmark.execution import execute
+from vsbbo.benchmark.results.store import ResultStore
 from vsbbo.benchmark.resume import count_stored
 from vsbbo.cli import main
 from vsbbo.config import read_yaml
@@ -248,6 +249,17 @@ def test_a_solver_that_raises_crashes_or_hangs_is_one_failed_run(write, tmp_path
     assert (rows[1]["message"], rows[1]["f"]) == ("RuntimeError: no licence", "inf")
     table = json.loads((tmp_path / "out" / "summary.json").read_text())["tables"][0]["solvers"]
     assert table["faulty.py:hangs"]["out_of_time"] == table["faulty.py:crashes"]["other_failures"] == 1
+
+
+@pytest.mark.parametrize("has_tables", [False, True])
+def test_a_dry_run_takes_a_folder_whose_driver_has_stored_nothing_yet(tmp_path, has_tables):
+    (tmp_path / "results.sqlite").touch()
+    if has_tables:
+        with ResultStore(tmp_path, create=True):
+            pass
+    result = vsbbo_run("quick", "--dry-run", "--out", tmp_path)
+    assert result.exit_code == 0, result.stderr
+    assert "in the result folder already" not in result.stdout
 
 
 def test_an_interrupt_stores_the_runs_that_have_arrived(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from vsbbo.benchmark.campaign import Campaign
 from vsbbo.benchmark.results.record import RunRecord
-from vsbbo.benchmark.results.store import FILE_NAME, ResultStore
+from vsbbo.benchmark.results.store import NotStarted, ResultStore
 from vsbbo.benchmark.upgrades import plan_resume
 
 
@@ -42,9 +42,11 @@ class StoredCounts(NamedTuple):
 
 def count_stored(campaign: Campaign, folder: Path) -> StoredCounts:
     """What the folder holds of the campaign, if it exists. Nothing is written."""
-    if not (folder / FILE_NAME).is_file():
+    try:
+        store = ResultStore(folder)
+    except NotStarted:
         return StoredCounts(0, {})
-    with ResultStore(folder) as store:
+    with store:
         outline, _, renames = plan_resume(campaign, store)
         new_names = dict(renames)
         counts = Counter(

@@ -37,6 +37,10 @@ COMMIT;
 """
 
 
+class NotStarted(InputError):
+    """No driver has written a campaign to the folder yet, though one may have made the file."""
+
+
 class ResultStore(Database):
     """The store in a result folder, as a context manager. Each write is one transaction.
 
@@ -46,7 +50,7 @@ class ResultStore(Database):
     def __init__(self, folder: Path | str, *, create: bool = False) -> None:
         self.path = Path(folder) / FILE_NAME
         if not create and not self.path.is_file():
-            raise InputError(f"{folder} holds no {FILE_NAME}. Give a folder that `vsbbo run` wrote.")
+            raise NotStarted(f"{folder} holds no {FILE_NAME}. Give a folder that `vsbbo run` wrote.")
         super().__init__(self.path, will_write=create)
 
     def outline(self) -> Outline:
@@ -155,8 +159,8 @@ class ResultStore(Database):
     def _format(self) -> int:
         return self.select("PRAGMA user_version")[0][0]
 
-    def _not_started(self) -> InputError:
-        return InputError(f"{self.path} holds no campaign yet. Run `vsbbo run` on its folder first.")
+    def _not_started(self) -> NotStarted:
+        return NotStarted(f"{self.path} holds no campaign yet. Run `vsbbo run` on its folder first.")
 
 
 def _against_their_best(runs: list[RunRecord]) -> list[RunRecord]:
