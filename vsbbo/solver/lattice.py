@@ -57,6 +57,19 @@ class Lattice(NamedTuple):
         rounded = np.rint(points / step) * step + 0.0  # the sum turns −0 into 0
         return np.where(self.spacing > 0, rounded, points)
 
+    def within(self, bounds: tuple[Vector, Vector] | None) -> tuple[Vector, Vector]:
+        """The least and the greatest value that each variable can take.
+
+        Args:
+            bounds: The lower and the upper ones, if there are any.
+        """
+        is_discrete, (lower, upper) = self.spacing > 0, bounds or (-np.inf, np.inf)
+        step = np.where(is_discrete, self.spacing, 1.0)
+        return (
+            np.where(is_discrete, np.ceil(lower / step) * step + 0.0, lower),
+            np.where(is_discrete, np.floor(upper / step) * step + 0.0, upper),
+        )
+
     def log_scale(self, bounds: tuple[Vector, Vector]) -> LogScale:
         """On which the integers with `zeros` are searched.
 

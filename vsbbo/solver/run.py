@@ -111,6 +111,8 @@ class Run(_Gated):
         batch: int = 1,
         lattice: Lattice | None = None,
     ) -> None:
+        if lattice is not None:
+            x0, bounds = lattice.nearest(np.asarray(x0, dtype=np.float64)), lattice.within(bounds)
         super().__init__(objective, x0 if bounds is None else np.clip(x0, *bounds), limits, bounds, batch)
         tune, is_extended, averages = _tune(options, len(self.gate.x))
         self._lender: Lender | None = None

@@ -8,7 +8,7 @@ from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.driver.state import BY_AVERAGING, BY_DESCENT, BY_HOPS
 from vsbbo.solver.finding import GAVE_WAY
 from vsbbo.solver.mixed.state import Mixed
-from vsbbo.solver.runtime.gate import evaluate, running
+from vsbbo.solver.runtime.gate import evaluate, hold, release, running
 from vsbbo.solver.runtime.state import PAUSED
 from vsbbo.solver.runtime.vectors import copy
 
@@ -90,13 +90,11 @@ def _improve(mixed: Mixed, size: float, method: int) -> int:
     search, gate, point = mixed.real_search, mixed.search.gate, mixed.search.point
     if mixed.reals == 0 or not running(gate):
         return Ending.CONVERGED.value
-    for i in mixed.discrete:
-        gate.lower[i] = gate.upper[i] = point.x[i]
+    hold(gate, mixed.discrete, point.x)
     best_f, converged_f = gate.best_f, search.progress.converged_f
     search.first_size, search.allowance.rival_f, search.progress.unpaid = size, gate.best_f, 0
     call_address(mixed.improve_reals, (address_of(search), method))
-    copy(mixed.lower, gate.lower)
-    copy(mixed.upper, gate.upper)
+    release(gate, mixed.discrete)
     search.progress.converged_f, ending = converged_f, gate.ending  # The neighbours have a say in that.
     if ending == PAUSED or ending in _OWN_ENDINGS:
         gate.ending = Ending.RUNNING.value

@@ -172,18 +172,15 @@ class Mixed(Trials):
 def new_mixed(
     gate: Gate, tune: ExtendedTune, seed: int, lattice: Lattice, units: Vector | None, until_converged: bool
 ) -> Mixed:
+    """The gate's start and bounds lie on the lattice."""
     spacing, is_discrete, n = lattice.spacing, lattice.spacing > 0, len(gate.x)
     step = np.where(is_discrete, spacing, 1.0)
-    lower = np.where(is_discrete, np.ceil(gate.lower / step) * step + 0.0, gate.lower)
-    upper = np.where(is_discrete, np.floor(gate.upper / step) * step + 0.0, gate.upper)
-    x = np.clip(lattice.nearest(gate.x), lower, upper)
-    gate.x[:] = gate.best_x[:] = x
-    gate.lower[:], gate.upper[:] = np.where(is_discrete, x, lower), np.where(is_discrete, x, upper)
-    gate.repeats.keeps_memo, gate.repeats.due_at = True, min(gate.repeats.due_at, FIRST_REPEAT)
-    search = new_extended_search(gate, tune, seed, until_converged=True)
+    x, lower, upper = gate.x, gate.problem_lower, gate.problem_upper
+    search = new_extended_search(gate, tune, seed, until_converged=True, held=is_discrete)
     with np.errstate(over="ignore"):
         points = float(np.prod(np.where(is_discrete | (lower == upper), (upper - lower) / step + 1, np.inf)))
-    gate.lower[:], gate.upper[:], gate.memo = lower, upper, _lasting_memo(min(gate.max_evals, points))
+    gate.memo = _lasting_memo(min(gate.max_evals, points))
+    gate.repeats.keeps_memo, gate.repeats.due_at = True, min(gate.repeats.due_at, FIRST_REPEAT)
 
     units = np.maximum(_guessed_units(x, lower, upper, spacing) if units is None else units, spacing)
     search.shape.units[:] = search.shape.box_units[:] = search.shape.first_sizes[:] = units

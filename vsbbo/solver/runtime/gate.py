@@ -7,7 +7,7 @@ solver return through its ordinary paths.
 import math
 
 from vsbbo.native.kernel import kernel
-from vsbbo.native.struct import Vector
+from vsbbo.native.struct import Integers, Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.noise_test import RETRIES
 from vsbbo.solver.runtime.accounts import clipped, end, evaluate_alone, move, running
@@ -25,7 +25,9 @@ __all__ = [
     "evaluate_again",
     "evaluate_coordinate",
     "evaluate_for_peer",
+    "hold",
     "recovers",
+    "release",
     "running",
     "tell_observer",
 ]
@@ -103,6 +105,19 @@ def evaluate_for_peer(request: Request) -> float:
     if request.paid_repeats > 0:
         request.paid_repeats = request.paid_repeats - 1 if value == gate.memo.values[slot] else MOST_EVALS
     return value
+
+
+@kernel
+def hold(gate: Gate, variables: Integers, x: Vector) -> None:
+    """Until `release`, every point has x's values in these variables."""
+    for i in variables:
+        gate.lower[i] = gate.upper[i] = x[i]
+
+
+@kernel
+def release(gate: Gate, variables: Integers) -> None:
+    for i in variables:
+        gate.lower[i], gate.upper[i] = gate.problem_lower[i], gate.problem_upper[i]
 
 
 @kernel

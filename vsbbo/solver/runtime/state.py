@@ -160,7 +160,9 @@ class Gate(Struct):
     held_x: Vector  # x, while a repeat or the points of a round pass through it
     moved: int  # the coordinate of the last coordinate trial, or -1
     unseen: Changes  # since the objective's last call
-    lower: Vector
+    problem_lower: Vector
+    problem_upper: Vector
+    lower: Vector  # these two are the problem's, but coincide for a variable that is held
     upper: Vector
     evals: int
     failures: int  # evaluations since the last finite value
@@ -215,7 +217,8 @@ def new_gate(
     objective: NativeObjective, x0: Vector, limits: Limits, bounds: Box | None = None, batch: int = 1
 ) -> Gate:
     n = len(x0)
-    lower, upper = bounds or (np.full(n, -np.inf), np.full(n, np.inf))
+    box = np.empty((2, 2, n))
+    box[:, 0], box[:, 1] = bounds or (-np.inf, np.inf)
     max_evals = int(min(limits.max_evals, MOST_EVALS))
     return Gate(
         function=objective.address,
@@ -224,8 +227,10 @@ def new_gate(
         held_x=np.empty(n),
         moved=-1,
         unseen=Changes(indices=np.empty(8, np.int64), count=-1),
-        lower=np.array(lower, dtype=np.float64),
-        upper=np.array(upper, dtype=np.float64),
+        problem_lower=box[0, 0],
+        problem_upper=box[0, 1],
+        lower=box[1, 0],
+        upper=box[1, 1],
         max_evals=max_evals,
         pause_at=MOST_EVALS,
         target=limits.target,

@@ -1,6 +1,7 @@
 """The state of all methods together."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vsbbo.native.blueprint import built
 from vsbbo.native.struct import struct
@@ -41,10 +42,15 @@ class ExtendedSearch(Context):
     first_size: float  # the argument of `descend_once`, whose entry point takes only integers
 
 
-def new_extended_search(gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool) -> ExtendedSearch:
-    movable = np.flatnonzero(gate.lower < gate.upper)
-    model_n = model_size(gate, tune, len(movable))
-    has_bounds = bool(np.isfinite(gate.lower).any() or np.isfinite(gate.upper).any())
+def new_extended_search(
+    gate: Gate, tune: ExtendedTune, seed: int, until_converged: bool, held: NDArray[np.bool_] | None = None
+) -> ExtendedSearch:
+    """`held` marks the variables that the gate holds whenever this search runs."""
+    lower, upper = gate.lower, gate.upper
+    if held is not None:
+        lower, upper = np.where(held, gate.x, lower), np.where(held, gate.x, upper)
+    movable, unbounded = np.flatnonzero(lower < upper), int((np.isinf(lower) & np.isinf(upper)).sum())
+    model_n, has_bounds = model_size(tune, len(movable), unbounded, gate.batch), unbounded < len(lower)
     blank = built(_blank_search, len(gate.x), tune, len(movable), model_n, gate.batch, has_bounds)
     search = started(blank, gate, tune, seed, until_converged)
     search.shape.start[:], search.allowance.has_restarts = gate.x, tune.restarts and not until_converged

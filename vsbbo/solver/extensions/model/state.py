@@ -4,7 +4,6 @@ import numpy as np
 
 from vsbbo.native.struct import Matrix, Struct, Vector, struct
 from vsbbo.solver.extensions.context import ExtendedTune, vectors
-from vsbbo.solver.runtime.state import Gate
 
 MOST_HELD_FACTOR = 3  # times model_max_n; a guard
 
@@ -41,14 +40,14 @@ class Model(Struct):
     fit: Fit
 
 
-def model_size(gate: Gate, tune: ExtendedTune, movable: int) -> int:
+def model_size(tune: ExtendedTune, movable: int, unbounded: int, batch: int) -> int:
     """The most variables that the model may have to span. Of a few more, enough may come to lie on bounds."""
-    most = tune.model_max_n if tune.parabolic_steps and tune.model_steps and gate.batch == 1 else 0
+    most = tune.model_max_n if tune.parabolic_steps and tune.model_steps and batch == 1 else 0
     if movable <= most:
         return movable
     if movable > MOST_HELD_FACTOR * most:
         return 0
-    return most if np.count_nonzero(np.isinf(gate.lower) & np.isinf(gate.upper)) <= most else 0
+    return most if unbounded <= most else 0
 
 
 def new_model(size: int, n: int, tune: ExtendedTune) -> Model:
