@@ -4,6 +4,7 @@ import pytest
 from pydantic import Field, field_validator
 
 from vsbbo.config import StrictModel, load_config, shipped_configs
+from vsbbo.config.document import Document
 from vsbbo.errors import InputError
 
 
@@ -88,6 +89,14 @@ def test_later_checks_can_point_at_a_line(load):
     loaded = load("solvers:\n  - a\n  - b\n")
     with pytest.raises(InputError, match=r"c\.yaml, line 3: solvers\.1: no such"), loaded.at("solvers", 1):
         raise InputError("no such solver")
+
+
+def test_an_error_keeps_the_nearest_place_in_each_file(load):
+    loaded = load("seeds: 1\nsolvers:\n  - a\n")
+    with pytest.raises(InputError) as caught, loaded.at("seeds"), loaded.at("solvers", 0):
+        raise Document({}, "preset.yaml").error("memory", "is too low")
+    assert str(caught.value).endswith("c.yaml, line 3: solvers.0: preset.yaml: memory: is too low")
+    assert "seeds" not in str(caught.value)
 
 
 def test_overrides_replace_add_and_descend(load):

@@ -24,6 +24,12 @@ class Origin:
         return self.source if self.line is None else f"{self.source}, line {self.line}"
 
 
+class PlacedError(InputError):
+    """Its message starts with a place in the document of this `source`."""
+
+    source = ""
+
+
 @dataclass
 class Document:
     """Plain data that remembers where each of its values was written.
@@ -58,11 +64,13 @@ class Document:
         """
         key = (key,) if isinstance(key, str) else key
         name = f"{without_passwords(dotted(key))}: " if key else ""
-        return InputError(f"{self.origin(key)}: {name}{message}")
+        error = PlacedError(f"{self.origin(key)}: {name}{message}")
+        error.source = self.source
+        return error
 
     @contextmanager
     def at(self, *key: str | int) -> Iterator[None]:
-        """Give any InputError raised inside the block the place of this key.
+        """Give any InputError raised inside the block the place of this key, unless it has one here.
 
         Args:
             *key: The way to a value, such as "solvers", 1, "name".
@@ -70,6 +78,8 @@ class Document:
         try:
             yield
         except InputError as error:
+            if isinstance(error, PlacedError) and error.source == self.source:
+                raise
             raise self.error(key, str(error)) from error.__cause__
 
 

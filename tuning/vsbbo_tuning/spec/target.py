@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,6 @@ from vsbbo.config import Loaded
 from vsbbo.config.usercode import load_attribute, split_reference
 from vsbbo.errors import InputError
 from vsbbo.objectives.config import program_in, refuse_program_keys
-from vsbbo.program import Program
 from vsbbo.program.inputs import INSTANCE
 from vsbbo.program.placeholders import Range
 from vsbbo.variables import Variable
@@ -64,23 +62,17 @@ def resolve_target(loaded: Loaded[TuneConfig], instances: Sequence[Instance]) ->
             raise loaded.error(
                 (where, name), "is set by the study for each run. Call the parameter otherwise."
             )
-    if key == "function":
-        solver_of = _of_function
-    else:
-        paths = [each.value for each in instances if isinstance(each.value, Path)]
-        solver_of = partial(_of_command, program_in(loaded, paths, timeout=config.timeout))
     with loaded.at(key):
-        solver = solver_of(loaded, variables, instances)
+        solver = (_of_function if key == "function" else _of_command)(loaded, variables, instances)
     return declared_subject(loaded, solver, variables, solver.options)
 
 
 def _of_command(
-    program: Program,
-    loaded: Loaded[TuneConfig],
-    variables: Mapping[str, Variable],
-    instances: Sequence[Instance],
+    loaded: Loaded[TuneConfig], variables: Mapping[str, Variable], instances: Sequence[Instance]
 ) -> UserSolver:
     config = loaded.config
+    paths = [each.value for each in instances if isinstance(each.value, Path)]
+    program = program_in(loaded, paths, timeout=config.timeout)
     words = list(program.recipe.inputs.instances) or [each.value for each in instances]
     for word in words if config.instances is not None else ():
         if not isinstance(word, str | int | float):
