@@ -30,7 +30,7 @@ class InProcess:
     def submit(self, calls):
         self._results = [Result(call.argument, self._function(call.argument)) for call in calls]
 
-    def collect(self):
+    def collect(self, waits):
         results, self._results = self._results, []
         return results
 

@@ -15,6 +15,7 @@ from vsbbo_cluster.calls import Result
 from vsbbo_tuning import study as studies
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.execution.scheduler import Scheduler, all_of
+from vsbbo_tuning.execution.stages import in_two_stages
 from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 
@@ -42,7 +43,9 @@ class Lockstep:
     def submit(self, calls):
         self._chunks.append(calls)
 
-    def collect(self):
+    def collect(self, waits):
+        if not waits:
+            return []
         runs, self._chunks = [call.argument for calls in self._chunks for call in calls], []
         self.steps += 1
         self.runs += len(runs)
@@ -181,23 +184,40 @@ def test_a_start_that_leads_at_the_last_check_has_its_held_out_runs_made_at_once
     assert not summary["changes"] and screening[0] < held_out[0] and held_out[-1] < screening[-1]
 
 
-def test_a_trial_with_a_long_run_begins_before_its_turn():
-    """The long case takes 50 s, and a trial meets it last. Each other run takes 1 s."""
+def with_a_long_case(pool):
+    """A scheduler that has seen case 0 take 1 s, and case 1 take 50 s."""
     cases = [Case(SimpleNamespace(n=2, cost=1))] * 2
-    pool = Lockstep(1)
     scheduler = Scheduler(pool, pool.stream(lambda _: Measurement()).enter_result, cases, None)
     for case, seconds in [(0, 1.0)] * 100 + [(1, 50.0)]:
         scheduler.durations.observe(RunRequest(None, StudyBlock(case, 0), cap=9), seconds)
+    return scheduler
 
-    def trial(number, last_case):
-        for case in (0, last_case):
-            yield [RunRequest(None, StudyBlock(case, number), cap=9)]
+
+def trial(scheduler, number, *cases, passes=True):
+    first, second = ([RunRequest(None, StudyBlock(case, number), cap=9)] for case in cases)
+    return in_two_stages(scheduler, first, second, lambda _: passes)
+
+
+@pytest.mark.parametrize(
+    ("cases", "passes", "steps", "made"),
+    [((1, 1), True, 1, 2), ((1, 1), False, 1, 2), ((0, 1), True, 2, 2), ((0, 1), False, 1, 1)],
+)
+def test_two_long_stages_begin_together_and_count_only_if_needed(cases, passes, steps, made):
+    scheduler = with_a_long_case(pool := Lockstep(4))
+    results = scheduler.finish(scheduler.start_in_turn(trial(scheduler, 0, *cases, passes=passes)))
+    assert (pool.steps, pool.runs) == (steps, made)
+    assert len(results) == scheduler.busy_seconds == 1 + passes
+
+
+def test_a_trial_with_a_long_run_begins_before_its_turn():
+    scheduler = with_a_long_case(pool := Lockstep(1))
 
     def search():
         tasks = []
         for number in range(80):
-            tasks.append(scheduler.start_in_turn(trial(number, last := int(number == 70)), [last]))
-            yield []  # It queues its first run.
+            tasks.append(scheduler.start_in_turn(trial(scheduler, number, 0, int(number == 70))))
+            yield []
+            yield []  # It has queued its first run.
         yield from all_of(tasks)
 
     scheduler.finish(scheduler.start(search()))

@@ -38,9 +38,10 @@ class Options(FrozenMapping):
     """
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
-        self._values = dict(_DEFAULTS)
-        for name, value in _checked_mapping(values).items():
-            self._values[name] = checked_value(name, value)
+        self._set(_DEFAULTS, _checked_mapping(values))
+
+    def _set(self, checked: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+        self._values = {**checked, **{name: checked_value(name, value) for name, value in changes.items()}}
         steps = self["min_step"], self["max_step"]
         for n in {1, *(n for each in steps if isinstance(each, Bands) for n, _ in each.values)}:
             least, most = (in_band(each, n) for each in steps)
@@ -63,8 +64,11 @@ class Options(FrozenMapping):
         Args:
             changes: The new values, by name.
         """
-        changes = _checked_mapping(changes)
-        return Options({**self._values, **changes}) if changes else self
+        if not (changes := _checked_mapping(changes)):
+            return self
+        other = Options.__new__(Options)
+        other._set(self._values, changes)
+        return other
 
     def at(self, n: int) -> dict[str, float]:
         """The values with their rules in n worked out.

@@ -56,11 +56,12 @@ class Durations:
 
     def expected(self, run: RunRequest) -> tuple[float, float]:
         """The mean and the longest. A run on a new case may be of any length."""
-        sample = self._sample(run.block.case, run.cap < math.inf)
+        sample = (run.cap < math.inf and self._capped.get(run.block.case)) or self._full.get(run.block.case)
         return (sample.mean, sample.longest) if sample else (self._unknown_seconds, math.inf)
 
-    def longest_capped_on(self, cases: Iterable[int]) -> float:
-        return max((sample.longest for case in cases if (sample := self._sample(case, True))), default=0.0)
+    def longest_like(self, runs: Iterable[RunRequest]) -> float:
+        """Of the finished runs on their cases."""
+        return max((longest for _, longest in map(self.expected, runs) if longest < math.inf), default=0.0)
 
     def total(self, cases: Iterable[int]) -> float:
         """Of one full run on each. A case that has had none is as the others, in proportion to its work."""
@@ -71,6 +72,3 @@ class Durations:
     def longest(self, cases: Iterable[int], unknown: float = 0.0) -> float:
         """Of the full runs on these. `unknown` stands for a case that has had none."""
         return max((self._full[at].longest if at in self._full else unknown for at in cases), default=0.0)
-
-    def _sample(self, case: int, is_capped: bool) -> _Sample | None:
-        return (is_capped and self._capped.get(case)) or self._full.get(case)

@@ -45,6 +45,9 @@ class Need(IntEnum):
     NEVER = auto()
 
 
+_QUEUED = Need.NOW, Need.LATER, Need.LIKELY, Need.PERHAPS
+
+
 @dataclass(eq=False)
 class Task(Generic[Value]):
     coroutine: RunCoroutine[Value]
@@ -78,7 +81,7 @@ class Scheduler:
         self._clock = 0.0  # when the workers would end all that has been queued, had they never been idle
         self._ready: deque[tuple[Task[Any], Any]] = deque()  # with what each is to be sent
         self._resting: list[Task[Any]] = []
-        self._queues = {(need, is_long): RunQueue[Task[Any]]() for need in Need for is_long in (True, False)}
+        self._queues = {(need, long): RunQueue[Task[Any]]() for need in _QUEUED for long in (True, False)}
         # Long runs have queues of their own, so that no short one waits in their chunks.
         self._urgent = self._queues[Need.NOW, True], self._queues[Need.NOW, False]
         self._sent: dict[int, tuple[Task[Any], int]] = {}
@@ -87,10 +90,16 @@ class Scheduler:
         self._sorted_with: int | None = 0  # so many known durations; None once a need has changed
 
     @property
+    def backlog(self) -> float:
+        """The seconds for which the runs that wait and are needed now would keep all workers busy."""
+        return sum(queue.seconds for queue in self._urgent) / self.pool.workers
+
+    @property
     def wants_work(self) -> bool:
         """The queue is as long as a run may be, so that a long one can begin well before its turn."""
-        pool, queued = self.pool, sum(queue.seconds for queue in self._urgent)
-        return queued < max(pool.capacity * pool.chunk_seconds, pool.workers * self.durations.longest_of_all)
+        pool = self.pool
+        least = pool.capacity * pool.chunk_seconds / pool.workers
+        return self.backlog < max(least, self.durations.longest_of_all)
 
     @property
     def queued_seconds(self) -> float:
@@ -109,10 +118,10 @@ class Scheduler:
         self._ready.append((task, None))
         return task
 
-    def start_in_turn(self, coroutine: RunCoroutine[Value], last_cases: Sequence[int]) -> Task[Value]:
-        """It should end with the work that is queued. Its first runs leave time for those on `last_cases`."""
+    def start_in_turn(self, coroutine: RunCoroutine[Value], lead: float = 0.0) -> Task[Value]:
+        """It should end so many seconds before the work that is queued."""
         task = self.start(coroutine)
-        task.due = self._clock - self.durations.longest_capped_on(last_cases)
+        task.due = self._clock - lead
         return task
 
     def revise(self, task: Task[Any], need: Need) -> None:
@@ -130,9 +139,8 @@ class Scheduler:
                 return task.value
             self._submit()
             on_progress()
-            if not (self._resting and self.wants_work):
-                for result in self._stream.collect():
-                    self._receive(result)
+            for result in self._stream.collect(waits=not (self._resting and self.wants_work)):
+                self._receive(result)
             highest = max((each.precedence for each in self._resting), default=0)
             self._ready.extend((each, None) for each in self._resting if each.precedence == highest)
             self._resting = [each for each in self._resting if each.precedence != highest]

@@ -1,5 +1,6 @@
 """The search: propose candidates, race many at once, and record them in the order of their numbers."""
 
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -21,6 +22,8 @@ from vsbbo_tuning.storage.store import StudyStore
 from vsbbo_tuning.trial import Candidate, State, Trial, front
 
 _PROPOSALS_IN_A_ROW = 16  # before the workers are looked after
+# A slow trial can hold back thousands of finished ones. Storing those at once would leave the workers idle.
+_RECORDS_FOR_A_PROPOSAL = 2
 _NEAR_CEILING, _FEW_SOLVED = 0.9, 0.25
 
 
@@ -64,13 +67,13 @@ class Search:
         self._proposer.catch_up(self._store.trials)
         while self._is_wanted(number):
             yield from self._see_up_to(self._plan.horizon(number))
+            self._record(_RECORDS_FOR_A_PROPOSAL)
             while not scheduler.wants_work:
                 yield None
                 self._record()
             if self._is_wanted(number):
                 trial = self._trial(self._proposer.propose(number, self._seen))
-                last_cases = self._screening.last_cases(number) if self._screening else []
-                self._racing.append(scheduler.start_in_turn(trial, last_cases))
+                self._racing.append(scheduler.start_in_turn(trial))
                 number += 1
             if number % _PROPOSALS_IN_A_ROW == 0:
                 yield None
@@ -92,16 +95,22 @@ class Search:
 
     def _see_up_to(self, horizon: int) -> RunCoroutine[None]:
         """No proposal waits for a check, which is long."""
-        stored, new = self._store.trials, []
+        new = []
         for number in range(self._horizon, horizon):
             if not self._plan.is_check(number):
-                new.append(
-                    stored[number] if number < len(stored) else (yield self._racing[number - len(stored)])
-                )
-                self._record()
+                new.append((yield from self._ended(number)))
         self._horizon = horizon
         self._seen += new
         self._rivals = front([*self._rivals, *new])
+
+    def _ended(self, number: int) -> RunCoroutine[Trial]:
+        stored = self._store.trials
+        if number < len(stored):
+            return stored[number]
+        if not (task := self._racing[number - len(stored)]).is_done:
+            self._record()
+            yield task
+        return task.value
 
     def _trial(self, candidate: Candidate) -> RunCoroutine[Trial]:
         spec, number = self._spec, candidate.number
@@ -114,7 +123,7 @@ class Search:
         if not is_raced or self._plan.is_check(number):
             return self._in_full(candidate)
         self._screening = self._screening or Screening(self._blocks, spec.cases, self._seen[0], self._seed)
-        return self._screening.race(candidate, solver, self._seen)
+        return self._screening.race(candidate, solver, self._seen, self._runner.scheduler)
 
     def _in_full(self, candidate: Candidate) -> RunCoroutine[Trial]:
         """The runs of the start have been made beside the field's."""
@@ -123,8 +132,9 @@ class Search:
         trial = completed(candidate, self._blocks, results, results)
         return replace(trial, merit=merit_of(trial.costs, self._blocks)) if trial.values else trial
 
-    def _record(self) -> None:
-        while self._racing and self._racing[0].is_done:
+    def _record(self, most: float = math.inf) -> None:
+        last = len(self._store.trials) + most
+        while self._racing and self._racing[0].is_done and len(self._store.trials) < last:
             trial = self._racing.popleft().value
             if not trial.number and trial.state is State.FAILED:
                 raise WorkError(f"Every run of the start failed. The first: {trial.first_fault}")

@@ -13,7 +13,8 @@ import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo_tuning.execution.runs import Measurement, costs_of
-from vsbbo_tuning.execution.scheduler import RunCoroutine
+from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler
+from vsbbo_tuning.execution.stages import in_two_stages
 from vsbbo_tuning.scores import FAILURE_PENALTY
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import standard_error
@@ -21,7 +22,7 @@ from vsbbo_tuning.search.race import has_failed, trial_of
 from vsbbo_tuning.spec.cases import Case, work
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-TESTS_AFTER = (4, 8)  # blocks
+FIRST_TEST, MOST_BLOCKS = 4, 8
 # Fitted:
 CAP = 3.0  # times the cost that a good candidate is expected to have
 FAILURE_CHARGE = 50.0  # in points, on top of what a failure loses
@@ -49,38 +50,41 @@ class Screening:
         self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._baseline: tuple[int, _Baseline] | None = None
 
-    def race(self, candidate: Candidate, solver: Solver, seen: Sequence[Trial]) -> RunCoroutine[Trial]:
+    def race(
+        self, candidate: Candidate, solver: Solver, seen: Sequence[Trial], scheduler: Scheduler
+    ) -> RunCoroutine[Trial]:
         if self._baseline is None or self._baseline[0] != len(seen):
             self._baseline = len(seen), self._fitted(seen)
-        return self._race(candidate, solver, self._baseline[1])
+        return self._race(candidate, solver, self._baseline[1], scheduler)
 
-    def last_cases(self, number: int) -> list[int]:
-        """Those that this trial meets if it passes its first test."""
-        return [self._blocks.members[place].case for place in self._places(number)[TESTS_AFTER[0] :]]
-
-    def _race(self, candidate: Candidate, solver: Solver, baseline: _Baseline) -> RunCoroutine[Trial]:
+    def _race(
+        self, candidate: Candidate, solver: Solver, baseline: _Baseline, scheduler: Scheduler
+    ) -> RunCoroutine[Trial]:
         places = self._places(candidate.number)
         blocks, effects = self._blocks.at(places.tolist()), baseline.effects[:, places]
         factor = math.inf if all(rule.needs_the_end for rule in blocks.rules) else CAP
         caps = factor * np.exp(baseline.good[-1] + effects[-1])
         runs = blocks.runs(solver, np.ceil(caps) if blocks.rules[0].counts_evaluations else caps)
-        results: list[Measurement] = []
-        for end in TESTS_AFTER:
-            results += yield runs[len(results) : end]
+
+        def goes_on(results: list[Measurement]) -> bool:
             if has_failed(results, [self._start.costs[places]]):
-                return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
-            costs = _imputed_costs(results, blocks)
-            rows = _rows(costs, blocks) - effects[:, : len(costs)]
-            means, usual_error = rows.mean(axis=1), baseline.scatter / math.sqrt(len(costs))
-            if means[-2] < baseline.good[-2] - usual_error:
-                break
+                return False
+            merits = _rows(_imputed_costs(results, blocks), blocks)[-2] - effects[-2, : len(results)]
+            return not merits.mean() < baseline.good[-2] - baseline.scatter / math.sqrt(len(results))
+
+        results = yield from in_two_stages(scheduler, runs[:FIRST_TEST], runs[FIRST_TEST:], goes_on)
+        if has_failed(results, [self._start.costs[places]]):
+            return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
+        costs = _imputed_costs(results, blocks)
+        rows = _rows(costs, blocks) - effects[:, : len(costs)]
+        means, usual_error = rows.mean(axis=1), baseline.scatter / math.sqrt(len(costs))
         trial = trial_of(candidate, State.DROPPED, means[:-2], len(results), results, costs)
         errors = np.maximum(standard_error(rows[:-2]), usual_error)  # So few runs may agree by chance.
         ceiling = means[0] + np.mean(blocks.points(costs_of(results))[0] - blocks.points(costs)[0])
         return replace(trial, merit=float(means[-2]), errors=tuple(errors.tolist()), ceiling=float(ceiling))
 
     def _places(self, number: int) -> np.ndarray:
-        count = min(TESTS_AFTER[-1], len(self._blocks))
+        count = min(MOST_BLOCKS, len(self._blocks))
         generator = np.random.default_rng([self._seed, number, 1])
         return generator.choice(len(self._blocks), count, replace=False, p=self._chances)
 

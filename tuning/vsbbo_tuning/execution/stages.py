@@ -1,0 +1,29 @@
+"""Runs of which the second lot is needed only if the first turns out well."""
+
+from collections.abc import Callable, Sequence
+
+from vsbbo_tuning.execution.runs import Measurement, RunRequest
+from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Scheduler
+
+
+def in_two_stages(
+    scheduler: Scheduler,
+    first: Sequence[RunRequest],
+    second: Sequence[RunRequest],
+    goes_on: Callable[[list[Measurement]], bool],
+) -> RunCoroutine[list[Measurement]]:
+    """Both should end with the work that is queued. If two long runs in a row cannot, they begin together."""
+    durations = scheduler.durations
+    before, after = durations.longest_like(first), durations.longest_like(second)
+    is_late = durations.is_long(min(before, after)) and before + after > scheduler.backlog
+    if not (is_late and scheduler.can_speculate):
+        results = yield scheduler.start_in_turn(_made(first), lead=after)
+        return results + ((yield second) if goes_on(results) else [])
+    early = scheduler.start(_made(second), Need.FOR_A_GUESS)
+    results = yield first
+    scheduler.revise(early, Need.NOW if (is_needed := goes_on(results)) else Need.NEVER)
+    return results + ((yield early) if is_needed else [])
+
+
+def _made(runs: Sequence[RunRequest]) -> RunCoroutine[list[Measurement]]:
+    return (yield runs)
