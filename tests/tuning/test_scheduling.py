@@ -16,6 +16,7 @@ from vsbbo_tuning import study as studies
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.execution.scheduler import Scheduler, all_of
 from vsbbo_tuning.execution.stages import in_two_stages
+from vsbbo_tuning.search.samplers import AdditiveSampler
 from vsbbo_tuning.spec.cases import Case, StudyBlock
 
 
@@ -143,7 +144,8 @@ def test_the_verdict_of_a_leading_guess_is_made_during_the_search(on, monkeypatc
     """With one finalist, and a model that has no guess at the end, the check wins."""
     for module in ("search.samplers", "cost"):
         monkeypatch.setattr(f"vsbbo_tuning.{module}.CHECKS", (32,))
-    monkeypatch.setattr("vsbbo_tuning.selection.finalists.FINAL_CAUTIONS", ())
+    without_guess = type("Model", (AdditiveSampler,), {"changes": lambda *_: {}})
+    monkeypatch.setattr("vsbbo_tuning.part.AdditiveSampler", without_guess)
     monkeypatch.setattr("vsbbo_tuning.part.Part._is_worth_a_guess", lambda *_: True)
     keys, pool = {"trials": 64, "in_flight": 2, "finalists": 1, "max_evals": 300}, Lockstep(2000)
     alone = on(Lockstep(1), "one", **keys)

@@ -11,7 +11,6 @@ from vsbbo_tuning.execution.scheduler import Scheduler
 from vsbbo_tuning.scoring.blocks import phase_members
 from vsbbo_tuning.scoring.field import checking_runs, missing_runs, pilot_runs
 from vsbbo_tuning.search.samplers import CHECKS
-from vsbbo_tuning.search.screening import MOST_BLOCKS
 from vsbbo_tuning.selection.ablation import most_mixes
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.storage.store import StudyStore
@@ -41,7 +40,7 @@ def most_runs(spec: StudySpec, parts: Sequence[StudySpec]) -> RunCounts:
         trials = part.config.trials or math.inf
         whole = _whole_trials(part, 0, trials)
         # Whoever wins a race has its capped runs made again.
-        each = min(MOST_BLOCKS, blocks) if part.has_screening else 2 * blocks
+        each = min(part.design.most_runs, blocks) if part.has_screening else 2 * blocks
         search += trials if trials == math.inf else whole * blocks + (trials - whole) * each
         selection += final * (1 + part.config.finalists + most_mixes(len(part.space.names), not part.fold))
         selection += final * _TIMED_AGAIN * part.is_timed
@@ -111,7 +110,7 @@ class Forecaster:
                 for each in store.trials[-_RECENT_TRIALS:]
                 if each.seconds and not _whole_trials(spec, each.number, each.number + 1)
             ]
-            share = min(1, MOST_BLOCKS / blocks) if spec.has_screening else _USUAL_SHARE_OF_A_RACE
+            share = min(1, spec.design.most_runs / blocks) if spec.has_screening else _USUAL_SHARE_OF_A_RACE
             each = sum(recent) / len(recent) if len(recent) >= _FEWEST_TRIALS else share * whole_seconds
             left = whole * whole_seconds + (end - len(store.trials) - whole) * each
         if config.time_limit:

@@ -10,7 +10,6 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from vsbbo.benchmark.solvers.kinds import Solver
 from vsbbo.cli.progress import Progress
@@ -40,7 +39,6 @@ class Study:
     quiet: bool = True
     _forecaster: Forecaster | None = None  # once the problems have their targets
 
-    @threadpool_limits.wrap(1)  # The models are small, and threads would wait for cores that workers hold.
     def run(self) -> Findings:
         began, pilots = time.monotonic(), list[CachedRunner]()
         cases = self._cases_with_targets(pilots)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ class Part:
         self._all_references = all_references
         self._store, self._spec, self._runner = store, store.spec, runner
         self._phases = phase_blocks(self._spec, references)
-        self._model = AdditiveSampler(self._spec.space, by_rank=not self._spec.counts_evaluations)
+        self._model = AdditiveSampler(self._spec.space, design=self._spec.design)
         self.search = Search(self._spec, self._phases.search, store, runner)
         self._leader: list[Finalist] = []
         self.search.on_check = lambda *check: runner.scheduler.start(self._anticipate(*check))
@@ -112,16 +113,16 @@ class Part:
         if not runner.can_speculate:
             return
         entrants = [Entrant(spec.space.start, {}, None), Entrant(check.options, check.point, None)]
-        gains = self._model.gains(basis, check.point)
+        gains = cache(partial(self._model.gains, basis, check.point))
         is_last = 2 * check.number >= (self.search.total or math.inf)
         # After the last check, the search may leave no time to take these steps one after the other.
         is_pressing = is_last and self._is_worth_a_guess()
-        with runner.speculating(self._possible_runs(entrants[1], gains) if is_pressing else ()):
+        with runner.speculating(self._possible_runs(entrants[1], gains()) if is_pressing else ()):
             start, guess = yield from run_finalists(spec, entrants, final, runner)
             self._leader = [leader := winner_of([start, *self._leader, guess])]
             has_gained = not is_negligible(final.points(leader.costs) - final.points(start.costs))
             if has_gained and leader is guess and self._is_worth_a_guess():
-                yield from self._ablation(guess, gains, runner, Need.LIKELY)
+                yield from self._ablation(guess, gains(), runner, Need.LIKELY)
         if is_last and not has_gained:
             # If the start wins, there is no other verdict beside which its long runs could be made.
             runner.prefetch(self._held_out_runs(spec.space.solver(start.options)), Need.NOW)
@@ -162,7 +163,7 @@ class Part:
         return distinct_runs(solver, self._phases.held_out.members)
 
     def _mixes(self, entrant: Entrant, runner: CachedRunner) -> Mixes:
-        return Mixes(self._spec.space, entrant.options, self._phases.final, runner)
+        return Mixes(self._spec, entrant.options, self._phases.final, runner)
 
     def _gains(self, entrant: Entrant) -> dict[str, float]:
         return self._model.gains(self.search.basis_of(entrant.trial), entrant.point)

@@ -7,6 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from threadpoolctl import threadpool_limits
+
 from vsbbo.cli.progress import say
 from vsbbo.config import ConfigSource, Loaded, load_config, read_yaml
 from vsbbo.runs.folder import REPORT, ResultFolder
@@ -136,7 +138,9 @@ def tune(
         code = go_on(folder, stores, completed_code(spec, code, verifier))
         folder.save_config(spec.resolved_config())
         files = PassFiles(folder, spec.protocol, code.cases, code.solver)
-        findings = Study(spec, stores, files, pool(), quiet=not progress).run()
+        study = Study(spec, stores, files, pool(), quiet=not progress)
+        with threadpool_limits(1):  # Its models are small, and threads would wait for the workers' cores.
+            findings = study.run()
         summary = write_outputs(findings, folder, storage.dashboard_command)
         best = findings.tuned
         if isinstance(best, Options):

@@ -40,13 +40,7 @@ class Search:
         self._seed = store.history.sampler_seed(spec.config.seed)
         carried = [each.point for each in store.history.carried]
         self._proposer = Proposer(
-            spec.sampler,
-            spec.space,
-            self._seed,
-            spec.in_flight,
-            len(spec.scores),
-            carried,
-            not spec.counts_evaluations,
+            spec.sampler, spec.space, self._seed, spec.in_flight, len(spec.scores), carried, spec.design
         )
         self._plan = self._proposer.plan
         self._racing: deque[Task[Trial]] = deque()  # the trials after the stored ones
@@ -122,7 +116,7 @@ class Search:
             self.on_check(candidate, list(self._seen))
         if not is_raced or self._plan.is_check(number):
             return self._in_full(candidate)
-        self._screening = self._screening or Screening(self._blocks, spec.cases, self._seen[0], self._seed)
+        self._screening = self._screening or Screening(self._blocks, spec, self._seen[0], self._seed)
         return self._screening.race(candidate, solver, self._seen, self._runner.scheduler)
 
     def _in_full(self, candidate: Candidate) -> RunCoroutine[Trial]:

@@ -18,10 +18,9 @@ _BUMPS, _BUMP_WIDTH, _CHOICE_SIZE = np.linspace(0, 1, 6), 0.22, 0.7
 _IGNORED_SHARE = 0.2  # How bad the worst trials are does not count.
 _MEMORY = 20  # A trial's weight grows with its number plus this, as later ones lie nearer to the best.
 _PRIOR_SIZE, _PRIOR_NOISE, _PRIOR_TRIALS, _UPDATES = 1.0, 0.5, 3, 5
-_SHARE_MOVED, _FEWEST_MOVED, _SPREAD, _GREED = 0.4, 5, 0.35, 4.0  # of a proposal
+_FEWEST_MOVED, _SPREAD, _GREED = 5, 0.35, 4.0  # of a proposal
 _VAGUE_PRIOR_SIZE = 100.0
 MOST_PRECISION = 32  # in blocks. Beyond that the model errs more than a trial's score.
-_CAUTION = 0.7  # of the centre of proposals, in standard deviations
 
 
 class AdditiveModel:
@@ -37,12 +36,12 @@ class AdditiveModel:
         self._centre = self._start
         self._scatter = 1.0  # of the scores. It is the unit of the weights.
 
-    def fit(self, points: np.ndarray, scores: np.ndarray, precisions: np.ndarray) -> None:
-        """The trials come in their order."""
+    def fit(self, points: np.ndarray, scores: np.ndarray, precisions: np.ndarray, caution: float) -> None:
+        """The trials come in their order. Proposals then lie about the best point with this caution."""
         scores = np.maximum(scores, np.quantile(scores, _IGNORED_SHARE))
         if scores.std() > 0:
             self.regress(points, scores, precisions * (np.arange(len(scores)) + _MEMORY))
-            self._centre = self.best(_CAUTION)
+            self._centre = self.best(caution)
 
     def regress(
         self, points: np.ndarray, scores: np.ndarray, weights: np.ndarray, for_intervals: bool = False
@@ -96,13 +95,13 @@ class AdditiveModel:
         noise = np.vstack([np.zeros(len(self._root)), generator.normal(size=(count, len(self._root)))])
         return self._scatter * (self._weights + noise @ self._root.T)
 
-    def draw(self, generator: np.random.Generator) -> np.ndarray:
+    def draw(self, generator: np.random.Generator, share_moved: float) -> np.ndarray:
         """The centre with some axes moved, to where one draw of the curves is high (Thompson sampling)."""
         point, weights = (
             self._centre.copy(),
             self._weights + self._root @ generator.normal(size=len(self._root)),
         )
-        share = max(_SHARE_MOVED, _FEWEST_MOVED / len(point))
+        share = max(share_moved, _FEWEST_MOVED / len(point))
         for i in np.flatnonzero(generator.random(len(point)) < share).tolist():
             grid, is_ordered = self._grids[i], not isinstance(self._axes[i], CategoricalDistribution)
             odds = _GREED * self._bases[i] @ weights[self.columns[i]]

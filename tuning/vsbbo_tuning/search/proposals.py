@@ -13,6 +13,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import TrialState
 
 from vsbbo.errors import InputError
+from vsbbo_tuning.design import FOR_SOLVERS, Design
 from vsbbo_tuning.search.samplers import SAMPLERS, Sampler, as_complete, model_study
 from vsbbo_tuning.spec.axes import AxisValues, parameter_of
 from vsbbo_tuning.spec.sampler_choice import SamplerChoice
@@ -33,10 +34,10 @@ class Proposer:
         in_flight: int,
         scores: int,
         initial: Sequence[AxisValues] = (),
-        by_rank: bool = False,
+        design: Design = FOR_SOLVERS,
     ) -> None:
         own_seed = choice.arguments.get("seed", seed) if choice.name in SAMPLERS else seed
-        self.plan = SAMPLERS.get(choice.name, Sampler)(space, own_seed, in_flight, scores, initial, by_rank)
+        self.plan = SAMPLERS.get(choice.name, Sampler)(space, own_seed, in_flight, scores, initial, design)
         self.is_exhausted = False
         self._space = space
         self._is_ours = choice.name in SAMPLERS

@@ -14,6 +14,7 @@ from cmaes import CMA
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
+from vsbbo_tuning.design import FOR_SOLVERS, Design
 from vsbbo_tuning.search.model import MOST_PRECISION, AdditiveModel
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
 from vsbbo_tuning.spec.sampler_choice import LIBRARY_SEEDS
@@ -29,7 +30,6 @@ _FAILED_LOSS = 1e9
 _FIT_NEEDS, _FIT_PERIOD, _FITS_TO_A_DOUBLING = 12, 8, 16
 _LAG_SHARE = 5  # Trial k may have k / 5 trials in flight, which costs it little knowledge.
 CHECKS = tuple(2**power for power in range(8, 32))  # the trials that try the best guess: 256, 512 and so on
-FINAL_CAUTIONS = (0.4, 1.2)
 
 
 class Sampler:
@@ -47,10 +47,9 @@ class Sampler:
         in_flight: int = 1,
         scores: int = 1,
         initial: Sequence[AxisValues] = (),
-        by_rank: bool = False,
+        design: Design = FOR_SOLVERS,
     ) -> None:
-        # A program's poor settings can lose a hundred times what its good ones differ by.
-        self.by_rank = by_rank
+        self.design = design
         self.space, self.seed, self.in_flight, self.scores = space, seed, in_flight, scores
         self.given: list[AxisValues] = [{}, *initial]
 
@@ -85,9 +84,9 @@ class AdditiveSampler(Sampler):
         return number >= len(self.given) and number in CHECKS
 
     def propose(self, number: int, seen: Sequence[Trial]) -> AxisValues:
-        return (
-            self.changes(seen, FINAL_CAUTIONS[0]) if self.is_check(number) else super().propose(number, seen)
-        )
+        if self.is_check(number):
+            return self.changes(seen, self.design.final_cautions[0])
+        return super().propose(number, seen)
 
     def changes(self, seen: Sequence[Trial], caution: float) -> AxisValues:
         return self._moved(self._model_of(seen).best(caution))
@@ -108,7 +107,7 @@ class AdditiveSampler(Sampler):
         return max(len(self.given), latest - latest % period)
 
     def draw(self, number: int, seen: Sequence[Trial], generator: np.random.Generator) -> AxisValues:
-        return self._moved(self._model_of(seen).draw(generator))
+        return self._moved(self._model_of(seen).draw(generator, self.design.share_moved))
 
     @cached_property
     def _start(self) -> np.ndarray:
@@ -135,9 +134,10 @@ class AdditiveSampler(Sampler):
                 self._points[trial.number] = self.space.units(trial.point)
         scores = np.array([-loss_of(trial) if trial.merit is None else trial.merit for trial in seen])
         scores = np.maximum(scores, scores.min(initial=math.inf, where=scores > -_FAILED_LOSS))
-        scores = ndtri(rankdata(scores) / (len(scores) + 1)) if self.by_rank else scores
+        scores = ndtri(rankdata(scores) / (len(scores) + 1)) if self.design.by_rank else scores
         precisions = np.sqrt(np.clip([trial.blocks for trial in seen], 1, MOST_PRECISION))
-        model.fit(np.array([self._points[trial.number] for trial in seen]), scores, precisions)
+        points = np.array([self._points[trial.number] for trial in seen])
+        model.fit(points, scores, precisions, self.design.caution)
 
     def _moved(self, units: np.ndarray) -> AxisValues:
         axes = list(zip(self.space.axes.items(), units.tolist(), self._start.tolist(), strict=True))

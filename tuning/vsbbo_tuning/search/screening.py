@@ -19,10 +19,11 @@ from vsbbo_tuning.scores import FAILURE_PENALTY
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import standard_error
 from vsbbo_tuning.search.race import has_failed, trial_of
-from vsbbo_tuning.spec.cases import Case, work
+from vsbbo_tuning.spec.cases import work
+from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-FIRST_TEST, MOST_BLOCKS = 4, 8
+_DRAWN = 8  # blocks for a trial, which meets the first few
 # Fitted:
 CAP = 3.0  # times the cost that a good candidate is expected to have
 FAILURE_CHARGE = 50.0  # in points, on top of what a failure loses
@@ -44,8 +45,9 @@ class _Baseline:
 class Screening:
     """`start` is trial 0, which has met every block."""
 
-    def __init__(self, blocks: BlockSet, cases: Sequence[Case], start: Trial, seed: int) -> None:
-        self._blocks, self._cases, self._start, self._seed = blocks, cases, start, seed
+    def __init__(self, blocks: BlockSet, spec: StudySpec, start: Trial, seed: int) -> None:
+        self._blocks, self._start, self._seed = blocks, start, seed
+        self._cases, self._design = spec.cases, spec.design
         self._case_of = np.unique([block.case for block in blocks.members], return_inverse=True)[1]
         self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._baseline: tuple[int, _Baseline] | None = None
@@ -60,7 +62,7 @@ class Screening:
     def _race(
         self, candidate: Candidate, solver: Solver, baseline: _Baseline, scheduler: Scheduler
     ) -> RunCoroutine[Trial]:
-        places = self._places(candidate.number)
+        places, first = self._places(candidate.number)[: self._design.most_runs], self._design.first_test
         blocks, effects = self._blocks.at(places.tolist()), baseline.effects[:, places]
         factor = math.inf if all(rule.needs_the_end for rule in blocks.rules) else CAP
         caps = factor * np.exp(baseline.good[-1] + effects[-1])
@@ -72,7 +74,7 @@ class Screening:
             merits = _rows(_imputed_costs(results, blocks), blocks)[-2] - effects[-2, : len(results)]
             return not merits.mean() < baseline.good[-2] - baseline.scatter / math.sqrt(len(results))
 
-        results = yield from in_two_stages(scheduler, runs[:FIRST_TEST], runs[FIRST_TEST:], goes_on)
+        results = yield from in_two_stages(scheduler, runs[:first], runs[first:], goes_on)
         if has_failed(results, [self._start.costs[places]]):
             return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
         costs = _imputed_costs(results, blocks)
@@ -84,7 +86,7 @@ class Screening:
         return replace(trial, merit=float(means[-2]), errors=tuple(errors.tolist()), ceiling=float(ceiling))
 
     def _places(self, number: int) -> np.ndarray:
-        count = min(MOST_BLOCKS, len(self._blocks))
+        count = min(_DRAWN, len(self._blocks))
         generator = np.random.default_rng([self._seed, number, 1])
         return generator.choice(len(self._blocks), count, replace=False, p=self._chances)
 

@@ -15,7 +15,8 @@ from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import RISK, is_negligible, upper_bound
 from vsbbo_tuning.selection.finalists import solves_as_many
 from vsbbo_tuning.selection.rivals import costs_of_rivals
-from vsbbo_tuning.spec.space import Settings, Space
+from vsbbo_tuning.spec.resolve import StudySpec
+from vsbbo_tuning.spec.space import Settings
 
 _FEW_CHANGES = 3  # So few are also tried one by one, in case the model has misjudged them.
 _LEAST_SHARE = 0.05  # of the whole gain, for a change to matter
@@ -48,15 +49,21 @@ def most_mixes(changes: int, with_path: bool) -> int:
 class Mixes:
     """The start with some of the winner's values."""
 
-    def __init__(self, space: Space, winner: Settings, blocks: BlockSet, runner: CachedRunner) -> None:
-        self._space, self._winner, self._blocks, self._runner = space, winner, blocks, runner
-        self._changed = space.changed(winner)
+    def __init__(self, spec: StudySpec, winner: Settings, blocks: BlockSet, runner: CachedRunner) -> None:
+        self._space, self._winner, self._blocks, self._runner = spec.space, winner, blocks, runner
+        self._changed, self._least_share = spec.space.changed(winner), spec.design.least_share_kept
         # A change that solves more problems matters, whatever the score.
         self._scores = list(dict.fromkeys([*blocks.scores, "solved"]))
 
     def shortlist(self, gains: Mapping[str, float]) -> list[list[str]]:
-        """In the order of their expected gains, none of the changes, the first 1, 2, 4, …, and all."""
+        """In the order of their expected gains, none of the changes, the first 1, 2, 4, …, and all.
+
+        If a share of the expected gain must be kept, the fewest that do so take the place of 1, 2, 4, ….
+        """
         order = sorted(self._changed, key=lambda name: -gains.get(name, 0.0))
+        sums = np.cumsum([0.0, *(max(gains.get(name, 0.0), 0.0) for name in order)])
+        if wanted := self._least_share * sums[-1]:
+            return [[], order[: np.searchsorted(sums, wanted)], order]
         firsts = [order[: 2**power] for power in range(max(len(order) - 1, 0).bit_length())]
         singles = [[name] for name in order[1:]] if len(order) <= _FEW_CHANGES else []
         return [[], *firsts[:1], *singles, *firsts[1:], order]

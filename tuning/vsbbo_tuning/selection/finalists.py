@@ -11,7 +11,7 @@ from vsbbo_tuning.execution.runs import RunRequest
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import is_negligible
-from vsbbo_tuning.search.samplers import FINAL_CAUTIONS, AdditiveSampler
+from vsbbo_tuning.search.samplers import AdditiveSampler
 from vsbbo_tuning.selection.rivals import costs_of_rivals
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
 from vsbbo_tuning.spec.resolve import StudySpec
@@ -43,7 +43,7 @@ def entrants_of(spec: StudySpec, trials: Sequence[Trial], model: AdditiveSampler
     """The start, the model's best guesses, the front, and then those that came furthest in their race."""
     space = spec.space
     entrants = {space.start: Entrant(space.start, trials[0].point, trials[0])}
-    for caution in FINAL_CAUTIONS:
+    for caution in spec.design.final_cautions:
         options, point = space.realise(model.changes(trials, caution))
         entrants.setdefault(options, Entrant(options, point, None))
     # A screening trial's score is mostly noise, so it counts only while there are too few for the model.

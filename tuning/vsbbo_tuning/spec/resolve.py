@@ -20,6 +20,7 @@ from vsbbo.objectives.config import ProgramConfig
 from vsbbo.program.runner import config_of
 from vsbbo.solver import Options
 from vsbbo_tuning.config import OF_SOLVERS, START, TuneConfig
+from vsbbo_tuning.design import FOR_PROGRAMS, FOR_SOLVERS, Design
 from vsbbo_tuning.frozen_field import FROZEN_SOLVERS
 from vsbbo_tuning.scores import SCORES
 from vsbbo_tuning.spec.cases import Case, costly_among, split
@@ -35,12 +36,12 @@ from vsbbo_tuning.targets.target import CommandTarget, Target
 
 DEFAULT_FOLDS = 5
 # Few problems get more seeds, so that a score is a mean of about this many runs.
-_WANTED_BLOCKS, _WANTED_FINAL_BLOCKS = 200, 120
+_WANTED_BLOCKS = 200
 _MOST_DEFAULT_SEEDS = 20
 _LEAST_TEST_SEEDS = 5
-_WITH_FULL_RACES, _WITH_SCREENING = (200, 8), (400, 48)  # the usual trials, and those in flight
+_WITH_FULL_RACES = 200, 8  # the usual trials, and those in flight
 # A program's runs are slow, and its costs scatter less than a count of evaluations does.
-_BLOCKS_OF_A_TARGET, _TEST_BLOCKS_OF_A_TARGET, _TRIALS_OF_A_TARGET = 40, 60, (200, 16)
+_BLOCKS_OF_A_TARGET, _TEST_BLOCKS_OF_A_TARGET = 40, 60
 _LEAST_GAP = 1e-8  # under `score: value`, relative to the start's; it is COCO's last target
 _RANDOM = SamplerChoice("random")
 _SPACE_KEYS = {"preset", "solver", "parameters", "ranges", "space"}
@@ -93,6 +94,12 @@ class StudySpec:
         return SCORES[self.scores[0]].counts_evaluations
 
     @property
+    def design(self) -> Design:
+        if self.config.has_target:
+            return FOR_PROGRAMS
+        return FOR_SOLVERS if self.counts_evaluations else replace(FOR_SOLVERS, by_rank=True)
+
+    @property
     def is_timed(self) -> bool:
         return SCORES[self.scores[0]].is_timed
 
@@ -107,7 +114,7 @@ class StudySpec:
 
     @property
     def final_seeds(self) -> int:
-        return self.config.final_seeds or math.ceil(self.seeds * _WANTED_FINAL_BLOCKS / _WANTED_BLOCKS)
+        return self.config.final_seeds or math.ceil(self.seeds * self.design.final_share)
 
     @property
     def start_solver(self) -> Solver:
@@ -280,9 +287,8 @@ def with_settings(loaded: Loaded[TuneConfig], spec: StudySpec, stored: Mapping[s
     scores = config.score or (["value"] if config.has_target else stored.get("score") or [usual_score])
     needs_peers = (has_peers and "value" not in scores) or ("efficiency" in scores and config.batch == 1)
     usual_field = stored.get("usual_field") or [*FROZEN_SOLVERS * needs_peers, START]
-    trials, in_flight = _WITH_SCREENING if sampler.name == "additive" else _WITH_FULL_RACES
-    if config.has_target and sampler.name == "additive":
-        trials, in_flight = _TRIALS_OF_A_TARGET
+    design = replace(spec, scores=scores).design
+    trials, in_flight = (design.trials, design.in_flight) if sampler.name == "additive" else _WITH_FULL_RACES
     return replace(
         spec,
         config=spec.config.model_copy(

@@ -1,0 +1,49 @@
+"""How a study spends its runs. All was fitted on other problems than those of the published figures."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Design:
+    # Of the sampler `additive` and its screening trials:
+    trials: int
+    in_flight: int
+    first_test: int  # after so many runs
+    most_runs: int
+    share_moved: float  # of the axes, in a proposal
+    caution: float  # of the centre of proposals, in standard deviations
+    final_cautions: tuple[float, ...]  # of the guesses that become finalists
+    # Of the selection:
+    final_share: float  # of the search's seeds
+    least_share_kept: float  # of the gain that the model expects of the winner, when changes are undone
+    by_rank: bool  # The model sees only the order of the scores.
+
+
+FOR_SOLVERS = Design(
+    trials=400,
+    in_flight=48,
+    first_test=4,
+    most_runs=8,
+    share_moved=0.4,
+    caution=0.7,
+    final_cautions=(0.4, 1.2),
+    final_share=0.6,
+    least_share_kept=0.0,
+    by_rank=False,
+)
+
+# A program's costs scatter less than a count of evaluations does, so many short and bold trials say more.
+# Its finalists have too few runs to show a small loss, and its poor settings can lose a hundred times what
+# its good ones differ by.
+FOR_PROGRAMS = Design(
+    trials=500,
+    in_flight=32,
+    first_test=2,
+    most_runs=3,
+    share_moved=0.7,
+    caution=0.2,
+    final_cautions=(0.0, 0.6),
+    final_share=0.5,
+    least_share_kept=0.98,
+    by_rank=True,
+)
