@@ -108,7 +108,8 @@ def test_a_study_that_keeps_the_start_shows_no_gains_and_its_figures_stay_curren
         assert "No significant gain" in page
         assert not any(part in page for part in ("Tuned against start", "Before and after", "that matter"))
 
-    assert CliRunner().invoke(main, ["report", str(tmp_path), "--figures", "svg"]).exit_code == 0
+    printed = CliRunner().invoke(main, ["report", str(tmp_path), "--figures", "svg"])
+    assert printed.exit_code == 0 and f"Figures: {tmp_path / 'figures'}" in printed.stdout
     names = {f"report-chart-{name}.svg" for name in ("history", "cost", "slice-waste")}
     assert {file.name for file in (tmp_path / "figures").iterdir()} == names
     tune(config(space, trials=24), tmp_path)

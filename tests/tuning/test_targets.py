@@ -5,6 +5,7 @@ import pickle
 import re
 import shutil
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import cloudpickle
@@ -18,6 +19,7 @@ from vsbbo_tuning.config import TuneConfig
 from vsbbo_tuning.report.gains import in_words
 from vsbbo_tuning.scores import scales_of_times, scales_of_values
 from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.selection.ablation import Mixes
 from vsbbo_tuning.selection.verdict import Comparison
 from vsbbo_tuning.spec.cases import StudyBlock
 from vsbbo_tuning.spec.resolve import resolve_spec
@@ -168,6 +170,7 @@ def test_equal_instances_stay_on_one_side_and_a_few_are_judged_on_seeds():
         ({"command": "./solve.sh {instance}"}, "a is used nowhere"),
         ({"function": "mine.py:cost"}, "stands beside 'command'"),
         ({"problems": "BEALE"}, "Write 'instances' in its place"),
+        ({"direction": "maximize"}, "direction: unknown key. A study always minimises"),
         ({"score": "efficiency"}, "must be 'value' or 'time'"),
         ({"score": ["value", "time"]}, "cannot be joined"),
         ({"space": {"seed": {"low": 0, "high": 1}}}, "is set by the study"),
@@ -215,6 +218,22 @@ SIZES = np.logspace(-5, 5, 8)
 )
 def test_the_verdict_speaks_in_the_users_terms(score, baseline, tuned, words):
     assert words in in_words(compared(score, baseline, tuned), "value", "instances")
+
+
+@pytest.mark.parametrize(("shift", "remedy"), [(0, "add instances."), (0.01, "raise 'test_seeds'.")])
+def test_more_seeds_are_advised_only_if_they_change_something(shift, remedy):
+    both = compared("value", [1] * 4, [0.5, 1.5, 0.5 + shift, 1.5])
+    blocks = replace(both.blocks, members=[StudyBlock(case, seed) for seed in (0, 1) for case in (0, 1)])
+    on_seeds = replace(both, blocks=blocks, groups=[0, 0, 1, 1], held_out="seeds")
+    assert in_words(on_seeds, "value", "instances").endswith(remedy)
+
+
+def test_only_changes_of_which_the_model_expects_next_to_nothing_may_be_undone():
+    space = {name: {"choices": [0, 1]} for name in "abcde"}
+    spec = spec_of({"function": lambda instance, seed, **_: 0, "instances": [1, 2], "space": space})
+    winner, _ = spec.space.realise(dict.fromkeys(space, 1))
+    mixes = Mixes(spec, winner, compared("value", [1], [1]).blocks, None)
+    assert mixes.shortlist({"a": 1, "b": 80, "c": -3, "d": 15, "e": 4}) == [[], [*"bde"], [*"bdeac"]]
 
 
 @pytest.mark.parametrize("outliers", [1, 2, 3])

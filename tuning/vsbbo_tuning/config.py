@@ -50,6 +50,11 @@ def _drawn(seed: Any) -> Any:
 class TuneConfig(ProgramConfig):
     """What is None here is worked out for a new study, and taken from a stored one."""
 
+    _remedies = dict.fromkeys(
+        ("direction", "directions", "maximize", "maximise"),
+        "A study always minimises. Leave it out, and to maximise a number, report its negative.",
+    )
+
     preset: str = "default"
     solver: SolverSource | None = None
     batch: int = Field(1, ge=1, le=MOST_BATCH)

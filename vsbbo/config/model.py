@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails, PydanticCustomError
@@ -34,6 +34,7 @@ class StrictModel(BaseModel):
     """A frozen part of a config, which refuses unknown keys. Its validators may raise InputError."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
+    _remedies: ClassVar[Mapping[str, str]] = {}  # for unknown keys that users bring from other tools
 
     @model_validator(mode="before")
     @classmethod
@@ -44,7 +45,8 @@ class StrictModel(BaseModel):
         for key, value in data.items():
             if key not in known:
                 missing_space = ":" in str(key) and value is None
-                remedy = "Put a space after the colon." if missing_space else suggestion(str(key), known)
+                remedy = cls._remedies.get(key) or suggestion(str(key), known)
+                remedy = "Put a space after the colon." if missing_space else remedy
                 raise PydanticCustomError(
                     "unknown_key", "unknown key. {remedy}", {"key": key, "remedy": remedy}
                 )

@@ -82,6 +82,8 @@ def _with_interval(numbers: np.ndarray, spec: str, words: str) -> str:
 
 
 def _more(held_out: Comparison, cases: str) -> str:
+    if held_out.held_out == "seeds" and held_out.ignores_seeds:
+        return f"Every seed gave the same results, so for more evidence, add {cases}."
     remedy = {"seeds": "raise 'test_seeds'", "folds": f"add {cases}"}.get(
         held_out.held_out, f"add {cases}, or judge on all of them with 'held_out: folds'"
     )

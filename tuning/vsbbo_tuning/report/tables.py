@@ -144,7 +144,8 @@ def changes_block(summary: Summary) -> Table | str:
     ]
     caption = (
         f"The {score} after each change and what it adds, on the seeds that chose the winner. "
-        f"With {CONFIDENCE:.0%} confidence, every gain lies between its low and high."
+        f"With {CONFIDENCE:.0%} confidence, every gain on the training {cases_of(summary)} lies between its "
+        "low and high."
     )
     return Table(titled("Changes that matter", summary), columns, rows, " ".join([caption, *remarks]))
 

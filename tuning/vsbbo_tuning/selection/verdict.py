@@ -44,6 +44,13 @@ class Comparison:
         """The places of the blocks on which neither has failed."""
         return np.flatnonzero(np.isfinite(self.baseline) & np.isfinite(self.tuned))
 
+    @property
+    def ignores_seeds(self) -> bool:
+        """Whether the cases have been repeated, and always with the same costs."""
+        cases = [block.case for block in self.blocks.members]
+        outcomes = set(zip(cases, self.baseline.tolist(), self.tuned.tolist(), strict=True))
+        return len(outcomes) == len(set(cases)) < len(cases)
+
     def by(self, score: str) -> dict[str, float]:
         baseline, tuned = (self.blocks.points(costs, [score])[0] for costs in (self.baseline, self.tuned))
         gains = tuned - baseline

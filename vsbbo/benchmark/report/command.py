@@ -63,6 +63,8 @@ def report(
     else:
         page = _report_other(others[0], kinds[others[0]], out, figures)
     click.echo(f"Report: {plain(str(page))}")
+    if figures:
+        click.echo(f"Figures: {plain(str(page.with_name('figures')))}")
 
 
 def _report_campaigns(
