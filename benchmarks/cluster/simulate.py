@@ -127,6 +127,8 @@ if __name__ == "__main__":
     parser.add_argument("--fixed-chunks", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
+    if arguments.seed and "campaign" in arguments.scenarios:
+        parser.error("--seed is for studies. Name the scenarios, and leave out campaign.")
     if arguments.fixed_chunks:
         SimulatedPool.chunk_seconds = SimulatedPool(1, None, 0).chunk_seconds
     uses = Figures.open(USES, SOLVER, [SOLVER], RENEWAL, ["cores", "share used"])
