@@ -20,6 +20,7 @@ from vsbbo_tuning.report.gains import in_words
 from vsbbo_tuning.scores import scales_of_times, scales_of_values
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.selection.ablation import Mixes
+from vsbbo_tuning.selection.rivals import without_chance_failures
 from vsbbo_tuning.selection.verdict import Comparison
 from vsbbo_tuning.spec.cases import StudyBlock
 from vsbbo_tuning.spec.resolve import resolve_spec
@@ -226,6 +227,28 @@ def test_more_seeds_are_advised_only_if_they_change_something(shift, remedy):
     blocks = replace(both.blocks, members=[StudyBlock(case, seed) for seed in (0, 1) for case in (0, 1)])
     on_seeds = replace(both, blocks=blocks, groups=[0, 0, 1, 1], held_out="seeds")
     assert in_words(on_seeds, "value", "instances").endswith(remedy)
+
+
+@pytest.mark.parametrize(
+    ("lost", "won", "is_luck"), [(6, 1, True), (3, 0, False), (12, 1, False), (0, 7, False)]
+)
+def test_failures_pick_no_winner_if_the_start_has_as_many_by_chance(lost, won, is_luck):
+    start = np.array([2.0] * lost + [np.inf] * won + [2.0] * 10)
+    own = np.array([np.inf] * lost + [1.0] * won + [1.0] * 10)
+    fair_start, fair = without_chance_failures([start, own])
+    assert fair_start.tolist() == start.tolist()
+    assert fair.tolist() == ([*start[: lost + won], *own[lost + won :]] if is_luck else own.tolist())
+
+
+def test_a_verdict_says_if_too_few_instances_give_values():
+    baseline = np.where(np.arange(8) < 4, SIZES, np.inf)
+    words = in_words(compared("value", baseline, baseline / 2), "value", "instances")
+    assert "takes 6 held-out instances, and this has 4 on which some run does not fail" in words
+
+
+def test_a_failure_names_the_instance_by_its_value(pool, tmp_path):
+    config = QUICK | {"function": lambda size, seed, a: 1 / (size - 50) ** 2 + a, "instances": [40, 50, 60]}
+    assert tune(config, tmp_path).summary["first_fault"].startswith("instance 50: ")
 
 
 def test_only_changes_of_which_the_model_expects_next_to_nothing_may_be_undone():

@@ -52,7 +52,7 @@ class TuneConfig(ProgramConfig):
 
     _remedies = dict.fromkeys(
         ("direction", "directions", "maximize", "maximise"),
-        "A study always minimises. Leave it out, and to maximise a number, report its negative.",
+        "A study always minimises. Remove this key, and to maximise a number, report its negative.",
     )
 
     preset: str = "default"

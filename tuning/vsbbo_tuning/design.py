@@ -16,6 +16,7 @@ class Design:
     # Of the selection:
     final_share: float  # of the search's seeds
     least_share_kept: float  # of the gain that the model expects of the winner, when changes are undone
+    excuses_chance_failures: bool
     by_rank: bool  # The model sees only the order of the scores.
 
 
@@ -29,6 +30,7 @@ FOR_SOLVERS = Design(
     final_cautions=(0.4, 1.2),
     final_share=0.6,
     least_share_kept=0.0,
+    excuses_chance_failures=False,
     by_rank=False,
 )
 
@@ -45,5 +47,6 @@ FOR_PROGRAMS = Design(
     final_cautions=(0.0, 0.6),
     final_share=0.5,
     least_share_kept=0.98,
+    excuses_chance_failures=True,
     by_rank=True,
 )

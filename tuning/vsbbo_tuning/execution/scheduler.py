@@ -225,7 +225,8 @@ class Scheduler:
             result.value if result.failure is None else Measurement(fault=result.failure.message, lost=True)
         )
         if measured.fault:
-            measured = measured._replace(fault=f"{self._cases[case].label}: {measured.fault}")
+            place_name = getattr(self._cases[case].problem, "shown", self._cases[case].label)
+            measured = measured._replace(fault=f"{place_name}: {measured.fault}")
         self.durations.observe(result.argument, measured.seconds)
         self._ahead.discard(id(result.argument))
         self._count(task, measured.seconds)

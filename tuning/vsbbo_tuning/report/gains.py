@@ -1,6 +1,7 @@
 """The comparison of the tuned settings with the start, in the user's terms."""
 
 import math
+from itertools import compress
 
 import numpy as np
 
@@ -30,8 +31,10 @@ def in_words(held_out: Comparison, unit: str = "evaluations", cases: str = "prob
     points = f"{title.capitalize()} changes by {result['gain']:+.1f} points {place}"
     groups = "held-out families" if cases == "problems" else f"held-out {cases}"
     fewest, groups = (2, "seeds") if on_seeds else (fewest_families(held_out.risk), groups)
-    if (count := len(set(held_out.groups))) < fewest:
+    has_value = np.isfinite([held_out.baseline, held_out.tuned]).any(axis=0) | is_counted
+    if (count := len(set(compress(held_out.groups, has_value)))) < fewest:
         shortage = f"a verdict takes {fewest} {groups}, and this has {count}"
+        shortage += " on which some run does not fail" * (count < len(set(held_out.groups)))
         measured = f"{points}: {change}" if is_counted else f"Measured {place}: {change}"
         return f"No significant gain, as {shortage}. {measured}. {_more(held_out, cases)}"
     solved, speed_up = held_out.by("solved"), held_out.speed_up()["value"]

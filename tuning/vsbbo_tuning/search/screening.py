@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from vsbbo.benchmark.solvers.kinds import Solver
+from vsbbo_tuning.design import FOR_SOLVERS
 from vsbbo_tuning.execution.runs import Measurement, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine, Scheduler
 from vsbbo_tuning.execution.stages import in_two_stages
@@ -23,7 +24,7 @@ from vsbbo_tuning.spec.cases import work
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.trial import Candidate, State, Trial
 
-_DRAWN = 8  # blocks for a trial, which meets the first few
+_DRAWN = FOR_SOLVERS.most_runs  # blocks for a trial. That of a program meets only the first few.
 # Fitted:
 CAP = 3.0  # times the cost that a good candidate is expected to have
 FAILURE_CHARGE = 50.0  # in points, on top of what a failure loses

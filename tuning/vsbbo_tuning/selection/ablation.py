@@ -14,7 +14,7 @@ from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import RISK, is_negligible, upper_bound
 from vsbbo_tuning.selection.finalists import solves_as_many
-from vsbbo_tuning.selection.rivals import costs_of_rivals
+from vsbbo_tuning.selection.rivals import costs_of_rivals, without_chance_failures
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings
 
@@ -51,7 +51,7 @@ class Mixes:
 
     def __init__(self, spec: StudySpec, winner: Settings, blocks: BlockSet, runner: CachedRunner) -> None:
         self._space, self._winner, self._blocks, self._runner = spec.space, winner, blocks, runner
-        self._changed, self._least_share = spec.space.changed(winner), spec.design.least_share_kept
+        self._changed, self._design = spec.space.changed(winner), spec.design
         # A change that solves more problems matters, whatever the score.
         self._scores = list(dict.fromkeys([*blocks.scores, "solved"]))
 
@@ -62,7 +62,7 @@ class Mixes:
         """
         order = sorted(self._changed, key=lambda name: -gains.get(name, 0.0))
         sums = np.cumsum([0.0, *(max(gains.get(name, 0.0), 0.0) for name in order)])
-        if wanted := self._least_share * sums[-1]:
+        if wanted := self._design.least_share_kept * sums[-1]:
             return [[], order[: np.searchsorted(sums, wanted)], order]
         firsts = [order[: 2**power] for power in range(max(len(order) - 1, 0).bit_length())]
         singles = [[name] for name in order[1:]] if len(order) <= _FEW_CHANGES else []
@@ -103,7 +103,8 @@ class Mixes:
 
     def _costs(self, mixes: Sequence[Collection[str]]) -> RunCoroutine[list[np.ndarray]]:
         run_lists = [self._blocks.runs(self.solver(names)) for names in mixes]
-        return (yield from costs_of_rivals(run_lists, self._blocks, self._runner, "selection"))
+        costs = yield from costs_of_rivals(run_lists, self._blocks, self._runner, "selection")
+        return without_chance_failures(costs) if self._design.excuses_chance_failures else costs
 
     def _is_as_good(self, own: np.ndarray, whole: np.ndarray) -> bool:
         return is_negligible(

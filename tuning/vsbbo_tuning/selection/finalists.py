@@ -12,7 +12,7 @@ from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import is_negligible
 from vsbbo_tuning.search.samplers import AdditiveSampler
-from vsbbo_tuning.selection.rivals import costs_of_rivals
+from vsbbo_tuning.selection.rivals import costs_of_rivals, without_chance_failures
 from vsbbo_tuning.spec.axes import AxisValues, from_unit, parameter_of, to_unit
 from vsbbo_tuning.spec.resolve import StudySpec
 from vsbbo_tuning.spec.space import Settings, Space
@@ -64,6 +64,7 @@ def run_finalists(
         for each in entrants
     ]
     costs = yield from costs_of_rivals(run_lists, blocks, runner, "selection")
+    costs = without_chance_failures(costs) if spec.design.excuses_chance_failures else costs
     return [
         Finalist(**vars(each), values=tuple(blocks.points(own).mean(axis=1).tolist()), costs=own)
         for each, own in zip(entrants, costs, strict=True)

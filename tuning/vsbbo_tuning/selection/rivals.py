@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.stats import binomtest
 
 from vsbbo_tuning.execution.cache import CachedRunner
 from vsbbo_tuning.execution.runs import RunRequest, costs_of
 from vsbbo_tuning.execution.scheduler import RunCoroutine
 from vsbbo_tuning.scoring.blocks import BlockSet
+from vsbbo_tuning.scoring.statistics import RISK
 
 
 def costs_of_rivals(
@@ -23,3 +25,17 @@ def costs_of_rivals(
     costs = np.empty((len(distinct), len(distinct[0])))
     costs[tuple(np.transpose(order))] = costs_of(results)
     return [costs[distinct.index(runs)] for runs in run_lists]
+
+
+def without_chance_failures(costs: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The first are the start's. A failure weighs as much as many gains, so that luck could pick the winner.
+
+    Where only one of the two has failed, a rival takes the start's cost, unless it is clear which fails more
+    often. If the start has no failure of its own, every failure of the rival counts.
+    """
+    start, fair = costs[0], []
+    for own in costs:
+        lost, won = np.isinf(own) & np.isfinite(start), np.isfinite(own) & np.isinf(start)
+        is_luck = won.any() and binomtest(int(lost.sum()), int((lost | won).sum())).pvalue > 2 * RISK
+        fair.append(np.where(lost | won, start, own) if is_luck else own)
+    return fair

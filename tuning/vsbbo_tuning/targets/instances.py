@@ -4,6 +4,7 @@ import glob
 import json
 import math
 import os
+import reprlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -30,6 +31,12 @@ class Instance(ProblemSpec):
     """A problem without variables. `value` is a `Path` for a file or a folder."""
 
     value: Any = field(default=None, compare=False)
+
+    @property
+    def shown(self) -> str:
+        """For messages. Its name has only its place in the list, which could be taken for its value."""
+        is_plain = isinstance(self.value, str | int | float)
+        return f"instance {reprlib.repr(self.value)}" if is_plain else self.name
 
     @property
     def is_of_cutest(self) -> bool:
