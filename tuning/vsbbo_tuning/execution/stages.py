@@ -5,6 +5,10 @@ from collections.abc import Callable, Sequence
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Scheduler
 
+_MUCH_LONGER = (
+    1.25  # than any single run. A search waits for those anyway, and a wrong guess wastes a long run.
+)
+
 
 def in_two_stages(
     scheduler: Scheduler,
@@ -15,7 +19,8 @@ def in_two_stages(
     """Both should end with the work that is queued. If two long runs in a row cannot, they begin together."""
     durations = scheduler.durations
     before, after = durations.longest_like(first), durations.longest_like(second)
-    is_late = durations.is_long(min(before, after)) and before + after > scheduler.backlog
+    in_time = max(scheduler.backlog, _MUCH_LONGER * durations.longest_capped)
+    is_late = durations.is_long(min(before, after)) and before + after > in_time
     if not (is_late and scheduler.can_speculate):
         results = yield scheduler.start_in_turn(_made(first), lead=after)
         return results + ((yield second) if goes_on(results) else [])
