@@ -197,7 +197,7 @@ def with_a_long_case(pool):
 
 def trial(scheduler, number, *cases, passes=True):
     first, second = ([RunRequest(None, StudyBlock(case, number), cap=9)] for case in cases)
-    return in_two_stages(scheduler, first, second, lambda _: passes)
+    return in_two_stages(scheduler, first, second, lambda _: passes, longest=50.0)
 
 
 @pytest.mark.parametrize(

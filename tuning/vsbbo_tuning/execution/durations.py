@@ -37,7 +37,6 @@ class Durations:
         self._full: dict[int, _Sample] = defaultdict(_Sample)
         self._capped: dict[int, _Sample] = defaultdict(_Sample)
         self._all = _Sample()
-        self.longest_capped = 0.0
 
     @property
     def known(self) -> int:
@@ -51,8 +50,6 @@ class Durations:
     def observe(self, run: RunRequest, seconds: float) -> None:
         (self._full if run.cap == math.inf else self._capped)[run.block.case].add(seconds)
         self._all.add(seconds)
-        if run.cap < math.inf:
-            self.longest_capped = max(self.longest_capped, seconds)
 
     def is_long(self, seconds: float) -> bool:
         return seconds > _LONG_TIMES_THE_MEAN * self._all.mean

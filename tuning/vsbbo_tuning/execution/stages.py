@@ -15,11 +15,15 @@ def in_two_stages(
     first: Sequence[RunRequest],
     second: Sequence[RunRequest],
     goes_on: Callable[[list[Measurement]], bool],
+    longest: float,
 ) -> RunCoroutine[list[Measurement]]:
-    """Both should end with the work that is queued. If two long runs in a row cannot, they begin together."""
+    """Both should end with the work that is queued. If two long runs in a row cannot, they begin together.
+
+    `longest` is the time of the longest run that any trial may have.
+    """
     durations = scheduler.durations
     before, after = durations.longest_like(first), durations.longest_like(second)
-    in_time = max(scheduler.backlog, _MUCH_LONGER * durations.longest_capped)
+    in_time = max(scheduler.backlog, _MUCH_LONGER * longest)
     is_late = durations.is_long(min(before, after)) and before + after > in_time
     if not (is_late and scheduler.can_speculate):
         results = yield scheduler.start_in_turn(_made(first), lead=after)

@@ -45,7 +45,7 @@ class Search:
         self._plan = self._proposer.plan
         self._racing: deque[Task[Trial]] = deque()  # the trials after the stored ones
         self._seen: list[Trial] = []
-        self._horizon = 0
+        self._horizon = self._announced = 0
         self._rivals: list[Trial] = []
         self._screening: Screening | None = None
         self._began = time.monotonic() - store.elapsed
@@ -61,6 +61,7 @@ class Search:
         self._proposer.catch_up(self._store.trials)
         while self._is_wanted(number):
             yield from self._see_up_to(self._plan.horizon(number))
+            self._announce_check(number)
             self._record(_RECORDS_FOR_A_PROPOSAL)
             while not scheduler.wants_work:
                 yield None
@@ -97,6 +98,13 @@ class Search:
         self._seen += new
         self._rivals = front([*self._rivals, *new])
 
+    def _announce_check(self, number: int) -> None:
+        """As soon as the trials that it rests on have ended, which may be a thousand proposals before it."""
+        check = self._plan.next_check(max(number, self._announced + 1))
+        if check and self._plan.horizon(check) == self._horizon and self._is_wanted(check):
+            self._announced = check
+            self.on_check(self._proposer.propose(check, self._seen), list(self._seen))
+
     def _ended(self, number: int) -> RunCoroutine[Trial]:
         stored = self._store.trials
         if number < len(stored):
@@ -112,8 +120,6 @@ class Search:
         solver = spec.space.solver(candidate.options)
         if spec.is_raced_in_one_order:
             return race(candidate, solver, self._blocks, self._rivals if is_raced else [])
-        if self._plan.is_check(number):
-            self.on_check(candidate, list(self._seen))
         if not is_raced or self._plan.is_check(number):
             return self._in_full(candidate)
         self._screening = self._screening or Screening(self._blocks, spec, self._seen[0], self._seed)

@@ -67,6 +67,10 @@ class Sampler:
         """Whether this trial is the sampler's best guess, which it learns nothing from."""
         return False
 
+    def next_check(self, number: int) -> int | None:
+        """From this trial on."""
+        return next((each for each in CHECKS if each >= number and self.is_check(each)), None)
+
     def _horizon_of_draw(self, number: int) -> int:
         return max(len(self.given), number + 1 - self.in_flight)
 

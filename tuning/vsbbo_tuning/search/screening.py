@@ -52,12 +52,15 @@ class Screening:
         self._case_of = np.unique([block.case for block in blocks.members], return_inverse=True)[1]
         self._rows: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._baseline: tuple[int, _Baseline] | None = None
+        self._longest = 0.0  # of the runs of a trial, in seconds
 
     def race(
         self, candidate: Candidate, solver: Solver, seen: Sequence[Trial], scheduler: Scheduler
     ) -> RunCoroutine[Trial]:
         if self._baseline is None or self._baseline[0] != len(seen):
             self._baseline = len(seen), self._fitted(seen)
+            capped = self._blocks.runs(solver, np.zeros(len(self._blocks)))
+            self._longest = scheduler.durations.longest_like(capped)
         return self._race(candidate, solver, self._baseline[1], scheduler)
 
     def _race(
@@ -75,7 +78,7 @@ class Screening:
             merits = _rows(_imputed_costs(results, blocks), blocks)[-2] - effects[-2, : len(results)]
             return not merits.mean() < baseline.good[-2] - baseline.scatter / math.sqrt(len(results))
 
-        results = yield from in_two_stages(scheduler, runs[:first], runs[first:], goes_on)
+        results = yield from in_two_stages(scheduler, runs[:first], runs[first:], goes_on, self._longest)
         if has_failed(results, [self._start.costs[places]]):
             return trial_of(candidate, State.FAILED, np.empty(0), len(results), results)
         costs = _imputed_costs(results, blocks)
