@@ -10,6 +10,7 @@ from vsbbo.solver.extensions.driver.state import ExtendedSearch
 
 # The other methods whose state each may hold. All may hold the parts of `context.py`.
 USES = {
+    "driver": set(),
     "model": set(),
     "evolution": set(),
     "lines": {"model"},

@@ -18,6 +18,7 @@ _DAY = 86_400
 _USUAL_DAYS = 30
 _PARTS = {
     "solver": "the solver",
+    "fitting": "the method for fits",
     "mixed": "the search for discrete variables",
     "features": "problem features",
     "adapters": "compiled objectives",

@@ -10,6 +10,8 @@ from typing import Any
 
 from vsbbo.disk.cache import cache_dir, digest
 
+_COMPILED_APART = ("mixed", "fitting")
+
 
 @dataclass(frozen=True)
 class Library:
@@ -28,7 +30,7 @@ def kernel_sources() -> list[Path]:
     package = Path(__file__).parent.parent
     patterns = ("solver/**/*.py", "native/*.py", "runs/checks.py", "runs/failures.py")
     paths = (path for pattern in patterns for path in package.glob(pattern))
-    return sorted(path for path in paths if path.parent.name != "mixed")  # which is compiled apart
+    return sorted(path for path in paths if path.parent.name not in _COMPILED_APART)
 
 
 @cache

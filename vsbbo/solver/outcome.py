@@ -11,6 +11,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.driver.state import ExtendedSearch
 from vsbbo.solver.finding import Finding
+from vsbbo.solver.fitting.outputs import Jacobian
 from vsbbo.solver.noise_test import differ
 from vsbbo.solver.paper.state import Search
 from vsbbo.solver.runtime.state import PAUSED, WAITING, Gate
@@ -50,6 +51,8 @@ class Outcome:
         is_unrepeated: Whether it ended before its best point was repeated, so that it may be a lucky draw.
         chance_failures: The points that failed, and gave a value when they were tried again.
         rounds: The rounds of evaluations; as many as `evals` for a serial run.
+        residuals: For a fit, the numbers whose squares add up to the answer's value.
+        jacobian: Theirs, where it was last measured.
     """
 
     x: Vector
@@ -68,6 +71,8 @@ class Outcome:
     is_unrepeated: bool = False
     chance_failures: int = 0
     rounds: int = 0
+    residuals: Vector | None = None
+    jacobian: Jacobian | None = None
 
     @property
     def answer(self) -> Answer:

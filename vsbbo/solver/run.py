@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +14,7 @@ from vsbbo.native.struct import Matrix, Struct, Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.extensions.context import ExtendedTune
 from vsbbo.solver.extensions.driver.state import ExtendedSearch, new_extended_search
+from vsbbo.solver.fitting.outputs import Residuals
 from vsbbo.solver.inert import can_average
 from vsbbo.solver.lattice import Lattice
 from vsbbo.solver.library import library
@@ -96,6 +98,8 @@ class Run(_Gated):
         units: A typical change of each variable. By default they are guessed from the start.
         batch: The most points in a round. More than 1 needs options with `gradient_steps`.
         lattice: The discrete variables, if there are any.
+        roots: For a fit, it turns residuals into numbers whose squares add up to the value. Whoever answers
+            a point then gives its residuals to `residuals.take`.
     """
 
     def __init__(
@@ -110,6 +114,7 @@ class Run(_Gated):
         units: ArrayLike | None = None,
         batch: int = 1,
         lattice: Lattice | None = None,
+        roots: Callable[[Vector], Vector] | None = None,
     ) -> None:
         if lattice is not None:
             x0, bounds = lattice.nearest(np.asarray(x0, dtype=np.float64)), lattice.within(bounds)
@@ -140,6 +145,7 @@ class Run(_Gated):
             self.search = self._state = search
         else:
             self.search = self._state = new_search(self.gate, tune, seed, limits.until_converged)
+        self.residuals = Residuals(self.search, roots) if roots else None
 
     def evaluate_rounds_by(self, evaluate: RoundEvaluator) -> None:
         """Hand each round to a function, in place of calling the objective at its points in turn.
@@ -209,7 +215,10 @@ class Run(_Gated):
 
     def outcome(self) -> Outcome:
         """The outcome so far. It can be read during the run, and after that has raised."""
-        return search_outcome(self.search, self._seconds())
+        outcome = search_outcome(self.search, self._seconds())
+        if own := self.residuals:
+            return replace(outcome, residuals=own.at(outcome.answer.x), jacobian=own.jacobian)
+        return outcome
 
 
 @lru_cache(maxsize=256)

@@ -22,4 +22,9 @@ def as_value(returned: Any) -> float:
         found = "None (is a return statement missing?)"
     else:
         found = f"the {type(returned).__name__} {reprlib.repr(returned)}"
-    raise TypeError(f"The objective must return one real number, but it returned {found}.")
+    hint = " If these are residuals, give minimize loss='squares'." * _has_several(returned)
+    raise TypeError(f"The objective must return one real number, but it returned {found}.{hint}")
+
+
+def _has_several(returned: Any) -> bool:
+    return isinstance(returned, list) or (isinstance(returned, np.ndarray) and returned.size > 1)

@@ -8,6 +8,7 @@ from vsbbo.native.struct import Vector
 from vsbbo.solver.ending import Ending
 from vsbbo.solver.noise_test import CLOSING_SHARE, SURE_TIES, next_repeat
 from vsbbo.solver.runtime.host import observer_raised, seconds_elapsed, signal_handler_raised
+from vsbbo.solver.runtime.outputs import keep_outputs
 from vsbbo.solver.runtime.records import fingerprint_term, memo_slot, note_change, remember, trace_improvement
 from vsbbo.solver.runtime.state import PAUSED, Gate
 from vsbbo.solver.runtime.vectors import copy
@@ -81,6 +82,8 @@ def evaluate_round(gate: Gate) -> None:
             if bits_of(round_.results[row]) == RAISED_BITS:
                 gate.ending = Ending.RAISED.value
                 copy(gate.x, gate.held_x)  # the caller gets the exception from this point
+        if len(gate.outputs.best) > 0:
+            gate.outputs.row = row
         value = round_.results[row] = enter_value(gate, round_.results[row])
         key = gate.fingerprint | 1
         slot = memo_slot(gate.memo, key)
@@ -109,6 +112,8 @@ def enter_value(gate: Gate, value: float) -> float:
     if len(gate.log.values) > 0:
         copy(gate.x, gate.log.points[gate.evals % len(gate.log.values)])
         gate.log.values[gate.evals % len(gate.log.values)] = value
+    if len(gate.outputs.best) > 0:
+        keep_outputs(gate, value)
     gate.evals += 1
     gate.failures = gate.failures + 1 if value == math.inf else 0
     if gate.evals == 1:

@@ -104,6 +104,21 @@ class Log(Struct):
 
 
 @struct
+class Outputs(Struct):
+    """What the objective has returned beside its value, at a few points near the current one."""
+
+    arrived: Matrix  # a row for each point of a round, which begins with NaN unless it has been filled in
+    row: int  # that of the gate's x
+    best: Vector  # at the gate's best point; empty until the objective has returned any
+    points: Matrix
+    rows: Matrix
+    values: Vector
+    distances: Vector  # from the point that a method last worked at. The farthest point is replaced first.
+    count: int
+    noise: float  # the size of the errors in all outputs at a point, as the last repeat has shown
+
+
+@struct
 class Round(Struct):
     """The points that have been announced, in order, and those of them that wait to be evaluated."""
 
@@ -183,6 +198,7 @@ class Gate(Struct):
     repeats: Repeats
     retries: Retries
     log: Log
+    outputs: Outputs
     batch: int  # the most points in a round
     rounds: int
     round: Round
@@ -252,6 +268,7 @@ def new_gate(
         ),
         retries=Retries(failed_x=np.empty(n)),
         log=_NO_LOG,
+        outputs=_NO_OUTPUTS,
         batch=batch,
         round=_NO_ROUND if batch == 1 else _new_round(n, batch),
     )
@@ -277,6 +294,19 @@ def _new_round(n: int, batch: int) -> Round:
     )
 
 
+def make_room_for_outputs(outputs: Outputs, n: int, batch: int, count: int, points: int) -> Outputs:
+    """For so many outputs at so many points. The solver may hold the struct, so it is changed in place."""
+    outputs.arrived, outputs.best = np.full((batch, count), np.nan), np.full(count, np.nan)
+    outputs.points, outputs.rows = np.empty((points, n)), np.empty((points, count))
+    outputs.values, outputs.distances = np.empty((2, points))
+    return outputs
+
+
+def new_outputs() -> Outputs:
+    return make_room_for_outputs(Outputs(), 0, 0, 0, 0)
+
+
+_NO_OUTPUTS = new_outputs()
 _NO_ROUND = _new_round(0, 0)
 _NO_LOG = Log(points=np.empty((0, 0)), values=np.empty(0))
 

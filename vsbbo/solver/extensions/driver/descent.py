@@ -9,6 +9,7 @@ from vsbbo.solver.extensions.averaging.generations import average_once
 from vsbbo.solver.extensions.confirmation import finds_large_gain
 from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.driver.follow_up import follow_up
+from vsbbo.solver.extensions.driver.models import ends_on_models
 from vsbbo.solver.extensions.driver.restarts import POLISHING_SIZE, begin_descent, descend_anew, restart
 from vsbbo.solver.extensions.driver.state import ExtendedSearch
 from vsbbo.solver.extensions.driver.sweep import sweep
@@ -32,7 +33,9 @@ def minimize_extended(search: ExtendedSearch) -> None:
         find_finite_start(search)
     if search.tune.start_units:
         guess_units(search)
-    if search.gate.batch > 1:
+    if search.gate.batch > 1 and search.models.descend != 0:
+        search.point.f = math.inf  # The start shares its round with the models' first points.
+    elif search.gate.batch > 1:
         begin_in_rounds(search, search.stride)
     begin_descent(search)
     tune = search.tune
@@ -78,6 +81,8 @@ def _descend_repeatedly(search: ExtendedSearch) -> None:
 @kernel
 def _descends_on(search: ExtendedSearch) -> bool:
     """One descent, and what follows its halt. Returns whether another should go on from there."""
+    if ends_on_models(search):
+        return False
     if search.gate.batch == 1:
         _descend(search)
     else:

@@ -16,6 +16,7 @@ from vsbbo.solver.extensions.averaging.estimate import (
 from vsbbo.solver.extensions.averaging.generations import average_until_settled, negligible_noise
 from vsbbo.solver.extensions.averaging.state import Estimate
 from vsbbo.solver.extensions.context import Context, Findings
+from vsbbo.solver.extensions.driver.jacobian import examine_answer
 from vsbbo.solver.extensions.driver.restarts import POLISHING_SIZE, descend_anew
 from vsbbo.solver.extensions.driver.state import ExtendedSearch
 from vsbbo.solver.extensions.evidence.examination import examine, negligible_gain, pursue
@@ -71,12 +72,11 @@ def follow_up(search: ExtendedSearch) -> bool:
         return False
     if gate.is_noisy and _averages(search):
         return False
-    is_new = is_lower(search, point.f, evidence.examined_f)
-    if search.allowance.is_restarting and (is_lower(search, gate.best_f, point.f) or not is_new):
-        return False  # only a new best point is worth the evidence
+    if not is_worth_evidence(search):
+        return False
     if point.f == math.inf:
         return _returns_to_a_value(search)
-    if is_new:
+    if is_lower(search, point.f, evidence.examined_f):
         is_untested = not gate.is_noisy and gate.repeats.ties < TIES_AT_BEST
         if is_untested and seems_noisy(search) and _averages(search):
             return False
@@ -87,8 +87,15 @@ def follow_up(search: ExtendedSearch) -> bool:
             return False
         return _returns_to_best(search) or _tests_for_saddle(search, 0) or _retries_or_concludes(search)
     _return_to_examined(search, evidence)
-    _conclude(search, search.estimate, search.findings)
-    return False
+    return concludes_or_descends(search)
+
+
+@kernel
+def is_worth_evidence(search: ExtendedSearch) -> bool:
+    """Of a restart, only a new best point is."""
+    f = search.point.f
+    is_best = is_lower(search, f, search.evidence.examined_f) and not is_lower(search, search.gate.best_f, f)
+    return is_best or not search.allowance.is_restarting
 
 
 @kernel
@@ -112,6 +119,15 @@ def _tests_for_saddle(search: ExtendedSearch, attempts: int) -> bool:
 @kernel
 def _retries_or_concludes(search: ExtendedSearch) -> bool:
     if _retries(search):
+        return True
+    return concludes_or_descends(search)
+
+
+@kernel
+def concludes_or_descends(search: ExtendedSearch) -> bool:
+    """Returns whether the Jacobian of a fit has shown a way on after all."""
+    if examine_answer(search, search.models, search.estimate) == SLOPE:
+        descend_anew(search, POLISHING_SIZE)
         return True
     _conclude(search, search.estimate, search.findings)
     return False
@@ -164,6 +180,7 @@ def _averages(search: ExtendedSearch) -> bool:
     # Under slight noise, restarts may gain more. Averaging then gets its turns among them.
     if not (search.allowance.has_restarts and is_noise_slight(search, estimate)):
         average_until_settled(search, search.averaging)
+        examine_answer(search, search.models, estimate)
         if search.progress.until_converged:
             end(search.gate, Ending.CONVERGED)
     return True

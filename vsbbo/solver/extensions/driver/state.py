@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vsbbo.native.blueprint import built
-from vsbbo.native.struct import struct
+from vsbbo.native.struct import Struct, struct
 from vsbbo.solver.extensions.averaging.state import Averaging, Estimate, new_averaging
 from vsbbo.solver.extensions.context import Allowance, Context, ExtendedTune, Findings, new_frame, new_shape
 from vsbbo.solver.extensions.evidence.state import MOST_MODELLED_VARIABLES, Evidence, new_evidence
@@ -27,7 +27,19 @@ BY_DESCENT, BY_HOPS, BY_AVERAGING = range(3)  # how the search with discrete var
 
 
 @struct
+class Models(Struct):
+    """The method on models of the outputs, which is compiled apart."""
+
+    descend: int  # the addresses of its entry points, or 0, and of its state
+    examine: int
+    state: int
+    stuck_f: float  # the value at which it last handed over
+    examined_f: float  # and that at which it last measured the Jacobian
+
+
+@struct
 class ExtendedSearch(Context):
+    models: Models
     findings: Findings
     estimate: Estimate
     pace: Pace
@@ -64,6 +76,7 @@ def _blank_search(
 ) -> ExtendedSearch:
     search = blank_search(n, tune, ExtendedSearch)
     search.shape, search.strictness = new_shape(n), 1.0
+    search.models = Models(stuck_f=-np.inf, examined_f=np.nan)
     search.tol = tune.min_gain if tune.evidence else 0.0
     search.allowance = Allowance(rival_f=np.inf, catch_f=np.inf)
     search.has_axes = tune.evidence and n <= MOST_HESSIAN_VARIABLES

@@ -1,0 +1,145 @@
+"""Model each output from the points that the gate has kept, wherever they lie and whoever chose them.
+
+It is a regression with free slopes. The terms of degree 2 to 4 count as random, so far points say less. All
+outputs share one covariance, so their number only matters in the last weighted sums.
+"""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.algebra import (
+    add_rows,
+    cholesky,
+    solve_cholesky,
+    solve_transposed,
+    solve_upper,
+    subtract_products,
+)
+from vsbbo.solver.fitting.state import Model
+from vsbbo.solver.runtime.state import Gate, Outputs
+from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill, scale
+
+CUBIC, QUARTIC = 0.1, 0.003  # the variances of these terms, relative to the quadratic ones; fitted
+# Guards that keep the matrices positive definite when points coincide or lie in a plane.
+RELATIVE_JITTER, JITTER, LEAST_PRECISION = 1e-11, 1e-14, 1e-10
+OUTLIER = 1e4  # A point whose value is so many times the centre's fits no polynomial, and counts less.
+
+
+@kernel
+def locate_points(model: Model, outputs: Outputs) -> bool:
+    """After `centre`, `slot` and `lengths` have been set. False if the arithmetic breaks down."""
+    count, n = outputs.count, len(model.centre)
+    for j in range(count):
+        for i in range(n):
+            offset = (outputs.points[j, i] - model.centre[i]) / model.lengths[i]
+            model.offsets[j, i] = model.columns[i, j] = model.whitened[j, i] = offset
+        outputs.distances[j] = dot(model.offsets[j], model.offsets[j])
+    _fill_covariance(model, outputs)
+    if not cholesky(model.factor, count):
+        return False
+    for j in range(count):
+        subtract_products(model.whitened[j], model.factor, j, model.whitened, j, 0, n)
+        scale(model.whitened[j], 1.0 / model.factor[j, j])
+    for i in range(n):
+        row = model.precision[i]
+        fill(row, 0.0)
+        subtract_products(row, model.whitened, i, model.whitened, count, i, n)
+        scale(row, -1.0)
+        row[i] += RELATIVE_JITTER * row[i] + LEAST_PRECISION
+    return cholesky(model.precision, n)
+
+
+@kernel
+def fit_jacobian(model: Model, outputs: Outputs) -> None:
+    """After `locate_points`. It uses up `columns`."""
+    count, n, weights = outputs.count, len(model.centre), model.columns
+    for i in range(n):
+        for j in range(count):
+            weights[i, j] = model.whitened[j, i]
+    for i in range(n):
+        subtract_products(weights[i], model.precision, i, weights, i, 0, count)
+        scale(weights[i], 1.0 / model.precision[i, i])
+    for i in range(n - 1, -1, -1):
+        for k in range(i + 1, n):
+            accumulate(weights[i][:count], -model.precision[i, k], weights[k])
+        scale(weights[i], 1.0 / model.precision[i, i])
+    for i in range(n):
+        copy(weights[i], model.weights)
+        _combine(model, outputs, 0.0, model.jacobian[i])
+
+
+@kernel
+def predict(model: Model, outputs: Outputs, step: Vector, result: Vector) -> None:
+    count, weights = outputs.count, model.weights
+    for j in range(count):
+        weights[j] = _covariance(dot(model.offsets[j], step))
+    solve_transposed(model.factor, count, weights)
+    copy(step, model.slopes)
+    for j in range(count):
+        accumulate(model.slopes, -weights[j], model.whitened[j])
+    solve_cholesky(model.precision, len(step), model.slopes)
+    for j in range(count):
+        weights[j] += dot(model.whitened[j], model.slopes)
+    _combine(model, outputs, 1.0, result)
+
+
+@kernel
+def invert_precision(model: Model, gate: Gate) -> None:
+    """Prepare for `least_known`. A variable that cannot move counts as known."""
+    n = len(model.centre)
+    for i in range(n):
+        fill(model.covariance[i], 0.0)
+        if gate.lower[i] < gate.upper[i]:
+            model.covariance[i, i] = 1.0
+            solve_cholesky(model.precision, n, model.covariance[i])
+            for k in range(n):
+                model.covariance[i, k] *= gate.lower[k] < gate.upper[k]
+
+
+@kernel
+def least_known(model: Model, direction: Vector) -> float:
+    """A unit direction in which the slopes are in doubt, and their variance. It then counts as known."""
+    covariance, pivot = model.covariance, 0
+    for i in range(len(direction)):
+        pivot = i if covariance[i, i] > covariance[pivot, pivot] else pivot
+    variance = covariance[pivot, pivot]
+    if not variance > 0.0:
+        return 0.0
+    copy(covariance[pivot], direction)
+    for i in range(len(direction)):
+        accumulate(covariance[i], -direction[i] / variance, direction)
+    square = dot(direction, direction)
+    scale(direction, 1.0 / math.sqrt(square))
+    return square / variance
+
+
+@kernel
+def _covariance(product: float) -> float:
+    return product * product * (1.0 + product * (CUBIC + QUARTIC * product))
+
+
+@kernel
+def _fill_covariance(model: Model, outputs: Outputs) -> None:
+    count, outlying = outputs.count, OUTLIER * outputs.values[model.slot]
+    for j in range(count):
+        row = model.factor[j]
+        fill(row[:count], 0.0)
+        subtract_products(row, model.columns, j, model.columns, len(model.centre), j, count)
+        for k in range(j, count):
+            row[k] = _covariance(-row[k])
+        doubt = outputs.values[j] / outlying / OUTLIER if outputs.values[j] > outlying > 0.0 else 0.0
+        row[j] += (RELATIVE_JITTER + min(doubt, 1.0 / JITTER)) * row[j] + JITTER
+
+
+@kernel
+def _combine(model: Model, outputs: Outputs, total: float, result: Vector) -> None:
+    """The sum of the kept outputs for whitened `weights`. The centre's makes them add up to `total`."""
+    count, weights = outputs.count, model.weights
+    solve_upper(model.factor, count, weights)
+    weights[model.slot] = 0.0
+    for j in range(count):
+        total -= weights[j]
+    weights[model.slot] = total
+    fill(result, 0.0)
+    add_rows(result, weights[:count], outputs.rows)

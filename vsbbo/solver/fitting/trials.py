@@ -1,0 +1,37 @@
+"""Evaluate the points that a fit chooses."""
+
+import math
+
+from vsbbo.native.kernel import kernel
+from vsbbo.native.struct import Vector
+from vsbbo.solver.extensions.context import Context
+from vsbbo.solver.extensions.frame import try_trial
+from vsbbo.solver.runtime.gate import clipped, evaluate_again, running
+from vsbbo.solver.runtime.outputs import slot_of
+
+ON_BOUND = 1e-12  # A step that ends so near a bound, relative to its length, was meant to reach it.
+
+
+@kernel
+def place_trial(search: Context, centre: Vector, lengths: Vector, step: Vector) -> None:
+    gate, trial = search.gate, search.point.trial
+    for i in range(len(centre)):
+        move = step[i] * lengths[i]
+        beyond = centre[i] + move * (1.0 + ON_BOUND)
+        trial[i] = centre[i] + move if beyond == clipped(gate, i, beyond) else clipped(gate, i, beyond)
+
+
+@kernel
+def slot_of_trial(search: Context) -> int:
+    """Where the gate keeps its outputs, or −1. A point that fails is tried once more."""
+    gate = search.gate
+    value = try_trial(search)
+    if slot_of(gate.outputs, search.point.trial) < 0 and running(gate):
+        value = evaluate_again(gate, search.point.trial)
+    return slot_of(gate.outputs, search.point.trial) if value < math.inf else -1
+
+
+@kernel
+def noise_in_value(value: float, noise: float, count: int) -> float:
+    """In a sum of so many squares, if the errors in its terms have this size together."""
+    return (2.0 * math.sqrt(value) + math.sqrt(2.0) * noise) * noise / math.sqrt(max(count, 1))
