@@ -49,6 +49,8 @@ class Round:
         self.recalled = 0  # values that were free
 
     def fill(self, row: int, evaluation: Evaluation) -> None:
+        if evaluation.outputs is not None and self.run:
+            self.run.residuals.take(row, evaluation.outputs)
         self.values[row], self.paid[row] = evaluation.f, evaluation
         del self.open[row]
 

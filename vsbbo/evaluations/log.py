@@ -26,9 +26,10 @@ class Phase:
 class Log:
     """In memory. A store is a subclass that also writes down each change."""
 
-    def __init__(self, keeps_points: bool, is_in_order: bool = False) -> None:
+    def __init__(self, keeps_points: bool, is_in_order: bool = False, keeps_outputs: bool = False) -> None:
         self.is_in_order = is_in_order  # It gets a round at its end, by rows, so that workers do not matter.
         self.keeps_points = keeps_points  # Else only the best evaluation has its point.
+        self.keeps_outputs = keeps_outputs  # for a replay. They may be far larger than all else.
         self.evaluations: list[Evaluation] = []
         self._digests: list[int] = []
         self.best = Evaluation(NO_POINT, math.inf)
@@ -51,7 +52,10 @@ class Log:
     def add(self, evaluation: Evaluation) -> None:
         if not self.keeps_points:
             self._digests.append(digest_of(evaluation.x))
-        self.evaluations.append(evaluation if self.keeps_points else Evaluation(NO_POINT, *evaluation[1:]))
+        kept = evaluation if self.keeps_points else Evaluation(NO_POINT, *evaluation[1:])
+        self.evaluations.append(
+            kept if kept.outputs is None or self.keeps_outputs else kept._replace(outputs=None)
+        )
         if -math.inf < evaluation.value < self.best.value:
             self.best = evaluation
 

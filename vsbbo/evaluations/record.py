@@ -3,6 +3,7 @@
 import hashlib
 import math
 import time
+from base64 import b64decode, b64encode
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,18 @@ Function = Callable[[Vector], object]
 Explain = Callable[[Exception], dict[str, str] | None]
 
 
+class WithOutputs(float):
+    """A value that brings along the numbers from which it was computed."""
+
+    __slots__ = ("outputs",)
+    outputs: Vector
+
+    def __new__(cls, value: float, outputs: Vector) -> Self:
+        self = super().__new__(cls, value)
+        self.outputs = outputs
+        return self
+
+
 class Evaluation(NamedTuple):
     """What is not known is None: an `Optimizer` is told no times, and a NaN comes with no reason."""
 
@@ -30,11 +43,12 @@ class Evaluation(NamedTuple):
     began: float | None = None  # in seconds since 1970
     seconds: float | None = None
     closing: bool | None = None  # It repeats the answer of a search that has ended.
+    outputs: Vector | None = None  # the residuals of a fit
 
     @classmethod
     def of(cls, x: Vector, returned: object) -> Self:
         """From what the objective returned elsewhere."""
-        return cls(x, _number(returned))
+        return cls(x, _number(returned), outputs=outputs_of(returned))
 
     @property
     def f(self) -> float:
@@ -53,10 +67,15 @@ class Evaluation(NamedTuple):
     def to_dict(self) -> dict[str, Any]:
         """For strict JSON."""
         value = self.value if math.isfinite(self.value) else str(self.value)
-        return {"f": value, "x": self.x.tolist()} | self.details
+        entry = {"f": value, "x": self.x.tolist()} | self.details
+        if self.outputs is not None:  # As text they would take twice the room, and ten times as long.
+            entry["outputs"] = b64encode(self.outputs.astype("<f8").tobytes()).decode()
+        return entry
 
     @classmethod
     def from_dict(cls, entry: dict[str, Any]) -> Self:
+        if "outputs" in entry:
+            entry = entry | {"outputs": np.frombuffer(b64decode(entry["outputs"], validate=True), "<f8")}
         return cls(
             np.array(entry["x"], dtype=np.float64), float(entry["f"]), *map(entry.get, cls._fields[2:])
         )
@@ -70,7 +89,13 @@ def evaluate(function: Function, x: Vector, explain: Explain | None = None) -> E
         returned, failure = math.inf, explain(error) if explain else None
         if failure is None:
             raise
-    return Evaluation(x, _number(returned), failure, began, time.perf_counter() - clock)
+    return Evaluation(
+        x, _number(returned), failure, began, time.perf_counter() - clock, None, outputs_of(returned)
+    )
+
+
+def outputs_of(returned: object) -> Vector | None:
+    return returned.outputs if type(returned) is WithOutputs else None
 
 
 def _number(returned: object) -> float:

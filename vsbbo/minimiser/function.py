@@ -20,6 +20,7 @@ from vsbbo.minimiser.result import MinimizeResult, note_result
 from vsbbo.minimiser.settings import Settings, checked_settings
 from vsbbo.minimiser.watcher import Watcher
 from vsbbo.objectives.function import as_function, in_coordinates, prepare
+from vsbbo.objectives.loss import as_misfit
 from vsbbo.program.runner import Program, make_ready
 from vsbbo.solver import Options
 from vsbbo.workers.imported import check_answer
@@ -45,6 +46,8 @@ def minimize(
     batch: int | None = None,
     workers: Workers = None,
     *,
+    loss: str | None = None,
+    loss_scale: float | None = None,
     variables: Mapping[str, Any] | None = None,
     integrality: ArrayLike | None = None,
     known: Any = None,
@@ -83,6 +86,9 @@ def minimize(
         workers: How many points are evaluated at a time, or -1 for one on each CPU: a Python function in
             processes, a program or a compiled function on threads. Or a function like `map`, such as a
             pool's or that of `vsbbo_cluster.ray_map`, which needs `batch`.
+        loss: For a fit: "squares", or "huber" if the data have outliers. `fun` then returns an array of
+            residuals, and the value is their loss.
+        loss_scale: For "huber", the size from which a residual is an outlier.
         variables: Named variables, in place of `x0` and `bounds`. Each is `[low, high]`, or a mapping with
             `low`, `high`, `log` and `integer` or with `choices`, and perhaps a `start`. `fun` then gets
             a dict of their values.
@@ -102,11 +108,12 @@ def minimize(
             and `fun_lowest` always hold the lowest value seen. With `variables`, `params` has the values by
             name, and `x` has them in order, with a choice as its index. `evaluations` is a structured array
             of every point and its value `f`, which `pandas.DataFrame` takes. `plot()` draws the convergence.
+            A fit adds `residuals`, `jac`, `stderr`, `covariance` and `correlation`.
 
     Raises:
         InputError: An argument is bad, or the journal is of another problem, or its values no longer hold.
         WorkError: A program fails at its first 20 points, or the journal cannot be written.
-        TypeError: `fun` returns something other than a real number.
+        TypeError: `fun` returns something other than a real number, or with `loss` an array of them.
     """
     workers = checked_workers(workers)
     settings = checked_settings(
@@ -122,6 +129,8 @@ def minimize(
         noisy=noisy,
         batch=batch,
         workers=workers,
+        loss=loss,
+        loss_scale=loss_scale,
         variables=variables,
         integrality=integrality,
         known=known,
@@ -143,6 +152,7 @@ def run_to_end(
 ) -> MinimizeResult:
     """`minimize` for checked settings. `folder` is the result folder of `vsbbo solve`."""
     n, codec = len(settings.x0), settings.codec
+    fun = as_misfit(fun, settings.loss) if settings.loss else fun
     prepared = prepare(fun, args, n)
     objective = in_coordinates(prepared, codec)
     if program := fun if isinstance(fun, Program) else None:
@@ -157,6 +167,8 @@ def run_to_end(
         log: Log | None = None
         if journal is None and not keep and settings.known is None:
             broker = Broker(team, watch=failures.watch) if team else None
+            if settings.loss and not broker:  # Only a broker passes on more than the value.
+                broker = Broker(Inline(as_function(objective)))
             minimisation = Minimisation(objective, settings, broker)
         else:
             executor = team or Inline(*evaluable(prepared, codec))

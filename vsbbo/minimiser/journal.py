@@ -41,7 +41,7 @@ class Journal(Log):
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"journal must be the path of a file, not {path!r}.")
-        super().__init__(keeps_points=True)
+        super().__init__(keeps_points=True, keeps_outputs=True)
         self.settings, self._labelled = settings, {"cutest": label} if label else {}
         path = Path(path).expanduser()
         if settings.known and path.resolve() in settings.known.files:
@@ -54,6 +54,7 @@ class Journal(Log):
         except BaseException:
             self.close()
             raise
+        self.keeps_outputs = False  # This call replays only what it has read.
         # Unless its own values can vouch for the objective, known ones are checked anew.
         is_same_known = self.phase and settings.known and self.phase.known == settings.known.identity
         if not (is_same_known and self.best.f < math.inf):
@@ -135,6 +136,8 @@ class Journal(Log):
         same_call = wanted["preset"] is not None and wanted["preset"] == found.get("preset")
         binding = [
             *self._labelled.keys() & found.keys(),
+            "loss",
+            "loss_scale",
             "variables",
             "names",
             "integrality",
@@ -174,6 +177,7 @@ def _header(settings: Settings) -> dict[str, Any]:
     return {
         _MARK: FORMAT,
         **(settings.codec.identity() if settings.codec else {}),
+        **(settings.loss.to_config() if settings.loss else {}),
         "x0": settings.x0.tolist(),
         "bounds": [[end if math.isfinite(end) else None for end in pair] for pair in pairs],
         "seed": settings.seed,

@@ -38,7 +38,7 @@ def message_for(ending: Ending, converged: bool, outcome: Outcome, names: Sequen
     elif converged and ending != Ending.TARGET:
         sentences.append(_AT_THE_MINIMUM.get(outcome.finding, ""))
         if outcome.idle_variables:
-            sentences.append(f"The objective is flat there along {_named(outcome.idle_variables, names)}.")
+            sentences.append(f"The objective is flat there along {named(outcome.idle_variables, names)}.")
     elif ending in (*_SPENT, Ending.UNCONFIRMED):
         sentences.append(_SHORT_OF_IT.get(outcome.finding) or ("" if noise else _last_gain(outcome)))
     if outcome.chance_failures:
@@ -48,7 +48,7 @@ def message_for(ending: Ending, converged: bool, outcome: Outcome, names: Sequen
     return " ".join(filter(None, sentences))
 
 
-def _named(variables: tuple[int, ...], names: Sequence[str]) -> str:
+def named(variables: Sequence[int], names: Sequence[str]) -> str:
     first = ", ".join(names[index] if names else f"x[{index}]" for index in variables[:_MOST_NAMED])
     return first if len(variables) <= _MOST_NAMED else f"{first} and {len(variables) - _MOST_NAMED:,} more"
 

@@ -34,7 +34,10 @@ class Minimisation:
     def __init__(self, objective: Objective, settings: Settings, broker: Broker | None = None) -> None:
         """Without a broker, the solver calls the objective itself, and a compiled one in native code."""
         self.settings, new_run = settings, partial(_new_run, settings=settings)
-        self.run = answered_run(new_run, broker.answer) if broker else new_run(objective)
+        self.run: Run = answered_run(new_run, partial(self._answer, broker)) if broker else new_run(objective)
+
+    def _answer(self, broker: Broker, points: Matrix, values: Vector) -> None:
+        broker.answer(points, values, self.run)
 
     def execute(self, observer: Observer = None) -> MinimizeResult:
         return as_result(self.run.execute(observer), self.settings)
@@ -176,7 +179,7 @@ class LoggedMinimisation(Minimisation):
         elif not self._has_caught_up(outcome):
             outcome = replace(outcome, converged=False)
         if best.f < outcome.f:
-            outcome = replace(outcome, x=best.x.copy(), f=best.f)
+            outcome = replace(outcome, x=best.x.copy(), f=best.f, residuals=self._roots(best))
         if self._earlier_estimate and not outcome.estimate:
             outcome = replace(outcome, estimate=self._earlier_estimate, converged=False)
         # The best known value stands in the history at 0 evaluations. Times are left out.
@@ -186,6 +189,10 @@ class LoggedMinimisation(Minimisation):
         trace["evals"], trace["f"] = steps, lowest[steps + 1]
         rounds = outcome.rounds + replay.extra_rounds
         return replace(outcome, evals=len(values), trace=trace, rounds=rounds if batch > 1 else len(values))
+
+    def _roots(self, evaluation: Evaluation) -> Vector | None:
+        loss, outputs = self.settings.loss, evaluation.outputs
+        return loss.roots(outputs).copy() if loss and outputs is not None else None
 
     @property
     def _best_known(self) -> Evaluation:
@@ -220,4 +227,5 @@ def _new_run(objective: Objective, settings: Settings) -> Run:
         units=settings.codec.units if settings.codec else None,
         batch=settings.batch,
         lattice=settings.codec.lattice if settings.codec else None,
+        roots=settings.loss.roots if settings.loss else None,
     )

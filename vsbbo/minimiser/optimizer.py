@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 from vsbbo.errors import InputError
 from vsbbo.evaluations.executors import Arrival, Queued
 from vsbbo.evaluations.log import Log, Phase
-from vsbbo.evaluations.record import Evaluation, places_by
+from vsbbo.evaluations.record import Evaluation, outputs_of, places_by
 from vsbbo.minimiser.minimisation import LoggedMinimisation
 from vsbbo.minimiser.result import MinimizeResult
 from vsbbo.minimiser.settings import checked_settings
 from vsbbo.minimiser.suspension import Ask, Suspension
 from vsbbo.minimiser.telling import Rounded, rows_meant
 from vsbbo.native.struct import Matrix, Vector
+from vsbbo.objectives.loss import Loss
 from vsbbo.runs.identity import check_format
 from vsbbo.solver import Options
+from vsbbo.solver.fitting.outputs import check_count
 
 PICKLE_FORMAT = 5
 
@@ -62,6 +64,9 @@ class Optimizer:
         noisy: Whether the value at one point varies. By default the solver finds out by repeating a point.
         batch: The most points in a round. With it, `ask` gives the round's open points as rows, and `tell`
             takes any of them, in any order.
+        loss: For a fit: "squares" or "huber". `tell` then takes an array of residuals for each point, and a
+            pickle holds them all.
+        loss_scale: For "huber", the size from which a residual is an outlier.
         variables: Named variables, in place of `x0` and `bounds`. Each is `[low, high]`, or a mapping with
             `low`, `high`, `log` and `integer` or with `choices`, and perhaps a `start`. A point is then
             a dict of their values, and a round is a list of those.
@@ -88,6 +93,8 @@ class Optimizer:
         tol: float | None = None,
         noisy: bool | None = None,
         batch: int | None = None,
+        loss: str | None = None,
+        loss_scale: float | None = None,
         variables: Mapping[str, Any] | None = None,
         integrality: ArrayLike | None = None,
         known: Any = None,
@@ -105,12 +112,14 @@ class Optimizer:
             tol=tol,
             noisy=noisy,
             batch=batch,
+            loss=loss,
+            loss_scale=loss_scale,
             variables=variables,
             integrality=integrality,
             known=known,
             verify=verify,
         )
-        self._log = Log(keeps_points=bool(keep))
+        self._log = Log(keeps_points=bool(keep), keeps_outputs=True)
         self._has_rounds = batch is not None
         self._asked: list[Vector] = []  # and not yet told
         self._told: list[Vector] = []  # of the same round
@@ -150,13 +159,16 @@ class Optimizer:
         Args:
             x: That point, or those points as rows. They may be rounded, if it stays clear which are meant.
                 The result then has the rounded ones.
-            value: The objective's value there, or one for each row: NaN or inf if it failed.
+            value: The objective's value there, or one for each row: NaN or inf if it failed. With `loss`,
+                the residuals take the place of each value.
 
         Raises:
             InputError: A point is not one that was asked for, or the run has ended. Nothing is taken then.
             TypeError: A value is not a real number.
         """
         pairs, solver = self._pairs(x, value), self._solver()
+        if self._settings.loss:
+            pairs = self._with_losses(pairs, self._settings.loss)
         wanted = [] if solver.points is None else list(solver.points)
         # Points that an older solver asked for, before the pickle, are taken too.
         waiting = wanted + _without(self._asked, wanted)
@@ -194,6 +206,15 @@ class Optimizer:
             raise InputError(f"tell takes a value for each of the {len(x)} points, not {len(values)}.")
         return list(zip(map(_numbers, x), values, strict=True))
 
+    def _with_losses(self, pairs: list[tuple[Any, Any]], loss: Loss) -> list[tuple[Any, Any]]:
+        """A wrong number of residuals is refused here, where nothing is lost by it."""
+        values = [loss(residuals) for _, residuals in pairs]
+        outputs = [each.outputs for each in (self._log.best, *self._log.checks)] + [*map(outputs_of, values)]
+        counts = [len(each) for each in outputs if each is not None]
+        for count in counts:
+            check_count(count, counts[0], len(self._settings.x0))
+        return [(point, value) for (point, _), value in zip(pairs, values, strict=True)]
+
     def _open_points(self) -> Matrix:
         points = self._solver().points
         if points is None:
@@ -214,6 +235,7 @@ class Optimizer:
             "format": PICKLE_FORMAT,
             "batch": settings.batch if self._has_rounds else None,
             **settings.domain_config(),
+            **(settings.loss.to_config() if settings.loss else {}),
             "known": settings.known
             and [settings.known.rows[:, :-1].tolist(), settings.known.rows[:, -1].tolist()],
             "has_start": settings.has_start,
@@ -239,14 +261,15 @@ class Optimizer:
         check_format("The pickled Optimizer", state["format"], PICKLE_FORMAT)
         state = _migrated(state)
         arguments: dict[str, Any] = {
-            name: state.get(name) for name in ("x0", "bounds", "variables", "integrality")
+            name: state.get(name)
+            for name in ("x0", "bounds", "variables", "integrality", "loss", "loss_scale")
         }
         arguments |= {
             name: state[name] for name in ("max_evals", "target", "seed", "noisy", "batch", "known", "verify")
         }
         settings = checked_settings(preset=Options(state["options"]), **arguments)
         self._settings = replace(settings, has_start=state["has_start"])
-        self._log = log = Log(keeps_points=state["keep"])
+        self._log = log = Log(keeps_points=state["keep"], keeps_outputs=True)
         log.digests.extend(state["keys"])
         log.evaluations = [*map(Evaluation.from_dict, state["evaluations"])]
         log.best = Evaluation.from_dict(state["best"])

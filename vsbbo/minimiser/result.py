@@ -3,6 +3,7 @@
 import math
 import reprlib
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy.optimize import OptimizeResult
 from vsbbo.codec import Params, point_fields
 from vsbbo.minimiser.messages import message_for
 from vsbbo.minimiser.settings import Settings
+from vsbbo.minimiser.uncertainty import uncertainty_of
 from vsbbo.runs.failures import attach_result
 from vsbbo.solver import Ending, Outcome
 from vsbbo.solver.ending import RUNAWAY_FACTOR
@@ -24,6 +26,8 @@ HISTORY_DTYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
 _CUT_SHORT = (Ending.CALLBACK, Ending.RAISED, Ending.INTERRUPTED, Ending.RUNNING)
 
 _IF_ASKED_FOR = {"evaluations": "keep=True", "params": "variables"}
+_IF_ASKED_FOR |= dict.fromkeys(("residuals", "stderr", "covariance", "correlation"), "loss")
+_LONG = ("evaluations", "jac", "covariance", "correlation")
 
 _SINGLE_OVERFLOW = float(np.finfo(np.float32).min)
 
@@ -35,16 +39,19 @@ class MinimizeResult(OptimizeResult):
         """Draw the lowest value against the evaluations, and every value if they were kept.
 
         Args:
-            kind: "convergence", the only one.
+            kind: "convergence", or for a fit "residuals".
             ax: Matplotlib's axes to draw on. By default those of a new figure.
 
         Returns:
             The figure.
         """
-        from vsbbo.minimiser.view import convergence_chart
+        from vsbbo.minimiser.view import convergence_chart, residuals_chart
         from vsbbo.page.plotting import plot
 
-        return plot({"convergence": convergence_chart(self)}, kind, ax)
+        charts = {"convergence": convergence_chart(self)}
+        if self.get("residuals") is not None:
+            charts["residuals"] = residuals_chart(self.residuals)
+        return plot(charts, kind, ax)
 
     def __getattr__(self, name: str) -> Any:
         if name in _IF_ASKED_FOR and name not in self:
@@ -52,7 +59,7 @@ class MinimizeResult(OptimizeResult):
         return super().__getattr__(name)
 
     def __repr__(self) -> str:
-        return repr(OptimizeResult({name: value for name, value in self.items() if name != "evaluations"}))
+        return repr(OptimizeResult({name: value for name, value in self.items() if name not in _LONG}))
 
     def _repr_html_(self) -> str:
         from vsbbo.minimiser.view import result_html
@@ -80,7 +87,7 @@ def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
         message += " The value is below the target, but may be so by chance."
     history = np.empty(len(outcome.trace), HISTORY_DTYPE)
     history["nfev"], history["fun"] = outcome.trace["evals"], outcome.trace["f"]
-    return MinimizeResult(
+    result = MinimizeResult(
         **point_fields(codec, answer.x),
         fun=answer.f,
         success=bool(converged or ending == Ending.TARGET),
@@ -96,6 +103,17 @@ def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
         x_lowest=codec.decode(outcome.x) if codec else outcome.x.copy(),
         fun_lowest=outcome.f,
     )
+    if loss := settings.loss:
+        errors = uncertainty_of(replace(outcome, converged=converged), settings, loss)
+        result.update(
+            message=" ".join([message, *errors.remarks]),
+            residuals=None if outcome.residuals is None else loss.residuals_of(outcome.residuals),
+            jac=errors.jacobian,
+            stderr=errors.stderr,
+            covariance=errors.covariance,
+            correlation=errors.correlation,
+        )
+    return result
 
 
 def _has_come_to_an_end(outcome: Outcome, settings: Settings) -> bool:

@@ -26,6 +26,8 @@ _OURS = (
     "noisy",
     "batch",
     "workers",
+    "loss",
+    "loss_scale",
     "integrality",
     "known",
     "verify",

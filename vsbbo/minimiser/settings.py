@@ -12,11 +12,13 @@ from vsbbo.evaluations.known import Known
 from vsbbo.minimiser.domain import checked_domain
 from vsbbo.minimiser.terms import Terms, checked_terms, placed
 from vsbbo.native.struct import Vector
+from vsbbo.objectives.loss import Loss, checked_loss
 from vsbbo.runs.checks import (
     MOST_EVALS,
     checked_seconds,
 )
 from vsbbo.solver import Box, Limits, preset_names
+from vsbbo.solver.fitting.outputs import MOST_VARIABLES
 from vsbbo.solver.runtime.state import FINE_SPACING
 from vsbbo.workers.team import Workers
 
@@ -32,6 +34,7 @@ class Settings(Terms):
     codec: Codec | None = None
     known: Known | None = None
     has_start: bool = True  # The caller chose `x0`.
+    loss: Loss | None = None
 
     def domain_config(self) -> dict[str, Any]:
         """Plain data from which `checked_settings` makes the same start, bounds and codec."""
@@ -53,11 +56,19 @@ def checked_settings(
     variables: Any = None,
     integrality: Any = None,
     known: Any = None,
+    loss: Any = None,
+    loss_scale: Any = None,
     at: Place = nowhere,
     **given: Any,
 ) -> Settings:
     """`given` are the arguments of `checked_terms`."""
     start, box, codec, earlier = checked_domain(x0, bounds, variables, integrality, known, at)
+    if (misfit := checked_loss(loss, loss_scale, at)) and len(start) > MOST_VARIABLES:
+        with at("loss"):
+            raise InputError(
+                f"A fit takes at most {MOST_VARIABLES} variables, not {len(start):,}. Return the sum of "
+                "squares, and leave out loss."
+            )
     if given.get("batch") is None:
         if callable(workers):
             raise InputError(
@@ -76,6 +87,7 @@ def checked_settings(
         preset=preset if isinstance(preset, str) and preset in preset_names() else None,
         codec=codec,
         known=earlier,
+        loss=misfit,
         has_start=x0 is not None or bool(codec and any(each.has_start for each in codec.variables)),
     )
 

@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import value_text
 from vsbbo.errors import InputError
+from vsbbo.native.struct import Vector
 from vsbbo.page import Axis, Cell, Chart, Column, Facts, Note, Series, Table
 from vsbbo.page.fragment import render_fragment
 
@@ -14,8 +15,9 @@ _MOST_DOTS = 5000
 
 
 def result_html(result: OptimizeResult) -> str:
+    value = 2 * result.cost if "cost" in result else result.fun
     facts: dict[str, Cell] = {
-        "estimated mean" if result.noise else "best value": f"{result.fun:.10g}",
+        "estimated mean" if result.noise else "best value": f"{value:.10g}",
         **({"noise": f"{result.noise:.2g}"} if result.noise else {}),
         "evaluations": f"{result.nfev:,}",
         **({"rounds": f"{result.rounds:,}"} if result.batch > 1 else {}),
@@ -27,7 +29,12 @@ def result_html(result: OptimizeResult) -> str:
         [name, format(value, ".8g") if isinstance(value, float) else value_text(value)]
         for name, value in params.items()
     ]
-    point = Table("", [Column("variable"), Column("value")], rows)
+    columns = [Column("variable"), Column("value")]
+    if "stderr" in result:
+        columns.append(Column("standard error"))
+        for row, error in zip(rows, result.stderr.tolist(), strict=True):
+            row.append("" if math.isnan(error) else f"{error:.2g}")
+    point = Table("", columns, rows)
     message = result.message if result.success else Note(result.message)
     return render_fragment("Minimisation", [Facts(facts), message, point])
 
@@ -54,3 +61,11 @@ def convergence_chart(result: OptimizeResult) -> Chart:
         )
     axes = Axis("evaluations", whole=True), Axis("f − lowest value" if floor else "f", log=is_log)
     return Chart("Convergence", *axes, series, legend=len(series) > 1)
+
+
+def residuals_chart(residuals: Vector) -> Chart:
+    """Of many, those of equal strides are shown, and the largest."""
+    stride = math.ceil(len(residuals) / _MOST_DOTS)
+    shown = np.union1d(np.arange(0, len(residuals), stride), np.argsort(abs(residuals))[-_MOST_DOTS // 10 :])
+    dots = Series("residuals", shown, residuals[shown], "points", sizes=np.full(len(shown), 3.0), colour=0)
+    return Chart("Residuals", Axis("index", whole=True), Axis("residual"), [dots], legend=False)

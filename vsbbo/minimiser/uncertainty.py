@@ -1,0 +1,110 @@
+"""The standard errors of a fit, from the Jacobian at its minimum."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from vsbbo.codec import Mask
+from vsbbo.minimiser.messages import named
+from vsbbo.minimiser.settings import Settings
+from vsbbo.native.struct import Matrix, Vector
+from vsbbo.objectives.loss import Loss
+from vsbbo.solver import Outcome
+
+# A Jacobian serves at another point if the residuals differ by less than this share of their size.
+_NEAR = 0.05
+# A combination of variables has no effect if that is below this share of theirs, or so many times its error.
+_LEAST_SHARE, _ERROR_MARGIN = 1e-7, 3.0
+_COARSE = 1e-3  # A Jacobian with a larger error cannot show that a variable is undetermined.
+
+
+@dataclass
+class Uncertainty:
+    """In the user's units. NaN stands for what is not known, and for a variable that was held."""
+
+    covariance: Matrix
+    jacobian: Matrix | None = None  # a row for each residual
+    remarks: list[str] = field(default_factory=list)
+
+    @property
+    def stderr(self) -> Vector:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def correlation(self) -> Matrix:
+        with np.errstate(invalid="ignore"):
+            return self.covariance / np.outer(self.stderr, self.stderr)
+
+
+def uncertainty_of(outcome: Outcome, settings: Settings, loss: Loss) -> Uncertainty:
+    z, codec, measured = outcome.answer.x, settings.codec, outcome.jacobian
+    names, n = codec.names if codec else [], len(z)
+    result = Uncertainty(np.full((n, n), math.nan))
+    lower, upper = settings.bounds or (-math.inf, math.inf)
+    is_real = (lower < upper) & (~codec.discrete if codec else np.ones(n, bool))
+    is_free = is_real & (lower < z) & (z < upper)
+    if outcome.converged and (on_bounds := is_real & ~is_free).any():
+        result.remarks.append(f"On a bound, and so without a standard error: {_named(on_bounds, names)}.")
+    if not (measured and _serves_at(outcome, is_real)):
+        if outcome.converged and is_free.any():
+            result.remarks.append("No standard errors could be measured.")
+        return result
+    residuals = loss.residuals_of(measured.residuals)
+    per_unit = np.where(codec.logarithmic, codec.decode(z) * math.log(10), 1.0) if codec else np.ones(n)
+    result.jacobian = measured.rows.T / loss.slopes(residuals)[:, None] / per_unit
+    result.jacobian[:, ~is_real] = math.nan
+    inverse, rank, is_open = _inverse(result.jacobian[:, is_free], measured.errors[is_free])
+    has_effect = is_free & measured.rows.any(axis=1)
+    if is_open.any() and measured.errors[has_effect].max(initial=0.0) > _COARSE:
+        result.remarks.append("The residuals are too noisy or too rough for standard errors.")
+        return result
+    variance = _variance(residuals, rank, loss) if len(residuals) > rank else math.inf
+    inverse = inverse * variance if variance < math.inf else np.full_like(inverse, math.inf)
+    inverse[is_open] = inverse[:, is_open] = math.inf
+    result.covariance[np.ix_(is_free, is_free)] = inverse
+    if is_open.any():
+        result.remarks.append(
+            f"The data do not determine {named(np.flatnonzero(is_free)[is_open].tolist(), names)}."
+        )
+    return result
+
+
+def _serves_at(outcome: Outcome, is_real: Mask) -> bool:
+    assert outcome.jacobian
+    move, size = outcome.answer.x - outcome.jacobian.x, float(np.linalg.norm(outcome.jacobian.residuals))
+    change = float(np.linalg.norm(move @ outcome.jacobian.rows))
+    if not outcome.estimate:  # A restart may have found another minimum along a flat direction.
+        change = max(change, abs(math.sqrt(outcome.f) - size))
+    rounding = _LEAST_SHARE * math.sqrt(outcome.f0 if outcome.f0 < math.inf else 0.0)
+    return bool(not move[~is_real].any() and change <= _NEAR * max(size, rounding))
+
+
+def _inverse(jacobian: Matrix, errors: Vector) -> tuple[Matrix, int, Mask]:
+    """The pseudo-inverse of JᵀJ, its rank, and the variables that it leaves open."""
+    if not jacobian.size:
+        return np.empty((0, 0)), 0, np.empty(0, bool)
+    sizes = np.linalg.norm(jacobian, axis=0)
+    has_effect = (sizes > 0) & (_ERROR_MARGIN * errors < 1)
+    threshold = max(_LEAST_SHARE, _ERROR_MARGIN * errors[has_effect].max(initial=0.0))
+    sizes = np.where(has_effect, sizes, math.inf)
+    _, values, vectors = np.linalg.svd(np.linalg.qr(jacobian / sizes, mode="r"))
+    rank = int(np.count_nonzero(values > threshold))
+    roots = vectors[:rank] / values[:rank, None]
+    # The combinations without effect would double its variance even if they had all that could be missed.
+    is_open = (vectors[rank:] ** 2).sum(axis=0) > threshold**2 * (roots**2).sum(axis=0)
+    return (roots / sizes).T @ (roots / sizes), rank, is_open
+
+
+def _variance(residuals: Vector, rank: int, loss: Loss) -> float:
+    """Of one residual. With outliers, it is Huber's estimate (Robust Statistics, 1981, §7.6)."""
+    count, inside = len(residuals), float(np.mean(abs(residuals) <= loss.scale))
+    if not inside:
+        return math.inf
+    correction = 1 + rank / count * (1 - inside) / inside
+    clipped = np.clip(residuals, -loss.scale, loss.scale)
+    return float(clipped @ clipped) / (count - rank) * (correction / inside) ** 2
+
+
+def _named(variables: Mask, names: list[str]) -> str:
+    return named(np.flatnonzero(variables).tolist(), names)

@@ -1,0 +1,103 @@
+"""The value of a fit, from its residuals."""
+
+import math
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vsbbo.codec import Place, nowhere
+from vsbbo.errors import InputError, suggestion
+from vsbbo.evaluations.record import WithOutputs
+from vsbbo.native.objective import Compiled
+from vsbbo.native.struct import Vector
+from vsbbo.program import Program
+from vsbbo.runs.checks import is_number
+
+LOSSES = ("squares", "huber")
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The square of a residual up to `scale`, and from there on its tangent. That is twice Huber's loss."""
+
+    scale: float = math.inf
+
+    def to_config(self) -> dict[str, Any]:
+        return {"loss": "squares"} if self.scale == math.inf else {"loss": "huber", "loss_scale": self.scale}
+
+    def __call__(self, returned: object) -> float:
+        """NaN if any residual is not finite."""
+        residuals = _as_residuals(returned)
+        with np.errstate(all="ignore"):
+            value = float(np.square(self.roots(residuals)).sum())  # BLAS would round by its threads
+        return WithOutputs(value, residuals) if math.isfinite(value) else math.nan
+
+    def roots(self, residuals: Vector) -> Vector:
+        """Their squares add up to the value. They are smooth, so the solver models these."""
+        if self.scale == math.inf:
+            return residuals
+        sizes = np.maximum(abs(residuals), self.scale)
+        beyond = np.copysign(np.sqrt(self.scale * (2 * sizes - self.scale)), residuals)
+        return np.where(sizes > self.scale, beyond, residuals)
+
+    def residuals_of(self, roots: Vector) -> Vector:
+        if self.scale == math.inf:
+            return roots
+        beyond = np.copysign((roots**2 / self.scale + self.scale) / 2, roots)
+        return np.where(abs(roots) > self.scale, beyond, roots)
+
+    def slopes(self, residuals: Vector) -> Vector:
+        """Of the roots against the residuals."""
+        return 1 / np.sqrt(np.maximum(2 * abs(residuals) / self.scale - 1, 1.0))
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """A function that returns residuals, as an objective."""
+
+    function: Callable[..., Any]
+    loss: Loss
+
+    def __call__(self, *arguments: Any) -> float:
+        return self.loss(self.function(*arguments))
+
+
+def as_misfit(function: Any, loss: Loss) -> Misfit:
+    if not callable(function) or isinstance(function, Program | Compiled):
+        raise InputError(
+            f"With a loss, the objective must be a function that returns residuals, not {function!r}."
+        )
+    return Misfit(function, loss)
+
+
+def checked_loss(name: Any, scale: Any, at: Place = nowhere) -> Loss | None:
+    with at("loss"):
+        if name is not None and not (isinstance(name, str) and (name := name.strip().lower()) in LOSSES):
+            raise InputError(f"There is no loss {name!r}. {suggestion(str(name), LOSSES)}")
+        if name == "huber" and scale is None:
+            raise InputError(
+                "The loss 'huber' needs loss_scale: the size from which a residual is an outlier."
+            )
+    with at("loss_scale"):
+        if scale is not None and name != "huber":
+            raise InputError("loss_scale acts only with the loss 'huber'. Give that, or leave it out.")
+        if scale is not None and not (is_number(scale) and 0 < scale < math.inf):
+            raise InputError(f"loss_scale must be a positive number, not {scale!r}.")
+    return None if name is None else Loss(math.inf if scale is None else float(scale))
+
+
+def _as_residuals(returned: Any) -> Vector:
+    """A copy, since the function may use its array again. A masked entry is one that has failed."""
+    try:
+        array = np.ma.filled(returned * 1.0, np.nan) if np.ma.is_masked(returned) else np.asarray(returned)
+    except ValueError:
+        raise TypeError("The residuals differ in their shapes. Join them with numpy.concatenate.") from None
+    if array.dtype.kind == "c":
+        raise TypeError("The residuals are complex. Return their real parts and then their imaginary parts.")
+    if array.dtype.kind not in "fiu" or not array.size:
+        found = "None (is a return statement missing?)" if returned is None else reprlib.repr(returned)
+        raise TypeError(f"With a loss, the objective must return residuals, but it returned {found}.")
+    return np.array(array, dtype=np.float64).ravel()
