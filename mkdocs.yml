@@ -19,6 +19,7 @@ nav:
       - Tutorial: tutorial.md
   - Guides:
       - Minimising: guides/minimize.md
+      - Fits: guides/fits.md
       - Variables: guides/variables.md
       - Programs: guides/programs.md
       - Parallel runs: guides/parallel.md
@@ -44,6 +45,7 @@ nav:
       - The paper's algorithm: methods/algorithm.md
       - The default solver: methods/default-solver.md
       - Hard objectives: methods/hard-objectives.md
+      - Fits: methods/fits.md
       - Rounds: methods/rounds.md
       - Mixed variables: methods/mixed-variables.md
       - Multistart: methods/multistart.md
