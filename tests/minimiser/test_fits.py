@@ -127,6 +127,41 @@ def test_the_result_has_the_residuals_and_takes_far_fewer_evaluations_than_their
     assert result.plot("residuals").axes[0].get_ylabel() == "residual"
 
 
+@pytest.mark.parametrize("batch", [1, 4])
+@pytest.mark.parametrize("size", [1e-6, 1e-9, 1e-12])
+def test_data_far_smaller_than_the_start_are_fitted_in_full(size, batch):
+    line = fit(lambda x: x[0] * T + x[1] - size * DATA, [1, 1], batch=batch)
+    assert line.success and line.x / size == pytest.approx(np.polyfit(T, DATA, 1), rel=1e-5)
+    result = fit(lambda x: curve(T, *x) - size * DATA, batch=batch)
+    assert result.success and result.x / [size, 1, size] == pytest.approx(BEST, rel=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_standard_errors_come_from_another_minimum(seed):
+    def ring(x):
+        return curve(T, x[0], x[1], 0) * np.sin(x[2] * T) - 2 * np.exp(-0.3 * T) * np.sin(6 * T) + decay(BEST)
+
+    result = fit(
+        ring, [5, -6, 7], bounds=[(-10, 10), (-6, 5), (0, 20)], max_evals=4000, target=0.03, seed=seed
+    )
+    assert np.isnan(result.stderr).all() and result.jac is None
+    assert "Only a fit that has converged has standard errors." in result.message
+
+
+def test_the_usual_slips_get_a_hint_and_masked_data_are_left_out():
+    assert "only one residual" in fit(lambda x: np.sum(decay(x) ** 2)).message
+    assert "One NaN" in fit(lambda x: np.append(decay(x), np.nan)).message
+    assert np.isnan(least_squares(lambda x: np.append(decay(x), np.nan), X0).optimality)
+    assert_is_the_fit(fit(lambda x: np.ma.masked_invalid(np.append(decay(x), np.nan))))
+    tiny = fit(loss="huber", loss_scale=1e-5)
+    assert np.isnan(tiny.stderr).all() and "within loss_scale" in tiny.message
+
+
+def test_a_square_that_ends_at_zero_leaves_the_other_errors():
+    result, held = fit(lambda x: decay([x[0], x[1], 0.5 + x[2] ** 2])), fit(bounds=[(0, 9), (0, 9), (0.5, 9)])
+    assert result.stderr[:2] == pytest.approx(held.stderr[:2], rel=0.02)
+
+
 def test_a_variable_on_a_bound_is_named_and_held_for_the_others():
     result = fit(x0=[1, 1, 0], bounds=[(0, 9), (0, 9), (None, 0.3)])
     covariance = scipy.optimize.curve_fit(lambda t, a, k: curve(t, a, k, 0.3), T, DATA, [1, 1])[1]
@@ -215,6 +250,18 @@ def test_the_other_methods_take_over_at_a_kink_an_edge_and_a_saddle():
     assert saddle.fun < 1e-12
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_start_on_a_plateau_is_no_success(seed):
+    """Hock and Schittkowski's problem 25, whose minimum is 0."""
+    shares = np.arange(1, 100) / 100
+    u = 25 + (-50 * np.log(shares)) ** (2 / 3)
+    bounds = [(0.1, 100), (0, 25.6), (0, 5)]
+    result = fit(
+        lambda x: np.exp(-((u - x[1]) ** x[2]) / x[0]) - shares, [100, 12.5, 3.4], bounds=bounds, seed=seed
+    )
+    assert result.fun < 1e-12
+
+
 def test_a_symmetric_start_does_not_end_on_a_symmetric_saddle():
     """On the diagonal the least value is 4, where the Jacobian has full rank."""
     result = fit(lambda x: [x[0] + x[1], 0.5 * (x[0] - x[1]), (x[0] - x[1]) ** 2 - 2], [1, 1])
@@ -226,9 +273,9 @@ def test_a_noisy_fit_gives_right_standard_errors_or_none():
         rng = np.random.default_rng(seed)
         result = fit(lambda x, rng=rng, noise=noise: decay(x) + rng.normal(0, noise, len(T)))
         assert result.noise > 0 and (abs(result.x - BEST) < STDERR).all()
-        assert (noise > 1e-3 and np.isnan(result.stderr).all()) or result.stderr == pytest.approx(
-            STDERR, rel=0.3
-        )
+        scatter = math.hypot(1, noise / decay(BEST).std())  # The noise adds to that of the data.
+        is_withheld = noise > 1e-3 and np.isnan(result.stderr).all()
+        assert is_withheld or result.stderr == pytest.approx(scatter * STDERR, rel=0.3)
 
 
 def test_the_papers_algorithm_minimises_the_same_sum_on_its_own_path():
@@ -269,6 +316,8 @@ def test_a_journal_resumes_with_the_residuals(tmp_path, logged, batch):
     for change in ({"loss": "huber", "loss_scale": 1}, {"loss": None}):
         with pytest.raises(InputError, match="belongs to another problem: its loss"):
             fit(**terms, **change)
+    with pytest.raises(InputError, match="Restore their signs"):
+        fit(lambda x: -decay(x), **terms | {"verify": True})
     assert_is_the_fit(fit(known=terms["journal"]))
     assert_is_the_fit(fit(**terms | {"batch": 2, "verify": True}))
 

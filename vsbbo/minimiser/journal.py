@@ -25,7 +25,10 @@ from vsbbo.native.struct import Vector
 from vsbbo.program.runner import values_at
 from vsbbo.runs.folder import SUMMARY
 from vsbbo.runs.identity import check_format, differences
+from vsbbo.solver.noise_test import differ
 from vsbbo.workers.task import texts_of
+
+_LIKE_OUTPUTS = 1e-6  # relative to the largest
 
 Reasons = dict[tuple[Any, ...], dict[str, str]]  # of failures, by the values at their points
 
@@ -67,9 +70,15 @@ class Journal(Log):
         """Raises an InputError if its values no longer hold. So many failures at its end are left out."""
         settings, path = self.settings, self._file.path
         if stored := self.evaluations[: len(self) - ignored]:
-            rows, repeat = Records.of(stored + self.checks).rows, repeater(executor, settings.batch, [])
+            fresh: list[Evaluation] = []
+            rows, repeat = Records.of(stored + self.checks).rows, repeater(executor, settings.batch, fresh)
             afresh = f"use a new journal or folder, with known={str(path)!r} to start from these points"
             require_unchanged(rows, repeat, settings.noisy, settings.codec, f"the journal {path}", afresh)
+            if _has_other_outputs(stored, fresh):
+                raise InputError(
+                    f"The residuals differ from those in the journal {path}, though their loss is the same. "
+                    f"Restore their signs and their order, or {afresh}."
+                )
 
     def begin(self, phase: Phase) -> None:
         super().begin(phase)
@@ -152,6 +161,18 @@ class Journal(Log):
                 f"The journal {path} belongs to another problem: {changes[0]}. "
                 "Repeat the call that wrote it, or give a new journal."
             )
+
+
+def _has_other_outputs(stored: list[Evaluation], fresh: list[Evaluation]) -> bool:
+    """At a point whose value has repeated, so that noise is not the cause."""
+    by_point = {each.x.tobytes(): each for each in stored if each.outputs is not None}
+    for new in fresh:
+        old = by_point.get(new.x.tobytes())
+        if old and old.outputs is not None and new.outputs is not None and not differ(old.f, new.f):
+            room = _LIKE_OUTPUTS * abs(old.outputs).max()
+            if len(old.outputs) != len(new.outputs) or abs(old.outputs - new.outputs).max() > room:
+                return True
+    return False
 
 
 def _migrated(entry: Any, reasons: Reasons, codec: Codec | None) -> Any:

@@ -1,5 +1,6 @@
 """A result's message: why the run ended, what it saw there, and what to do."""
 
+import math
 from collections.abc import Sequence
 
 from vsbbo.solver import Ending, Outcome
@@ -46,6 +47,15 @@ def message_for(ending: Ending, converged: bool, outcome: Outcome, names: Sequen
     if noise:
         sentences.append(f"Values at one point vary by about {noise:.2g}, so x and fun are estimates.")
     return " ".join(filter(None, sentences))
+
+
+def hints_for_fit(outcome: Outcome) -> list[str]:
+    """At the usual slips."""
+    if outcome.evals and outcome.f == math.inf:
+        return ["One NaN among the residuals fails a point, so leave out any data that are missing."]
+    if outcome.residuals is not None and len(outcome.residuals) == 1 < len(outcome.x):
+        return ["There is only one residual. If that is the sum of squares, return its terms unsquared."]
+    return []
 
 
 def named(variables: Sequence[int], names: Sequence[str]) -> str:

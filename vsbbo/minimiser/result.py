@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from vsbbo.codec import Params, point_fields
-from vsbbo.minimiser.messages import message_for
+from vsbbo.minimiser.messages import hints_for_fit, message_for
 from vsbbo.minimiser.settings import Settings
 from vsbbo.minimiser.uncertainty import uncertainty_of
 from vsbbo.runs.failures import attach_result
@@ -106,7 +106,7 @@ def as_result(outcome: Outcome, settings: Settings) -> MinimizeResult:
     if loss := settings.loss:
         errors = uncertainty_of(replace(outcome, converged=converged), settings, loss)
         result.update(
-            message=" ".join([message, *errors.remarks]),
+            message=" ".join([message, *(hints_for_fit(outcome) or errors.remarks)]),
             residuals=None if outcome.residuals is None else loss.residuals_of(outcome.residuals),
             jac=errors.jacobian,
             stderr=errors.stderr,

@@ -23,7 +23,7 @@ from vsbbo.workers.team import Workers, checked_workers
 _OF_SETTINGS = ("max_evals", "max_time", "seed", "tol", "noisy", "batch", "known", "verify")
 _OF_THE_RUN = ("journal", "keep", "progress")
 _OF_SCIPYS_METHODS = (
-    *("method", "ftol", "xtol", "gtol", "x_scale"),
+    *("ftol", "xtol", "gtol", "x_scale"),
     *("diff_step", "tr_solver", "tr_options", "jac_sparsity"),
 )
 _LOSSES = {"linear": "squares", "huber": "huber"}
@@ -34,6 +34,7 @@ def least_squares(
     x0: ArrayLike,
     jac: Any = None,
     bounds: Any = (-math.inf, math.inf),
+    method: str | None = None,
     *,
     loss: str = "linear",
     f_scale: float = 1.0,
@@ -52,6 +53,7 @@ def least_squares(
         x0: The start. One outside the bounds is moved onto them.
         jac: It is ignored, with a warning if it is a function.
         bounds: `(low, high)`, each a number or one for each variable, or a `scipy.optimize.Bounds`.
+        method: It has no effect.
         loss: "linear" for least squares, or "huber".
         f_scale: For "huber", the size from which a residual is an outlier.
         max_nfev: The most calls of `fun`. Unlike SciPy's, it counts those for differences too.
@@ -62,7 +64,7 @@ def least_squares(
         workers: As for `vsbbo.minimize`.
         **options: `max_evals`, `max_time`, `seed`, `tol`, `noisy`, `batch`, `known`, `verify`, `journal`,
             `keep` and `progress`, as for `vsbbo.minimize`. The settings of SciPy's own methods, such as
-            `method`, `ftol` and `x_scale`, are accepted and have no effect.
+            `ftol` and `x_scale`, are accepted and have no effect.
 
     Returns:
         SciPy's fields `x`, `cost`, `fun`, `jac`, `grad`, `optimality`, `active_mask`, `nfev`, `njev`,
@@ -116,6 +118,7 @@ def _add_scipys_fields(result: MinimizeResult, box: Any, scale: float) -> None:
     residuals = np.empty(0) if result.residuals is None else result.residuals
     jacobian = np.full((len(residuals), len(x)), math.nan) if result.jac is None else result.jac
     gradient, active = np.clip(residuals, -scale, scale) @ jacobian, (x >= upper).astype(int) - (x <= lower)
+    gradient = gradient if len(residuals) else np.full(len(x), math.nan)
     is_spent = result.status in (Ending.MAX_EVALS, Ending.MAX_TIME)
     result.update(
         cost=result.fun / 2,

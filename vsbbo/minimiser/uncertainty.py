@@ -11,12 +11,14 @@ from vsbbo.minimiser.settings import Settings
 from vsbbo.native.struct import Matrix, Vector
 from vsbbo.objectives.loss import Loss
 from vsbbo.solver import Outcome
+from vsbbo.solver.fitting.outputs import Jacobian
 
-# A Jacobian serves at another point if the residuals differ by less than this share of their size.
-_NEAR = 0.05
+# A Jacobian serves at another point if the residuals differ by this share of their size, or this much noise.
+_NEAR, _NOISE_MARGIN = 0.05, 3.0
 # A combination of variables has no effect if that is below this share of theirs, or so many times its error.
-_LEAST_SHARE, _ERROR_MARGIN = 1e-7, 3.0
+_LEAST_EFFECT, _ERROR_MARGIN = 1e-7, 3.0
 _COARSE = 1e-3  # A Jacobian with a larger error cannot show that a variable is undetermined.
+_FEWEST_INSIDE = 3  # of the residuals within Huber's scale, beyond those that the variables can put there
 
 
 @dataclass
@@ -44,30 +46,42 @@ def uncertainty_of(outcome: Outcome, settings: Settings, loss: Loss) -> Uncertai
     lower, upper = settings.bounds or (-math.inf, math.inf)
     is_real = (lower < upper) & (~codec.discrete if codec else np.ones(n, bool))
     is_free = is_real & (lower < z) & (z < upper)
-    if outcome.converged and (on_bounds := is_real & ~is_free).any():
+    if measured and _serves_at(outcome, is_real):
+        residuals = loss.residuals_of(measured.residuals)
+        per_unit = np.where(codec.logarithmic, codec.decode(z) * math.log(10), 1.0) if codec else np.ones(n)
+        result.jacobian = measured.rows.T / loss.slopes(residuals)[:, None] / per_unit
+        result.jacobian[:, ~is_real] = math.nan
+    if not outcome.converged:
+        result.remarks.append("Only a fit that has converged has standard errors.")
+        return result
+    if (on_bounds := is_real & ~is_free).any():
         result.remarks.append(f"On a bound, and so without a standard error: {_named(on_bounds, names)}.")
-    if not (measured and _serves_at(outcome, is_real)):
-        if outcome.converged and is_free.any():
-            result.remarks.append("No standard errors could be measured.")
-        return result
-    residuals = loss.residuals_of(measured.residuals)
-    per_unit = np.where(codec.logarithmic, codec.decode(z) * math.log(10), 1.0) if codec else np.ones(n)
-    result.jacobian = measured.rows.T / loss.slopes(residuals)[:, None] / per_unit
-    result.jacobian[:, ~is_real] = math.nan
-    inverse, rank, is_open = _inverse(result.jacobian[:, is_free], measured.errors[is_free])
-    has_effect = is_free & measured.rows.any(axis=1)
-    if is_open.any() and measured.errors[has_effect].max(initial=0.0) > _COARSE:
-        result.remarks.append("The residuals are too noisy or too rough for standard errors.")
-        return result
-    variance = _variance(residuals, rank, loss) if len(residuals) > rank else math.inf
-    inverse = inverse * variance if variance < math.inf else np.full_like(inverse, math.inf)
+    if measured and result.jacobian is not None:
+        result.remarks += _fill_covariance(result, measured, is_free, loss, names)
+    elif is_free.any():
+        result.remarks.append("No standard errors could be measured.")
+    return result
+
+
+def _fill_covariance(
+    result: Uncertainty, measured: Jacobian, is_free: Mask, loss: Loss, names: list[str]
+) -> list[str]:
+    """Returns what there is to remark."""
+    assert result.jacobian is not None
+    residuals, errors = loss.residuals_of(measured.residuals), measured.errors[is_free]
+    inverse, rank, is_open = _inverse(result.jacobian[:, is_free], errors)
+    has_effect = _ERROR_MARGIN * errors < 1
+    may_be_hidden = not has_effect.all() and measured.noise > _COARSE * np.linalg.norm(residuals) > 0
+    if is_open.any() and (may_be_hidden or errors[has_effect].max(initial=0.0) > _COARSE):
+        return ["The residuals are too noisy or too rough for standard errors."]
+    inside = int(np.count_nonzero(abs(residuals) <= loss.scale))
+    if inside < min(len(residuals), rank + max(rank, _FEWEST_INSIDE)):
+        return ["Too few residuals lie within loss_scale for standard errors."]
+    inverse = inverse * _variance(residuals, rank, loss) if len(residuals) > rank else inverse + math.inf
     inverse[is_open] = inverse[:, is_open] = math.inf
     result.covariance[np.ix_(is_free, is_free)] = inverse
-    if is_open.any():
-        result.remarks.append(
-            f"The data do not determine {named(np.flatnonzero(is_free)[is_open].tolist(), names)}."
-        )
-    return result
+    which = named(np.flatnonzero(is_free)[is_open].tolist(), names)
+    return [f"The data do not determine {which}."] if which else []
 
 
 def _serves_at(outcome: Outcome, is_real: Mask) -> bool:
@@ -76,8 +90,7 @@ def _serves_at(outcome: Outcome, is_real: Mask) -> bool:
     change = float(np.linalg.norm(move @ outcome.jacobian.rows))
     if not outcome.estimate:  # A restart may have found another minimum along a flat direction.
         change = max(change, abs(math.sqrt(outcome.f) - size))
-    rounding = _LEAST_SHARE * math.sqrt(outcome.f0 if outcome.f0 < math.inf else 0.0)
-    return bool(not move[~is_real].any() and change <= _NEAR * max(size, rounding))
+    return not move[~is_real].any() and change <= _NEAR * size + _NOISE_MARGIN * outcome.jacobian.noise
 
 
 def _inverse(jacobian: Matrix, errors: Vector) -> tuple[Matrix, int, Mask]:
@@ -86,7 +99,7 @@ def _inverse(jacobian: Matrix, errors: Vector) -> tuple[Matrix, int, Mask]:
         return np.empty((0, 0)), 0, np.empty(0, bool)
     sizes = np.linalg.norm(jacobian, axis=0)
     has_effect = (sizes > 0) & (_ERROR_MARGIN * errors < 1)
-    threshold = max(_LEAST_SHARE, _ERROR_MARGIN * errors[has_effect].max(initial=0.0))
+    threshold = max(_LEAST_EFFECT, _ERROR_MARGIN * errors[has_effect].max(initial=0.0))
     sizes = np.where(has_effect, sizes, math.inf)
     _, values, vectors = np.linalg.svd(np.linalg.qr(jacobian / sizes, mode="r"))
     rank = int(np.count_nonzero(values > threshold))
@@ -99,8 +112,6 @@ def _inverse(jacobian: Matrix, errors: Vector) -> tuple[Matrix, int, Mask]:
 def _variance(residuals: Vector, rank: int, loss: Loss) -> float:
     """Of one residual. With outliers, it is Huber's estimate (Robust Statistics, 1981, §7.6)."""
     count, inside = len(residuals), float(np.mean(abs(residuals) <= loss.scale))
-    if not inside:
-        return math.inf
     correction = 1 + rank / count * (1 - inside) / inside
     clipped = np.clip(residuals, -loss.scale, loss.scale)
     return float(clipped @ clipped) / (count - rank) * (correction / inside) ** 2

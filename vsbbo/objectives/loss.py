@@ -90,9 +90,11 @@ def checked_loss(name: Any, scale: Any, at: Place = nowhere) -> Loss | None:
 
 
 def _as_residuals(returned: Any) -> Vector:
-    """A copy, since the function may use its array again. A masked entry is one that has failed."""
+    """A copy, since the function may use its array again. Masked entries are missing data."""
+    if np.ma.is_masked(returned):
+        returned = returned.compressed() if returned.count() else math.nan
     try:
-        array = np.ma.filled(returned * 1.0, np.nan) if np.ma.is_masked(returned) else np.asarray(returned)
+        array = np.asarray(returned)
     except ValueError:
         raise TypeError("The residuals differ in their shapes. Join them with numpy.concatenate.") from None
     if array.dtype.kind == "c":

@@ -6,11 +6,10 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.algebra import TINY
 from vsbbo.solver.extensions.frame import try_trial
-from vsbbo.solver.extensions.tolerance import least_gain
 from vsbbo.solver.fitting.model import fit_jacobian, invert_precision, least_known, locate_points, predict
 from vsbbo.solver.fitting.state import MOST_CANDIDATES, Fit
 from vsbbo.solver.fitting.subproblem import long_dot, set_gradient, set_up, solve
-from vsbbo.solver.fitting.trials import noise_in_value, place_trial, slot_of_trial
+from vsbbo.solver.fitting.trials import negligible_gain, place_trial, slot_of_trial
 from vsbbo.solver.paper.progress import count_iteration
 from vsbbo.solver.runtime.gate import running
 from vsbbo.solver.runtime.outputs import distance, slot_of
@@ -29,10 +28,11 @@ AFTER_FAILURE, AFTER_TWO_FAILURES, LEAST_AFTER_FAILURE = 0.8, 0.5, 0.2
 CORRECTIONS, HALVINGS = 3, 8  # of a step, on the quadratic models
 SCALING_RATE, LEAST_EFFECT = 0.3, 0.1
 CANDIDATE_FACTOR = 3.0  # between the radii of a round's steps
-# A cycle has so many steps for each variable and two more. It must take this share off the value.
-CYCLE, LEAST_SHARE = 6, 1e-3
+# A cycle has so many steps for each variable and two more. It must lower the value by this share.
+CYCLE, CYCLE_GAIN = 6, 1e-3
 CYCLE_OF_RESTART, CATCH_UP = 2, 5.0  # A restart must be able to reach the best value in so many cycles.
-LEAST_RADIUS = 1e-13
+# Guards for a minimum at x = 0, which no rounding hides. The verdict does not rely on them.
+LEAST_RADIUS, VANISHED, ROUNDING = 1e-25, 1e-50, 1e-15
 
 
 @kernel
@@ -49,7 +49,7 @@ def descend(fit: Fit) -> None:
             if not (_take_turn(fit) if gate.batch == 1 else _take_round(fit)):
                 return
         gain = start_f - point.f
-        if not gain > LEAST_SHARE * point.f or (is_behind and CATCH_UP * gain < point.f - gate.best_f):
+        if not gain > CYCLE_GAIN * point.f or (is_behind and CATCH_UP * gain < point.f - gate.best_f):
             return
 
 
@@ -307,5 +307,10 @@ def _size(fit: Fit, i: int) -> float:
 
 @kernel
 def _least_gain(fit: Fit) -> float:
-    search, outputs = fit.search, fit.search.gate.outputs
-    return max(least_gain(search), noise_in_value(search.point.f, outputs.noise, len(fit.predicted)))
+    """After `_prepare_steps`. The rounding of x alone makes some noise."""
+    search, model, square = fit.search, fit.model, 0.0
+    for i in range(len(model.centre)):
+        square += fit.subproblem.hessian[i, i] * (ROUNDING * model.centre[i] / model.lengths[i]) ** 2
+    noise = max(search.gate.outputs.noise, math.sqrt(square))
+    least = negligible_gain(search, search.point.f, noise, len(fit.predicted))
+    return max(least, VANISHED * min(search.gate.first_f, 1.0))

@@ -4,6 +4,7 @@ import math
 
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.algebra import TINY
+from vsbbo.solver.extensions.noise import LEAST_NOISE
 from vsbbo.solver.fitting.state import Fit
 from vsbbo.solver.fitting.trials import place_trial, slot_of_trial
 from vsbbo.solver.runtime.outputs import distance
@@ -13,7 +14,8 @@ from vsbbo.solver.runtime.vectors import accumulate, copy, dot, fill
 
 # Conventions. Steps are in the variables' scales.
 LEAST_STEP, MOST_STEP, MOST_CHANGE = 1e-5, 0.3, 30.0
-MOST_ATTEMPTS = 3
+MOST_ATTEMPTS, MOST_SHORTENINGS = 3, 5
+HARMLESS = 1e-10  # noise, relative to the outputs
 CLEARANCE = 30.0  # The line that shows the noise must change the outputs by so many times that noise.
 SMALL_ERROR, WORTHWHILE = 1e-6, 3.0  # A row is measured again only if its step should change by this factor.
 THIRD_DIFFERENCE = (1.0, -3.0, 3.0, -1.0)
@@ -33,10 +35,12 @@ def measures_jacobian(fit: Fit) -> bool:
         return False
     copy(gate.outputs.rows[slot], differences.at_centre)
     step = _first_step(fit)
+    if step == 0.0:
+        return False
     for i in range(len(fit.scales)):
         differences.steps[i], differences.errors[i] = _fitted_to_box(fit, i, step * fit.scales[i]), math.inf
         fill(differences.jacobian[i], 0.0)
-    for _ in range(MOST_ATTEMPTS if step > 0.0 else 0):
+    for _ in range(MOST_ATTEMPTS):
         for i in range(len(fit.scales) if begin_announcing(gate) else 0):
             for side in range(2 if differences.steps[i] != 0.0 else 0):
                 _place(fit, i, side)
@@ -44,8 +48,8 @@ def measures_jacobian(fit: Fit) -> bool:
         for i in range(len(fit.scales)):
             if differences.steps[i] != 0.0 and not _measures_row(fit, i):
                 return False
-        differences.centre_f = centre_f
-    return step > 0.0
+    differences.centre_f = centre_f
+    return True
 
 
 @kernel
@@ -53,10 +57,8 @@ def _first_step(fit: Fit) -> float:
     """It balances the noise against the terms of third order. 0 if the points fail."""
     differences, spacing = fit.differences, LEAST_STEP
     change = _measure_noise(fit, spacing)
-    if change > CLEARANCE * differences.noise > CLEARANCE * SMALL_ERROR * change:  # That may be curvature.
-        noise = differences.noise
-        if not _measure_noise(fit, spacing / MOST_CHANGE) > CLEARANCE * differences.noise:
-            differences.noise = noise
+    if change > CLEARANCE * differences.noise:
+        _measure_noise_nearer(fit, change)
     while change <= CLEARANCE * differences.noise and spacing * MOST_CHANGE <= MOST_STEP:
         spacing *= MOST_CHANGE
         change = _measure_noise(fit, spacing)
@@ -65,6 +67,23 @@ def _first_step(fit: Fit) -> float:
     differences.noise = max(differences.noise, fit.search.gate.outputs.noise)
     slope = change / (spacing * math.sqrt(len(fit.scales))) + TINY
     return min(max((differences.noise / slope) ** (1.0 / 3.0), LEAST_STEP), MOST_STEP)
+
+
+@kernel
+def _measure_noise_nearer(fit: Fit, change: float) -> None:
+    """What seems noise may be curvature, or the rounding of outputs far larger than the centre's."""
+    differences, spacing = fit.differences, LEAST_STEP
+    harmless = min(
+        SMALL_ERROR * change, HARMLESS * math.sqrt(dot(differences.at_centre, differences.at_centre))
+    )
+    for _ in range(MOST_SHORTENINGS):
+        noise, spacing = differences.noise, spacing / MOST_CHANGE
+        if noise <= harmless:
+            return
+        if not _measure_noise(fit, spacing) > CLEARANCE * differences.noise:
+            differences.noise = noise
+        if WORTHWHILE * differences.noise > noise:
+            return
 
 
 @kernel
@@ -86,8 +105,9 @@ def _measure_noise(fit: Fit, spacing: float) -> float:
         if slot < 0:
             return math.nan
         accumulate(total, THIRD_DIFFERENCE[k], gate.outputs.rows[slot])
-    differences.noise = math.sqrt(dot(total, total)) / THIRD_NOISE
-    return distance(gate.outputs.rows[slot], differences.at_centre) / 4.0
+    change = distance(gate.outputs.rows[slot], differences.at_centre) / 4.0
+    differences.noise = math.sqrt(dot(total, total)) / THIRD_NOISE + LEAST_NOISE * change
+    return change
 
 
 @kernel

@@ -25,13 +25,14 @@ class Jacobian(NamedTuple):
     residuals: Vector
     rows: Matrix  # one for each variable
     errors: Vector  # of each row, relative to its size; inf for a variable that was held
+    noise: float  # the size of the errors in all residuals together
 
 
 class Residuals:
     """Their number is known only once the objective has returned some."""
 
     def __init__(self, search: Search, roots: Callable[[Vector], Vector]) -> None:
-        """A solver without the evidence, such as the paper's, only minimises their value."""
+        """Without the switch `evidence`, as in `paper`, the solver only minimises their loss."""
         self._gate, self._roots, self._fit = search.gate, roots, None
         search.gate.outputs = new_outputs()
         if isinstance(search, ExtendedSearch) and search.tune.evidence:
@@ -59,7 +60,9 @@ class Residuals:
     def jacobian(self) -> Jacobian | None:
         if self._fit is None or (own := self._fit.differences).centre_f == np.inf:
             return None
-        return Jacobian(own.centre.copy(), own.at_centre.copy(), own.jacobian.copy(), own.errors.copy())
+        return Jacobian(
+            own.centre.copy(), own.at_centre.copy(), own.jacobian.copy(), own.errors.copy(), own.noise
+        )
 
     def _make_room(self, count: int) -> None:
         n, batch = len(self._gate.x), self._gate.batch

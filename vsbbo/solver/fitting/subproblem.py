@@ -90,11 +90,10 @@ def _gather_free(problem: Subproblem, radius: float) -> tuple[int, float]:
 @kernel
 def _minimise_in_ball(problem: Subproblem, count: int, room: float) -> bool:
     """Into `target`. Newton's method on 1 / ‖target‖ raises the shift from below."""
-    target, work, shift, damping = problem.target[:count], problem.work[:count], TINY, LEAST_DAMPING
-    largest = 0.0
+    target, work, damping, trace = problem.target[:count], problem.work[:count], LEAST_DAMPING, 0.0
     for k in range(count):
-        largest += problem.hessian[problem.free[k], problem.free[k]]
-    shift = max(shift, math.sqrt(dot(problem.pull[:count], problem.pull) / room) - largest)
+        trace += problem.hessian[problem.free[k], problem.free[k]]
+    shift = max(math.sqrt(dot(problem.pull[:count], problem.pull) / room) - trace, TINY)
     for _ in range(MOST_SHIFTS):
         for k in range(count):
             for j in range(k, count):

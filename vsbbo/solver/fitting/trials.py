@@ -6,6 +6,7 @@ from vsbbo.native.kernel import kernel
 from vsbbo.native.struct import Vector
 from vsbbo.solver.extensions.context import Context
 from vsbbo.solver.extensions.frame import try_trial
+from vsbbo.solver.extensions.tolerance import SHARE_OF_VALUE, unwanted_gain
 from vsbbo.solver.runtime.gate import clipped, evaluate_again, running
 from vsbbo.solver.runtime.outputs import slot_of
 
@@ -34,4 +35,10 @@ def slot_of_trial(search: Context) -> int:
 @kernel
 def noise_in_value(value: float, noise: float, count: int) -> float:
     """In a sum of so many squares, if the errors in its terms have this size together."""
-    return (2.0 * math.sqrt(value) + math.sqrt(2.0) * noise) * noise / math.sqrt(max(count, 1))
+    return 2.0 * math.sqrt(value / max(count, 1)) * noise + noise * noise
+
+
+@kernel
+def negligible_gain(search: Context, value: float, noise: float, count: int) -> float:
+    """The start has no say in it: the data may be far smaller than the first residuals."""
+    return max(SHARE_OF_VALUE * value, unwanted_gain(search), noise_in_value(value, noise, count))

@@ -5,23 +5,24 @@ import math
 from vsbbo.native.kernel import kernel
 from vsbbo.solver.extensions.algebra import cholesky
 from vsbbo.solver.extensions.frame import try_trial
-from vsbbo.solver.extensions.tolerance import least_gain
 from vsbbo.solver.finding import NONE, SLOPE, SMOOTH
 from vsbbo.solver.fitting.differences import measures_jacobian
 from vsbbo.solver.fitting.state import Fit
 from vsbbo.solver.fitting.subproblem import is_pressed, set_gradient, set_up, solve
-from vsbbo.solver.fitting.trials import noise_in_value, place_trial
+from vsbbo.solver.fitting.trials import negligible_gain, noise_in_value, place_trial
 from vsbbo.solver.runtime.rounds import announce, begin_announcing
 from vsbbo.solver.runtime.vectors import copy, dot, fill, scale
 
 # All are conventions.
 NOISE_MARGIN = 3.0
 # A variable is determined if so much of its effect is its own, and so many times its error. Over its scale,
-# it must also move the residuals by that share.
-LEAST_SHARE, ERROR_MARGIN = 1e-6, 10.0
+# it must also move the residuals by that share. Doubt only costs evaluations here, so these are stricter than
+# the limits for standard errors.
+LEAST_EFFECT, ERROR_MARGIN = 1e-6, 10.0
 KINK = 0.05  # a second difference, relative to the first
 TRIALS, BACKTRACK = 3, 0.3
 MOST_STEPS = 3
+VANISHED = 1e-10  # of the first value
 LARGE_GAIN = 1e-3  # of the value
 
 
@@ -32,11 +33,13 @@ def examine(fit: Fit) -> int:
     for _ in range(MOST_STEPS):
         if not measures_jacobian(fit):
             return NONE
-        start_f, noise = differences.centre_f, differences.noise
-        least = max(least_gain(fit.search), NOISE_MARGIN * noise_in_value(start_f, noise, len(fit.predicted)))
+        start_f = differences.centre_f
+        least = negligible_gain(fit.search, start_f, NOISE_MARGIN * differences.noise, len(fit.predicted))
         promise = _solve(fit)
         is_sound = _is_determined(fit)
-        if start_f <= least_gain(fit.search) or (is_sound and max(promise, start_f - point.f) <= least):
+        # At the rim of a plateau, a steep rise can pass for noise.
+        has_vanished = start_f <= min(least, VANISHED * fit.search.gate.first_f)
+        if has_vanished or (is_sound and max(promise, start_f - point.f) <= least):
             fit.search.shape.noise = max(fit.search.shape.noise, _relative_noise(fit))
             return SMOOTH
         if promise > least:
@@ -79,7 +82,7 @@ def _is_determined(fit: Fit) -> bool:
     problem, differences, count = fit.subproblem, fit.differences, 0
     for i in range(len(fit.scales)):
         if problem.lower[i] < problem.upper[i]:
-            has_effect = problem.hessian[i, i] > LEAST_SHARE**2 * differences.centre_f
+            has_effect = problem.hessian[i, i] > LEAST_EFFECT**2 * differences.centre_f
             if not (has_effect and differences.bends[i] < KINK):
                 return False
             if not is_pressed(problem, i):
@@ -93,7 +96,7 @@ def _is_determined(fit: Fit) -> bool:
     for k in range(count):
         i = problem.free[k]
         error = max(error, differences.errors[i])
-        if problem.factor[k, k] < max(LEAST_SHARE, ERROR_MARGIN * error) * math.sqrt(problem.hessian[i, i]):
+        if problem.factor[k, k] < max(LEAST_EFFECT, ERROR_MARGIN * error) * math.sqrt(problem.hessian[i, i]):
             return False
     return True
 
