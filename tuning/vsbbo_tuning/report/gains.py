@@ -31,7 +31,7 @@ def in_words(held_out: Comparison, unit: str = "evaluations", cases: str = "prob
     points = f"{title.capitalize()} changes by {result['gain']:+.1f} points {place}"
     groups = "held-out families" if cases == "problems" else f"held-out {cases}"
     fewest, groups = (2, "seeds") if on_seeds else (fewest_families(held_out.risk), groups)
-    has_value = np.isfinite([held_out.baseline, held_out.tuned]).any(axis=0) | is_counted
+    has_value = np.isfinite(held_out.baseline) | np.isfinite(held_out.tuned) | is_counted
     if (count := len(set(compress(held_out.groups, has_value)))) < fewest:
         shortage = f"a verdict takes {fewest} {groups}, and this has {count}"
         shortage += " on which some run does not fail" * (count < len(set(held_out.groups)))
