@@ -23,12 +23,16 @@ from vsbbo_cluster.multistart_search.stages.segment import Advance
 from vsbbo_cluster.multistart_search.storage.store import ValueStore
 
 START, BOX = [3.0, -2.0], [(-5, 5)] * 2
-WHOLE = Evaluation(np.array([0.1, 0.2]), np.inf, {"reason": "no mesh"}, 1e9 + 0.1, 1e-7, True)
+WHOLE = Evaluation(
+    np.array([0.1, 0.2]), np.inf, {"reason": "no mesh"}, 1e9 + 0.1, 1e-7, True, np.array([0.1, -3.0])
+)
 BARE = Evaluation(np.array([0.3, 0.4]), 2.0)
 
 
 def plain(evaluations):
-    return [(each.x.tolist(), *each[1:]) for each in evaluations]
+    return [
+        [cell.tolist() if isinstance(cell, np.ndarray) else cell for cell in each] for each in evaluations
+    ]
 
 
 def assert_timed(evaluations, count, since):

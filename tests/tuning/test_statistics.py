@@ -8,6 +8,7 @@ from vsbbo_tuning.scores import SCORES, Scales, scales_of_values
 from vsbbo_tuning.scoring.blocks import BlockSet
 from vsbbo_tuning.scoring.statistics import RISK, RISK_WITH_FOLDS, paired_gain, sign_flip_p, upper_bound
 from vsbbo_tuning.selection.verdict import Comparison
+from vsbbo_tuning.spec.cases import StudyBlock
 
 inf = np.inf
 
@@ -100,7 +101,8 @@ def test_folds_that_pick_the_same_lucky_candidate_seldom_give_a_claim(families, 
 
 def twice_as_fast(groups, *terms):
     costs = np.full(len(groups), 100.0)
-    blocks = BlockSet([None] * len(groups), Scales(costs, 10 * costs, np.full(len(groups), 2)), ["log_ratio"])
+    members = [StudyBlock(case, 0) for case in range(len(groups))]
+    blocks = BlockSet(members, Scales(costs, 10 * costs, np.full(len(groups), 2)), ["log_ratio"])
     return Comparison(blocks, costs, costs / 2, groups, *terms)
 
 

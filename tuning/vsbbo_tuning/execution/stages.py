@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from vsbbo_tuning.execution.runs import Measurement, RunRequest
 from vsbbo_tuning.execution.scheduler import Need, RunCoroutine, Scheduler
 
-_MUCH_LONGER = (
-    1.25  # than any single run. A search waits for those anyway, and a wrong guess wastes a long run.
-)
+# Than any single run. A search waits for those anyway, and a wrong guess wastes a long run.
+_MUCH_LONGER = 1.25
 
 
 def in_two_stages(

@@ -11,7 +11,6 @@ from vsbbo.solver.extensions.driver.state import ExtendedSearch
 from vsbbo.solver.fitting.library import fitting_library
 from vsbbo.solver.fitting.state import kept_points, make_room, new_fit
 from vsbbo.solver.paper.state import Search
-from vsbbo.solver.runtime.outputs import slot_of
 from vsbbo.solver.runtime.state import make_room_for_outputs, new_outputs
 
 MOST_VARIABLES = 500  # The time of a step grows with the third power.
@@ -53,8 +52,8 @@ class Residuals:
         outputs = self._gate.outputs
         if np.array_equal(x, self._gate.best_x) and np.isfinite(outputs.best[:1]).any():
             return outputs.best.copy()
-        slot = slot_of(outputs, x)
-        return outputs.rows[slot].copy() if slot >= 0 else None
+        slots = (slot for slot in range(outputs.count) if np.array_equal(outputs.points[slot], x))
+        return next((outputs.rows[slot].copy() for slot in slots), None)
 
     @property
     def jacobian(self) -> Jacobian | None:
